@@ -1,0 +1,47 @@
+# SciPy's BLAS and LAPACK, called by value. Matrices are column-major.
+
+from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrsm, dtrsv
+from scipy.linalg.cython_lapack cimport dpotrf
+
+
+cdef inline void gemm(
+    char* transposes, int m, int n, int k, double alpha, const double* a, int lda,
+    const double* b, int ldb, double beta, double* c, int ldc,
+) noexcept nogil:
+    """c = alpha op(a) op(b) + beta c; `transposes` is "NN", "TN", "NT" or "TT"."""
+    if m > 0 and n > 0:
+        dgemm(transposes, transposes + 1, &m, &n, &k, &alpha, <double*>a, &lda, <double*>b, &ldb,
+              &beta, c, &ldc)
+
+
+cdef inline void syrk(
+    char* form, int n, int k, double alpha, const double* a, int lda, double beta, double* c,
+    int ldc,
+) noexcept nogil:
+    """c = alpha op(a) op(a)' + beta c; `form` is the triangle, U or L, then N or T."""
+    if n > 0:
+        dsyrk(form, form + 1, &n, &k, &alpha, <double*>a, &lda, &beta, c, &ldc)
+
+
+cdef inline void solve_rows(
+    int rows, int size, const double* lower, int ld, double* b, int ldb
+) noexcept nogil:
+    """b = b lower^-T: each row v of b becomes lower^-1 v."""
+    cdef double one = 1
+    if rows > 0 and size > 0:
+        dtrsm("R", "L", "T", "N", &rows, &size, &one, <double*>lower, &ld, b, &ldb)
+
+
+cdef inline void solve_vector(
+    char* transpose, int size, const double* lower, int ld, double* x, int step
+) noexcept nogil:
+    """x = op(lower)^-1 x."""
+    if size > 0:
+        dtrsv("L", transpose, "N", &size, <double*>lower, &ld, x, &step)
+
+
+cdef inline bint factorise(int size, double* a, int ld) noexcept nogil:
+    """Overwrite a's lower triangle by its Cholesky factor; false if it is not positive definite."""
+    cdef int info = 0
+    dpotrf("L", &size, a, &ld, &info)
+    return info == 0

@@ -1,0 +1,105 @@
+"""A Cholesky factor that follows its matrix as rows and columns enter and leave."""
+
+cimport cython
+from libc.math cimport sqrt
+from libc.string cimport memmove
+
+from .blas cimport factorise, solve_rows, solve_vector, syrk
+from .runtime cimport share
+from .simd cimport simd
+
+cdef Py_ssize_t PANEL = 192
+
+
+cdef void solve_new_rows(void* job, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
+    cdef double* lower = (<Cholesky>job).lower
+    cdef Py_ssize_t size = (<Cholesky>job).size, ld = (<Cholesky>job).ld, row
+    cdef Py_ssize_t first = size + share((<Cholesky>job).new_rows, part, parts)
+    cdef Py_ssize_t last = size + share((<Cholesky>job).new_rows, part + 1, parts)
+    if last - first > 2:
+        solve_rows(last - first, size, lower, ld, lower + first, ld)
+    else:
+        for row in range(first, last):
+            solve_vector("N", size, lower, ld, lower + row, ld)
+
+
+@cython.final
+cdef class Cholesky(Workspace):
+    """L with A = L L', column-major in `lower`."""
+
+    def __init__(self, Runtime runtime):
+        self.runtime = runtime
+
+    cdef int make_room(self, Py_ssize_t size) except -1 nogil:
+        if size <= self.ld:
+            return 0
+        cdef Py_ssize_t j, ld = ((size + size // 4 + 16) & ~15) + 8  # not a power of two
+        self.doubles(&self.lower, ld * ld)
+        for j in range(self.size - 1, 0, -1):
+            memmove(self.lower + j * ld + j, self.lower + j * self.ld + j,
+                    (self.size - j) * sizeof(double))
+        self.ld = ld
+        return 0
+
+    cdef int append(self, Py_ssize_t count) except -1 nogil:
+        """Take in `count` rows of A, which the caller wrote below the factor.
+
+        Returns whether A is still positive definite. If not, the factor holds a leading block.
+        """
+        cdef double* rows
+        cdef double* corner
+        cdef double work
+        while count > 0:
+            self.new_rows = min(count, PANEL)
+            rows = self.lower + self.size
+            corner = rows + self.size * self.ld
+            work = 0.15 * self.new_rows * self.size * self.size
+            self.runtime.run(solve_new_rows, <void*>self,
+                             min(self.runtime.parts_for(work), 1 + self.new_rows // 16))
+            syrk("LN", self.new_rows, self.size, -1, rows, self.ld, 1, corner, self.ld)
+            if not factorise(self.new_rows, corner, self.ld):
+                return False
+            self.size += self.new_rows
+            count -= self.new_rows
+            self.runtime.spend(work)
+        return True
+
+    cdef int remove(self, const Py_ssize_t* positions, Py_ssize_t count) except -1 nogil:
+        """Delete the rows and columns of A at `positions`, which ascend, in one pass over L.
+
+        A deleted column of L is a rank-one term, which rotations fold into the later columns.
+        """
+        cdef Py_ssize_t size = self.size - count, gone = 0, j, d, start, stop
+        cdef double* source
+        cdef double* target
+        cdef double* term
+        cdef double radius
+        self.doubles(&self.spilled, count * size)
+        for j in range(self.size):
+            source = self.lower + j * self.ld
+            if gone < count and positions[gone] == j:
+                target = self.spilled + gone * size
+                gone += 1
+                start = j + 1
+            else:
+                target = self.lower + (j - gone) * self.ld
+                start = j
+            for d in range(gone, count + 1):
+                stop = positions[d] if d < count else self.size
+                if target + start - d != source + start:
+                    memmove(target + start - d, source + start, (stop - start) * sizeof(double))
+                start = stop + 1
+            if gone > 0 and positions[gone - 1] == j:
+                continue
+            target += j - gone
+            for d in range(gone):
+                term = self.spilled + d * size + j - gone
+                radius = sqrt(target[0] * target[0] + term[0] * term[0])
+                simd.rotate(size - j + gone, target[0] / radius, term[0] / radius, target, term)
+        self.size = size
+        return self.runtime.spend(<double>count * size * size)
+
+    cdef void solve(self, double* x) noexcept nogil:
+        """x = A^-1 x."""
+        solve_vector("N", self.size, self.lower, self.ld, x, 1)
+        solve_vector("T", self.size, self.lower, self.ld, x, 1)

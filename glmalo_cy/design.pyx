@@ -1,0 +1,136 @@
+"""The solver's view of x: products with standardised columns, whatever the storage."""
+
+import numpy as np
+
+from .simd cimport matrix
+from .workspace cimport address, fill, is_zero
+
+
+cdef class Design(Workspace):
+    """An n x (p + 1) matrix Z: the columns (x_j - centre_j) / scale_j, then a column of ones.
+
+    Z is never formed. A storage provides products with raw columns, and this class corrects them.
+    A design holds scratch memory, so it serves one thread at a time.
+    """
+
+    def __init__(self, Py_ssize_t n, Py_ssize_t p, Runtime runtime):
+        self.n, self.p, self.runtime = n, p, runtime
+
+    def moments(self, weights):
+        """Give each raw column's mean and variance under `weights`, which sum to 1.
+
+        A column that is constant on the rows of positive weight has a variance of exactly 0.
+        """
+        mean, variance = np.empty(self.p), np.empty(self.p)
+        cdef double* w = <double*>address(weights, "float64", self.n)
+        cdef double* first = <double*>address(mean, "float64", self.p)
+        cdef double* second = <double*>address(variance, "float64", self.p)
+        with nogil:
+            self.raw_moments(w, first, second)
+        return mean, variance
+
+    def standardise(self, centre, scale):
+        """Fix the centre and scale of each column."""
+        # As a raw column of zeros, the intercept needs no special treatment.
+        self.centre = self.borrow_doubles(np.append(centre, -1.0), self.p + 1)
+        self.inverse_scale = self.borrow_doubles(np.append(1 / scale, 1.0), self.p + 1)
+
+    def cross_products(self, weights, responses):
+        """Give Z' diag(weights) Z and Z' responses, with the intercept first."""
+        cdef Py_ssize_t size = self.p + 1, width = responses.shape[1]
+        order = np.arange(-1, self.p, dtype=np.intp)
+        order[0] = self.p
+        gram, products = np.empty((size, size), order="F"), np.empty((size, width), order="F")
+        cdef Columns columns = columns_at(<Py_ssize_t*>address(order, "intp", size), size)
+        cdef double* w = <double*>address(weights, "float64", self.n)
+        cdef double* other = <double*>address(responses, "float64", self.n * width)
+        cdef double* square = <double*>address(gram, "float64", size * size)
+        cdef Matrix out = matrix(<double*>address(products, "float64", size * width), 1, size)
+        with nogil:
+            self.gram(columns, w, square, size)
+            mirror(square, size, 0, size)
+            self.correlate(columns, other, width, out)
+        return gram, products
+
+    cdef int multiply(
+        self, Columns columns, const double* coef, Py_ssize_t width, double* out
+    ) except -1 nogil:
+        """out = Z[:, columns] coef, with `coef` row-major and `out` column-major."""
+        cdef Py_ssize_t count = 0, i, j, k
+        self.indices(&self.picked, columns.count)
+        self.doubles(&self.scaled, (columns.count + 1) * width)
+        cdef double* constant = self.scaled + columns.count * width
+        fill(constant, width, 0)
+        for i in range(columns.count):
+            if is_zero(coef + i * width, width):
+                continue
+            j = columns.index[i]
+            for k in range(width):
+                self.scaled[count * width + k] = coef[i * width + k] * self.inverse_scale[j]
+                constant[k] -= self.scaled[count * width + k] * self.centre[j]
+            self.picked[count] = j
+            count += j != self.p
+        for k in range(width):
+            fill(out + k * self.n, self.n, constant[k])
+        return self.raw_multiply(columns_at(self.picked, count), self.scaled, width, out)
+
+    cdef int correlate(
+        self, Columns columns, const double* other, Py_ssize_t width, Matrix out
+    ) except -1 nogil:
+        """out = Z[:, columns]' other, with `other` column-major."""
+        cdef Py_ssize_t i, j, k, skip = columns.count > 0 and columns.index[0] == self.p
+        cdef double total
+        cdef double* entries
+        for k in range(width):
+            for i in range(columns.count):
+                out.data[i * out.row_step + k * out.column_step] = 0
+        self.raw_correlate(columns_at(columns.index + skip, columns.count - skip), other, width,
+                           matrix(out.data + skip * out.row_step, out.row_step, out.column_step))
+        for k in range(width):
+            total = simd.sum(self.n, other + k * self.n)
+            entries = out.data + k * out.column_step
+            for i in range(columns.count):
+                j = columns.index[i]
+                entries[i * out.row_step] -= self.centre[j] * total
+                entries[i * out.row_step] *= self.inverse_scale[j]
+        return 0
+
+    cdef int load(self, Columns columns, double* out) except -1 nogil:
+        """out = Z[:, columns], column-major."""
+        cdef double one = 1
+        cdef Py_ssize_t i
+        for i in range(columns.count):
+            self.multiply(columns_at(columns.index + i, 1), &one, 1, out + i * self.n)
+        return 0
+
+    cdef int raw_moments(self, const double* weights, double* mean, double* variance) except -1 nogil:
+        raise NotImplementedError
+
+    cdef int raw_multiply(
+        self, Columns columns, const double* coef, Py_ssize_t width, double* out
+    ) except -1 nogil:
+        """out += x[:, columns] coef."""
+        raise NotImplementedError
+
+    cdef int raw_correlate(
+        self, Columns columns, const double* other, Py_ssize_t width, Matrix out
+    ) except -1 nogil:
+        """out += x[:, columns]' other."""
+        raise NotImplementedError
+
+    cdef int raw_column(self, Py_ssize_t j, Column* column) except -1 nogil:
+        """View x[:, j], which is empty for j = p, until the design's next call."""
+        raise NotImplementedError
+
+    cdef int gram(
+        self, Columns columns, const double* weights, double* out, Py_ssize_t ld
+    ) except -1 nogil:
+        """Write the upper triangle of Z[:, columns]' diag(weights) Z[:, columns]; weights >= 0."""
+        raise NotImplementedError
+
+    cdef double product_cost(self, Columns columns) noexcept nogil:
+        """The work of multiplying these columns by one vector."""
+        return <double>self.n * columns.count
+
+    cdef double gram_cost(self, Columns columns) noexcept nogil:
+        return <double>self.n * columns.count * (4 + 0.15 * columns.count)

@@ -1,0 +1,180 @@
+"""One point of the path, by proximal Newton steps on a growing working set."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, log
+
+from .loss cimport RowLoss
+from .slots cimport Point
+from .workspace cimport copy
+
+from .implicit import CoupledImplicitHessian, ImplicitHessian
+
+cdef Py_ssize_t MOST_EXPLICIT_ORDER = 8000  # a gibibyte with its factor
+cdef Py_ssize_t PASSES_PER_STEP = 200
+cdef int MOST_HALVINGS = 60
+cdef int MOST_IDLE_STEPS = 6
+
+# What `step` achieved
+cdef enum:
+    FAILED
+    SHORTENED
+    WHOLE
+
+
+@cython.final
+cdef class NewtonSolver(Workspace):
+    """The Hessian is kept, from step to step and from lambda to lambda, while it still serves.
+
+    Gradients are always exact, so an old Hessian slows convergence and changes nothing else.
+    """
+
+    def __init__(self, Loss loss, Slots slots, Py_ssize_t most_passes):
+        self.loss, self.slots, self.penalty = loss, slots, slots.penalty
+        self.most_passes, self.passes_per_point = most_passes, 12
+        self.explicit = ExplicitHessian(loss)
+        if isinstance(loss, RowLoss):
+            self.implicit = (
+                CoupledImplicitHessian(loss) if loss.couples_outputs else ImplicitHessian(loss))
+        self.quadratic = QuadraticSolver(self.penalty, self.explicit, loss.runtime)
+
+    cdef int start(self, const double* intercept) except -1 nogil:
+        copy(intercept, self.loss.outputs, self.slots.points[0].beta)
+        self.value = self.first_value = self.loss.evaluate(self.slots.between(0, 1), intercept)
+        self.outdated = True
+        return self.update_gradient(0, 1)
+
+    cdef int solve(self, double lambda_, double tolerance) except -1 nogil:
+        """Meet the KKT conditions on all candidates; returns an Outcome."""
+        cdef Py_ssize_t first_pass = self.quadratic.passes
+        cdef double best = INFINITY, previous = INFINITY, before, after, outside
+        cdef int idle_steps = 0, progress
+        cdef bint fresh
+        self.penalty.lambda_ = lambda_
+        cdef bint guessed = self.slots.advance(lambda_, 2 if self.loss.quadratic else 3)
+        self.slots.admit(tolerance)
+        while self.quadratic.passes < self.most_passes:
+            fresh = self.outdated or self.loss.quadratic
+            self.update_hessian()
+            before = self.objective(self.slots.points[0].beta, self.value)
+            progress = self.step(guessed, tolerance)
+            after = self.objective(self.slots.points[0].beta, self.value)
+            self.violation = self.penalty.violation(
+                self.slots.terms, self.slots.points[0].beta, self.slots.points[0].gradient,
+                self.slots.working)
+            if self.quadratic.hessian is self.implicit:
+                self.passes_per_point = max(self.passes_per_point, self.quadratic.passes - first_pass)
+            if not self.loss.quadratic:
+                self.outdated |= progress == SHORTENED or (progress == FAILED and not guessed)
+                if previous < INFINITY:
+                    self.charge(self.violation / previous)
+            if self.violation < 0.9 * best or before - after > 1e-12 * fabs(after):
+                idle_steps = 0
+            elif fresh:
+                idle_steps += 1
+            else:
+                self.outdated = True
+            guessed, previous, best = False, self.violation, min(best, self.violation)
+            if self.violation > tolerance and idle_steps < MOST_IDLE_STEPS:
+                self.slots.recentre(self.slots.working)
+                continue
+            self.update_gradient(self.slots.working, self.slots.candidates)
+            outside = self.slots.score(self.slots.points[0].gradient, self.slots.working,
+                                       self.slots.candidates, lambda_)
+            if outside <= max(tolerance, self.violation):
+                if self.quadratic.hessian is self.implicit:
+                    self.passes_per_point += 0.3 * (
+                        self.quadratic.passes - first_pass - self.passes_per_point)
+                self.violation = max(self.violation, outside)
+                return CONVERGED if self.violation <= tolerance else STALLED
+            self.slots.recentre(self.slots.candidates)
+            self.slots.admit(tolerance)
+            idle_steps, previous, best = 0, INFINITY, INFINITY
+        return OUT_OF_PASSES
+
+    cdef bint prefers_explicit(self) noexcept nogil:
+        """Compare the two forms' costs for one lambda, leaning towards the one in use."""
+        if self.implicit is None:
+            return True
+        cdef double order = self.slots.working * self.loss.outputs
+        if order > MOST_EXPLICIT_ORDER:
+            return False
+        cdef double build = (
+            self.loss.hessian_cost(self.slots.between(0, self.slots.working)) + 0.05 * order ** 3)
+        cdef double stored = 6 * order * order + build / (30 if self.loss.quadratic else 8)
+        cdef double products = self.passes_per_point * self.loss.gradient_cost(
+            self.slots.between(0, self.slots.working))
+        return stored < products * (1.3 if self.quadratic.hessian is self.explicit else 0.7)
+
+    cdef int update_hessian(self) except -1 nogil:
+        """Make the Hessian cover the working set, starting afresh if that is due."""
+        cdef bint explicit = self.prefers_explicit()
+        if explicit != (self.quadratic.hessian is self.explicit):
+            with gil:
+                self.quadratic.hessian = self.explicit if explicit else self.implicit
+            self.outdated = True
+        if not self.outdated and self.quadratic.hessian.size < self.slots.working:
+            self.outdated = self.slots.score_idle() > 32 + self.slots.working // 3
+        if self.outdated:
+            self.slots.purge()
+            self.loss.expand()
+            self.expansions += 1
+            self.quadratic.hessian.size = 0
+            self.quadratic.preconditioner.reset(explicit)
+            self.outdated, self.debt = False, 0
+        if self.quadratic.hessian.size < self.slots.working:
+            self.quadratic.hessian.extend(self.slots.between(0, self.slots.working))
+        return 0
+
+    cdef void charge(self, double contraction) noexcept nogil:
+        """Renew the Hessian once slow steps have wasted as much work as a new one takes."""
+        cdef double wasted = 1 - log(max(contraction, 1e-300)) / log(0.02)
+        cdef double order = self.slots.working * self.loss.outputs
+        self.debt += max(wasted, 0.0) * (
+            self.loss.gradient_cost(self.slots.between(0, self.slots.working)) + 4 * order * order)
+        if self.quadratic.hessian is self.implicit or self.debt > (
+            self.loss.hessian_cost(self.slots.between(0, self.slots.working)) + 0.05 * order ** 3
+        ):
+            self.outdated = True
+
+    cdef int step(self, bint guessed, double tolerance) except -1 nogil:
+        """Minimise the model about the centre, and go towards that as far as the objective falls."""
+        cdef Py_ssize_t K = self.loss.outputs, size = self.slots.working * K, j, c
+        cdef Point current = self.slots.points[0], centre = self.slots.centre
+        cdef double value, ceiling = self.objective(current.beta, self.value)
+        cdef int halvings
+        ceiling += 1e-13 * (fabs(ceiling) + self.first_value + self.loss.magnitude)
+        self.doubles(&self.trial, size)
+        copy(centre.beta, size, self.trial)
+        if guessed:
+            for j in range(self.slots.working):
+                self.penalty.follow(self.slots.terms + j, current.beta + j * K, self.trial + j * K)
+        if self.quadratic.preconditioner.factored:
+            tolerance *= 0.1
+        elif self.loss.quadratic:
+            tolerance *= 0.9
+        else:
+            tolerance = max(0.5 * tolerance, 0.02 * self.penalty.violation(
+                self.slots.terms, self.trial, centre.gradient, self.slots.working))
+        self.quadratic.solve(self.slots.terms, centre.beta, centre.gradient, self.trial, tolerance,
+                             min(PASSES_PER_STEP, self.most_passes - self.quadratic.passes))
+        for halvings in range(1 if guessed else MOST_HALVINGS):
+            value = self.loss.evaluate(self.slots.between(0, self.slots.working), self.trial)
+            self.evaluations += 1
+            if self.objective(self.trial, value) <= ceiling or (self.loss.quadratic and not guessed):
+                self.value = value
+                copy(self.trial, size, current.beta)
+                self.update_gradient(0, self.slots.working)
+                return SHORTENED if halvings else WHOLE
+            for c in range(size):
+                self.trial[c] = (self.trial[c] + current.beta[c]) / 2
+        self.loss.evaluate(self.slots.between(0, self.slots.working), current.beta)
+        return FAILED
+
+    cdef double objective(self, const double* beta, double value) noexcept nogil:
+        return value + self.penalty.value(self.slots.terms, beta, self.slots.working)
+
+    cdef int update_gradient(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
+        if first == last:
+            return 0
+        return self.loss.gradient(self.slots.between(first, last),
+                                  self.slots.points[0].gradient + first * self.loss.outputs)

@@ -1,0 +1,41 @@
+cimport cython
+
+from .hessian cimport ExplicitHessian, Hessian
+from .penalty cimport Face, Penalty, Term
+from .preconditioner cimport Preconditioner
+from .runtime cimport Runtime
+from .workspace cimport Workspace
+
+
+@cython.final
+cdef class QuadraticSolver(Workspace):
+    cdef Runtime runtime
+    cdef Penalty penalty
+    cdef Hessian hessian
+    cdef Preconditioner preconditioner
+    cdef Py_ssize_t outputs, size
+    cdef readonly Py_ssize_t passes
+    cdef Face face
+    cdef const double* centre_gradient
+    cdef double* image  # of beta - centre
+    cdef double* direction_image
+    cdef double* direction
+    cdef double* gradient
+    cdef double* residual
+    cdef double* last_residual
+    cdef double* newton_step
+    cdef double* distances
+    cdef double* targets
+    cdef double* column_scratch
+
+    cdef int solve(
+        self, const Term* terms, const double* centre, const double* centre_gradient, double* beta,
+        double tolerance, Py_ssize_t most_passes,
+    ) except -1 nogil
+    cdef int make_room(self) except -1 nogil
+    cdef double sweep(self, double tolerance) except? -1 nogil
+    cdef Py_ssize_t find_face(self) noexcept nogil
+    cdef double measure_face(self) except? -1 nogil
+    cdef int descend(self, double goal, Py_ssize_t last_pass) except -1 nogil
+    cdef double line_minimum(self, double slope, double curvature, double limit) noexcept nogil
+    cdef Py_ssize_t search(self) except -2 nogil

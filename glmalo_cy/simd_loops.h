@@ -1,0 +1,262 @@
+/* The loops behind one Simd table. The includer defines LANES, NAMED, LABEL and TARGET.
+ *
+ * INLINE functions take their tile sizes as constants, so that tiles live in registers. */
+
+#define vec NAMED(vec)
+#define load NAMED(load)
+#define store NAMED(store)
+#define entry NAMED(entry)
+#define total NAMED(total)
+
+#if LANES > 1
+typedef double vec __attribute__((vector_size(8 * LANES)));
+#else
+typedef double vec;
+#endif
+
+TARGET INLINE double entry(const void *x, ptrdiff_t i, int single) {
+    return single ? ((const float *)x)[i] : ((const double *)x)[i];
+}
+
+TARGET INLINE vec load(const void *x, ptrdiff_t i, int single) {
+    double lanes[LANES];
+    vec v;
+    if (single) {
+        for (int l = 0; l < LANES; l++) lanes[l] = ((const float *)x)[i + l];
+        memcpy(&v, lanes, sizeof v);
+    } else {
+        memcpy(&v, (const double *)x + i, sizeof v);
+    }
+    return v;
+}
+
+TARGET INLINE void store(double *x, ptrdiff_t i, vec v) { memcpy(x + i, &v, sizeof v); }
+
+TARGET INLINE double total(vec v) {
+    double lanes[LANES], sum = 0;
+    store(lanes, 0, v);
+    for (int l = 0; l < LANES; l++) sum += lanes[l];
+    return sum;
+}
+
+TARGET static double NAMED(dot)(ptrdiff_t n, const double *x, const double *y) {
+    vec sums[4] = {0};
+    ptrdiff_t i = 0;
+    for (; i + 4 * LANES <= n; i += 4 * LANES)
+        for (int u = 0; u < 4; u++)
+            sums[u] += load(x, i + u * LANES, 0) * load(y, i + u * LANES, 0);
+    for (; i + LANES <= n; i += LANES) sums[0] += load(x, i, 0) * load(y, i, 0);
+    double sum = total((sums[0] + sums[1]) + (sums[2] + sums[3]));
+    for (; i < n; i++) sum += x[i] * y[i];
+    return sum;
+}
+
+TARGET static double NAMED(sum)(ptrdiff_t n, const double *x) {
+    vec sums[4] = {0};
+    ptrdiff_t i = 0;
+    for (; i + 4 * LANES <= n; i += 4 * LANES)
+        for (int u = 0; u < 4; u++) sums[u] += load(x, i + u * LANES, 0);
+    double sum = total((sums[0] + sums[1]) + (sums[2] + sums[3]));
+    for (; i < n; i++) sum += x[i];
+    return sum;
+}
+
+TARGET static void NAMED(axpy)(ptrdiff_t n, double a, const double *x, double *y) {
+    ptrdiff_t i = 0;
+    for (; i + LANES <= n; i += LANES) store(y, i, load(y, i, 0) + a * load(x, i, 0));
+    for (; i < n; i++) y[i] += a * x[i];
+}
+
+TARGET static void NAMED(rotate)(ptrdiff_t n, double c, double s, double *x, double *y) {
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double u = x[i], v = y[i];
+        x[i] = c * u + s * v;
+        y[i] = c * v - s * u;
+    }
+}
+
+/* exp(x) = 2^k exp(r), with k the integer nearest x / log 2 and a Taylor series in r. */
+TARGET static void NAMED(exp)(ptrdiff_t n, double *x) {
+    const double rounder = 6755399441055744.0; /* 1.5 * 2^52: adding it leaves k in the low bits */
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double v = x[i] < -708 ? -708 : x[i], power;
+        v = v > 709 ? 709 : v;
+        double shifted = v * 1.4426950408889634 + rounder, k = shifted - rounder;
+        double r = (v - k * 0.693145751953125) - k * 1.4286068203094173e-06;
+        double r2 = r * r, r4 = r2 * r2;
+        double low = (1. / 2 + r * (1. / 6)) + r2 * (1. / 24 + r * (1. / 120));
+        double middle = (1. / 720 + r * (1. / 5040)) + r2 * (1. / 40320 + r * (1. / 362880));
+        double high = (1. / 3628800 + r * (1. / 39916800)) +
+                      r2 * (1. / 479001600 + r * (1. / 6227020800));
+        uint64_t bits;
+        memcpy(&bits, &shifted, sizeof bits);
+        bits = (bits + 1023) << 52;
+        memcpy(&power, &bits, sizeof bits);
+        x[i] = (1 + (r + r2 * (low + r4 * (middle + r4 * high)))) * power;
+    }
+}
+
+/* log(2^k m) = k log 2 + 2 atanh(s), with m in [sqrt(1/2), sqrt(2)) and s = (m - 1) / (m + 1). */
+TARGET static void NAMED(log)(ptrdiff_t n, double *x) {
+    const uint64_t one = 0x3ff0000000000000, root_half = 0x3fe6a09e667f3bcd;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        uint64_t bits;
+        double k, m;
+        memcpy(&bits, x + i, sizeof bits);
+        uint64_t exponent = (bits + (one - root_half)) >> 52;
+        bits += one - (exponent << 52);
+        memcpy(&m, &bits, sizeof bits);
+        exponent |= 0x4330000000000000; /* reads as 2^52 + exponent */
+        memcpy(&k, &exponent, sizeof k);
+        k -= 4503599627370496.0 + 1023;
+        double s = (m - 1) / (m + 1), t = s * s, t2 = t * t, t4 = t2 * t2;
+        double low = (1. / 3 + t * (1. / 5)) + t2 * (1. / 7 + t * (1. / 9));
+        double middle = (1. / 11 + t * (1. / 13)) + t2 * (1. / 15 + t * (1. / 17));
+        double series = low + t4 * (middle + t4 * (1. / 19 + t * (1. / 21)));
+        x[i] = k * 0.6931471805599453 + 2 * (s + s * t * series);
+    }
+}
+
+TARGET INLINE void NAMED(dots_tile)(const void *const *x, ptrdiff_t start, ptrdiff_t end,
+                                    const double *other, ptrdiff_t ld, Matrix out, int count,
+                                    int width, int single) {
+    vec sums[8][3] = {0};
+    ptrdiff_t i = start;
+    for (; i + LANES <= end; i += LANES)
+        for (int v = 0; v < count; v++) {
+            vec value = load(x[v], i, single);
+            for (int k = 0; k < width; k++) sums[v][k] += value * load(other + k * ld, i, 0);
+        }
+    double totals[8][3];
+    for (int v = 0; v < count; v++)
+        for (int k = 0; k < width; k++) totals[v][k] = total(sums[v][k]);
+    for (; i < end; i++)
+        for (int v = 0; v < count; v++)
+            for (int k = 0; k < width; k++) totals[v][k] += entry(x[v], i, single) * other[k * ld + i];
+    for (int v = 0; v < count; v++)
+        for (int k = 0; k < width; k++)
+            out.data[v * out.row_step + k * out.column_step] += totals[v][k];
+}
+
+TARGET INLINE void NAMED(dots_strip)(Vectors x, ptrdiff_t v, const double *other, ptrdiff_t ld,
+                                     ptrdiff_t width, Matrix out, int count, int single) {
+    ptrdiff_t end = x.start + x.length;
+    out.data += v * out.row_step;
+    for (; width >= 3; width -= 3, other += 3 * ld, out.data += 3 * out.column_step)
+        NAMED(dots_tile)(x.data + v, x.start, end, other, ld, out, count, 3, single);
+    if (width == 2) NAMED(dots_tile)(x.data + v, x.start, end, other, ld, out, count, 2, single);
+    if (width == 1) NAMED(dots_tile)(x.data + v, x.start, end, other, ld, out, count, 1, single);
+}
+
+TARGET INLINE void NAMED(dots_typed)(Vectors x, const double *other, ptrdiff_t ld,
+                                     ptrdiff_t width, Matrix out, int single) {
+    ptrdiff_t v = 0;
+    if (width == 1)
+        for (; v + 8 <= x.count; v += 8) NAMED(dots_strip)(x, v, other, ld, 1, out, 8, single);
+    for (; v + 4 <= x.count; v += 4) NAMED(dots_strip)(x, v, other, ld, width, out, 4, single);
+    for (; v < x.count; v++) NAMED(dots_strip)(x, v, other, ld, width, out, 1, single);
+}
+
+TARGET static void NAMED(dots)(Vectors x, const double *other, ptrdiff_t ld, ptrdiff_t width,
+                               Matrix out) {
+    if (x.single) NAMED(dots_typed)(x, other, ld, width, out, 1);
+    else NAMED(dots_typed)(x, other, ld, width, out, 0);
+}
+
+TARGET INLINE void NAMED(combine_tile)(const void *const *x, ptrdiff_t start, ptrdiff_t end,
+                                       Matrix coef, double *out, ptrdiff_t ld, int count,
+                                       int width, int single) {
+    double c[8][3];
+    for (int v = 0; v < count; v++)
+        for (int k = 0; k < width; k++)
+            c[v][k] = coef.data[v * coef.row_step + k * coef.column_step];
+    ptrdiff_t i = start;
+    for (; i + 2 * LANES <= end; i += 2 * LANES) {
+        vec sums[3][2];
+        for (int k = 0; k < width; k++)
+            for (int u = 0; u < 2; u++) sums[k][u] = load(out + k * ld, i + u * LANES, 0);
+        for (int v = 0; v < count; v++)
+            for (int u = 0; u < 2; u++) {
+                vec value = load(x[v], i + u * LANES, single);
+                for (int k = 0; k < width; k++) sums[k][u] += c[v][k] * value;
+            }
+        for (int k = 0; k < width; k++)
+            for (int u = 0; u < 2; u++) store(out + k * ld, i + u * LANES, sums[k][u]);
+    }
+    for (; i < end; i++)
+        for (int k = 0; k < width; k++) {
+            double sum = out[k * ld + i];
+            for (int v = 0; v < count; v++) sum += c[v][k] * entry(x[v], i, single);
+            out[k * ld + i] = sum;
+        }
+}
+
+TARGET INLINE void NAMED(combine_strip)(Vectors x, ptrdiff_t v, Matrix coef, ptrdiff_t width,
+                                        double *out, ptrdiff_t ld, int count, int single) {
+    const void *data[8]; /* a local copy cannot alias `out`, so it stays in registers */
+    for (int u = 0; u < count; u++) data[u] = x.data[v + u];
+    ptrdiff_t end = x.start + x.length;
+    coef.data += v * coef.row_step;
+    for (; width >= 3; width -= 3, out += 3 * ld, coef.data += 3 * coef.column_step)
+        NAMED(combine_tile)(data, x.start, end, coef, out, ld, count, 3, single);
+    if (width == 2) NAMED(combine_tile)(data, x.start, end, coef, out, ld, count, 2, single);
+    if (width == 1) NAMED(combine_tile)(data, x.start, end, coef, out, ld, count, 1, single);
+}
+
+TARGET INLINE void NAMED(combine_typed)(Vectors x, Matrix coef, ptrdiff_t width, double *out,
+                                        ptrdiff_t ld, int single) {
+    ptrdiff_t v = 0;
+    for (; v + 8 <= x.count; v += 8) NAMED(combine_strip)(x, v, coef, width, out, ld, 8, single);
+    for (; v + 2 <= x.count; v += 2) NAMED(combine_strip)(x, v, coef, width, out, ld, 2, single);
+    if (v < x.count) NAMED(combine_strip)(x, v, coef, width, out, ld, 1, single);
+}
+
+TARGET static void NAMED(combine)(Vectors x, Matrix coef, ptrdiff_t width, double *out,
+                                  ptrdiff_t ld) {
+    if (x.single) NAMED(combine_typed)(x, coef, width, out, ld, 1);
+    else NAMED(combine_typed)(x, coef, width, out, ld, 0);
+}
+
+TARGET static void NAMED(column_moments)(ptrdiff_t n, const void *x, int single, double origin,
+                                         const double *w, double *sums) {
+    vec first[4] = {0}, second[4] = {0};
+    ptrdiff_t i = 0;
+    for (; i + 4 * LANES <= n; i += 4 * LANES)
+        for (int u = 0; u < 4; u++) {
+            vec d = load(x, i + u * LANES, single) - origin, wd = load(w, i + u * LANES, 0) * d;
+            first[u] += wd;
+            second[u] += wd * d;
+        }
+    sums[0] = total((first[0] + first[1]) + (first[2] + first[3]));
+    sums[1] = total((second[0] + second[1]) + (second[2] + second[3]));
+    for (; i < n; i++) {
+        double d = entry(x, i, single) - origin;
+        sums[0] += w[i] * d;
+        sums[1] += w[i] * d * d;
+    }
+}
+
+TARGET static void NAMED(row_moments)(ptrdiff_t p, const void *x, int single,
+                                      const double *origin, double w, double *first,
+                                      double *second) {
+    for (ptrdiff_t j = 0; j < p; j++) {
+        double d = entry(x, j, single) - origin[j];
+        first[j] += w * d;
+        second[j] += w * d * d;
+    }
+}
+
+static const Simd NAMED(table) = {
+    LABEL,      NAMED(dot),  NAMED(sum),     NAMED(axpy),           NAMED(rotate),      NAMED(exp),
+    NAMED(log), NAMED(dots), NAMED(combine), NAMED(column_moments), NAMED(row_moments),
+};
+
+#undef vec
+#undef load
+#undef store
+#undef entry
+#undef total
+#undef LANES
+#undef NAMED
+#undef LABEL
+#undef TARGET

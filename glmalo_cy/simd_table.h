@@ -1,0 +1,46 @@
+/* The vector loops, compiled once per instruction set and chosen at run time. */
+#ifndef GLMALO_SIMD_TABLE_H
+#define GLMALO_SIMD_TABLE_H
+
+#include <stddef.h>
+
+/* `count` vectors of doubles, or of floats if `single`, read over [start, start + length). */
+typedef struct {
+    const void *const *data;
+    ptrdiff_t count, start, length;
+    int single;
+} Vectors;
+
+/* Entry (i, k) lies at data[i * row_step + k * column_step]. */
+typedef struct {
+    double *data;
+    ptrdiff_t row_step, column_step;
+} Matrix;
+
+typedef struct {
+    const char *name;
+    double (*dot)(ptrdiff_t n, const double *x, const double *y);
+    double (*sum)(ptrdiff_t n, const double *x);
+    /* y += a x */
+    void (*axpy)(ptrdiff_t n, double a, const double *x, double *y);
+    /* (x, y) = (c x + s y, c y - s x) */
+    void (*rotate)(ptrdiff_t n, double c, double s, double *x, double *y);
+    /* In place. exp clamps its argument to [-708, 709]; log takes positive normal numbers. */
+    void (*exp)(ptrdiff_t n, double *x);
+    void (*log)(ptrdiff_t n, double *x);
+    /* out(v, k) += vectors[v] . other[:, k], for k < width; `other` is column-major. */
+    void (*dots)(Vectors vectors, const double *other, ptrdiff_t ld, ptrdiff_t width, Matrix out);
+    /* out[:, k] += sum_v coef(v, k) vectors[v], for k < width; `out` is column-major. */
+    void (*combine)(Vectors vectors, Matrix coef, ptrdiff_t width, double *out, ptrdiff_t ld);
+    /* sums = (sum w d, sum w d^2) with d = x - origin, down one column. */
+    void (*column_moments)(ptrdiff_t n, const void *x, int single, double origin,
+                           const double *w, double *sums);
+    /* The same for every column, adding one row of weight w. */
+    void (*row_moments)(ptrdiff_t p, const void *x, int single, const double *origin, double w,
+                        double *first, double *second);
+} Simd;
+
+/* The index-th table that this processor can run, slowest first; NULL past the last. */
+const Simd *glmalo_simd_table(int index);
+
+#endif

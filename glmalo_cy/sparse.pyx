@@ -1,0 +1,186 @@
+"""Sparse x in compressed columns. Every operation costs in proportion to the nonzeros."""
+
+cimport cython
+from libc.stdint cimport int64_t
+
+from .design cimport Column, Columns, Design, column_dot
+from .runtime cimport Runtime, share
+from .simd cimport Matrix, simd
+from .workspace cimport fill
+
+cdef Py_ssize_t ROW_BLOCK = 2048
+
+
+cdef struct Job:
+    void* design
+    Columns columns
+    Py_ssize_t width
+    const double* source
+    Matrix out
+
+
+@cython.final
+cdef class SparseDesign(Design):
+    """Takes SciPy's CSC arrays, with sorted, distinct row indices."""
+
+    cdef const double* values
+    cdef const int* rows
+    cdef const int64_t* starts
+    # One block of rows, transposed, for Gram matrices
+    cdef Py_ssize_t* cursors
+    cdef Py_ssize_t* row_ends
+    cdef Py_ssize_t* row_columns
+    cdef double* row_values
+    cdef double* sums
+
+    def __init__(self, values, rows, starts, Py_ssize_t n, Runtime runtime):
+        super().__init__(n, starts.size - 1, runtime)
+        self.values = self.borrow_doubles(values, values.size)
+        self.rows = <int*>self.borrow(rows, "intc", values.size)
+        self.starts = <int64_t*>self.borrow(starts, "int64", self.p + 1)
+
+    cdef inline Column column(self, Py_ssize_t j) noexcept nogil:
+        cdef Column column
+        column.values, column.rows = self.values + self.starts[j], self.rows + self.starts[j]
+        column.count = self.starts[j + 1] - self.starts[j] if j < self.p else 0
+        return column
+
+    cdef int raw_column(self, Py_ssize_t j, Column* column) except -1 nogil:
+        column[0] = self.column(j)
+        return 0
+
+    cdef double nonzeros(self, Columns columns) noexcept nogil:
+        cdef Py_ssize_t i, count = 0
+        for i in range(columns.count):
+            count += self.column(columns.index[i]).count
+        return count
+
+    cdef double product_cost(self, Columns columns) noexcept nogil:
+        return 4 * self.nonzeros(columns) + 40.0 * columns.count + self.n
+
+    cdef double gram_cost(self, Columns columns) noexcept nogil:
+        cdef double nonzeros = self.nonzeros(columns)
+        return nonzeros * (30 + 3 * nonzeros / self.n) + 4.0 * columns.count * columns.count
+
+    cdef int raw_moments(self, const double* weights, double* mean, double* variance) except -1 nogil:
+        cdef Py_ssize_t i, j, e, live = 0, seen
+        cdef double w, covered, origin, total, squares
+        cdef Column column
+        for i in range(self.n):
+            live += weights[i] > 0
+        for j in range(self.p):
+            column = self.column(j)
+            seen, covered, origin, total, squares = 0, 0, 0, 0, 0
+            for e in range(column.count):
+                w = weights[column.rows[e]]
+                covered += w
+                seen += w > 0
+                origin = column.values[e] if w > 0 else origin
+            if seen < live:  # else sum about a stored value, to see a constant column as one
+                origin = 0
+            for e in range(column.count):
+                total += weights[column.rows[e]] * (column.values[e] - origin)
+            mean[j] = origin + total
+            for e in range(column.count):
+                w = weights[column.rows[e]] * (column.values[e] - mean[j])
+                squares += w * (column.values[e] - mean[j])
+            variance[j] = squares + (max(1 - covered, 0.0) * mean[j] ** 2 if seen < live else 0)
+        return self.runtime.spend(12.0 * self.starts[self.p])
+
+    cdef int raw_multiply(
+        self, Columns columns, const double* coef, Py_ssize_t width, double* out
+    ) except -1 nogil:
+        cdef Py_ssize_t i, k, e, nonzeros = 0
+        cdef double* target
+        cdef double value
+        cdef Column column
+        for i in range(columns.count):
+            column = self.column(columns.index[i])
+            nonzeros += column.count
+            for k in range(width):
+                target, value = out + k * self.n, coef[i * width + k]
+                if value != 0:
+                    for e in range(column.count):
+                        target[column.rows[e]] += value * column.values[e]
+        return self.runtime.spend(4.0 * nonzeros * width + self.n)
+
+    cdef int raw_correlate(
+        self, Columns columns, const double* other, Py_ssize_t width, Matrix out
+    ) except -1 nogil:
+        cdef double work = self.product_cost(columns) * width
+        cdef Job job
+        job.design, job.columns, job.width = <void*>self, columns, width
+        job.source, job.out = other, out
+        self.runtime.run(correlate_columns, &job, self.runtime.parts_for(work))
+        return self.runtime.spend(work)
+
+    cdef int transpose_block(self, Columns columns, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
+        """Lay out rows [first, last) of the scaled columns row by row, and move the cursors on."""
+        cdef Py_ssize_t c, e, i, at
+        cdef Column column
+        for i in range(last - first + 1):
+            self.row_ends[i] = 0
+        for c in range(columns.count):
+            column, e = self.column(columns.index[c]), self.cursors[c]
+            while e < column.count and column.rows[e] < last:
+                self.row_ends[column.rows[e] - first + 1] += 1
+                e += 1
+        for i in range(last - first):
+            self.row_ends[i + 1] += self.row_ends[i]
+        self.indices(&self.row_columns, self.row_ends[last - first])
+        self.doubles(&self.row_values, self.row_ends[last - first])
+        for c in range(columns.count):
+            column, e = self.column(columns.index[c]), self.cursors[c]
+            while e < column.count and column.rows[e] < last:
+                at = self.row_ends[column.rows[e] - first]
+                self.row_ends[column.rows[e] - first] += 1
+                self.row_columns[at] = c
+                self.row_values[at] = column.values[e] * self.inverse_scale[columns.index[c]]
+                e += 1
+            self.cursors[c] = e
+        return 0
+
+    cdef int gram(
+        self, Columns columns, const double* weights, double* out, Py_ssize_t ld
+    ) except -1 nogil:
+        cdef Py_ssize_t m = columns.count, first = 0, last, start, stop, i, a, b
+        cdef double weighted, total = simd.sum(self.n, weights)
+        cdef double* target
+        self.indices(&self.cursors, m)
+        self.indices(&self.row_ends, ROW_BLOCK + 1)
+        self.doubles(&self.sums, 2 * m)
+        cdef double* centres = self.sums + m
+        for a in range(m):
+            self.cursors[a], self.sums[a] = 0, 0
+            centres[a] = self.centre[columns.index[a]] * self.inverse_scale[columns.index[a]]
+            fill(out + a * ld, a + 1, 0)
+        while first < self.n:
+            last, stop = min(first + ROW_BLOCK, self.n), 0
+            self.transpose_block(columns, first, last)
+            for i in range(first, last):
+                start, stop = stop, self.row_ends[i - first]
+                if weights[i] == 0:
+                    continue
+                for a in range(start, stop):
+                    weighted, target = weights[i] * self.row_values[a], out + self.row_columns[a] * ld
+                    self.sums[self.row_columns[a]] += weighted
+                    for b in range(start, a + 1):
+                        target[self.row_columns[b]] += weighted * self.row_values[b]
+                self.runtime.spend(3.0 * (stop - start) * (stop - start + 10))
+            first = last
+        # sum w (u - c)(v - d) = sum w u v - c sum w v - d (sum w u - c sum w)
+        for a in range(m):
+            simd.axpy(a + 1, -centres[a], self.sums, out + a * ld)
+            simd.axpy(a + 1, centres[a] * total - self.sums[a], centres, out + a * ld)
+        return 0
+
+
+cdef void correlate_columns(void* data, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
+    cdef Job* job = <Job*>data
+    cdef Py_ssize_t n = (<SparseDesign>job.design).n, i, k
+    cdef Column column
+    for i in range(share(job.columns.count, part, parts), share(job.columns.count, part + 1, parts)):
+        column = (<SparseDesign>job.design).column(job.columns.index[i])
+        for k in range(job.width):
+            job.out.data[i * job.out.row_step + k * job.out.column_step] += (
+                column_dot(column, job.source + k * n))
