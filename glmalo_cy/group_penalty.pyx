@@ -33,7 +33,9 @@ cdef class GroupPenalty(Penalty):
         cdef double norm = self.norm(b)
         return self.lambda_ * (term.l2 + (term.l1 / norm if norm > 0 else 0))
 
-    cdef inline double steepness(self, const Term* term, const double* b, const double* g) noexcept nogil:
+    cdef inline double steepness(
+        self, const Term* term, const double* b, const double* g
+    ) noexcept nogil:
         """The norm of the feasible part of the gradient, with the penalty's taken as 0 at 0."""
         cdef double total = 0, stiffness = self.stiffness(term, b)
         cdef Py_ssize_t k
@@ -95,7 +97,7 @@ cdef class GroupPenalty(Penalty):
         high = (pull - kink) / bound
         if self.shrink(term, high / pull, b) >= high * (1 - 1e-15):
             return
-        for k in range(60):
+        for _ in range(60):
             middle = (low + high) / 2
             if self.shrink(term, middle / (bound * middle + kink), b) > middle:
                 low = middle

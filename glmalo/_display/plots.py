@@ -1,0 +1,119 @@
+"""Plots of paths and risk curves. matplotlib is imported only when one is drawn."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._errors import warn
+from .._input.scalars import as_choice
+from .._types import Array, Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .._fit.result import GlmnetFit
+    from .._selection.result import TunedFit
+
+
+def panels(ax: Any, count: int) -> list["Axes"]:
+    """The user's axes, or those of a new figure."""
+    if ax is not None:
+        axes = list(np.ravel(ax))
+        if len(axes) != count:
+            raise ValueError(f"ax must hold {count} axes, one for each panel, not {len(axes)}")
+        return axes
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError("plots need matplotlib: pip install matplotlib") from error
+    across = min(count, 3)
+    down = -(-count // across)
+    size = (6.4, 4.4) if count == 1 else (4.2 * across, 3.6 * down)
+    figure = plt.figure(figsize=size, layout="constrained")
+    return [figure.add_subplot(down, across, k + 1) for k in range(count)]
+
+
+def log_lambda(lambdas: Floats, sign: int) -> tuple[Floats, str]:
+    """Positions and a label for the axis; lambda = 0 has no position."""
+    if sign not in (1, -1):
+        raise ValueError(f"sign_lambda must be 1 or -1, not {sign!r}")
+    return sign * np.log(np.where(lambdas > 0, lambdas, np.nan)), "log λ" if sign > 0 else "−log λ"
+
+
+def show_sizes(ax: "Axes", positions: Floats, sizes: Array) -> None:
+    """Put the number of nonzero coefficients along the top."""
+    shown = np.flatnonzero(np.isfinite(positions))
+    if shown.size:
+        marks = np.linspace(positions[shown].min(), positions[shown].max(), 8)
+        nearest = np.unique(shown[abs(positions[shown] - marks[:, None]).argmin(axis=1)])
+        top = ax.secondary_xaxis("top")
+        top.set_xticks(positions[nearest], labels=[str(size) for size in sizes[nearest]])
+        top.set_xlabel("Nonzero coefficients")
+
+
+def plot_path(
+    fit: "GlmnetFit", xvar: str, label: bool, type_coef: str, sign_lambda: int, ax: Any
+) -> "Axes | Array | None":
+    values, support = fit._path.values, fit._path.support
+    positions, axis_label = {
+        "norm": (abs(values).sum(axis=(0, 1)), "L1 norm"),
+        "lambda": log_lambda(fit.lambda_, sign_lambda),
+        "dev": (fit.dev_ratio, "Fraction of deviance explained"),
+    }[as_choice(xvar, "xvar", ["norm", "lambda", "dev"])]
+    as_choice(type_coef, "type_coef", ["coef", "2norm"])
+    if not values.any():
+        warn("there is nothing to plot: every coefficient is 0")
+        return None
+    if fit.dfmat is None or fit.classnames is None:
+        curves = {"Coefficients": values[:, 0]}
+    elif type_coef == "2norm":
+        curves = {"2-norm of coefficients": np.linalg.norm(values, axis=1)}
+    else:
+        curves = {f"Coefficients: {name}": values[:, k] for k, name in enumerate(fit.classnames)}
+    names = [str(j) if fit.variable_names is None else fit.variable_names[j] for j in support]
+    axes = panels(ax, len(curves))
+    for panel, (title, curve) in zip(axes, curves.items(), strict=True):
+        _draw_curves(panel, positions, curve, names if label else None)
+        panel.set(xlabel=axis_label, ylabel=title)
+        show_sizes(panel, positions, np.count_nonzero(curve, axis=0))
+    return axes[0] if len(axes) == 1 else np.array(axes)
+
+
+def _draw_curves(ax: "Axes", positions: Floats, curves: Floats, names: list[str] | None) -> None:
+    shown = np.flatnonzero(np.isfinite(positions))
+    ax.axhline(0, color="0.8", linewidth=0.8)
+    for row in np.flatnonzero(curves.any(axis=1)):
+        colour = f"C{row % 10}"
+        ax.plot(positions, curves[row], color=colour, lw=1.2, marker="o" if len(shown) < 3 else "")
+        if names is not None and shown.size:
+            rightwards = positions[shown[-1]] >= positions[shown[0]]
+            ax.annotate(
+                names[row],
+                (positions[shown[-1]], curves[row, shown[-1]]),
+                xytext=(3 if rightwards else -3, 0),
+                textcoords="offset points",
+                ha="left" if rightwards else "right",
+                va="center",
+                color=colour,
+                fontsize="small",
+                parse_math=False,
+            )
+    if names is not None:
+        ax.margins(x=0.1)
+
+
+def plot_risk(tuned: "TunedFit", sign_lambda: int, ax: Any) -> "Axes":
+    positions, axis_label = log_lambda(tuned.lambda_, sign_lambda)
+    (panel,) = panels(ax, 1)
+    panel.vlines(positions, tuned.cvlo, tuned.cvup, color="0.7", linewidth=1)
+    panel.plot(positions, tuned.cvm, "o", color="tab:red", markersize=3)
+    mark_choices(panel, positions[list(tuned.index)])
+    panel.set(xlabel=axis_label, ylabel=tuned.name)
+    show_sizes(panel, positions, tuned.nzero)
+    return panel
+
+
+def mark_choices(ax: "Axes", positions: Floats) -> None:
+    for position, name, style in zip(positions, ["λ min", "λ 1se"], [":", "--"], strict=True):
+        ax.axvline(position, color="0.3", linestyle=style, linewidth=1, label=name)
+    ax.legend(loc="best", frameon=False)

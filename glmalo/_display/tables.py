@@ -1,0 +1,68 @@
+"""R's printed tables."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._types import Floats
+
+if TYPE_CHECKING:
+    from .._fit.result import GlmnetFit
+    from .._selection.result import TunedFit
+
+
+def significant(values: Floats, span: int = 4) -> list[str]:
+    """Show 4 significant figures with common decimals, as R does.
+
+    Like R, drop what lies over `span` digits below the largest value; but never all of a value.
+    """
+    sizes = abs(values[np.isfinite(values) & (values != 0)])
+    if sizes.size:
+        decimals = max(round(span - np.log10(sizes.max())), 0)
+        if sizes.min() >= 10.0**-decimals:
+            values = np.array([round(value, decimals) for value in values.tolist()])
+    texts = [f"{value:.3e}" for value in values]
+    parts = [text.lstrip("-").split("e") for text in texts if "e" in text]
+    decimals = max([0] + [len(digits.rstrip("0")) - 2 - int(power) for digits, power in parts])
+    fixed = [f"{value:.{decimals}f}" for value in values]
+    return fixed if max(map(len, fixed)) <= 12 else texts
+
+
+def table(labels: Sequence[Any], columns: dict[str, Sequence[Any]]) -> str:
+    cells = [[title, *map(str, column)] for title, column in columns.items()]
+    aligned = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
+    names = ["", *map(str, labels)]
+    first = [name.ljust(max(map(len, names))) for name in names]
+    return "\n".join(" ".join(row) for row in zip(first, *aligned, strict=True))
+
+
+def percentages(shares: Iterable[float]) -> list[str]:
+    return [f"{round(100 * share, 2) + 0:.2f}" for share in shares]
+
+
+def path_table(fit: "GlmnetFit") -> str:
+    columns: dict[str, Any] = {"Df": fit.df, "%Dev": percentages(fit.dev_ratio)}
+    columns["Lambda"] = significant(np.array([float(f"{v:.3e}") for v in fit.lambda_]), span=5)
+    return f"Call: {fit.call}\n\n{table(range(len(fit.lambda_)), columns)}"
+
+
+def tuning_table(tuned: "TunedFit") -> str:
+    rows = np.array(tuned.index)
+    columns: dict[str, Any] = {
+        "Lambda": significant(tuned.lambda_[rows]),
+        "Index": rows,
+        "Measure": significant(tuned.cvm[rows]),
+        "SE": significant(tuned.cvsd[rows]),
+        "Nonzero": tuned.nzero[rows],
+    }
+    return tuning_report(tuned, columns, tuned.glmnet_fit.df[rows])
+
+
+def tuning_report(tuned: "TunedFit", columns: dict[str, Any], sizes: Sequence[int]) -> str:
+    parts = [f"Call: {tuned.call}", f"Measure: {tuned.name}", table(["min", "1se"], columns)]
+    names = ["lambda_min", "lambda_1se"]
+    if empty := [name for name, size in zip(names, sizes, strict=True) if size == 0]:
+        left = "the intercept" if tuned.glmnet_fit.a0 is not None else "the baseline hazard"
+        parts.append(f"At {' and '.join(empty)} the model is empty: it predicts by {left} only.")
+    return "\n\n".join(parts)

@@ -1,0 +1,60 @@
+"""Squared error."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from glmalo_cy import family as kernels
+
+from .._input.control import Control
+from .._types import Floats
+from .base import Family, GainRule, Measure, Response
+
+
+class Target(NamedTuple):
+    """What squared error is fitted to: (y - offset - shift) / scale."""
+
+    values: Floats
+    shift: Floats
+    scale: Floats
+    squares: Floats  # each output's weighted mean square, before scaling
+
+
+class Gaussian(Family):
+    name = "gaussian"
+    scales_ridge = True  # R divides the ridge term by sd(y)
+    standardize_response = False
+
+    def kernel(self, response: Response, unit_weights: Floats) -> kernels.Family:
+        return kernels.Gaussian(response.y, unit_weights)
+
+    def target(self, y: Floats, unit_weights: Floats, intercept: bool) -> Target:
+        """Centre y, which is less its offset, so that a large mean costs no digits."""
+        origin = y[unit_weights.argmax()]
+        centred = y - origin  # exactly 0 if y is constant
+        mean = unit_weights @ centred
+        centred -= mean
+        values = centred if intercept else y
+        with np.errstate(over="ignore", invalid="ignore"):
+            squares = unit_weights @ values**2
+        if not np.isfinite(squares).all():
+            raise ValueError("y is too large to square; rescale it")
+        if not squares.max() > 1e-290:
+            cause = "too small to square" if values[unit_weights > 0].any() else "constant"
+            raise ValueError(f"y, less any offset, is {cause}, so there is nothing to fit")
+        scale = np.ones(y.shape[1])
+        if self.standardize_response:
+            scale = np.sqrt(unit_weights @ centred**2)
+            if not scale.all():
+                raise ValueError(
+                    f"column {scale.argmin()} of y is constant, so standardize_response fails"
+                )
+        shift = (origin + mean) * intercept
+        return Target(np.asfortranarray(values / scale), shift, scale, squares)
+
+    def gain_rule(self, control: Control) -> GainRule:
+        return GainRule(1, 0, control.fdev, control.devmax)
+
+    def measures(self) -> dict[str, Measure]:
+        deviance = Measure("Mean-squared Error", self.squared_error)
+        return {**self.error_measures(), "deviance": deviance}

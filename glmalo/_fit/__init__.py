@@ -1,0 +1,1 @@
+"""The fitted path, as users see it."""

@@ -1,0 +1,142 @@
+"""`glmnet`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._input.problem import Problem, read_problem
+from .._input.scalars import reject_unknown
+from .._path.objective import build_objective
+from .._path.solve import solve_path
+from .._threads import kernel_runtime, thread_budget
+from .._types import Features
+from .call import Call
+from .result import GlmnetFit, warn_if_cut_short
+
+
+def glmnet(
+    x: Features,
+    y: Any,
+    family: Any = "gaussian",
+    *,
+    weights: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    alpha: float = 1.0,
+    nlambda: int = 100,
+    lambda_min_ratio: float | None = None,
+    lambda_: ArrayLike | None = None,
+    standardize: bool = True,
+    intercept: bool = True,
+    thresh: float = 1e-7,
+    dfmax: int | None = None,
+    pmax: int | None = None,
+    exclude: Any = None,
+    penalty_factor: ArrayLike | None = None,
+    lower_limits: ArrayLike = -np.inf,
+    upper_limits: ArrayLike = np.inf,
+    maxit: int = 100_000,
+    type_gaussian: str | None = None,
+    type_logistic: str = "Newton",
+    type_multinomial: str = "ungrouped",
+    strata: ArrayLike | None = None,
+    control: Mapping[str, Any] | None = None,
+    n_jobs: int | None = None,
+) -> GlmnetFit:
+    """Fit an elastic-net path, as R's ``glmnet`` does.
+
+    At each lambda it minimises the weighted mean of half the deviance, plus
+    ``lambda * sum(v * (alpha * |b| + (1 - alpha) * b**2 / 2))``. Here ``b`` are the coefficients
+    of the standardised columns and ``v`` the penalty factors, scaled to a mean of 1. As in R,
+    ``"gaussian"`` divides the ridge term by the standard deviation of y.
+
+    Parameters
+    ----------
+    x : array, SciPy sparse matrix or numeric data frame, shape (n, p)
+        Never changed, and never made dense.
+    y : array_like
+        Numbers for ``"gaussian"``. For ``"binomial"`` and ``"multinomial"``, labels of any type,
+        or one column of counts or proportions per class. Classes are sorted, or in a
+        categorical's order, and the second is binomial's event.
+    family : {"gaussian", "binomial", "multinomial"}
+    weights : array_like, shape (n,), optional
+        Non-negative weights of the rows.
+    offset : array_like, shape (n,) or (n, K), optional
+        Added to the linear predictor. `predict` then needs ``newoffset``.
+    alpha : float
+        1 for the lasso, 0 for ridge.
+    nlambda : int
+        The length of the computed grid. The path may stop before its end.
+    lambda_min_ratio : float, optional
+        The grid's last lambda over its first: by default 0.01 if n < p, and else 1e-4.
+    lambda_ : float or array_like, optional
+        Your own grid, which is sorted and solved in full. 0 gives the unpenalised fit.
+    standardize : bool
+        Penalise the coefficients of columns with unit variance. Results are on the scale of x.
+    intercept : bool
+    thresh : float
+        At the default, each point meets the KKT conditions to 1e-5 of the null model's largest
+        gradient. That bound scales with the square root of `thresh`.
+    dfmax : int, optional
+        Stop after the first point with more variables than this.
+    pmax : int, optional
+        Stop, with a warning, before more variables than this have ever been nonzero.
+        The default is ``2 * dfmax + 20``.
+    exclude : array_like or callable, optional
+        Columns to leave out: 0-based indices, a boolean mask, or a function of
+        ``(x, y, weights)`` that gives either. Cross-validation calls it again in each fold.
+    penalty_factor : array_like, shape (p,), optional
+        0 leaves a column unpenalised, and infinity excludes it.
+    lower_limits, upper_limits : float or array_like of shape (p,)
+        Bounds on the coefficients, which must allow 0.
+    maxit : int
+        The most passes over the working set, for the whole path.
+    type_gaussian, type_logistic : str
+        Accepted as in R. They change nothing: the solver picks its algorithm by cost.
+    type_multinomial : {"ungrouped", "grouped"}
+        ``"grouped"`` makes a column enter for all classes at once.
+    control : dict, optional
+        R's ``glmnet.control`` for this call: ``fdev``, ``devmax``, ``mnlam``, ``eps``, ``big``.
+    n_jobs : int, optional
+        Threads; -1 means all cores. The default is all, or one inside a joblib worker.
+
+    Returns
+    -------
+    GlmnetFit
+
+    Warns
+    -----
+    ConvergenceWarning
+        If `maxit` or `pmax` cuts the path short. The points before that are returned.
+
+    Examples
+    --------
+    >>> import numpy as np, glmalo
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.standard_normal((100, 5))
+    >>> y = 2 * x[:, 0] - x[:, 1] + rng.standard_normal(100)
+    >>> fit = glmalo.glmnet(x, y)
+    >>> fit.predict(type="nonzero", s=0.5)
+    array([0, 1])
+    >>> fit.predict(x[:3], s=[0.5, 0.1]).shape
+    (3, 2)
+    """
+    arguments = locals()
+    problem, call = read_call(x, y, family, {name: arguments[name] for name in DEFAULTS})
+    with thread_budget(problem.settings.n_jobs) as threads:
+        solution = solve_path(build_objective(problem, kernel_runtime(threads)))
+    warn_if_cut_short(solution, problem)
+    return GlmnetFit._from_solution(solution, problem, call)
+
+
+DEFAULTS: dict[str, Any] = dict(glmnet.__kwdefaults__ or {})
+
+
+def read_call(
+    x: Any, y: Any, family: Any, options: Mapping[str, Any], caller: str = "glmnet"
+) -> tuple[Problem, Call]:
+    """Check the arguments that `caller` shares with `glmnet`."""
+    reject_unknown(options, DEFAULTS, f"{caller}()")
+    problem = read_problem(x, y, family, {**DEFAULTS, **options})
+    return problem, Call.of(family, options, DEFAULTS)

@@ -1,0 +1,356 @@
+"""`GlmnetFit`."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from .._display import plots, tables
+from .._errors import ConvergenceWarning, warn
+from .._families import Family
+from .._families.classes import Classification
+from .._input.arrays import as_vector
+from .._input.problem import Problem
+from .._input.scalars import as_choice, as_flag
+from .._path.solve import Coefficients, Solution
+from .._types import Array, Features, Floats
+from .call import Call
+from .linear import interpolate, linear_predictor, read_new_rows
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PREDICTIONS = ("link", "response", "class", "coefficients", "nonzero")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GlmnetFit:
+    """A fitted path of L points, from `glmnet`. It holds none of the training data.
+
+    Attributes
+    ----------
+    lambda_ : ndarray, shape (L,)
+        In descending order.
+    a0 : ndarray, shape (L,) or (K, L)
+        The intercepts.
+    beta : scipy.sparse.csc_array, shape (p, L)
+        The coefficients; a list of K such arrays with K outputs.
+    df : ndarray, shape (L,)
+        The number of variables with a nonzero coefficient.
+    dfmat : ndarray, shape (K, L), or None
+        The same for each of K outputs.
+    dev_ratio : ndarray, shape (L,)
+        The share of the null deviance explained.
+    nulldev : float
+    kkt : ndarray, shape (L,)
+        The largest violation of the KKT conditions, over the null model's largest gradient.
+    stop_reason : str
+        Why the path ended: ``"complete"``; by one of R's rules, ``"small_gain"``,
+        ``"saturated"`` or ``"dfmax"``; or, with a warning, ``"pmax"``, ``"maxit"`` or
+        ``"stalled"``.
+    jerr : int
+        R's error code, 0 unless there was such a warning.
+    npasses, nobs : int
+    dim : tuple
+        (p, L).
+    offset : bool
+        Whether the fit had an offset.
+    family : str
+    classnames : ndarray or None
+        The classes, in the order of the outputs.
+    grouped : bool
+    variable_names : tuple of str or None
+        The column names, if x had any.
+    call : str
+    """
+
+    lambda_: Floats
+    dev_ratio: Floats
+    nulldev: float
+    kkt: Floats
+    stop_reason: str
+    npasses: int
+    nobs: int
+    dim: tuple[int, int]
+    offset: bool
+    classnames: Array | None
+    variable_names: tuple[str, ...] | None
+    _path: Coefficients = field(repr=False)
+    _family: Family = field(repr=False)
+    _call: Call = field(repr=False)
+
+    @classmethod
+    def _from_solution(cls, solution: Solution, problem: Problem, call: Call) -> "GlmnetFit":
+        return cls(
+            lambda_=solution.lambdas,
+            dev_ratio=solution.dev_ratio,
+            nulldev=solution.nulldev,
+            kkt=solution.kkt,
+            stop_reason=solution.ending,
+            npasses=solution.passes,
+            nobs=problem.nobs,
+            dim=(problem.x.shape[1], len(solution.lambdas)),
+            offset=problem.offset is not None,
+            classnames=problem.response.names,
+            variable_names=problem.variable_names,
+            _path=solution.coefficients,
+            _family=problem.family,
+            _call=call,
+        )
+
+    @property
+    def a0(self) -> Floats | None:
+        if not self._family.has_intercept:
+            return None
+        return self._path.intercept if self._family.has_output_axis else self._path.intercept[0]
+
+    @cached_property
+    def beta(self) -> Any:
+        matrices = []
+        for values in self._path.values.transpose(1, 0, 2):
+            compact = sp.csc_array(values)
+            rows = self._path.support[compact.indices]
+            matrices.append(sp.csc_array((compact.data, rows, compact.indptr), shape=self.dim))
+        return matrices if self._family.has_output_axis else matrices[0]
+
+    @cached_property
+    def df(self) -> Array:
+        return self._path.values.any(axis=1).sum(axis=0)
+
+    @property
+    def dfmat(self) -> Array | None:
+        return np.count_nonzero(self._path.values, axis=0) if self._family.has_output_axis else None
+
+    @property
+    def family(self) -> Any:
+        return self._call.family
+
+    @property
+    def grouped(self) -> bool:
+        return self._family.grouped
+
+    @property
+    def call(self) -> str:
+        return self._call.text("glmnet")
+
+    @property
+    def jerr(self) -> int:
+        failed_at = int(np.isfinite(self.lambda_).sum()) + 1
+        codes = {"maxit": -failed_at, "stalled": -failed_at, "pmax": -10000 - failed_at}
+        return codes.get(self.stop_reason, 0)
+
+    def deviance(self) -> Floats:
+        """Give the deviance at each lambda.
+
+        Examples
+        --------
+        >>> import glmalo
+        >>> fit = glmalo.glmnet([[1, 0], [2, 1], [3, 0], [4, 1]], [1, 3, 2, 6], lambda_=[9, 0])
+        >>> fit.deviance().round(6).tolist()
+        [14.0, 1.0]
+        """
+        return (1 - self.dev_ratio) * self.nulldev
+
+    def coef(self, s: ArrayLike | None = None, *, exact: bool = False, **data: Any) -> Floats:
+        """Give the coefficients, intercept first.
+
+        Parameters
+        ----------
+        s : float or array_like, optional
+            Values of lambda; by default the whole path. Coefficients are interpolated linearly
+            between the path's points, and stay constant beyond its ends.
+        exact : bool
+            Refit at `s` instead of interpolating.
+        **data
+            For ``exact=True``: ``x`` and ``y`` again, with any ``weights``, ``offset`` or
+            ``strata`` that the fit had.
+
+        Returns
+        -------
+        ndarray, shape (p + 1, len(s)) or (p + 1, K, len(s))
+            A scalar `s` drops the last axis.
+
+        Examples
+        --------
+        >>> import glmalo
+        >>> x, y = [[1, 0], [2, 1], [3, 0], [4, 1]], [1, 3, 2, 6]
+        >>> glmalo.glmnet(x, y).coef(s=0, exact=True, x=x, y=y).round(6).tolist()
+        [-0.5, 1.0, 2.0]
+        """
+        return self.predict(s=s, type="coefficients", exact=exact, **data)
+
+    def predict(
+        self,
+        newx: Features = None,
+        s: ArrayLike | None = None,
+        type: str = "link",
+        newoffset: ArrayLike | None = None,
+        *,
+        exact: bool = False,
+        **data: Any,
+    ) -> Any:
+        """Predict new rows.
+
+        Parameters
+        ----------
+        newx : array, SciPy sparse matrix or data frame, shape (m, p)
+        s, exact, **data
+            As for `coef`.
+        type : {"link", "response", "class", "coefficients", "nonzero"}
+            The linear predictor; the mean or probabilities; the label; `coef`; or the indices
+            of the nonzero coefficients. The last two need no `newx`.
+        newoffset : array_like, optional
+            Required if the fit had an offset.
+
+        Returns
+        -------
+        ndarray, shape (m, len(s)) or (m, K, len(s))
+            A scalar `s` drops the last axis. ``"nonzero"`` gives a list with an array for each
+            `s`, and ungrouped multinomial one such list for each class.
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> x = np.random.default_rng(0).standard_normal((100, 3))
+        >>> fit = glmalo.glmnet(x, np.where(x[:, 0] > 0, "yes", "no"), "binomial")
+        >>> fit.predict([[2, 0, 0], [-2, 0, 0]], s=0.05, type="class").tolist()
+        ['yes', 'no']
+        """
+        as_choice(type, "type", _PREDICTIONS)
+        return self._present(self._at(s, exact, data), newx, type, newoffset, _is_scalar(s))
+
+    def plot(
+        self,
+        xvar: str = "norm",
+        label: bool = False,
+        type_coef: str = "coef",
+        sign_lambda: int = 1,
+        ax: Any = None,
+    ) -> "Axes | Array | None":
+        """Plot each coefficient along the path. Needs matplotlib.
+
+        Parameters
+        ----------
+        xvar : {"norm", "lambda", "dev"}
+            Plot against the L1 norm, log lambda, or the share of deviance explained.
+        label : bool
+            Put each variable's name or index at the end of its line.
+        type_coef : {"coef", "2norm"}
+            With K outputs: a panel for each, or one of 2-norms.
+        sign_lambda : {1, -1}
+            The sign of log lambda.
+        ax : matplotlib Axes, or one for each panel, optional
+
+        Returns
+        -------
+        matplotlib Axes, or an array of them; None, with a warning, if all coefficients are 0
+
+        Examples
+        --------
+        >>> import glmalo
+        >>> fit = glmalo.glmnet([[1, 0], [2, 1], [3, 0], [4, 1]], [1, 3, 2, 6])
+        >>> fit.plot(xvar="lambda").get_xlabel()
+        'log λ'
+        """
+        return plots.plot_path(self, xvar, label, type_coef, sign_lambda, ax)
+
+    def __str__(self) -> str:
+        return tables.path_table(self)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _at(self, s: Any, exact: bool, data: dict[str, Any]) -> Coefficients:
+        if not as_flag(exact, "exact") and data:
+            raise TypeError(f"unexpected keyword argument {next(iter(data))!r} without exact=True")
+        if s is None:
+            return self._path
+        points = read_lambdas(s)
+        fit = (
+            self if not exact or np.isin(points, self.lambda_).all() else self._refit(points, data)
+        )
+        return interpolate(fit._path, fit.lambda_, points)
+
+    def _refit(self, s: Floats, data: dict[str, Any]) -> "GlmnetFit":
+        from .api import glmnet
+
+        if missing := [n for n in ("x", "y", *self._call.row_arguments) if data.get(n) is None]:
+            raise TypeError(f"exact=True refits the model, so it needs {', '.join(missing)} again")
+        lambdas = np.union1d(self.lambda_, s)
+        lambdas = lambdas[(lambdas >= s.min()) & np.isfinite(lambdas)]
+        options = {**self._call.options, **data, "lambda_": lambdas, "family": self.family}
+        fit = glmnet(**options)
+        if (fit.nobs, fit.dim[0]) != (self.nobs, self.dim[0]):
+            raise ValueError(f"x must have shape {(self.nobs, self.dim[0])}, as in the first fit")
+        return fit
+
+    def _present(
+        self, path: Coefficients, newx: Any, type: str, newoffset: Any, scalar: bool
+    ) -> Any:
+        """Give a prediction of `type` from the coefficients `path`."""
+        family = self._family
+        if type == "nonzero":
+            return self._nonzero(path, scalar)
+        if type == "coefficients":
+            result = np.zeros((self.dim[0] + 1, *path.intercept.shape))
+            result[0], result[path.support + 1] = path.intercept, path.values
+            result = result if family.has_intercept else result[1:]
+        else:
+            result = self._link(path, newx, newoffset)
+        if type == "class":
+            if not isinstance(family, Classification) or self.classnames is None:
+                raise ValueError('type="class" needs a binomial or multinomial fit')
+            result = self.classnames[family.classify(result)]
+        else:
+            result = family.mean(result) if type == "response" else result
+            result = result if family.has_output_axis else result[:, 0]
+        return result[..., 0] if scalar else result
+
+    def _link(self, path: Coefficients, newx: Any, newoffset: Any) -> Floats:
+        if newx is None:
+            raise TypeError("newx is required for this type of prediction")
+        x, offset = read_new_rows(newx, self.dim[0], self.variable_names), None
+        if self.offset:
+            if newoffset is None:
+                raise TypeError("newoffset is required, since the fit had an offset")
+            offset = self._family.read_offset(
+                newoffset, "newoffset", x.shape[0], len(path.intercept)
+            )
+        return linear_predictor(x, path, offset)
+
+    def _nonzero(self, path: Coefficients, scalar: bool) -> Any:
+        def indices(nonzero: Any) -> Any:
+            lists = [path.support[column] for column in nonzero.T]
+            return lists[0] if scalar else lists
+
+        if self._family.has_output_axis and not self.grouped:
+            return [indices(values != 0) for values in path.values.transpose(1, 0, 2)]
+        return indices(path.values.any(axis=1))
+
+
+def _is_scalar(s: Any) -> bool:
+    return s is not None and np.ndim(s) == 0
+
+
+def read_lambdas(s: Any) -> Floats:
+    if isinstance(s, str):
+        raise ValueError(f"s must be numeric here; {s!r} needs a cv_glmnet or alo_glmnet result")
+    points = as_vector(s, "s")
+    if not points.size or not (points >= 0).all():
+        raise ValueError(f"s must hold one or more values of lambda, each at least 0, not {s!r}")
+    return points
+
+
+def warn_if_cut_short(solution: Solution, problem: Problem, where: str = "") -> None:
+    causes = {
+        "maxit": f"maxit={problem.settings.maxit} passes were not enough",
+        "pmax": f"more than pmax={problem.settings.pmax} variables entered",
+        "stalled": "the solver could make no more progress",
+    }
+    if solution.ending in causes:
+        count = np.isfinite(solution.lambdas).sum()
+        kept = f"the path ends after {count} lambdas" if count else "only the empty model is left"
+        warn(f"{where}{causes[solution.ending]}, so {kept}", ConvergenceWarning)

@@ -1,0 +1,126 @@
+"""Checks of arrays. The user's own are never written to."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._types import Array, Features, Floats
+
+
+def as_numbers(value: Any, name: str, keep_float32: bool = False) -> Array:
+    """A float array, which is `value` itself where that will do. Masked entries become NaN."""
+    if isinstance(value, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(value), np.nan, as_numbers(value.data, name))
+    try:
+        array = np.asarray(value.toarray() if sp.issparse(value) else value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array: {error}") from None
+    if keep_float32 and array.dtype == np.float32:
+        return array
+    if array.dtype.kind == "O":
+        if any(isinstance(item, str | bytes) for item in array.flat):
+            raise TypeError(f"{name} must be numeric, but it holds text")
+        array = np.where(missing_objects(array), np.nan, array)
+    elif array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers, not values of type {array.dtype}")
+    try:
+        return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be numeric: {error}") from None
+
+
+def missing_objects(array: Array) -> Array:
+    """Where an object array holds None, NaN or a data frame library's missing value."""
+    flags = [item is None or type(item).__name__ == "NAType" or item != item for item in array.flat]
+    return np.array(flags, dtype=bool).reshape(array.shape)
+
+
+def require_finite(values: Features, name: str) -> None:
+    """Name the first NaN or infinity, looking at a block of rows at a time."""
+    stored = values.data if sp.issparse(values) else values
+    with np.errstate(all="ignore"):
+        if np.isfinite(stored.sum()):
+            return
+    if sp.issparse(values):
+        entries = values.tocoo()
+        for at in np.flatnonzero(~np.isfinite(entries.data))[:1]:
+            raise _not_finite(name, entries.data[at], (entries.row[at], entries.col[at]))
+        return
+    values = np.atleast_1d(values)
+    for start in range(0, len(values), 4096):
+        for row, *rest in np.argwhere(~np.isfinite(values[start : start + 4096]))[:1]:
+            raise _not_finite(name, values[(start + row, *rest)], (start + row, *rest))
+
+
+def _not_finite(name: str, value: float, where: tuple[int, ...]) -> ValueError:
+    what = "a missing value (NaN)" if np.isnan(value) else "an infinite value"
+    place = f"index {where[0]}" if len(where) == 1 else f"row {where[0]}, column {where[1]}"
+    return ValueError(f"{name} has {what} at {place}")
+
+
+def as_vector(value: Any, name: str, length: int | None = None, per: str = "row of x") -> Floats:
+    """A float vector, which may not be finite; one column counts as a vector."""
+    array = as_numbers(value, name)
+    if array.ndim == 0 or (array.ndim == 2 and array.shape[1] == 1):
+        array = array.reshape(-1)
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be a vector, not an array of shape {array.shape}")
+    if length is not None and len(array) != length:
+        raise ValueError(f"{name} needs one value per {per} ({length}), but has {len(array)}")
+    return array
+
+
+def as_finite_vector(value: Any, name: str, length: int | None = None) -> Floats:
+    array = as_vector(value, name, length)
+    require_finite(array, name)
+    return array
+
+
+def as_columns(value: Any, name: str, rows: int, columns: int | None = None) -> Floats:
+    """A finite, column-major matrix; a vector is one column."""
+    array = as_numbers(value, name)
+    require_finite(array, name)
+    matrix = array[:, None] if array.ndim == 1 else array
+    if matrix.ndim != 2 or len(matrix) != rows or matrix.shape[1] != (columns or matrix.shape[1]):
+        wanted = f"{rows} rows" if columns in (None, 1) else f"shape ({rows}, {columns})"
+        single = " and one column" if columns == 1 else ""
+        raise ValueError(f"{name} must have {wanted}{single} to match x, not shape {array.shape}")
+    if matrix.shape[1] == 0:
+        raise ValueError(f"{name} has no columns")
+    return np.asfortranarray(matrix)
+
+
+def as_weights(value: Any, rows: int) -> Floats:
+    if value is None:
+        return np.ones(rows)
+    weights = as_finite_vector(value, "weights", rows)
+    if weights.min() < 0:
+        raise ValueError(f"weights must not be negative, but index {weights.argmin()} is")
+    with np.errstate(over="ignore"):
+        if not 0 < weights.sum() < np.inf:
+            raise ValueError(f"weights must have a positive, finite sum, not {weights.sum()}")
+    return weights
+
+
+def column_names(value: Any) -> tuple[str, ...] | None:
+    """A data frame's column names."""
+    columns = getattr(value, "column_names", getattr(value, "columns", None))
+    return None if columns is None else tuple(map(str, columns))
+
+
+def as_features(value: Any, name: str) -> Features:
+    """A contiguous float matrix or a canonical CSC array, which may not be finite."""
+    if sp.issparse(value) and value.ndim == 2:
+        matrix = sp.csc_array(value)
+        matrix.data = np.ascontiguousarray(as_numbers(matrix.data, name))
+        if not matrix.has_canonical_format:
+            matrix = matrix.copy()
+            matrix.sum_duplicates()
+    else:
+        matrix = as_numbers(value, name, keep_float32=True)
+        if not (matrix.flags.forc and matrix.flags.aligned):
+            matrix = np.array(matrix, order="F")
+    if matrix.ndim != 2:
+        raise ValueError(f"{name} must be a matrix, not an array of shape {matrix.shape}")
+    return matrix

@@ -1,0 +1,43 @@
+"""R's `glmnet.control`, given per call."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from .scalars import as_integer, as_number, reject_unknown
+
+# R's settings for its own algorithm. They are accepted, so that calls carry over, and unused.
+_WITHOUT_EFFECT = ("exmx", "prec", "mxit", "itrace", "trace_it", "epsnr", "mxitnr")
+# Arguments of `glmnet` that R 5.0 also takes in `control`
+ARGUMENTS_IN_CONTROL = ("thresh", "maxit", "dfmax", "pmax")
+
+
+@dataclass(frozen=True)
+class Control:
+    fdev: float = 1e-5
+    devmax: float = 0.999
+    eps: float = 1e-6
+    big: float = 9.9e35
+    mnlam: int = 5
+    pmin: float = 1e-9
+
+
+_FIELDS = [field.name for field in fields(Control)]
+
+
+def as_control(value: Any) -> Control:
+    if value is None:
+        return Control()
+    if not isinstance(value, Mapping):
+        raise TypeError(f"control must be a dict such as {{'fdev': 0}}, not {value!r}")
+    reject_unknown(value, [*_FIELDS, *_WITHOUT_EFFECT, *ARGUMENTS_IN_CONTROL], "control")
+    checked: dict[str, Any] = {}
+    for name in value.keys() & _FIELDS:
+        label = f"control[{name!r}]"
+        if name == "mnlam":
+            checked[name] = as_integer(value[name], label, least=1)
+        elif (number := as_number(value[name], label)) < 0 or (name == "big" and number == 0):
+            raise ValueError(f"{label} must be positive, not {number!r}")
+        else:
+            checked[name] = number
+    return Control(**checked)

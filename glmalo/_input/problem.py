@@ -1,0 +1,86 @@
+"""A checked problem: all that the solver needs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._families import Family, Response, find_family
+from .._types import Features, Floats, Mask
+from .arrays import as_features, as_weights, column_names
+from .settings import Settings, as_excluded, read_settings
+
+
+@dataclass(frozen=True)
+class Problem:
+    """x is shared, never copied; its values are checked when the solver first reads them."""
+
+    x: Features
+    response: Response
+    offset: Floats | None  # n x K
+    family: Family
+    settings: Settings
+    variable_names: tuple[str, ...] | None
+    given_y: Any
+    given_weights: Floats
+    training: Mask | None = None  # the rows in use, if not all; the others have weight 0
+
+    @property
+    def nobs(self) -> int:
+        return len(self.given_weights) if self.training is None else int(self.training.sum())
+
+    @cached_property
+    def unit_weights(self) -> Floats:
+        """The weights, scaled to sum to 1."""
+        return self.response.weights / self.response.weights.sum()
+
+    @cached_property
+    def excluded(self) -> Mask:
+        settings = self.settings
+        excluded = settings.excluded | np.isinf(settings.penalty_factor)
+        if settings.exclude_rule is None:
+            return excluded
+        data = [self.x, np.asarray(self.given_y), self.given_weights]
+        if self.training is not None:
+            data = [values[self.training] for values in data]
+        return excluded | as_excluded(settings.exclude_rule(*data), len(excluded))
+
+    def restricted(self, training: Mask) -> "Problem":
+        """The same problem on some of the rows."""
+        response = replace(self.response, weights=self.response.weights * training)
+        if not response.weights.any():
+            raise ValueError("weights are 0 on all the training rows")
+        self.family.check_rows(response)
+        return replace(self, response=response, training=training)
+
+    def with_settings(self, **changes: Any) -> "Problem":
+        return replace(self, settings=replace(self.settings, **changes))
+
+
+def read_problem(
+    x: Any, y: Any, family: Any, options: Mapping[str, Any], least_columns: int = 2
+) -> Problem:
+    """Check a call of `glmnet`; `options` has every one of its keywords."""
+    kind = find_family(family, options)
+    features = as_features(x, "x")
+    n, p = features.shape
+    if n < 2 or p < least_columns:
+        raise ValueError(
+            f"x needs at least 2 rows and {least_columns} columns, but has shape {(n, p)}"
+        )
+    weights = as_weights(options["weights"], n)
+    response = kind.read(y, weights, options["strata"])
+    kind.check(response)
+    offset = options["offset"]
+    return Problem(
+        x=features,
+        response=response,
+        offset=None if offset is None else kind.read_offset(offset, "offset", n, response.outputs),
+        family=kind,
+        settings=read_settings(options, p),
+        variable_names=column_names(x),
+        given_y=y,
+        given_weights=weights,
+    )

@@ -1,0 +1,61 @@
+"""The lambdas of a path, and how closely each is solved."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._input.problem import Problem
+from .._types import Floats, Mask
+
+_DEFAULT_THRESH, _DEFAULT_TOLERANCE = 1e-7, 1e-5
+_LONGEST_STEP = 2.5  # a larger ratio between lambdas is bridged, to keep warm starts warm
+
+
+@dataclass(frozen=True)
+class Schedule:
+    lambdas: Floats
+    tolerances: Floats
+    wanted: Mask  # false for the bridging points
+
+
+def kkt_tolerance(thresh: float) -> float:
+    """The KKT violation allowed, relative to the null model's largest gradient."""
+    return _DEFAULT_TOLERANCE * (thresh / _DEFAULT_THRESH) ** 0.5
+
+
+def default_grid(problem: Problem, lambda_max: float) -> Floats:
+    settings = problem.settings
+    ratio = settings.lambda_min_ratio
+    if ratio is None:
+        ratio = 0.01 if problem.nobs < problem.x.shape[1] else 1e-4
+    ratio = max(ratio, problem.family.least_ratio(settings.control))
+    return lambda_max * ratio ** (np.arange(settings.nlambda) / max(settings.nlambda - 1, 1))
+
+
+def plan(
+    lambdas: Floats, lambda_max: float, null_lambda: float, tolerance: float, rounding: float
+) -> Schedule:
+    """`null_lambda` is where the first column enters, and `rounding` the least usable tolerance."""
+    bridges = _bridges(lambdas, null_lambda) if 0 < null_lambda < np.inf else np.empty(0)
+    wanted = np.ones(len(lambdas), dtype=bool)
+    if bridges.size:
+        places = np.searchsorted(-lambdas, -bridges)
+        lambdas, wanted = np.insert(lambdas, places, bridges), np.insert(wanted, places, False)
+    # Far down the path a violation must also be small beside lambda, or the active set and the
+    # gain in deviance would be noise.
+    depth = lambdas / lambda_max if lambda_max > 0 else np.zeros(len(lambdas))
+    tolerances = np.maximum(tolerance * np.clip(1000 * depth, 1e-3, 0.99), min(rounding, tolerance))
+    if bridges.size:
+        tolerances[~wanted] = np.maximum(tolerance, 0.02 * np.minimum(depth[~wanted], 1))
+    return Schedule(lambdas, tolerances, wanted)
+
+
+def _bridges(lambdas: Floats, null_lambda: float) -> Floats:
+    # At lambda = 0 there are no kinks left to follow, so one Newton solve is quickest.
+    stops = np.clip(lambdas[lambdas > 0], 1e-5 * null_lambda, null_lambda)
+    starts = np.concatenate([[null_lambda], stops[:-1]])
+    bridges = [
+        np.geomspace(starts[k], stops[k], int(np.log2(starts[k] / stops[k])) + 2)[1:-1]
+        for k in np.flatnonzero(starts > _LONGEST_STEP * stops)
+    ]
+    return np.concatenate(bridges) if bridges else np.empty(0)

@@ -1,0 +1,122 @@
+"""The objective in the kernels' coordinates: a loss, and each column's penalty."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from glmalo_cy.design import Design
+from glmalo_cy.loss import GramLoss, Loss, RowLoss
+from glmalo_cy.runtime import Runtime
+
+from .._families.gaussian import Gaussian, Target
+from .._input.problem import Problem
+from .._types import Floats, Indices
+from .design import Scaling, standardised_design
+
+_MOST_GRAM_COLUMNS = 6000
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Z'WZ and Z'Wy, intercept first: all that squared error needs of the data."""
+
+    gram: Floats
+    products: Floats
+
+
+@dataclass(frozen=True)
+class Objective:
+    problem: Problem
+    scaling: Scaling
+    loss: Loss
+    target: Target | None  # for squared error
+    design: Design | None = None
+    moments: Moments | None = None
+
+    @property
+    def fits_intercept(self) -> bool:
+        return self.problem.settings.intercept and self.problem.family.has_intercept
+
+    def start(self) -> Floats:
+        problem = self.problem
+        if self.target is not None or not self.fits_intercept:
+            return np.zeros(problem.response.outputs)
+        return problem.family.start(problem.response, problem.unit_weights, problem.offset)
+
+    def penalty(self) -> "PenaltyTerms":
+        problem, settings, scaling = self.problem, self.problem.settings, self.scaling
+        factors = np.where(problem.excluded, 1, settings.penalty_factor)
+        if problem.family.resets_constant_factors:
+            factors[scaling.sd == 0] = 1
+        factors *= len(factors) / factors.sum()
+        usable = (scaling.sd > 0) & ~problem.excluded
+        if not usable.any():
+            left = "that is not excluded " if problem.excluded.any() else ""
+            raise ValueError(f"every column of x {left}is constant, so there is nothing to fit")
+        unit = (scaling.sd if settings.standardize else 1) / scaling.scale
+        ridge_scale = 1.0
+        if isinstance(problem.family, Gaussian) and problem.family.scales_ridge:
+            assert self.target is not None
+            ridge_scale = np.sqrt(self.target.squares[0])
+        return PenaltyTerms(
+            penalised=np.flatnonzero(usable & (factors > 0)),
+            unpenalised=np.flatnonzero(usable & (factors == 0)),
+            unit=unit,
+            strength=factors * unit,
+            l1=settings.alpha * factors * unit,
+            l2=(1 - settings.alpha) * factors * unit * (unit / ridge_scale),
+            lower=settings.lower_limits * scaling.scale,
+            upper=settings.upper_limits * scaling.scale,
+        )
+
+
+@dataclass(frozen=True)
+class PenaltyTerms:
+    """Column j pays lambda (l1 |theta| + l2 theta^2 / 2), within [lower, upper]."""
+
+    penalised: Indices
+    unpenalised: Indices
+    unit: Floats  # R's standardised coefficient b is theta * unit
+    strength: Floats  # l1 at alpha = 1
+    l1: Floats
+    l2: Floats
+    lower: Floats
+    upper: Floats
+
+
+def squared_error_target(problem: Problem) -> Target | None:
+    if not isinstance(problem.family, Gaussian):
+        return None
+    y = problem.response.y if problem.offset is None else problem.response.y - problem.offset
+    return problem.family.target(y, problem.unit_weights, problem.settings.intercept)
+
+
+def build_objective(problem: Problem, runtime: Runtime) -> Objective:
+    design, scaling = standardised_design(problem, runtime)
+    weights, target = problem.unit_weights, squared_error_target(problem)
+    response, offset = problem.response, problem.offset
+    if target is not None:
+        if _gram_pays(problem):
+            moments = Moments(*design.cross_products(weights, target.values * weights[:, None]))
+            loss = gram_loss(moments, target, runtime)
+            return Objective(problem, scaling, loss, target, design, moments)
+        response, offset = replace(response, y=target.values), None
+    kernel = problem.family.kernel(response, weights)
+    return Objective(problem, scaling, RowLoss(design, kernel, offset), target, design)
+
+
+def gram_loss(moments: Moments, target: Target, runtime: Runtime) -> Loss:
+    squares = (target.squares / target.scale**2).sum()
+    return GramLoss(moments.gram, moments.products, squares, runtime)
+
+
+def _gram_pays(problem: Problem) -> bool:
+    """Whether to form all of Z'WZ at once, after which no step reads x."""
+    (n, p), settings = problem.x.shape, problem.settings
+    if sp.issparse(problem.x):
+        return p * p < 2 * problem.x.nnz
+    # Through BLAS it costs about p / 8 passes over x, and a point needs three without it.
+    points = settings.nlambda if settings.lambda_ is None else 10 + len(settings.lambda_)
+    likely_used = min(p, settings.pmax, p - problem.excluded.sum())
+    return bool(p <= min(n, 24 * points, _MOST_GRAM_COLUMNS) and 3 * likely_used > p)

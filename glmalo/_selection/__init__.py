@@ -1,0 +1,1 @@
+"""Choosing lambda, by cross-validation or by leave-one-out."""

@@ -1,0 +1,128 @@
+"""What cross-validation and leave-one-out both return."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._display import plots, tables
+from .._fit.result import GlmnetFit
+from .._input.scalars import as_choice
+from .._types import Array, Features, Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_NAMED = {"lambda_min": 0, "lambda_1se": 1, "lambda.min": 0, "lambda.1se": 1}
+
+
+def named_choice(s: str) -> int:
+    """0 for lambda_min and 1 for lambda_1se."""
+    return _NAMED[as_choice(s, "s", _NAMED)]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class TunedFit:
+    """A path with an estimate of its error at each lambda."""
+
+    lambda_: Floats
+    cvm: Floats
+    cvsd: Floats
+    index: tuple[int, int]
+    name: str
+    type_measure: str
+    glmnet_fit: GlmnetFit
+    call: str
+
+    @property
+    def cvup(self) -> Floats:
+        return self.cvm + self.cvsd
+
+    @property
+    def cvlo(self) -> Floats:
+        return self.cvm - self.cvsd
+
+    @property
+    def nzero(self) -> Array:
+        fit = self.glmnet_fit
+        if fit.dfmat is None or fit.grouped:
+            return fit.df
+        return np.ceil(np.median(fit.dfmat, axis=0)).astype(int)
+
+    @property
+    def lambda_min(self) -> float:
+        return float(self.lambda_[self.index[0]])
+
+    @property
+    def lambda_1se(self) -> float:
+        return float(self.lambda_[self.index[1]])
+
+    def coef(self, s: ArrayLike | None = "lambda_1se", **options: Any) -> Floats:
+        """Give the coefficients of the full fit at `s`.
+
+        Parameters
+        ----------
+        s : {"lambda_1se", "lambda_min"}, float or array_like
+            R's spellings, with a dot, are accepted too.
+        **options
+            As for `GlmnetFit.coef`.
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> x = np.random.default_rng(0).standard_normal((50, 3))
+        >>> glmalo.cv_glmnet(x, 2 * x[:, 0], seed=1).coef("lambda_min").round().tolist()[1:]
+        [2.0, 0.0, 0.0]
+        """
+        return self.predict(s=s, type="coefficients", **options)
+
+    def predict(
+        self,
+        newx: Features = None,
+        s: ArrayLike | None = "lambda_1se",
+        type: str = "link",
+        newoffset: ArrayLike | None = None,
+        **options: Any,
+    ) -> Any:
+        """Predict from the full fit at `s`.
+
+        Parameters
+        ----------
+        s : {"lambda_1se", "lambda_min"}, float or array_like
+        newx, type, newoffset, **options
+            As for `GlmnetFit.predict`.
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> x = np.random.default_rng(0).standard_normal((50, 3))
+        >>> glmalo.cv_glmnet(x, 2 * x[:, 0], seed=1).predict([[1, 0, 0]]).round().tolist()
+        [2.0]
+        """
+        if isinstance(s, str):
+            s = self.lambda_[self.index[named_choice(s)]]
+        return self.glmnet_fit.predict(newx, s, type, newoffset, **options)
+
+    def plot(self, sign_lambda: int = 1, ax: "Axes | None" = None) -> "Axes":
+        """Plot the error and its standard error against log lambda. Needs matplotlib.
+
+        Parameters
+        ----------
+        sign_lambda : {1, -1}
+        ax : matplotlib Axes, optional
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> x = np.random.default_rng(0).standard_normal((50, 3))
+        >>> glmalo.cv_glmnet(x, 2 * x[:, 0], seed=1).plot().get_ylabel()
+        'Mean-Squared Error'
+        """
+        return plots.plot_risk(self, sign_lambda, ax)
+
+    def __str__(self) -> str:
+        return tables.tuning_table(self)
+
+    def __repr__(self) -> str:
+        return str(self)

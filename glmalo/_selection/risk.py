@@ -1,0 +1,76 @@
+"""From losses to a risk curve, and from the curve to a lambda."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._errors import warn
+from .._families import Family, Measure, Response
+from .._input.scalars import as_choice
+from .._types import Floats
+
+_MEASURES = ("default", "mse", "deviance", "class", "auc", "mae", "C")
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The error of one set of rows at each lambda."""
+
+    weight: float
+    mean: Floats  # NaN where the set has no score
+    spread: Floats  # the standard deviation of the rows' losses
+    rows: int
+
+    @classmethod
+    def of_rows(cls, losses: Floats, weights: Floats) -> "Tally":
+        total, rows = weights.sum(), len(weights)
+        if not weights.all():  # their losses may be infinite
+            losses, weights = losses[weights > 0], weights[weights > 0]
+        with np.errstate(invalid="ignore", over="ignore"):
+            mean = weights @ losses / total
+            unit = np.where(mean > 0, mean, 1)  # squared losses could overflow
+            spread = np.sqrt(weights @ ((losses - mean) / unit) ** 2 / total) * unit
+        return cls(total, mean, spread, rows)
+
+
+def tally_rows(measure: Measure, response: Response, eta: Floats) -> Tally:
+    if measure.row_loss is not None:
+        return Tally.of_rows(measure.row_loss(response.y, eta), response.weights)
+    assert measure.score is not None
+    return Tally(response.weights.sum(), measure.score(response, eta), np.zeros(1), len(eta))
+
+
+def risk_curve(tallies: Sequence[Tally], by_rows: bool) -> tuple[Floats, Floats]:
+    """cvm and cvsd, with either the sets or their rows as the units."""
+    means = np.array([tally.mean for tally in tallies])
+    scored = ~np.isnan(means)
+    weights = np.array([[tally.weight] for tally in tallies]) * scored
+    if not weights.any(axis=0).all():
+        raise ValueError("no fold could be scored with this type_measure; use fewer, larger folds")
+    weights /= weights.sum(axis=0)
+    with np.errstate(invalid="ignore"):
+        cvm = (weights * np.where(scored, means, 0)).sum(axis=0)
+        distances = abs(means - cvm)
+    if by_rows:
+        distances = np.hypot(distances, [tally.spread for tally in tallies])
+    spread = np.hypot.reduce(np.sqrt(weights) * np.where(scored, distances, 0), axis=0)
+    units = sum(tally.rows for tally in tallies) if by_rows else len(tallies)
+    return cvm, np.where(np.isfinite(cvm), spread / np.sqrt(units - 1), np.inf)
+
+
+def choose(cvm: Floats, cvsd: Floats, higher_is_better: bool) -> tuple[int, int]:
+    """The first best point, and the first within a standard error of it."""
+    risk = -cvm if higher_is_better else cvm
+    best = int(risk.argmin())
+    return best, int((risk <= risk[best] + cvsd[best]).argmax())
+
+
+def measure_name(family: Family, type_measure: Any) -> str:
+    """The key of the measure to use. One that does not apply gives way to the default, as in R."""
+    measures = family.measures()
+    default = next(iter(measures))
+    if as_choice(type_measure, "type_measure", _MEASURES) not in (*measures, "default"):
+        warn(f"type_measure={type_measure!r} does not apply to {family.name}; using {default!r}")
+    return type_measure if type_measure in measures else default

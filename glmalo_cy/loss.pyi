@@ -1,0 +1,14 @@
+from .arrays import Floats
+from .design import Design
+from .family import Family
+from .runtime import Runtime
+
+class Loss: ...
+
+class RowLoss(Loss):
+    def __init__(self, design: Design, family: Family, offset: Floats | None) -> None: ...
+
+class GramLoss(Loss):
+    def __init__(
+        self, gram: Floats, products: Floats, squares: float, runtime: Runtime
+    ) -> None: ...
