@@ -1,0 +1,30 @@
+# Each target sets up what it needs in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+KERNELS := $(wildcard glmalo_cy/*.pyx glmalo_cy/*.pxd glmalo_cy/*.h glmalo_cy/*.c)
+
+.PHONY: demo test lint clean
+
+demo: .venv/installed
+	$(BIN)/python examples/demo.py
+
+test: .venv/installed
+	$(BIN)/python -m pytest
+
+lint: .venv/installed
+	$(BIN)/python -m pip install --quiet ruff mypy cython-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint glmalo_cy/*.pyx glmalo_cy/*.pxd
+	$(BIN)/mypy
+
+clean:
+	rm -rf .venv build dist demo-output *.egg-info glmalo_cy/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
+	@echo "Installing into .venv; compiling the kernels takes a minute or two."
+	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	touch $@

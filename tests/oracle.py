@@ -1,0 +1,76 @@
+"""The objective in plain NumPy, written from its definition and sharing nothing with glmalo."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.special import expit, softmax
+
+
+class Oracle:
+    """Coefficients here are R's standardised ones, b = beta * sd, as p x K."""
+
+    def __init__(self, x, y, family="gaussian", **options):
+        self.x = x.toarray() if sp.issparse(x) else np.asarray(x, dtype=float)
+        self.y, self.family, self.options = np.asarray(y), family, options
+        n, p = self.x.shape
+        self.w = np.asarray(options.get("weights", np.ones(n)), dtype=float)
+        self.w = self.w / self.w.sum()
+        self.intercept = options.get("intercept", True)
+        self.offset = np.reshape(options.get("offset", np.zeros(n)), (n, -1))
+        centred = self.x - self.w @ self.x
+        sd = np.sqrt(self.w @ centred**2)
+        self.sd = np.where(sd > 0, sd, 1) if options.get("standardize", True) else np.ones(p)
+        self.z = (centred if self.intercept else self.x) / self.sd
+        self.usable = np.ptp(self.x[self.w > 0], axis=0) > 0
+        factors = np.array(options.get("penalty_factor", np.ones(p)), dtype=float)
+        factors[options.get("exclude", [])] = 1
+        self.usable[options.get("exclude", [])] = False
+        factors = (factors * p / factors.sum())[:, None]
+        alpha = options.get("alpha", 1)
+        self.l1, self.l2 = alpha * factors, (1 - alpha) * factors / self.ridge_scale()
+        self.lower = (options.get("lower_limits", -np.inf) * self.sd)[:, None]
+        self.upper = (options.get("upper_limits", np.inf) * self.sd)[:, None]
+        self.grouped = options.get("type_multinomial") == "grouped"
+
+    def ridge_scale(self):
+        if self.family != "gaussian":
+            return 1
+        target = self.y - self.offset[:, 0]
+        return np.sqrt(self.w @ (target - self.intercept * (self.w @ target)) ** 2)
+
+    def slope(self, eta):
+        """The gradient of the loss in eta, n x K."""
+        if self.family == "multinomial":
+            residual = softmax(eta, axis=1) - np.eye(eta.shape[1])[self.y]
+        else:
+            mean = {"gaussian": np.positive, "binomial": expit}[self.family](eta)
+            residual = mean - self.y.reshape(eta.shape)
+        return self.w[:, None] * residual
+
+    def split(self, coef):
+        """b and eta, from one column of `fit.coef()`."""
+        coef = coef.reshape(len(coef), -1)
+        beta = coef[-len(self.sd) :]
+        return beta * self.sd[:, None], self.x @ beta + coef[0] * self.intercept + self.offset
+
+    def size(self, values):
+        return np.linalg.norm(values, axis=1, keepdims=True) if self.grouped else abs(values)
+
+    def violation(self, coef, lambda_):
+        """The largest violation of the KKT conditions, limits included."""
+        b, eta = self.split(coef)
+        assert (self.lower <= b).all() and (b <= self.upper).all() and not b[~self.usable].any()
+        slope, size = self.slope(eta), self.size(b)
+        gradient = self.z.T @ slope + lambda_ * self.l2 * b
+        gradient += lambda_ * self.l1 * b / np.where(size > 0, size, 1)
+        blocked = ((b <= self.lower) & (gradient > 0)) | ((b >= self.upper) & (gradient < 0))
+        excess = self.size(np.where(blocked, 0, gradient)) - lambda_ * self.l1 * (size == 0)
+        return max(excess[self.usable].max(), self.intercept * abs(slope.sum(axis=0)).max())
+
+    def relative_violations(self, fit, null_coef=None):
+        """Over the null model's largest gradient; by default the first point is that model."""
+        coef, first = fit.coef(), int(null_coef is None)
+        eta = self.split(coef[..., 0] if first else null_coef)[1]
+        penalised = self.usable & ((self.l1 + self.l2)[:, 0] > 0)
+        largest = self.size(self.z.T @ self.slope(eta))[penalised].max()
+        points = range(first, len(fit.lambda_))
+        return np.array([self.violation(coef[..., k], fit.lambda_[k]) for k in points]) / largest

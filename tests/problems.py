@@ -1,0 +1,48 @@
+"""Seeded problems for the tests."""
+
+import numpy as np
+import scipy.sparse as sp
+from hypothesis import strategies as st
+
+KINDS = ["gaussian", "binomial", "multinomial", "grouped"]
+
+
+def simulate(kind, n=80, p=6, seed=0, density=1.0, outputs=3):
+    """Give x, y and the keywords that select the family."""
+    rng = np.random.default_rng(seed)
+    x = (rng.standard_normal((n, p)) + 0.5 * rng.standard_normal((n, 1))) * rng.uniform(0.5, 2, p)
+    x = (x + rng.uniform(-1, 1, p)) * (rng.random((n, p)) < density)
+    eta = x[:, :2] @ rng.standard_normal((2, outputs))
+    eta = (eta - eta.mean(axis=0)) / eta.std(axis=0)
+    if kind == "gaussian":
+        return x, 4 + 3 * eta[:, 0] + 2 * rng.standard_normal(n), {"family": kind}
+    classes = 2 if kind == "binomial" else outputs
+    y = (eta + rng.gumbel(size=eta.shape))[:, :classes].argmax(axis=1)
+    y[: 8 * classes] = np.arange(8 * classes) % classes
+    if kind == "grouped":
+        return x, y, {"family": "multinomial", "type_multinomial": "grouped"}
+    return x, y, {"family": kind}
+
+
+@st.composite
+def random_calls(draw, kinds=KINDS, wide=True):
+    """x, y and a random combination of options."""
+    kind, seed = draw(st.sampled_from(kinds)), draw(st.integers(0, 10**6))
+    n, p = draw(st.sampled_from([(60, 3), (70, 12), (40, 70)][: 2 + wide]))
+    sparse, outputs = draw(st.booleans()), draw(st.integers(2, 4))
+    x, y, options = simulate(kind, n, p, seed, 0.5 if sparse else 1, outputs)
+    rng = np.random.default_rng([seed, 1])
+    several = options["family"][0] == "m"
+    choices = {
+        "alpha": draw(st.sampled_from([0, 0.05, 0.5])),
+        "standardize": False,
+        "intercept": False,
+        "weights": rng.uniform(0.2, 3, n) * (np.arange(n) < n - 2),
+        "offset": rng.normal(0, 0.3, (n, outputs) if several else n),
+        "penalty_factor": np.r_[0, rng.uniform(0.3, 2, p - 1)],
+        "exclude": [p - 1],
+        "lower_limits": draw(st.sampled_from([0, -0.2])),
+        "upper_limits": 0.3,
+    }
+    options |= {name: value for name, value in choices.items() if draw(st.booleans())}
+    return sp.csc_array(x) if sparse else x, y, options | {"nlambda": 12}

@@ -1,0 +1,71 @@
+"""Classic ALO, against brute force and against the proximal-Jacobian formula."""
+
+import numpy as np
+from hypothesis import given
+from numpy.testing import assert_allclose
+from oracle import Oracle
+from problems import random_calls, simulate
+from scipy.linalg import block_diag
+
+import glmalo
+
+
+def test_exact_for_ridge():
+    x, y, _ = simulate("gaussian", 30, 40)
+    weights, lambdas = np.linspace(0.5, 2, 30), [5, 0.5, 0.05]
+    options = {"alpha": 0, "weights": weights}
+    alo = glmalo.alo_glmnet(x, y, **options, lambda_=lambdas, method="newton", thresh=1e-16)
+    oracle = Oracle(x, y, **options)
+    z, expected = np.column_stack([np.ones(30), oracle.z]), np.empty((30, 3))
+    for i, k in np.ndindex(expected.shape):
+        w = oracle.w * (np.arange(30) != i)
+        hessian = z.T @ (w[:, None] * z) + np.diag(np.r_[0, lambdas[k] * oracle.l2[:, 0]])
+        expected[i, k] = z[i] @ np.linalg.solve(hessian, z.T @ (w * y))
+    assert_allclose(alo.fit_preval, expected, atol=1e-6)
+    losses = (y[:, None] - expected) ** 2
+    assert_allclose(alo.cvm, oracle.w @ losses, rtol=1e-6)
+    assert_allclose(alo.cvsd, np.sqrt(oracle.w @ (losses - alo.cvm) ** 2 / 29), rtol=1e-5)
+
+
+def proximal_jacobians(oracle, b, lambda_):
+    """For each column, the Jacobian of the unit-step proximal map where it gives b."""
+    identity = np.eye(b.shape[1])
+    for j, row in enumerate(b):
+        kink, stiffness = lambda_ * oracle.l1[j, 0], (1 + lambda_ * oracle.l2[j, 0]) * identity
+        free = oracle.usable[j] & (oracle.lower[j] < row) & (row < oracle.upper[j])
+        free &= (oracle.size(b)[j] > 0) | (kink == 0)
+        if oracle.grouped and row.any():
+            stiffness += kink * (identity - np.outer(row, row) / (row @ row)) / (row @ row) ** 0.5
+        jacobian, block = 0 * identity, np.ix_(free, free)
+        jacobian[block] = np.linalg.inv(stiffness[block])
+        yield jacobian
+
+
+@given(random_calls(wide=False))
+def test_agrees_with_the_proximal_jacobian_form(call):
+    x, y, options = call
+    if options["family"] == "multinomial" and options.keys() & {"lower_limits", "upper_limits"}:
+        options["alpha"] = 0.5  # or the active set would depend on the shift that is reported
+    alo = glmalo.alo_glmnet(x, y, **options, method="newton", thresh=1e-16)
+    oracle, point = Oracle(x, y, **options), min(5, len(alo.lambda_) - 1)
+    b, eta = oracle.split(alo.glmnet_fit.coef()[..., point])
+    identity = np.eye(eta.shape[1])
+    jacobian = block_diag(
+        oracle.intercept * identity, *proximal_jacobians(oracle, b, alo.lambda_[point])
+    )
+    rows = np.array([np.kron(np.r_[1, row], identity) for row in oracle.z])
+    slope = oracle.slope(eta)
+    curvature = np.stack(
+        [oracle.slope(eta + h) - oracle.slope(eta - h) for h in 1e-5 * identity], 2
+    )
+    curvature /= 2e-5
+    hessian = np.einsum("ika,ikl,ilb->ab", rows, curvature, rows, optimize=True)
+    system = jacobian @ hessian + np.eye(len(hessian)) - jacobian
+    reach = rows @ np.linalg.pinv(system, rcond=1e-9) @ jacobian @ rows.transpose(0, 2, 1)
+    expected = (
+        eta + (reach @ np.linalg.solve(identity - curvature @ reach, slope[..., None]))[..., 0]
+    )
+    found = alo.fit_preval[..., point].reshape(eta.shape)
+    if options["family"] == "multinomial":
+        found, expected = (v - v.mean(axis=1, keepdims=True) for v in (found, expected))
+    assert_allclose(found, expected, atol=1e-5)
