@@ -1,5 +1,6 @@
 """glmnet for Python, with R's numbers and leave-one-out tuning from a single fit."""
 
+from . import families
 from ._errors import ConvergenceWarning, GlmaloWarning
 from ._fit.api import glmnet
 from ._fit.result import GlmnetFit

@@ -22,6 +22,18 @@ cdef class Family(Workspace):
         self.weights = self.borrow_doubles(weights, self.n)
         self.doubles(&self.diagonal, self.n)
 
+    def losses(self, eta):
+        """Give the loss at each of several points: `eta` is n x K x L, column-major."""
+        cdef Py_ssize_t size = self.n * self.outputs, count = eta.size // size, point
+        values, scratch = np.empty(count), np.empty(size)
+        cdef const double* at = <double*>address(eta, "float64", size * count)
+        cdef double* out = <double*>address(values, "float64", count)
+        cdef double* gradient = <double*>address(scratch, "float64", size)
+        with nogil:
+            for point in range(count):
+                out[point] = self.evaluate(at + point * size, gradient)
+        return values
+
     def derivatives(self, eta):
         """Give the loss, its gradient, and the diagonal part a of its curvature."""
         cdef Py_ssize_t size = self.n * self.outputs
@@ -125,6 +137,43 @@ cdef class Binomial(Family):
 
 
 @cython.final
+cdef class Poisson(Family):
+    """e^eta - y eta, less its value at eta = log y."""
+
+    cdef double saturated
+
+    def __init__(self, y, weights):
+        super().__init__(y, weights)
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            self.saturated += self.weights[i] * (self.y[i] - y_log_y(self.y[i]))
+            self.magnitude += self.weights[i] * (self.y[i] + fabs(y_log_y(self.y[i])))
+
+    cdef double evaluate(self, const double* eta, double* gradient) except? -1 nogil:
+        cdef double terms[CHUNK]
+        cdef double loss = -self.saturated
+        cdef Py_ssize_t chunk, i, at, count
+        for chunk in range((self.n + CHUNK - 1) // CHUNK):
+            at = chunk * CHUNK
+            count = min(<Py_ssize_t>CHUNK, self.n - at)
+            copy(eta + at, count, terms)
+            simd.exp(count, terms)
+            for i in range(count):
+                gradient[at + i] = self.weights[at + i] * (terms[i] - self.y[at + i])
+                terms[i] -= self.y[at + i] * eta[at + i]
+            loss += simd.dot(count, terms, self.weights + at)
+        return loss
+
+    cdef int expand(self, const double* eta) except -1 nogil:
+        cdef Py_ssize_t i
+        copy(eta, self.n, self.diagonal)
+        simd.exp(self.n, self.diagonal)
+        for i in range(self.n):
+            self.diagonal[i] *= self.weights[i]
+        return 0
+
+
+@cython.final
 cdef class Multinomial(Family):
     """log sum_k e^eta_k - y . eta, for rows of proportions y."""
 
@@ -204,4 +253,35 @@ cdef class Multinomial(Family):
                 at = k * self.n + chunk * CHUNK
                 for i in range(count):
                     out[at + i] = self.diagonal[at + i] * (v[at + i] - mean[i])
+        return 0
+
+
+@cython.final
+cdef class Callback(Family):
+    """A loss written in Python, as two functions of eta that include the weights.
+
+    `first` gives the loss and its gradient, and `second` the curvature.
+    """
+
+    cdef object first, second
+
+    def __init__(self, y, weights, first, second):
+        super().__init__(y, weights)
+        self.first, self.second = first, second
+
+    cdef object as_array(self, const double* eta):
+        array = np.empty(self.n)
+        copy(eta, self.n, <double*>address(array, "float64", self.n))
+        return array
+
+    cdef double evaluate(self, const double* eta, double* gradient) except? -1 nogil:
+        with gil:
+            loss, slope = self.first(self.as_array(eta))
+            copy(<double*>address(slope, "float64", self.n), self.n, gradient)
+            return loss
+
+    cdef int expand(self, const double* eta) except -1 nogil:
+        with gil:
+            curvature = self.second(self.as_array(eta))
+            copy(<double*>address(curvature, "float64", self.n), self.n, self.diagonal)
         return 0

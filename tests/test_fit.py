@@ -59,7 +59,7 @@ def test_exact_refits_with_the_same_options():
     assert_allclose(found, expected, atol=1e-4)
     assert abs(fit.coef(0.03) - expected).max() > 0.01
     assert_array_equal(fit.coef(fit.lambda_[1], exact=True), fit.coef()[:, 1])
-    with pytest.raises(TypeError, match="needs weights again"):
+    with pytest.raises(TypeError, match="needs the fit's weights again"):
         fit.coef(0.03, exact=True, x=x, y=y)
 
 

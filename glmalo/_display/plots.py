@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from .._fit.result import GlmnetFit
+    from .._selection.relaxed import RelaxedCv
     from .._selection.result import TunedFit
 
 
@@ -108,6 +109,23 @@ def plot_risk(tuned: "TunedFit", sign_lambda: int, ax: Any) -> "Axes":
     panel.vlines(positions, tuned.cvlo, tuned.cvup, color="0.7", linewidth=1)
     panel.plot(positions, tuned.cvm, "o", color="tab:red", markersize=3)
     mark_choices(panel, positions[list(tuned.index)])
+    panel.set(xlabel=axis_label, ylabel=tuned.name)
+    show_sizes(panel, positions, tuned.nzero)
+    return panel
+
+
+def plot_relaxed_risk(tuned: "TunedFit", relaxed: "RelaxedCv", sign_lambda: int, ax: Any) -> "Axes":
+    positions, axis_label = log_lambda(tuned.lambda_, sign_lambda)
+    (panel,) = panels(ax, 1)
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
+    colours = ScalarMappable(Normalize(0, 1), "viridis")
+    for colour, curve in zip(colours.to_rgba(relaxed.gamma), relaxed.statlist, strict=True):
+        panel.fill_between(positions, curve.cvlo, curve.cvup, color=colour, alpha=0.12, linewidth=0)
+        panel.plot(positions, curve.cvm, color=colour)
+    mark_choices(panel, positions[relaxed.index[:, 0]])
+    panel.figure.colorbar(colours, ax=panel, label="γ")
     panel.set(xlabel=axis_label, ylabel=tuned.name)
     show_sizes(panel, positions, tuned.nzero)
     return panel

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._types import Floats
+from .._types import Array, Floats
 
 if TYPE_CHECKING:
     from .._fit.result import GlmnetFit
+    from .._selection.relaxed import RelaxedCv
     from .._selection.result import TunedFit
 
 
@@ -43,26 +44,41 @@ def percentages(shares: Iterable[float]) -> list[str]:
 
 def path_table(fit: "GlmnetFit") -> str:
     columns: dict[str, Any] = {"Df": fit.df, "%Dev": percentages(fit.dev_ratio)}
+    title = ""
+    if fit.relaxed is not None:
+        refits = dict(zip(fit.relaxed.lambda_, percentages(fit.relaxed.dev_ratio), strict=True))
+        columns["%Dev R"], title = [refits.get(value, "") for value in fit.lambda_], "Relaxed\n\n"
     columns["Lambda"] = significant(np.array([float(f"{v:.3e}") for v in fit.lambda_]), span=5)
-    return f"Call: {fit.call}\n\n{table(range(len(fit.lambda_)), columns)}"
+    return f"Call: {fit.call}\n\n{title}{table(range(len(fit.lambda_)), columns)}"
 
 
 def tuning_table(tuned: "TunedFit") -> str:
     rows = np.array(tuned.index)
-    columns: dict[str, Any] = {
+    return _choices(tuned, rows, tuned.cvm[rows], tuned.cvsd[rows], {})
+
+
+def relaxed_table(tuned: "TunedFit", relaxed: "RelaxedCv") -> str:
+    rows, blends = relaxed.index.T
+    cvm, cvsd = np.array(
+        [(relaxed.statlist[g].cvm[k], relaxed.statlist[g].cvsd[k]) for k, g in relaxed.index]
+    ).T
+    return _choices(tuned, rows, cvm, cvsd, {"Gamma": significant(relaxed.gamma[blends]), " Index": blends})
+
+
+def _choices(
+    tuned: "TunedFit", rows: Array, cvm: Floats, cvsd: Floats, first: dict[str, Any]
+) -> str:
+    columns = {
+        **first,
         "Lambda": significant(tuned.lambda_[rows]),
         "Index": rows,
-        "Measure": significant(tuned.cvm[rows]),
-        "SE": significant(tuned.cvsd[rows]),
+        "Measure": significant(cvm),
+        "SE": significant(cvsd),
         "Nonzero": tuned.nzero[rows],
     }
-    return tuning_report(tuned, columns, tuned.glmnet_fit.df[rows])
-
-
-def tuning_report(tuned: "TunedFit", columns: dict[str, Any], sizes: Sequence[int]) -> str:
     parts = [f"Call: {tuned.call}", f"Measure: {tuned.name}", table(["min", "1se"], columns)]
-    names = ["lambda_min", "lambda_1se"]
-    if empty := [name for name, size in zip(names, sizes, strict=True) if size == 0]:
+    names = np.array(["lambda_min", "lambda_1se"])
+    if empty := names[tuned.glmnet_fit.df[rows] == 0].tolist():
         left = "the intercept" if tuned.glmnet_fit.a0 is not None else "the baseline hazard"
         parts.append(f"At {' and '.join(empty)} the model is empty: it predicts by {left} only.")
     return "\n\n".join(parts)

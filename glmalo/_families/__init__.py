@@ -3,19 +3,37 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .._input.scalars import as_choice
+from .._input.scalars import as_choice, as_flag
 from .base import Family, Measure, Response
 from .classes import Binomial, Multinomial
-from .gaussian import Gaussian
+from .cox import Cox
+from .custom import PROTOCOL, Custom
+from .gaussian import Gaussian, MultiGaussian
+from .poisson import Poisson
 
 __all__ = ["Family", "Measure", "Response", "find_family"]
 
 
 def find_family(family: Any, options: Mapping[str, Any]) -> Family:
-    grouping = as_choice(options["type_multinomial"], "type_multinomial", ["ungrouped", "grouped"])
+    grouping = options.get("type_multinomial", "ungrouped")
+    as_choice(grouping, "type_multinomial", ["ungrouped", "grouped"])
     families = {
         "gaussian": Gaussian(),
         "binomial": Binomial(),
+        "poisson": Poisson(),
         "multinomial": Multinomial(grouped=grouping == "grouped"),
+        "cox": Cox(options.get("cox_ties", "breslow")),
+        "mgaussian": MultiGaussian(
+            as_flag(options.get("standardize_response", False), "standardize_response")
+        ),
     }
-    return families[as_choice(family, "family", families)]
+    if isinstance(family, str):
+        return families[as_choice(family, "family", families)]
+    if callable(family) and getattr(family, "__module__", "").startswith("glmalo.families"):
+        family = family()  # R takes `poisson` for `poisson()`
+    if isinstance(family, type) or not all(callable(getattr(family, m, None)) for m in PROTOCOL):
+        raise TypeError(
+            f"family must be one of {', '.join(map(repr, families))}, or an object with the "
+            f"methods {', '.join(PROTOCOL)}; not {family!r}"
+        )
+    return Custom(family)

@@ -19,7 +19,7 @@ class Response:
     y: Floats  # one row per observation, column-major
     weights: Floats  # as given, times the row totals of a count matrix
     outputs: int = 1  # K, the number of linear predictors
-    names: Array | None = None  # of the classes or responses
+    names: Array | None = None  # of the classes, responses or strata
     strata: Indices | None = None
 
     def take(self, rows: Array) -> "Response":
@@ -33,9 +33,11 @@ class Measure:
     """A measure of error, on linear predictors of shape (rows, K, lambdas)."""
 
     name: str
-    # One of these two: each row's loss, from y; or one score for a whole set of rows.
+    # One of these three: each row's loss, from y; a score for a whole set of rows; or a set's
+    # total loss, which is then taken per event.
     row_loss: Callable[[Floats, Floats], Floats] | None = None
     score: Callable[[Response, Floats], Floats] | None = None
+    total: Callable[[Response, Floats], Floats] | None = None
     higher_is_better: bool = False
 
 
@@ -56,7 +58,6 @@ class Family(ABC):
     has_output_axis = False  # results have an axis of length K
     has_classes = False
     grouped = False  # a column's K coefficients are penalised by their 2-norm
-    resets_constant_factors = False  # R gives constant columns a penalty factor of 1
 
     def read(self, y: Any, weights: Floats, strata: Any = None, names: Any = None) -> Response:
         """Check y. `names` are the classes of an earlier fit, which y need not all show."""
@@ -77,6 +78,13 @@ class Family(ABC):
     def check_rows(self, response: Response) -> None:  # noqa: B027
         """Refuse a y that cannot be fitted on the rows of positive weight, as in a fold."""
 
+    def uses_rs_glm_engine(self, response: Response) -> bool:
+        """Whether R would use its second engine, whose conventions differ in two details.
+
+        It gives constant columns a penalty factor of 1, and puts no floor on `lambda_min_ratio`.
+        """
+        return False
+
     @abstractmethod
     def kernel(self, response: Response, unit_weights: Floats) -> Kernel:
         """The compiled loss."""
@@ -91,10 +99,6 @@ class Family(ABC):
 
     def gain_rule(self, control: Control) -> GainRule:
         return GainRule(1, control.fdev, 0, control.devmax)
-
-    def least_ratio(self, control: Control) -> float:
-        """The floor on `lambda_min_ratio`."""
-        return control.eps
 
     @abstractmethod
     def measures(self) -> dict[str, Measure]:

@@ -1,11 +1,12 @@
 """Squared error."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from glmalo_cy import family as kernels
 
+from .._input.arrays import as_columns, column_names
 from .._input.control import Control
 from .._types import Floats
 from .base import Family, GainRule, Measure, Response
@@ -58,3 +59,20 @@ class Gaussian(Family):
     def measures(self) -> dict[str, Measure]:
         deviance = Measure("Mean-squared Error", self.squared_error)
         return {**self.error_measures(), "deviance": deviance}
+
+
+class MultiGaussian(Gaussian):
+    name = "mgaussian"
+    has_output_axis = grouped = True
+    scales_ridge = False
+
+    def __init__(self, standardize_response: bool = False) -> None:
+        self.standardize_response = standardize_response
+
+    def read_y(self, y: Any, weights: Floats, names: Any) -> Response:
+        values = as_columns(y, "y", len(weights), None if names is None else len(names))
+        names = np.array(column_names(y) or range(values.shape[1]))
+        return Response(values, weights, values.shape[1], names)
+
+    def gain_rule(self, control: Control) -> GainRule:
+        return GainRule(1, control.fdev, -control.fdev, control.devmax)

@@ -1,15 +1,18 @@
 """`glmnet`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._errors import ConvergenceWarning, warn
 from .._input.problem import Problem, read_problem
 from .._input.scalars import reject_unknown
-from .._path.objective import build_objective
-from .._path.solve import solve_path
+from .._path.objective import Objective, build_objective
+from .._path.relax import relax_path
+from .._path.solve import Solution, solve_path
 from .._threads import kernel_runtime, thread_budget
 from .._types import Features
 from .call import Call
@@ -39,8 +42,14 @@ def glmnet(
     maxit: int = 100_000,
     type_gaussian: str | None = None,
     type_logistic: str = "Newton",
+    standardize_response: bool = False,
     type_multinomial: str = "ungrouped",
+    relax: bool = False,
+    maxp: int | None = None,
+    path: bool = False,
+    trace_it: bool = False,
     strata: ArrayLike | None = None,
+    cox_ties: str = "breslow",
     control: Mapping[str, Any] | None = None,
     n_jobs: int | None = None,
 ) -> GlmnetFit:
@@ -56,10 +65,13 @@ def glmnet(
     x : array, SciPy sparse matrix or numeric data frame, shape (n, p)
         Never changed, and never made dense.
     y : array_like
-        Numbers for ``"gaussian"``. For ``"binomial"`` and ``"multinomial"``, labels of any type,
-        or one column of counts or proportions per class. Classes are sorted, or in a
-        categorical's order, and the second is binomial's event.
-    family : {"gaussian", "binomial", "multinomial"}
+        A vector of numbers, or an (n, K) matrix for ``"mgaussian"``. For ``"binomial"`` and
+        ``"multinomial"``, labels of any type, or one column of counts or proportions per class;
+        classes are sorted, or in a categorical's order, and the second is binomial's event.
+        For ``"cox"``, columns (time, status) or (start, stop, status).
+    family : str or family object
+        ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"multinomial"``, ``"cox"``,
+        ``"mgaussian"``, or an object from `glmalo.families`.
     weights : array_like, shape (n,), optional
         Non-negative weights of the rows.
     offset : array_like, shape (n,) or (n, K), optional
@@ -92,10 +104,19 @@ def glmnet(
         Bounds on the coefficients, which must allow 0.
     maxit : int
         The most passes over the working set, for the whole path.
-    type_gaussian, type_logistic : str
-        Accepted as in R. They change nothing: the solver picks its algorithm by cost.
+    type_gaussian, type_logistic, path, trace_it
+        Accepted as in R, without effect: the solver picks its own algorithm.
+    standardize_response : bool
+        For ``"mgaussian"``, give each response unit variance while fitting.
     type_multinomial : {"ungrouped", "grouped"}
         ``"grouped"`` makes a column enter for all classes at once.
+    relax : bool
+        Also refit each active set without a penalty; see ``gamma`` in `GlmnetFit.predict`.
+    maxp : int, optional
+        The most variables in a relaxed refit; by default n - 3.
+    strata : array_like, shape (n,), optional
+        For ``"cox"``, labels of groups that each have their own baseline hazard.
+    cox_ties : {"breslow", "efron"}
     control : dict, optional
         R's ``glmnet.control`` for this call: ``fdev``, ``devmax``, ``mnlam``, ``eps``, ``big``.
     n_jobs : int, optional
@@ -124,19 +145,35 @@ def glmnet(
     """
     arguments = locals()
     problem, call = read_call(x, y, family, {name: arguments[name] for name in DEFAULTS})
-    with thread_budget(problem.settings.n_jobs) as threads:
-        solution = solve_path(build_objective(problem, kernel_runtime(threads)))
-    warn_if_cut_short(solution, problem)
-    return GlmnetFit._from_solution(solution, problem, call)
+    return fit_problem(problem, call)
 
 
 DEFAULTS: dict[str, Any] = dict(glmnet.__kwdefaults__ or {})
 
 
 def read_call(
-    x: Any, y: Any, family: Any, options: Mapping[str, Any], caller: str = "glmnet"
+    x: Any, y: Any, family: Any, options: Mapping[str, Any], caller: str = "glmnet", least_columns: int = 2
 ) -> tuple[Problem, Call]:
     """Check the arguments that `caller` shares with `glmnet`."""
     reject_unknown(options, DEFAULTS, f"{caller}()")
-    problem = read_problem(x, y, family, {**DEFAULTS, **options})
+    problem = read_problem(x, y, family, {**DEFAULTS, **options}, least_columns)
     return problem, Call.of(family, options, DEFAULTS)
+
+
+def fit_problem(problem: Problem, call: Call) -> GlmnetFit:
+    with thread_budget(problem.settings.n_jobs) as threads:
+        objective = build_objective(problem, kernel_runtime(threads))
+        return present(objective, solve_path(objective), call)
+
+
+def present(objective: Objective, solution: Solution, call: Call) -> GlmnetFit:
+    """Warn of any trouble, relax the path if that was asked for, and wrap it for the user."""
+    problem = objective.problem
+    warn_if_cut_short(solution, problem)
+    fit = GlmnetFit._from_solution(solution, problem, call)
+    if not problem.settings.relax:
+        return fit
+    refits, failures = relax_path(objective, solution, problem.settings.maxp)
+    if failures:
+        warn(f"{failures} relaxed refits did not converge, and stay penalised", ConvergenceWarning)
+    return replace(fit, relaxed=GlmnetFit._from_solution(refits, problem, call))

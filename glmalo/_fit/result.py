@@ -1,6 +1,6 @@
 """`GlmnetFit`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,11 +14,12 @@ from .._families import Family
 from .._families.classes import Classification
 from .._input.arrays import as_vector
 from .._input.problem import Problem
-from .._input.scalars import as_choice, as_flag
+from .._input.scalars import as_choice, as_flag, as_number
 from .._path.solve import Coefficients, Solution
 from .._types import Array, Features, Floats
 from .call import Call
 from .linear import interpolate, linear_predictor, read_new_rows
+from .relaxed import blended, read_gammas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +36,7 @@ class GlmnetFit:
     lambda_ : ndarray, shape (L,)
         In descending order.
     a0 : ndarray, shape (L,) or (K, L)
-        The intercepts.
+        The intercepts; None for Cox.
     beta : scipy.sparse.csc_array, shape (p, L)
         The coefficients; a list of K such arrays with K outputs.
     df : ndarray, shape (L,)
@@ -58,9 +59,12 @@ class GlmnetFit:
         (p, L).
     offset : bool
         Whether the fit had an offset.
-    family : str
+    family : str or family object
     classnames : ndarray or None
-        The classes, in the order of the outputs.
+        The classes or responses, in the order of the outputs.
+    relaxed : GlmnetFit or None
+        With ``relax=True``, the unpenalised refits of the points that have at most `maxp`
+        variables.
     grouped : bool
     variable_names : tuple of str or None
         The column names, if x had any.
@@ -81,6 +85,7 @@ class GlmnetFit:
     _path: Coefficients = field(repr=False)
     _family: Family = field(repr=False)
     _call: Call = field(repr=False)
+    relaxed: "GlmnetFit | None" = None
 
     @classmethod
     def _from_solution(cls, solution: Solution, problem: Problem, call: Call) -> "GlmnetFit":
@@ -94,7 +99,7 @@ class GlmnetFit:
             nobs=problem.nobs,
             dim=(problem.x.shape[1], len(solution.lambdas)),
             offset=problem.offset is not None,
-            classnames=problem.response.names,
+            classnames=problem.response.names if problem.response.strata is None else None,
             variable_names=problem.variable_names,
             _path=solution.coefficients,
             _family=problem.family,
@@ -154,7 +159,7 @@ class GlmnetFit:
         """
         return (1 - self.dev_ratio) * self.nulldev
 
-    def coef(self, s: ArrayLike | None = None, *, exact: bool = False, **data: Any) -> Floats:
+    def coef(self, s: ArrayLike | None = None, *, gamma: ArrayLike = 1, exact: bool = False, **data: Any) -> Any:
         """Give the coefficients, intercept first.
 
         Parameters
@@ -162,6 +167,9 @@ class GlmnetFit:
         s : float or array_like, optional
             Values of lambda; by default the whole path. Coefficients are interpolated linearly
             between the path's points, and stay constant beyond its ends.
+        gamma : float or array_like
+            For a relaxed fit, the share of the penalised coefficients; the rest are the refit's.
+            Several values give a list of results.
         exact : bool
             Refit at `s` instead of interpolating.
         **data
@@ -171,7 +179,7 @@ class GlmnetFit:
         Returns
         -------
         ndarray, shape (p + 1, len(s)) or (p + 1, K, len(s))
-            A scalar `s` drops the last axis.
+            A scalar `s` drops the last axis. Cox has no intercept, so p rows.
 
         Examples
         --------
@@ -180,7 +188,7 @@ class GlmnetFit:
         >>> glmalo.glmnet(x, y).coef(s=0, exact=True, x=x, y=y).round(6).tolist()
         [-0.5, 1.0, 2.0]
         """
-        return self.predict(s=s, type="coefficients", exact=exact, **data)
+        return self.predict(s=s, type="coefficients", gamma=gamma, exact=exact, **data)
 
     def predict(
         self,
@@ -189,6 +197,7 @@ class GlmnetFit:
         type: str = "link",
         newoffset: ArrayLike | None = None,
         *,
+        gamma: ArrayLike = 1,
         exact: bool = False,
         **data: Any,
     ) -> Any:
@@ -197,7 +206,7 @@ class GlmnetFit:
         Parameters
         ----------
         newx : array, SciPy sparse matrix or data frame, shape (m, p)
-        s, exact, **data
+        s, gamma, exact, **data
             As for `coef`.
         type : {"link", "response", "class", "coefficients", "nonzero"}
             The linear predictor; the mean or probabilities; the label; `coef`; or the indices
@@ -220,7 +229,9 @@ class GlmnetFit:
         ['yes', 'no']
         """
         as_choice(type, "type", _PREDICTIONS)
-        return self._present(self._at(s, exact, data), newx, type, newoffset, _is_scalar(s))
+        paths = self._at(s, read_gammas(gamma), exact, data)
+        results = [self._present(path, newx, type, newoffset, _is_scalar(s)) for path in paths]
+        return results[0] if _is_scalar(gamma) else results
 
     def plot(
         self,
@@ -229,6 +240,8 @@ class GlmnetFit:
         type_coef: str = "coef",
         sign_lambda: int = 1,
         ax: Any = None,
+        *,
+        gamma: float = 1,
     ) -> "Axes | Array | None":
         """Plot each coefficient along the path. Needs matplotlib.
 
@@ -243,6 +256,8 @@ class GlmnetFit:
         sign_lambda : {1, -1}
             The sign of log lambda.
         ax : matplotlib Axes, or one for each panel, optional
+        gamma : float
+            As for `coef`.
 
         Returns
         -------
@@ -255,7 +270,8 @@ class GlmnetFit:
         >>> fit.plot(xvar="lambda").get_xlabel()
         'log λ'
         """
-        return plots.plot_path(self, xvar, label, type_coef, sign_lambda, ax)
+        (path,) = self._at(None, read_gammas(as_number(gamma, "gamma")), False, {})
+        return plots.plot_path(replace(self, _path=path), xvar, label, type_coef, sign_lambda, ax)
 
     def __str__(self) -> str:
         return tables.path_table(self)
@@ -263,29 +279,38 @@ class GlmnetFit:
     def __repr__(self) -> str:
         return str(self)
 
-    def _at(self, s: Any, exact: bool, data: dict[str, Any]) -> Coefficients:
+    def _at(self, s: Any, gammas: Floats, exact: bool, data: dict[str, Any]) -> list[Coefficients]:
+        """The coefficients at `s`, for each gamma."""
         if not as_flag(exact, "exact") and data:
             raise TypeError(f"unexpected keyword argument {next(iter(data))!r} without exact=True")
-        if s is None:
-            return self._path
-        points = read_lambdas(s)
-        fit = (
-            self if not exact or np.isin(points, self.lambda_).all() else self._refit(points, data)
-        )
-        return interpolate(fit._path, fit.lambda_, points)
+        if self.relaxed is None and (gammas != 1).any():
+            raise ValueError("gamma needs a fit made with relax=True")
+        fit, points = self, self.lambda_ if s is None else read_lambdas(s)
+        if exact and not np.isin(points, self.lambda_).all():
+            fit = self._refit(points, data)
+        refits = fit.relaxed or fit
+        paths = [blended(fit._path, fit.lambda_, refits._path, refits.lambda_, g) for g in gammas]
+        return paths if s is None else [interpolate(path, fit.lambda_, points) for path in paths]
 
-    def _refit(self, s: Floats, data: dict[str, Any]) -> "GlmnetFit":
-        from .api import glmnet
+    def _same_call(self, data: dict[str, Any], purpose: str) -> tuple[Problem, Call]:
+        """The fit's call again, on the data that the user gives anew."""
+        from .api import read_call
 
         if missing := [n for n in ("x", "y", *self._call.row_arguments) if data.get(n) is None]:
-            raise TypeError(f"exact=True refits the model, so it needs {', '.join(missing)} again")
-        lambdas = np.union1d(self.lambda_, s)
-        lambdas = lambdas[(lambdas >= s.min()) & np.isfinite(lambdas)]
-        options = {**self._call.options, **data, "lambda_": lambdas, "family": self.family}
-        fit = glmnet(**options)
-        if (fit.nobs, fit.dim[0]) != (self.nobs, self.dim[0]):
+            raise TypeError(f"{purpose} needs the fit's {', '.join(missing)} again")
+        options = {**self._call.options, **data}
+        x, y = options.pop("x"), options.pop("y")
+        problem, call = read_call(x, y, self.family, options, least_columns=1)
+        if problem.x.shape != (self.nobs, self.dim[0]):
             raise ValueError(f"x must have shape {(self.nobs, self.dim[0])}, as in the first fit")
-        return fit
+        return problem, call
+
+    def _refit(self, s: Floats, data: dict[str, Any]) -> "GlmnetFit":
+        from .api import fit_problem
+
+        lambdas = np.union1d(self.lambda_, s)
+        lambdas = lambdas[(lambdas >= min(s.min(), self.lambda_[0])) & np.isfinite(lambdas)]
+        return fit_problem(*self._same_call({**data, "lambda_": lambdas}, "exact=True"))
 
     def _present(
         self, path: Coefficients, newx: Any, type: str, newoffset: Any, scalar: bool

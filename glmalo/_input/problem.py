@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import warn
 from .._families import Family, Response, find_family
 from .._types import Features, Floats, Mask
 from .arrays import as_features, as_weights, column_names
+from .scalars import as_flag
 from .settings import Settings, as_excluded, read_settings
 
 
@@ -73,6 +75,9 @@ def read_problem(
     weights = as_weights(options["weights"], n)
     response = kind.read(y, weights, options["strata"])
     kind.check(response)
+    if not kind.has_intercept and options["intercept"] is not True:
+        as_flag(options["intercept"], "intercept")
+        warn("intercept has no effect, since the Cox model never has one")
     offset = options["offset"]
     return Problem(
         x=features,

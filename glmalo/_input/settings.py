@@ -30,6 +30,8 @@ class Settings:
     penalty_factor: Floats  # as given, but not negative
     lower_limits: Floats
     upper_limits: Floats
+    relax: bool
+    maxp: int | None
     control: Control
     n_jobs: int | None
 
@@ -41,6 +43,8 @@ def read_settings(options: Mapping[str, Any], p: int) -> Settings:
     if options["type_gaussian"] is not None:
         as_choice(options["type_gaussian"], "type_gaussian", ["covariance", "naive"])
     as_choice(options["type_logistic"], "type_logistic", ["Newton", "modified.Newton"])
+    as_flag(options["path"], "path")
+    as_flag(options["trace_it"], "trace_it")
     ratio, rule = options["lambda_min_ratio"], options["exclude"]
     dfmax = p + 1 if options["dfmax"] is None else as_integer(options["dfmax"], "dfmax", 0)
     pmax = 2 * dfmax + 20 if options["pmax"] is None else as_integer(options["pmax"], "pmax", 0)
@@ -60,6 +64,8 @@ def read_settings(options: Mapping[str, Any], p: int) -> Settings:
         penalty_factor=_penalty_factor(options["penalty_factor"], p),
         lower_limits=_limits(options["lower_limits"], "lower_limits", p, sign=-1),
         upper_limits=_limits(options["upper_limits"], "upper_limits", p, sign=1),
+        relax=as_flag(options["relax"], "relax"),
+        maxp=None if options["maxp"] is None else as_integer(options["maxp"], "maxp", least=0),
         control=control,
         n_jobs=_jobs(options["n_jobs"]),
     )

@@ -28,7 +28,8 @@ def default_grid(problem: Problem, lambda_max: float) -> Floats:
     ratio = settings.lambda_min_ratio
     if ratio is None:
         ratio = 0.01 if problem.nobs < problem.x.shape[1] else 1e-4
-    ratio = max(ratio, problem.family.least_ratio(settings.control))
+    if ratio <= 0 or not problem.family.uses_rs_glm_engine(problem.response):
+        ratio = max(ratio, settings.control.eps)
     return lambda_max * ratio ** (np.arange(settings.nlambda) / max(settings.nlambda - 1, 1))
 
 

@@ -47,7 +47,7 @@ class Objective:
     def penalty(self) -> "PenaltyTerms":
         problem, settings, scaling = self.problem, self.problem.settings, self.scaling
         factors = np.where(problem.excluded, 1, settings.penalty_factor)
-        if problem.family.resets_constant_factors:
+        if problem.family.uses_rs_glm_engine(problem.response):
             factors[scaling.sd == 0] = 1
         factors *= len(factors) / factors.sum()
         usable = (scaling.sd > 0) & ~problem.excluded

@@ -1,27 +1,30 @@
 """`cv_glmnet`."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glmalo_cy.runtime import Runtime
-
+from .._display import plots, tables
 from .._errors import warn
-from .._families import Measure
-from .._fit.api import read_call
-from .._fit.linear import at_points, interpolate, linear_predictor
-from .._fit.result import GlmnetFit, warn_if_cut_short
+from .._fit.api import present, read_call
+from .._fit.relaxed import read_gammas
+from .._fit.result import warn_if_cut_short
 from .._input.problem import Problem
 from .._input.scalars import as_choice, as_flag
-from .._path.objective import Objective, build_objective
-from .._path.solve import Solution, solve_path
+from .._path.objective import build_objective
+from .._path.solve import solve_path
 from .._threads import kernel_runtime, map_tasks, thread_budget
 from .._types import Features, Floats, Indices
+from .fold_fit import FoldFit, FoldResult
 from .folds import read_folds
-from .result import TunedFit
-from .risk import Tally, choose, measure_name, risk_curve, tally_rows
+from .relaxed import RelaxedCv, RiskCurve, choose_relaxed
+from .result import TunedFit, named_choice, typical_sizes
+from .risk import choose, measure_name, risk_curve
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,11 +49,36 @@ class CvFit(TunedFit):
     foldid : ndarray of shape (n,), or None
     fit_preval : ndarray of shape (n, L) or (n, K, L), or None
         With ``keep=True``, each row's fold and its held-out linear predictors, offset included.
+        A relaxed result has a list, with one array for each gamma.
+    relaxed : RelaxedCv or None
+        With ``relax=True``, the choice of (lambda, gamma), which `coef` and `predict` then use.
+        They take ``gamma`` as a number, ``"gamma_min"`` or ``"gamma_1se"``. The fields above
+        describe gamma = 1.
     call : str
     """
 
     foldid: Indices | None
-    fit_preval: Floats | None
+    fit_preval: Floats | list[Floats] | None
+    relaxed: RelaxedCv | None
+
+    def _resolve(self, s: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        if self.relaxed is None:
+            return super()._resolve(s, options)
+        choice = named_choice(s) if isinstance(s, str) else 1
+        gamma = options.get("gamma", ("gamma_min", "gamma_1se")[choice])
+        if isinstance(gamma, str):
+            gamma = self.relaxed.gamma[self.relaxed.index[named_choice(gamma, "gamma"), 1]]
+        if isinstance(s, str):
+            s = self.lambda_[self.relaxed.index[choice, 0]]
+        return s, {**options, "gamma": gamma}
+
+    def _draw(self, sign_lambda: int, ax: Any) -> "Axes":
+        if self.relaxed is None:
+            return super()._draw(sign_lambda, ax)
+        return plots.plot_relaxed_risk(self, self.relaxed, sign_lambda, ax)
+
+    def __str__(self) -> str:
+        return super().__str__() if self.relaxed is None else tables.relaxed_table(self, self.relaxed)
 
 
 def cv_glmnet(
@@ -66,6 +94,7 @@ def cv_glmnet(
     grouped: bool = True,
     keep: bool = False,
     parallel: bool = True,
+    gamma: ArrayLike = (0, 0.25, 0.5, 0.75, 1),
     **options: Any,
 ) -> CvFit:
     """Choose lambda by K-fold cross-validation, as R's ``cv.glmnet`` does.
@@ -74,8 +103,8 @@ def cv_glmnet(
     ----------
     x, y, family, **options
         As for `glmnet`.
-    type_measure : {"default", "mse", "mae", "deviance", "class", "auc"}
-        The default is ``"mse"`` for gaussian and else ``"deviance"``.
+    type_measure : {"default", "mse", "mae", "deviance", "class", "auc", "C"}
+        The default is ``"mse"`` for gaussian and mgaussian, and else ``"deviance"``.
     nfolds : int
         At least 3.
     foldid : array_like, shape (n,), optional
@@ -91,6 +120,8 @@ def cv_glmnet(
         Return ``foldid`` and ``fit_preval``.
     parallel : bool
         Accepted as in R. Threads are set by `n_jobs`.
+    gamma : array_like
+        With ``relax=True``, the blends to try.
 
     Returns
     -------
@@ -111,35 +142,38 @@ def cv_glmnet(
     as_flag(parallel, "parallel")
     folds = read_folds(problem.nobs, nfolds, foldid, seed)
     labels = np.unique(folds)
-    key, by_rows = _scoring(problem, type_measure, as_flag(grouped, "grouped"), len(labels))
-    measure = problem.family.measures()[key]
+    key, grouped = _scoring(problem, type_measure, as_flag(grouped, "grouped"), len(labels))
+    measure, keep = problem.family.measures()[key], as_flag(keep, "keep")
     by_position = _aligns_by_position(problem, alignment)
+    wanted = np.unique(read_gammas(gamma)) if problem.settings.relax else np.ones(1)
+    gammas = np.union1d(wanted, 1).tolist()
     with thread_budget(problem.settings.n_jobs) as threads:
         full = build_objective(problem, kernel_runtime(threads))
-        solution = solve_path(full)
-        warn_if_cut_short(solution, problem)
-        job = _FoldJob(full, folds, solution.lambdas, measure, by_position, as_flag(keep, "keep"))
-        results = map_tasks(job.run, labels.tolist(), threads)
-    preval = np.empty((len(folds), *solution.theta.shape[1:])) if keep else None
-    for label, result in zip(labels, results, strict=True):
-        warn_if_cut_short(result.solution, problem, f"in fold {label}, ")
-        if preval is not None:
-            preval[folds == label] = result.eta
-    if preval is not None and not problem.family.has_output_axis:
-        preval = preval[:, 0]
-    cvm, cvsd = risk_curve([result.tally for result in results], by_rows)
-    shown = {"nfolds": len(labels), "foldid": foldid, "seed": seed}
+        fit = present(full, solve_path(full), call)
+        job = FoldFit(full, folds, fit.lambda_, gammas, measure, grouped, by_position, keep)
+        results = dict(zip(labels, map_tasks(job.run, labels.tolist(), threads), strict=True))
+    _warn_of_folds(results, problem)
+    by_rows = not grouped and measure.row_loss is not None
+    curves = [
+        RiskCurve(fit.lambda_, *risk_curve(tallies, by_rows), typical_sizes(fit))
+        for tallies in zip(*(result.tallies for result in results.values()), strict=True)
+    ]
+    prevals = [_held_out(results, folds, g, problem) for g in range(len(wanted) * keep)]
+    relaxed = None
+    if problem.settings.relax:
+        relaxed = choose_relaxed(wanted, curves[: len(wanted)], measure.higher_is_better)
     return CvFit(
-        lambda_=solution.lambdas,
-        cvm=cvm,
-        cvsd=cvsd,
-        index=choose(cvm, cvsd, measure.higher_is_better),
+        lambda_=fit.lambda_,
+        cvm=curves[-1].cvm,
+        cvsd=curves[-1].cvsd,
+        index=choose(curves[-1].cvm, curves[-1].cvsd, measure.higher_is_better),
         name=measure.name,
         type_measure=key,
-        glmnet_fit=GlmnetFit._from_solution(solution, problem, call),
-        call=call.text("cv_glmnet", **shown),
+        glmnet_fit=fit,
+        call=call.text("cv_glmnet", nfolds=len(labels), foldid=foldid, seed=seed),
         foldid=folds if keep else None,
-        fit_preval=preval,
+        fit_preval=None if not keep else prevals if relaxed else prevals[0],
+        relaxed=relaxed,
     )
 
 
@@ -149,17 +183,19 @@ def require_a_path(problem: Problem) -> None:
 
 
 def _scoring(problem: Problem, type_measure: Any, grouped: bool, folds: int) -> tuple[str, bool]:
-    """The measure and whether rows are its units, after R's fallbacks for small folds."""
+    """The measure and `grouped`, after R's fallbacks for small folds."""
     key, fold_size = measure_name(problem.family, type_measure), problem.nobs / folds
     if key == "auc" and fold_size < 10:
         warn('folds of under 10 rows are too small for type_measure="auc"; using "deviance"')
         key = "deviance"
-    if problem.family.measures()[key].row_loss is None:
-        return key, False
-    if grouped and fold_size < 3:
+    measure = problem.family.measures()[key]
+    if measure.total is not None and not grouped and fold_size < 10:
+        warn("folds have under 10 rows, so grouped=True is used")
+        grouped = True
+    if measure.row_loss is not None and grouped and fold_size < 3:
         warn("folds have under 3 rows, so grouped=False is used")
-        return key, True
-    return key, not grouped
+        grouped = False
+    return key, grouped
 
 
 def _aligns_by_position(problem: Problem, alignment: Any) -> bool:
@@ -170,34 +206,16 @@ def _aligns_by_position(problem: Problem, alignment: Any) -> bool:
     return by_position
 
 
-class _FoldResult(NamedTuple):
-    solution: Solution
-    tally: Tally
-    eta: Floats | None
+def _warn_of_folds(results: dict[int, FoldResult], problem: Problem) -> None:
+    for label, result in results.items():
+        warn_if_cut_short(result.solution, problem, f"in fold {label}, ")
+    if skipped := sum(max(tally.skipped for tally in r.tallies) for r in results.values()):
+        warn(f"{skipped} held-out rows have no finite loss at some lambdas, and are skipped there")
 
 
-@dataclass(frozen=True)
-class _FoldJob:
-    """Fit without one fold, and score that fold."""
-
-    full: Objective
-    folds: Indices
-    lambdas: Floats
-    measure: Measure
-    by_position: bool
-    keep: bool
-
-    def run(self, label: int, runtime: Runtime) -> _FoldResult:
-        problem, held_out = self.full.problem, np.flatnonzero(self.folds == label)
-        try:
-            solution = solve_path(build_objective(problem.restricted(self.folds != label), runtime))
-        except ValueError as error:
-            raise ValueError(f"without fold {label}, {error}") from error
-        if self.by_position:
-            points = np.minimum(np.arange(len(self.lambdas)), len(solution.lambdas) - 1)
-            path = at_points(solution.coefficients, points)
-        else:
-            path = interpolate(solution.coefficients, solution.lambdas, self.lambdas)
-        eta = linear_predictor(problem.x, path, problem.offset, held_out)
-        tally = tally_rows(self.measure, problem.response.take(held_out), eta)
-        return _FoldResult(solution, tally, eta if self.keep else None)
+def _held_out(results: dict[int, FoldResult], folds: Indices, which: int, problem: Problem) -> Floats:
+    """Each row's held-out linear predictors, for the gamma at position `which`."""
+    eta = np.empty((len(folds), *results[folds[0]].etas[which].shape[1:]))
+    for label, result in results.items():
+        eta[folds == label] = result.etas[which]
+    return eta if problem.family.has_output_axis else eta[:, 0]

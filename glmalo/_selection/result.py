@@ -14,12 +14,19 @@ from .._types import Array, Features, Floats
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_NAMED = {"lambda_min": 0, "lambda_1se": 1, "lambda.min": 0, "lambda.1se": 1}
+
+def named_choice(value: str, name: str = "s") -> int:
+    """0 for the best value of lambda or gamma, and 1 for that within a standard error."""
+    stem = "lambda" if name == "s" else name
+    choices = [f"{stem}{joint}{rule}" for joint in "_." for rule in ("min", "1se")]
+    return choices.index(as_choice(value, name, choices)) % 2
 
 
-def named_choice(s: str) -> int:
-    """0 for lambda_min and 1 for lambda_1se."""
-    return _NAMED[as_choice(s, "s", _NAMED)]
+def typical_sizes(fit: GlmnetFit) -> Array:
+    """R's `nzero`."""
+    if fit.dfmat is None or fit.grouped:
+        return fit.df
+    return np.ceil(np.median(fit.dfmat, axis=0)).astype(int)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -45,10 +52,7 @@ class TunedFit:
 
     @property
     def nzero(self) -> Array:
-        fit = self.glmnet_fit
-        if fit.dfmat is None or fit.grouped:
-            return fit.df
-        return np.ceil(np.median(fit.dfmat, axis=0)).astype(int)
+        return typical_sizes(self.glmnet_fit)
 
     @property
     def lambda_min(self) -> float:
@@ -100,8 +104,7 @@ class TunedFit:
         >>> glmalo.cv_glmnet(x, 2 * x[:, 0], seed=1).predict([[1, 0, 0]]).round().tolist()
         [2.0]
         """
-        if isinstance(s, str):
-            s = self.lambda_[self.index[named_choice(s)]]
+        s, options = self._resolve(s, options)
         return self.glmnet_fit.predict(newx, s, type, newoffset, **options)
 
     def plot(self, sign_lambda: int = 1, ax: "Axes | None" = None) -> "Axes":
@@ -119,6 +122,13 @@ class TunedFit:
         >>> glmalo.cv_glmnet(x, 2 * x[:, 0], seed=1).plot().get_ylabel()
         'Mean-Squared Error'
         """
+        return self._draw(sign_lambda, ax)
+
+    def _resolve(self, s: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        """Turn a named `s` into the arguments of the full fit."""
+        return self.lambda_[self.index[named_choice(s)]] if isinstance(s, str) else s, options
+
+    def _draw(self, sign_lambda: int, ax: Any) -> "Axes":
         return plots.plot_risk(self, sign_lambda, ax)
 
     def __str__(self) -> str:

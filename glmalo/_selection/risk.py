@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import warn
 from .._families import Family, Measure, Response
+from .._families.cox import event_weight
 from .._input.scalars import as_choice
 from .._types import Floats
 
@@ -22,22 +23,38 @@ class Tally:
     mean: Floats  # NaN where the set has no score
     spread: Floats  # the standard deviation of the rows' losses
     rows: int
+    skipped: int = 0  # rows left out at some lambda
 
     @classmethod
-    def of_rows(cls, losses: Floats, weights: Floats) -> "Tally":
-        total, rows = weights.sum(), len(weights)
-        if not weights.all():  # their losses may be infinite
+    def of_rows(cls, losses: Floats, weights: Floats, skip: bool) -> "Tally":
+        """A loss that is not finite is skipped, as in R, or else counts as infinite."""
+        total, rows, skipped = weights.sum(), len(weights), 0
+        if not weights.all():
             losses, weights = losses[weights > 0], weights[weights > 0]
-        with np.errstate(invalid="ignore", over="ignore"):
-            mean = weights @ losses / total
-            unit = np.where(mean > 0, mean, 1)  # squared losses could overflow
-            spread = np.sqrt(weights @ ((losses - mean) / unit) ** 2 / total) * unit
-        return cls(total, mean, spread, rows)
+        mean, counted = weights @ losses / total, total
+        if skip and not np.isfinite(mean).all():
+            finite = np.isfinite(losses)
+            skipped, counted = int((~finite.all(axis=1)).sum()), weights @ finite
+            mean = weights @ np.where(finite, losses, 0) / counted
+            losses = np.where(finite, losses, mean)
+        elif not skip:
+            mean[np.isnan(mean)] = np.inf
+        unit = np.where(mean > 0, mean, 1)  # squared losses could overflow
+        spread = np.sqrt(weights @ ((losses - mean) / unit) ** 2 / counted) * unit
+        return cls(total, mean, spread, rows, skipped)
+
+    @classmethod
+    def of_total(cls, total: Floats, response: Response) -> "Tally":
+        events = event_weight(response)
+        return cls(events, total / (events or np.nan), np.zeros(1), len(response.y))
 
 
-def tally_rows(measure: Measure, response: Response, eta: Floats) -> Tally:
-    if measure.row_loss is not None:
-        return Tally.of_rows(measure.row_loss(response.y, eta), response.weights)
+def tally_rows(measure: Measure, response: Response, eta: Floats, skip: bool = False) -> Tally:
+    with np.errstate(all="ignore"):
+        if measure.row_loss is not None:
+            return Tally.of_rows(measure.row_loss(response.y, eta), response.weights, skip)
+    if measure.total is not None:
+        return Tally.of_total(measure.total(response, eta), response)
     assert measure.score is not None
     return Tally(response.weights.sum(), measure.score(response, eta), np.zeros(1), len(eta))
 

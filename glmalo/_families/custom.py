@@ -1,0 +1,115 @@
+"""Family objects, built in or the user's own, as the solver sees them."""
+
+from typing import Any
+
+import numpy as np
+
+from glmalo_cy import family as kernels
+
+from .._input.control import Control
+from .._types import Floats
+from .base import Family, GainRule, Measure, Response
+from .gaussian import Gaussian
+from .labels import encode, read_classes
+from .poisson import poisson_gain_rule
+
+PROTOCOL = ("deviance", "gradient", "curvature", "linkinv")
+_COMPILED = {
+    ("gaussian", "identity"): kernels.Gaussian,
+    ("binomial", "logit"): kernels.Binomial,
+    ("quasibinomial", "logit"): kernels.Binomial,
+    ("poisson", "log"): kernels.Poisson,
+    ("quasipoisson", "log"): kernels.Poisson,
+}
+
+
+class Custom(Family):
+    name = "a family object"
+
+    def __init__(self, definition: Any) -> None:
+        self.definition = definition
+        self.kind = getattr(definition, "family", None)
+
+    def call(self, method: str, *arrays: Floats) -> Floats:
+        """Call a method of the definition on vectors. Leaving its domain is no error."""
+        with np.errstate(all="ignore"):
+            values = np.asarray(getattr(self.definition, method)(*arrays), dtype=float)
+        if values.shape not in (arrays[-1].shape, ()):
+            raise ValueError(f"family.{method} must give one value per row, not shape {values.shape}")
+        return np.broadcast_to(values, arrays[-1].shape)
+
+    def read_y(self, y: Any, weights: Floats, names: Any) -> Response:
+        if self.kind in ("binomial", "quasibinomial"):
+            if np.ndim(y) == 2 and np.shape(y)[1] == 2:  # as in glm, successes come first
+                proportions, totals, _ = read_classes(y, weights, None)
+                return Response(proportions[:, :1], totals)
+            if np.asarray(y).dtype.kind not in "biuf" or hasattr(getattr(y, "dtype", 0), "categories"):
+                names, codes = encode(y, "y", len(weights), names)
+                if len(names) != 2:
+                    raise ValueError(f"y must have 2 classes for binomial(), not {len(names)}")
+                return Response(codes[:, None].astype(float), weights, names=names)
+        response = super().read_y(y, weights, names)
+        if hasattr(self.definition, "check"):
+            self.definition.check(response.y[:, 0])
+        return response
+
+    def uses_rs_glm_engine(self, response: Response) -> bool:
+        return True
+
+    def kernel(self, response: Response, unit_weights: Floats) -> kernels.Family:
+        if compiled := _COMPILED.get(getattr(self.definition, "_stock_name", ("", ""))):
+            return compiled(response.y, unit_weights)
+        working = hasattr(self.definition, "working_curvature")
+        loss = _Loss(self, response.y[:, 0], unit_weights, "working_curvature" if working else "curvature")
+        return kernels.Callback(response.y, unit_weights, loss.first, loss.second)
+
+    def start(self, response: Response, unit_weights: Floats, offset: Floats | None) -> Floats:
+        live = unit_weights > 0
+        y, weights = response.y[live, 0], unit_weights[live]
+        with np.errstate(all="ignore"):
+            eta = float(self.definition.start(y, weights)) if hasattr(self.definition, "start") else 0.0
+        if offset is not None:  # keep every row inside a domain that is bounded on one side
+            shifts = offset[live, 0]
+            for shift in weights @ shifts, shifts.min(), shifts.max():
+                if np.isfinite(self.call("deviance", y, eta - shift + shifts)).all():
+                    return np.array([eta - shift])
+        return np.array([eta])
+
+    def mean(self, eta: Floats) -> Floats:
+        return self.call("linkinv", eta.ravel()).reshape(eta.shape).copy()
+
+    def gain_rule(self, control: Control) -> GainRule:
+        if self.kind == "poisson":
+            return poisson_gain_rule(control)
+        return (Gaussian() if self.kind == "gaussian" else super()).gain_rule(control)
+
+    def deviance(self, y: Floats, eta: Floats) -> Floats:
+        values = self.call("deviance", y.ravel().repeat(eta.shape[2]), eta.ravel())
+        return values.reshape(len(y), -1)
+
+    def measures(self) -> dict[str, Measure]:
+        return {"deviance": Measure("GLM Deviance", self.deviance), **self.error_measures()}
+
+
+class _Loss:
+    """The callbacks of the kernel. Rows of weight 0 may lie outside the link's domain."""
+
+    def __init__(self, family: Custom, y: Floats, weights: Floats, curvature: str) -> None:
+        self.family, self.curvature, self.live = family, curvature, np.flatnonzero(weights)
+        self.y, self.weights = y[self.live], weights[self.live]
+
+    def weighted(self, method: str, eta: Floats) -> Floats:
+        values = np.zeros(len(eta))
+        values[self.live] = self.weights * self.family.call(method, self.y, eta[self.live])
+        return values
+
+    def first(self, eta: Floats) -> tuple[float, Floats]:
+        with np.errstate(all="ignore"):
+            loss, gradient = self.weighted("deviance", eta).sum() / 2, self.weighted("gradient", eta)
+            return float(loss) if np.isfinite(loss + gradient.sum()) else np.inf, gradient
+
+    def second(self, eta: Floats) -> Floats:
+        curvature = self.weighted(self.curvature, eta)
+        if not np.isfinite(curvature).all():
+            raise ValueError(f"family.{self.curvature} is not finite where the deviance is")
+        return np.maximum(curvature, 0)

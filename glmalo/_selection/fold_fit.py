@@ -1,0 +1,72 @@
+"""Fitting without one fold, and scoring that fold."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from glmalo_cy.runtime import Runtime
+
+from .._families import Measure
+from .._fit.linear import at_points, interpolate, linear_predictor
+from .._fit.relaxed import blended
+from .._path.objective import Objective, build_objective
+from .._path.relax import relax_path
+from .._path.solve import Coefficients, Solution, solve_path
+from .._types import Floats, Indices, Mask
+from .risk import Tally, tally_rows
+
+
+class FoldResult(NamedTuple):
+    solution: Solution
+    tallies: list[Tally]  # one for each gamma
+    etas: list[Floats]  # likewise, if they are kept
+
+
+@dataclass(frozen=True)
+class FoldFit:
+    full: Objective
+    folds: Indices
+    lambdas: Floats
+    gammas: list[float]  # [1] without relaxation
+    measure: Measure
+    grouped: bool
+    by_position: bool
+    keep: bool
+
+    def run(self, label: int, runtime: Runtime) -> FoldResult:
+        training = self.folds != label
+        try:
+            objective = build_objective(self.full.problem.restricted(training), runtime)
+            solution = refits = solve_path(objective)
+            if self.gammas != [1]:
+                refits, _ = relax_path(objective, solution, objective.problem.settings.maxp)
+        except ValueError as error:
+            raise ValueError(f"without fold {label}, {error}") from error
+        result = FoldResult(solution, [], [])
+        for gamma in self.gammas:
+            path = blended(
+                solution.coefficients, solution.lambdas, refits.coefficients, refits.lambdas, gamma
+            )
+            tally, eta = self.score(self.aligned(path, solution.lambdas), training)
+            result.tallies.append(tally)
+            if self.keep:
+                result.etas.append(eta)
+        return result
+
+    def aligned(self, path: Coefficients, lambdas: Floats) -> Coefficients:
+        if self.by_position:
+            return at_points(path, np.minimum(np.arange(len(self.lambdas)), len(lambdas) - 1))
+        return interpolate(path, lambdas, self.lambdas)
+
+    def score(self, path: Coefficients, training: Mask) -> tuple[Tally, Floats]:
+        problem, held_out = self.full.problem, np.flatnonzero(~training)
+        response, total = problem.response, self.measure.total
+        if total is None or not self.grouped:
+            eta = linear_predictor(problem.x, path, problem.offset, held_out)
+            return tally_rows(self.measure, response.take(held_out), eta, skip=True), eta
+        # The fold's share of a loss that is not a sum over rows: all rows, less the training ones.
+        eta = linear_predictor(problem.x, path, problem.offset)
+        rest = replace(response, weights=response.weights * training)
+        tally = Tally.of_total(total(response, eta) - total(rest, eta), response.take(held_out))
+        return tally, eta[held_out]

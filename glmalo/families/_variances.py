@@ -1,0 +1,74 @@
+"""Variance functions, each with its unit deviance and the y that it allows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import xlogy
+
+from .._types import Floats, Mask
+
+
+def _refuse(wrong: Mask, y: Floats, rule: str) -> None:
+    if wrong.any():
+        row = wrong.argmax()
+        raise ValueError(f"y must be {rule} for this family, but row {row} is {y[row]:g}")
+
+
+def _positive(mu: Floats) -> Floats:
+    return np.where(mu > 0, mu, np.nan)
+
+
+@dataclass(frozen=True)
+class PowerVariance:
+    """V = mu ** power: gaussian at 0, Poisson at 1, Gamma at 2, inverse gaussian at 3."""
+
+    power: float
+
+    def variance(self, mu: Floats) -> Floats:
+        return mu**self.power
+
+    def unit_deviance(self, y: Floats, mu: Floats) -> Floats:
+        if self.power == 0:
+            return (y - mu) ** 2
+        mu = _positive(mu)
+        if self.power == 1:
+            return 2 * (xlogy(y, y / mu) - y + mu)
+        if self.power == 2:
+            return 2 * (y / mu - 1 - np.log(y / mu))
+        a, b = 1 - self.power, 2 - self.power
+        return 2 * (np.maximum(y, 0) ** b / (a * b) - y * mu**a / a + mu**b / b)
+
+    def check(self, y: Floats) -> None:
+        if self.power >= 2:
+            _refuse(y <= 0, y, "positive")
+        elif self.power > 0:
+            _refuse(y < 0, y, "at least 0")
+
+
+class BinomialVariance:
+    def variance(self, mu: Floats) -> Floats:
+        return mu * (1 - mu)
+
+    def unit_deviance(self, y: Floats, mu: Floats) -> Floats:
+        return 2 * (xlogy(y, y / _positive(mu)) + xlogy(1 - y, (1 - y) / _positive(1 - mu)))
+
+    def check(self, y: Floats) -> None:
+        _refuse((y < 0) | (y > 1), y, "between 0 and 1")
+
+
+@dataclass(frozen=True)
+class NegativeBinomialVariance:
+    theta: float
+
+    def variance(self, mu: Floats) -> Floats:
+        return mu + mu**2 / self.theta
+
+    def unit_deviance(self, y: Floats, mu: Floats) -> Floats:
+        excess = (y + self.theta) * np.log1p((y - mu) / (mu + self.theta))
+        return 2 * (xlogy(y, y / _positive(mu)) - excess)
+
+    def check(self, y: Floats) -> None:
+        _refuse(y < 0, y, "at least 0")
+
+
+Variance = PowerVariance | BinomialVariance | NegativeBinomialVariance
