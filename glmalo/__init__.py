@@ -6,16 +6,47 @@ from ._fit.api import glmnet
 from ._fit.result import GlmnetFit
 from ._selection.alo import AloFit, alo_glmnet
 from ._selection.cv import CvFit, cv_glmnet
+from ._tools.assess import (
+    Confusion,
+    Roc,
+    assess_glmnet,
+    confusion_glmnet,
+    glmnet_measures,
+    roc_glmnet,
+)
+from ._tools.cox import cindex, coxgrad, coxnet_deviance
+from ._tools.make_x import ModelMatrix, make_x, na_replace
+from ._tools.refits import big_glm, relax_glmnet
+from ._tools.rmult import rmult
+from ._tools.survival import SurvivalCurves, survfit
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AloFit",
+    "Confusion",
     "ConvergenceWarning",
     "CvFit",
     "GlmaloWarning",
     "GlmnetFit",
+    "ModelMatrix",
+    "Roc",
+    "SurvivalCurves",
     "alo_glmnet",
+    "assess_glmnet",
+    "big_glm",
+    "cindex",
+    "confusion_glmnet",
+    "coxgrad",
+    "coxnet_deviance",
     "cv_glmnet",
+    "families",
     "glmnet",
+    "glmnet_measures",
+    "make_x",
+    "na_replace",
+    "relax_glmnet",
+    "rmult",
+    "roc_glmnet",
+    "survfit",
 ]

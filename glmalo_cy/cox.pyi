@@ -3,6 +3,12 @@ from .family import Family
 
 class Cox(Family):
     def __init__(
-        self, status: Floats, weights: Floats, entry: Indices, exit: Indices, opens: Mask, efron: bool
+        self,
+        status: Floats,
+        weights: Floats,
+        entry: Indices,
+        exit: Indices,
+        opens: Mask,
+        efron: bool,
     ) -> None: ...
     def curvature_diagonal(self, eta: Floats) -> Floats: ...

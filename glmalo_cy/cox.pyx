@@ -81,7 +81,7 @@ cdef class Cox(Family):
                 self.tied[self.exit[i]] += self.weights[i]
                 self.row_scratch[self.exit[i]] += 1
         for t in range(self.times):
-            count = <Py_ssize_t>(self.row_scratch[t] if efron else self.row_scratch[t] > 0)
+            count = <Py_ssize_t>min(self.row_scratch[t], n if efron else 1)
             for r in range(count):
                 self.term_time[self.terms] = t
                 self.term_weight[self.terms] = self.tied[t] / count

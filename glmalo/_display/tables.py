@@ -30,7 +30,7 @@ def significant(values: Floats, span: int = 4) -> list[str]:
     return fixed if max(map(len, fixed)) <= 12 else texts
 
 
-def table(labels: Sequence[Any], columns: dict[str, Sequence[Any]]) -> str:
+def table(labels: Sequence[Any], columns: dict[str, Any]) -> str:
     cells = [[title, *map(str, column)] for title, column in columns.items()]
     aligned = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
     names = ["", *map(str, labels)]
@@ -62,7 +62,9 @@ def relaxed_table(tuned: "TunedFit", relaxed: "RelaxedCv") -> str:
     cvm, cvsd = np.array(
         [(relaxed.statlist[g].cvm[k], relaxed.statlist[g].cvsd[k]) for k, g in relaxed.index]
     ).T
-    return _choices(tuned, rows, cvm, cvsd, {"Gamma": significant(relaxed.gamma[blends]), " Index": blends})
+    return _choices(
+        tuned, rows, cvm, cvsd, {"Gamma": significant(relaxed.gamma[blends]), " Index": blends}
+    )
 
 
 def _choices(

@@ -85,7 +85,9 @@ class Cox(Family):
             raise ValueError("y has no events, so there is nothing to fit")
 
     def uses_rs_glm_engine(self, response: Response) -> bool:
-        return bool(response.y[:, 0].any() or (response.strata is not None and response.strata.any()))
+        return bool(
+            response.y[:, 0].any() or (response.strata is not None and response.strata.any())
+        )
 
     def kernel(self, response: Response, unit_weights: Floats) -> kernels.Cox:
         status = response.y[:, 2] * (response.weights > 0)

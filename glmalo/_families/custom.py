@@ -35,7 +35,9 @@ class Custom(Family):
         with np.errstate(all="ignore"):
             values = np.asarray(getattr(self.definition, method)(*arrays), dtype=float)
         if values.shape not in (arrays[-1].shape, ()):
-            raise ValueError(f"family.{method} must give one value per row, not shape {values.shape}")
+            raise ValueError(
+                f"family.{method} must give one value per row, not shape {values.shape}"
+            )
         return np.broadcast_to(values, arrays[-1].shape)
 
     def read_y(self, y: Any, weights: Floats, names: Any) -> Response:
@@ -43,7 +45,9 @@ class Custom(Family):
             if np.ndim(y) == 2 and np.shape(y)[1] == 2:  # as in glm, successes come first
                 proportions, totals, _ = read_classes(y, weights, None)
                 return Response(proportions[:, :1], totals)
-            if np.asarray(y).dtype.kind not in "biuf" or hasattr(getattr(y, "dtype", 0), "categories"):
+            if np.asarray(y).dtype.kind not in "biuf" or hasattr(
+                getattr(y, "dtype", 0), "categories"
+            ):
                 names, codes = encode(y, "y", len(weights), names)
                 if len(names) != 2:
                     raise ValueError(f"y must have 2 classes for binomial(), not {len(names)}")
@@ -60,14 +64,20 @@ class Custom(Family):
         if compiled := _COMPILED.get(getattr(self.definition, "_stock_name", ("", ""))):
             return compiled(response.y, unit_weights)
         working = hasattr(self.definition, "working_curvature")
-        loss = _Loss(self, response.y[:, 0], unit_weights, "working_curvature" if working else "curvature")
+        loss = _Loss(
+            self, response.y[:, 0], unit_weights, "working_curvature" if working else "curvature"
+        )
         return kernels.Callback(response.y, unit_weights, loss.first, loss.second)
 
     def start(self, response: Response, unit_weights: Floats, offset: Floats | None) -> Floats:
         live = unit_weights > 0
         y, weights = response.y[live, 0], unit_weights[live]
         with np.errstate(all="ignore"):
-            eta = float(self.definition.start(y, weights)) if hasattr(self.definition, "start") else 0.0
+            eta = (
+                float(self.definition.start(y, weights))
+                if hasattr(self.definition, "start")
+                else 0.0
+            )
         if offset is not None:  # keep every row inside a domain that is bounded on one side
             shifts = offset[live, 0]
             for shift in weights @ shifts, shifts.min(), shifts.max():
@@ -81,7 +91,9 @@ class Custom(Family):
     def gain_rule(self, control: Control) -> GainRule:
         if self.kind == "poisson":
             return poisson_gain_rule(control)
-        return (Gaussian() if self.kind == "gaussian" else super()).gain_rule(control)
+        if self.kind == "gaussian":
+            return Gaussian().gain_rule(control)
+        return super().gain_rule(control)
 
     def deviance(self, y: Floats, eta: Floats) -> Floats:
         values = self.call("deviance", y.ravel().repeat(eta.shape[2]), eta.ravel())
@@ -105,7 +117,10 @@ class _Loss:
 
     def first(self, eta: Floats) -> tuple[float, Floats]:
         with np.errstate(all="ignore"):
-            loss, gradient = self.weighted("deviance", eta).sum() / 2, self.weighted("gradient", eta)
+            loss, gradient = (
+                self.weighted("deviance", eta).sum() / 2,
+                self.weighted("gradient", eta),
+            )
             return float(loss) if np.isfinite(loss + gradient.sum()) else np.inf, gradient
 
     def second(self, eta: Floats) -> Floats:

@@ -22,7 +22,9 @@ class Poisson(Family):
     def read_y(self, y: Any, weights: Floats, names: Any) -> Response:
         response = super().read_y(y, weights, names)
         if response.y.min() < 0:
-            raise ValueError(f"y must not be negative for poisson, but row {response.y.argmin()} is")
+            raise ValueError(
+                f"y must not be negative for poisson, but row {response.y.argmin()} is"
+            )
         return response
 
     def check_rows(self, response: Response) -> None:

@@ -152,7 +152,12 @@ DEFAULTS: dict[str, Any] = dict(glmnet.__kwdefaults__ or {})
 
 
 def read_call(
-    x: Any, y: Any, family: Any, options: Mapping[str, Any], caller: str = "glmnet", least_columns: int = 2
+    x: Any,
+    y: Any,
+    family: Any,
+    options: Mapping[str, Any],
+    caller: str = "glmnet",
+    least_columns: int = 2,
 ) -> tuple[Problem, Call]:
     """Check the arguments that `caller` shares with `glmnet`."""
     reject_unknown(options, DEFAULTS, f"{caller}()")
@@ -171,9 +176,12 @@ def present(objective: Objective, solution: Solution, call: Call) -> GlmnetFit:
     problem = objective.problem
     warn_if_cut_short(solution, problem)
     fit = GlmnetFit._from_solution(solution, problem, call)
-    if not problem.settings.relax:
-        return fit
+    return with_relaxed(fit, objective, solution) if problem.settings.relax else fit
+
+
+def with_relaxed(fit: GlmnetFit, objective: Objective, solution: Solution) -> GlmnetFit:
+    problem = objective.problem
     refits, failures = relax_path(objective, solution, problem.settings.maxp)
     if failures:
         warn(f"{failures} relaxed refits did not converge, and stay penalised", ConvergenceWarning)
-    return replace(fit, relaxed=GlmnetFit._from_solution(refits, problem, call))
+    return replace(fit, relaxed=GlmnetFit._from_solution(refits, problem, fit._call))

@@ -159,7 +159,9 @@ class GlmnetFit:
         """
         return (1 - self.dev_ratio) * self.nulldev
 
-    def coef(self, s: ArrayLike | None = None, *, gamma: ArrayLike = 1, exact: bool = False, **data: Any) -> Any:
+    def coef(
+        self, s: ArrayLike | None = None, *, gamma: ArrayLike = 1, exact: bool = False, **data: Any
+    ) -> Any:
         """Give the coefficients, intercept first.
 
         Parameters
@@ -292,12 +294,15 @@ class GlmnetFit:
         paths = [blended(fit._path, fit.lambda_, refits._path, refits.lambda_, g) for g in gammas]
         return paths if s is None else [interpolate(path, fit.lambda_, points) for path in paths]
 
+    def _require(self, data: dict[str, Any], purpose: str) -> None:
+        if missing := [n for n in ("x", "y", *self._call.row_arguments) if data.get(n) is None]:
+            raise TypeError(f"{purpose} needs the fit's {', '.join(missing)} again")
+
     def _same_call(self, data: dict[str, Any], purpose: str) -> tuple[Problem, Call]:
         """The fit's call again, on the data that the user gives anew."""
         from .api import read_call
 
-        if missing := [n for n in ("x", "y", *self._call.row_arguments) if data.get(n) is None]:
-            raise TypeError(f"{purpose} needs the fit's {', '.join(missing)} again")
+        self._require(data, purpose)
         options = {**self._call.options, **data}
         x, y = options.pop("x"), options.pop("y")
         problem, call = read_call(x, y, self.family, options, least_columns=1)

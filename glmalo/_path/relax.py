@@ -15,9 +15,12 @@ def relax_path(objective: Objective, path: Solution, maxp: int | None) -> tuple[
     Also gives the number of refits that did not converge, whose points stay penalised.
     """
     problem, support = objective.problem, path.coefficients.support
-    active = path.coefficients.values.any(axis=1)
+    active = np.count_nonzero(path.coefficients.values, axis=1) > 0
     points = np.flatnonzero(active.sum(axis=0) <= (problem.nobs - 3 if maxp is None else maxp))
-    values, intercept = path.coefficients.values[..., points], path.coefficients.intercept[:, points]
+    values, intercept = (
+        path.coefficients.values[..., points],
+        path.coefficients.intercept[:, points],
+    )
     dev_ratio, kkt = path.dev_ratio[points], path.kkt[points]
     refits: dict[bytes, Solution] = {}
     for k, used in enumerate(active.T[points]):

@@ -37,7 +37,7 @@ class Solution:
     passes: int
     ending: str
     # In the kernels' coordinates, with the intercept as a last row
-    theta: Floats
+    theta: Floats | None = None
 
 
 def solve_path(objective: Objective) -> Solution:
@@ -60,9 +60,8 @@ def solve_path(objective: Objective) -> Solution:
         entry = 0.0  # the null model is optimal at every lambda
     else:
         # Violations count on the columns as given and at unit variance, whichever is stricter.
-        largest = (pulls / terms.unit[terms.penalised]).max() * terms.unit[columns[1:]]
-        table[_WEIGHT, 0] = 1 / pulls.max()
-        table[_WEIGHT, 1:] = 1 / np.clip(largest, 1e-6 * pulls.max(), pulls.max())
+        largest = (pulls / terms.unit[terms.penalised]).max() * np.append(terms.unit, 1)[columns]
+        table[_WEIGHT] = 1 / np.clip(largest, 1e-4 * pulls.max(), pulls.max())
     lambda_max = entry / max(settings.alpha, 1e-3)
     null_lambda = entry / settings.alpha if settings.alpha > 0 else np.inf if entry else 0.0
 
@@ -71,7 +70,9 @@ def solve_path(objective: Objective) -> Solution:
     else:
         lambdas = default_grid(problem, lambda_max) if entry else np.zeros(1)
         targets = np.concatenate([[np.inf], lambdas[1:]])
-    steps = plan(targets, lambda_max, null_lambda, tolerance, _ROUNDING * bound * table[_WEIGHT, 0])
+    steps = plan(
+        targets, lambda_max, null_lambda, tolerance, _ROUNDING * bound * table[_WEIGHT].max()
+    )
     support, theta, losses, kkt, ending = path.walk(
         steps.lambdas, steps.tolerances, steps.wanted, null_lambda, _rules(problem, tolerance)
     )

@@ -78,7 +78,9 @@ class CvFit(TunedFit):
         return plots.plot_relaxed_risk(self, self.relaxed, sign_lambda, ax)
 
     def __str__(self) -> str:
-        return super().__str__() if self.relaxed is None else tables.relaxed_table(self, self.relaxed)
+        return (
+            super().__str__() if self.relaxed is None else tables.relaxed_table(self, self.relaxed)
+        )
 
 
 def cv_glmnet(
@@ -213,7 +215,9 @@ def _warn_of_folds(results: dict[int, FoldResult], problem: Problem) -> None:
         warn(f"{skipped} held-out rows have no finite loss at some lambdas, and are skipped there")
 
 
-def _held_out(results: dict[int, FoldResult], folds: Indices, which: int, problem: Problem) -> Floats:
+def _held_out(
+    results: dict[int, FoldResult], folds: Indices, which: int, problem: Problem
+) -> Floats:
     """Each row's held-out linear predictors, for the gamma at position `which`."""
     eta = np.empty((len(folds), *results[folds[0]].etas[which].shape[1:]))
     for label, result in results.items():

@@ -12,6 +12,7 @@ from .._types import Floats
 
 def newton_predictions(objective: Objective, solution: Solution) -> Floats:
     """eta_i + K_i (I - A_i K_i)^-1 g_i with K_i = Z_i H^-1 Z_i', as (n, K, L)."""
+    assert solution.theta is not None
     problem, terms, scaling = objective.problem, objective.penalty(), objective.scaling
     eta = linear_predictor(problem.x, solution.coefficients, problem.offset)
     (n, outputs, _), identity = eta.shape, np.eye(eta.shape[1])

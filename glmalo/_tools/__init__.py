@@ -1,0 +1,1 @@
+"""R glmnet's helper functions."""

@@ -1,0 +1,141 @@
+"""Cox's deviance, gradient and concordance, for any linear predictor."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._families.cox import Cox
+from .._input.arrays import as_features, as_finite_vector, as_numbers, as_weights, require_finite
+from .._input.scalars import as_flag
+from .._types import Features, Floats
+from .predictions import read_link
+
+
+def coxnet_deviance(
+    pred: ArrayLike | None = None,
+    y: Any = None,
+    x: Features = None,
+    offset: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    std_weights: bool = True,
+    beta: ArrayLike | None = None,
+    *,
+    strata: ArrayLike | None = None,
+    cox_ties: str = "breslow",
+) -> Any:
+    """Compute twice the log partial likelihood's distance from that of the saturated model.
+
+    Parameters
+    ----------
+    pred : array_like, shape (n,) or (n, L), optional
+        Linear predictors. Give these, or `x` and `beta`, or neither for the null model.
+    y, x, offset, weights, strata, cox_ties
+        As for `glmnet`.
+    std_weights : bool
+        Scale the weights to sum to n.
+    beta : array_like, shape (p,) or (p, L), optional
+
+    Returns
+    -------
+    float, or ndarray of shape (L,)
+
+    Examples
+    --------
+    >>> import glmalo
+    >>> round(glmalo.coxnet_deviance(y=[[1, 1], [2, 1]]), 4)  # 2 log 2
+    1.3863
+    """
+    if y is None:
+        raise TypeError("y is required")
+    if (x is None) != (beta is None) or (pred is not None and beta is not None):
+        raise TypeError("give either pred, or both x and beta")
+    if beta is not None:
+        features, coefficients = as_features(x, "x"), as_numbers(beta, "beta")
+        require_finite(features, "x")
+        if coefficients.shape[:1] != features.shape[1:]:
+            raise ValueError(f"beta needs {features.shape[1]} rows, not shape {coefficients.shape}")
+        pred = features @ coefficients
+    eta, single = read_link(np.zeros(len(y)) if pred is None else pred, "pred", False)
+    if offset is not None:
+        eta = eta + as_finite_vector(offset, "offset", len(eta))[:, None, None]
+    w = as_weights(weights, len(eta))
+    family = Cox(cox_ties)
+    response = family.read(y, w / w.mean() if as_flag(std_weights, "std_weights") else w, strata)
+    deviance = family.deviance(response, eta)
+    return float(deviance[0]) if single else deviance
+
+
+def coxgrad(
+    eta: ArrayLike,
+    y: Any,
+    w: ArrayLike | None = None,
+    std_weights: bool = True,
+    diag_hessian: bool = False,
+    *,
+    strata: ArrayLike | None = None,
+    cox_ties: str = "breslow",
+) -> Floats | tuple[Floats, Floats]:
+    """Compute the gradient of the log partial likelihood in eta.
+
+    Parameters
+    ----------
+    eta : array_like, shape (n,)
+    y, strata, cox_ties
+        As for `glmnet`.
+    w : array_like, shape (n,), optional
+        Weights.
+    std_weights : bool
+        Scale the weights to sum to 1.
+    diag_hessian : bool
+        Also return the diagonal of the Hessian.
+
+    Returns
+    -------
+    ndarray of shape (n,), or a pair of them
+
+    Examples
+    --------
+    >>> import glmalo
+    >>> glmalo.coxgrad([0, 0], [[1, 1], [2, 1]], std_weights=False).tolist()
+    [0.5, -0.5]
+    """
+    at = np.ascontiguousarray(as_finite_vector(eta, "eta"))
+    weights, family = as_weights(w, len(at)), Cox(cox_ties)
+    weights = weights / (weights.sum() if as_flag(std_weights, "std_weights") else 1)
+    kernel = family.kernel(family.read(y, weights, strata), weights)
+    loss, gradient, _ = kernel.derivatives(at)
+    if not np.isfinite(loss):
+        raise ValueError("eta varies too widely for the risk sets to be summed")
+    if as_flag(diag_hessian, "diag_hessian"):
+        return -gradient[:, 0], -kernel.curvature_diagonal(at)
+    return -gradient[:, 0]
+
+
+def cindex(pred: ArrayLike, y: Any, weights: ArrayLike | None = None) -> Any:
+    """Compute Harrell's C: the share of comparable pairs in which the earlier event ranks higher.
+
+    Parameters
+    ----------
+    pred : array_like, shape (n,) or (n, L)
+        Higher means more risk. Ties count half.
+    y : array_like
+        As for ``family="cox"``.
+    weights : array_like, shape (n,), optional
+        A pair counts with the product of its weights.
+
+    Returns
+    -------
+    float, or ndarray of shape (L,)
+
+    Examples
+    --------
+    >>> import glmalo
+    >>> glmalo.cindex([3, 1, 2], [[1, 1], [2, 1], [3, 0]])
+    0.6666666666666666
+    """
+    eta, single = read_link(pred, "pred", False)
+    scores = Cox().concordance(Cox().read(y, as_weights(weights, len(eta))), eta)
+    if np.isnan(scores).any():
+        raise ValueError("y has no comparable pair: an event, and a row that outlasts it")
+    return float(scores[0]) if single else scores

@@ -1,0 +1,55 @@
+"""Linear predictors and responses, from a fit or as the user computed them."""
+
+from typing import Any, NamedTuple
+
+from .._families import Family, Response, find_family
+from .._fit.result import GlmnetFit
+from .._input.arrays import as_numbers, as_weights, require_finite
+from .._selection.result import TunedFit
+from .._types import Floats
+
+
+class Scored(NamedTuple):
+    family: Family
+    response: Response
+    eta: Floats  # (rows, K, L)
+    single: bool  # the predictions had no axis for lambda
+
+
+def read_link(values: Any, name: str, several_outputs: bool) -> tuple[Floats, bool]:
+    """Give (rows, K, L), and whether the last axis was absent."""
+    eta = as_numbers(values, name)
+    least = 1 + several_outputs
+    if eta.ndim not in (least, least + 1) or not eta.size:
+        form = (
+            "(rows, K) or (rows, K, lambdas)" if several_outputs else "(rows,) or (rows, lambdas)"
+        )
+        raise ValueError(f"{name} must have shape {form}, not {eta.shape}")
+    require_finite(eta, name)
+    return eta.reshape(len(eta), eta.shape[1] if several_outputs else 1, -1), eta.ndim == least
+
+
+def read_scored(
+    model: Any, newx: Any, newy: Any, weights: Any, family: Any, options: dict[str, Any]
+) -> Scored:
+    """`options` go to `predict`, but for `strata` and `cox_ties`."""
+    options, names = dict(options), None
+    strata = options.pop("strata", None)
+    if isinstance(model, GlmnetFit | TunedFit):
+        fit = model if isinstance(model, GlmnetFit) else model.glmnet_fit
+        kind, names = fit._family, fit.classnames
+        link = model.predict(newx, type="link", **options)
+    else:
+        kind, link = find_family(family, {"cox_ties": options.pop("cox_ties", "breslow")}), model
+        if options or newx is not None:
+            raise TypeError(f"{next(iter(options), 'newx')} needs a fit, not linear predictors")
+    if newy is None:
+        raise TypeError("newy is required")
+    eta, single = read_link(link, "the predictions", kind.has_output_axis)
+    try:
+        response = kind.read(newy, as_weights(weights, len(eta)), strata, names)
+    except ValueError as error:
+        raise ValueError(f"newy or weights: {error}") from None
+    if response.outputs != eta.shape[1]:
+        raise ValueError(f"newy has {response.outputs} outputs, but the predictions {eta.shape[1]}")
+    return Scored(kind, response, eta, single)

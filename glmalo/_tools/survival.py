@@ -1,0 +1,159 @@
+"""Survival curves from a Cox fit."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._display.plots import panels
+from .._families import Response
+from .._families.cox import Cox
+from .._families.labels import encode
+from .._fit.result import GlmnetFit
+from .._input.arrays import as_weights
+from .._selection.result import TunedFit
+from .._types import Features, Floats
+from .predictions import read_link
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False)
+class SurvivalCurves:
+    """Curves for m rows, from `survfit`.
+
+    Attributes
+    ----------
+    time : ndarray, shape (T,)
+        Every distinct stop time of the training data.
+    cumhaz, surv : ndarray, shape (T, m)
+        The cumulative hazard H, and exp(-H).
+    n_risk, n_event : ndarray, shape (T, m)
+        The training weight at risk, and with an event, in each curve's stratum.
+    strata : ndarray of shape (m,), or None
+    """
+
+    time: Floats
+    cumhaz: Floats
+    n_risk: Floats
+    n_event: Floats
+    strata: Any
+
+    @property
+    def surv(self) -> Floats:
+        return np.exp(-self.cumhaz)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the curves as steps. Needs matplotlib.
+
+        Examples
+        --------
+        >>> import glmalo
+        >>> x, y = [[0, 1], [1, 0], [0, 0], [1, 1]], [[1, 1], [2, 1], [3, 0], [4, 1]]
+        >>> glmalo.survfit(glmalo.glmnet(x, y, "cox"), 0.1, x, y).plot().get_ylabel()
+        'Survival'
+        """
+        (panel,) = panels(ax, 1)
+        start = np.ones((1, self.cumhaz.shape[1]))
+        panel.step(np.append(0, self.time), np.vstack([start, self.surv]), where="post")
+        panel.set(xlabel="Time", ylabel="Survival", ylim=(0, 1.02))
+        return panel
+
+
+def survfit(
+    fit: GlmnetFit | TunedFit,
+    s: ArrayLike | None = None,
+    x: Features = None,
+    y: Any = None,
+    newx: Features = None,
+    *,
+    weights: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
+    newoffset: ArrayLike | None = None,
+    newstrata: ArrayLike | None = None,
+    **options: Any,
+) -> SurvivalCurves | list[SurvivalCurves]:
+    """Estimate survival curves, exp(-H(t) exp(eta)), from a Cox fit.
+
+    As in R, the baseline hazard H of each stratum is Efron's estimate, whatever the fit's ties.
+
+    Parameters
+    ----------
+    fit : GlmnetFit, CvFit or AloFit
+    s : float, array_like or str, optional
+        By default the whole path, or ``"lambda_1se"`` for a tuned fit.
+    x, y, weights, offset, strata
+        The training data, as in the fit.
+    newx, newoffset, newstrata : optional
+        The rows to predict. Without them each stratum gets one curve, at the mean training eta.
+    **options
+        Passed to `predict`, such as ``gamma``.
+
+    Returns
+    -------
+    SurvivalCurves, or a list with one for each `s`
+
+    Examples
+    --------
+    >>> import glmalo
+    >>> x, y = [[0, 1], [1, 0], [0, 0], [1, 1]], [[1, 1], [2, 1], [3, 0], [4, 1]]
+    >>> glmalo.survfit(glmalo.glmnet(x, y, "cox"), 9, x, y).cumhaz.round(3).ravel().tolist()
+    [0.25, 0.583, 0.583, 1.583]
+    """
+    path = fit.glmnet_fit if isinstance(fit, TunedFit) else fit
+    if not isinstance(path, GlmnetFit) or not isinstance(path._family, Cox):
+        raise ValueError('fit must be a fit with family="cox"')
+    path._require(
+        {"x": x, "y": y, "weights": weights, "offset": offset, "strata": strata}, "survfit"
+    )
+    if s is not None:
+        options["s"] = s
+    eta, single = read_link(fit.predict(x, newoffset=offset, **options), "x", False)
+    response = path._family.read(y, as_weights(weights, len(eta)), strata)
+    centre = np.average(eta, axis=0, weights=response.weights)
+    labels = response.names
+    if newx is None:
+        groups = np.arange(1 if labels is None else len(labels))
+        new_eta = np.broadcast_to(centre, (len(groups), *centre.shape))
+    else:
+        new_eta = read_link(fit.predict(newx, newoffset=newoffset, **options), "newx", False)[0]
+        groups = np.zeros(len(new_eta), dtype=np.intp)
+        if labels is not None:
+            if newstrata is None:
+                raise TypeError("newstrata is required with newx, since the fit had strata")
+            groups = encode(newstrata, "newstrata", len(new_eta), labels)[1]
+    times = np.unique(response.y[:, 1])
+    at_risk, events = (sums[:, groups] for sums in _sums_by_time(response, times, response.weights))
+    curves = []
+    for old, new in zip((eta - centre)[:, 0].T, (new_eta - centre)[:, 0].T, strict=True):
+        cumhaz = _baseline(response, times, np.exp(old))[:, groups] * np.exp(new)
+        shown = None if labels is None else labels[groups]
+        curves.append(SurvivalCurves(times, cumhaz, at_risk, events, shown))
+    return curves[0] if single else curves
+
+
+def _sums_by_time(response: Response, times: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Sums of `values` over the rows at risk, and over the events, as times x strata."""
+    start, stop, status = response.y.T
+    strata = np.zeros(len(stop), dtype=np.intp) if response.strata is None else response.strata
+    changes, events = np.zeros((2, len(times) + 1, strata.max() + 1))
+    last = np.searchsorted(times, stop, side="right")
+    np.add.at(changes, (last, strata), values)
+    np.add.at(changes, (np.searchsorted(times, start, side="right"), strata), -values)
+    np.add.at(events, (last, strata), values * status)
+    return changes[:0:-1].cumsum(axis=0)[::-1], events[1:]
+
+
+def _baseline(response: Response, times: Floats, risk: Floats) -> Floats:
+    """Efron: q tied events add their mean weight times sum_r 1 / (at risk - r / q tied)."""
+    weights = response.weights
+    at_risk, tied = _sums_by_time(response, times, weights * risk)
+    event_weights = _sums_by_time(response, times, weights)[1]
+    counts = _sums_by_time(response, times, (weights > 0).astype(float))[1].astype(int)
+    cell = np.repeat(np.arange(counts.size), counts.ravel())
+    q, r = counts.flat[cell], np.arange(len(cell)) - np.searchsorted(cell, cell)
+    steps = event_weights.flat[cell] / (q * at_risk.flat[cell] - r * tied.flat[cell])
+    return np.bincount(cell, steps, counts.size).reshape(counts.shape).cumsum(axis=0)
