@@ -6,7 +6,10 @@ import pytest
 from hypothesis import settings
 
 matplotlib.use("agg")
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+EXAMPLES = int(os.environ.get("GLMALO_TEST_EXAMPLES", 60))  # per property test
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=EXAMPLES
+)
 settings.load_profile("seeded")
 
 

@@ -14,12 +14,12 @@ class Oracle:
         n, p = self.x.shape
         self.w = np.asarray(options.get("weights", np.ones(n)), dtype=float)
         self.w = self.w / self.w.sum()
-        self.intercept = options.get("intercept", True)
+        self.intercept = options.get("intercept", family != "cox")
         self.offset = np.reshape(options.get("offset", np.zeros(n)), (n, -1))
         centred = self.x - self.w @ self.x
         sd = np.sqrt(self.w @ centred**2)
         self.sd = np.where(sd > 0, sd, 1) if options.get("standardize", True) else np.ones(p)
-        self.z = (centred if self.intercept else self.x) / self.sd
+        self.z = (centred if self.intercept or family == "cox" else self.x) / self.sd
         self.usable = np.ptp(self.x[self.w > 0], axis=0) > 0
         factors = np.array(options.get("penalty_factor", np.ones(p)), dtype=float)
         factors[options.get("exclude", [])] = 1
@@ -29,7 +29,7 @@ class Oracle:
         self.l1, self.l2 = alpha * factors, (1 - alpha) * factors / self.ridge_scale()
         self.lower = (options.get("lower_limits", -np.inf) * self.sd)[:, None]
         self.upper = (options.get("upper_limits", np.inf) * self.sd)[:, None]
-        self.grouped = options.get("type_multinomial") == "grouped"
+        self.grouped = options.get("type_multinomial") == "grouped" or family == "mgaussian"
 
     def ridge_scale(self):
         if self.family != "gaussian":
@@ -39,12 +39,33 @@ class Oracle:
 
     def slope(self, eta):
         """The gradient of the loss in eta, n x K."""
+        if self.family == "cox":
+            return self.cox(eta[:, 0], self.w)[1][:, None]
         if self.family == "multinomial":
             residual = softmax(eta, axis=1) - np.eye(eta.shape[1])[self.y]
-        else:
-            mean = {"gaussian": np.positive, "binomial": expit}[self.family](eta)
+        elif isinstance(self.family, str):
+            mean = {"binomial": expit, "poisson": np.exp}.get(self.family, np.positive)(eta)
             residual = mean - self.y.reshape(eta.shape)
+        else:
+            residual = self.family.gradient(self.y, eta[:, 0])[:, None]
         return self.w[:, None] * residual
+
+    def cox(self, eta, w):
+        """Minus the log partial likelihood, and its gradient, one risk set at a time."""
+        stop, events = self.y[:, -2], (self.y[:, -1] > 0) & (w > 0)
+        start = self.y[:, 0] if self.y.shape[1] == 3 else 0 * stop
+        strata = self.options.get("strata", 0 * stop)
+        loss, gradient = -(w * events) @ eta, -w * events
+        for stratum, time in set(zip(strata[events], stop[events], strict=True)):
+            at_risk = (strata == stratum) & (start < time) & (time <= stop) & (w > 0)
+            tied, top = at_risk & events & (stop == time), eta[at_risk].max()
+            risk = w * np.exp(np.where(at_risk, eta - top, -np.inf))
+            steps = tied.sum() if self.options.get("cox_ties") == "efron" else 1
+            for r in range(steps):
+                shares = risk * (1 - r / steps * tied)
+                loss += w[tied].sum() / steps * (np.log(shares.sum()) + top)
+                gradient += w[tied].sum() / steps * shares / shares.sum()
+        return loss, gradient
 
     def split(self, coef):
         """b and eta, from one column of `fit.coef()`."""

@@ -4,7 +4,10 @@ import numpy as np
 import scipy.sparse as sp
 from hypothesis import strategies as st
 
-KINDS = ["gaussian", "binomial", "multinomial", "grouped"]
+from glmalo import families
+
+KINDS = ["gaussian", "binomial", "multinomial", "grouped", "poisson", "mgaussian", "cox"]
+OBJECTS = ["probit", "gamma", "huber"]
 
 
 def simulate(kind, n=80, p=6, seed=0, density=1.0, outputs=3):
@@ -16,23 +19,38 @@ def simulate(kind, n=80, p=6, seed=0, density=1.0, outputs=3):
     eta = (eta - eta.mean(axis=0)) / eta.std(axis=0)
     if kind == "gaussian":
         return x, 4 + 3 * eta[:, 0] + 2 * rng.standard_normal(n), {"family": kind}
-    classes = 2 if kind == "binomial" else outputs
+    if kind == "mgaussian":
+        return (
+            x,
+            1 + eta * np.arange(1, outputs + 1) + rng.standard_normal(eta.shape),
+            {"family": kind},
+        )
+    if kind == "poisson":
+        return x, rng.poisson(np.exp(0.5 + 0.6 * eta[:, 0])), {"family": kind}
+    if kind == "gamma":
+        return x, rng.gamma(3, np.exp(0.5 * eta[:, 0])), {"family": families.Gamma("log")}
+    if kind == "huber":
+        return x, 2 * eta[:, 0] + rng.standard_t(2, n), {"family": families.huber(1.0)}
+    if kind == "cox":
+        times = np.ceil(10 * rng.exponential(size=n) * np.exp(-0.7 * eta[:, 0]))
+        return x, np.column_stack([times, rng.random(n) < 0.7]), {"family": kind}
+    classes = 2 if kind in ("binomial", "probit") else outputs
     y = (eta + rng.gumbel(size=eta.shape))[:, :classes].argmax(axis=1)
     y[: 8 * classes] = np.arange(8 * classes) % classes
     if kind == "grouped":
         return x, y, {"family": "multinomial", "type_multinomial": "grouped"}
-    return x, y, {"family": kind}
+    return x, y, {"family": families.binomial("probit") if kind == "probit" else kind}
 
 
 @st.composite
-def random_calls(draw, kinds=KINDS, wide=True):
+def random_calls(draw, kinds=KINDS + OBJECTS, wide=True):
     """x, y and a random combination of options."""
     kind, seed = draw(st.sampled_from(kinds)), draw(st.integers(0, 10**6))
     n, p = draw(st.sampled_from([(60, 3), (70, 12), (40, 70)][: 2 + wide]))
     sparse, outputs = draw(st.booleans()), draw(st.integers(2, 4))
     x, y, options = simulate(kind, n, p, seed, 0.5 if sparse else 1, outputs)
     rng = np.random.default_rng([seed, 1])
-    several = options["family"][0] == "m"
+    several = kind in ("multinomial", "grouped", "mgaussian")
     choices = {
         "alpha": draw(st.sampled_from([0, 0.05, 0.5])),
         "standardize": False,
@@ -44,5 +62,10 @@ def random_calls(draw, kinds=KINDS, wide=True):
         "lower_limits": draw(st.sampled_from([0, -0.2])),
         "upper_limits": 0.3,
     }
+    if kind == "cox":
+        del choices["intercept"]
+        choices |= {"strata": np.arange(n) % 3, "cox_ties": "efron"}
+        if draw(st.booleans()):
+            y = np.column_stack([np.floor(y[:, 0] * rng.random(n) ** 3), y])
     options |= {name: value for name, value in choices.items() if draw(st.booleans())}
     return sp.csc_array(x) if sparse else x, y, options | {"nlambda": 12}

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from numpy.testing import assert_allclose
 from oracle import Oracle
-from problems import random_calls, simulate
+from problems import KINDS, random_calls, simulate
 from scipy.linalg import block_diag
 
 import glmalo
@@ -41,7 +41,7 @@ def proximal_jacobians(oracle, b, lambda_):
         yield jacobian
 
 
-@given(random_calls(wide=False))
+@given(random_calls(KINDS[:4], wide=False))
 def test_agrees_with_the_proximal_jacobian_form(call):
     x, y, options = call
     if options["family"] == "multinomial" and options.keys() & {"lower_limits", "upper_limits"}:

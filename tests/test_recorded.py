@@ -69,3 +69,60 @@ def test_printed_cv_is_rs_but_for_the_index():
     for row in ours[1:]:
         row[2] = str(int(row[2]) + 1)
     assert ours == [line.split() for line in R["printed_cv"]]
+
+
+@pytest.mark.parametrize("name", R["relaxed"])
+def test_relaxed(name):
+    expected = R["relaxed"][name]
+    cv = glmalo.cv_glmnet(**translate(expected["arguments"]), relax=True)
+    assert_allclose([curve.cvm for curve in cv.relaxed.statlist], expected["cvm"], rtol=1e-5)
+    assert_array_equal(cv.relaxed.index, expected["index"])
+    assert_allclose(cv.coef("lambda_min"), np.ravel(expected["best"]), atol=1e-5)
+    assert_allclose(cv.glmnet_fit.coef(0.04, gamma=0.3), np.ravel(expected["blend"]), atol=1e-5)
+    assert_allclose(cv.glmnet_fit.relaxed.dev_ratio, expected["dev_ratio"], atol=1e-6)
+    ours = [line.split() for line in str(cv).splitlines()[-3:]]
+    for row in ours[1:]:
+        row[2], row[4] = str(int(row[2]) + 1), str(int(row[4]) + 1)
+    assert ours == [line.split() for line in expected["printed"]]
+
+
+DATA = {name: np.array(values) for name, values in R["data"].items()}
+HELPERS = R["helpers"]
+
+
+@pytest.mark.parametrize("family", R["assessments"])
+def test_assess(family):
+    x, y = DATA["x"], DATA[family]
+    fit = glmalo.glmnet(x, y, family, nlambda=20, thresh=1e-14)
+    found = glmalo.assess_glmnet(fit, x[:50], y[:50], DATA["weights"][:50], s=[0.1, 0.01])
+    assert list(found) == list(R["assessments"][family])
+    assert_allclose(list(found.values()), list(R["assessments"][family].values()), rtol=1e-5)
+
+
+def test_measures_and_roc():
+    assert glmalo.glmnet_measures() == HELPERS["measures"]
+    assert_allclose(glmalo.roc_glmnet(HELPERS["eta"], newy=DATA["binomial"]), HELPERS["roc"])
+
+
+def test_cox_helpers():
+    eta, y, w = HELPERS["eta"], DATA["cox"], DATA["weights"]
+    counting = np.column_stack([HELPERS["start"], y])
+    expected = HELPERS["gradient"], HELPERS["hessian"]
+    assert_allclose(glmalo.coxgrad(eta, y, w, diag_hessian=True), expected, atol=1e-10)
+    assert_allclose(glmalo.coxnet_deviance(eta, y, weights=w), HELPERS["deviance"])
+    options = {"weights": w, "std_weights": False, "strata": DATA["folds"] % 2}
+    assert_allclose(
+        glmalo.coxnet_deviance(eta, counting, **options), HELPERS["stratified_deviance"]
+    )
+    assert_allclose([glmalo.cindex(eta, v, w) for v in (y, counting)], HELPERS["cindex"])
+
+
+def test_survival_curves():
+    x, y, w = DATA["x"], DATA["cox"], DATA["weights"]
+    fit = glmalo.glmnet(x, y, "cox", weights=w, lambda_=0.05, thresh=1e-14)
+    assert_allclose(
+        glmalo.survfit(fit, 0.05, x, y, x[:3], weights=w).surv, HELPERS["survival"], atol=1e-6
+    )
+    typical = glmalo.survfit(fit, 0.05, x, y, weights=w)
+    assert_allclose(typical.surv[:, 0], HELPERS["mean_survival"], atol=1e-6)
+    assert_allclose(typical.n_risk[:, 0], HELPERS["at_risk"])

@@ -123,9 +123,12 @@ def test_storage_changes_nothing(kind, store):
 @pytest.mark.parametrize("store", [np.asarray, sp.csc_array])
 def test_units_and_origins_of_columns_change_nothing(kind, store):
     x, y, options = simulate(kind)
+    scale = "response" if options["family"] == "multinomial" else "link"
     moved = (x + np.array([0, 0, 1e8, -3e4, 0, 500])) * [1e-100, 1e100, 1, 1, 1e-8, 1]
-    expected = glmalo.glmnet(x, y, **options, thresh=1e-12).predict(x, type="response")
-    found = glmalo.glmnet(store(moved), y, **options, thresh=1e-12).predict(moved, type="response")
+    expected = glmalo.glmnet(x, y, **options, thresh=1e-12).predict(x, type=scale)
+    found = glmalo.glmnet(store(moved), y, **options, thresh=1e-12).predict(moved, type=scale)
+    if kind == "cox":  # nothing absorbs a shift of eta
+        found, expected = found - found[0], expected - expected[0]
     assert_allclose(found, expected, atol=1e-5)
 
 
