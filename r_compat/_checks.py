@@ -1,0 +1,63 @@
+"""Checks of the conversions' arguments."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+def numbers(value: Any, name: str) -> Floats:
+    """A float copy of `value`, without NaN."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind not in "biufO" or value is None:
+            raise TypeError(f"it has type {type(value).__name__}")
+        array = array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must hold real numbers: {error}") from None
+    if np.isnan(array).any() or np.ma.is_masked(value):
+        raise ValueError(f"{name} has a missing value")
+    return array
+
+
+def number(value: Any, name: str) -> float:
+    array = numbers(value, name)
+    if array.ndim:
+        raise TypeError(f"{name} must be one number, not an array of shape {array.shape}")
+    return float(array)
+
+
+def strength(value: Any, name: str) -> Any:
+    """A penalty's strength: a float, or an array of them."""
+    array = numbers(value, name)
+    for bad in array[(array < 0) | np.isinf(array)][:1]:
+        raise ValueError(f"{name} must be finite and at least 0, not {bad:g}")
+    return array if array.ndim else float(array)
+
+
+def share(value: Any, name: str) -> float:
+    if not 0 <= (result := number(value, name)) <= 1:
+        raise ValueError(f"{name} must lie in [0, 1], not {result:g}")
+    return result
+
+
+def positive(value: Any, name: str) -> float:
+    if not 0 < (result := number(value, name)) < np.inf:
+        raise ValueError(f"{name} must be positive and finite, not {result:g}")
+    return result
+
+
+def vector(value: Any, name: str, length: int | None = None) -> Floats:
+    """A finite vector; one column counts as a vector."""
+    array = numbers(value, name)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1 or not array.size:
+        raise ValueError(f"{name} must be a vector, not an array of shape {array.shape}")
+    if length is not None and len(array) != length:
+        raise ValueError(f"{name} needs one value per row ({length}), but has {len(array)}")
+    if np.isinf(array).any():
+        raise ValueError(f"{name} has an infinite value at index {np.isinf(array).argmax()}")
+    return array

@@ -1,0 +1,146 @@
+"""Making the same call in R."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ._data import Data
+from ._r_family import BUILD_FAMILY
+from ._session import RError, call_r
+
+_ARGUMENTS_IN_CONTROL = ("thresh", "maxit", "dfmax", "pmax")
+_FLAGS = ("standardize", "intercept", "standardize_response", "relax", "path", "grouped")
+_WITHOUT_EFFECT = ("n_jobs", "parallel", "keep", "trace_it")
+_SENT_APART = ("weights", "offset", "strata", "cox_ties", "exclude", "control", "seed", "foldid")
+
+_BUILD_ARGUMENTS = """function(job, family) {
+  x <- job$x
+  if (is.list(x)) x <- Matrix::sparseMatrix(
+    i = x$i, p = x$p, x = x$x, dims = x$dims, index1 = FALSE)
+  y <- if (ncol(job$y) == 1 && !identical(family, "mgaussian")) drop(job$y) else job$y
+  if (job$labelled) y <- factor(max.col(y, "first"), seq_len(ncol(y)))
+  arguments <- job$arguments
+  if (identical(family, "cox")) {
+    y <- do.call(survival::Surv, lapply(seq_len(ncol(y)), function(j) y[, j]))
+    if (!is.null(job$strata)) y <- glmnet::stratifySurv(y, job$strata)
+    if ("cox.ties" %in% names(formals(glmnet::glmnet))) arguments$cox.ties <- job$ties
+    else if (job$ties == "efron") stop('cox_ties="efron" needs glmnet 5.0 or later')
+  }
+  if (!is.null(job$exclude_by_fold)) {
+    # The rule was applied in Python. Row names tell which fold R has left out.
+    rownames(x) <- rows <- seq_len(nrow(x))
+    everywhere <- arguments$exclude
+    arguments$exclude <- function(x, ...) {
+      held_out <- setdiff(rows, as.integer(rownames(x)))
+      if (length(held_out)) job$exclude_by_fold[[job$folds[held_out[1]]]] else everywhere
+    }
+  }
+  c(list(x = x, y = y, family = family), arguments)
+}"""
+
+_SUMMARISE = """function(result) {
+  path <- function(fit) if (!is.null(fit)) list(
+    lambda = fit$lambda, a0 = fit$a0, deviance = (1 - fit$dev.ratio) * fit$nulldev,
+    beta = lapply(unname(if (is.list(fit$beta)) fit$beta else list(fit$beta)), as.matrix))
+  curve <- function(cv) cv[c("lambda", "cvm", "cvsd")]
+  if (!inherits(result, "cv.glmnet"))
+    return(list(path = path(result), relaxed = path(result$relaxed)))
+  choice <- c("lambda.min", "lambda.1se")
+  list(
+    path = path(result$glmnet.fit), relaxed = path(result$glmnet.fit$relaxed),
+    cv = c(list(curves = list(curve(result))), result[choice]),
+    relaxed_cv = if (!is.null(result$relaxed)) c(
+      list(curves = lapply(unname(result$relaxed$statlist), curve)),
+      result$relaxed[c(choice, "gamma", "gamma.min", "gamma.1se")]))
+}"""
+
+_RUN = f"""function(job) {{
+  control <- glmnet::glmnet.control()
+  seed <- globalenv()$.Random.seed
+  kinds <- RNGkind()
+  on.exit({{
+    do.call(glmnet::glmnet.control, control)
+    suppressWarnings(do.call(RNGkind, as.list(kinds)))
+    if (is.null(seed)) rm(".Random.seed", envir = globalenv())
+    else assign(".Random.seed", seed, envir = globalenv())
+  }})
+  warnings <- character()
+  note <- function(w) {{
+    warnings <<- union(warnings, conditionMessage(w))
+    invokeRestart("muffleWarning")
+  }}
+  result <- tryCatch(withCallingHandlers({{
+    glmnet::glmnet.control(factory = TRUE)
+    do.call(glmnet::glmnet.control, job$control)
+    arguments <- ({_BUILD_ARGUMENTS})(job, ({BUILD_FAMILY})(job$family))
+    set.seed(job$seed, "Mersenne-Twister", sample.kind = "Rejection")
+    fit <- do.call(if (job$cv) "cv.glmnet" else "glmnet", arguments, envir = asNamespace("glmnet"))
+    ({_SUMMARISE})(fit)
+  }}, warning = note), error = function(e) list(error = conditionMessage(e)))
+  c(result, list(warnings = warnings))
+}}"""
+
+
+def run_in_r(
+    data: Data, family: Any, options: Mapping[str, Any], excluded: list[Any], folds: Any
+) -> dict[str, Any]:
+    """Give R's paths, curves and warnings.
+
+    `family` is from `describe_family`. `folds` count from 1, and are None for a plain path.
+    `excluded` has the columns left out on all rows, then those of each fold if they can differ.
+    """
+    control = dict(options.get("control", {}))
+    control.pop("trace_it", None)
+    moved = {name: control.pop(name) for name in _ARGUMENTS_IN_CONTROL if name in control}
+    arguments = _arguments({**options, **moved})
+    if "weights" in options:
+        arguments["weights"] = data.weights
+    if data.offset is not None:
+        is_vector = data.offset.shape[1] == 1 and family != "mgaussian"
+        arguments["offset"] = data.offset[:, 0] if is_vector else data.offset
+    if len(excluded[0]):
+        arguments["exclude"] = excluded[0] + 1
+    if folds is not None and ("foldid" in options or "seed" not in options):
+        arguments["foldid"] = folds
+    job = {
+        "x": _matrix(data.x),
+        "y": data.y,
+        "labelled": data.labelled,
+        "strata": data.strata,
+        "ties": options.get("cox_ties", "breslow"),
+        "family": family,
+        "arguments": arguments,
+        "control": control,
+        "cv": folds is not None,
+        "folds": folds,
+        "seed": (int(options.get("seed", 0)) + 2**31) % 2**32 - 2**31,  # as a signed integer
+        "exclude_by_fold": [columns + 1 for columns in excluded[1:]] or None,
+    }
+    result: dict[str, Any] = call_r(_RUN, job)
+    if "error" in result:
+        warned = "".join(f"\nR also warned: {warning}" for warning in result["warnings"])
+        raise RError(f"glmalo fitted this call, but R stopped: {result['error'][0]}{warned}")
+    return result
+
+
+def _arguments(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that need only R's spelling."""
+    unused = () if options.get("relax") else ("maxp", "path", "gamma")
+    arguments: dict[str, Any] = {}
+    for name, value in options.items():
+        if name in (*_WITHOUT_EFFECT, *_SENT_APART, *unused):
+            continue
+        if name in _FLAGS:
+            value = bool(value)
+        elif not isinstance(value, str):
+            value = np.asarray(value, dtype=float).ravel()
+        arguments[name.rstrip("_").replace("_", ".")] = value
+    return arguments
+
+
+def _matrix(x: Any) -> Any:
+    if not sp.issparse(x):
+        return x
+    return {"i": x.indices, "p": x.indptr, "x": x.data, "dims": np.array(x.shape)}
