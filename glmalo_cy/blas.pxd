@@ -1,6 +1,6 @@
 # SciPy's BLAS and LAPACK, called by value. Matrices are column-major.
 
-from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrsm, dtrsv
+from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrsm
 from scipy.linalg.cython_lapack cimport dpotrf
 
 
@@ -30,14 +30,6 @@ cdef inline void solve_rows(
     cdef double one = 1
     if rows > 0 and size > 0:
         dtrsm("R", "L", "T", "N", &rows, &size, &one, <double*>lower, &ld, b, &ldb)
-
-
-cdef inline void solve_vector(
-    char* transpose, int size, const double* lower, int ld, double* x, int step
-) noexcept nogil:
-    """x = op(lower)^-1 x."""
-    if size > 0:
-        dtrsv("L", transpose, "N", &size, <double*>lower, &ld, x, &step)
 
 
 cdef inline bint factorise(int size, double* a, int ld) noexcept nogil:

@@ -4,23 +4,73 @@ cimport cython
 from libc.math cimport sqrt
 from libc.string cimport memmove
 
-from .blas cimport factorise, solve_rows, solve_vector, syrk
-from .runtime cimport share
-from .simd cimport simd
+from .blas cimport factorise, solve_rows, syrk
+from .simd cimport matrix, simd, vectors
 
 cdef Py_ssize_t PANEL = 192
+cdef Py_ssize_t FEW_ROWS = 48  # for so few, BLAS spends more on repacking L than on solving
+
+cdef enum:
+    STRIP = 8
+
+
+cdef void forward(
+    const double* lower, Py_ssize_t size, Py_ssize_t ld, double* x, Py_ssize_t width
+) noexcept nogil:
+    """x = -L^-1 x for a column-major size x width matrix, reading L once."""
+    cdef const void* strip[STRIP]
+    cdef Py_ssize_t first = 0, last, i, j, k
+    cdef const double* column
+    cdef double* v
+    while first < size:
+        last = min(first + STRIP, size)
+        for j in range(first, last):
+            column = lower + j * ld
+            strip[j - first] = column
+            for k in range(width):
+                v = x + k * size
+                v[j] /= -column[j]
+                for i in range(j + 1, last):
+                    v[i] += v[j] * column[i]
+        simd.combine(vectors(strip, last - first, last, size - last, False),
+                     matrix(x + first, 1, size), width, x, size)
+        first = last
+
+
+cdef void backward(const double* lower, Py_ssize_t size, Py_ssize_t ld, double* x) noexcept nogil:
+    """x = -L^-T x."""
+    cdef const void* strip[STRIP]
+    cdef Py_ssize_t first, last = size, i, j
+    while last > 0:
+        first = max(last - STRIP, 0)
+        for j in range(first, last):
+            strip[j - first] = lower + j * ld
+        simd.dots(vectors(strip, last - first, last, size - last, False), x, 0, 1,
+                  matrix(x + first, 1, 0))
+        for j in range(last - 1, first - 1, -1):
+            for i in range(j + 1, last):
+                x[j] += x[i] * lower[j * ld + i]
+            x[j] /= -lower[j * ld + j]
+        last = first
 
 
 cdef void solve_new_rows(void* job, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
+    cdef Py_ssize_t size = (<Cholesky>job).size, ld = (<Cholesky>job).ld, j, k
+    cdef Py_ssize_t total = (<Cholesky>job).new_rows
+    cdef Py_ssize_t first = total * part // parts, count = total * (part + 1) // parts - first
     cdef double* lower = (<Cholesky>job).lower
-    cdef Py_ssize_t size = (<Cholesky>job).size, ld = (<Cholesky>job).ld, row
-    cdef Py_ssize_t first = size + share((<Cholesky>job).new_rows, part, parts)
-    cdef Py_ssize_t last = size + share((<Cholesky>job).new_rows, part + 1, parts)
-    if last - first > 2:
-        solve_rows(last - first, size, lower, ld, lower + first, ld)
-    else:
-        for row in range(first, last):
-            solve_vector("N", size, lower, ld, lower + row, ld)
+    cdef double* rows = lower + size + first
+    cdef double* x = (<Cholesky>job).spilled + first * size
+    if total > FEW_ROWS:
+        solve_rows(count, size, lower, ld, rows, ld)
+        return
+    for j in range(size):
+        for k in range(count):
+            x[k * size + j] = -rows[j * ld + k]
+    forward(lower, size, ld, x, count)
+    for j in range(size):
+        for k in range(count):
+            rows[j * ld + k] = x[k * size + j]
 
 
 @cython.final
@@ -54,8 +104,9 @@ cdef class Cholesky(Workspace):
             rows = self.lower + self.size
             corner = rows + self.size * self.ld
             work = 0.15 * self.new_rows * self.size * self.size
+            self.doubles(&self.spilled, min(count, FEW_ROWS) * self.size)
             self.runtime.run(solve_new_rows, <void*>self,
-                             min(self.runtime.parts_for(work), 1 + self.new_rows // 16))
+                             min(self.runtime.parts_for(work), 1 + self.new_rows // 9))
             syrk("LN", self.new_rows, self.size, -1, rows, self.ld, 1, corner, self.ld)
             if not factorise(self.new_rows, corner, self.ld):
                 return False
@@ -101,5 +152,5 @@ cdef class Cholesky(Workspace):
 
     cdef void solve(self, double* x) noexcept nogil:
         """x = A^-1 x."""
-        solve_vector("N", self.size, self.lower, self.ld, x, 1)
-        solve_vector("T", self.size, self.lower, self.ld, x, 1)
+        forward(self.lower, self.size, self.ld, x, 1)
+        backward(self.lower, self.size, self.ld, x)

@@ -37,9 +37,10 @@ cdef class DenseDesign(Design):
     way, so they are copied into a cache of at most `cache_bytes`.
     """
 
+    cdef object array
     cdef char* x
     cdef bint single, by_rows
-    cdef Py_ssize_t itemsize, cache_room
+    cdef Py_ssize_t itemsize, cache_bytes, cache_room
     cdef const void** stored  # each column's contiguous values, or NULL
     cdef const void** selection
     cdef Py_ssize_t* missing
@@ -49,7 +50,7 @@ cdef class DenseDesign(Design):
     def __init__(self, x, Runtime runtime, Py_ssize_t cache_bytes):
         super().__init__(x.shape[0], x.shape[1], runtime)
         self.by_rows, self.single = not x.flags.f_contiguous, x.itemsize == 4
-        self.itemsize = x.itemsize
+        self.array, self.itemsize, self.cache_bytes = x, x.itemsize, cache_bytes
         self.x = <char*>self.borrow(x.T if self.by_rows else x,
                                     "float32" if self.single else "float64", self.n * self.p)
         self.cache_room = cache_bytes // (self.n * self.itemsize)
@@ -57,6 +58,9 @@ cdef class DenseDesign(Design):
         cdef Py_ssize_t j
         for j in range(self.p):
             self.stored[j] = NULL if self.by_rows else self.x + j * self.n * self.itemsize
+
+    def reopen(self, Runtime runtime):
+        return DenseDesign(self.array, runtime, self.cache_bytes)
 
     def __dealloc__(self):
         cdef Py_ssize_t j
@@ -91,6 +95,17 @@ cdef class DenseDesign(Design):
         for i in range(columns.count):
             self.selection[i] = self.stored[columns.index[i]]
         return True
+
+    cdef int load(self, Columns columns, double* out) except -1 nogil:
+        if not self.by_rows:
+            return Design.load(self, columns, out)
+        cdef Py_ssize_t i, c, j
+        for i in range(self.n):  # one pass, where products would take one for each column
+            for c in range(columns.count):
+                j = columns.index[c]
+                out[c * self.n + i] = (
+                    (self.entry(i, j) if j < self.p else 0) - self.centre[j]) * self.inverse_scale[j]
+        return 0
 
     cdef int raw_moments(self, const double* weights, double* mean, double* variance) except -1 nogil:
         # Sums are taken about the heaviest row. It is never far from the mean, and it makes the

@@ -17,6 +17,7 @@ cdef struct Column:
 
 cdef class Design(Workspace):
     cdef readonly Py_ssize_t n, p
+    cdef bint sparse
     cdef Runtime runtime
     cdef double* centre
     cdef double* inverse_scale

@@ -35,6 +35,13 @@ cdef class Design(Workspace):
         self.centre = self.borrow_doubles(np.append(centre, -1.0), self.p + 1)
         self.inverse_scale = self.borrow_doubles(np.append(1 / scale, 1.0), self.p + 1)
 
+    def twin(self, Runtime runtime):
+        """Give the same standardised design, for another thread."""
+        cdef Design other = self.reopen(runtime)
+        other.centre, other.inverse_scale = self.centre, self.inverse_scale
+        other.borrowed.append(self)
+        return other
+
     def cross_products(self, weights, responses):
         """Give Z' diag(weights) Z and Z' responses, with the intercept first."""
         cdef Py_ssize_t size = self.p + 1, width = responses.shape[1]
@@ -51,6 +58,28 @@ cdef class Design(Workspace):
             mirror(square, size, 0, size)
             self.correlate(columns, other, width, out)
         return gram, products
+
+    def product(self, columns, coef):
+        """Give Z[:, columns] coef."""
+        cdef Py_ssize_t count = columns.size, width = coef.shape[1]
+        coef, result = np.ascontiguousarray(coef), np.empty((self.n, width), order="F")
+        cdef Columns chosen = columns_at(<Py_ssize_t*>address(columns, "intp", count), count)
+        cdef double* values = <double*>address(coef.T, "float64", count * width)
+        cdef double* out = <double*>address(result, "float64", self.n * width)
+        with nogil:
+            self.multiply(chosen, values, width, out)
+        return result
+
+    def transposed_product(self, columns, other):
+        """Give Z[:, columns]' other."""
+        cdef Py_ssize_t count = columns.size, width = other.shape[1]
+        other, result = np.asfortranarray(other), np.empty((count, width))
+        cdef Columns chosen = columns_at(<Py_ssize_t*>address(columns, "intp", count), count)
+        cdef double* values = <double*>address(other, "float64", self.n * width)
+        cdef Matrix out = matrix(<double*>address(result.T, "float64", count * width), width, 1)
+        with nogil:
+            self.correlate(chosen, values, width, out)
+        return result
 
     cdef int multiply(
         self, Columns columns, const double* coef, Py_ssize_t width, double* out
@@ -79,20 +108,25 @@ cdef class Design(Workspace):
     ) except -1 nogil:
         """out = Z[:, columns]' other, with `other` column-major."""
         cdef Py_ssize_t i, j, k, skip = columns.count > 0 and columns.index[0] == self.p
-        cdef double total
+        cdef double centre, inverse
         cdef double* entries
+        self.doubles(&self.scaled, width)
         for k in range(width):
-            for i in range(columns.count):
-                out.data[i * out.row_step + k * out.column_step] = 0
+            self.scaled[k] = simd.sum(self.n, other + k * self.n)
+        if out.row_step == width and out.column_step == 1:
+            fill(out.data, columns.count * width, 0)
+        else:
+            for k in range(width):
+                for i in range(columns.count):
+                    out.data[i * out.row_step + k * out.column_step] = 0
         self.raw_correlate(columns_at(columns.index + skip, columns.count - skip), other, width,
                            matrix(out.data + skip * out.row_step, out.row_step, out.column_step))
-        for k in range(width):
-            total = simd.sum(self.n, other + k * self.n)
-            entries = out.data + k * out.column_step
-            for i in range(columns.count):
-                j = columns.index[i]
-                entries[i * out.row_step] -= self.centre[j] * total
-                entries[i * out.row_step] *= self.inverse_scale[j]
+        for i in range(columns.count):
+            j, entries = columns.index[i], out.data + i * out.row_step
+            centre, inverse = self.centre[j], self.inverse_scale[j]
+            for k in range(width):
+                entries[k * out.column_step] = (
+                    entries[k * out.column_step] - centre * self.scaled[k]) * inverse
         return 0
 
     cdef int load(self, Columns columns, double* out) except -1 nogil:
@@ -102,6 +136,10 @@ cdef class Design(Workspace):
         for i in range(columns.count):
             self.multiply(columns_at(columns.index + i, 1), &one, 1, out + i * self.n)
         return 0
+
+    def reopen(self, Runtime runtime):
+        """Give a new design on the same storage."""
+        raise NotImplementedError
 
     cdef int raw_moments(self, const double* weights, double* mean, double* variance) except -1 nogil:
         raise NotImplementedError

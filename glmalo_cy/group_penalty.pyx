@@ -1,10 +1,10 @@
 """The elastic net with limits, applied to the 2-norm of each column's K coefficients."""
 
 cimport cython
-from libc.math cimport NAN, sqrt
+from libc.math cimport INFINITY, sqrt
 
-from .penalty cimport Face, Penalty, Term, clip, descent
-from .workspace cimport fill, is_zero
+from .penalty cimport Face, Penalty, Term, clip, descent, feasible_pull, score_pull
+from .workspace cimport address, copy, fill, is_zero
 
 # A group that shrinks by this share in one step is probably on its way to 0, where Newton's
 # method would jam. It leaves the face there, and the next proximal step decides.
@@ -21,9 +21,15 @@ cdef inline double inner(const double* u, const double* v, Py_ssize_t count) noe
 
 @cython.final
 cdef class GroupPenalty(Penalty):
-    def __init__(self, Py_ssize_t outputs):
-        super().__init__(outputs)
+    def __init__(self, limit_scale):
+        super().__init__(limit_scale.size)
         self.grouped = True
+        copy(<double*>address(limit_scale, "float64", self.outputs), self.outputs, self.limit_scale)
+
+    cdef inline Term limits(self, const Term* term, Py_ssize_t k) noexcept nogil:
+        cdef Term scaled = term[0]
+        scaled.lower, scaled.upper = term.lower * self.limit_scale[k], term.upper * self.limit_scale[k]
+        return scaled
 
     cdef inline double norm(self, const double* b) noexcept nogil:
         return sqrt(inner(b, b, self.outputs))
@@ -39,8 +45,10 @@ cdef class GroupPenalty(Penalty):
         """The norm of the feasible part of the gradient, with the penalty's taken as 0 at 0."""
         cdef double total = 0, stiffness = self.stiffness(term, b)
         cdef Py_ssize_t k
+        cdef Term box
         for k in range(self.outputs):
-            total += descent(term, b[k], g[k] + stiffness * b[k], 0) ** 2
+            box = self.limits(term, k)
+            total += descent(&box, b[k], g[k] + stiffness * b[k], 0) ** 2
         return sqrt(total)
 
     cdef double value(self, const Term* terms, const double* beta, Py_ssize_t count) noexcept nogil:
@@ -51,13 +59,18 @@ cdef class GroupPenalty(Penalty):
             total += norm * (terms[j].l1 + terms[j].l2 * norm / 2)
         return self.lambda_ * total
 
-    cdef void pulls(
-        self, const Term* terms, const double* gradient, Py_ssize_t count, double* out
+    cdef double score(
+        self, const Term* terms, const double* gradient, Py_ssize_t count, double lambda_,
+        double* out,
     ) noexcept nogil:
-        cdef Py_ssize_t j
-        fill(self.scratch, self.outputs, 0)
+        cdef Py_ssize_t j, c
+        cdef double worst = 0, squares
         for j in range(count):
-            out[j] = self.steepness(terms + j, self.scratch, gradient + j * self.outputs)
+            squares = 0
+            for c in range(j * self.outputs, (j + 1) * self.outputs):
+                squares += feasible_pull(terms + j, gradient[c]) ** 2
+            out[j] = score_pull(terms + j, sqrt(squares), lambda_, &worst)
+        return worst
 
     cdef double violation(
         self, const Term* terms, const double* beta, const double* gradient, Py_ssize_t count
@@ -74,8 +87,10 @@ cdef class GroupPenalty(Penalty):
     cdef double shrink(self, const Term* term, double factor, double* b) noexcept nogil:
         """b = clip(factor scratch); gives its norm."""
         cdef Py_ssize_t k
+        cdef Term box
         for k in range(self.outputs):
-            b[k] = clip(factor * self.scratch[k], term.lower, term.upper)
+            box = self.limits(term, k)
+            b[k] = clip(factor * self.scratch[k], box.lower, box.upper)
         return self.norm(b)
 
     cdef void step(
@@ -109,23 +124,10 @@ cdef class GroupPenalty(Penalty):
         if self.lambda_ * term.l1 > 0 and inner(b, guess, self.outputs) <= 0:
             fill(guess, self.outputs, 0)
             return
+        cdef Term box
         for k in range(self.outputs):
-            guess[k] = clip(guess[k], term.lower, term.upper) if term.lower < b[k] < term.upper else b[k]
-
-    cdef void mark_free(self, const Term* term, const double* b, unsigned char* free) noexcept nogil:
-        cdef bint smooth = self.lambda_ * term.l1 == 0 or not is_zero(b, self.outputs)
-        cdef Py_ssize_t k
-        for k in range(self.outputs):
-            free[k] = smooth and term.lower < b[k] < term.upper
-
-    cdef void add_gradient(self, Face face, double* gradient) noexcept nogil:
-        cdef Py_ssize_t K = self.outputs, i, j, c
-        cdef double stiffness
-        for i in range(face.count):
-            j = face.slots[i]
-            stiffness = self.stiffness(face.terms + j, face.beta + j * K)
-            for c in range(j * K, (j + 1) * K):
-                gradient[c] += stiffness * face.beta[c]
+            box = self.limits(term, k)
+            guess[k] = clip(guess[k], box.lower, box.upper) if box.lower < b[k] < box.upper else b[k]
 
     cdef double curvature(
         self, const Term* term, const double* b, Py_ssize_t k, Py_ssize_t other
@@ -136,36 +138,46 @@ cdef class GroupPenalty(Penalty):
             value += term.l1 / norm * (same - (b[k] / norm) * (b[other] / norm))
         return self.lambda_ * value
 
-    cdef void along(
-        self, Face face, const double* direction, double distance, double* slope, double* curvature
+    cdef void add_norm_gradients(self, Face* face, double* gradient) noexcept nogil:
+        cdef Py_ssize_t K = self.outputs, i, j, c
+        cdef double norm
+        for i in range(face.count):
+            j = face.slots[i]
+            norm = self.norm(face.beta + j * K)
+            if norm > 0:
+                for c in range(j * K, (j + 1) * K):
+                    gradient[c] += self.lambda_ * face.terms[j].l1 / norm * face.beta[c]
+
+    cdef void add_norms_along(
+        self, Face* face, const double* direction, double distance, double* slope, double* curvature
     ) noexcept nogil:
         cdef Py_ssize_t K = self.outputs, i, j, k
-        cdef double stiffness, norm, outward, length
+        cdef double kink, norm, outward
         cdef const double* d
         for i in range(face.count):
             j = face.slots[i]
-            d = direction + j * K
+            d, kink = direction + j * K, self.lambda_ * face.terms[j].l1
             for k in range(K):
                 self.scratch[k] = face.beta[j * K + k] + distance * d[k]
-            norm, outward, length = self.norm(self.scratch), inner(self.scratch, d, K), inner(d, d, K)
-            stiffness = self.lambda_ * face.terms[j].l1 / norm if norm > 0 else 0
-            slope[0] += (stiffness + self.lambda_ * face.terms[j].l2) * outward
-            curvature[0] += self.lambda_ * face.terms[j].l2 * length
+            norm = self.norm(self.scratch)
             if norm > 0:
-                curvature[0] += stiffness * max(length - (outward / norm) ** 2, 0.0)
+                outward = inner(self.scratch, d, K) / norm
+                slope[0] += kink * outward
+                curvature[0] += kink / norm * max(inner(d, d, K) - outward * outward, 0.0)
 
-    cdef void breakpoints(
-        self, Face face, const double* direction, double* distances, double* targets
-    ) noexcept nogil:
+    cdef void brake(self, Face* face, const double* direction) noexcept nogil:
         cdef Py_ssize_t K = self.outputs, i, j, c
         cdef double outward, distance
-        Penalty.breakpoints(self, face, direction, distances, targets)
+        cdef Term box
         for i in range(face.count):
             j = face.slots[i]
-            outward = inner(face.beta + j * K, direction + j * K, K)
-            if outward >= 0 or self.lambda_ * face.terms[j].l1 == 0:
-                continue
-            distance = -MOST_SHRINKAGE * inner(face.beta + j * K, face.beta + j * K, K) / outward
+            outward, distance = inner(face.beta + j * K, direction + j * K, K), INFINITY
+            if outward < 0 and self.lambda_ * face.terms[j].l1 > 0:
+                distance = -MOST_SHRINKAGE * inner(face.beta + j * K, face.beta + j * K, K) / outward
             for c in range(j * K, (j + 1) * K):
-                if face.free[c] and distance < distances[c]:
-                    distances[c], targets[c] = distance, NAN  # it stays wherever it then is
+                box = self.limits(face.terms + j, c - j * K)
+                face.low[c], face.high[c] = box.lower, box.upper
+                if direction[c] < 0:
+                    face.low[c] = max(face.low[c], face.beta[c] + distance * direction[c])
+                elif direction[c] > 0:
+                    face.high[c] = min(face.high[c], face.beta[c] + distance * direction[c])

@@ -12,12 +12,19 @@ cdef class Hessian(Workspace):
     cdef double* diagonal  # K values a column
     cdef double spread  # a column's K x K block is at most spread * diag(diagonal)
     cdef double product_cost
+    cdef bint relaxes  # offers `relax`
 
     cdef int extend(self, Columns columns) except -1 nogil
     cdef double multiply(self, const double* v, double* image) except? -1 nogil
     cdef int add(self, Py_ssize_t slot, const double* change, double* image) except -1 nogil
     cdef int read(self, Py_ssize_t slot, const double* image, double* out) except -1 nogil
-    cdef int read_face(self, Face face, double* image, double* out) except -1 nogil
+    cdef int read_many(
+        self, const Py_ssize_t* slots, Py_ssize_t count, const double* image, double* out
+    ) except -1 nogil
+    cdef bint relax(
+        self, Face* face, double lambda_, const double* centre_gradient, double* image,
+        double tolerance, Py_ssize_t* passes,
+    ) noexcept nogil
 
 
 @cython.final
@@ -30,10 +37,7 @@ cdef class ExplicitHessian(Hessian):
     cdef Py_ssize_t selected
     cdef double* product
 
-    cdef void gather(
-        self, Py_ssize_t coordinate, const Py_ssize_t* others, Py_ssize_t count, double* out,
-        Py_ssize_t step,
-    ) noexcept nogil
+    cdef void complete(self, const double* v, const double* known, double* image) noexcept nogil
 
 
 cdef inline double regularised(double curvature, double typical) noexcept nogil:

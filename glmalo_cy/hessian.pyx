@@ -31,12 +31,18 @@ cdef class Hessian(Workspace):
     cdef int read(self, Py_ssize_t slot, const double* image, double* out) except -1 nogil:
         raise NotImplementedError
 
-    cdef int read_face(self, Face face, double* image, double* out) except -1 nogil:
-        """Read every column of the face into its place in `out`."""
-        cdef Py_ssize_t i
-        for i in range(face.count):
-            self.read(face.slots[i], image, out + face.slots[i] * self.outputs)
-        return 0
+    cdef int read_many(
+        self, const Py_ssize_t* slots, Py_ssize_t count, const double* image, double* out
+    ) except -1 nogil:
+        """Read each of `slots` into its own place in `out`."""
+        raise NotImplementedError
+
+    cdef bint relax(
+        self, Face* face, double lambda_, const double* centre_gradient, double* image,
+        double tolerance, Py_ssize_t* passes,
+    ) noexcept nogil:
+        """Sweep all coefficients while that is the quickest way; return whether they converged."""
+        return False
 
 
 @cython.final
@@ -115,19 +121,30 @@ cdef class ExplicitHessian(Hessian):
             out[k] = image[slot * self.outputs + k if self.copies == 1 else k * self.order + slot]
         return 0
 
-    cdef void gather(
-        self, Py_ssize_t coordinate, const Py_ssize_t* others, Py_ssize_t count, double* out,
-        Py_ssize_t step,
-    ) noexcept nogil:
-        """out[i * step] = H[coordinate, others[i]]."""
-        cdef const double* column = self.entries + coordinate // self.copies * self.ld
-        cdef Py_ssize_t i, k = coordinate % self.copies
-        if self.copies == 1:
-            for i in range(count):
-                out[i * step] = column[others[i]]
+    cdef int read_many(
+        self, const Py_ssize_t* slots, Py_ssize_t count, const double* image, double* out
+    ) except -1 nogil:
+        cdef Py_ssize_t i
+        if self.copies == 1:  # quicker to copy them all
+            copy(image, self.order, out)
         else:
             for i in range(count):
-                out[i * step] = column[others[i] // self.copies] if others[i] % self.copies == k else 0
+                self.read(slots[i], image, out + slots[i] * self.outputs)
+        return 0
+
+    cdef void complete(self, const double* v, const double* known, double* image) noexcept nogil:
+        """Write the entries of H v where `known` is 0. Only for a single copy."""
+        cdef Py_ssize_t j, count = 0
+        for j in range(self.order):
+            self.selection[count], self.selected_values[count] = self.entries + j * self.ld, 0
+            count += known[j] == 0
+        simd.dots(vectors(self.selection, count, 0, self.order, False), v, 0, 1,
+                  matrix(self.selected_values, 1, 0))
+        count = 0
+        for j in range(self.order):
+            if known[j] == 0:
+                image[j] = self.selected_values[count]
+                count += 1
 
 
 cdef void add_selection(void* job, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:

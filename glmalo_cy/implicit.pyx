@@ -2,13 +2,11 @@
 
 cimport cython
 
-from .design cimport Column, Columns, Design, column_dot, columns_at
-from .family cimport Family
-from .hessian cimport Hessian, regularised
+from .design cimport Column, Columns, column_dot, columns_at
+from .hessian cimport regularised
 from .loss cimport RowLoss
-from .penalty cimport Face
 from .simd cimport matrix, simd
-from .workspace cimport copy, fill
+from .workspace cimport fill, is_zero
 
 
 cdef class ImplicitHessian(Hessian):
@@ -17,16 +15,6 @@ cdef class ImplicitHessian(Hessian):
     An image holds (t, shift, total), n x K, K and K numbers, with A Z v = t + A 1 shift and
     total = 1' t. Keeping the shift apart lets a sparse column be centred without filling it in.
     """
-
-    cdef Design design
-    cdef Family family
-    cdef Py_ssize_t n
-    cdef const Py_ssize_t* index
-    cdef Py_ssize_t* face_columns
-    cdef double* rows
-    cdef double* compact
-    cdef double* sums  # x_j' A 1 of each raw column
-    cdef double mass  # 1' A 1
 
     def __init__(self, RowLoss loss):
         self.design, self.family = loss.design, loss.family
@@ -40,7 +28,7 @@ cdef class ImplicitHessian(Hessian):
         self.doubles(&self.diagonal, columns.count * self.outputs)
         self.doubles(&self.compact, columns.count * self.outputs)
         self.doubles(&self.sums, columns.count)
-        self.indices(&self.face_columns, columns.count)
+        self.indices(&self.chosen, columns.count)
         for slot in range(self.size, columns.count):
             self.measure(slot)
         self.size = columns.count
@@ -124,18 +112,23 @@ cdef class ImplicitHessian(Hessian):
                 - self.design.centre[j] * (total + shift * self.mass))
         return 0
 
-    cdef int read_face(self, Face face, double* image, double* out) except -1 nogil:
+    cdef int read_many(
+        self, const Py_ssize_t* slots, Py_ssize_t count, const double* image, double* out
+    ) except -1 nogil:
         cdef Py_ssize_t K = self.outputs, i, k
-        for k in range(K):
-            fill(self.rows + k * self.n, self.n, image[self.n * K + k])
-        self.weigh(self.rows, self.rows)
-        simd.axpy(self.n * K, 1, image, self.rows)
-        for i in range(face.count):
-            self.face_columns[i] = self.index[face.slots[i]]
-        self.design.correlate(columns_at(self.face_columns, face.count), self.rows, K,
-                              matrix(self.compact, K, 1))
-        for i in range(face.count):
-            copy(self.compact + i * K, K, out + face.slots[i] * K)
+        cdef const double* rows = image
+        if not is_zero(image + self.n * K, K):
+            for k in range(K):
+                fill(self.rows + k * self.n, self.n, image[self.n * K + k])
+            self.weigh(self.rows, self.rows)
+            simd.axpy(self.n * K, 1, image, self.rows)
+            rows = self.rows
+        for i in range(count):
+            self.chosen[i] = self.index[slots[i]]
+        self.design.correlate(columns_at(self.chosen, count), rows, K, matrix(self.compact, K, 1))
+        for i in range(count):
+            for k in range(K):
+                out[slots[i] * K + k] = self.compact[i * K + k]
         return 0
 
 

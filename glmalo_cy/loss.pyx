@@ -64,7 +64,7 @@ cdef class RowLoss(Loss):
         self.design, self.family, self.runtime = design, family, design.runtime
         self.p, self.outputs, self.magnitude = design.p, family.outputs, family.magnitude
         self.quadratic, self.couples_outputs = family.quadratic, family.couples_outputs
-        self.most_deferred = max(1, min(12, min(design.n, design.p) // (8 * self.outputs)))
+        self.most_deferred = max(1, min(12, min(design.n, design.p) // (6 * self.outputs)))
         if offset is not None:
             self.offset = self.borrow_doubles(offset, size)
         self.doubles(&self.eta, size)

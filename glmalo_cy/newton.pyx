@@ -8,6 +8,7 @@ from .slots cimport Point
 from .workspace cimport copy
 
 from .implicit import CoupledImplicitHessian, ImplicitHessian
+from .packed import PackedHessian
 
 cdef Py_ssize_t MOST_EXPLICIT_ORDER = 8000  # a gibibyte with its factor
 cdef Py_ssize_t PASSES_PER_STEP = 200
@@ -33,8 +34,12 @@ cdef class NewtonSolver(Workspace):
         self.most_passes, self.passes_per_point = most_passes, 12
         self.explicit = ExplicitHessian(loss)
         if isinstance(loss, RowLoss):
-            self.implicit = (
-                CoupledImplicitHessian(loss) if loss.couples_outputs else ImplicitHessian(loss))
+            if loss.couples_outputs:
+                self.implicit = CoupledImplicitHessian(loss)
+            elif loss.outputs == 1 and (<RowLoss>loss).design.sparse:
+                self.implicit = PackedHessian(loss)
+            else:
+                self.implicit = ImplicitHessian(loss)
         self.quadratic = QuadraticSolver(self.penalty, self.explicit, loss.runtime)
 
     cdef int start(self, const double* intercept) except -1 nogil:
@@ -149,11 +154,11 @@ cdef class NewtonSolver(Workspace):
             for j in range(self.slots.working):
                 self.penalty.follow(self.slots.terms + j, current.beta + j * K, self.trial + j * K)
         if self.quadratic.preconditioner.factored:
-            tolerance *= 0.1
+            tolerance *= 0.3
         elif self.loss.quadratic:
-            tolerance *= 0.9
+            tolerance *= 0.95
         else:
-            tolerance = max(0.5 * tolerance, 0.02 * self.penalty.violation(
+            tolerance = max(0.8 * tolerance, 0.08 * self.penalty.violation(
                 self.slots.terms, self.trial, centre.gradient, self.slots.working))
         self.quadratic.solve(self.slots.terms, centre.beta, centre.gradient, self.trial, tolerance,
                              min(PASSES_PER_STEP, self.most_passes - self.quadratic.passes))

@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, copysign, fabs
 
-from .workspace cimport copy
+from .workspace cimport copy, fill, is_zero
 
 
 cdef class Penalty(Workspace):
@@ -11,6 +11,8 @@ cdef class Penalty(Workspace):
     def __init__(self, Py_ssize_t outputs):
         self.outputs = outputs
         self.doubles(&self.scratch, outputs)
+        self.doubles(&self.limit_scale, outputs)
+        fill(self.limit_scale, outputs, 1)
 
     cdef double value(self, const Term* terms, const double* beta, Py_ssize_t count) noexcept nogil:
         cdef Py_ssize_t j, c
@@ -20,15 +22,22 @@ cdef class Penalty(Workspace):
                 total += terms[j].l1 * fabs(beta[c]) + terms[j].l2 * beta[c] * beta[c] / 2
         return self.lambda_ * total
 
-    cdef void pulls(
-        self, const Term* terms, const double* gradient, Py_ssize_t count, double* out
+    cdef double score(
+        self, const Term* terms, const double* gradient, Py_ssize_t count, double lambda_,
+        double* out,
     ) noexcept nogil:
-        """For columns at 0, the loss's steepest feasible descent. They stay if <= lambda l1."""
+        """For columns at 0, write pull / (lambda l1), and give the largest violation.
+
+        The pull is the loss's steepest feasible descent, so a column stays at 0 if it scores <= 1.
+        """
         cdef Py_ssize_t j, c
+        cdef double worst = 0, pull
         for j in range(count):
-            out[j] = 0
-            for c in range(j * self.outputs, (j + 1) * self.outputs):
-                out[j] = max(out[j], descent(terms + j, 0, gradient[c], 0))
+            pull = feasible_pull(terms + j, gradient[j * self.outputs])
+            for c in range(j * self.outputs + 1, (j + 1) * self.outputs):
+                pull = max(pull, feasible_pull(terms + j, gradient[c]))
+            out[j] = score_pull(terms + j, pull, lambda_, &worst)
+        return worst
 
     cdef double violation(
         self, const Term* terms, const double* beta, const double* gradient, Py_ssize_t count
@@ -46,14 +55,15 @@ cdef class Penalty(Workspace):
     cdef void step(
         self, const Term* term, double* b, const double* g, const double* h, double tolerance
     ) noexcept nogil:
-        """Move b by the d that minimises g . d + d' diag(h) d / 2 + penalty(b + d)."""
-        cdef double kink = self.lambda_ * term.l1, ridge = self.lambda_ * term.l2, z
+        """Move b by the d that minimises g . d + d' diag(h) d / 2 + penalty(b + d).
+
+        Coefficients that meet the tolerance stay, so that rounding brings in no crumbs.
+        """
+        cdef double kink = self.lambda_ * term.l1, ridge = self.lambda_ * term.l2
         cdef Py_ssize_t k
         for k in range(self.outputs):
             if term.weight * descent(term, b[k], g[k] + ridge * b[k], kink) > tolerance:
-                z = h[k] * b[k] - g[k]
-                z = copysign(fabs(z) - kink, z) if fabs(z) > kink else 0
-                b[k] = clip(z / (h[k] + ridge), term.lower, term.upper)
+                b[k] = proximal(term, h[k] * b[k] - g[k], kink, 1 / (h[k] + ridge))
 
     cdef void follow(self, const Term* term, const double* b, double* guess) noexcept nogil:
         """Bring a guess extrapolated from b back to b's face."""
@@ -103,18 +113,33 @@ cdef class Penalty(Workspace):
                 break
         return min(ordered[i], (total - term.l1 / term.l2 * (2 * i - K)) / K)
 
-    cdef void mark_free(self, const Term* term, const double* b, unsigned char* free) noexcept nogil:
-        cdef Py_ssize_t k
-        for k in range(self.outputs):
-            free[k] = term.lower < b[k] < term.upper and (b[k] != 0 or self.lambda_ * term.l1 == 0)
-
-    cdef void add_gradient(self, Face face, double* gradient) noexcept nogil:
-        cdef Py_ssize_t i, j, c
-        for i in range(face.count):
-            j = face.slots[i]
-            for c in range(j * self.outputs, (j + 1) * self.outputs):
-                gradient[c] += self.lambda_ * (
-                    copysign(face.terms[j].l1, face.beta[c]) + face.terms[j].l2 * face.beta[c])
+    cdef void find_face(self, Face* face, Py_ssize_t count) noexcept nogil:
+        """Describe the face of `face.beta`, on the first `count` columns."""
+        cdef Py_ssize_t K = self.outputs, j, c, free_count
+        cdef const Term* term
+        cdef double kink, b, scale, low, high, side
+        cdef bint free, stuck
+        face.count = face.free_count = 0
+        for j in range(count):
+            term, free_count = face.terms + j, 0
+            kink = self.lambda_ * term.l1
+            stuck = kink > 0 and is_zero(face.beta + j * K, K)
+            if self.grouped:
+                kink = 0
+            for c in range(j * K, (j + 1) * K):
+                b, scale = face.beta[c], self.limit_scale[c - j * K]
+                low, high = scale * term.lower, scale * term.upper
+                free = (not stuck) & (low < b) & (b < high) & ((b != 0) | (kink == 0))
+                face.weight[c] = free * term.weight
+                face.linear[c], face.ridge[c] = copysign(kink, b), self.lambda_ * term.l2
+                if kink > 0:  # it stays on its own side of 0
+                    side = copysign(INFINITY, b)
+                    low, high = clip(side, low, 0), clip(side, 0, high)
+                face.low[c], face.high[c] = low, high
+                free_count += free
+            face.slots[face.count] = j
+            face.count += free_count > 0
+            face.free_count += free_count
 
     cdef double curvature(
         self, const Term* term, const double* b, Py_ssize_t k, Py_ssize_t other
@@ -122,33 +147,15 @@ cdef class Penalty(Workspace):
         """One entry of the penalty's K x K Hessian at b."""
         return self.lambda_ * term.l2 if k == other else 0
 
-    cdef void along(
-        self, Face face, const double* direction, double distance, double* slope, double* curvature
-    ) noexcept nogil:
-        """Add the penalty's derivatives in t at beta + t direction, t = distance, on the face."""
-        cdef Py_ssize_t i, j, c
-        cdef double first = 0, second = 0
-        for i in range(face.count):
-            j = face.slots[i]
-            for c in range(j * self.outputs, (j + 1) * self.outputs):
-                first += direction[c] * (
-                    copysign(face.terms[j].l1, face.beta[c]) + face.terms[j].l2 * face.beta[c])
-                second += face.terms[j].l2 * direction[c] * direction[c]
-        slope[0] += self.lambda_ * (first + distance * second)
-        curvature[0] += self.lambda_ * second
+    # What the norms of groups add to a Face. There are none here.
 
-    cdef void breakpoints(
-        self, Face face, const double* direction, double* distances, double* targets
+    cdef void add_norm_gradients(self, Face* face, double* gradient) noexcept nogil:
+        pass
+
+    cdef void add_norms_along(
+        self, Face* face, const double* direction, double distance, double* slope, double* curvature
     ) noexcept nogil:
-        """How far each coefficient goes before it leaves the face, and its value from then on."""
-        cdef Py_ssize_t i, j, c
-        cdef bint kinked
-        for i in range(face.count):
-            j = face.slots[i]
-            kinked = self.lambda_ * face.terms[j].l1 > 0 and not self.grouped
-            for c in range(j * self.outputs, (j + 1) * self.outputs):
-                targets[c] = face.terms[j].upper if direction[c] > 0 else face.terms[j].lower
-                if kinked & ((face.beta[c] > 0) != (direction[c] > 0)):
-                    targets[c] = 0
-                distances[c] = (
-                    (targets[c] - face.beta[c]) / direction[c] if direction[c] != 0 else INFINITY)
+        """Add their first two derivatives in t at beta + t direction, where t = distance."""
+
+    cdef void brake(self, Face* face, const double* direction) noexcept nogil:
+        """Narrow `low` and `high` to where a step along `direction` should stop."""

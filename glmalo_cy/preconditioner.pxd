@@ -13,14 +13,24 @@ cdef class Preconditioner(Workspace):
     cdef Cholesky factor
     cdef bint factored
     cdef double debt, jitter
-    cdef Py_ssize_t* members  # the coordinate of each row of the factor
+    cdef Py_ssize_t plain_steps  # the most that a face has needed without a factor
+    cdef Py_ssize_t* members  # the Hessian's row for each row of the factor
     cdef Py_ssize_t* leaving
     cdef unsigned char* is_member
     cdef double* gathered
+    cdef const double* diagonal
+    cdef double* inverse_diagonal
+    cdef double* added  # the penalty's share of M's diagonal, by row; by column for a group's mean
+    cdef Py_ssize_t size
 
     cdef void reset(self, bint keep_factoring) noexcept nogil
-    cdef bint charge(self, Py_ssize_t free_count, Py_ssize_t iteration) noexcept nogil
-    cdef int follow(self, Face face) except -1 nogil
-    cdef int drop_fixed(self, Face face) except -1 nogil
-    cdef int take_in(self, Face face) except -1 nogil
-    cdef void apply(self, Hessian hessian, Face face, const double* r, double* out) noexcept nogil
+    cdef bint charge(self, Py_ssize_t free_count, Py_ssize_t steps, bint exact) noexcept nogil
+    cdef int follow(self, Hessian hessian, Face* face) except -1 nogil
+    cdef bint is_free(self, Face* face, Py_ssize_t row) noexcept nogil
+    cdef double curvature(self, Face* face, Py_ssize_t row, Py_ssize_t other) noexcept nogil
+    cdef double mean_curvature(self, Face* face, Py_ssize_t j) noexcept nogil
+    cdef int drop_fixed(self, Face* face) except -1 nogil
+    cdef int take_in(self, Face* face) except -1 nogil
+    cdef void apply(self, Face* face, const double* r, double* out) noexcept nogil
+    cdef void release_radius(self, Face* face, Py_ssize_t j, const double* r, double* out) noexcept nogil
+    cdef bint image_of(self, Face* face, const double* r, const double* z, double* image) noexcept nogil

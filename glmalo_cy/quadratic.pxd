@@ -19,13 +19,14 @@ cdef class QuadraticSolver(Workspace):
     cdef const double* centre_gradient
     cdef double* image  # of beta - centre
     cdef double* direction_image
+    cdef double* vectors  # holds the face's arrays and those below
     cdef double* direction
-    cdef double* gradient
-    cdef double* residual
+    cdef double* gradient  # of the quadratic, less the centre's
+    cdef double* residual  # the objective's gradient on the face, negated
     cdef double* last_residual
     cdef double* newton_step
     cdef double* distances
-    cdef double* targets
+    cdef Py_ssize_t* listed
     cdef double* column_scratch
 
     cdef int solve(
@@ -33,9 +34,13 @@ cdef class QuadraticSolver(Workspace):
         double tolerance, Py_ssize_t most_passes,
     ) except -1 nogil
     cdef int make_room(self) except -1 nogil
-    cdef double sweep(self, double tolerance) except? -1 nogil
-    cdef Py_ssize_t find_face(self) noexcept nogil
+    cdef Py_ssize_t sweep(self, double tolerance) except -1 nogil
     cdef double measure_face(self) except? -1 nogil
-    cdef int descend(self, double goal, Py_ssize_t last_pass) except -1 nogil
-    cdef double line_minimum(self, double slope, double curvature, double limit) noexcept nogil
-    cdef Py_ssize_t search(self) except -2 nogil
+    cdef int descend(self, double tolerance, Py_ssize_t last_pass) except -1 nogil
+    cdef double turn(self, double progress, double last_progress) except? -1 nogil
+    cdef Py_ssize_t search(self, double curvature) except -2 nogil
+    cdef double line_minimum(
+        self, double start, double slope, double curvature, double limit
+    ) noexcept nogil
+    cdef Py_ssize_t list_crossings(self, double distance) noexcept nogil
+    cdef int halt(self, Py_ssize_t c, double distance, double* slope, double* curvature) except -1 nogil

@@ -9,27 +9,41 @@ from cpython.exc cimport PyErr_CheckSignals
 
 cdef extern from *:
     """
+    typedef void (*glmalo_task)(void *, Py_ssize_t, Py_ssize_t);
+
     #ifdef _OPENMP
+    #include <omp.h>
     #define GLMALO_OPENMP 1
+    #define glmalo_clock omp_get_wtime
     #else
     #define GLMALO_OPENMP 0
+    #define glmalo_clock() 0.0
     #endif
 
-    static void glmalo_run(void (*task)(void *, Py_ssize_t, Py_ssize_t), void *job, int parts) {
+    /* Gives the seconds lost: those beyond what one thread would have needed for all parts. */
+    static double glmalo_run(glmalo_task task, void *job, int parts) {
+        double start = glmalo_clock(), first_part = 0;
         int part;
     #ifdef _OPENMP
     #pragma omp parallel for num_threads(parts) schedule(static, 1)
     #endif
-        for (part = 0; part < parts; part++) task(job, part, parts);
+        for (part = 0; part < parts; part++) {
+            double begun = part ? 0 : glmalo_clock();
+            task(job, part, parts);
+            if (part == 0) first_part = glmalo_clock() - begun;
+        }
+        return glmalo_clock() - start - parts * first_part;
     }
     """
     bint GLMALO_OPENMP
-    void glmalo_run(Task task, void* job, int parts) noexcept nogil
+    double glmalo_clock() noexcept nogil
+    double glmalo_run(Task task, void* job, int parts) noexcept nogil
 
 
 HAS_OPENMP = GLMALO_OPENMP
 
 cdef double LEAST_WORK_PER_THREAD = 4e4
+cdef double PATIENCE = 0.003  # seconds
 cdef double WORK_BETWEEN_POLLS = 1e8
 
 
@@ -44,10 +58,16 @@ cdef class Runtime:
         return <Py_ssize_t>max(1.0, min(<double>self.threads, work / LEAST_WORK_PER_THREAD))
 
     cdef void run(self, Task task, void* job, Py_ssize_t parts) noexcept nogil:
-        if parts == 1:  # never enters OpenMP, which may hang in a forked process
-            task(job, 0, 1)
-        else:
-            glmalo_run(task, job, <int>parts)
+        cdef Py_ssize_t part
+        if parts == 1 or glmalo_clock() < self.alone_until:  # OpenMP may hang in a forked process
+            for part in range(parts):
+                task(job, part, parts)
+            return
+        # On a busy machine a team waits whole time slices for its slowest member. Then the same
+        # parts run on this thread for a while, which gives the same result.
+        self.lost_time = max(self.lost_time + glmalo_run(task, job, <int>parts), -PATIENCE)
+        if self.lost_time > PATIENCE:
+            self.alone_until, self.lost_time = glmalo_clock() + 10 * self.lost_time, 0
 
     cdef int spend(self, double work) except -1 nogil:
         """Count work done, and give Ctrl-C its chance after every few tens of milliseconds."""
@@ -55,7 +75,10 @@ cdef class Runtime:
         if self.unpolled_work > WORK_BETWEEN_POLLS:
             self.unpolled_work = 0
             with gil:
-                PyErr_CheckSignals()
-                if self.on_poll is not None:
-                    self.on_poll()
+                self.poll()
         return 0
+
+    def poll(self):
+        PyErr_CheckSignals()
+        if self.on_poll is not None:
+            self.on_poll()

@@ -5,7 +5,7 @@ cimport cython
 from .slots cimport HISTORY
 from .workspace cimport copy
 
-cdef double LEAST_COST_TO_SCREEN = 3e5
+cdef double LEAST_COST_TO_SCREEN = 1e5
 cdef double CANDIDATE_SCORE = 0.6
 
 
@@ -20,8 +20,8 @@ cdef class Screen(Workspace):
         This is the strong rule, with each gradient's own slope in lambda in place of a bound.
         """
         cdef Py_ssize_t first = self.slots.working, last = self.slots.count, j, count = 1
-        cdef Py_ssize_t most = 64 + first // 2 + last // 16
-        if self.batch < 2 or 2 * (first + most) > last or (
+        cdef Py_ssize_t most = 64 + first + last // 16
+        if self.batch < 2 or most > (last - first) // 2 or (
             self.loss.gradient_cost(self.slots.between(first, last)) < LEAST_COST_TO_SCREEN
         ):
             self.slots.candidates = last

@@ -15,12 +15,17 @@ cdef extern from "simd_table.h" nogil:
         const char* name
         double (*dot)(Py_ssize_t, const double*, const double*) noexcept nogil
         double (*sum)(Py_ssize_t, const double*) noexcept nogil
+        double (*largest)(Py_ssize_t, const double*, const double*) noexcept nogil
         void (*axpy)(Py_ssize_t, double, const double*, double*) noexcept nogil
         void (*rotate)(Py_ssize_t, double, double, double*, double*) noexcept nogil
         void (*exp)(Py_ssize_t, double*) noexcept nogil
         void (*log)(Py_ssize_t, double*) noexcept nogil
         void (*dots)(Vectors, const double*, Py_ssize_t, Py_ssize_t, Matrix) noexcept nogil
         void (*combine)(Vectors, Matrix, Py_ssize_t, double*, Py_ssize_t) noexcept nogil
+        void (*gather_rows)(
+            Py_ssize_t, const double*, const int*, const double*, Py_ssize_t, double*) noexcept nogil
+        double (*packed_dot)(Py_ssize_t, const float*, const int*, const double*) noexcept nogil
+        void (*packed_axpy)(Py_ssize_t, double, const float*, const int*, double*) noexcept nogil
         void (*column_moments)(
             Py_ssize_t, const void*, bint, double, const double*, double*) noexcept nogil
         void (*row_moments)(

@@ -61,6 +61,20 @@ TARGET static double NAMED(sum)(ptrdiff_t n, const double *x) {
     return sum;
 }
 
+/* Magnitudes order as their bits do, and a maximum of integers vectorises. NaN is the largest. */
+TARGET static double NAMED(largest)(ptrdiff_t n, const double *w, const double *x) {
+    int64_t most = 0, bits;
+    double value;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        value = w[i] * x[i];
+        memcpy(&bits, &value, sizeof bits);
+        bits &= INT64_MAX;
+        most = bits > most ? bits : most;
+    }
+    memcpy(&value, &most, sizeof value);
+    return value;
+}
+
 TARGET static void NAMED(axpy)(ptrdiff_t n, double a, const double *x, double *y) {
     ptrdiff_t i = 0;
     for (; i + LANES <= n; i += LANES) store(y, i, load(y, i, 0) + a * load(x, i, 0));
@@ -217,6 +231,45 @@ TARGET static void NAMED(combine)(Vectors x, Matrix coef, ptrdiff_t width, doubl
     else NAMED(combine_typed)(x, coef, width, out, ld, 0);
 }
 
+TARGET INLINE void NAMED(gather_tile)(ptrdiff_t count, const double *values, const int *rows,
+                                      const double *table, ptrdiff_t ld, double *out, int tile) {
+    vec sums[3] = {0};
+    for (ptrdiff_t e = 0; e < count; e++)
+        for (int u = 0; u < tile; u++) sums[u] += values[e] * load(table, rows[e] * ld + u * LANES, 0);
+    for (int u = 0; u < tile; u++) store(out, u * LANES, sums[u]);
+}
+
+TARGET static void NAMED(gather_rows)(ptrdiff_t count, const double *values, const int *rows,
+                                      const double *table, ptrdiff_t width, double *out) {
+    ptrdiff_t k = 0;
+    for (; width - k > 2 * LANES; k += 3 * LANES)
+        NAMED(gather_tile)(count, values, rows, table + k, width, out + k, 3);
+    if (width - k > LANES) NAMED(gather_tile)(count, values, rows, table + k, width, out + k, 2);
+    else if (width > k) NAMED(gather_tile)(count, values, rows, table + k, width, out + k, 1);
+}
+
+TARGET static double NAMED(packed_dot)(ptrdiff_t count, const float *x, const int *rows,
+                                       const double *table) {
+#if LANES > 1
+    double __attribute__((vector_size(32))) sums = {0};
+    for (ptrdiff_t e = 0; e < count; e += 4, x += 4, rows += 4) {
+        __typeof__(sums) picked = {table[rows[0]], table[rows[1]], table[rows[2]], table[rows[3]]};
+        __typeof__(sums) values = {x[0], x[1], x[2], x[3]};
+        sums += picked * values;
+    }
+#else
+    double sums[4] = {0};
+    for (ptrdiff_t e = 0; e < count; e++) sums[e % 4] += x[e] * table[rows[e]];
+#endif
+    return (sums[0] + sums[2]) + (sums[1] + sums[3]);
+}
+
+TARGET static void NAMED(packed_axpy)(ptrdiff_t count, double a, const float *x, const int *rows,
+                                      double *table) {
+    for (ptrdiff_t e = 0; e < count; e += 4)
+        for (int l = 0; l < 4; l++) table[rows[e + l]] += a * x[e + l];
+}
+
 TARGET static void NAMED(column_moments)(ptrdiff_t n, const void *x, int single, double origin,
                                          const double *w, double *sums) {
     vec first[4] = {0}, second[4] = {0};
@@ -247,8 +300,10 @@ TARGET static void NAMED(row_moments)(ptrdiff_t p, const void *x, int single,
 }
 
 static const Simd NAMED(table) = {
-    LABEL,      NAMED(dot),  NAMED(sum),     NAMED(axpy),           NAMED(rotate),      NAMED(exp),
-    NAMED(log), NAMED(dots), NAMED(combine), NAMED(column_moments), NAMED(row_moments),
+    LABEL,              NAMED(dot),            NAMED(sum),         NAMED(largest),
+    NAMED(axpy),        NAMED(rotate),         NAMED(exp),         NAMED(log),
+    NAMED(dots),        NAMED(combine),        NAMED(gather_rows), NAMED(packed_dot),
+    NAMED(packed_axpy), NAMED(column_moments), NAMED(row_moments),
 };
 
 #undef vec

@@ -21,6 +21,8 @@ typedef struct {
     const char *name;
     double (*dot)(ptrdiff_t n, const double *x, const double *y);
     double (*sum)(ptrdiff_t n, const double *x);
+    /* max |w_i x_i| */
+    double (*largest)(ptrdiff_t n, const double *w, const double *x);
     /* y += a x */
     void (*axpy)(ptrdiff_t n, double a, const double *x, double *y);
     /* (x, y) = (c x + s y, c y - s x) */
@@ -32,6 +34,13 @@ typedef struct {
     void (*dots)(Vectors vectors, const double *other, ptrdiff_t ld, ptrdiff_t width, Matrix out);
     /* out[:, k] += sum_v coef(v, k) vectors[v], for k < width; `out` is column-major. */
     void (*combine)(Vectors vectors, Matrix coef, ptrdiff_t width, double *out, ptrdiff_t ld);
+    /* out = sum_e values[e] table[rows[e], :], for a row-major table. Both `out` and the table
+     * need 8 spare values at their end. */
+    void (*gather_rows)(ptrdiff_t count, const double *values, const int *rows,
+                        const double *table, ptrdiff_t width, double *out);
+    /* x . table[rows], and table[rows] += a x; `count` is a multiple of 4. */
+    double (*packed_dot)(ptrdiff_t count, const float *x, const int *rows, const double *table);
+    void (*packed_axpy)(ptrdiff_t count, double a, const float *x, const int *rows, double *table);
     /* sums = (sum w d, sum w d^2) with d = x - origin, down one column. */
     void (*column_moments)(ptrdiff_t n, const void *x, int single, double origin,
                            const double *w, double *sums);

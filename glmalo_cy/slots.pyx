@@ -93,16 +93,9 @@ cdef class Slots(Workspace):
     cdef double score(
         self, const double* gradient, Py_ssize_t first, Py_ssize_t last, double lambda_
     ) noexcept nogil:
-        """Set the scores of columns at 0 to pull / (lambda l1); return their worst violation."""
-        cdef Py_ssize_t j
-        cdef double worst = 0, kink
-        self.penalty.pulls(self.terms + first, gradient + first * self.outputs, last - first,
-                           self.scores + first)
-        for j in range(first, last):
-            kink = lambda_ * self.terms[j].l1
-            worst = max(worst, (self.scores[j] - kink) * self.terms[j].weight)
-            self.scores[j] = self.scores[j] / kink if kink > 0 else INFINITY
-        return worst
+        """Set the scores of columns at 0, as Penalty defines them; return their worst violation."""
+        return self.penalty.score(self.terms + first, gradient + first * self.outputs,
+                                  last - first, lambda_, self.scores + first)
 
     cdef void extrapolate(self, double lambda_, Py_ssize_t order, Py_ssize_t last) noexcept nogil:
         """Set the centre by the polynomial in lambda through the last `order` solutions.
@@ -157,7 +150,7 @@ cdef class Slots(Workspace):
             violators += self.scores[j] > 1
         self.working = self.promote(
             self.working, self.candidates, NEARLY_ACTIVE,
-            min(violators, 16 + self.working) + 4 + self.working // 32)
+            min(violators, 16 + self.working) + 4 + self.working // 16)
 
     cdef Py_ssize_t score_idle(self) noexcept nogil:
         """Score the working columns, those in use as infinite; return how many are idle."""

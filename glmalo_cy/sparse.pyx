@@ -5,8 +5,20 @@ from libc.stdint cimport int64_t
 
 from .design cimport Column, Columns, Design, column_dot
 from .runtime cimport Runtime, share
-from .simd cimport Matrix, simd
+from .simd cimport Matrix, matrix, simd
 from .workspace cimport fill
+
+
+cdef extern from *:
+    """
+    #ifdef __GNUC__
+    #define glmalo_prefetch(address) __builtin_prefetch(address)
+    #else
+    #define glmalo_prefetch(address)
+    #endif
+    """
+    void prefetch "glmalo_prefetch"(const void* address) noexcept nogil
+
 
 cdef Py_ssize_t ROW_BLOCK = 2048
 
@@ -23,6 +35,7 @@ cdef struct Job:
 cdef class SparseDesign(Design):
     """Takes SciPy's CSC arrays, with sorted, distinct row indices."""
 
+    cdef tuple arrays
     cdef const double* values
     cdef const int* rows
     cdef const int64_t* starts
@@ -32,18 +45,40 @@ cdef class SparseDesign(Design):
     cdef Py_ssize_t* row_columns
     cdef double* row_values
     cdef double* sums
+    cdef double* scratch
 
     def __init__(self, values, rows, starts, Py_ssize_t n, Runtime runtime):
         super().__init__(n, starts.size - 1, runtime)
+        self.sparse, self.arrays = True, (values, rows, starts)
         self.values = self.borrow_doubles(values, values.size)
         self.rows = <int*>self.borrow(rows, "intc", values.size)
         self.starts = <int64_t*>self.borrow(starts, "int64", self.p + 1)
+
+    def reopen(self, Runtime runtime):
+        return SparseDesign(*self.arrays, self.n, runtime)
 
     cdef inline Column column(self, Py_ssize_t j) noexcept nogil:
         cdef Column column
         column.values, column.rows = self.values + self.starts[j], self.rows + self.starts[j]
         column.count = self.starts[j + 1] - self.starts[j] if j < self.p else 0
         return column
+
+    cdef inline Column visit(self, Columns columns, Py_ssize_t i) noexcept nogil:
+        """Column i of a list. The columns lie scattered, so the next ones are fetched early."""
+        cdef Column ahead
+        if i + 8 < columns.count:
+            prefetch(self.starts + columns.index[i + 8])
+            ahead = self.column(columns.index[i + 4])
+            prefetch(ahead.rows)
+            prefetch(ahead.rows + 16)
+            prefetch(ahead.values)
+            prefetch(ahead.values + 8)
+            prefetch(ahead.values + 16)
+            prefetch(ahead.values + 24)
+        return self.column(columns.index[i])
+
+    cdef inline double typical_cost(self, Py_ssize_t count) noexcept nogil:
+        return count * (4.0 * self.starts[self.p] / self.p + 40)
 
     cdef int raw_column(self, Py_ssize_t j, Column* column) except -1 nogil:
         column[0] = self.column(j)
@@ -90,28 +125,35 @@ cdef class SparseDesign(Design):
     cdef int raw_multiply(
         self, Columns columns, const double* coef, Py_ssize_t width, double* out
     ) except -1 nogil:
-        cdef Py_ssize_t i, k, e, nonzeros = 0
-        cdef double* target
-        cdef double value
-        cdef Column column
-        for i in range(columns.count):
-            column = self.column(columns.index[i])
-            nonzeros += column.count
-            for k in range(width):
-                target, value = out + k * self.n, coef[i * width + k]
-                if value != 0:
-                    for e in range(column.count):
-                        target[column.rows[e]] += value * column.values[e]
-        return self.runtime.spend(4.0 * nonzeros * width + self.n)
+        cdef Py_ssize_t size = self.n * width, part
+        cdef double work = self.typical_cost(columns.count) * width
+        cdef Py_ssize_t parts = min(self.runtime.parts_for(work), <Py_ssize_t>(1 + work / (8 * size)))
+        cdef Job job
+        job.design, job.columns, job.width = <void*>self, columns, width
+        job.source, job.out = coef, matrix(out, 1, self.n)
+        self.doubles(&self.scratch, (parts - 1) * size)
+        self.runtime.run(multiply_columns, &job, parts)
+        for part in range(1, parts):
+            simd.axpy(size, 1, self.scratch + (part - 1) * size, out)
+        return self.runtime.spend(work + size)
 
     cdef int raw_correlate(
         self, Columns columns, const double* other, Py_ssize_t width, Matrix out
     ) except -1 nogil:
-        cdef double work = self.product_cost(columns) * width
+        cdef double work = self.typical_cost(columns.count) * width
+        cdef Py_ssize_t parts = self.runtime.parts_for(work), i, k
         cdef Job job
         job.design, job.columns, job.width = <void*>self, columns, width
         job.source, job.out = other, out
-        self.runtime.run(correlate_columns, &job, self.runtime.parts_for(work))
+        if width < 3 or work < 8.0 * self.n * width:
+            self.runtime.run(correlate_columns, &job, parts)
+        else:  # with `other` row by row, one visit to a nonzero serves all its columns
+            self.doubles(&self.scratch, self.n * width + 8 + parts * (width + 16))
+            for i in range(self.n):
+                for k in range(width):
+                    self.scratch[i * width + k] = other[k * self.n + i]
+            fill(self.scratch + self.n * width, 8, 0)
+            self.runtime.run(correlate_transposed, &job, parts)
         return self.runtime.spend(work)
 
     cdef int transpose_block(self, Columns columns, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
@@ -180,7 +222,40 @@ cdef void correlate_columns(void* data, Py_ssize_t part, Py_ssize_t parts) noexc
     cdef Py_ssize_t n = (<SparseDesign>job.design).n, i, k
     cdef Column column
     for i in range(share(job.columns.count, part, parts), share(job.columns.count, part + 1, parts)):
-        column = (<SparseDesign>job.design).column(job.columns.index[i])
+        column = (<SparseDesign>job.design).visit(job.columns, i)
         for k in range(job.width):
             job.out.data[i * job.out.row_step + k * job.out.column_step] += (
                 column_dot(column, job.source + k * n))
+
+
+cdef void correlate_transposed(void* data, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
+    cdef Job* job = <Job*>data
+    cdef double* table = (<SparseDesign>job.design).scratch
+    cdef double* sums = table + (<SparseDesign>job.design).n * job.width + 8 + part * (job.width + 16)
+    cdef Py_ssize_t i, k
+    cdef Column column
+    for i in range(share(job.columns.count, part, parts), share(job.columns.count, part + 1, parts)):
+        column = (<SparseDesign>job.design).visit(job.columns, i)
+        simd.gather_rows(column.count, column.values, column.rows, table, job.width, sums)
+        for k in range(job.width):
+            job.out.data[i * job.out.row_step + k * job.out.column_step] += sums[k]
+
+
+cdef void multiply_columns(void* data, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
+    """The first part adds to `out`, and each other to its own stretch of scratch."""
+    cdef Job* job = <Job*>data
+    cdef Py_ssize_t n = (<SparseDesign>job.design).n, i, k, e
+    cdef double* out = job.out.data
+    cdef double* target
+    cdef double value
+    cdef Column column
+    if part > 0:
+        out = (<SparseDesign>job.design).scratch + (part - 1) * n * job.width
+        fill(out, n * job.width, 0)
+    for i in range(share(job.columns.count, part, parts), share(job.columns.count, part + 1, parts)):
+        column = (<SparseDesign>job.design).visit(job.columns, i)
+        for k in range(job.width):
+            target, value = out + k * n, job.source[i * job.width + k]
+            if value != 0:
+                for e in range(column.count):
+                    target[column.rows[e]] += value * column.values[e]

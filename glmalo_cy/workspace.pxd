@@ -9,7 +9,6 @@ cdef class Workspace:
     cdef list borrowed
 
     cdef int reserve(self, void* field, Py_ssize_t size) except -1 nogil
-    cdef void release(self, void* field) noexcept nogil
     cdef int doubles(self, double** field, Py_ssize_t count) except -1 nogil
     cdef int indices(self, Py_ssize_t** field, Py_ssize_t count) except -1 nogil
     cdef void* borrow(self, array, str dtype, Py_ssize_t count) except? NULL

@@ -4,6 +4,23 @@ from cpython.buffer cimport PyBUF_ANY_CONTIGUOUS, PyBuffer_Release, PyObject_Get
 from cpython.mem cimport PyMem_RawFree, PyMem_RawRealloc
 
 
+cdef extern from *:
+    """
+    #ifdef __linux__
+    #include <sys/mman.h>
+    #endif
+
+    /* Large pages make a large buffer quicker to touch for the first time, and to walk. */
+    static void glmalo_advise(void *data, Py_ssize_t size) {
+    #ifdef MADV_HUGEPAGE
+        Py_ssize_t skew = (Py_ssize_t)((size_t)data % 4096);
+        if (size >= 1 << 22) madvise((char *)data - skew, size + skew, MADV_HUGEPAGE);
+    #endif
+    }
+    """
+    void glmalo_advise(void* data, Py_ssize_t size) noexcept nogil
+
+
 cdef void* address(array, str dtype, Py_ssize_t count) except? NULL:
     """The data of `count` contiguous values, which must be column-major if a matrix."""
     cdef Py_buffer view
@@ -43,17 +60,10 @@ cdef class Workspace:
         if grown == NULL:
             with gil:
                 raise MemoryError(f"the fit needs a further {size / 2.0**30:.2f} GiB")
+        glmalo_advise(grown, size)
         self.buffers[i][0] = grown
         self.capacities[i] = size
         return 0
-
-    cdef void release(self, void* field) noexcept nogil:
-        cdef int i
-        for i in range(self.buffer_count):
-            if self.buffers[i] == <void**>field:
-                PyMem_RawFree(self.buffers[i][0])
-                self.buffers[i][0] = NULL
-                self.capacities[i] = 0
 
     cdef int doubles(self, double** field, Py_ssize_t count) except -1 nogil:
         return self.reserve(field, count * sizeof(double))

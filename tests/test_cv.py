@@ -27,6 +27,18 @@ def test_held_out_predictions_are_those_of_separate_fits(call):
     )
 
 
+@pytest.mark.parametrize("spike", [0, 1e-4])
+@pytest.mark.parametrize("intercept", [True, False])
+def test_a_column_that_varies_mostly_in_one_fold(spike, intercept):
+    x, y, _ = simulate("gaussian")
+    folds = np.arange(80) % 4
+    x[:, 0] = 3 + x[:, 0] * np.where(folds == 1, 1, spike)
+    options = {"intercept": intercept, "thresh": 1e-18}
+    cv = glmalo.cv_glmnet(x, y, foldid=folds, keep=True, **options)
+    fit = glmalo.glmnet(x[folds != 1], y[folds != 1], **options)
+    assert_allclose(cv.fit_preval[folds == 1], fit.predict(x[folds == 1], cv.lambda_), rtol=1e-5)
+
+
 def test_named_lambdas():
     x, y, _ = simulate("gaussian")
     cv = glmalo.cv_glmnet(x, y, seed=1)

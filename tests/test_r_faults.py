@@ -31,51 +31,94 @@ def cox_cv(**options):
     return cv_glmnet(X, SURVIVAL, "cox", foldid=FOLDS, lambda_=[0.2, 0.05], **options)
 
 
-# fmt: off
 VALUES = {
     "cox with large times": (
-        lambda: first_cox_coefficient(X, np.c_[1000 * np.ceil(3 * TIME), STATUS]), 0.7336),
+        lambda: first_cox_coefficient(X, np.c_[1000 * np.ceil(3 * TIME), STATUS]),
+        0.7336,
+    ),
     "cox with sparse columns far from 0": (
-        lambda: first_cox_coefficient(sp.csc_array(X + 5), SURVIVAL), 1.003),
+        lambda: first_cox_coefficient(sp.csc_array(X + 5), SURVIVAL),
+        1.003,
+    ),
     "cox with a row that starts after the last event": (
-        lambda: first_cox_coefficient(X, LATE_ROW), 0.9906),
+        lambda: first_cox_coefficient(X, LATE_ROW),
+        0.9906,
+    ),
     "cox with a stratum without events": (
-        lambda: first_cox_coefficient(X, np.c_[TIME, STATUS * (FOLDS != 1)], strata=FOLDS), 0.8368),
+        lambda: first_cox_coefficient(X, np.c_[TIME, STATUS * (FOLDS != 1)], strata=FOLDS),
+        0.8368,
+    ),
     "weighted cox cv": (lambda: cox_cv(weights=W).cvm, [8.49, 8.29]),
-    "cox concordance with an offset": (lambda: cox_cv(offset=SIGNAL, type_measure="C").cvm[0], 0.712),
+    "cox concordance with an offset": (
+        lambda: cox_cv(offset=SIGNAL, type_measure="C").cvm[0],
+        0.712,
+    ),
     "stratified cox null model with ties": (
-        lambda: glmnet(X, np.c_[np.ceil(TIME), STATUS], "cox", strata=FOLDS,
-                       penalty_factor=FIRST_FREE).lambda_[0], 0.1390),
+        lambda: glmnet(
+            X, np.c_[np.ceil(TIME), STATUS], "cox", strata=FOLDS, penalty_factor=FIRST_FREE
+        ).lambda_[0],
+        0.1390,
+    ),
     "mgaussian leaving a bound": (
-        lambda: glmnet(SIGNS, np.outer(SIGNS[:, 0], [4, -3]), "mgaussian", lambda_=4,
-                       lower_limits=0, upper_limits=0.1).df[0], 0),
+        lambda: glmnet(
+            SIGNS,
+            np.outer(SIGNS[:, 0], [4, -3]),
+            "mgaussian",
+            lambda_=4,
+            lower_limits=0,
+            upper_limits=0.1,
+        ).df[0],
+        0,
+    ),
     "multinomial with limits and a free column": (
-        lambda: glmnet(X, CLASSES, "multinomial", penalty_factor=FIRST_FREE, lower_limits=0,
-                       lambda_=10).coef(10)[1], [0, 0.751, 2.033]),
+        lambda: glmnet(
+            X, CLASSES, "multinomial", penalty_factor=FIRST_FREE, lower_limits=0, lambda_=10
+        ).coef(10)[1],
+        [0, 0.751, 2.033],
+    ),
     "family object with a binding limit on a free column": (
-        lambda: glmnet(X, Y, families.gaussian(), penalty_factor=FIRST_FREE,
-                       upper_limits=0.5).lambda_[0], 1.192),
+        lambda: glmnet(
+            X, Y, families.gaussian(), penalty_factor=FIRST_FREE, upper_limits=0.5
+        ).lambda_[0],
+        1.192,
+    ),
     "mgaussian nulldev without intercept": (
-        lambda: glmnet(X, RESPONSES, "mgaussian", intercept=False).nulldev, 4581.8),
+        lambda: glmnet(X, RESPONSES, "mgaussian", intercept=False).nulldev,
+        4581.8,
+    ),
     "mgaussian nzero": (
-        lambda: cv_glmnet(X, RESPONSES, "mgaussian", foldid=FOLDS).nzero[:3], [0, 1, 1]),
+        lambda: cv_glmnet(X, RESPONSES, "mgaussian", foldid=FOLDS).nzero[:3],
+        [0, 1, 1],
+    ),
     "constant sparse column": (
-        lambda: glmnet(sp.csc_array(np.c_[X, np.full(100, 3.3)]), Y, intercept=False).lambda_[0], 3.005),
+        lambda: glmnet(sp.csc_array(np.c_[X, np.full(100, 3.3)]), Y, intercept=False).lambda_[0],
+        3.005,
+    ),
     "column that varies only at weight 0": (
-        lambda: glmnet(np.c_[X, np.arange(100) > 0], Y, weights=np.r_[0, W[1:]],
-                       intercept=False).lambda_[0], 3.382),
+        lambda: glmnet(
+            np.c_[X, np.arange(100) > 0], Y, weights=np.r_[0, W[1:]], intercept=False
+        ).lambda_[0],
+        3.382,
+    ),
     "first lambda of a short path": (lambda: glmnet(X, Y, nlambda=2).lambda_[0], 2.365),
     "family object with a tiny column": (
-        lambda: glmnet(X * [1e-8, 1, 1, 1, 1], Y, families.gaussian(), lambda_=0.1).coef(0.1)[1], 2.54e8),
+        lambda: glmnet(X * [1e-8, 1, 1, 1, 1], Y, families.gaussian(), lambda_=0.1).coef(0.1)[1],
+        2.54e8,
+    ),
     "confusion with a class never predicted": (
-        lambda: glmalo.confusion_glmnet(glmnet(X, LABELS, "binomial"), X, LABELS, s=5).accuracy, 0.51),
+        lambda: glmalo.confusion_glmnet(glmnet(X, LABELS, "binomial"), X, LABELS, s=5).accuracy,
+        0.51,
+    ),
     "big_glm with exclude": (lambda: glmalo.big_glm(X, Y, exclude=[0]).coef(0)[1], 0),
     "ridge lambda_max with a free column": (
-        lambda: glmnet(X, COUNTS, "poisson", alpha=0, penalty_factor=FIRST_FREE).lambda_[0], 235.2),
+        lambda: glmnet(X, COUNTS, "poisson", alpha=0, penalty_factor=FIRST_FREE).lambda_[0],
+        235.2,
+    ),
     "path length with a limit of 0": (
-        lambda: len(glmnet(X, COUNTS, "poisson", lower_limits=0, upper_limits=0.4).lambda_), 100),
+        lambda: len(glmnet(X, COUNTS, "poisson", lower_limits=0, upper_limits=0.4).lambda_),
+        100,
+    ),
 }
-# fmt: on
 
 
 @pytest.mark.parametrize("name", VALUES)

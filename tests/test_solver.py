@@ -46,6 +46,22 @@ def test_wide_ridge(kind, dtype):
     assert_optimal(x.astype(dtype), y, options | {"alpha": 0, "nlambda": 15, "upper_limits": 0.01})
 
 
+@pytest.mark.parametrize("kind", [*KINDS, "gamma"])
+@pytest.mark.parametrize("thresh", [1e-7, 1e-15])
+def test_wide_ridge_in_the_row_space(kind, thresh):
+    x, y, options = simulate(kind, 40, 300)
+    x[1], factors = x[0], np.r_[1, 0, np.linspace(0.5, 2, 298)]
+    options |= {"alpha": 0, "penalty_factor": factors, "exclude": [7], "weights": np.arange(40) % 5}
+    assert_optimal(x, y, options | {"thresh": thresh}, 1e-5 * (thresh / 1e-7) ** 0.5)
+
+
+def test_limits_apply_to_the_responses_as_given():
+    x, y, _ = simulate("mgaussian")
+    for responses in y, y[:, 2]:
+        fit = glmalo.glmnet(x, responses, "mgaussian", standardize_response=True, upper_limits=0.02)
+        assert (fit.coef()[1:].max(axis=(0, 2)) == 0.02).all()
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_duplicate_and_nearly_collinear_columns(kind):
     x, y, options = simulate(kind, 100, 8)

@@ -174,7 +174,7 @@ def fit_problem(problem: Problem, call: Call) -> GlmnetFit:
 def present(objective: Objective, solution: Solution, call: Call) -> GlmnetFit:
     """Warn of any trouble, relax the path if that was asked for, and wrap it for the user."""
     problem = objective.problem
-    warn_if_cut_short(solution, problem)
+    warn_if_cut_short(solution.ending, np.isfinite(solution.lambdas).sum(), problem)
     fit = GlmnetFit._from_solution(solution, problem, call)
     return with_relaxed(fit, objective, solution) if problem.settings.relax else fit
 

@@ -45,18 +45,23 @@ def linear_predictor(
     else:
         chosen = np.arange(len(x)) if rows is None else rows
         eta = np.empty((len(chosen), flat.shape[1]))
-        step = max(256, (1 << 18) // max(count, 1))  # so that x is never copied whole
+        step = max(256, (1 << 17) // max(count, 1))  # so that x is never copied whole
         for start in range(0, len(chosen), step):
             block = chosen[start : start + step]
-            picked = (
-                x.T[np.ix_(support, block)].T if x.flags.f_contiguous else x[np.ix_(block, support)]
-            )
+            picked = _submatrix(x, block, support)
             np.matmul(picked, flat, out=eta[start : start + step])
     eta = eta.reshape(len(eta), *shape)
     eta += path.intercept
     if offset is not None:
         eta += (offset if rows is None else offset[rows])[:, :, None]
     return eta
+
+
+def _submatrix(x: Array, rows: Array, columns: Array) -> Array:
+    """x[rows][:, columns], which one flat `take` gathers faster than two-dimensional indexing."""
+    if x.flags.c_contiguous:
+        return x.reshape(-1).take(rows[:, None] * x.shape[1] + columns)
+    return x.T.reshape(-1).take(columns[:, None] * len(x) + rows).T
 
 
 def read_new_rows(newx: Any, p: int, names: tuple[str, ...] | None, name: str = "newx") -> Features:
@@ -73,7 +78,7 @@ def read_new_rows(newx: Any, p: int, names: tuple[str, ...] | None, name: str = 
             raise ValueError(f"{name} lacks the columns {missing[:10]}")
         if len(position) < len(given) or len(set(names)) < p:
             raise ValueError(f"{name} cannot be matched to x by name, since names are repeated")
-        x = x[:, [position[column] for column in names]]
+        x = as_features(x[:, [position[column] for column in names]], name)
     if x.shape[1] != p:
         raise ValueError(f"{name} must have {p} columns, like x, but has {x.shape[1]}")
     require_finite(x, name)

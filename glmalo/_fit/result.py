@@ -374,13 +374,12 @@ def read_lambdas(s: Any) -> Floats:
     return points
 
 
-def warn_if_cut_short(solution: Solution, problem: Problem, where: str = "") -> None:
+def warn_if_cut_short(ending: str, count: int, problem: Problem, where: str = "") -> None:
     causes = {
         "maxit": f"maxit={problem.settings.maxit} passes were not enough",
         "pmax": f"more than pmax={problem.settings.pmax} variables entered",
         "stalled": "the solver could make no more progress",
     }
-    if solution.ending in causes:
-        count = np.isfinite(solution.lambdas).sum()
+    if ending in causes:
         kept = f"the path ends after {count} lambdas" if count else "only the empty model is left"
-        warn(f"{where}{causes[solution.ending]}, so {kept}", ConvergenceWarning)
+        warn(f"{where}{causes[ending]}, so {kept}", ConvergenceWarning)

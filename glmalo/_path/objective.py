@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from glmalo_cy.design import Design
+from glmalo_cy.family import Family
 from glmalo_cy.loss import GramLoss, Loss, RowLoss
 from glmalo_cy.runtime import Runtime
 
@@ -28,6 +29,7 @@ class Moments:
 @dataclass(frozen=True)
 class Objective:
     problem: Problem
+    runtime: Runtime
     scaling: Scaling
     loss: Loss
     target: Target | None  # for squared error
@@ -37,6 +39,21 @@ class Objective:
     @property
     def fits_intercept(self) -> bool:
         return self.problem.settings.intercept and self.problem.family.has_intercept
+
+    @property
+    def grouped(self) -> bool:
+        return self.problem.family.grouped and self.problem.response.outputs > 1
+
+    @property
+    def response_scale(self) -> Floats:
+        return np.ones(self.problem.response.outputs) if self.target is None else self.target.scale
+
+    def family_kernel(self) -> tuple[Family, Floats | None]:
+        """A new compiled loss, and the offset of its linear predictor."""
+        return _family_kernel(self.problem, self.target)
+
+    def row_loss(self, design: Design) -> RowLoss:
+        return RowLoss(design, *self.family_kernel())
 
     def start(self) -> Floats:
         problem = self.problem
@@ -59,6 +76,8 @@ class Objective:
         if isinstance(problem.family, Gaussian) and problem.family.scales_ridge:
             assert self.target is not None
             ridge_scale = np.sqrt(self.target.squares[0])
+        # A group penalty scales the limits by output itself.
+        reach = scaling.scale / (1 if self.grouped else self.response_scale[0])
         return PenaltyTerms(
             penalised=np.flatnonzero(usable & (factors > 0)),
             unpenalised=np.flatnonzero(usable & (factors == 0)),
@@ -66,8 +85,8 @@ class Objective:
             strength=factors * unit,
             l1=settings.alpha * factors * unit,
             l2=(1 - settings.alpha) * factors * unit * (unit / ridge_scale),
-            lower=settings.lower_limits * scaling.scale,
-            upper=settings.upper_limits * scaling.scale,
+            lower=settings.lower_limits * reach,
+            upper=settings.upper_limits * reach,
         )
 
 
@@ -95,15 +114,20 @@ def squared_error_target(problem: Problem) -> Target | None:
 def build_objective(problem: Problem, runtime: Runtime) -> Objective:
     design, scaling = standardised_design(problem, runtime)
     weights, target = problem.unit_weights, squared_error_target(problem)
-    response, offset = problem.response, problem.offset
-    if target is not None:
-        if _gram_pays(problem):
-            moments = Moments(*design.cross_products(weights, target.values * weights[:, None]))
-            loss = gram_loss(moments, target, runtime)
-            return Objective(problem, scaling, loss, target, design, moments)
-        response, offset = replace(response, y=target.values), None
-    kernel = problem.family.kernel(response, weights)
-    return Objective(problem, scaling, RowLoss(design, kernel, offset), target, design)
+    if target is not None and _gram_pays(problem):
+        moments = Moments(*design.cross_products(weights, target.values * weights[:, None]))
+        loss = gram_loss(moments, target, runtime)
+        return Objective(problem, runtime, scaling, loss, target, design, moments)
+    loss = RowLoss(design, *_family_kernel(problem, target))
+    return Objective(problem, runtime, scaling, loss, target, design)
+
+
+def _family_kernel(problem: Problem, target: Target | None) -> tuple[Family, Floats | None]:
+    if target is None:
+        return problem.family.kernel(problem.response, problem.unit_weights), problem.offset
+    return problem.family.kernel(
+        replace(problem.response, y=target.values), problem.unit_weights
+    ), None
 
 
 def gram_loss(moments: Moments, target: Target, runtime: Runtime) -> Loss:

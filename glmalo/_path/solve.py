@@ -1,21 +1,14 @@
 """Running the compiled path, and bringing its results back to the scale of the data."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from glmalo_cy.group_penalty import GroupPenalty
-from glmalo_cy.path import Path
-from glmalo_cy.penalty import Penalty
-
-from .._input.problem import Problem
 from .._types import Floats, Indices
 from .grid import default_grid, kkt_tolerance, plan
+from .kernel import ROUNDING, NullFit, Walk, fit_null
 from .objective import Objective, PenaltyTerms
-
-_WEIGHT = 4  # the row of the kernel's table of terms that scales KKT violations
-_ROUNDING = 1e-13  # of a gradient, relative to the largest that any column could have
+from .ridge import Rotation
 
 
 @dataclass(frozen=True)
@@ -36,140 +29,104 @@ class Solution:
     kkt: Floats
     passes: int
     ending: str
-    # In the kernels' coordinates, with the intercept as a last row
-    theta: Floats | None = None
+    internals: "Internals | None" = None
+
+
+@dataclass(frozen=True)
+class Internals:
+    """What leave-one-out needs to take up the solver's work."""
+
+    walk: Walk
+    lambdas: Floats  # as solved: infinite where the null model stands in
+    weights: Floats  # that make KKT violations relative, the intercept's last
+    rotation: Rotation | None = None  # if given, `walk` is in its coordinates
 
 
 def solve_path(objective: Objective) -> Solution:
-    problem, settings = objective.problem, objective.problem.settings
-    terms = objective.penalty()
-    columns, table = _kernel_terms(objective, terms)
-    outputs = problem.response.outputs
-    penalty = (GroupPenalty if problem.family.grouped and outputs > 1 else Penalty)(outputs)
-    path = Path(objective.loss, penalty, columns, table, settings.maxit)
-    tolerance = kkt_tolerance(settings.thresh)
-
-    null_loss, intercept_only, bound, gradient, converged = path.fit_null(
-        objective.start(), len(terms.unpenalised), max(min(1e-4 * tolerance, 1e-9), _ROUNDING)
-    )
-    _check_null(problem, null_loss, converged)
-    gradient = gradient[1 + len(terms.unpenalised) :]
-    pulls = np.linalg.norm(gradient, axis=1) if penalty.grouped else abs(gradient).max(axis=1)
-    entry = float((pulls / terms.strength[terms.penalised]).max(initial=0))
-    if not pulls.max(initial=0) > 10 * _ROUNDING * bound:
-        entry = 0.0  # the null model is optimal at every lambda
-    else:
-        # Violations count on the columns as given and at unit variance, whichever is stricter.
-        largest = (pulls / terms.unit[terms.penalised]).max() * np.append(terms.unit, 1)[columns]
-        table[_WEIGHT] = 1 / np.clip(largest, 1e-4 * pulls.max(), pulls.max())
+    problem, settings, terms = objective.problem, objective.problem.settings, objective.penalty()
+    null = fit_null(objective, objective.loss, terms)
+    entry, weights = _entry(objective, terms, null)
     lambda_max = entry / max(settings.alpha, 1e-3)
     null_lambda = entry / settings.alpha if settings.alpha > 0 else np.inf if entry else 0.0
-
     if settings.lambda_ is not None:
         lambdas = targets = settings.lambda_
     else:
         lambdas = default_grid(problem, lambda_max) if entry else np.zeros(1)
         targets = np.concatenate([[np.inf], lambdas[1:]])
-    steps = plan(
-        targets, lambda_max, null_lambda, tolerance, _ROUNDING * bound * table[_WEIGHT].max()
-    )
-    support, theta, losses, kkt, ending = path.walk(
-        steps.lambdas, steps.tolerances, steps.wanted, null_lambda, _rules(problem, tolerance)
-    )
-    support, lambdas = support[:-1], lambdas[: len(losses)].copy()
-    if not len(losses):  # as in R, the empty model stands in
-        lambdas, losses, kkt = np.array([np.inf]), np.array([null_loss]), np.zeros(1)
-        theta = intercept_only[None, :, None]
+    rounding = ROUNDING * null.bound * weights.max()
+    steps = plan(targets, lambda_max, null_lambda, kkt_tolerance(settings.thresh), rounding)
+
+    rotation = Rotation.of(objective, terms) if entry and lambdas[-1] > 0 else None
+    if rotation is not None and (walks := rotation.walk(objective, terms, steps, weights)):
+        solved, walk = walks
+    else:
+        solved = walk = null.walk(steps, null_lambda, weights)
+        rotation = None
+    if not len(walk.losses):  # as in R, the empty model stands in
+        lambdas = targets = np.array([np.inf])
+        theta, losses = null.intercept[None, :, None], np.array([null.loss])
+        solved = walk = walk._replace(theta=theta, losses=losses, kkt=np.zeros(1))
     elif settings.lambda_ is None and settings.alpha == 0 and entry:
-        support, theta = _with_first_ridge_point(support, theta, gradient, terms, problem)
+        walk = _with_first_ridge_point(walk, null.gradient / settings.control.big, terms)
+    count = len(walk.losses)
     return Solution(
-        lambdas=lambdas,
-        coefficients=_unscaled(objective, terms, support, theta),
-        dev_ratio=1 - losses / null_loss,
-        nulldev=_null_deviance(objective, null_loss),
-        kkt=kkt,
-        passes=path.passes,
-        ending=ending,
-        theta=theta,
+        lambdas=lambdas[:count].copy(),
+        coefficients=_unscaled(objective, terms, walk.support, walk.theta),
+        dev_ratio=1 - walk.losses / null.loss,
+        nulldev=_null_deviance(objective, null.loss),
+        kkt=walk.kkt,
+        passes=walk.passes,
+        ending=walk.ending,
+        internals=Internals(solved, targets[:count], weights, rotation),
     )
 
 
-def _kernel_terms(objective: Objective, terms: PenaltyTerms) -> tuple[Indices, Floats]:
-    """The usable columns, intercept first, and the kernel's Term for each."""
-    columns = np.concatenate([[len(terms.l1)], terms.unpenalised, terms.penalised]).astype(np.intp)
-    table = np.ones((5, len(columns)), order="F")
-    reach = np.inf if objective.fits_intercept else 0
-    table[:_WEIGHT, 0] = 0, 0, -reach, reach
-    for row, values in enumerate([terms.l1, terms.l2, terms.lower, terms.upper]):
-        table[row, 1:] = values[columns[1:]]
-    return columns, table
+def _entry(objective: Objective, terms: PenaltyTerms, null: NullFit) -> tuple[float, Floats]:
+    """The lambda at which a lasso's first column enters, and the weights of KKT violations."""
+    gradient, unit = null.gradient, np.append(terms.unit, 1)
+    pulls = np.linalg.norm(gradient, axis=1) if objective.grouped else abs(gradient).max(axis=1)
+    largest = pulls.max(initial=0)
+    if not largest > 10 * ROUNDING * null.bound:  # the null model is optimal at every lambda
+        return 0.0, np.full(len(unit), 1 / (null.bound or 1))
+    # Violations count on the columns as given and at unit variance, whichever is stricter.
+    as_given = (pulls / unit[terms.penalised]).max() * unit
+    entry = (pulls / terms.strength[terms.penalised]).max()
+    return float(entry), 1 / np.clip(as_given, 1e-4 * largest, largest)
 
 
-def _check_null(problem: Problem, null_loss: float, converged: bool) -> None:
-    if not np.isfinite(null_loss):
-        raise ValueError(
-            "the model without predictors has no finite deviance; "
-            "check y and offset, and that the link allows intercept=False if that is set"
-        )
-    if not null_loss > 0:
-        raise ValueError("y is fitted exactly without predictors, so there is nothing to fit")
-    if not converged:
-        raise ValueError(
-            "the model with only the intercept and the unpenalised columns did not converge "
-            f"within maxit={problem.settings.maxit}; raise it, or check penalty_factor and offset"
-        )
-
-
-def _rules(problem: Problem, tolerance: float) -> dict[str, Any]:
-    settings = problem.settings
-    rule = problem.family.gain_rule(settings.control)
-    if (
-        not (settings.lower_limits.all() and settings.upper_limits.all())
-        or not settings.control.fdev
-    ):
-        rule = rule._replace(gain=-np.inf)  # a limit of 0 can hold the fit still for a while
-    return {
-        **rule._asdict(),
-        "least_points": settings.control.mnlam if settings.lambda_ is None else 2**31 - 1,
-        "dfmax": settings.dfmax,
-        "pmax": settings.pmax,
-        "acceptable_violation": max(tolerance, kkt_tolerance(1e-7)),
-    }
-
-
-def _with_first_ridge_point(
-    support: Indices, theta: Floats, gradient: Floats, terms: PenaltyTerms, problem: Problem
-) -> tuple[Indices, Floats]:
+def _with_first_ridge_point(walk: Walk, gradient_per_lambda: Floats, terms: PenaltyTerms) -> Walk:
     """R solves the first point at lambda = big. Its tiny coefficients still rank the rows."""
-    columns = terms.penalised
-    tiny = -gradient / problem.settings.control.big / terms.l2[columns, None]
-    merged = np.union1d(support, columns)
-    if len(merged) > len(support):
-        old, theta = theta, np.zeros((len(merged) + 1, *theta.shape[1:]))
-        theta[np.append(np.searchsorted(merged, support), -1)] = old
-    rows = np.searchsorted(merged, columns)
+    columns, theta = terms.penalised, walk.theta
+    support = np.union1d(walk.support, columns)
+    if len(support) > len(walk.support):
+        theta = np.zeros((len(support) + 1, *theta.shape[1:]))
+        theta[np.append(np.searchsorted(support, walk.support), -1)] = walk.theta
+    tiny = -gradient_per_lambda / terms.l2[columns, None]
+    rows = np.searchsorted(support, columns)
     theta[rows, :, 0] = np.clip(tiny, terms.lower[columns, None], terms.upper[columns, None])
-    return merged, theta
+    return walk._replace(support=support, theta=theta)
 
 
 def _unscaled(
     objective: Objective, terms: PenaltyTerms, support: Indices, theta: Floats
 ) -> Coefficients:
     settings, scaling, target = objective.problem.settings, objective.scaling, objective.target
-    values = theta[:-1] / scaling.scale[support, None, None]
+    unit = objective.response_scale[:, None]
+    values = theta[:-1] * (unit / scaling.scale[support, None, None])
+    stretch = 1 / unit if objective.grouped else 1
     for bounds, limits in (
         (terms.lower, settings.lower_limits),
         (terms.upper, settings.upper_limits),
     ):
         if np.isfinite(limits).any():  # a coefficient on its limit must equal it to the last bit
-            on_limit = theta[:-1] == bounds[support, None, None]
+            on_limit = theta[:-1] == bounds[support, None, None] * stretch
             np.copyto(values, limits[support, None, None], where=on_limit)
     intercept = np.zeros(theta.shape[1:])
     if objective.fits_intercept:
-        intercept = theta[-1] - np.tensordot(scaling.centre[support], values, axes=1)
+        shift = scaling.centre[support] @ values.reshape(len(support), intercept.size)
+        intercept = theta[-1] * unit - shift.reshape(intercept.shape)
     if target is not None:
-        values *= target.scale[:, None]
-        intercept = intercept * target.scale[:, None] + target.shift[:, None]
+        intercept += target.shift[:, None]
     elif len(intercept) > 1:
         intercept -= intercept.mean(axis=0)
     return Coefficients(support, values, intercept)

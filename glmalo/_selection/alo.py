@@ -72,7 +72,7 @@ def alo_glmnet(
     with thread_budget(problem.settings.n_jobs) as threads:
         objective = build_objective(problem, kernel_runtime(threads))
         solution = solve_path(objective)
-        warn_if_cut_short(solution, problem)
+        warn_if_cut_short(solution.ending, len(solution.lambdas), problem)
         eta = newton_predictions(objective, solution)
         cvm, cvsd = risk_curve([tally_rows(measure, problem.response, eta)], by_rows=True)
     return AloFit(

@@ -210,7 +210,7 @@ def _aligns_by_position(problem: Problem, alignment: Any) -> bool:
 
 def _warn_of_folds(results: dict[int, FoldResult], problem: Problem) -> None:
     for label, result in results.items():
-        warn_if_cut_short(result.solution, problem, f"in fold {label}, ")
+        warn_if_cut_short(result.ending, result.length, problem, f"in fold {label}, ")
     if skipped := sum(max(tally.skipped for tally in r.tallies) for r in results.values()):
         warn(f"{skipped} held-out rows have no finite loss at some lambdas, and are skipped there")
 

@@ -10,15 +10,17 @@ from glmalo_cy.runtime import Runtime
 from .._families import Measure
 from .._fit.linear import at_points, interpolate, linear_predictor
 from .._fit.relaxed import blended
-from .._path.objective import Objective, build_objective
+from .._path.folds import fold_objective
+from .._path.objective import Objective
 from .._path.relax import relax_path
-from .._path.solve import Coefficients, Solution, solve_path
+from .._path.solve import Coefficients, solve_path
 from .._types import Floats, Indices, Mask
 from .risk import Tally, tally_rows
 
 
 class FoldResult(NamedTuple):
-    solution: Solution
+    ending: str
+    length: int
     tallies: list[Tally]  # one for each gamma
     etas: list[Floats]  # likewise, if they are kept
 
@@ -37,13 +39,13 @@ class FoldFit:
     def run(self, label: int, runtime: Runtime) -> FoldResult:
         training = self.folds != label
         try:
-            objective = build_objective(self.full.problem.restricted(training), runtime)
+            objective = fold_objective(self.full, training, runtime)
             solution = refits = solve_path(objective)
             if self.gammas != [1]:
                 refits, _ = relax_path(objective, solution, objective.problem.settings.maxp)
         except ValueError as error:
             raise ValueError(f"without fold {label}, {error}") from error
-        result = FoldResult(solution, [], [])
+        result = FoldResult(solution.ending, np.isfinite(solution.lambdas).sum(), [], [])
         for gamma in self.gammas:
             path = blended(
                 solution.coefficients, solution.lambdas, refits.coefficients, refits.lambdas, gamma

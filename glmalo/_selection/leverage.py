@@ -12,7 +12,8 @@ from .._types import Floats
 
 def newton_predictions(objective: Objective, solution: Solution) -> Floats:
     """eta_i + K_i (I - A_i K_i)^-1 g_i with K_i = Z_i H^-1 Z_i', as (n, K, L)."""
-    assert solution.theta is not None
+    assert solution.internals is not None
+    walk = solution.internals.walk
     problem, terms, scaling = objective.problem, objective.penalty(), objective.scaling
     eta = linear_predictor(problem.x, solution.coefficients, problem.offset)
     (n, outputs, _), identity = eta.shape, np.eye(eta.shape[1])
@@ -27,8 +28,8 @@ def newton_predictions(objective: Objective, solution: Solution) -> Floats:
             curvature -= (
                 diagonal[:, :, None] * problem.family.mean(eta[..., [point]])[:, None, :, 0]
             )
-        used = solution.theta[:-1, :, point].any(axis=1)
-        columns, theta = solution.coefficients.support[used], solution.theta[:-1, :, point][used]
+        used = walk.theta[:-1, :, point].any(axis=1)
+        columns, theta = walk.support[used], walk.theta[:-1, :, point][used]
         free = (terms.lower[columns, None] < theta) & (theta < terms.upper[columns, None])
         blocks = [lambda_ * terms.l2[j] * identity for j in columns]
         if problem.family.grouped:
