@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard glmalo_cy/*.pyx glmalo_cy/*.pxd glmalo_cy/*.h glmalo_cy/*.c)
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint bench clean
 
 demo: .venv/installed
 	$(BIN)/python examples/demo.py
@@ -17,6 +17,12 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint glmalo_cy/*.pyx glmalo_cy/*.pxd
 	$(BIN)/mypy
+
+# adelie pins an old NumPy, so it gets an environment of its own.
+bench: .venv/installed
+	-test -d .venv/adelie || { $(PYTHON) -m venv .venv/adelie && .venv/adelie/bin/pip install -q adelie threadpoolctl; }
+	$(BIN)/python benchmarks/compare.py --adelie-python .venv/adelie/bin/python --chart docs/images/speed.png
+	$(BIN)/python benchmarks/scaling.py
 
 clean:
 	rm -rf .venv build dist demo-output *.egg-info glmalo_cy/*.so

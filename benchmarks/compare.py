@@ -1,0 +1,166 @@
+"""Time paths and 10-fold CV beside R glmnet, adelie and scikit-learn, and draw the chart."""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import joblib
+import matplotlib.pyplot as plt
+import numpy as np
+import scipy.sparse as sp
+from measure import best_time, hardware, kkt_error, milliseconds, print_table
+from workloads import WORKLOADS
+
+import glmalo
+
+PEERS = Path(__file__).parent / "peers"
+CORES = joblib.cpu_count()
+
+
+def works(command):
+    try:
+        return subprocess.run(command, capture_output=True).returncode == 0
+    except OSError:
+        return False
+
+
+def find_peers(adelie_python):
+    probes = {
+        "R": ["Rscript", "-e", "library(glmnet)"],
+        "R parallel": ["Rscript", "-e", "library(glmnet); library(doParallel)"],
+        "adelie": [adelie_python, "-c", "import adelie"],
+        "scikit-learn": [sys.executable, "-c", "import sklearn"],
+    }
+    found = {name: probe[0] for name, probe in probes.items() if works(probe)}
+    for name in probes.keys() - found:
+        print(f"{name} is not installed, and is left out")
+    return found
+
+
+def run_peer(peers, name, workload, mode="path", threads=1, lambdas=()):
+    """The peer's seconds and KKT error; None if it is missing or has no such model."""
+    if name not in peers:
+        return None
+    x, y, family, alpha = workload
+    arrays = {"x": x.data, "indices": x.indices, "indptr": x.indptr} if sp.issparse(x) else {"x": x}
+    with tempfile.TemporaryDirectory() as folder:
+        for label, values in (arrays | {"y": y, "lambdas": lambdas}).items():
+            np.asarray(values, dtype=float).ravel("F").tofile(f"{folder}/{label}.bin")
+        about = f"n: {x.shape[0]}\np: {x.shape[1]}\nfamily: {family}\nalpha: {alpha}\n"
+        Path(folder, "about.txt").write_text(about)
+        words = (
+            [PEERS / "glmnet.R", folder, mode]
+            if name[0] == "R"
+            else [PEERS / "in_python.py", name, folder]
+        )
+        done = subprocess.run([peers[name], *words, str(threads)], capture_output=True, text=True)
+        if done.returncode:
+            print(f"{name} failed: {done.stderr[-300:]}", file=sys.stderr)
+        if not Path(folder, "seconds.bin").exists():
+            return None
+        seconds, lambdas = (
+            np.fromfile(f"{folder}/seconds.bin")[0],
+            np.fromfile(f"{folder}/lambdas.bin"),
+        )
+        if mode != "path":
+            return seconds, None
+        coef = np.fromfile(f"{folder}/coef.bin").reshape(len(lambdas), -1, x.shape[1] + 1).T
+        return seconds, kkt_error(workload, lambdas, coef)
+
+
+def run_glmalo(function, workload, threads, **options):
+    x, y, family, alpha = workload
+    return best_time(lambda: function(x, y, family, alpha=alpha, n_jobs=threads, **options))
+
+
+def cell(*results):
+    """Times on one thread and on all, then the KKT error."""
+    if results[0] is None:
+        return "n/a"
+    times = " / ".join(milliseconds(result[0]) if result else "n/a" for result in results)
+    return times if results[0][1] is None else f"{times} ({results[0][1]:.0e})"
+
+
+def path_row(name, peers, ratios):
+    workload = WORKLOADS[name]()
+    (one, _), (all_cores, fit) = (run_glmalo(glmalo.glmnet, workload, k) for k in (1, CORES))
+    coef = fit.coef().reshape(-1, 1 if fit.dfmat is None else len(fit.dfmat), len(fit.lambda_))
+    coef = np.concatenate([0 * coef[:1], coef]) if fit.a0 is None else coef
+    error, r = kkt_error(workload, fit.lambda_, coef), run_peer(peers, "R", workload)
+    others = {
+        peer: [run_peer(peers, peer, workload, "path", k, fit.lambda_) for k in (1, CORES)]
+        for peer in ("adelie", "scikit-learn")
+    }
+    if r:
+        ratios["glmalo, path"][name] = r[0] / all_cores
+        for peer, results in others.items():
+            if all(results):
+                ratios[f"{peer}, path"][name] = r[0] / min(result[0] for result in results)
+    ours = cell((one, error), (all_cores, error))
+    gain = f"{r[0] / all_cores:.1f}" if r else "n/a"
+    shape = "×".join(map(str, workload.x.shape))
+    return [name, shape, ours, cell(r), *(cell(*results) for results in others.values()), gain]
+
+
+def cv_row(name, peers, ratios):
+    workload = WORKLOADS[name]()
+    ours = [(run_glmalo(glmalo.cv_glmnet, workload, k, seed=1)[0], None) for k in (1, CORES)]
+    alo = run_glmalo(glmalo.alo_glmnet, workload, CORES)[0]
+    r = run_peer(peers, "R", workload, "cv"), run_peer(peers, "R parallel", workload, "cv", CORES)
+    gains = [f"{r[0][0] / seconds:.1f}" if r[0] else "n/a" for seconds in (ours[1][0], alo)]
+    if r[0]:
+        ratios["glmalo, 10-fold CV"][name] = r[0][0] / ours[1][0]
+    return [name, cell(*ours), milliseconds(alo), cell(*r), *gains]
+
+
+def draw(ratios, names, path):
+    figure, ax = plt.subplots(figsize=(7.5, 5), layout="constrained")
+    for (label, values), marker in zip(ratios.items(), "osx+", strict=True):
+        ax.scatter(
+            list(values.values()),
+            [names.index(name) for name in values],
+            marker=marker,
+            label=label,
+        )
+    ax.axvline(1, color="0.3", linewidth=1)
+    ax.set(
+        xscale="log",
+        xlabel="Speed relative to R glmnet",
+        yticks=range(len(names)),
+        yticklabels=names,
+    )
+    ax.xaxis.set_major_formatter("{x:g}×")
+    ax.invert_yaxis()
+    ax.grid(axis="y", color="0.9")
+    ax.set_axisbelow(True)
+    figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize="small")
+    figure.savefig(path, dpi=110)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("workloads", nargs="*", default=list(WORKLOADS))
+    parser.add_argument("--adelie-python", default=sys.executable)
+    parser.add_argument("--chart", help="where to save the chart")
+    args = parser.parse_args()
+    print(f"{hardware()}. Times are in ms, on one thread / on all; KKT errors are in brackets.")
+    peers = find_peers(args.adelie_python)
+    labels = "glmalo, path", "glmalo, 10-fold CV", "adelie, path", "scikit-learn, path"
+    ratios = {label: {} for label in labels}
+    header = ["path", "n×p", "glmalo", "R glmnet", "adelie", "scikit-learn", "R / glmalo"]
+    print_table(header, (path_row(name, peers, ratios) for name in args.workloads))
+    header = ["tuning", "glmalo CV", "glmalo ALO", "R CV", "R / CV", "R / ALO"]
+    print_table(header, (cv_row(name, peers, ratios) for name in args.workloads))
+    for label, values in ratios.items():
+        if values:
+            print(
+                f"\n{label}: geometric mean {np.exp(np.log(list(values.values())).mean()):.1f}× R's speed"
+            )
+    if args.chart and "R" in peers:
+        draw(ratios, args.workloads, args.chart)
+
+
+if __name__ == "__main__":
+    main()

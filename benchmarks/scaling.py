@@ -1,0 +1,94 @@
+"""Peak memory, growth with the size of x, and distance from this machine's limits."""
+
+import tracemalloc
+from functools import partial
+
+import numpy as np
+import scipy.sparse as sp
+from measure import best_time, hardware, milliseconds, print_table
+from workloads import WORKLOADS, simulate
+
+import glmalo
+
+
+def fit(workload, function=glmalo.glmnet):
+    return function(workload.x, workload.y, workload.family, alpha=workload.alpha)
+
+
+def peak_bytes(function):
+    """The kernels allocate through Python, so tracemalloc sees their memory too."""
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def memory_rows():
+    for family in "gaussian", "binomial":
+        for n, p in (50_000, 200), (500, 20_000):
+            workload, shares = simulate(family, n, p), []
+            for dtype, order, function in [
+                (np.float64, "F", glmalo.glmnet),
+                (np.float64, "C", glmalo.glmnet),
+                (np.float32, "F", glmalo.glmnet),
+                (np.float64, "F", glmalo.cv_glmnet),
+            ]:
+                stored = workload._replace(x=np.asarray(workload.x, dtype, order))
+                shares.append(f"{peak_bytes(partial(fit, stored, function)) / stored.x.nbytes:.2f}")
+            yield [f"{family} {n}×{p}", *shares]
+
+
+def growth_rows():
+    for family, small, large, options in [
+        ("gaussian", (20_000, 200), (200_000, 200), {}),
+        ("binomial", (20_000, 200), (200_000, 200), {}),
+        ("gaussian", (400, 10_000), (400, 100_000), {}),
+        ("binomial", (400, 10_000), (400, 100_000), {}),
+        ("gaussian", (2_000, 20_000), (2_000, 200_000), {"density": 0.01}),
+    ]:
+        runs = [partial(fit, simulate(family, *shape, **options)) for shape in (small, large)]
+        times, peaks = [best_time(run, 3)[0] for run in runs], [peak_bytes(run) for run in runs]
+        name = f"{'sparse ' * bool(options)}{family} {small[0]}×{small[1]} to {large[0]}×{large[1]}"
+        yield [name, f"{times[1] / times[0]:.1f}", f"{peaks[1] / peaks[0]:.1f}"]
+
+
+def limit_rows(bandwidth, flops):
+    """The floor reads x once, factorises the last active set, and gets each point's gradient.
+
+    For squared error the gradients may come from one Gram matrix instead.
+    """
+    for name, load in WORKLOADS.items():
+        workload = load()
+        seconds, path = best_time(partial(fit, workload))
+        x, counts = workload.x, path.df if path.dfmat is None else path.dfmat.sum(axis=0)
+        stored, outputs = (
+            x.nnz if sp.issparse(x) else x.size,
+            1 if path.dfmat is None else len(path.dfmat),
+        )
+        work = 2 * stored * (outputs * len(counts) + counts.sum() / x.shape[1])
+        if workload.family == "gaussian":
+            work = min(work, stored * x.shape[1])
+        floor = 8 * stored / bandwidth + (work + (not sp.issparse(x)) * counts[-1] ** 3 / 3) / flops
+        yield [name, milliseconds(seconds), f"{1000 * floor:.2g}", f"{seconds / floor:.0f}"]
+
+
+def main():
+    big, square = np.ones((50_000, 500)), np.ones((1500, 1500))
+    bandwidth = big.nbytes / best_time(lambda: big @ big[0])[0]
+    flops = (
+        2 * 1500**3 / best_time(lambda: square @ big.reshape(-1)[: 1500**2].reshape(1500, -1))[0]
+    )
+    print(
+        f"{hardware()}: {bandwidth / 1e9:.0f} GB/s from memory, dgemm at {flops / 1e9:.0f} GFlop/s."
+    )
+    print_table(["path", "ms", "floor, ms", "ratio"], limit_rows(bandwidth, flops))
+    print_table(
+        ["peak memory / size of x", "column-major", "row-major", "float32", "10-fold CV"],
+        memory_rows(),
+    )
+    print_table(["ten times the data", "time ratio", "memory ratio"], growth_rows())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,68 @@
+"""The benchmarks' problems: real data that scikit-learn ships, and seeded simulations."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn import datasets
+from sklearn.preprocessing import PolynomialFeatures
+
+
+class Workload(NamedTuple):
+    x: Any
+    y: np.ndarray
+    family: str
+    alpha: float = 1.0
+
+
+def simulate(family, n, p, alpha=1.0, density=None, signals=25, correlation=0.4, seed=0):
+    """Columns that share one factor, or sparse ones; a few of them carry the signal."""
+    rng = np.random.default_rng([seed, n, p])
+    if density:
+        x = sp.csc_array(sp.random(n, p, density, random_state=rng))
+    else:
+        x = rng.standard_normal((p, n)).T
+        x += (correlation / (1 - correlation)) ** 0.5 * rng.standard_normal((n, 1))
+    eta = x[:, :signals] @ rng.standard_normal((signals, 3))
+    eta = (eta - eta.mean(axis=0)) / eta.std(axis=0)
+    first = eta[:, 0]
+    draw = {
+        "gaussian": lambda: first + 0.6 * rng.standard_normal(n),
+        "binomial": lambda: (rng.logistic(size=n) < 2 * first).astype(int),
+        "poisson": lambda: rng.poisson(np.exp(1 + first / 2)),
+        "multinomial": lambda: (1.5 * eta + rng.gumbel(size=eta.shape)).argmax(axis=1),
+        "mgaussian": lambda: eta + 0.6 * rng.standard_normal(eta.shape),
+        "cox": lambda: np.c_[
+            np.ceil(30 * rng.exponential(np.exp(-first / 2))).clip(1, 250), rng.random(n) < 0.8
+        ],
+    }
+    return Workload(x, draw[family](), family, alpha)
+
+
+def diabetes():
+    x, y = datasets.load_diabetes(return_X_y=True)
+    pairs = PolynomialFeatures(2, interaction_only=True, include_bias=False).fit_transform(x)
+    return Workload(np.asfortranarray(pairs), y, "gaussian")
+
+
+def classes(load, family):
+    x, y = load(return_X_y=True)
+    return Workload(np.asfortranarray(x), y, family)
+
+
+WORKLOADS = {
+    "tall": partial(simulate, "gaussian", 20_000, 300),
+    "wide": partial(simulate, "gaussian", 300, 15_000),
+    "square": partial(simulate, "gaussian", 1_000, 900),
+    "ridge": partial(simulate, "gaussian", 2_000, 400, alpha=0.0),
+    "sparse": partial(simulate, "gaussian", 4_000, 15_000, density=0.005, signals=150),
+    "binomial tall": partial(simulate, "binomial", 8_000, 150),
+    "binomial wide": partial(simulate, "binomial", 300, 8_000),
+    "poisson": partial(simulate, "poisson", 5_000, 150),
+    "multinomial": partial(simulate, "multinomial", 2_000, 100),
+    "cox": partial(simulate, "cox", 2_000, 150),
+    "diabetes, with pairs": diabetes,
+    "breast cancer": partial(classes, datasets.load_breast_cancer, "binomial"),
+    "wine": partial(classes, datasets.load_wine, "multinomial"),
+}
