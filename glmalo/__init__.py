@@ -4,7 +4,8 @@ from . import families
 from ._errors import ConvergenceWarning, GlmaloWarning
 from ._fit.api import glmnet
 from ._fit.result import GlmnetFit
-from ._selection.alo import AloFit, alo_glmnet
+from ._selection.alo import alo_glmnet
+from ._selection.alo_result import AloFit, LeftOutRows
 from ._selection.cv import CvFit, cv_glmnet
 from ._tools.assess import (
     Confusion,
@@ -29,6 +30,7 @@ __all__ = [
     "CvFit",
     "GlmaloWarning",
     "GlmnetFit",
+    "LeftOutRows",
     "ModelMatrix",
     "Roc",
     "SurvivalCurves",

@@ -32,6 +32,15 @@ cdef inline void solve_rows(
         dtrsm("R", "L", "T", "N", &rows, &size, &one, <double*>lower, &ld, b, &ldb)
 
 
+cdef inline void solve_transposed(
+    int size, int width, const double* lower, int ld, double* b, int ldb
+) noexcept nogil:
+    """b = lower^-T b."""
+    cdef double one = 1
+    if size > 0 and width > 0:
+        dtrsm("L", "L", "T", "N", &size, &width, &one, <double*>lower, &ld, b, &ldb)
+
+
 cdef inline bint factorise(int size, double* a, int ld) noexcept nogil:
     """Overwrite a's lower triangle by its Cholesky factor; false if it is not positive definite."""
     cdef int info = 0

@@ -16,3 +16,5 @@ cdef class Cholesky(Workspace):
     cdef int append(self, Py_ssize_t count) except -1 nogil
     cdef int remove(self, const Py_ssize_t* positions, Py_ssize_t count) except -1 nogil
     cdef void solve(self, double* x) noexcept nogil
+    cdef int assign(self, Cholesky other) except -1 nogil
+    cdef bint downdate(self, double* term, Py_ssize_t first) noexcept nogil

@@ -4,8 +4,11 @@ cimport cython
 from libc.math cimport sqrt
 from libc.string cimport memmove
 
-from .blas cimport factorise, solve_rows, syrk
+import numpy as np
+
+from .blas cimport factorise, solve_rows, solve_transposed, syrk
 from .simd cimport matrix, simd, vectors
+from .workspace cimport address, copy, fill
 
 cdef Py_ssize_t PANEL = 192
 cdef Py_ssize_t FEW_ROWS = 48  # for so few, BLAS spends more on repacking L than on solving
@@ -154,3 +157,99 @@ cdef class Cholesky(Workspace):
         """x = A^-1 x."""
         forward(self.lower, self.size, self.ld, x, 1)
         backward(self.lower, self.size, self.ld, x)
+
+    cdef int assign(self, Cholesky other) except -1 nogil:
+        cdef Py_ssize_t j
+        self.size = 0
+        self.make_room(other.size)
+        self.size = other.size
+        for j in range(self.size):
+            copy(other.lower + j * other.ld + j, self.size - j, self.lower + j * self.ld + j)
+        return 0
+
+    cdef bint downdate(self, double* term, Py_ssize_t first) noexcept nogil:
+        """A -= term term', using up `term`, which is 0 before `first`.
+
+        If A stops being safely positive definite, the factor keeps only a leading block.
+        """
+        cdef Py_ssize_t j
+        cdef double* column
+        cdef double ratio
+        for j in range(first, self.size):
+            column = self.lower + j * self.ld + j
+            ratio = term[j] / column[0]
+            if not ratio * ratio < 1 - 1e-6:
+                self.size = j
+                return False
+            simd.unrotate(self.size - j, sqrt(1 - ratio * ratio), ratio, column, term + j)
+        return True
+
+    # For Python. Matrices are column-major.
+
+    def clear(self):
+        self.size = 0
+
+    def grow(self, rows):
+        """Append the last rows of A; return whether it is still positive definite."""
+        cdef Py_ssize_t count = rows.shape[0], size = self.size + count, j
+        cdef const double* values = <double*>address(rows, "float64", count * size)
+        cdef bint definite
+        with nogil:
+            self.make_room(size)
+            for j in range(size):
+                copy(values + j * count, count, self.lower + j * self.ld + self.size)
+            definite = self.append(count)
+        return definite
+
+    def shrink(self, positions):
+        cdef Py_ssize_t count = positions.size
+        cdef const Py_ssize_t* at = <Py_ssize_t*>address(positions, "intp", count)
+        with nogil:
+            self.remove(at, count)
+
+    def lower_diagonal(self, amounts):
+        """A -= diag(amounts), by rank-one steps; return whether it is still positive definite."""
+        cdef const double* amount = <double*>address(amounts, "float64", self.size)
+        cdef Py_ssize_t j, size = self.size
+        with nogil:
+            self.doubles(&self.spilled, size)
+            for j in range(size):
+                if amount[j] > 0 and self.size == size:
+                    fill(self.spilled, size, 0)
+                    self.spilled[j] = sqrt(amount[j])
+                    self.downdate(self.spilled, j)
+                    self.runtime.spend((size - j) * (size - j))
+        return self.size == size
+
+    def whiten(self, columns):
+        """Give L^-1 columns."""
+        cdef Py_ssize_t width = columns.shape[1]
+        result = np.asfortranarray(-columns)
+        cdef double* x = <double*>address(result, "float64", self.size * width)
+        with nogil:
+            forward(self.lower, self.size, self.ld, x, width)
+        return result
+
+    def unwhiten(self, columns):
+        """Give L^-T columns."""
+        cdef Py_ssize_t width = columns.shape[1]
+        result = np.array(columns, order="F")
+        cdef double* x = <double*>address(result, "float64", self.size * width)
+        with nogil:
+            solve_transposed(self.size, width, self.lower, self.ld, x, self.size)
+        return result
+
+    def inverse_columns(self, Py_ssize_t first):
+        """Give the columns of L^-T from `first` on."""
+        cdef Py_ssize_t size = self.size, start = first, stop, j
+        result = np.zeros((size, size - first), order="F")
+        cdef double* x = <double*>address(result, "float64", size * (size - first))
+        with nogil:
+            for j in range(first, size):
+                x[(j - first) * size + j] = 1
+            while start < size:  # below `stop` these columns are 0
+                stop = min(start + PANEL // 2, size)
+                solve_transposed(stop, stop - start, self.lower, self.ld, x + (start - first) * size, size)
+                self.runtime.spend(0.15 * (stop - start) * stop * stop)
+                start = stop
+        return result

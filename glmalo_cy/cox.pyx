@@ -1,7 +1,7 @@
 """Cox's partial likelihood, in O(n) for any risk sets that are intervals of event times."""
 
 cimport cython
-from libc.math cimport INFINITY, ceil, ldexp, log
+from libc.math cimport INFINITY, ceil, ldexp, log, log1p
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from .simd cimport simd
 from .workspace cimport address, copy, fill
 
 cdef double LOG_2 = 0.6931471805599453
+cdef double SMALL_SHARE = 0.005
 
 
 # A sum that keeps what rounding drops. Rows leave a risk set by subtraction, which would
@@ -29,6 +30,16 @@ cdef inline double power_of_two(double exponent) noexcept nogil:
     return 1 if exponent == 0 else ldexp(1, <int>max(exponent, -2000.0))
 
 
+cdef double tied_loss(double at_risk, double tied, double events, Py_ssize_t count) noexcept nogil:
+    """The `count` terms of one time, less their saturated values."""
+    cdef double total = 0, share
+    cdef Py_ssize_t r
+    for r in range(count):
+        share = <double>r / count
+        total += log(max(at_risk - share * tied, 1e-16 * at_risk) / (events * (1 - share)))
+    return total * events / count
+
+
 @cython.final
 cdef class Cox(Family):
     """The event times of all strata are numbered in order, and `opens` marks each stratum's first.
@@ -44,6 +55,8 @@ cdef class Cox(Family):
     cdef const Py_ssize_t* exit
     cdef const unsigned char* opens
     cdef Py_ssize_t times, terms
+    cdef bint efron
+    cdef Py_ssize_t* first_term  # of each time, and one more
     cdef Py_ssize_t* term_time
     cdef double* term_weight  # e
     cdef double* term_share  # f
@@ -59,8 +72,8 @@ cdef class Cox(Family):
 
     def __init__(self, status, weights, entry, exit, opens, bint efron):
         super().__init__(status, weights)
-        cdef Py_ssize_t n = self.n, i, t, r, count
-        self.couples_rows, self.times = True, opens.size
+        cdef Py_ssize_t n = self.n
+        self.couples_rows, self.times, self.efron = True, opens.size, efron
         self.entry = <Py_ssize_t*>self.borrow(entry, "intp", n)
         self.exit = <Py_ssize_t*>self.borrow(exit, "intp", n)
         self.opens = <unsigned char*>self.borrow(opens, "bool", self.times)
@@ -74,6 +87,12 @@ cdef class Cox(Family):
         self.doubles(&self.levels, 2 * n)
         self.doubles(&self.risks, 2 * n)
         self.doubles(&self.denominators, 2 * n)
+        self.indices(&self.first_term, self.times + 1)
+        self.reweigh()
+
+    cdef void reweigh(self) noexcept nogil:
+        cdef Py_ssize_t n = self.n, i, t, r, count
+        self.terms, self.saturated = 0, 0
         fill(self.tied, self.times, 0)
         fill(self.row_scratch, self.times, 0)
         for i in range(n):
@@ -81,7 +100,8 @@ cdef class Cox(Family):
                 self.tied[self.exit[i]] += self.weights[i]
                 self.row_scratch[self.exit[i]] += 1
         for t in range(self.times):
-            count = <Py_ssize_t>min(self.row_scratch[t], n if efron else 1)
+            count = <Py_ssize_t>min(self.row_scratch[t], n if self.efron else 1)
+            self.first_term[t], self.first_term[t + 1] = self.terms, self.terms + count
             for r in range(count):
                 self.term_time[self.terms] = t
                 self.term_weight[self.terms] = self.tied[t] / count
@@ -201,8 +221,74 @@ cdef class Cox(Family):
             out[i] = self.diagonal[i] * v[i] - self.risks[n + i] * self.row_scratch[i]
         return 0
 
+    cdef int against_risk_sets(self, const double* v, double* exposed, double* failed) except -1 nogil:
+        cdef Py_ssize_t n = self.n, i, t, s
+        self.apply_curvature(v, exposed)  # which leaves e * mean / denominator for each term
+        for t in range(self.times):
+            self.tied[t] = 0
+            for s in range(self.first_term[t], self.first_term[t + 1]):
+                self.tied[t] += self.term_scratch[s] * self.denominators[n + s] / (
+                    self.term_weight[s] * (self.first_term[t + 1] - self.first_term[t]))
+        for i in range(n):
+            exposed[i] = exposed[i] / self.diagonal[i] if self.diagonal[i] > 0 else 0
+            failed[i] = v[i] - self.tied[self.exit[i]] if self.y[i] > 0 else 0
+        return 0
+
+    def row_losses(self, eta):
+        """Give each row's share of the loss: the whole, less the loss without that row."""
+        cdef Py_ssize_t n = self.n, i
+        result, squares = np.zeros(n), self.squared_shares(eta)
+        cdef const double* at = <double*>address(eta, "float64", n)
+        cdef const double* second = <double*>address(squares, "float64", n)
+        cdef double* out = <double*>address(result, "float64", n)
+        with nogil:
+            for i in range(n):
+                if self.exit[i] >= 0 and self.weights[i] > 0:
+                    out[i] = self.at_risk_loss(i, second[i])
+                    if self.y[i] > 0:
+                        out[i] += self.event_loss(i, at[i])
+        return result
+
+    cdef double at_risk_loss(self, Py_ssize_t i, double squares) noexcept nogil:
+        """-sum e log(1 - pi) over the terms where row i is at risk, without those of its event."""
+        cdef const double* levels = self.levels + self.n
+        cdef const double* denominators = self.denominators + self.n
+        cdef Py_ssize_t last = self.exit[i], t = last, s
+        cdef double risk = self.risks[self.n + i], total = self.diagonal[i] + squares / 2, share
+        if squares < SMALL_SHARE * self.diagonal[i]:  # two terms of the series are enough
+            for s in range(self.first_term[t], self.first_term[t + (self.y[i] > 0)]):
+                share = (1 - self.term_share[s]) * risk / denominators[s]
+                total -= self.term_weight[s] * share * (1 + share / 2)
+            return total
+        total = 0
+        while True:
+            if t < last or self.y[i] == 0:
+                for s in range(self.first_term[t], self.first_term[t + 1]):
+                    share = risk * power_of_two(levels[last] - levels[t]) / denominators[s]
+                    total -= self.term_weight[s] * log1p(-min(share, 1 - 1e-16))
+            if self.opens[t] or t - 1 == self.entry[i]:
+                return total
+            t -= 1
+
+    cdef double event_loss(self, Py_ssize_t i, double eta) noexcept nogil:
+        """What row i's event adds to the terms of its time, less their saturated values."""
+        cdef Py_ssize_t t = self.exit[i], first = self.first_term[t]
+        cdef Py_ssize_t count = self.first_term[t + 1] - first
+        cdef const double* denominators = self.denominators + self.n + first
+        cdef double risk = self.risks[self.n + i], events = count * self.term_weight[first]
+        cdef double tied = (denominators[0] - denominators[1]) * count if count > 1 else 0
+        cdef double loss = tied_loss(denominators[0], tied, events, count)
+        if events - self.weights[i] > 1e-12 * events:
+            loss -= tied_loss(max(denominators[0] - risk, 1e-16 * risk), max(tied - risk, 0.0),
+                              events - self.weights[i], count - self.efron)
+        return loss - self.weights[i] * (eta - LOG_2 * self.levels[self.n + t])
+
     def curvature_diagonal(self, eta):
         """Give the diagonal of the Hessian in eta."""
+        return self.derivatives(eta)[2][:, 0] - self.squared_shares(eta)
+
+    def squared_shares(self, eta):
+        """Fix the curvature at eta, and give each row's sum over terms of e pi^2."""
         cdef Py_ssize_t n = self.n, i, s
         result = np.empty(n)
         cdef double* out = <double*>address(result, "float64", n)
@@ -211,5 +297,5 @@ cdef class Cox(Family):
             self.term_scratch[s] = self.term_weight[s] / self.denominators[n + s] ** 2
         self.over_terms(self.levels + n, self.term_scratch, out, 2)
         for i in range(n):
-            out[i] = self.diagonal[i] - self.risks[n + i] ** 2 * out[i]
+            out[i] *= self.risks[n + i] ** 2
         return result

@@ -68,7 +68,7 @@ cdef class DenseDesign(Design):
             for j in range(self.p):
                 PyMem_RawFree(<void*>self.stored[j])
 
-    cdef inline double entry(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    cdef double raw_entry(self, Py_ssize_t i, Py_ssize_t j) except? -1 nogil:
         cdef Py_ssize_t at = i * self.p + j if self.by_rows else j * self.n + i
         return (<float*>self.x)[at] if self.single else (<double*>self.x)[at]
 
@@ -104,7 +104,7 @@ cdef class DenseDesign(Design):
             for c in range(columns.count):
                 j = columns.index[c]
                 out[c * self.n + i] = (
-                    (self.entry(i, j) if j < self.p else 0) - self.centre[j]) * self.inverse_scale[j]
+                    (self.raw_entry(i, j) if j < self.p else 0) - self.centre[j]) * self.inverse_scale[j]
         return 0
 
     cdef int raw_moments(self, const double* weights, double* mean, double* variance) except -1 nogil:
@@ -117,7 +117,7 @@ cdef class DenseDesign(Design):
                 heaviest = i
         self.doubles(&self.scratch, 3 * self.p)
         for j in range(self.p):
-            self.scratch[j] = self.entry(heaviest, j)
+            self.scratch[j] = self.raw_entry(heaviest, j)
         fill(self.scratch + self.p, 2 * self.p, 0)
         job.design, job.source = <void*>self, weights
         self.runtime.run(sum_moments, &job, self.runtime.parts_for(<double>self.n * self.p))

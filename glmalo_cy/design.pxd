@@ -31,8 +31,10 @@ cdef class Design(Workspace):
         self, Columns columns, const double* other, Py_ssize_t width, Matrix out
     ) except -1 nogil
     cdef int load(self, Columns columns, double* out) except -1 nogil
+    cdef int row(self, Py_ssize_t i, Columns columns, double* out) except -1 nogil
 
     # What a storage provides
+    cdef double raw_entry(self, Py_ssize_t i, Py_ssize_t j) except? -1 nogil
     cdef int raw_moments(self, const double* weights, double* mean, double* variance) except -1 nogil
     cdef int raw_multiply(
         self, Columns columns, const double* coef, Py_ssize_t width, double* out

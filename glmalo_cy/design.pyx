@@ -137,6 +137,17 @@ cdef class Design(Workspace):
             self.multiply(columns_at(columns.index + i, 1), &one, 1, out + i * self.n)
         return 0
 
+    cdef int row(self, Py_ssize_t i, Columns columns, double* out) except -1 nogil:
+        """out = Z[i, columns]."""
+        cdef Py_ssize_t c, j
+        for c in range(columns.count):
+            j = columns.index[c]
+            out[c] = ((self.raw_entry(i, j) if j < self.p else 0) - self.centre[j]) * self.inverse_scale[j]
+        return 0
+
+    cdef double raw_entry(self, Py_ssize_t i, Py_ssize_t j) except? -1 nogil:
+        raise NotImplementedError
+
     def reopen(self, Runtime runtime):
         """Give a new design on the same storage."""
         raise NotImplementedError

@@ -15,3 +15,5 @@ cdef class Family(Workspace):
     cdef double evaluate(self, const double* eta, double* gradient) except? -1 nogil
     cdef int expand(self, const double* eta) except -1 nogil
     cdef int apply_curvature(self, const double* v, double* out) except -1 nogil
+    cdef void reweigh(self) noexcept nogil
+    cdef int against_risk_sets(self, const double* v, double* exposed, double* failed) except -1 nogil

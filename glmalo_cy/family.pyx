@@ -61,6 +61,13 @@ cdef class Family(Workspace):
                 out[k * n + i] = self.diagonal[i] * v[k * n + i]
         return 0
 
+    cdef void reweigh(self) noexcept nogil:
+        """Note that the weights have changed. The loss may then be off by a constant."""
+
+    cdef int against_risk_sets(self, const double* v, double* exposed, double* failed) except -1 nogil:
+        """Where rows are coupled: v less its mean over each row's risk sets, and at its event."""
+        raise NotImplementedError
+
 
 @cython.final
 cdef class Gaussian(Family):

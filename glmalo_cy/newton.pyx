@@ -100,6 +100,8 @@ cdef class NewtonSolver(Workspace):
         """Compare the two forms' costs for one lambda, leaning towards the one in use."""
         if self.implicit is None:
             return True
+        if self.settled:
+            return self.quadratic.hessian is self.explicit
         cdef double order = self.slots.working * self.loss.outputs
         if order > MOST_EXPLICIT_ORDER:
             return False
@@ -117,18 +119,33 @@ cdef class NewtonSolver(Workspace):
             with gil:
                 self.quadratic.hessian = self.explicit if explicit else self.implicit
             self.outdated = True
-        if not self.outdated and self.quadratic.hessian.size < self.slots.working:
+        if self.quadratic.hessian.size < self.slots.working and not (
+            self.outdated or self.keeps_working_set
+        ):
             self.outdated = self.slots.score_idle() > 32 + self.slots.working // 3
         if self.outdated:
-            self.slots.purge()
+            if not self.keeps_working_set:
+                self.slots.purge()
             self.loss.expand()
-            self.expansions += 1
             self.quadratic.hessian.size = 0
             self.quadratic.preconditioner.reset(explicit)
             self.outdated, self.debt = False, 0
         if self.quadratic.hessian.size < self.slots.working:
             self.quadratic.hessian.extend(self.slots.between(0, self.slots.working))
         return 0
+
+    cdef int settle_hessian(self) except -1 nogil:
+        """Renew the Hessian for many solves near this point; return whether it is explicit."""
+        cdef double order = self.slots.working * self.loss.outputs
+        cdef bint explicit = order <= MOST_EXPLICIT_ORDER and (
+            order * order < 3 * self.loss.gradient_cost(self.slots.between(0, self.slots.working)))
+        with gil:
+            self.quadratic.hessian = self.explicit if explicit else self.implicit
+        self.outdated = self.settled = True
+        self.update_hessian()
+        if explicit:
+            self.quadratic.factorise(self.slots.terms, self.slots.points[0].beta)
+        return explicit
 
     cdef void charge(self, double contraction) noexcept nogil:
         """Renew the Hessian once slow steps have wasted as much work as a new one takes."""
@@ -164,7 +181,6 @@ cdef class NewtonSolver(Workspace):
                              min(PASSES_PER_STEP, self.most_passes - self.quadratic.passes))
         for halvings in range(1 if guessed else MOST_HALVINGS):
             value = self.loss.evaluate(self.slots.between(0, self.slots.working), self.trial)
-            self.evaluations += 1
             if self.objective(self.trial, value) <= ceiling or (self.loss.quadratic and not guessed):
                 self.value = value
                 copy(self.trial, size, current.beta)

@@ -43,8 +43,8 @@ cdef class Path(Workspace):
 
     cdef Loss loss
     cdef Slots slots
-    cdef readonly NewtonSolver solver
-    cdef readonly Screen screen
+    cdef NewtonSolver solver
+    cdef Screen screen
     cdef Record record
     cdef Rules rules
     cdef double null_loss

@@ -14,7 +14,7 @@ cdef class QuadraticSolver(Workspace):
     cdef Hessian hessian
     cdef Preconditioner preconditioner
     cdef Py_ssize_t outputs, size
-    cdef readonly Py_ssize_t passes
+    cdef Py_ssize_t passes
     cdef Face face
     cdef const double* centre_gradient
     cdef double* image  # of beta - centre
@@ -33,6 +33,7 @@ cdef class QuadraticSolver(Workspace):
         self, const Term* terms, const double* centre, const double* centre_gradient, double* beta,
         double tolerance, Py_ssize_t most_passes,
     ) except -1 nogil
+    cdef int factorise(self, const Term* terms, double* beta) except -1 nogil
     cdef int make_room(self) except -1 nogil
     cdef Py_ssize_t sweep(self, double tolerance) except -1 nogil
     cdef double measure_face(self) except? -1 nogil

@@ -59,6 +59,13 @@ cdef class QuadraticSolver(Workspace):
             state = self.descend(tolerance, last_pass)
         return 0
 
+    cdef int factorise(self, const Term* terms, double* beta) except -1 nogil:
+        """Build the factor on beta's face, whatever it costs."""
+        self.make_room()
+        self.face.terms, self.face.beta, self.preconditioner.factored = terms, beta, True
+        self.penalty.find_face(&self.face, self.hessian.size)
+        return self.preconditioner.follow(self.hessian, &self.face)
+
     cdef int make_room(self) except -1 nogil:
         cdef Py_ssize_t size = self.hessian.size * self.outputs, i
         cdef double** arrays[11]

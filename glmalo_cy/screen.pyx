@@ -3,7 +3,7 @@
 cimport cython
 
 from .slots cimport HISTORY
-from .workspace cimport copy
+from .workspace cimport copy, fill
 
 cdef double LEAST_COST_TO_SCREEN = 1e5
 cdef double CANDIDATE_SCORE = 0.6
@@ -45,37 +45,53 @@ cdef class Screen(Workspace):
 
         Returns how many stand. If not all, the columns at fault are now working.
         """
-        cdef Py_ssize_t K = self.loss.outputs, first = self.slots.candidates, last = self.slots.count
-        cdef Py_ssize_t standing = count, age, i, j, k
-        cdef double violation
+        cdef Py_ssize_t standing = count, age, i
+        cdef double allowed, violation
         cdef double* gradient
-        if first == last:
+        if self.slots.candidates == self.slots.count:
             return count
-        self.checks += 1
-        self.doubles(&self.gradients, (last - first) * self.loss.most_deferred * K)
-        self.loss.deferred_gradients(self.slots.between(first, last), count, self.gradients)
-        for j in range(self.slots.working, last):
-            self.pulls[j] = 0
+        self.read_deferred(count)
         for i in range(count):
-            age = count - 1 - i
+            age, allowed = count - 1 - i, max(tolerances[i], violations[i])
             gradient = self.slots.points[age].gradient if age < HISTORY else self.slots.centre.gradient
-            for j in range(first, last):
-                for k in range(K):
-                    gradient[j * K + k] = self.gradients[((j - first) * count + i) * K + k]
-            violation = self.slots.score(gradient, first, last, lambdas[i])
-            if violation > max(tolerances[i], violations[i]):
-                standing = min(standing, i)
-                for j in range(first, last):
-                    self.pulls[j] = max(self.pulls[j], self.slots.scores[j])
+            violation = self.judge(i, count, gradient, lambdas[i], allowed)
             violations[i] = max(violations[i], violation)
+            if violation > allowed:
+                standing = min(standing, i)
         if standing == count:
             self.batch = min(2 * self.batch, self.loss.most_deferred)
             return count
-        self.failures += 1
         self.batch = max(2, self.batch // 2)
-        first = self.slots.working
-        copy(self.pulls + first, last - first, self.slots.scores + first)
-        self.slots.working = self.slots.promote(first, last, 1, 64 + first)
+        self.slots.working = self.promote_faults(self.slots.working, 1, 64 + self.slots.working)
         self.slots.candidates = max(self.slots.candidates, self.slots.working)
         self.slots.solved = 0
         return standing
+
+    cdef int read_deferred(self, Py_ssize_t count) except -1 nogil:
+        """Take the gradients of the columns set aside, at the loss's `count` deferred points."""
+        cdef Py_ssize_t first = self.slots.candidates, last = self.slots.count
+        self.doubles(&self.gradients, (last - first) * self.loss.most_deferred * self.loss.outputs)
+        self.doubles(&self.pulls, last)
+        fill(self.pulls, last, 0)
+        return self.loss.deferred_gradients(self.slots.between(first, last), count, self.gradients)
+
+    cdef double judge(
+        self, Py_ssize_t point, Py_ssize_t count, double* gradient, double lambda_, double allowed
+    ) noexcept nogil:
+        """Copy one point's gradients out, and give their violation. Above `allowed` it is a fault."""
+        cdef Py_ssize_t K = self.loss.outputs, first = self.slots.candidates, j, k
+        for j in range(first, self.slots.count):
+            for k in range(K):
+                gradient[j * K + k] = self.gradients[((j - first) * count + point) * K + k]
+        cdef double violation = self.slots.score(gradient, first, self.slots.count, lambda_)
+        if violation > allowed:
+            for j in range(first, self.slots.count):
+                self.pulls[j] = max(self.pulls[j], self.slots.scores[j])
+        return violation
+
+    cdef Py_ssize_t promote_faults(
+        self, Py_ssize_t first, double least_score, Py_ssize_t most
+    ) noexcept nogil:
+        """Like Slots.promote, by each column's highest score at the faults."""
+        copy(self.pulls + first, self.slots.count - first, self.slots.scores + first)
+        return self.slots.promote(first, self.slots.count, least_score, most)

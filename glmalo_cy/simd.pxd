@@ -18,6 +18,7 @@ cdef extern from "simd_table.h" nogil:
         double (*largest)(Py_ssize_t, const double*, const double*) noexcept nogil
         void (*axpy)(Py_ssize_t, double, const double*, double*) noexcept nogil
         void (*rotate)(Py_ssize_t, double, double, double*, double*) noexcept nogil
+        void (*unrotate)(Py_ssize_t, double, double, double*, double*) noexcept nogil
         void (*exp)(Py_ssize_t, double*) noexcept nogil
         void (*log)(Py_ssize_t, double*) noexcept nogil
         void (*dots)(Vectors, const double*, Py_ssize_t, Py_ssize_t, Matrix) noexcept nogil

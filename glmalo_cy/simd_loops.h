@@ -89,6 +89,15 @@ TARGET static void NAMED(rotate)(ptrdiff_t n, double c, double s, double *x, dou
     }
 }
 
+TARGET static void NAMED(unrotate)(ptrdiff_t n, double c, double s, double *x, double *y) {
+    double inverse = 1 / c;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double u = (x[i] - s * y[i]) * inverse;
+        y[i] = c * y[i] - s * u;
+        x[i] = u;
+    }
+}
+
 /* exp(x) = 2^k exp(r), with k the integer nearest x / log 2 and a Taylor series in r. */
 TARGET static void NAMED(exp)(ptrdiff_t n, double *x) {
     const double rounder = 6755399441055744.0; /* 1.5 * 2^52: adding it leaves k in the low bits */
@@ -300,10 +309,10 @@ TARGET static void NAMED(row_moments)(ptrdiff_t p, const void *x, int single,
 }
 
 static const Simd NAMED(table) = {
-    LABEL,              NAMED(dot),            NAMED(sum),         NAMED(largest),
-    NAMED(axpy),        NAMED(rotate),         NAMED(exp),         NAMED(log),
-    NAMED(dots),        NAMED(combine),        NAMED(gather_rows), NAMED(packed_dot),
-    NAMED(packed_axpy), NAMED(column_moments), NAMED(row_moments),
+    LABEL,             NAMED(dot),         NAMED(sum),            NAMED(largest),
+    NAMED(axpy),       NAMED(rotate),      NAMED(unrotate),       NAMED(exp),
+    NAMED(log),        NAMED(dots),        NAMED(combine),        NAMED(gather_rows),
+    NAMED(packed_dot), NAMED(packed_axpy), NAMED(column_moments), NAMED(row_moments),
 };
 
 #undef vec

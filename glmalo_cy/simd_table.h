@@ -27,6 +27,8 @@ typedef struct {
     void (*axpy)(ptrdiff_t n, double a, const double *x, double *y);
     /* (x, y) = (c x + s y, c y - s x) */
     void (*rotate)(ptrdiff_t n, double c, double s, double *x, double *y);
+    /* The hyperbolic form, in its stable order: x = (x - s y) / c, then y = c y - s x. */
+    void (*unrotate)(ptrdiff_t n, double c, double s, double *x, double *y);
     /* In place. exp clamps its argument to [-708, 709]; log takes positive normal numbers. */
     void (*exp)(ptrdiff_t n, double *x);
     void (*log)(ptrdiff_t n, double *x);

@@ -39,6 +39,7 @@ cdef class Slots(Workspace):
     ) noexcept nogil
     cdef void extrapolate(self, double lambda_, Py_ssize_t order, Py_ssize_t last) noexcept nogil
     cdef bint advance(self, double lambda_, Py_ssize_t order) noexcept nogil
+    cdef void rewind(self, Py_ssize_t working, const double* beta, const double* gradient) noexcept nogil
     cdef void recentre(self, Py_ssize_t last) noexcept nogil
     cdef void admit(self, double tolerance) noexcept nogil
     cdef Py_ssize_t score_idle(self) noexcept nogil

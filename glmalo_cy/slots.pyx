@@ -136,6 +136,17 @@ cdef class Slots(Workspace):
         self.solved = min(self.solved + 1, <Py_ssize_t>HISTORY)
         return order > 1
 
+    cdef void rewind(self, Py_ssize_t working, const double* beta, const double* gradient) noexcept nogil:
+        """Go back to an earlier working set and its `beta`. `gradient` is indexed by column."""
+        cdef Py_ssize_t K = self.outputs, i, j, k
+        for i in range(HISTORY + 1):
+            fill(self.storage + 2 * i * self.count * K, self.working * K, 0)
+        self.working = working
+        copy(beta, working * K, self.points[0].beta)
+        for j in range(self.candidates):
+            for k in range(K):
+                self.points[0].gradient[j * K + k] = gradient[self.column[j] * K + k]
+
     cdef void recentre(self, Py_ssize_t last) noexcept nogil:
         copy(self.points[0].beta, self.working * self.outputs, self.centre.beta)
         copy(self.points[0].gradient, last * self.outputs, self.centre.gradient)

@@ -80,6 +80,15 @@ cdef class SparseDesign(Design):
     cdef inline double typical_cost(self, Py_ssize_t count) noexcept nogil:
         return count * (4.0 * self.starts[self.p] / self.p + 40)
 
+    cdef double raw_entry(self, Py_ssize_t i, Py_ssize_t j) except? -1 nogil:
+        cdef int64_t low = self.starts[j], high = self.starts[j + 1], middle
+        while low < high:
+            middle = (low + high) // 2
+            if self.rows[middle] == i:
+                return self.values[middle]
+            low, high = (middle + 1, high) if self.rows[middle] < i else (low, middle)
+        return 0
+
     cdef int raw_column(self, Py_ssize_t j, Column* column) except -1 nogil:
         column[0] = self.column(j)
         return 0

@@ -9,6 +9,7 @@ from .._types import Array, Floats
 
 if TYPE_CHECKING:
     from .._fit.result import GlmnetFit
+    from .._selection.alo_result import AloFit
     from .._selection.relaxed import RelaxedCv
     from .._selection.result import TunedFit
 
@@ -57,6 +58,17 @@ def tuning_table(tuned: "TunedFit") -> str:
     return _choices(tuned, rows, tuned.cvm[rows], tuned.cvsd[rows], {})
 
 
+def alo_table(alo: "AloFit") -> str:
+    rows = np.array(alo.index)
+    trust = {
+        "Method": alo.method[rows],
+        "Error": [f"{error:.1%}" for error in alo.error[rows]],
+        "Reliable": np.where(alo.reliable[rows], "yes", "NO"),
+    }
+    text = _choices(alo, rows, alo.cvm[rows], alo.cvsd[rows], {}, trust)
+    return f"{text}\n\n{alo.reliable.sum()} of {len(alo.cvm)} points are reliable."
+
+
 def relaxed_table(tuned: "TunedFit", relaxed: "RelaxedCv") -> str:
     rows, blends = relaxed.index.T
     cvm, cvsd = np.array(
@@ -68,7 +80,7 @@ def relaxed_table(tuned: "TunedFit", relaxed: "RelaxedCv") -> str:
 
 
 def _choices(
-    tuned: "TunedFit", rows: Array, cvm: Floats, cvsd: Floats, first: dict[str, Any]
+    tuned: "TunedFit", rows: Array, cvm: Floats, cvsd: Floats, first: dict[str, Any], last: dict[str, Any] | None = None
 ) -> str:
     columns = {
         **first,
@@ -77,8 +89,13 @@ def _choices(
         "Measure": significant(cvm),
         "SE": significant(cvsd),
         "Nonzero": tuned.nzero[rows],
+        **(last or {}),
     }
     parts = [f"Call: {tuned.call}", f"Measure: {tuned.name}", table(["min", "1se"], columns)]
+    if tuned.by_alpha:
+        alphas, risks = np.array([(a, abs(fit._best_risk())) for a, fit in tuned.by_alpha.items()]).T
+        marks = np.where(alphas == tuned.alpha, "best", "")
+        parts.append(table(marks.tolist(), {"Alpha": significant(alphas), "Measure": significant(risks)}))
     names = np.array(["lambda_min", "lambda_1se"])
     if empty := names[tuned.glmnet_fit.df[rows] == 0].tolist():
         left = "the intercept" if tuned.glmnet_fit.a0 is not None else "the baseline hazard"

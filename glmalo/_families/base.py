@@ -89,6 +89,10 @@ class Family(ABC):
     def kernel(self, response: Response, unit_weights: Floats) -> Kernel:
         """The compiled loss."""
 
+    def with_exact_curvature(self) -> "Family":
+        """The same family, where its kernel otherwise gives the solver a safer curvature."""
+        return self
+
     def start(self, response: Response, unit_weights: Floats, offset: Floats | None) -> Floats:
         """Intercepts near those of the null model."""
         return np.zeros(response.outputs)

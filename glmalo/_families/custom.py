@@ -26,8 +26,10 @@ _COMPILED = {
 class Custom(Family):
     name = "a family object"
 
-    def __init__(self, definition: Any) -> None:
+    def __init__(self, definition: Any, exact: bool = False) -> None:
         self.definition = definition
+        working = hasattr(definition, "working_curvature") and not exact
+        self.curvature = "working_curvature" if working else "curvature"
         self.kind = getattr(definition, "family", None)
 
     def call(self, method: str, *arrays: Floats) -> Floats:
@@ -63,11 +65,11 @@ class Custom(Family):
     def kernel(self, response: Response, unit_weights: Floats) -> kernels.Family:
         if compiled := _COMPILED.get(getattr(self.definition, "_stock_name", ("", ""))):
             return compiled(response.y, unit_weights)
-        working = hasattr(self.definition, "working_curvature")
-        loss = _Loss(
-            self, response.y[:, 0], unit_weights, "working_curvature" if working else "curvature"
-        )
+        loss = _Loss(self, response.y[:, 0], unit_weights)
         return kernels.Callback(response.y, unit_weights, loss.first, loss.second)
+
+    def with_exact_curvature(self) -> Family:
+        return Custom(self.definition, exact=True)
 
     def start(self, response: Response, unit_weights: Floats, offset: Floats | None) -> Floats:
         live = unit_weights > 0
@@ -106,13 +108,12 @@ class Custom(Family):
 class _Loss:
     """The callbacks of the kernel. Rows of weight 0 may lie outside the link's domain."""
 
-    def __init__(self, family: Custom, y: Floats, weights: Floats, curvature: str) -> None:
-        self.family, self.curvature, self.live = family, curvature, np.flatnonzero(weights)
-        self.y, self.weights = y[self.live], weights[self.live]
+    def __init__(self, family: Custom, y: Floats, weights: Floats) -> None:
+        self.family, self.y, self.weights = family, y, weights
 
     def weighted(self, method: str, eta: Floats) -> Floats:
-        values = np.zeros(len(eta))
-        values[self.live] = self.weights * self.family.call(method, self.y, eta[self.live])
+        values, live = np.zeros(len(eta)), self.weights > 0
+        values[live] = self.weights[live] * self.family.call(method, self.y[live], eta[live])
         return values
 
     def first(self, eta: Floats) -> tuple[float, Floats]:
@@ -124,7 +125,7 @@ class _Loss:
             return float(loss) if np.isfinite(loss + gradient.sum()) else np.inf, gradient
 
     def second(self, eta: Floats) -> Floats:
-        curvature = self.weighted(self.curvature, eta)
+        curvature = self.weighted(self.family.curvature, eta)
         if not np.isfinite(curvature).all():
-            raise ValueError(f"family.{self.curvature} is not finite where the deviance is")
+            raise ValueError(f"family.{self.family.curvature} is not finite where the deviance is")
         return np.maximum(curvature, 0)

@@ -14,15 +14,22 @@ def at_points(path: Coefficients, points: Any) -> Coefficients:
     return Coefficients(path.support, path.values[..., points], path.intercept[..., points])
 
 
-def interpolate(path: Coefficients, lambdas: Floats, s: Floats) -> Coefficients:
-    """Linear in lambda between the points, as in R, and constant beyond the path's ends."""
+def interpolation(lambdas: Floats, s: Floats) -> tuple[Array, Array, Floats]:
+    """The points on either side of each s, and the first one's share.
+
+    This is linear in lambda, as in R, and constant beyond the path's ends.
+    """
     if len(lambdas) == 1:
-        return at_points(path, np.zeros(len(s), dtype=int))
+        return np.zeros(len(s), dtype=int), np.zeros(len(s), dtype=int), np.ones(len(s))
     s = np.clip(s, lambdas[-1], lambdas[0])
     right = np.clip(np.searchsorted(-lambdas, -s), 1, len(lambdas) - 1)
     gap = lambdas[right - 1] - lambdas[right]
-    share = np.divide(s - lambdas[right], gap, out=np.ones(len(s)), where=gap > 0)
-    return blend(at_points(path, right - 1), at_points(path, right), share)
+    return right - 1, right, np.divide(s - lambdas[right], gap, out=np.ones(len(s)), where=gap > 0)
+
+
+def interpolate(path: Coefficients, lambdas: Floats, s: Floats) -> Coefficients:
+    left, right, share = interpolation(lambdas, s)
+    return blend(at_points(path, left), at_points(path, right), share)
 
 
 def blend(first: Coefficients, second: Coefficients, share: Any) -> Coefficients:

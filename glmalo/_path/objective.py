@@ -48,9 +48,14 @@ class Objective:
     def response_scale(self) -> Floats:
         return np.ones(self.problem.response.outputs) if self.target is None else self.target.scale
 
-    def family_kernel(self) -> tuple[Family, Floats | None]:
-        """A new compiled loss, and the offset of its linear predictor."""
-        return _family_kernel(self.problem, self.target)
+    def family_kernel(
+        self, weights: Floats | None = None, exact: bool = False
+    ) -> tuple[Family, Floats | None]:
+        """A new compiled loss, and the offset of its linear predictor.
+
+        It reads `weights` where they lie. `exact` asks for the true curvature, not a working one.
+        """
+        return _family_kernel(self.problem, self.target, weights, exact)
 
     def row_loss(self, design: Design) -> RowLoss:
         return RowLoss(design, *self.family_kernel())
@@ -122,12 +127,14 @@ def build_objective(problem: Problem, runtime: Runtime) -> Objective:
     return Objective(problem, runtime, scaling, loss, target, design)
 
 
-def _family_kernel(problem: Problem, target: Target | None) -> tuple[Family, Floats | None]:
+def _family_kernel(
+    problem: Problem, target: Target | None, weights: Floats | None = None, exact: bool = False
+) -> tuple[Family, Floats | None]:
+    weights = problem.unit_weights if weights is None else weights
+    family = problem.family.with_exact_curvature() if exact else problem.family
     if target is None:
-        return problem.family.kernel(problem.response, problem.unit_weights), problem.offset
-    return problem.family.kernel(
-        replace(problem.response, y=target.values), problem.unit_weights
-    ), None
+        return family.kernel(problem.response, weights), problem.offset
+    return family.kernel(replace(problem.response, y=target.values), weights), None
 
 
 def gram_loss(moments: Moments, target: Target, runtime: Runtime) -> Loss:

@@ -1,6 +1,7 @@
 """Running the compiled path, and bringing its results back to the scale of the data."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,8 +33,7 @@ class Solution:
     internals: "Internals | None" = None
 
 
-@dataclass(frozen=True)
-class Internals:
+class Internals(NamedTuple):
     """What leave-one-out needs to take up the solver's work."""
 
     walk: Walk

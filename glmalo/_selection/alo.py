@@ -1,33 +1,25 @@
 """`alo_glmnet`."""
 
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+import numpy as np
+
+from .._alo.inverses import UPDATES
+from .._alo.losses import RowLosses
+from .._alo.methods import LeaveOneOut
+from .._alo.setting import Setting
 from .._errors import warn
-from .._fit.api import read_call
-from .._fit.result import GlmnetFit, warn_if_cut_short
-from .._input.scalars import as_choice
+from .._fit.api import present, read_call
+from .._input.scalars import as_choice, as_integer
 from .._path.objective import build_objective
 from .._path.solve import solve_path
 from .._threads import kernel_runtime, thread_budget
 from .._types import Features, Floats
+from .alo_result import AloFit
+from .alphas import over_alphas
 from .cv import require_a_path
-from .leverage import newton_predictions
-from .result import TunedFit
-from .risk import choose, measure_name, risk_curve, tally_rows
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class AloFit(TunedFit):
-    """A path tuned by leave-one-out, from `alo_glmnet`. It has the fields of `CvFit`.
-
-    Attributes
-    ----------
-    fit_preval : ndarray, shape (n, L) or (n, K, L)
-        Each row's linear predictor under the fit that leaves it out.
-    """
-
-    fit_preval: Floats
+from .risk import Tally, choose, measure_name, risk_curve, tally_rows
 
 
 def alo_glmnet(
@@ -35,23 +27,42 @@ def alo_glmnet(
     y: Any,
     family: Any = "gaussian",
     *,
-    method: str = "newton",
+    method: str = "auto",
     type_measure: str = "default",
+    update: str = "auto",
+    seed: int = 0,
     **options: Any,
 ) -> AloFit:
-    """Choose lambda by approximate leave-one-out, from a single fit.
+    """Choose lambda by leave-one-out, from a single fit.
+
+    Leaving a row out sets its weight to 0 and changes nothing else: the standardisation and the
+    total penalty stay those of the full data. Rows must be independent; grouped or time-ordered
+    ones need `cv_glmnet` with `foldid`.
 
     Parameters
     ----------
     x, y, family, **options
-        As for `glmnet`.
-    method : {"newton"}
+        As for `glmnet`, but for ``relax``. Several values of ``alpha`` choose that too.
+    method : {"auto", "newton", "proximal", "exact"}
+        ``"newton"`` is classic ALO: one Newton step on the active set. ``"proximal"`` solves the
+        same quadratic model with the penalty, so that coefficients can enter and leave.
+        ``"exact"`` solves each left-out fit in full. ``"auto"`` takes Newton's method along the
+        path, and exact refits around `lambda_min` and `lambda_1se` until they stand.
     type_measure : str
         As for `cv_glmnet`.
+    update : {"auto", "refactor", "cholesky", "schulz"}
+        How Newton's method follows the inverse Hessian along the path. The results are the same.
+    seed : int
+        For the sample of rows and the random probes. No global random state is used.
 
     Returns
     -------
     AloFit
+
+    Warns
+    -----
+    GlmaloWarning
+        If the estimate at `lambda_min` or `lambda_1se` is not reliable.
 
     Examples
     --------
@@ -59,30 +70,118 @@ def alo_glmnet(
     >>> rng = np.random.default_rng(0)
     >>> x = rng.standard_normal((100, 5))
     >>> y = 2 * x[:, 0] - x[:, 1] + rng.standard_normal(100)
-    >>> glmalo.alo_glmnet(x, y).predict(type="nonzero", s="lambda_1se")
+    >>> alo = glmalo.alo_glmnet(x, y)
+    >>> alo.predict(type="nonzero", s="lambda_1se")
     array([0, 1])
+    >>> bool(alo.reliable[list(alo.index)].all())
+    True
     """
+    as_choice(method, "method", ["auto", "newton", "proximal", "exact"])
+    as_choice(update, "update", ["auto", *UPDATES])
+    seed = as_integer(seed, "seed", least=0)
+    result = over_alphas(partial(_tune, x, y, family, method, type_measure, update, seed), options)
+    for name, point in zip(["lambda_min", "lambda_1se"], result.index, strict=True):
+        if not result.reliable[point]:
+            better = '"auto"' if method in ("newton", "proximal") else '"exact"'
+            advice = "cv_glmnet" if method == "exact" else f"method={better} or cv_glmnet"
+            warn(
+                f"the leave-one-out error at {name} is not reliable: it may be off by "
+                f"{min(result.error[point], 9.99):.0%}; use {advice}"
+            )
+    return result
+
+
+def _tune(
+    x: Features,
+    y: Any,
+    family: Any,
+    method: str,
+    type_measure: str,
+    update: str,
+    seed: int,
+    options: dict[str, Any],
+) -> AloFit:
     problem, call = read_call(x, y, family, options, "alo_glmnet")
     require_a_path(problem)
-    as_choice(method, "method", ["newton"])
+    if problem.settings.relax:
+        raise ValueError(
+            "relax=True cannot be tuned by alo_glmnet: each active set was chosen with the "
+            "left-out row in it, so holding it fixed is not leave-one-out. Use cv_glmnet"
+        )
     key = measure_name(problem.family, type_measure)
-    if key == "auc":
-        warn("AUC pooled over left-out rows is biased low where the model is nearly empty")
     measure = problem.family.measures()[key]
     with thread_budget(problem.settings.n_jobs) as threads:
         objective = build_objective(problem, kernel_runtime(threads))
         solution = solve_path(objective)
-        warn_if_cut_short(solution.ending, len(solution.lambdas), problem)
-        eta = newton_predictions(objective, solution)
-        cvm, cvsd = risk_curve([tally_rows(measure, problem.response, eta)], by_rows=True)
+        fit, setting = present(objective, solution, call), Setting.of(objective, solution, key == "auc")
+        loo = LeaveOneOut(setting, RowLosses.smooth(setting, key), threads, seed)
+        curve = _Curve(loo, key)
+        loo.run_newton(update, thrifty=method == "auto")
+        if method == "auto":
+            loo.refine(lambda: choose(*curve.update(), measure.higher_is_better))
+        elif method != "newton":
+            loo.refit_all(method)
+        cvm, cvsd = curve.update()
+        eta = setting.predictions(loo.estimates.shifts)
+    observed = problem.response.y[:, 0].copy(), problem.unit_weights
     return AloFit(
-        lambda_=solution.lambdas,
+        lambda_=fit.lambda_,
         cvm=cvm,
         cvsd=cvsd,
         index=choose(cvm, cvsd, measure.higher_is_better),
         name=measure.name,
         type_measure=key,
-        glmnet_fit=GlmnetFit._from_solution(solution, problem, call),
+        alpha=problem.settings.alpha,
+        glmnet_fit=fit,
         call=call.text("alo_glmnet", method=method),
+        method=loo.methods,
+        error=loo.errors,
         fit_preval=eta if problem.family.has_output_axis else eta[:, 0],
+        loss=curve.losses,
+        leverage=loo.estimates.leverage,
+        _observed=observed if problem.family.name == "gaussian" else None,
+        _higher_is_better=measure.higher_is_better,
     )
+
+
+class _Curve:
+    """cvm and cvsd, brought up to date at the points whose shifts have changed."""
+
+    def __init__(self, loo: LeaveOneOut, key: str) -> None:
+        n, _, length = loo.setting.shape
+        self.loo, self.problem = loo, loo.setting.objective.problem
+        self.measure = self.problem.family.measures()[key]
+        self.row_losses = RowLosses(loo.setting, key) if self.measure.row_loss else loo.losses
+        self.cvm, self.cvsd = np.zeros((2, length))
+        self.losses = np.empty((n, length), order="F")
+
+    def update(self) -> tuple[Floats, Floats]:
+        points = np.flatnonzero(self.loo.changed)
+        self.loo.changed[:] = False
+        if points.size:
+            shifts, weights = self.loo.estimates.shifts[..., points], self.problem.response.weights
+            self.losses[:, points] = losses = self.row_losses(shifts, points)
+            if self.measure.score is None:
+                with np.errstate(all="ignore"):
+                    tally = Tally.of_rows(losses, weights, skip=False)
+                self.cvm[points], self.cvsd[points] = risk_curve([tally], by_rows=True)
+            else:
+                self.cvm[points], self.cvsd[points] = self.pooled_score(shifts, points)
+        return self.cvm, self.cvsd
+
+    def pooled_score(self, shifts: Floats, points: Any) -> tuple[Floats, Floats]:
+        """AUC or C over all rows, with the standard error of a jackknife over 10 groups of them."""
+        eta, response = self.loo.setting.predictions(shifts, points), self.problem.response
+        if not self.loo.setting.is_cox:
+            # Leaving a row out moves the intercept away from its class. That says nothing of how
+            # it ranks against other rows, and would give an empty model an AUC of 0.
+            eta = eta - shifts[:, -1:]
+        if self.problem.offset is None:
+            eta[..., np.ptp(eta, axis=0)[0] < 1e-6] = 0  # an empty model ties all rows
+        groups = np.empty(len(eta), dtype=int)
+        groups[np.lexsort(response.y.T)] = np.arange(len(eta)) % 10
+        parts = [groups != group for group in range(-1, 10)]
+        whole, *rest = (tally_rows(self.measure, response.take(rows), eta[rows]).mean for rows in parts)
+        if np.isnan(whole).any():
+            raise ValueError("y has no pair of rows that this type_measure can compare")
+        return whole, 3 * np.nanstd(rest, axis=0)

@@ -1,6 +1,7 @@
 """`cv_glmnet`."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._display import plots, tables
 from .._errors import warn
 from .._fit.api import present, read_call
+from .._fit.call import Call
 from .._fit.relaxed import read_gammas
 from .._fit.result import warn_if_cut_short
 from .._input.problem import Problem
@@ -17,6 +19,7 @@ from .._path.objective import build_objective
 from .._path.solve import solve_path
 from .._threads import kernel_runtime, map_tasks, thread_budget
 from .._types import Features, Floats, Indices
+from .alphas import over_alphas
 from .fold_fit import FoldFit, FoldResult
 from .folds import read_folds
 from .relaxed import RelaxedCv, RiskCurve, choose_relaxed
@@ -27,7 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class CvFit(TunedFit):
     """A cross-validated path, from `cv_glmnet`.
 
@@ -44,6 +47,9 @@ class CvFit(TunedFit):
         Their positions in `lambda_`.
     name, type_measure : str
         The measure that was used, in words and as its keyword.
+    alpha : float
+    by_alpha : dict or None
+        If several values of alpha were given, each one's result. This one is the best of them.
     glmnet_fit : GlmnetFit
         The path on all rows.
     foldid : ndarray of shape (n,), or None
@@ -60,6 +66,12 @@ class CvFit(TunedFit):
     foldid: Indices | None
     fit_preval: Floats | list[Floats] | None
     relaxed: RelaxedCv | None
+
+    def _best_risk(self) -> float:
+        if self.relaxed is None:
+            return super()._best_risk()
+        point, blend = self.relaxed.index[0]
+        return float(self.relaxed.statlist[blend].cvm[point]) * (-1 if self._higher_is_better else 1)
 
     def _resolve(self, s: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         if self.relaxed is None:
@@ -104,7 +116,7 @@ def cv_glmnet(
     Parameters
     ----------
     x, y, family, **options
-        As for `glmnet`.
+        As for `glmnet`. Several values of ``alpha`` choose that too, on the same folds.
     type_measure : {"default", "mse", "mae", "deviance", "class", "auc", "C"}
         The default is ``"mse"`` for gaussian and mgaussian, and else ``"deviance"``.
     nfolds : int
@@ -139,10 +151,30 @@ def cv_glmnet(
     >>> cv.predict(type="nonzero", s="lambda_1se")
     array([0, 1])
     """
-    problem, call = read_call(x, y, family, options, "cv_glmnet")
-    require_a_path(problem)
     as_flag(parallel, "parallel")
-    folds = read_folds(problem.nobs, nfolds, foldid, seed)
+    draw_folds = cache(lambda n: read_folds(n, nfolds, foldid, seed))
+
+    def tune(options: dict[str, Any]) -> CvFit:
+        problem, call = read_call(x, y, family, options, "cv_glmnet")
+        require_a_path(problem)
+        folds = draw_folds(problem.nobs)
+        text = call.text("cv_glmnet", nfolds=int(np.ptp(folds)) + 1, foldid=foldid, seed=seed)
+        return _cross_validate(problem, call, text, folds, type_measure, alignment, grouped, keep, gamma)
+
+    return over_alphas(tune, options)
+
+
+def _cross_validate(
+    problem: Problem,
+    call: Call,
+    text: str,
+    folds: Indices,
+    type_measure: str,
+    alignment: str,
+    grouped: bool,
+    keep: bool,
+    gamma: ArrayLike,
+) -> CvFit:
     labels = np.unique(folds)
     key, grouped = _scoring(problem, type_measure, as_flag(grouped, "grouped"), len(labels))
     measure, keep = problem.family.measures()[key], as_flag(keep, "keep")
@@ -172,7 +204,9 @@ def cv_glmnet(
         name=measure.name,
         type_measure=key,
         glmnet_fit=fit,
-        call=call.text("cv_glmnet", nfolds=len(labels), foldid=foldid, seed=seed),
+        call=text,
+        alpha=problem.settings.alpha,
+        _higher_is_better=measure.higher_is_better,
         foldid=folds if keep else None,
         fit_preval=None if not keep else prevals if relaxed else prevals[0],
         relaxed=relaxed,

@@ -1,6 +1,6 @@
 """What cross-validation and leave-one-out both return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,7 +29,7 @@ def typical_sizes(fit: GlmnetFit) -> Array:
     return np.ceil(np.median(fit.dfmat, axis=0)).astype(int)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class TunedFit:
     """A path with an estimate of its error at each lambda."""
 
@@ -41,6 +41,9 @@ class TunedFit:
     type_measure: str
     glmnet_fit: GlmnetFit
     call: str
+    alpha: float
+    by_alpha: "dict[float, Any] | None" = None
+    _higher_is_better: bool = field(repr=False)
 
     @property
     def cvup(self) -> Floats:
@@ -123,6 +126,10 @@ class TunedFit:
         'Mean-Squared Error'
         """
         return self._draw(sign_lambda, ax)
+
+    def _best_risk(self) -> float:
+        """The best value of the measure, negated if higher is better."""
+        return float(self.cvm[self.index[0]]) * (-1 if self._higher_is_better else 1)
 
     def _resolve(self, s: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         """Turn a named `s` into the arguments of the full fit."""

@@ -1,0 +1,1 @@
+"""Leave-one-out from a single fit."""

@@ -1,0 +1,271 @@
+"""Classic ALO at one point of a path: eta_i + K_i (I - A_i K_i)^-1 g_i, K_i = Z_i H^-1 Z_i'.
+
+The caller keeps H^-1 as a sum of terms B B', and this class turns them into each row's K_i.
+"""
+
+cimport cython
+from libc.math cimport NAN, expm1, fabs
+
+import numpy as np
+
+from .design cimport Design, columns_at
+from .family cimport Family
+from .hessian cimport ExplicitHessian
+from .loss cimport Loss, RowLoss
+from .penalty cimport Face, Penalty, Term
+from .workspace cimport Workspace, address, copy, fill
+
+cdef Py_ssize_t PANEL = 24
+cdef double LEAST_PIVOT = 1e-7  # below this, 1 - leverage is lost in rounding
+
+
+@cython.final
+cdef class LocalModel(Workspace):
+    """A *coordinate* is slot * K + k, a slot being a position in the columns given to `focus`.
+
+    A row has K *views* of the coefficients, its linear predictors. Under Cox's loss it has three:
+    against the risk sets that it is in, against the one at its event, and plain.
+    """
+
+    cdef RowLoss loss
+    cdef Design design
+    cdef Family family
+    cdef Penalty penalty
+    cdef ExplicitHessian hessian
+    cdef Face face
+    cdef Py_ssize_t n, outputs, views, count
+    cdef Py_ssize_t* columns
+    cdef Term* terms
+    cdef double* vectors
+    cdef double* reach  # K_i: for each pair of views, n values
+    cdef double* panel
+    cdef double* coef
+    cdef double* system
+
+    def __init__(self, RowLoss loss, Loss source, Penalty penalty):
+        """`source` gives the Hessian: the same loss, or its Gram form."""
+        self.loss, self.design, self.family, self.penalty = loss, loss.design, loss.family, penalty
+        self.hessian = ExplicitHessian(source)
+        self.n, self.outputs = loss.design.n, loss.outputs
+        self.views = 3 if loss.family.couples_rows else loss.outputs
+        self.doubles(&self.reach, self.n * self.views * (self.views + 1) // 2)
+        self.doubles(&self.panel, self.n * self.views * PANEL)
+        self.doubles(&self.system, self.views * (3 * self.views + 2))
+
+    def focus(self, columns, terms):
+        """Take the columns, intercept first, that the next points use, with their Terms."""
+        cdef Py_ssize_t size = columns.size * self.outputs
+        self.count, self.hessian.size = columns.size, 0
+        self.indices(&self.columns, self.count)
+        self.reserve(&self.terms, self.count * sizeof(Term))
+        self.indices(&self.face.slots, self.count)
+        self.doubles(&self.vectors, 6 * size)
+        self.doubles(&self.coef, self.count * PANEL)
+        cdef const Py_ssize_t* given = <Py_ssize_t*>address(columns, "intp", self.count)
+        for j in range(self.count):
+            self.columns[j] = given[j]
+        copy(<double*>address(terms, "float64", 5 * self.count), 5 * self.count, <double*>self.terms)
+        self.face.terms, self.face.beta, self.face.weight = self.terms, self.vectors, self.vectors + size
+        self.face.linear, self.face.ridge = self.vectors + 2 * size, self.vectors + 3 * size
+        self.face.low, self.face.high = self.vectors + 4 * size, self.vectors + 5 * size
+
+    def move_to(self, theta, eta, double lambda_):
+        """Expand the loss at a solution, and give a mask of its free coordinates."""
+        cdef Py_ssize_t size = self.count * self.outputs, c
+        copy(<double*>address(theta, "float64", size), size, self.face.beta)
+        cdef const double* at = <double*>address(eta, "float64", self.n * self.outputs)
+        free = np.empty(size, dtype=bool)
+        cdef unsigned char* out = <unsigned char*>address(free, "bool", size)
+        with nogil:
+            self.family.evaluate(at, self.loss.residual)
+            if self.hessian.size == 0 or not self.family.quadratic:
+                self.family.expand(at)
+                self.hessian.size = 0
+                self.hessian.extend(columns_at(self.columns, self.count))
+            self.penalty.lambda_ = lambda_
+            self.penalty.find_face(&self.face, self.count)
+            for c in range(size):
+                out[c] = self.face.weight[c] > 0
+        return free
+
+    def block(self, rows, columns):
+        """Give the entries of H, the penalty's curvature included, at two lists of coordinates."""
+        cdef Py_ssize_t height = rows.size, width = columns.size, K = self.outputs, i, j, a, b, first
+        cdef Py_ssize_t copies = self.hessian.copies
+        result = np.empty((height, width), order="F")
+        cdef const Py_ssize_t* down = <Py_ssize_t*>address(rows, "intp", height)
+        cdef const Py_ssize_t* across = <Py_ssize_t*>address(columns, "intp", width)
+        cdef double* out = <double*>address(result, "float64", height * width)
+        cdef const double* entries
+        with nogil:
+            for j in range(width):
+                b = across[j]
+                entries, first = self.hessian.entries + b // copies * self.hessian.ld, b // K * K
+                for i in range(height):
+                    a = down[i]
+                    if copies == 1:
+                        out[i] = entries[a]
+                    else:
+                        out[i] = entries[<unsigned>a // <unsigned>K] * (<unsigned>a % <unsigned>K == b - first)
+                    if first <= a < first + K:
+                        out[i] += self.penalty.curvature(
+                            self.terms + b // K, self.face.beta + first, a - first, b - first)
+                out += height
+        return result
+
+    def row(self, Py_ssize_t i, coordinates):
+        """Give Z_i, K x coordinates, and the gradient g_i."""
+        values = np.empty(self.count)
+        self.design.row(i, columns_at(self.columns, self.count),
+                        <double*>address(values, "float64", self.count))
+        outputs = np.arange(self.outputs)[:, None]
+        gradient = [self.loss.residual[k * self.n + i] for k in range(self.outputs)]
+        return values[coordinates // self.outputs] * (coordinates % self.outputs == outputs), gradient
+
+    def clear(self):
+        fill(self.reach, self.n * self.views * (self.views + 1) // 2, 0)
+
+    def accumulate(self, coordinates, term, double sign):
+        """Add sign * term term' to H^-1. `term` has a row for each coordinate."""
+        cdef Py_ssize_t height = coordinates.size, width = term.shape[1], first = 0
+        cdef const Py_ssize_t* at = <Py_ssize_t*>address(coordinates, "intp", height)
+        cdef const double* values = <double*>address(term, "float64", height * width)
+        with nogil:
+            while first < width:
+                self.project(at, height, values + first * height, min(PANEL, width - first))
+                self.add_squares(min(PANEL, width - first), sign)
+                first += PANEL
+
+    cdef int project(
+        self, const Py_ssize_t* coordinates, Py_ssize_t height, const double* term, Py_ssize_t width
+    ) except -1 nogil:
+        """panel[view] = that view of every row, times `term`."""
+        cdef Py_ssize_t K = self.outputs, step = self.n * PANEL, i, j, k
+        cdef double mean
+        for k in range(K):
+            fill(self.coef, self.count * width, 0)
+            for i in range(height):
+                if coordinates[i] % K == k:
+                    for j in range(width):
+                        self.coef[coordinates[i] // K * width + j] = term[j * height + i]
+            self.design.multiply(columns_at(self.columns, self.count), self.coef, width,
+                                 self.panel + (self.views - K + k) * step)
+        if self.family.couples_rows:
+            for j in range(width):
+                self.family.against_risk_sets(self.panel + 2 * step + j * self.n,
+                                              self.panel + j * self.n, self.panel + step + j * self.n)
+        if self.family.couples_outputs:  # H is singular along shifts common to all classes
+            for i in range(self.n * width):
+                mean = 0
+                for k in range(K):
+                    mean += self.panel[k * step + i]
+                for k in range(K):
+                    self.panel[k * step + i] -= mean * (1.0 / K)
+        return 0
+
+    cdef void add_squares(self, Py_ssize_t width, double sign) noexcept nogil:
+        cdef Py_ssize_t n = self.n, i, j, k, other
+        cdef double* out = self.reach
+        cdef const double* u
+        cdef const double* v
+        for k in range(self.views):
+            for other in range(k + 1):
+                for j in range(width):
+                    u, v = self.panel + (k * PANEL + j) * n, self.panel + (other * PANEL + j) * n
+                    for i in range(n):
+                        out[i] += sign * u[i] * v[i]
+                out += n
+
+    def finish(self, shifts, leverage):
+        """Write each row's leverage, tr(A_i K_i), and its K + 1 shifts when it is left out.
+
+        Those are the changes in eta, NaN for a leverage of 1, and one more: for Cox the change in
+        the row's loss, and else the last entry of (I - A_i K_i)^-1 g_i.
+        """
+        cdef double* out = <double*>address(shifts, "float64", self.n * (self.outputs + 1))
+        cdef double* hat = <double*>address(leverage, "float64", self.n)
+        cdef Py_ssize_t i, n = self.n
+        cdef double rest
+        with nogil:
+            for i in range(n):
+                if self.views > 1:
+                    hat[i] = self.solve_row(i, out)
+                    continue
+                hat[i] = self.family.diagonal[i] * self.reach[i]
+                rest = 1 - hat[i]
+                out[n + i] = self.loss.residual[i] / rest if rest > LEAST_PIVOT else NAN
+                out[i] = self.reach[i] * out[n + i]
+
+    cdef void describe_row(self, Py_ssize_t i, double* reach, double* a, double* g) noexcept nogil:
+        """K_i, A_i and g_i."""
+        cdef Py_ssize_t n = self.n, V = self.views, k, other
+        fill(a, V * V, 0)
+        for k in range(V):
+            for other in range(k + 1):
+                reach[k * V + other] = self.reach[(k * (k + 1) // 2 + other) * n + i]
+                reach[other * V + k] = reach[k * V + other]
+        if self.family.couples_rows:
+            a[0] = self.family.diagonal[i]
+            g[0], g[1], g[2] = a[0], -self.family.weights[i] * self.family.y[i], 0
+            return
+        for k in range(V):
+            g[k] = self.loss.residual[k * n + i]
+            a[k * V + k] = self.family.diagonal[k * n + i if self.family.couples_outputs else i]
+            if self.family.couples_outputs:
+                for other in range(V):
+                    a[k * V + other] -= (
+                        self.family.diagonal[k * n + i] * self.family.probability[other * n + i])
+
+    cdef double solve_row(self, Py_ssize_t i, double* out) noexcept nogil:
+        cdef Py_ssize_t n = self.n, V = self.views, K = self.outputs, r, c, k
+        cdef double* reach = self.system
+        cdef double* a = reach + V * V
+        cdef double* m = a + V * V
+        cdef double* force = m + V * V
+        cdef double* shift = force + V
+        cdef double leverage = 0
+        self.describe_row(i, reach, a, force)
+        for r in range(V):
+            for c in range(V):
+                m[r * V + c] = r == c
+                for k in range(V):
+                    m[r * V + c] -= a[r * V + k] * reach[k * V + c]
+            leverage += 1 - m[r * V + r]
+        if not solve_small(m, force, V):
+            fill(force, V, NAN)
+        for r in range(V):
+            shift[r] = 0
+            for c in range(V):
+                shift[r] += reach[r * V + c] * force[c]
+        for k in range(K):
+            out[k * n + i] = shift[V - K + k]
+        out[K * n + i] = force[V - 1]
+        if self.family.couples_rows:
+            out[n + i] = (a[0] * expm1(min(shift[0], 20.0))
+                          - self.family.weights[i] * self.family.y[i] * shift[1])
+        return leverage
+
+
+cdef bint solve_small(double* m, double* v, Py_ssize_t size) noexcept nogil:
+    """v = m^-1 v by Gauss-Jordan elimination; false if m, which is row-major, is singular."""
+    cdef Py_ssize_t r, c, k, best
+    cdef double factor
+    for k in range(size):
+        best = k
+        for r in range(k + 1, size):
+            if fabs(m[r * size + k]) > fabs(m[best * size + k]):
+                best = r
+        if not fabs(m[best * size + k]) > LEAST_PIVOT:
+            return False
+        v[k], v[best] = v[best], v[k]
+        for c in range(k, size):
+            m[k * size + c], m[best * size + c] = m[best * size + c], m[k * size + c]
+        for r in range(size):
+            if r != k:
+                factor = m[r * size + k] / m[k * size + k]
+                v[r] -= factor * v[k]
+                for c in range(k, size):
+                    m[r * size + c] -= factor * m[k * size + c]
+    for k in range(size):
+        v[k] /= m[k * size + k]
+    return True
