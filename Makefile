@@ -23,6 +23,8 @@ bench: .venv/installed
 	-test -d .venv/adelie || { $(PYTHON) -m venv .venv/adelie && .venv/adelie/bin/pip install -q adelie threadpoolctl; }
 	$(BIN)/python benchmarks/compare.py --adelie-python .venv/adelie/bin/python --chart docs/images/speed.png
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/updates.py
+	$(BIN)/python benchmarks/trust.py
 
 clean:
 	rm -rf .venv build dist demo-output *.egg-info glmalo_cy/*.so

@@ -155,9 +155,8 @@ def main():
     print_table(header, (cv_row(name, peers, ratios) for name in args.workloads))
     for label, values in ratios.items():
         if values:
-            print(
-                f"\n{label}: geometric mean {np.exp(np.log(list(values.values())).mean()):.1f}× R's speed"
-            )
+            mean = np.exp(np.log(list(values.values())).mean())
+            print(f"\n{label}: geometric mean {mean:.1f}× R's speed")
     if args.chart and "R" in peers:
         draw(ratios, args.workloads, args.chart)
 

@@ -59,7 +59,8 @@ def hardware():
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
-    return f"{names[0] if names else platform.machine()}, {joblib.cpu_count()} cores, {simd.selected()}"
+    processor = names[0] if names else platform.machine()
+    return f"{processor}, {joblib.cpu_count()} cores, {simd.selected()}"
 
 
 def print_table(header, rows):

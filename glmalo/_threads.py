@@ -8,7 +8,7 @@ import functools
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -104,3 +104,19 @@ def map_tasks(
         finally:
             cancelled.set()
             pool.shutdown(cancel_futures=True)
+
+
+def interruptible(function: Callable[[], Result], runtime: Runtime) -> Result:
+    """Run one long call of NumPy on a thread of its own, which Ctrl-C abandons."""
+    future: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(function())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    while wait([future], timeout=0.1).not_done:
+        runtime.poll()
+    return future.result()

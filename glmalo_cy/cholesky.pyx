@@ -249,7 +249,8 @@ cdef class Cholesky(Workspace):
                 x[(j - first) * size + j] = 1
             while start < size:  # below `stop` these columns are 0
                 stop = min(start + PANEL // 2, size)
-                solve_transposed(stop, stop - start, self.lower, self.ld, x + (start - first) * size, size)
+                solve_transposed(stop, stop - start, self.lower, self.ld,
+                                 x + (start - first) * size, size)
                 self.runtime.spend(0.15 * (stop - start) * stop * stop)
                 start = stop
         return result

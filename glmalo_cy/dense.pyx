@@ -16,6 +16,8 @@ ctypedef fused real:
     double
 
 cdef enum:
+    BLAS_WIDTH = 12  # from this many vectors on, a product repays packing for BLAS
+    BLAS_ROWS = 192
     ROW_BATCH = 64  # rows of a row-major x that go to one vector loop
 
 
@@ -135,7 +137,10 @@ cdef class DenseDesign(Design):
         cdef double work = <double>self.n * (columns.count if contiguous else self.p) * width
         job.design, job.columns, job.width = <void*>self, columns, width
         job.source, job.out = coef, matrix(out, 1, self.n)
-        if contiguous:
+        if width >= BLAS_WIDTH and columns.count >= BLAS_WIDTH:
+            self.doubles(&self.scratch, self.runtime.parts_for(work) * BLAS_ROWS * columns.count)
+            self.runtime.run(multiply_blocks, &job, self.runtime.parts_for(work))
+        elif contiguous:
             self.runtime.run(multiply_columns, &job, self.runtime.parts_for(work))
         else:
             self.doubles(&self.scratch, self.p * width)
@@ -273,6 +278,46 @@ cdef void multiply_columns(void* data, Py_ssize_t part, Py_ssize_t parts) noexce
                              (<DenseDesign>job.design).single),
                      matrix(job.source, job.width, 1), job.width, job.out.data, n)
         start += length
+
+
+cdef void copy_rows(
+    DenseDesign design, const real* x, Columns columns, Py_ssize_t first, Py_ssize_t count, double* out
+) noexcept nogil:
+    """Raw values, in the memory order of x."""
+    cdef Py_ssize_t i, c
+    cdef const real* values
+    if design.by_rows:
+        for i in range(count):
+            values = x + (first + i) * design.p
+            for c in range(columns.count):
+                out[i * columns.count + c] = values[columns.index[c]]
+    else:
+        for c in range(columns.count):
+            values = x + columns.index[c] * design.n + first
+            for i in range(count):
+                out[c * count + i] = values[i]
+
+
+cdef void multiply_blocks(void* data, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
+    cdef Job* job = <Job*>data
+    cdef Py_ssize_t n = (<DenseDesign>job.design).n, m = job.columns.count, count
+    cdef Py_ssize_t start = share(n, part, parts), last = share(n, part + 1, parts)
+    cdef double* block = (<DenseDesign>job.design).scratch + part * BLAS_ROWS * m
+    cdef const char* x = (<DenseDesign>job.design).x
+    cdef bint by_rows = (<DenseDesign>job.design).by_rows
+    while start < last:
+        count = min(<Py_ssize_t>BLAS_ROWS, last - start)
+        if (<DenseDesign>job.design).single:
+            copy_rows(<DenseDesign>job.design, <const float*>x, job.columns, start, count, block)
+        else:
+            copy_rows(<DenseDesign>job.design, <const double*>x, job.columns, start, count, block)
+        if by_rows:
+            gemm("TT", count, job.width, m, 1, block, m, job.source, job.width, 1,
+                 job.out.data + start, n)
+        else:
+            gemm("NT", count, job.width, m, 1, block, count, job.source, job.width, 1,
+                 job.out.data + start, n)
+        start += count
 
 
 cdef void correlate_columns(void* data, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:

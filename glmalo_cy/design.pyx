@@ -142,7 +142,8 @@ cdef class Design(Workspace):
         cdef Py_ssize_t c, j
         for c in range(columns.count):
             j = columns.index[c]
-            out[c] = ((self.raw_entry(i, j) if j < self.p else 0) - self.centre[j]) * self.inverse_scale[j]
+            out[c] = (self.raw_entry(i, j) if j < self.p else 0) - self.centre[j]
+            out[c] *= self.inverse_scale[j]
         return 0
 
     cdef double raw_entry(self, Py_ssize_t i, Py_ssize_t j) except? -1 nogil:

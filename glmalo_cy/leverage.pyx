@@ -15,7 +15,6 @@ from .loss cimport Loss, RowLoss
 from .penalty cimport Face, Penalty, Term
 from .workspace cimport Workspace, address, copy, fill
 
-cdef Py_ssize_t PANEL = 24
 cdef double LEAST_PIVOT = 1e-7  # below this, 1 - leverage is lost in rounding
 
 
@@ -33,7 +32,7 @@ cdef class LocalModel(Workspace):
     cdef Penalty penalty
     cdef ExplicitHessian hessian
     cdef Face face
-    cdef Py_ssize_t n, outputs, views, count
+    cdef Py_ssize_t n, outputs, views, count, width
     cdef Py_ssize_t* columns
     cdef Term* terms
     cdef double* vectors
@@ -48,8 +47,9 @@ cdef class LocalModel(Workspace):
         self.hessian = ExplicitHessian(source)
         self.n, self.outputs = loss.design.n, loss.outputs
         self.views = 3 if loss.family.couples_rows else loss.outputs
+        self.width = max(16, min(48, 2**22 // (self.n * self.views)))  # of the panel
         self.doubles(&self.reach, self.n * self.views * (self.views + 1) // 2)
-        self.doubles(&self.panel, self.n * self.views * PANEL)
+        self.doubles(&self.panel, self.n * self.views * self.width)
         self.doubles(&self.system, self.views * (3 * self.views + 2))
 
     def focus(self, columns, terms):
@@ -60,7 +60,7 @@ cdef class LocalModel(Workspace):
         self.reserve(&self.terms, self.count * sizeof(Term))
         self.indices(&self.face.slots, self.count)
         self.doubles(&self.vectors, 6 * size)
-        self.doubles(&self.coef, self.count * PANEL)
+        self.doubles(&self.coef, self.count * self.width)
         cdef const Py_ssize_t* given = <Py_ssize_t*>address(columns, "intp", self.count)
         for j in range(self.count):
             self.columns[j] = given[j]
@@ -106,21 +106,25 @@ cdef class LocalModel(Workspace):
                     if copies == 1:
                         out[i] = entries[a]
                     else:
-                        out[i] = entries[<unsigned>a // <unsigned>K] * (<unsigned>a % <unsigned>K == b - first)
+                        out[i] = entries[a // K] if a % K == b - first else 0
                     if first <= a < first + K:
                         out[i] += self.penalty.curvature(
                             self.terms + b // K, self.face.beta + first, a - first, b - first)
                 out += height
         return result
 
-    def row(self, Py_ssize_t i, coordinates):
-        """Give Z_i, K x coordinates, and the gradient g_i."""
-        values = np.empty(self.count)
-        self.design.row(i, columns_at(self.columns, self.count),
-                        <double*>address(values, "float64", self.count))
-        outputs = np.arange(self.outputs)[:, None]
-        gradient = [self.loss.residual[k * self.n + i] for k in range(self.outputs)]
-        return values[coordinates // self.outputs] * (coordinates % self.outputs == outputs), gradient
+    def rows(self, chosen):
+        """Give some rows' values on the columns in focus, and their gradients g_i."""
+        cdef Py_ssize_t count = chosen.size, K = self.outputs, r, k
+        values, gradients = np.empty((count, self.count)), np.empty((count, K))
+        cdef const Py_ssize_t* row = <Py_ssize_t*>address(chosen, "intp", count)
+        cdef double* z = <double*>address(values.T, "float64", values.size)
+        cdef double* g = <double*>address(gradients.T, "float64", gradients.size)
+        for r in range(count):
+            self.design.row(row[r], columns_at(self.columns, self.count), z + r * self.count)
+            for k in range(K):
+                g[r * K + k] = self.loss.residual[k * self.n + row[r]]
+        return values, gradients
 
     def clear(self):
         fill(self.reach, self.n * self.views * (self.views + 1) // 2, 0)
@@ -132,15 +136,15 @@ cdef class LocalModel(Workspace):
         cdef const double* values = <double*>address(term, "float64", height * width)
         with nogil:
             while first < width:
-                self.project(at, height, values + first * height, min(PANEL, width - first))
-                self.add_squares(min(PANEL, width - first), sign)
-                first += PANEL
+                self.project(at, height, values + first * height, min(self.width, width - first))
+                self.add_squares(min(self.width, width - first), sign)
+                first += self.width
 
     cdef int project(
         self, const Py_ssize_t* coordinates, Py_ssize_t height, const double* term, Py_ssize_t width
     ) except -1 nogil:
         """panel[view] = that view of every row, times `term`."""
-        cdef Py_ssize_t K = self.outputs, step = self.n * PANEL, i, j, k
+        cdef Py_ssize_t K = self.outputs, step = self.n * self.width, i, j, k
         cdef double mean
         for k in range(K):
             fill(self.coef, self.count * width, 0)
@@ -171,7 +175,8 @@ cdef class LocalModel(Workspace):
         for k in range(self.views):
             for other in range(k + 1):
                 for j in range(width):
-                    u, v = self.panel + (k * PANEL + j) * n, self.panel + (other * PANEL + j) * n
+                    u = self.panel + (k * self.width + j) * n
+                    v = self.panel + (other * self.width + j) * n
                     for i in range(n):
                         out[i] += sign * u[i] * v[i]
                 out += n

@@ -36,7 +36,7 @@ cdef class Refitter(Workspace):
     cdef Screen screen
     cdef double* weights
     cdef Py_ssize_t n, outputs, working
-    cdef double lambda_, tolerance
+    cdef double lambda_, tolerance, slack
     cdef bint explicit
     # The full fit
     cdef double* beta
@@ -44,6 +44,7 @@ cdef class Refitter(Workspace):
     cdef double* eta
     cdef double* residual
     cdef double* z
+    cdef double* allowed  # the tolerance of each refit in a batch
 
     def __init__(
         self, Design design, Family family, offset, weights, Penalty penalty, columns, terms,
@@ -60,15 +61,20 @@ cdef class Refitter(Workspace):
         self.screen = Screen(self.loss, self.slots)
         self.shared = SharedHessian(self.solver.quadratic.preconditioner)
         self.doubles(&self.gradient, (design.p + 1) * self.outputs)
+        self.doubles(&self.allowed, self.loss.most_deferred)
         self.doubles(&self.eta, self.n * self.outputs)
         self.doubles(&self.residual, self.n * self.outputs)
 
-    def start(self, theta, eta, double lambda_, double tolerance):
-        """Take up the full fit. `theta` is K x (p + 1), the intercept last. Call this once."""
+    def start(self, theta, eta, double lambda_, double tolerance, double slack):
+        """Take up the full fit, once. `theta` is K x (p + 1), the intercept last.
+
+        A refit may stop at `slack` times the KKT violation that it starts with.
+        """
         cdef Py_ssize_t size = self.n * self.outputs
         cdef double* values = <double*>address(theta, "float64", (self.design.p + 1) * self.outputs)
         copy(<double*>address(eta, "float64", size), size, self.eta)
         self.lambda_, self.tolerance, self.slots.penalty.lambda_ = lambda_, tolerance, lambda_
+        self.slack = slack
         with nogil:
             self.solver.first_value = self.family.evaluate(self.eta, self.residual)
             self.choose_columns(values)
@@ -163,7 +169,9 @@ cdef class Refitter(Workspace):
                     gradient[j * K + k] -= self.z[j] * self.residual[k * self.n + i]
         self.solver.outdated, self.solver.debt = not self.explicit, 0
         self.solver.most_passes = self.solver.quadratic.passes + PASSES_PER_ROW
-        cdef int outcome = self.solver.solve(self.lambda_, self.tolerance)
+        self.allowed[position] = max(self.tolerance, self.slack * self.slots.penalty.violation(
+            self.slots.terms, self.beta, gradient, self.working))
+        cdef int outcome = self.solver.solve(self.lambda_, self.allowed[position])
         for k in range(K):
             out[k] = self.loss.eta[k * self.n + i]
         out[K] = self.slots.points[0].beta[0] - self.beta[0]
@@ -189,7 +197,7 @@ cdef class Refitter(Workspace):
         self.screen.read_deferred(count)
         for i in range(count):
             if self.screen.judge(i, count, self.slots.centre.gradient, self.lambda_,
-                                 self.tolerance) <= self.tolerance:
+                                 self.allowed[i]) <= self.allowed[i]:
                 batch[standing], batch[i] = batch[i], batch[standing]
                 standing += 1
         if standing < count:

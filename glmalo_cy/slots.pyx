@@ -136,7 +136,9 @@ cdef class Slots(Workspace):
         self.solved = min(self.solved + 1, <Py_ssize_t>HISTORY)
         return order > 1
 
-    cdef void rewind(self, Py_ssize_t working, const double* beta, const double* gradient) noexcept nogil:
+    cdef void rewind(
+        self, Py_ssize_t working, const double* beta, const double* gradient
+    ) noexcept nogil:
         """Go back to an earlier working set and its `beta`. `gradient` is indexed by column."""
         cdef Py_ssize_t K = self.outputs, i, j, k
         for i in range(HISTORY + 1):

@@ -1,19 +1,31 @@
 """Classic ALO, against brute force and against the proximal-Jacobian formula."""
 
 import numpy as np
+import pytest
+import scipy.sparse as sp
 from hypothesis import given
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from oracle import Oracle
-from problems import KINDS, random_calls, simulate
+from problems import KINDS, OBJECTS, random_calls, simulate
 from scipy.linalg import block_diag
 
 import glmalo
+from glmalo._alo.methods import LeaveOneOut
+
+pytestmark = pytest.mark.filterwarnings("ignore:the leave-one-out error")
 
 
-def test_exact_for_ridge():
-    x, y, _ = simulate("gaussian", 30, 40)
+@pytest.mark.parametrize("p", [10, 40, 200])
+@pytest.mark.parametrize("update", ["auto", "refactor"])
+def test_exact_for_ridge(p, update):
+    x, y, _ = simulate("gaussian", 30, p)
     weights, lambdas = np.linspace(0.5, 2, 30), [5, 0.5, 0.05]
-    options = {"alpha": 0, "weights": weights}
+    options = {
+        "alpha": 0,
+        "weights": weights,
+        "penalty_factor": np.arange(p) % 11,
+        "update": update,
+    }
     alo = glmalo.alo_glmnet(x, y, **options, lambda_=lambdas, method="newton", thresh=1e-16)
     oracle = Oracle(x, y, **options)
     z, expected = np.column_stack([np.ones(30), oracle.z]), np.empty((30, 3))
@@ -41,7 +53,7 @@ def proximal_jacobians(oracle, b, lambda_):
         yield jacobian
 
 
-@given(random_calls(KINDS[:4], wide=False))
+@given(random_calls([kind for kind in KINDS + OBJECTS[:2] if kind != "cox"], wide=False))
 def test_agrees_with_the_proximal_jacobian_form(call):
     x, y, options = call
     if options["family"] == "multinomial" and options.keys() & {"lower_limits", "upper_limits"}:
@@ -69,3 +81,41 @@ def test_agrees_with_the_proximal_jacobian_form(call):
     if options["family"] == "multinomial":
         found, expected = (v - v.mean(axis=1, keepdims=True) for v in (found, expected))
     assert_allclose(found, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("update", ["cholesky", "schulz"])
+@pytest.mark.parametrize(
+    ("kind", "alpha"), [("gaussian", 1), ("gaussian", 0.5), ("binomial", 1), ("multinomial", 0.5)]
+)
+def test_updating_follows_a_long_ill_conditioned_path(update, kind, alpha):
+    x, y, options = simulate(kind, 150, 60)
+    x = np.cumsum(np.cumsum(x, axis=1), axis=1)  # neighbours correlate to 0.9999
+    options |= {"alpha": alpha, "lambda_": np.geomspace(0.1, 1e-5, 400), "method": "newton"}
+    expected, found = (
+        glmalo.alo_glmnet(x, y, **options, update=way) for way in ("refactor", update)
+    )
+    assert (np.diff(expected.glmnet_fit.df) < 0).sum() > 3  # columns do leave
+    assert_allclose(found.leverage, expected.leverage, atol=1e-6)
+    assert_allclose(found.cvm, expected.cvm, rtol=1e-5)
+
+
+def test_leverages_are_the_hat_matrix_diagonal():
+    x, y, _ = simulate("gaussian")
+    alo = glmalo.alo_glmnet(x, y, method="newton")
+    basis = np.linalg.qr(np.c_[np.ones(80), x[:, alo.predict(type="nonzero")]])[0]
+    assert_allclose(alo.rows().leverage, (basis**2).sum(axis=1), atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_probes_are_marked_seeded_and_close(kind, monkeypatch):
+    x, y, options = simulate(kind, 1200, 500, density=0.05)
+    options |= {"method": "newton", "alpha": 0.2, "nlambda": 4, "lambda_min_ratio": 0.04}
+    monkeypatch.setattr(LeaveOneOut, "needs_probes", lambda self: self.setting.sizes > 10**6)
+    expected = glmalo.alo_glmnet(sp.csc_array(x), y, **options)
+    monkeypatch.setattr(LeaveOneOut, "needs_probes", lambda self: self.setting.sizes > 10)
+    first, again, other = (
+        glmalo.alo_glmnet(sp.csc_array(x), y, **options, seed=k) for k in (1, 1, 2)
+    )
+    assert first.method[-1] == "probes" and first.cvm[-1] != other.cvm[-1]
+    assert_array_equal(first.cvm, again.cvm)
+    assert_allclose(first.cvm, expected.cvm, rtol=0.03)

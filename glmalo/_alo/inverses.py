@@ -67,7 +67,9 @@ class CholeskyUpdating(Refactorising):
                 units = np.zeros((len(self.members), len(leaving)), order="F")
                 units[leaving, np.arange(len(leaving))] = 1
                 basis = self.factor.whiten(units)
-                basis = np.linalg.qr(basis)[0] if len(leaving) > 1 else basis / np.linalg.norm(basis)
+                basis = (
+                    np.linalg.qr(basis)[0] if len(leaving) > 1 else basis / np.linalg.norm(basis)
+                )
                 self.model.accumulate(self.members, self.factor.unwhiten(basis), -1)
             self.factor.shrink(leaving)
             self.members = self.members[free[self.members]]
@@ -114,12 +116,17 @@ class BlockInversion(Refactorising):
         if new.size:
             across = self.model.block(self.members, new)
             pulled = self.inverse @ across
-            self.members, self.inverse = np.concatenate([self.members, new]), np.pad(self.inverse, (0, len(new)))
+            self.members, self.inverse = (
+                np.concatenate([self.members, new]),
+                np.pad(self.inverse, (0, len(new))),
+            )
             schur = self.model.block(new, new) - across.T @ pulled
             self.add_term(np.vstack([-pulled, np.eye(len(new))]), schur, 1, same)
         if not same:
             self.model.clear()
-            self.model.accumulate(self.members, np.asfortranarray(np.linalg.cholesky(self.inverse)), 1)
+            self.model.accumulate(
+                self.members, np.asfortranarray(np.linalg.cholesky(self.inverse)), 1
+            )
         probe = np.cos(np.arange(len(self.members)))
         residual = self.model.block(self.members, self.members) @ (self.inverse @ probe) - probe
         return bool(abs(residual).max(initial=0) < 1e-8)
@@ -135,7 +142,7 @@ class BlockInversion(Refactorising):
         matrix, last = self.model.block(self.members, self.members), np.inf
         for _ in range(12):
             residual = np.eye(len(matrix)) - matrix @ self.inverse
-            size = np.linalg.norm(residual)
+            size = float(np.linalg.norm(residual))
             if not size < last:
                 return False
             step = self.inverse @ residual

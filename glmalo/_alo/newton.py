@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.linalg import eigh
 
 from glmalo_cy.leverage import LocalModel
 from glmalo_cy.runtime import Runtime
 
 from .._path.kernel import kernel_penalty
-from .._threads import map_tasks
+from .._threads import interruptible, map_tasks
 from .._types import Floats, Indices
 from .inverses import ANY, RIDGE, SAME, UPDATES, Refactorising
 from .setting import Setting
@@ -50,7 +49,6 @@ def newton(setting: Setting, points: Indices, update: str, out: Estimates, threa
     if update == "auto" and is_plain_ridge(setting):
         _ridge(setting, points, out)
     elif update == "auto" and change != SAME:  # all three are then cubic, and this has least to do
-        setting.eta, setting.table  # noqa: B018 (computed once, before the threads need them)
         work = setting.shape[0] * (setting.sizes[points] ** 2.0).mean()
         parts = threads if work > 1e6 else 1
         shares = [points[part::parts] for part in range(parts) if part < len(points)]
@@ -80,8 +78,11 @@ def _walk(setting: Setting, update: str, out: Estimates, points: Indices, runtim
         model.finish(shifts, out.leverage[:, point])
         if not setting.is_cox:
             shifts[:, -1] *= _intercept_reach(setting, setting.columns[slots], inverse)
-        for row in np.flatnonzero(np.isnan(shifts[:, 0])):
-            shifts[row] = _first_breakpoint(model, inverse, theta, row)
+        if (alone := np.flatnonzero(np.isnan(shifts[:, 0]))).size:
+            shifts[alone, :-1], shifts[alone, -1] = (
+                _first_breakpoints(model, inverse, theta, alone),
+                0,
+            )
 
 
 def _intercept_reach(setting: Setting, columns: Indices, inverse: Refactorising) -> Floats | float:
@@ -90,17 +91,32 @@ def _intercept_reach(setting: Setting, columns: Indices, inverse: Refactorising)
         return 0.0
     column = inverse.solve((inverse.members == 0)[:, None].astype(float))
     order = inverse.members.argsort()
-    return setting.design.twin(Runtime(1)).product(columns[inverse.members[order]], column[order])[:, 0]
+    return setting.design.twin(Runtime(1)).product(columns[inverse.members[order]], column[order])[
+        :, 0
+    ]
 
 
-def _first_breakpoint(model: LocalModel, inverse: Refactorising, theta: Floats, row: int) -> Floats:
+def _first_breakpoints(
+    model: LocalModel, inverse: Refactorising, theta: Floats, rows: Indices
+) -> Floats:
     """A row of leverage 1 has coefficients to itself. Newton's step is then infinite, but the
     fit stops when the first of them reaches 0."""
-    z, gradient = model.row(row, inverse.members)
-    direction, start = inverse.solve(z.T @ np.array(gradient)[:, None])[:, 0], theta[inverse.members]
-    shrinking = (direction * start < 0) & (inverse.members >= len(z))
-    distance = (-start[shrinking] / direction[shrinking]).min() if shrinking.any() else 0
-    return np.append(distance * (z @ direction), 0)
+    members, (values, gradients) = inverse.members, model.rows(rows)
+    outputs = gradients.shape[1]
+    z = values[:, None, members // outputs] * (members % outputs == np.arange(outputs)[:, None])
+    directions, start = inverse.solve(np.einsum("ikc,ik->ci", z, gradients)).T, theta[members]
+    shrinking = (directions * start < 0) & (members >= outputs)
+    distances = np.divide(-start, directions, out=np.full(z[:, 0].shape, np.inf), where=shrinking)
+    return (
+        np.einsum("ikc,ic->ik", z, directions)
+        * np.nan_to_num(distances.min(axis=1), posinf=0)[:, None]
+    )
+
+
+def _diagonalise(gram: Floats, ridge: Floats) -> tuple[Floats, Floats]:
+    whitener = np.linalg.inv(np.linalg.cholesky(gram + np.diag(ridge)))
+    shares, vectors = np.linalg.eigh(whitener @ gram @ whitener.T)
+    return shares, whitener.T @ vectors
 
 
 def _ridge(setting: Setting, points: Indices, out: Estimates) -> None:
@@ -114,7 +130,7 @@ def _ridge(setting: Setting, points: Indices, out: Estimates) -> None:
     gram, lambdas = model.block(first_output, first_output), setting.lambdas[points]
     usable = lambdas[(lambdas > 0) & (lambdas < objective.problem.settings.control.big)]
     middle = np.median(usable) if usable.size else 1.0
-    shares, basis = eigh(gram, gram + np.diag(middle * ridge), driver="gvd")
+    shares, basis = interruptible(partial(_diagonalise, gram, middle * ridge), objective.runtime)
     penalised = middle * (ridge @ basis**2)  # 1 - m, without the cancellation
     weights = 1 / (np.maximum(shares, 1e-14)[:, None] + np.outer(penalised, lambdas / middle))
     weights[:, lambdas > 1e30] = (penalised < 1e-12)[:, None]
@@ -126,4 +142,7 @@ def _ridge(setting: Setting, points: Indices, out: Estimates) -> None:
     assert objective.target is not None
     residuals = setting.eta[..., points] - objective.target.values[:, :, None]
     odds = leverage / np.where(leverage < 1 - 1e-7, 1 - leverage, np.inf)
-    out.shifts[:, :-1, points], out.leverage[:, points] = residuals * odds[:, None], outputs * leverage
+    out.shifts[:, :-1, points], out.leverage[:, points] = (
+        residuals * odds[:, None],
+        outputs * leverage,
+    )

@@ -1,8 +1,8 @@
 """Leverages by random probes, for active sets that are too large to factorise.
 
 Give each row a random force e_i ~ N(0, A_i), and the penalty one likewise. The response is
-y = Z H^-1 (Z' e + ...), with Var y_i = K_i and Var (e_i - A_i y_i) = A_i - A_i K_i A_i. The ratio of
-the two estimates K_i / (1 - h_i), which turns a row's gradient into its shift.
+y = Z H^-1 (Z' e + ...), with Var y_i = K_i and Var (e_i - A_i y_i) = A_i - A_i K_i A_i.
+Their ratio estimates K_i / (1 - h_i), which turns a row's gradient into its shift.
 """
 
 from collections.abc import Callable
@@ -35,7 +35,10 @@ def probe(setting: Setting, seed: int, out: Estimates, point: int, runtime: Runt
         return design.product(columns, v.reshape(len(v), -1)).reshape(n, outputs, -1)
 
     def backward(v: Floats) -> Floats:
-        return design.transposed_product(columns, v.reshape(n, -1)).reshape(len(columns), outputs, -1) * free
+        return (
+            design.transposed_product(columns, v.reshape(n, -1)).reshape(len(columns), outputs, -1)
+            * free
+        )
 
     rng = np.random.default_rng([seed, point])
     forces = np.sqrt(a) * rng.standard_normal((n, outputs, _PROBES))
@@ -64,7 +67,7 @@ def probe(setting: Setting, seed: int, out: Estimates, point: int, runtime: Runt
 
 def _face(setting: Setting, point: int) -> tuple[Indices, Floats, Callable[[Floats], Floats]]:
     """The active columns, their free coordinates, and the square root of the penalty's Hessian."""
-    used = setting.theta[..., point].any(axis=1)
+    used = np.count_nonzero(setting.theta[..., point], axis=1) > 0
     used[0] = True
     columns, theta = setting.columns[used], setting.theta[used, :, point, None]
     l1, l2, lower, upper, _ = setting.table[:, columns, None, None]
@@ -75,10 +78,16 @@ def _face(setting: Setting, point: int) -> tuple[Indices, Floats, Callable[[Floa
         return columns, free, lambda v: radial * v
     norms = np.maximum(np.linalg.norm(theta, axis=1, keepdims=True), 1e-300)
     across, unit = np.sqrt(lambda_ * (l2 + l1 / norms)) * free, theta / norms * free
-    return columns, free, lambda v: across * v + (radial - across) * unit * (unit * v).sum(axis=1, keepdims=True)
+    return (
+        columns,
+        free,
+        lambda v: across * v + (radial - across) * unit * (unit * v).sum(axis=1, keepdims=True),
+    )
 
 
-def _conjugate_gradients(product: Callable[[Floats], Floats], b: Floats, diagonal: Floats) -> Floats:
+def _conjugate_gradients(
+    product: Callable[[Floats], Floats], b: Floats, diagonal: Floats
+) -> Floats:
     """Solve for each last index of b, until the steps add little to x' H x."""
     x, residual, energy = np.zeros_like(b), b.copy(), 0.0
     direction = residual / diagonal
@@ -106,7 +115,9 @@ def _row_norms(setting: Setting, columns: Indices) -> Floats:
     centre, weights = scaling.centre[columns], scaling.scale[columns] ** -2.0
     if sp.issparse(x):
         part = x[:, columns]
-        return 1 + np.maximum(part.power(2) @ weights - 2 * part @ (centre * weights) + centre**2 @ weights, 0)
+        return 1 + np.maximum(
+            part.power(2) @ weights - 2 * part @ (centre * weights) + centre**2 @ weights, 0
+        )
     blocks = np.array_split(x, len(x) // 256 + 1)
     return 1 + np.concatenate([(block[:, columns] - centre) ** 2 @ weights for block in blocks])
 
@@ -114,7 +125,10 @@ def _row_norms(setting: Setting, columns: Indices) -> Floats:
 def _shrunk(ratio: Floats, norms: Floats, noise: float) -> Floats:
     """The logs of the ratios have a known noise. Keep only the rest of their scatter about a fit
     on the row norms, or the noise would inflate every loss."""
-    logs, basis = np.log(np.maximum(ratio, 1e-300)), np.vander(np.log(norms) - np.log(norms).mean(), 3)
+    logs, basis = (
+        np.log(np.maximum(ratio, 1e-300)),
+        np.vander(np.log(norms) - np.log(norms).mean(), 3),
+    )
     trend = basis @ np.linalg.lstsq(basis, logs, rcond=1e-8)[0]
     kept = max(1 - noise / max(np.var(logs - trend), 1e-300), 0)
     return np.exp(trend + kept * (logs - trend))

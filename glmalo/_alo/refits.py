@@ -12,10 +12,10 @@ from .setting import Setting
 
 
 class PointRefits:
-    """`method` is "proximal" or "exact"; `strictness` scales the path's KKT tolerance."""
+    """`method` is "proximal" or "exact"; `rough` is enough for a sample of rows."""
 
     def __init__(
-        self, setting: Setting, point: int, method: str, strictness: float, runtime: Runtime
+        self, setting: Setting, point: int, method: str, rough: bool, runtime: Runtime
     ) -> None:
         objective, proximal = setting.objective, method == "proximal"
         self.setting, self.point = setting, point
@@ -30,7 +30,9 @@ class PointRefits:
         # One row moves the gradient by about 1 / n, and that must be resolved too.
         tolerance = kkt_tolerance(objective.problem.settings.thresh) * min(1, 1000 / design.n)
         lambda_, eta = setting.lambdas[point], setting.eta[..., point]
-        self.kernel.start(theta.T, eta, lambda_, max(strictness * tolerance, 1e-12))
+        self.kernel.start(
+            theta.T, eta, lambda_, max(tolerance * (1 if rough else 0.1), 1e-12), 0.005 * rough
+        )
 
     def __call__(self, rows: Indices) -> tuple[Floats, Mask]:
         """The rows' shifts, and whether each refit converged."""

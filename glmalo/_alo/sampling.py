@@ -17,7 +17,7 @@ from .refits import PointRefits
 
 _FIRST_SAMPLE = 16
 # Standard errors of the risk: the aim, and what is enough once the budget is spent
-_FINE, _COARSE = 0.002, 0.01
+_FINE, _COARSE = 0.002, 0.011
 _STRETCHES = np.concatenate([np.linspace(0, 1.5, 16), [2, 3, 4]])
 
 
@@ -35,10 +35,14 @@ def sample_point(
     newton: Floats,
     point: int,
     budget: float,
-    most: float,
+    most: int,
+    ceiling: float,
     runtime: Runtime,
 ) -> Sampled:
-    """`draws` are each row's fixed uniform number; `budget` and `most` count rows."""
+    """`draws` are each row's fixed uniform number; `budget` and `most` count rows.
+
+    A risk that is clearly above `ceiling` is not pursued.
+    """
     weights, at = losses.setting.objective.problem.unit_weights, [point]
 
     def loss(shifts: Floats, rows: object = slice(None)) -> Floats:
@@ -46,14 +50,17 @@ def sample_point(
 
     moved = weights * abs(loss(newton) - loss(0 * newton))
     sizes = moved + 0.3 * np.minimum(moved, np.quantile(moved, 0.9)).mean() * (weights > 0) + 1e-300
-    order, live = np.argsort(-sizes / draws), np.count_nonzero(weights)
-    refit = PointRefits(losses.setting, point, "exact", 1, runtime)
+    order, live = np.argsort(-sizes / draws), int(np.count_nonzero(weights))
+    refit = PointRefits(losses.setting, point, "exact", True, runtime)
     exact, converged = np.empty((0, newton.shape[1])), np.empty(0, dtype=bool)
     count = live if live <= min(budget, most) else min(_FIRST_SAMPLE, live)
     while True:
         more = refit(order[len(exact) : count])
         exact, converged = np.vstack([exact, more[0]]), np.append(converged, more[1])
-        rows, threshold = order[:count], sizes[order[count]] / draws[order[count]] if count < live else 0
+        rows, threshold = (
+            order[:count],
+            sizes[order[count]] / draws[order[count]] if count < live else 0,
+        )
         # Each drawn row stands for this many others.
         stands_for = np.maximum(threshold / sizes[rows] - 1, 0)
         truth, share = loss(exact, rows), weights[rows] * stands_for
@@ -66,7 +73,7 @@ def sample_point(
         risk = max(float(weights @ loss(shifts)), 1e-300)
         error = np.linalg.norm(np.sqrt(stands_for * (1 + stands_for)) * (misses / risk))
         goal = _FINE if count < budget else _COARSE
-        if error <= goal or count >= min(live, most):
+        if error <= goal or risk * (1 - 2 * error) > ceiling or count >= min(live, most):
             doubt = (weights[rows] * truth)[~converged].sum() / risk
             # A small sample also leaves its own standard error in doubt.
             return Sampled(shifts, rows, 2 * error * (1 + 4 / count**0.5) + doubt, count == live)

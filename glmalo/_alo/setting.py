@@ -29,6 +29,7 @@ class Setting:
     weights: Floats  # that make KKT violations relative
     columns: Indices  # the intercept, then the support
     theta: Floats  # len(columns) x K x L
+    eta: Floats  # n x K x L, column-major
     lambdas: Floats
     tracks_intercept: bool  # whether Newton's method must give its shift
 
@@ -42,13 +43,21 @@ class Setting:
             weights = np.full(design.p + 1, weights.max())
         # With some L1 penalty, the null model is the solution at the first lambda itself.
         settings = objective.problem.settings
-        lambdas = np.minimum(solution.lambdas if settings.alpha >= 1e-3 else solved, settings.control.big)
+        lambdas = np.minimum(
+            solution.lambdas if settings.alpha >= 1e-3 else solved, settings.control.big
+        )
         columns, theta = np.append(design.p, walk.support), np.roll(walk.theta, 1, axis=0)
-        return cls(objective, design, terms, weights, columns, theta, lambdas, tracks_intercept)
+        coef = theta.transpose(0, 2, 1).reshape(len(theta), -1)
+        eta = design.product(columns, coef).reshape((design.n, *theta.shape[1:]), order="F")
+        if objective.target is None and objective.problem.offset is not None:
+            eta += objective.problem.offset[:, :, None]
+        return cls(
+            objective, design, terms, weights, columns, theta, eta, lambdas, tracks_intercept
+        )
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        return self.design.n, *self.theta.shape[1:]  # type: ignore[return-value]
+        return self.design.n, self.theta.shape[1], self.theta.shape[2]
 
     @property
     def is_cox(self) -> bool:
@@ -68,15 +77,6 @@ class Setting:
         return np.count_nonzero(self.theta, axis=(0, 1))
 
     @cached_property
-    def eta(self) -> Floats:
-        """n x K x L, column-major."""
-        n, outputs, _ = self.shape
-        coef = self.theta.transpose(0, 2, 1).reshape(len(self.theta), -1)
-        eta = self.design.product(self.columns, coef).reshape((n, outputs, -1), order="F")
-        offset = self.objective.family_kernel()[1]
-        return eta if offset is None else np.add(eta, offset[:, :, None], out=eta)
-
-    @cached_property
     def cox_losses(self) -> Floats:
         """Each row's share of the full fit's loss, n x L."""
         kernel = self.objective.family_kernel()[0]
@@ -89,11 +89,16 @@ class Setting:
         stored = self.objective.moments is not None and self.design is self.objective.design
         return loss, self.objective.loss if stored else loss
 
-    def predictions(self, shifts: Floats, points: Any = slice(None), rows: Any = slice(None)) -> Floats:
+    def predictions(
+        self, shifts: Floats, points: Any = slice(None), rows: Any = slice(None)
+    ) -> Floats:
         """Left-out linear predictors on the scale of y, for the given `shifts` of some rows."""
         eta = self.eta[..., points][rows] + shifts[:, :-1]
         target, offset = self.objective.target, self.objective.problem.offset
         if target is not None:
-            eta = eta * target.scale[:, None] + target.shift[:, None]
-            eta += 0 if offset is None else offset[rows][:, :, None]
+            if (target.scale != 1).any():
+                eta *= target.scale[:, None]
+            eta += target.shift[:, None]
+            if offset is not None:
+                eta += offset[rows][:, :, None]
         return eta

@@ -1,39 +1,60 @@
 """Estimates of the relative error of the risk, where no refit measures it.
 
 Every error is a share of the *optimism*: the part of the risk that leaving out adds to the
-training loss. The constants cover about 95% of the errors on the problems of development.
+training loss. The constants are empirical; benchmarks/trust.py measures them on other problems.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Array, Floats
 from .losses import RowLosses
-from .newton import Estimates, is_plain_ridge
+from .newton import is_plain_ridge
+from .setting import Setting
 
 MOST_RELIABLE_ERROR = 0.03
 
 
-def _additions(losses: RowLosses, estimates: Estimates) -> Floats:
-    """What each row's shift adds to the risk, as a share of it; n x L."""
-    weights, left_out = losses.setting.objective.problem.unit_weights, losses(estimates.shifts)
-    added = weights[:, None] * abs(left_out - losses(0 * estimates.shifts))
-    with np.errstate(invalid="ignore"):
-        return np.nan_to_num(added / np.maximum(losses.risk(left_out), 1e-300), nan=0, posinf=1)
+class Optimism(NamedTuple):
+    """What the rows' shifts add to the risk at each point, as a share of it."""
+
+    total: Floats
+    leveraged: Floats  # each row's part times its leverage
+    scatter: Floats  # the root sum of squares of those
+
+    @classmethod
+    def of(cls, losses: RowLosses, values: Floats, leverage: Floats, points: slice) -> "Optimism":
+        weights, (n, outputs, _) = (
+            losses.setting.objective.problem.unit_weights,
+            losses.setting.shape,
+        )
+        unmoved = np.broadcast_to(0.0, (n, outputs + 1, values.shape[1]))
+        with np.errstate(invalid="ignore"):
+            added = abs(values - losses(unmoved, points))
+            added *= weights[:, None] / np.maximum(losses.risk(values), 1e-300)
+        if not np.isfinite(added.sum()):
+            added = np.where(np.isfinite(added), added, weights[:, None] > 0)
+        total = added.sum(axis=0)
+        added *= np.minimum(leverage, 1)
+        return cls(total, added.sum(axis=0), np.linalg.norm(added, axis=0))
 
 
-def curvature_errors(losses: RowLosses, estimates: Estimates, added: Floats | None = None) -> Floats:
+def curvature_errors(optimism: Optimism) -> Floats:
     """From keeping the full fit's curvature, which is wrong for rows that move far."""
-    added = _additions(losses, estimates) if added is None else added
-    return CURV * (added * np.minimum(estimates.leverage, 1)).sum(axis=0)
+    return 0.02 * optimism.total + 0.05 * optimism.leveraged + 0.25 * optimism.scatter
 
 
-def newton_errors(losses: RowLosses, estimates: Estimates, probed: Array) -> Floats:
-    setting, added = losses.setting, _additions(losses, estimates)
-    errors = 0.1 * probed * added.sum(axis=0)
+def newton_errors(setting: Setting, optimism: Optimism, probed: Array) -> Floats:
+    errors = 0.1 * probed * optimism.total
     if not is_plain_ridge(setting):  # coefficients may enter or leave
-        errors += KINK * (added * np.minimum(estimates.leverage, 1)).sum(axis=0) + FLAT * added.sum(axis=0)
+        # That averages out over rows, but only over those that a column touches.
+        x = setting.objective.problem.x
+        rows_per_column = max(getattr(x, "nnz", x.size) / x.shape[1], 1)
+        scatter = np.maximum(optimism.scatter, 2 * optimism.leveraged / rows_per_column**0.5)
+        errors += 0.05 * optimism.total + 3 * scatter
     if setting.objective.target is None:
-        errors += curvature_errors(losses, estimates, added)
+        errors += curvature_errors(optimism)
     return errors
 
 
@@ -46,5 +67,3 @@ def with_audit(
     with np.errstate(all="ignore"):
         seen = np.nan_to_num(abs(newton / refitted - 1) - errors, nan=0, posinf=1)[audited]
     return prior * max(1, float(np.max(seen / np.maximum(prior[audited], 1e-3))))
-
-CURV, KINK, FLAT = 0.3, 0.3, 0.1

@@ -103,14 +103,18 @@ def _draw_curves(ax: "Axes", positions: Floats, curves: Floats, names: list[str]
         ax.margins(x=0.1)
 
 
-def plot_risk(tuned: "TunedFit", sign_lambda: int, ax: Any, reliable: Array | None = None) -> "Axes":
+def plot_risk(
+    tuned: "TunedFit", sign_lambda: int, ax: Any, reliable: Array | None = None
+) -> "Axes":
     positions, axis_label = log_lambda(tuned.lambda_, sign_lambda)
     (panel,) = panels(ax, 1)
     panel.vlines(positions, tuned.cvlo, tuned.cvup, color="0.7", linewidth=1)
     solid = np.ones(len(positions), dtype=bool) if reliable is None else reliable
     panel.plot(positions[solid], tuned.cvm[solid], "o", color="tab:red", markersize=3)
     if not solid.all():
-        panel.plot(positions[~solid], tuned.cvm[~solid], "x", color="0.4", ms=4, label="not reliable")
+        panel.plot(
+            positions[~solid], tuned.cvm[~solid], "x", color="0.4", ms=4, label="not reliable"
+        )
     mark_choices(panel, positions[list(tuned.index)])
     panel.set(xlabel=axis_label, ylabel=tuned.name)
     show_sizes(panel, positions, tuned.nzero)

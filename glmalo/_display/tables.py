@@ -80,7 +80,12 @@ def relaxed_table(tuned: "TunedFit", relaxed: "RelaxedCv") -> str:
 
 
 def _choices(
-    tuned: "TunedFit", rows: Array, cvm: Floats, cvsd: Floats, first: dict[str, Any], last: dict[str, Any] | None = None
+    tuned: "TunedFit",
+    rows: Array,
+    cvm: Floats,
+    cvsd: Floats,
+    first: dict[str, Any],
+    last: dict[str, Any] | None = None,
 ) -> str:
     columns = {
         **first,
@@ -93,9 +98,13 @@ def _choices(
     }
     parts = [f"Call: {tuned.call}", f"Measure: {tuned.name}", table(["min", "1se"], columns)]
     if tuned.by_alpha:
-        alphas, risks = np.array([(a, abs(fit._best_risk())) for a, fit in tuned.by_alpha.items()]).T
+        alphas, risks = np.array(
+            [(a, abs(fit._best_risk())) for a, fit in tuned.by_alpha.items()]
+        ).T
         marks = np.where(alphas == tuned.alpha, "best", "")
-        parts.append(table(marks.tolist(), {"Alpha": significant(alphas), "Measure": significant(risks)}))
+        parts.append(
+            table(marks.tolist(), {"Alpha": significant(alphas), "Measure": significant(risks)})
+        )
     names = np.array(["lambda_min", "lambda_1se"])
     if empty := names[tuned.glmnet_fit.df[rows] == 0].tolist():
         left = "the intercept" if tuned.glmnet_fit.a0 is not None else "the baseline hazard"

@@ -109,7 +109,8 @@ class Family(ABC):
         """The measures that apply, the default first."""
 
     def squared_error(self, y: Floats, eta: Floats) -> Floats:
-        return ((y[:, :, None] - self.mean(eta)) ** 2).sum(axis=1)
+        errors = y[:, :, None] - self.mean(eta)
+        return np.einsum("ikl,ikl->il", errors, errors)
 
     def absolute_error(self, y: Floats, eta: Floats) -> Floats:
         return abs(y[:, :, None] - self.mean(eta)).sum(axis=1)

@@ -40,7 +40,7 @@ class Custom(Family):
             raise ValueError(
                 f"family.{method} must give one value per row, not shape {values.shape}"
             )
-        return np.broadcast_to(values, arrays[-1].shape)
+        return np.full(arrays[-1].shape, values)
 
     def read_y(self, y: Any, weights: Floats, names: Any) -> Response:
         if self.kind in ("binomial", "quasibinomial"):
@@ -88,7 +88,7 @@ class Custom(Family):
         return np.array([eta])
 
     def mean(self, eta: Floats) -> Floats:
-        return self.call("linkinv", eta.ravel()).reshape(eta.shape).copy()
+        return self.call("linkinv", eta.ravel()).reshape(eta.shape)
 
     def gain_rule(self, control: Control) -> GainRule:
         if self.kind == "poisson":

@@ -6,13 +6,14 @@ family, so one decomposition serves the whole path.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import eigh
 
 from glmalo_cy.design import Design
 
+from .._threads import interruptible
 from .._types import Floats
 from .design import wrap
 from .grid import Schedule
@@ -39,7 +40,8 @@ class Rotation:
             return None
         if n > 4000 or (sp.issparse(x) and n * n > 4 * x.nnz):
             return None  # products with x are cheaper
-        squares, basis = eigh(_row_products(objective, terms), overwrite_a=True, driver="evd")
+        decompose = partial(np.linalg.eigh, _row_products(objective, terms))
+        squares, basis = interruptible(decompose, objective.runtime)
         kept = squares > 1e-14 * squares[-1]
         squares, basis, free = squares[kept], basis[:, kept], len(terms.unpenalised)
         columns = [objective.design.product(terms.unpenalised, np.eye(free))] if free else []

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._alo.inverses import UPDATES
-from .._alo.losses import RowLosses
+from .._alo.losses import RowLosses, runs
 from .._alo.methods import LeaveOneOut
+from .._alo.refinement import Refinement
 from .._alo.setting import Setting
 from .._errors import warn
 from .._fit.api import present, read_call
@@ -113,12 +114,15 @@ def _tune(
     with thread_budget(problem.settings.n_jobs) as threads:
         objective = build_objective(problem, kernel_runtime(threads))
         solution = solve_path(objective)
-        fit, setting = present(objective, solution, call), Setting.of(objective, solution, key == "auc")
+        fit, setting = (
+            present(objective, solution, call),
+            Setting.of(objective, solution, key == "auc"),
+        )
         loo = LeaveOneOut(setting, RowLosses.smooth(setting, key), threads, seed)
         curve = _Curve(loo, key)
         loo.run_newton(update, thrifty=method == "auto")
         if method == "auto":
-            loo.refine(lambda: choose(*curve.update(), measure.higher_is_better))
+            Refinement(loo).run(lambda: choose(*curve.update(), measure.higher_is_better))
         elif method != "newton":
             loo.refit_all(method)
         cvm, cvsd = curve.update()
@@ -151,22 +155,22 @@ class _Curve:
         n, _, length = loo.setting.shape
         self.loo, self.problem = loo, loo.setting.objective.problem
         self.measure = self.problem.family.measures()[key]
-        self.row_losses = RowLosses(loo.setting, key) if self.measure.row_loss else loo.losses
         self.cvm, self.cvsd = np.zeros((2, length))
-        self.losses = np.empty((n, length), order="F")
+        self.losses = np.empty((n, length), order="F") if key == "class" else loo.values
 
     def update(self) -> tuple[Floats, Floats]:
-        points = np.flatnonzero(self.loo.changed)
+        setting, weights = self.loo.setting, self.problem.response.weights
+        points, shifts = np.flatnonzero(self.loo.changed), self.loo.estimates.shifts
         self.loo.changed[:] = False
-        if points.size:
-            shifts, weights = self.loo.estimates.shifts[..., points], self.problem.response.weights
-            self.losses[:, points] = losses = self.row_losses(shifts, points)
+        for run in runs(points, setting):
+            if self.losses is not self.loo.values:
+                self.losses[:, run] = RowLosses(setting, "class")(shifts[..., run], run)
             if self.measure.score is None:
                 with np.errstate(all="ignore"):
-                    tally = Tally.of_rows(losses, weights, skip=False)
-                self.cvm[points], self.cvsd[points] = risk_curve([tally], by_rows=True)
+                    tally = Tally.of_rows(self.losses[:, run], weights, skip=False)
+                self.cvm[run], self.cvsd[run] = risk_curve([tally], by_rows=True)
             else:
-                self.cvm[points], self.cvsd[points] = self.pooled_score(shifts, points)
+                self.cvm[run], self.cvsd[run] = self.pooled_score(shifts[..., run], run)
         return self.cvm, self.cvsd
 
     def pooled_score(self, shifts: Floats, points: Any) -> tuple[Floats, Floats]:
@@ -181,7 +185,9 @@ class _Curve:
         groups = np.empty(len(eta), dtype=int)
         groups[np.lexsort(response.y.T)] = np.arange(len(eta)) % 10
         parts = [groups != group for group in range(-1, 10)]
-        whole, *rest = (tally_rows(self.measure, response.take(rows), eta[rows]).mean for rows in parts)
+        whole, *rest = (
+            tally_rows(self.measure, response.take(rows), eta[rows]).mean for rows in parts
+        )
         if np.isnan(whole).any():
             raise ValueError("y has no pair of rows that this type_measure can compare")
         return whole, 3 * np.nanstd(rest, axis=0)

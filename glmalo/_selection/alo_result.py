@@ -82,7 +82,9 @@ class AloFit(TunedFit):
         left, right = np.where(share == 0, right, left), np.where(share == 1, left, right)
         with np.errstate(invalid="ignore"):
             blends = [
-                np.where(left == right, v[..., left], share * v[..., left] + (1 - share) * v[..., right])
+                np.where(
+                    left == right, v[..., left], share * v[..., left] + (1 - share) * v[..., right]
+                )
                 for v in (self.fit_preval, self.loss, self.leverage)
             ]
         return LeftOutRows(*(blend if np.ndim(s) else blend[..., 0] for blend in blends))

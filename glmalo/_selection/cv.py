@@ -71,7 +71,9 @@ class CvFit(TunedFit):
         if self.relaxed is None:
             return super()._best_risk()
         point, blend = self.relaxed.index[0]
-        return float(self.relaxed.statlist[blend].cvm[point]) * (-1 if self._higher_is_better else 1)
+        return float(self.relaxed.statlist[blend].cvm[point]) * (
+            -1 if self._higher_is_better else 1
+        )
 
     def _resolve(self, s: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         if self.relaxed is None:
@@ -159,7 +161,9 @@ def cv_glmnet(
         require_a_path(problem)
         folds = draw_folds(problem.nobs)
         text = call.text("cv_glmnet", nfolds=int(np.ptp(folds)) + 1, foldid=foldid, seed=seed)
-        return _cross_validate(problem, call, text, folds, type_measure, alignment, grouped, keep, gamma)
+        return _cross_validate(
+            problem, call, text, folds, type_measure, alignment, grouped, keep, gamma
+        )
 
     return over_alphas(tune, options)
 

@@ -1,0 +1,34 @@
+"""Newton's method, `auto` and true leave-one-out on Golub's leukaemia data (38 x 3051).
+
+usage: golub.py PICTURE. The data come from R's multtest package (Debian: r-bioc-multtest).
+"""
+
+import subprocess
+import sys
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import glmalo
+
+EXPORT = 'data(golub, package = "multtest"); write(rbind(golub.cl, golub), "", nrow(golub) + 1)'
+
+
+def main(picture):
+    table = np.loadtxt(subprocess.check_output(["Rscript", "-e", EXPORT], text=True).splitlines())
+    warnings.simplefilter("ignore", glmalo.GlmaloWarning)
+    figure, panels = plt.subplots(1, 2, figsize=(10, 4), sharey=True, layout="constrained")
+    exact, *fits = (
+        glmalo.alo_glmnet(table[:, 1:], table[:, 0], "binomial", method=method)
+        for method in ("exact", "newton", "auto")
+    )
+    for panel, fit, method in zip(panels, fits, ["newton", "auto"], strict=True):
+        fit.plot(ax=panel).set_title(f'method="{method}"')
+        panel.plot(np.log(exact.lambda_), exact.cvm, color="tab:blue", label="true leave-one-out")
+        panel.legend(frameon=False, loc="upper center")
+    figure.savefig(picture, dpi=100)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
