@@ -1,7 +1,7 @@
 # Each target sets up what it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-KERNELS := $(wildcard glmalo_cy/*.pyx glmalo_cy/*.pxd glmalo_cy/*.h glmalo_cy/*.c)
+KERNELS := $(wildcard glmalo_cy/*.pyx glmalo_cy/*.px[di] glmalo_cy/*.h glmalo_cy/*.c)
 
 .PHONY: demo test lint bench clean
 
@@ -15,7 +15,7 @@ lint: .venv/installed
 	$(BIN)/python -m pip install --quiet ruff mypy cython-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint glmalo_cy/*.pyx glmalo_cy/*.pxd
+	$(BIN)/cython-lint glmalo_cy/*.pyx glmalo_cy/*.px[di]
 	$(BIN)/mypy
 
 # adelie pins an old NumPy, so it gets an environment of its own.

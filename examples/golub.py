@@ -26,7 +26,7 @@ def main(picture):
     for panel, fit, method in zip(panels, fits, ["newton", "auto"], strict=True):
         fit.plot(ax=panel).set_title(f'method="{method}"')
         panel.plot(np.log(exact.lambda_), exact.cvm, color="tab:blue", label="true leave-one-out")
-        panel.legend(frameon=False, loc="upper center")
+        panel.legend(frameon=False, loc="upper left")
     figure.savefig(picture, dpi=100)
 
 

@@ -109,7 +109,7 @@ def test_leverages_are_the_hat_matrix_diagonal():
 @pytest.mark.parametrize("kind", KINDS)
 def test_probes_are_marked_seeded_and_close(kind, monkeypatch):
     x, y, options = simulate(kind, 1200, 500, density=0.05)
-    options |= {"method": "newton", "alpha": 0.2, "nlambda": 4, "lambda_min_ratio": 0.04}
+    options |= {"method": "newton", "alpha": 0.2, "nlambda": 4, "lambda_min_ratio": 0.02}
     monkeypatch.setattr(LeaveOneOut, "needs_probes", lambda self: self.setting.sizes > 10**6)
     expected = glmalo.alo_glmnet(sp.csc_array(x), y, **options)
     monkeypatch.setattr(LeaveOneOut, "needs_probes", lambda self: self.setting.sizes > 10)
