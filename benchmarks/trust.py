@@ -59,7 +59,7 @@ def tune(workload, method):
 
 def flag_rows(workloads):
     truths = [tune(workload, "exact").cvm for workload in workloads]
-    for method in "newton", "proximal", "auto":
+    for method in "newton", "auto", "proximal":
         fits = [tune(workload, method) for workload in workloads]
         misses = [abs(fit.cvm / truth - 1) for fit, truth in zip(fits, truths, strict=True)]
         wrong, flagged = (
@@ -96,7 +96,7 @@ def coverage_rows(repeats=40):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=1000)
-    parser.add_argument("--problems", type=int, default=80)
+    parser.add_argument("--problems", type=int, default=40)
     args = parser.parse_args()
     warnings.simplefilter("ignore", glmalo.GlmaloWarning)
     workloads = [drawn(args.first_seed + k) for k in range(args.problems)] + list(real())

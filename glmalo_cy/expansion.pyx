@@ -11,7 +11,8 @@ cdef class Expansion(Family):
     """g . d + d' A d / 2 with d = eta - origin. It shares the base's weights and curvature."""
 
     def __init__(self, Family base):
-        self.base, self.n, self.outputs, self.quadratic = base, base.n, base.outputs, True
+        self.base, self.n, self.outputs = base, base.n, base.outputs
+        self.quadratic = not base.couples_rows  # there the solver's Hessian still holds the row
         self.couples_outputs, self.couples_rows = base.couples_outputs, base.couples_rows
         self.y, self.weights, self.magnitude = base.y, base.weights, base.magnitude
         self.diagonal, self.probability = base.diagonal, base.probability

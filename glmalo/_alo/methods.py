@@ -14,7 +14,7 @@ from .inverses import SAME
 from .losses import RowLosses, runs
 from .newton import Estimates, hessian_change, is_plain_ridge, newton
 from .probes import probe
-from .refits import PointRefits
+from .refits import PointRefits, failed_share
 from .setting import Setting
 from .trust import Optimism, curvature_errors, newton_errors
 
@@ -118,7 +118,7 @@ class LeaveOneOut:
             shifts, converged = PointRefits(setting, point, method, False, runtime)(rows)
             self.estimates.shifts[rows, :, point] = shifts
             losses = weights[rows] * self.losses(shifts[:, :, None], [point], rows)[:, 0]
-            return float(losses[~converged].sum() / (losses.sum() or 1))
+            return failed_share(losses, converged, losses.sum())
 
         doubts = np.array(map_tasks(task, range(len(self.errors))[::-1], self.threads)[::-1])
         self.methods[:], self.errors = method, doubts

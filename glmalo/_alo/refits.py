@@ -44,6 +44,12 @@ class PointRefits:
         return shifts, results[:, -1] > 0
 
 
+def failed_share(losses: Floats, converged: Mask, risk: float) -> float:
+    """The share of the risk that rests on refits that did not converge."""
+    failed = float(losses[~converged].sum())
+    return failed / risk if 0 < failed < risk else float(failed > 0)
+
+
 def refit_cost(setting: Setting) -> Floats:
     """The work of one refit at each point, in multiply-adds, as fitted to measured times."""
     (n, outputs, _), x = setting.shape, setting.objective.problem.x

@@ -13,7 +13,7 @@ from glmalo_cy.runtime import Runtime
 
 from .._types import Floats, Indices
 from .losses import RowLosses
-from .refits import PointRefits
+from .refits import PointRefits, failed_share
 
 _FIRST_SAMPLE = 16
 # Standard errors of the risk: the aim, and what is enough once the budget is spent
@@ -53,7 +53,7 @@ def sample_point(
     order, live = np.argsort(-sizes / draws), int(np.count_nonzero(weights))
     refit = PointRefits(losses.setting, point, "exact", True, runtime)
     exact, converged = np.empty((0, newton.shape[1])), np.empty(0, dtype=bool)
-    count = live if live <= min(budget, most) else min(_FIRST_SAMPLE, live)
+    count = min(_FIRST_SAMPLE if budget < live else 4 * _FIRST_SAMPLE, live)
     while True:
         more = refit(order[len(exact) : count])
         exact, converged = np.vstack([exact, more[0]]), np.append(converged, more[1])
@@ -74,8 +74,8 @@ def sample_point(
         error = np.linalg.norm(np.sqrt(stands_for * (1 + stands_for)) * (misses / risk))
         goal = _FINE if count < budget else _COARSE
         if error <= goal or risk * (1 - 2 * error) > ceiling or count >= min(live, most):
-            doubt = (weights[rows] * truth)[~converged].sum() / risk
+            doubt = failed_share(weights[rows] * truth, converged, risk)
             # A small sample also leaves its own standard error in doubt.
             return Sampled(shifts, rows, 2 * error * (1 + 4 / count**0.5) + doubt, count == live)
         needed = 1.2 * count * (error / goal) ** 2
-        count = int(min(max(needed, 1.5 * count), 3 * count, live, most))
+        count = int(min(max(needed, 1.5 * count), 3 * count if budget < live else live, live, most))

@@ -28,7 +28,7 @@ def significant(values: Floats, span: int = 4) -> list[str]:
     parts = [text.lstrip("-").split("e") for text in texts if "e" in text]
     decimals = max([0] + [len(digits.rstrip("0")) - 2 - int(power) for digits, power in parts])
     fixed = [f"{value:.{decimals}f}" for value in values]
-    return fixed if max(map(len, fixed)) <= 12 else texts
+    return fixed if max(map(len, fixed), default=0) <= 12 else texts
 
 
 def table(labels: Sequence[Any], columns: dict[str, Any]) -> str:

@@ -39,7 +39,7 @@ class AloFit(TunedFit):
         random leverages; ``"proximal"``; ``"exact"``; ``"sampled"``, which is exact for a sample
         of rows that calibrates the rest; or ``"interpolated"`` between its neighbours.
     error : ndarray, shape (L,)
-        An estimated bound on the relative distance of `cvm` from true leave-one-out. For the
+        A cautious estimate of the relative distance of `cvm` from true leave-one-out. For the
         measures ``"class"``, ``"auc"`` and ``"C"`` it is that of the deviance.
     reliable : ndarray of bool, shape (L,)
         Whether that is at most 3%.
