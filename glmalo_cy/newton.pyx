@@ -14,6 +14,7 @@ cdef Py_ssize_t MOST_EXPLICIT_ORDER = 8000  # a gibibyte with its factor
 cdef Py_ssize_t PASSES_PER_STEP = 200
 cdef int MOST_HALVINGS = 60
 cdef int MOST_IDLE_STEPS = 6
+cdef double SLOW_CONTRACTION = 0.15  # an implicit step aims at 0.08; the excess is the Hessian's age
 
 # What `step` achieved
 cdef enum:
@@ -153,7 +154,7 @@ cdef class NewtonSolver(Workspace):
         cdef double order = self.slots.working * self.loss.outputs
         self.debt += max(wasted, 0.0) * (
             self.loss.gradient_cost(self.slots.between(0, self.slots.working)) + 4 * order * order)
-        if self.quadratic.hessian is self.implicit or self.debt > (
+        if (self.quadratic.hessian is self.implicit and contraction > SLOW_CONTRACTION) or self.debt > (
             self.loss.hessian_cost(self.slots.between(0, self.slots.working)) + 0.05 * order ** 3
         ):
             self.outdated = True

@@ -90,7 +90,7 @@ cdef class PackedHessian(ImplicitHessian):
         for i in range(face.count):
             j = face.slots[i]
             crowding += (self.diagonal[j] / (self.diagonal[j] + face.ridge[j])) ** 2
-        cdef double stride = 1 + 0.6 * min(crowding / self.effective_rows, 1.0)
+        cdef double stride = 1 + 0.5 * min(crowding / self.effective_rows, 1.0)
         for j in range(self.size):
             self.packed[j].inverse = stride / (self.diagonal[j] + face.ridge[j])
             self.packed[j].curvature = (self.diagonal[j] + face.ridge[j]) * (1 / stride) - face.ridge[j]
@@ -126,7 +126,7 @@ cdef class PackedHessian(ImplicitHessian):
                 centre_gradient[j] + shift * column.total - column.centre * (total + shift * self.mass))
             violation = term.weight * descent(term, b, g + ridge * b, kink)
             worst = max(worst, violation)
-            if violation <= (tolerance / 2 if b == 0 else 0):
+            if violation <= (0.5 if b == 0 else 0.3) * tolerance:
                 continue
             face.beta[j] = proximal(term, column.curvature * b - g, kink, column.inverse)
             change = face.beta[j] - b
