@@ -21,9 +21,9 @@ cdef class Screen(Workspace):
         """
         cdef Py_ssize_t first = self.slots.working, last = self.slots.count, j, count = 1
         cdef Py_ssize_t most = 64 + first + last // 16
-        if self.batch < 2 or most > (last - first) // 2 or (
-            self.loss.gradient_cost(self.slots.between(first, last)) < LEAST_COST_TO_SCREEN
-        ):
+        # With few columns to set aside, each must be long enough to repay the risk of a redo.
+        cdef double least = LEAST_COST_TO_SCREEN * (20 if most > (last - first) // 2 else 1)
+        if self.batch < 2 or self.loss.gradient_cost(self.slots.between(first, last)) < least:
             self.slots.candidates = last
             return 1
         while count < min(self.batch, remaining) and lambdas[count] > lambdas[0] / 2:
