@@ -17,6 +17,7 @@ import glmalo
 
 PEERS = Path(__file__).parent / "peers"
 CORES = joblib.cpu_count()
+PATIENCE = 30  # seconds, for a peer's process
 
 
 def works(command):
@@ -40,7 +41,10 @@ def find_peers(adelie_python):
 
 
 def run_peer(peers, name, workload, mode="path", threads=1, lambdas=()):
-    """The peer's seconds and KKT error; None if it is missing or has no such model."""
+    """The peer's seconds and KKT error; None if it is missing or has no such model.
+
+    A peer that outlasts PATIENCE takes infinitely long.
+    """
     if name not in peers:
         return None
     x, y, family, alpha = workload
@@ -55,7 +59,14 @@ def run_peer(peers, name, workload, mode="path", threads=1, lambdas=()):
             if name[0] == "R"
             else [PEERS / "in_python.py", name, folder]
         )
-        done = subprocess.run([peers[name], *words, str(threads)], capture_output=True, text=True)
+        command, patience = (
+            [peers[name], *words, str(threads)],
+            PATIENCE if mode == "path" else None,
+        )
+        try:
+            done = subprocess.run(command, capture_output=True, text=True, timeout=patience)
+        except subprocess.TimeoutExpired:
+            return np.inf, None
         if done.returncode:
             print(f"{name} failed: {done.stderr[-300:]}", file=sys.stderr)
         if not Path(folder, "seconds.bin").exists():
@@ -79,6 +90,8 @@ def cell(*results):
     """Times on one thread and on all, then the KKT error."""
     if results[0] is None:
         return "n/a"
+    if results[0][0] == np.inf:
+        return f"over {1000 * PATIENCE}"
     times = " / ".join(milliseconds(result[0]) if result else "n/a" for result in results)
     return times if results[0][1] is None else f"{times} ({results[0][1]:.0e})"
 
@@ -96,7 +109,7 @@ def path_row(name, peers, ratios):
     if r:
         ratios["glmalo, path"][name] = r[0] / all_cores
         for peer, results in others.items():
-            if all(results):
+            if all(results) and results[0][0] < np.inf:
                 ratios[f"{peer}, path"][name] = r[0] / min(result[0] for result in results)
     ours = cell((one, error), (all_cores, error))
     gain = f"{r[0] / all_cores:.1f}" if r else "n/a"
