@@ -4,6 +4,10 @@ from . import families
 from ._errors import ConvergenceWarning, GlmaloWarning
 from ._fit.api import glmnet
 from ._fit.result import GlmnetFit
+from ._kernel.api import kernel_lasso
+from ._kernel.result import KernelFit
+from ._kernel.tuned import RiskSurface, TunedKernelFit
+from ._kernel.tuning import alo_kernel_lasso, tune_kernel_lasso
 from ._selection.alo import alo_glmnet
 from ._selection.alo_result import AloFit, LeftOutRows
 from ._selection.cv import CvFit, cv_glmnet
@@ -30,11 +34,15 @@ __all__ = [
     "CvFit",
     "GlmaloWarning",
     "GlmnetFit",
+    "KernelFit",
     "LeftOutRows",
     "ModelMatrix",
+    "RiskSurface",
     "Roc",
     "SurvivalCurves",
+    "TunedKernelFit",
     "alo_glmnet",
+    "alo_kernel_lasso",
     "assess_glmnet",
     "big_glm",
     "cindex",
@@ -45,10 +53,12 @@ __all__ = [
     "families",
     "glmnet",
     "glmnet_measures",
+    "kernel_lasso",
     "make_x",
     "na_replace",
     "relax_glmnet",
     "rmult",
     "roc_glmnet",
     "survfit",
+    "tune_kernel_lasso",
 ]

@@ -1,7 +1,7 @@
 """Losses as functions of the linear predictor. A family never sees x."""
 
 cimport cython
-from libc.math cimport fabs, log
+from libc.math cimport INFINITY, fabs, log
 
 import numpy as np
 
@@ -93,6 +93,38 @@ cdef class Gaussian(Family):
 
     cdef int expand(self, const double* eta) except -1 nogil:
         copy(self.weights, self.n, self.diagonal)
+        return 0
+
+
+@cython.final
+cdef class Huber(Family):
+    """r^2 / 2 up to |r| = c, and linear beyond.
+
+    There the curvature is `share` of the reweighted least-squares weight c / |r|; 0 is exact.
+    """
+
+    cdef double c, share
+
+    def __init__(self, y, weights, double c, double share):
+        super().__init__(y, weights)
+        self.c, self.share, self.quadratic = c, share, c == INFINITY
+
+    cdef double evaluate(self, const double* eta, double* gradient) except? -1 nogil:
+        cdef double loss = 0, c = self.c, residual, slope
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            residual = eta[i] - self.y[i]
+            slope = min(max(residual, -c), c)
+            gradient[i] = self.weights[i] * slope
+            loss += gradient[i] * (residual - slope / 2)
+        return loss
+
+    cdef int expand(self, const double* eta) except -1 nogil:
+        cdef Py_ssize_t i
+        cdef double size
+        for i in range(self.n):
+            size = fabs(eta[i] - self.y[i])
+            self.diagonal[i] = self.weights[i] * (1 if size <= self.c else self.share * self.c / size)
         return 0
 
 

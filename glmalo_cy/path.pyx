@@ -39,7 +39,7 @@ cdef struct Rules:
 
 @cython.final
 cdef class Path(Workspace):
-    """Call `fit_null`, then `walk`, once each."""
+    """Call `fit_null` once, then `walk`, which goes on from wherever it last stopped."""
 
     cdef Loss loss
     cdef Slots slots
@@ -48,6 +48,7 @@ cdef class Path(Workspace):
     cdef Record record
     cdef Rules rules
     cdef double null_loss
+    cdef bint left_null
     cdef Py_ssize_t count
     cdef const double* lambdas
     cdef const double* tolerances
@@ -115,6 +116,7 @@ cdef class Path(Workspace):
         self.losses = self.borrow_doubles(losses, self.count)
         self.violations = self.borrow_doubles(violations, self.count)
         with nogil:
+            self.record.truncate(0)
             ending = self.solve_all(null_lambda)
         length = self.record.length
         return *self.record.export(), losses[:length], violations[wanted][:length], ENDINGS[ending]
@@ -122,15 +124,18 @@ cdef class Path(Workspace):
     cdef int solve_all(self, double null_lambda) except -1 nogil:
         cdef Py_ssize_t k = 0, first, last, standing, i
         cdef int ending = COMPLETE
-        self.slots.points[0].lambda_, self.slots.solved = null_lambda, null_lambda < INFINITY
-        while k < self.count and self.lambdas[k] >= null_lambda and ending == COMPLETE:
+        if not self.left_null:
+            self.slots.points[0].lambda_, self.slots.solved = null_lambda, null_lambda < INFINITY
+        while not self.left_null and k < self.count and self.lambdas[k] >= null_lambda and (
+            ending == COMPLETE
+        ):
             self.violations[k] = self.slots.penalty.violation(
                 self.slots.terms, self.slots.points[0].beta, self.slots.points[0].gradient,
                 self.slots.working)
             ending = self.keep(k)
             k += 1
         while k < self.count and ending == COMPLETE:
-            first = k
+            first, self.left_null = k, True
             last = k + self.screen.plan(self.lambdas + k, self.count - k)
             while k < last and ending == COMPLETE:
                 ending = self.solve_point(k, k - first)

@@ -8,7 +8,7 @@ import numpy as np
 from glmalo_cy.leverage import LocalModel
 from glmalo_cy.runtime import Runtime
 
-from .._path.kernel import kernel_penalty
+from .._path.compiled import kernel_penalty
 from .._threads import interruptible, map_tasks
 from .._types import Floats, Indices
 from .inverses import ANY, RIDGE, SAME, UPDATES, Refactorising

@@ -5,8 +5,8 @@ import numpy as np
 from glmalo_cy.refit import Refitter
 from glmalo_cy.runtime import Runtime
 
+from .._path.compiled import WEIGHT, kernel_penalty, kernel_terms
 from .._path.grid import kkt_tolerance
-from .._path.kernel import WEIGHT, kernel_penalty, kernel_terms
 from .._types import Floats, Indices, Mask
 from .setting import Setting
 
@@ -30,6 +30,8 @@ class PointRefits:
         # One row moves the gradient by about 1 / n, and that must be resolved too.
         tolerance = kkt_tolerance(objective.problem.settings.thresh) * min(1, 1000 / design.n)
         lambda_, eta = setting.lambdas[point], setting.eta[..., point]
+        if 1e4 * lambda_ < setting.lambda_max:  # so deep, it must also be small beside lambda
+            tolerance *= max(1e4 * lambda_ / setting.lambda_max, 1e-3)
         self.kernel.start(
             theta.T, eta, lambda_, max(tolerance * (1 if rough else 0.1), 1e-12), 0.005 * rough
         )

@@ -15,7 +15,7 @@ from glmalo_cy.design import Design
 from glmalo_cy.loss import Loss, RowLoss
 from glmalo_cy.runtime import Runtime
 
-from .._path.kernel import WEIGHT, kernel_terms
+from .._path.compiled import WEIGHT, kernel_terms
 from .._path.objective import Objective, PenaltyTerms
 from .._path.solve import Solution
 from .._types import Floats, Indices
@@ -31,13 +31,14 @@ class Setting:
     theta: Floats  # len(columns) x K x L
     eta: Floats  # n x K x L, column-major
     lambdas: Floats
+    lambda_max: float
     tracks_intercept: bool  # whether Newton's method must give its shift
 
     @classmethod
     def of(cls, objective: Objective, solution: Solution, tracks_intercept: bool) -> "Setting":
         assert solution.internals is not None and objective.design is not None
-        walk, solved, weights, rotation = solution.internals
-        design, terms = objective.design, objective.penalty()
+        walk, solved, weights, lambda_max, rotation = solution.internals
+        design, terms = objective.design, objective.penalty
         if rotation is not None:
             design, terms = rotation.design, rotation.terms
             weights = np.full(design.p + 1, weights.max())
@@ -52,7 +53,16 @@ class Setting:
         if objective.target is None and objective.problem.offset is not None:
             eta += objective.problem.offset[:, :, None]
         return cls(
-            objective, design, terms, weights, columns, theta, eta, lambdas, tracks_intercept
+            objective,
+            design,
+            terms,
+            weights,
+            columns,
+            theta,
+            eta,
+            lambdas,
+            lambda_max,
+            tracks_intercept,
         )
 
     @property

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from .._fit.result import GlmnetFit
     from .._selection.relaxed import RelaxedCv
-    from .._selection.result import TunedFit
+    from .._selection.result import ChosenCurve, TunedFit
 
 
 def panels(ax: Any, count: int) -> list["Axes"]:
@@ -74,13 +74,13 @@ def plot_path(
     names = [str(j) if fit.variable_names is None else fit.variable_names[j] for j in support]
     axes = panels(ax, len(curves))
     for panel, (title, curve) in zip(axes, curves.items(), strict=True):
-        _draw_curves(panel, positions, curve, names if label else None)
+        draw_curves(panel, positions, curve, names if label else None)
         panel.set(xlabel=axis_label, ylabel=title)
         show_sizes(panel, positions, np.count_nonzero(curve, axis=0))
     return axes[0] if len(axes) == 1 else np.array(axes)
 
 
-def _draw_curves(ax: "Axes", positions: Floats, curves: Floats, names: list[str] | None) -> None:
+def draw_curves(ax: "Axes", positions: Floats, curves: Floats, names: list[str] | None) -> None:
     shown = np.flatnonzero(np.isfinite(positions))
     ax.axhline(0, color="0.8", linewidth=0.8)
     for row in np.flatnonzero(curves.any(axis=1)):
@@ -104,7 +104,7 @@ def _draw_curves(ax: "Axes", positions: Floats, curves: Floats, names: list[str]
 
 
 def plot_risk(
-    tuned: "TunedFit", sign_lambda: int, ax: Any, reliable: Array | None = None
+    tuned: "ChosenCurve", sign_lambda: int, ax: Any, reliable: Array | None = None
 ) -> "Axes":
     positions, axis_label = log_lambda(tuned.lambda_, sign_lambda)
     (panel,) = panels(ax, 1)

@@ -9,9 +9,10 @@ from .._types import Array, Floats
 
 if TYPE_CHECKING:
     from .._fit.result import GlmnetFit
+    from .._kernel.tuned import TunedKernelFit
     from .._selection.alo_result import AloFit
     from .._selection.relaxed import RelaxedCv
-    from .._selection.result import TunedFit
+    from .._selection.result import ChosenCurve, TunedFit
 
 
 def significant(values: Floats, span: int = 4) -> list[str]:
@@ -55,18 +56,28 @@ def path_table(fit: "GlmnetFit") -> str:
 
 def tuning_table(tuned: "TunedFit") -> str:
     rows = np.array(tuned.index)
-    return _choices(tuned, rows, tuned.cvm[rows], tuned.cvsd[rows], {})
+    return _with_call(
+        tuned, rows, choice_table(tuned, rows, tuned.cvm[rows], tuned.cvsd[rows], {}, {})
+    )
 
 
-def alo_table(alo: "AloFit") -> str:
+def trust_columns(alo: "AloFit | TunedKernelFit") -> dict[str, Any]:
     rows = np.array(alo.index)
-    trust = {
+    return {
         "Method": alo.method[rows],
         "Error": [f"{error:.1%}" for error in alo.error[rows]],
         "Reliable": np.where(alo.reliable[rows], "yes", "NO"),
     }
-    text = _choices(alo, rows, alo.cvm[rows], alo.cvsd[rows], {}, trust)
-    return f"{text}\n\n{alo.reliable.sum()} of {len(alo.cvm)} points are reliable."
+
+
+def reliable_count(alo: "AloFit | TunedKernelFit") -> str:
+    return f"{alo.reliable.sum()} of {len(alo.cvm)} points are reliable."
+
+
+def alo_table(alo: "AloFit") -> str:
+    rows = np.array(alo.index)
+    choices = choice_table(alo, rows, alo.cvm[rows], alo.cvsd[rows], {}, trust_columns(alo))
+    return f"{_with_call(alo, rows, choices)}\n\n{reliable_count(alo)}"
 
 
 def relaxed_table(tuned: "TunedFit", relaxed: "RelaxedCv") -> str:
@@ -74,18 +85,17 @@ def relaxed_table(tuned: "TunedFit", relaxed: "RelaxedCv") -> str:
     cvm, cvsd = np.array(
         [(relaxed.statlist[g].cvm[k], relaxed.statlist[g].cvsd[k]) for k, g in relaxed.index]
     ).T
-    return _choices(
-        tuned, rows, cvm, cvsd, {"Gamma": significant(relaxed.gamma[blends]), " Index": blends}
-    )
+    first = {"Gamma": significant(relaxed.gamma[blends]), " Index": blends}
+    return _with_call(tuned, rows, choice_table(tuned, rows, cvm, cvsd, first, {}))
 
 
-def _choices(
-    tuned: "TunedFit",
+def choice_table(
+    tuned: "ChosenCurve",
     rows: Array,
     cvm: Floats,
     cvsd: Floats,
     first: dict[str, Any],
-    last: dict[str, Any] | None = None,
+    last: dict[str, Any],
 ) -> str:
     columns = {
         **first,
@@ -94,9 +104,13 @@ def _choices(
         "Measure": significant(cvm),
         "SE": significant(cvsd),
         "Nonzero": tuned.nzero[rows],
-        **(last or {}),
+        **last,
     }
-    parts = [f"Call: {tuned.call}", f"Measure: {tuned.name}", table(["min", "1se"], columns)]
+    return table(["min", "1se"], columns)
+
+
+def _with_call(tuned: "TunedFit", rows: Array, choices: str) -> str:
+    parts = [f"Call: {tuned.call}", f"Measure: {tuned.name}", choices]
     if tuned.by_alpha:
         alphas, risks = np.array(
             [(a, abs(fit._best_risk())) for a, fit in tuned.by_alpha.items()]

@@ -8,6 +8,7 @@ from glmalo_cy import family as kernels
 
 from .._input.control import Control
 from .._types import Floats
+from ..families._huber import OUTER_CURVATURE, Huber
 from .base import Family, GainRule, Measure, Response
 from .gaussian import Gaussian
 from .labels import encode, read_classes
@@ -65,6 +66,9 @@ class Custom(Family):
     def kernel(self, response: Response, unit_weights: Floats) -> kernels.Family:
         if compiled := _COMPILED.get(getattr(self.definition, "_stock_name", ("", ""))):
             return compiled(response.y, unit_weights)
+        if type(self.definition) is Huber:
+            share = OUTER_CURVATURE * (self.curvature != "curvature")
+            return kernels.Huber(response.y, unit_weights, self.definition.c, share)
         loss = _Loss(self, response.y[:, 0], unit_weights)
         return kernels.Callback(response.y, unit_weights, loss.first, loss.second)
 

@@ -232,8 +232,8 @@ class GlmnetFit:
         """
         as_choice(type, "type", _PREDICTIONS)
         paths = self._at(s, read_gammas(gamma), exact, data)
-        results = [self._present(path, newx, type, newoffset, _is_scalar(s)) for path in paths]
-        return results[0] if _is_scalar(gamma) else results
+        results = [self._present(path, newx, type, newoffset, is_scalar(s)) for path in paths]
+        return results[0] if is_scalar(gamma) else results
 
     def plot(
         self,
@@ -361,7 +361,7 @@ class GlmnetFit:
         return indices(path.values.any(axis=1))
 
 
-def _is_scalar(s: Any) -> bool:
+def is_scalar(s: Any) -> bool:
     return s is not None and np.ndim(s) == 0
 
 

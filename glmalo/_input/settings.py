@@ -67,7 +67,7 @@ def read_settings(options: Mapping[str, Any], p: int) -> Settings:
         relax=as_flag(options["relax"], "relax"),
         maxp=None if options["maxp"] is None else as_integer(options["maxp"], "maxp", least=0),
         control=control,
-        n_jobs=_jobs(options["n_jobs"]),
+        n_jobs=as_jobs(options["n_jobs"]),
     )
 
 
@@ -124,7 +124,7 @@ def _limits(value: Any, name: str, p: int, sign: int) -> Floats:
     return np.full(p, limits)
 
 
-def _jobs(value: Any) -> int | None:
+def as_jobs(value: Any) -> int | None:
     if value is not None and as_integer(value, "n_jobs") == 0:
         raise ValueError("n_jobs must not be 0; use None or -1 for all cores")
     return None if value is None else int(value)

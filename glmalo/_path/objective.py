@@ -1,6 +1,7 @@
 """The objective in the kernels' coordinates: a loss, and each column's penalty."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -66,6 +67,7 @@ class Objective:
             return np.zeros(problem.response.outputs)
         return problem.family.start(problem.response, problem.unit_weights, problem.offset)
 
+    @cached_property
     def penalty(self) -> "PenaltyTerms":
         problem, settings, scaling = self.problem, self.problem.settings, self.scaling
         factors = np.where(problem.excluded, 1, settings.penalty_factor)

@@ -15,9 +15,9 @@ from glmalo_cy.design import Design
 
 from .._threads import interruptible
 from .._types import Floats
+from .compiled import Walk, fit_null
 from .design import wrap
 from .grid import Schedule
-from .kernel import Walk, fit_null
 from .objective import Objective, PenaltyTerms
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats, Indices
-from .grid import default_grid, kkt_tolerance, plan
-from .kernel import ROUNDING, NullFit, Walk, fit_null
+from .compiled import ROUNDING, NullFit, Walk, fit_null
+from .grid import Schedule, default_grid, kkt_tolerance, plan
 from .objective import Objective, PenaltyTerms
 from .ridge import Rotation
 
@@ -39,28 +39,64 @@ class Internals(NamedTuple):
     walk: Walk
     lambdas: Floats  # as solved: infinite where the null model stands in
     weights: Floats  # that make KKT violations relative, the intercept's last
+    lambda_max: float
     rotation: Rotation | None = None  # if given, `walk` is in its coordinates
 
 
+class Walker:
+    """A path that stands at the null model at first, and then wherever it last stopped."""
+
+    def __init__(self, objective: Objective) -> None:
+        alpha = objective.problem.settings.alpha
+        self.objective, self.null = (
+            objective,
+            fit_null(objective, objective.loss, objective.penalty),
+        )
+        self.entry, self.weights = _entry(objective, objective.penalty, self.null)
+        self.lambda_max = self.entry / max(alpha, 1e-3)
+        self.null_lambda = self.entry / alpha if alpha > 0 else np.inf if self.entry else 0.0
+        self.last_lambda = self.null_lambda
+
+    def schedule(self, lambdas: Floats) -> Schedule:
+        rounding = ROUNDING * self.null.bound * self.weights.max()
+        tolerance = kkt_tolerance(self.objective.problem.settings.thresh)
+        return plan(lambdas, self.lambda_max, self.last_lambda, tolerance, rounding)
+
+    def walk(self, lambdas: Floats) -> Walk:
+        walk = self.null.walk(self.schedule(lambdas), self.null_lambda, self.weights)
+        self.last_lambda = min(lambdas[-1], self.null_lambda)
+        return walk
+
+    def solution(self, lambdas: Floats, walk: Walk, internals: Internals | None = None) -> Solution:
+        """Bring `walk`, which may have ended before `lambdas` do, to the scale of the data."""
+        objective, lambdas = self.objective, lambdas[: len(walk.losses)].copy()
+        return Solution(
+            lambdas=lambdas,
+            coefficients=_unscaled(objective, objective.penalty, walk.support, walk.theta),
+            dev_ratio=1 - walk.losses / self.null.loss,
+            nulldev=_null_deviance(objective, self.null.loss),
+            kkt=walk.kkt,
+            passes=walk.passes,
+            ending=walk.ending,
+            internals=internals or Internals(walk, lambdas, self.weights, self.lambda_max),
+        )
+
+
 def solve_path(objective: Objective) -> Solution:
-    problem, settings, terms = objective.problem, objective.problem.settings, objective.penalty()
-    null = fit_null(objective, objective.loss, terms)
-    entry, weights = _entry(objective, terms, null)
-    lambda_max = entry / max(settings.alpha, 1e-3)
-    null_lambda = entry / settings.alpha if settings.alpha > 0 else np.inf if entry else 0.0
+    """The path of the problem's settings, by R's conventions."""
+    problem, settings, terms = objective.problem, objective.problem.settings, objective.penalty
+    walker = Walker(objective)
+    null, entry, weights = walker.null, walker.entry, walker.weights
     if settings.lambda_ is not None:
         lambdas = targets = settings.lambda_
     else:
-        lambdas = default_grid(problem, lambda_max) if entry else np.zeros(1)
+        lambdas = default_grid(problem, walker.lambda_max) if entry else np.zeros(1)
         targets = np.concatenate([[np.inf], lambdas[1:]])
-    rounding = ROUNDING * null.bound * weights.max()
-    steps = plan(targets, lambda_max, null_lambda, kkt_tolerance(settings.thresh), rounding)
-
     rotation = Rotation.of(objective, terms) if entry and lambdas[-1] > 0 else None
-    if rotation is not None and (walks := rotation.walk(objective, terms, steps, weights)):
+    if rotation and (walks := rotation.walk(objective, terms, walker.schedule(targets), weights)):
         solved, walk = walks
     else:
-        solved = walk = null.walk(steps, null_lambda, weights)
+        solved = walk = walker.walk(targets)
         rotation = None
     if not len(walk.losses):  # as in R, the empty model stands in
         lambdas = targets = np.array([np.inf])
@@ -68,17 +104,8 @@ def solve_path(objective: Objective) -> Solution:
         solved = walk = walk._replace(theta=theta, losses=losses, kkt=np.zeros(1))
     elif settings.lambda_ is None and settings.alpha == 0 and entry:
         walk = _with_first_ridge_point(walk, null.gradient / settings.control.big, terms)
-    count = len(walk.losses)
-    return Solution(
-        lambdas=lambdas[:count].copy(),
-        coefficients=_unscaled(objective, terms, walk.support, walk.theta),
-        dev_ratio=1 - walk.losses / null.loss,
-        nulldev=_null_deviance(objective, null.loss),
-        kkt=walk.kkt,
-        passes=walk.passes,
-        ending=walk.ending,
-        internals=Internals(solved, targets[:count], weights, rotation),
-    )
+    internals = Internals(solved, targets[: len(walk.losses)], weights, walker.lambda_max, rotation)
+    return walker.solution(lambdas, walk, internals)
 
 
 def _entry(objective: Objective, terms: PenaltyTerms, null: NullFit) -> tuple[float, Floats]:
@@ -96,15 +123,12 @@ def _entry(objective: Objective, terms: PenaltyTerms, null: NullFit) -> tuple[fl
 
 def _with_first_ridge_point(walk: Walk, gradient_per_lambda: Floats, terms: PenaltyTerms) -> Walk:
     """R solves the first point at lambda = big. Its tiny coefficients still rank the rows."""
-    columns, theta = terms.penalised, walk.theta
-    support = np.union1d(walk.support, columns)
-    if len(support) > len(walk.support):
-        theta = np.zeros((len(support) + 1, *theta.shape[1:]))
-        theta[np.append(np.searchsorted(support, walk.support), -1)] = walk.theta
+    columns = terms.penalised
+    walk = walk.on(np.union1d(walk.support, columns))
     tiny = -gradient_per_lambda / terms.l2[columns, None]
-    rows = np.searchsorted(support, columns)
-    theta[rows, :, 0] = np.clip(tiny, terms.lower[columns, None], terms.upper[columns, None])
-    return walk._replace(support=support, theta=theta)
+    rows = np.searchsorted(walk.support, columns)
+    walk.theta[rows, :, 0] = np.clip(tiny, terms.lower[columns, None], terms.upper[columns, None])
+    return walk
 
 
 def _unscaled(

@@ -13,14 +13,16 @@ from .._alo.setting import Setting
 from .._errors import warn
 from .._fit.api import present, read_call
 from .._input.scalars import as_choice, as_integer
-from .._path.objective import build_objective
-from .._path.solve import solve_path
+from .._path.objective import Objective, build_objective
+from .._path.solve import Solution, solve_path
 from .._threads import kernel_runtime, thread_budget
 from .._types import Features, Floats
 from .alo_result import AloFit
 from .alphas import over_alphas
 from .cv import require_a_path
 from .risk import Tally, choose, measure_name, risk_curve, tally_rows
+
+METHODS = ("auto", "newton", "proximal", "exact")
 
 
 def alo_glmnet(
@@ -77,19 +79,46 @@ def alo_glmnet(
     >>> bool(alo.reliable[list(alo.index)].all())
     True
     """
-    as_choice(method, "method", ["auto", "newton", "proximal", "exact"])
+    as_choice(method, "method", METHODS)
     as_choice(update, "update", ["auto", *UPDATES])
     seed = as_integer(seed, "seed", least=0)
     result = over_alphas(partial(_tune, x, y, family, method, type_measure, update, seed), options)
-    for name, point in zip(["lambda_min", "lambda_1se"], result.index, strict=True):
+    warn_if_unreliable(result, ["lambda_min", "lambda_1se"], method, "cv_glmnet")
+    return result
+
+
+def warn_if_unreliable(result: Any, choices: list[str], method: str, by_folds: str) -> None:
+    """`by_folds` names the call that cross-validates instead."""
+    for name, point in zip(choices, result.index, strict=False):
         if not result.reliable[point]:
             better = '"auto"' if method in ("newton", "proximal") else '"exact"'
-            advice = "cv_glmnet" if method == "exact" else f"method={better} or cv_glmnet"
+            advice = by_folds if method == "exact" else f"method={better} or {by_folds}"
             warn(
                 f"the leave-one-out error at {name} is not reliable: it may be off by "
                 f"{min(result.error[point], 9.99):.0%}; use {advice}"
             )
-    return result
+
+
+def leave_one_out(
+    objective: Objective,
+    solution: Solution,
+    key: str,
+    method: str,
+    update: str,
+    seed: int,
+    threads: int,
+) -> "tuple[LeaveOneOut, _Curve]":
+    """The estimates along a solved path, and their curve under the measure `key`."""
+    setting = Setting.of(objective, solution, key == "auc")
+    loo = LeaveOneOut(setting, RowLosses.smooth(setting, key), threads, seed)
+    curve = _Curve(loo, key)
+    loo.run_newton(update, thrifty=method == "auto")
+    if method == "auto":
+        Refinement(loo).run(lambda: choose(*curve.update(), curve.measure.higher_is_better))
+    elif method != "newton":
+        loo.refit_all(method)
+    curve.update()
+    return loo, curve
 
 
 def _tune(
@@ -114,25 +143,15 @@ def _tune(
     with thread_budget(problem.settings.n_jobs) as threads:
         objective = build_objective(problem, kernel_runtime(threads))
         solution = solve_path(objective)
-        fit, setting = (
-            present(objective, solution, call),
-            Setting.of(objective, solution, key == "auc"),
-        )
-        loo = LeaveOneOut(setting, RowLosses.smooth(setting, key), threads, seed)
-        curve = _Curve(loo, key)
-        loo.run_newton(update, thrifty=method == "auto")
-        if method == "auto":
-            Refinement(loo).run(lambda: choose(*curve.update(), measure.higher_is_better))
-        elif method != "newton":
-            loo.refit_all(method)
-        cvm, cvsd = curve.update()
-        eta = setting.predictions(loo.estimates.shifts)
+        fit = present(objective, solution, call)
+        loo, curve = leave_one_out(objective, solution, key, method, update, seed, threads)
+        eta = loo.setting.predictions(loo.estimates.shifts)
     observed = problem.response.y[:, 0].copy(), problem.unit_weights
     return AloFit(
         lambda_=fit.lambda_,
-        cvm=cvm,
-        cvsd=cvsd,
-        index=choose(cvm, cvsd, measure.higher_is_better),
+        cvm=curve.cvm,
+        cvsd=curve.cvsd,
+        index=choose(curve.cvm, curve.cvsd, measure.higher_is_better),
         name=measure.name,
         type_measure=key,
         alpha=problem.settings.alpha,

@@ -5,25 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array, Floats
-from .risk import choose
+from .risk import Curve, choose
 
 
 @dataclass(frozen=True, eq=False)
-class RiskCurve:
+class RiskCurve(Curve):
     """The cross-validated error along the path, for one gamma."""
 
-    lambda_: Floats
-    cvm: Floats
-    cvsd: Floats
     nzero: Array
-
-    @property
-    def cvup(self) -> Floats:
-        return self.cvm + self.cvsd
-
-    @property
-    def cvlo(self) -> Floats:
-        return self.cvm - self.cvsd
 
 
 @dataclass(frozen=True, eq=False)

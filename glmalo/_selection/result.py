@@ -10,6 +10,7 @@ from .._display import plots, tables
 from .._fit.result import GlmnetFit
 from .._input.scalars import as_choice
 from .._types import Array, Features, Floats
+from .risk import Curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,32 +31,15 @@ def typical_sizes(fit: GlmnetFit) -> Array:
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class TunedFit:
-    """A path with an estimate of its error at each lambda."""
+class ChosenCurve(Curve):
+    """A curve with its best point, and the first within a standard error of that."""
 
-    lambda_: Floats
-    cvm: Floats
-    cvsd: Floats
     index: tuple[int, int]
     name: str
-    type_measure: str
-    glmnet_fit: GlmnetFit
-    call: str
-    alpha: float
-    by_alpha: "dict[float, Any] | None" = None
-    _higher_is_better: bool = field(repr=False)
-
-    @property
-    def cvup(self) -> Floats:
-        return self.cvm + self.cvsd
-
-    @property
-    def cvlo(self) -> Floats:
-        return self.cvm - self.cvsd
 
     @property
     def nzero(self) -> Array:
-        return typical_sizes(self.glmnet_fit)
+        raise NotImplementedError
 
     @property
     def lambda_min(self) -> float:
@@ -64,6 +48,48 @@ class TunedFit:
     @property
     def lambda_1se(self) -> float:
         return float(self.lambda_[self.index[1]])
+
+    def plot(self, sign_lambda: int = 1, ax: "Axes | None" = None) -> "Axes":
+        """Plot the error and its standard error against log lambda. Needs matplotlib.
+
+        Parameters
+        ----------
+        sign_lambda : {1, -1}
+        ax : matplotlib Axes, optional
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> x = np.random.default_rng(0).standard_normal((50, 3))
+        >>> glmalo.cv_glmnet(x, 2 * x[:, 0], seed=1).plot().get_ylabel()
+        'Mean-Squared Error'
+        """
+        return self._draw(sign_lambda, ax)
+
+    def _lambda(self, s: Any) -> Any:
+        return self.lambda_[self.index[named_choice(s)]] if isinstance(s, str) else s
+
+    def _draw(self, sign_lambda: int, ax: Any) -> "Axes":
+        return plots.plot_risk(self, sign_lambda, ax)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class TunedFit(ChosenCurve):
+    """An elastic-net path with an estimate of its error at each lambda."""
+
+    type_measure: str
+    glmnet_fit: GlmnetFit
+    call: str
+    alpha: float
+    by_alpha: "dict[float, Any] | None" = None
+    _higher_is_better: bool = field(repr=False)
+
+    @property
+    def nzero(self) -> Array:
+        return typical_sizes(self.glmnet_fit)
 
     def coef(self, s: ArrayLike | None = "lambda_1se", **options: Any) -> Floats:
         """Give the coefficients of the full fit at `s`.
@@ -110,36 +136,13 @@ class TunedFit:
         s, options = self._resolve(s, options)
         return self.glmnet_fit.predict(newx, s, type, newoffset, **options)
 
-    def plot(self, sign_lambda: int = 1, ax: "Axes | None" = None) -> "Axes":
-        """Plot the error and its standard error against log lambda. Needs matplotlib.
-
-        Parameters
-        ----------
-        sign_lambda : {1, -1}
-        ax : matplotlib Axes, optional
-
-        Examples
-        --------
-        >>> import numpy as np, glmalo
-        >>> x = np.random.default_rng(0).standard_normal((50, 3))
-        >>> glmalo.cv_glmnet(x, 2 * x[:, 0], seed=1).plot().get_ylabel()
-        'Mean-Squared Error'
-        """
-        return self._draw(sign_lambda, ax)
-
     def _best_risk(self) -> float:
         """The best value of the measure, negated if higher is better."""
         return float(self.cvm[self.index[0]]) * (-1 if self._higher_is_better else 1)
 
     def _resolve(self, s: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         """Turn a named `s` into the arguments of the full fit."""
-        return self.lambda_[self.index[named_choice(s)]] if isinstance(s, str) else s, options
-
-    def _draw(self, sign_lambda: int, ax: Any) -> "Axes":
-        return plots.plot_risk(self, sign_lambda, ax)
+        return self._lambda(s), options
 
     def __str__(self) -> str:
         return tables.tuning_table(self)
-
-    def __repr__(self) -> str:
-        return str(self)

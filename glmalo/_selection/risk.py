@@ -15,6 +15,23 @@ from .._types import Floats
 _MEASURES = ("default", "mse", "deviance", "class", "auc", "mae", "C")
 
 
+@dataclass(frozen=True, repr=False, eq=False)
+class Curve:
+    """An estimate of the error at each lambda, with its standard error."""
+
+    lambda_: Floats
+    cvm: Floats
+    cvsd: Floats
+
+    @property
+    def cvup(self) -> Floats:
+        return self.cvm + self.cvsd
+
+    @property
+    def cvlo(self) -> Floats:
+        return self.cvm - self.cvsd
+
+
 @dataclass(frozen=True)
 class Tally:
     """The error of one set of rows at each lambda."""

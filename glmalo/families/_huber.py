@@ -7,6 +7,9 @@ import numpy as np
 from .._input.scalars import as_number
 from .._types import Floats
 
+# A little of the reweighted least-squares weight keeps steps finite with few inliers.
+OUTER_CURVATURE = 0.02
+
 
 @dataclass(frozen=True)
 class Huber:
@@ -28,8 +31,8 @@ class Huber:
         return (abs(eta - y) <= self.c).astype(float)
 
     def working_curvature(self, y: Floats, eta: Floats) -> Floats:
-        # A little of the reweighted least-squares weight keeps steps finite with few inliers.
-        return np.where(abs(eta - y) <= self.c, 1, 0.02 * self.c / np.maximum(abs(eta - y), self.c))
+        size = abs(eta - y)
+        return np.where(size <= self.c, 1, OUTER_CURVATURE * self.c / np.maximum(size, self.c))
 
     def start(self, y: Floats, weights: Floats) -> float:
         return float(np.median(y))

@@ -29,6 +29,21 @@ class Walk(NamedTuple):
     ending: str
     passes: int
 
+    @classmethod
+    def joined(cls, walks: "list[Walk]") -> "Walk":
+        support = np.unique(np.concatenate([walk.support for walk in walks]))
+        parts = [walk.on(support).theta for walk in walks]
+        losses, kkt = np.concatenate([(walk.losses, walk.kkt) for walk in walks], axis=1)
+        return cls(support, np.dstack(parts), losses, kkt, walks[-1].ending, walks[-1].passes)
+
+    def on(self, support: Indices) -> "Walk":
+        """The same solutions, on a support that holds this one."""
+        if len(support) == len(self.support):
+            return self
+        theta = np.zeros((len(support) + 1, *self.theta.shape[1:]))
+        theta[np.append(np.searchsorted(support, self.support), -1)] = self.theta
+        return self._replace(support=support, theta=theta)
+
 
 @dataclass(frozen=True)
 class NullFit:

@@ -1,0 +1,89 @@
+"""Tables and plots of the kernel lasso."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._input.scalars import as_choice
+from .plots import draw_curves, log_lambda, panels, show_sizes
+from .tables import choice_table, reliable_count, significant, table, trust_columns
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .._kernel.result import KernelFit
+    from .._kernel.tuned import RiskSurface, TunedKernelFit
+
+
+def _heading(fit: "KernelFit") -> str:
+    gamma = "" if fit.gamma is None else f", gamma = {fit.gamma:.4g}"
+    kind = "rows drawn at random" if fit.centres_drawn else "distinct rows"
+    return (
+        f"Kernel lasso: {fit._predictor.basis.kernel} kernel{gamma}, c = {fit.c:.4g}\n"
+        f"Candidate centres: {len(fit.candidates)} {kind}, of {len(fit.residuals)}"
+    )
+
+
+def path_table(fit: "KernelFit") -> str:
+    columns = {
+        "Centres": fit.df,
+        "Beyond c": np.count_nonzero(fit.huber_weights < 1, axis=0),
+        **{
+            title: [f"{value:.4g}" for value in values]
+            for title, values in [("Sigma", fit.sigma), ("t", fit.t), ("Lambda", fit.lambda_)]
+        },
+    }
+    return f"{_heading(fit)}\n\n{table(range(len(fit.lambda_)), columns)}"
+
+
+def tuning_table(tuned: "TunedKernelFit") -> str:
+    rows, by_alo = np.array(tuned.index), tuned.leverage is not None
+    last = {"t": significant(tuned.kernel_fit.t[rows]), **(trust_columns(tuned) if by_alo else {})}
+    parts = [
+        _heading(tuned.kernel_fit),
+        f"Measure: {tuned.name}, by {'leave-one-out' if by_alo else 'cross-validation'}",
+        choice_table(tuned, rows, tuned.cvm[rows], tuned.cvsd[rows], {}, last),
+    ]
+    return "\n\n".join(parts + [reliable_count(tuned)] * by_alo)
+
+
+def plot_path(fit: "KernelFit", xvar: str, ax: Any) -> "Axes":
+    by_budget = as_choice(xvar, "xvar", ["lambda", "t"]) == "t"
+    positions, label = log_lambda(fit.t if by_budget else fit.lambda_, 1)
+    (panel,) = panels(ax, 1)
+    draw_curves(panel, positions, fit.beta, None)
+    # Coefficients grow by orders of magnitude along the path.
+    if fit.beta.any():
+        first = abs(fit.beta).max(axis=0)
+        panel.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(first[first > 0][0])))
+    panel.set(xlabel="log t" if by_budget else label, ylabel="Coefficients")
+    show_sizes(panel, positions, fit.df)
+    return panel
+
+
+def plot_residuals(fit: "KernelFit", ax: Any) -> "Axes":
+    (panel,) = panels(ax, 1)
+    dots = panel.scatter(fit.fitted, fit.residuals, 12, fit.huber_weights, vmin=0, vmax=1)
+    dots.set_cmap("plasma_r")
+    if np.isfinite(fit.c):
+        panel.axhspan(-fit.c, fit.c, color="0.9", zorder=0, label="within c")
+        panel.legend(frameon=False)
+    panel.figure.colorbar(dots, ax=panel, label="Huber weight")
+    panel.set(xlabel="Fitted value", ylabel="Residual")
+    return panel
+
+
+def plot_surface(tuned: "TunedKernelFit", surface: "RiskSurface", ax: Any) -> "Axes":
+    (panel,) = panels(ax, 1)
+    from matplotlib.colors import LogNorm
+
+    excess = 100 * (surface.risk / surface.risk.min() - 1)
+    shades = LogNorm(1, max(np.quantile(excess, 0.95), 10), clip=True)
+    dots = panel.scatter(
+        surface.gamma, surface.lambda_, 110, np.maximum(excess, 1), marker="s", norm=shades
+    )
+    panel.plot(tuned.gamma or 0, tuned.lambda_min, "*", c="tab:red", ms=13, mec="w", label="chosen")
+    panel.figure.colorbar(dots, ax=panel, label=f"{tuned.name}, % above the least", format="%g")
+    panel.set(xscale="log", yscale="log", xlabel="γ", ylabel="λ")
+    panel.legend(frameon=False)
+    return panel

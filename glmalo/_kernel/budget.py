@@ -1,0 +1,83 @@
+"""The path indexed by the budget t on the 1-norm of the coefficients."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from .._path.compiled import Walk
+from .._path.solve import Walker
+from .._types import Floats
+
+_DEEPEST = 1e-9  # the least lambda that is tried, over the first
+
+
+@dataclass(frozen=True)
+class _Point:
+    lambda_: float
+    walk: Walk
+    norm: float
+
+
+class _CutShort(Exception):
+    """The solver gave up; the argument is its reason."""
+
+
+class Budgets:
+    """The norm rises as lambda falls, so each budget is a root in lambda."""
+
+    def __init__(self, walker: Walker) -> None:
+        self.walker = walker
+        self.within = self.beyond = self.solve(walker.lambda_max)
+
+    def solve(self, lambda_: float) -> _Point:
+        walk = self.walker.walk(np.array([lambda_]))
+        if not len(walk.losses):
+            raise _CutShort(walk.ending)
+        scale = self.walker.objective.scaling.scale[walk.support]
+        return _Point(lambda_, walk, float(abs(walk.theta[:-1, 0, 0] / scale).sum()))
+
+    def follow(self, budgets: Floats) -> tuple[Floats, Walk]:
+        """Solve ascending `budgets`. One that never binds gets the point of least penalty."""
+        points, first = [], self.within
+        try:
+            for budget in budgets:
+                points.append(self.meet(budget))
+        except _CutShort as reason:
+            points = points or [first]
+            last = points.pop()
+            points.append(_Point(last.lambda_, last.walk._replace(ending=str(reason)), last.norm))
+        return np.array([p.lambda_ for p in points]), Walk.joined([p.walk for p in points])
+
+    def meet(self, budget: float) -> _Point:
+        while self.beyond.norm < budget:
+            if self.beyond.lambda_ < _DEEPEST * self.walker.lambda_max:
+                return self.beyond
+            self.within, self.beyond = self.beyond, self.solve(self.beyond.lambda_ / 1.5)
+        if self.beyond.norm == budget:
+            return self.beyond
+
+        def excess(lambda_: float) -> float:
+            """Also narrows the bracket."""
+            known = [p for p in (self.within, self.beyond) if p.lambda_ == lambda_]
+            point = known[0] if known else self.solve(lambda_)
+            if point.norm < budget:
+                self.within = point
+            else:
+                self.beyond = point
+            return point.norm - budget
+
+        brentq(excess, self.beyond.lambda_, self.within.lambda_, xtol=1e-300, rtol=1e-8)
+        return _between(self.within, self.beyond, budget)
+
+
+def _between(within: _Point, beyond: _Point, budget: float) -> _Point:
+    """The blend of two all but equal solutions that spends the budget exactly."""
+    share = (budget - within.norm) / (beyond.norm - within.norm)
+    shares, both = np.array([1 - share, share]), Walk.joined([within.walk, beyond.walk])
+    walk = both._replace(
+        theta=both.theta @ shares[:, None],
+        losses=both.losses @ shares[:, None],
+        kkt=both.kkt.max(keepdims=True),
+    )
+    return _Point(float(shares @ [within.lambda_, beyond.lambda_]), walk, budget)

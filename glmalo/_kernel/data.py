@@ -1,0 +1,122 @@
+"""A checked call of the kernel lasso."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._fit.linear import read_new_rows
+from .._input.arrays import as_features, as_finite_vector, as_weights, column_names, require_finite
+from .._input.scalars import as_flag, as_integer, as_number
+from .._input.settings import as_jobs
+from .._types import Features, Floats, Indices
+from .basis import Centres
+from .functions import Kernel
+from .robust import robust_scale, weighted_median
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Turns rows of x into the points that the kernel sees."""
+
+    shift: Floats
+    inverse_scale: Floats  # 0 for a constant column
+    names: tuple[str, ...] | None
+
+    def __call__(self, newx: Features) -> Floats:
+        return self.apply(read_new_rows(newx, len(self.shift), self.names))
+
+    def apply(self, x: Features) -> Floats:
+        x = x.toarray() if sp.issparse(x) else x
+        if not self.shift.any() and (self.inverse_scale == 1).all():
+            return np.asarray(x, dtype=float)
+        return (x - self.shift) * self.inverse_scale
+
+
+@dataclass(frozen=True)
+class Data:
+    """The solver works on (y - shift) / scale, so that nothing depends on the units of y."""
+
+    reader: Reader
+    points: Floats
+    labels: Indices  # equal for equal rows
+    centres: Centres
+    kernel: Kernel
+    y: Floats
+    shift: float
+    scale: float
+    weights: Floats  # sum to 1
+    c: float | None  # in the solver's units
+    dfmax: int
+    thresh: float
+    maxit: int
+    seed: int
+    n_jobs: int | None
+
+
+def read_data(x: Features, y: Any, options: Mapping[str, Any]) -> Data:
+    kernel = Kernel.read(*(options[name] for name in ("kernel", "gamma", "degree", "coef0")))
+    features = as_features(x, "x")
+    require_finite(features, "x")
+    n, p = features.shape
+    if kernel.is_precomputed and n != p:
+        raise ValueError(f'x must be square for kernel="precomputed", but has shape {(n, p)}')
+    if n < 3 or p < 1:
+        raise ValueError(f"x needs at least 3 rows and 1 column, but has shape {(n, p)}")
+    weights = as_weights(options["weights"], n)
+    weights = weights / weights.sum()
+    standardize = as_flag(options["standardize"], "standardize")
+    if kernel.is_precomputed:
+        reader = Reader(np.zeros(p), np.ones(p), None)
+        points, labels = reader.apply(features), np.arange(n)
+    else:
+        features = features.toarray() if sp.issparse(features) else features
+        reader, sd = _reader(features, weights, kernel, standardize, column_names(x))
+        points = reader.apply(features)
+        labels = np.unique(points, axis=0, return_inverse=True)[1].ravel()
+        if kernel.has_gamma and kernel.gamma is None:
+            kernel = replace(kernel, gamma=kernel.natural_gamma(sd))
+    y = as_finite_vector(y, "y", n)
+    shift = weighted_median(y, weights)
+    if not (scale := robust_scale(y - shift, weights)) > 0:
+        raise ValueError("y is constant, so there is nothing to fit")
+    c, most, dfmax = options["c"], options["max_centres"], options["dfmax"]
+    most = None if most is None else as_integer(most, "max_centres", least=2)
+    seed = as_integer(options["seed"], "seed", least=0)
+    if dfmax is None:
+        dfmax = min(max(2 * np.count_nonzero(weights) // 3, 2), 1500)
+    return Data(
+        reader=reader,
+        points=points,
+        labels=labels,
+        centres=Centres.choose(labels, weights, most, seed),
+        kernel=kernel,
+        y=(y - shift) / scale,
+        shift=shift,
+        scale=scale,
+        weights=weights,
+        c=None if c is None else np.inf if c == np.inf else as_number(c, "c", above=0) / scale,
+        dfmax=as_integer(dfmax, "dfmax", least=1),
+        thresh=as_number(options["thresh"], "thresh", above=0),
+        maxit=as_integer(options["maxit"], "maxit", least=1),
+        seed=seed,
+        n_jobs=as_jobs(options["n_jobs"]),
+    )
+
+
+def _reader(
+    x: Floats, weights: Floats, kernel: Kernel, standardize: bool, names: tuple[str, ...] | None
+) -> tuple[Reader, Floats]:
+    """Also gives the standard deviations of the points' columns."""
+    origin = x[weights.argmax()].astype(float)
+    deviations = x - origin  # exactly 0 in a constant column
+    size = np.maximum(abs(deviations).max(axis=0), 1e-300)
+    mean = weights @ deviations
+    sd = size * np.sqrt(weights @ ((deviations - mean) / size) ** 2)
+    if not sd.any():
+        raise ValueError("all rows of x are equal, so there is nothing to fit")
+    inverse = 1 / np.where(sd > 0, sd, np.inf) if standardize else np.ones(len(sd))
+    shift = (origin + mean) * (standardize or kernel.ignores_shifts)
+    return Reader(shift, inverse, names), sd * inverse

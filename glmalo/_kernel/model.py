@@ -1,0 +1,79 @@
+"""The linear problem of one kernel, as the one solver takes it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from glmalo_cy.runtime import Runtime
+
+from .._families import Measure
+from .._families.custom import Custom
+from .._fit.api import DEFAULTS
+from .._input.problem import read_problem
+from .._path.objective import build_objective
+from .._path.solve import Walker
+from .._types import Floats, Mask
+from ..families import huber
+from .basis import Basis
+from .data import Data
+from .robust import capped_squares
+
+DEEPEST = 1e-6  # the least lambda of a computed grid, over its first
+MEASURE = "Capped Squared Error"
+
+
+class _CappedHuber(Custom):
+    """Fitted by Huber's loss, and scored by capped squares."""
+
+    def measures(self) -> dict[str, Measure]:
+        def row_loss(y: Floats, eta: Floats) -> Floats:
+            return capped_squares(y - eta[:, 0], self.definition.c)
+
+        return {"mse": Measure(MEASURE, row_loss)}
+
+
+@dataclass(frozen=True)
+class Model:
+    data: Data
+    basis: Basis
+    matrix: Floats  # the centred kernel, divided by `size`
+    size: float
+
+    @classmethod
+    def of(cls, data: Data, gamma: float | None) -> "Model":
+        kernel = replace(data.kernel, gamma=gamma)
+        basis, matrix = Basis.build(kernel, data.points, data.centres, data.weights)
+        size = max(matrix.max(), -matrix.min())
+        matrix /= size
+        return cls(data, basis, matrix, size)
+
+    @property
+    def lambda_unit(self) -> float:
+        """The user's lambda, where the solver's is 1."""
+        return self.data.scale * self.size
+
+    @property
+    def beta_unit(self) -> float:
+        return self.data.scale / self.size
+
+    def walker(
+        self, c: float, runtime: Runtime, capped: bool = True, training: Mask | None = None
+    ) -> Walker:
+        """A `capped` path ends past `dfmax` centres. Only `training` rows are centres, if given."""
+        data, count = self.data, self.matrix.shape[1]
+        options = {
+            "weights": data.weights,
+            "standardize": False,
+            "thresh": data.thresh,
+            "maxit": data.maxit,
+            "dfmax": data.dfmax if capped else None,
+            "pmax": count,
+            "control": {"fdev": 0, "devmax": np.finfo(float).max, "mnlam": 1},
+        }
+        if training is not None:
+            options["exclude"] = ~np.isin(data.labels[data.centres.rows], data.labels[training])
+        problem = read_problem(self.matrix, data.y, huber(c), DEFAULTS | options, least_columns=1)
+        problem = replace(problem, family=_CappedHuber(huber(c)))
+        if training is not None:
+            problem = problem.restricted(training)
+        return Walker(build_objective(problem, runtime))

@@ -1,0 +1,295 @@
+"""`KernelFit`."""
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._display import kernel as display
+from .._fit.linear import interpolation, linear_predictor
+from .._fit.result import is_scalar, read_lambdas
+from .._input.arrays import as_finite_vector
+from .._input.scalars import as_flag
+from .._path.solve import Solution
+from .._types import Features, Floats, Indices
+from .model import Model
+from .predictor import Predictor
+from .robust import huber_weights, robust_scale
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class KernelFit:
+    """A kernel lasso path of L points, from `kernel_lasso`.
+
+    A fit at a scalar ``lambda_`` or ``t``, or from `at`, is one model, and lacks the axis L.
+
+    Attributes
+    ----------
+    lambda_, t : ndarray, shape (L,)
+        The penalty, descending, and the 1-norm of the coefficients.
+    support : ndarray of int
+        The training rows that are centres at some point, ascending.
+    beta : ndarray, shape (len(support), L)
+        Their coefficients.
+    a0, df : ndarray, shape (L,)
+        The intercept, and the number of centres.
+    fitted, residuals, huber_weights : ndarray, shape (n, L)
+        The weights are ``min(1, c / |residual|)``, so small ones mark the outliers.
+    sigma : ndarray, shape (L,)
+        A robust estimate of the noise's standard deviation.
+    kkt : ndarray, shape (L,)
+        The largest violation of the KKT conditions, over the null model's largest gradient.
+    kernel : str or callable
+    gamma : float or None
+    c : float
+        Huber's threshold, in the units of y.
+    candidates : ndarray of int
+        The training rows that could have become centres.
+    centres_drawn : bool
+        Whether those are a random sample, and not all the distinct rows.
+    stop_reason : str
+        ``"complete"``, ``"dfmax"``, or, with a warning, ``"maxit"`` or ``"stalled"``.
+    """
+
+    c: float
+    candidates: Indices
+    centres_drawn: bool
+    stop_reason: str
+    _lambdas: Floats
+    _beta: Floats  # for each of the predictor's columns
+    _a0: Floats
+    _residuals: Floats
+    _kkt: Floats
+    _y: Floats
+    _weights: Floats  # sum to 1
+    _predictor: Predictor = field(repr=False)
+    _single: bool
+
+    @classmethod
+    def _from_solution(cls, model: Model, c: float, path: Solution, single: bool) -> "KernelFit":
+        data, coefficients = model.data, path.coefficients
+        eta = linear_predictor(model.matrix, coefficients, None)[:, 0]
+        return cls(
+            c=c * data.scale,
+            candidates=data.centres.rows,
+            centres_drawn=data.centres.drawn,
+            stop_reason=path.ending,
+            _lambdas=path.lambdas * model.lambda_unit,
+            _beta=coefficients.values[:, 0] * model.beta_unit,
+            _a0=data.shift + data.scale * coefficients.intercept[0],
+            _residuals=(data.y[:, None] - eta) * data.scale,
+            _kkt=path.kkt,
+            _y=data.shift + data.scale * data.y,
+            _weights=data.weights,
+            _predictor=Predictor.of(model, coefficients.support),
+            _single=single,
+        )
+
+    def _shaped(self, values: Any) -> Any:
+        return values[..., 0][()] if self._single else values
+
+    @property
+    def kernel(self) -> Any:
+        return self._predictor.basis.kernel.kind
+
+    @property
+    def gamma(self) -> float | None:
+        return self._predictor.basis.kernel.gamma
+
+    @property
+    def lambda_(self) -> Any:
+        return self._shaped(self._lambdas)
+
+    @property
+    def t(self) -> Any:
+        return self._shaped(abs(self._beta).sum(axis=0))
+
+    @property
+    def support(self) -> Indices:
+        return self._predictor.rows[self._beta.any(axis=1)]
+
+    @property
+    def beta(self) -> Floats:
+        return self._shaped(self._beta[self._beta.any(axis=1)])
+
+    @property
+    def a0(self) -> Any:
+        return self._shaped(self._a0)
+
+    @property
+    def df(self) -> Any:
+        return self._shaped(np.count_nonzero(self._beta, axis=0))
+
+    @property
+    def kkt(self) -> Any:
+        return self._shaped(self._kkt)
+
+    @property
+    def residuals(self) -> Floats:
+        return self._shaped(self._residuals)
+
+    @property
+    def fitted(self) -> Floats:
+        return self._shaped(self._y[:, None] - self._residuals)
+
+    @property
+    def huber_weights(self) -> Floats:
+        return huber_weights(self.residuals, self.c)
+
+    @property
+    def sigma(self) -> Any:
+        scales = np.array([robust_scale(column, self._weights) for column in self._residuals.T])
+        n = np.count_nonzero(self._weights)
+        return self._shaped(scales * np.sqrt(n / np.maximum(n - 1 - self.df, 1)))
+
+    def at(self, s: ArrayLike | None = None, *, t: ArrayLike | None = None) -> "KernelFit":
+        """Give the fit at other values of lambda, or of the budget.
+
+        It is interpolated linearly between the path's points, and constant beyond its ends.
+
+        Parameters
+        ----------
+        s, t : float or array_like, optional
+            Give one of them. A scalar gives one model.
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> x = np.linspace(-3, 3, 40)[:, None]
+        >>> model = glmalo.kernel_lasso(x, np.sin(x[:, 0]), c=0.1).at(t=1.5)
+        >>> float(model.t.round(6)), model.fitted.shape
+        (1.5, (40,))
+        """
+        if s is not None and t is not None:
+            raise TypeError("give either s or t, not both")
+        if s is None and t is None:
+            return self
+        if t is None:
+            left, right, share = interpolation(self._lambdas, read_lambdas(s))
+        else:
+            norms = np.maximum.accumulate(abs(self._beta).sum(axis=0))
+            left, right, share = interpolation(-norms, -read_budgets(t))
+        blends: dict[str, Any] = {
+            name: share * getattr(self, name)[..., left]
+            + (1 - share) * getattr(self, name)[..., right]
+            for name in ("_lambdas", "_beta", "_a0", "_residuals", "_kkt")
+        }
+        blends["_kkt"] = np.where(share % 1 == 0, blends["_kkt"], np.nan)
+        return replace(self, **blends, _single=is_scalar(s) or is_scalar(t))
+
+    def coef(self, s: ArrayLike | None = None, *, t: ArrayLike | None = None) -> Floats:
+        """Give the intercept, then a coefficient for every training row.
+
+        Parameters
+        ----------
+        s, t
+            As for `at`.
+
+        Returns
+        -------
+        ndarray, shape (n + 1, L) or (n + 1,)
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> x = np.linspace(-3, 3, 40)[:, None]
+        >>> glmalo.kernel_lasso(x, np.sin(x[:, 0]), c=0.1).coef(0.001).shape
+        (41,)
+        """
+        fit = self.at(s, t=t)
+        result = np.zeros((len(fit._y) + 1, len(fit._lambdas)))
+        result[0], result[fit._predictor.rows + 1] = fit._a0, fit._beta
+        return fit._shaped(result)
+
+    def predict(
+        self,
+        newx: Features,
+        s: ArrayLike | None = None,
+        *,
+        t: ArrayLike | None = None,
+        return_std: bool = False,
+    ) -> Any:
+        """Predict new rows.
+
+        Parameters
+        ----------
+        newx : array, SciPy sparse matrix or data frame, shape (m, p)
+            For a precomputed kernel, its values against all n training rows.
+        s, t
+            As for `at`.
+        return_std : bool
+            Also give the standard deviation of each prediction. A new response has the noise
+            besides: ``np.hypot(std, fit.sigma)``.
+
+        Returns
+        -------
+        ndarray of shape (m, L) or (m,), or a pair of them
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> x = np.linspace(-3, 3, 40)[:, None]
+        >>> fit = glmalo.kernel_lasso(x, np.sin(x[:, 0]), lambda_=1e-5)
+        >>> fit.predict([[np.pi / 2]]).round(1).tolist()
+        [1.0]
+        """
+        fit, columns = self.at(s, t=t), self._predictor.columns(newx)
+        mean = fit._shaped(columns @ fit._beta + fit._a0)
+        if not as_flag(return_std, "return_std"):
+            return mean
+        n = np.count_nonzero(fit._weights)
+        weights = n * fit._weights[:, None] * huber_weights(fit._residuals, fit.c)
+        spreads = fit._predictor.spreads(columns, fit._beta, weights, n * fit._lambdas)
+        return mean, fit._shaped(spreads) * fit.sigma
+
+    def plot(self, xvar: str = "lambda", ax: "Axes | None" = None) -> "Axes":
+        """Plot each coefficient along the path. Needs matplotlib.
+
+        Parameters
+        ----------
+        xvar : {"lambda", "t"}
+            Plot against the logarithm of the penalty or of the budget.
+        ax : matplotlib Axes, optional
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> x = np.linspace(-3, 3, 40)[:, None]
+        >>> glmalo.kernel_lasso(x, np.sin(x[:, 0]), c=0.1).plot().get_xlabel()
+        'log λ'
+        """
+        return display.plot_path(replace(self, _single=False), xvar, ax)
+
+    def plot_residuals(self, s: float | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Plot one model's residuals, shaded by their Huber weights. Needs matplotlib.
+
+        Parameters
+        ----------
+        s : float, optional
+            The value of lambda, if this is a path.
+        ax : matplotlib Axes, optional
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> x = np.linspace(-3, 3, 40)[:, None]
+        >>> glmalo.kernel_lasso(x, np.sin(x[:, 0]), lambda_=0.01).plot_residuals().get_ylabel()
+        'Residual'
+        """
+        if not (fit := self.at(s))._single:
+            raise ValueError("s must be a single value of lambda, since this fit is a path")
+        return display.plot_residuals(fit, ax)
+
+    def __repr__(self) -> str:
+        return display.path_table(replace(self, _single=False))
+
+
+def read_budgets(t: Any) -> Floats:
+    budgets = as_finite_vector(t, "t")
+    if not budgets.size or budgets.min() < 0:
+        raise ValueError(f"t must hold one or more budgets, each at least 0, not {t!r}")
+    return budgets

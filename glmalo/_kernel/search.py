@@ -1,0 +1,117 @@
+"""The search for Huber's c and for gamma, by scans of the path."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from glmalo_cy.runtime import Runtime
+
+from .._errors import warn
+from .._threads import map_tasks
+from .._types import Floats, Indices
+from .data import Data
+from .model import Model
+from .robust import robust_scale
+from .scan import Scan, scan
+
+_EFFICIENT = 1.345  # residual scales, for 95% of the efficiency of squared loss on normal noise
+_FIRST_C, _LEAST_C = 0.5, 1e-3  # in robust scales of y
+_SETTLED = 1.5  # a ratio between values of c that hardly changes a fit
+_MOST_ROUNDS = 5
+CLEAR_FALL, _CLEAR_SIGNAL = 0.995, 0.9  # ratios of risks
+_COARSE_LAMBDA_STEP, _COARSE_GAMMA_STEP = 2.0, 4.0
+_COARSE_GRID, _WIDEST = np.arange(-3, 3), (-6, 9)  # in steps from the natural gamma
+_MOST_VALUES_AT_ONCE = 1 << 25  # of the kernel matrices that threads hold side by side
+
+
+class Search:
+    """Rows are left out by `folds`, or else by Newton's ALO."""
+
+    def __init__(self, data: Data, folds: Indices | None, runtime: Runtime, threads: int) -> None:
+        self.data, self.folds, self.runtime, self.threads = data, folds, runtime, threads
+        self.c = _FIRST_C if data.c is None else data.c
+        self.scans: dict[float | None, Scan] = {}
+
+    def risk(self, gamma: float | None) -> float:
+        return float(self.scans[gamma].risks(self.data.weights, self.c).min())
+
+    def finds_signal(self, gamma: float) -> bool:
+        empty = self.scans[gamma].risks(self.data.weights, self.c)[0]
+        return bool(self.risk(gamma) < _CLEAR_SIGNAL * empty)
+
+    def open_edge(self, grid: list[float]) -> int:
+        """-1 or 1 if the risk is least at that end of the grid and still falling there; else 0."""
+        risks = [self.risk(gamma) for gamma in grid]
+        if len(grid) > 1 and self.finds_signal(min(grid, key=self.risk)):
+            for side, end, others in (-1, risks[0], risks[1:]), (1, risks[-1], risks[:-1]):
+                if end < CLEAR_FALL * min(others):
+                    return side
+        return 0
+
+    def run(self, gammas: Sequence[float | None]) -> None:
+        def task(gamma: float | None, runtime: Runtime) -> Scan:
+            model = Model.of(self.data, gamma)
+            return scan(model, self.c, _COARSE_LAMBDA_STEP, self.folds, runtime)
+
+        values = len(self.data.y) * len(self.data.centres.rows)
+        threads = min(self.threads, len(gammas), _MOST_VALUES_AT_ONCE // values)
+        if threads > 1:
+            self.scans.update(zip(gammas, map_tasks(task, gammas, threads), strict=True))
+        else:
+            self.scans.update((gamma, task(gamma, self.runtime)) for gamma in gammas)
+
+    def update_c(self, best: Scan) -> bool:
+        """Take c from the left-out residuals at the best point; return whether it has settled."""
+        if self.data.c is not None:
+            return True
+        weights, old = self.data.weights, self.c
+        residuals = best.residuals[:, best.risks(weights, old).argmin()]
+        self.c = max(_EFFICIENT * robust_scale(residuals, weights), _LEAST_C)
+        return 1 / _SETTLED < self.c / old < _SETTLED
+
+    def settle_c(self, model: Model) -> float:
+        for _ in range(_MOST_ROUNDS * (self.data.c is None)):
+            if self.update_c(scan(model, self.c, _COARSE_LAMBDA_STEP, self.folds, self.runtime)):
+                break
+        return self.c
+
+    def best_gamma(self, given: Floats | None) -> float | None:
+        """Search a coarse grid, `given` or our own, then halfway to the best point's neighbours."""
+        if given is not None or not self.data.kernel.has_gamma:
+            grid: list[Any] = [None] if given is None else given.tolist()
+            self.run(grid)
+        else:
+            grid = self.widened_grid()
+        best = min(grid, key=self.risk)
+        at = grid.index(best)
+        if side := self.open_edge(grid):
+            warn(
+                f"the best gamma, {best:.3g}, lies on the edge of its grid; "
+                f"give {'larger' if side > 0 else 'smaller'} values as gamma"
+            )
+        others = [other for other in grid[max(at - 1, 0) : at + 2] if other != best]
+        near = [best, *(best * (other / best) ** 0.5 for other in others)]
+        settled = self.update_c(self.scans[best])
+        self.run(near[1:] if settled else near)
+        best = min(near, key=self.risk)
+        for _ in range(_MOST_ROUNDS):
+            if self.update_c(self.scans[best]):
+                break
+            self.run([best])
+        return best
+
+    def widened_grid(self) -> list[float]:
+        natural, steps = self.data.kernel.gamma, _COARSE_GRID.tolist()
+        assert natural is not None
+        while True:
+            grid = [natural * _COARSE_GAMMA_STEP**step for step in steps]
+            self.run([gamma for gamma in grid if gamma not in self.scans])
+            # Where nothing is found, y may vary too quickly for all these kernels.
+            side = self.open_edge(grid) if self.finds_signal(min(grid, key=self.risk)) else 1
+            if side < 0 and steps[0] > _WIDEST[0]:
+                steps.insert(0, steps[0] - 1)
+            elif side > 0 and steps[-1] < _WIDEST[1]:
+                steps.append(steps[-1] + 1)
+            else:
+                return grid

@@ -1,0 +1,142 @@
+"""`TunedKernelFit`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from .._alo.trust import MOST_RELIABLE_ERROR
+from .._display import kernel as display
+from .._display import plots
+from .._selection.result import ChosenCurve
+from .._types import Array, Features, Floats, Indices, Mask
+from .result import KernelFit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class RiskSurface(NamedTuple):
+    """One entry for each pair (gamma, lambda) that the search scored."""
+
+    gamma: Floats
+    lambda_: Floats
+    risk: Floats
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class TunedKernelFit(ChosenCurve):
+    """A tuned kernel lasso, from `tune_kernel_lasso` or `alo_kernel_lasso`.
+
+    Attributes
+    ----------
+    best : KernelFit
+        The model at `lambda_min`.
+    support, huber_weights
+        Those of that model.
+    kernel_fit : KernelFit
+        The path of L points at the chosen `gamma`.
+    gamma, c : float
+    lambda_, cvm, cvsd, cvup, cvlo, nzero, lambda_min, lambda_1se, index, name
+        As in `CvFit`. The measure is squared error, capped at ``(3 * c) ** 2``.
+    method, error, reliable, fit_preval
+        As in `AloFit`. After cross-validation `method` is ``"cv"`` and `error` is 0.
+    leverage : ndarray of shape (n, L), or None after cross-validation
+    surface : RiskSurface or None
+        What the search over gamma saw.
+    """
+
+    kernel_fit: KernelFit
+    method: Array
+    error: Floats
+    fit_preval: Floats
+    leverage: Floats | None
+    surface: RiskSurface | None = None
+
+    @property
+    def best(self) -> KernelFit:
+        return self.kernel_fit.at(self.lambda_min)
+
+    @property
+    def support(self) -> Indices:
+        return self.best.support
+
+    @property
+    def huber_weights(self) -> Floats:
+        return self.best.huber_weights
+
+    @property
+    def gamma(self) -> float | None:
+        return self.kernel_fit.gamma
+
+    @property
+    def c(self) -> float:
+        return self.kernel_fit.c
+
+    @property
+    def nzero(self) -> Array:
+        return self.kernel_fit.df
+
+    @property
+    def reliable(self) -> Mask:
+        return self.error <= MOST_RELIABLE_ERROR
+
+    def coef(self, s: ArrayLike = "lambda_min") -> Floats:
+        """Give the intercept, then a coefficient for every training row.
+
+        Parameters
+        ----------
+        s : {"lambda_min", "lambda_1se"}, float or array_like
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> x = np.random.default_rng(0).standard_normal((40, 2))
+        >>> glmalo.alo_kernel_lasso(x, np.sign(x[:, 0]), c=1).coef().shape
+        (41,)
+        """
+        return self.kernel_fit.coef(self._lambda(s))
+
+    def predict(self, newx: Features, s: ArrayLike = "lambda_min", return_std: bool = False) -> Any:
+        """Predict new rows.
+
+        Parameters
+        ----------
+        s : {"lambda_min", "lambda_1se"}, float or array_like
+        newx, return_std
+            As for `KernelFit.predict`.
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> x = np.random.default_rng(0).standard_normal((40, 2))
+        >>> glmalo.alo_kernel_lasso(x, np.sign(x[:, 0]), c=1).predict([[1, 0]]).round().tolist()
+        [1.0]
+        """
+        return self.kernel_fit.predict(newx, self._lambda(s), return_std=return_std)
+
+    def plot_surface(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot the risk at each pair (gamma, lambda) of the search. Needs matplotlib.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> rng = np.random.default_rng(0)
+        >>> x = rng.uniform(-3, 3, (60, 1))
+        >>> tuned = glmalo.tune_kernel_lasso(x, np.sin(3 * x[:, 0]) + 0.2 * rng.standard_normal(60))
+        >>> tuned.plot_surface().get_xlabel()
+        'γ'
+        """
+        if self.surface is None:
+            raise ValueError("there is no surface, since gamma was not searched; use plot()")
+        return display.plot_surface(self, self.surface, ax)
+
+    def _draw(self, sign_lambda: int, ax: Any) -> "Axes":
+        return plots.plot_risk(self, sign_lambda, ax, self.reliable)
+
+    def __str__(self) -> str:
+        return display.tuning_table(self)

@@ -1,0 +1,232 @@
+"""`alo_kernel_lasso` and `tune_kernel_lasso`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from glmalo_cy.runtime import Runtime
+
+from .._errors import warn
+from .._input.arrays import as_finite_vector
+from .._input.scalars import as_choice, reject_unknown
+from .._path.solve import Solution, Walker
+from .._selection.alo import METHODS, leave_one_out, warn_if_unreliable
+from .._selection.folds import read_folds
+from .._selection.risk import Tally, choose, risk_curve
+from .._threads import kernel_runtime, thread_budget
+from .._types import Features, Floats, Indices
+from .api import DEFAULTS, Indexing, solve_lambdas
+from .data import read_data
+from .model import DEEPEST, MEASURE, Model
+from .result import KernelFit
+from .robust import capped_squares
+from .scan import scan
+from .search import CLEAR_FALL, Search
+from .tuned import RiskSurface, TunedKernelFit
+
+_FINE_STEP = 2 ** (1 / 3)  # between lambdas
+_PATH_OPTIONS = ("lambda_", "t", "nlambda", "lambda_min_ratio")
+
+
+def alo_kernel_lasso(
+    x: Features, y: ArrayLike, *, method: str = "auto", **options: Any
+) -> TunedKernelFit:
+    """Choose the penalty of one kernel by leave-one-out, from a single path.
+
+    Leaving a row out drops it from the loss. It stays a candidate centre, and the centring, `c`
+    and the total penalty stay those of the full data.
+
+    Parameters
+    ----------
+    x, y, **options
+        As for `kernel_lasso`.
+    method : {"auto", "newton", "proximal", "exact"}
+        As for `alo_glmnet`.
+
+    Returns
+    -------
+    TunedKernelFit
+
+    Warns
+    -----
+    GlmaloWarning
+        If the estimate at `lambda_min` is not reliable.
+
+    Examples
+    --------
+    >>> import numpy as np, glmalo
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.uniform(-3, 3, (100, 1))
+    >>> alo = glmalo.alo_kernel_lasso(x, np.sin(x[:, 0]) + 0.1 * rng.standard_normal(100))
+    >>> alo.predict([[np.pi / 2]]).round(1).tolist()
+    [1.0]
+    """
+    as_choice(method, "method", METHODS)
+    reject_unknown(options, DEFAULTS, "alo_kernel_lasso()")
+    data, indexing = read_data(x, y, DEFAULTS | options), Indexing(DEFAULTS | options)
+    if indexing.is_scalar:
+        raise ValueError("lambda_ or t needs at least two values to choose between")
+    with thread_budget(data.n_jobs) as threads:
+        runtime, model = kernel_runtime(threads), Model.of(data, data.kernel.gamma)
+        c = Search(data, None, runtime, threads).settle_c(model)
+        walker = model.walker(c, runtime, indexing.is_computed)
+        result = _by_alo(model, c, walker, indexing.solve(model, walker), method, threads)
+    warn_if_unreliable(result, ["lambda_min"], method, 'tune_kernel_lasso(method="cv")')
+    return result
+
+
+def tune_kernel_lasso(
+    x: Features,
+    y: ArrayLike,
+    *,
+    gamma: ArrayLike | None = None,
+    method: str = "auto",
+    nfolds: int = 10,
+    foldid: ArrayLike | None = None,
+    **options: Any,
+) -> TunedKernelFit:
+    """Choose gamma, Huber's c and the penalty of the kernel lasso, in one call.
+
+    A coarse grid of (gamma, lambda) is scored first, then a finer one round its best point.
+
+    Parameters
+    ----------
+    x, y, **options
+        As for `kernel_lasso`, but for the four that set the path: ``lambda_``, ``t``,
+        ``nlambda`` and ``lambda_min_ratio``.
+    gamma : float or array_like, optional
+        The coarse grid. By default it has steps of 4 round 1 / p, and widens while its best point
+        lies on an edge.
+    method : {"auto", "newton", "proximal", "exact", "cv"}
+        With the first four, Newton's leave-one-out scores the search and this method the final
+        path, as in `alo_glmnet`. ``"cv"`` scores both by K-fold cross-validation.
+    nfolds, foldid
+        As for `cv_glmnet`; ``seed`` draws the folds.
+
+    Returns
+    -------
+    TunedKernelFit
+
+    Warns
+    -----
+    GlmaloWarning
+        If the best point lies on the edge of the grid, or its estimate is not reliable.
+
+    Examples
+    --------
+    >>> import numpy as np, glmalo
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.uniform(-3, 3, (200, 1))
+    >>> y = np.sin(3 * x[:, 0]) + 0.1 * rng.standard_normal(200) + 10 * (rng.random(200) < 0.05)
+    >>> tuned = glmalo.tune_kernel_lasso(x, y)
+    >>> tuned.predict([[np.pi / 6]]).round(1).tolist(), len(tuned.support) < 30
+    ([1.0], True)
+    """
+    as_choice(method, "method", [*METHODS, "cv"])
+    reject_unknown(options, DEFAULTS.keys() - _PATH_OPTIONS, "tune_kernel_lasso()")
+    if foldid is not None and method != "cv":
+        raise ValueError('foldid needs method="cv"')
+    grid = None if gamma is None else np.unique(as_finite_vector(gamma, "gamma"))
+    if grid is not None and not grid.size:
+        raise ValueError("gamma is empty")
+    data = read_data(x, y, DEFAULTS | options | {"gamma": None if grid is None else grid[0]})
+    folds = read_folds(len(data.y), nfolds, foldid, data.seed) if method == "cv" else None
+    with thread_budget(data.n_jobs) as threads:
+        runtime = kernel_runtime(threads)
+        search = Search(data, folds, runtime, threads)
+        best = search.best_gamma(grid)
+        model = Model.of(data, best)
+        if folds is None:
+            result = _refine(
+                model, search.c, search.scans[best].lambdas[-1], method, runtime, threads
+            )
+        else:
+            result = _by_folds(model, search.c, folds, runtime)
+    if result.cvm[-1] < CLEAR_FALL * result.cvm[:-2].min(initial=result.cvm[0]):
+        cure = (
+            "raise dfmax"
+            if result.nzero[-1] >= 0.9 * data.dfmax
+            else "y has little noise, or gamma is too small"
+        )
+        warn(f"the best lambda lies on the edge of its grid; {cure}")
+    warn_if_unreliable(result, ["lambda_min"], method, 'method="cv"')
+    return replace(result, surface=_surface(search) if len(search.scans) > 1 else None)
+
+
+def _refine(
+    model: Model, c: float, least: float, method: str, runtime: Runtime, threads: int
+) -> TunedKernelFit:
+    """Score a fine grid down to `least`, and further for as long as its last point is best."""
+    while True:
+        walker = model.walker(c, runtime)
+        depth = max(least / walker.lambda_max, DEEPEST) if walker.lambda_max else 1
+        lambdas = walker.lambda_max / _FINE_STEP ** np.arange(
+            1.01 - np.log(depth) / np.log(_FINE_STEP)
+        )
+        result = _by_alo(model, c, walker, solve_lambdas(walker, lambdas), method, threads)
+        if result.index[0] < len(lambdas) - 1 or not DEEPEST < depth < 1:
+            return result
+        least /= 10
+
+
+def _by_alo(
+    model: Model, c: float, walker: Walker, solution: Solution, method: str, threads: int
+) -> TunedKernelFit:
+    data = model.data
+    loo, curve = leave_one_out(
+        walker.objective, solution, "mse", method, "auto", data.seed, threads
+    )
+    eta = loo.setting.predictions(loo.estimates.shifts)[:, 0]
+    trust = {"method": loo.methods, "error": loo.errors, "leverage": loo.estimates.leverage}
+    return _present(model, c, solution, eta, curve.cvm, curve.cvsd, trust)
+
+
+def _by_folds(model: Model, c: float, folds: Indices, runtime: Runtime) -> TunedKernelFit:
+    data, fine = model.data, scan(model, c, _FINE_STEP, folds, runtime)
+    solution = solve_lambdas(model.walker(c, runtime, capped=False), fine.lambdas)
+    count = len(solution.lambdas)
+    residuals = fine.residuals[:, :count]
+    tallies = [
+        Tally.of_rows(capped_squares(residuals[rows], c), data.weights[rows], skip=False)
+        for rows in (folds == label for label in np.unique(folds[data.weights > 0]))
+    ]
+    trust = {"method": np.full(count, "cv"), "error": np.zeros(count), "leverage": None}
+    eta = data.y[:, None] - residuals
+    return _present(model, c, solution, eta, *risk_curve(tallies, by_rows=False), trust)
+
+
+def _present(
+    model: Model,
+    c: float,
+    solution: Solution,
+    eta: Floats,
+    cvm: Floats,
+    cvsd: Floats,
+    trust: dict[str, Any],
+) -> TunedKernelFit:
+    fit, data = KernelFit._from_solution(model, c, solution, False), model.data
+    return TunedKernelFit(
+        lambda_=fit.lambda_,
+        cvm=cvm * data.scale**2,
+        cvsd=cvsd * data.scale**2,
+        index=choose(cvm, cvsd, higher_is_better=False),
+        name=MEASURE,
+        kernel_fit=fit,
+        fit_preval=data.shift + data.scale * eta,
+        **trust,
+    )
+
+
+def _surface(search: Search) -> RiskSurface:
+    data = search.data
+    parts = [
+        (
+            np.full(len(part.lambdas), part.gamma),
+            part.lambdas * part.lambda_unit,
+            data.scale**2 * part.risks(data.weights, search.c),
+        )
+        for part in sorted(search.scans.values(), key=lambda part: part.gamma or 0)
+    ]
+    return RiskSurface(*np.concatenate(parts, axis=1))

@@ -1,0 +1,116 @@
+from functools import cache
+
+import numpy as np
+import pytest
+from kernel_oracle import centred_kernel, curve, truth
+from numpy.testing import assert_allclose, assert_array_equal
+
+import glmalo
+from glmalo import alo_kernel_lasso, kernel_lasso, tune_kernel_lasso
+
+X, Y, _ = curve(90, seed=3)
+LAMBDAS, C, GAMMA = np.geomspace(0.02, 1e-5, 14), 0.25, 3
+pytestmark = pytest.mark.filterwarnings("ignore:the leave-one-out error")
+
+
+def without(rows, c, lambdas, **options):
+    """Predict `rows` by a linear fit to the fixed kernel columns, without them."""
+    k = centred_kernel(X, gamma=GAMMA)
+    weights = 1.0 - np.isin(np.arange(len(Y)), rows)
+    family = glmalo.families.huber(c)
+    options |= {"standardize": False, "thresh": 1e-14, "maxit": 10**7}
+    return glmalo.glmnet(k, Y, family, weights=weights, lambda_=lambdas, **options).predict(k[rows])
+
+
+@cache
+def refitted(c):
+    """The total penalty stays, so the mean over n - 1 rows gets a larger lambda."""
+    return np.vstack([without([i], c, LAMBDAS * 90 / 89) for i in range(90)])
+
+
+@pytest.mark.parametrize("c", [C, np.inf])
+@pytest.mark.parametrize("method", ["newton", "proximal", "exact", "auto"])
+def test_leave_one_out_against_n_refits(method, c):
+    alo = alo_kernel_lasso(X, Y, gamma=GAMMA, c=c, lambda_=LAMBDAS, method=method)
+    risks = np.minimum((Y[:, None] - refitted(c)) ** 2, 9 * c**2).mean(axis=0)
+    errors = abs(alo.cvm / risks - 1)
+    assert alo.reliable.sum() >= 5
+    assert errors[alo.reliable].max() < 0.03
+    assert risks[alo.index[0]] < 1.01 * risks.min()
+    if method == "exact" or (method == "proximal" and c == np.inf):
+        assert errors.max() < 1e-3
+        assert_allclose(alo.fit_preval, refitted(c), atol=0.01)
+
+
+def test_cross_validation_refits_each_fold_without_its_centres():
+    folds = np.arange(90) % 5
+    tuned = tune_kernel_lasso(X, Y, gamma=GAMMA, c=C, method="cv", foldid=folds)
+    lambdas, losses = tuned.lambda_, []
+    for fold in range(5):
+        rows = np.flatnonzero(folds == fold)
+        predicted = without(rows, C, lambdas, exclude=rows)
+        losses.append(np.minimum((Y[rows, None] - predicted) ** 2, 9 * C**2).mean(axis=0))
+    assert_allclose(tuned.cvm, np.mean(losses, axis=0), rtol=2e-3)
+    assert_allclose(tuned.cvsd, np.std(losses, axis=0) / 2, rtol=1e-2)
+    assert "cross-validation" in str(tuned)
+
+
+@pytest.mark.parametrize("method", ["auto", "cv"])
+def test_tuning_finds_the_curve_among_outliers(method):
+    x, y, thrown = curve(250)
+    tuned = tune_kernel_lasso(x, y, method=method)
+    assert np.sqrt(np.mean((tuned.predict(x) - truth(x)) ** 2)) < 0.05
+    assert len(tuned.support) < 20
+    assert_array_equal(tuned.huber_weights < 0.2, thrown)
+    assert tuned.surface.gamma.min() < tuned.gamma < tuned.surface.gamma.max()
+    again = kernel_lasso(x, y, gamma=tuned.gamma, c=tuned.c, lambda_=tuned.lambda_min)
+    assert_allclose(again.predict(x), tuned.predict(x), atol=2e-3)
+    assert len(tuned.plot_surface().collections[0].get_offsets()) == len(tuned.surface.risk)
+    assert tuned.plot().get_ylabel() == "Capped Squared Error"
+
+
+def test_the_grid_widens_by_itself_and_a_given_one_warns():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1, 1, (300, 1))
+    y = np.sin(45 * x[:, 0]) + 0.1 * rng.standard_normal(300)
+    tuned = tune_kernel_lasso(x, y)
+    assert tuned.gamma > 16
+    assert tuned.cvm.min() < 0.02
+    with pytest.warns(glmalo.GlmaloWarning, match="edge of its grid") as caught:
+        tune_kernel_lasso(x, y, gamma=[4, 8, 16])
+    assert any("give larger values" in str(warning.message) for warning in caught)
+
+
+def test_tuning_follows_the_units_of_y_and_not_the_threads():
+    first, second = tune_kernel_lasso(X, Y, n_jobs=1), tune_kernel_lasso(X, 7 - 1e5 * Y, n_jobs=2)
+    assert (second.gamma, second.index) == (first.gamma, first.index)
+    assert_allclose((7 - second.predict(X)) / 1e5, first.predict(X), atol=1e-3)
+
+
+def test_pure_noise_gives_an_all_but_flat_model():
+    y = np.random.default_rng(1).standard_normal(90)
+    assert tune_kernel_lasso(X, y).predict(X, "lambda_1se").std() < 0.2
+
+
+def test_a_kernel_without_gamma_tunes_its_penalty():
+    tuned = tune_kernel_lasso(centred_kernel(X, gamma=GAMMA), Y, kernel="precomputed")
+    assert tuned.gamma is None
+    assert abs(tuned.best.fitted - truth(X)).mean() < 0.08
+    with pytest.raises(ValueError, match="no surface"):
+        tuned.plot_surface()
+
+
+@pytest.mark.parametrize(
+    ("function", "options", "message"),
+    [
+        (tune_kernel_lasso, {"lambda_": 1}, "unexpected keyword argument 'lambda_'"),
+        (tune_kernel_lasso, {"gamma": [-1, 1]}, "gamma must be"),
+        (tune_kernel_lasso, {"gamma": []}, "gamma is empty"),
+        (tune_kernel_lasso, {"foldid": np.arange(90) % 3}, "foldid needs"),
+        (alo_kernel_lasso, {"method": "cv"}, "method must be"),
+        (alo_kernel_lasso, {"t": 1}, "at least two values"),
+    ],
+)
+def test_bad_arguments_are_named(function, options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        function(X, Y, **options)
