@@ -25,6 +25,7 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/updates.py
 	$(BIN)/python benchmarks/trust.py
+	$(BIN)/python benchmarks/kernel.py
 
 clean:
 	rm -rf .venv build dist demo-output *.egg-info glmalo_cy/*.so

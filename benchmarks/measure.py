@@ -2,6 +2,7 @@
 
 import platform
 import time
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,15 @@ def best_time(function, budget=1.0):
         result = function()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def peak_bytes(function):
+    """The kernels allocate through Python, so tracemalloc sees their memory too."""
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def column_moments(x):

@@ -1,11 +1,10 @@
 """Peak memory, growth with the size of x, and distance from this machine's limits."""
 
-import tracemalloc
 from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
-from measure import best_time, hardware, milliseconds, print_table
+from measure import best_time, hardware, milliseconds, peak_bytes, print_table
 from workloads import WORKLOADS, simulate
 
 import glmalo
@@ -13,15 +12,6 @@ import glmalo
 
 def fit(workload, function=glmalo.glmnet):
     return function(workload.x, workload.y, workload.family, alpha=workload.alpha)
-
-
-def peak_bytes(function):
-    """The kernels allocate through Python, so tracemalloc sees their memory too."""
-    tracemalloc.start()
-    function()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def memory_rows():

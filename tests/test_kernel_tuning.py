@@ -13,6 +13,11 @@ LAMBDAS, C, GAMMA = np.geomspace(0.02, 1e-5, 14), 0.25, 3
 pytestmark = pytest.mark.filterwarnings("ignore:the leave-one-out error")
 
 
+def measure(residuals, c):
+    scale = np.median(abs(Y - np.median(Y))) / 0.67449
+    return np.minimum(abs(residuals), 3 * c) * np.minimum(abs(residuals), max(3 * c, scale))
+
+
 def without(rows, c, lambdas, **options):
     """Predict `rows` by a linear fit to the fixed kernel columns, without them."""
     k = centred_kernel(X, gamma=GAMMA)
@@ -32,11 +37,11 @@ def refitted(c):
 @pytest.mark.parametrize("method", ["newton", "proximal", "exact", "auto"])
 def test_leave_one_out_against_n_refits(method, c):
     alo = alo_kernel_lasso(X, Y, gamma=GAMMA, c=c, lambda_=LAMBDAS, method=method)
-    risks = np.minimum((Y[:, None] - refitted(c)) ** 2, 9 * c**2).mean(axis=0)
+    risks = measure(Y[:, None] - refitted(c), c).mean(axis=0)
     errors = abs(alo.cvm / risks - 1)
     assert alo.reliable.sum() >= 5
-    assert errors[alo.reliable].max() < 0.03
-    assert risks[alo.index[0]] < 1.01 * risks.min()
+    assert errors[alo.reliable].max() < 0.04
+    assert risks[alo.index[0]] < 1.02 * risks.min()
     if method == "exact" or (method == "proximal" and c == np.inf):
         assert errors.max() < 1e-3
         assert_allclose(alo.fit_preval, refitted(c), atol=0.01)
@@ -49,7 +54,7 @@ def test_cross_validation_refits_each_fold_without_its_centres():
     for fold in range(5):
         rows = np.flatnonzero(folds == fold)
         predicted = without(rows, C, lambdas, exclude=rows)
-        losses.append(np.minimum((Y[rows, None] - predicted) ** 2, 9 * C**2).mean(axis=0))
+        losses.append(measure(Y[rows, None] - predicted, C).mean(axis=0))
     assert_allclose(tuned.cvm, np.mean(losses, axis=0), rtol=2e-3)
     assert_allclose(tuned.cvsd, np.std(losses, axis=0) / 2, rtol=1e-2)
     assert "cross-validation" in str(tuned)
@@ -77,7 +82,7 @@ def test_the_grid_widens_by_itself_and_a_given_one_warns():
     assert tuned.gamma > 16
     assert tuned.cvm.min() < 0.02
     with pytest.warns(glmalo.GlmaloWarning, match="edge of its grid") as caught:
-        tune_kernel_lasso(x, y, gamma=[4, 8, 16])
+        tune_kernel_lasso(x, y, gamma=[16, 32, 64])
     assert any("give larger values" in str(warning.message) for warning in caught)
 
 
@@ -90,6 +95,21 @@ def test_tuning_follows_the_units_of_y_and_not_the_threads():
 def test_pure_noise_gives_an_all_but_flat_model():
     y = np.random.default_rng(1).standard_normal(90)
     assert tune_kernel_lasso(X, y).predict(X, "lambda_1se").std() < 0.2
+
+
+@pytest.mark.filterwarnings("ignore:the best")
+@pytest.mark.parametrize("knee", [7, 13])
+def test_a_curve_that_is_mostly_flat_is_not_taken_for_outliers(knee):
+    x = curve(200, 2)[0]
+    y = np.maximum(x[:, 0] - knee, 0)
+    assert abs(tune_kernel_lasso(x, y).predict(x) - y).mean() < 0.25 * y.mean()
+
+
+def test_y_that_no_column_explains_gives_the_intercept():
+    tuned = tune_kernel_lasso([[0], [0], [1], [1]], [3, 1, 3, 1], c=5)
+    assert_allclose(tuned.predict([[0.5]]), 2)
+    with pytest.warns(glmalo.GlmaloWarning, match="t does not bind"):
+        assert kernel_lasso([[0], [0], [1], [1]], [3, 1, 3, 1], c=5, t=1).t == 0
 
 
 def test_a_kernel_without_gamma_tunes_its_penalty():

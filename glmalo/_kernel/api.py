@@ -15,7 +15,7 @@ from .._threads import kernel_runtime, thread_budget
 from .._types import Features, Floats
 from .budget import Budgets
 from .data import read_data
-from .model import DEEPEST, Model
+from .model import DEEPEST, Model, lambda_grid
 from .result import KernelFit, read_budgets
 from .search import Search
 
@@ -68,7 +68,7 @@ def kernel_lasso(
         Without those two, the length of the grid and its last lambda over its first.
     dfmax : int, optional
         A computed grid ends after the first point with more centres than this. The default is
-        two thirds of the rows, and at most 1,500.
+        two thirds of the rows, and at most 1,000.
     weights : array_like, shape (n,), optional
         They count in the standardisation and the centring too, so 2 is a repeated row.
     standardize : bool
@@ -133,7 +133,7 @@ class Indexing:
         if self.budgets is not None:
             return _solve_budgets(model, walker, self.budgets / model.beta_unit)
         if self.lambdas is None:
-            return solve_lambdas(walker, walker.lambda_max * self.fractions)
+            return solve_lambdas(walker, lambda_grid(walker, self.fractions))
         return solve_lambdas(walker, self.lambdas / model.lambda_unit)
 
 

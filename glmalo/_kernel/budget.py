@@ -51,7 +51,7 @@ class Budgets:
 
     def meet(self, budget: float) -> _Point:
         while self.beyond.norm < budget:
-            if self.beyond.lambda_ < _DEEPEST * self.walker.lambda_max:
+            if self.beyond.lambda_ <= _DEEPEST * self.walker.lambda_max:
                 return self.beyond
             self.within, self.beyond = self.beyond, self.solve(self.beyond.lambda_ / 1.5)
         if self.beyond.norm == budget:

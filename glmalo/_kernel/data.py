@@ -55,6 +55,15 @@ class Data:
     seed: int
     n_jobs: int | None
 
+    def take(self, rows: Indices, most_centres: int) -> "Data":
+        points = self.points[np.ix_(rows, rows) if self.kernel.is_precomputed else rows]
+        labels, weights = self.labels[rows], self.weights[rows] / self.weights[rows].sum()
+        most = min(len(self.centres.rows), most_centres)
+        centres = Centres.choose(labels, weights, most, self.seed)
+        return replace(
+            self, points=points, labels=labels, centres=centres, y=self.y[rows], weights=weights
+        )
+
 
 def read_data(x: Features, y: Any, options: Mapping[str, Any]) -> Data:
     kernel = Kernel.read(*(options[name] for name in ("kernel", "gamma", "degree", "coef0")))
@@ -86,7 +95,7 @@ def read_data(x: Features, y: Any, options: Mapping[str, Any]) -> Data:
     most = None if most is None else as_integer(most, "max_centres", least=2)
     seed = as_integer(options["seed"], "seed", least=0)
     if dfmax is None:
-        dfmax = min(max(2 * np.count_nonzero(weights) // 3, 2), 1500)
+        dfmax = min(max(2 * np.count_nonzero(weights) // 3, 2), 1000)
     return Data(
         reader=reader,
         points=points,

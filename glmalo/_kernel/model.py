@@ -12,7 +12,7 @@ from .._fit.api import DEFAULTS
 from .._input.problem import read_problem
 from .._path.objective import build_objective
 from .._path.solve import Walker
-from .._types import Floats, Mask
+from .._types import Array, Floats, Mask
 from ..families import huber
 from .basis import Basis
 from .data import Data
@@ -20,6 +20,11 @@ from .robust import capped_squares
 
 DEEPEST = 1e-6  # the least lambda of a computed grid, over its first
 MEASURE = "Capped Squared Error"
+
+
+def lambda_grid(walker: Walker, fractions: Array) -> Floats:
+    """Where no column is correlated with y, the grid is the single point 0."""
+    return walker.lambda_max * fractions if walker.lambda_max else np.zeros(1)
 
 
 class _CappedHuber(Custom):

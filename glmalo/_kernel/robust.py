@@ -28,8 +28,12 @@ def robust_scale(residuals: Floats, weights: Floats) -> float:
 
 
 def capped_squares(residuals: Floats, c: float) -> Floats:
-    """The measure of error. Unlike Huber's loss, it gives an outlier no say in the choice."""
-    return np.minimum(abs(residuals), _CAP * c) ** 2
+    """The measure of error, for a y of scale 1. It gives a gross outlier no say in the choice.
+
+    Up to that scale it still grows linearly, or a small c would excuse missing a part of the curve.
+    """
+    sizes = abs(residuals)
+    return np.minimum(sizes, _CAP * c) * np.minimum(sizes, max(_CAP * c, 1))
 
 
 def huber_weights(residuals: Floats, c: float) -> Floats:

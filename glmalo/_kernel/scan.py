@@ -13,11 +13,12 @@ from .._alo.setting import Setting
 from .._fit.linear import linear_predictor
 from .._path.solve import Walker
 from .._types import Floats, Indices
-from .model import DEEPEST, Model
+from .model import DEEPEST, Model, lambda_grid
 from .robust import capped_squares
 
+DEAR_SIZE = 250  # centres
 _POINTS_AT_ONCE = 3
-_CLEAR_RISE = 1.15  # times the least risk
+_CLEAR_RISE = 2.6  # of the risk, relative, times the root of the number of rows
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Scan:
     gamma: float | None
     lambda_unit: float
     lambdas: Floats
+    sizes: Indices
     residuals: Floats  # n x L
 
     def risks(self, weights: Floats, c: float) -> Floats:
@@ -34,47 +36,69 @@ class Scan:
 
     def has_risen(self, weights: Floats, c: float) -> bool:
         risks = self.risks(weights, c)
-        return bool(len(risks) > 2 and risks[-2:].min() > _CLEAR_RISE * risks.min())
+        rise = 1 + _CLEAR_RISE * np.linalg.norm(weights)
+        return bool(len(risks) > 2 and risks[-2:].min() > rise * risks.min())
+
+    def trails(self, leader: "Scan", weights: Floats, c: float) -> bool:
+        """Whether it is still behind with twice the centres, now that points have become dear."""
+        risks = leader.risks(weights, c)
+        dear = self.sizes[-1] > max(2 * leader.sizes[risks.argmin()], DEAR_SIZE)
+        return bool(dear and self.risks(weights, c).min() > risks.min())
 
 
-def scan(model: Model, c: float, step: float, folds: Indices | None, runtime: Runtime) -> Scan:
+def scan(
+    model: Model,
+    c: float,
+    step: float,
+    folds: Indices | None,
+    runtime: Runtime,
+    leader: Scan | None = None,
+) -> Scan:
     """Lambda falls by the factor `step`. Rows are left out by `folds`, or else by Newton's ALO."""
-    walker = model.walker(c, runtime)
+    data, walker = model.data, model.walker(c, runtime)
     left_out = _by_newton(walker) if folds is None else _by_folds(model, c, folds, runtime)
-    grid = walker.lambda_max / step ** np.arange(1 + int(np.log(1 / DEEPEST) / np.log(step)))
-    result, residuals = None, np.empty((len(model.matrix), 0))
-    for start in range(0, len(grid), _POINTS_AT_ONCE):
-        fitted, complete = left_out(grid[start : start + _POINTS_AT_ONCE])
-        residuals = np.hstack([residuals, model.data.y[:, None] - fitted])
+    grid = lambda_grid(walker, step ** -np.arange(1 + int(np.log(1 / DEEPEST) / np.log(step))))
+    sizes, residuals = np.empty(0, dtype=np.intp), np.empty((len(data.y), 0))
+    while True:
+        count = 1 if sizes.max(initial=0) > DEAR_SIZE / 2 else _POINTS_AT_ONCE
+        fitted, more, complete = left_out(grid[len(sizes) : len(sizes) + count])
+        sizes, residuals = np.append(sizes, more), np.hstack([residuals, data.y[:, None] - fitted])
         result = Scan(
-            model.basis.kernel.gamma, model.lambda_unit, grid[: residuals.shape[1]], residuals
+            model.basis.kernel.gamma, model.lambda_unit, grid[: len(sizes)], sizes, residuals
         )
-        if not complete or result.has_risen(model.data.weights, c):
-            break
-    assert result is not None
-    return result
+        if not complete or len(sizes) == len(grid) or sizes[-1] > data.dfmax:
+            return result
+        if result.has_risen(data.weights, c) or (leader and result.trails(leader, data.weights, c)):
+            return result
 
 
-LeftOut = Callable[[Floats], tuple[Floats, bool]]  # predictions, and whether the path goes on
+# Gives the left-out predictions, the numbers of centres, and whether the path goes on.
+LeftOut = Callable[[Floats], tuple[Floats, Indices, bool]]
 
 
 def _by_newton(walker: Walker) -> LeftOut:
-    def left_out(lambdas: Floats) -> tuple[Floats, bool]:
+    def left_out(lambdas: Floats) -> tuple[Floats, Indices, bool]:
         walk = walker.walk(lambdas)
         if not len(walk.losses):
-            return np.empty((walker.objective.problem.nobs, 0)), False
+            return np.empty((walker.objective.problem.nobs, 0)), walk.support[:0], False
         setting = Setting.of(walker.objective, walker.solution(lambdas, walk), False)
         loo = LeaveOneOut(setting, RowLosses(setting, "mse"), 1, 0)
         loo.run_newton("auto", thrifty=False)
-        return setting.predictions(loo.estimates.shifts)[:, 0], walk.ending == "complete"
+        fitted = setting.predictions(loo.estimates.shifts)[:, 0]
+        return fitted, np.count_nonzero(walk.theta[:-1, 0], axis=0), walk.ending == "complete"
 
     return left_out
 
 
 def _by_folds(model: Model, c: float, folds: Indices, runtime: Runtime) -> LeftOut:
-    walkers = {k: model.walker(c, runtime, training=folds != k) for k in np.unique(folds)}
+    walkers = {}
+    for label in np.unique(folds):
+        try:
+            walkers[label] = model.walker(c, runtime, training=folds != label)
+        except ValueError as error:
+            raise ValueError(f"without fold {label}, {error}") from error
 
-    def left_out(lambdas: Floats) -> tuple[Floats, bool]:
+    def left_out(lambdas: Floats) -> tuple[Floats, Indices, bool]:
         fitted, count, complete = np.empty((len(folds), len(lambdas))), len(lambdas), True
         for label, walker in walkers.items():
             solution = walker.solution(lambdas, walker.walk(lambdas))
@@ -82,6 +106,7 @@ def _by_folds(model: Model, c: float, folds: Indices, runtime: Runtime) -> LeftO
             eta = linear_predictor(model.matrix, solution.coefficients, None, rows)
             fitted[rows, :count] = eta[:, 0, :count]
             complete &= solution.ending == "complete"
-        return fitted[:, :count], complete
+        sizes = np.count_nonzero(solution.coefficients.values[:, 0, :count], axis=0)
+        return fitted[:, :count], sizes, complete
 
     return left_out

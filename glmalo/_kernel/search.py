@@ -1,6 +1,7 @@
 """The search for Huber's c and for gamma, by scans of the path."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._types import Floats, Indices
 from .data import Data
 from .model import Model
 from .robust import robust_scale
-from .scan import Scan, scan
+from .scan import DEAR_SIZE, Scan, scan
 
 _EFFICIENT = 1.345  # residual scales, for 95% of the efficiency of squared loss on normal noise
 _FIRST_C, _LEAST_C = 0.5, 1e-3  # in robust scales of y
@@ -22,13 +23,19 @@ _MOST_ROUNDS = 5
 CLEAR_FALL, _CLEAR_SIGNAL = 0.995, 0.9  # ratios of risks
 _COARSE_LAMBDA_STEP, _COARSE_GAMMA_STEP = 2.0, 4.0
 _COARSE_GRID, _WIDEST = np.arange(-3, 3), (-6, 9)  # in steps from the natural gamma
-_MOST_VALUES_AT_ONCE = 1 << 25  # of the kernel matrices that threads hold side by side
+_MOST_ROWS, _MOST_CENTRES = 5000, 1000
 
 
 class Search:
-    """Rows are left out by `folds`, or else by Newton's ALO."""
+    """Rows are left out by `folds`, or else by Newton's ALO. Of many rows it sees a sample."""
 
     def __init__(self, data: Data, folds: Indices | None, runtime: Runtime, threads: int) -> None:
+        rows = np.flatnonzero(data.weights)
+        self.share = min(_MOST_ROWS / len(rows), 1.0)
+        self.is_sampled = self.share < 1 or len(data.centres.rows) > _MOST_CENTRES
+        if self.is_sampled:
+            rows = np.sort(np.random.default_rng(data.seed).permutation(rows)[:_MOST_ROWS])
+            data, folds = data.take(rows, _MOST_CENTRES), None if folds is None else folds[rows]
         self.data, self.folds, self.runtime, self.threads = data, folds, runtime, threads
         self.c = _FIRST_C if data.c is None else data.c
         self.scans: dict[float | None, Scan] = {}
@@ -43,23 +50,26 @@ class Search:
     def open_edge(self, grid: list[float]) -> int:
         """-1 or 1 if the risk is least at that end of the grid and still falling there; else 0."""
         risks = [self.risk(gamma) for gamma in grid]
-        if len(grid) > 1 and self.finds_signal(min(grid, key=self.risk)):
-            for side, end, others in (-1, risks[0], risks[1:]), (1, risks[-1], risks[:-1]):
-                if end < CLEAR_FALL * min(others):
-                    return side
+        for side, end, others in (-1, risks[0], risks[1:]), (1, risks[-1], risks[:-1]):
+            if others and end < CLEAR_FALL * min(others):
+                return side
         return 0
 
     def run(self, gammas: Sequence[float | None]) -> None:
-        def task(gamma: float | None, runtime: Runtime) -> Scan:
-            model = Model.of(self.data, gamma)
-            return scan(model, self.c, _COARSE_LAMBDA_STEP, self.folds, runtime)
+        """Small problems go side by side. Large ones go in turn, and give up if they trail."""
+        if len(self.data.y) <= 4 * DEAR_SIZE:
+            threads = max(min(self.threads, len(gammas)), 1)
+            scans = map_tasks(partial(self.scan, None), gammas, threads)
+            self.scans.update(zip(gammas, scans, strict=True))
+            return
+        for gamma in gammas:
+            others = [other for other in self.scans if other != gamma]
+            leader = self.scans[min(others, key=self.risk)] if others else None
+            self.scans[gamma] = self.scan(leader, gamma, self.runtime)
 
-        values = len(self.data.y) * len(self.data.centres.rows)
-        threads = min(self.threads, len(gammas), _MOST_VALUES_AT_ONCE // values)
-        if threads > 1:
-            self.scans.update(zip(gammas, map_tasks(task, gammas, threads), strict=True))
-        else:
-            self.scans.update((gamma, task(gamma, self.runtime)) for gamma in gammas)
+    def scan(self, leader: Scan | None, gamma: float | None, runtime: Runtime) -> Scan:
+        model = Model.of(self.data, gamma)
+        return scan(model, self.c, _COARSE_LAMBDA_STEP, self.folds, runtime, leader)
 
     def update_c(self, best: Scan) -> bool:
         """Take c from the left-out residuals at the best point; return whether it has settled."""
@@ -71,9 +81,13 @@ class Search:
         return 1 / _SETTLED < self.c / old < _SETTLED
 
     def settle_c(self, model: Model) -> float:
-        for _ in range(_MOST_ROUNDS * (self.data.c is None)):
-            if self.update_c(scan(model, self.c, _COARSE_LAMBDA_STEP, self.folds, self.runtime)):
-                break
+        """c for the kernel of `model`, which is built on all rows."""
+        if self.data.c is None:
+            model = Model.of(self.data, self.data.kernel.gamma) if self.is_sampled else model
+            for _ in range(_MOST_ROUNDS):
+                pilot = scan(model, self.c, _COARSE_LAMBDA_STEP, self.folds, self.runtime)
+                if self.update_c(pilot):
+                    break
         return self.c
 
     def best_gamma(self, given: Floats | None) -> float | None:
@@ -85,7 +99,7 @@ class Search:
             grid = self.widened_grid()
         best = min(grid, key=self.risk)
         at = grid.index(best)
-        if side := self.open_edge(grid):
+        if (side := self.open_edge(grid)) and (given is not None or self.finds_signal(best)):
             warn(
                 f"the best gamma, {best:.3g}, lies on the edge of its grid; "
                 f"give {'larger' if side > 0 else 'smaller'} values as gamma"

@@ -38,7 +38,8 @@ class TunedKernelFit(ChosenCurve):
         The path of L points at the chosen `gamma`.
     gamma, c : float
     lambda_, cvm, cvsd, cvup, cvlo, nzero, lambda_min, lambda_1se, index, name
-        As in `CvFit`. The measure is squared error, capped at ``(3 * c) ** 2``.
+        As in `CvFit`. The measure is squared error up to ``3 * c``, linear from there up to the
+        robust scale of y, and constant beyond both.
     method, error, reliable, fit_preval
         As in `AloFit`. After cross-validation `method` is ``"cv"`` and `error` is 0.
     leverage : ndarray of shape (n, L), or None after cross-validation

@@ -19,7 +19,7 @@ from .._threads import kernel_runtime, thread_budget
 from .._types import Features, Floats, Indices
 from .api import DEFAULTS, Indexing, solve_lambdas
 from .data import read_data
-from .model import DEEPEST, MEASURE, Model
+from .model import DEEPEST, MEASURE, Model, lambda_grid
 from .result import KernelFit
 from .robust import capped_squares
 from .scan import scan
@@ -60,8 +60,8 @@ def alo_kernel_lasso(
     >>> rng = np.random.default_rng(0)
     >>> x = rng.uniform(-3, 3, (100, 1))
     >>> alo = glmalo.alo_kernel_lasso(x, np.sin(x[:, 0]) + 0.1 * rng.standard_normal(100))
-    >>> alo.predict([[np.pi / 2]]).round(1).tolist()
-    [1.0]
+    >>> float(alo.cvm.min().round(2)), bool(alo.reliable[alo.index[0]])
+    (0.01, True)
     """
     as_choice(method, "method", METHODS)
     reject_unknown(options, DEFAULTS, "alo_kernel_lasso()")
@@ -90,6 +90,7 @@ def tune_kernel_lasso(
     """Choose gamma, Huber's c and the penalty of the kernel lasso, in one call.
 
     A coarse grid of (gamma, lambda) is scored first, then a finer one round its best point.
+    The search for gamma and c sees at most 5,000 rows and 1,000 centres; lambda comes from all.
 
     Parameters
     ----------
@@ -139,9 +140,9 @@ def tune_kernel_lasso(
         best = search.best_gamma(grid)
         model = Model.of(data, best)
         if folds is None:
-            result = _refine(
-                model, search.c, search.scans[best].lambdas[-1], method, runtime, threads
-            )
+            seen = search.scans[best]
+            depth = seen.lambdas[-1] / (seen.lambdas[0] or 1) * search.share**0.5
+            result = _refine(model, search.c, depth, method, runtime, threads)
         else:
             result = _by_folds(model, search.c, folds, runtime)
     if result.cvm[-1] < CLEAR_FALL * result.cvm[:-2].min(initial=result.cvm[0]):
@@ -156,19 +157,17 @@ def tune_kernel_lasso(
 
 
 def _refine(
-    model: Model, c: float, least: float, method: str, runtime: Runtime, threads: int
+    model: Model, c: float, depth: float, method: str, runtime: Runtime, threads: int
 ) -> TunedKernelFit:
-    """Score a fine grid down to `least`, and further for as long as its last point is best."""
+    """Score a fine grid down to `depth` times its first lambda, and on while its end is best."""
     while True:
         walker = model.walker(c, runtime)
-        depth = max(least / walker.lambda_max, DEEPEST) if walker.lambda_max else 1
-        lambdas = walker.lambda_max / _FINE_STEP ** np.arange(
-            1.01 - np.log(depth) / np.log(_FINE_STEP)
-        )
+        count = 1 + round(-np.log(max(depth, DEEPEST)) / np.log(_FINE_STEP))
+        lambdas = lambda_grid(walker, _FINE_STEP ** -np.arange(count))
         result = _by_alo(model, c, walker, solve_lambdas(walker, lambdas), method, threads)
-        if result.index[0] < len(lambdas) - 1 or not DEEPEST < depth < 1:
+        if not 0 < result.index[0] == count - 1 or depth <= DEEPEST:
             return result
-        least /= 10
+        depth /= 10
 
 
 def _by_alo(

@@ -1,0 +1,131 @@
+"""The kernel lasso beside tuned SVR and kernel ridge; its intervals' coverage; and its size."""
+
+import argparse
+import time
+import warnings
+from functools import partial
+
+import numpy as np
+from measure import hardware, peak_bytes, print_table
+from sklearn import datasets
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.kernel_ridge import KernelRidge
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import RobustScaler, StandardScaler
+from sklearn.svm import SVR
+from threadpoolctl import threadpool_limits
+
+import glmalo
+
+
+def wave(n, rng):
+    x = rng.uniform(0, 1, (n, 1))
+    return x, np.sin(12 * x[:, 0] ** 2), 0.2
+
+
+def hills(n, rng):
+    x = rng.uniform(-2, 2, (n, 2))
+    return x, np.sin(2 * x[:, 0]) * np.exp(-(x[:, 1] ** 2) / 2), 0.1
+
+
+def friedman(n, rng):
+    return *datasets.make_friedman1(n, random_state=int(rng.integers(2**31))), 1.0
+
+
+def diabetes(n, rng):
+    x, y = datasets.load_diabetes(return_X_y=True)
+    order = rng.permutation(len(y))
+    return x[order], y[order], 0.0
+
+
+def draw(load, outliers, seed, n=300):
+    """Training x and y, then test x, its noiseless values and its responses."""
+    rng = np.random.default_rng(seed)
+    x, mean, noise = load(n + 1000, rng)
+    y = mean + noise * rng.standard_normal(len(mean))
+    thrown = (rng.random(n) < outliers) * rng.normal(0, 5 * y.std(), n)
+    return x[:n], y[:n] + thrown, x[n:], mean[n:], y[n:]
+
+
+def ours(x, y):
+    tuned = glmalo.tune_kernel_lasso(x, y, n_jobs=1)
+    return tuned, len(tuned.support)
+
+
+def peer(model, grid, x, y):
+    grid = grid | {"gamma": np.logspace(-2, 1.5, 8) / x.shape[1]}
+    search = GridSearchCV(model, grid, cv=10, scoring="neg_mean_absolute_error")
+    scaled = make_pipeline(StandardScaler(), search)
+    fit = TransformedTargetRegressor(scaled, transformer=RobustScaler(unit_variance=True))
+    with threadpool_limits(1):
+        best = fit.fit(x, y).regressor_[-1].best_estimator_
+    return fit, len(getattr(best, "support_", x))
+
+
+METHODS = {
+    "kernel lasso": ours,
+    "SVR": partial(peer, SVR(), {"C": [1, 10, 100]}),
+    "kernel ridge": partial(peer, KernelRidge(kernel="rbf"), {"alpha": [1e-3, 0.01, 0.1, 1]}),
+}
+
+
+def score(method, x, y, newx, _, newy):
+    start = time.perf_counter()
+    fit, size = method(x, y)
+    seconds = time.perf_counter() - start
+    return np.sqrt(np.mean((fit.predict(newx) - newy) ** 2)) / newy.std(), size, seconds
+
+
+def comparison_rows(splits):
+    for load in wave, hills, friedman, diabetes:
+        for outliers in 0, 0.1:
+            data = [draw(load, outliers, seed) for seed in range(splits)]
+            means = [np.mean([score(method, *d) for d in data], 0) for method in METHODS.values()]
+            cells = ["{:.3f} / {:.0f} / {:.1f}".format(*mean) for mean in means]
+            yield [f"{load.__name__}, {outliers:.0%} outliers", *cells]
+
+
+def coverage(x, y, newx, mean, newy):
+    model = glmalo.tune_kernel_lasso(x, y).best
+    predicted, std = model.predict(newx, return_std=True)
+    return [
+        np.mean(abs(target - predicted) < 1.96 * spread)
+        for target, spread in [(mean, std), (newy, np.hypot(std, model.sigma))]
+    ]
+
+
+def coverage_rows(splits):
+    for load in wave, hills, friedman:
+        shares = [
+            np.mean([coverage(*draw(load, outliers, seed)) for seed in range(splits)], axis=0)
+            for outliers in (0, 0.1)
+        ]
+        yield [load.__name__, *(f"{a:.0%} / {b:.0%}" for a, b in np.transpose(shares))]
+
+
+def size_row(n):
+    x, y, newx, mean, _ = draw(friedman, 0.1, 0, n)
+    results, start = [], time.perf_counter()
+    peak = peak_bytes(lambda: results.append(glmalo.tune_kernel_lasso(x, y)))
+    seconds, (tuned,) = time.perf_counter() - start, results
+    error = np.sqrt(np.mean((tuned.predict(newx) - mean) ** 2))
+    counts = len(tuned.kernel_fit.candidates), len(tuned.support)
+    return [*map(str, (n, *counts)), f"{error:.2f}", f"{seconds:.0f}", f"{peak / 2**20:.0f}"]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--splits", type=int, default=2)
+    splits = parser.parse_args().splits
+    warnings.simplefilter("ignore", glmalo.GlmaloWarning)
+    print(f"{hardware()}. Test error / basis functions / seconds to tune on one thread.")
+    print_table(["problem", *METHODS], comparison_rows(splits))
+    header = ["95% intervals, clean / with outliers", "true function", "new response"]
+    print_table(header, coverage_rows(4 * splits))
+    header = ["rows", "candidates", "centres", "distance from the truth", "seconds", "peak MiB"]
+    print_table(header, map(size_row, [1_000, 5_000, 100_000]))
+
+
+if __name__ == "__main__":
+    main()
