@@ -3,13 +3,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard glmalo_cy/*.pyx glmalo_cy/*.px[di] glmalo_cy/*.h glmalo_cy/*.c)
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-r lint bench clean
 
 demo: .venv/installed
 	$(BIN)/python examples/demo.py
 
 test: .venv/installed
 	$(BIN)/python -m pytest
+
+# R CMD check succeeds in spite of warnings, so its verdict is read too.
+test-r: .venv/installed
+	mkdir -p build && cd build && R CMD build ../r_compat/rpkg
+	cd build && RETICULATE_PYTHON=$(CURDIR)/$(BIN)/python R CMD check --no-manual glmalo_*.tar.gz
+	! grep -E '^Status:.*(WARNING|ERROR)' build/glmalo.Rcheck/00check.log
 
 lint: .venv/installed
 	$(BIN)/python -m pip install --quiet ruff mypy cython-lint
@@ -26,6 +32,7 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/updates.py
 	$(BIN)/python benchmarks/trust.py
 	$(BIN)/python benchmarks/kernel.py
+	$(BIN)/python benchmarks/from_r.py
 
 clean:
 	rm -rf .venv build dist demo-output *.egg-info glmalo_cy/*.so

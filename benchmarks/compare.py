@@ -55,7 +55,7 @@ def run_peer(peers, name, workload, mode="path", threads=1, lambdas=()):
         about = f"n: {x.shape[0]}\np: {x.shape[1]}\nfamily: {family}\nalpha: {alpha}\n"
         Path(folder, "about.txt").write_text(about)
         words = (
-            [PEERS / "glmnet.R", folder, mode]
+            [PEERS / "glmnet.R", "glmalo" if name == "R glmalo" else "glmnet", folder, mode]
             if name[0] == "R"
             else [PEERS / "in_python.py", name, folder]
         )

@@ -11,6 +11,7 @@ from ._kernel.tuning import alo_kernel_lasso, tune_kernel_lasso
 from ._selection.alo import alo_glmnet
 from ._selection.alo_result import AloFit, LeftOutRows
 from ._selection.cv import CvFit, cv_glmnet
+from ._store.archive import load
 from ._tools.assess import (
     Confusion,
     Roc,
@@ -24,8 +25,7 @@ from ._tools.make_x import ModelMatrix, make_x, na_replace
 from ._tools.refits import big_glm, relax_glmnet
 from ._tools.rmult import rmult
 from ._tools.survival import SurvivalCurves, survfit
-
-__version__ = "0.1.0"
+from ._version import __version__
 
 __all__ = [
     "AloFit",
@@ -41,6 +41,7 @@ __all__ = [
     "Roc",
     "SurvivalCurves",
     "TunedKernelFit",
+    "__version__",
     "alo_glmnet",
     "alo_kernel_lasso",
     "assess_glmnet",
@@ -54,6 +55,7 @@ __all__ = [
     "glmnet",
     "glmnet_measures",
     "kernel_lasso",
+    "load",
     "make_x",
     "na_replace",
     "relax_glmnet",

@@ -28,10 +28,15 @@ class _Process:
         self.lock = threading.Lock()
         self.running = 0
         self.blas_limit: Any = None
-        self.forked = False
+        self.first_id = os.getpid()
+
+    @property
+    def forked(self) -> bool:
+        """By the process's number, since a fork by R runs none of Python's hooks."""
+        return os.getpid() != self.first_id
 
     def after_fork(self) -> None:
-        self.lock, self.forked = threading.Lock(), True
+        self.lock = threading.Lock()
 
 
 _process = _Process()

@@ -1,8 +1,10 @@
-# Times R glmnet, at its defaults, on the problem that compare.py left in a folder.
-# usage: Rscript glmnet.R FOLDER {path,cv} THREADS
+# Times R glmnet or our R package, at its defaults, on the problem that compare.py left in a folder.
+# usage: Rscript glmnet.R PACKAGE FOLDER {path,cv} THREADS
 
-suppressMessages(library(glmnet))
 arguments <- commandArgs(trailingOnly = TRUE)
+suppressMessages(library(arguments[1], character.only = TRUE))
+patience <- if (arguments[1] == "glmalo") 6 else 1 # seconds for repeats
+arguments <- arguments[-1]
 setwd(arguments[1])
 threads <- as.integer(arguments[3])
 about <- read.dcf("about.txt")[1, ]
@@ -25,8 +27,9 @@ if (threads > 1) {
   call$parallel <- TRUE
 }
 
+invisible(glmnet.measures()) # our package starts Python at its first call
 times <- NULL
-while (length(times) < 7 && sum(times) < 1) {
+while (length(times) < 7 && sum(times) < patience) {
   set.seed(1)
   start <- Sys.time()
   fit <- suppressWarnings(do.call(if (arguments[2] == "path") glmnet else cv.glmnet, call))

@@ -16,6 +16,7 @@ from .._input.arrays import as_vector
 from .._input.problem import Problem
 from .._input.scalars import as_choice, as_flag, as_number
 from .._path.solve import Coefficients, Solution
+from .._store.result import Result
 from .._types import Array, Features, Floats
 from .call import Call
 from .linear import interpolate, linear_predictor, read_new_rows
@@ -28,7 +29,7 @@ _PREDICTIONS = ("link", "response", "class", "coefficients", "nonzero")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class GlmnetFit:
+class GlmnetFit(Result):
     """A fitted path of L points, from `glmnet`. It holds none of the training data.
 
     Attributes

@@ -12,7 +12,7 @@ from .._families import Family, Response, find_family
 from .._types import Features, Floats, Mask
 from .arrays import as_features, as_weights, column_names
 from .scalars import as_flag
-from .settings import Settings, as_excluded, read_settings
+from .settings import RowRule, Settings, as_excluded, read_settings
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,9 @@ class Problem:
         excluded = settings.excluded | np.isinf(settings.penalty_factor)
         if settings.exclude_rule is None:
             return excluded
-        data = [self.x, np.asarray(self.given_y), self.given_weights]
+        data: list[Any] = [np.arange(len(self.given_weights))]
+        if not isinstance(settings.exclude_rule, RowRule):
+            data = [self.x, np.asarray(self.given_y), self.given_weights]
         if self.training is not None:
             data = [values[self.training] for values in data]
         return excluded | as_excluded(settings.exclude_rule(*data), len(excluded))

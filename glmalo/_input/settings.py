@@ -7,10 +7,20 @@ from typing import Any
 import numpy as np
 
 from .._errors import warn
-from .._types import Floats, Mask
+from .._types import Floats, Indices, Mask
 from .arrays import as_finite_vector, as_vector
 from .control import ARGUMENTS_IN_CONTROL, Control, as_control
 from .scalars import as_choice, as_flag, as_integer, as_number
+
+
+@dataclass(frozen=True)
+class RowRule:
+    """An `exclude` function of the training rows' indices, for a caller that holds the data."""
+
+    function: Callable[[Indices], Any]
+
+    def __call__(self, rows: Indices) -> Any:
+        return self.function(rows)
 
 
 @dataclass(frozen=True)

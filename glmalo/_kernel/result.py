@@ -12,6 +12,7 @@ from .._fit.result import is_scalar, read_lambdas
 from .._input.arrays import as_finite_vector
 from .._input.scalars import as_flag
 from .._path.solve import Solution
+from .._store.result import Result
 from .._types import Features, Floats, Indices
 from .model import Model
 from .predictor import Predictor
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class KernelFit:
+class KernelFit(Result):
     """A kernel lasso path of L points, from `kernel_lasso`.
 
     A fit at a scalar ``lambda_`` or ``t``, or from `at`, is one model, and lacks the axis L.

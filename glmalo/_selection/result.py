@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._display import plots, tables
 from .._fit.result import GlmnetFit
 from .._input.scalars import as_choice
+from .._store.result import Result
 from .._types import Array, Features, Floats
 from .risk import Curve
 
@@ -31,7 +32,7 @@ def typical_sizes(fit: GlmnetFit) -> Array:
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class ChosenCurve(Curve):
+class ChosenCurve(Curve, Result):
     """A curve with its best point, and the first within a standard error of that."""
 
     index: tuple[int, int]

@@ -146,6 +146,8 @@ def _read_column(column: Any, name: str) -> _Column:
         if series.dtype in (nw.Categorical, nw.Enum):
             levels = series.cat.get_categories().to_list()
         column = series.to_list()
+    elif hasattr(getattr(column, "dtype", None), "categories"):
+        levels = list(column.dtype.categories)
     values = np.array(column, dtype=object)
     if values.ndim != 1:
         raise ValueError(f"column {name!r} must be a vector, not of shape {values.shape}")

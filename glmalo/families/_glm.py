@@ -43,6 +43,8 @@ class GlmFamily:
     parameters: dict[str, Any] = field(default_factory=dict)
     # Set only by the stock families, whose canonical forms have compiled kernels
     _stock_name: tuple[str, str] = field(default=("", ""), init=False)
+    # The function of `glmalo.families` that made it, and its arguments, if a file can hold those
+    _recipe: tuple[str, dict[str, Any]] | None = field(default=None, init=False)
 
     def linkinv(self, eta: Floats) -> Floats:
         return self.link.linkinv(eta)

@@ -18,10 +18,15 @@ _QUASI: dict[str, Variance] = {
 
 
 def _stock(name: str, link: _LinkLike, shape: Variance, **parameters: Any) -> GlmFamily:
-    link = make_link(link)
-    family = GlmFamily(name, link, shape.variance, shape.unit_deviance, shape.check, parameters)
-    if link is LINKS.get(link.name):
-        object.__setattr__(family, "_stock_name", (name, link.name))
+    made = make_link(link)
+    family = GlmFamily(name, made, shape.variance, shape.unit_deviance, shape.check, parameters)
+    if made is LINKS.get(made.name):
+        link = made.name
+        object.__setattr__(family, "_stock_name", (name, link))
+    if not isinstance(link, Link):
+        function = "tweedie" if name == "Tweedie" else name.replace(".", "_")
+        arguments = parameters if name == "Tweedie" else parameters | {"link": link}
+        object.__setattr__(family, "_recipe", (function, arguments))
     return family
 
 

@@ -1,0 +1,1 @@
+"""Saving and loading results. docs/files.md describes the format."""

@@ -1,0 +1,138 @@
+"""Results as trees of JSON values, with their arrays set aside."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NoReturn
+
+import numpy as np
+
+from .. import families
+from .._families import find_family
+from .._fit.call import Call
+from .._fit.result import GlmnetFit
+from .._kernel.basis import Basis
+from .._kernel.data import Reader
+from .._kernel.functions import Kernel
+from .._kernel.predictor import Predictor
+from .._kernel.result import KernelFit
+from .._kernel.tuned import RiskSurface, TunedKernelFit
+from .._path.solve import Coefficients
+from .._selection.alo_result import AloFit
+from .._selection.cv import CvFit
+from .._selection.relaxed import RelaxedCv, RiskCurve
+from .._types import Array
+
+# These names, and those of the classes' fields, are part of the format.
+_TYPES: dict[str, Any] = {
+    "GlmnetFit": GlmnetFit,
+    "CvFit": CvFit,
+    "AloFit": AloFit,
+    "RelaxedCv": RelaxedCv,
+    "RiskCurve": RiskCurve,
+    "Coefficients": Coefficients,
+    "Call": Call,
+    "Huber": families.Huber,
+    "KernelFit": KernelFit,
+    "TunedKernelFit": TunedKernelFit,
+    "RiskSurface": RiskSurface,
+    "KernelPredictor": Predictor,
+    "KernelReader": Reader,
+    "KernelBasis": Basis,
+    "Kernel": Kernel,
+}
+_NAMES = {kind: name for name, kind in _TYPES.items()}
+# The argument that gave the user's code, by the field that holds it
+_CODE_ARGUMENTS = {"family": "family", "kind": "kernel", "exclude": "exclude"}
+
+
+class NotSaved:
+    """Stands for code of the user's own, until something needs to run it."""
+
+    def __init__(self, argument: str) -> None:
+        self.argument = argument
+
+    def __call__(self, *_: Any) -> NoReturn:
+        raise ValueError(
+            f"this needs the fit's own {self.argument}, which a file cannot hold; "
+            f"give it again: glmalo.load(path, {self.argument}=...)"
+        )
+
+    deviance = gradient = curvature = linkinv = __call__
+
+    def __repr__(self) -> str:
+        return f"<{self.argument} not saved>"
+
+
+def _field_names(kind: Any) -> dict[str, str]:
+    """By their names in the file. A fit's family follows from its call."""
+    names = getattr(kind, "_fields", None) or [field.name for field in dataclasses.fields(kind)]
+    return {name.lstrip("_"): name for name in names if name != "_family"}
+
+
+def to_tree(value: Any, set_aside: Callable[[Array], int], field: str = "") -> Any:
+    def items(values: Any) -> list[Any]:
+        return [to_tree(item, set_aside, field) for item in values]
+
+    if isinstance(value, np.bool_ | np.integer | np.floating | np.str_):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"float": str(value)}
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if type(value) in _NAMES:
+        names = _field_names(type(value)).items()
+        fields = {key: to_tree(getattr(value, name), set_aside, key) for key, name in names}
+        return {"type": _NAMES[type(value)], "fields": fields}
+    if isinstance(value, tuple):
+        return {"tuple": items(value)}
+    if isinstance(value, list | set | frozenset | range):
+        return items(value)
+    if isinstance(value, Mapping):
+        return {"dict": [[*items([k]), to_tree(v, set_aside, str(k))] for k, v in value.items()]}
+    if field == "family" and (recipe := _recipe(value)):
+        return {"family": recipe[0], "arguments": to_tree(recipe[1], set_aside)}
+    if field in _CODE_ARGUMENTS and (field == "family" or callable(value)):
+        return {"code": _CODE_ARGUMENTS[field]}
+    if not hasattr(value, "__array__"):
+        raise TypeError(f"{field} holds a {type(value).__name__}, which cannot be saved")
+    array = np.asarray(value)
+    return {"objects": items(array)} if array.dtype.hasobject else {"array": set_aside(array)}
+
+
+def _recipe(family: Any) -> tuple[str, dict[str, Any]] | None:
+    """The function of `glmalo.families` that makes this family, and its arguments."""
+    if (name := getattr(family, "__name__", "")) in families.__all__:
+        return (name, {}) if family is getattr(families, name) else None
+    return family._recipe if type(family) is families.GlmFamily else None
+
+
+def from_tree(tree: Any, array_at: Callable[[int], Array], code: Mapping[str, Any]) -> Any:
+    def read(node: Any) -> Any:
+        return from_tree(node, array_at, code)
+
+    match tree:
+        case list():
+            return [read(item) for item in tree]
+        case {"float": text}:
+            return float(text)
+        case {"array": number}:
+            return array_at(number)
+        case {"tuple": values}:
+            return tuple(read(values))
+        case {"objects": values}:
+            return np.fromiter(read(values), object)
+        case {"dict": pairs}:
+            return dict(read(pairs))
+        case {"family": name, "arguments": arguments} if name in families.__all__:
+            return getattr(families, name)(**read(arguments))
+        case {"code": argument}:
+            return NotSaved(argument) if code.get(argument) is None else code[argument]
+        case {"type": name, "fields": given}:
+            fields = {field: read(given[key]) for key, field in _field_names(_TYPES[name]).items()}
+            if name == "GlmnetFit":
+                fields["_family"] = find_family(fields["_call"].family, fields["_call"].options)
+            return _TYPES[name](**fields)
+        case dict():
+            raise ValueError(f"unknown entry {list(tree)}")
+    return tree

@@ -1,0 +1,44 @@
+"""The Python half of the R package in r_compat/rpkg."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from glmalo import ConvergenceWarning
+
+from .messages import in_r_terms
+from .operations import OPERATIONS
+from .wire import CallbackFailed, Reader, Writer
+
+PROTOCOL = 1  # the R package must have the same
+
+_replies: list[Writer] = []  # their arrays must live until R has copied them
+
+
+def serve(tokens: list[str], call_back: Callable[[list[str]], list[str]]) -> list[str]:
+    """Run one request. Nothing is raised: R turns the reply's outcome into a condition."""
+    reply: dict[str, Any] = {"outcome": "value"}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            operation, arguments = Reader(tokens, call_back).read()
+            reply["value"] = OPERATIONS[operation](**(arguments or {}))
+        except KeyboardInterrupt:
+            reply["outcome"] = "interrupt"
+        except CallbackFailed:
+            reply["outcome"] = "callback"
+        except Exception as error:
+            expected = isinstance(error, ValueError | TypeError | MemoryError)
+            message = in_r_terms(str(error)) if expected else f"internal error: {error!r}"
+            reply.update(outcome="error", message=message)
+    reply["warnings"] = [
+        [in_r_terms(str(warning.message)), issubclass(warning.category, ConvergenceWarning)]
+        for warning in caught
+        if not issubclass(warning.category, DeprecationWarning | ResourceWarning)
+    ]
+    _replies.append(Writer(reply))
+    return _replies[-1].tokens
+
+
+def release() -> None:
+    _replies.clear()

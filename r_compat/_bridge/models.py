@@ -1,0 +1,116 @@
+"""Fits as R's lists, and back. R adds the names and the classes."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+import glmalo
+from glmalo import families
+from glmalo._families import find_family
+from glmalo._fit.call import Call
+from glmalo._path.solve import Coefficients
+from glmalo._store.archive import to_bytes
+
+
+def read_family(family: Any) -> Any:
+    """A name, one of R's own family objects by its name and link, or any other by its functions."""
+    if isinstance(family, str):
+        return family
+    if "linkinv" not in family:
+        return getattr(families, family["family"].replace(".", "_"))(family["link"])
+    link = families.Link(family["link"], family["linkfun"], family["linkinv"], family["mu.eta"])
+    return families.GlmFamily(family["family"], link, family["variance"], family["deviance"])
+
+
+def describe_fit(fit: glmalo.GlmnetFit) -> dict[str, Any]:
+    return {
+        "a0": fit.a0,
+        "beta": fit.beta,
+        "dfmat": fit.dfmat,
+        "df": fit.df,
+        "dim": np.array(fit.dim),
+        "lambda": fit.lambda_,
+        "dev.ratio": fit.dev_ratio,
+        "nulldev": fit.nulldev,
+        "npasses": fit.npasses,
+        "jerr": fit.jerr,
+        "offset": fit.offset,
+        "nobs": fit.nobs,
+        "relaxed": None if fit.relaxed is None else describe_fit(fit.relaxed),
+    }
+
+
+def rebuild_fit(model: dict[str, Any], like: Coefficients | None = None) -> glmalo.GlmnetFit:
+    """Classes are numbered from 1. A relaxed fit has the support of the path that it is `like`."""
+    family, lambdas = read_family(model["family"]), model["lambda"]
+    kind = find_family(family, {"type_multinomial": "grouped" if model["grouped"] else "ungrouped"})
+    blocks = [sp.csr_array(block) for block in model["beta"]]
+    used = np.flatnonzero(sum(np.diff(block.indptr) for block in blocks))
+    support = used if like is None else like.support
+    values = np.stack([block[support].toarray() for block in blocks], axis=1)
+    shape = len(blocks), len(lambdas)
+    a0 = np.zeros(shape) if model["a0"] is None else np.reshape(model["a0"], shape, order="F")
+    path = Coefficients(support, values, a0)
+    return glmalo.GlmnetFit(
+        lambda_=lambdas,
+        dev_ratio=model["dev.ratio"],
+        nulldev=model["nulldev"],
+        kkt=np.full(len(lambdas), np.nan),
+        stop_reason="complete",
+        npasses=0,
+        nobs=model["nobs"],
+        dim=(blocks[0].shape[0], len(lambdas)),
+        offset=model["offset"],
+        classnames=1 + np.arange(max(len(blocks), 2)),
+        variable_names=None,
+        _path=path,
+        _family=kind,
+        _call=Call(family, {}, ()),
+        relaxed=None if model["relaxed"] is None else rebuild_fit(model["relaxed"], path),
+    )
+
+
+def _fields(result: Any, names: str) -> dict[str, Any]:
+    return {name.rstrip("_").replace("_", "."): getattr(result, name) for name in names.split()}
+
+
+def describe_curve(curve: Any) -> dict[str, Any]:
+    return _fields(curve, "lambda_ cvm cvsd cvup cvlo nzero")
+
+
+def describe_choice(tuned: Any) -> dict[str, Any]:
+    choice = _fields(tuned, "name lambda_min lambda_1se fit_preval")
+    return describe_curve(tuned) | choice | {"index": np.add(tuned.index, 1)}
+
+
+def describe_tuned(tuned: glmalo.CvFit | glmalo.AloFit) -> dict[str, Any]:
+    result = describe_choice(tuned)
+    result |= {"type.measure": tuned.type_measure, "glmnet.fit": describe_fit(tuned.glmnet_fit)}
+    if isinstance(tuned, glmalo.AloFit):
+        return result | _fields(tuned, "method error reliable loss leverage")
+    if (relaxed := tuned.relaxed) is not None:
+        result["relaxed"] = {
+            "statlist": [describe_curve(curve) for curve in relaxed.statlist],
+            **_fields(
+                relaxed, "gamma lambda_min lambda_1se gamma_min gamma_1se nzero_min nzero_1se"
+            ),
+            "index": relaxed.index + 1,
+        }
+    return result
+
+
+def describe_kernel_fit(fit: glmalo.KernelFit) -> dict[str, Any]:
+    names = "lambda_ t a0 beta df fitted residuals huber_weights sigma kkt gamma c centres_drawn"
+    rows = {"support": fit.support + 1, "candidates": fit.candidates + 1}
+    return _fields(fit, names) | rows | {"state": to_bytes(fit)}
+
+
+def describe_tuned_kernel(tuned: glmalo.TunedKernelFit) -> dict[str, Any]:
+    return {
+        **describe_choice(tuned),
+        **_fields(tuned, "method error reliable leverage gamma c huber_weights"),
+        "support": tuned.support + 1,
+        "surface": None if tuned.surface is None else _fields(tuned.surface, "gamma lambda_ risk"),
+        "kernel.fit": describe_kernel_fit(tuned.kernel_fit),
+    }

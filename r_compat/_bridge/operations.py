@@ -1,0 +1,107 @@
+"""What the R package can ask for. Indices go back counted from 1."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import glmalo
+from glmalo._families import find_family
+from glmalo._input.settings import RowRule
+from glmalo._store.archive import from_bytes
+
+from . import models
+from .models import read_family, rebuild_fit
+
+Options = dict[str, Any]
+
+
+def _fitting(function: Callable[..., Any], describe: Callable[[Any], Any]) -> Callable[..., Any]:
+    return lambda **options: describe(function(**_fit_options(options)))
+
+
+def _fit_options(options: Options) -> Options:
+    family, rule = options.get("family", ()), options.get("exclude")
+    if callable(rule) or callable(options.get("kernel")) or "linkinv" in family:
+        options["n_jobs"] = 1  # R's functions run on R's one thread
+    if callable(rule):  # it gets the rows' numbers, and takes them from R's own x and y
+        options["exclude"] = RowRule(lambda rows: rule(rows + 1))
+    return options | {"family": read_family(family)} if family else options
+
+
+def _relax(model: Options, **options: Any) -> Any:
+    options = _fit_options(options)
+    del options["family"]
+    fit = glmalo.relax_glmnet(rebuild_fit(model), **options)
+    return models.describe_fit(fit)["relaxed"]
+
+
+def _predict(model: Options, type: str, gamma: Any, **options: Any) -> Any:
+    results = rebuild_fit(model).predict(type=type, gamma=gamma, **options)
+    return _from_one(results) if type == "nonzero" else results
+
+
+def _from_one(indices: Any) -> Any:
+    return [_from_one(item) for item in indices] if isinstance(indices, list) else indices + 1
+
+
+def _assess(link: Any, family: Any, **options: Any) -> Any:
+    family = read_family(family)
+    scores = glmalo.assess_glmnet(link, family=family, **options)
+    measures = find_family(family, {}).measures()
+    return {key: [values, measures[key].name] for key, values in scores.items()}
+
+
+def _confusion(link: Any, **options: Any) -> Any:
+    tables: Any = glmalo.confusion_glmnet(link, **options)
+    return [table.counts for table in tables]
+
+
+def _survfit(model: Options, **options: Any) -> Any:
+    curves: Any = glmalo.survfit(rebuild_fit(model), **options)
+    return [
+        {"time": c.time, "cumhaz": c.cumhaz, "surv": c.surv, "risk": c.n_risk, "event": c.n_event}
+        for c in curves
+    ]
+
+
+def _make_x(train: Options, test: Options | None, flags: Any, **options: Any) -> Any:
+    """`flags` names the logical columns, which come as numbers if they have missing values."""
+    for frame in filter(None, [train, test]):
+        for name in flags:
+            frame[name] = [None if np.isnan(value) else bool(value) for value in frame[name]]
+    made = glmalo.make_x(train, test, **options)
+    return {
+        "x": made.x,
+        "xtest": made.xtest,
+        "columns": np.array(made.columns),
+        "means": made.means,
+    }
+
+
+def _kernel_method(state: Any, kernel: Any, method: str, **options: Any) -> Any:
+    return getattr(from_bytes(state.tobytes(), {"kernel": kernel}), method)(**options)
+
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "glmnet": _fitting(glmalo.glmnet, models.describe_fit),
+    "big_glm": _fitting(glmalo.big_glm, models.describe_fit),
+    "cv": _fitting(glmalo.cv_glmnet, models.describe_tuned),
+    "alo": _fitting(glmalo.alo_glmnet, models.describe_tuned),
+    "relax": _relax,
+    "predict": _predict,
+    "assess": _assess,
+    "confusion": _confusion,
+    "roc": lambda link, newy: glmalo.roc_glmnet(link, newy=newy),
+    "measures": glmalo.glmnet_measures,
+    "cindex": glmalo.cindex,
+    "coxgrad": glmalo.coxgrad,
+    "coxnet_deviance": glmalo.coxnet_deviance,
+    "survfit": _survfit,
+    "make_x": _make_x,
+    "na_replace": glmalo.na_replace,
+    "kernel_lasso": _fitting(glmalo.kernel_lasso, models.describe_kernel_fit),
+    "alo_kernel_lasso": _fitting(glmalo.alo_kernel_lasso, models.describe_tuned_kernel),
+    "tune_kernel_lasso": _fitting(glmalo.tune_kernel_lasso, models.describe_tuned_kernel),
+    "kernel_method": _kernel_method,
+}

@@ -1,0 +1,63 @@
+# Judging predictions on test data.
+
+# The linear predictors of a fit, or those that the user gave; with an axis for lambda.
+read_scored <- function(object, newx, newy, family, weights, ...) {
+  classes <- NULL
+  if (inherits(object, c("glmnet", "cv.glmnet"))) {
+    path <- if (inherits(object, "glmnet")) object else object$glmnet.fit
+    classes <- path[["classnames"]]
+    family <- family.glmalo(path)
+    method <- if (inherits(object, "glmnet")) predict.glmalo else predict.cv.glmalo
+    object <- method(object, newx = newx, ...)
+  }
+  family <- read_family(family)
+  rank <- if (is.character(family) && family %in% c("multinomial", "mgaussian")) 3 else 2
+  link <- as.array(if (is.data.frame(object) || is(object, "Matrix")) as.matrix(object) else object)
+  if (length(dim(link)) < rank) dim(link) <- c(dim(link), 1)
+  response <- read_response(newy, family, weights, classes)
+  c(response, list(link = link, family = family, columns = dimnames(link)[[rank]]))
+}
+
+one_or_all <- function(results, columns) {
+  if (length(results) == 1) results[[1]] else setNames(results, columns)
+}
+
+assess.glmnet <- function(object, newx = NULL, newy, weights = NULL,
+                          family = c("gaussian", "binomial", "poisson", "multinomial", "cox", "mgaussian"),
+                          ...) {
+  scored <- read_scored(object, newx, newy, family, weights, ...)
+  scores <- ask("assess", list(
+    link = scored$link, family = family_for_python(scored$family), newy = scored$y,
+    weights = scored$weights, strata = scored$strata
+  ))
+  lapply(scores, function(score) structure(score[[1]], names = scored$columns, measure = score[[2]]))
+}
+
+confusion.glmnet <- function(object, newx = NULL, newy, family = c("binomial", "multinomial"), ...) {
+  scored <- read_scored(object, newx, newy, family[1], NULL, ...)
+  if (!isTRUE(scored$family[[1]] %in% c("binomial", "multinomial"))) {
+    refuse("confusion.glmnet needs a binomial or multinomial fit")
+  }
+  classes <- if (is.null(scored$labels)) levels(as.factor(newy)) else scored$labels
+  tables <- ask("confusion", list(link = scored$link, newy = scored$y, family = scored$family[[1]]))
+  one_or_all(columns = scored$columns, lapply(tables, function(counts) {
+    dimnames(counts) <- list(Predicted = classes, True = classes)
+    predicted <- counts[rowSums(counts) > 0, , drop = FALSE]
+    structure(predicted, class = c("confusion.glmalo", "confusion.table", "table"))
+  }))
+}
+
+roc.glmnet <- function(object, newx = NULL, newy, ...) {
+  scored <- read_scored(object, newx, newy, "binomial", NULL, ...)
+  if (scored$family[[1]] != "binomial") refuse("roc.glmnet needs a binomial fit")
+  curves <- ask("roc", list(link = scored$link, newy = scored$y))
+  one_or_all(lapply(curves, function(r) data.frame(FPR = r[[1]], TPR = r[[2]])), scored$columns)
+}
+
+glmnet.measures <- function(family = c("all", "gaussian", "binomial", "poisson", "multinomial", "cox",
+                                       "mgaussian", "GLM")) {
+  family <- choose_one(family, eval(formals()$family), "family")
+  measures <- ask("measures", list(family = family))
+  if (family != "all") return(unlist(measures))
+  lapply(measures, unlist)[c("gaussian", "binomial", "poisson", "cox", "multinomial", "mgaussian", "GLM")]
+}

@@ -1,0 +1,90 @@
+# The helpers of the Cox model.
+
+stratifySurv <- function(y, strata = rep(1, length(y))) {
+  if (!inherits(y, "Surv")) {
+    columns <- cox_response(as.matrix(y))$y
+    y <- do.call(survival::Surv, unname(split(columns, col(columns))))
+  }
+  if (length(strata) != nrow(y)) refuse("strata needs one value per row of y (", nrow(y), ")")
+  structure(y, strata = strata, class = c("strata.glmalo", "stratifySurv", "Surv"))
+}
+
+`[.strata.glmalo` <- function(x, i, j, drop = FALSE) {
+  if (missing(i)) i <- TRUE
+  values <- unclass(x)
+  if (!missing(j)) return(values[i, j])
+  strata <- setNames(attr(x, "strata"), rownames(values))[i]
+  structure(values[i, , drop = FALSE], type = attr(x, "type"), strata = strata, class = class(x))
+}
+
+Cindex <- function(pred, y, weights = rep(1, nrow(y))) {
+  ask("cindex", list(pred = pred, y = cox_response(y)$y, weights = weights))
+}
+
+coxnet.deviance <- function(pred = NULL, y, x = NULL, offset = NULL, weights = NULL,
+                            std.weights = TRUE, beta = NULL) {
+  if (!is.null(pred) || is.null(beta)) x <- beta <- NULL
+  ask("coxnet_deviance", c(cox_response(y), list(
+    pred = pred, x = x, offset = offset, weights = weights, std_weights = std.weights,
+    beta = if (!is.null(beta)) as.matrix(beta)
+  )))
+}
+
+coxgrad <- function(eta, y, w, std.weights = TRUE, diag.hessian = FALSE) {
+  result <- ask("coxgrad", c(cox_response(y), list(
+    eta = eta, w = if (!missing(w)) w, std_weights = std.weights, diag_hessian = diag.hessian
+  )))
+  if (diag.hessian) structure(result[[1]], diag_hessian = result[[2]]) else result
+}
+
+survfit.glmalo <- function(formula, s = NULL, ...) {
+  survival_curves(formula, list(s = s, gamma = 1), list(...), match.call())
+}
+
+survfit.cv.glmalo <- function(formula, s = c("lambda.1se", "lambda.min"), ...) {
+  point <- chosen_point(formula, s, list(...)[["gamma"]])
+  survival_curves(formula$glmnet.fit, point, list(...), match.call())
+}
+
+survival_curves <- function(fit, point, data, call) {
+  needed <- c("x", "y", intersect(c("weights", "offset"), names(without_nulls(as.list(fit$call)))))
+  lacking <- setdiff(needed, names(data))
+  if (length(lacking)) refuse("survfit needs these arguments of the fit again: ", toString(lacking))
+  response <- cox_response(data[["y"]])
+  if (!is.null(data[["newstrata"]])) data$newstrata <- as_array(as.character(data$newstrata))
+  if (is.numeric(data[["gamma"]])) point$gamma <- data$gamma
+  passed <- data[intersect(c("x", "weights", "offset", "newx", "newoffset", "newstrata"), names(data))]
+  curves <- ask("survfit", c(passed, response, list(
+    model = model_for_python(fit), s = as_array(point$s), gamma = point$gamma
+  )))
+  one_or_all(lapply(curves, as_survfit, response, data, call), NULL)
+}
+
+# Without strata the curves are columns. With them they are stacked, each on its stratum's times.
+as_survfit <- function(curves, response, data, call) {
+  time <- response$y[, ncol(response$y) - 1]
+  weights <- if (is.null(data[["weights"]])) rep(1, length(time)) else data[["weights"]]
+  stratified <- !is.null(response$strata)
+  labels <- if (is.null(data[["newx"]])) levels(response$strata) else data$newstrata
+  groups <- if (stratified) lapply(labels, function(label) response$strata == label) else list(TRUE)
+  pieces <- lapply(seq_along(groups), function(k) {
+    rows <- rep_len(groups[[k]], length(time))
+    at <- curves$time %in% time[rows]
+    columns <- if (stratified) k else TRUE
+    list(
+      n = sum(rows), time = curves$time[at], n.risk = curves$risk[at, k], n.event = curves$event[at, k],
+      n.censor = pmax(as.vector(rowsum(weights[rows], time[rows])) - curves$event[at, k], 0),
+      surv = curves$surv[at, columns], cumhaz = curves$cumhaz[at, columns]
+    )
+  })
+  fit <- if (stratified) do.call(Map, c(list(c), pieces)) else pieces[[1]]
+  names <- rownames(data[["newx"]])
+  if (stratified) {
+    if (is.null(data[["newx"]])) names <- paste0("strata="[is.numeric(attr(data$y, "strata"))], labels)
+    if (is.null(names)) names <- seq_along(labels)
+    fit$strata <- setNames(vapply(pieces, function(piece) length(piece$time), 1L), names)
+  } else if (is.matrix(fit$surv)) {
+    colnames(fit$surv) <- if (is.null(names)) seq_len(ncol(fit$surv)) else names
+  }
+  structure(c(fit, list(call = call)), class = c("survfitcox", "survfit"))
+}

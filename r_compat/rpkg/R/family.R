@@ -1,0 +1,104 @@
+# Families, and the responses that they take.
+
+FIT_CLASSES <- c(
+  gaussian = "elnet", binomial = "lognet", poisson = "fishnet", multinomial = "multnet",
+  cox = "coxnet", mgaussian = "mrelnet"
+)
+STOCK_FAMILIES <- c(
+  "gaussian", "binomial", "poisson", "Gamma", "inverse.gaussian", "quasibinomial", "quasipoisson"
+)
+STOCK_LINKS <- c(
+  "identity", "log", "inverse", "sqrt", "1/mu^2", "logit", "probit", "cauchit", "cloglog"
+)
+
+# match.arg, with an error that names the argument.
+choose_one <- function(value, choices, name) {
+  if (is.null(value) || identical(value, choices)) return(choices[1])
+  found <- if (is.character(value) && length(value) == 1) pmatch(value, choices) else NA
+  if (is.na(found)) refuse(name, " must be one of ", toString(dQuote(choices, FALSE)))
+  choices[found]
+}
+
+# A full name, or a family object.
+read_family <- function(family) {
+  if (is.function(family)) family <- family()
+  if (inherits(family, "family")) family else choose_one(family, names(FIT_CLASSES), "family")
+}
+
+# Python has these too, so nothing needs to call back.
+is_stock <- function(family) {
+  if (!(family$family %in% STOCK_FAMILIES && family$link %in% STOCK_LINKS)) return(FALSE)
+  stock <- getExportedValue("stats", family$family)(stats::make.link(family$link))
+  parts <- c("linkinv", "mu.eta", "variance", "dev.resids")
+  identical(lapply(family[parts], body), lapply(stock[parts], body))
+}
+
+family_for_python <- function(family) {
+  if (is.character(family)) return(family)
+  if (is_stock(family)) return(family[c("family", "link")])
+  inside <- function(valid, values) is.null(valid) || isTRUE(valid(values))
+  c(family[c("family", "link", "linkfun", "mu.eta", "variance")], list(
+    linkinv = function(eta) if (inside(family$valideta, eta)) family$linkinv(eta) else NaN * eta,
+    deviance = function(y, mu) {
+      if (anyNA(mu) || !inside(family$validmu, mu)) return(NaN * mu)
+      suppressWarnings(family$dev.resids(y, mu, rep(1, length(y))))
+    }
+  ))
+}
+
+# y, with the weights and strata that it implies, and the names of its classes or columns.
+read_response <- function(y, family, weights = NULL, classes = NULL) {
+  if (is.data.frame(y)) y <- if (ncol(y) == 1) y[[1]] else as.matrix(y)
+  if (is(y, "Matrix")) y <- as.matrix(y)
+  if (!is.character(family)) return(glm_response(y, family, weights))
+  response <- switch(family,
+    cox = cox_response(y),
+    binomial = ,
+    multinomial = class_response(y, classes),
+    mgaussian = list(y = y, labels = column_labels(y, "y")),
+    list(y = y)
+  )
+  c(response, list(weights = weights))
+}
+
+column_labels <- function(y, prefix) {
+  if (is.null(colnames(y))) paste0(prefix, seq_len(NCOL(y))) else colnames(y)
+}
+
+class_response <- function(y, classes) {
+  if (NCOL(y) > 1) return(list(y = y, labels = column_labels(y, "")))
+  y <- as.factor(if (is.factor(y)) y else as.vector(y))
+  if (all(as.character(unique(y)) %in% c(classes, NA)) && length(classes)) y <- factor(y, classes)
+  list(y = y, labels = levels(y))
+}
+
+# A family's own `initialize` checks y, and turns factors and counts into proportions.
+glm_response <- function(y, family, weights) {
+  if (is_stock(family) || anyNA(y)) return(list(y = y, weights = weights))
+  scope <- list2env(parent = asNamespace("stats"), list(
+    y = drop(y), nobs = NROW(y), weights = if (is.null(weights)) rep(1, NROW(y)) else weights,
+    family = family, start = NULL, etastart = NULL, mustart = NULL
+  ))
+  eval(family$initialize, scope)
+  mget(c("y", "weights"), scope)
+}
+
+cox_response <- function(y) {
+  if (inherits(y, "Surv") && !attr(y, "type") %in% c("right", "counting")) {
+    refuse("y must be right-censored or (start, stop] times, not of type ", attr(y, "type"))
+  }
+  strata <- attr(y, "strata")
+  y <- unclass(y)
+  for (columns in list(c("time", "status"), c("start", "stop", "status"))) {
+    if (all(columns %in% colnames(y))) y <- y[, columns, drop = FALSE]
+  }
+  list(y = y, strata = if (!is.null(strata)) factor(strata))
+}
+
+family.glmalo <- function(object, ...) {
+  if (!is.null(object[["family"]])) return(object[["family"]])
+  kind <- FIT_CLASSES[FIT_CLASSES %in% class(object)]
+  setNames(names(kind), kind)
+}
+
+family.cv.glmalo <- function(object, ...) family.glmalo(object$glmnet.fit)

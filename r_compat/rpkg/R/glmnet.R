@@ -1,0 +1,91 @@
+# Fitting paths, and shaping them as glmnet does.
+
+glmnet <- function(x, y, family = c("gaussian", "binomial", "poisson", "multinomial", "cox", "mgaussian"),
+                   weights = NULL, offset = NULL, alpha = 1, nlambda = 100, lambda.min.ratio = NULL,
+                   lambda = NULL, standardize = TRUE, intercept = TRUE, thresh = 1e-7, dfmax = NULL,
+                   pmax = NULL, exclude = NULL, penalty.factor = NULL, lower.limits = -Inf,
+                   upper.limits = Inf, maxit = 1e5, type.gaussian = NULL,
+                   type.logistic = c("Newton", "modified.Newton"), standardize.response = FALSE,
+                   type.multinomial = c("ungrouped", "grouped"), relax = FALSE, trace.it = 0, ...) {
+  given <- given_arguments()
+  request <- fit_request(glmnet_arguments(given, list(...)))
+  as_fit(ask("glmnet", request$arguments), request, match.call())
+}
+
+bigGlm <- function(x, ..., path = FALSE) {
+  request <- fit_request(glmnet_arguments(list(x = x), list(...)))
+  request$arguments$lambda_ <- NULL
+  fit <- as_fit(ask("big_glm", request$arguments), request, match.call())
+  class(fit) <- append(class(fit), "bigGlm", 1)
+  fit
+}
+
+relax.glmnet <- function(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.args = TRUE) {
+  given <- glmnet_arguments(list(x = x, maxp = maxp), list(...))
+  request <- fit_request(arguments_again(fit, given, parent.frame(), check.args))
+  refits <- ask("relax", c(list(model = model_for_python(fit)), request$arguments))
+  with_relaxed(fit, as_fit(refits, request, fit$call))
+}
+
+# The arguments of a fit's call. The user gives the data anew; the rest is looked up in `frame`.
+arguments_again <- function(fit, given, frame, check = TRUE) {
+  called <- as.list(match.call(glmnet, fit$call))[-1]
+  data <- c("x", "y", "weights", "offset", "penalty.factor", "lower.limits", "upper.limits")
+  lacking <- setdiff(intersect(data, names(without_nulls(called))), names(given))
+  if (check && length(lacking)) {
+    refuse("refitting needs these arguments of the first call again: ", toString(lacking))
+  }
+  given$family <- family.glmalo(fit)
+  known <- setdiff(c(names(formals(glmnet)), BEYOND_FORMALS), c(names(given), "lambda"))
+  c(given, lapply(called[names(called) %in% known], eval, frame))
+}
+
+point_names <- function(count) sprintf("s%d", seq_len(count) - 1L)
+
+as_fit <- function(parts, request, call) {
+  points <- point_names(length(parts$lambda))
+  name_beta <- function(beta) `dimnames<-`(beta, list(request$variables, points))
+  if (is.list(parts$beta)) {
+    parts$beta <- setNames(lapply(parts$beta, name_beta), request$labels)
+    dimnames(parts$a0) <- dimnames(parts$dfmat) <- list(request$labels, points)
+  } else {
+    parts$beta <- name_beta(parts$beta)
+    parts$dfmat <- NULL
+    if (!is.null(parts$a0)) names(parts$a0) <- points
+  }
+  kind <- if (is.character(request$family)) FIT_CLASSES[[request$family]] else "glmnetfit"
+  fit <- c(parts[!names(parts) %in% c("nobs", "relaxed")], without_nulls(list(
+    classnames = if (kind %in% c("lognet", "multnet")) request$labels,
+    grouped = if (kind == "multnet") request$grouped,
+    call = call,
+    family = if (kind == "glmnetfit") request$family,
+    nobs = parts$nobs
+  )))
+  class(fit) <- c("glmalo", kind, "glmnet")
+  if (is.null(parts$relaxed)) fit else with_relaxed(fit, as_fit(parts$relaxed, request, call))
+}
+
+with_relaxed <- function(fit, refits) {
+  fit$relaxed <- refits
+  class(fit) <- unique(append(class(fit), "relaxed", 1))
+  fit
+}
+
+# The fields are the whole model, so a fit needs nothing from the process that made it.
+model_for_python <- function(fit) {
+  family <- family.glmalo(fit)
+  list(
+    family = family_for_python(family),
+    grouped = isTRUE(fit[["grouped"]]),
+    a0 = as_array(fit[["a0"]]),
+    beta = if (is.list(fit$beta)) unname(fit$beta) else list(fit$beta),
+    lambda = as_array(fit$lambda),
+    dev.ratio = as_array(fit$dev.ratio),
+    nulldev = fit$nulldev,
+    nobs = fit$nobs,
+    offset = fit$offset,
+    relaxed = if (!is.null(fit[["relaxed"]])) model_for_python(fit$relaxed)
+  )
+}
+
+deviance.glmalo <- function(object, ...) (1 - object$dev.ratio) * object$nulldev

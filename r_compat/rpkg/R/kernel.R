@@ -1,0 +1,114 @@
+# The Huber lasso on a centred kernel.
+
+kernel_request <- function(given, dots) {
+  arguments <- without_nulls(c(given, dots))
+  if (!is.function(arguments[["kernel"]])) {
+    kernels <- c("rbf", "laplacian", "polynomial", "linear", "precomputed")
+    arguments$kernel <- choose_one(arguments[["kernel"]], kernels, "kernel")
+  }
+  if (is.null(dim(arguments[["x"]]))) arguments$x <- cbind(arguments[["x"]])
+  python_names(arguments)
+}
+
+as_kernel_fit <- function(parts, request, call) {
+  structure(c(parts, list(kernel = request$kernel, nvars = ncol(request$x), call = call)), class = "kernel.lasso")
+}
+
+as_tuned_kernel <- function(parts, request, call) {
+  parts[c("lambda.min", "lambda.1se", "index")] <- as_choice(parts)
+  parts$kernel.fit <- as_kernel_fit(parts$kernel.fit, request, call)
+  if (!is.null(parts$surface)) parts$surface <- as.data.frame(parts$surface)
+  structure(c(parts, list(call = call)), class = "tuned.kernel.lasso")
+}
+
+kernel.lasso <- function(x, y, kernel = "rbf", gamma = NULL, c = NULL, lambda = NULL, t = NULL,
+                         weights = NULL, ...) {
+  given <- given_arguments()
+  request <- kernel_request(given, list(...))
+  as_kernel_fit(ask("kernel_lasso", request), request, match.call())
+}
+
+alo.kernel.lasso <- function(x, y, kernel = "rbf", gamma = NULL, c = NULL, method = "auto",
+                             weights = NULL, ...) {
+  given <- given_arguments()
+  request <- kernel_request(given, list(...))
+  as_tuned_kernel(ask("alo_kernel_lasso", request), request, match.call())
+}
+
+tune.kernel.lasso <- function(x, y, kernel = "rbf", gamma = NULL, c = NULL, method = "auto",
+                              weights = NULL, nfolds = 10, foldid = NULL, ...) {
+  given <- given_arguments()
+  request <- kernel_request(given, list(...))
+  if (identical(method, "cv") && is.null(foldid)) request$foldid <- draw_folds(NROW(x), nfolds)
+  as_tuned_kernel(ask("tune_kernel_lasso", request), request, match.call())
+}
+
+kernel_method <- function(fit, method, ...) {
+  ask("kernel_method", list(state = fit$state, kernel = fit$kernel, method = method, ...))
+}
+
+predict.kernel.lasso <- function(object, newx, s = NULL, t = NULL, se.fit = FALSE, ...) {
+  if (is.null(dim(newx))) newx <- if (object$nvars == 1) cbind(newx) else rbind(newx)
+  result <- kernel_method(object, "predict", newx = newx, s = s, t = t, return_std = se.fit)
+  if (se.fit) setNames(result, c("fit", "se.fit")) else result
+}
+
+coef.kernel.lasso <- function(object, s = NULL, t = NULL, ...) {
+  kernel_method(object, "coef", s = s, t = t)
+}
+
+predict.tuned.kernel.lasso <- function(object, newx, s = "lambda.min", se.fit = FALSE, ...) {
+  predict(object$kernel.fit, newx, chosen_point(object, s)$s, se.fit = se.fit)
+}
+
+coef.tuned.kernel.lasso <- function(object, s = "lambda.min", ...) {
+  coef(object$kernel.fit, chosen_point(object, s)$s)
+}
+
+print_kernel <- function(fit, digits) {
+  print_call(fit$call)
+  if (!is.null(fit$gamma)) cat("gamma:", format(fit$gamma, digits = digits), " ")
+  kind <- if (fit$centres.drawn) "rows drawn at random" else "distinct rows"
+  cat("c:", format(fit$c, digits = digits), " Candidate centres:", length(fit$candidates), kind, "\n\n")
+}
+
+print.kernel.lasso <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  print_kernel(x, digits)
+  print(data.frame(Centres = x$df, Sigma = x$sigma, t = x$t, Lambda = x$lambda), digits = digits)
+  invisible(x)
+}
+
+print.tuned.kernel.lasso <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  print_kernel(x$kernel.fit, digits)
+  cat("Measure:", x$name, "\n\n")
+  print(choice_table(x), digits = digits)
+  if (!is.null(x$leverage)) print_trust(x)
+  invisible(x)
+}
+
+plot.kernel.lasso <- function(x, ...) {
+  if (length(x$lambda) > 1) {
+    plot_curves(x$beta, log_lambda(x$lambda), x$df, FALSE, "Coefficients", ...)
+  } else {
+    shades <- ifelse(x$huber.weights < 1, "red", "grey40")
+    defaults <- list(x$fitted, x$residuals, pch = 20, col = shades, xlab = "Fitted value", ylab = "Residual")
+    with_defaults(function(x, y, ...) plot(x, y, ...), defaults, ...)
+    abline(h = c(-1, 1) * x$c, lty = 3)
+  }
+  invisible()
+}
+
+plot.tuned.kernel.lasso <- function(x, surface = FALSE, ...) {
+  if (!surface) return(invisible(plot_risk(x, 1, ...)))
+  if (is.null(x$surface)) refuse("there is no surface, since gamma was not searched")
+  excess <- log10(pmax(100 * (x$surface$risk / min(x$surface$risk) - 1), 1))
+  shades <- grDevices::hcl.colors(21)[1 + round(20 * pmin(excess / 2, 1))]
+  defaults <- list(
+    x$surface$gamma, x$surface$lambda, log = "xy", pch = 15, cex = 2, col = shades,
+    xlab = expression(gamma), ylab = expression(lambda)
+  )
+  with_defaults(function(x, y, ...) plot(x, y, ...), defaults, ...)
+  points(x$gamma, x$lambda.min, pch = 8, col = "red", lwd = 2)
+  mtext("Dark: within 1% of the least risk. Light: twice that risk.", cex = 0.8)
+  invisible()
+}

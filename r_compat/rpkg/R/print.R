@@ -1,0 +1,66 @@
+# Printed tables, laid out as glmnet's.
+
+print_call <- function(call, ending = "\n\n") cat("\nCall: ", deparse(call), ending)
+
+print_table <- function(table, digits) {
+  class(table) <- c("anova", "data.frame")
+  print(table, digits = digits)
+}
+
+print.glmalo <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  percent <- function(fit) round(100 * fit$dev.ratio, 2)
+  table <- data.frame(Df = x$df, `%Dev` = percent(x), row.names = paste(seq_along(x$df)), check.names = FALSE)
+  if (is.null(x[["relaxed"]])) {
+    print_call(x$call)
+  } else {
+    print_call(x$call, "\nRelaxed\n\n")
+    table$`%Dev R` <- percent(x$relaxed)[match(x$lambda, x$relaxed$lambda)]
+  }
+  table$Lambda <- signif(x$lambda, digits)
+  print_table(table, max(getOption("digits") - 2, 3))
+}
+
+choice_table <- function(tuned) {
+  at <- tuned$index[, 1]
+  data.frame(
+    Lambda = tuned$lambda[at], Index = at, Measure = tuned$cvm[at], SE = tuned$cvsd[at],
+    Nonzero = tuned$nzero[at], row.names = c("min", "1se")
+  )
+}
+
+relaxed_choice_table <- function(relaxed) {
+  rows <- lapply(1:2, function(k) {
+    blend <- relaxed$index[k, 2]
+    choices <- choice_table(c(relaxed$statlist[[blend]], relaxed["index"]))
+    cbind(Gamma = relaxed$gamma[blend], Index = blend, choices[k, ])
+  })
+  do.call(rbind, rows)
+}
+
+print_trust <- function(tuned) {
+  at <- tuned$index[, 1]
+  cat("\n", sprintf(
+    "%s: %s, estimated error %.1f%%, %s\n", c("min", "1se"), tuned$method[at], 100 * tuned$error[at],
+    ifelse(tuned$reliable[at], "reliable", "NOT reliable")
+  ), sum(tuned$reliable), " of ", length(tuned$reliable), " points are reliable.\n", sep = "")
+}
+
+print.cv.glmalo <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  print_call(x$call)
+  cat("Measure:", x$name, "\n\n")
+  table <- if (is.null(x[["relaxed"]])) choice_table(x) else relaxed_choice_table(x$relaxed)
+  table <- print_table(table, digits)
+  if (inherits(x, "alo.glmalo")) print_trust(x)
+  invisible(table)
+}
+
+print.cv.glmnet <- print.cv.glmalo
+
+print.confusion.glmalo <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  counts <- as.table(unclass(x))
+  totals <- stats::addmargins(counts, FUN = list(Total = sum), quiet = TRUE)
+  print(unclass(totals))
+  right <- sum(counts[cbind(rownames(counts), rownames(counts))])
+  cat("\n Percent Correct: ", format(right / sum(counts), digits = digits), "\n")
+  invisible(x)
+}

@@ -1,0 +1,60 @@
+# From the arguments of glmnet to those of the Python package.
+
+CHOICES <- list(
+  type.gaussian = c("covariance", "naive"), type.logistic = c("Newton", "modified.Newton"),
+  type.multinomial = c("ungrouped", "grouped"), cox.ties = c("breslow", "efron")
+)
+BEYOND_FORMALS <- c("maxp", "path", "control", "cox.ties", "n.jobs")
+
+# Names in `dots` are completed as a call of glmnet would complete them. Unnamed values follow
+# those in `given`.
+glmnet_arguments <- function(given, dots) {
+  arguments <- as.list(match.call(glmnet, as.call(c(quote(glmnet), given, dots))))[-1]
+  known <- names(arguments) %in% c(names(formals(glmnet)), BEYOND_FORMALS)
+  if (!all(known)) {
+    warning("ignoring unknown arguments: ", toString(names(arguments)[!known]), call. = FALSE)
+  }
+  without_nulls(arguments[known])
+}
+
+# Gives Python's arguments, and what is needed to name the result.
+fit_request <- function(arguments) {
+  for (name in setdiff(c("x", "y"), names(arguments))) refuse(name, " is missing")
+  x <- arguments[["x"]]
+  family <- read_family(arguments[["family"]])
+  response <- read_response(arguments[["y"]], family, arguments[["weights"]])
+  if (length(arguments[["alpha"]]) > 1) refuse("alpha must be a single number")
+  for (name in intersect(names(CHOICES), names(arguments))) {
+    arguments[[name]] <- choose_one(arguments[[name]], CHOICES[[name]], name)
+  }
+  for (name in intersect(c("nlambda", "dfmax", "pmax", "maxit", "maxp"), names(arguments))) {
+    if (is.numeric(arguments[[name]])) arguments[[name]] <- floor(pmin(arguments[[name]], 2^31 - 1))
+  }
+  arguments$exclude <- read_exclude(arguments)
+  arguments$control <- c(current_control(), arguments[["control"]]) # later entries win
+  arguments$family <- family_for_python(family)
+  arguments$trace.it <- NULL
+  arguments[c("y", "weights", "strata")] <- response[c("y", "weights", "strata")]
+  list(
+    arguments = python_names(without_nulls(arguments)), family = family, labels = response$labels,
+    variables = column_labels(x, "V"), rows = rownames(x),
+    grouped = identical(arguments[["type.multinomial"]], "grouped")
+  )
+}
+
+read_exclude <- function(arguments) {
+  rule <- arguments[["exclude"]]
+  x <- arguments[["x"]]
+  from_zero <- function(columns) {
+    if (is.logical(columns)) columns <- which(columns)
+    if (!all(columns %in% 0:NCOL(x))) refuse("exclude must hold column numbers from 1 to ", NCOL(x))
+    as_array(as.double(columns[columns != 0]) - 1)
+  }
+  if (!is.function(rule)) return(if (!is.null(rule)) from_zero(rule))
+  y <- arguments[["y"]]
+  weights <- if (is.null(arguments[["weights"]])) rep(1, nrow(x)) else arguments[["weights"]]
+  function(rows) {
+    part <- if (NCOL(y) > 1) y[rows, , drop = FALSE] else drop(y)[rows]
+    from_zero(rule(x = x[rows, , drop = FALSE], y = part, weights = weights[rows]))
+  }
+}

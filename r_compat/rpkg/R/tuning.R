@@ -1,0 +1,80 @@
+# cv.glmnet and alo.glmnet.
+
+MEASURES <- c("default", "mse", "deviance", "class", "auc", "mae", "C")
+
+cv.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
+                      type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
+                      nfolds = 10, foldid = NULL, alignment = c("lambda", "fraction"), grouped = TRUE,
+                      keep = FALSE, parallel = FALSE, gamma = c(0, 0.25, 0.5, 0.75, 1), relax = FALSE,
+                      trace.it = 0, ...) {
+  given <- list(x = x, y = y, weights = weights, offset = offset, lambda = lambda, relax = relax)
+  request <- fit_request(glmnet_arguments(given, list(...)))
+  if (is.null(foldid)) foldid <- draw_folds(NROW(x), nfolds)
+  parts <- ask("cv", c(request$arguments, list(
+    type_measure = choose_one(type.measure, MEASURES, "type.measure"), foldid = as.double(foldid),
+    alignment = choose_one(alignment, c("lambda", "fraction"), "alignment"),
+    grouped = grouped, keep = keep, gamma = gamma
+  )))
+  tuned <- as_tuned(parts, request, match.call(), names(formals(cv.glmnet)))
+  if (keep) tuned$foldid <- foldid
+  if (is.null(parts$relaxed)) return(tuned)
+  tuned$relaxed <- as_relaxed_choice(parts$relaxed)
+  if (keep) names(tuned$fit.preval) <- names(tuned$relaxed$statlist)
+  structure(tuned, class = c("cv.glmalo", "cv.relaxed", "cv.glmnet"))
+}
+
+alo.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
+                       type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
+                       method = c("auto", "newton", "proximal", "exact"), seed = 0, ...) {
+  given <- list(x = x, y = y, weights = weights, offset = offset, lambda = lambda)
+  request <- fit_request(glmnet_arguments(given, list(...)))
+  parts <- ask("alo", c(request$arguments, list(
+    type_measure = choose_one(type.measure, MEASURES, "type.measure"), seed = seed,
+    method = choose_one(method, c("auto", "newton", "proximal", "exact"), "method")
+  )))
+  tuned <- as_tuned(parts, request, match.call(), names(formals(alo.glmnet)))
+  extras <- parts[c("method", "error", "reliable", "loss", "leverage")]
+  structure(c(tuned, extras), class = c("alo.glmalo", class(tuned)))
+}
+
+# One permutation from R's generator, so set.seed gives the folds of glmnet.
+draw_folds <- function(rows, nfolds) {
+  if (!is.numeric(nfolds) || length(nfolds) != 1 || !isTRUE(nfolds >= 3)) {
+    refuse("nfolds must be a number, at least 3")
+  }
+  (sample.int(rows) - 1L) %% as.integer(min(nfolds, rows)) + 1L
+}
+
+as_curve <- function(parts) {
+  names(parts$nzero) <- point_names(length(parts$lambda))
+  parts[c("lambda", "cvm", "cvsd", "cvup", "cvlo", "nzero")]
+}
+
+as_choice <- function(parts) {
+  index <- matrix(parts$index, dimnames = list(c("min", "1se"), "Lambda"))
+  c(parts[c("lambda.min", "lambda.1se")], list(index = index))
+}
+
+as_tuned <- function(parts, request, call, own_arguments) {
+  name_held_out <- function(values) {
+    if (is.list(values)) return(lapply(values, name_held_out))
+    outputs <- if (length(dim(values)) == 3) list(request$labels)
+    `dimnames<-`(values, c(list(request$rows), outputs, list(point_names(length(parts$lambda)))))
+  }
+  path_call <- call[!names(call) %in% setdiff(own_arguments, names(formals(glmnet)))]
+  is_qualified <- is.call(call[[1]])
+  path_call[[1]] <- if (is_qualified) quote(glmalo::glmnet) else quote(glmnet)
+  fields <- without_nulls(list(
+    call = call,
+    name = setNames(parts$name, parts$type.measure),
+    glmnet.fit = as_fit(parts$glmnet.fit, request, path_call),
+    fit.preval = if (!is.null(parts$fit.preval)) name_held_out(parts$fit.preval)
+  ))
+  structure(c(as_curve(parts), fields, as_choice(parts)), class = c("cv.glmalo", "cv.glmnet"))
+}
+
+as_relaxed_choice <- function(parts) {
+  parts$statlist <- setNames(lapply(parts$statlist, as_curve), paste0("g:", round(parts$gamma, 2)))
+  dimnames(parts$index) <- list(c("min", "1se"), c("Lambda", "Gamma"))
+  parts
+}

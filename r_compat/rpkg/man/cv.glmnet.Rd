@@ -1,0 +1,45 @@
+\name{cv.glmnet}
+\alias{cv.glmnet}
+\alias{alo.glmnet}
+\title{Choose the penalty by cross-validation or by leave-one-out}
+\description{
+  After the same \code{set.seed}, \code{cv.glmnet} draws the folds that \pkg{glmnet} draws.
+  \code{alo.glmnet} estimates leave-one-out from a single fit, and warns if its choice cannot be
+  trusted. It needs independent rows.
+}
+\usage{
+cv.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
+          type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
+          nfolds = 10, foldid = NULL, alignment = c("lambda", "fraction"), grouped = TRUE,
+          keep = FALSE, parallel = FALSE, gamma = c(0, 0.25, 0.5, 0.75, 1), relax = FALSE,
+          trace.it = 0, ...)
+alo.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
+           type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
+           method = c("auto", "newton", "proximal", "exact"), seed = 0, ...)
+}
+\arguments{
+  \item{x, y, weights, offset, lambda, relax, \dots}{As for \code{\link{glmnet}}.}
+  \item{type.measure}{The measure of error; see \code{\link{glmnet.measures}}.}
+  \item{nfolds, foldid}{The number of folds, or each row's fold.}
+  \item{alignment}{Whether the folds' paths are matched by lambda or by position.}
+  \item{grouped}{Whether the standard error is over folds, and not over rows.}
+  \item{keep}{Whether to return the held-out predictions and the folds.}
+  \item{parallel, trace.it}{Accepted without effect: folds use all cores, or \code{n.jobs}.}
+  \item{gamma}{The blends of a relaxed fit to try.}
+  \item{method}{\code{"newton"} takes one step for each row, and \code{"exact"} refits.
+    \code{"proximal"} is between them. \code{"auto"} refits only where the choice depends on it.}
+  \item{seed}{For the sample of rows that are refitted. R's random state is not used.}
+}
+\value{
+  A plain list with \code{lambda}, \code{cvm}, \code{cvsd}, \code{cvup}, \code{cvlo}, \code{nzero},
+  \code{name}, \code{glmnet.fit}, \code{lambda.min}, \code{lambda.1se} and \code{index}.
+  \code{alo.glmnet} adds each point's \code{method}, estimated relative \code{error} and whether it
+  is \code{reliable}; and each row's \code{fit.preval}, \code{loss} and \code{leverage}.
+}
+\examples{
+x <- as.matrix(iris[2:4])
+cv.glmnet(x, iris$Species, family = "multinomial", nfolds = 3)
+alo <- alo.glmnet(x, iris$Sepal.Length)
+plot(alo)
+coef(alo, s = "lambda.min")
+}

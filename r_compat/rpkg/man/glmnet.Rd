@@ -1,0 +1,63 @@
+\name{glmnet}
+\alias{glmnet}
+\alias{bigGlm}
+\alias{relax.glmnet}
+\title{Fit an elastic-net path}
+\description{
+  These take the arguments of their namesakes in \pkg{glmnet}, and give the same fields. Every point
+  meets the optimality conditions to 1e-5, which is closer than \pkg{glmnet} solves by default.
+  \code{bigGlm} fits without a penalty. \code{relax.glmnet} refits each active set of a path without one.
+}
+\usage{
+glmnet(x, y, family = c("gaussian", "binomial", "poisson", "multinomial", "cox", "mgaussian"),
+       weights = NULL, offset = NULL, alpha = 1, nlambda = 100, lambda.min.ratio = NULL,
+       lambda = NULL, standardize = TRUE, intercept = TRUE, thresh = 1e-7, dfmax = NULL,
+       pmax = NULL, exclude = NULL, penalty.factor = NULL, lower.limits = -Inf,
+       upper.limits = Inf, maxit = 1e5, type.gaussian = NULL,
+       type.logistic = c("Newton", "modified.Newton"), standardize.response = FALSE,
+       type.multinomial = c("ungrouped", "grouped"), relax = FALSE, trace.it = 0, ...)
+bigGlm(x, ..., path = FALSE)
+relax.glmnet(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.args = TRUE)
+}
+\arguments{
+  \item{x}{A numeric matrix, dense or sparse, with a row for each observation.}
+  \item{y}{Numbers; labels or a matrix of counts for classes; a matrix for \code{"mgaussian"}; a
+    \code{Surv} object, perhaps from \code{\link{stratifySurv}}, for \code{"cox"}.}
+  \item{family}{A name, or a family object as for \code{\link[stats]{glm}}.}
+  \item{weights, offset}{A value for each row.}
+  \item{alpha}{1 for the lasso, 0 for ridge.}
+  \item{nlambda, lambda.min.ratio}{The grid's length, and its last value over its first: by default
+    0.01 with fewer rows than columns, and else 1e-4.}
+  \item{lambda}{Your own grid.}
+  \item{standardize}{Whether the penalty is on the coefficients of standardised columns.}
+  \item{intercept}{Whether to fit one.}
+  \item{thresh}{The bound on the optimality conditions scales with its square root.}
+  \item{dfmax, pmax}{Limits on the number of variables at one point, and on the whole path.}
+  \item{exclude}{Column numbers, or a function of \code{x}, \code{y} and \code{weights} that gives them.}
+  \item{penalty.factor}{Each column's share of the penalty.}
+  \item{lower.limits, upper.limits}{Bounds on the coefficients, which must allow 0.}
+  \item{maxit}{The most passes, for the whole path.}
+  \item{type.gaussian, type.logistic, trace.it, path}{Accepted without effect.}
+  \item{standardize.response}{Whether \code{"mgaussian"} scales each response.}
+  \item{type.multinomial}{\code{"grouped"} lets a column in for all classes at once.}
+  \item{relax}{Whether to add the relaxed refits.}
+  \item{\dots}{For \code{glmnet}: \code{maxp}; \code{cox.ties}, \code{"breslow"} or \code{"efron"};
+    \code{control}, a list for one call of what \code{\link{glmnet.control}} sets; and \code{n.jobs},
+    the number of threads. For the other two, the arguments of \code{glmnet}.}
+  \item{fit}{A path.}
+  \item{maxp}{The most variables in a relaxed refit.}
+  \item{check.args}{Whether to insist that the data of the first call are given again.}
+}
+\value{
+  A plain list with the fields \code{a0}, \code{beta}, \code{df}, \code{dim}, \code{lambda},
+  \code{dev.ratio}, \code{nulldev}, \code{npasses}, \code{jerr}, \code{offset}, \code{call} and
+  \code{nobs}. It has the class \code{"glmalo"}, and then those that \pkg{glmnet} gives.
+}
+\seealso{\code{\link{predict.glmalo}}, \code{\link{cv.glmnet}}, \code{\link{install_glmalo}}}
+\examples{
+x <- as.matrix(mtcars[-1])
+fit <- glmnet(x, mtcars$mpg, nlambda = 8)
+fit
+coef(relax.glmnet(fit, x, y = mtcars$mpg), s = 1, gamma = 0)
+coef(bigGlm(x[, 1:2], mtcars$am, family = binomial("probit")))
+}

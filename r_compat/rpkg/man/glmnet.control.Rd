@@ -1,0 +1,23 @@
+\name{glmnet.control}
+\alias{glmnet.control}
+\title{Settings for the rest of the session}
+\description{Changes the settings that are given. Without arguments it shows them all.}
+\usage{
+glmnet.control(fdev = 1e-5, devmax = 0.999, eps = 1e-6, big = 9.9e35, mnlam = 5,
+               pmin = 1e-9, exmx = 250, prec = 1e-10, mxit = 100, itrace = 0,
+               epsnr = 1e-6, mxitnr = 25, factory = FALSE)
+}
+\arguments{
+  \item{fdev, devmax}{A path ends once it gains less than this share of the deviance, or explains more than this.}
+  \item{eps}{The least \code{lambda.min.ratio}.}
+  \item{big}{The lambda at which the first point is solved.}
+  \item{mnlam}{The fewest points of a path.}
+  \item{pmin, exmx, prec, mxit, itrace, epsnr, mxitnr}{Settings of \pkg{glmnet}'s own algorithm, without effect.}
+  \item{factory}{Whether to reset everything.}
+}
+\value{The list of settings.}
+\examples{
+glmnet.control(fdev = 0)
+length(glmnet(as.matrix(mtcars[-1]), mtcars$mpg)$lambda)
+glmnet.control(factory = TRUE)
+}

@@ -1,0 +1,59 @@
+\name{kernel.lasso}
+\alias{kernel.lasso}
+\alias{alo.kernel.lasso}
+\alias{tune.kernel.lasso}
+\alias{predict.kernel.lasso}
+\alias{predict.tuned.kernel.lasso}
+\alias{coef.kernel.lasso}
+\alias{coef.tuned.kernel.lasso}
+\alias{plot.kernel.lasso}
+\alias{plot.tuned.kernel.lasso}
+\alias{print.kernel.lasso}
+\alias{print.tuned.kernel.lasso}
+\title{The Huber lasso on a centred kernel}
+\description{
+  Nonlinear regression that resists outliers and keeps few basis functions. \code{kernel.lasso} fits
+  a path or one model, \code{alo.kernel.lasso} chooses the penalty by leave-one-out, and
+  \code{tune.kernel.lasso} chooses \code{gamma} too.
+}
+\usage{
+kernel.lasso(x, y, kernel = "rbf", gamma = NULL, c = NULL, lambda = NULL, t = NULL,
+             weights = NULL, ...)
+alo.kernel.lasso(x, y, kernel = "rbf", gamma = NULL, c = NULL, method = "auto",
+                 weights = NULL, ...)
+tune.kernel.lasso(x, y, kernel = "rbf", gamma = NULL, c = NULL, method = "auto",
+                  weights = NULL, nfolds = 10, foldid = NULL, ...)
+\method{predict}{kernel.lasso}(object, newx, s = NULL, t = NULL, se.fit = FALSE, ...)
+\method{predict}{tuned.kernel.lasso}(object, newx, s = "lambda.min", se.fit = FALSE, ...)
+\method{plot}{tuned.kernel.lasso}(x, surface = FALSE, ...)
+}
+\arguments{
+  \item{x, y, weights}{The data; for \code{plot}, a result.}
+  \item{kernel}{\code{"rbf"}, \code{"laplacian"}, \code{"polynomial"}, \code{"linear"},
+    \code{"precomputed"}, or a function of two matrices of rows.}
+  \item{gamma}{The kernel's scale; by default 1 over the number of columns. For tuning, a coarse grid.}
+  \item{c}{The residual at which the loss turns linear; by default 1.345 robust residual scales.}
+  \item{lambda, s}{Values of the penalty.}
+  \item{t}{Budgets on the coefficients' 1-norm, in place of those.}
+  \item{method}{As for \code{\link{alo.glmnet}}; for tuning, also \code{"cv"}.}
+  \item{nfolds, foldid}{For \code{method = "cv"}.}
+  \item{object, newx}{A result, and the rows to predict.}
+  \item{se.fit}{Whether to give a list of \code{fit} and its standard deviation \code{se.fit}.}
+  \item{surface}{Whether to plot the risk over gamma and lambda, and not along the best path.}
+  \item{\dots}{\code{degree}, \code{coef0}, \code{nlambda}, \code{lambda.min.ratio}, \code{dfmax},
+    \code{standardize}, \code{max.centres}, \code{seed}, \code{thresh}, \code{maxit} and
+    \code{n.jobs}, as in Python; for \code{plot}, graphical parameters.}
+}
+\value{
+  A plain list with \code{lambda}, \code{t}, the rows in the \code{support}, their coefficients
+  \code{beta}, \code{a0}, \code{fitted}, \code{residuals}, \code{huber.weights} and \code{sigma}. A
+  tuned result has such a \code{kernel.fit}, the fields of \code{\link{alo.glmnet}}'s curve, and the
+  \code{support} and \code{huber.weights} at \code{lambda.min}.
+}
+\examples{
+crash <- MASS::mcycle
+tuned <- tune.kernel.lasso(crash$times, crash$accel)
+tuned
+plot(crash)
+lines(crash$times, predict(tuned, crash$times))
+}

@@ -1,0 +1,54 @@
+\name{predict.glmalo}
+\alias{predict.glmalo}
+\alias{coef.glmalo}
+\alias{predict.cv.glmalo}
+\alias{coef.cv.glmalo}
+\alias{plot.glmalo}
+\alias{plot.cv.glmalo}
+\alias{print.glmalo}
+\alias{print.cv.glmalo}
+\alias{deviance.glmalo}
+\alias{family.glmalo}
+\alias{family.cv.glmalo}
+\alias{predict.glmnet}
+\alias{coef.glmnet}
+\alias{predict.relaxed}
+\alias{coef.relaxed}
+\alias{print.cv.glmnet}
+\title{Methods for paths and tuned paths}
+\description{
+  Results have the shapes and names that \pkg{glmnet} gives. There are also methods for
+  \code{print}, \code{deviance} and \code{family}.
+}
+\usage{
+\method{predict}{glmalo}(object, newx, s = NULL,
+        type = c("link", "response", "coefficients", "nonzero", "class"),
+        exact = FALSE, newoffset, gamma = 1, ...)
+\method{coef}{glmalo}(object, s = NULL, exact = FALSE, gamma = 1, ...)
+\method{predict}{cv.glmalo}(object, newx, s = c("lambda.1se", "lambda.min"), ...)
+\method{coef}{cv.glmalo}(object, s = c("lambda.1se", "lambda.min"), ...)
+\method{plot}{glmalo}(x, xvar = c("norm", "lambda", "dev"), label = FALSE,
+     type.coef = c("coef", "2norm"), gamma = 1, sign.lambda = 1, ...)
+\method{plot}{cv.glmalo}(x, sign.lambda = 1, se.bands = TRUE, ...)
+}
+\arguments{
+  \item{object, x}{A result of \code{\link{glmnet}}, \code{\link{cv.glmnet}} or \code{\link{alo.glmnet}}.}
+  \item{newx, newoffset}{The rows to predict, and their offset if the fit had one.}
+  \item{s}{Values of lambda. Coefficients are interpolated linearly between the path's points.}
+  \item{type}{What to give.}
+  \item{exact}{Whether to refit at \code{s}. Give \code{x} and \code{y} again, with any weights,
+    offset, penalty factors and limits.}
+  \item{gamma}{For a relaxed fit, the share of the penalised coefficients.}
+  \item{xvar, sign.lambda}{What is on the horizontal axis, and the sign of log lambda there.}
+  \item{label}{Whether to number the curves.}
+  \item{type.coef}{With several outputs: a plot for each, or one of 2-norms.}
+  \item{se.bands}{Whether to shade the standard errors of a relaxed fit.}
+  \item{\dots}{The data for \code{exact}, arguments of the path's method, or graphical parameters.}
+}
+\value{A matrix with a column for each \code{s}; with several outputs, an array or a list.}
+\examples{
+x <- as.matrix(mtcars[-1])
+fit <- glmnet(x, mtcars$mpg)
+predict(fit, x[1:3, ], s = c(1, 0.1))
+plot(fit, "lambda", label = TRUE)
+}

@@ -1,0 +1,88 @@
+test_that("assessments are glmnet's", {
+  for (name in names(responses)) {
+    y <- responses[[name]]
+    expect_as_glmnet(ignore_attr = "names", {
+      fit <- glmnet(x, y, name, lambda = lambdas, thresh = 1e-16)
+      list(assess.glmnet(fit, x, y, w), assess.glmnet(predict(fit, x, 0.1), newy = y, family = name))
+    })
+  }
+  expect_as_glmnet({
+    fit <- glmnet(x, responses$binomial, "binomial", lambda = lambdas, thresh = 1e-16)
+    many <- glmnet(x, responses$multinomial, "multinomial", lambda = lambdas, thresh = 1e-16)
+    table <- confusion.glmnet(many, x, responses$multinomial, s = 0.03)
+    list(roc.glmnet(fit, x, responses$binomial), table, capture.output(print(table)), glmnet.measures())
+  })
+})
+
+test_that("the Cox helpers are glmnet's", {
+  times <- responses$cox
+  groups <- rep(c("p", "q", "r"), 40)
+  expect_as_glmnet({
+    grouped <- stratifySurv(times, groups)
+    list(
+      Cindex(signal, times, w), coxnet.deviance(signal, grouped, weights = w), unclass(grouped[1:4, ])[, ],
+      coxnet.deviance(y = times, x = x, beta = cbind(1:6 / 10)), unname(attr(grouped[2:3], "strata")),
+      coxgrad(unname(signal), times, w, diag.hessian = TRUE)
+    )
+  })
+  glmnet::glmnet.control(epsnr = 1e-14, mxitnr = 500)
+  on.exit(glmnet::glmnet.control(factory = TRUE))
+  expect_as_glmnet(tolerance = 1e-4, ignore_attr = "dimnames", {
+    grouped <- stratifySurv(times, groups)
+    fit <- glmnet(x, times, "cox", weights = w, lambda = lambdas, thresh = 1e-16)
+    stratified <- glmnet(x, grouped, "cox", lambda = lambdas, thresh = 1e-16)
+    list(
+      survival::survfit(fit, s = 0.1, x = x, y = times, weights = w),
+      survival::survfit(fit, s = lambdas, x = x, y = times, weights = w, newx = x[1:2, ]),
+      survival::survfit(stratified, s = 0.1, x = x, y = grouped),
+      survival::survfit(stratified, s = 0.1, x = x, y = grouped, newx = x[1:2, ], newstrata = c("r", "p"))
+    )
+  })
+})
+
+test_that("makeX, na.replace and rmult are glmnet's", {
+  train <- data.frame(a = c(1, NA, 3, 4), f = factor(c("z", "q", NA, "z"), c("z", "q")), l = c(TRUE, FALSE, NA, TRUE))
+  test <- data.frame(a = c(NA, 2), f = c("new", "q"), l = TRUE)
+  expect_as_glmnet(list(makeX(train), makeX(train, test, na.impute = TRUE), makeX(train[-1])))
+  expect_as_glmnet(makeX(cbind(train[1:2], b = 4:1), sparse = TRUE))
+  expect_as_glmnet(na.replace(replace(x, 3:4, NA), 1:6))
+  expect_as_glmnet(rmult(abs(x)))
+})
+
+test_that("plots draw on glmnet's axes", {
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  limits <- function(...) {
+    plot(...)
+    par("usr")
+  }
+  for (xvar in c("norm", "lambda", "dev")) {
+    expect_as_glmnet(limits(glmnet(x, y, lambda = lambdas, thresh = 1e-16), xvar, label = TRUE))
+  }
+  expect_as_glmnet(limits(cv.glmnet(x, y, lambda = lambdas, thresh = 1e-16), sign.lambda = -1, main = "a"))
+  expect_as_glmnet(limits(glmnet(x, responses$mgaussian, "mgaussian", thresh = 1e-16), type.coef = "2norm")[1:2], 1e-3)
+  expect_silent(plot(cv.glmnet(x, y, relax = TRUE)))
+  expect_silent(plot(glmnet(x, y, relax = TRUE), gamma = 0, xlab = "mine"))
+  expect_warning(plot(glmnet(x, y, lambda = 99)), "nothing to plot")
+})
+
+test_that("the kernel lasso follows its definition", {
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  u <- x[, 1]
+  curved <- sin(2 * u) + x[, 6] / 10 + 9 * (seq_len(n) == 7)
+  tuned <- tune.kernel.lasso(u, curved)
+  expect_equal(which.min(tuned$huber.weights), 7)
+  expect_lt(median(abs(predict(tuned, u) - sin(2 * u))), 0.05)
+  expect_output(print(tuned), "reliable")
+  expect_silent(plot(tuned, surface = TRUE))
+  rbf <- function(a, b) exp(-outer(a[, 1], b[, 1], "-")^2)
+  fit <- kernel.lasso(u, curved, rbf, c = 0.2, t = 2, standardize = FALSE)
+  centring <- diag(n) - 1 / n
+  columns <- centring %*% rbf(cbind(u), cbind(u)) %*% centring
+  expect_equal(predict(fit, u, se.fit = TRUE)$fit, drop(cbind(1, columns) %*% coef(fit)))
+  expect_equal(coef(fit)[1 + fit$support], fit$beta)
+  expect_equal(sum(abs(fit$beta)), 2)
+  expect_silent(plot(fit))
+  expect_silent(plot(alo.kernel.lasso(u, curved, gamma = 1)$kernel.fit))
+})
