@@ -32,6 +32,7 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/updates.py
 	$(BIN)/python benchmarks/trust.py
 	$(BIN)/python benchmarks/kernel.py
+	$(BIN)/python benchmarks/graph.py
 	$(BIN)/python benchmarks/from_r.py
 
 clean:

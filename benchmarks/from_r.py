@@ -13,9 +13,9 @@ import glmalo
 CASES = [
     ("path", "gaussian", 100_000, 800, None),
     ("path", "binomial", 150_000, 200, None),
-    ("path", "gaussian", 20_000, 100_000, 0.001),
-    ("cv", "gaussian", 400, 20_000, None),
-    ("path", "gaussian", 200, 20, None),
+    ("path", "gaussian", 20_000, 40_000, 0.012),
+    ("cv", "gaussian", 500, 25_000, None),
+    ("path", "gaussian", 200, 30, None),
 ]
 
 

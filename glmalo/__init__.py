@@ -1,6 +1,10 @@
 """glmnet for Python, with R's numbers and leave-one-out tuning from a single fit."""
 
 from . import families
+from ._covariance.api import graphical_lasso
+from ._covariance.path import GraphPath, graphical_lasso_path
+from ._covariance.result import Edge, GraphFit
+from ._covariance.tuning import TunedGraphFit, tune_graphical_lasso
 from ._errors import ConvergenceWarning, GlmaloWarning
 from ._fit.api import glmnet
 from ._fit.result import GlmnetFit
@@ -32,14 +36,18 @@ __all__ = [
     "Confusion",
     "ConvergenceWarning",
     "CvFit",
+    "Edge",
     "GlmaloWarning",
     "GlmnetFit",
+    "GraphFit",
+    "GraphPath",
     "KernelFit",
     "LeftOutRows",
     "ModelMatrix",
     "RiskSurface",
     "Roc",
     "SurvivalCurves",
+    "TunedGraphFit",
     "TunedKernelFit",
     "__version__",
     "alo_glmnet",
@@ -54,6 +62,8 @@ __all__ = [
     "families",
     "glmnet",
     "glmnet_measures",
+    "graphical_lasso",
+    "graphical_lasso_path",
     "kernel_lasso",
     "load",
     "make_x",
@@ -62,5 +72,6 @@ __all__ = [
     "rmult",
     "roc_glmnet",
     "survfit",
+    "tune_graphical_lasso",
     "tune_kernel_lasso",
 ]

@@ -12,7 +12,7 @@ cdef class Hessian(Workspace):
     cdef double* diagonal  # K values a column
     cdef double spread  # a column's K x K block is at most spread * diag(diagonal)
     cdef double product_cost
-    cdef bint relaxes  # offers `relax`
+    cdef bint relaxes  # plain sweeps are likely to converge, so `relax` is tried first
 
     cdef int extend(self, Columns columns) except -1 nogil
     cdef double multiply(self, const double* v, double* image) except? -1 nogil
@@ -24,6 +24,10 @@ cdef class Hessian(Workspace):
     cdef bint relax(
         self, Face* face, double lambda_, const double* centre_gradient, double* image,
         double tolerance, Py_ssize_t* passes,
+    ) noexcept nogil
+    cdef double sweep(
+        self, Face* face, double lambda_, const double* centre_gradient, double* image,
+        double tolerance, bint with_zeros,
     ) noexcept nogil
 
 

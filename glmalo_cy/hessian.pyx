@@ -1,12 +1,17 @@
 """The Hessian of the loss on the working set, and its form as a stored matrix."""
 
 cimport cython
+from libc.math cimport INFINITY
 from libc.string cimport memmove
 
 from .design cimport mirror
+from .penalty cimport Term, descent, proximal
 from .runtime cimport share
 from .simd cimport matrix, simd, vectors
 from .workspace cimport copy, fill, is_zero
+
+cdef Py_ssize_t SWEEPS_PER_REVIEW = 12
+cdef double SLOWEST_PROGRESS = 0.3  # between reviews; conjugate gradients do better than that
 
 
 cdef class Hessian(Workspace):
@@ -42,7 +47,26 @@ cdef class Hessian(Workspace):
         double tolerance, Py_ssize_t* passes,
     ) noexcept nogil:
         """Sweep all coefficients while that is the quickest way; return whether they converged."""
-        return False
+        cdef double worst = 0, reviewed = INFINITY
+        cdef Py_ssize_t sweeps = 0
+        while True:
+            worst = self.sweep(face, lambda_, centre_gradient, image, tolerance,
+                               sweeps % 3 == 0 or worst < 3 * tolerance)
+            passes[0] += 1
+            if 0.8 * worst <= tolerance:  # it was measured before the steps that reduced it
+                return True
+            if sweeps % SWEEPS_PER_REVIEW == 0:
+                if not worst < SLOWEST_PROGRESS * reviewed or sweeps > 4 * SWEEPS_PER_REVIEW:
+                    return False
+                reviewed = worst
+            sweeps += 1
+
+    cdef double sweep(
+        self, Face* face, double lambda_, const double* centre_gradient, double* image,
+        double tolerance, bint with_zeros,
+    ) noexcept nogil:
+        """One pass of coordinate steps, for one output; returns the largest violation that it met."""
+        return INFINITY
 
 
 @cython.final
@@ -131,6 +155,23 @@ cdef class ExplicitHessian(Hessian):
             for i in range(count):
                 self.read(slots[i], image, out + slots[i] * self.outputs)
         return 0
+
+    cdef double sweep(
+        self, Face* face, double lambda_, const double* centre_gradient, double* image,
+        double tolerance, bint with_zeros,
+    ) noexcept nogil:
+        cdef double worst = 0, b, g, kink, violation, curvature
+        cdef const Term* term
+        cdef Py_ssize_t j
+        for j in range(self.size):
+            term, b, curvature = face.terms + j, face.beta[j], self.diagonal[j]
+            g, kink = centre_gradient[j] + image[j], lambda_ * term.l1
+            violation = term.weight * descent(term, b, g + face.ridge[j] * b, kink)
+            worst = max(worst, violation)
+            if violation > 0.1 * tolerance:
+                face.beta[j] = proximal(term, curvature * b - g, kink, 1 / (curvature + face.ridge[j]))
+                simd.axpy(self.order, face.beta[j] - b, self.entries + j * self.ld, image)
+        return worst
 
     cdef void complete(self, const double* v, const double* known, double* image) noexcept nogil:
         """Write the entries of H v where `known` is 0. Only for a single copy."""

@@ -1,7 +1,6 @@
 """Coordinate descent on a compact copy of sparse working columns, for one output."""
 
 cimport cython
-from libc.math cimport INFINITY
 
 from .design cimport Column
 from .hessian cimport regularised
@@ -9,9 +8,6 @@ from .implicit cimport ImplicitHessian
 from .loss cimport RowLoss
 from .penalty cimport Face, Term, descent, proximal
 from .simd cimport simd
-
-cdef Py_ssize_t SWEEPS_PER_REVIEW = 12
-cdef double SLOWEST_PROGRESS = 0.3  # between reviews; conjugate gradients do better than that
 
 
 cdef struct Packed:
@@ -84,8 +80,8 @@ cdef class PackedHessian(ImplicitHessian):
         self, Face* face, double lambda_, const double* centre_gradient, double* image,
         double tolerance, Py_ssize_t* passes,
     ) noexcept nogil:
-        cdef double crowding = 0, worst = 0, reviewed = INFINITY
-        cdef Py_ssize_t i, j, sweeps = 0
+        cdef double crowding = 0
+        cdef Py_ssize_t i, j
         # The nearer the free columns come to spanning the rows, the more over-relaxation pays.
         for i in range(face.count):
             j = face.slots[i]
@@ -94,23 +90,12 @@ cdef class PackedHessian(ImplicitHessian):
         for j in range(self.size):
             self.packed[j].inverse = stride / (self.diagonal[j] + face.ridge[j])
             self.packed[j].curvature = (self.diagonal[j] + face.ridge[j]) * (1 / stride) - face.ridge[j]
-        while True:
-            worst = self.sweep(face, lambda_, centre_gradient, image, tolerance,
-                               sweeps % 3 == 0 or worst < 3 * tolerance)
-            passes[0] += 1
-            if 0.8 * worst <= tolerance:  # it was measured before the steps that reduced it
-                return True
-            if sweeps % SWEEPS_PER_REVIEW == 0:
-                if not worst < SLOWEST_PROGRESS * reviewed or sweeps > 4 * SWEEPS_PER_REVIEW:
-                    return False
-                reviewed = worst
-            sweeps += 1
+        return ImplicitHessian.relax(self, face, lambda_, centre_gradient, image, tolerance, passes)
 
     cdef double sweep(
         self, Face* face, double lambda_, const double* centre_gradient, double* image,
         double tolerance, bint with_zeros,
     ) noexcept nogil:
-        """Returns the largest violation that it met."""
         cdef double shift = image[self.n], total = image[self.n + 1], worst = 0
         cdef double g, b, violation, change, kink, ridge
         cdef const Term* term

@@ -44,3 +44,6 @@ cdef class Slots(Workspace):
     cdef void admit(self, double tolerance) noexcept nogil
     cdef Py_ssize_t score_idle(self) noexcept nogil
     cdef void purge(self) noexcept nogil
+
+
+cdef double kth_largest(double* values, Py_ssize_t count, Py_ssize_t k) noexcept nogil

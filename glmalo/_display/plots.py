@@ -41,7 +41,9 @@ def log_lambda(lambdas: Floats, sign: int) -> tuple[Floats, str]:
     return sign * np.log(np.where(lambdas > 0, lambdas, np.nan)), "log λ" if sign > 0 else "−log λ"
 
 
-def show_sizes(ax: "Axes", positions: Floats, sizes: Array) -> None:
+def show_sizes(
+    ax: "Axes", positions: Floats, sizes: Array, label: str = "Nonzero coefficients"
+) -> None:
     """Put the number of nonzero coefficients along the top."""
     shown = np.flatnonzero(np.isfinite(positions))
     if shown.size:
@@ -49,7 +51,7 @@ def show_sizes(ax: "Axes", positions: Floats, sizes: Array) -> None:
         nearest = np.unique(shown[abs(positions[shown] - marks[:, None]).argmin(axis=1)])
         top = ax.secondary_xaxis("top")
         top.set_xticks(positions[nearest], labels=[str(size) for size in sizes[nearest]])
-        top.set_xlabel("Nonzero coefficients")
+        top.set_xlabel(label)
 
 
 def plot_path(
@@ -103,18 +105,23 @@ def draw_curves(ax: "Axes", positions: Floats, curves: Floats, names: list[str] 
         ax.margins(x=0.1)
 
 
+def draw_risk(
+    ax: "Axes", positions: Floats, risk: Floats, error: Floats, reliable: Array | None = None
+) -> None:
+    with np.errstate(invalid="ignore"):
+        ax.vlines(positions, risk - error, risk + error, color="0.7", linewidth=1)
+    solid = np.ones(len(positions), dtype=bool) if reliable is None else reliable
+    ax.plot(positions[solid], risk[solid], "o", color="tab:red", markersize=3)
+    if not solid.all():
+        ax.plot(positions[~solid], risk[~solid], "x", color="0.4", ms=4, label="not reliable")
+
+
 def plot_risk(
     tuned: "ChosenCurve", sign_lambda: int, ax: Any, reliable: Array | None = None
 ) -> "Axes":
     positions, axis_label = log_lambda(tuned.lambda_, sign_lambda)
     (panel,) = panels(ax, 1)
-    panel.vlines(positions, tuned.cvlo, tuned.cvup, color="0.7", linewidth=1)
-    solid = np.ones(len(positions), dtype=bool) if reliable is None else reliable
-    panel.plot(positions[solid], tuned.cvm[solid], "o", color="tab:red", markersize=3)
-    if not solid.all():
-        panel.plot(
-            positions[~solid], tuned.cvm[~solid], "x", color="0.4", ms=4, label="not reliable"
-        )
+    draw_risk(panel, positions, tuned.cvm, tuned.cvsd, reliable)
     mark_choices(panel, positions[list(tuned.index)])
     panel.set(xlabel=axis_label, ylabel=tuned.name)
     show_sizes(panel, positions, tuned.nzero)
@@ -138,7 +145,7 @@ def plot_relaxed_risk(tuned: "TunedFit", relaxed: "RelaxedCv", sign_lambda: int,
     return panel
 
 
-def mark_choices(ax: "Axes", positions: Floats) -> None:
-    for position, name, style in zip(positions, ["λ min", "λ 1se"], [":", "--"], strict=True):
-        ax.axvline(position, color="0.3", linestyle=style, linewidth=1, label=name)
+def mark_choices(ax: "Axes", positions: Floats, symbol: str = "λ") -> None:
+    for position, name, style in zip(positions, ["min", "1se"], [":", "--"], strict=False):
+        ax.axvline(position, color="0.3", linestyle=style, linewidth=1, label=f"{symbol} {name}")
     ax.legend(loc="best", frameon=False)

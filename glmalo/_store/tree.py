@@ -6,8 +6,13 @@ from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
 import numpy as np
+import scipy.sparse as sp
 
 from .. import families
+from .._covariance.path import GraphPath, Sample
+from .._covariance.result import GraphFit
+from .._covariance.solve import Solver
+from .._covariance.tuning import TunedGraphFit
 from .._families import find_family
 from .._fit.call import Call
 from .._fit.result import GlmnetFit
@@ -40,6 +45,11 @@ _TYPES: dict[str, Any] = {
     "KernelReader": Reader,
     "KernelBasis": Basis,
     "Kernel": Kernel,
+    "GraphFit": GraphFit,
+    "GraphPath": GraphPath,
+    "TunedGraphFit": TunedGraphFit,
+    "GraphSample": Sample,
+    "GraphSolver": Solver,
 }
 _NAMES = {kind: name for name, kind in _TYPES.items()}
 # The argument that gave the user's code, by the field that holds it
@@ -94,6 +104,12 @@ def to_tree(value: Any, set_aside: Callable[[Array], int], field: str = "") -> A
         return {"family": recipe[0], "arguments": to_tree(recipe[1], set_aside)}
     if field in _CODE_ARGUMENTS and (field == "family" or callable(value)):
         return {"code": _CODE_ARGUMENTS[field]}
+    if sp.issparse(value):
+        matrix = sp.csc_array(value)
+        return {
+            "csc": items([matrix.data, matrix.indices, matrix.indptr]),
+            "shape": items(value.shape),
+        }
     if not hasattr(value, "__array__"):
         raise TypeError(f"{field} holds a {type(value).__name__}, which cannot be saved")
     array = np.asarray(value)
@@ -118,6 +134,10 @@ def from_tree(tree: Any, array_at: Callable[[int], Array], code: Mapping[str, An
             return float(text)
         case {"array": number}:
             return array_at(number)
+        case {"csc": arrays, "shape": shape}:
+            matrix = sp.csc_array(tuple(read(arrays)), tuple(shape))
+            matrix.check_format()  # SciPy's loops trust the indices
+            return matrix
         case {"tuple": values}:
             return tuple(read(values))
         case {"objects": values}:

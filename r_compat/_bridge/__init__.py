@@ -1,7 +1,10 @@
 """The Python half of the R package in r_compat/rpkg."""
 
+import ctypes
+import signal
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from glmalo import ConvergenceWarning
@@ -15,6 +18,22 @@ PROTOCOL = 1  # the R package must have the same
 _replies: list[Writer] = []  # their arrays must live until R has copied them
 
 
+@contextmanager
+def _python_takes_ctrl_c() -> Iterator[None]:
+    """reticulate's own handler can turn Ctrl-C into an error. R's is in C, and is put back so."""
+    address, number = ctypes.c_void_p, ctypes.c_int
+    get_handler = ctypes.PYFUNCTYPE(address, number)(("PyOS_getsig", ctypes.pythonapi))
+    set_handler = ctypes.PYFUNCTYPE(address, number, address)(("PyOS_setsig", ctypes.pythonapi))
+    in_c = get_handler(signal.SIGINT)
+    in_python = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        if in_python is not None:
+            signal.signal(signal.SIGINT, in_python)
+        set_handler(signal.SIGINT, in_c)
+
+
 def serve(tokens: list[str], call_back: Callable[[list[str]], list[str]]) -> list[str]:
     """Run one request. Nothing is raised: R turns the reply's outcome into a condition."""
     reply: dict[str, Any] = {"outcome": "value"}
@@ -22,7 +41,8 @@ def serve(tokens: list[str], call_back: Callable[[list[str]], list[str]]) -> lis
         warnings.simplefilter("always")
         try:
             operation, arguments = Reader(tokens, call_back).read()
-            reply["value"] = OPERATIONS[operation](**(arguments or {}))
+            with _python_takes_ctrl_c():
+                reply["value"] = OPERATIONS[operation](**(arguments or {}))
         except KeyboardInterrupt:
             reply["outcome"] = "interrupt"
         except CallbackFailed:

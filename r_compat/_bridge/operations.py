@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import glmalo
+from glmalo._covariance.checks import read_penalty
 from glmalo._families import find_family
 from glmalo._input.settings import RowRule
 from glmalo._store.archive import from_bytes
@@ -83,6 +84,23 @@ def _kernel_method(state: Any, kernel: Any, method: str, **options: Any) -> Any:
     return getattr(from_bytes(state.tobytes(), {"kernel": kernel}), method)(**options)
 
 
+def _glasso(s: Any, rho: Any, zero: Any, nobs: float | None, **options: Any) -> Any:
+    rho = read_penalty(rho, len(s))
+    if zero is not None:
+        rho, pairs = np.broadcast_to(rho, s.shape).copy(), zero.T.astype(int)
+        rho[pairs, pairs[::-1]] = np.inf
+    fit = glmalo.graphical_lasso(s, rho, **options)
+    # At the optimum, tr(S P) and the penalty add up to p.
+    loglik = None if nobs is None else nobs / 2 * (np.linalg.slogdet(fit.precision)[1] - len(s))
+    return {
+        "w": fit.covariance,
+        "wi": fit.precision,
+        "loglik": loglik,
+        "gap": fit.gap,
+        "niter": fit.iterations,
+    }
+
+
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "glmnet": _fitting(glmalo.glmnet, models.describe_fit),
     "big_glm": _fitting(glmalo.big_glm, models.describe_fit),
@@ -103,5 +121,6 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "kernel_lasso": _fitting(glmalo.kernel_lasso, models.describe_kernel_fit),
     "alo_kernel_lasso": _fitting(glmalo.alo_kernel_lasso, models.describe_tuned_kernel),
     "tune_kernel_lasso": _fitting(glmalo.tune_kernel_lasso, models.describe_tuned_kernel),
+    "glasso": _glasso,
     "kernel_method": _kernel_method,
 }

@@ -17,9 +17,11 @@ test_that("Ctrl-C and a fork leave a session that works", {
     "forked <- parallel::mclapply(1:2, function(i) glmnet(x, y, lambda = 0.05)$df, mc.cores = 2)",
     "system(sprintf('(sleep 1; kill -INT %d) &', Sys.getpid()))",
     "cat(tryCatch(cv.glmnet(x, y, nfolds = 500), interrupt = function(i) 'stopped'), '')",
-    "cat(all(c(unlist(forked), glmnet(x, y, lambda = 0.05)$df) == first$df))"
+    "cat(all(c(unlist(forked), glmnet(x, y, lambda = 0.05)$df) == first$df), '')",
+    "system(sprintf('(sleep 0.2; kill -INT %d) &', Sys.getpid()))",
+    "cat(tryCatch(repeat sum(1), interrupt = function(i) 'stopped'))"
   )
-  expect_equal(printed, "stopped TRUE")
+  expect_equal(printed, "stopped TRUE stopped")
 })
 
 test_that("a Python without glmalo, or with another, says what to run", {

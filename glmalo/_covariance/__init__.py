@@ -1,0 +1,1 @@
+"""Sparse inverse covariance selection: the graphical lasso."""

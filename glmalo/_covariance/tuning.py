@@ -1,0 +1,175 @@
+"""`tune_graphical_lasso`."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from glmalo_cy.runtime import Runtime
+
+from .._display import graph as display
+from .._errors import warn
+from .._input.scalars import as_choice, as_number, reject_unknown
+from .._selection.folds import read_folds
+from .._selection.risk import Tally, choose, risk_curve
+from .._store.result import Result
+from .._threads import map_tasks, thread_budget
+from .._types import Features, Floats, Indices
+from .api import check_gap
+from .path import GraphPath, deviance, graphical_lasso_path, on_rows, read_rows
+from .result import GraphFit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class TunedGraphFit(Result):
+    """A graphical lasso with a chosen rho, from `tune_graphical_lasso`.
+
+    Attributes
+    ----------
+    best : GraphFit
+        The fit at `rho_min`.
+    path : GraphPath
+    criterion : str
+    rho, score : ndarray, shape (L,)
+        The held-out deviance per row, or the extended BIC. Lower is better.
+    score_sd : ndarray, shape (L,)
+        Its standard error over folds; 0 for the BIC.
+    rho_min, rho_1se : float
+        The best rho, and the largest within one standard error of it.
+    index : tuple of int
+        Their positions in `rho`.
+    """
+
+    best: GraphFit
+    path: GraphPath
+    criterion: str
+    score: Floats
+    score_sd: Floats
+    index: tuple[int, int]
+
+    @property
+    def rho(self) -> Floats:
+        return self.path.rho
+
+    @property
+    def rho_min(self) -> float:
+        return float(self.rho[self.index[0]])
+
+    @property
+    def rho_1se(self) -> float:
+        return float(self.rho[self.index[1]])
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot the score against log rho. Needs matplotlib.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> x = np.random.default_rng(0).standard_normal((50, 6))
+        >>> glmalo.tune_graphical_lasso(x, criterion="ebic").plot().get_ylabel()
+        'Extended BIC'
+        """
+        return display.plot_scores(self, ax)
+
+    def __repr__(self) -> str:
+        return display.tuning_table(self)
+
+
+def tune_graphical_lasso(
+    x: Features,
+    rho: ArrayLike | None = None,
+    *,
+    criterion: str = "cv",
+    nfolds: int = 5,
+    foldid: ArrayLike | None = None,
+    seed: int | None = None,
+    gamma: float = 0.5,
+    **options: Any,
+) -> TunedGraphFit:
+    """Choose the graphical lasso's rho, by held-out likelihood or by the extended BIC.
+
+    Parameters
+    ----------
+    x, rho, **options
+        As for `graphical_lasso_path`.
+    criterion : {"cv", "ebic"}
+        Cross-validation predicts best, and keeps many weak edges. The extended BIC,
+        ``-2 loglik + edges * (log n + 4 gamma log p)``, aims at the true graph.
+    nfolds, foldid, seed
+        As for `cv_glmnet`.
+    gamma : float
+        For the extended BIC; 0 gives the plain one.
+
+    Returns
+    -------
+    TunedGraphFit
+
+    Warns
+    -----
+    GlmaloWarning
+        If the best rho is the grid's last, and leaves edges out.
+
+    Examples
+    --------
+    >>> import numpy as np, glmalo
+    >>> x = np.random.default_rng(0).standard_normal((200, 8))
+    >>> x[:, 1] += 0.6 * x[:, 0]
+    >>> glmalo.tune_graphical_lasso(x, criterion="ebic").best.edges[0][:2]
+    (0, 1)
+    """
+    as_choice(criterion, "criterion", ["cv", "ebic"])
+    reject_unknown(options, graphical_lasso_path.__kwdefaults__ or {}, "tune_graphical_lasso()")
+    if (gamma := as_number(gamma, "gamma")) < 0:
+        raise ValueError(f"gamma must be at least 0, not {gamma:g}")
+    n, p = (rows := read_rows(x)).shape
+    folds = read_folds(n, nfolds, foldid, seed) if criterion == "cv" else None
+    path = graphical_lasso_path(x, rho, **options)
+    if folds is None:
+        score = path.nedges * (np.log(n) + 4 * gamma * np.log(p)) - 2 * path.loglik
+        score_sd = np.zeros(len(score))
+    else:
+        score, score_sd = _cross_validate(path, rows, folds, options.get("n_jobs"))
+    index = choose(score, score_sd, higher_is_better=False)
+    if 0 < index[0] == len(score) - 1 and path.rho[-1] and path.nedges[-1] < p * (p - 1) / 2:
+        warn(
+            "the best rho lies on the edge of its grid; lower rho_min_ratio, or give smaller values"
+        )
+    return TunedGraphFit(path.at(path.rho[index[0]]), path, criterion, score, score_sd, index)
+
+
+def _cross_validate(
+    path: GraphPath, rows: Floats, folds: Indices, n_jobs: int | None
+) -> tuple[Floats, Floats]:
+    labels = np.unique(folds).tolist()
+    with thread_budget(n_jobs) as threads:
+        results = map_tasks(partial(_score_fold, path, rows, folds), labels, threads)
+    for label, (_, gap, iterations) in zip(labels, results, strict=True):
+        check_gap(gap, iterations, rows.shape[1], path._sample.solver, f"in fold {label}, ")
+    return risk_curve([result[0] for result in results], by_rows=False)
+
+
+def _score_fold(
+    path: GraphPath, rows: Floats, folds: Indices, label: int, runtime: Runtime
+) -> tuple[Tally, float, int]:
+    """Also gives the largest gap, and the most iterations."""
+    mean, sample = on_rows(path._sample, rows[folds != label])
+    held_out = rows[folds == label] - mean
+    s = held_out.T @ held_out / len(held_out)
+    try:
+        figures = [
+            (deviance(s, f.precision), f.gap, f.iterations) for f in sample.walk(path.rho, runtime)
+        ]
+    except ValueError as error:
+        raise ValueError(f"without fold {label}, {error}") from error
+    scores, gaps, iterations = np.array(figures).T
+    tally = Tally(float(len(held_out)), scores, np.zeros(1), len(held_out))
+    return tally, gaps.max(), iterations.max()

@@ -1,0 +1,123 @@
+"""Tables and plots of the graphical lasso."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from .._input.scalars import as_choice
+from .._types import Floats
+from .plots import draw_risk, log_lambda, mark_choices, panels, show_sizes
+from .tables import significant, table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .._covariance.path import GraphPath
+    from .._covariance.result import GraphFit
+    from .._covariance.tuning import TunedGraphFit
+
+_MOST_NAMED, _MOST_LISTED = 60, 10
+_SCORES = {"cv": "Held-out Deviance", "ebic": "Extended BIC"}
+
+
+def graph_table(fit: "GraphFit") -> str:
+    edges, rho = fit.edges, "a matrix" if np.ndim(fit.rho) else f"{fit.rho:.4g}"
+    how = f" after {fit.iterations} iterations of {', '.join(fit.methods)}" if fit.methods else ""
+    heading = (
+        f"Graphical lasso of {len(fit.precision)} variables, rho = {rho}\n"
+        f"Edges: {len(edges)}. Components: {fit.components.max() + 1}. "
+        f"Duality gap: {fit.gap:.2g}{how}{'' if fit.converged else ', NOT converged'}."
+    )
+    if not (shown := edges[:_MOST_LISTED]):
+        return heading
+    first, second, values = zip(*shown, strict=True)
+    columns = {"First": first, "Second": second, "Partial correlation": np.round(values, 3)}
+    return f"{heading}\n\nThe strongest edges:\n{table([''] * len(shown), columns)}"
+
+
+def path_table(path: "GraphPath") -> str:
+    columns = {
+        "Rho": significant(path.rho),
+        "Edges": path.nedges,
+        "LogLik": [f"{value:.1f}" for value in path.loglik],
+    }
+    heading = f"Graphical lasso path of {len(path.mean)} variables and {path.nobs} rows"
+    return f"{heading}\n\n{table(range(len(path.rho)), columns)}"
+
+
+def tuning_table(tuned: "TunedGraphFit") -> str:
+    rows = np.array(tuned.index[: 1 + (tuned.criterion == "cv")])
+    columns = {
+        "Rho": significant(tuned.rho[rows]),
+        "Index": rows,
+        "Score": significant(tuned.score[rows]),
+        "SE": significant(tuned.score_sd[rows]),
+        "Edges": tuned.path.nedges[rows],
+    }
+    return f"Score: {_SCORES[tuned.criterion]}\n\n{table(['min', '1se'][: len(rows)], columns)}"
+
+
+def plot_scores(tuned: "TunedGraphFit", ax: Any) -> "Axes":
+    (panel,), positions = panels(ax, 1), log_lambda(tuned.rho, 1)[0]
+    draw_risk(panel, positions, tuned.score, tuned.score_sd)
+    mark_choices(panel, positions[list(tuned.index[: 1 + (tuned.criterion == "cv")])], "ρ")
+    panel.set(xlabel="log ρ", ylabel=_SCORES[tuned.criterion])
+    show_sizes(panel, positions, tuned.path.nedges, "Edges")
+    return panel
+
+
+def plot_graph(fit: "GraphFit", kind: str, ax: Any) -> "Axes":
+    as_choice(kind, "kind", ["auto", "graph", "matrix"])
+    (panel,), values, p = panels(ax, 1), fit.partial_correlations, len(fit.precision)
+    np.fill_diagonal(values, 0)
+    names = list(fit.variable_names or map(str, range(p)))
+    draw = (
+        _draw_matrix if kind == "matrix" or (kind == "auto" and p > _MOST_NAMED) else _draw_circle
+    )
+    drawn = draw(panel, values, names)
+    size = np.quantile(abs(values[values != 0]), 0.95) if values.any() else 1
+    drawn.set(cmap="RdBu_r" if draw is _draw_matrix else "coolwarm", clim=(-size, size))
+    panel.figure.colorbar(drawn, ax=panel, label="Partial correlation", extend="both", shrink=0.8)
+    return panel
+
+
+def _draw_matrix(panel: "Axes", values: Floats, names: list[str]) -> Any:
+    if len(names) <= _MOST_NAMED:
+        style: Any = {"fontsize": "x-small", "parse_math": False}
+        panel.set_xticks(range(len(names)), names, rotation=90, **style)
+        panel.set_yticks(range(len(names)), names, **style)
+    return panel.imshow(values)
+
+
+def _draw_circle(panel: "Axes", values: Floats, names: list[str]) -> Any:
+    from matplotlib.collections import LineCollection
+
+    order = reverse_cuthill_mckee(sp.csr_matrix(values), symmetric_mode=True)  # neighbours near
+    angles = 2 * np.pi * order.argsort() / len(order)
+    places = np.column_stack([np.cos(angles), np.sin(angles)])
+    pairs = np.argwhere(np.triu(values))
+    pairs = pairs[abs(values[tuple(pairs.T)]).argsort()]
+    strengths = values[tuple(pairs.T)]
+    widths = 0.4 + 3 * abs(strengths) / abs(strengths).max(initial=1e-300)
+    lines = LineCollection(list(places[pairs]), array=strengths, linewidths=widths)
+    panel.add_collection(lines)
+    panel.plot(*places.T, "o", color="0.25", markersize=4)
+    for name, place, angle in zip(names, 1.05 * places, np.degrees(angles), strict=True):
+        flipped = 90 < angle < 270
+        panel.text(
+            place[0],
+            place[1],
+            name,
+            rotation=angle - 180 * flipped,
+            rotation_mode="anchor",
+            ha="right" if flipped else "left",
+            va="center",
+            fontsize="small" if len(names) < 25 else "x-small",
+            parse_math=False,
+        )
+    reach = 1.1 + 0.045 * min(max(map(len, names)), 25)
+    panel.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    panel.set_axis_off()
+    return lines

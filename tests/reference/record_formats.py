@@ -1,0 +1,18 @@
+"""Save one result of every kind in the current file format. Earlier versions' files are kept."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from glmalo._store.archive import VERSION
+
+sys.path.append(str(Path(__file__).parents[1]))
+from results import MAKERS, numbers
+
+folder = Path(__file__).parent / "formats" / str(VERSION)
+folder.mkdir(parents=True, exist_ok=True)
+for name, make in MAKERS.items():
+    path, result = folder / name.replace(" ", "-"), make()
+    result.save(path.with_suffix(".glmalo"))
+    np.savez(path.with_suffix(".npz"), *numbers(result))

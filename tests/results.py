@@ -1,0 +1,41 @@
+"""One result of every kind, and what each must still give after it is stored."""
+
+import numpy as np
+import pandas as pd
+from problems import simulate
+
+import glmalo
+from glmalo import families
+
+X, Y, _ = simulate("gaussian", 40, 3)
+FRAME = pd.DataFrame(X, columns=["a", "<b>", "é"])
+LABELS = pd.Series(np.array(["u", "v", "w"], dtype=object)[simulate("multinomial", 40, 3)[1]])
+TIMES = simulate("cox", 40, 3)[1]
+SHORT = {"nlambda": 4}
+MAKERS = {
+    "path": lambda: glmalo.glmnet(FRAME, Y, relax=True, upper_limits=[9, np.inf, 9], **SHORT),
+    "classes": lambda: glmalo.cv_glmnet(X, LABELS, "multinomial", alpha=[0.5, 1], seed=1, **SHORT),
+    "relaxed": lambda: glmalo.cv_glmnet(X, Y, relax=True, keep=True, seed=1, **SHORT),
+    "cox": lambda: glmalo.glmnet(X, TIMES, "cox", cox_ties="efron", control={"fdev": 0}, **SHORT),
+    "alo": lambda: glmalo.alo_glmnet(X, Y, method="exact", **SHORT),
+    "tweedie": lambda: glmalo.glmnet(X, 20 + Y, families.tweedie(1.5), exclude={2}, **SHORT),
+    "huber": lambda: glmalo.glmnet(X, Y, families.huber(2), **SHORT),
+    "kernel": lambda: glmalo.kernel_lasso(FRAME, Y, c=np.inf, t=3),
+    "tuned kernel": lambda: glmalo.tune_kernel_lasso(X, Y, method="exact", dfmax=12),
+    "graph": lambda: glmalo.graphical_lasso(FRAME.cov(), [0.1, 0.2, 0.3]),
+    "tuned graph": lambda: glmalo.tune_graphical_lasso(FRAME, nrho=3, seed=1),
+}
+
+
+def numbers(result):
+    """What users get from it."""
+    if isinstance(result, glmalo.TunedGraphFit):
+        return [result.score, result.path.at(0.2).precision, *numbers(result.best)]
+    if isinstance(result, glmalo.GraphFit):
+        return [result.precision, result.covariance, np.array(result.gap)]
+    if isinstance(result, glmalo.KernelFit | glmalo.TunedKernelFit):
+        return [*result.predict(X, return_std=True), result.coef(), result.support]
+    extra = [result.predict_interval(X)] if isinstance(result, glmalo.AloFit) else []
+    if getattr(result, "relaxed", None) is not None:
+        extra.append(result.coef(gamma=0.5))
+    return [result.predict(X, type="response"), result.coef(), result.lambda_, *extra]
