@@ -45,7 +45,7 @@ def solve(
     guess: tuple[Floats, Floats] | None = None,
 ) -> Solved:
     """`s` and `rho` are symmetric, and `guess` is a precision and a covariance."""
-    variances = s.diagonal() + rho.diagonal()
+    s, variances = _by_columns(s).T, s.diagonal() + rho.diagonal()  # rows are gathered below
     count, labels = connected_components(_graph(abs(s) > rho), directed=False)
     groups = np.split(labels.argsort(kind="stable"), np.bincount(labels).cumsum()[:-1])
     groups = sorted((group for group in groups if len(group) > 1), key=len, reverse=True)
