@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -70,10 +72,15 @@ def test_two_variables_have_a_closed_form(method, covariance):
     assert len(fit.edges) == (shrunk != 0)
 
 
-@pytest.mark.parametrize("method", ["auto", "bcd", "alm"])
-@pytest.mark.parametrize("case", ["wide", "twins", "scales", "tiny", "indefinite", "pattern"])
+# Near-equal variables under a tiny rho are too slow for sweeps alone.
+@pytest.mark.parametrize(
+    ("case", "method"),
+    [
+        *product(["wide", "scales", "tiny", "indefinite", "pattern"], ["auto", "bcd", "alm"]),
+        *product(["twins"], ["auto", "alm"]),
+    ],
+)
 def test_hard_input(case, method):
-    method = "auto" if (case, method) == ("twins", "bcd") else method  # sweeps alone are too slow
     x, rho = chain(), np.full((12, 12), 0.05)
     if case == "twins":
         x[:, 1], rho = x[:, 0] + 1e-7 * x[:, 1], rho / 500

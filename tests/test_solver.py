@@ -33,6 +33,12 @@ def test_wide_problems_screen_without_loss(kind, order, alpha):
     assert_optimal(np.asarray(x, order=order), y, options | {"alpha": alpha, "nlambda": 40})
 
 
+@pytest.mark.parametrize("kind", ["binomial", "poisson"])
+def test_tall_problems_screen_without_loss(kind):
+    x, y, options = simulate(kind, 25_000, 70)
+    assert_optimal(x, y, options | {"nlambda": 40})
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_large_sparse_problems(kind):
     x, y, options = simulate(kind, 700, 1500, density=0.01)

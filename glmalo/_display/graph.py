@@ -33,7 +33,11 @@ def graph_table(fit: "GraphFit") -> str:
     if not (shown := edges[:_MOST_LISTED]):
         return heading
     first, second, values = zip(*shown, strict=True)
-    columns = {"First": first, "Second": second, "Partial correlation": np.round(values, 3)}
+    columns = {
+        "First": first,
+        "Second": second,
+        "Partial correlation": [f"{value:.3f}" for value in values],
+    }
     return f"{heading}\n\nThe strongest edges:\n{table([''] * len(shown), columns)}"
 
 

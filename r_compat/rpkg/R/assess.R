@@ -15,6 +15,7 @@ read_scored <- function(object, newx, newy, family, weights, ...) {
   link <- as.array(if (is.data.frame(object) || is(object, "Matrix")) as.matrix(object) else object)
   if (length(dim(link)) < rank) dim(link) <- c(dim(link), 1)
   response <- read_response(newy, family, weights, classes)
+  if (!is.factor(response$y)) response$y <- as_rows(response$y)
   c(response, list(link = link, family = family, columns = dimnames(link)[[rank]]))
 }
 

@@ -52,6 +52,7 @@ survival_curves <- function(fit, point, data, call) {
   if (length(lacking)) refuse("survfit needs these arguments of the fit again: ", toString(lacking))
   response <- cox_response(data[["y"]])
   if (!is.null(data[["newstrata"]])) data$newstrata <- as_array(as.character(data$newstrata))
+  data$newoffset <- as_rows(data[["newoffset"]])
   if (is.numeric(data[["gamma"]])) point$gamma <- data$gamma
   passed <- data[intersect(c("x", "weights", "offset", "newx", "newoffset", "newstrata"), names(data))]
   curves <- ask("survfit", c(passed, response, list(

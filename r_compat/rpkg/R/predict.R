@@ -38,7 +38,7 @@ predict_path <- function(fit, given, data, frame) {
   newx <- if (type %in% c("link", "response", "class")) given[["newx"]]
   results <- ask("predict", list(
     model = model_for_python(fit), newx = newx, s = as_array(s), type = type,
-    newoffset = given[["newoffset"]], gamma = as_array(gamma)
+    newoffset = as_rows(given[["newoffset"]]), gamma = as_array(gamma)
   ))
   results <- lapply(results, name_prediction, fit, type, rownames(newx), column_names(fit, s))
   if (length(gamma) == 1) results[[1]] else setNames(results, gamma[gamma >= 0 & gamma <= 1])

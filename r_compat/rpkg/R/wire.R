@@ -4,6 +4,7 @@ MODES <- c(dbl = "double", int = "integer", lgl = "logical", raw = "raw")
 
 # Python takes a plain vector of length 1 for a scalar, but never an array.
 as_array <- function(values) if (!is.null(values)) array(values, length(values))
+as_rows <- function(values) if (is.null(dim(values))) as_array(values) else values
 
 # `held` keeps the vectors whose addresses were given out, and the functions that Python may call.
 new_holder <- function() list2env(list(vectors = list(), functions = list()))

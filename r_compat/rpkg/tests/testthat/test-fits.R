@@ -35,6 +35,14 @@ test_that("arguments go by position, by partial name and through dots", {
   expect_warning(glmnet(x, y, alfa = 0), "unknown arguments: alfa")
 })
 
+test_that("a single row can be predicted and assessed", {
+  expect_as_glmnet({
+    fit <- glmnet(x, y, offset = w, lambda = lambdas, thresh = 1e-16)
+    row <- x[1, , drop = FALSE]
+    list(predict(fit, row, newoffset = 2), c(assess.glmnet(fit, row, 1, newoffset = 2)$mse))
+  })
+})
+
 test_that("every storage of x gives the same fit", {
   whole <- round(x)
   expected <- coef(glmnet(whole, y, thresh = 1e-16))
