@@ -12,9 +12,13 @@ test: .venv/installed
 	$(BIN)/python -m pytest
 
 # R CMD check succeeds in spite of warnings, so its verdict is read too.
+# An empty repository keeps it off the network.
 test-r: .venv/installed
-	mkdir -p build && cd build && R CMD build ../r_compat/rpkg
-	cd build && RETICULATE_PYTHON=$(CURDIR)/$(BIN)/python R CMD check --no-manual glmalo_*.tar.gz
+	mkdir -p build/src/contrib && touch build/src/contrib/PACKAGES
+	echo 'options(repos = c(CRAN = "file://$(CURDIR)/build"))' > build/Rprofile
+	cd build && R CMD build ../r_compat/rpkg
+	cd build && R_PROFILE_USER=$(CURDIR)/build/Rprofile RETICULATE_PYTHON=$(CURDIR)/$(BIN)/python \
+		R CMD check --no-manual glmalo_*.tar.gz
 	! grep -E '^Status:.*(WARNING|ERROR)' build/glmalo.Rcheck/00check.log
 
 lint: .venv/installed

@@ -50,13 +50,22 @@ set_up_error <- function(...) {
   )))
 }
 
+# Python looks in the working directory first, where any folder named glmalo would hide the package.
+import_bridge <- function() {
+  sys <- reticulate::import("sys", convert = FALSE)
+  path <- sys$path
+  on.exit(reticulate::py_set_attr(sys, "path", path))
+  reticulate::py_set_attr(sys, "path", as.list(setdiff(strings(path), "")))
+  reticulate::import("r_compat._bridge", convert = FALSE)
+}
+
 start_python <- function() {
   if (!reticulate::py_available() && !nzchar(Sys.getenv("RETICULATE_PYTHON"))) {
     if (file.exists(environment_python())) reticulate::use_python(environment_python(), TRUE)
   }
   first_line <- function(error) sub("\n.*", "", conditionMessage(error))
   module <- tryCatch(
-    without_library_path(reticulate::import("r_compat._bridge", convert = FALSE)),
+    without_library_path(import_bridge()),
     error = function(error) set_up_error("cannot load glmalo: ", first_line(error))
   )
   protocol <- reticulate::py_str(module$PROTOCOL)
