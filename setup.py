@@ -35,6 +35,7 @@ class BuildKernels(build_ext):
         msvc = self.compiler.compiler_type == "msvc"
         for extension in self.extensions:
             extension.extra_compile_args = ["/O2"] if msvc else list(UNIX_FLAGS)
+            extension.extra_compile_args += os.environ.get("GLMALO_CFLAGS", "").split()
             if extension.name == "glmalo_cy.runtime":
                 compile_flags, link_flags = self.openmp_flags(msvc)
                 extension.extra_compile_args += compile_flags
