@@ -67,7 +67,7 @@ def greedy(bounds: Bounds, goal: float, runtime: Runtime) -> Steps:
 
 
 def alm_step_cost(p: int) -> float:
-    """In the multiply-adds of a sweep, as fitted to measured times."""
+    """An estimate, in the multiply-adds that the kernels count."""
     return p * p * (1.2 * p + 800.0)
 
 
