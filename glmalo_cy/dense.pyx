@@ -1,4 +1,4 @@
-"""Dense x of float64 or float32, in either memory order, read where it lies."""
+"""Dense x of float64 or float32, with contiguous rows or columns, read where it lies."""
 
 cimport cython
 from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
@@ -30,6 +30,16 @@ cdef struct Job:
     Py_ssize_t row_count
 
 
+cdef bint has_contiguous_columns(x):
+    return x.flags.f_contiguous or (x.strides[0] == x.itemsize and x.strides[1] >= len(x) * x.itemsize)
+
+
+def is_readable(x):
+    """Tell whether DenseDesign can take the matrix x, which may be a block of a larger one."""
+    return x.dtype in ("float32", "float64") and x.flags.aligned and (
+        has_contiguous_columns(x) or has_contiguous_columns(x.T))
+
+
 @cython.final
 cdef class DenseDesign(Design):
     """Column-major x is read by columns.
@@ -42,6 +52,7 @@ cdef class DenseDesign(Design):
     cdef char* x
     cdef bint single, by_rows
     cdef Py_ssize_t itemsize, cache_bytes, cache_room
+    cdef Py_ssize_t step  # from one row to the next if `by_rows`, and else from column to column
     cdef const void** stored  # each column's contiguous values, or NULL
     cdef const void** selection
     cdef Py_ssize_t* missing
@@ -50,15 +61,17 @@ cdef class DenseDesign(Design):
 
     def __init__(self, x, Runtime runtime, Py_ssize_t cache_bytes):
         super().__init__(x.shape[0], x.shape[1], runtime)
-        self.by_rows, self.single = not x.flags.f_contiguous, x.itemsize == 4
+        if not is_readable(x):
+            raise ValueError("the kernel needs aligned floats, with contiguous rows or columns")
+        self.by_rows, self.single = not has_contiguous_columns(x), x.itemsize == 4
         self.array, self.itemsize, self.cache_bytes = x, x.itemsize, cache_bytes
-        self.x = <char*>self.borrow(x.T if self.by_rows else x,
-                                    "float32" if self.single else "float64", self.n * self.p)
+        self.x = <char*><size_t>x.__array_interface__["data"][0]
+        self.step = max(x.strides[not self.by_rows] // x.itemsize, x.shape[self.by_rows])
         self.cache_room = cache_bytes // (self.n * self.itemsize)
         self.reserve(&self.stored, self.p * sizeof(void*))
         cdef Py_ssize_t j
         for j in range(self.p):
-            self.stored[j] = NULL if self.by_rows else self.x + j * self.n * self.itemsize
+            self.stored[j] = NULL if self.by_rows else self.x + j * self.step * self.itemsize
 
     def reopen(self, Runtime runtime):
         return DenseDesign(self.array, runtime, self.cache_bytes)
@@ -70,7 +83,7 @@ cdef class DenseDesign(Design):
                 PyMem_RawFree(<void*>self.stored[j])
 
     cdef double raw_entry(self, Py_ssize_t i, Py_ssize_t j) except? -1 nogil:
-        cdef Py_ssize_t at = i * self.p + j if self.by_rows else j * self.n + i
+        cdef Py_ssize_t at = i * self.step + j if self.by_rows else j * self.step + i
         return (<float*>self.x)[at] if self.single else (<double*>self.x)[at]
 
     cdef int select(self, Columns columns, bint always) except -1 nogil:
@@ -227,18 +240,18 @@ cdef void sum_moments(void* data, Py_ssize_t part, Py_ssize_t parts) noexcept no
     cdef Job* job = <Job*>data
     cdef Py_ssize_t n = (<DenseDesign>job.design).n, p = (<DenseDesign>job.design).p, i, j
     cdef Py_ssize_t first = share(p, part, parts), last = share(p, part + 1, parts)
-    cdef Py_ssize_t itemsize = (<DenseDesign>job.design).itemsize
+    cdef Py_ssize_t itemsize = (<DenseDesign>job.design).itemsize, step = (<DenseDesign>job.design).step
     cdef const char* x = (<DenseDesign>job.design).x
     cdef double* origin = (<DenseDesign>job.design).scratch
     cdef double sums[2]
     if (<DenseDesign>job.design).by_rows:
         for i in range(n):
-            simd.row_moments(last - first, x + (i * p + first) * itemsize, itemsize == 4,
+            simd.row_moments(last - first, x + (i * step + first) * itemsize, itemsize == 4,
                              origin + first, job.source[i], origin + p + first,
                              origin + 2 * p + first)
     else:
         for j in range(first, last):
-            simd.column_moments(n, x + j * n * itemsize, itemsize == 4, origin[j], job.source, sums)
+            simd.column_moments(n, x + j * step * itemsize, itemsize == 4, origin[j], job.source, sums)
             origin[p + j], origin[2 * p + j] = sums[0], sums[1]
 
 
@@ -252,7 +265,7 @@ cdef void transpose(
         for c in range(columns.count):
             target = <real*>design.stored[columns.index[c]]
             for i in range(first, stop):
-                target[i] = x[i * design.p + columns.index[c]]
+                target[i] = x[i * design.step + columns.index[c]]
         first = stop
 
 
@@ -304,7 +317,7 @@ cdef void sweep_rows(
     while row < last:
         count = min(<Py_ssize_t>ROW_BATCH, last - row)
         for i in range(count):
-            rows[i] = design.x + (row + i) * design.p * design.itemsize
+            rows[i] = design.x + (row + i) * design.step * design.itemsize
         start = 0
         while start < design.p:
             length = min(stretch(job.width), design.p - start)

@@ -11,12 +11,12 @@ cdef void copy_rows(
     cdef const real* values
     if design.by_rows:
         for i in range(count):
-            values = x + (first + i) * design.p
+            values = x + (first + i) * design.step
             for c in range(columns.count):
                 out[i * columns.count + c] = values[columns.index[c]]
     else:
         for c in range(columns.count):
-            values = x + columns.index[c] * design.n + first
+            values = x + columns.index[c] * design.step + first
             for i in range(count):
                 out[c * count + i] = values[i]
 
@@ -65,7 +65,7 @@ cdef void pack(
             centre, inverse = design.centre[j], design.inverse_scale[j]
             column, step = <const real*>design.stored[j], 1
             if column == NULL:
-                column, step = x + j, design.p
+                column, step = x + j, design.step
             if unbroken and step == 1:
                 column += job.rows[0]
                 for i in range(start, stop):

@@ -42,22 +42,23 @@ cdef class Design(Workspace):
         other.borrowed.append(self)
         return other
 
+    def weighted_gram(self, columns, weights):
+        """Give Z[:, columns]' diag(weights) Z[:, columns]."""
+        cdef Py_ssize_t size = columns.size
+        gram = np.empty((size, size), order="F")
+        cdef Columns chosen = columns_at(<Py_ssize_t*>address(columns, "intp", size), size)
+        cdef double* w = <double*>address(weights, "float64", self.n)
+        cdef double* square = <double*>address(gram, "float64", size * size)
+        with nogil:
+            self.gram(chosen, w, square, size)
+            mirror(square, size, 0, size)
+        return gram
+
     def cross_products(self, weights, responses):
         """Give Z' diag(weights) Z and Z' responses, with the intercept first."""
-        cdef Py_ssize_t size = self.p + 1, width = responses.shape[1]
-        order = np.arange(-1, self.p, dtype=np.intp)
-        order[0] = self.p
-        gram, products = np.empty((size, size), order="F"), np.empty((size, width), order="F")
-        cdef Columns columns = columns_at(<Py_ssize_t*>address(order, "intp", size), size)
-        cdef double* w = <double*>address(weights, "float64", self.n)
-        cdef double* other = <double*>address(responses, "float64", self.n * width)
-        cdef double* square = <double*>address(gram, "float64", size * size)
-        cdef Matrix out = matrix(<double*>address(products, "float64", size * width), 1, size)
-        with nogil:
-            self.gram(columns, w, square, size)
-            mirror(square, size, 0, size)
-            self.correlate(columns, other, width, out)
-        return gram, products
+        order = np.roll(np.arange(self.p + 1, dtype=np.intp), 1)
+        products = self.transposed_product(order, responses)
+        return self.weighted_gram(order, weights), np.asfortranarray(products)
 
     def product(self, columns, coef):
         """Give Z[:, columns] coef."""

@@ -6,7 +6,7 @@ cdef class Family(Workspace):
     cdef readonly bint quadratic  # the curvature does not depend on eta
     cdef readonly bint couples_outputs  # row i's curvature is diag(a_i) - a_i p_i', with zero row sums
     cdef readonly bint couples_rows  # diag(a) only bounds the curvature; apply_curvature is exact
-    cdef double magnitude  # of the terms that cancel in the loss, which sets its rounding error
+    cdef readonly double magnitude  # of the terms that cancel in the loss, which sets its rounding error
     cdef const double* y
     cdef const double* weights
     cdef double* diagonal  # a: n values, or n x K if the outputs are coupled

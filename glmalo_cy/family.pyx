@@ -34,6 +34,22 @@ cdef class Family(Workspace):
                 out[point] = self.evaluate(at + point * size, gradient)
         return values
 
+    def survey(self, eta, gradients):
+        """Like `losses`, but also write the gradients, and give the trace of each curvature."""
+        cdef Py_ssize_t size = self.n * self.outputs, count = eta.size // size, point
+        results = np.empty((2, count), order="F")
+        cdef const double* at = <double*>address(eta, "float64", size * count)
+        cdef double* gradient = <double*>address(gradients, "float64", size * count)
+        cdef double* out = <double*>address(results, "float64", 2 * count)
+        with nogil:
+            for point in range(count):
+                out[2 * point] = self.evaluate(at + point * size, gradient + point * size)
+                self.expand(at + point * size)
+                out[2 * point + 1] = simd.sum(size if self.couples_outputs else self.n, self.diagonal)
+                if self.couples_outputs:
+                    out[2 * point + 1] -= simd.dot(size, self.diagonal, self.probability)
+        return results
+
     def derivatives(self, eta):
         """Give the loss, its gradient, and the diagonal part a of its curvature."""
         cdef Py_ssize_t size = self.n * self.outputs

@@ -1,4 +1,4 @@
-from .arrays import Floats
+from .arrays import Floats, Indices
 from .design import Design
 from .family import Family
 from .runtime import Runtime
@@ -7,6 +7,7 @@ class Loss: ...
 
 class RowLoss(Loss):
     def __init__(self, design: Design, family: Family, offset: Floats | None) -> None: ...
+    def hessian_at(self, columns: Indices, eta: Floats) -> Floats: ...
 
 class GramLoss(Loss):
     def __init__(

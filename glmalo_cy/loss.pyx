@@ -6,10 +6,12 @@ Coefficients and gradients are row-major: K values for each column.
 cimport cython
 from libc.math cimport sqrt
 
-from .design cimport columns_at
+import numpy as np
+
+from .design cimport columns_at, mirror
 from .runtime cimport share
 from .simd cimport matrix, simd, vectors
-from .workspace cimport copy, fill, is_zero
+from .workspace cimport address, copy, fill, is_zero
 
 cdef Py_ssize_t NEW_COLUMNS_AT_ONCE = 12
 
@@ -69,6 +71,20 @@ cdef class RowLoss(Loss):
             self.offset = self.borrow_doubles(offset, size)
         self.doubles(&self.eta, size)
         self.doubles(&self.residual, size)
+
+    def hessian_at(self, columns, eta):
+        """Give the whole of `hessian` at eta, which includes the offset."""
+        cdef Py_ssize_t count = columns.size
+        cdef Py_ssize_t order = count * (self.outputs if self.couples_outputs else 1)
+        result = np.empty((order, order), order="F")
+        cdef Columns chosen = columns_at(<Py_ssize_t*>address(columns, "intp", count), count)
+        cdef double* at = <double*>address(eta, "float64", self.design.n * self.outputs)
+        cdef double* out = <double*>address(result, "float64", order * order)
+        with nogil:
+            self.family.expand(at)
+            self.hessian(chosen, 0, out, order)
+            mirror(out, order, 0, order)
+        return result
 
     cdef double evaluate(self, Columns columns, const double* beta) except? -1 nogil:
         self.design.multiply(columns, beta, self.outputs, self.eta)
@@ -174,14 +190,16 @@ cdef class RowLoss(Loss):
 
 @cython.final
 cdef class GramLoss(Loss):
-    """Squared error from its moments: (squares - 2 c . beta + beta' G beta) / 2.
+    """A quadratic, such as squared error from its moments: (squares - 2 c . beta + beta' G beta) / 2.
 
     G = Z' W Z and c = Z' W y have the intercept first, as `Design.cross_products` gives them.
+    If G has K rows for each column, it couples the outputs.
     """
 
     cdef const double* gram
     cdef const double* products
     cdef double squares, value
+    cdef Py_ssize_t order, block, copies  # G has `block` rows a column, and serves `copies` outputs
     cdef double* slope
     cdef const void** selection
     cdef double* selected_beta
@@ -189,42 +207,48 @@ cdef class GramLoss(Loss):
 
     def __init__(self, gram, products, double squares, Runtime runtime):
         self.p, self.outputs, self.runtime = products.shape[0] - 1, products.shape[1], runtime
-        self.gram = self.borrow_doubles(gram, (self.p + 1) * (self.p + 1))
-        self.products = self.borrow_doubles(products, products.size)
+        self.order, self.couples_outputs = len(gram), len(gram) > len(products)
+        self.block = self.outputs if self.couples_outputs else 1
+        self.copies = self.outputs // self.block
+        self.gram = self.borrow_doubles(gram, ((self.p + 1) * self.block) ** 2)
+        self.products = self.borrow_doubles(
+            np.asfortranarray(products.reshape(self.order, self.copies)), products.size)
         self.squares, self.magnitude, self.quadratic = squares, squares, True
         self.doubles(&self.slope, products.size)
         self.doubles(&self.selected_beta, products.size)
-        self.reserve(&self.selection, (self.p + 1) * sizeof(void*))
+        self.reserve(&self.selection, self.order * sizeof(void*))
 
     cdef inline Py_ssize_t position(self, Py_ssize_t column) noexcept nogil:
-        return 0 if column == self.p else column + 1
+        return 0 if column == self.p else (column + 1) * self.block
 
     cdef double evaluate(self, Columns columns, const double* beta) except? -1 nogil:
-        cdef Py_ssize_t size = self.p + 1, K = self.outputs, i, k, at
+        cdef Py_ssize_t K = self.outputs, copies = self.copies, i, k, at
+        cdef Py_ssize_t step = 1 if self.couples_outputs else self.order
         self.selected = 0
         for i in range(columns.count):
-            if not is_zero(beta + i * K, K):
-                self.selection[self.selected] = self.gram + self.position(columns.index[i]) * size
-                copy(beta + i * K, K, self.selected_beta + self.selected * K)
-                self.selected += 1
-        for i in range(size * K):
+            for k in range(self.block):
+                if not is_zero(beta + i * K + k, copies):
+                    at = self.position(columns.index[i]) + k
+                    self.selection[self.selected] = self.gram + at * self.order
+                    copy(beta + i * K + k, copies, self.selected_beta + self.selected * copies)
+                    self.selected += 1
+        for i in range(self.order * copies):
             self.slope[i] = -self.products[i]
-        cdef double work = <double>size * self.selected * K
+        cdef double work = <double>self.order * self.selected * copies
         self.runtime.run(add_gram_columns, <void*>self, self.runtime.parts_for(work))
         self.value = self.squares / 2
         for i in range(columns.count):
             for k in range(K):
-                at = k * size + self.position(columns.index[i])
+                at = k * step + self.position(columns.index[i])
                 self.value += beta[i * K + k] * (self.slope[at] - self.products[at]) / 2
         self.runtime.spend(work)
         return self.value
 
     cdef int gradient(self, Columns columns, double* out) except -1 nogil:
-        cdef Py_ssize_t i, k
+        cdef Py_ssize_t step = 1 if self.couples_outputs else self.order, i, k
         for i in range(columns.count):
             for k in range(self.outputs):
-                out[i * self.outputs + k] = (
-                    self.slope[k * (self.p + 1) + self.position(columns.index[i])])
+                out[i * self.outputs + k] = self.slope[k * step + self.position(columns.index[i])]
         return 0
 
     cdef double gradient_bound(self) noexcept nogil:
@@ -233,17 +257,21 @@ cdef class GramLoss(Loss):
     cdef int hessian(
         self, Columns columns, Py_ssize_t first, double* out, Py_ssize_t ld
     ) except -1 nogil:
-        cdef Py_ssize_t i, j
+        cdef Py_ssize_t block = self.block, i, j
         cdef const double* column
-        for j in range(first, columns.count):
-            column = self.gram + self.position(columns.index[j]) * (self.p + 1)
-            for i in range(j + 1):
-                out[j * ld + i] = column[self.position(columns.index[i])]
+        for j in range(first * block, columns.count * block):
+            column = self.gram + (self.position(columns.index[j // block]) + j % block) * self.order
+            if block == 1:
+                for i in range(j + 1):
+                    out[j * ld + i] = column[self.position(columns.index[i])]
+            else:
+                for i in range(j // block + 1):
+                    copy(column + self.position(columns.index[i]), block, out + j * ld + i * block)
         return 0
 
 
 cdef void add_gram_columns(void* job, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
-    cdef Py_ssize_t size = (<GramLoss>job).p + 1, K = (<GramLoss>job).outputs
+    cdef Py_ssize_t size = (<GramLoss>job).order, K = (<GramLoss>job).copies
     cdef Py_ssize_t start = share(size, part, parts), stop = share(size, part + 1, parts)
     simd.combine(
         vectors((<GramLoss>job).selection, (<GramLoss>job).selected, start, stop - start, False),

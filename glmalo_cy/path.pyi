@@ -21,3 +21,12 @@ class Path:
         null_lambda: float,
         rules: dict[str, Any],
     ) -> tuple[Indices, Floats, Floats, Floats, str]: ...
+
+def ending_after(
+    rules: dict[str, Any],
+    losses: Floats,
+    null_loss: float,
+    active: int,
+    ever_active: int,
+    is_last: bool,
+) -> str: ...

@@ -177,19 +177,39 @@ cdef class Path(Workspace):
         cdef double violation = self.record.append()
         self.violations[k] = max(self.violations[k], violation)
         self.losses[point] = self.solver.value
-        if self.record.ever_active > self.rules.pmax:
+        cdef Ending ending = verdict(
+            &self.rules, self.losses, point, self.null_loss, self.record.active(point),
+            self.record.ever_active, k + 1 == self.count)
+        if ending == PMAX:
             self.record.truncate(point)
-            return PMAX
-        if point + 1 < self.rules.least_points or k + 1 == self.count:
-            return COMPLETE
-        cdef double fit = 1 - self.losses[point] / self.null_loss
-        if self.record.active(point) > self.rules.dfmax:
-            return DFMAX
-        if fit > self.rules.saturation:
-            return SATURATED
-        if point >= self.rules.lookback and (
-            (self.losses[point - self.rules.lookback] - self.losses[point]) / self.null_loss
-            < self.rules.gain + self.rules.gain_per_fit * fit
-        ):
-            return SMALL_GAIN
+        return ending
+
+
+cdef Ending verdict(
+    const Rules* rules, const double* losses, Py_ssize_t point, double null_loss, Py_ssize_t active,
+    Py_ssize_t ever_active, bint is_last,
+) noexcept nogil:
+    """Whether the path ends at `point`; under PMAX, it ends before it."""
+    if ever_active > rules.pmax:
+        return PMAX
+    if point + 1 < rules.least_points or is_last:
         return COMPLETE
+    cdef double fit = 1 - losses[point] / null_loss
+    if active > rules.dfmax:
+        return DFMAX
+    if fit > rules.saturation:
+        return SATURATED
+    if point >= rules.lookback and (
+        (losses[point - rules.lookback] - losses[point]) / null_loss
+        < rules.gain + rules.gain_per_fit * fit
+    ):
+        return SMALL_GAIN
+    return COMPLETE
+
+
+def ending_after(
+    Rules rules, losses, double null_loss, Py_ssize_t active, Py_ssize_t ever_active, bint is_last
+):
+    """Apply the stopping rules to the last of `losses`, for points that were solved elsewhere."""
+    cdef const double* values = <double*>address(losses, "float64", losses.size)
+    return ENDINGS[verdict(&rules, values, losses.size - 1, null_loss, active, ever_active, is_last)]

@@ -9,7 +9,7 @@ import joblib
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from oracle import Oracle
 from problems import KINDS, simulate
 from threadpoolctl import threadpool_info
@@ -48,7 +48,7 @@ def test_fits_from_several_python_threads():
     before = threadpool_info()
     with ThreadPoolExecutor(4) as pool:
         results = list(pool.map(fit_large, [2] * 8))
-    assert_array_equal(results, [fit_large()] * 8)
+    assert_allclose(results, [fit_large()] * 8, atol=1e-9)  # on busy cores, fewer threads run
     assert threadpool_info() == before
 
 

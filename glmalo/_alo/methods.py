@@ -4,23 +4,19 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
-import scipy.sparse as sp
 
 from glmalo_cy.runtime import Runtime
 
 from .._threads import map_tasks
 from .._types import Array, Floats, Indices
-from .inverses import SAME
 from .losses import RowLosses, runs
-from .newton import Estimates, hessian_change, is_plain_ridge, newton
+from .newton import Estimates, newton
+from .plan import Plan, fill_skipped
 from .probes import probe
-from .refits import PointRefits, failed_share
+from .refits import failed_share, open_refits
 from .setting import Setting
+from .strips import gather_newton
 from .trust import Optimism, curvature_errors, newton_errors
-
-_MOST_FACTORISED = 5000
-KNOT_SPACING = 0.18  # in log lambda; shifts are smooth enough to interpolate across this
-_CHEAP = 3e6  # multiply-adds at one point that are not worth saving
 
 
 @dataclass
@@ -42,28 +38,25 @@ class LeaveOneOut:
         self.methods, self.errors = np.full(length, "newton", dtype="U12"), np.zeros(length)
         self.values = np.empty_like(self.estimates.leverage)
         self.changed = np.ones(length, dtype=bool)
+        if self.setting.in_blocks:  # each pass uses all the threads itself
+            self.threads = 1
+        _ = self.setting.eta  # before several threads ask for it
 
     def run_newton(self, update: str, thrifty: bool) -> None:
         """Newton's method everywhere. Where it is dear, `thrifty` computes only some points."""
-        setting, (n, _, length) = self.setting, self.setting.shape
-        probed, skipped = self.needs_probes(), np.zeros(length, dtype=bool)
-        if thrifty and not is_plain_ridge(setting):
-            costs = (
-                setting.sizes**2.0
-                * (n + setting.sizes)
-                / (20 if hessian_change(setting) == SAME else 1)
-            )
-            coarse, fine = self.knots(4 * KNOT_SPACING), self.knots(2 * KNOT_SPACING)
-            skipped = np.where(costs > 30 * _CHEAP, ~coarse, ~fine & (costs > _CHEAP))
-        skipped[probed] = ~self.knots((2 + 2 * thrifty) * KNOT_SPACING)[probed]
-        newton(setting, np.flatnonzero(~probed & ~skipped), update, self.estimates, self.threads)
+        setting = self.setting
+        probed, skipped = plan = Plan.of(setting, thrifty)
+        points = np.flatnonzero(~probed & ~skipped)
+        if setting.in_blocks and not setting.is_cox:
+            gather_newton(setting, points, update, self.estimates)
+        else:
+            newton(setting, points, update, self.estimates, self.threads)
         if probed.any():
             task = partial(probe, setting, self.seed, self.estimates)
             map_tasks(task, np.flatnonzero(probed & ~skipped)[::-1].tolist(), self.threads)
-        self.interpolate(np.flatnonzero(skipped), np.flatnonzero(~skipped), self.estimates.leverage)
-        self.interpolate(np.flatnonzero(skipped), np.flatnonzero(~skipped), self.estimates.shifts)
-        self.methods[skipped], self.methods[probed] = "interpolated", "probes"
-        self.refresh(np.arange(length))
+        fill_skipped(setting.lambdas, skipped, self.estimates)
+        self.methods[:] = plan.methods
+        self.refresh(np.arange(len(skipped)))
         self.errors = newton_errors(setting, self.optimism(), probed)
 
     def refresh(self, points: Indices) -> None:
@@ -73,40 +66,7 @@ class LeaveOneOut:
             self.values[:, run] = self.losses(self.estimates.shifts[..., run], run)
 
     def optimism(self) -> Optimism:
-        parts = [
-            Optimism.of(self.losses, self.values[:, run], self.estimates.leverage[:, run], run)
-            for run in runs(np.arange(len(self.errors)), self.setting)
-        ]
-        return Optimism(*np.concatenate(parts, axis=1))
-
-    def needs_probes(self) -> Array:
-        """Where the active set is too large to factorise, or sparse x makes that the dearer way."""
-        setting, x = self.setting, self.setting.objective.problem.x
-        sizes = setting.sizes / (setting.shape[1] if is_plain_ridge(setting) else 1)
-        if not sp.issparse(x) or setting.design is not setting.objective.design:
-            return sizes > _MOST_FACTORISED
-        per_column = 4 * x.nnz / x.shape[1] + 40
-        exact = sizes * (x.shape[0] + sizes * (per_column + sizes / 4) / 2)
-        return (sizes > _MOST_FACTORISED) | ((sizes > 300) & (exact > 300 * sizes * per_column))
-
-    def knots(self, spacing: float) -> Array:
-        """A mask of points about `spacing` apart in log lambda, with both ends."""
-        with np.errstate(divide="ignore"):
-            logs = np.log(self.setting.lambdas)
-        chosen, last = np.zeros(len(logs), dtype=bool), np.inf
-        for point, value in enumerate(logs):
-            if last - value >= spacing or value == -np.inf or point == len(logs) - 1:
-                chosen[max(point - 1, 0)] |= last - value > 2 * spacing
-                chosen[point], last = True, value
-        return chosen
-
-    def interpolate(self, points: Indices, known: Indices, values: Floats) -> None:
-        """Fill in `values` at `points`, linearly in lambda between the `known` ones."""
-        lambdas = self.setting.lambdas
-        for point, after in zip(points, np.searchsorted(known, points), strict=True):
-            left, right = known[after - 1], known[after]
-            share = (lambdas[point] - lambdas[right]) / (lambdas[left] - lambdas[right] or 1)
-            values[..., point] = share * values[..., left] + (1 - share) * values[..., right]
+        return Optimism.of(self.losses, self.values, self.estimates.leverage)
 
     def refit_all(self, method: str) -> None:
         """Refit every row at every point."""
@@ -115,7 +75,7 @@ class LeaveOneOut:
         rows = np.flatnonzero(weights)
 
         def task(point: int, runtime: Runtime) -> float:
-            shifts, converged = PointRefits(setting, point, method, False, runtime)(rows)
+            shifts, converged = open_refits(setting, point, method, False, runtime)(rows)
             self.estimates.shifts[rows, :, point] = shifts
             losses = weights[rows] * self.losses(shifts[:, :, None], [point], rows)[:, 0]
             return failed_share(losses, converged, losses.sum())

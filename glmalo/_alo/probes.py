@@ -13,6 +13,7 @@ from scipy.special import polygamma
 
 from glmalo_cy.runtime import Runtime
 
+from .._blocks import MappedBlocks
 from .._types import Floats, Indices
 from .newton import Estimates
 from .setting import Setting
@@ -118,6 +119,7 @@ def _row_norms(setting: Setting, columns: Indices) -> Floats:
         return 1 + np.maximum(
             part.power(2) @ weights - 2 * part @ (centre * weights) + centre**2 @ weights, 0
         )
+    x = x.values if isinstance(x, MappedBlocks) else x
     blocks = np.array_split(x, len(x) // 256 + 1)
     return 1 + np.concatenate([(block[:, columns] - centre) ** 2 @ weights for block in blocks])
 

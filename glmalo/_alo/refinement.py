@@ -9,7 +9,8 @@ import numpy as np
 from glmalo_cy.runtime import Runtime
 
 from .._threads import map_tasks
-from .methods import KNOT_SPACING, LeaveOneOut
+from .methods import LeaveOneOut
+from .plan import KNOT_SPACING, interpolate, knots
 from .refits import refit_cost
 from .sampling import Sampled, sample_point
 from .trust import with_audit
@@ -28,7 +29,7 @@ class Refinement:
     def __init__(self, loo: LeaveOneOut) -> None:
         setting, (n, outputs, length) = loo.setting, loo.setting.shape
         stored = getattr(setting.objective.problem.x, "nnz", n * setting.design.p)
-        self.loo, self.knots = loo, np.flatnonzero(loo.knots(KNOT_SPACING))
+        self.loo, self.knots = loo, np.flatnonzero(knots(setting.lambdas, KNOT_SPACING))
         self.affordable = max(_LEAST_BUDGET, 10.0 * stored * outputs) / refit_cost(setting)  # rows
         self.draws = 1 - np.random.default_rng(loo.seed).random(n)
         self.newton_risks, self.prior = loo.risks(), loo.errors.copy()
@@ -89,7 +90,7 @@ class Refinement:
             adjacent = not ((left < self.knots) & (self.knots < right)).any()
             if adjacent and (left in points or right in points):
                 inside = np.arange(left + 1, right)
-                loo.interpolate(inside, known, loo.estimates.shifts)
+                interpolate(loo.setting.lambdas, inside, known, loo.estimates.shifts)
                 loo.methods[inside], self.covered[inside] = "interpolated", True
                 loo.errors[inside] = max(loo.errors[left], loo.errors[right]) + _INTERPOLATION_ERROR
                 changed += inside.tolist()

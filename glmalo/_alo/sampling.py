@@ -13,7 +13,7 @@ from glmalo_cy.runtime import Runtime
 
 from .._types import Floats, Indices
 from .losses import RowLosses
-from .refits import PointRefits, failed_share
+from .refits import failed_share, open_refits
 
 _FIRST_SAMPLE = 16
 # Standard errors of the risk: the aim, and what is enough once the budget is spent
@@ -51,7 +51,7 @@ def sample_point(
     moved = weights * abs(loss(newton) - loss(0 * newton))
     sizes = moved + 0.3 * np.minimum(moved, np.quantile(moved, 0.9)).mean() * (weights > 0) + 1e-300
     order, live = np.argsort(-sizes / draws), int(np.count_nonzero(weights))
-    refit = PointRefits(losses.setting, point, "exact", True, runtime)
+    refit = open_refits(losses.setting, point, "exact", True, runtime)
     exact, converged = np.empty((0, newton.shape[1])), np.empty(0, dtype=bool)
     count = min(_FIRST_SAMPLE if budget < live else 4 * _FIRST_SAMPLE, live)
     while True:

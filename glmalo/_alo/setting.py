@@ -4,7 +4,7 @@ What leaving a row out does is held as its K + 1 *shifts*: the changes in its K 
 then the change in its loss under Cox's likelihood, or else in the first intercept.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,8 @@ from glmalo_cy.design import Design
 from glmalo_cy.loss import Loss, RowLoss
 from glmalo_cy.runtime import Runtime
 
-from .._path.compiled import WEIGHT, kernel_terms
+from .._blocks.design import BlockDesign
+from .._path.compiled import term_table
 from .._path.objective import Objective, PenaltyTerms
 from .._path.solve import Solution
 from .._types import Floats, Indices
@@ -29,7 +30,6 @@ class Setting:
     weights: Floats  # that make KKT violations relative
     columns: Indices  # the intercept, then the support
     theta: Floats  # len(columns) x K x L
-    eta: Floats  # n x K x L, column-major
     lambdas: Floats
     lambda_max: float
     tracks_intercept: bool  # whether Newton's method must give its shift
@@ -48,22 +48,25 @@ class Setting:
             solution.lambdas if settings.alpha >= 1e-3 else solved, settings.control.big
         )
         columns, theta = np.append(design.p, walk.support), np.roll(walk.theta, 1, axis=0)
-        coef = theta.transpose(0, 2, 1).reshape(len(theta), -1)
-        eta = design.product(columns, coef).reshape((design.n, *theta.shape[1:]), order="F")
-        if objective.target is None and objective.problem.offset is not None:
-            eta += objective.problem.offset[:, :, None]
         return cls(
-            objective,
-            design,
-            terms,
-            weights,
-            columns,
-            theta,
-            eta,
-            lambdas,
-            lambda_max,
-            tracks_intercept,
+            objective, design, terms, weights, columns, theta, lambdas, lambda_max, tracks_intercept
         )
+
+    def at(self, points: slice | Indices) -> "Setting":
+        return replace(self, theta=self.theta[..., points], lambdas=self.lambdas[points])
+
+    @cached_property
+    def eta(self) -> Floats:
+        """n x K x L, column-major."""
+        coef = self.theta.transpose(0, 2, 1).reshape(len(self.theta), -1)
+        eta = self.design.product(self.columns, coef).reshape(self.shape, order="F")
+        if self.objective.target is None and self.objective.problem.offset is not None:
+            eta += self.objective.problem.offset[:, :, None]
+        return eta
+
+    @property
+    def in_blocks(self) -> bool:
+        return isinstance(self.design, BlockDesign)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -76,10 +79,7 @@ class Setting:
     @cached_property
     def table(self) -> Floats:
         """The kernel's Term for each column, the intercept last."""
-        usable, terms = kernel_terms(self.objective, self.terms)
-        table = np.zeros((5, self.design.p + 1), order="F")
-        table[:, usable], table[WEIGHT] = terms, self.weights
-        return table
+        return term_table(self.objective, self.terms, self.weights)
 
     @cached_property
     def sizes(self) -> Indices:

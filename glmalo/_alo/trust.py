@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array, Floats
-from .losses import RowLosses
+from .losses import RowLosses, runs
 from .newton import is_plain_ridge
 from .setting import Setting
 
@@ -24,7 +24,17 @@ class Optimism(NamedTuple):
     scatter: Floats  # the root sum of squares of those
 
     @classmethod
-    def of(cls, losses: RowLosses, values: Floats, leverage: Floats, points: slice) -> "Optimism":
+    def of(cls, losses: RowLosses, values: Floats, leverage: Floats) -> "Optimism":
+        parts = [
+            cls._of_run(losses, values[:, run], leverage[:, run], run)
+            for run in runs(np.arange(values.shape[1]), losses.setting)
+        ]
+        return cls(*np.concatenate(parts, axis=1))
+
+    @classmethod
+    def _of_run(
+        cls, losses: RowLosses, values: Floats, leverage: Floats, points: slice
+    ) -> "Optimism":
         weights, (n, outputs, _) = (
             losses.setting.objective.problem.unit_weights,
             losses.setting.shape,
@@ -38,6 +48,11 @@ class Optimism(NamedTuple):
         total = added.sum(axis=0)
         added *= np.minimum(leverage, 1)
         return cls(total, added.sum(axis=0), np.linalg.norm(added, axis=0))
+
+    def merged(self, other: "Optimism", share: Floats) -> "Optimism":
+        """That of two sets of rows, of which `other` has this share of the risk."""
+        a, b = np.array(self) * (1 - share), np.array(other) * share
+        return Optimism(a[0] + b[0], a[1] + b[1], np.hypot(a[2], b[2]))
 
 
 def curvature_errors(optimism: Optimism) -> Floats:

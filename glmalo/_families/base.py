@@ -22,7 +22,7 @@ class Response:
     names: Array | None = None  # of the classes, responses or strata
     strata: Indices | None = None
 
-    def take(self, rows: Array) -> "Response":
+    def take(self, rows: Array | slice) -> "Response":
         strata = None if self.strata is None else self.strata[rows]
         y = np.asfortranarray(self.y[rows])
         return replace(self, y=y, weights=self.weights[rows], strata=strata)
@@ -57,6 +57,7 @@ class Family(ABC):
     has_intercept = True
     has_output_axis = False  # results have an axis of length K
     has_classes = False
+    couples_rows = False  # the loss is not a sum over rows
     grouped = False  # a column's K coefficients are penalised by their 2-norm
 
     def read(self, y: Any, weights: Floats, strata: Any = None, names: Any = None) -> Response:

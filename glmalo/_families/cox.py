@@ -53,6 +53,7 @@ def _by_name(y: Any) -> Any:
 class Cox(Family):
     name = "cox"
     has_intercept = False
+    couples_rows = True
 
     def __init__(self, ties: Any = "breslow") -> None:
         self.efron = as_choice(ties, "cox_ties", ["breslow", "efron"]) == "efron"

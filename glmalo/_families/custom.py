@@ -117,7 +117,8 @@ class _Loss:
 
     def weighted(self, method: str, eta: Floats) -> Floats:
         values, live = np.zeros(len(eta)), self.weights > 0
-        values[live] = self.weights[live] * self.family.call(method, self.y[live], eta[live])
+        if live.any():  # a strip of rows may have no weight
+            values[live] = self.weights[live] * self.family.call(method, self.y[live], eta[live])
         return values
 
     def first(self, eta: Floats) -> tuple[float, Floats]:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._errors import ConvergenceWarning, warn
 from .._input.problem import Problem, read_problem
 from .._input.scalars import reject_unknown
+from .._lockstep.rounds import refuse_wide_ridge_on_dask
 from .._path.objective import Objective, build_objective
 from .._path.relax import relax_path
 from .._path.solve import Solution, solve_path
@@ -162,6 +163,7 @@ def read_call(
     """Check the arguments that `caller` shares with `glmnet`."""
     reject_unknown(options, DEFAULTS, f"{caller}()")
     problem = read_problem(x, y, family, {**DEFAULTS, **options}, least_columns)
+    refuse_wide_ridge_on_dask(problem)
     return problem, Call.of(family, options, DEFAULTS)
 
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from .._errors import warn
 from .._input.arrays import as_finite_vector
-from .._path.solve import Coefficients
+from .._path.coefficients import Coefficients, at_points, blend
 from .._types import Floats
-from .linear import at_points, blend
 
 _LEAST_GAMMA = 1e-5  # R's stand-in for 0
 

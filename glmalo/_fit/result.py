@@ -15,11 +15,13 @@ from .._families.classes import Classification
 from .._input.arrays import as_vector
 from .._input.problem import Problem
 from .._input.scalars import as_choice, as_flag, as_number
-from .._path.solve import Coefficients, Solution
+from .._lockstep.rounds import MOST_ORDER
+from .._path.coefficients import Coefficients, interpolate
+from .._path.solve import Solution
 from .._store.result import Result
 from .._types import Array, Features, Floats
 from .call import Call
-from .linear import interpolate, linear_predictor, read_new_rows
+from .linear import linear_predictor, read_new_rows
 from .relaxed import blended, read_gammas
 
 if TYPE_CHECKING:
@@ -51,8 +53,8 @@ class GlmnetFit(Result):
         The largest violation of the KKT conditions, over the null model's largest gradient.
     stop_reason : str
         Why the path ended: ``"complete"``; by one of R's rules, ``"small_gain"``,
-        ``"saturated"`` or ``"dfmax"``; or, with a warning, ``"pmax"``, ``"maxit"`` or
-        ``"stalled"``.
+        ``"saturated"`` or ``"dfmax"``; or, with a warning, ``"pmax"``, ``"maxit"``,
+        ``"stalled"`` or, on Dask, ``"crowded"``.
     jerr : int
         R's error code, 0 unless there was such a warning.
     npasses, nobs : int
@@ -145,8 +147,8 @@ class GlmnetFit(Result):
     @property
     def jerr(self) -> int:
         failed_at = int(np.isfinite(self.lambda_).sum()) + 1
-        codes = {"maxit": -failed_at, "stalled": -failed_at, "pmax": -10000 - failed_at}
-        return codes.get(self.stop_reason, 0)
+        bases = {"maxit": 0, "stalled": 0, "pmax": -10000, "crowded": -10000}
+        return bases[self.stop_reason] - failed_at if self.stop_reason in bases else 0
 
     def deviance(self) -> Floats:
         """Give the deviance at each lambda.
@@ -343,7 +345,7 @@ class GlmnetFit(Result):
     def _link(self, path: Coefficients, newx: Any, newoffset: Any) -> Floats:
         if newx is None:
             raise TypeError("newx is required for this type of prediction")
-        x, offset = read_new_rows(newx, self.dim[0], self.variable_names), None
+        x, offset = read_new_rows(newx, self.dim[0], self.variable_names, in_blocks=True), None
         if self.offset:
             if newoffset is None:
                 raise TypeError("newoffset is required, since the fit had an offset")
@@ -380,6 +382,7 @@ def warn_if_cut_short(ending: str, count: int, problem: Problem, where: str = ""
         "maxit": f"maxit={problem.settings.maxit} passes were not enough",
         "pmax": f"more than pmax={problem.settings.pmax} variables entered",
         "stalled": "the solver could make no more progress",
+        "crowded": f"Dask fits at most {MOST_ORDER} coefficients at once",
     }
     if ending in causes:
         kept = f"the path ends after {count} lambdas" if count else "only the empty model is left"

@@ -5,6 +5,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from glmalo_cy.runtime import Runtime
+
+from .._blocks import Band, Blocks, DaskBlocks, MappedBlocks, Pass, is_dask, is_large_map
 from .._types import Array, Features, Floats
 
 
@@ -37,23 +40,38 @@ def missing_objects(array: Array) -> Array:
 
 
 def require_finite(values: Features, name: str) -> None:
-    """Name the first NaN or infinity, looking at a block of rows at a time."""
+    if found := first_not_finite(values):
+        raise not_finite(name, *found)
+
+
+def first_not_finite(values: Features) -> tuple[tuple[int, ...], float] | None:
+    """The place and value of the first NaN or infinity, found a block of rows at a time."""
+    if isinstance(values, Blocks):
+        job = Pass("a value that is not finite", not_finite_in_band, lambda a, b: a or b)
+        return next(iter(values.run(job, Runtime(1))), None)
     stored = values.data if sp.issparse(values) else values
     with np.errstate(all="ignore"):
-        if np.isfinite(stored.sum()):
-            return
+        if stored.dtype.kind != "f" or np.isfinite(stored.sum()):
+            return None
     if sp.issparse(values):
         entries = values.tocoo()
         for at in np.flatnonzero(~np.isfinite(entries.data))[:1]:
-            raise _not_finite(name, entries.data[at], (entries.row[at], entries.col[at]))
-        return
+            return (entries.row[at], entries.col[at]), entries.data[at]
+        return None
     values = np.atleast_1d(values)
-    for start in range(0, len(values), 4096):
-        for row, *rest in np.argwhere(~np.isfinite(values[start : start + 4096]))[:1]:
-            raise _not_finite(name, values[(start + row, *rest)], (start + row, *rest))
+    step = max(2**20 // values[0].size, 1)
+    for start in range(0, len(values), step):
+        for row, *rest in np.argwhere(~np.isfinite(values[start : start + step]))[:1]:
+            return (start + row, *rest), values[(start + row, *rest)]
+    return None
 
 
-def _not_finite(name: str, value: float, where: tuple[int, ...]) -> ValueError:
+def not_finite_in_band(band: Band) -> list[tuple[tuple[int, ...], float]]:
+    found = first_not_finite(band.values)
+    return [((band.first + found[0][0], found[0][1]), found[1])] if found else []
+
+
+def not_finite(name: str, where: tuple[int, ...], value: float) -> ValueError:
     what = "a missing value (NaN)" if np.isnan(value) else "an infinite value"
     place = f"index {where[0]}" if len(where) == 1 else f"row {where[0]}, column {where[1]}"
     return ValueError(f"{name} has {what} at {place}")
@@ -109,8 +127,19 @@ def column_names(value: Any) -> tuple[str, ...] | None:
     return None if columns is None else tuple(map(str, columns))
 
 
+def as_features_or_blocks(value: Any, name: str) -> Features:
+    if is_dask(value):
+        return DaskBlocks(value, name)
+    return MappedBlocks(value) if is_large_map(value) else as_features(value, name)
+
+
 def as_features(value: Any, name: str) -> Features:
     """A contiguous float matrix or a canonical CSC array, which may not be finite."""
+    if is_dask(value):
+        raise TypeError(
+            f"{name} is a Dask collection, but this needs it in memory; call {name}.compute(). "
+            "Only glmnet's models work on Dask"
+        )
     if sp.issparse(value) and value.ndim == 2:
         matrix = sp.csc_array(value)
         matrix.data = np.ascontiguousarray(as_numbers(matrix.data, name))

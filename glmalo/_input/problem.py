@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from .._blocks import is_dask, is_large_map
 from .._errors import warn
 from .._families import Family, Response, find_family
 from .._types import Features, Floats, Mask
-from .arrays import as_features, as_weights, column_names
+from .arrays import as_features_or_blocks, as_weights, column_names
 from .scalars import as_flag
 from .settings import RowRule, Settings, as_excluded, read_settings
 
@@ -28,6 +29,7 @@ class Problem:
     given_y: Any
     given_weights: Floats
     training: Mask | None = None  # the rows in use, if not all; the others have weight 0
+    total_weight: float | None = None  # of all rows, if this holds only a strip of them
 
     @property
     def nobs(self) -> int:
@@ -36,7 +38,7 @@ class Problem:
     @cached_property
     def unit_weights(self) -> Floats:
         """The weights, scaled to sum to 1."""
-        return self.response.weights / self.response.weights.sum()
+        return self.response.weights / (self.total_weight or self.response.weights.sum())
 
     @cached_property
     def excluded(self) -> Mask:
@@ -68,12 +70,15 @@ def read_problem(
 ) -> Problem:
     """Check a call of `glmnet`; `options` has every one of its keywords."""
     kind = find_family(family, options)
-    features = as_features(x, "x")
+    if is_dask(x) or is_large_map(x):
+        _refuse_out_of_core(x, kind, options)
+    features = as_features_or_blocks(x, "x")
     n, p = features.shape
     if n < 2 or p < least_columns:
         raise ValueError(
             f"x needs at least 2 rows and {least_columns} columns, but has shape {(n, p)}"
         )
+    y = y.compute() if is_dask(y) else y
     weights = as_weights(options["weights"], n)
     response = kind.read(y, weights, options["strata"])
     kind.check(response)
@@ -91,3 +96,16 @@ def read_problem(
         given_y=y,
         given_weights=weights,
     )
+
+
+def _refuse_out_of_core(x: Any, family: Family, options: Mapping[str, Any]) -> None:
+    if family.couples_rows and is_dask(x):
+        raise ValueError(
+            'family="cox" does not work on Dask, since its risk sets span the chunks; '
+            "use a memory map"
+        )
+    if callable(options["exclude"]):
+        raise TypeError(
+            "exclude cannot be a function for a memory map or Dask, since it would be handed "
+            "x in memory; give the columns themselves"
+        )

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._display import kernel as display
-from .._fit.linear import interpolation, linear_predictor
+from .._fit.linear import linear_predictor
 from .._fit.result import is_scalar, read_lambdas
 from .._input.arrays import as_finite_vector
 from .._input.scalars import as_flag
+from .._path.coefficients import interpolation
 from .._path.solve import Solution
 from .._store.result import Result
 from .._types import Features, Floats, Indices

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from glmalo_cy.runtime import Runtime
 
+from .._alo.setting import Setting
 from .._errors import warn
 from .._input.arrays import as_finite_vector
 from .._input.scalars import as_choice, reject_unknown
@@ -174,9 +175,8 @@ def _by_alo(
     model: Model, c: float, walker: Walker, solution: Solution, method: str, threads: int
 ) -> TunedKernelFit:
     data = model.data
-    loo, curve = leave_one_out(
-        walker.objective, solution, "mse", method, "auto", data.seed, threads
-    )
+    setting = Setting.of(walker.objective, solution, tracks_intercept=False)
+    loo, curve = leave_one_out(setting, "mse", method, "auto", data.seed, threads)
     eta = loo.setting.predictions(loo.estimates.shifts)[:, 0]
     trust = {"method": loo.methods, "error": loo.errors, "leverage": loo.estimates.leverage}
     return _present(model, c, solution, eta, curve.cvm, curve.cvsd, trust)

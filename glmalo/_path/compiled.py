@@ -1,7 +1,7 @@
 """Setting up the compiled path, up to the null model."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,27 +58,32 @@ class NullFit:
     bound: float  # on any gradient
     gradient: Floats  # of the penalised columns
 
-    def walk(self, steps: Schedule, null_lambda: float, weights: Floats) -> Walk:
+    def walk(self, steps: Schedule, null_lambda: float, weights: Floats, **rules: Any) -> Walk:
         """`weights` turn each column's KKT violation, the intercept's last, into a relative one."""
-        settings = self.problem.settings
         self.table[WEIGHT] = weights[self.columns]
-        rule = self.problem.family.gain_rule(settings.control)
-        # A limit of 0 can hold the fit still for a while.
-        if not (
-            settings.control.fdev and settings.lower_limits.all() and settings.upper_limits.all()
-        ):
-            rule = rule._replace(gain=-np.inf)
-        rules = {
-            **rule._asdict(),
-            "least_points": settings.control.mnlam if settings.lambda_ is None else 2**31 - 1,
-            "dfmax": settings.dfmax,
-            "pmax": settings.pmax,
-            "acceptable_violation": kkt_tolerance(max(settings.thresh, 1e-7)),
-        }
         support, theta, losses, kkt, ending = self.path.walk(
-            steps.lambdas, steps.tolerances, steps.wanted, null_lambda, rules
+            steps.lambdas,
+            steps.tolerances,
+            steps.wanted,
+            null_lambda,
+            stopping_rules(self.problem) | rules,
         )
         return Walk(support[:-1], theta, losses, kkt, ending, self.path.passes)
+
+
+def stopping_rules(problem: Problem) -> dict[str, Any]:
+    settings = problem.settings
+    rule = problem.family.gain_rule(settings.control)
+    # A limit of 0 can hold the fit still for a while.
+    if not (settings.control.fdev and settings.lower_limits.all() and settings.upper_limits.all()):
+        rule = rule._replace(gain=-np.inf)
+    return {
+        **rule._asdict(),
+        "least_points": settings.control.mnlam if settings.lambda_ is None else 2**31 - 1,
+        "dfmax": settings.dfmax,
+        "pmax": settings.pmax,
+        "acceptable_violation": kkt_tolerance(max(settings.thresh, 1e-7)),
+    }
 
 
 def kernel_penalty(objective: Objective) -> Penalty:
@@ -95,6 +100,14 @@ def kernel_terms(objective: Objective, terms: PenaltyTerms) -> tuple[Indices, Fl
     for row, values in enumerate([terms.l1, terms.l2, terms.lower, terms.upper]):
         table[row, 1:] = values[columns[1:]]
     return columns, table
+
+
+def term_table(objective: Objective, terms: PenaltyTerms, weights: Floats) -> Floats:
+    """The kernel's Term for every column, the intercept last; an unusable one is held at 0."""
+    usable, values = kernel_terms(objective, terms)
+    table = np.zeros((5, len(weights)), order="F")
+    table[:, usable], table[WEIGHT] = values, weights
+    return table
 
 
 def fit_null(objective: Objective, loss: Loss, terms: PenaltyTerms) -> NullFit:

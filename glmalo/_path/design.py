@@ -10,6 +10,8 @@ from glmalo_cy.design import Design
 from glmalo_cy.runtime import Runtime
 from glmalo_cy.sparse import SparseDesign
 
+from .._blocks import Blocks
+from .._blocks.design import BlockDesign
 from .._input.arrays import require_finite
 from .._input.problem import Problem
 from .._types import Features, Floats, Indices
@@ -56,6 +58,8 @@ def standardised_design(problem: Problem, runtime: Runtime) -> tuple[Design, Sca
 
 
 def wrap(x: Features, runtime: Runtime) -> Design:
+    if isinstance(x, Blocks):
+        return BlockDesign(x, runtime)
     if not sp.issparse(x):
         return DenseDesign(x, runtime, max(x.nbytes // 4, _LEAST_CACHE_BYTES))
     if x.shape[0] > np.iinfo(np.intc).max:
@@ -76,8 +80,10 @@ def _check_moments(x: Features, mean: Floats, variance: Floats) -> None:
 
 def _shifted(x: Features, columns: Indices, mean: Floats) -> tuple[Features, Floats]:
     """A copy of x with `columns` moved near 0, and the shift of each column."""
-    shift = np.zeros(x.shape[1], dtype=x.dtype)
+    shift = np.zeros(x.shape[1], dtype=getattr(x, "dtype", float))
     shift[columns] = mean[columns]
+    if isinstance(x, Blocks):
+        return x.shifted(shift), shift
     if not sp.issparse(x):
         return x - shift, shift
     counts = np.diff(x.indptr)

@@ -1,12 +1,17 @@
 """The objective of a fold. For squared error, its Gram matrix comes by subtraction."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from glmalo_cy.runtime import Runtime
 
-from .._types import Mask
+from .._blocks import Band, Pass
+from .._blocks.band import Standard, spans
+from .._blocks.design import BlockDesign, cross_products
+from .._types import Floats, Indices, Mask
 from .design import Scaling
 from .objective import Moments, Objective, build_objective, gram_loss, squared_error_target
 
@@ -14,15 +19,36 @@ from .objective import Moments, Objective, build_objective, gram_loss, squared_e
 _LEAST_VARIANCE_SHARE = 1e-4
 
 
-def fold_objective(full: Objective, training: Mask, runtime: Runtime) -> Objective:
+def moments_by_fold(full: Objective, folds: Indices, labels: list[int]) -> Iterator[Moments]:
+    """Each fold's part of the moments of x in blocks, for as many in a pass as memory allows."""
+    design, weights = full.design, full.problem.unit_weights
+    assert isinstance(design, BlockDesign) and full.moments and full.target
+    data = design.x.spread(np.column_stack([folds, weights, full.target.values * weights[:, None]]))
+    for group in spans(len(labels), max(design.x.allowance // full.moments.gram.nbytes, 1)):
+        job = Pass("the folds' Gram matrices", partial(_by_fold, design.standard, labels[group]))
+        for gram, products in design.x.run(job, full.runtime, data):
+            yield Moments(*(np.array(part, order="F") for part in (gram, products)))
+
+
+def _by_fold(standard: Standard, labels: list[int], band: Band) -> list[list[Floats]]:
+    folds, band = band.data[:, 0], replace(band, data=band.data[:, 1:])
+    return [cross_products(standard, np.flatnonzero(folds == label), band) for label in labels]
+
+
+def fold_objective(
+    full: Objective, training: Mask, runtime: Runtime, removed: Moments | None = None
+) -> Objective:
+    """`removed` has the held-out rows' moments, if they are known. It is overwritten."""
     problem = full.problem.restricted(training)
     if full.moments is None or full.target is None or full.design is None:
-        return build_objective(problem, runtime)
+        return replace(build_objective(problem, runtime), guide=full.guide)
     held_out = full.problem.unit_weights * ~training
     share, target = 1 - held_out.sum(), squared_error_target(problem)
     assert target is not None
     design = full.design.twin(runtime)
-    gram, products = design.cross_products(held_out, full.target.values * held_out[:, None])
+    gram, products = removed or design.cross_products(
+        held_out, full.target.values * held_out[:, None]
+    )
     for part, whole in (gram, full.moments.gram), (products, full.moments.products):
         np.subtract(whole, part, out=part)
         part /= share

@@ -1,7 +1,8 @@
 """The objective in the kernels' coordinates: a loss, and each column's penalty."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,16 +12,21 @@ from glmalo_cy.family import Family
 from glmalo_cy.loss import GramLoss, Loss, RowLoss
 from glmalo_cy.runtime import Runtime
 
+from .._blocks import Blocks
+from .._blocks.design import BlockDesign
 from .._families.gaussian import Gaussian, Target
 from .._input.problem import Problem
 from .._types import Floats, Indices
 from .design import Scaling, standardised_design
+from .rows import Rows
+
+if TYPE_CHECKING:
+    from .._lockstep.guide import Guide
 
 _MOST_GRAM_COLUMNS = 6000
 
 
-@dataclass(frozen=True)
-class Moments:
+class Moments(NamedTuple):
     """Z'WZ and Z'Wy, intercept first: all that squared error needs of the data."""
 
     gram: Floats
@@ -36,6 +42,7 @@ class Objective:
     target: Target | None  # for squared error
     design: Design | None = None
     moments: Moments | None = None
+    guide: "Guide | None" = None  # what a path in lockstep on much the same data found
 
     @property
     def fits_intercept(self) -> bool:
@@ -52,11 +59,29 @@ class Objective:
     def family_kernel(
         self, weights: Floats | None = None, exact: bool = False
     ) -> tuple[Family, Floats | None]:
-        """A new compiled loss, and the offset of its linear predictor.
+        return self.rows.kernel(self.problem.unit_weights if weights is None else weights, exact)
 
-        It reads `weights` where they lie. `exact` asks for the true curvature, not a working one.
-        """
-        return _family_kernel(self.problem, self.target, weights, exact)
+    @cached_property
+    def rows(self) -> Rows:
+        return Rows.of(self.problem, self.target)
+
+    @cached_property
+    def spread_rows(self) -> Any:
+        return self.problem.x.spread(self.rows)
+
+    @property
+    def solves_in_lockstep(self) -> bool:
+        """Whether every step would read x anew, and so many points should share each pass."""
+        return self.moments is None and self.rereads_x
+
+    @property
+    def rereads_x(self) -> bool:
+        """Whether x is in blocks, and the working columns are too many or too long to hold."""
+        if not isinstance(self.design, BlockDesign):
+            return False
+        (n, p), held = self.problem.x.shape, self.design.held
+        active = min(n * self.problem.response.outputs, self.problem.settings.pmax)
+        return held is None or held.capacity < min(2 * active, p)
 
     def row_loss(self, design: Design) -> RowLoss:
         return RowLoss(design, *self.family_kernel())
@@ -110,6 +135,14 @@ class PenaltyTerms:
     lower: Floats
     upper: Floats
 
+    def on(self, columns: Indices) -> "PenaltyTerms":
+        """The terms of some usable columns, numbered anew."""
+        free = np.isin(columns, self.unpenalised)
+        vectors = self.unit, self.strength, self.l1, self.l2, self.lower, self.upper
+        return PenaltyTerms(
+            np.flatnonzero(~free), np.flatnonzero(free), *(vector[columns] for vector in vectors)
+        )
+
 
 def squared_error_target(problem: Problem) -> Target | None:
     if not isinstance(problem.family, Gaussian):
@@ -125,18 +158,8 @@ def build_objective(problem: Problem, runtime: Runtime) -> Objective:
         moments = Moments(*design.cross_products(weights, target.values * weights[:, None]))
         loss = gram_loss(moments, target, runtime)
         return Objective(problem, runtime, scaling, loss, target, design, moments)
-    loss = RowLoss(design, *_family_kernel(problem, target))
+    loss = RowLoss(design, *Rows.of(problem, target).kernel(weights))
     return Objective(problem, runtime, scaling, loss, target, design)
-
-
-def _family_kernel(
-    problem: Problem, target: Target | None, weights: Floats | None = None, exact: bool = False
-) -> tuple[Family, Floats | None]:
-    weights = problem.unit_weights if weights is None else weights
-    family = problem.family.with_exact_curvature() if exact else problem.family
-    if target is None:
-        return family.kernel(problem.response, weights), problem.offset
-    return family.kernel(replace(problem.response, y=target.values), weights), None
 
 
 def gram_loss(moments: Moments, target: Target, runtime: Runtime) -> Loss:
@@ -149,6 +172,8 @@ def _gram_pays(problem: Problem) -> bool:
     (n, p), settings = problem.x.shape, problem.settings
     if sp.issparse(problem.x):
         return p * p < 2 * problem.x.nnz
+    if isinstance(problem.x, Blocks) and p <= min(n, 2000):  # then passes matter more than work
+        return True
     # Through BLAS it costs about p / 8 passes over x, and a point needs three without it.
     points = settings.nlambda if settings.lambda_ is None else 10 + len(settings.lambda_)
     likely_used = min(p, settings.pmax, p - problem.excluded.sum())

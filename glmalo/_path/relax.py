@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._types import Indices
+from .coefficients import Coefficients
 from .objective import Objective
-from .solve import Coefficients, Solution, solve_path
+from .solve import Solution, solve_path
 
 
 def relax_path(objective: Objective, path: Solution, maxp: int | None) -> tuple[Solution, int]:

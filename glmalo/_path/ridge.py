@@ -7,14 +7,16 @@ family, so one decomposition serves the whole path.
 
 from dataclasses import dataclass
 from functools import partial
+from typing import cast
 
 import numpy as np
 import scipy.sparse as sp
 
 from glmalo_cy.design import Design
 
+from .._blocks import Blocks, MappedBlocks
 from .._threads import interruptible
-from .._types import Floats
+from .._types import Features, Floats
 from .compiled import Walk, fit_null
 from .design import wrap
 from .grid import Schedule
@@ -38,6 +40,8 @@ class Rotation:
         limited = np.isfinite(terms.lower).any() or np.isfinite(terms.upper).any()
         if limited or min(settings.dfmax, settings.pmax) < p or l2.max() > 1e6 * l2.min():
             return None
+        if isinstance(x, Blocks) and not x.is_local:
+            return None  # its n x n products would take all of x to every worker
         if n > 4000 or (sp.issparse(x) and n * n > 4 * x.nnz):
             return None  # products with x are cheaper
         decompose = partial(np.linalg.eigh, _row_products(objective, terms))
@@ -94,6 +98,8 @@ class Rotation:
 
 def _row_products(objective: Objective, terms: PenaltyTerms) -> Floats:
     x, scaling = objective.problem.x, objective.scaling
+    if isinstance(x, MappedBlocks):
+        x = cast(Features, x.values)
     total = np.zeros((x.shape[0], x.shape[0]))
     for columns in np.array_split(terms.penalised, len(terms.penalised) // 512 + 1):
         block = x[:, columns].toarray() if sp.issparse(x) else x[:, columns]

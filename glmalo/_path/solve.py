@@ -5,20 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._lockstep.guide import Guide
+from .._lockstep.path import LockstepPath
+from .._lockstep.rounds import fits_in_lockstep
 from .._types import Floats, Indices
+from .coefficients import Coefficients
 from .compiled import ROUNDING, NullFit, Walk, fit_null
 from .grid import Schedule, default_grid, kkt_tolerance, plan
 from .objective import Objective, PenaltyTerms
 from .ridge import Rotation
-
-
-@dataclass(frozen=True)
-class Coefficients:
-    """Coefficients at L points, on the scale of x, for the columns that are ever nonzero."""
-
-    support: Indices  # ascending
-    values: Floats  # len(support) x K x L
-    intercept: Floats  # K x L
 
 
 @dataclass(frozen=True)
@@ -31,6 +26,7 @@ class Solution:
     passes: int
     ending: str
     internals: "Internals | None" = None
+    guide: Guide | None = None
 
 
 class Internals(NamedTuple):
@@ -56,6 +52,7 @@ class Walker:
         self.lambda_max = self.entry / max(alpha, 1e-3)
         self.null_lambda = self.entry / alpha if alpha > 0 else np.inf if self.entry else 0.0
         self.last_lambda = self.null_lambda
+        self.guide: Guide | None = None
 
     def schedule(self, lambdas: Floats) -> Schedule:
         rounding = ROUNDING * self.null.bound * self.weights.max()
@@ -63,7 +60,13 @@ class Walker:
         return plan(lambdas, self.lambda_max, self.last_lambda, tolerance, rounding)
 
     def walk(self, lambdas: Floats) -> Walk:
-        walk = self.null.walk(self.schedule(lambdas), self.null_lambda, self.weights)
+        steps, walk = self.schedule(lambdas), None
+        if self.objective.solves_in_lockstep and fits_in_lockstep(self.objective):
+            path = LockstepPath(self.objective, self.null, self.weights)
+            walk, self.guide = path.walk(steps, self.null_lambda)
+        # On a memory map, products with x can stand in for a Hessian that is too large.
+        if walk is None or (walk.ending == "crowded" and self.objective.problem.x.is_local):
+            walk, self.guide = self.null.walk(steps, self.null_lambda, self.weights), None
         self.last_lambda = min(lambdas[-1], self.null_lambda)
         return walk
 
@@ -79,6 +82,7 @@ class Walker:
             passes=walk.passes,
             ending=walk.ending,
             internals=internals or Internals(walk, lambdas, self.weights, self.lambda_max),
+            guide=self.guide,
         )
 
 

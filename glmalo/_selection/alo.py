@@ -8,21 +8,26 @@ import numpy as np
 from .._alo.inverses import UPDATES
 from .._alo.losses import RowLosses, runs
 from .._alo.methods import LeaveOneOut
+from .._alo.plan import Plan
 from .._alo.refinement import Refinement
 from .._alo.setting import Setting
+from .._blocks import DaskBlocks
 from .._errors import warn
+from .._families.gaussian import Gaussian
 from .._fit.api import present, read_call
-from .._input.scalars import as_choice, as_integer
-from .._path.objective import Objective, build_objective
-from .._path.solve import Solution, solve_path
+from .._input.scalars import as_choice, as_flag, as_integer
+from .._path.objective import build_objective
+from .._path.solve import solve_path
 from .._threads import kernel_runtime, thread_budget
 from .._types import Features, Floats
 from .alo_result import AloFit
 from .alphas import over_alphas
 from .cv import require_a_path
 from .risk import Tally, choose, measure_name, risk_curve, tally_rows
+from .streamed import streamed_curve
 
 METHODS = ("auto", "newton", "proximal", "exact")
+_MOST_KEPT_BYTES = 2**28
 
 
 def alo_glmnet(
@@ -34,6 +39,7 @@ def alo_glmnet(
     type_measure: str = "default",
     update: str = "auto",
     seed: int = 0,
+    keep: bool | None = None,
     **options: Any,
 ) -> AloFit:
     """Choose lambda by leave-one-out, from a single fit.
@@ -57,6 +63,10 @@ def alo_glmnet(
         How Newton's method follows the inverse Hessian along the path. The results are the same.
     seed : int
         For the sample of rows and the random probes. No global random state is used.
+    keep : bool, optional
+        Return each row's ``fit_preval``, ``loss`` and ``leverage``. By default they are kept,
+        unless x is a memory map or Dask and they would take over 256 MiB. On such an x, ``"auto"``
+        without them is Newton's method alone.
 
     Returns
     -------
@@ -82,7 +92,9 @@ def alo_glmnet(
     as_choice(method, "method", METHODS)
     as_choice(update, "update", ["auto", *UPDATES])
     seed = as_integer(seed, "seed", least=0)
-    result = over_alphas(partial(_tune, x, y, family, method, type_measure, update, seed), options)
+    keep = None if keep is None else as_flag(keep, "keep")
+    tune = partial(_tune, x, y, family, method, type_measure, update, seed, keep)
+    result = over_alphas(tune, options)
     warn_if_unreliable(result, ["lambda_min", "lambda_1se"], method, "cv_glmnet")
     return result
 
@@ -100,8 +112,7 @@ def warn_if_unreliable(result: Any, choices: list[str], method: str, by_folds: s
 
 
 def leave_one_out(
-    objective: Objective,
-    solution: Solution,
+    setting: Setting,
     key: str,
     method: str,
     update: str,
@@ -109,7 +120,6 @@ def leave_one_out(
     threads: int,
 ) -> "tuple[LeaveOneOut, _Curve]":
     """The estimates along a solved path, and their curve under the measure `key`."""
-    setting = Setting.of(objective, solution, key == "auc")
     loo = LeaveOneOut(setting, RowLosses.smooth(setting, key), threads, seed)
     curve = _Curve(loo, key)
     loo.run_newton(update, thrifty=method == "auto")
@@ -129,6 +139,7 @@ def _tune(
     type_measure: str,
     update: str,
     seed: int,
+    keep: bool | None,
     options: dict[str, Any],
 ) -> AloFit:
     problem, call = read_call(x, y, family, options, "alo_glmnet")
@@ -138,33 +149,66 @@ def _tune(
             "relax=True cannot be tuned by alo_glmnet: each active set was chosen with the "
             "left-out row in it, so holding it fixed is not leave-one-out. Use cv_glmnet"
         )
+    if (
+        method == "proximal"
+        and isinstance(problem.x, DaskBlocks)
+        and not isinstance(problem.family, Gaussian)
+    ):
+        raise ValueError(
+            'method="proximal" on Dask needs a gaussian family, since each of its refits would '
+            'take passes of its own; use "exact" or "auto"'
+        )
     key = measure_name(problem.family, type_measure)
     measure = problem.family.measures()[key]
+    rows: dict[str, Any] = dict.fromkeys(["fit_preval", "loss", "leverage", "_observed"])
     with thread_budget(problem.settings.n_jobs) as threads:
         objective = build_objective(problem, kernel_runtime(threads))
         solution = solve_path(objective)
         fit = present(objective, solution, call)
-        loo, curve = leave_one_out(objective, solution, key, method, update, seed, threads)
-        eta = loo.setting.predictions(loo.estimates.shifts)
-    observed = problem.response.y[:, 0].copy(), problem.unit_weights
+        setting = Setting.of(objective, solution, key == "auc")
+        if keep is None:
+            keep = not setting.in_blocks or _bytes_by_row(setting) <= _MOST_KEPT_BYTES
+        plan = Plan.of(setting, thrifty=method == "auto")
+        sums_suffice = method in ("auto", "newton") and measure.row_loss and not plan.probed.any()
+        if setting.in_blocks and sums_suffice and not keep:
+            methods = plan.methods
+            cvm, cvsd, errors = streamed_curve(setting, plan, key, update)
+        else:
+            loo, curve = leave_one_out(setting, key, method, update, seed, threads)
+            cvm, cvsd, methods, errors = curve.cvm, curve.cvsd, loo.methods, loo.errors
+            rows = _by_row(loo, curve.losses) if keep else rows
     return AloFit(
         lambda_=fit.lambda_,
-        cvm=curve.cvm,
-        cvsd=curve.cvsd,
-        index=choose(curve.cvm, curve.cvsd, measure.higher_is_better),
+        cvm=cvm,
+        cvsd=cvsd,
+        index=choose(cvm, cvsd, measure.higher_is_better),
         name=measure.name,
         type_measure=key,
         alpha=problem.settings.alpha,
         glmnet_fit=fit,
         call=call.text("alo_glmnet", method=method),
-        method=loo.methods,
-        error=loo.errors,
-        fit_preval=eta if problem.family.has_output_axis else eta[:, 0],
-        loss=curve.losses,
-        leverage=loo.estimates.leverage,
-        _observed=observed if problem.family.name == "gaussian" else None,
+        method=methods,
+        error=errors,
         _higher_is_better=measure.higher_is_better,
+        **rows,
     )
+
+
+def _bytes_by_row(setting: Setting) -> int:
+    """Of the linear predictors with and without each row, its shifts, loss and leverage."""
+    n, outputs, length = setting.shape
+    return 8 * n * length * (3 * outputs + 3)
+
+
+def _by_row(loo: LeaveOneOut, losses: Floats) -> dict[str, Any]:
+    problem, eta = loo.setting.objective.problem, loo.setting.predictions(loo.estimates.shifts)
+    observed = problem.response.y[:, 0].copy(), problem.unit_weights
+    return {
+        "fit_preval": eta if problem.family.has_output_axis else eta[:, 0],
+        "loss": losses,
+        "leverage": loo.estimates.leverage,
+        "_observed": observed if problem.family.name == "gaussian" else None,
+    }
 
 
 class _Curve:

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from .._alo.trust import MOST_RELIABLE_ERROR
 from .._display import plots, tables
-from .._fit.linear import interpolation
 from .._fit.result import read_lambdas
 from .._input.scalars import as_number
+from .._path.coefficients import interpolation
 from .._types import Array, Features, Floats, Mask
 from .result import TunedFit
 
@@ -47,13 +47,14 @@ class AloFit(TunedFit):
         Each row's linear predictor under the fit that leaves it out.
     loss, leverage : ndarray, shape (n, L)
         Each row's left-out loss (its deviance, for ``"auc"`` and ``"C"``), and its leverage.
+        These three are None if they were not kept; see ``keep`` in `alo_glmnet`.
     """
 
     method: Array
     error: Floats
-    fit_preval: Floats
-    loss: Floats
-    leverage: Floats
+    fit_preval: Floats | None
+    loss: Floats | None
+    leverage: Floats | None
     # For prediction intervals: y and the weights, if the family is gaussian
     _observed: tuple[Floats, Floats] | None = field(repr=False)
 
@@ -77,7 +78,7 @@ class AloFit(TunedFit):
         >>> int(glmalo.alo_glmnet(x, y).rows("lambda_min").loss.argmax())
         7
         """
-        s = self._resolve(s, {})[0]
+        s, kept = self._resolve(s, {})[0], self._kept()
         left, right, share = interpolation(self.lambda_, read_lambdas(s))
         left, right = np.where(share == 0, right, left), np.where(share == 1, left, right)
         with np.errstate(invalid="ignore"):
@@ -85,7 +86,7 @@ class AloFit(TunedFit):
                 np.where(
                     left == right, v[..., left], share * v[..., left] + (1 - share) * v[..., right]
                 )
-                for v in (self.fit_preval, self.loss, self.leverage)
+                for v in kept
             ]
         return LeftOutRows(*(blend if np.ndim(s) else blend[..., 0] for blend in blends))
 
@@ -121,6 +122,7 @@ class AloFit(TunedFit):
         >>> alo.predict_interval([[0, 0, 0]], level=0.95).round().tolist()
         [[-2.0, 2.0]]
         """
+        self._kept()
         if self._observed is None:
             raise ValueError('prediction intervals need family="gaussian"')
         if np.ndim(s):
@@ -135,6 +137,11 @@ class AloFit(TunedFit):
         order = residuals.argsort()
         width = residuals[order][np.searchsorted(weights[order].cumsum(), wanted - 1e-12)]
         return self.predict(newx, s, newoffset=newoffset)[:, None] + [-width, width]
+
+    def _kept(self) -> tuple[Floats, Floats, Floats]:
+        if self.fit_preval is None or self.loss is None or self.leverage is None:
+            raise ValueError("the rows' own results were not kept; call alo_glmnet with keep=True")
+        return self.fit_preval, self.loss, self.leverage
 
     def _draw(self, sign_lambda: int, ax: Any) -> "Axes":
         return plots.plot_risk(self, sign_lambda, ax, self.reliable)

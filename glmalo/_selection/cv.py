@@ -1,12 +1,13 @@
 """`cv_glmnet`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._blocks import Blocks
 from .._display import plots, tables
 from .._errors import warn
 from .._fit.api import present, read_call
@@ -20,6 +21,7 @@ from .._path.solve import solve_path
 from .._threads import kernel_runtime, map_tasks, thread_budget
 from .._types import Features, Floats, Indices
 from .alphas import over_alphas
+from .block_folds import run_folds
 from .fold_fit import FoldFit, FoldResult
 from .folds import read_folds
 from .relaxed import RelaxedCv, RiskCurve, choose_relaxed
@@ -187,9 +189,15 @@ def _cross_validate(
     gammas = np.union1d(wanted, 1).tolist()
     with thread_budget(problem.settings.n_jobs) as threads:
         full = build_objective(problem, kernel_runtime(threads))
-        fit = present(full, solve_path(full), call)
+        solution = solve_path(full)
+        fit = present(full, solution, call)
+        full = full if solution.guide is None else replace(full, guide=solution.guide)
         job = FoldFit(full, folds, fit.lambda_, gammas, measure, grouped, by_position, keep)
-        results = dict(zip(labels, map_tasks(job.run, labels.tolist(), threads), strict=True))
+        if isinstance(problem.x, Blocks):
+            scored = run_folds(job, labels.tolist())
+        else:
+            scored = map_tasks(job.run, labels.tolist(), threads)
+    results = dict(zip(labels, scored, strict=True))
     _warn_of_folds(results, problem)
     by_rows = not grouped and measure.row_loss is not None
     curves = [

@@ -8,14 +8,21 @@ import numpy as np
 from glmalo_cy.runtime import Runtime
 
 from .._families import Measure
-from .._fit.linear import at_points, interpolate, linear_predictor
+from .._fit.linear import linear_predictor
 from .._fit.relaxed import blended
+from .._path.coefficients import Coefficients, at_points, interpolate
 from .._path.folds import fold_objective
-from .._path.objective import Objective
+from .._path.objective import Moments, Objective
 from .._path.relax import relax_path
-from .._path.solve import Coefficients, solve_path
+from .._path.solve import solve_path
 from .._types import Floats, Indices, Mask
 from .risk import Tally, tally_rows
+
+
+class FoldPaths(NamedTuple):
+    ending: str
+    length: int
+    paths: list[Coefficients]  # one for each gamma, at the full fit's lambdas
 
 
 class FoldResult(NamedTuple):
@@ -37,20 +44,28 @@ class FoldFit:
     keep: bool
 
     def run(self, label: int, runtime: Runtime) -> FoldResult:
-        training = self.folds != label
+        return self.scored(label, self.fit(label, runtime))
+
+    def fit(self, label: int, runtime: Runtime, removed: Moments | None = None) -> FoldPaths:
         try:
-            objective = fold_objective(self.full, training, runtime)
+            objective = fold_objective(self.full, self.folds != label, runtime, removed)
             solution = refits = solve_path(objective)
             if self.gammas != [1]:
                 refits, _ = relax_path(objective, solution, objective.problem.settings.maxp)
         except ValueError as error:
             raise ValueError(f"without fold {label}, {error}") from error
-        result = FoldResult(solution.ending, np.isfinite(solution.lambdas).sum(), [], [])
-        for gamma in self.gammas:
-            path = blended(
-                solution.coefficients, solution.lambdas, refits.coefficients, refits.lambdas, gamma
-            )
-            tally, eta = self.score(self.aligned(path, solution.lambdas), training)
+        lambdas = solution.lambdas
+        paths = [
+            blended(solution.coefficients, lambdas, refits.coefficients, refits.lambdas, gamma)
+            for gamma in self.gammas
+        ]
+        aligned = [self.aligned(path, lambdas) for path in paths]
+        return FoldPaths(solution.ending, np.isfinite(lambdas).sum(), aligned)
+
+    def scored(self, label: int, fitted: FoldPaths) -> FoldResult:
+        result = FoldResult(fitted.ending, fitted.length, [], [])
+        for path in fitted.paths:
+            tally, eta = self.score(path, self.folds != label)
             result.tallies.append(tally)
             if self.keep:
                 result.etas.append(eta)

@@ -41,6 +41,7 @@ class Tally:
     spread: Floats  # the standard deviation of the rows' losses
     rows: int
     skipped: int = 0  # rows left out at some lambda
+    counted: Floats | float = 0.0  # the weight of the rows behind each mean
 
     @classmethod
     def of_rows(cls, losses: Floats, weights: Floats, skip: bool) -> "Tally":
@@ -58,7 +59,19 @@ class Tally:
             mean[np.isnan(mean)] = np.inf
         unit = np.where(mean > 0, mean, 1)  # squared losses could overflow
         spread = np.sqrt(weights @ ((losses - mean) / unit) ** 2 / counted) * unit
-        return cls(total, mean, spread, rows, skipped)
+        return cls(total, mean, spread, rows, skipped, counted)
+
+    def merged(self, other: "Tally") -> "Tally":
+        """The tally of both sets of rows. One without weight has no say."""
+        counted, parts = self.counted + other.counted, (self, other)
+        with np.errstate(all="ignore"):
+            shares = np.array([np.ones_like(t.mean) * t.counted / counted for t in parts])
+            means = np.array([t.mean for t in parts])
+            mean = (shares * np.where(shares > 0, means, 0)).sum(axis=0)
+            distances = np.hypot(means - mean, [t.spread for t in parts])
+            spread = np.hypot(*(np.sqrt(shares) * np.where(shares > 0, distances, 0)))
+        rows, skipped = self.rows + other.rows, self.skipped + other.skipped
+        return Tally(self.weight + other.weight, mean, spread, rows, skipped, counted)
 
     @classmethod
     def of_total(cls, total: Floats, response: Response) -> "Tally":

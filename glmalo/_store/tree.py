@@ -22,7 +22,7 @@ from .._kernel.functions import Kernel
 from .._kernel.predictor import Predictor
 from .._kernel.result import KernelFit
 from .._kernel.tuned import RiskSurface, TunedKernelFit
-from .._path.solve import Coefficients
+from .._path.coefficients import Coefficients
 from .._selection.alo_result import AloFit
 from .._selection.cv import CvFit
 from .._selection.relaxed import RelaxedCv, RiskCurve

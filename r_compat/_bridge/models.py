@@ -9,7 +9,7 @@ import glmalo
 from glmalo import families
 from glmalo._families import find_family
 from glmalo._fit.call import Call
-from glmalo._path.solve import Coefficients
+from glmalo._path.coefficients import Coefficients
 from glmalo._store.archive import to_bytes
 
 

@@ -1,0 +1,150 @@
+"""The solver's design on blocks. Each product is one pass, unless its columns are held."""
+
+import copy
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from glmalo_cy.callback import CallbackDesign
+from glmalo_cy.runtime import Runtime
+
+from .._types import Floats, Indices
+from .band import Band, Standard, spans, strip_height
+from .base import Blocks, Pass, join
+from .held import HeldColumns
+from .mapped import MappedBlocks
+
+
+class BlockDesign(CallbackDesign):
+    """All designs on a map share its held columns, so they serve one thread at a time."""
+
+    standard: Standard
+
+    def __init__(self, x: Blocks, runtime: Runtime) -> None:
+        super().__init__(*x.shape, runtime)
+        if x.held is None and isinstance(x, MappedBlocks):
+            x.held = HeldColumns(copy.copy(x), runtime)
+        self.x, self.threads, self.held = x, runtime, x.held
+
+    def reopen(self, runtime: Runtime) -> "BlockDesign":
+        other = BlockDesign(self.x, self.threads)
+        other.standard = self.standard
+        return other
+
+    def standardise(self, centre: Floats, scale: Floats) -> None:
+        super().standardise(centre, scale)
+        self.standard = Standard(centre, scale)
+
+    def moments(self, weights: Floats) -> tuple[Floats, Floats]:
+        job = Pass("means and variances", _moments, _Moments.merged)
+        return self.x.run(job, self.threads, self.x.spread(weights))[1:]
+
+    def cross_products(self, weights: Floats, responses: Floats) -> tuple[Floats, Floats]:
+        task = partial(cross_products, self.standard, slice(None))
+        spread = self.x.spread(np.column_stack([weights, responses]))
+        gram, products = self.x.run(Pass("the Gram matrix", task), self.threads, spread)
+        return np.asfortranarray(gram), np.asfortranarray(products)
+
+    def weighted_gram(self, columns: Indices, weights: Floats) -> Floats:
+        order = np.argsort((columns + 1) % (self.p + 1))
+        plain = columns[order][columns[order] < self.p]
+        if self.held and (places := self.held.find(plain)) is not None:
+            design = self.held.design.twin(self.threads)
+            centre, scale = np.zeros(design.p), np.ones(design.p)
+            centre[places], scale[places] = (values[plain] for values in self.standard)
+            design.standardise(centre, scale)
+            gram = design.weighted_gram(np.append(design.p, places), weights)
+        else:
+            job = Pass("a Gram matrix", partial(_gram, self.standard, plain))
+            gram = self.x.run(job, self.threads, self.x.spread(weights))
+        back = np.argsort(order) + (len(plain) == len(columns))
+        return gram[np.ix_(back, back)]
+
+    def entry(self, i: int, j: int) -> float:
+        assert isinstance(self.x, MappedBlocks)
+        return float(self.x.values[i, j]) - (0 if self.x.shift is None else self.x.shift[j])
+
+    def raw_product(self, columns: Indices, coef: Floats) -> Floats:
+        if self.held and (places := self.held.find(columns)) is not None:
+            return self.held.design.product(places, coef)
+        order = columns.argsort()
+        job = Pass("a product", partial(_product, columns[order], coef[order]), join, coef.shape[1])
+        return np.concatenate(self.x.run(job, self.threads))
+
+    def raw_transposed(self, columns: Indices, other: Floats) -> Floats:
+        if self.held and (places := self.held.find(columns)) is not None:
+            return self.held.design.transposed_product(places, other)
+        order = columns.argsort()
+        job = Pass("gradients", partial(_transposed, columns[order]), width=other.shape[1])
+        result = self.x.run(job, self.threads, self.x.spread(other))[order.argsort()]
+        if self.held:
+            centred = result[:, -1] - self.standard.centre[columns] * other[:, -1].sum()
+            self.held.pulls[columns] = abs(centred) / self.standard.scale[columns]
+        return result
+
+
+class _Moments(NamedTuple):
+    mass: float
+    mean: Floats
+    variance: Floats
+
+    def merged(self, other: "_Moments") -> "_Moments":
+        """A column that is constant in both, or in the one with weight, keeps a variance of 0."""
+        heavy, light = (self, other) if self.mass >= other.mass else (other, self)
+        mass, gap = self.mass + other.mass, light.mean - heavy.mean
+        share = light.mass / (mass or 1)
+        variance = (1 - share) * (heavy.variance + share * gap * gap) + share * light.variance
+        return _Moments(mass, heavy.mean + share * gap, variance)
+
+
+def _moments(band: Band) -> _Moments:
+    p, total = band.values.shape[1], None
+    for rows in band.layers(p):
+        mass = band.data[rows].sum()
+        # Rows without weight are still read, to find values that are not finite.
+        weights = band.data[rows] / mass if mass else np.ones(rows.stop - rows.start)
+        parts = [
+            band.design(rows, np.arange(at.start, at.stop))[0].moments(weights)
+            for at in band.panels(p)
+        ]
+        part = _Moments(mass, *np.concatenate(parts, axis=1))
+        total = part if total is None else total.merged(part)
+    assert total is not None
+    return total
+
+
+def cross_products(standard: Standard, rows: slice | Indices, band: Band) -> list[Floats]:
+    """Z'WZ and Z'M on some rows, where the data's first column is W and the rest are M."""
+    columns, chosen = np.arange(band.values.shape[1]), np.arange(len(band))[rows]
+    total = [
+        np.zeros((len(columns) + 1, k), order="F")
+        for k in (len(columns) + 1, band.data.shape[1] - 1)
+    ]
+    for strip in spans(len(chosen), strip_height(len(columns), square=True)):
+        at = strip if isinstance(rows, slice) else chosen[strip]
+        data = np.asfortranarray(band.data[at])
+        design = band.design(at, columns, standard)[0]
+        for whole, part in zip(total, design.cross_products(data[:, 0], data[:, 1:]), strict=True):
+            whole += part
+    return total
+
+
+def _gram(standard: Standard, columns: Indices, band: Band) -> Floats:
+    total = np.zeros((len(columns) + 1, len(columns) + 1), order="F")
+    for rows in band.strips(len(columns), square=True):
+        design, places = band.design(rows, columns, standard)
+        total += design.weighted_gram(places, np.ascontiguousarray(band.data[rows]))
+    return total
+
+
+def _product(columns: Indices, coef: Floats, band: Band) -> list[Floats]:
+    result = np.zeros((len(band), coef.shape[1]), order="F")
+    for rows, places in band.tiles(len(columns)):
+        design, at = band.design(rows, columns[places])
+        result[rows] += design.product(at[1:], coef[places])
+    return [result]
+
+
+def _transposed(columns: Indices, band: Band) -> Floats:
+    return band.transposed_product(columns, band.data)

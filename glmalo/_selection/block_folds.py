@@ -1,0 +1,83 @@
+"""The folds of x in blocks. They take turns with all the threads, and share passes if they can."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._blocks import Band, Pass
+from .._families import Measure, Response
+from .._fit.linear import linear_predictor
+from .._path.coefficients import Coefficients
+from .._path.folds import moments_by_fold
+from .._path.objective import Moments
+from .._types import Floats, Indices
+from .fold_fit import FoldFit, FoldResult
+from .risk import Tally, tally_rows
+
+
+@dataclass(frozen=True)
+class _HeldOut:
+    folds: Indices
+    response: Response
+    offset: Floats | None
+
+    def __getitem__(self, rows: slice | Indices) -> "_HeldOut":
+        offset = None if self.offset is None else self.offset[rows]
+        return _HeldOut(self.folds[rows], self.response.take(rows), offset)
+
+
+class _Score(NamedTuple):
+    tally: Tally
+    etas: list[Floats]  # in the order of the rows, if they are kept
+
+
+_Scores = dict[tuple[int, int], _Score]  # by fold and position of gamma
+
+
+class _Scorer(NamedTuple):
+    paths: dict[int, list[Coefficients]]
+    measure: Measure
+    keep: bool
+
+    def run(self, band: Band) -> _Scores:
+        scores = {}
+        for label in np.unique(band.data.folds).tolist():
+            rows = np.flatnonzero(band.data.folds == label)
+            response = band.data.response.take(rows)
+            for g, path in enumerate(self.paths[label]):
+                eta = linear_predictor(band.values, path, band.data.offset, rows)
+                tally = tally_rows(self.measure, response, eta, skip=True)
+                scores[label, g] = _Score(tally, [eta] * self.keep)
+        return scores
+
+
+def _merged(first: _Scores, second: _Scores) -> _Scores:
+    both = {
+        key: _Score(first[key].tally.merged(second[key].tally), first[key].etas + second[key].etas)
+        for key in first.keys() & second.keys()
+    }
+    return first | second | both
+
+
+def run_folds(job: FoldFit, labels: list[int]) -> list[FoldResult]:
+    full, problem = job.full, job.full.problem
+    removed: Iterable[Moments | None] = [None] * len(labels)
+    if full.moments is not None:
+        removed = moments_by_fold(full, job.folds, labels)
+    fits = {k: job.fit(k, full.runtime, part) for k, part in zip(labels, removed, strict=True)}
+    if job.measure.row_loss is None:  # the score needs all of a fold's rows in one place
+        return [job.scored(label, fit) for label, fit in fits.items()]
+    scorer = _Scorer({label: fit.paths for label, fit in fits.items()}, job.measure, job.keep)
+    scores = problem.x.run(
+        Pass("held-out errors", scorer.run, _merged, len(job.lambdas) * problem.response.outputs),
+        full.runtime,
+        problem.x.spread(_HeldOut(job.folds, problem.response, problem.offset)),
+    )
+    results = []
+    for label, fit in fits.items():
+        own = [scores.pop((label, g)) for g in range(len(fit.paths))]
+        etas = [np.concatenate(score.etas) for score in own if job.keep]
+        results.append(FoldResult(fit.ending, fit.length, [score.tally for score in own], etas))
+    return results

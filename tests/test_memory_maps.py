@@ -1,0 +1,169 @@
+"""Memory maps give what memory gives. Limits are lowered, so that small files count as large."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import HealthCheck, given, settings
+from numpy.testing import assert_allclose
+from out_of_core import assert_same, counted_passes
+from problems import KINDS, random_calls, simulate
+
+import glmalo
+from glmalo._blocks import Blocks, band, base, held, mapped
+from glmalo._lockstep import rounds
+from glmalo._selection import alo
+
+
+@pytest.fixture(autouse=True)
+def small_limits(monkeypatch):
+    monkeypatch.setattr(mapped, "_LEAST_SIZE", 0)
+    monkeypatch.setattr(held, "_LEAST_BYTES", 0)
+    monkeypatch.setattr(band, "TILE", 2**10)
+    monkeypatch.setattr(base, "_BAND", 2**12)
+
+
+@pytest.fixture
+def on_disk(tmp_path):
+    def save(x):
+        path = tmp_path / f"{len(list(tmp_path.iterdir()))}.npy"
+        np.save(path, x)
+        return np.load(path, mmap_mode="r")
+
+    return save
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(call=random_calls())
+def test_any_call_gives_the_path_from_memory(on_disk, call):
+    x, y, options = call
+    x = x.toarray() if sp.issparse(x) else x
+    options |= {"lambda_min_ratio": 0.2, "thresh": 1e-14}
+    with counted_passes() as passes:
+        assert_same(glmalo.glmnet, on_disk(x), x, y, 1e-3, **options)
+    assert passes
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("dtype", ["f8", "f4", ">f8", "i1", "u2", "?"])
+@pytest.mark.parametrize("kind", ["gaussian", "binomial"])
+def test_orders_and_types(on_disk, order, dtype, kind):
+    x, y, options = simulate(kind, 700, 9)
+    x = np.array(abs(x).round(0 if "f" not in dtype else 9), dtype, order=order)
+    stored = on_disk(x)
+    ours, theirs = assert_same(glmalo.glmnet, stored, x.astype(float), y, **options)
+    assert_allclose(ours.predict(stored), theirs.predict(x), atol=1e-4)
+
+
+def test_a_slice_of_a_raw_map_with_a_large_mean(tmp_path):
+    x, y, options = simulate("poisson", 600, 12)
+    x[:, 2] += 1e8
+    x.tofile(tmp_path / "x")
+    stored = np.memmap(tmp_path / "x", float, "r", shape=x.shape)[100:, ::2]
+    with counted_passes() as passes:
+        assert_same(glmalo.alo_glmnet, stored, x[100:, ::2], y[100:], **options)
+    assert "leverages" in passes
+
+
+@pytest.mark.parametrize("kind", [*KINDS, "gamma"])
+@pytest.mark.parametrize("function", [glmalo.cv_glmnet, glmalo.alo_glmnet])
+def test_risk_curves(on_disk, function, kind):
+    x, y, options = simulate(kind, 600, 5)
+    weights = np.random.default_rng(0).uniform(0.5, 2, 600) * (np.arange(600) >= 300)
+    offset = 0.1 * x[:, : 3 if kind in ("multinomial", "grouped", "mgaussian") else 1]
+    options |= {"weights": weights, "offset": offset, "alpha": 0.7, "keep": True, "seed": 1}
+    options |= {"nfolds": 3} if function is glmalo.cv_glmnet else {"method": "newton"}
+    assert_same(function, on_disk(x), x, y, **options)
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("binomial", {"type_measure": "auc"}),
+        ("binomial", {"type_measure": "class", "grouped": False}),
+        ("binomial", {"relax": True, "keep": True}),
+        ("gaussian", {"relax": True, "alignment": "fraction", "type_measure": "mae"}),
+        ("cox", {"type_measure": "C"}),
+    ],
+)
+def test_options_of_cross_validation(on_disk, kind, options):
+    x, y, family = simulate(kind, 600, 5)
+    if kind == "gaussian":
+        x[:, 4] = np.arange(600) == 7  # constant in one fold
+    assert_same(glmalo.cv_glmnet, on_disk(x), x, y, 1e-3, nfolds=3, seed=1, **family | options)
+
+
+@pytest.mark.parametrize("kind", ["gaussian", "binomial", "multinomial", "cox"])
+@pytest.mark.parametrize("method", ["exact", "proximal", "auto"])
+def test_refits(on_disk, kind, method):
+    x, y, options = simulate(kind, 40, 5)
+    tolerance = 3e-3 if method == "auto" else 1e-4  # its refits stop early
+    options |= {"method": method, "nlambda": 4}
+    assert_same(glmalo.alo_glmnet, on_disk(x), x, y, tolerance, **options)
+
+
+@pytest.mark.parametrize("alpha", [0, 0.5, 1])
+@pytest.mark.parametrize("kind", ["gaussian", "binomial"])
+def test_wide_maps(on_disk, kind, alpha):
+    x, y, options = simulate(kind, 40, 700)
+    options |= {"alpha": alpha, "lambda_min_ratio": 0.2, "nlambda": 5, "method": "exact"}
+    assert_same(glmalo.alo_glmnet, on_disk(np.asfortranarray(x)), x, y, 1e-3, **options)
+
+
+@pytest.mark.parametrize(
+    ("kind", "measure"),
+    [("gaussian", "mse"), ("binomial", "class"), ("multinomial", "deviance"), ("poisson", "mae")],
+)
+def test_many_rows_are_summed_and_not_kept(on_disk, monkeypatch, kind, measure):
+    monkeypatch.setattr(alo, "_MOST_KEPT_BYTES", 0)
+    monkeypatch.setattr("glmalo._alo.plan._CHEAP", 300)
+    monkeypatch.setattr(Blocks, "allowance", 2**13)
+    x, y, options = simulate(kind, 3000, 5)
+    options |= {"type_measure": measure, "weights": np.arange(3000) > 700, "nlambda": 25}
+    ours, theirs = assert_same(glmalo.alo_glmnet, on_disk(x), x, y, **options)
+    alike = ours.method == theirs.method  # in memory, a few points may get refits too
+    assert_allclose(ours.error[alike][:20], theirs.error[alike][:20], rtol=1e-2, atol=1e-6)
+    assert "interpolated" in ours.method[alike]
+    assert ours.fit_preval is ours.loss is ours.leverage is None
+    with pytest.raises(ValueError, match="keep=True"):
+        ours.rows()
+
+
+@pytest.mark.parametrize(
+    ("function", "kind", "most"),
+    [
+        (glmalo.glmnet, "gaussian", 2),
+        (glmalo.cv_glmnet, "gaussian", 4),
+        (glmalo.alo_glmnet, "gaussian", 4),
+        (glmalo.glmnet, "binomial", 12),
+        (glmalo.glmnet, "cox", 30),
+    ],
+)
+def test_a_whole_path_takes_few_passes(on_disk, function, kind, most):
+    x, y, options = simulate(kind, 4000, 10)
+    with counted_passes() as passes:
+        fit = function(on_disk(x), y, **options)
+    assert len(passes) <= most < len(fit.lambda_)
+
+
+def test_too_many_active_columns_for_a_hessian(on_disk, monkeypatch):
+    monkeypatch.setattr(rounds, "MOST_ORDER", 4)
+    x, y, options = simulate("binomial", 300, 12)
+    assert_same(glmalo.glmnet, on_disk(x), x, y, **options)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize(("value", "name"), [(np.nan, "missing"), (-np.inf, "infinite")])
+def test_a_value_that_is_not_finite_is_placed(on_disk, order, value, name):
+    x, y, _ = simulate("gaussian", 3000, 5)
+    fit, x[2711, 3] = glmalo.glmnet(x, y), value
+    stored = on_disk(np.array(x, order=order))
+    for call in lambda: glmalo.glmnet(stored, y), lambda: fit.predict(stored):
+        with pytest.raises(ValueError, match=f"{name} value.* row 2711, column 3"):
+            call()
+
+
+def test_an_exclude_function_is_refused_before_any_pass(on_disk):
+    x, y, _ = simulate("gaussian")
+    with counted_passes() as passes, pytest.raises(TypeError, match="exclude cannot be a function"):
+        glmalo.glmnet(on_disk(x), y, exclude=lambda *_: [0])
+    assert not passes
