@@ -38,7 +38,7 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/kernel.py
 	$(BIN)/python benchmarks/graph.py
 	$(BIN)/python benchmarks/from_r.py
-	$(BIN)/python benchmarks/out_of_core.py
+	$(BIN)/python benchmarks/large_data.py
 
 clean:
 	rm -rf .venv build dist demo-output *.egg-info glmalo_cy/*.so

@@ -115,7 +115,7 @@ def test_wide_maps(on_disk, kind, alpha):
 )
 def test_many_rows_are_summed_and_not_kept(on_disk, monkeypatch, kind, measure):
     monkeypatch.setattr(alo, "_MOST_KEPT_BYTES", 0)
-    monkeypatch.setattr("glmalo._alo.plan._CHEAP", 300)
+    monkeypatch.setattr("glmalo._alo.plan._CHEAP", 100)
     monkeypatch.setattr(Blocks, "allowance", 2**13)
     x, y, options = simulate(kind, 3000, 5)
     options |= {"type_measure": measure, "weights": np.arange(3000) > 700, "nlambda": 25}

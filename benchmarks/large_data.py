@@ -19,11 +19,11 @@ from measure import hardware, print_table
 
 import glmalo
 
-COLUMNS, CHUNK_ROWS = 512, 2**14
+COLUMNS, CHUNK_ROWS = 256, 2**14
 CALLS = {
     "path": glmalo.glmnet,
     "ALO": partial(glmalo.alo_glmnet, keep=False),
-    "10-fold CV": partial(glmalo.cv_glmnet, seed=1),
+    "CV": partial(glmalo.cv_glmnet, seed=1),
 }
 
 
@@ -95,7 +95,7 @@ def difference(result, expected):
     return abs(result.coef()[:, :length] - expected.coef()[:, :length]).max()
 
 
-def rows(folder, n, families, calls, client):
+def rows(folder, n, cases, client):
     paths = [folder / "whole.npy", folder / "tenth.npy"]
     responses = [write_data(*pair) for pair in zip(paths, (n, n // 10), strict=True)]
     stores = {
@@ -103,30 +103,30 @@ def rows(folder, n, families, calls, client):
         "Dask": [as_dask(*pair) for pair in zip(paths, (n, n // 10), strict=True)],
     }
     in_memory = np.load(paths[0])
-    for family in families:
-        for name in calls:
-            (y, y_tenth), call = (response[family] for response in responses), CALLS[name]
-            base, _, _, expected = measure(partial(call, in_memory, y, family), None)
-            for store, (whole, tenth) in stores.items():
-                workers = client if store == "Dask" else None
-                small = measure(partial(call, tenth, y_tenth, family), workers)[0]
-                seconds, passes, peak, result = measure(partial(call, whole, y, family), workers)
-                yield [
-                    f"{family} {name}, {store}",
-                    str(passes),
-                    f"{peak / 2**20:.0f}",
-                    f"{seconds:.1f}",
-                    f"{seconds / base:.2f}",
-                    f"{seconds / small:.1f}",
-                    f"{difference(result, expected):.0e}",
-                ]
+    for case in cases:
+        family, name = case.split("-")
+        (y, y_tenth), call = (response[family] for response in responses), CALLS[name]
+        base, _, _, expected = measure(partial(call, in_memory, y, family), None)
+        for store, (whole, tenth) in stores.items():
+            workers = client if store == "Dask" else None
+            small = measure(partial(call, tenth, y_tenth, family), workers)[0]
+            seconds, passes, peak, result = measure(partial(call, whole, y, family), workers)
+            yield [
+                f"{family} {name}, {store}",
+                str(passes),
+                f"{peak / 2**20:.0f}",
+                f"{seconds:.1f}",
+                f"{seconds / base:.2f}",
+                f"{seconds / small:.1f}",
+                f"{difference(result, expected):.0e}",
+            ]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--gib", type=float, default=4)
-    parser.add_argument("--families", nargs="+", default=["gaussian", "binomial"])
-    parser.add_argument("--calls", nargs="+", choices=CALLS, default=list(CALLS))
+    usual = ["gaussian-path", "gaussian-CV", "gaussian-ALO", "binomial-ALO"]
+    parser.add_argument("cases", nargs="*", default=usual, help="also binomial-path, binomial-CV")
     options = parser.parse_args()
     n = int(options.gib * 2**30 / (8 * COLUMNS))
     print(f"{hardware()}; {n} rows, {COLUMNS} columns")
@@ -135,7 +135,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder, Client(**cluster) as client:
         print_table(
             ["call", "passes", "MiB", "seconds", "/ in memory", "/ a tenth", "difference"],
-            rows(Path(folder), n, options.families, options.calls, client),
+            rows(Path(folder), n, options.cases, client),
         )
 
 
