@@ -3,13 +3,30 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard glmalo_cy/*.pyx glmalo_cy/*.px[di] glmalo_cy/*.h glmalo_cy/*.c)
 
-.PHONY: demo test test-r lint bench clean
+.PHONY: demo test test-checked test-r docs lint bench clean
 
 demo: .venv/installed
 	$(BIN)/python examples/demo.py
 
 test: .venv/installed
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
+
+# On a copy, so that the usual kernels stay. Python's own allocator would hide overruns, and
+# libstdc++ must be loaded before the sanitizer meets a C++ exception.
+test-checked: .venv/installed
+	$(BIN)/python -m pip install --quiet "setuptools>=77" "Cython>=3.1"
+	mkdir -p build/checked
+	tar --create --exclude='*.so' --exclude=__pycache__ *.py *.toml README.md LICENSE docs glmalo \
+		glmalo_cy r_compat tests | tar --extract --directory build/checked
+	cd build/checked && GLMALO_CHECKED=1 $(CURDIR)/$(BIN)/python setup.py --quiet build_ext --inplace
+	cd build/checked && PYTHONPATH=$$PWD PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
+		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so.6)" \
+		$(CURDIR)/$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal \
+		--capture=sys $(TESTS)
+
+docs: .venv/installed
+	$(BIN)/python -m pip install --quiet "mkdocs>=1.6,<2" "mkdocstrings[python]>=0.26"
+	$(BIN)/mkdocs build
 
 # R CMD check succeeds in spite of warnings, so its verdict is read too.
 # An empty repository keeps it off the network.

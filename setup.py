@@ -11,9 +11,11 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
 KERNELS = Path("glmalo_cy")
+CHECKED = bool(os.environ.get("GLMALO_CHECKED"))  # for `make test-checked`
 DIRECTIVES = {
     "language_level": 3,
-    "boundscheck": False,
+    "boundscheck": CHECKED,
+    "nonecheck": CHECKED,
     "wraparound": False,
     "cdivision": True,
     "cpow": True,
@@ -21,6 +23,7 @@ DIRECTIVES = {
 }
 # These two let loops with branches and square roots vectorise; neither changes a result.
 UNIX_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+SANITIZERS = ["-fsanitize=address,bounds", "-fno-sanitize-recover=all"]
 OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 
 
@@ -40,6 +43,9 @@ class BuildKernels(build_ext):
                 compile_flags, link_flags = self.openmp_flags(msvc)
                 extension.extra_compile_args += compile_flags
                 extension.extra_link_args = link_flags
+            if CHECKED:
+                extension.extra_compile_args += ["-O1", "-g1", *SANITIZERS]
+                extension.extra_link_args = [*extension.extra_link_args, *SANITIZERS]
         super().build_extensions()
 
     def openmp_flags(self, msvc):

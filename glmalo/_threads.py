@@ -17,6 +17,8 @@ from threadpoolctl import ThreadpoolController
 
 from glmalo_cy.runtime import Runtime
 
+from ._progress import stage, watched
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -64,17 +66,18 @@ def _default_threads() -> int:
 
 
 @contextmanager
-def thread_budget(n_jobs: int | None) -> Iterator[int]:
-    """Hold BLAS to one thread, and give the number of threads that this call may use."""
+def thread_budget(n_jobs: int | None, trace: bool = False) -> Iterator[int]:
+    """Hold BLAS to one thread, show progress, and give the threads that this call may use."""
     with _process.lock:
         if _process.running == 0:
             _process.blas_limit = _blas().limit(limits=1)
         _process.running += 1
     try:
-        if n_jobs is None:
-            yield _default_threads()
-        else:
-            yield min(n_jobs, _cores()) if n_jobs > 0 else max(1, _cores() + 1 + n_jobs)
+        with watched(trace):
+            if n_jobs is None:
+                yield _default_threads()
+            else:
+                yield min(n_jobs, _cores()) if n_jobs > 0 else max(1, _cores() + 1 + n_jobs)
     finally:
         with _process.lock:
             _process.running -= 1
@@ -109,6 +112,22 @@ def map_tasks(
         finally:
             cancelled.set()
             pool.shutdown(cancel_futures=True)
+
+
+def map_stage(
+    name: str, task: Callable[[Item, Runtime], Result], items: Sequence[Item], threads: int
+) -> list[Result]:
+    """`map_tasks`, as a stage of the progress bar."""
+    done: list[Item] = []
+
+    def counted(item: Item, runtime: Runtime) -> Result:
+        result = task(item, runtime)
+        done.append(item)
+        return result
+
+    with stage(name, len(items)) as progress:
+        progress.count = done.__len__
+        return map_tasks(counted, items, threads)
 
 
 def interruptible(function: Callable[[], Result], runtime: Runtime) -> Result:

@@ -67,6 +67,11 @@ cdef class Path(Workspace):
     def passes(self):
         return self.solver.quadratic.passes
 
+    @property
+    def length(self):
+        """The points that the walk has kept so far. Another thread may ask."""
+        return self.record.length
+
     def fit_null(self, intercept, Py_ssize_t unpenalised, double tolerance):
         """Fit the intercept, then the `unpenalised` columns that follow it as well.
 

@@ -10,6 +10,7 @@ from glmalo import families
 X, Y, _ = simulate("gaussian", 40, 3)
 FRAME = pd.DataFrame(X, columns=["a", "<b>", "é"])
 LABELS = pd.Series(np.array(["u", "v", "w"], dtype=object)[simulate("multinomial", 40, 3)[1]])
+MIXED = FRAME.assign(g=LABELS.astype("category").cat.add_categories("z"), f=X[:, 0] > 0)
 TIMES = simulate("cox", 40, 3)[1]
 SHORT = {"nlambda": 4}
 MAKERS = {
@@ -19,6 +20,7 @@ MAKERS = {
     "cox": lambda: glmalo.glmnet(X, TIMES, "cox", cox_ties="efron", control={"fdev": 0}, **SHORT),
     "alo": lambda: glmalo.alo_glmnet(X, Y, method="exact", **SHORT),
     "tweedie": lambda: glmalo.glmnet(X, 20 + Y, families.tweedie(1.5), exclude={2}, **SHORT),
+    "frame": lambda: glmalo.alo_glmnet(MIXED, Y, penalty_factor={"g": 2}, keep=False, **SHORT),
     "huber": lambda: glmalo.glmnet(X, Y, families.huber(2), **SHORT),
     "kernel": lambda: glmalo.kernel_lasso(FRAME, Y, c=np.inf, t=3),
     "tuned kernel": lambda: glmalo.tune_kernel_lasso(X, Y, method="exact", dfmax=12),
@@ -35,6 +37,8 @@ def numbers(result):
         return [result.precision, result.covariance, np.array(result.gap)]
     if isinstance(result, glmalo.KernelFit | glmalo.TunedKernelFit):
         return [*result.predict(X, return_std=True), result.coef(), result.support]
+    if isinstance(result, glmalo.AloFit) and result.loss is None:
+        return [result.predict(MIXED[::-1], "lambda_min"), result.coef(), result.cvm]
     extra = [result.predict_interval(X)] if isinstance(result, glmalo.AloFit) else []
     if getattr(result, "relaxed", None) is not None:
         extra.append(result.coef(gamma=0.5))

@@ -34,7 +34,7 @@ BAD_CALLS = [
     ({"x": sp.csr_array(spoilt(X, (9, 1), -np.inf))}, "x has an infinite value at row 9, column 1"),
     ({"x": spoilt(X, (0, 1), np.nan), "weights": np.arange(40), "exclude": [1]}, "x has a missing"),
     ({"x": np.ma.masked_greater(X, 2)}, "x has a missing"),
-    ({"x": pd.DataFrame(spoilt(X, (3, 0), np.nan), dtype="Float64")}, "row 3, column 0"),
+    ({"x": pd.DataFrame(spoilt(X, (3, 0), np.nan), dtype="Float64")}, "row 3, column '0'"),
     ({"x": X * 1e200}, "x is too large"),
     ({"x": X * 1e-200}, "x is too small"),
     ({"x": np.ones((40, 3))}, "every column of x is constant"),

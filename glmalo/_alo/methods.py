@@ -7,7 +7,7 @@ import numpy as np
 
 from glmalo_cy.runtime import Runtime
 
-from .._threads import map_tasks
+from .._threads import map_stage, map_tasks
 from .._types import Array, Floats, Indices
 from .losses import RowLosses, runs
 from .newton import Estimates, newton
@@ -80,7 +80,8 @@ class LeaveOneOut:
             losses = weights[rows] * self.losses(shifts[:, :, None], [point], rows)[:, 0]
             return failed_share(losses, converged, losses.sum())
 
-        doubts = np.array(map_tasks(task, range(len(self.errors))[::-1], self.threads)[::-1])
+        points = range(len(self.errors))[::-1]
+        doubts = np.array(map_stage("Left-out refits", task, points, self.threads)[::-1])
         self.methods[:], self.errors = method, doubts
         self.refresh(np.arange(len(doubts)))
         if method == "proximal" and setting.objective.target is None:

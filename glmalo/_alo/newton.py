@@ -128,12 +128,12 @@ def _ridge(setting: Setting, points: Indices, out: Estimates) -> None:
     model.move_to(np.zeros(len(columns) * outputs), setting.eta[..., 0], 0)
     first_output, ridge = outputs * np.arange(len(columns)), setting.table[1, columns]
     gram, lambdas = model.block(first_output, first_output), setting.lambdas[points]
-    usable = lambdas[(lambdas > 0) & (lambdas < objective.problem.settings.control.big)]
+    usable = lambdas[(lambdas > 0) & (lambdas < setting.endless_lambda)]
     middle = np.median(usable) if usable.size else 1.0
     shares, basis = interruptible(partial(_diagonalise, gram, middle * ridge), objective.runtime)
     penalised = middle * (ridge @ basis**2)  # 1 - m, without the cancellation
     weights = 1 / (np.maximum(shares, 1e-14)[:, None] + np.outer(penalised, lambdas / middle))
-    weights[:, lambdas > 1e30] = (penalised < 1e-12)[:, None]
+    weights[:, lambdas >= 1e-5 * setting.endless_lambda] = (penalised < 1e-12)[:, None]
     reach = np.zeros((n, len(points)))
     for start in range(0, len(columns), 96):
         block = setting.design.product(columns, basis[:, start : start + 96])

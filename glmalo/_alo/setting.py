@@ -32,6 +32,7 @@ class Setting:
     theta: Floats  # len(columns) x K x L
     lambdas: Floats
     lambda_max: float
+    endless_lambda: float  # stands for infinity
     tracks_intercept: bool  # whether Newton's method must give its shift
 
     @classmethod
@@ -43,13 +44,21 @@ class Setting:
             design, terms = rotation.design, rotation.terms
             weights = np.full(design.p + 1, weights.max())
         # With some L1 penalty, the null model is the solution at the first lambda itself.
-        settings = objective.problem.settings
-        lambdas = np.minimum(
-            solution.lambdas if settings.alpha >= 1e-3 else solved, settings.control.big
-        )
+        endless = objective.endless_lambda(lambda_max)
+        lambdas = solution.lambdas if objective.problem.settings.alpha >= 1e-3 else solved
+        lambdas = np.where(np.isinf(lambdas), endless, lambdas)
         columns, theta = np.append(design.p, walk.support), np.roll(walk.theta, 1, axis=0)
         return cls(
-            objective, design, terms, weights, columns, theta, lambdas, lambda_max, tracks_intercept
+            objective,
+            design,
+            terms,
+            weights,
+            columns,
+            theta,
+            lambdas,
+            lambda_max,
+            endless,
+            tracks_intercept,
         )
 
     def at(self, points: slice | Indices) -> "Setting":

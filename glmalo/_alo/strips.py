@@ -40,6 +40,7 @@ class _Task(Generic[Part]):
     weights: Floats
     theta: Floats
     lambdas: Floats
+    endless_lambda: float
     tracks_intercept: bool
     hessians: list[tuple[Indices, Indices, Floats]]  # for some points, on some rows of theta
     update: str
@@ -94,6 +95,7 @@ class _Task(Generic[Part]):
             self.theta,
             self.lambdas,
             np.nan,
+            self.endless_lambda,
             self.tracks_intercept,
         )
 
@@ -136,6 +138,7 @@ def newton_in_strips(
         setting.weights[np.append(support, -1)],
         theta,
         setting.lambdas,
+        setting.endless_lambda,
         setting.tracks_intercept,
         _hessians(objective, support, theta, points),
         update,

@@ -68,7 +68,7 @@ def graphical_lasso(
     [(0, 1), (1, 2)]
     """
     solver, matrix = read_solver(method, tol, maxit), read_covariance(s)
-    given = read_penalty(rho, len(matrix))
+    given = read_penalty(rho, len(matrix), column_names(s))
     penalty = penalty_matrix(matrix, given, as_flag(penalize_diagonal, "penalize_diagonal"))
     with thread_budget(as_jobs(n_jobs)) as threads:
         solved = solve(matrix, penalty, solver, kernel_runtime(threads), threads)

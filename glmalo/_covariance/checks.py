@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._input.arrays import as_numbers, require_finite
+from .._input.arrays import as_numbers, column_names, require_finite
+from .._input.memory import require_memory
 from .._input.scalars import as_choice, as_integer, as_number
 from .._types import Floats
 from .methods import METHODS
@@ -21,12 +22,17 @@ def read_solver(method: Any, tol: Any, maxit: Any) -> Solver:
     )
 
 
+def require_room_for_graph(p: int) -> None:
+    require_memory((p, p), "the graphical lasso", "use fewer variables", copies=6)
+
+
 def read_covariance(value: Any) -> Floats:
+    require_room_for_graph(min(getattr(value, "shape", ()), default=0))
     s = as_numbers(value, "s")
     s = s.reshape(1, 1) if s.ndim == 0 else s
     if s.ndim != 2 or s.shape[0] != s.shape[1] or not s.size:
         raise ValueError(f"s must be a square matrix, not an array of shape {s.shape}")
-    require_finite(s, "s")
+    require_finite(s, "s", column_names(value))
     if (variances := s.diagonal()).min() < 0:
         raise ValueError(f"s has a negative variance in row {variances.argmin()}")
     return _symmetric(s, "s", np.sqrt(variances))
@@ -49,8 +55,11 @@ def _symmetric(matrix: Floats, name: str, scale: Floats | None) -> Floats:
     return matrix / 2 + flipped / 2
 
 
-def read_penalty(value: Any, p: int) -> Floats:
+def read_penalty(value: Any, p: int, names: tuple[str, ...] | None = None) -> Floats:
     """A scalar, or a p x p matrix."""
+    labels = column_names(value) or (tuple(map(str, value.index)) if hasattr(value, "iloc") else ())
+    if names and labels not in ((), names) and sorted(labels) == sorted(names):
+        raise ValueError("rho has the labels of s in another order; reorder it to match")
     rho = as_numbers(value, "rho")
     if rho.shape not in ((), (1,), (p,), (p, p)):
         raise ValueError(

@@ -11,14 +11,18 @@ from numpy.typing import ArrayLike
 from glmalo_cy.runtime import Runtime
 
 from .._display import graph as display
-from .._input.arrays import as_features, as_finite_vector, column_names, require_finite
+from .._display.report import Report
+from .._input.arrays import as_finite_vector, as_numbers, column_label, require_finite
+from .._input.features import read_x
+from .._input.memory import require_memory
 from .._input.scalars import as_flag, as_integer, as_number
 from .._input.settings import as_jobs
-from .._store.result import Result
+from .._progress import stage
+from .._result import Result
 from .._threads import kernel_runtime, thread_budget
 from .._types import Features, Floats, Indices
 from .api import check_gap, present
-from .checks import penalty_matrix, read_solver
+from .checks import penalty_matrix, read_solver, require_room_for_graph
 from .duality import inverse, log_det
 from .result import GraphFit
 from .solve import Solved, Solver, solve
@@ -108,7 +112,7 @@ class GraphPath(Result):
             solved = sample.solve(rho, guess, kernel_runtime(threads), threads)
         return present(solved, sample.solver, rho, self.variable_names)
 
-    def __repr__(self) -> str:
+    def _report(self) -> Report:
         return display.path_table(self)
 
 
@@ -151,18 +155,31 @@ def graphical_lasso_path(
     >>> glmalo.graphical_lasso_path(x, nrho=5).nedges[0].item()
     0
     """
-    rows = read_rows(x)
-    (n, p), (mean, s) = rows.shape, moments(rows)
-    sd, standardize = np.sqrt(s.diagonal()), as_flag(standardize, "standardize")
+    options = locals()
+    return fit_path(*read_rows(x), rho, options)
+
+
+DEFAULTS: dict[str, Any] = dict(graphical_lasso_path.__kwdefaults__ or {})
+
+
+def fit_path(
+    rows: Floats, names: tuple[str, ...] | None, rho: Any, options: dict[str, Any]
+) -> GraphPath:
+    (n, p), (mean, s) = rows.shape, moments(rows, names)
+    sd, standardize = np.sqrt(s.diagonal()), as_flag(options["standardize"], "standardize")
     if standardize and not sd.all():
-        raise ValueError(
-            f"column {sd.argmin()} of x is constant, so it has no correlations; drop it"
-        )
-    flag, solver = as_flag(penalize_diagonal, "penalize_diagonal"), read_solver(method, tol, maxit)
-    sample = Sample(s, sd if standardize else np.ones(p), flag, solver)
-    ratio = (0.1 if n < p else 0.01) if rho_min_ratio is None else rho_min_ratio
-    rhos, points = _grid(sample, rho, nrho, ratio), []
-    with thread_budget(as_jobs(n_jobs)) as threads:
+        column = column_label(sd.argmin(), names)
+        raise ValueError(f"{column} of x is constant, so it has no correlations; drop it")
+    flag = as_flag(options["penalize_diagonal"], "penalize_diagonal")
+    solver = read_solver(options["method"], options["tol"], options["maxit"])
+    sample, ratio = (
+        Sample(s, sd if standardize else np.ones(p), flag, solver),
+        options["rho_min_ratio"],
+    )
+    ratio = (0.1 if n < p else 0.01) if ratio is None else ratio
+    rhos, points = _grid(sample, rho, options["nrho"], ratio), list[tuple[Any, ...]]()
+    with thread_budget(as_jobs(options["n_jobs"])) as threads, stage("Path", len(rhos)) as progress:
+        progress.count = points.__len__
         for value, solved in zip(
             rhos, sample.walk(rhos, kernel_runtime(threads), threads), strict=True
         ):
@@ -171,25 +188,28 @@ def graphical_lasso_path(
             points.append((sp.csc_array(solved.precision), solved.gap, solved.iterations, loglik))
     precisions, *figures = zip(*points, strict=True)
     gaps, iterations, logliks = map(np.array, figures)
-    names = column_names(x)
     return GraphPath(rhos, list(precisions), gaps, iterations, logliks, mean, n, names, sample)
 
 
-def read_rows(x: Features) -> Floats:
-    rows = as_features(x, "x")
-    require_finite(rows, "x")
-    if rows.shape[0] < 2 or rows.shape[1] < 1:
+def read_rows(x: Features) -> tuple[Floats, tuple[str, ...] | None]:
+    """Dense rows, and the names of their columns."""
+    rows, names, _ = read_x(x)
+    n, p = rows.shape
+    if n < 2 or p < 1:
         raise ValueError(f"x needs at least 2 rows and 1 column, but has shape {rows.shape}")
-    return np.asarray(rows.toarray() if sp.issparse(rows) else rows, dtype=float)
+    require_room_for_graph(p)
+    require_finite(rows, "x", names)
+    return as_numbers(rows, "x"), names
 
 
-def moments(rows: Floats) -> tuple[Floats, Floats]:
+def moments(rows: Floats, names: tuple[str, ...] | None = None) -> tuple[Floats, Floats]:
     deviations = rows - rows[0]  # exactly 0 in a constant column
     deviations -= (shift := deviations.mean(axis=0))
     with np.errstate(over="ignore", invalid="ignore"):
         s = deviations.T @ deviations / len(rows)
     if not np.isfinite(s.diagonal()).all():
-        raise ValueError(f"column {s.diagonal().argmax()} of x is too large to square; rescale it")
+        column = column_label(s.diagonal().argmax(), names)
+        raise ValueError(f"{column} of x is too large to square; rescale it")
     return rows[0] + shift, s
 
 
@@ -206,6 +226,8 @@ def _grid(sample: Sample, given: Any, count: Any, ratio: Any) -> Floats:
             raise ValueError(f"rho must hold one or more values, each at least 0, not {given!r}")
         return rhos
     ratio = as_number(ratio, "rho_min_ratio", above=0, below=1)
-    fractions = np.geomspace(1, ratio, as_integer(count, "nrho", least=1))
+    count = as_integer(count, "nrho", least=1)
+    require_memory((count, len(sample.s)), "the path", "lower nrho", copies=2)
+    fractions = np.geomspace(1, ratio, count)
     top = abs(np.triu(sample.s, 1) / np.outer(sample.scale, sample.scale)).max() * (1 + 1e-12)
     return top * fractions if top else np.zeros(1)

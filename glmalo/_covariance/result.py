@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._display import graph as display
-from .._store.result import Result
+from .._display.report import Report
+from .._frames.tidy import tidy_frame
+from .._result import Result
 from .._types import Floats, Indices
 
 if TYPE_CHECKING:
@@ -74,6 +76,23 @@ class GraphFit(Result):
         order = np.argsort(-abs(values), kind="stable")
         return [Edge(names[first[k]], names[second[k]], float(values[k])) for k in order]
 
+    def edge_frame(self, backend: str | None = None) -> Any:
+        """Give `edges` as a tidy data frame: ``first``, ``second``, ``partial_correlation``.
+
+        Parameters
+        ----------
+        backend : {"pandas", "polars", "pyarrow"}, optional
+            By default the first of them that is installed.
+
+        Examples
+        --------
+        >>> import glmalo
+        >>> glmalo.graphical_lasso([[1, 0.5], [0.5, 1]], 0.1).edge_frame().shape
+        (1, 3)
+        """
+        edges = self.edges
+        return tidy_frame({f: [getattr(edge, f) for edge in edges] for f in Edge._fields}, backend)
+
     def plot(self, kind: str = "auto", ax: "Axes | None" = None) -> "Axes":
         """Plot the partial correlations. Needs matplotlib.
 
@@ -92,5 +111,5 @@ class GraphFit(Result):
         """
         return display.plot_graph(self, kind, ax)
 
-    def __repr__(self) -> str:
+    def _report(self) -> Report:
         return display.graph_table(self)

@@ -10,15 +10,17 @@ from numpy.typing import ArrayLike
 from glmalo_cy.runtime import Runtime
 
 from .._display import graph as display
+from .._display.report import Report
 from .._errors import warn
+from .._frames.tidy import tidy_frame
 from .._input.scalars import as_choice, as_number, reject_unknown
-from .._selection.folds import read_folds
+from .._result import Result
+from .._selection.folds import Splits, read_folds, without_fold
 from .._selection.risk import Tally, choose, risk_curve
-from .._store.result import Result
-from .._threads import map_tasks, thread_budget
-from .._types import Features, Floats, Indices
+from .._threads import map_stage, thread_budget
+from .._types import Features, Floats
 from .api import check_gap
-from .path import GraphPath, deviance, graphical_lasso_path, on_rows, read_rows
+from .path import DEFAULTS, GraphPath, deviance, fit_path, on_rows, read_rows
 from .result import GraphFit
 
 if TYPE_CHECKING:
@@ -64,6 +66,24 @@ class TunedGraphFit(Result):
     def rho_1se(self) -> float:
         return float(self.rho[self.index[1]])
 
+    def risk_frame(self, backend: str | None = None) -> Any:
+        """Give the curve as a tidy data frame: ``rho``, ``score``, ``score_sd``, ``nedges``.
+
+        Parameters
+        ----------
+        backend : {"pandas", "polars", "pyarrow"}, optional
+            By default the first of them that is installed.
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> x = np.random.default_rng(0).standard_normal((50, 6))
+        >>> glmalo.tune_graphical_lasso(x, criterion="ebic").risk_frame().shape
+        (20, 4)
+        """
+        columns = {"rho": self.rho, "score": self.score, "score_sd": self.score_sd}
+        return tidy_frame(columns | {"nedges": self.path.nedges}, backend)
+
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot the score against log rho. Needs matplotlib.
 
@@ -80,7 +100,7 @@ class TunedGraphFit(Result):
         """
         return display.plot_scores(self, ax)
 
-    def __repr__(self) -> str:
+    def _report(self) -> Report:
         return display.tuning_table(self)
 
 
@@ -127,12 +147,13 @@ def tune_graphical_lasso(
     (0, 1)
     """
     as_choice(criterion, "criterion", ["cv", "ebic"])
-    reject_unknown(options, graphical_lasso_path.__kwdefaults__ or {}, "tune_graphical_lasso()")
+    reject_unknown(options, DEFAULTS, "tune_graphical_lasso()")
     if (gamma := as_number(gamma, "gamma")) < 0:
         raise ValueError(f"gamma must be at least 0, not {gamma:g}")
-    n, p = (rows := read_rows(x)).shape
-    folds = read_folds(n, nfolds, foldid, seed) if criterion == "cv" else None
-    path = graphical_lasso_path(x, rho, **options)
+    rows, names = read_rows(x)
+    n, p = rows.shape
+    folds = read_folds(x, n, nfolds, foldid, seed) if criterion == "cv" else None
+    path = fit_path(rows, names, rho, DEFAULTS | options)
     if folds is None:
         score = path.nedges * (np.log(n) + 4 * gamma * np.log(p)) - 2 * path.loglik
         score_sd = np.zeros(len(score))
@@ -147,29 +168,27 @@ def tune_graphical_lasso(
 
 
 def _cross_validate(
-    path: GraphPath, rows: Floats, folds: Indices, n_jobs: int | None
+    path: GraphPath, rows: Floats, folds: Splits, n_jobs: int | None
 ) -> tuple[Floats, Floats]:
-    labels = np.unique(folds).tolist()
+    labels = folds.labels
     with thread_budget(n_jobs) as threads:
-        results = map_tasks(partial(_score_fold, path, rows, folds), labels, threads)
+        results = map_stage("Folds", partial(_score_fold, path, rows, folds), labels, threads)
     for label, (_, gap, iterations) in zip(labels, results, strict=True):
         check_gap(gap, iterations, rows.shape[1], path._sample.solver, f"in fold {label}, ")
     return risk_curve([result[0] for result in results], by_rows=False)
 
 
 def _score_fold(
-    path: GraphPath, rows: Floats, folds: Indices, label: int, runtime: Runtime
+    path: GraphPath, rows: Floats, folds: Splits, label: int, runtime: Runtime
 ) -> tuple[Tally, float, int]:
     """Also gives the largest gap, and the most iterations."""
-    mean, sample = on_rows(path._sample, rows[folds != label])
-    held_out = rows[folds == label] - mean
+    mean, sample = on_rows(path._sample, rows[folds.training(label)])
+    held_out = rows[folds.held_out(label)] - mean
     s = held_out.T @ held_out / len(held_out)
-    try:
+    with without_fold(label):
         figures = [
             (deviance(s, f.precision), f.gap, f.iterations) for f in sample.walk(path.rho, runtime)
         ]
-    except ValueError as error:
-        raise ValueError(f"without fold {label}, {error}") from error
     scores, gaps, iterations = np.array(figures).T
     tally = Tally(float(len(held_out)), scores, np.zeros(1), len(held_out))
     return tally, gaps.max(), iterations.max()

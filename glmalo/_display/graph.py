@@ -9,7 +9,8 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from .._input.scalars import as_choice
 from .._types import Floats
 from .plots import draw_risk, log_lambda, mark_choices, panels, show_sizes
-from .tables import significant, table
+from .report import Report, Table
+from .tables import significant
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +23,7 @@ _MOST_NAMED, _MOST_LISTED = 60, 10
 _SCORES = {"cv": "Held-out Deviance", "ebic": "Extended BIC"}
 
 
-def graph_table(fit: "GraphFit") -> str:
+def graph_table(fit: "GraphFit") -> Report:
     edges, rho = fit.edges, "a matrix" if np.ndim(fit.rho) else f"{fit.rho:.4g}"
     how = f" after {fit.iterations} iterations of {', '.join(fit.methods)}" if fit.methods else ""
     heading = (
@@ -31,27 +32,27 @@ def graph_table(fit: "GraphFit") -> str:
         f"Duality gap: {fit.gap:.2g}{how}{'' if fit.converged else ', NOT converged'}."
     )
     if not (shown := edges[:_MOST_LISTED]):
-        return heading
+        return [heading]
     first, second, values = zip(*shown, strict=True)
     columns = {
         "First": first,
         "Second": second,
         "Partial correlation": [f"{value:.3f}" for value in values],
     }
-    return f"{heading}\n\nThe strongest edges:\n{table([''] * len(shown), columns)}"
+    return [heading, "The strongest edges:", Table([""] * len(shown), columns)]
 
 
-def path_table(path: "GraphPath") -> str:
+def path_table(path: "GraphPath") -> Report:
     columns = {
         "Rho": significant(path.rho),
         "Edges": path.nedges,
         "LogLik": [f"{value:.1f}" for value in path.loglik],
     }
     heading = f"Graphical lasso path of {len(path.mean)} variables and {path.nobs} rows"
-    return f"{heading}\n\n{table(range(len(path.rho)), columns)}"
+    return [heading, Table(range(len(path.rho)), columns)]
 
 
-def tuning_table(tuned: "TunedGraphFit") -> str:
+def tuning_table(tuned: "TunedGraphFit") -> Report:
     rows = np.array(tuned.index[: 1 + (tuned.criterion == "cv")])
     columns = {
         "Rho": significant(tuned.rho[rows]),
@@ -60,7 +61,7 @@ def tuning_table(tuned: "TunedGraphFit") -> str:
         "SE": significant(tuned.score_sd[rows]),
         "Edges": tuned.path.nedges[rows],
     }
-    return f"Score: {_SCORES[tuned.criterion]}\n\n{table(['min', '1se'][: len(rows)], columns)}"
+    return [f"Score: {_SCORES[tuned.criterion]}", Table(["min", "1se"][: len(rows)], columns)]
 
 
 def plot_scores(tuned: "TunedGraphFit", ax: Any) -> "Axes":

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._input.scalars import as_choice
 from .plots import draw_curves, log_lambda, panels, show_sizes
-from .tables import choice_table, reliable_count, significant, table, trust_columns
+from .report import Report, Table
+from .tables import choice_table, reliable_count, significant, trust_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +25,7 @@ def _heading(fit: "KernelFit") -> str:
     )
 
 
-def path_table(fit: "KernelFit") -> str:
+def path_table(fit: "KernelFit") -> Report:
     columns = {
         "Centres": fit.df,
         "Beyond c": np.count_nonzero(fit.huber_weights < 1, axis=0),
@@ -33,18 +34,18 @@ def path_table(fit: "KernelFit") -> str:
             for title, values in [("Sigma", fit.sigma), ("t", fit.t), ("Lambda", fit.lambda_)]
         },
     }
-    return f"{_heading(fit)}\n\n{table(range(len(fit.lambda_)), columns)}"
+    return [_heading(fit), Table(range(len(fit.lambda_)), columns)]
 
 
-def tuning_table(tuned: "TunedKernelFit") -> str:
+def tuning_table(tuned: "TunedKernelFit") -> Report:
     rows, by_alo = np.array(tuned.index), tuned.leverage is not None
     last = {"t": significant(tuned.kernel_fit.t[rows]), **(trust_columns(tuned) if by_alo else {})}
-    parts = [
+    return [
         _heading(tuned.kernel_fit),
         f"Measure: {tuned.name}, by {'leave-one-out' if by_alo else 'cross-validation'}",
         choice_table(tuned, rows, tuned.cvm[rows], tuned.cvsd[rows], {}, last),
+        *[reliable_count(tuned)] * by_alo,
     ]
-    return "\n\n".join(parts + [reliable_count(tuned)] * by_alo)
 
 
 def plot_path(fit: "KernelFit", xvar: str, ax: Any) -> "Axes":

@@ -7,6 +7,7 @@ import numpy as np
 from .._errors import warn
 from .._input.scalars import as_choice
 from .._types import Array, Floats
+from .tables import variable_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,11 +74,12 @@ def plot_path(
         curves = {"2-norm of coefficients": np.linalg.norm(values, axis=1)}
     else:
         curves = {f"Coefficients: {name}": values[:, k] for k, name in enumerate(fit.classnames)}
-    names = [str(j) if fit.variable_names is None else fit.variable_names[j] for j in support]
+    names = variable_labels(fit, support)
     axes = panels(ax, len(curves))
     for panel, (title, curve) in zip(axes, curves.items(), strict=True):
         draw_curves(panel, positions, curve, names if label else None)
-        panel.set(xlabel=axis_label, ylabel=title)
+        panel.set_xlabel(axis_label)
+        panel.set_ylabel(title, parse_math=False)
         show_sizes(panel, positions, np.count_nonzero(curve, axis=0))
     return axes[0] if len(axes) == 1 else np.array(axes)
 

@@ -1,11 +1,13 @@
 """R's printed tables."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._path.coefficients import Coefficients
 from .._types import Array, Floats
+from .report import Report, Table
 
 if TYPE_CHECKING:
     from .._fit.result import GlmnetFit
@@ -13,6 +15,8 @@ if TYPE_CHECKING:
     from .._selection.alo_result import AloFit
     from .._selection.relaxed import RelaxedCv
     from .._selection.result import ChosenCurve, TunedFit
+
+_MOST_SHOWN = 200
 
 
 def significant(values: Floats, span: int = 4) -> list[str]:
@@ -32,29 +36,66 @@ def significant(values: Floats, span: int = 4) -> list[str]:
     return fixed if max(map(len, fixed), default=0) <= 12 else texts
 
 
-def table(labels: Sequence[Any], columns: dict[str, Any]) -> str:
-    cells = [[title, *map(str, column)] for title, column in columns.items()]
-    aligned = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
-    names = ["", *map(str, labels)]
-    first = [name.ljust(max(map(len, names))) for name in names]
-    return "\n".join(" ".join(row) for row in zip(first, *aligned, strict=True))
-
-
 def percentages(shares: Iterable[float]) -> list[str]:
     return [f"{round(100 * share, 2) + 0:.2f}" for share in shares]
 
 
-def path_table(fit: "GlmnetFit") -> str:
+def path_table(fit: "GlmnetFit") -> Report:
     columns: dict[str, Any] = {"Df": fit.df, "%Dev": percentages(fit.dev_ratio)}
-    title = ""
     if fit.relaxed is not None:
         refits = dict(zip(fit.relaxed.lambda_, percentages(fit.relaxed.dev_ratio), strict=True))
-        columns["%Dev R"], title = [refits.get(value, "") for value in fit.lambda_], "Relaxed\n\n"
+        columns["%Dev R"] = [refits.get(value, "") for value in fit.lambda_]
     columns["Lambda"] = significant(np.array([float(f"{v:.3e}") for v in fit.lambda_]), span=5)
-    return f"Call: {fit.call}\n\n{title}{table(range(len(fit.lambda_)), columns)}"
+    title = ["Relaxed"] * (fit.relaxed is not None)
+    return [f"Call: {fit.call}", *title, Table(range(len(fit.lambda_)), columns)]
 
 
-def tuning_table(tuned: "TunedFit") -> str:
+def coef_columns(
+    fit: "GlmnetFit", path: Coefficients, lambdas: Floats, zeros: bool
+) -> dict[str, Array]:
+    """One entry for each coefficient, ordered by lambda, output and column."""
+    positions = np.arange(fit.dim[0]) if zeros else path.support
+    values = np.zeros((len(positions) + 1, *path.intercept.shape))
+    values[0], values[1 + np.searchsorted(positions, path.support)] = path.intercept, path.values
+    listed = (values != 0) | zeros
+    listed[0] = fit.a0 is not None and (zeros or values[0] != 0)
+    point, output, row = np.nonzero(listed.T)
+    terms = np.array(["(Intercept)", *variable_labels(fit, positions)], dtype=object)
+    columns = {"lambda": lambdas[point]}
+    if fit.dfmat is not None and fit.classnames is not None:
+        columns["output"] = fit.classnames[output]
+    return columns | {"term": terms[row], "estimate": values.T[listed.T]}
+
+
+def variable_labels(fit: "GlmnetFit", positions: Array) -> list[str]:
+    return [str(j) if fit.variable_names is None else fit.variable_names[j] for j in positions]
+
+
+def chosen_coefficients(tuned: "TunedFit") -> Report:
+    """The nonzero coefficients at lambda_min or lambda_1se, side by side."""
+    fit, names = tuned.glmnet_fit, ["lambda_min", "lambda_1se"]
+    terms = np.array(
+        ["(Intercept)"] * (fit.a0 is not None) + variable_labels(fit, fit._path.support)
+    )
+    rows = np.append(0, fit._path.support + 1) if fit.a0 is not None else fit._path.support
+    values = np.stack([tuned.coef(name)[rows] for name in names], axis=-1)
+    values = values.reshape(len(rows), len(fit._path.intercept), 2)
+    term, output = np.nonzero(values.any(axis=2))
+    note, term, output = (
+        f"{len(term)} nonzero coefficients",
+        term[:_MOST_SHOWN],
+        output[:_MOST_SHOWN],
+    )
+    columns: dict[str, Any] = {}
+    if fit.dfmat is not None and fit.classnames is not None:
+        columns["output"] = fit.classnames[output]
+    for name, column in zip(names, values[term, output].T, strict=True):
+        columns[name] = [f"{value:.4g}" if value else "." for value in column]
+    first = f"; the first {_MOST_SHOWN}" * (len(term) == _MOST_SHOWN)
+    return [f"{note}{first}:", Table(terms[term].tolist(), columns)]
+
+
+def tuning_table(tuned: "TunedFit") -> Report:
     rows = np.array(tuned.index)
     return _with_call(
         tuned, rows, choice_table(tuned, rows, tuned.cvm[rows], tuned.cvsd[rows], {}, {})
@@ -74,13 +115,13 @@ def reliable_count(alo: "AloFit | TunedKernelFit") -> str:
     return f"{alo.reliable.sum()} of {len(alo.cvm)} points are reliable."
 
 
-def alo_table(alo: "AloFit") -> str:
+def alo_table(alo: "AloFit") -> Report:
     rows = np.array(alo.index)
     choices = choice_table(alo, rows, alo.cvm[rows], alo.cvsd[rows], {}, trust_columns(alo))
-    return f"{_with_call(alo, rows, choices)}\n\n{reliable_count(alo)}"
+    return [*_with_call(alo, rows, choices), reliable_count(alo)]
 
 
-def relaxed_table(tuned: "TunedFit", relaxed: "RelaxedCv") -> str:
+def relaxed_table(tuned: "TunedFit", relaxed: "RelaxedCv") -> Report:
     rows, blends = relaxed.index.T
     cvm, cvsd = np.array(
         [(relaxed.statlist[g].cvm[k], relaxed.statlist[g].cvsd[k]) for k, g in relaxed.index]
@@ -96,7 +137,7 @@ def choice_table(
     cvsd: Floats,
     first: dict[str, Any],
     last: dict[str, Any],
-) -> str:
+) -> Table:
     columns = {
         **first,
         "Lambda": significant(tuned.lambda_[rows]),
@@ -106,21 +147,21 @@ def choice_table(
         "Nonzero": tuned.nzero[rows],
         **last,
     }
-    return table(["min", "1se"], columns)
+    return Table(["min", "1se"], columns)
 
 
-def _with_call(tuned: "TunedFit", rows: Array, choices: str) -> str:
-    parts = [f"Call: {tuned.call}", f"Measure: {tuned.name}", choices]
+def _with_call(tuned: "TunedFit", rows: Array, choices: Table) -> Report:
+    parts: Report = [f"Call: {tuned.call}", f"Measure: {tuned.name}", choices]
     if tuned.by_alpha:
         alphas, risks = np.array(
             [(a, abs(fit._best_risk())) for a, fit in tuned.by_alpha.items()]
         ).T
         marks = np.where(alphas == tuned.alpha, "best", "")
         parts.append(
-            table(marks.tolist(), {"Alpha": significant(alphas), "Measure": significant(risks)})
+            Table(marks.tolist(), {"Alpha": significant(alphas), "Measure": significant(risks)})
         )
     names = np.array(["lambda_min", "lambda_1se"])
     if empty := names[tuned.glmnet_fit.df[rows] == 0].tolist():
         left = "the intercept" if tuned.glmnet_fit.a0 is not None else "the baseline hazard"
         parts.append(f"At {' and '.join(empty)} the model is empty: it predicts by {left} only.")
-    return "\n\n".join(parts)
+    return parts

@@ -5,12 +5,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .._frames.columns import declared_levels
 from .._input.arrays import as_columns, column_names, missing_objects, require_finite
+from .._input.memory import require_memory
 from .._types import Array, Floats, Indices
 
 
 def encode(value: Any, name: str, rows: int, levels: Array | None = None) -> tuple[Array, Indices]:
     """Give the distinct labels, sorted or in a categorical's order, and each row's position."""
+    if len(column_names(value) or ()) == 1:  # the frame's column may know its order
+        value = value[next(iter(getattr(value, "column_names", value.columns)))]
     labels = np.asarray(value)
     if labels.dtype.kind in "US" and isinstance(value, list | tuple):
         _require_present(np.asarray(value, dtype=object).ravel(), name)  # or NaN reads as "nan"
@@ -26,10 +30,9 @@ def encode(value: Any, name: str, rows: int, levels: Array | None = None) -> tup
         _, first, codes = np.unique(labels.astype(str), return_index=True, return_inverse=True)
         found = labels[first]
     if levels is None:
-        categories = getattr(getattr(value, "dtype", None), "categories", None)
-        if categories is None:
+        if (categories := declared_levels(value)) is None:
             return found, codes
-        levels = np.asarray(categories)
+        levels = np.array(categories, dtype=found.dtype if found.dtype.kind == "O" else None)
     position = {label: k for k, label in enumerate(levels.tolist())}
     for label in found.tolist():
         if label not in position:
@@ -57,6 +60,7 @@ def read_classes(y: Any, weights: Floats, names: Array | None) -> tuple[Floats, 
                 f"y has {len(names)} distinct values in {len(weights)} rows, so some classes have "
                 "one row; it must hold class labels, or one column of counts per class"
             )
+        require_memory((len(weights), len(names)), "the classes of y", "merge rare ones", copies=8)
         proportions = np.zeros((len(weights), len(names)), order="F")
         proportions[np.arange(len(weights)), codes] = 1
         return proportions, weights, names

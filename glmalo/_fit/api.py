@@ -8,6 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import ConvergenceWarning, warn
+from .._input.arrays import column_names
+from .._input.memory import require_memory
+from .._input.named import with_plain_labels
 from .._input.problem import Problem, read_problem
 from .._input.scalars import reject_unknown
 from .._lockstep.rounds import refuse_wide_ridge_on_dask
@@ -17,7 +20,8 @@ from .._path.solve import Solution, solve_path
 from .._threads import kernel_runtime, thread_budget
 from .._types import Features
 from .call import Call
-from .result import GlmnetFit, warn_if_cut_short
+from .endings import warn_if_cut_short
+from .result import GlmnetFit
 
 
 def glmnet(
@@ -37,9 +41,9 @@ def glmnet(
     dfmax: int | None = None,
     pmax: int | None = None,
     exclude: Any = None,
-    penalty_factor: ArrayLike | None = None,
-    lower_limits: ArrayLike = -np.inf,
-    upper_limits: ArrayLike = np.inf,
+    penalty_factor: ArrayLike | Mapping[Any, float] | None = None,
+    lower_limits: ArrayLike | Mapping[Any, float] = -np.inf,
+    upper_limits: ArrayLike | Mapping[Any, float] = np.inf,
     maxit: int = 100_000,
     type_gaussian: str | None = None,
     type_logistic: str = "Newton",
@@ -63,8 +67,9 @@ def glmnet(
 
     Parameters
     ----------
-    x : array, SciPy sparse matrix or numeric data frame, shape (n, p)
-        Never changed, and never made dense.
+    x : array, SciPy sparse matrix, data frame, memory map or Dask collection, shape (n, p)
+        Never changed, and never made dense. A frame's categorical, boolean and text columns are
+        encoded as by `make_x`. A memory map or Dask collection is read in blocks.
     y : array_like
         A vector of numbers, or an (n, K) matrix for ``"mgaussian"``. For ``"binomial"`` and
         ``"multinomial"``, labels of any type, or one column of counts or proportions per class;
@@ -97,15 +102,16 @@ def glmnet(
         Stop, with a warning, before more variables than this have ever been nonzero.
         The default is ``2 * dfmax + 20``.
     exclude : array_like or callable, optional
-        Columns to leave out: 0-based indices, a boolean mask, or a function of
-        ``(x, y, weights)`` that gives either. Cross-validation calls it again in each fold.
-    penalty_factor : array_like, shape (p,), optional
-        0 leaves a column unpenalised, and infinity excludes it.
-    lower_limits, upper_limits : float or array_like of shape (p,)
+        Columns to leave out: names, 0-based indices, a boolean mask, or a function of ``(x, y,
+        weights)`` that gives indices or a mask. Cross-validation calls it again in each fold.
+    penalty_factor : array_like of shape (p,), or dict, optional
+        0 leaves a column unpenalised, and infinity excludes it. A dict maps names to values; a
+        name covers all of its column's levels, and the other columns get 1.
+    lower_limits, upper_limits : float, array_like of shape (p,), or dict
         Bounds on the coefficients, which must allow 0.
     maxit : int
         The most passes over the working set, for the whole path.
-    type_gaussian, type_logistic, path, trace_it
+    type_gaussian, type_logistic, path
         Accepted as in R, without effect: the solver picks its own algorithm.
     standardize_response : bool
         For ``"mgaussian"``, give each response unit variance while fitting.
@@ -115,6 +121,9 @@ def glmnet(
         Also refit each active set without a penalty; see ``gamma`` in `GlmnetFit.predict`.
     maxp : int, optional
         The most variables in a relaxed refit; by default n - 3.
+    trace_it : bool
+        Show the progress bar at once, and wherever standard error goes. Otherwise it appears after
+        two seconds, on a terminal or in a notebook.
     strata : array_like, shape (n,), optional
         For ``"cox"``, labels of groups that each have their own baseline hazard.
     cox_ties : {"breslow", "efron"}
@@ -162,13 +171,24 @@ def read_call(
 ) -> tuple[Problem, Call]:
     """Check the arguments that `caller` shares with `glmnet`."""
     reject_unknown(options, DEFAULTS, f"{caller}()")
+    options = with_plain_labels(options, column_names(x) is not None)
     problem = read_problem(x, y, family, {**DEFAULTS, **options}, least_columns)
     refuse_wide_ridge_on_dask(problem)
+    _require_room_for_path(problem)
     return problem, Call.of(family, options, DEFAULTS)
 
 
+def _require_room_for_path(problem: Problem) -> None:
+    settings = problem.settings
+    length = settings.nlambda if settings.lambda_ is None else len(settings.lambda_)
+    require_memory((length,), "the values of lambda", "lower nlambda", copies=10)
+    if settings.alpha == 0:
+        shape = min(problem.x.shape[1], settings.pmax), problem.response.outputs, length
+        require_memory(shape, "a ridge path", "ask for fewer values of lambda", copies=3)
+
+
 def fit_problem(problem: Problem, call: Call) -> GlmnetFit:
-    with thread_budget(problem.settings.n_jobs) as threads:
+    with thread_budget(problem.settings.n_jobs, problem.settings.trace_it) as threads:
         objective = build_objective(problem, kernel_runtime(threads))
         return present(objective, solve_path(objective), call)
 

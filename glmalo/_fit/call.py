@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-ROW_ARGUMENTS = ("weights", "offset", "strata")
+from .._input.problem import ROW_ARGUMENTS
 
 
 @dataclass(frozen=True)

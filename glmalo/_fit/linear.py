@@ -1,20 +1,17 @@
-"""Interpolating coefficients along a path, and applying them to rows."""
+"""Applying a path's coefficients to rows."""
 
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._blocks import Band, Blocks, Pass, is_dask, join
+from .._blocks import Band, Blocks, Pass, join
 from .._blocks.band import runs_down_columns
 from .._input.arrays import (
-    as_features,
-    as_features_or_blocks,
-    column_names,
     not_finite,
     not_finite_in_band,
-    require_finite,
 )
+from .._input.memory import require_memory
 from .._path.coefficients import Coefficients
 from .._threads import kernel_runtime, thread_budget
 from .._types import Array, Features, Floats, Indices
@@ -25,6 +22,8 @@ def linear_predictor(
 ) -> Floats:
     """eta for some or all rows of x, as (rows, K, L)."""
     count, *shape = path.values.shape
+    size = x.shape[0] if rows is None else len(rows), *shape
+    require_memory(size, "the predictions", "ask for fewer rows or values of s at once")
     eta = _product(x, path.support, path.values.reshape(count, shape[0] * shape[1]), rows)
     eta = eta.reshape(len(eta), *shape)
     eta += path.intercept
@@ -74,30 +73,3 @@ def _submatrix(x: Array, rows: Indices, columns: Indices) -> Array:
     if x.flags.f_contiguous:
         return x.T.reshape(-1).take(columns[:, None] * len(x) + rows).T
     return x.T[np.ix_(columns, rows)].T if runs_down_columns(x) else x[np.ix_(rows, columns)]
-
-
-def read_new_rows(
-    newx: Any, p: int, names: tuple[str, ...] | None, in_blocks: bool = False
-) -> Features:
-    """Check rows to predict. A vector is one row; a data frame's columns are matched by name."""
-    given, order = column_names(newx), None
-    if getattr(newx, "ndim", None) == 1 or (
-        isinstance(newx, list | tuple) and np.ndim(newx[:1]) == 1
-    ):
-        newx = newx.reshape(1, -1) if sp.issparse(newx) else np.asanyarray(newx)[None]
-    if names is not None and given is not None and given != names:
-        position = {column: j for j, column in enumerate(given)}
-        if missing := [column for column in names if column not in position]:
-            raise ValueError(f"newx lacks the columns {missing[:10]}")
-        if len(position) < len(given) or len(set(names)) < p:
-            raise ValueError("newx cannot be matched to x by name, since names are repeated")
-        order = [position[column] for column in names]
-    if order and is_dask(newx):
-        newx, order = newx[list(newx.columns[order])], None
-    x = (as_features_or_blocks if in_blocks else as_features)(newx, "newx")
-    x = as_features(x[:, order], "newx") if order else x
-    if x.shape[1] != p:
-        raise ValueError(f"newx must have {p} columns, like x, but has {x.shape[1]}")
-    if not isinstance(x, Blocks):
-        require_finite(x, "newx")
-    return x

@@ -9,19 +9,22 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from .._display import plots, tables
-from .._errors import ConvergenceWarning, warn
+from .._display.report import Report
 from .._families import Family
 from .._families.classes import Classification
-from .._input.arrays import as_vector
+from .._frames.encoding import Encoding
+from .._frames.tidy import tidy_frame
+from .._input.features import read_new_rows, require_same_index
+from .._input.memory import require_memory
 from .._input.problem import Problem
-from .._input.scalars import as_choice, as_flag, as_number
-from .._lockstep.rounds import MOST_ORDER
+from .._input.scalars import as_choice, as_flag, as_number, is_scalar
+from .._input.settings import read_lambdas
 from .._path.coefficients import Coefficients, interpolate
 from .._path.solve import Solution
-from .._store.result import Result
+from .._result import Result
 from .._types import Array, Features, Floats
 from .call import Call
-from .linear import linear_predictor, read_new_rows
+from .linear import linear_predictor
 from .relaxed import blended, read_gammas
 
 if TYPE_CHECKING:
@@ -70,7 +73,7 @@ class GlmnetFit(Result):
         variables.
     grouped : bool
     variable_names : tuple of str or None
-        The column names, if x had any.
+        The column names, if x had any; those of the encoded matrix, if it had levels.
     call : str
     """
 
@@ -88,6 +91,7 @@ class GlmnetFit(Result):
     _path: Coefficients = field(repr=False)
     _family: Family = field(repr=False)
     _call: Call = field(repr=False)
+    _encoding: Encoding | None = field(default=None, repr=False)
     relaxed: "GlmnetFit | None" = None
 
     @classmethod
@@ -107,6 +111,7 @@ class GlmnetFit(Result):
             _path=solution.coefficients,
             _family=problem.family,
             _call=call,
+            _encoding=problem.encoding,
         )
 
     @property
@@ -195,6 +200,43 @@ class GlmnetFit(Result):
         """
         return self.predict(s=s, type="coefficients", gamma=gamma, exact=exact, **data)
 
+    def coef_frame(
+        self,
+        s: ArrayLike | None = None,
+        *,
+        gamma: float = 1,
+        zeros: bool = False,
+        backend: str | None = None,
+    ) -> Any:
+        """Give the coefficients as a tidy data frame.
+
+        Parameters
+        ----------
+        s, gamma
+            As for `coef`.
+        zeros : bool
+            Also list the coefficients that are 0.
+        backend : {"pandas", "polars", "pyarrow"}, optional
+            By default the first of them that is installed.
+
+        Returns
+        -------
+        data frame
+            With the columns ``lambda``, ``output`` if there are several, ``term`` and ``estimate``.
+
+        Examples
+        --------
+        >>> import glmalo
+        >>> fit = glmalo.glmnet({"dose": [1, 2, 3, 4], "age": [0, 1, 0, 1]}, [2, 4, 6, 8])
+        >>> fit.coef_frame(s=0.5)["term"].tolist()
+        ['(Intercept)', 'dose']
+        """
+        (path,) = self._at(s, read_gammas(as_number(gamma, "gamma")), False, {})
+        lambdas = self.lambda_ if s is None else read_lambdas(s)
+        return tidy_frame(
+            tables.coef_columns(self, path, lambdas, as_flag(zeros, "zeros")), backend
+        )
+
     def predict(
         self,
         newx: Features = None,
@@ -278,11 +320,8 @@ class GlmnetFit(Result):
         (path,) = self._at(None, read_gammas(as_number(gamma, "gamma")), False, {})
         return plots.plot_path(replace(self, _path=path), xvar, label, type_coef, sign_lambda, ax)
 
-    def __str__(self) -> str:
+    def _report(self) -> Report:
         return tables.path_table(self)
-
-    def __repr__(self) -> str:
-        return str(self)
 
     def _at(self, s: Any, gammas: Floats, exact: bool, data: dict[str, Any]) -> list[Coefficients]:
         """The coefficients at `s`, for each gamma."""
@@ -328,7 +367,9 @@ class GlmnetFit(Result):
         if type == "nonzero":
             return self._nonzero(path, scalar)
         if type == "coefficients":
-            result = np.zeros((self.dim[0] + 1, *path.intercept.shape))
+            shape = self.dim[0] + 1, *path.intercept.shape
+            require_memory(shape, "the coefficients", "give s, or use the sparse field beta")
+            result = np.zeros(shape)
             result[0], result[path.support + 1] = path.intercept, path.values
             result = result if family.has_intercept else result[1:]
         else:
@@ -345,7 +386,9 @@ class GlmnetFit(Result):
     def _link(self, path: Coefficients, newx: Any, newoffset: Any) -> Floats:
         if newx is None:
             raise TypeError("newx is required for this type of prediction")
-        x, offset = read_new_rows(newx, self.dim[0], self.variable_names, in_blocks=True), None
+        require_same_index(newx=newx, newoffset=newoffset)
+        x = read_new_rows(newx, self.dim[0], self.variable_names, self._encoding, in_blocks=True)
+        offset = None
         if self.offset:
             if newoffset is None:
                 raise TypeError("newoffset is required, since the fit had an offset")
@@ -362,28 +405,3 @@ class GlmnetFit(Result):
         if self._family.has_output_axis and not self.grouped:
             return [indices(values != 0) for values in path.values.transpose(1, 0, 2)]
         return indices(path.values.any(axis=1))
-
-
-def is_scalar(s: Any) -> bool:
-    return s is not None and np.ndim(s) == 0
-
-
-def read_lambdas(s: Any) -> Floats:
-    if isinstance(s, str):
-        raise ValueError(f"s must be numeric here; {s!r} needs a cv_glmnet or alo_glmnet result")
-    points = as_vector(s, "s")
-    if not points.size or not (points >= 0).all():
-        raise ValueError(f"s must hold one or more values of lambda, each at least 0, not {s!r}")
-    return points
-
-
-def warn_if_cut_short(ending: str, count: int, problem: Problem, where: str = "") -> None:
-    causes = {
-        "maxit": f"maxit={problem.settings.maxit} passes were not enough",
-        "pmax": f"more than pmax={problem.settings.pmax} variables entered",
-        "stalled": "the solver could make no more progress",
-        "crowded": f"Dask fits at most {MOST_ORDER} coefficients at once",
-    }
-    if ending in causes:
-        kept = f"the path ends after {count} lambdas" if count else "only the empty model is left"
-        warn(f"{where}{causes[ending]}, so {kept}", ConvergenceWarning)

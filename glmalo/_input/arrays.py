@@ -1,5 +1,6 @@
 """Checks of arrays. The user's own are never written to."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -7,14 +8,19 @@ import scipy.sparse as sp
 
 from glmalo_cy.runtime import Runtime
 
-from .._blocks import Band, Blocks, DaskBlocks, MappedBlocks, Pass, is_dask, is_large_map
+from .._blocks import Band, Blocks, Pass, is_dask
 from .._types import Array, Features, Floats
+from .memory import require_memory
+
+_ON_DISK = "glmnet's models can read it from a memory map or Dask"
 
 
 def as_numbers(value: Any, name: str, keep_float32: bool = False) -> Array:
     """A float array, which is `value` itself where that will do. Masked entries become NaN."""
     if isinstance(value, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(value), np.nan, as_numbers(value.data, name))
+    if sp.issparse(value):
+        require_memory(value.shape, f"{name} as a dense array", "use fewer rows or columns")
     try:
         array = np.asarray(value.toarray() if sp.issparse(value) else value)
     except ValueError as error:
@@ -27,21 +33,26 @@ def as_numbers(value: Any, name: str, keep_float32: bool = False) -> Array:
         array = np.where(missing_objects(array), np.nan, array)
     elif array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not values of type {array.dtype}")
+    if array.dtype != np.float64:
+        require_memory(array.shape, f"{name} in double precision", _ON_DISK)
     try:
         return array.astype(np.float64, copy=False)
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must be numeric: {error}") from None
 
 
+def is_missing(item: Any) -> bool:
+    """Whether it is None, NaN or a data frame library's missing value."""
+    return item is None or type(item).__name__ == "NAType" or bool(item != item)
+
+
 def missing_objects(array: Array) -> Array:
-    """Where an object array holds None, NaN or a data frame library's missing value."""
-    flags = [item is None or type(item).__name__ == "NAType" or item != item for item in array.flat]
-    return np.array(flags, dtype=bool).reshape(array.shape)
+    return np.array(list(map(is_missing, array.flat)), dtype=bool).reshape(array.shape)
 
 
-def require_finite(values: Features, name: str) -> None:
+def require_finite(values: Features, name: str, columns: Sequence[str] | None = None) -> None:
     if found := first_not_finite(values):
-        raise not_finite(name, *found)
+        raise not_finite(name, *found, columns)
 
 
 def first_not_finite(values: Features) -> tuple[tuple[int, ...], float] | None:
@@ -71,10 +82,23 @@ def not_finite_in_band(band: Band) -> list[tuple[tuple[int, ...], float]]:
     return [((band.first + found[0][0], found[0][1]), found[1])] if found else []
 
 
-def not_finite(name: str, where: tuple[int, ...], value: float) -> ValueError:
-    what = "a missing value (NaN)" if np.isnan(value) else "an infinite value"
-    place = f"index {where[0]}" if len(where) == 1 else f"row {where[0]}, column {where[1]}"
-    return ValueError(f"{name} has {what} at {place}")
+def not_finite(
+    name: str, where: tuple[int, ...], value: float, columns: Sequence[str] | None = None
+) -> ValueError:
+    place = f"index {where[0]}"
+    if len(where) > 1:
+        place = f"row {where[0]}, {column_label(where[1], columns)}"
+    if not np.isnan(value):
+        return ValueError(f"{name} has an infinite value at {place}")
+    advice = ""
+    if name in ("x", "newx"):
+        call = f"make_x({name}, na_impute=True).x" if columns else f"na_replace({name})"
+        advice = f"; drop such rows, or impute column means with glmalo.{call}"
+    return ValueError(f"{name} has a missing value (NaN) at {place}{advice}")
+
+
+def column_label(position: Any, names: Sequence[str] | None) -> str:
+    return f"column {names[position]!r}" if names else f"column {position}"
 
 
 def as_vector(value: Any, name: str, length: int | None = None, per: str = "row of x") -> Floats:
@@ -117,20 +141,24 @@ def as_weights(value: Any, rows: int) -> Floats:
         raise ValueError(f"weights must not be negative, but index {weights.argmin()} is")
     with np.errstate(over="ignore"):
         if not 0 < weights.sum() < np.inf:
-            raise ValueError(f"weights must have a positive, finite sum, not {weights.sum()}")
+            fault = "overflow" if weights.any() else "are all zero"
+            raise ValueError(f"weights must have a positive, finite sum, but they {fault}")
     return weights
 
 
 def column_names(value: Any) -> tuple[str, ...] | None:
-    """A data frame's column names."""
-    columns = getattr(value, "column_names", getattr(value, "columns", None))
+    """The names of a data frame's columns, or of a dict's."""
+    if sp.issparse(value) or getattr(value, "ndim", 2) != 2:
+        return None
+    if type(value).__name__ == "LazyFrame":
+        raise TypeError("a lazy data frame must be collected first; call .collect()")
+    if isinstance(value, Mapping):
+        return tuple(map(str, value))
+    # Arrow's `columns` are the data.
+    columns = getattr(
+        value, "column_names" if hasattr(type(value), "column_names") else "columns", None
+    )
     return None if columns is None else tuple(map(str, columns))
-
-
-def as_features_or_blocks(value: Any, name: str) -> Features:
-    if is_dask(value):
-        return DaskBlocks(value, name)
-    return MappedBlocks(value) if is_large_map(value) else as_features(value, name)
 
 
 def as_features(value: Any, name: str) -> Features:
@@ -141,6 +169,7 @@ def as_features(value: Any, name: str) -> Features:
             "Only glmnet's models work on Dask"
         )
     if sp.issparse(value) and value.ndim == 2:
+        require_memory(value.shape[1:], f"the columns of {name}", "drop the empty ones", copies=20)
         matrix = sp.csc_array(value)
         matrix.data = np.ascontiguousarray(as_numbers(matrix.data, name))
         if not matrix.has_canonical_format:
@@ -149,6 +178,7 @@ def as_features(value: Any, name: str) -> Features:
     else:
         matrix = as_numbers(value, name, keep_float32=True)
         if not (matrix.flags.forc and matrix.flags.aligned):
+            require_memory(matrix.shape, f"a contiguous copy of {name}", _ON_DISK)
             matrix = np.array(matrix, order="F")
     if matrix.ndim != 2:
         raise ValueError(f"{name} must be a matrix, not an array of shape {matrix.shape}")

@@ -10,10 +10,15 @@ import numpy as np
 from .._blocks import is_dask, is_large_map
 from .._errors import warn
 from .._families import Family, Response, find_family
+from .._frames.encoding import Encoding
 from .._types import Features, Floats, Mask
-from .arrays import as_features_or_blocks, as_weights, column_names
+from .arrays import as_weights
+from .features import read_x, require_same_index
+from .named import by_position
 from .scalars import as_flag
 from .settings import RowRule, Settings, as_excluded, read_settings
+
+ROW_ARGUMENTS = ("weights", "offset", "strata")
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ class Problem:
     variable_names: tuple[str, ...] | None
     given_y: Any
     given_weights: Floats
+    encoding: Encoding | None = None
     training: Mask | None = None  # the rows in use, if not all; the others have weight 0
     total_weight: float | None = None  # of all rows, if this holds only a strip of them
 
@@ -72,8 +78,9 @@ def read_problem(
     kind = find_family(family, options)
     if is_dask(x) or is_large_map(x):
         _refuse_out_of_core(x, kind, options)
-    features = as_features_or_blocks(x, "x")
-    n, p = features.shape
+    require_same_index(x=x, y=y, **{name: options[name] for name in ROW_ARGUMENTS})
+    predictors = read_x(x, in_blocks=True)
+    n, p = predictors.matrix.shape
     if n < 2 or p < least_columns:
         raise ValueError(
             f"x needs at least 2 rows and {least_columns} columns, but has shape {(n, p)}"
@@ -87,12 +94,13 @@ def read_problem(
         warn("intercept has no effect, since the Cox model never has one")
     offset = options["offset"]
     return Problem(
-        x=features,
+        x=predictors.matrix,
         response=response,
         offset=None if offset is None else kind.read_offset(offset, "offset", n, response.outputs),
         family=kind,
-        settings=read_settings(options, p),
-        variable_names=column_names(x),
+        settings=read_settings(by_position(options, predictors), p),
+        variable_names=predictors.names,
+        encoding=predictors.encoding,
         given_y=y,
         given_weights=weights,
     )

@@ -49,3 +49,7 @@ def reject_unknown(given: Mapping[str, Any], known: Collection[str], owner: str)
             close = difflib.get_close_matches(str(name), known, n=1)
             hint = f"; did you mean {close[0]!r}?" if close else ""
             raise TypeError(f"{owner} got an unexpected keyword argument {name!r}{hint}")
+
+
+def is_scalar(value: Any) -> bool:
+    return value is not None and np.ndim(value) == 0

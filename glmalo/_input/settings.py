@@ -44,6 +44,7 @@ class Settings:
     maxp: int | None
     control: Control
     n_jobs: int | None
+    trace_it: bool
 
 
 def read_settings(options: Mapping[str, Any], p: int) -> Settings:
@@ -54,7 +55,6 @@ def read_settings(options: Mapping[str, Any], p: int) -> Settings:
         as_choice(options["type_gaussian"], "type_gaussian", ["covariance", "naive"])
     as_choice(options["type_logistic"], "type_logistic", ["Newton", "modified.Newton"])
     as_flag(options["path"], "path")
-    as_flag(options["trace_it"], "trace_it")
     ratio, rule = options["lambda_min_ratio"], options["exclude"]
     dfmax = p + 1 if options["dfmax"] is None else as_integer(options["dfmax"], "dfmax", 0)
     pmax = 2 * dfmax + 20 if options["pmax"] is None else as_integer(options["pmax"], "pmax", 0)
@@ -78,6 +78,7 @@ def read_settings(options: Mapping[str, Any], p: int) -> Settings:
         maxp=None if options["maxp"] is None else as_integer(options["maxp"], "maxp", least=0),
         control=control,
         n_jobs=as_jobs(options["n_jobs"]),
+        trace_it=as_flag(options["trace_it"], "trace_it"),
     )
 
 
@@ -112,6 +113,16 @@ def _lambdas(value: Any) -> Floats:
     if lambdas.min() < 0:
         raise ValueError(f"lambda_ must not be negative, but holds {lambdas.min():g}")
     return np.sort(lambdas)[::-1].copy()
+
+
+def read_lambdas(s: Any) -> Floats:
+    """The points at which a fit is asked for results."""
+    if isinstance(s, str):
+        raise ValueError(f"s must be numeric here; {s!r} needs a cv_glmnet or alo_glmnet result")
+    points = as_vector(s, "s")
+    if not points.size or not (points >= 0).all():
+        raise ValueError(f"s must hold one or more values of lambda, each at least 0, not {s!r}")
+    return points
 
 
 def _penalty_factor(value: Any, p: int) -> Floats:

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import warn
-from .._fit.result import is_scalar, warn_if_cut_short
+from .._fit.endings import warn_if_cut_short
 from .._input.arrays import as_finite_vector
-from .._input.scalars import as_integer, as_number
+from .._input.memory import require_memory
+from .._input.scalars import as_integer, as_number, is_scalar
 from .._path.solve import Solution, Walker
 from .._threads import kernel_runtime, thread_budget
 from .._types import Features, Floats
@@ -126,6 +127,7 @@ class Indexing:
         if self.lambdas is not None and not (self.lambdas.size and self.lambdas[-1] > 0):
             raise ValueError(f"lambda_ must hold one or more positive values, not {lambdas!r}")
         count = as_integer(options["nlambda"], "nlambda", least=1)
+        require_memory((count,), "the values of lambda", "lower nlambda", copies=10)
         ratio = as_number(options["lambda_min_ratio"], "lambda_min_ratio", above=0, below=1)
         self.fractions = np.geomspace(1, ratio, count)
 

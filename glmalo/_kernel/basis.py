@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._input.memory import require_memory
 from .._types import Array, Floats, Indices
 from .functions import Kernel
 
@@ -56,6 +57,7 @@ class Basis:
     ) -> "tuple[Basis, Floats]":
         """Give the basis, and its columns on the training rows."""
         centres = candidates.rows if kernel.is_precomputed else points[candidates.rows]
+        require_memory((len(points), len(centres)), "the kernel matrix", "lower max_centres")
         matrix = np.empty((len(points), len(centres)), order="F")
         step = max(_BLOCK // len(points), 8)
         for start in range(0, len(centres), step):

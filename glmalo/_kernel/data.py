@@ -7,8 +7,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._fit.linear import read_new_rows
-from .._input.arrays import as_features, as_finite_vector, as_weights, column_names, require_finite
+from .._frames.encoding import Encoding
+from .._input.arrays import (
+    as_finite_vector,
+    as_numbers,
+    as_weights,
+    require_finite,
+)
+from .._input.features import read_new_rows, read_x, require_same_index
+from .._input.memory import require_memory
 from .._input.scalars import as_flag, as_integer, as_number
 from .._input.settings import as_jobs
 from .._types import Features, Floats, Indices
@@ -24,12 +31,13 @@ class Reader:
     shift: Floats
     inverse_scale: Floats  # 0 for a constant column
     names: tuple[str, ...] | None
+    encoding: Encoding | None = None
 
     def __call__(self, newx: Features) -> Floats:
-        return self.apply(read_new_rows(newx, len(self.shift), self.names))
+        return self.apply(read_new_rows(newx, len(self.shift), self.names, self.encoding))
 
     def apply(self, x: Features) -> Floats:
-        x = x.toarray() if sp.issparse(x) else x
+        x = as_numbers(x, "x") if sp.issparse(x) else x
         if not self.shift.any() and (self.inverse_scale == 1).all():
             return np.asarray(x, dtype=float)
         return (x - self.shift) * self.inverse_scale
@@ -67,8 +75,9 @@ class Data:
 
 def read_data(x: Features, y: Any, options: Mapping[str, Any]) -> Data:
     kernel = Kernel.read(*(options[name] for name in ("kernel", "gamma", "degree", "coef0")))
-    features = as_features(x, "x")
-    require_finite(features, "x")
+    require_same_index(x=x, y=y, weights=options["weights"])
+    features, names, encoding = read_x(x)
+    require_finite(features, "x", names)
     n, p = features.shape
     if kernel.is_precomputed and n != p:
         raise ValueError(f'x must be square for kernel="precomputed", but has shape {(n, p)}')
@@ -81,8 +90,10 @@ def read_data(x: Features, y: Any, options: Mapping[str, Any]) -> Data:
         reader = Reader(np.zeros(p), np.ones(p), None)
         points, labels = reader.apply(features), np.arange(n)
     else:
+        require_memory((n, p), "x as dense points", "use fewer rows or columns", copies=4)
         features = features.toarray() if sp.issparse(features) else features
-        reader, sd = _reader(features, weights, kernel, standardize, column_names(x))
+        shifts, inverse_scale, sd = _scaling(features, weights, kernel, standardize)
+        reader = Reader(shifts, inverse_scale, names, encoding)
         points = reader.apply(features)
         labels = np.unique(points, axis=0, return_inverse=True)[1].ravel()
         if kernel.has_gamma and kernel.gamma is None:
@@ -115,10 +126,10 @@ def read_data(x: Features, y: Any, options: Mapping[str, Any]) -> Data:
     )
 
 
-def _reader(
-    x: Floats, weights: Floats, kernel: Kernel, standardize: bool, names: tuple[str, ...] | None
-) -> tuple[Reader, Floats]:
-    """Also gives the standard deviations of the points' columns."""
+def _scaling(
+    x: Floats, weights: Floats, kernel: Kernel, standardize: bool
+) -> tuple[Floats, Floats, Floats]:
+    """The columns' shifts and inverse scales, and their standard deviations after those."""
     origin = x[weights.argmax()].astype(float)
     deviations = x - origin  # exactly 0 in a constant column
     size = np.maximum(abs(deviations).max(axis=0), 1e-300)
@@ -128,4 +139,4 @@ def _reader(
         raise ValueError("all rows of x are equal, so there is nothing to fit")
     inverse = 1 / np.where(sd > 0, sd, np.inf) if standardize else np.ones(len(sd))
     shift = (origin + mean) * (standardize or kernel.ignores_shifts)
-    return Reader(shift, inverse, names), sd * inverse
+    return shift, inverse, sd * inverse

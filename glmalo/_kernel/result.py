@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._display import kernel as display
+from .._display.report import Report
 from .._fit.linear import linear_predictor
-from .._fit.result import is_scalar, read_lambdas
+from .._frames.tidy import tidy_frame
 from .._input.arrays import as_finite_vector
-from .._input.scalars import as_flag
+from .._input.scalars import as_flag, is_scalar
+from .._input.settings import read_lambdas
 from .._path.coefficients import interpolation
 from .._path.solve import Solution
-from .._store.result import Result
+from .._result import Result
 from .._types import Features, Floats, Indices
 from .model import Model
 from .predictor import Predictor
@@ -207,6 +209,27 @@ class KernelFit(Result):
         result[0], result[fit._predictor.rows + 1] = fit._a0, fit._beta
         return fit._shaped(result)
 
+    def coef_frame(self, s: ArrayLike | None = None, backend: str | None = None) -> Any:
+        """Give the centres' coefficients as a tidy data frame: ``lambda``, ``row``, ``estimate``.
+
+        Parameters
+        ----------
+        s : float or array_like, optional
+        backend : {"pandas", "polars", "pyarrow"}, optional
+            By default the first of them that is installed.
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> x = np.linspace(-3, 3, 40)[:, None]
+        >>> list(glmalo.kernel_lasso(x, np.sin(x[:, 0]), c=0.1).coef_frame(0.01).columns)
+        ['lambda', 'row', 'estimate']
+        """
+        fit = self.at(s)
+        point, centre = np.nonzero(fit._beta.T)
+        columns = {"lambda": fit._lambdas[point], "row": fit._predictor.rows[centre]}
+        return tidy_frame(columns | {"estimate": fit._beta[centre, point]}, backend)
+
     def predict(
         self,
         newx: Features,
@@ -286,7 +309,7 @@ class KernelFit(Result):
             raise ValueError("s must be a single value of lambda, since this fit is a path")
         return display.plot_residuals(fit, ax)
 
-    def __repr__(self) -> str:
+    def _report(self) -> Report:
         return display.path_table(replace(self, _single=False))
 
 

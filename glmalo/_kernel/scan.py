@@ -12,6 +12,7 @@ from .._alo.methods import LeaveOneOut
 from .._alo.setting import Setting
 from .._fit.linear import linear_predictor
 from .._path.solve import Walker
+from .._selection.folds import Splits, without_fold
 from .._types import Floats, Indices
 from .model import DEEPEST, Model, lambda_grid
 from .robust import capped_squares
@@ -29,28 +30,35 @@ class Scan:
     lambda_unit: float
     lambdas: Floats
     sizes: Indices
-    residuals: Floats  # n x L
+    residuals: Floats  # a row for each row that is left out, split after split
+    weights: Floats  # of those; they sum to 1
 
-    def risks(self, weights: Floats, c: float) -> Floats:
-        return weights @ capped_squares(self.residuals, c)
+    def risks(self, c: float) -> Floats:
+        return self.weights @ capped_squares(self.residuals, c)
 
-    def has_risen(self, weights: Floats, c: float) -> bool:
-        risks = self.risks(weights, c)
-        rise = 1 + _CLEAR_RISE * np.linalg.norm(weights)
+    def has_risen(self, c: float) -> bool:
+        risks = self.risks(c)
+        rise = 1 + _CLEAR_RISE * np.linalg.norm(self.weights)
         return bool(len(risks) > 2 and risks[-2:].min() > rise * risks.min())
 
-    def trails(self, leader: "Scan", weights: Floats, c: float) -> bool:
+    def trails(self, leader: "Scan", c: float) -> bool:
         """Whether it is still behind with twice the centres, now that points have become dear."""
-        risks = leader.risks(weights, c)
+        risks = leader.risks(c)
         dear = self.sizes[-1] > max(2 * leader.sizes[risks.argmin()], DEAR_SIZE)
-        return bool(dear and self.risks(weights, c).min() > risks.min())
+        return bool(dear and self.risks(c).min() > risks.min())
+
+
+def left_out_rows(n: int, folds: Splits | None) -> Indices:
+    if folds is None:
+        return np.arange(n)
+    return np.concatenate([folds.held_out(label) for label in folds.labels])
 
 
 def scan(
     model: Model,
     c: float,
     step: float,
-    folds: Indices | None,
+    folds: Splits | None,
     runtime: Runtime,
     leader: Scan | None = None,
 ) -> Scan:
@@ -58,17 +66,24 @@ def scan(
     data, walker = model.data, model.walker(c, runtime)
     left_out = _by_newton(walker) if folds is None else _by_folds(model, c, folds, runtime)
     grid = lambda_grid(walker, step ** -np.arange(1 + int(np.log(1 / DEEPEST) / np.log(step))))
-    sizes, residuals = np.empty(0, dtype=np.intp), np.empty((len(data.y), 0))
+    rows = left_out_rows(len(data.y), folds)
+    y, weights = data.y[rows, None], data.weights[rows] / data.weights[rows].sum()
+    sizes, residuals = np.empty(0, dtype=np.intp), np.empty((len(rows), 0))
     while True:
         count = 1 if sizes.max(initial=0) > DEAR_SIZE / 2 else _POINTS_AT_ONCE
         fitted, more, complete = left_out(grid[len(sizes) : len(sizes) + count])
-        sizes, residuals = np.append(sizes, more), np.hstack([residuals, data.y[:, None] - fitted])
+        sizes, residuals = np.append(sizes, more), np.hstack([residuals, y - fitted])
         result = Scan(
-            model.basis.kernel.gamma, model.lambda_unit, grid[: len(sizes)], sizes, residuals
+            model.basis.kernel.gamma,
+            model.lambda_unit,
+            grid[: len(sizes)],
+            sizes,
+            residuals,
+            weights,
         )
         if not complete or len(sizes) == len(grid) or sizes[-1] > data.dfmax:
             return result
-        if result.has_risen(data.weights, c) or (leader and result.trails(leader, data.weights, c)):
+        if result.has_risen(c) or (leader and result.trails(leader, c)):
             return result
 
 
@@ -90,23 +105,20 @@ def _by_newton(walker: Walker) -> LeftOut:
     return left_out
 
 
-def _by_folds(model: Model, c: float, folds: Indices, runtime: Runtime) -> LeftOut:
+def _by_folds(model: Model, c: float, folds: Splits, runtime: Runtime) -> LeftOut:
     walkers = {}
-    for label in np.unique(folds):
-        try:
-            walkers[label] = model.walker(c, runtime, training=folds != label)
-        except ValueError as error:
-            raise ValueError(f"without fold {label}, {error}") from error
+    for label in folds.labels:
+        with without_fold(label):
+            walkers[label] = model.walker(c, runtime, training=folds.training(label))
 
     def left_out(lambdas: Floats) -> tuple[Floats, Indices, bool]:
-        fitted, count, complete = np.empty((len(folds), len(lambdas))), len(lambdas), True
+        etas, count, complete = [], len(lambdas), True
         for label, walker in walkers.items():
             solution = walker.solution(lambdas, walker.walk(lambdas))
-            rows, count = np.flatnonzero(folds == label), min(count, len(solution.lambdas))
-            eta = linear_predictor(model.matrix, solution.coefficients, None, rows)
-            fitted[rows, :count] = eta[:, 0, :count]
+            rows, count = folds.held_out(label), min(count, len(solution.lambdas))
+            etas.append(linear_predictor(model.matrix, solution.coefficients, None, rows))
             complete &= solution.ending == "complete"
         sizes = np.count_nonzero(solution.coefficients.values[:, 0, :count], axis=0)
-        return fitted[:, :count], sizes, complete
+        return np.vstack([eta[:, 0, :count] for eta in etas]), sizes, complete
 
     return left_out

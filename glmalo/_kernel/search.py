@@ -9,8 +9,10 @@ import numpy as np
 from glmalo_cy.runtime import Runtime
 
 from .._errors import warn
+from .._progress import stage
+from .._selection.folds import Splits
 from .._threads import map_tasks
-from .._types import Floats, Indices
+from .._types import Floats
 from .data import Data
 from .model import Model
 from .robust import robust_scale
@@ -29,22 +31,22 @@ _MOST_ROWS, _MOST_CENTRES = 5000, 1000
 class Search:
     """Rows are left out by `folds`, or else by Newton's ALO. Of many rows it sees a sample."""
 
-    def __init__(self, data: Data, folds: Indices | None, runtime: Runtime, threads: int) -> None:
+    def __init__(self, data: Data, folds: Splits | None, runtime: Runtime, threads: int) -> None:
         rows = np.flatnonzero(data.weights)
         self.share = min(_MOST_ROWS / len(rows), 1.0)
         self.is_sampled = self.share < 1 or len(data.centres.rows) > _MOST_CENTRES
         if self.is_sampled:
             rows = np.sort(np.random.default_rng(data.seed).permutation(rows)[:_MOST_ROWS])
-            data, folds = data.take(rows, _MOST_CENTRES), None if folds is None else folds[rows]
+            data, folds = data.take(rows, _MOST_CENTRES), folds and folds.take(rows)
         self.data, self.folds, self.runtime, self.threads = data, folds, runtime, threads
         self.c = _FIRST_C if data.c is None else data.c
         self.scans: dict[float | None, Scan] = {}
 
     def risk(self, gamma: float | None) -> float:
-        return float(self.scans[gamma].risks(self.data.weights, self.c).min())
+        return float(self.scans[gamma].risks(self.c).min())
 
     def finds_signal(self, gamma: float) -> bool:
-        empty = self.scans[gamma].risks(self.data.weights, self.c)[0]
+        empty = self.scans[gamma].risks(self.c)[0]
         return bool(self.risk(gamma) < _CLEAR_SIGNAL * empty)
 
     def open_edge(self, grid: list[float]) -> int:
@@ -75,9 +77,9 @@ class Search:
         """Take c from the left-out residuals at the best point; return whether it has settled."""
         if self.data.c is not None:
             return True
-        weights, old = self.data.weights, self.c
-        residuals = best.residuals[:, best.risks(weights, old).argmin()]
-        self.c = max(_EFFICIENT * robust_scale(residuals, weights), _LEAST_C)
+        old = self.c
+        residuals = best.residuals[:, best.risks(old).argmin()]
+        self.c = max(_EFFICIENT * robust_scale(residuals, best.weights), _LEAST_C)
         return 1 / _SETTLED < self.c / old < _SETTLED
 
     def settle_c(self, model: Model) -> float:
@@ -85,7 +87,8 @@ class Search:
         if self.data.c is None:
             model = Model.of(self.data, self.data.kernel.gamma) if self.is_sampled else model
             for _ in range(_MOST_ROUNDS):
-                pilot = scan(model, self.c, _COARSE_LAMBDA_STEP, self.folds, self.runtime)
+                with stage("Choosing c"):
+                    pilot = scan(model, self.c, _COARSE_LAMBDA_STEP, self.folds, self.runtime)
                 if self.update_c(pilot):
                     break
         return self.c

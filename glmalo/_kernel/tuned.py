@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._alo.trust import MOST_RELIABLE_ERROR
 from .._display import kernel as display
 from .._display import plots
+from .._display.report import Report
 from .._selection.result import ChosenCurve
 from .._types import Array, Features, Floats, Indices, Mask
 from .result import KernelFit
@@ -50,7 +51,7 @@ class TunedKernelFit(ChosenCurve):
     kernel_fit: KernelFit
     method: Array
     error: Floats
-    fit_preval: Floats
+    fit_preval: Floats | None  # None if the splits of an estimator are not folds
     leverage: Floats | None
     surface: RiskSurface | None = None
 
@@ -98,6 +99,19 @@ class TunedKernelFit(ChosenCurve):
         """
         return self.kernel_fit.coef(self._lambda(s))
 
+    def coef_frame(self, s: ArrayLike = "lambda_min", backend: str | None = None) -> Any:
+        """Give the centres' coefficients at `s`, as `KernelFit.coef_frame` does.
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> x = np.random.default_rng(0).standard_normal((40, 2))
+        >>> tuned = glmalo.alo_kernel_lasso(x, np.sign(x[:, 0]), c=1)
+        >>> len(tuned.coef_frame()) == len(tuned.support)
+        True
+        """
+        return self.kernel_fit.coef_frame(self._lambda(s), backend)
+
     def predict(self, newx: Features, s: ArrayLike = "lambda_min", return_std: bool = False) -> Any:
         """Predict new rows.
 
@@ -136,8 +150,12 @@ class TunedKernelFit(ChosenCurve):
             raise ValueError("there is no surface, since gamma was not searched; use plot()")
         return display.plot_surface(self, self.surface, ax)
 
+    def _risk_columns(self) -> dict[str, Any]:
+        trust = {"method": self.method, "error": self.error, "reliable": self.reliable}
+        return super()._risk_columns() | trust
+
     def _draw(self, sign_lambda: int, ax: Any) -> "Axes":
         return plots.plot_risk(self, sign_lambda, ax, self.reliable)
 
-    def __str__(self) -> str:
+    def _report(self) -> Report:
         return display.tuning_table(self)

@@ -13,17 +13,18 @@ from .._errors import warn
 from .._input.arrays import as_finite_vector
 from .._input.scalars import as_choice, reject_unknown
 from .._path.solve import Solution, Walker
+from .._progress import stage
 from .._selection.alo import METHODS, leave_one_out, warn_if_unreliable
-from .._selection.folds import read_folds
+from .._selection.folds import Splits, read_folds
 from .._selection.risk import Tally, choose, risk_curve
 from .._threads import kernel_runtime, thread_budget
-from .._types import Features, Floats, Indices
+from .._types import Features, Floats
 from .api import DEFAULTS, Indexing, solve_lambdas
 from .data import read_data
 from .model import DEEPEST, MEASURE, Model, lambda_grid
 from .result import KernelFit
 from .robust import capped_squares
-from .scan import scan
+from .scan import left_out_rows, scan
 from .search import CLEAR_FALL, Search
 from .tuned import RiskSurface, TunedKernelFit
 
@@ -134,11 +135,12 @@ def tune_kernel_lasso(
     if grid is not None and not grid.size:
         raise ValueError("gamma is empty")
     data = read_data(x, y, DEFAULTS | options | {"gamma": None if grid is None else grid[0]})
-    folds = read_folds(len(data.y), nfolds, foldid, data.seed) if method == "cv" else None
+    folds = read_folds(x, len(data.y), nfolds, foldid, data.seed) if method == "cv" else None
     with thread_budget(data.n_jobs) as threads:
         runtime = kernel_runtime(threads)
         search = Search(data, folds, runtime, threads)
-        best = search.best_gamma(grid)
+        with stage("Choosing gamma"):
+            best = search.best_gamma(grid)
         model = Model.of(data, best)
         if folds is None:
             seen = search.scans[best]
@@ -182,17 +184,21 @@ def _by_alo(
     return _present(model, c, solution, eta, curve.cvm, curve.cvsd, trust)
 
 
-def _by_folds(model: Model, c: float, folds: Indices, runtime: Runtime) -> TunedKernelFit:
+def _by_folds(model: Model, c: float, folds: Splits, runtime: Runtime) -> TunedKernelFit:
     data, fine = model.data, scan(model, c, _FINE_STEP, folds, runtime)
     solution = solve_lambdas(model.walker(c, runtime, capped=False), fine.lambdas)
     count = len(solution.lambdas)
-    residuals = fine.residuals[:, :count]
+    residuals, rows = fine.residuals[:, :count], left_out_rows(len(data.y), folds)
+    ends = np.cumsum([len(folds.held_out(label)) for label in folds.labels])[:-1]
     tallies = [
-        Tally.of_rows(capped_squares(residuals[rows], c), data.weights[rows], skip=False)
-        for rows in (folds == label for label in np.unique(folds[data.weights > 0]))
+        Tally.of_rows(capped_squares(part, c), weights, skip=False)
+        for part, weights in zip(
+            np.split(residuals, ends), np.split(fine.weights, ends), strict=True
+        )
+        if weights.any()
     ]
     trust = {"method": np.full(count, "cv"), "error": np.zeros(count), "leverage": None}
-    eta = data.y[:, None] - residuals
+    eta = None if folds.foldid is None else data.y[:, None] - residuals[rows.argsort()]
     return _present(model, c, solution, eta, *risk_curve(tallies, by_rows=False), trust)
 
 
@@ -200,7 +206,7 @@ def _present(
     model: Model,
     c: float,
     solution: Solution,
-    eta: Floats,
+    eta: Floats | None,
     cvm: Floats,
     cvsd: Floats,
     trust: dict[str, Any],
@@ -213,7 +219,7 @@ def _present(
         index=choose(cvm, cvsd, higher_is_better=False),
         name=MEASURE,
         kernel_fit=fit,
-        fit_preval=data.shift + data.scale * eta,
+        fit_preval=None if eta is None else data.shift + data.scale * eta,
         **trust,
     )
 
@@ -224,7 +230,7 @@ def _surface(search: Search) -> RiskSurface:
         (
             np.full(len(part.lambdas), part.gamma),
             part.lambdas * part.lambda_unit,
-            data.scale**2 * part.risks(data.weights, search.c),
+            data.scale**2 * part.risks(search.c),
         )
         for part in sorted(search.scans.values(), key=lambda part: part.gamma or 0)
     ]

@@ -11,6 +11,7 @@ from glmalo_cy.path import Path
 from glmalo_cy.penalty import Penalty
 
 from .._input.problem import Problem
+from .._progress import stage
 from .._types import Floats, Indices
 from .grid import Schedule, kkt_tolerance
 from .objective import Objective, PenaltyTerms
@@ -61,13 +62,15 @@ class NullFit:
     def walk(self, steps: Schedule, null_lambda: float, weights: Floats, **rules: Any) -> Walk:
         """`weights` turn each column's KKT violation, the intercept's last, into a relative one."""
         self.table[WEIGHT] = weights[self.columns]
-        support, theta, losses, kkt, ending = self.path.walk(
-            steps.lambdas,
-            steps.tolerances,
-            steps.wanted,
-            null_lambda,
-            stopping_rules(self.problem) | rules,
-        )
+        with stage("Path", int(steps.wanted.sum())) as progress:
+            progress.count = lambda: self.path.length
+            support, theta, losses, kkt, ending = self.path.walk(
+                steps.lambdas,
+                steps.tolerances,
+                steps.wanted,
+                null_lambda,
+                stopping_rules(self.problem) | rules,
+            )
         return Walk(support[:-1], theta, losses, kkt, ending, self.path.passes)
 
 

@@ -12,7 +12,7 @@ from glmalo_cy.sparse import SparseDesign
 
 from .._blocks import Blocks
 from .._blocks.design import BlockDesign
-from .._input.arrays import require_finite
+from .._input.arrays import column_label, require_finite
 from .._input.problem import Problem
 from .._types import Features, Floats, Indices
 
@@ -43,7 +43,7 @@ def standardised_design(problem: Problem, runtime: Runtime) -> tuple[Design, Sca
     x, weights = problem.x, problem.unit_weights
     design = wrap(x, runtime)
     mean, variance = design.moments(weights)
-    _check_moments(x, mean, variance)
+    _check_moments(problem, mean, variance)
     scaling = Scaling.of(problem, mean, variance)
     centre = scaling.centre
     ratio = _MOST_SPARSE_RATIO if sp.issparse(x) else _MOST_DENSE_RATIO
@@ -68,14 +68,16 @@ def wrap(x: Features, runtime: Runtime) -> Design:
     return SparseDesign(x.data, rows, x.indptr.astype(np.int64), x.shape[0], runtime)
 
 
-def _check_moments(x: Features, mean: Floats, variance: Floats) -> None:
+def _check_moments(problem: Problem, mean: Floats, variance: Floats) -> None:
+    names = problem.variable_names
     if not variance.max() < 1e305:
-        require_finite(x, "x")
-        column = np.argmin(variance < 1e305)
-        raise ValueError(f"column {column} of x is too large to square; rescale it")
+        require_finite(problem.x, "x", names)
+        column = column_label(np.argmin(variance < 1e305), names)
+        raise ValueError(f"{column} of x is too large to square; rescale it")
     tiny = (variance < 1e-290) & (abs(mean) < 1e-130) & ((mean != 0) | (variance != 0))
     if tiny.any():
-        raise ValueError(f"column {tiny.argmax()} of x is too small to square; rescale it")
+        column = column_label(tiny.argmax(), names)
+        raise ValueError(f"{column} of x is too small to square; rescale it")
 
 
 def _shifted(x: Features, columns: Indices, mean: Floats) -> tuple[Features, Floats]:

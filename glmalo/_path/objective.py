@@ -83,6 +83,13 @@ class Objective:
         active = min(n * self.problem.response.outputs, self.problem.settings.pmax)
         return held is None or held.capacity < min(2 * active, p)
 
+    def endless_lambda(self, lambda_max: float) -> float:
+        """R's `big`, which stands for infinity; raised if the units of the data come near it."""
+        ridge = self.penalty.l2[self.penalty.penalised]
+        weakest = ridge[ridge > 0].min(initial=1)
+        stretch = min(max(1, lambda_max / 1e15, 1e-15 / weakest), 1e250)
+        return float(self.problem.settings.control.big * stretch)
+
     def row_loss(self, design: Design) -> RowLoss:
         return RowLoss(design, *self.family_kernel())
 

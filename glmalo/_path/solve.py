@@ -8,6 +8,7 @@ import numpy as np
 from .._lockstep.guide import Guide
 from .._lockstep.path import LockstepPath
 from .._lockstep.rounds import fits_in_lockstep
+from .._progress import stage
 from .._types import Floats, Indices
 from .coefficients import Coefficients
 from .compiled import ROUNDING, NullFit, Walk, fit_null
@@ -63,7 +64,9 @@ class Walker:
         steps, walk = self.schedule(lambdas), None
         if self.objective.solves_in_lockstep and fits_in_lockstep(self.objective):
             path = LockstepPath(self.objective, self.null, self.weights)
-            walk, self.guide = path.walk(steps, self.null_lambda)
+            with stage("Path", len(lambdas)) as progress:
+                progress.count = path.solved.__len__
+                walk, self.guide = path.walk(steps, self.null_lambda)
         # On a memory map, products with x can stand in for a Hessian that is too large.
         if walk is None or (walk.ending == "crowded" and self.objective.problem.x.is_local):
             walk, self.guide = self.null.walk(steps, self.null_lambda, self.weights), None
@@ -107,7 +110,8 @@ def solve_path(objective: Objective) -> Solution:
         theta, losses = null.intercept[None, :, None], np.array([null.loss])
         solved = walk = walk._replace(theta=theta, losses=losses, kkt=np.zeros(1))
     elif settings.lambda_ is None and settings.alpha == 0 and entry:
-        walk = _with_first_ridge_point(walk, null.gradient / settings.control.big, terms)
+        pulls = null.gradient / objective.endless_lambda(walker.lambda_max)
+        walk = _with_first_ridge_point(walk, pulls, terms)
     internals = Internals(solved, targets[: len(walk.losses)], weights, walker.lambda_max, rotation)
     return walker.solution(lambdas, walk, internals)
 

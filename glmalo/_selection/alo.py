@@ -1,6 +1,7 @@
 """`alo_glmnet`."""
 
 from functools import partial
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -11,23 +12,26 @@ from .._alo.methods import LeaveOneOut
 from .._alo.plan import Plan
 from .._alo.refinement import Refinement
 from .._alo.setting import Setting
-from .._blocks import DaskBlocks
+from .._blocks import Blocks, DaskBlocks
 from .._errors import warn
 from .._families.gaussian import Gaussian
 from .._fit.api import present, read_call
+from .._input.memory import require_memory
 from .._input.scalars import as_choice, as_flag, as_integer
 from .._path.objective import build_objective
 from .._path.solve import solve_path
+from .._progress import stage
 from .._threads import kernel_runtime, thread_budget
 from .._types import Features, Floats
 from .alo_result import AloFit
 from .alphas import over_alphas
-from .cv import require_a_path
+from .cv import likely_length, require_a_path
 from .risk import Tally, choose, measure_name, risk_curve, tally_rows
 from .streamed import streamed_curve
 
 METHODS = ("auto", "newton", "proximal", "exact")
 _MOST_KEPT_BYTES = 2**28
+_COPIES = 6  # of an n x K x L array: both linear predictors, the shifts, the loss and the leverage
 
 
 def alo_glmnet(
@@ -122,10 +126,11 @@ def leave_one_out(
     """The estimates along a solved path, and their curve under the measure `key`."""
     loo = LeaveOneOut(setting, RowLosses.smooth(setting, key), threads, seed)
     curve = _Curve(loo, key)
-    loo.run_newton(update, thrifty=method == "auto")
-    if method == "auto":
-        Refinement(loo).run(lambda: choose(*curve.update(), curve.measure.higher_is_better))
-    elif method != "newton":
+    with stage("Leave-one-out"):
+        loo.run_newton(update, thrifty=method == "auto")
+        if method == "auto":
+            Refinement(loo).run(lambda: choose(*curve.update(), curve.measure.higher_is_better))
+    if method in ("proximal", "exact"):
         loo.refit_all(method)
     curve.update()
     return loo, curve
@@ -158,22 +163,26 @@ def _tune(
             'method="proximal" on Dask needs a gaussian family, since each of its refits would '
             'take passes of its own; use "exact" or "auto"'
         )
+    if keep or not isinstance(problem.x, Blocks):
+        _require_room((problem.nobs, problem.response.outputs, likely_length(problem)))
     key = measure_name(problem.family, type_measure)
     measure = problem.family.measures()[key]
     rows: dict[str, Any] = dict.fromkeys(["fit_preval", "loss", "leverage", "_observed"])
-    with thread_budget(problem.settings.n_jobs) as threads:
+    with thread_budget(problem.settings.n_jobs, problem.settings.trace_it) as threads:
         objective = build_objective(problem, kernel_runtime(threads))
         solution = solve_path(objective)
         fit = present(objective, solution, call)
         setting = Setting.of(objective, solution, key == "auc")
         if keep is None:
-            keep = not setting.in_blocks or _bytes_by_row(setting) <= _MOST_KEPT_BYTES
+            keep = not setting.in_blocks or 8 * _COPIES * prod(setting.shape) <= _MOST_KEPT_BYTES
         plan = Plan.of(setting, thrifty=method == "auto")
         sums_suffice = method in ("auto", "newton") and measure.row_loss and not plan.probed.any()
         if setting.in_blocks and sums_suffice and not keep:
             methods = plan.methods
-            cvm, cvsd, errors = streamed_curve(setting, plan, key, update)
+            with stage("Leave-one-out"):
+                cvm, cvsd, errors = streamed_curve(setting, plan, key, update)
         else:
+            _require_room(setting.shape)
             loo, curve = leave_one_out(setting, key, method, update, seed, threads)
             cvm, cvsd, methods, errors = curve.cvm, curve.cvsd, loo.methods, loo.errors
             rows = _by_row(loo, curve.losses) if keep else rows
@@ -194,10 +203,9 @@ def _tune(
     )
 
 
-def _bytes_by_row(setting: Setting) -> int:
-    """Of the linear predictors with and without each row, its shifts, loss and leverage."""
-    n, outputs, length = setting.shape
-    return 8 * n * length * (3 * outputs + 3)
+def _require_room(shape: tuple[int, int, int]) -> None:
+    advice = "lower nlambda, or give x as a memory map, with keep=False"
+    require_memory(shape, "leave-one-out's results for each row", advice, _COPIES)
 
 
 def _by_row(loo: LeaveOneOut, losses: Floats) -> dict[str, Any]:

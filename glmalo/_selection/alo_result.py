@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from .._alo.trust import MOST_RELIABLE_ERROR
 from .._display import plots, tables
-from .._fit.result import read_lambdas
+from .._display.report import Report
 from .._input.scalars import as_number
+from .._input.settings import read_lambdas
 from .._path.coefficients import interpolation
 from .._types import Array, Features, Floats, Mask
 from .result import TunedFit
@@ -143,8 +144,12 @@ class AloFit(TunedFit):
             raise ValueError("the rows' own results were not kept; call alo_glmnet with keep=True")
         return self.fit_preval, self.loss, self.leverage
 
+    def _risk_columns(self) -> dict[str, Any]:
+        trust = {"method": self.method, "error": self.error, "reliable": self.reliable}
+        return super()._risk_columns() | trust
+
     def _draw(self, sign_lambda: int, ax: Any) -> "Axes":
         return plots.plot_risk(self, sign_lambda, ax, self.reliable)
 
-    def __str__(self) -> str:
+    def _report(self) -> Report:
         return tables.alo_table(self)

@@ -12,8 +12,9 @@ from .._fit.linear import linear_predictor
 from .._path.coefficients import Coefficients
 from .._path.folds import moments_by_fold
 from .._path.objective import Moments
+from .._progress import stage
 from .._types import Floats, Indices
-from .fold_fit import FoldFit, FoldResult
+from .fold_fit import FoldFit, FoldPaths, FoldResult
 from .risk import Tally, tally_rows
 
 
@@ -61,19 +62,23 @@ def _merged(first: _Scores, second: _Scores) -> _Scores:
     return first | second | both
 
 
-def run_folds(job: FoldFit, labels: list[int]) -> list[FoldResult]:
-    full, problem = job.full, job.full.problem
+def run_folds(job: FoldFit) -> list[FoldResult]:
+    full, problem, folds, labels = job.full, job.full.problem, job.splits.foldid, job.splits.labels
     removed: Iterable[Moments | None] = [None] * len(labels)
-    if full.moments is not None:
-        removed = moments_by_fold(full, job.folds, labels)
-    fits = {k: job.fit(k, full.runtime, part) for k, part in zip(labels, removed, strict=True)}
-    if job.measure.row_loss is None:  # the score needs all of a fold's rows in one place
+    if full.moments is not None and folds is not None:
+        removed = moments_by_fold(full, folds, labels)
+    fits: dict[int, FoldPaths] = {}
+    with stage("Folds", len(labels)) as progress:
+        progress.count = fits.__len__
+        for label, part in zip(labels, removed, strict=True):
+            fits[label] = job.fit(label, full.runtime, part)
+    if job.measure.row_loss is None or folds is None:  # each fold's rows must then come here
         return [job.scored(label, fit) for label, fit in fits.items()]
     scorer = _Scorer({label: fit.paths for label, fit in fits.items()}, job.measure, job.keep)
     scores = problem.x.run(
         Pass("held-out errors", scorer.run, _merged, len(job.lambdas) * problem.response.outputs),
         full.runtime,
-        problem.x.spread(_HeldOut(job.folds, problem.response, problem.offset)),
+        problem.x.spread(_HeldOut(folds, problem.response, problem.offset)),
     )
     results = []
     for label, fit in fits.items():

@@ -9,23 +9,25 @@ from numpy.typing import ArrayLike
 
 from .._blocks import Blocks
 from .._display import plots, tables
+from .._display.report import Report
 from .._errors import warn
 from .._fit.api import present, read_call
 from .._fit.call import Call
+from .._fit.endings import warn_if_cut_short
 from .._fit.relaxed import read_gammas
-from .._fit.result import warn_if_cut_short
+from .._input.memory import require_memory
 from .._input.problem import Problem
 from .._input.scalars import as_choice, as_flag
 from .._path.objective import build_objective
 from .._path.solve import solve_path
-from .._threads import kernel_runtime, map_tasks, thread_budget
+from .._threads import kernel_runtime, map_stage, thread_budget
 from .._types import Features, Floats, Indices
 from .alphas import over_alphas
 from .block_folds import run_folds
 from .fold_fit import FoldFit, FoldResult
-from .folds import read_folds
+from .folds import Splits, read_folds
 from .relaxed import RelaxedCv, RiskCurve, choose_relaxed
-from .result import TunedFit, named_choice, typical_sizes
+from .result import TunedFit, curve_columns, named_choice, typical_sizes
 from .risk import choose, measure_name, risk_curve
 
 if TYPE_CHECKING:
@@ -88,14 +90,21 @@ class CvFit(TunedFit):
             s = self.lambda_[self.relaxed.index[choice, 0]]
         return s, {**options, "gamma": gamma}
 
+    def _risk_columns(self) -> dict[str, Any]:
+        if self.relaxed is None:
+            return super()._risk_columns()
+        parts = [curve_columns(curve, curve.nzero) for curve in self.relaxed.statlist]
+        stacked = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return {"gamma": self.relaxed.gamma.repeat(len(self.lambda_)), **stacked}
+
     def _draw(self, sign_lambda: int, ax: Any) -> "Axes":
         if self.relaxed is None:
             return super()._draw(sign_lambda, ax)
         return plots.plot_relaxed_risk(self, self.relaxed, sign_lambda, ax)
 
-    def __str__(self) -> str:
+    def _report(self) -> Report:
         return (
-            super().__str__() if self.relaxed is None else tables.relaxed_table(self, self.relaxed)
+            super()._report() if self.relaxed is None else tables.relaxed_table(self, self.relaxed)
         )
 
 
@@ -156,13 +165,13 @@ def cv_glmnet(
     array([0, 1])
     """
     as_flag(parallel, "parallel")
-    draw_folds = cache(lambda n: read_folds(n, nfolds, foldid, seed))
+    draw_folds = cache(lambda n: read_folds(x, n, nfolds, foldid, seed))
 
     def tune(options: dict[str, Any]) -> CvFit:
         problem, call = read_call(x, y, family, options, "cv_glmnet")
         require_a_path(problem)
         folds = draw_folds(problem.nobs)
-        text = call.text("cv_glmnet", nfolds=int(np.ptp(folds)) + 1, foldid=foldid, seed=seed)
+        text = call.text("cv_glmnet", nfolds=len(folds.labels), foldid=foldid, seed=seed)
         return _cross_validate(
             problem, call, text, folds, type_measure, alignment, grouped, keep, gamma
         )
@@ -174,29 +183,32 @@ def _cross_validate(
     problem: Problem,
     call: Call,
     text: str,
-    folds: Indices,
+    folds: Splits,
     type_measure: str,
     alignment: str,
     grouped: bool,
     keep: bool,
     gamma: ArrayLike,
 ) -> CvFit:
-    labels = np.unique(folds)
+    labels = folds.labels
     key, grouped = _scoring(problem, type_measure, as_flag(grouped, "grouped"), len(labels))
     measure, keep = problem.family.measures()[key], as_flag(keep, "keep")
     by_position = _aligns_by_position(problem, alignment)
     wanted = np.unique(read_gammas(gamma)) if problem.settings.relax else np.ones(1)
     gammas = np.union1d(wanted, 1).tolist()
-    with thread_budget(problem.settings.n_jobs) as threads:
+    if keep:
+        shape = problem.nobs, problem.response.outputs, likely_length(problem), len(wanted)
+        require_memory(shape, "fit_preval", "lower nlambda, or set keep=False", copies=2)
+    with thread_budget(problem.settings.n_jobs, problem.settings.trace_it) as threads:
         full = build_objective(problem, kernel_runtime(threads))
         solution = solve_path(full)
         fit = present(full, solution, call)
         full = full if solution.guide is None else replace(full, guide=solution.guide)
         job = FoldFit(full, folds, fit.lambda_, gammas, measure, grouped, by_position, keep)
         if isinstance(problem.x, Blocks):
-            scored = run_folds(job, labels.tolist())
+            scored = run_folds(job)
         else:
-            scored = map_tasks(job.run, labels.tolist(), threads)
+            scored = map_stage("Folds", job.run, labels, threads)
     results = dict(zip(labels, scored, strict=True))
     _warn_of_folds(results, problem)
     by_rows = not grouped and measure.row_loss is not None
@@ -219,7 +231,7 @@ def _cross_validate(
         call=text,
         alpha=problem.settings.alpha,
         _higher_is_better=measure.higher_is_better,
-        foldid=folds if keep else None,
+        foldid=folds.foldid if keep else None,
         fit_preval=None if not keep else prevals if relaxed else prevals[0],
         relaxed=relaxed,
     )
@@ -228,6 +240,12 @@ def _cross_validate(
 def require_a_path(problem: Problem) -> None:
     if problem.settings.lambda_ is not None and len(problem.settings.lambda_) < 2:
         raise ValueError("lambda_ needs at least two values to choose between")
+
+
+def likely_length(problem: Problem) -> int:
+    """A fine grid may end early, so it counts as no longer than the usual one."""
+    settings = problem.settings
+    return min(settings.nlambda, 100) if settings.lambda_ is None else len(settings.lambda_)
 
 
 def _scoring(problem: Problem, type_measure: Any, grouped: bool, folds: int) -> tuple[str, bool]:
@@ -262,10 +280,10 @@ def _warn_of_folds(results: dict[int, FoldResult], problem: Problem) -> None:
 
 
 def _held_out(
-    results: dict[int, FoldResult], folds: Indices, which: int, problem: Problem
+    results: dict[int, FoldResult], folds: Splits, which: int, problem: Problem
 ) -> Floats:
     """Each row's held-out linear predictors, for the gamma at position `which`."""
-    eta = np.empty((len(folds), *results[folds[0]].etas[which].shape[1:]))
+    eta = np.empty((problem.nobs, *results[folds.labels[0]].etas[which].shape[1:]))
     for label, result in results.items():
-        eta[folds == label] = result.etas[which]
+        eta[folds.held_out(label)] = result.etas[which]
     return eta if problem.family.has_output_axis else eta[:, 0]

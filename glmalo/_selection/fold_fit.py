@@ -15,7 +15,8 @@ from .._path.folds import fold_objective
 from .._path.objective import Moments, Objective
 from .._path.relax import relax_path
 from .._path.solve import solve_path
-from .._types import Floats, Indices, Mask
+from .._types import Floats
+from .folds import Splits, without_fold
 from .risk import Tally, tally_rows
 
 
@@ -35,7 +36,7 @@ class FoldResult(NamedTuple):
 @dataclass(frozen=True)
 class FoldFit:
     full: Objective
-    folds: Indices
+    splits: Splits
     lambdas: Floats
     gammas: list[float]  # [1] without relaxation
     measure: Measure
@@ -47,13 +48,11 @@ class FoldFit:
         return self.scored(label, self.fit(label, runtime))
 
     def fit(self, label: int, runtime: Runtime, removed: Moments | None = None) -> FoldPaths:
-        try:
-            objective = fold_objective(self.full, self.folds != label, runtime, removed)
+        with without_fold(label):
+            objective = fold_objective(self.full, self.splits.training(label), runtime, removed)
             solution = refits = solve_path(objective)
             if self.gammas != [1]:
                 refits, _ = relax_path(objective, solution, objective.problem.settings.maxp)
-        except ValueError as error:
-            raise ValueError(f"without fold {label}, {error}") from error
         lambdas = solution.lambdas
         paths = [
             blended(solution.coefficients, lambdas, refits.coefficients, refits.lambdas, gamma)
@@ -65,7 +64,7 @@ class FoldFit:
     def scored(self, label: int, fitted: FoldPaths) -> FoldResult:
         result = FoldResult(fitted.ending, fitted.length, [], [])
         for path in fitted.paths:
-            tally, eta = self.score(path, self.folds != label)
+            tally, eta = self.score(path, label)
             result.tallies.append(tally)
             if self.keep:
                 result.etas.append(eta)
@@ -76,14 +75,16 @@ class FoldFit:
             return at_points(path, np.minimum(np.arange(len(self.lambdas)), len(lambdas) - 1))
         return interpolate(path, lambdas, self.lambdas)
 
-    def score(self, path: Coefficients, training: Mask) -> tuple[Tally, Floats]:
-        problem, held_out = self.full.problem, np.flatnonzero(~training)
+    def score(self, path: Coefficients, label: int) -> tuple[Tally, Floats]:
+        problem, held_out = self.full.problem, self.splits.held_out(label)
         response, total = problem.response, self.measure.total
         if total is None or not self.grouped:
             eta = linear_predictor(problem.x, path, problem.offset, held_out)
             return tally_rows(self.measure, response.take(held_out), eta, skip=True), eta
         # The fold's share of a loss that is not a sum over rows: all rows, less the training ones.
         eta = linear_predictor(problem.x, path, problem.offset)
-        rest = replace(response, weights=response.weights * training)
-        tally = Tally.of_total(total(response, eta) - total(rest, eta), response.take(held_out))
+        rest = replace(response, weights=response.weights * self.splits.training(label))
+        both = replace(rest, weights=rest.weights.copy())
+        both.weights[held_out] = response.weights[held_out]
+        tally = Tally.of_total(total(both, eta) - total(rest, eta), response.take(held_out))
         return tally, eta[held_out]

@@ -1,5 +1,8 @@
 """Assigning rows to folds."""
 
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -7,11 +10,67 @@ import numpy as np
 from glmalo_cy.shuffle import r_permutation
 
 from .._input.arrays import as_finite_vector
+from .._input.features import require_same_index
 from .._input.scalars import as_integer
-from .._types import Indices
+from .._types import Indices, Mask
 
 
-def read_folds(n: int, nfolds: Any, foldid: Any, seed: Any) -> Indices:
+@dataclass(frozen=True)
+class Splits:
+    """Pairs of training and held-out rows: folds, or any others that a splitter has listed."""
+
+    labels: list[int]
+    foldid: Indices | None = None
+    listed: Sequence[tuple[Mask, Mask]] = ()
+
+    @classmethod
+    def of_folds(cls, foldid: Indices) -> "Splits":
+        return cls(np.unique(foldid).tolist(), foldid)
+
+    @classmethod
+    def of_pairs(cls, n: int, pairs: Iterable[tuple[Any, Any]]) -> "Splits":
+        listed = []
+        for pair in pairs:
+            training, held_out = (np.bincount(np.arange(n)[rows], minlength=n) for rows in pair)
+            if (training + held_out).max() > 1 or not (training.any() and held_out.any()):
+                raise ValueError("cv must give training and test rows, and no row twice in a split")
+            listed.append((training > 0, held_out > 0))
+        if not listed:
+            raise ValueError("cv gives no splits")
+        tests = np.array([held_out for _, held_out in listed])
+        if (tests.sum(axis=0) == 1).all() and all((a | b).all() for a, b in listed):
+            return cls.of_folds(tests.argmax(axis=0))
+        return cls(list(range(len(listed))), None, listed)
+
+    def training(self, label: int) -> Mask:
+        return self.listed[label][0] if self.foldid is None else self.foldid != label
+
+    def held_out(self, label: int) -> Indices:
+        return np.flatnonzero(
+            self.listed[label][1] if self.foldid is None else self.foldid == label
+        )
+
+    def take(self, rows: Indices) -> "Splits":
+        if self.foldid is not None:
+            return Splits.of_folds(self.foldid[rows])
+        return replace(self, listed=[(a[rows], b[rows]) for a, b in self.listed])
+
+
+@contextmanager
+def without_fold(label: int) -> Iterator[None]:
+    """Name the fold in an error, since the data as a whole may be sound."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"without fold {label}, {error}") from error
+
+
+def read_folds(x: Any, n: int, nfolds: Any, foldid: Any, seed: Any) -> Splits:
+    require_same_index(x=x, foldid=foldid)
+    return foldid if isinstance(foldid, Splits) else Splits.of_folds(_ids(n, nfolds, foldid, seed))
+
+
+def _ids(n: int, nfolds: Any, foldid: Any, seed: Any) -> Indices:
     """Each row's fold. Drawn folds are numbered from 1, so that R can use them as they are."""
     if foldid is not None:
         ids = as_finite_vector(foldid, "foldid", n)

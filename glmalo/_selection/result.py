@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._display import plots, tables
+from .._display.report import Report
 from .._fit.result import GlmnetFit
+from .._frames.tidy import tidy_frame
 from .._input.scalars import as_choice
-from .._store.result import Result
+from .._result import Result
 from .._types import Array, Features, Floats
 from .risk import Curve
 
@@ -22,6 +24,11 @@ def named_choice(value: str, name: str = "s") -> int:
     stem = "lambda" if name == "s" else name
     choices = [f"{stem}{joint}{rule}" for joint in "_." for rule in ("min", "1se")]
     return choices.index(as_choice(value, name, choices)) % 2
+
+
+def curve_columns(curve: Curve, nzero: Array) -> dict[str, Any]:
+    fields = {name: getattr(curve, name) for name in ("cvm", "cvsd", "cvlo", "cvup")}
+    return {"lambda": curve.lambda_, **fields, "nzero": nzero}
 
 
 def typical_sizes(fit: GlmnetFit) -> Array:
@@ -67,14 +74,37 @@ class ChosenCurve(Curve, Result):
         """
         return self._draw(sign_lambda, ax)
 
+    def risk_frame(self, backend: str | None = None) -> Any:
+        """Give the risk curve as a tidy data frame.
+
+        Parameters
+        ----------
+        backend : {"pandas", "polars", "pyarrow"}, optional
+            By default the first of them that is installed.
+
+        Returns
+        -------
+        data frame
+            With the columns ``lambda``, ``cvm``, ``cvsd``, ``cvlo``, ``cvup`` and ``nzero``. A
+            relaxed fit adds ``gamma``; leave-one-out adds ``method``, ``error`` and ``reliable``.
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> x = np.random.default_rng(0).standard_normal((50, 3))
+        >>> glmalo.cv_glmnet(x, 2 * x[:, 0], nlambda=5, seed=1).risk_frame().shape
+        (5, 6)
+        """
+        return tidy_frame(self._risk_columns(), backend)
+
     def _lambda(self, s: Any) -> Any:
         return self.lambda_[self.index[named_choice(s)]] if isinstance(s, str) else s
 
     def _draw(self, sign_lambda: int, ax: Any) -> "Axes":
         return plots.plot_risk(self, sign_lambda, ax)
 
-    def __repr__(self) -> str:
-        return str(self)
+    def _risk_columns(self) -> dict[str, Any]:
+        return curve_columns(self, self.nzero)
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -111,6 +141,25 @@ class TunedFit(ChosenCurve):
         """
         return self.predict(s=s, type="coefficients", **options)
 
+    def coef_frame(self, s: ArrayLike | None = "lambda_1se", **options: Any) -> Any:
+        """Give the coefficients of the full fit at `s`, as a tidy data frame.
+
+        Parameters
+        ----------
+        s : {"lambda_1se", "lambda_min"}, float or array_like
+        **options
+            As for `GlmnetFit.coef_frame`.
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> x = np.random.default_rng(0).standard_normal((50, 3))
+        >>> glmalo.cv_glmnet(x, 2 * x[:, 0], seed=1).coef_frame()["term"].tolist()
+        ['(Intercept)', '0']
+        """
+        s, options = self._resolve(s, options)
+        return self.glmnet_fit.coef_frame(s, **options)
+
     def predict(
         self,
         newx: Features = None,
@@ -145,5 +194,8 @@ class TunedFit(ChosenCurve):
         """Turn a named `s` into the arguments of the full fit."""
         return self._lambda(s), options
 
-    def __str__(self) -> str:
+    def _report(self) -> Report:
         return tables.tuning_table(self)
+
+    def _details(self) -> Report:
+        return tables.chosen_coefficients(self)

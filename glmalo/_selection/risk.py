@@ -104,7 +104,7 @@ def risk_curve(tallies: Sequence[Tally], by_rows: bool) -> tuple[Floats, Floats]
         distances = np.hypot(distances, [tally.spread for tally in tallies])
     spread = np.hypot.reduce(np.sqrt(weights) * np.where(scored, distances, 0), axis=0)
     units = sum(tally.rows for tally in tallies) if by_rows else len(tallies)
-    return cvm, np.where(np.isfinite(cvm), spread / np.sqrt(units - 1), np.inf)
+    return cvm, np.where(np.isfinite(cvm), spread / np.sqrt(max(units - 1, 1)), np.inf)
 
 
 def choose(cvm: Floats, cvsd: Floats, higher_is_better: bool) -> tuple[int, int]:

@@ -14,9 +14,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
+from .._result import Result
 from .._types import Array
 from .._version import __version__
-from .result import Result
 from .tree import from_tree, to_tree
 
 VERSION = 1

@@ -16,6 +16,7 @@ from .._covariance.tuning import TunedGraphFit
 from .._families import find_family
 from .._fit.call import Call
 from .._fit.result import GlmnetFit
+from .._frames.encoding import Encoding
 from .._kernel.basis import Basis
 from .._kernel.data import Reader
 from .._kernel.functions import Kernel
@@ -37,6 +38,7 @@ _TYPES: dict[str, Any] = {
     "RiskCurve": RiskCurve,
     "Coefficients": Coefficients,
     "Call": Call,
+    "Encoding": Encoding,
     "Huber": families.Huber,
     "KernelFit": KernelFit,
     "TunedKernelFit": TunedKernelFit,

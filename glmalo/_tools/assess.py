@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._display.tables import table
+from .._display.report import Table
 from .._families import Family, find_family
 from .._families.classes import Binomial, Classification
 from .._selection.risk import tally_rows
@@ -114,7 +114,7 @@ class Confusion:
         names = [*map(str, self.classnames), "Total"]
         totals = np.vstack([self.counts, self.counts.sum(axis=0)])
         totals = np.column_stack([totals, totals.sum(axis=1)])
-        body = table(
+        body = Table(
             names, {name: [f"{v:.10g}" for v in totals[:, k]] for k, name in enumerate(names)}
         )
         return f"Rows: predicted. Columns: true.\n\n{body}\n\nFraction correct: {self.accuracy:.4g}"

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from .._families import Family, Response, find_family
 from .._fit.result import GlmnetFit
 from .._input.arrays import as_numbers, as_weights, require_finite
+from .._input.features import require_same_index
 from .._selection.result import TunedFit
 from .._types import Floats
 
@@ -35,6 +36,7 @@ def read_scored(
     """`options` go to `predict`, but for `strata` and `cox_ties`."""
     options, names = dict(options), None
     strata = options.pop("strata", None)
+    require_same_index(newx=newx, newy=newy, weights=weights, strata=strata)
     if isinstance(model, GlmnetFit | TunedFit):
         fit = model if isinstance(model, GlmnetFit) else model.glmnet_fit
         kind, names = fit._family, fit.classnames

@@ -63,6 +63,6 @@ def relax_glmnet(fit: GlmnetFit, x: Features, y: Any, **options: Any) -> GlmnetF
         raise TypeError(f"fit must be the result of glmnet(), not {type(fit).__name__}")
     problem, call = fit._same_call({**options, "x": x, "y": y, "relax": True}, "relax_glmnet")
     path = Solution(fit.lambda_, fit._path, fit.dev_ratio, fit.nulldev, fit.kkt, 0, fit.stop_reason)
-    with thread_budget(problem.settings.n_jobs) as threads:
+    with thread_budget(problem.settings.n_jobs, problem.settings.trace_it) as threads:
         objective = build_objective(problem, kernel_runtime(threads))
         return with_relaxed(replace(fit, _call=call), objective, path)

@@ -2,6 +2,8 @@
 
 import os
 
+from ._display.report import Report, as_html, as_text
+
 
 class Result:
     def save(self, path: "str | os.PathLike[str]") -> None:
@@ -23,6 +25,19 @@ class Result:
         ...     glmalo.load(path).dim == fit.dim
         True
         """
-        from .archive import save
+        from ._store.archive import save
 
         save(self, path)
+
+    def _report(self) -> Report:
+        raise NotImplementedError
+
+    def _details(self) -> Report:
+        """What a notebook has room to show besides."""
+        return []
+
+    def __repr__(self) -> str:
+        return as_text(self._report())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._report() + self._details())

@@ -1,0 +1,49 @@
+"""What a result shows of itself: paragraphs and tables, as text or as HTML."""
+
+from collections.abc import Sequence
+from html import escape
+from typing import Any, NamedTuple
+
+
+class Table(NamedTuple):
+    labels: Sequence[Any]
+    columns: dict[str, Any]
+
+    def rows(self) -> list[tuple[str, ...]]:
+        """The titles first."""
+        cells = [[title, *map(str, column)] for title, column in self.columns.items()]
+        return list(zip(["", *map(str, self.labels)], *cells, strict=True))
+
+    def __str__(self) -> str:
+        rows = self.rows()
+        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        return "\n".join(
+            " ".join([label.ljust(first), *map(str.rjust, cells, widths)]) for label, *cells in rows
+        )
+
+    def html(self) -> str:
+        titles, *rows = ([escape(cell.strip()) for cell in row] for row in self.rows())
+        head = "".join(f"<th>{title}</th>" for title in titles)
+        body = "".join(
+            f"<tr><th>{label}</th><td>{'</td><td>'.join(cells)}</td></tr>" for label, *cells in rows
+        )
+        return (
+            '<div style="max-height: 22em; overflow: auto">'
+            f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
+        )
+
+
+Report = list[str | Table]
+
+
+def as_text(report: Report) -> str:
+    return "\n\n".join(map(str, report))
+
+
+def as_html(report: Report) -> str:
+    parts = (
+        part.html() if isinstance(part, Table) else f"<p>{escape(part)}</p>".replace("\n", "<br>")
+        for part in report
+    )
+    # These classes keep MathJax from reading dollar signs in names.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

@@ -1,0 +1,48 @@
+"""Columns that would be encoded as levels, but were hardly meant as such."""
+
+import re
+
+import numpy as np
+
+from .columns import DATE_ADVICE, Column
+
+_NUMBER = re.compile(r"\s*[-+−]?[$€£]?\s*[.,]?\d[\d.,' ]*([eE][-+]?\d+)?\s*[%$€£]?\s*")
+_DATE = re.compile(r"\s*(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{2,4})([ T].*)?")
+_LEAST_ROWS = 5  # to call a column an identifier
+_MANY_LEVELS, _SOME_LEVELS = 500, 20
+
+
+def misreading(name: str, column: Column) -> str | None:
+    """Why encoding this column would be a mistake, if it would. A categorical is believed more."""
+    counts = _counts(column)
+    levels = [level for level, count in zip(column.levels, counts, strict=True) if count]
+    if column.kind == "text":
+        if 2 * len(dates := list(filter(_DATE.fullmatch, levels))) > len(levels):
+            return f"column {name!r} holds dates as text, such as {dates[0]!r}; {DATE_ADVICE}"
+        numbers = list(filter(_NUMBER.fullmatch, levels))
+        if numbers and 2 * len(numbers) >= len(levels):
+            others = [level for level in levels if not _NUMBER.fullmatch(level)]
+            shown = ", ".join(map(repr, numbers[:2] + others[:2]))
+            return (
+                f"column {name!r} holds numbers as text, such as {shown}; convert them to numbers, "
+                "or to a categorical if they are codes"
+            )
+    if len(levels) == counts.sum() >= _LEAST_ROWS:
+        return f"column {name!r} is different on every row, like an identifier; drop it"
+    return None
+
+
+def crowding(name: str, column: Column) -> str | None:
+    """A note on a column that gives very many indicators."""
+    count, rows = len(column.levels), len(column.values)
+    if count > min(max(rows // 2, _SOME_LEVELS), _MANY_LEVELS):
+        return f"column {name!r} has {count} levels in {rows} rows, and each becomes a column"
+    return None
+
+
+def absent_levels(column: Column) -> tuple[str, ...]:
+    return tuple(column.levels[k] for k in np.flatnonzero(_counts(column) == 0))
+
+
+def _counts(column: Column) -> np.ndarray:
+    return np.bincount(column.values[column.values >= 0], minlength=len(column.levels))

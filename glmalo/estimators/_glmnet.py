@@ -1,0 +1,249 @@
+"""The elastic net as a regressor and as a classifier."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import log_expit, log_softmax
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.utils import Tags
+from sklearn.utils.multiclass import check_classification_targets
+
+from .._fit.api import glmnet
+from .._input.scalars import as_number
+from .._selection.alo import alo_glmnet
+from .._selection.cv import cv_glmnet
+from .._selection.folds import Splits
+from .._selection.result import named_choice
+from .._types import Array, Features, Floats
+from ._shared import read_new_x, read_training_rows
+
+_PASSED_ON = (
+    "alpha nlambda lambda_min_ratio standardize penalty_factor exclude lower_limits upper_limits "
+    "dfmax thresh maxit n_jobs"
+)
+_LEAST = {"ensure_min_samples": 2, "ensure_min_features": 2}
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class _Glmnet(BaseEstimator):
+    alpha: ArrayLike = 1.0
+    s: str | float = "lambda_1se"
+    cv: Any = None
+    method: str = "auto"
+    type_measure: str = "default"
+    lambdas: ArrayLike | None = None
+    fit_intercept: bool = True
+    nlambda: int = 100
+    lambda_min_ratio: float | None = None
+    standardize: bool = True
+    penalty_factor: Any = None
+    exclude: Any = None
+    lower_limits: Any = -np.inf
+    upper_limits: Any = np.inf
+    dfmax: int | None = None
+    thresh: float = 1e-7
+    maxit: int = 100_000
+    n_jobs: int | None = None
+    options: dict[str, Any] | None = None
+
+    @property
+    def penalty(self) -> str:
+        """`SelectFromModel` keeps the nonzero coefficients if this is "l1"."""
+        return "l1" if np.any(getattr(self, "alpha_", self.alpha)) else "l2"
+
+    def _tune(
+        self, x: Features, y: Array, family: Any, weights: Any, splits: Splits | None
+    ) -> None:
+        options = {name: getattr(self, name) for name in _PASSED_ON.split()}
+        options |= {"lambda_": self.lambdas, "intercept": self.fit_intercept, "weights": weights}
+        options |= self.options or {}
+        result: Any
+        if not isinstance(self.s, str):
+            options["lambda_"] = as_number(self.s, "s")
+            result = glmnet(x, y, family, **options)
+            self.lambda_, self.alpha_ = float(self.s), as_number(self.alpha, "alpha")
+        else:
+            named_choice(self.s)
+            options["type_measure"] = self.type_measure
+            if splits is None:
+                result = alo_glmnet(x, y, family, method=self.method, keep=False, **options)
+            else:
+                result = cv_glmnet(x, y, family, foldid=splits, **options)  # type: ignore[arg-type]
+            self.lambda_, self.alpha_ = float(result._resolve(self.s, {})[0]), result.alpha
+        coef = result.coef(self.s).T
+        self.result_, self.coef_, self.intercept_ = result, coef[..., 1:], coef[..., 0][()]
+        self._s = self.s
+
+    def _predict(self, x: Features, type: str) -> Floats:
+        x = read_new_x(self, x)
+        return self.result_.predict(x, self._s, type)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class GlmnetRegressor(RegressorMixin, _Glmnet):
+    """The elastic net for numbers, which tunes its own penalty.
+
+    Parameters
+    ----------
+    family : {"gaussian", "poisson"} or family object
+        With ``"gaussian"``, a y of several columns is fitted as ``"mgaussian"``.
+    alpha : float or array_like
+        1 for the lasso, 0 for ridge; this is scikit-learn's ``l1_ratio``. Several values are tuned.
+    s : {"lambda_1se", "lambda_min"} or float
+        The penalty to predict with. A number is used as it is, without tuning.
+    cv : int, splitter or iterable of splits, optional
+        By default leave-one-out, by `alo_glmnet`.
+    method, type_measure
+        As for `alo_glmnet`.
+    lambdas : array_like, optional
+        `glmnet`'s ``lambda_``.
+    fit_intercept : bool
+    nlambda, lambda_min_ratio, standardize, penalty_factor, exclude, lower_limits, upper_limits
+        As for `glmnet`.
+    dfmax, thresh, maxit, n_jobs
+        Likewise.
+    options : dict, optional
+        Its other arguments, such as ``relax`` or ``type_multinomial``.
+
+    Attributes
+    ----------
+    coef_ : ndarray, shape (p,) or (K, p)
+        For a frame with levels, p counts the encoded columns; see ``result_.coef_frame()``.
+    intercept_ : float or ndarray of shape (K,)
+    lambda_, alpha_ : float
+        The values in use.
+    result_ : AloFit, CvFit, or GlmnetFit if `s` is a number
+    n_features_in_, feature_names_in_
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from glmalo.estimators import GlmnetRegressor
+    >>> x, y = load_diabetes(return_X_y=True)
+    >>> round(GlmnetRegressor(s="lambda_min").fit(x, y).score(x, y), 1)
+    0.5
+    """
+
+    family: Any = "gaussian"
+
+    def fit(
+        self, X: Features, y: Any, sample_weight: Any = None, groups: Any = None
+    ) -> "GlmnetRegressor":
+        """Fit and tune.
+
+        Parameters
+        ----------
+        X : array, SciPy sparse matrix or data frame, shape (n, p)
+        y : array_like
+        sample_weight : array_like, shape (n,), optional
+        groups : array_like, shape (n,), optional
+            For the splitter. With a number as `cv`, each group stays within one fold.
+        """
+        if self.family in ("binomial", "multinomial", "cox"):
+            raise ValueError(f"family={self.family!r} is no regression on numbers")
+        X, y, splits = read_training_rows(self, X, y, sample_weight, groups, **_LEAST)
+        several = y.ndim == 2 and self.family == "gaussian"
+        self._tune(X, y, "mgaussian" if several else self.family, sample_weight, splits)
+        return self
+
+    def predict(self, X: Features) -> Floats:
+        """Give the mean of y for each row."""
+        return self._predict(X, "response")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = self.family in ("gaussian", "mgaussian")
+        tags.target_tags.positive_only = self.family == "poisson"
+        return tags
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class GlmnetClassifier(ClassifierMixin, _Glmnet):
+    """Logistic or multinomial regression with an elastic net, which tunes its own penalty.
+
+    Parameters
+    ----------
+    alpha : float or array_like
+        1 for the lasso, 0 for ridge; this is scikit-learn's ``l1_ratio``. Several values are tuned.
+    s : {"lambda_1se", "lambda_min"} or float
+        The penalty to predict with. A number is used as it is, without tuning.
+    cv : int, splitter or iterable of splits, optional
+        By default leave-one-out, by `alo_glmnet`.
+    method, type_measure
+        As for `alo_glmnet`.
+    lambdas : array_like, optional
+        `glmnet`'s ``lambda_``.
+    fit_intercept : bool
+    nlambda, lambda_min_ratio, standardize, penalty_factor, exclude, lower_limits, upper_limits
+        As for `glmnet`.
+    dfmax, thresh, maxit, n_jobs
+        Likewise.
+    options : dict, optional
+        Its other arguments, such as ``relax`` or ``type_multinomial``.
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (K,)
+    coef_ : ndarray, shape (1, p) for two classes, and else (K, p)
+    intercept_ : ndarray, shape (1,) or (K,)
+    lambda_, alpha_ : float
+        The values in use.
+    result_ : AloFit, CvFit, or GlmnetFit if `s` is a number
+    n_features_in_, feature_names_in_
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from glmalo.estimators import GlmnetClassifier
+    >>> x, y = load_wine(return_X_y=True)
+    >>> GlmnetClassifier(cv=5).fit(x, y).predict(x[[0, -1]]).tolist()
+    [0, 2]
+    """
+
+    def fit(
+        self, X: Features, y: Any, sample_weight: Any = None, groups: Any = None
+    ) -> "GlmnetClassifier":
+        """Fit and tune.
+
+        Parameters
+        ----------
+        X : array, SciPy sparse matrix or data frame, shape (n, p)
+        y : array_like
+        sample_weight : array_like, shape (n,), optional
+        groups : array_like, shape (n,), optional
+            For the splitter. With a number as `cv`, each group stays within one fold.
+        """
+        X, y, splits = read_training_rows(self, X, y, sample_weight, groups, **_LEAST)
+        check_classification_targets(y)
+        self.classes_ = np.unique(y)
+        family = "multinomial" if len(self.classes_) > 2 else "binomial"
+        self._tune(X, y, family, sample_weight, splits)
+        self.coef_, self.intercept_ = np.atleast_2d(self.coef_), np.atleast_1d(self.intercept_)
+        return self
+
+    def decision_function(self, X: Features) -> Floats:
+        """Give the log-odds of the second of two classes, or a linear predictor for each."""
+        return self._predict(X, "link")
+
+    def predict(self, X: Features) -> Array:
+        """Give each row's most probable class."""
+        best = self.predict_log_proba(X).argmax(axis=1)
+        return self.classes_[best]
+
+    def predict_proba(self, X: Features) -> Floats:
+        """Give each row's probabilities, in the order of `classes_`."""
+        return np.exp(self.predict_log_proba(X))
+
+    def predict_log_proba(self, X: Features) -> Floats:
+        """Give the logarithms of `predict_proba`."""
+        eta = self.decision_function(X)
+        return (
+            log_expit(np.column_stack([-eta, eta])) if eta.ndim == 1 else log_softmax(eta, axis=1)
+        )

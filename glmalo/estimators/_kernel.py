@@ -1,0 +1,96 @@
+"""The kernel lasso as a regressor."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import Tags
+
+from .._kernel.tuning import tune_kernel_lasso
+from .._selection.result import named_choice
+from .._types import Features
+from ._shared import read_new_x, read_training_rows
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class KernelLassoRegressor(RegressorMixin, BaseEstimator):
+    """Robust nonlinear regression on few centres, which tunes its own kernel and penalty.
+
+    Parameters
+    ----------
+    s : {"lambda_min", "lambda_1se"}
+    cv : int, splitter or iterable of splits, optional
+        By default leave-one-out.
+    kernel, gamma, degree, coef0, c, method, dfmax, standardize, max_centres, seed, n_jobs
+        As for `tune_kernel_lasso`.
+
+    Attributes
+    ----------
+    support_, dual_coef_ : ndarray
+        The training rows that are centres, and their coefficients.
+    intercept_, lambda_, gamma_, c_ : float
+    result_ : TunedKernelFit
+    n_features_in_, feature_names_in_
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from glmalo.estimators import KernelLassoRegressor
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.uniform(-3, 3, (100, 1))
+    >>> y = np.sin(2 * x[:, 0]) + 0.1 * rng.standard_normal(100)
+    >>> KernelLassoRegressor().fit(x, y).score(x, y) > 0.95
+    True
+    """
+
+    s: str = "lambda_min"
+    cv: Any = None
+    kernel: Any = "rbf"
+    gamma: ArrayLike | None = None
+    degree: int = 3
+    coef0: float = 1.0
+    c: float | None = None
+    method: str = "auto"
+    dfmax: int | None = None
+    standardize: bool = True
+    max_centres: int | None = None
+    seed: int = 0
+    n_jobs: int | None = None
+
+    def fit(
+        self, X: Features, y: Any, sample_weight: Any = None, groups: Any = None
+    ) -> "KernelLassoRegressor":
+        """Fit and tune.
+
+        Parameters
+        ----------
+        X : array, SciPy sparse matrix or data frame, shape (n, p)
+        y : array_like
+        sample_weight : array_like, shape (n,), optional
+        groups : array_like, shape (n,), optional
+            For the splitter. With a number as `cv`, each group stays within one fold.
+        """
+        choice = named_choice(self.s)
+        X, y, splits = read_training_rows(self, X, y, sample_weight, groups, ensure_min_samples=3)
+        options = self.get_params(deep=False) | {"weights": sample_weight}
+        del options["s"], options["cv"]
+        if splits is not None:
+            options |= {"method": "cv", "foldid": splits}
+        self.result_ = tuned = tune_kernel_lasso(X, y, **options)
+        self.lambda_ = float(tuned.lambda_[tuned.index[choice]])
+        model = tuned.kernel_fit.at(self.lambda_)
+        self.support_, self.dual_coef_, self.intercept_ = model.support, model.beta, model.a0
+        self.gamma_, self.c_ = tuned.gamma, tuned.c
+        return self
+
+    def predict(self, X: Features, return_std: bool = False) -> Any:
+        """Predict each row; with `return_std`, also give each prediction's standard deviation."""
+        X = read_new_x(self, X)
+        return self.result_.predict(X, self.lambda_, return_std)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.pairwise = self.kernel == "precomputed"
+        return tags

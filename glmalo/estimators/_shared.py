@@ -1,0 +1,61 @@
+"""Between scikit-learn's conventions and ours."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+from sklearn.base import is_classifier
+from sklearn.model_selection import GroupKFold, check_cv
+from sklearn.utils import get_tags
+from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
+
+from .._blocks import is_dask, is_large_map
+from .._frames.columns import is_frame
+from .._input.features import require_same_index
+from .._selection.folds import Splits
+
+
+def _is_ours_to_check(x: Any) -> bool:
+    """scikit-learn would refuse categories, drop names, or load what should stay on disk."""
+    return is_frame(x) or is_dask(x) or is_large_map(x)
+
+
+def read_training_x(estimator: Any, x: Any, **checks: Any) -> Any:
+    if _is_ours_to_check(x):
+        return validate_data(estimator, x, skip_check_array=True)
+    return validate_data(estimator, x, accept_sparse=["csc", "csr"], **checks)
+
+
+def read_new_x(estimator: Any, x: Any) -> Any:
+    check_is_fitted(estimator)
+    if _is_ours_to_check(x):
+        return x
+    return validate_data(estimator, x, accept_sparse=["csc", "csr"], reset=False)
+
+
+def read_training_rows(
+    estimator: Any, x: Any, y: Any, weights: Any, groups: Any, **checks: Any
+) -> tuple[Any, Any, Splits | None]:
+    """x, y as an array, and the splits."""
+    if y is None:
+        name = type(estimator).__name__
+        raise ValueError(f"{name} requires y to be passed, but the target y is None")
+    require_same_index(X=x, y=y, sample_weight=weights, groups=groups)
+    x = read_training_x(estimator, x, **checks)
+    if not get_tags(estimator).target_tags.multi_output:
+        y = column_or_1d(y, warn=True)
+    y = check_array(y, ensure_2d=False, dtype=None, input_name="y")
+    return x, y, read_splits(estimator, len(y), y, groups)
+
+
+def read_splits(estimator: Any, n: int, y: Any, groups: Any) -> Splits | None:
+    """None asks for leave-one-out. A number of folds respects any groups."""
+    cv = estimator.cv
+    if cv is None:
+        if groups is not None:
+            raise ValueError("groups needs cv, since leave-one-out takes the rows as independent")
+        return None
+    if isinstance(cv, numbers.Integral) and groups is not None:
+        cv = GroupKFold(int(cv))
+    splitter = check_cv(cv, y, classifier=is_classifier(estimator))
+    return Splits.of_pairs(n, splitter.split(np.empty((n, 0)), y, groups))
