@@ -121,6 +121,7 @@ def test_frames_keep_their_names_and_levels():
     model = GlmnetRegressor(exclude=["a"]).fit(frame, Y)
     assert model.feature_names_in_.tolist() == ["a", "g"] and model.coef_[0] == 0
     assert_array_equal(model.predict(frame[["g", "a"]]), model.predict(frame))
+    assert_array_equal(model.coef_.copy(), model.fit(frame.to_dict("list"), Y).coef_)
     with pytest.raises(ValueError, match="y has a different index"):
         model.fit(frame, pd.Series(Y)[::-1])
 

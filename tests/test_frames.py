@@ -158,6 +158,7 @@ def test_other_messages_name_columns():
         (lambda: glmalo.glmnet(DATA, Y, exclude=["twon"]), "did you mean 'town'"),
         (lambda: glmalo.glmnet(X, Y, penalty_factor={"age": 0}), "x has no column names"),
         (lambda: glmalo.glmnet(DATA, Y).predict(changed("town", 0, "x") | {"age": TOWN}), "'age'"),
+        (lambda: glmalo.relax_glmnet(glmalo.glmnet(frame, Y), frame[["b", "a"]], Y), "same order"),
         (lambda: glmalo.glmnet(pl.LazyFrame(DATA), Y), "collect"),
         (lambda: glmalo.graphical_lasso(frame.cov(), frame.std()[::-1]), "another order"),
     ]:

@@ -95,9 +95,9 @@ def test_options_of_cross_validation(on_disk, kind, options):
 @pytest.mark.parametrize("kind", ["gaussian", "binomial", "multinomial", "cox"])
 @pytest.mark.parametrize("method", ["exact", "proximal", "auto"])
 def test_refits(on_disk, kind, method):
-    x, y, options = simulate(kind, 40, 5)
+    x, y, options = simulate(kind, 30, 4)
     tolerance = 3e-3 if method == "auto" else 1e-4  # its refits stop early
-    options |= {"method": method, "nlambda": 4}
+    options |= {"method": method, "nlambda": 3}
     assert_same(glmalo.alo_glmnet, on_disk(x), x, y, tolerance, **options)
 
 

@@ -86,8 +86,9 @@ def plot_path(
 
 def draw_curves(ax: "Axes", positions: Floats, curves: Floats, names: list[str] | None) -> None:
     shown = np.flatnonzero(np.isfinite(positions))
+    rows = np.flatnonzero(curves.any(axis=1))
     ax.axhline(0, color="0.8", linewidth=0.8)
-    for row in np.flatnonzero(curves.any(axis=1)):
+    for row in rows:
         colour = f"C{row % 10}"
         ax.plot(positions, curves[row], color=colour, lw=1.2, marker="o" if len(shown) < 3 else "")
         if names is not None and shown.size:
@@ -103,8 +104,16 @@ def draw_curves(ax: "Axes", positions: Floats, curves: Floats, names: list[str] 
                 fontsize="small",
                 parse_math=False,
             )
-    if names is not None:
-        ax.margins(x=0.1)
+    if names is not None and rows.size and shown.size:
+        _make_room(ax, max(len(names[row]) for row in rows), rightwards)
+
+
+def _make_room(ax: "Axes", letters: int, rightwards: bool) -> None:
+    """Widen the axis on one side, for labels of about 0.07 inches a letter."""
+    (left, right), inches = ax.get_xlim(), ax.bbox.width / ax.figure.dpi
+    share = min(0.07 * letters / inches, 0.5)
+    extra = (right - left) * share / (1 - share)
+    ax.set_xlim(left - extra * (not rightwards), right + extra * rightwards)
 
 
 def draw_risk(

@@ -11,11 +11,8 @@ from numpy.typing import ArrayLike
 from .._display import plots, tables
 from .._display.report import Report
 from .._families import Family
-from .._families.classes import Classification
 from .._frames.encoding import Encoding
 from .._frames.tidy import tidy_frame
-from .._input.features import read_new_rows, require_same_index
-from .._input.memory import require_memory
 from .._input.problem import Problem
 from .._input.scalars import as_choice, as_flag, as_number, is_scalar
 from .._input.settings import read_lambdas
@@ -24,13 +21,11 @@ from .._path.solve import Solution
 from .._result import Result
 from .._types import Array, Features, Floats
 from .call import Call
-from .linear import linear_predictor
+from .prediction import TYPES, predict
 from .relaxed import blended, read_gammas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_PREDICTIONS = ("link", "response", "class", "coefficients", "nonzero")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -275,9 +270,9 @@ class GlmnetFit(Result):
         >>> fit.predict([[2, 0, 0], [-2, 0, 0]], s=0.05, type="class").tolist()
         ['yes', 'no']
         """
-        as_choice(type, "type", _PREDICTIONS)
+        as_choice(type, "type", TYPES)
         paths = self._at(s, read_gammas(gamma), exact, data)
-        results = [self._present(path, newx, type, newoffset, is_scalar(s)) for path in paths]
+        results = [predict(self, path, newx, type, newoffset, is_scalar(s)) for path in paths]
         return results[0] if is_scalar(gamma) else results
 
     def plot(
@@ -350,6 +345,8 @@ class GlmnetFit(Result):
         problem, call = read_call(x, y, self.family, options, least_columns=1)
         if problem.x.shape != (self.nobs, self.dim[0]):
             raise ValueError(f"x must have shape {(self.nobs, self.dim[0])}, as in the first fit")
+        if self.variable_names and problem.variable_names not in (None, self.variable_names):
+            raise ValueError("x must have the first fit's columns and levels, in the same order")
         return problem, call
 
     def _refit(self, s: Floats, data: dict[str, Any]) -> "GlmnetFit":
@@ -358,50 +355,3 @@ class GlmnetFit(Result):
         lambdas = np.union1d(self.lambda_, s)
         lambdas = lambdas[(lambdas >= min(s.min(), self.lambda_[0])) & np.isfinite(lambdas)]
         return fit_problem(*self._same_call({**data, "lambda_": lambdas}, "exact=True"))
-
-    def _present(
-        self, path: Coefficients, newx: Any, type: str, newoffset: Any, scalar: bool
-    ) -> Any:
-        """Give a prediction of `type` from the coefficients `path`."""
-        family = self._family
-        if type == "nonzero":
-            return self._nonzero(path, scalar)
-        if type == "coefficients":
-            shape = self.dim[0] + 1, *path.intercept.shape
-            require_memory(shape, "the coefficients", "give s, or use the sparse field beta")
-            result = np.zeros(shape)
-            result[0], result[path.support + 1] = path.intercept, path.values
-            result = result if family.has_intercept else result[1:]
-        else:
-            result = self._link(path, newx, newoffset)
-        if type == "class":
-            if not isinstance(family, Classification) or self.classnames is None:
-                raise ValueError('type="class" needs a binomial or multinomial fit')
-            result = self.classnames[family.classify(result)]
-        else:
-            result = family.mean(result) if type == "response" else result
-            result = result if family.has_output_axis else result[:, 0]
-        return result[..., 0] if scalar else result
-
-    def _link(self, path: Coefficients, newx: Any, newoffset: Any) -> Floats:
-        if newx is None:
-            raise TypeError("newx is required for this type of prediction")
-        require_same_index(newx=newx, newoffset=newoffset)
-        x = read_new_rows(newx, self.dim[0], self.variable_names, self._encoding, in_blocks=True)
-        offset = None
-        if self.offset:
-            if newoffset is None:
-                raise TypeError("newoffset is required, since the fit had an offset")
-            offset = self._family.read_offset(
-                newoffset, "newoffset", x.shape[0], len(path.intercept)
-            )
-        return linear_predictor(x, path, offset)
-
-    def _nonzero(self, path: Coefficients, scalar: bool) -> Any:
-        def indices(nonzero: Any) -> Any:
-            lists = [path.support[column] for column in nonzero.T]
-            return lists[0] if scalar else lists
-
-        if self._family.has_output_axis and not self.grouped:
-            return [indices(values != 0) for values in path.values.transpose(1, 0, 2)]
-        return indices(path.values.any(axis=1))

@@ -50,7 +50,7 @@ def read_new_rows(
     given = column_names(newx)
     if given is None or (names is None and is_dask(newx)):
         x = _as_matrix(newx, "newx", in_blocks)
-    elif encoding and not (set(names or ()) <= set(given)):
+    elif encoding and (set(encoding.sources) <= set(given) or not set(names or ()) <= set(given)):
         _require_columns(encoding.sources, given)
         if is_dask(newx):
             raise TypeError(f"newx on Dask must be encoded already, with the columns {names}")

@@ -1,6 +1,7 @@
 """Between scikit-learn's conventions and ours."""
 
 import numbers
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,9 @@ def _is_ours_to_check(x: Any) -> bool:
 
 
 def read_training_x(estimator: Any, x: Any, **checks: Any) -> Any:
+    if is_frame(x) and isinstance(x, Mapping):
+        estimator.feature_names_in_, estimator.n_features_in_ = np.array(list(x), object), len(x)
+        return x
     if _is_ours_to_check(x):
         return validate_data(estimator, x, skip_check_array=True)
     return validate_data(estimator, x, accept_sparse=["csc", "csr"], **checks)
