@@ -38,11 +38,12 @@ test-r: .venv/installed
 		R CMD check --no-manual glmalo_*.tar.gz
 	! grep -E '^Status:.*(WARNING|ERROR)' build/glmalo.Rcheck/00check.log
 
+# cython-lint looks for pycodestyle on the PATH.
 lint: .venv/installed
 	$(BIN)/python -m pip install --quiet ruff mypy cython-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint glmalo_cy/*.pyx glmalo_cy/*.px[di]
+	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint glmalo_cy/*.pyx glmalo_cy/*.px[di]
 	$(BIN)/mypy
 
 # adelie pins an old NumPy, so it gets an environment of its own.
