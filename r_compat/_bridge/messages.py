@@ -6,13 +6,14 @@ _NAMES = {
     "lambda_": "lambda",
     "big_glm": "bigGlm",
     "make_x": "makeX",
+    "glmalo.na_replace": "na.replace",
     "True": "TRUE",
     "False": "FALSE",
     "None": "NULL",
     "NaN": "NA",
     "dict": "list",
 }
-_QUOTED_OR_WORD = re.compile(r"""'[^']*'|"[^"]*"|\b[A-Za-z]\w*""")
+_QUOTED_OR_WORD = re.compile(r"""'[^']*'|"[^"]*"|\b(glmalo\.)?[A-Za-z]\w*""")
 _POSITION = re.compile(r"\b(row|column|index|variable) (\d+)\b")
 
 

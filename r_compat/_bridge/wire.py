@@ -13,7 +13,7 @@ A value is its kind, and then:
 
 import ctypes
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -40,6 +40,9 @@ class Factor:
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         return np.array(self.labels, dtype=dtype)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.labels.tolist())
 
 
 class Reader:

@@ -114,7 +114,10 @@ test_that("glmnet.control lasts until it is reset", {
 })
 
 test_that("errors and warnings use R's names and indices", {
-  expect_error(glmnet(replace(x, cbind(5, 2), NA), y), "^x has a missing value \\(NA\\) at row 5, column 2$")
+  expect_error(
+    glmnet(replace(x, cbind(5, 2), NA), y),
+    "^x has a missing value \\(NA\\) at row 5, column 2; .* with na.replace\\(x\\)$"
+  )
   expect_error(glmnet(x, y, penalty.factor = 1:2), "^penalty.factor needs", class = "glmalo_error")
   expect_error(glmnet(x, y, lambda = -1), "^lambda must not be negative")
   expect_error(glmnet(x, replace(responses$binomial, 3, NA), "binomial"), "missing value at index 3")
