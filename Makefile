@@ -11,8 +11,11 @@ demo: .venv/installed
 test: .venv/installed
 	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
-# On a copy, so that the usual kernels stay. Python's own allocator would hide overruns, and
-# libstdc++ must be loaded before the sanitizer meets a C++ exception.
+# The sanitizer wraps C++ exceptions and R's XDR calls, so their libraries must be loaded with it.
+PRELOAD = $(wildcard $(foreach name,libasan.so libstdc++.so.6 libtirpc.so.3,\
+	$(shell gcc -print-file-name=$(name))))
+
+# On a copy, so that the usual kernels stay. Python's own allocator would hide overruns.
 test-checked: .venv/installed
 	$(BIN)/python -m pip install --quiet "setuptools>=77" "Cython>=3.1"
 	mkdir -p build/checked
@@ -20,7 +23,7 @@ test-checked: .venv/installed
 		glmalo_cy r_compat tests | tar --extract --directory build/checked
 	cd build/checked && GLMALO_CHECKED=1 $(CURDIR)/$(BIN)/python setup.py --quiet build_ext --inplace
 	cd build/checked && PYTHONPATH=$$PWD PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
-		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so.6)" \
+		LD_PRELOAD="$(PRELOAD)" \
 		$(CURDIR)/$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal \
 		--capture=sys $(TESTS)
 

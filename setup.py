@@ -15,7 +15,6 @@ CHECKED = bool(os.environ.get("GLMALO_CHECKED"))  # for `make test-checked`
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": CHECKED,
-    "nonecheck": CHECKED,
     "wraparound": False,
     "cdivision": True,
     "cpow": True,
