@@ -4,7 +4,7 @@ The caller keeps H^-1 as a sum of terms B B', and this class turns them into eac
 """
 
 cimport cython
-from libc.math cimport NAN, expm1, fabs
+from libc.math cimport NAN, expm1, fabs, sqrt
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .family cimport Family
 from .hessian cimport ExplicitHessian
 from .loss cimport Loss, RowLoss
 from .penalty cimport Face, Penalty, Term
+from .simd cimport simd
 from .workspace cimport Workspace, address, copy, fill
 
 cdef double LEAST_PIVOT = 1e-7  # below this, 1 - leverage is lost in rounding
@@ -38,6 +39,7 @@ cdef class LocalModel(Workspace):
     cdef double* vectors
     cdef double* reach  # K_i: for each pair of views, n values
     cdef double* panel
+    cdef double* total  # of one column of the panel, over the classes
     cdef double* coef
     cdef double* system
 
@@ -50,6 +52,7 @@ cdef class LocalModel(Workspace):
         self.width = max(16, min(48, 2**22 // (self.n * self.views)))  # of the panel
         self.doubles(&self.reach, self.n * self.views * (self.views + 1) // 2)
         self.doubles(&self.panel, self.n * self.views * self.width)
+        self.doubles(&self.total, self.n * loss.family.couples_outputs)
         self.doubles(&self.system, self.views * (3 * self.views + 2))
 
     def focus(self, columns, terms):
@@ -113,6 +116,20 @@ cdef class LocalModel(Workspace):
                 out += height
         return result
 
+    def radial_roots(self):
+        """Give v for each slot, such that the curvature of its norm is |v|^2 I - v v'."""
+        cdef Py_ssize_t K = self.outputs, j, c
+        roots = np.zeros((self.count, K))
+        cdef double* out = <double*>address(roots.T, "float64", roots.size)
+        cdef double norm
+        for j in range(self.count):
+            norm = sqrt(simd.dot(K, self.face.beta + j * K, self.face.beta + j * K))
+            if norm > 0:
+                for c in range(j * K, (j + 1) * K):
+                    out[c] = (sqrt(self.penalty.lambda_ * self.terms[j].l1 / norm)
+                              * (self.face.beta[c] / norm))
+        return roots
+
     def rows(self, chosen):
         """Give some rows' values on the columns in focus, and their gradients g_i."""
         cdef Py_ssize_t count = chosen.size, K = self.outputs, r, k
@@ -128,6 +145,12 @@ cdef class LocalModel(Workspace):
 
     def clear(self):
         fill(self.reach, self.n * self.views * (self.views + 1) // 2, 0)
+
+    def repeat_first_output(self):
+        """Give every output the diagonal entry of K_i that the first has."""
+        cdef Py_ssize_t k
+        for k in range(1, self.views):
+            copy(self.reach, self.n, self.reach + k * (k + 3) // 2 * self.n)
 
     def accumulate(self, coordinates, term, double sign):
         """Add sign * term term' to H^-1. `term` has a row for each coordinate."""
@@ -145,7 +168,6 @@ cdef class LocalModel(Workspace):
     ) except -1 nogil:
         """panel[view] = that view of every row, times `term`."""
         cdef Py_ssize_t K = self.outputs, step = self.n * self.width, i, j, k
-        cdef double mean
         for k in range(K):
             fill(self.coef, self.count * width, 0)
             for i in range(height):
@@ -159,26 +181,20 @@ cdef class LocalModel(Workspace):
                 self.family.against_risk_sets(self.panel + 2 * step + j * self.n,
                                               self.panel + j * self.n, self.panel + step + j * self.n)
         if self.family.couples_outputs:  # H is singular along shifts common to all classes
-            for i in range(self.n * width):
-                mean = 0
+            for j in range(width):
+                fill(self.total, self.n, 0)
                 for k in range(K):
-                    mean += self.panel[k * step + i]
+                    simd.axpy(self.n, 1, self.panel + k * step + j * self.n, self.total)
                 for k in range(K):
-                    self.panel[k * step + i] -= mean * (1.0 / K)
+                    simd.axpy(self.n, -1.0 / K, self.total, self.panel + k * step + j * self.n)
         return 0
 
     cdef void add_squares(self, Py_ssize_t width, double sign) noexcept nogil:
-        cdef Py_ssize_t n = self.n, i, j, k, other
+        cdef Py_ssize_t n = self.n, step = n * self.width, k, other
         cdef double* out = self.reach
-        cdef const double* u
-        cdef const double* v
         for k in range(self.views):
             for other in range(k + 1):
-                for j in range(width):
-                    u = self.panel + (k * self.width + j) * n
-                    v = self.panel + (other * self.width + j) * n
-                    for i in range(n):
-                        out[i] += sign * u[i] * v[i]
+                simd.row_dots(n, width, sign, self.panel + k * step, self.panel + other * step, out)
                 out += n
 
     def finish(self, shifts, leverage):

@@ -23,6 +23,8 @@ cdef extern from "simd_table.h" nogil:
         void (*log)(Py_ssize_t, double*) noexcept nogil
         void (*dots)(Vectors, const double*, Py_ssize_t, Py_ssize_t, Matrix) noexcept nogil
         void (*combine)(Vectors, Matrix, Py_ssize_t, double*, Py_ssize_t) noexcept nogil
+        void (*row_dots)(
+            Py_ssize_t, Py_ssize_t, double, const double*, const double*, double*) noexcept nogil
         void (*gather_rows)(
             Py_ssize_t, const double*, const int*, const double*, Py_ssize_t, double*) noexcept nogil
         double (*packed_dot)(Py_ssize_t, const float*, const int*, const double*) noexcept nogil

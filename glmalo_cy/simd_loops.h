@@ -240,6 +240,25 @@ TARGET static void NAMED(combine)(Vectors x, Matrix coef, ptrdiff_t width, doubl
     else NAMED(combine_typed)(x, coef, width, out, ld, 0);
 }
 
+TARGET INLINE void NAMED(row_dots_strip)(ptrdiff_t n, int width, double a, const double *u,
+                                         const double *v, double *out) {
+    ptrdiff_t i = 0;
+    for (; i + LANES <= n; i += LANES) {
+        vec sum = {0};
+        for (int k = 0; k < width; k++) sum += load(u + k * n, i, 0) * load(v + k * n, i, 0);
+        store(out, i, load(out, i, 0) + a * sum);
+    }
+    for (; i < n; i++)
+        for (int k = 0; k < width; k++) out[i] += a * u[k * n + i] * v[k * n + i];
+}
+
+TARGET static void NAMED(row_dots)(ptrdiff_t n, ptrdiff_t width, double a, const double *u,
+                                   const double *v, double *out) {
+    ptrdiff_t k = 0;
+    for (; k + 4 <= width; k += 4) NAMED(row_dots_strip)(n, 4, a, u + k * n, v + k * n, out);
+    for (; k < width; k++) NAMED(row_dots_strip)(n, 1, a, u + k * n, v + k * n, out);
+}
+
 TARGET INLINE void NAMED(gather_tile)(ptrdiff_t count, const double *values, const int *rows,
                                       const double *table, ptrdiff_t ld, double *out, int tile) {
     vec sums[3] = {0};
@@ -309,10 +328,11 @@ TARGET static void NAMED(row_moments)(ptrdiff_t p, const void *x, int single,
 }
 
 static const Simd NAMED(table) = {
-    LABEL,             NAMED(dot),         NAMED(sum),            NAMED(largest),
-    NAMED(axpy),       NAMED(rotate),      NAMED(unrotate),       NAMED(exp),
-    NAMED(log),        NAMED(dots),        NAMED(combine),        NAMED(gather_rows),
-    NAMED(packed_dot), NAMED(packed_axpy), NAMED(column_moments), NAMED(row_moments),
+    LABEL,              NAMED(dot),        NAMED(sum),         NAMED(largest),
+    NAMED(axpy),        NAMED(rotate),     NAMED(unrotate),    NAMED(exp),
+    NAMED(log),         NAMED(dots),       NAMED(combine),     NAMED(row_dots),
+    NAMED(gather_rows), NAMED(packed_dot), NAMED(packed_axpy), NAMED(column_moments),
+    NAMED(row_moments),
 };
 
 #undef vec

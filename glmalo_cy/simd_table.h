@@ -36,6 +36,9 @@ typedef struct {
     void (*dots)(Vectors vectors, const double *other, ptrdiff_t ld, ptrdiff_t width, Matrix out);
     /* out[:, k] += sum_v coef(v, k) vectors[v], for k < width; `out` is column-major. */
     void (*combine)(Vectors vectors, Matrix coef, ptrdiff_t width, double *out, ptrdiff_t ld);
+    /* out[i] += a u[i, :] . v[i, :], for column-major n x width matrices. */
+    void (*row_dots)(ptrdiff_t n, ptrdiff_t width, double a, const double *u, const double *v,
+                     double *out);
     /* out = sum_e values[e] table[rows[e], :], for a row-major table. Both `out` and the table
      * need 8 spare values at their end. */
     void (*gather_rows)(ptrdiff_t count, const double *values, const int *rows,

@@ -98,6 +98,29 @@ def test_updating_follows_a_long_ill_conditioned_path(update, kind, alpha):
     assert_allclose(found.cvm, expected.cvm, rtol=1e-5)
 
 
+@pytest.mark.parametrize("store", [np.asarray, sp.csc_array])
+@pytest.mark.parametrize("p", [12, 90])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"alpha": 0.4},
+        {"intercept": False},
+        {"upper_limits": 0.2},
+        {"weights": np.arange(60) % 3},
+    ],
+)
+def test_many_responses_match_the_whole_hessian(store, p, changes):
+    x, y, options = simulate("mgaussian", 60, p, density=0.6, outputs=5)
+    x[:, 3] = np.arange(60) == 7  # this row has leverage 1
+    options |= {"method": "newton", "nlambda": 20, "penalty_factor": np.arange(p) > 0, **changes}
+    expected, found = (
+        glmalo.alo_glmnet(store(x), y, **options, update=way) for way in ("refactor", "auto")
+    )
+    assert_allclose(found.leverage, expected.leverage, atol=1e-7)
+    assert_allclose(found.fit_preval, expected.fit_preval, rtol=1e-5, atol=1e-6)
+
+
 def test_leverages_are_the_hat_matrix_diagonal():
     x, y, _ = simulate("gaussian")
     alo = glmalo.alo_glmnet(x, y, method="newton")

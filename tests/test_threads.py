@@ -87,6 +87,13 @@ def test_each_instruction_set_solves(instruction_set, kind, store):
     assert Oracle(store(x), y, **options).relative_violations(fit).max() <= 1e-5
 
 
+def test_each_instruction_set_gives_leverages(instruction_set):
+    x, y, _ = simulate("gaussian", 203, 11)
+    alo = glmalo.alo_glmnet(x, y, lambda_=[1e-6, 0], method="newton")
+    basis = np.linalg.qr(np.c_[np.ones(203), x])[0]
+    assert_allclose(alo.leverage[:, -1], (basis**2).sum(axis=1), atol=1e-9)
+
+
 def test_each_instruction_set_has_accurate_exp_and_log(instruction_set):
     eta = np.linspace(-700, 700, 10_001)
     assert_allclose(Poisson(0 * eta, eta**0).derivatives(eta)[1][:, 0], np.exp(eta), rtol=1e-15)

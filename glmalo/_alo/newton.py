@@ -11,7 +11,8 @@ from glmalo_cy.runtime import Runtime
 from .._path.compiled import kernel_penalty
 from .._threads import interruptible, map_tasks
 from .._types import Floats, Indices
-from .inverses import ANY, RIDGE, SAME, UPDATES, Refactorising
+from .inverses import ANY, RIDGE, SAME, UPDATES, BlockInversion, CholeskyUpdating, Refactorising
+from .kronecker import KroneckerRefactorising
 from .setting import Setting
 
 
@@ -52,18 +53,28 @@ def newton(setting: Setting, points: Indices, update: str, out: Estimates, threa
         work = setting.shape[0] * (setting.sizes[points] ** 2.0).mean()
         parts = threads if work > 1e6 else 1
         shares = [points[part::parts] for part in range(parts) if part < len(points)]
-        map_tasks(partial(_walk, setting, "refactor", out), shares, parts)
+        norms = change == ANY and setting.objective.target is not None
+        strategy = KroneckerRefactorising if norms else Refactorising
+        map_tasks(partial(_walk, setting, strategy, out), shares, parts)
     else:
-        _walk(setting, "cholesky" if update == "auto" else update, out, points, runtime)
+        _walk(
+            setting, CholeskyUpdating if update == "auto" else UPDATES[update], out, points, runtime
+        )
 
 
-def _walk(setting: Setting, update: str, out: Estimates, points: Indices, runtime: Runtime) -> None:
+def _walk(
+    setting: Setting,
+    strategy: type[Refactorising],
+    out: Estimates,
+    points: Indices,
+    runtime: Runtime,
+) -> None:
     model = LocalModel(*setting.open(runtime), kernel_penalty(setting.objective))
-    inverse, change = UPDATES[update](model, runtime), hessian_change(setting)
+    inverse, change = strategy(model, runtime), hessian_change(setting)
     used = np.count_nonzero(setting.theta, axis=1) > 0
     used[0] = True
     # One set of columns serves all points, unless each has to form its Hessian anew anyway.
-    separate = setting.objective.target is None and update != "schulz"
+    separate = setting.objective.target is None and strategy is not BlockInversion
     slots, previous = np.empty(0, dtype=np.intp), 0.0
     for point in points:
         if separate or not slots.size:

@@ -17,6 +17,7 @@ from .labels import read_classes
 
 _LEAST_SHARE = 1e-9
 _LEAST_PROBABILITY = 1e-5  # R's floor in the held-out deviance
+_LARGEST_LOGIT = np.log(1 / _LEAST_PROBABILITY - 1)
 
 
 @dataclass(frozen=True)
@@ -61,10 +62,6 @@ class Classification(Family):
             raise ValueError(f"y has only one class, {names.tolist()[0]!r}; it needs at least two")
 
 
-def _clipped(probability: Floats) -> Floats:
-    return np.clip(probability, _LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY)
-
-
 class Binomial(Classification):
     """y holds the share of the second class, the event."""
 
@@ -101,9 +98,9 @@ class Binomial(Classification):
         return (eta[:, 0] > 0).astype(np.intp)
 
     def deviance(self, y: Floats, eta: Floats) -> Floats:
-        p = _clipped(expit(eta[:, 0]))
+        logits = np.clip(eta[:, 0], -_LARGEST_LOGIT, _LARGEST_LOGIT)
         saturated = xlogy(y, y) + xlogy(1 - y, 1 - y)
-        return 2 * (saturated - y * np.log(p) - (1 - y) * np.log(1 - p))
+        return 2 * (saturated + np.log(1 + np.exp(logits)) - y * logits)
 
     # R sums these two over both classes.
     def squared_error(self, y: Floats, eta: Floats) -> Floats:
@@ -162,7 +159,7 @@ class Multinomial(Classification):
         return eta.argmax(axis=1)
 
     def deviance(self, y: Floats, eta: Floats) -> Floats:
-        logs = np.log(_clipped(self.mean(eta)))
+        logs = np.log(np.clip(self.mean(eta), _LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY))
         return 2 * (xlogy(y, y).sum(axis=1)[:, None] - np.einsum("ik,ikl->il", y, logs))
 
     def measures(self) -> dict[str, Measure]:
