@@ -61,6 +61,8 @@ def as_label(value: Any) -> str:
 
 def declared_levels(column: Any) -> list[Any] | None:
     """The categories of a categorical, in order, if it has an order of its own."""
+    if isinstance(column, np.ndarray):  # narwhals takes a while to decline one
+        return None
     series = nw.from_native(column, series_only=True, pass_through=True)
     if not isinstance(series, nw.Series):
         categories = getattr(getattr(column, "dtype", None), "categories", None)
