@@ -75,17 +75,16 @@ def declared_levels(column: Any) -> list[Any] | None:
 
 def _read(column: Any, name: str) -> Column:
     series = nw.from_native(column, series_only=True, pass_through=True)
-    declared = declared_levels(column)
     if isinstance(series, nw.Series):
         if series.dtype.is_numeric() and series.dtype != nw.Decimal:
             return Column("numbers", as_numbers(series.to_numpy(), f"column {name!r}"))
-        declared = declared or ([] if series.dtype == nw.Categorical else None)
-        column = series.to_list()
-    elif np.ndim(column) != 1:
+        declared = declared_levels(series) or ([] if series.dtype == nw.Categorical else None)
+        return _classified(*_factorised(series.to_list(), name), declared, name)
+    if np.ndim(column) != 1:
         raise ValueError(f"column {name!r} must be a vector, not of shape {np.shape(column)}")
-    elif isinstance(column, np.ndarray) and column.dtype.kind in "iuf":
+    if isinstance(column, np.ndarray) and column.dtype.kind in "iuf":
         return Column("numbers", as_numbers(column, f"column {name!r}"))
-    return _classified(*_factorised(column, name), declared, name)
+    return _classified(*_factorised(column, name), declared_levels(column), name)
 
 
 def _factorised(values: Any, name: str) -> tuple[list[Any], Array]:
