@@ -39,6 +39,13 @@ def test_tall_problems_screen_without_loss(kind):
     assert_optimal(x, y, options | {"nlambda": 40})
 
 
+@pytest.mark.parametrize("kind", ["binomial", "poisson"])
+def test_steps_with_an_old_hessian_stay_within_the_limits(kind):
+    x, y, options = simulate(kind, 2000, 150)
+    limits = {"lower_limits": -0.03, "upper_limits": 0.05}
+    assert_optimal(x, y, options | limits | {"alpha": 0.5, "nlambda": 15})
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_large_sparse_problems(kind):
     x, y, options = simulate(kind, 700, 1500, density=0.01)

@@ -4,6 +4,7 @@ from ..loss.base cimport Loss
 from ..loss.hessian cimport ExplicitHessian, Hessian
 from ..penalty.base cimport Penalty
 from ..support.workspace cimport Workspace
+from .anderson cimport Anderson
 from .quadratic cimport QuadraticSolver
 from .working_set cimport WorkingSet
 
@@ -22,6 +23,7 @@ cdef class NewtonSolver(Workspace):
     cdef QuadraticSolver quadratic
     cdef ExplicitHessian explicit
     cdef Hessian implicit
+    cdef Anderson anderson
     cdef Py_ssize_t most_passes
     cdef double value, violation, first_value
     cdef double debt, passes_per_point
@@ -36,6 +38,7 @@ cdef class NewtonSolver(Workspace):
     cdef int update_hessian(self) except -1 nogil
     cdef int settle_hessian(self) except -1 nogil
     cdef int step(self, bint guessed, double tolerance) except -1 nogil
+    cdef int accelerate(self) except -1 nogil
     cdef double objective(self, const double* beta, double value) noexcept nogil
     cdef int update_gradient(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil
     cdef void charge(self, double contraction) noexcept nogil
