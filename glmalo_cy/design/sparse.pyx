@@ -23,6 +23,15 @@ cdef extern from *:
 cdef Py_ssize_t ROW_BLOCK = 2048
 
 
+cdef inline Py_ssize_t padded(Py_ssize_t width) noexcept nogil:
+    """Whole cache lines of doubles."""
+    return (width + 7) & ~7
+
+
+cdef inline double* aligned(double* data) noexcept nogil:
+    return <double*>((<size_t>data + 63) & ~<size_t>63)
+
+
 @cython.final
 cdef class SparseDesign(Design):
     """Takes SciPy's CSC arrays, with sorted, distinct row indices."""
@@ -128,16 +137,20 @@ cdef class SparseDesign(Design):
         self, Columns columns, const double* other, Py_ssize_t width, Matrix out
     ) except -1 nogil:
         cdef double work = self.sampled_cost(columns) * width
-        cdef Py_ssize_t parts = self.runtime.parts_for(work), i, k
+        cdef Py_ssize_t parts = self.runtime.parts_for(work), i, k, ld
+        cdef double* table
         self.job = Job(columns, other, width, out)
         if width < 3 or work < 8.0 * self.n * width:
             self.run(<Task>correlate_columns, parts)
         else:  # with `other` row by row, one visit to a nonzero serves all its columns
-            self.doubles(&self.scratch, self.n * width + 8 + parts * (width + 16))
+            ld = padded(width)
+            self.doubles(&self.scratch, (self.n + 2 * parts) * ld + 8)
+            table = aligned(self.scratch)
             for i in range(self.n):
+                for k in range(8):
+                    table[(i + 1) * ld - 8 + k] = 0
                 for k in range(width):
-                    self.scratch[i * width + k] = other[k * self.n + i]
-            fill(self.scratch + self.n * width, 8, 0)
+                    table[i * ld + k] = other[k * self.n + i]
             self.run(<Task>correlate_transposed, parts)
         return self.runtime.spend(work)
 
@@ -222,14 +235,14 @@ cdef void correlate_columns(SparseDesign design, Py_ssize_t part, Py_ssize_t par
 
 cdef void correlate_transposed(SparseDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
     cdef Job job = design.job
-    cdef double* table = design.scratch
-    cdef double* sums = table + design.n * job.width + 8 + part * (job.width + 16)
-    cdef Py_ssize_t i, k
+    cdef Py_ssize_t ld = padded(job.width), i, k
+    cdef double* table = aligned(design.scratch)
+    cdef double* sums = table + (design.n + 2 * part) * ld
     cdef Column column
     fetch(design, table, parts)
     for i in range(design.splits[part], design.splits[part + 1]):
         column = design.visit(job.columns, i)
-        simd.gather_rows(column.count, column.values, column.rows, table, job.width, sums)
+        simd.gather_rows(column.count, column.values, column.rows, table, ld, sums)
         for k in range(job.width):
             job.out.data[i * job.out.row_step + k * job.out.column_step] += sums[k]
 

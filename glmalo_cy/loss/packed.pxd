@@ -7,11 +7,14 @@ from .implicit cimport ImplicitHessian
 cdef struct PackedColumn:
     Py_ssize_t start, count
     double centre, total  # scaled like the values; total = sum a x
+    double mean  # of the centred column under a: the intercept falls by this for a unit step
+    double pivot  # the curvature along that joint step
 
 
 @cython.final
 cdef class PackedHessian(ImplicitHessian):
     cdef PackedColumn* packed
+    cdef bint has_intercept
     cdef int* packed_rows
     cdef float* values
     cdef float* weighted  # a x
@@ -26,10 +29,11 @@ cdef inline double packed_read(PackedHessian self, Py_ssize_t j, const double* i
 
 
 cdef inline void packed_add(
-    PackedHessian self, Py_ssize_t j, double change, double* image
+    PackedHessian self, Py_ssize_t j, double change, double* image, double* intercept
 ) noexcept nogil:
     cdef PackedColumn column = self.packed[j]
     simd.packed_axpy(
         column.count, change, self.weighted + column.start, self.packed_rows + column.start, image)
-    image[self.n] -= change * column.centre
+    intercept[0] -= change * column.mean
+    image[self.n] -= change * (column.centre + column.mean)
     image[self.n + 1] += change * column.total

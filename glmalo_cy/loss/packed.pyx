@@ -13,12 +13,15 @@ cdef class PackedHessian(ImplicitHessian):
     """A sweep visits each column once, where a gradient step visits it twice, and over-relaxed
     sweeps need half as many passes on loosely correlated columns.
 
+    The intercept follows each step. Otherwise a column that separates its rows, which then have no
+    curvature, would be left with its centring alone: a copy of the intercept.
+
     Single precision is enough, since the outer steps use exact gradients.
     """
 
-    def __init__(self, RowLoss loss):
+    def __init__(self, RowLoss loss, bint has_intercept):
         super().__init__(loss)
-        self.form = PACKED
+        self.form, self.has_intercept = PACKED, has_intercept
 
     cdef int measure(self, Py_ssize_t position) except -1 nogil:
         cdef const double* a = self.family.diagonal
@@ -49,8 +52,13 @@ cdef class PackedHessian(ImplicitHessian):
             self.packed_rows[count] = (count + position) % self.n
             self.values[count] = self.weighted[count] = 0
             count += 1
-        self.packed[position] = PackedColumn(start, count - start, centre, total)
         self.sums[position] = total / inverse
         self.diagonal[position] = regularised(
             squares + centre * (centre * self.mass - 2 * total), self.mass)
+        cdef PackedColumn* packed = self.packed + position
+        packed[0] = PackedColumn(start, count - start, centre, total, 0, self.diagonal[position])
+        if self.has_intercept and position > 0 and self.mass > 0:
+            packed.mean = total / self.mass - centre
+            # The margin covers the rounding of the values, where the variance nearly cancels.
+            packed.pivot = regularised(squares * (1 + 1e-6) - total * total / self.mass, self.mass)
         return 0

@@ -29,7 +29,7 @@ cdef struct Face:
 
 # One pass of coordinate descent over the blocks of some columns
 cdef struct Sweep:
-    const Py_ssize_t* columns
+    Py_ssize_t* columns  # left with only those that moved
     Py_ssize_t count
     const double* centre_gradient
     double* image  # of beta - centre, which is kept up to date

@@ -59,20 +59,24 @@ cdef int coordinate_descent(Penalty self, AnyHessian hessian, Sweep* result) exc
             continue
         h, change = g + size, g + 2 * size
         for c in range(size):  # a block of H is at most its width times its diagonal
-            h[c] = hessian.spread * width * hessian.diagonal[j * K + c] * shrinkage + (
-                face.ridge[j * K + c] * (shrinkage - 1))
+            if AnyHessian is PackedHessian:
+                h[c] = width * hessian.packed[j + c].pivot
+            else:
+                h[c] = hessian.spread * width * hessian.diagonal[j * K + c]
+            h[c] = h[c] * shrinkage + face.ridge[j * K + c] * (shrinkage - 1)
             change[c] = b[c]
         block_step(self, face.terms + j, width, K, b, g, h, leeway)
         for c in range(size):
             change[c] = b[c] - change[c]
         if is_zero(change, size):
             continue
-        sweep.moved += 1
         for c in range(width):
+            sweep.columns[sweep.moved] = j + c
+            sweep.moved += 1
             if AnyHessian is ExplicitHessian:
                 simd.axpy(hessian.order, change[c], hessian.entries + (j + c) * hessian.ld, sweep.image)
             elif AnyHessian is PackedHessian:
-                packed_add(hessian, j + c, change[c], sweep.image)
+                packed_add(hessian, j + c, change[c], sweep.image, face.beta)
             else:
                 hessian.add(j + c, change + c * K, sweep.image)
     result[0] = sweep

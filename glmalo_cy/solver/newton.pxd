@@ -34,6 +34,8 @@ cdef class NewtonSolver(Workspace):
 
     cdef int start(self, const double* intercept) except -1 nogil
     cdef int solve(self, double lambda_, double tolerance) except -1 nogil
+    cdef int refine(self, double tolerance) except -1 nogil
+    cdef int converge(self, bint guessed, double tolerance) except -1 nogil
     cdef bint prefers_explicit(self) noexcept nogil
     cdef int update_hessian(self) except -1 nogil
     cdef int settle_hessian(self) except -1 nogil

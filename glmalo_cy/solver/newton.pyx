@@ -15,9 +15,6 @@ from ..loss.packed import PackedHessian
 cdef Py_ssize_t PASSES_PER_STEP = 200
 cdef int MOST_HALVINGS = 60
 cdef int MOST_IDLE_STEPS = 6
-# Below this cost of a new Hessian there is little to save, and plain steps keep a small weighted
-# fit closer to the fit of its repeated rows, which scikit-learn checks to 1e-7.
-cdef double LEAST_ACCELERATED_COST = 1e6
 
 # What `step` achieved
 cdef enum:
@@ -42,7 +39,7 @@ cdef class NewtonSolver(Workspace):
             if loss.couples_outputs:
                 self.implicit = CoupledImplicitHessian(loss)
             elif loss.outputs == 1 and (<RowLoss>loss).design.has_sparse_columns:
-                self.implicit = PackedHessian(loss)
+                self.implicit = PackedHessian(loss, working.terms[0].lower < working.terms[0].upper)
             else:
                 self.implicit = ImplicitHessian(loss)
         self.quadratic = QuadraticSolver(self.penalty, self.explicit, loss.runtime)
@@ -55,16 +52,24 @@ cdef class NewtonSolver(Workspace):
 
     cdef int solve(self, double lambda_, double tolerance) except -1 nogil:
         """Meet the KKT conditions on all candidates; returns an Outcome."""
-        cdef Py_ssize_t first_pass = self.quadratic.passes
-        cdef double best = INFINITY, previous = INFINITY, before, after, outside
-        cdef int idle_steps = 0, progress
-        cdef bint fresh
         self.penalty.lambda_ = lambda_
         # The errors of an old Hessian carry over to the next lambda, but not to another row's refit.
         self.anderson.has_last = False
         if self.keeps_working_set:
             self.anderson.forget()
-        cdef bint guessed = self.working.advance(lambda_, 2 if self.loss.quadratic else 3)
+        return self.converge(self.working.advance(lambda_, 2 if self.loss.quadratic else 3), tolerance)
+
+    cdef int refine(self, double tolerance) except -1 nogil:
+        """Solve again, more tightly, from where `solve` ended."""
+        self.working.recentre(self.working.candidates)
+        return self.converge(False, tolerance)
+
+    cdef int converge(self, bint guessed, double tolerance) except -1 nogil:
+        cdef Py_ssize_t first_pass = self.quadratic.passes
+        cdef double best = INFINITY, previous = INFINITY, before, after, outside
+        cdef double lambda_ = self.penalty.lambda_
+        cdef int idle_steps = 0, progress
+        cdef bint fresh
         self.working.admit(tolerance)
         while self.quadratic.passes < self.most_passes:
             fresh = self.outdated or self.loss.quadratic
@@ -206,7 +211,9 @@ cdef class NewtonSolver(Workspace):
         cdef Face face = self.penalty.face
         cdef double* mixed = self.quadratic.distances
         # Without a factor the solves are inexact, and so no fixed map.
-        if not self.quadratic.preconditioner.factored or self.renewal_cost() < LEAST_ACCELERATED_COST:
+        if not self.quadratic.preconditioner.factored or (
+            self.renewal_cost() < costs.LEAST_ACCELERATED_COST
+        ):
             self.anderson.forget()
             return False
         copy(self.trial, size, mixed)

@@ -9,7 +9,7 @@ from ..design.base cimport Columns
 from ..loss.base cimport Loss
 from ..penalty.base cimport Penalty
 from ..support.workspace cimport Workspace, address, copy, is_zero
-from .newton cimport OUT_OF_PASSES, STALLED, NewtonSolver
+from .newton cimport CONVERGED, OUT_OF_PASSES, STALLED, NewtonSolver
 from .screen cimport Screen
 from .working_set cimport Iterate, WorkingSet
 
@@ -161,11 +161,11 @@ cdef class Path(Workspace):
         return ending
 
     cdef int solve_point(self, Py_ssize_t k, Py_ssize_t position) except -1 nogil:
-        # Settling a multinomial solution can add up the violations of its K coefficients.
-        cdef double slack = 1
-        if self.loss.couples_outputs and self.penalty.piecewise_quadratic:
-            slack = 1 if self.loss.outputs % 2 else self.loss.outputs - 1
-        cdef int outcome = self.solver.solve(self.lambdas[k], self.tolerances[k] / slack)
+        cdef double tolerance = self.tolerances[k]
+        cdef int outcome = self.solver.solve(self.lambdas[k], tolerance)
+        # Settling can add up the violations of a column's other K - 1 coefficients.
+        if outcome == CONVERGED and self.loss.couples_outputs and self.settle() > tolerance:
+            outcome = self.solver.refine(tolerance / (self.loss.outputs - 1))
         if outcome == OUT_OF_PASSES:
             return MAXIT
         if outcome == STALLED and not self.solver.violation <= self.rules.acceptable_violation:
@@ -176,17 +176,21 @@ cdef class Path(Workspace):
         return self.keep_own(k)
 
     cdef int keep_own(self, Py_ssize_t k) except -1 nogil:
-        """Keep the working set's point, with its classes in their standard shift."""
+        """Keep the working set's point."""
+        cdef const double* beta = self.working.iterates[0].beta
+        if self.loss.couples_outputs and self.wanted[k]:
+            self.violations[k] = max(self.violations[k], self.settle())
+            beta = self.settled
+        return self.keep(k, self.working.columns(), beta, self.solver.value)
+
+    cdef double settle(self) except? -1 nogil:
+        """Copy the point to `settled`, with its classes in their standard shift; give its violation."""
         cdef Iterate current = self.working.iterates[0]
         cdef Py_ssize_t count = self.working.size, size = count * self.loss.outputs
-        if self.loss.couples_outputs and self.wanted[k]:
-            self.doubles(&self.settled, size)
-            copy(current.beta, size, self.settled)
-            current.beta = self.settled
-            self.penalty.settle(self.working.terms, current.beta, count)
-            self.violations[k] = max(self.violations[k], self.penalty.violation(
-                self.working.terms, current.beta, current.gradient, count))
-        return self.keep(k, self.working.columns(), current.beta, self.solver.value)
+        self.doubles(&self.settled, size)
+        copy(current.beta, size, self.settled)
+        self.penalty.settle(self.working.terms, self.settled, count)
+        return self.penalty.violation(self.working.terms, self.settled, current.gradient, count)
 
     cdef int keep_other(self, Py_ssize_t k) except -1:
         ending, theta, loss, self.violations[k] = self.other_solver(k)

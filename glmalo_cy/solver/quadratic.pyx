@@ -83,11 +83,15 @@ cdef class QuadraticSolver(Workspace):
         for i in range(self.face.count if dear else 0):
             j = self.face.columns[i]
             crowding += (self.hessian.diagonal[j] / (self.hessian.diagonal[j] + self.face.ridge[j])) ** 2
+        cdef Sweep exact = Sweep(self.listed, 1, self.centre_gradient, self.image, NULL, 0, 0, 1, 0, 0)
         cdef Sweep sweep = Sweep(
             self.listed, 0, self.centre_gradient, self.image, NULL, (0.3 if dear else 0.1) * tolerance,
             (0.5 if dear else 0.1) * tolerance,
             1 + costs.OVER_RELAXATION * min(crowding / self.hessian.effective_rows, 1.0), 0, 0)
         cdef bint with_zeros
+        if dear:  # the intercept then stays at its minimum
+            self.listed[0] = 0
+            self.penalty.sweep(self.hessian, &exact)
         while True:
             with_zeros, sweep.count = not dear or sweeps % 3 == 0 or sweep.worst < 3 * tolerance, 0
             for j in range(self.hessian.size):
@@ -103,6 +107,11 @@ cdef class QuadraticSolver(Workspace):
                 ):
                     return False
                 reviewed = sweep.worst
+            # Where few still move, they are usually near copies of each other, and need many steps.
+            if dear and sweep.moved <= costs.FEW_MOVED * sweep.count:
+                for _ in range(costs.SWEEPS_PER_REVIEW):
+                    sweep.count = sweep.moved
+                    self.penalty.sweep(self.hessian, &sweep)
             sweeps += 1
 
     cdef Py_ssize_t sweep_off_face(self, double tolerance) except -1 nogil:

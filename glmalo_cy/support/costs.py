@@ -13,6 +13,9 @@ GRAM_PACKING = 4.0  # to centre one value of x for BLAS
 GRAM_PRODUCT = 0.15  # one multiply-add of a Gram matrix
 HESSIAN_LIFE = 8.0  # lambdas that a stored Hessian serves
 SLOW_CONTRACTION = 0.15  # of a Newton step that aims at 0.08; the excess is the Hessian's age
+# Below this cost of a new Hessian there is little to save, and plain steps keep a small weighted
+# fit closer to the fit of its repeated rows, which scikit-learn checks to 1e-7.
+LEAST_ACCELERATED_COST = 1e6
 
 # path: square
 CHOLESKY = 0.05  # times the cube of the order
@@ -40,6 +43,7 @@ NONZERO = 4.0  # one stored value of a sparse column
 SPARSE_COLUMN = 40.0  # to begin one
 OVER_RELAXATION = 0.5  # at most, as the free columns come to span the rows
 SWEEPS_PER_REVIEW = 12
+FEW_MOVED = 0.3  # the share of a sweep's columns under which those that moved are swept alone
 SLOWEST_PROGRESS = 0.3  # between reviews; conjugate gradients do better than that
 
 # path: one-hot

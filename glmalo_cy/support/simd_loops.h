@@ -265,10 +265,18 @@ TARGET static void NAMED(row_dots)(ptrdiff_t n, ptrdiff_t width, double a, const
 
 TARGET INLINE void NAMED(gather_tile)(ptrdiff_t count, const double *values, const int *rows,
                                       const double *table, ptrdiff_t ld, double *out, int tile) {
-    vec sums[3] = {0};
-    for (ptrdiff_t e = 0; e < count; e++)
-        for (int u = 0; u < tile; u++) sums[u] += values[e] * load(table, rows[e] * ld + u * LANES, 0);
-    for (int u = 0; u < tile; u++) store(out, u * LANES, sums[u]);
+    vec sums[4][3] = {0};
+    int chains = tile == 1 ? 4 : 2;
+    ptrdiff_t e = 0;
+    for (; e + chains <= count; e += chains)
+        for (int c = 0; c < chains; c++)
+            for (int u = 0; u < tile; u++)
+                sums[c][u] += values[e + c] * load(table, rows[e + c] * ld + u * LANES, 0);
+    for (; e < count; e++)
+        for (int u = 0; u < tile; u++)
+            sums[0][u] += values[e] * load(table, rows[e] * ld + u * LANES, 0);
+    for (int u = 0; u < tile; u++)
+        store(out, u * LANES, (sums[0][u] + sums[1][u]) + (sums[2][u] + sums[3][u]));
 }
 
 TARGET static void NAMED(gather_rows)(ptrdiff_t count, const double *values, const int *rows,
