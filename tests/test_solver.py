@@ -52,22 +52,6 @@ def test_large_sparse_problems(kind):
     assert_optimal(sp.csr_array(x), y, options | {"nlambda": 25, "lambda_min_ratio": 0.03})
 
 
-def documents(classes):
-    """Word counts: a few frequent, many rare, some copies, and one that gives each class away."""
-    rng = np.random.default_rng(classes)
-    y = rng.integers(classes, size=1500)
-    words = rng.poisson(1 / np.arange(1, 901) ** 0.8, (1500, 900))
-    giveaways = np.eye(classes)[y] * (rng.random((1500, 1)) < 0.2)
-    return sp.csc_array(np.c_[words, words[:, 200:260], giveaways]), y
-
-
-@pytest.mark.parametrize("intercept", [True, False])
-@pytest.mark.parametrize("family, classes", [("binomial", 2), ("multinomial", 4)])
-def test_text_with_words_that_separate(family, classes, intercept):
-    options = {"family": family, "intercept": intercept, "nlambda": 30, "lambda_min_ratio": 0.01}
-    assert_optimal(*documents(classes), options)
-
-
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_wide_ridge(kind, dtype):

@@ -46,6 +46,8 @@ class Objective:
         x, options, p = problem.x, problem.options, problem.x.shape[1]
         (design, scaling), loss = standardised_design(problem, runtime), Loss.of(problem)
         penalty, moments = Penalty.of(problem, scaling, loss), None
+        if design.has_sparse_columns:
+            penalty = penalty.without_duplicates(design, loss.weights)
         points = options.length() + 10 * (options.lambdas is not None)  # some lead up to those
         usable = min(options.most_ever_active(p), p - problem.excluded.sum())
         if loss.target is not None and x.gram_pays(points, usable):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from glmalo_cy.design.base import Design
 from glmalo_cy.penalty.base import TERM
 from glmalo_cy.penalty.base import Penalty as Kernel
 from glmalo_cy.penalty.group import GroupLasso
@@ -14,6 +15,7 @@ from glmalo_cy.penalty.lasso import Lasso
 from .._input.scalars import as_choice
 from .._support import Floats, Indices, Terms
 from .design import Scaling
+from .duplicates import duplicates
 from .loss import Loss
 from .problem import Problem
 
@@ -103,6 +105,15 @@ class Penalty:
         terms["block"], terms[kept] = self.terms["block"], self.terms[kept]
         free = np.isin(columns, self.unpenalised)
         return replace(self, terms=terms, penalised=columns[~free], unpenalised=columns[free])
+
+    def without_duplicates(self, design: Design, weights: Floats) -> "Penalty":
+        """Hold repeated columns at 0, where that is as good as any split of their coefficient."""
+        terms = self.terms.take(self.penalised)
+        if self.kind not in PENALTIES["lasso"] or terms["l2"].any():
+            return self
+        unlimited = self.penalised[np.isinf(terms["lower"]) & np.isinf(terms["upper"])]
+        repeats = duplicates(design, weights, unlimited, self.terms["l1"], self.unit)
+        return self.only(np.setdiff1d(self.columns[1:], repeats, True)) if repeats.size else self
 
     def on(self, columns: Indices) -> "Penalty":
         """For a design that has just these usable columns."""

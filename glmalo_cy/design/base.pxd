@@ -24,7 +24,7 @@ cdef struct Job:
 
 cdef class Design(Workspace):
     cdef readonly Py_ssize_t n, p
-    cdef bint has_sparse_columns
+    cdef readonly bint has_sparse_columns
     cdef Runtime runtime
     cdef double* centre
     cdef double* inverse_scale

@@ -4,7 +4,7 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from ..support.runtime cimport Runtime, Task, costs
-from ..support.simd cimport Matrix, matrix, simd
+from ..support.simd cimport Matrix, aligned, matrix, padded, simd
 from ..support.workspace cimport fill
 from .base cimport Column, Columns, Design, Job, column_add, column_dot
 
@@ -21,15 +21,6 @@ cdef extern from *:
 
 
 cdef Py_ssize_t ROW_BLOCK = 2048
-
-
-cdef inline Py_ssize_t padded(Py_ssize_t width) noexcept nogil:
-    """Whole cache lines of doubles."""
-    return (width + 7) & ~7
-
-
-cdef inline double* aligned(double* data) noexcept nogil:
-    return <double*>((<size_t>data + 63) & ~<size_t>63)
 
 
 @cython.final
@@ -127,11 +118,41 @@ cdef class SparseDesign(Design):
         cdef double work = self.sampled_cost(columns) * width
         cdef Py_ssize_t parts = min(self.runtime.parts_for(work), <Py_ssize_t>(1 + work / (8 * size)))
         self.job = Job(columns, coef, width, matrix(out, 1, self.n))
+        if width > 2 and self.cost_by_rows(work / width) < self.cost_by_columns():
+            return self.multiply_by_rows(parts, work)
         self.doubles(&self.scratch, (parts > 1) * parts * size)
         self.run(<Task>multiply_columns, parts)
         for part in range(parts if parts > 1 else 0):
             simd.axpy(size, 1, self.scratch + part * size, out)
         return self.runtime.spend(work + size)
+
+    cdef double cost_by_rows(self, double product) noexcept nogil:
+        """Of the job's product, if each visit to a nonzero serves a row of the result."""
+        return padded(self.job.width) * (costs.LANE * product + costs.NONZERO * self.n)
+
+    cdef double cost_by_columns(self) noexcept nogil:
+        """The same, if each nonzero coefficient takes a visit of its own."""
+        cdef Py_ssize_t i = 0, step, k, used
+        cdef double total = 0
+        while i < self.job.columns.count:
+            step, used = min(1 + i // 64, self.job.columns.count - i), 0
+            for k in range(self.job.width):
+                used += self.job.source[i * self.job.width + k] != 0
+            total, i = total + step * used * self.cost(self.job.columns, i), i + step
+        return total
+
+    cdef int multiply_by_rows(self, Py_ssize_t parts, double work) except -1 nogil:
+        cdef Py_ssize_t n = self.n, ld = padded(self.job.width), part, i, k
+        self.doubles(&self.scratch, parts * (n + 1) * ld + 8)
+        cdef double* table = aligned(self.scratch)
+        cdef double* out = self.job.out.data
+        self.run(<Task>multiply_transposed, parts)
+        for part in range(1, parts):
+            simd.axpy(n * ld, 1, table + part * (n + 1) * ld, table)
+        for i in range(n):
+            for k in range(self.job.width):
+                out[k * n + i] += table[i * ld + k]
+        return self.runtime.spend(work)
 
     cdef int raw_correlate(
         self, Columns columns, const double* other, Py_ssize_t width, Matrix out
@@ -245,6 +266,21 @@ cdef void correlate_transposed(SparseDesign design, Py_ssize_t part, Py_ssize_t 
         simd.gather_rows(column.count, column.values, column.rows, table, ld, sums)
         for k in range(job.width):
             job.out.data[i * job.out.row_step + k * job.out.column_step] += sums[k]
+
+
+cdef void multiply_transposed(SparseDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
+    """Each part fills a row-major table of its own, whose last row holds the coefficients."""
+    cdef Job job = design.job
+    cdef Py_ssize_t ld = padded(job.width), i, k
+    cdef double* table = aligned(design.scratch) + part * (design.n + 1) * ld
+    cdef double* coef = table + design.n * ld
+    cdef Column column
+    fill(table, (design.n + 1) * ld, 0)
+    for i in range(design.splits[part], design.splits[part + 1]):
+        column = design.visit(job.columns, i)
+        for k in range(job.width):
+            coef[k] = job.source[i * job.width + k]
+        simd.scatter_rows(column.count, column.values, column.rows, coef, ld, table)
 
 
 cdef void multiply_columns(SparseDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:

@@ -24,6 +24,7 @@ cdef class Hessian(Workspace):
     cdef int extend(self, Columns columns) except -1 nogil
     cdef double multiply(self, const double* v, double* image) except? -1 nogil
     cdef int add(self, Py_ssize_t position, const double* change, double* image) except -1 nogil
+    cdef void accumulate(self, double factor, const double* other, double* image) noexcept nogil
     cdef int read(self, Py_ssize_t position, const double* image, double* out) except -1 nogil
     cdef int read_many(
         self, const Py_ssize_t* positions, Py_ssize_t count, const double* image, double* out

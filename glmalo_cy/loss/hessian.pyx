@@ -28,6 +28,10 @@ cdef class Hessian(Workspace):
         """Add the image of a change in one column's coefficients."""
         raise NotImplementedError
 
+    cdef void accumulate(self, double factor, const double* other, double* image) noexcept nogil:
+        """Add a multiple of another image."""
+        simd.axpy(self.image_size, factor, other, image)
+
     cdef int read(self, Py_ssize_t position, const double* image, double* out) except -1 nogil:
         raise NotImplementedError
 

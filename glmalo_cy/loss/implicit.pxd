@@ -19,3 +19,11 @@ cdef class ImplicitHessian(Hessian):
     ) except -1 nogil
     cdef int measure(self, Py_ssize_t position) except -1 nogil
     cdef int weigh(self, const double* v, double* out) except -1 nogil
+
+
+cdef class CoupledImplicitHessian(ImplicitHessian):
+    cdef double* variances  # the rows' diagonals, n x K
+    cdef double* masses  # 1' A 1, K x K
+    cdef double* product
+
+    cdef void weigh_row(self, Py_ssize_t i, const double* v) noexcept nogil

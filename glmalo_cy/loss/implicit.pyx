@@ -1,7 +1,5 @@
 """The Hessian as products with x, for working sets that are too large or too sparse to store it."""
 
-cimport cython
-
 from ..design.base cimport Column, Columns, column_dot, row_of
 from ..support.simd cimport DOUBLES, matrix, simd
 from ..support.workspace cimport fill, is_zero
@@ -124,13 +122,8 @@ cdef class ImplicitHessian(Hessian):
         return 0
 
 
-@cython.final
 cdef class CoupledImplicitHessian(ImplicitHessian):
     """The same where row i has its own K x K curvature, diag(a_i) - a_i p_i'."""
-
-    cdef double* variances  # the rows' diagonals, n x K
-    cdef double* masses  # 1' A 1, K x K
-    cdef double* product
 
     def __init__(self, RowLoss loss):
         super().__init__(loss)
@@ -158,7 +151,7 @@ cdef class CoupledImplicitHessian(ImplicitHessian):
     cdef int weigh(self, const double* v, double* out) except -1 nogil:
         return self.family.apply_curvature(v, out)
 
-    cdef inline void weigh_row(self, Py_ssize_t i, const double* v) noexcept nogil:
+    cdef void weigh_row(self, Py_ssize_t i, const double* v) noexcept nogil:
         """product = A_i v."""
         cdef Py_ssize_t k
         cdef double mean = 0

@@ -2,10 +2,11 @@ cimport cython
 
 from ..support.simd cimport simd
 from .implicit cimport ImplicitHessian
+from .quads cimport QuadColumns
 
 
 cdef struct PackedColumn:
-    Py_ssize_t start, count
+    Py_ssize_t start, count  # of its values
     double centre, total  # scaled like the values; total = sum a x
     double mean  # of the centred column under a: the intercept falls by this for a unit step
     double pivot  # the curvature along that joint step
@@ -13,27 +14,26 @@ cdef struct PackedColumn:
 
 @cython.final
 cdef class PackedHessian(ImplicitHessian):
+    cdef QuadColumns x
+    cdef float* weighted  # a x
     cdef PackedColumn* packed
     cdef bint has_intercept
-    cdef int* packed_rows
-    cdef float* values
-    cdef float* weighted  # a x
 
 
 cdef inline double packed_read(PackedHessian self, Py_ssize_t j, const double* image) noexcept nogil:
     cdef PackedColumn column = self.packed[j]
     cdef double shift = image[self.n], total = image[self.n + 1]
     return simd.packed_dot(
-        column.count, self.values + column.start, self.packed_rows + column.start, image
+        column.count, self.x.all.values + column.start, self.x.all.rows + column.start, image
     ) + (shift * column.total - column.centre * (total + shift * self.mass))
 
 
 cdef inline void packed_add(
-    PackedHessian self, Py_ssize_t j, double change, double* image, double* intercept
+    PackedHessian self, Py_ssize_t j, double change, double lift, double* image
 ) noexcept nogil:
+    """The intercept changes by `lift`."""
     cdef PackedColumn column = self.packed[j]
     simd.packed_axpy(
-        column.count, change, self.weighted + column.start, self.packed_rows + column.start, image)
-    intercept[0] -= change * column.mean
-    image[self.n] -= change * (column.centre + column.mean)
+        column.count, change, self.weighted + column.start, self.x.all.rows + column.start, image)
+    image[self.n] += lift - change * column.centre
     image[self.n + 1] += change * column.total

@@ -1,11 +1,13 @@
-"""A compact copy of sparse working columns, for coordinate descent with one output."""
+"""The Hessian on sparse x with one output, made for coordinate descent."""
 
 cimport cython
 
-from ..design.base cimport Column
-from ..support.simd cimport simd
+from ..design.base cimport Column, Columns
+from ..support.simd cimport Quads, simd
+from ..support.workspace cimport fill
 from .base cimport RowLoss
 from .hessian cimport PACKED, regularised
+from .quads cimport quads_of
 
 
 @cython.final
@@ -13,52 +15,91 @@ cdef class PackedHessian(ImplicitHessian):
     """A sweep visits each column once, where a gradient step visits it twice, and over-relaxed
     sweeps need half as many passes on loosely correlated columns.
 
-    The intercept follows each step. Otherwise a column that separates its rows, which then have no
-    curvature, would be left with its centring alone: a copy of the intercept.
+    The intercept follows each step of a sweep. Otherwise a column that separates its rows, which
+    then have no curvature, would be left with its centring alone: a copy of the intercept.
 
     Single precision is enough, since the outer steps use exact gradients.
     """
 
     def __init__(self, RowLoss loss, bint has_intercept):
         super().__init__(loss)
-        self.form, self.has_intercept = PACKED, has_intercept
+        self.form, self.has_intercept, self.x = PACKED, has_intercept, QuadColumns()
+
+    cdef int extend(self, Columns columns) except -1 nogil:
+        self.reserve(&self.packed, columns.count * sizeof(PackedColumn))
+        return ImplicitHessian.extend(self, columns)
 
     cdef int measure(self, Py_ssize_t position) except -1 nogil:
         cdef const double* a = self.family.diagonal
-        cdef Py_ssize_t j = self.index[position], start = 0, count, e, row
-        cdef double inverse = self.design.inverse_scale[j], total = 0, squares = 0, value
-        cdef double centre = self.design.centre[j] * inverse
+        cdef Py_ssize_t j = self.index[position], e
+        cdef double total = 0, squares = 0, weighted
+        cdef double centre = self.design.centre[j] * self.design.inverse_scale[j]
         cdef Column column
         if position == 0:
             self.mass = simd.sum(self.n, a)
             self.effective_rows = self.mass * self.mass / simd.dot(self.n, a, a)
-        else:
-            start = self.packed[position - 1].start + self.packed[position - 1].count
         self.design.view(j, &column)
-        count = (column.count + 3) & ~3
-        self.reserve(&self.packed, (position + 1) * sizeof(PackedColumn))
-        self.reserve(&self.packed_rows, (start + count) * sizeof(int))
-        self.reserve(&self.values, (start + count) * sizeof(float))
-        self.reserve(&self.weighted, (start + count) * sizeof(float))
-        count = start
-        for e in range(column.count):  # rows without curvature, such as a held-out fold, are left out
-            row, value = column.rows[e], column.values[e] * inverse
-            self.packed_rows[count] = <int>row
-            self.values[count], self.weighted[count] = <float>value, <float>(a[row] * value)
-            count += a[row] != 0
-            total += a[row] * value
-            squares += a[row] * value * value
-        while count % 4:
-            self.packed_rows[count] = (count + position) % self.n
-            self.values[count] = self.weighted[count] = 0
-            count += 1
-        self.sums[position] = total / inverse
+        self.x.put(position, column, self.design.inverse_scale[j], a, self.n)
+        cdef Quads x = quads_of(self.x, position)
+        cdef Py_ssize_t start = 4 * self.x.starts[position]
+        self.reserve(&self.weighted, 4 * self.x.room * sizeof(float))
+        for e in range(4 * x.count):
+            weighted = a[x.rows[e]] * x.values[e]
+            self.weighted[start + e] = <float>weighted
+            total += weighted
+            squares += weighted * x.values[e]
         self.diagonal[position] = regularised(
             squares + centre * (centre * self.mass - 2 * total), self.mass)
         cdef PackedColumn* packed = self.packed + position
-        packed[0] = PackedColumn(start, count - start, centre, total, 0, self.diagonal[position])
+        packed[0] = PackedColumn(start, 4 * x.count, centre, total, 0, self.diagonal[position])
         if self.has_intercept and position > 0 and self.mass > 0:
             packed.mean = total / self.mass - centre
-            # The margin covers the rounding of the values, where the variance nearly cancels.
+            # The margin covers the rounding of a x, where the variance nearly cancels.
             packed.pivot = regularised(squares * (1 + 1e-6) - total * total / self.mass, self.mass)
+        return 0
+
+    cdef double multiply(self, const double* v, double* image) except? -1 nogil:
+        cdef const double* a = self.family.diagonal
+        cdef double* eta = self.rows
+        cdef double shift = 0
+        cdef Py_ssize_t used = 0, j, i
+        for j in range(self.size):
+            shift -= v[j] * self.packed[j].centre
+            used += v[j] != 0
+        fill(eta, self.n, shift)
+        if 2 * used > self.size:
+            simd.packed_axpys(self.x.all, v, eta)
+        else:
+            for j in range(self.size):
+                if v[j] != 0:
+                    simd.packed_axpys(quads_of(self.x, j), v, eta)
+        for i in range(self.n):
+            image[i] = a[i] * eta[i]
+        image[self.n], image[self.n + 1] = 0, simd.sum(self.n, image)
+        self.design.runtime.spend(self.product_cost)
+        return simd.dot(self.n, eta, image)
+
+    cdef int add(self, Py_ssize_t position, const double* change, double* image) except -1 nogil:
+        packed_add(self, position, change[0], 0, image)
+        return 0
+
+    cdef int read(self, Py_ssize_t position, const double* image, double* out) except -1 nogil:
+        out[0] = packed_read(self, position, image)
+        return 0
+
+    cdef int read_many(
+        self, const Py_ssize_t* positions, Py_ssize_t count, const double* image, double* out
+    ) except -1 nogil:
+        cdef double shift = image[self.n], total = image[self.n + 1] + shift * self.mass
+        cdef Py_ssize_t i
+        cdef PackedColumn column
+        if 2 * count <= self.size:
+            for i in range(count):
+                out[positions[i]] = packed_read(self, positions[i], image)
+            return 0
+        fill(self.compact, self.size, 0)
+        simd.packed_dots(self.x.all, image, self.compact)
+        for i in range(count):
+            column = self.packed[positions[i]]
+            out[positions[i]] = self.compact[positions[i]] + shift * column.total - column.centre * total
         return 0

@@ -27,7 +27,7 @@ cdef int coordinate_descent(Penalty self, AnyHessian hessian, Sweep* result) exc
     cdef Sweep sweep = result[0]
     cdef Face face = self.face
     cdef Py_ssize_t K = self.outputs if AnyHessian is Hessian else 1, i = 0, j, c, width, size
-    cdef double violation, leeway, shrinkage = 1 / sweep.stride
+    cdef double violation, leeway, lift, shrinkage = 1 / sweep.stride
     cdef double lone[3]  # for a block of one coefficient, which then stays in registers
     cdef double* g
     cdef double* b
@@ -76,7 +76,9 @@ cdef int coordinate_descent(Penalty self, AnyHessian hessian, Sweep* result) exc
             if AnyHessian is ExplicitHessian:
                 simd.axpy(hessian.order, change[c], hessian.entries + (j + c) * hessian.ld, sweep.image)
             elif AnyHessian is PackedHessian:
-                packed_add(hessian, j + c, change[c], sweep.image, face.beta)
+                lift = -change[c] * hessian.packed[j + c].mean
+                face.beta[0] += lift
+                packed_add(hessian, j + c, change[c], lift, sweep.image)
             else:
                 hessian.add(j + c, change + c * K, sweep.image)
     result[0] = sweep
@@ -88,7 +90,7 @@ cdef class Blockwise(Penalty):
         sweep.worst, sweep.moved = 0, 0
         if hessian.form == STORED:
             return coordinate_descent[ExplicitHessian](self, <ExplicitHessian>hessian, sweep)
-        if hessian.form == PACKED and sweep.earlier == NULL:  # its single precision cannot finish
+        if hessian.form == PACKED and sweep.earlier == NULL:
             return coordinate_descent[PackedHessian](self, <PackedHessian>hessian, sweep)
         return coordinate_descent[Hessian](self, hessian, sweep)
 

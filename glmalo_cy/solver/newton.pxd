@@ -26,7 +26,8 @@ cdef class NewtonSolver(Workspace):
     cdef Anderson anderson
     cdef Py_ssize_t most_passes
     cdef double value, violation, first_value
-    cdef double debt, passes_per_point
+    cdef double debt
+    cdef double passes_per_point, stored_passes_per_point  # lately, with products and with a matrix
     cdef bint outdated
     cdef bint keeps_working_set
     cdef bint settled  # on one form of the Hessian

@@ -4,12 +4,14 @@ cimport cython
 from libc.math cimport INFINITY, fabs, log
 
 from ..loss.base cimport RowLoss
+from ..loss.hessian cimport PACKED
 from ..penalty.base cimport Face, clip
 from ..support.runtime cimport costs
 from ..support.workspace cimport copy
 from .working_set cimport Iterate
 
 from ..loss.implicit import CoupledImplicitHessian, ImplicitHessian
+from ..loss.lanes import LaneHessian
 from ..loss.packed import PackedHessian
 
 cdef Py_ssize_t PASSES_PER_STEP = 200
@@ -36,9 +38,10 @@ cdef class NewtonSolver(Workspace):
         self.most_passes, self.passes_per_point = most_passes, 12
         self.explicit, self.anderson = ExplicitHessian(loss), Anderson()
         if isinstance(loss, RowLoss):
+            sparse = (<RowLoss>loss).design.has_sparse_columns
             if loss.couples_outputs:
-                self.implicit = CoupledImplicitHessian(loss)
-            elif loss.outputs == 1 and (<RowLoss>loss).design.has_sparse_columns:
+                self.implicit = LaneHessian(loss) if sparse else CoupledImplicitHessian(loss)
+            elif loss.outputs == 1 and sparse:
                 self.implicit = PackedHessian(loss, working.terms[0].lower < working.terms[0].upper)
             else:
                 self.implicit = ImplicitHessian(loss)
@@ -69,6 +72,7 @@ cdef class NewtonSolver(Workspace):
         cdef double best = INFINITY, previous = INFINITY, before, after, outside
         cdef double lambda_ = self.penalty.lambda_
         cdef int idle_steps = 0, progress
+        cdef double* usual
         cdef bint fresh
         self.working.admit(tolerance)
         while self.quadratic.passes < self.most_passes:
@@ -98,9 +102,9 @@ cdef class NewtonSolver(Workspace):
             outside = self.working.score(self.working.iterates[0].gradient, self.working.size,
                                          self.working.candidates, lambda_)
             if outside <= max(tolerance, self.violation):
-                if self.quadratic.hessian is self.implicit:
-                    self.passes_per_point += 0.3 * (
-                        self.quadratic.passes - first_pass - self.passes_per_point)
+                usual = &self.passes_per_point if self.quadratic.hessian is self.implicit else (
+                    &self.stored_passes_per_point)
+                usual[0] += 0.3 * (self.quadratic.passes - first_pass - usual[0])
                 self.violation = max(self.violation, outside)
                 return CONVERGED if self.violation <= tolerance else STALLED
             self.working.recentre(self.working.candidates)
@@ -118,8 +122,11 @@ cdef class NewtonSolver(Workspace):
         if order > costs.MOST_STORED_ORDER:
             return False
         cdef double life = costs.QUADRATIC_HESSIAN_LIFE if self.loss.quadratic else costs.HESSIAN_LIFE
-        cdef double stored = costs.STORED_SOLVE * order * order + self.renewal_cost() / life
+        cdef double stored = self.renewal_cost() / life + order * order * max(
+            costs.STORED_SOLVE, costs.STORED_PASS * self.stored_passes_per_point)
         cdef double products = self.passes_per_point * self.loss.gradient_cost(self.working.columns())
+        if self.implicit.form == PACKED:
+            products *= costs.PACKED_PASS
         return stored < products * (1.3 if self.quadratic.hessian is self.explicit else 0.7)
 
     cdef int update_hessian(self) except -1 nogil:

@@ -239,7 +239,7 @@ cdef class QuadraticSolver(Workspace):
             return -1
         for c in range(self.size):
             face.beta[c] = clip(face.beta[c] + distance * d[c], face.low[c], face.high[c])
-        simd.axpy(self.hessian.image_size, distance, self.direction_image, self.image)
+        self.hessian.accumulate(distance, self.direction_image, self.image)
         self.face.free_count -= left
         return left
 
@@ -273,11 +273,15 @@ cdef class QuadraticSolver(Workspace):
         """List the coefficients that leave the face within `distance`, with their `distances`."""
         cdef Face face = self.face[0]
         cdef Py_ssize_t count = 0, c
+        cdef const double* direction = self.direction
+        cdef double* crosses = self.distances
         cdef double d, end
+        for c in range(self.size):  # apart, so that it vectorises
+            end = face.beta[c] + distance * direction[c]
+            crosses[c] = direction[c] if (end <= face.low[c]) | (end >= face.high[c]) else 0
         for c in range(self.size):
-            d = self.direction[c]
-            end = face.beta[c] + distance * d
-            if ((end <= face.low[c]) | (end >= face.high[c])) & (d != 0):
+            d = crosses[c]
+            if d != 0:
                 self.distances[c] = ((face.high[c] if d > 0 else face.low[c]) - face.beta[c]) / d
                 self.listed[count] = c
                 count += self.distances[c] <= distance and self.distances[c] < INFINITY

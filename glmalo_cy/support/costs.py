@@ -46,6 +46,13 @@ SWEEPS_PER_REVIEW = 12
 FEW_MOVED = 0.3  # the share of a sweep's columns under which those that moved are swept alone
 SLOWEST_PROGRESS = 0.3  # between reviews; conjugate gradients do better than that
 
+# path: titles
+STORED_PASS = 0.5  # as STORED_SOLVE, for one pass, where a lambda takes many
+PACKED_PASS = 0.5  # of a gradient's cost
+
+# path: topics
+LANE = 0.2  # of a sparse product with one vector, for each of several that share its reads
+
 # path: one-hot
 MOST_DENSITY = 0.1  # of a dense matrix that is fitted from a sparse copy
 LEAST_COMPRESSED = 1e5  # values

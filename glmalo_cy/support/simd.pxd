@@ -11,6 +11,12 @@ cdef extern from "simd_table.h" nogil:
         double* data
         Py_ssize_t row_step, column_step
 
+    ctypedef struct Quads:
+        Py_ssize_t count
+        int* owners
+        int* rows
+        float* values
+
     ctypedef struct Simd:
         const char* name
         double (*dot)(Py_ssize_t, const double*, const double*) noexcept nogil
@@ -27,8 +33,17 @@ cdef extern from "simd_table.h" nogil:
             Py_ssize_t, Py_ssize_t, double, const double*, const double*, double*) noexcept nogil
         void (*gather_rows)(
             Py_ssize_t, const double*, const int*, const double*, Py_ssize_t, double*) noexcept nogil
+        void (*scatter_rows)(
+            Py_ssize_t, const double*, const int*, const double*, Py_ssize_t, double*) noexcept nogil
         double (*packed_dot)(Py_ssize_t, const float*, const int*, const double*) noexcept nogil
         void (*packed_axpy)(Py_ssize_t, double, const float*, const int*, double*) noexcept nogil
+        void (*packed_dots)(Quads, const double*, double*) noexcept nogil
+        void (*packed_axpys)(Quads, const double*, double*) noexcept nogil
+        void (*gather_lanes)(Quads, const float*, Py_ssize_t, float*) noexcept nogil
+        void (*scatter_lanes)(Quads, const float*, Py_ssize_t, float*) noexcept nogil
+        double (*weigh_lanes)(
+            Py_ssize_t, Py_ssize_t, const double*, const double*, const double*, float*, double*
+        ) noexcept nogil
         void (*column_moments)(
             Py_ssize_t, const void*, int, double, const double*, double*) noexcept nogil
         void (*row_moments)(
@@ -40,3 +55,12 @@ cdef Simd simd
 
 cdef inline Matrix matrix(const double* data, Py_ssize_t down, Py_ssize_t across) noexcept nogil:
     return Matrix(<double*>data, down, across)
+
+
+cdef inline Py_ssize_t padded(Py_ssize_t width) noexcept nogil:
+    """Whole cache lines of doubles."""
+    return (width + 7) & ~7
+
+
+cdef inline double* aligned(double* data) noexcept nogil:
+    return <double*>((<size_t>data + 63) & ~<size_t>63)

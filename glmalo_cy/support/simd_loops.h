@@ -263,53 +263,6 @@ TARGET static void NAMED(row_dots)(ptrdiff_t n, ptrdiff_t width, double a, const
     for (; k < width; k++) NAMED(row_dots_strip)(n, 1, a, u + k * n, v + k * n, out);
 }
 
-TARGET INLINE void NAMED(gather_tile)(ptrdiff_t count, const double *values, const int *rows,
-                                      const double *table, ptrdiff_t ld, double *out, int tile) {
-    vec sums[4][3] = {0};
-    int chains = tile == 1 ? 4 : 2;
-    ptrdiff_t e = 0;
-    for (; e + chains <= count; e += chains)
-        for (int c = 0; c < chains; c++)
-            for (int u = 0; u < tile; u++)
-                sums[c][u] += values[e + c] * load(table, rows[e + c] * ld + u * LANES, 0);
-    for (; e < count; e++)
-        for (int u = 0; u < tile; u++)
-            sums[0][u] += values[e] * load(table, rows[e] * ld + u * LANES, 0);
-    for (int u = 0; u < tile; u++)
-        store(out, u * LANES, (sums[0][u] + sums[1][u]) + (sums[2][u] + sums[3][u]));
-}
-
-TARGET static void NAMED(gather_rows)(ptrdiff_t count, const double *values, const int *rows,
-                                      const double *table, ptrdiff_t width, double *out) {
-    ptrdiff_t k = 0;
-    for (; width - k > 2 * LANES; k += 3 * LANES)
-        NAMED(gather_tile)(count, values, rows, table + k, width, out + k, 3);
-    if (width - k > LANES) NAMED(gather_tile)(count, values, rows, table + k, width, out + k, 2);
-    else if (width > k) NAMED(gather_tile)(count, values, rows, table + k, width, out + k, 1);
-}
-
-TARGET static double NAMED(packed_dot)(ptrdiff_t count, const float *x, const int *rows,
-                                       const double *table) {
-#if LANES > 1
-    double __attribute__((vector_size(32))) sums = {0};
-    for (ptrdiff_t e = 0; e < count; e += 4, x += 4, rows += 4) {
-        __typeof__(sums) picked = {table[rows[0]], table[rows[1]], table[rows[2]], table[rows[3]]};
-        __typeof__(sums) values = {x[0], x[1], x[2], x[3]};
-        sums += picked * values;
-    }
-#else
-    double sums[4] = {0};
-    for (ptrdiff_t e = 0; e < count; e++) sums[e % 4] += x[e] * table[rows[e]];
-#endif
-    return (sums[0] + sums[2]) + (sums[1] + sums[3]);
-}
-
-TARGET static void NAMED(packed_axpy)(ptrdiff_t count, double a, const float *x, const int *rows,
-                                      double *table) {
-    for (ptrdiff_t e = 0; e < count; e += 4)
-        for (int l = 0; l < 4; l++) table[rows[e + l]] += a * x[e + l];
-}
-
 TARGET static void NAMED(column_moments)(ptrdiff_t n, const void *x, int type, double origin,
                                          const double *w, double *sums) {
     vec first[4] = {0}, second[4] = {0};
@@ -339,12 +292,14 @@ TARGET static void NAMED(row_moments)(ptrdiff_t p, const void *x, int type,
     }
 }
 
+#include "simd_sparse.h"
+
 static const Simd NAMED(table) = {
-    LABEL,              NAMED(dot),        NAMED(sum),         NAMED(largest),
-    NAMED(axpy),        NAMED(rotate),     NAMED(unrotate),    NAMED(exp),
-    NAMED(log),         NAMED(dots),       NAMED(combine),     NAMED(row_dots),
-    NAMED(gather_rows), NAMED(packed_dot), NAMED(packed_axpy), NAMED(column_moments),
-    NAMED(row_moments),
+    LABEL, NAMED(dot), NAMED(sum), NAMED(largest), NAMED(axpy), NAMED(rotate), NAMED(unrotate),
+    NAMED(exp), NAMED(log), NAMED(dots), NAMED(combine), NAMED(row_dots), NAMED(gather_rows),
+    NAMED(scatter_rows), NAMED(packed_dot), NAMED(packed_axpy), NAMED(packed_dots),
+    NAMED(packed_axpys), NAMED(gather_lanes), NAMED(scatter_lanes), NAMED(weigh_lanes),
+    NAMED(column_moments), NAMED(row_moments),
 };
 
 #undef vec

@@ -7,10 +7,21 @@
 #if defined(__GNUC__)
 #define INLINE static inline __attribute__((always_inline))
 #define LANES 2
+#define FLOAT_LANES 8
+typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
 #else
 #define INLINE static __forceinline
 #define LANES 1
+#define FLOAT_LANES 1
+typedef float floats;
 #endif
+#define FLOATS_AT(address) (*(floats *)(address))
+
+/* 1 if quad q is not its column's first, and else 0; from a table, so that there is no branch. */
+INLINE float continues(Quads x, ptrdiff_t q) {
+    static const float truth[2] = {0, 1};
+    return truth[x.owners[q] == x.owners[q - (q > 0)]];
+}
 
 #define NAMED(name) name##_portable
 #define LABEL "portable"

@@ -19,6 +19,13 @@ typedef struct {
     ptrdiff_t row_step, column_step;
 } Matrix;
 
+/* Sparse columns, as `count` groups of four values. Group q is of the column owners[q]. */
+typedef struct {
+    ptrdiff_t count;
+    int *owners, *rows;
+    float *values;
+} Quads;
+
 typedef struct {
     const char *name;
     double (*dot)(ptrdiff_t n, const double *x, const double *y);
@@ -41,13 +48,25 @@ typedef struct {
     /* out[i] += a u[i, :] . v[i, :], for column-major n x width matrices. */
     void (*row_dots)(ptrdiff_t n, ptrdiff_t width, double a, const double *u, const double *v,
                      double *out);
-    /* out = sum_e values[e] table[rows[e], :], for a row-major table. Both `out` and the table
-     * need 8 spare values at their end. */
+    /* out = sum_e values[e] table[rows[e], :], for a row-major table; `width` is a multiple of 8. */
     void (*gather_rows)(ptrdiff_t count, const double *values, const int *rows,
                         const double *table, ptrdiff_t width, double *out);
+    /* table[rows[e], :] += values[e] coef, likewise. */
+    void (*scatter_rows)(ptrdiff_t count, const double *values, const int *rows,
+                         const double *coef, ptrdiff_t width, double *table);
     /* x . table[rows], and table[rows] += a x; `count` is a multiple of 4. */
     double (*packed_dot)(ptrdiff_t count, const float *x, const int *rows, const double *table);
     void (*packed_axpy)(ptrdiff_t count, double a, const float *x, const int *rows, double *table);
+    /* out = x' table, and table += x coef. `out` and `coef` are indexed by owner. */
+    void (*packed_dots)(Quads x, const double *table, double *out);
+    void (*packed_axpys)(Quads x, const double *coef, double *table);
+    /* The same for row-major matrices; `width` is a multiple of 8. */
+    void (*gather_lanes)(Quads x, const float *table, ptrdiff_t width, float *out);
+    void (*scatter_lanes)(Quads x, const float *coef, ptrdiff_t width, float *table);
+    /* With u a row of the table plus `shift`, and A = w (diag(p) - p p'): the row becomes A u, and
+     * is added to `sums`. Gives the total of u' A u. */
+    double (*weigh_lanes)(ptrdiff_t n, ptrdiff_t width, const double *p, const double *w,
+                          const double *shift, float *table, double *sums);
     /* sums = (sum w d, sum w d^2) with d = x - origin, down one column. */
     void (*column_moments)(ptrdiff_t n, const void *x, int type, double origin,
                            const double *w, double *sums);

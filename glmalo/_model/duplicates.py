@@ -1,0 +1,26 @@
+"""Columns that repeat others, as the rare words of one short document do."""
+
+import numpy as np
+
+from glmalo_cy.design.base import Design
+
+from .._support import Floats, Indices
+
+_RESOLUTION = 2.0**36  # of products that have unit variance
+
+
+def duplicates(design: Design, weights: Floats, columns: Indices, *traits: Floats) -> Indices:
+    """Those of `columns` that repeat an earlier one with the same `traits`.
+
+    They are compared as standardised, up to sign, on the rows that have weight. Equal products
+    with two random vectors stand for equality.
+    """
+    probes = np.random.default_rng(0).standard_normal((2, design.n)) * np.sqrt(weights)
+    prints = np.rint(abs(design.transposed_product(columns, probes.T)) * _RESOLUTION)
+    order = prints[:, 0].argsort()
+    ties = np.flatnonzero(np.diff(prints[order, 0]) == 0)
+    suspects = np.union1d(order[ties], order[ties + 1])
+    keys = np.column_stack([prints[suspects], *(trait[columns[suspects]] for trait in traits)])
+    order = np.lexsort(keys.T)  # which is stable
+    repeats = (keys[order[1:]] == keys[order[:-1]]).all(axis=1)
+    return columns[suspects[order[1:][repeats]]]

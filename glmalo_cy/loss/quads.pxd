@@ -1,0 +1,22 @@
+cimport cython
+
+from ..design.base cimport Column
+from ..support.simd cimport Quads
+from ..support.workspace cimport Workspace
+
+
+@cython.final
+cdef class QuadColumns(Workspace):
+    cdef Quads all
+    cdef Py_ssize_t* starts  # each column's first quad, and one more
+    cdef Py_ssize_t room
+
+    cdef int put(
+        self, Py_ssize_t position, Column column, double scale, const double* weights, Py_ssize_t n
+    ) except -1 nogil
+
+
+cdef inline Quads quads_of(QuadColumns self, Py_ssize_t position) noexcept nogil:
+    cdef Py_ssize_t first = self.starts[position]
+    return Quads(self.starts[position + 1] - first, self.all.owners + first, self.all.rows + 4 * first,
+                 self.all.values + 4 * first)
