@@ -63,11 +63,17 @@ def test_a_matrix_of_mostly_zeros_gives_the_dense_fit(family, order, monkeypatch
     x = np.array(rng.random((2000, 60)) * (rng.random((2000, 60)) < 0.03), order=order)
     x[:, 2] = 1e4 + rng.standard_normal(2000)  # a sparse Gram matrix would lose its digits
     y = responses(x - x.mean(axis=0), rng)[family]
-    assert (as_storage(x, "x").compressed.values.toarray() == x).all()
+    assert (as_storage(x, "x").for_fitting().values.toarray() == x).all()
     fit = glmalo.glmnet(x, y, family, **TIGHT)
     monkeypatch.setattr(costs, "MOST_DENSITY", 0)
-    assert as_storage(x, "x").compressed is None
+    assert as_storage(x, "x").for_fitting().values is x
     assert_allclose(fit.predict(x), glmalo.glmnet(x, y, family, **TIGHT).predict(x), atol=1e-6)
+
+
+def test_an_exclude_function_sees_mostly_zeros_as_they_were_given():
+    x, seen = np.eye(400), []
+    glmalo.glmnet(x, np.arange(400), nlambda=3, exclude=lambda x, y, weights: seen.append(type(x)))
+    assert seen == [np.ndarray]
 
 
 def test_a_missing_value_among_zeros_is_found():

@@ -40,6 +40,7 @@ class Problem:
     variable_names: Names
     encoding: Encoding | None
     call: Call
+    given_x: Any
     given_y: Any
     given_weights: Floats
     training: Mask | None = None  # the rows in use, if not all; the others have weight 0
@@ -60,7 +61,7 @@ class Problem:
             return excluded
         data: list[Any] = [np.arange(len(self.given_weights))]
         if not isinstance(rule, RowRule):
-            x = as_features(self.x.values, "x")
+            x = as_features(self.given_x, "x")
             data = [x, np.asarray(self.given_y), self.given_weights]
         if self.training is not None:
             data = [values[self.training] for values in data]
@@ -105,8 +106,9 @@ def read_problem(
     options = with_plain_labels(options) if names else options
     columns = ColumnRules.of(options, predictors)
     call = Call(family, options.given(), tuple(name for name in rows if rows[name] is not None))
+    given = call, storage.values, y, weights
     problem = Problem(
-        storage, response, offset, kind, options, columns, names, encoding, call, y, weights
+        storage.for_fitting(), response, offset, kind, options, columns, names, encoding, *given
     )
     storage.refuse(problem)
     require_memory((options.length(),), "the values of lambda", "lower nlambda", copies=10)

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,6 +36,10 @@ class Storage(ABC):
 
     @abstractmethod
     def design(self, runtime: Runtime) -> Design: ...
+
+    def for_fitting(self) -> "Storage":
+        """The same values, in the form in which many passes are quickest."""
+        return self
 
     @property
     def stored(self) -> int:
@@ -117,35 +120,21 @@ class Dense(Storage):
             x = x.view(np.int8) if x.max(initial=0) < 128 else as_features(x, name)
         return cls(x, name)
 
-    @cached_property
-    def compressed(self) -> "Sparse | None":
+    def for_fitting(self) -> Storage:
         """A sparse copy, if it is mostly zeros, as a one-hot table is."""
         x = self.values if by_columns(self.values) else self.values.T
         if x.size < costs.LEAST_COMPRESSED or x.shape[0] > np.iinfo(np.intc).max:
-            return None
+            return self
         sample = x.flat[(_SPREAD * x.size).astype(int)]
         if np.count_nonzero(sample) > costs.MOST_DENSITY * min(x.itemsize / 4, 1) * sample.size:
-            return None
+            return self
         places = np.flatnonzero(x.T != 0)
         starts = places.searchsorted(len(x) * np.arange(x.shape[1] + 1))
         parts = x.T.flat[places].astype(float), places % len(x), starts
         matrix = sp.csc_array(parts, x.shape)
-        return Sparse(matrix if x is self.values else matrix.T.tocsc())
-
-    @property
-    def most_mean_per_sd(self) -> float:
-        return self.compressed.most_mean_per_sd if self.compressed else super().most_mean_per_sd
-
-    def shifted(self, shift: Floats) -> tuple[Storage, Floats]:
-        return self.compressed.shifted(shift) if self.compressed else super().shifted(shift)
-
-    def product(self, columns: Indices, coef: Floats, rows: Indices | None) -> Floats:
-        copy = vars(self).get("compressed")  # if a fit has made it
-        return copy.product(columns, coef, rows) if copy else super().product(columns, coef, rows)
+        return Sparse(matrix if x is self.values else matrix.T.tocsc(), self.name)
 
     def design(self, runtime: Runtime) -> Design:
-        if self.compressed:
-            return self.compressed.design(runtime)
         return DenseDesign(self.values, runtime, max(self.values.nbytes // 4, _LEAST_CACHE_BYTES))
 
 
