@@ -53,6 +53,7 @@ lint: .venv/installed
 bench: .venv/installed
 	-test -d .venv/adelie || { $(PYTHON) -m venv .venv/adelie && .venv/adelie/bin/pip install -q adelie threadpoolctl; }
 	$(BIN)/python benchmarks/compare.py --adelie-python .venv/adelie/bin/python --chart docs/images/speed.png
+	$(BIN)/python benchmarks/compare.py --adelie-python .venv/adelie/bin/python --simulated --paths-only
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/updates.py
 	$(BIN)/python benchmarks/constants.py

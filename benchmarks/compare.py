@@ -11,6 +11,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import scipy.sparse as sp
 from measure import best_time, hardware, kkt_error, milliseconds, print_table
+from real import REAL, MissingDataError
 from workloads import WORKLOADS
 
 import glmalo
@@ -96,10 +97,9 @@ def cell(*results):
     return times if results[0][1] is None else f"{times} ({results[0][1]:.0e})"
 
 
-def path_row(name, peers, ratios):
-    workload = WORKLOADS[name]()
+def path_row(name, workload, peers, ratios):
     (one, _), (all_cores, fit) = (run_glmalo(glmalo.glmnet, workload, k) for k in (1, CORES))
-    coef = fit.coef().reshape(-1, 1 if fit.dfmat is None else len(fit.dfmat), len(fit.lambda_))
+    coef = fit.coef().reshape(len(fit.coef()), -1, len(fit.lambda_))
     coef = np.concatenate([0 * coef[:1], coef]) if fit.a0 is None else coef
     error, r = kkt_error(workload, fit.lambda_, coef), run_peer(peers, "R", workload)
     others = {
@@ -117,8 +117,7 @@ def path_row(name, peers, ratios):
     return [name, shape, ours, cell(r), *(cell(*results) for results in others.values()), gain]
 
 
-def cv_row(name, peers, ratios):
-    workload = WORKLOADS[name]()
+def cv_row(name, workload, peers, ratios):
     ours = [(run_glmalo(glmalo.cv_glmnet, workload, k, seed=1)[0], None) for k in (1, CORES)]
     alo = run_glmalo(glmalo.alo_glmnet, workload, CORES)[0]
     r = run_peer(peers, "R", workload, "cv"), run_peer(peers, "R parallel", workload, "cv", CORES)
@@ -152,26 +151,38 @@ def draw(ratios, names, path):
     figure.savefig(path, dpi=110)
 
 
+def loaded(names):
+    for name in names:
+        try:
+            yield name, (REAL | WORKLOADS)[name]()
+        except MissingDataError as error:
+            print(f"{name} {error}, and is left out")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("workloads", nargs="*", default=list(WORKLOADS))
+    parser.add_argument("workloads", nargs="*", help="by default, the real ones")
+    parser.add_argument("--simulated", action="store_true", help="take those instead")
     parser.add_argument("--adelie-python", default=sys.executable)
     parser.add_argument("--chart", help="where to save the chart")
+    parser.add_argument("--paths-only", action="store_true", help="R's CV takes most of the time")
     args = parser.parse_args()
     print(f"{hardware()}. Times are in ms, on one thread / on all; KKT errors are in brackets.")
     peers = find_peers(args.adelie_python)
+    workloads = dict(loaded(args.workloads or (WORKLOADS if args.simulated else REAL)))
     labels = "glmalo, path", "glmalo, 10-fold CV", "adelie, path", "scikit-learn, path"
     ratios = {label: {} for label in labels}
     header = ["path", "n×p", "glmalo", "R glmnet", "adelie", "scikit-learn", "R / glmalo"]
-    print_table(header, (path_row(name, peers, ratios) for name in args.workloads))
+    print_table(header, (path_row(*item, peers, ratios) for item in workloads.items()))
     header = ["tuning", "glmalo CV", "glmalo ALO", "R CV", "R / CV", "R / ALO"]
-    print_table(header, (cv_row(name, peers, ratios) for name in args.workloads))
+    if not args.paths_only:
+        print_table(header, (cv_row(*item, peers, ratios) for item in workloads.items()))
     for label, values in ratios.items():
         if values:
             mean = np.exp(np.log(list(values.values())).mean())
             print(f"\n{label}: geometric mean {mean:.1f}× R's speed")
     if args.chart and "R" in peers:
-        draw(ratios, args.workloads, args.chart)
+        draw(ratios, list(workloads), args.chart)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from measure import hardware, print_table
-from workloads import WORKLOADS, one_hot, simulate
+from workloads import WORKLOADS, one_hot, short_texts, simulate
 
 import glmalo
 from glmalo_cy.support import costs
@@ -22,6 +22,8 @@ from glmalo_cy.support.runtime import load_costs
 PROBLEMS = WORKLOADS | {
     "mgaussian": partial(simulate, "mgaussian", 1_000, 400),
     "one-hot": partial(one_hot, 8_000, 15, 15),
+    "titles": partial(short_texts, 3_000, 2_500, 1),
+    "topics": partial(short_texts, 3_000, 1_000, 6),
 }
 CLEAR_GAIN = 0.9
 

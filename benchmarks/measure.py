@@ -3,6 +3,7 @@
 import platform
 import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +44,7 @@ def kkt_error(workload, lambdas, coef):
     from glmalo import coxgrad
 
     x, y, family, alpha = workload
+    x = x.astype(float, copy=False)
     (mean, sd), worst = column_moments(x), 0
     for lambda_, point in zip(lambdas[1:], coef.T[1:], strict=True):
         eta, b = x @ point.T[1:] + point.T[0], point.T[1:] * sd[:, None]
@@ -52,12 +54,12 @@ def kkt_error(workload, lambdas, coef):
             slope = (softmax(eta, axis=1) - np.eye(eta.shape[1])[y]) / len(y)
         else:
             fitted = {"binomial": expit, "poisson": np.exp}.get(family, np.positive)(eta)
-            slope = (fitted - y[:, None]) / len(y)
+            slope = (fitted - y.reshape(len(y), -1)) / len(y)
         gradient = (x.T @ slope - np.outer(mean, slope.sum(axis=0))) / sd[:, None]
-        gradient += lambda_ * (
-            (1 - alpha) * b / (y.std() if family == "gaussian" else 1) + alpha * np.sign(b)
-        )
-        worst = max(worst, (abs(gradient) - lambda_ * alpha * (b == 0)).max())
+        size = partial(np.linalg.norm, axis=1, keepdims=True) if family == "mgaussian" else abs
+        ridge = (1 - alpha) * b / (y.std() if family == "gaussian" else 1)
+        gradient += lambda_ * (ridge + alpha * b / np.maximum(size(b), 1e-300))
+        worst = max(worst, (size(gradient) - lambda_ * alpha * (size(b) == 0)).max())
     return worst / (lambdas[0] * max(alpha, 1e-3))
 
 

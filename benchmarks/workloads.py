@@ -64,6 +64,21 @@ def clicks(n, fields=20, seed=0):
     return Workload(x, (rng.logistic(size=n) < eta - eta.mean() - 2).astype(int), "binomial")
 
 
+def short_texts(n, words, outputs, seed=0):
+    """Counts of a few words in each row; of classes, or of a number if `outputs` is 1."""
+    rng = np.random.default_rng(seed)
+    chances = 1 / np.arange(1, words + 1)
+    places = np.arange(n).repeat(8), rng.choice(words, 8 * n, p=chances / chances.sum())
+    x = sp.csc_array((np.ones(8 * n), places), (n, words))
+    eta = x @ (rng.standard_normal((words, outputs)) * (rng.random((words, 1)) < 0.2))
+    eta += rng.gumbel(size=eta.shape)
+    return (
+        Workload(x, eta[:, 0], "gaussian")
+        if outputs == 1
+        else Workload(x, eta.argmax(1), "multinomial")
+    )
+
+
 def classes(load, family):
     x, y = load(return_X_y=True)
     return Workload(np.asfortranarray(x), y, family)

@@ -22,6 +22,11 @@ def adelie_path(z, y, family, alpha, lambdas, threads):
         model = adelie.glm.cox(0 * y[:, 0], y[:, 0].copy(), y[:, 1].copy(), tie_method="breslow")
     elif family == "multinomial":
         raise NotImplementedError("adelie penalises the classes as a group")
+    elif family == "mgaussian":  # its loss is a mean over the responses, and its weights are roots
+        model, lambdas = (
+            adelie.glm.multigaussian(np.ascontiguousarray(y)),
+            lambdas / y.shape[1] ** 1.5,
+        )
     else:
         model = getattr(adelie.glm, family)(y)
     if sp.issparse(z):
@@ -38,7 +43,10 @@ def adelie_path(z, y, family, alpha, lambdas, threads):
         n_threads=threads,
         progress_bar=False,
     )
-    return np.asarray(state.intercepts), state.betas.toarray().T
+    intercepts, b = np.asarray(state.intercepts), state.betas.toarray()
+    if family == "mgaussian":  # each point's responses go side by side
+        return intercepts.ravel(), np.hstack(b.reshape(len(b), z.shape[1], -1))
+    return intercepts, b.T
 
 
 def sklearn_path(z, y, family, alpha, lambdas, threads):
@@ -85,7 +93,8 @@ def main(peer, folder, threads):
     except NotImplementedError:
         return
     np.array(seconds).tofile(folder / "seconds.bin")
-    lambdas[: coef.shape[1]].tofile(folder / "lambdas.bin")
+    outputs = y.shape[1] if about["family"] == "mgaussian" else 1
+    lambdas[: coef.shape[1] // outputs].tofile(folder / "lambdas.bin")
     coef.T.tofile(folder / "coef.bin")
 
 
