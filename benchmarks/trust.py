@@ -1,7 +1,8 @@
 """How often ALO's reliability flag is wrong, and how often its prediction intervals cover.
 
-The truth is method="exact". Seeds below 1000 were used to set the constants of the error
-estimate; the default ones, and the real data, were not.
+The truth for "auto" is cv_glmnet with a fold for each row, and for the other methods, which keep
+the full data's scales, method="exact". Seeds below 1000 were used to set the constants of the error
+estimate; the default ones, and the real data, were not. The sparse real data needs R.
 """
 
 import argparse
@@ -9,7 +10,9 @@ import warnings
 
 import numpy as np
 from measure import print_table
+from real import bag_of_words, codes, from_r, indicators, novel_lines
 from sklearn import datasets
+from sklearn.feature_extraction.text import CountVectorizer, TfidfVectorizer
 from workloads import Workload, diabetes, simulate
 
 import glmalo
@@ -49,6 +52,34 @@ def real():
     yield Workload(np.delete(digits[:120], 27, axis=1), digits[:120, 27], "poisson")
 
 
+def sparse_real(rows=1000):
+    def some(frame):
+        return frame.sample(min(rows, len(frame)), random_state=0)
+
+    art = some(from_r("modeldata", "tate_text").dropna())
+    words = bag_of_words(art.title + " " + art.medium, CountVectorizer(binary=True))
+    yield Workload(words, art.year.to_numpy(float), "gaussian")
+    titles = bag_of_words(art.title, TfidfVectorizer(analyzer="char", ngram_range=(3, 3), min_df=2))
+    yield Workload(titles, codes(art.medium.str.contains("on paper")), "binomial")
+    lines = novel_lines()
+    pair = lines[lines.book.isin(["Northanger Abbey", "Mansfield Park"])]
+    pair = some(pair.groupby(np.arange(len(pair)) // 3).agg({"text": " ".join, "book": "first"}))
+    yield Workload(bag_of_words(pair.text, TfidfVectorizer()), codes(pair.book), "binomial", 0.5)
+    tables = [
+        ("Sacramento", "price", "gaussian", ["type"]),
+        ("attrition", "Attrition", "binomial", ["JobRole"]),
+        ("credit_data", "Status", "binomial", None),
+        ("stackoverflow", "Salary", "gaussian", ["Country"]),
+        ("hpc_data", "class", "multinomial", ["protocol"]),
+        ("mlc_churn", "number_customer_service_calls", "poisson", ["churn"]),
+    ]
+    for name, target, family, by in tables:
+        frame = some(from_r("modeldata", name).dropna())
+        y = frame.pop(target)
+        y = y.to_numpy(float) if family in ("gaussian", "poisson") else codes(y)
+        yield Workload(indicators(frame, by), y, family)
+
+
 def tune(workload, method):
     x, y, family, alpha = workload
     ratio = 0.02 if x.shape[0] < 2 * x.shape[1] else 0.002
@@ -57,10 +88,26 @@ def tune(workload, method):
     )
 
 
-def flag_rows(workloads):
-    truths = [tune(workload, "exact").cvm for workload in workloads]
-    for method in "newton", "auto", "proximal":
-        fits = [tune(workload, method) for workload in workloads]
+def truth_for(workload, method):
+    x, y, family, alpha = workload
+    if method != "auto":
+        return tune(workload, "exact").cvm
+    folds = {
+        "foldid": np.arange(len(y)),
+        "grouped": False,
+        "lambda_": tune(workload, "newton").lambda_,
+    }
+    return glmalo.cv_glmnet(x, y, family, alpha=alpha, **folds).cvm
+
+
+def flag_rows(title, workloads, methods):
+    known = {}
+    for method in methods:
+        if method == "auto":  # a fold of one row does not give Cox's loss
+            workloads = [workload for workload in workloads if workload.family != "cox"]
+        if (method == "auto") not in known:
+            known[method == "auto"] = [truth_for(workload, method) for workload in workloads]
+        truths, fits = known[method == "auto"], [tune(workload, method) for workload in workloads]
         misses = [abs(fit.cvm / truth - 1) for fit, truth in zip(fits, truths, strict=True)]
         wrong, flagged = (
             np.concatenate(misses) > 0.03,
@@ -71,7 +118,7 @@ def flag_rows(workloads):
             truth[fit.index[0]] / truth.min() - 1 for fit, truth in zip(fits, truths, strict=True)
         ]
         yield [
-            method,
+            f"{title}: {method}",
             f"{wrong.sum()} of {len(wrong)}",
             f"{(wrong & ~flagged).sum()}",
             f"{(flagged & ~wrong).sum()} of {(~wrong).sum()}",
@@ -108,7 +155,8 @@ def main():
         "worst error at the chosen λ",
         "worst regret",
     ]
-    print_table(header, flag_rows(workloads))
+    rows = list(flag_rows("mixed", workloads, ["newton", "proximal", "auto"]))
+    print_table(header, [*rows, *flag_rows("sparse real", list(sparse_real()), ["auto"])])
     print_table(["90% intervals", "at lambda_1se", "at lambda_min"], coverage_rows())
 
 

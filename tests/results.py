@@ -21,6 +21,9 @@ MAKERS = {
     "relaxed": lambda: glmalo.cv_glmnet(X, Y, relax=True, keep=True, seed=1, **SHORT),
     "cox": lambda: glmalo.glmnet(X, TIMES, "cox", cox_ties="efron", control={"fdev": 0}, **SHORT),
     "alo": lambda: glmalo.alo_glmnet(X, Y, method="exact", **SHORT),
+    "relaxed alo": lambda: glmalo.alo_glmnet(
+        X, Y, relax=True, clusters=np.arange(40) // 2, **SHORT
+    ),
     "tweedie": lambda: glmalo.glmnet(X, 20 + Y, families.tweedie(1.5), exclude={2}, **SHORT),
     "frame": lambda: glmalo.alo_glmnet(MIXED, Y, penalty_factor={"g": 2}, keep=False, **SHORT),
     "huber": lambda: glmalo.glmnet(X, Y, families.huber(2), **SHORT),

@@ -19,11 +19,13 @@ quietly = pytest.mark.filterwarnings("ignore:the leave-one-out error", "ignore:y
 
 
 def refit_without(i, x, y, options, lambda_):
-    """eta for all rows, from a fit without row i but with the full data's scaling and penalty."""
+    """eta for all rows, from a fit without rows i but with the full data's scaling and penalty."""
     oracle = Oracle(x, y, **options)
-    l1, l2 = (lambda_ * weights.mean() / (1 - oracle.w[i]) for weights in (oracle.l1, oracle.l2))
+    l1, l2 = (
+        lambda_ * weights.mean() / (1 - oracle.w[i].sum()) for weights in (oracle.l1, oracle.l2)
+    )
     changes = {
-        "weights": oracle.w * (np.arange(len(y)) != i),
+        "weights": oracle.w * ~np.isin(np.arange(len(y)), i),
         "standardize": False,
         "lambda_": l1 + l2,
         "alpha": l1 / (l1 + l2),
@@ -126,13 +128,15 @@ def class_of_two():
 @pytest.mark.parametrize("problem", [separable, duplicated, lone_row, class_of_two])
 def test_awkward_data(problem):
     x, y, options = problem()
-    options["nlambda"] = 30
+    options |= {"nlambda": 30, "standardize": False}
     exact, auto, newton = (
         alo_glmnet(x, y, **options, method=m) for m in ("exact", "auto", "newton")
     )
-    chosen = list(auto.index)
-    assert_allclose(auto.cvm[chosen], exact.cvm[chosen], rtol=0.01)
-    assert exact.cvm[auto.index[0]] <= 1.01 * exact.cvm.min() and auto.reliable[chosen].all()
+    # The others keep the total penalty, where `auto` keeps it for each row.
+    options["lambda_"] = auto.lambda_ * (len(y) - 1) / len(y)
+    truth, chosen = alo_glmnet(x, y, **options, method="exact").cvm, list(auto.index)
+    assert_allclose(auto.cvm[chosen], truth[chosen], rtol=0.01)
+    assert truth[auto.index[0]] <= 1.01 * truth.min() and auto.reliable[chosen].all()
     assert_allclose(newton.cvm[newton.reliable], exact.cvm[newton.reliable], rtol=0.03)
     assert np.isfinite(newton.cvm).all()
 
@@ -150,17 +154,6 @@ def test_an_unreliable_choice_is_never_silent():
         alo = alo_glmnet(x, y, **options, method="newton")
     assert " NO" in str(alo)
     assert len(alo.plot().lines[1].get_xdata()) == (~alo.reliable).sum() > 0
-
-
-def test_a_sample_of_rows_pins_down_a_large_problem():
-    x, y, _ = simulate("gaussian", 700, 900)
-    grid = {"lambda_": np.geomspace(0.14, 0.08, 4)}
-    alo, exact = alo_glmnet(x, y, **grid), alo_glmnet(x, y, **grid, method="exact")
-    best = alo.index[0]
-    assert alo.method[best] == "sampled"
-    assert abs(alo.cvm[best] / exact.cvm[best] - 1) <= alo.error[best] <= 0.03
-    assert_allclose(alo.loss.mean(axis=0), alo.cvm)
-    assert_array_equal(alo_glmnet(x, y, **grid, n_jobs=1).method, alo.method)
 
 
 @quietly
@@ -227,7 +220,7 @@ def test_several_alphas_share_random_folds():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"relax": True}, "not leave-one-out"),
+        ({"relax": True, "method": "newton"}, "choose its own columns"),
         ({"method": "fast"}, "method must be one of"),
         ({"update": "qr"}, "update must be one of"),
         ({"alpha": []}, "alpha is empty"),

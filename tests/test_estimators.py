@@ -138,6 +138,6 @@ def test_the_graph_scores_by_likelihood():
 
 def test_bad_splits_are_refused():
     with pytest.raises(ValueError, match="groups needs cv"):
-        GlmnetRegressor().fit(X, Y, groups=GROUPS)
+        KernelLassoRegressor().fit(X, Y, groups=GROUPS)
     with pytest.raises(ValueError, match="no row twice"):
         GlmnetRegressor(cv=[(np.arange(50), np.arange(40, 90))]).fit(X, Y)

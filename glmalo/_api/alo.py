@@ -1,19 +1,33 @@
 """`alo_glmnet`."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._input.options import read_gammas
 from .._input.scalars import as_choice, as_flag, as_integer
 from .._model.objective import Objective
 from .._model.problem import Problem, read_call
 from .._path.fit import fit_path
 from .._results.alo import AloFit
 from .._results.glmnet import GlmnetFit
+from .._results.tuned import typical_sizes
 from .._support import Features, thread_budget
-from .._tuning.alo.curve import METHODS, leave_one_out, require_room_for_rows, warn_if_unreliable
 from .._tuning.alo.full_fit import FullFit
 from .._tuning.alo.inverses import UPDATES
+from .._tuning.alo.risk import METHODS, leave_one_out, require_room_for_rows, warn_if_unreliable
+from .._tuning.alo.sets import Sets, read_clusters
+from .._tuning.relaxed import JudgedRiskCurve, choose_relaxed
 from .._tuning.risk import choose, measure_name
 from .alphas import over_alphas, require_a_path
+
+
+class _Method(NamedTuple):
+    name: str
+    update: str
+    seed: int
+    keep: bool | None
 
 
 def alo_glmnet(
@@ -26,33 +40,40 @@ def alo_glmnet(
     update: str = "auto",
     seed: int = 0,
     keep: bool | None = None,
+    clusters: Any = None,
+    gamma: ArrayLike = (0, 0.25, 0.5, 0.75, 1),
     **options: Any,
 ) -> AloFit:
     """Choose lambda by leave-one-out, from a single fit.
 
-    Leaving a row out sets its weight to 0 and changes nothing else: the standardisation and the
-    total penalty stay those of the full data. Rows must be independent; grouped or time-ordered
-    ones need `cv_glmnet` with `foldid`.
+    Rows must be independent, unless `clusters` says which belong together. Rows in time order need
+    `cv_glmnet` with `foldid`.
 
     Parameters
     ----------
     x, y, family, **options
-        As for `glmnet`, but for ``relax``. Several values of ``alpha`` choose that too.
+        As for `glmnet`. Several values of ``alpha`` choose that too, and ``relax=True`` `gamma`.
     method : {"auto", "newton", "proximal", "exact"}
-        ``"newton"`` is classic ALO: one Newton step on the active set. ``"proximal"`` solves the
-        same quadratic model with the penalty, so that coefficients can enter and leave.
-        ``"exact"`` solves each left-out fit in full. ``"auto"`` takes Newton's method along the
-        path, and exact refits around `lambda_min` and `lambda_1se` until they stand.
+        ``"auto"`` estimates what ``cv_glmnet(nfolds=n)`` gives: it takes Newton's method along the
+        path, then refits around `lambda_min` and `lambda_1se` until they stand. The others keep the
+        full data's standardisation and total penalty. ``"newton"`` is classic ALO: one Newton step
+        on the active set. ``"proximal"`` solves the same quadratic model with the penalty, so that
+        coefficients can enter and leave. ``"exact"`` solves each left-out fit in full.
     type_measure : str
         As for `cv_glmnet`.
     update : {"auto", "refactor", "cholesky", "schulz"}
         How Newton's method follows the inverse Hessian along the path. The results are the same.
     seed : int
-        For the sample of rows and the random probes. No global random state is used.
+        For the folds and the random probes. No global random state is used.
     keep : bool, optional
         Return each row's ``fit_preval``, ``loss`` and ``leverage``. By default they are kept,
         unless x is a memory map or Dask and they would take over 256 MiB. On such an x, ``"auto"``
         without them is Newton's method alone.
+    clusters : array_like, shape (n,), optional
+        A label for each row, such as its patient or site. Each cluster is left out whole, and
+        `cvsd` is the standard error over clusters.
+    gamma : array_like
+        With ``relax=True``, the blends to try. That needs ``"auto"`` or ``"exact"``.
 
     Returns
     -------
@@ -75,39 +96,65 @@ def alo_glmnet(
     >>> bool(alo.reliable[list(alo.index)].all())
     True
     """
-    as_choice(method, "method", METHODS)
-    as_choice(update, "update", ["auto", *UPDATES])
-    seed = as_integer(seed, "seed", least=0)
-    keep = None if keep is None else as_flag(keep, "keep")
+    how = _Method(
+        as_choice(method, "method", METHODS),
+        as_choice(update, "update", ["auto", *UPDATES]),
+        as_integer(seed, "seed", least=0),
+        None if keep is None else as_flag(keep, "keep"),
+    )
 
     def tune(options: dict[str, Any]) -> AloFit:
         problem = read_call(x, y, family, options, "alo_glmnet")
-        return _tune(problem, method, type_measure, update, seed, keep)
+        sets = None if clusters is None else read_clusters(clusters, x, y, problem)
+        return _tune(problem, how, measure_name(problem.family, type_measure), sets, gamma)
 
     result = over_alphas(tune, options)
-    warn_if_unreliable(result, ["lambda_min", "lambda_1se"], method, "cv_glmnet")
+    errors = result.error[list(result.index)].tolist()
+    if result.relaxed is not None:
+        errors = [result.relaxed.statlist[g].error[point] for point, g in result.relaxed.index]
+    by_folds = "cv_glmnet" if clusters is None else "cv_glmnet(foldid=clusters)"
+    warn_if_unreliable(
+        dict(zip(["lambda_min", "lambda_1se"], errors, strict=True)), method, by_folds
+    )
     return result
 
 
 def _tune(
-    problem: Problem, method: str, type_measure: str, update: str, seed: int, keep: bool | None
+    problem: Problem, how: _Method, key: str, clusters: Sets | None, gamma: ArrayLike
 ) -> AloFit:
-    options = problem.options
+    options, measure = problem.options, problem.family.measures()[key]
     require_a_path(options)
-    if options.relax:
+    if options.relax and how.name in ("newton", "proximal"):
         raise ValueError(
-            "relax=True cannot be tuned by alo_glmnet: each active set was chosen with the "
-            "left-out row in it, so holding it fixed is not leave-one-out. Use cv_glmnet"
+            f'relax=True needs method="auto" or "exact", not "{how.name}": each left-out fit must '
+            "choose its own columns and then be refitted"
         )
-    problem.x.refuse(problem, method)
-    if keep or problem.x.in_memory:
-        require_room_for_rows((problem.nobs, problem.response.outputs, options.length(100)))
-    key = measure_name(problem.family, type_measure)
-    measure = problem.family.measures()[key]
+    problem.x.refuse(problem, how.name, clusters is not None)
+    wanted = np.unique(read_gammas(gamma)) if options.relax else np.ones(1)
+    if how.keep or problem.x.in_memory:
+        shape = problem.nobs, problem.response.outputs, options.length(100), len(wanted)
+        require_room_for_rows(shape)
     with thread_budget(options.n_jobs, options.trace_it) as runtime:
         solution = fit_path(Objective.of(problem, runtime))
-        full = FullFit.of(solution, tracks_intercept=key == "auc")
-        risk = leave_one_out(full.x, full, key, method, update, seed, keep)
+        full = FullFit.of(
+            solution,
+            tracks_intercept=key == "auc",
+            restandardises=how.name == "auto",
+            clusters=clusters,
+            gammas=np.union1d(wanted, 1),
+            offered=len(wanted),
+        )
+        risks = leave_one_out(full.x, full, key, *how)
+    fit, risk, relaxed = GlmnetFit._of(solution, problem), risks[-1], None
+    fields = risk._asdict()
+    if options.relax:
+        risks, sizes = risks[: len(wanted)], typical_sizes(fit)
+        curves = [
+            JudgedRiskCurve(fit.lambda_, r.cvm, r.cvsd, sizes, r.method, r.error) for r in risks
+        ]
+        relaxed = choose_relaxed(wanted, curves, measure.higher_is_better)
+        if risk.loss is not None:
+            fields |= {"fit_preval": [r.fit_preval for r in risks], "loss": [r.loss for r in risks]}
     has_intervals = risk.loss is not None and problem.family.name == "gaussian"
     return AloFit(
         lambda_=solution.lambdas,
@@ -115,9 +162,10 @@ def _tune(
         name=measure.name,
         type_measure=key,
         alpha=options.alpha,
-        glmnet_fit=GlmnetFit._of(solution, problem),
-        call=problem.call.text("alo_glmnet", method=method),
+        glmnet_fit=fit,
+        relaxed=relaxed,
+        call=problem.call.text("alo_glmnet", method=how.name, clusters=clusters),
         _higher_is_better=measure.higher_is_better,
         _observed=(problem.response.y[:, 0].copy(), full.loss.weights) if has_intervals else None,
-        **risk._asdict(),
+        **fields,
     )

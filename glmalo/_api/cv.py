@@ -16,8 +16,8 @@ from .._results.tuned import typical_sizes
 from .._support import Features, Floats, require_memory, thread_budget, warn
 from .._tuning.cv.doubts import warn_if_folds_end_at_best, warn_of_folds
 from .._tuning.cv.fit import FoldFit, FoldResult, run_folds
-from .._tuning.cv.relaxed import RiskCurve, choose_relaxed
 from .._tuning.folds import Splits, read_folds
+from .._tuning.relaxed import RiskCurve, choose_relaxed
 from .._tuning.risk import choose, measure_name, risk_curve
 from .alphas import over_alphas, require_a_path
 

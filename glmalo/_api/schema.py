@@ -25,7 +25,7 @@ from .._path.coefficients import Coefficients
 from .._results.alo import AloFit, LeftOutRows
 from .._results.cv import CvFit
 from .._results.glmnet import GlmnetFit
-from .._tuning.cv.relaxed import RelaxedCv, RiskCurve
+from .._tuning.relaxed import JudgedRiskCurve, RelaxedCv, RiskCurve
 from ..families._glm import GlmFamily
 from ..families._huber import Huber
 
@@ -124,7 +124,8 @@ register("GraphPath", Record(GraphPath, _write_graph_path, _read_graph_path))
 _flat("CvFit", CvFit, f"{_TUNED} foldid fit_preval relaxed", "higher_is_better")
 _flat("RelaxedCv", RelaxedCv, _RELAXED)
 _flat("RiskCurve", RiskCurve, "lambda_ cvm cvsd nzero")
-_flat("AloFit", AloFit, f"{_TUNED} {_ALO} loss", "higher_is_better observed")
+_flat("JudgedRiskCurve", JudgedRiskCurve, "lambda_ cvm cvsd nzero method error")
+_flat("AloFit", AloFit, f"{_TUNED} {_ALO} loss relaxed", "higher_is_better observed")
 _flat("LeftOutRows", LeftOutRows, "prediction loss leverage")
 _flat("TunedKernelFit", TunedKernelFit, f"{_CURVE} {_ALO} kernel_fit surface")
 _flat("RiskSurface", RiskSurface, "gamma lambda_ risk")

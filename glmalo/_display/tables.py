@@ -11,6 +11,8 @@ from .report import Report, Table
 
 _MOST_SHOWN = 200
 
+_TRUST = "method", "error", "reliable"
+
 
 def significant(values: Floats, span: int = 4) -> list[str]:
     """Show 4 significant figures with common decimals, as R does.
@@ -91,11 +93,14 @@ def tuning_table(tuned: Any) -> Report:
 
 
 def trust_columns(alo: Any) -> dict[str, Any]:
-    rows = np.array(alo.index)
+    return _trust(*(getattr(alo, name)[list(alo.index)] for name in _TRUST))
+
+
+def _trust(methods: Array, errors: Floats, reliable: Array) -> dict[str, Any]:
     return {
-        "Method": alo.method[rows],
-        "Error": [f"{error:.1%}" for error in alo.error[rows]],
-        "Reliable": np.where(alo.reliable[rows], "yes", "NO"),
+        "Method": methods,
+        "Error": [f"{error:.1%}" for error in errors],
+        "Reliable": np.where(reliable, "yes", "NO"),
     }
 
 
@@ -110,12 +115,15 @@ def alo_table(alo: Any) -> Report:
 
 
 def relaxed_table(tuned: Any, relaxed: Any) -> Report:
+    def chosen(name: str) -> Array:
+        return np.array([getattr(relaxed.statlist[g], name)[k] for k, g in relaxed.index])
+
     rows, blends = relaxed.index.T
-    cvm, cvsd = np.array(
-        [(relaxed.statlist[g].cvm[k], relaxed.statlist[g].cvsd[k]) for k, g in relaxed.index]
-    ).T
+    trust = _trust(*map(chosen, _TRUST)) if hasattr(tuned, "reliable") else {}
     first = {"Gamma": significant(relaxed.gamma[blends]), " Index": blends}
-    return _with_call(tuned, rows, choice_table(tuned, rows, cvm, cvsd, first, {}))
+    return _with_call(
+        tuned, rows, choice_table(tuned, rows, chosen("cvm"), chosen("cvsd"), first, trust)
+    )
 
 
 def choice_table(

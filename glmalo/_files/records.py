@@ -45,7 +45,7 @@ def stock_family(name: str, arguments: Fields) -> Any:
 
 def _from_version_1(name: str, fields: Fields) -> Fields:
     """It nested the fields of private classes, which a pickle holds as objects."""
-    flat: Fields = {"given": False} if name == "KernelFit" else {}
+    flat: Fields = dict(_ADDED.get(name, {}))
     for key, value in fields.items():
         if (key := key.lstrip("_")) in _NESTED.get(name, ()):
             part = value if isinstance(value, dict) else dict(vars(value))
@@ -55,6 +55,7 @@ def _from_version_1(name: str, fields: Fields) -> Fields:
     return flat
 
 
+_ADDED: dict[str, Fields] = {"KernelFit": {"given": False}, "AloFit": {"relaxed": None}}
 _NESTED = {
     "GlmnetFit": {"path": "Coefficients", "call": "Call"},
     "KernelFit": {"predictor": "KernelPredictor"},

@@ -12,9 +12,9 @@ from .._path.coefficients import linear_predictor
 from .._path.solve import Solution
 from .._path.solver import PathSolver
 from .._support import Floats, Indices
+from .._tuning.alo.curve import LeftOutCurve
 from .._tuning.alo.full_fit import FullFit
-from .._tuning.alo.losses import RowLosses
-from .._tuning.alo.methods import LeaveOneOut
+from .._tuning.alo.methods import run_newton
 from .._tuning.folds import Splits, without_fold
 from .model import DEEPEST, Model, lambda_grid
 from .robust import capped_squares
@@ -97,9 +97,8 @@ def _by_newton(solver: PathSolver) -> LeftOut:
         if not len(path.losses):
             return np.empty((solver.objective.loss.nobs, 0)), path.support[:0], False
         full = FullFit.of(Solution.of(solver, lambdas, path))
-        loo = LeaveOneOut(full, RowLosses(full, "mse"), seed=0)
-        loo.run_newton("auto", thrifty=False)
-        fitted = full.predictions(loo.estimates.shifts)[:, 0]
+        run_newton(curve := LeftOutCurve(full, "mse"), "auto", seed=0, thrifty=False)
+        fitted = full.predictions(curve.estimates.shifts)[:, 0]
         return fitted, np.count_nonzero(path.theta[:-1, 0], axis=0), path.ending == "complete"
 
     return left_out

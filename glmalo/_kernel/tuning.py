@@ -12,8 +12,8 @@ from .._input.arrays import as_finite_vector
 from .._input.scalars import as_choice, reject_unknown
 from .._path.solve import Solution
 from .._support import Features, stage, thread_budget, warn
-from .._tuning.alo.curve import METHODS, LeftOutRisk, leave_one_out, warn_if_unreliable
 from .._tuning.alo.full_fit import FullFit
+from .._tuning.alo.risk import METHODS, LeftOutRisk, leave_one_out, warn_if_unreliable
 from .._tuning.folds import Splits, read_folds
 from .._tuning.risk import Tally, choose, risk_curve
 from .api import Indexing, kernel_lasso, solve_lambdas
@@ -74,7 +74,7 @@ def alo_kernel_lasso(
         c = Search(data, None, runtime).settle_c(model)
         solver = model.solver(c, runtime, indexing.is_computed)
         result = _by_alo(model, c, indexing.solve(model, solver), method)
-    warn_if_unreliable(result, ["lambda_min"], method, 'tune_kernel_lasso(method="cv")')
+    warn_if_unreliable(_error_at_best(result), method, 'tune_kernel_lasso(method="cv")')
     return replace(result, kernel_fit=replace(result.kernel_fit, _given=not indexing.is_computed))
 
 
@@ -152,7 +152,7 @@ def tune_kernel_lasso(
         is_full = result.nzero[-1] >= 0.9 * data.options.most_active(len(data.y))
         cure = "raise dfmax" if is_full else "y has little noise, or gamma is too small"
         warn(f"the best lambda lies on the edge of its grid; {cure}")
-    warn_if_unreliable(result, ["lambda_min"], method, 'method="cv"')
+    warn_if_unreliable(_error_at_best(result), method, 'method="cv"')
     return replace(result, surface=_surface(search) if len(search.scans) > 1 else None)
 
 
@@ -175,9 +175,13 @@ def _refine(model: Model, c: float, depth: float, method: str, runtime: Runtime)
         depth /= 10
 
 
+def _error_at_best(result: TunedKernelFit) -> dict[str, float]:
+    return {"lambda_min": float(result.error[result.index[0]])}
+
+
 def _by_alo(model: Model, c: float, solution: Solution, method: str) -> TunedKernelFit:
     full = FullFit.of(solution)
-    risk = leave_one_out(full.x, full, "mse", method, "auto", model.data.seed, True)
+    (risk,) = leave_one_out(full.x, full, "mse", method, "auto", model.data.seed, True)
     return _present(model, c, solution, risk)
 
 

@@ -15,12 +15,20 @@ def duplicates(design: Design, weights: Floats, columns: Indices, *traits: Float
     They are compared as standardised, up to sign, on the rows that have weight. Equal products
     with two random vectors stand for equality.
     """
-    probes = np.random.default_rng(0).standard_normal((2, design.n)) * np.sqrt(weights)
-    prints = np.rint(abs(design.transposed_product(columns, probes.T)) * _RESOLUTION)
+    products = design.transposed_product(columns, random_probes(weights))
+    return repeats(columns, products * _RESOLUTION, *traits)
+
+
+def random_probes(weights: Floats) -> Floats:
+    return (np.random.default_rng(0).standard_normal((2, len(weights))) * np.sqrt(weights)).T
+
+
+def repeats(columns: Indices, products: Floats, *traits: Floats) -> Indices:
+    """Those of `columns` whose two `products` round to those of an earlier one, up to sign."""
+    prints = np.rint(abs(products))
     order = prints[:, 0].argsort()
     ties = np.flatnonzero(np.diff(prints[order, 0]) == 0)
     suspects = np.union1d(order[ties], order[ties + 1])
     keys = np.column_stack([prints[suspects], *(trait[columns[suspects]] for trait in traits)])
     order = np.lexsort(keys.T)  # which is stable
-    repeats = (keys[order[1:]] == keys[order[:-1]]).all(axis=1)
-    return columns[suspects[order[1:][repeats]]]
+    return columns[suspects[order[1:][(keys[order[1:]] == keys[order[:-1]]).all(axis=1)]]]

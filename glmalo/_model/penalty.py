@@ -106,13 +106,19 @@ class Penalty:
         free = np.isin(columns, self.unpenalised)
         return replace(self, terms=terms, penalised=columns[~free], unpenalised=columns[free])
 
-    def without_duplicates(self, design: Design, weights: Floats) -> "Penalty":
-        """Hold repeated columns at 0, where that is as good as any split of their coefficient."""
+    @property
+    def interchangeable(self) -> Indices:
+        """The columns among whose copies any split of a coefficient is as good as another."""
         terms = self.terms.take(self.penalised)
         if self.kind not in PENALTIES["lasso"] or terms["l2"].any():
+            return self.penalised[:0]
+        return self.penalised[np.isinf(terms["lower"]) & np.isinf(terms["upper"])]
+
+    def without_duplicates(self, design: Design, weights: Floats) -> "Penalty":
+        """Hold such copies at 0."""
+        if not (columns := self.interchangeable).size:
             return self
-        unlimited = self.penalised[np.isinf(terms["lower"]) & np.isinf(terms["upper"])]
-        repeats = duplicates(design, weights, unlimited, self.terms["l1"], self.unit)
+        repeats = duplicates(design, weights, columns, self.terms["l1"], self.unit)
         return self.only(np.setdiff1d(self.columns[1:], repeats, True)) if repeats.size else self
 
     def on(self, columns: Indices) -> "Penalty":

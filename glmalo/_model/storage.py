@@ -24,6 +24,7 @@ class Storage(ABC):
     """`values` is shared, never copied. The defaults suit a NumPy matrix of any real type."""
 
     in_memory = True  # otherwise each pass over x takes all the threads
+    stored_cost = costs.GRAM_PRODUCT  # of one value, in a product with many vectors
     is_local = True  # any part of it is as easy to reach as any other
 
     def __init__(self, values: Features, name: str = "x") -> None:
@@ -55,6 +56,9 @@ class Storage(ABC):
         """Of a product with one column, in multiply-adds."""
         return self.shape[0]
 
+    def stored_in(self, columns: Indices) -> int:
+        return self.shape[0] * len(columns)
+
     def gram_pays(self, points: int, usable: int) -> bool:
         """Whether to form all of Z'WZ at once, after which no step reads x."""
         n, p = self.shape
@@ -69,7 +73,7 @@ class Storage(ABC):
         """Whether random leverages cost less than exact ones, for active sets of these sizes."""
         return sizes > costs.MOST_FACTORISED
 
-    def refuse(self, problem: Any, method: str = "") -> None:  # noqa: B027
+    def refuse(self, problem: Any, method: str = "", clusters: bool = False) -> None:  # noqa: B027
         """Raise an error if it cannot serve this Problem, or leave its rows out by `method`."""
 
     def first_fault(self) -> Fault | None:
@@ -111,6 +115,11 @@ class Storage(ABC):
         """Each row's weighted sum of (x - centre)^2 over `columns`."""
         return np.concatenate([(strip - centre) ** 2 @ weights for strip in self.strips(columns)])
 
+    def scaled_rows(self, columns: Indices, centre: Floats, scale: Floats) -> tuple[Any, Floats]:
+        """(x - centre) / scale on `columns`, as a CSR matrix plus an offset for each column."""
+        values = (self.columns(columns) - centre[columns]) / scale[columns]
+        return sp.csr_array(values), np.zeros(len(columns))
+
 
 class Dense(Storage):
     @classmethod
@@ -139,6 +148,8 @@ class Dense(Storage):
 
 
 class Sparse(Storage):
+    stored_cost = 1.0
+
     @classmethod
     def open(cls, value: Any, name: str) -> Storage | None:
         return (
@@ -163,6 +174,9 @@ class Sparse(Storage):
     @property
     def column_cost(self) -> float:
         return costs.NONZERO * self.stored / self.shape[1] + costs.SPARSE_COLUMN
+
+    def stored_in(self, columns: Indices) -> int:
+        return int(np.diff(self.values.indptr)[columns].sum())
 
     def gram_pays(self, points: int, usable: int) -> bool:
         return self.shape[1] ** 2 < 2 * self.stored
@@ -192,6 +206,11 @@ class Sparse(Storage):
         part = self.values[:, columns]
         squares = part.power(2) @ weights - 2 * part @ (centre * weights) + centre**2 @ weights
         return np.maximum(squares, 0)
+
+    def scaled_rows(self, columns: Indices, centre: Floats, scale: Floats) -> tuple[Any, Floats]:
+        rows = self.values[:, columns].tocsr()
+        rows.data /= scale[columns][rows.indices]
+        return rows, -centre[columns] / scale[columns]
 
 
 STORAGES: list[type[Storage]] = [Dense, Sparse]  # the last has the first say

@@ -1,4 +1,4 @@
-"""Fits that each leave one row out, at one lambda."""
+"""Fits that each leave some rows out, at one lambda."""
 
 from functools import partial
 
@@ -8,9 +8,11 @@ from glmalo_cy.support import costs
 from glmalo_cy.support.runtime import Runtime
 
 from .._model.storage import Storage
-from .._support import Floats, Indices, Mask
+from .._support import Floats, Mask
 from .._tuning.alo.full_fit import FullFit
-from .._tuning.alo.refits import Refits, open_refits, refit_tolerance
+from .._tuning.alo.refits import Refits, Request, open_refits
+from .._tuning.alo.rescaling import Rescaled
+from .._tuning.alo.sets import Sets
 from .band import spans
 from .design import rereads_x
 from .rounds import Rounds, TooManyColumns
@@ -22,23 +24,29 @@ _GOOD_ENOUGH = 1e-5  # a violation at which a stalled fit still counts
 
 
 @open_refits.register(Streamed)
-def _open(
-    x: Streamed, full: FullFit, point: int, method: str, rough: bool, runtime: Runtime
-) -> Refits:
-    is_exact = (method == "exact" or full.loss.is_quadratic) and not full.couples_rows
-    is_small = full.sizes[point] < costs.MOST_SENT_ORDER / 2 or not x.is_local
-    if is_exact and is_small and rereads_x(full.objective):
-        return partial(_in_shared_passes, full, point, refit_tolerance(full, point, rough))
-    return open_refits.dispatch(Storage)(x, full, point, method, rough, runtime)
+def _open(x: Streamed, full: FullFit, request: Request, runtime: Runtime) -> Refits:
+    is_exact = (not request.proximal or full.loss.is_quadratic) and not full.couples_rows
+    is_small = full.sizes[request.point] < costs.MOST_SENT_ORDER / 2 or not x.is_local
+    if is_exact and is_small and len(full.gammas) == 1 and rereads_x(full.objective):
+        return partial(_in_shared_passes, full, request.point)
+    return open_refits.dispatch(Storage)(x, full, request, runtime)
 
 
 def _in_shared_passes(
-    full: FullFit, at: int, tolerance: float, rows: Indices
+    full: FullFit, at: int, sets: Sets, tolerances: Floats, rescaled: Rescaled | None
 ) -> tuple[Floats, Mask]:
     rounds, theta, lambda_ = Rounds(full.objective), full.coefficients(at), full.lambdas[at]
-    results, converged = np.empty((len(rows), rounds.outputs + 1)), np.empty(len(rows), dtype=bool)
-    for batch in spans(len(rows), rounds.capacity):
-        points = [Subproblem(lambda_, tolerance, guess=theta, left_out=row) for row in rows[batch]]
+    shifts, converged = np.empty((len(sets.rows), rounds.outputs + 1)), np.empty(len(sets), bool)
+
+    def without(s: int) -> Subproblem:
+        terms = rounds.terms if rescaled is None else rescaled.terms(s, rounds.terms)
+        guess = theta * (terms["lower"] < terms["upper"])[:, None]
+        return Subproblem(
+            lambda_, tolerances[s], guess=guess, left_out=sets.members(s), terms=terms
+        )
+
+    for batch in spans(len(sets), rounds.capacity):
+        points = [without(s) for s in range(batch.start, batch.stop)]
         for _ in range(_MOST_ROUNDS):
             if not (still_open := [point for point in points if point.is_open]):
                 break
@@ -46,9 +54,13 @@ def _in_shared_passes(
                 rounds.run(still_open)
             except TooManyColumns:
                 break
-        for k, point in enumerate(points, batch.start):
+        for s, point in enumerate(points, batch.start):
             assert point.state is not None
-            results[k] = *point.state.left_out_eta, point.state.theta[-1, 0]
-            converged[k] = point.violation <= max(tolerance, _GOOD_ENOUGH)
-    results -= np.column_stack([full.eta[rows, :, at], np.full(len(rows), theta[-1, 0])])
-    return results, converged
+            own = shifts[sets.starts[s] : sets.starts[s + 1]]
+            own[:, :-1], own[:, -1] = (
+                point.state.left_out_eta,
+                point.state.theta[-1, 0] - theta[-1, 0],
+            )
+            converged[s] = point.violation <= max(point.tolerance, _GOOD_ENOUGH)
+    shifts[:, :-1] -= full.eta[sets.rows, :, at]
+    return shifts[..., None], converged

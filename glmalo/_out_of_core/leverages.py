@@ -126,7 +126,7 @@ def _gathered(
     x: Streamed, full: FullFit, points: Indices, update: str, out: Estimates, runtime: Runtime
 ) -> None:
     """Bring every row's estimates at `points` here."""
-    if full.couples_rows:
+    if full.couples_rows or full.clusters is not None:
         return newton.dispatch(Storage)(x, full, points, update, out, runtime)
     for group in groups(full, points) if points.size else ():
         start, everywhere = 0, np.arange(len(group))

@@ -53,7 +53,7 @@ class Window:
         self.rounds, self.places = rounds, np.flatnonzero(steps.wanted)
         self.points = [Subproblem(steps.lambdas[k], steps.tolerances[k]) for k in self.places]
         null = solver.null_theta, solver.null_gradient, solver.null_loss
-        self.deepest = rounds.state(*null, 0.0, np.empty(0))
+        self.deepest = rounds.state(rounds.terms, *null, 0.0, np.empty(0))
 
     def solve(self, place: int) -> tuple[str, Floats, float, float]:
         """The ending is "crowded" if the active columns outgrow a Hessian."""

@@ -10,12 +10,12 @@ from glmalo_cy.support import costs
 
 from .._model.storage import Storage
 from .._support import Floats, Mask, stage
-from .._tuning.alo.curve import COPIES, LeftOutRisk, leave_one_out
 from .._tuning.alo.full_fit import FullFit
 from .._tuning.alo.losses import RowLosses, runs
 from .._tuning.alo.newton import Estimates
 from .._tuning.alo.plan import Plan, fill_skipped
-from .._tuning.alo.trust import Optimism, newton_errors
+from .._tuning.alo.risk import COPIES, LeftOutRisk, leave_one_out
+from .._tuning.alo.trust import Optimism, leak_errors, newton_errors
 from .._tuning.risk import Tally, risk_curve
 from .leverages import groups, newton_in_strips
 from .storage import Streamed
@@ -52,11 +52,12 @@ def _losses(losses: RowLosses, estimates: Estimates) -> Floats:
 @leave_one_out.register(Streamed)
 def _without_rows(
     x: Streamed, full: FullFit, key: str, method: str, update: str, seed: int, keep: bool | None
-) -> LeftOutRisk:
+) -> list[LeftOutRisk]:
     keep = 8 * COPIES * prod(full.shape) <= costs.MOST_KEPT_BYTES if keep is None else keep
     plan = Plan.of(full, thrifty=method == "auto")
     by_row = full.loss.family.measures()[key].row_loss
-    if keep or method not in ("auto", "newton") or not by_row or plan.probed.any():
+    is_plain = full.clusters is None and len(full.gammas) == 1
+    if keep or not is_plain or method not in ("auto", "newton") or not by_row or plan.probed.any():
         return leave_one_out.dispatch(Storage)(x, full, key, method, update, seed, keep)
     curve, optimism = np.empty((2, len(plan.skipped))), np.empty((3, len(plan.skipped)))
     for group in groups(full, np.flatnonzero(~plan.skipped)):
@@ -68,4 +69,5 @@ def _without_rows(
             )
         curve[:, span], optimism[:, span] = risk_curve([found.tally], by_rows=True), found.optimism
     errors = newton_errors(full, Optimism(*optimism), plan.probed)
-    return LeftOutRisk(curve[0], curve[1], plan.methods, errors)
+    errors += leak_errors(full, optimism[0], np.arange(len(errors)))
+    return [LeftOutRisk(curve[0], curve[1], plan.methods, errors)]

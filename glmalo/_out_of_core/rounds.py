@@ -12,7 +12,7 @@ from glmalo_cy.solver.working_set import strongest
 from glmalo_cy.support import costs
 
 from .._model.objective import Objective
-from .._support import Floats, Indices
+from .._support import Floats, Indices, Terms
 from .curvature import Anchor, choose_anchors, estimate, nearest, times
 from .design import design_of
 from .subproblem import State, Subproblem
@@ -73,12 +73,13 @@ class Rounds:
 
     def step(self, point: Subproblem, anchor: Anchor, start: Floats) -> Floats:
         state, last, working = point.state, point.previous, self.working
+        terms = self.terms_of(point)
         assert state is not None
         is_exact = point.left_out is None and (
             self.objective.loss.is_quadratic or np.array_equal(anchor.theta, state.theta[working])
         )
         if len(working) > _FEW_COLUMNS:  # leave out those that are far from entering
-            near = self.penalty.scores_at(self.terms, state.gradient, point.lambda_)[working] > 0.75
+            near = self.penalty.scores_at(terms, state.gradient, point.lambda_)[working] > 0.75
             for theta in start, state.theta, (last or state).theta:
                 near |= theta[working].any(axis=1)
             if near.mean() < 0.6:
@@ -94,14 +95,12 @@ class Rounds:
             tolerance = max(tolerance, 0.01 * violation)
         model = GramLoss(hessian, times(hessian, theta) - gradient, 0, self.objective.runtime)
         goal = point.lambda_, tolerance, _PASSES_PER_STEP
-        solved, passes = solve_point(
-            model, self.penalty, self.terms[working], start[working], *goal
-        )
+        solved, passes = solve_point(model, self.penalty, terms[working], start[working], *goal)
         point.passes += passes
         proposal = np.zeros_like(state.theta)
         proposal[working] = solved if point.reach == 1 else theta + point.reach * (solved - theta)
         if self.block > 1:
-            self.penalty.settle_in_place(self.terms, proposal)
+            self.penalty.settle_in_place(terms, proposal)
         return proposal
 
     def run(self, points: list[Subproblem]) -> None:
@@ -128,25 +127,33 @@ class Rounds:
                 )
         for k, (point, theta) in enumerate(zip(points, proposals, strict=True)):
             gradient = found.gradients[:, k].copy()
-            state = self.state(theta, gradient, found.losses[k], found.traces[k], found.left_out[k])
+            sums = found.losses[k], found.traces[k], found.left_out[k]
+            state = self.state(self.terms_of(point), theta, gradient, *sums)
             size = 0 if point.state is None else abs(point.state.objective(point.lambda_))
             point.guess = None
             point.offer(state, self.violation(state, point), 1e-12 * (size + found.magnitude))
             if lacking[k]:
                 point.wait()
 
-    def state(self, theta: Floats, gradient: Floats, loss: float, *rest: Any) -> State:
-        penalty = functools.cache(partial(self.penalty.value_at, self.terms, theta))
+    def state(
+        self, terms: Terms, theta: Floats, gradient: Floats, loss: float, *rest: Any
+    ) -> State:
+        penalty = functools.cache(partial(self.penalty.value_at, terms, theta))
         return State(theta, gradient, loss, penalty, *rest)
+
+    def terms_of(self, point: Subproblem) -> Terms:
+        return self.terms if point.terms is None else point.terms
 
     def violation(self, state: State, point: Subproblem) -> float:
         if not np.isfinite(state.gradient.sum()):
             return np.inf
-        return self.penalty.violation_at(self.terms, state.theta, state.gradient, point.lambda_)
+        return self.penalty.violation_at(
+            self.terms_of(point), state.theta, state.gradient, point.lambda_
+        )
 
     def scores(self, point: Subproblem) -> Floats:
         assert point.state is not None
-        scores = self.penalty.scores_at(self.terms, point.state.gradient, point.lambda_)
+        scores = self.penalty.scores_at(self.terms_of(point), point.state.gradient, point.lambda_)
         return np.where(self.usable, scores[:-1], 0)
 
     def lacks_columns(self, point: Subproblem) -> bool:

@@ -39,7 +39,7 @@ class Streamed(Storage):
         n, p = self.shape  # with few columns, passes matter more than work
         return p <= min(n, costs.MOST_GRAM_COLUMNS / 3) or super().gram_pays(points, usable)
 
-    def refuse(self, problem: Problem, method: str = "") -> None:
+    def refuse(self, problem: Problem, method: str = "", clusters: bool = False) -> None:
         if callable(problem.options.exclude):
             raise TypeError(
                 "exclude cannot be a function for a memory map or Dask, since it would be handed "
@@ -95,7 +95,7 @@ class OnDask(Streamed):
     def open(cls, value: Any, name: str) -> Storage | None:
         return cls(value, DaskRows(value, name)) if is_dask(value) else None
 
-    def refuse(self, problem: Problem, method: str = "") -> None:
+    def refuse(self, problem: Problem, method: str = "", clusters: bool = False) -> None:
         super().refuse(problem)
         family, factors = problem.family, problem.columns.penalty_factor.clip(max=1)
         if family.couples_rows:
@@ -109,6 +109,11 @@ class OnDask(Streamed):
             raise ValueError(
                 f"alpha and penalty_factor leave {count} coefficients without an L1 penalty, but "
                 f"Dask fits at most {costs.MOST_SENT_ORDER} at once; use a memory map"
+            )
+        if method and (clusters or problem.options.relax):
+            raise ValueError(
+                f"alo_glmnet does not take {'clusters' if clusters else 'relax=True'} on Dask, "
+                "since each refit would take passes of its own; use cv_glmnet, or a memory map"
             )
         if method == "proximal" and not Loss.of(problem).is_quadratic:
             raise ValueError(

@@ -1,5 +1,6 @@
 """The pass: losses, gradients and Hessians at many points at once."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -23,7 +24,7 @@ class Findings(NamedTuple):
     traces: Floats  # of the curvature in eta
     magnitude: float  # of the terms that cancel in a loss
     gradients: Floats  # (p + 1) x m x K, the intercept last
-    left_out: Floats  # m x K: the linear predictors of each point's left-out row
+    left_out: list[Floats]  # the linear predictors of each point's left-out rows
     hessians: list[Floats]
 
 
@@ -32,7 +33,7 @@ class Survey:
     columns: Indices
     theta: Floats  # (1 + len(columns)) x m x K, the intercept first
     anchors: dict[int, Indices]  # the points that want a Hessian, and on which rows of theta
-    left_out: Any = ()  # if given, a row of x that each point does without
+    left_out: Any = ()  # if given, the rows that each point does without, ascending
     exact: bool = False  # the true curvature, and no gradients
 
     def run(self, objective: Objective) -> Findings:
@@ -57,7 +58,9 @@ class Survey:
         losses, traces = kernel.losses(eta, slopes)
         gradients = design.transposed_product(np.roll(np.arange(design.p + 1), 1), slopes)
         gradients = np.roll(gradients, -1, axis=0)[:, :, None]
-        return Findings(losses, traces, kernel.magnitude, gradients, eta[0, :, None], hessians)
+        return Findings(
+            losses, traces, kernel.magnitude, gradients, [eta[:0]] * len(losses), hessians
+        )
 
 
 class _Task(NamedTuple):
@@ -67,7 +70,8 @@ class _Task(NamedTuple):
     def run(self, band: Band) -> list:
         survey, (_, count, outputs) = self.survey, self.survey.theta.shape
         slopes = np.empty((len(band), outputs, count), order="F")
-        sums, magnitude, left_out = np.zeros((2, count)), 0.0, np.zeros((count, outputs))
+        sums, magnitude = np.zeros((2, count)), 0.0
+        left_out = [np.zeros((len(rows), outputs)) for rows in survey.left_out or [()] * count]
         hessians: list = [0.0] * len(survey.anchors)
         for rows in band.strips(len(survey.columns), square=bool(survey.anchors)):
             data: Loss = band.data[rows]
@@ -77,18 +81,20 @@ class _Task(NamedTuple):
             gradients = np.empty_like(eta, order="F")
             sums += kernel.losses(eta, gradients)
             slopes[rows], magnitude = gradients, magnitude + kernel.magnitude
-            for point, row in self.leaving(band.first + rows.start, len(eta)):
-                left_out[point], slopes[rows.start + row, :, point] = eta[row, :, point], 0
-                sums[0, point] -= data[row : row + 1].kernel().losses(left_out[point])[0]
+            for point, at, gone in self.leaving(band.first + rows.start, len(eta)):
+                left_out[point][at], slopes[rows.start + gone, :, point] = eta[gone, :, point], 0
+                sums[0, point] -= data[gone].kernel().losses(left_out[point][at].copy("F"))[0]
             loss = RowLoss(design, kernel, None)
             for k, (point, used) in enumerate(survey.anchors.items()):
                 hessians[k] += loss.hessian_at(places[used], eta[..., point])
         return [*sums, magnitude, self.gradients(band, slopes), left_out, hessians]
 
-    def leaving(self, first: int, length: int) -> list[tuple[int, int]]:
-        """The points whose left-out row is in this strip, with its place there."""
-        rows = np.asarray(self.survey.left_out, int) - first
-        return [(k, rows[k]) for k in np.flatnonzero((rows >= 0) & (rows < length)).tolist()]
+    def leaving(self, first: int, length: int) -> Iterator[tuple[int, slice, Indices]]:
+        """The points with left-out rows in this strip, which those are, and their places in it."""
+        for point, rows in enumerate(self.survey.left_out):
+            at = slice(*rows.searchsorted([first, first + length]))
+            if at.stop > at.start:
+                yield point, at, rows[at] - first
 
     def gradients(self, band: Band, slopes: Floats) -> Floats:
         if self.survey.exact:

@@ -21,6 +21,7 @@ class Scaled(NamedTuple):
     lambdas: Floats  # as solved: infinite where the null model stands in
     weights: Floats  # that make KKT violations relative, the intercept's last
     lambda_max: float
+    unrotated: "Scaled | None" = None  # on the columns of x, if the path was solved on others
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,9 @@ def solve_path(objective: Objective) -> Solution:
     elif options.lambdas is None and options.alpha == 0 and entry:
         path = _with_first_ridge_point(solver, path)
     scaled = Scaled(solved_on, solved, targets[: len(path.losses)], weights, solver.lambda_max)
+    if solved_on is not objective:
+        real = scaled._replace(objective=objective, path=path, weights=solver.weights)
+        scaled = scaled._replace(unrotated=real)
     return replace(Solution.of(solver, lambdas, path), scaled=scaled)
 
 

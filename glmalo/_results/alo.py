@@ -1,7 +1,7 @@
 """`AloFit`."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,14 +27,15 @@ class LeftOutRows(NamedTuple):
 class AloFit(TunedFit, JudgedCurve):
     """A path tuned by leave-one-out, from `alo_glmnet`.
 
-    It has the fields of `CvFit`, but for ``foldid`` and ``relaxed``, and these:
+    It has the fields of `CvFit`, but for ``foldid``, and these:
 
     Attributes
     ----------
     method : ndarray of str, shape (L,)
         What produced each point: ``"newton"``; ``"probes"``, which is Newton's method with
-        random leverages; ``"proximal"``; ``"exact"``; ``"sampled"``, which is exact for a sample
-        of rows that calibrates the rest; or ``"interpolated"`` between its neighbours.
+        random leverages; ``"proximal"``; ``"exact"``; ``"folds"``, which is refits without many
+        small folds; ``"interpolated"`` between its neighbours; or ``"extrapolated"``, which is a
+        guess at points well beyond the minimum.
     error : ndarray, shape (L,)
         A cautious estimate of the relative distance of `cvm` from true leave-one-out. For the
         measures ``"class"``, ``"auc"`` and ``"C"`` it is that of the deviance.
@@ -44,20 +45,23 @@ class AloFit(TunedFit, JudgedCurve):
         Each row's linear predictor under the fit that leaves it out.
     loss, leverage : ndarray, shape (n, L)
         Each row's left-out loss (its deviance, for ``"auc"`` and ``"C"``), and its leverage.
-        These three are None if they were not kept; see ``keep`` in `alo_glmnet`.
+        These three are None if they were not kept; see ``keep`` in `alo_glmnet`. In a relaxed
+        result `fit_preval` and `loss` are lists, with one array for each gamma.
     """
 
-    loss: Floats | None
+    loss: Any
     # For prediction intervals: y and the weights, if the family is gaussian
     _observed: tuple[Floats, Floats] | None = field(repr=False)
 
-    def rows(self, s: ArrayLike = "lambda_1se") -> LeftOutRows:
+    def rows(self, s: ArrayLike = "lambda_1se", gamma: float | str | None = None) -> LeftOutRows:
         """Give each training row's left-out prediction, loss and leverage at `s`.
 
         Parameters
         ----------
         s : {"lambda_1se", "lambda_min"}, float or array_like
             Values are interpolated as in `GlmnetFit.coef`. A scalar drops the last axis.
+        gamma : {"gamma_1se", "gamma_min"} or float, optional
+            For a relaxed result, one of the values that were tried. By default it goes with `s`.
 
         Examples
         --------
@@ -67,7 +71,8 @@ class AloFit(TunedFit, JudgedCurve):
         >>> int(glmalo.alo_glmnet(x, y).rows("lambda_min").loss.argmax())
         7
         """
-        s, kept = self._resolve(s, {})[0], self._kept()
+        s, options = self._resolve(s, {} if gamma is None else {"gamma": gamma})
+        kept = self._kept(options.get("gamma", 1))
         self.glmnet_fit._warn_if_clamped(points := read_lambdas(s))
         blends = [between(values, *interpolation(self.lambda_, points)) for values in kept]
         return LeftOutRows(*(blend if np.ndim(s) else blend[..., 0] for blend in blends))
@@ -104,7 +109,7 @@ class AloFit(TunedFit, JudgedCurve):
         >>> alo.predict_interval([[0, 0, 0]], level=0.95).round().tolist()
         [[-2.0, 2.0]]
         """
-        self._kept()
+        self._require_rows()
         if self._observed is None:
             raise ValueError('prediction intervals need family="gaussian"')
         if np.ndim(s):
@@ -120,10 +125,18 @@ class AloFit(TunedFit, JudgedCurve):
         width = residuals[order][np.searchsorted(weights[order].cumsum(), wanted - 1e-12)]
         return self.predict(newx, s, newoffset=newoffset)[:, None] + [-width, width]
 
-    def _kept(self) -> tuple[Floats, Floats, Floats]:
-        if self.fit_preval is None or self.loss is None or self.leverage is None:
+    def _require_rows(self) -> None:
+        if self.loss is None:
             raise ValueError("the rows' own results were not kept; call alo_glmnet with keep=True")
-        return self.fit_preval, self.loss, self.leverage
+
+    def _kept(self, gamma: Any) -> tuple[Any, Any, Any]:
+        self._require_rows()
+        tried = [1.0] if self.relaxed is None else self.relaxed.gamma.tolist()
+        if as_number(gamma, "gamma") not in tried:
+            raise ValueError(f"gamma must be one of those that were tried, {tried}, not {gamma}")
+        if self.relaxed is None:
+            return self.fit_preval, self.loss, self.leverage
+        return self.fit_preval[tried.index(gamma)], self.loss[tried.index(gamma)], self.leverage
 
     def _report(self) -> Report:
-        return tables.alo_table(self)
+        return tables.alo_table(self) if self.relaxed is None else super()._report()

@@ -12,12 +12,15 @@ from .._display.report import Report
 from .._input.scalars import as_choice
 from .._support import Array, Features, Floats, Mask
 from .._tuning.alo.trust import MOST_RELIABLE_ERROR
+from .._tuning.relaxed import RelaxedCv
 from .._tuning.risk import Curve
 from .base import Result
 from .glmnet import GlmnetFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_TRUST = "method", "error", "reliable"
 
 
 def named_choice(value: str, name: str = "s") -> int:
@@ -29,7 +32,8 @@ def named_choice(value: str, name: str = "s") -> int:
 
 def curve_columns(curve: Curve, nzero: Array) -> dict[str, Any]:
     fields = {name: getattr(curve, name) for name in ("cvm", "cvsd", "cvlo", "cvup")}
-    return {"lambda": curve.lambda_, **fields, "nzero": nzero}
+    trust = {name: getattr(curve, name) for name in _TRUST if hasattr(curve, name)}
+    return {"lambda": curve.lambda_, **fields, "nzero": nzero, **trust}
 
 
 def typical_sizes(fit: GlmnetFit) -> Array:
@@ -116,6 +120,7 @@ class TunedFit(ChosenCurve):
     glmnet_fit: GlmnetFit
     call: str
     alpha: float
+    relaxed: RelaxedCv | None = None
     by_alpha: "dict[float, Any] | None" = None
     _higher_is_better: bool = field(repr=False)
 
@@ -189,14 +194,40 @@ class TunedFit(ChosenCurve):
 
     def _best_risk(self) -> float:
         """The best value of the measure, negated if higher is better."""
-        return float(self.cvm[self.index[0]]) * (-1 if self._higher_is_better else 1)
+        risk = self.cvm[self.index[0]]
+        if self.relaxed is not None:
+            point, blend = self.relaxed.index[0]
+            risk = self.relaxed.statlist[blend].cvm[point]
+        return float(risk) * (-1 if self._higher_is_better else 1)
 
     def _resolve(self, s: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         """Turn a named `s` into the arguments of the full fit."""
-        return self._lambda(s), options
+        if self.relaxed is None:
+            return self._lambda(s), options
+        choice = named_choice(s) if isinstance(s, str) else 1
+        gamma = options.get("gamma", ("gamma_min", "gamma_1se")[choice])
+        if isinstance(gamma, str):
+            gamma = self.relaxed.gamma[self.relaxed.index[named_choice(gamma, "gamma"), 1]]
+        if isinstance(s, str):
+            s = self.lambda_[self.relaxed.index[choice, 0]]
+        return s, {**options, "gamma": gamma}
+
+    def _risk_columns(self) -> dict[str, Any]:
+        if self.relaxed is None:
+            return super()._risk_columns()
+        parts = [curve_columns(curve, curve.nzero) for curve in self.relaxed.statlist]
+        stacked = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return {"gamma": self.relaxed.gamma.repeat(len(self.lambda_)), **stacked}
+
+    def _draw(self, sign_lambda: int, ax: Any) -> "Axes":
+        if self.relaxed is None:
+            return super()._draw(sign_lambda, ax)
+        return plots.plot_relaxed_risk(self, self.relaxed, sign_lambda, ax)
 
     def _report(self) -> Report:
-        return tables.tuning_table(self)
+        if self.relaxed is None:
+            return tables.tuning_table(self)
+        return tables.relaxed_table(self, self.relaxed)
 
     def _details(self) -> Report:
         return tables.chosen_coefficients(self)
@@ -208,16 +239,12 @@ class JudgedCurve(ChosenCurve):
 
     method: Array
     error: Floats
-    fit_preval: Floats | None
+    fit_preval: Any
     leverage: Floats | None
 
     @property
     def reliable(self) -> Mask:
         return self.error <= MOST_RELIABLE_ERROR
-
-    def _risk_columns(self) -> dict[str, Any]:
-        trust = {"method": self.method, "error": self.error, "reliable": self.reliable}
-        return super()._risk_columns() | trust
 
     def _draw(self, sign_lambda: int, ax: Any) -> "Axes":
         return plots.plot_risk(self, sign_lambda, ax, self.reliable)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._input.scalars import as_choice
 from .._model.families.base import Family, Measure, Response
-from .._support import Floats, warn
+from .._support import Floats, Indices, warn
 
 _MEASURES = ("default", "mse", "deviance", "class", "auc", "mae", "C")
 
@@ -112,6 +112,13 @@ def choose(cvm: Floats, cvsd: Floats, higher_is_better: bool) -> tuple[int, int]
     risk = -cvm if higher_is_better else cvm
     best = int(risk.argmin())
     return best, int((risk <= risk[best] + cvsd[best]).argmax())
+
+
+def choose_pairs(cvm: Floats, cvsd: Floats, higher_is_better: bool) -> Indices:
+    """`choose` among lambdas x gammas, with a row for each choice. Ties go to the larger gamma."""
+    chosen = choose(cvm[:, ::-1].ravel(), cvsd[:, ::-1].ravel(), higher_is_better)
+    points, reverse = np.divmod(chosen, cvm.shape[1])
+    return np.column_stack([points, cvm.shape[1] - 1 - reverse])
 
 
 def measure_name(family: Family, type_measure: Any) -> str:

@@ -47,6 +47,7 @@ class _Glmnet(BaseEstimator):
     maxit: int = 100_000
     n_jobs: int | None = None
     options: dict[str, Any] | None = None
+    _leaves_out_groups = True
 
     @property
     def penalty(self) -> str:
@@ -54,7 +55,7 @@ class _Glmnet(BaseEstimator):
         return "l1" if np.any(getattr(self, "alpha_", self.alpha)) else "l2"
 
     def _tune(
-        self, x: Features, y: Array, family: Any, weights: Any, splits: Splits | None
+        self, x: Features, y: Array, family: Any, weights: Any, splits: Splits | None, groups: Any
     ) -> None:
         options = {name: getattr(self, name) for name in _PASSED_ON.split()}
         options |= {"lambda_": self.lambdas, "intercept": self.fit_intercept, "weights": weights}
@@ -68,7 +69,8 @@ class _Glmnet(BaseEstimator):
             named_choice(self.s)
             options["type_measure"] = self.type_measure
             if splits is None:
-                result = alo_glmnet(x, y, family, method=self.method, keep=False, **options)
+                options |= {"method": self.method, "keep": False, "clusters": groups}
+                result = alo_glmnet(x, y, family, **options)
             else:
                 result = cv_glmnet(x, y, family, foldid=splits, **options)
             self.lambda_, self.alpha_ = float(result._resolve(self.s, {})[0]), result.alpha
@@ -144,13 +146,14 @@ class GlmnetRegressor(RegressorMixin, _Glmnet):
         y : array_like
         sample_weight : array_like, shape (n,), optional
         groups : array_like, shape (n,), optional
-            For the splitter. With a number as `cv`, each group stays within one fold.
+            Leave-one-out leaves out each group whole. With a number as `cv`, each stays within one
+            fold, and a splitter is given them.
         """
         if self.family in ("binomial", "multinomial", "cox"):
             raise ValueError(f"family={self.family!r} is no regression on numbers")
         X, y, splits = read_training_rows(self, X, y, sample_weight, groups, **_LEAST)
         several = y.ndim == 2 and self.family == "gaussian"
-        self._tune(X, y, "mgaussian" if several else self.family, sample_weight, splits)
+        self._tune(X, y, "mgaussian" if several else self.family, sample_weight, splits, groups)
         return self
 
     def predict(self, X: Features) -> Floats:
@@ -218,13 +221,14 @@ class GlmnetClassifier(ClassifierMixin, _Glmnet):
         y : array_like
         sample_weight : array_like, shape (n,), optional
         groups : array_like, shape (n,), optional
-            For the splitter. With a number as `cv`, each group stays within one fold.
+            Leave-one-out leaves out each group whole. With a number as `cv`, each stays within one
+            fold, and a splitter is given them.
         """
         X, y, splits = read_training_rows(self, X, y, sample_weight, groups, **_LEAST)
         check_classification_targets(y)
         self.classes_ = np.unique(y)
         family = "multinomial" if len(self.classes_) > 2 else "binomial"
-        self._tune(X, y, family, sample_weight, splits)
+        self._tune(X, y, family, sample_weight, splits, groups)
         self.coef_, self.intercept_ = np.atleast_2d(self.coef_), np.atleast_1d(self.intercept_)
         return self
 

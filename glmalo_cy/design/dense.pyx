@@ -8,7 +8,7 @@ from libc.stdint cimport int8_t
 from ..support.runtime cimport Runtime, Task, costs, share, stretch
 from ..support.simd cimport BYTES, DOUBLES, FLOATS, Matrix, Vectors, matrix, simd
 from ..support.workspace cimport fill
-from .base cimport Column, Columns, Design, Job
+from .base cimport Column, Columns, Design, Job, Sets, power
 
 ctypedef fused real:
     double
@@ -58,6 +58,7 @@ cdef class DenseDesign(Design):
     cdef Py_ssize_t* block_rows
     cdef Py_ssize_t height  # of that block
     cdef double* scratch
+    cdef Sets sets
 
     def __init__(self, x, Runtime runtime, Py_ssize_t cache_bytes):
         super().__init__(x.shape[0], x.shape[1], runtime)
@@ -141,6 +142,15 @@ cdef class DenseDesign(Design):
             mean[j] = self.scratch[j] + self.scratch[self.p + j]
             variance[j] = self.scratch[2 * self.p + j] - self.scratch[self.p + j] ** 2
         return self.runtime.spend(<double>self.n * self.p)
+
+    cdef int sum_powers(
+        self, Sets sets, const double* weights, bint of_squares, double* out
+    ) except -1 nogil:
+        cdef double work = 3.0 * sets.starts[sets.count] * self.p
+        self.sets = sets
+        self.job = Job(Columns(NULL, 0), weights, 1 + of_squares, matrix(out, self.p, 1))
+        self.run(<Task>sum_set_powers, work)
+        return self.runtime.spend(work)
 
     cdef int raw_multiply(
         self, Columns columns, const double* coef, Py_ssize_t width, double* out
@@ -287,3 +297,4 @@ cdef void sweep_rows(DenseDesign design, Py_ssize_t part, Py_ssize_t parts) noex
 
 
 include "dense_blocks.pxi"
+include "dense_powers.pxi"

@@ -48,9 +48,8 @@ cdef class LocalModel(Workspace):
         self.views = 3 if loss.family.couples_rows else loss.outputs
         self.width = max(16, min(48, 2**22 // (self.n * self.views)))  # of the panel
         self.doubles(&self.reach, self.n * self.views * (self.views + 1) // 2)
-        self.doubles(&self.panel, self.n * self.views * self.width)
         self.doubles(&self.total, self.n * loss.family.couples_outputs)
-        self.doubles(&self.system, self.views * (3 * self.views + 2))
+        self.doubles(&self.system, self.views * (2 * self.views + 3))
 
     def focus(self, columns, blocks):
         """Take the columns, intercept first, that the next points use, and the block of each."""
@@ -128,11 +127,46 @@ cdef class LocalModel(Workspace):
         cdef Py_ssize_t height = coordinates.size, width = term.shape[1], first = 0
         cdef const Py_ssize_t* at = <Py_ssize_t*>address(coordinates, "intp", height)
         cdef const double* values = <double*>address(term, "float64", height * width)
+        self.doubles(&self.panel, self.n * self.views * self.width)
         with nogil:
             while first < width:
                 self.project(at, height, values + first * height, min(self.width, width - first))
                 self.add_squares(min(self.width, width - first), sign)
                 first += self.width
+
+    def sum_pairs(self, values, indices, starts, blocks):
+        """Set K_i to half the sum of x_a x_b blocks[a, b], over each pair of a row's values.
+
+        The rows are a CSR matrix on the columns in focus, less the intercept's 1. `blocks` is
+        symmetric in a and b, and holds the lower triangle of each pair's K x K block.
+        """
+        cdef Py_ssize_t n = self.n, pairs = self.views * (self.views + 1) // 2, i, a, b, k
+        cdef const double* x = <double*>address(values, "float64", values.size)
+        cdef const Py_ssize_t* column = <Py_ssize_t*>address(indices, "intp", values.size)
+        cdef const Py_ssize_t* start = <Py_ssize_t*>address(starts, "intp", n + 1)
+        cdef const double* table = <double*>address(blocks.T, "float64", self.count ** 2 * pairs)
+        cdef const double* line
+        cdef double* total = self.system
+        cdef double inner
+        with nogil:
+            for i in range(n):
+                for k in range(pairs):
+                    total[k] = table[k] / 2
+                for a in range(start[i], start[i + 1]):
+                    line = table + (column[a] + 1) * self.count * pairs
+                    if pairs == 1:
+                        inner = line[0] + x[a] / 2 * line[column[a] + 1]
+                        for b in range(start[i], a):
+                            inner += x[b] * line[column[b] + 1]
+                        total[0] += x[a] * inner
+                        continue
+                    simd.axpy(pairs, x[a], line, total)
+                    for b in range(start[i], a + 1):
+                        simd.axpy(pairs, x[a] * x[b] / (1 + (a == b)),
+                                  line + (column[b] + 1) * pairs, total)
+                for k in range(pairs):
+                    self.reach[k * n + i] = total[k]
+                self.design.runtime.spend(<double>pairs * (start[i + 1] - start[i] + 1) ** 2)
 
     cdef int project(
         self, const Py_ssize_t* coordinates, Py_ssize_t height, const double* term, Py_ssize_t width
@@ -189,40 +223,39 @@ cdef class LocalModel(Workspace):
                 out[i] = self.reach[i] * out[n + i]
 
     cdef void describe_row(self, Py_ssize_t i, double* reach, double* a, double* g) noexcept nogil:
-        """K_i, A_i and g_i."""
+        """K_i, the diagonal part of A_i, and g_i."""
         cdef Py_ssize_t n = self.n, V = self.views, k, other
-        fill(a, V * V, 0)
         for k in range(V):
             for other in range(k + 1):
                 reach[k * V + other] = self.reach[(k * (k + 1) // 2 + other) * n + i]
                 reach[other * V + k] = reach[k * V + other]
         if self.family.couples_rows:
-            a[0] = self.family.diagonal[i]
+            a[0], a[1], a[2] = self.family.diagonal[i], 0, 0
             g[0], g[1], g[2] = a[0], -self.family.weights[i] * self.family.y[i], 0
             return
         for k in range(V):
             g[k] = self.loss.residual[k * n + i]
-            a[k * V + k] = self.family.diagonal[k * n + i if self.family.couples_outputs else i]
-            if self.family.couples_outputs:
-                for other in range(V):
-                    a[k * V + other] -= (
-                        self.family.diagonal[k * n + i] * self.family.probability[other * n + i])
+            a[k] = self.family.diagonal[k * n + i if self.family.couples_outputs else i]
 
     cdef double solve_row(self, Py_ssize_t i, double* out) noexcept nogil:
         cdef Py_ssize_t n = self.n, V = self.views, K = self.outputs, r, c, k
         cdef double* reach = self.system
-        cdef double* a = reach + V * V
-        cdef double* m = a + V * V
-        cdef double* force = m + V * V
+        cdef double* m = reach + V * V
+        cdef double* a = m + V * V
+        cdef double* force = a + V
         cdef double* shift = force + V
-        cdef double leverage = 0
+        cdef double leverage = 0, share
         self.describe_row(i, reach, a, force)
+        fill(shift, V, 0)  # for now p' K_i, as A_i = diag(a) - a p'
+        for r in range(V if self.family.couples_outputs else 0):
+            share = self.family.probability[r * n + i]
+            for c in range(V):
+                shift[c] += share * reach[r * V + c]
         for r in range(V):
             for c in range(V):
-                m[r * V + c] = r == c
-                for k in range(V):
-                    m[r * V + c] -= a[r * V + k] * reach[k * V + c]
-            leverage += 1 - m[r * V + r]
+                m[r * V + c] = a[r] * (shift[c] - reach[r * V + c])
+            leverage -= m[r * V + r]
+            m[r * V + r] += 1
         if not solve_small(m, force, V):
             fill(force, V, NAN)
         for r in range(V):
@@ -239,7 +272,7 @@ cdef class LocalModel(Workspace):
 
 
 cdef bint solve_small(double* m, double* v, Py_ssize_t size) noexcept nogil:
-    """v = m^-1 v by Gauss-Jordan elimination; false if m, which is row-major, is singular."""
+    """v = m^-1 v by Gaussian elimination; false if m, which is row-major, is singular."""
     cdef Py_ssize_t r, c, k, best
     cdef double factor
     for k in range(size):
@@ -250,14 +283,15 @@ cdef bint solve_small(double* m, double* v, Py_ssize_t size) noexcept nogil:
         if not fabs(m[best * size + k]) > LEAST_PIVOT:
             return False
         v[k], v[best] = v[best], v[k]
-        for c in range(k, size):
+        for c in range(k, size if best != k else k):
             m[k * size + c], m[best * size + c] = m[best * size + c], m[k * size + c]
-        for r in range(size):
-            if r != k:
-                factor = m[r * size + k] / m[k * size + k]
-                v[r] -= factor * v[k]
-                for c in range(k, size):
-                    m[r * size + c] -= factor * m[k * size + c]
-    for k in range(size):
+        for r in range(k + 1, size):
+            factor = m[r * size + k] / m[k * size + k]
+            v[r] -= factor * v[k]
+            for c in range(k + 1, size):
+                m[r * size + c] -= factor * m[k * size + c]
+    for k in range(size - 1, -1, -1):
+        for c in range(k + 1, size):
+            v[k] -= m[k * size + c] * v[c]
         v[k] /= m[k * size + k]
     return True

@@ -1,7 +1,7 @@
 from ..design.base import Design
 from ..family.base import Family
 from ..penalty.base import Penalty
-from ..support.arrays import Floats, Indices, Terms
+from ..support.arrays import Floats, Indices, Mask, Terms
 
 class Refitter:
     def __init__(
@@ -15,7 +15,15 @@ class Refitter:
         terms: Terms,
         proximal: bool,
     ) -> None: ...
+    def relax(self, gammas: Floats, tolerance: float) -> None: ...
     def start(
-        self, theta: Floats, eta: Floats, lambda_: float, tolerance: float, slack: float
+        self, theta: Floats, eta: Floats, lambda_: float, tolerance: float, far: bool
     ) -> None: ...
-    def refit(self, rows: Indices) -> Floats: ...
+    def refit(
+        self,
+        rows: Indices,
+        starts: Indices,
+        tolerances: Floats,
+        stretches: Floats | None = None,
+        gains: Floats | None = None,
+    ) -> tuple[Floats, Mask]: ...

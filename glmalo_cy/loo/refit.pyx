@@ -1,15 +1,15 @@
-"""Fits that leave one row out, each started from the full fit and solved by the one solver."""
+"""Fits that leave some rows out, each started from the full fit and solved by the one solver."""
 
 cimport cython
 from libc.math cimport sqrt
 
 import numpy as np
 
-from ..design.base cimport Design
+from ..design.base cimport Columns, Design, Sets, mirror
 from ..family.base cimport Family
 from ..loss.base cimport RowLoss
 from ..loss.hessian cimport ExplicitHessian
-from ..penalty.base cimport Penalty
+from ..penalty.base cimport Penalty, Term
 from ..solver.newton cimport CONVERGED, OUT_OF_PASSES, NewtonSolver
 from ..solver.preconditioner cimport Preconditioner
 from ..solver.screen cimport Screen
@@ -17,132 +17,21 @@ from ..solver.working_set cimport WorkingSet
 from ..support.cholesky cimport Cholesky
 from ..support.runtime cimport costs
 from ..support.simd cimport simd
-from ..support.workspace cimport Workspace, address, copy
+from ..support.workspace cimport Workspace, address, copied, copy, fill, is_zero
 
-cdef Py_ssize_t PASSES_PER_ROW = 5000
+from ..penalty.base import TERM
 
+include "quadratic_model.pxi"
+include "shared_hessian.pxi"
 
-@cython.final
-cdef class QuadraticModel(Family):
-    """g . d + d' A d / 2 with d = eta - origin. It shares the base's weights and curvature."""
-
-    cdef Family base
-    cdef double* origin
-    cdef double* slope
-    cdef double* step
-
-    def __init__(self, Family base):
-        self.base, self.n, self.outputs = base, base.n, base.outputs
-        self.quadratic = not base.couples_rows  # there the solver's Hessian still holds the row
-        self.couples_outputs, self.couples_rows = base.couples_outputs, base.couples_rows
-        self.y, self.weights, self.magnitude = base.y, base.weights, base.magnitude
-        self.diagonal, self.probability = base.diagonal, base.probability
-        self.doubles(&self.origin, self.n * self.outputs)
-        self.doubles(&self.slope, self.n * self.outputs)
-        self.doubles(&self.step, self.n * self.outputs)
-
-    cdef int centre_on(self, const double* eta) except -1 nogil:
-        copy(eta, self.n * self.outputs, self.origin)
-        self.base.evaluate(eta, self.slope)
-        return self.base.fix_curvature(eta)
-
-    cdef double evaluate(self, const double* eta, double* gradient) except? -1 nogil:
-        cdef Py_ssize_t size = self.n * self.outputs, i
-        for i in range(size):
-            self.step[i] = eta[i] - self.origin[i]
-        self.base.apply_curvature(self.step, gradient)
-        simd.axpy(size, 1, self.slope, gradient)
-        return (simd.dot(size, self.step, gradient) + simd.dot(size, self.step, self.slope)) / 2
-
-    cdef int fix_curvature(self, const double* eta) except -1 nogil:
-        return 0
-
-    cdef int apply_curvature(self, const double* v, double* out) except -1 nogil:
-        return self.base.apply_curvature(v, out)
-
-
-@cython.final
-cdef class SharedHessian(Workspace):
-    """The full fit's Hessian and factor, from which each refit starts by taking out its row."""
-
-    cdef ExplicitHessian hessian
-    cdef Preconditioner preconditioner
-    cdef Cholesky factor
-    cdef Py_ssize_t size, order
-    cdef double* entries
-    cdef double* added
-    cdef Py_ssize_t* members
-    cdef double* terms
-    cdef double* gathered
-
-    def __init__(self, Preconditioner preconditioner):
-        self.preconditioner, self.hessian = preconditioner, preconditioner.explicit
-        self.factor = Cholesky(preconditioner.factor.runtime)
-
-    cdef int save(self) except -1 nogil:
-        cdef Py_ssize_t order = self.hessian.order, j
-        self.size, self.order = self.hessian.size, order
-        self.doubles(&self.entries, order * order)
-        self.doubles(&self.added, order)
-        self.doubles(&self.gathered, order)
-        self.doubles(&self.terms, order * self.hessian.outputs)
-        self.indices(&self.members, order)
-        for j in range(order):
-            copy(self.hessian.entries + j * self.hessian.ld, order, self.entries + j * order)
-        for j in range(self.preconditioner.factor.size):
-            self.members[j] = self.preconditioner.members[j]
-            self.added[j] = self.preconditioner.added[self.members[j]]
-        return self.factor.assign(self.preconditioner.factor)
-
-    cdef Py_ssize_t split(self, Family family, Py_ssize_t i, const double* z) noexcept nogil:
-        """Write row i's part of H as a sum of terms t t', and return how many."""
-        cdef Py_ssize_t K = family.outputs, j, k, other
-        cdef double root
-        if family.couples_rows:  # not of low rank; the refit's steps make up for it
-            return 0
-        if not family.couples_outputs:
-            root = sqrt(family.diagonal[i])
-            for j in range(self.size):
-                self.terms[j] = root * z[j]
-            return 1
-        for k in range(K):  # diag(p) - p p' is the sum of p_k (e_k - p)(e_k - p)'
-            root = sqrt(family.diagonal[k * family.n + i])
-            for j in range(self.size):
-                for other in range(K):
-                    self.terms[k * self.order + j * K + other] = (
-                        root * z[j] * ((other == k) - family.probability[other * family.n + i]))
-        return K
-
-    cdef int restore_without(self, Family family, Py_ssize_t i, const double* z) except -1 nogil:
-        """`family` still has row i's curvature, and z is that row of the working columns."""
-        cdef Py_ssize_t order = self.order, copies = self.hessian.copies, j, k
-        cdef Py_ssize_t count = self.split(family, i, z)
-        cdef double* column
-        self.hessian.size, self.hessian.order, self.hessian.image_size = self.size, order, order * copies
-        for j in range(order):
-            column = self.hessian.entries + j * self.hessian.ld
-            copy(self.entries + j * order, order, column)
-            for k in range(count):
-                simd.axpy(order, -self.terms[k * order + j], self.terms + k * order, column)
-            column[j] = max(column[j], 1e-12 * self.entries[j * order + j])
-            for k in range(copies):
-                self.hessian.diagonal[j * copies + k] = column[j]
-        self.preconditioner.factor.assign(self.factor)
-        self.preconditioner.factored, self.preconditioner.debt = True, 0
-        for j in range(self.factor.size):
-            self.preconditioner.members[j] = self.members[j]
-            self.preconditioner.added[self.members[j]] = self.added[j]
-        for k in range(count):
-            for j in range(self.factor.size):
-                self.gathered[j] = self.terms[k * order + self.members[j]]
-            self.preconditioner.factor.downdate(self.gathered, 0)
-        return 0
+cdef Py_ssize_t PASSES_PER_REFIT = 5000
 
 
 @cython.final
 cdef class Refitter(Workspace):
-    """`weights` must be the family's own array, in which one entry at a time is set to 0.
+    """`weights` must be the family's own array, in which one set at a time is set to 0.
 
+    `terms` cover all columns, the intercept last, and `columns` are those that can be used.
     If `proximal`, the loss is replaced by its quadratic model at the full fit.
     """
 
@@ -155,16 +44,26 @@ cdef class Refitter(Workspace):
     cdef SharedHessian shared
     cdef Screen screen
     cdef double* weights
-    cdef Py_ssize_t n, outputs, size
-    cdef double lambda_, tolerance, slack
+    cdef Py_ssize_t n, outputs, size, blends
+    cdef double lambda_, relaxed_tolerance
+    cdef const double* gammas
     cdef bint explicit
     # The full fit
+    cdef const Term* terms
+    cdef double* all_weights
     cdef double* beta
     cdef double* gradient  # by column
     cdef double* eta
     cdef double* residual
+    # The refits in hand
+    cdef Sets sets
+    cdef const double* tolerances
+    cdef const double* stretches
+    cdef const double* gains
     cdef double* z
-    cdef double* allowed  # the tolerance of each refit in a batch
+    cdef double* curvature  # of the set's rows, and 0 elsewhere
+    cdef double* penalised_eta
+    cdef double* blend
 
     def __init__(
         self, Design design, Family family, offset, weights, Penalty penalty, columns, terms,
@@ -172,45 +71,56 @@ cdef class Refitter(Workspace):
     ):
         self.design, self.family, self.n, self.outputs = design, family, design.n, family.outputs
         self.weights = self.borrow_doubles(weights, self.n)
+        self.all_weights = self.borrow_doubles(weights.copy(), self.n)
+        self.terms = <Term*>self.borrow(terms, TERM, design.p + 1)
         if proximal and not family.quadratic:
             self.model = QuadraticModel(family)
         self.loss = RowLoss(design, family if self.model is None else self.model, offset)
-        self.working = WorkingSet(penalty, columns, terms)
+        self.working = WorkingSet(penalty, columns, terms.take(columns))
         self.solver = NewtonSolver(self.loss, self.working, 0)
         self.solver.keeps_working_set = True
         self.screen = Screen(self.loss, self.working)
         self.shared = SharedHessian(self.solver.quadratic.preconditioner)
         self.doubles(&self.gradient, (design.p + 1) * self.outputs)
-        self.doubles(&self.allowed, self.loss.most_deferred)
         self.doubles(&self.eta, self.n * self.outputs)
         self.doubles(&self.residual, self.n * self.outputs)
+        self.blends = 1
 
-    def start(self, theta, eta, double lambda_, double tolerance, double slack):
+    def relax(self, gammas, double tolerance):
+        """Report gamma times each refit, plus 1 - gamma times the unpenalised fit to its columns."""
+        self.blends, self.relaxed_tolerance = gammas.size, tolerance
+        self.gammas = self.borrow_doubles(gammas, gammas.size)
+        self.doubles(&self.penalised_eta, self.n * self.outputs)
+        self.doubles(&self.blend, self.n * self.outputs)
+
+    def start(self, theta, eta, double lambda_, double tolerance, bint far):
         """Take up the full fit, once. `theta` is K x (p + 1), the intercept last.
 
-        A refit may stop at `slack` times the KKT violation that it starts with.
+        `far` says that the refits will lose many rows, and so want more columns at hand.
         """
         cdef Py_ssize_t size = self.n * self.outputs
         cdef double* values = <double*>address(theta, "float64", (self.design.p + 1) * self.outputs)
         copy(<double*>address(eta, "float64", size), size, self.eta)
-        self.lambda_, self.tolerance, self.working.penalty.lambda_ = lambda_, tolerance, lambda_
-        self.slack = slack
+        self.lambda_ = self.working.penalty.lambda_ = lambda_
         with nogil:
             self.solver.first_value = self.family.evaluate(self.eta, self.residual)
-            self.choose_columns(values)
-            self.polish()
+            self.choose_columns(values, far)
+            self.polish(tolerance / (1 if far else 4), far)
 
-    cdef int choose_columns(self, const double* theta) except -1 nogil:
+    cdef int choose_columns(self, const double* theta, bint far) except -1 nogil:
         cdef Py_ssize_t count = self.working.count, active
         self.working.start_from(theta)
         self.use_weights()
         self.save_gradient()
         active = self.working.size
         self.working.score(self.working.iterates[0].gradient, active, count, self.lambda_)
-        self.working.size = self.working.promote(active, count, costs.REFIT_SCORE, 24 + active // 3)
-        if self.loss.most_deferred > 1 and 4 * active + 400 < count:
+        self.working.size = self.working.promote(
+            active, count, costs.NEARLY_ACTIVE if far else costs.REFIT_SCORE, 24 + active // 3)
+        if self.loss.most_deferred > 1 and 4 * active + 400 < count and not (
+            far and self.design.has_sparse_columns  # there a fold can bring any rare column in
+        ):
             self.working.candidates = self.working.promote(
-                self.working.size, count, costs.CANDIDATE_SCORE, 100 + active)
+                self.working.size, count, costs.CANDIDATE_SCORE, 100 + active + far * count // 16)
         return 0
 
     cdef int save_gradient(self) except -1 nogil:
@@ -221,20 +131,21 @@ cdef class Refitter(Workspace):
                  self.gradient + self.working.column[j] * K)
         return 0
 
-    cdef int polish(self) except -1 nogil:
+    cdef int polish(self, double tolerance, bint far) except -1 nogil:
         """Solve the full fit more closely than any refit, and keep it with its exact Hessian."""
         cdef Py_ssize_t K = self.outputs
-        self.solver.outdated, self.solver.most_passes = True, PASSES_PER_ROW
-        self.solver.solve(self.lambda_, self.tolerance / 4)
+        if self.working.violation(self.working.candidates) > tolerance:
+            self.solver.outdated, self.solver.most_passes = True, PASSES_PER_REFIT
+            self.solver.solve(self.lambda_, tolerance)
+            copy(self.loss.eta, self.n * K, self.eta)
+            self.use_weights()
+            self.save_gradient()
         self.size = self.working.size
         self.doubles(&self.beta, self.size * K)
         self.doubles(&self.z, self.size)
         copy(self.working.iterates[0].beta, self.size * K, self.beta)
-        copy(self.loss.eta, self.n * K, self.eta)
-        self.use_weights()
         copy(self.loss.residual, self.n * K, self.residual)
-        self.save_gradient()
-        self.explicit = self.solver.settle_hessian()
+        self.explicit = self.solver.settle_hessian(far)
         if self.explicit:
             self.shared.save()
         return 0
@@ -250,58 +161,162 @@ cdef class Refitter(Workspace):
         self.solver.value = self.loss.family.evaluate(self.eta, self.loss.residual)
         return 0
 
-    def refit(self, rows):
-        """Give a column for each row: its K linear predictors, one more figure, and success.
+    def refit(self, rows, starts, tolerances, stretches=None, gains=None):
+        """Leave out each set, rows[starts[s]:starts[s + 1]], in turn.
 
-        That figure is the change in the first intercept, or for Cox the row's share of the loss.
+        Gives K + 1 figures for each row and gamma, and whether each set's fit converged. They are
+        the linear predictors, then the change in the first intercept or for Cox the row's share of
+        the loss. In set s, column j has `stretches[s, j]` times its scale, or is dropped if that is
+        0, and the penalty's two terms are multiplied by `gains[s]`.
         """
-        cdef Py_ssize_t count = rows.size, height = self.outputs + 2, done = 0, batch, i
-        results, queue = np.zeros((height, count), order="F"), np.arange(count, dtype=np.intp)
-        cdef double* out = <double*>address(results, "float64", height * count)
-        cdef const Py_ssize_t* row = <Py_ssize_t*>address(rows, "intp", count)
+        cdef Py_ssize_t count = tolerances.size, done = 0, batch, i
+        self.sets = Sets(<Py_ssize_t*>address(rows, "intp", rows.size),
+                         <Py_ssize_t*>address(starts, "intp", count + 1), count)
+        self.tolerances, self.stretches = <double*>address(tolerances, "float64", count), NULL
+        if stretches is not None:
+            self.stretches = <double*>address(stretches.T, "float64", count * self.design.p)
+            self.gains = <double*>address(gains.T, "float64", 2 * count)
+        results, converged = np.zeros((rows.size, self.blends, self.outputs + 1)), np.zeros(count)
+        queue = np.arange(count, dtype=np.intp)
+        cdef double* out = <double*>address(results.T, "float64", results.size)
+        cdef double* success = <double*>address(converged, "float64", count)
         cdef Py_ssize_t* waiting = <Py_ssize_t*>address(queue, "intp", count)
         with nogil:
             while done < count:
                 batch = min(self.loss.most_deferred, count - done)
                 for i in range(batch):
-                    self.solve_row(row[waiting[done + i]], out + waiting[done + i] * height, i)
+                    success[waiting[done + i]] = self.solve_set(waiting[done + i], i, out)
                 done += self.check(waiting + done, batch)
-        return results
+        return results.transpose(0, 2, 1), converged > 0
 
-    cdef int solve_row(self, Py_ssize_t i, double* out, Py_ssize_t position) except -1 nogil:
-        cdef Py_ssize_t K = self.outputs, j, k
-        cdef double weight = self.weights[i], rest = 0
-        cdef double* gradient = self.working.iterates[0].gradient
+    cdef void use_terms(self, Py_ssize_t s, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        """Give the columns at these positions the penalty that they have without set s."""
+        cdef Py_ssize_t j, column
+        cdef double stretch
+        cdef Term* term
+        if self.stretches == NULL and self.gammas == NULL:
+            return
+        for j in range(max(first, 1), last):
+            column, term = self.working.column[j], self.working.terms + j
+            term[0] = self.terms[column]
+            if self.stretches == NULL:
+                continue
+            stretch = self.stretches[s * self.design.p + column]
+            if stretch == 0:
+                term.lower = term.upper = 0
+            else:
+                term.l1 *= self.gains[2 * s] * stretch
+                term.l2 *= self.gains[2 * s + 1] * stretch * stretch
+                term.weight /= stretch
+
+    cdef int leave_out(self, Py_ssize_t s) except -1 nogil:
+        """Put the solver at the full fit, with the weights, terms and gradient of set s's problem."""
+        cdef Py_ssize_t K = self.outputs, first = self.sets.starts[s], last = self.sets.starts[s + 1]
+        cdef Py_ssize_t i, j, k, e
+        cdef double* gradient
+        cdef double* beta
+        cdef const Term* term
+        cdef bint moved = False
+        # A few rows are taken out of the factor too. Where outputs or rows are coupled, many are
+        # left in the Hessian, which is still a good guess.
+        cdef bint few = last - first == 1 or (last - first - 1) * (self.size * K) ** 2 < (
+            costs.DOWNDATES * self.loss.gradient_cost(self.working.between(0, self.size)))
+        few &= last - first == 1 or self.explicit
         self.working.rewind(self.size, self.beta, self.gradient)
-        self.design.row(i, self.working.between(0, self.size), self.z)
+        self.use_terms(s, 0, self.working.candidates)
+        beta, gradient = self.working.iterates[0].beta, self.working.iterates[0].gradient
         if self.explicit:
+            self.shared.restore()
             self.family.fix_curvature(self.eta)
-            self.shared.restore_without(self.family, i, self.z)
-        self.weights[i] = 0
-        self.use_weights()
-        if self.family.couples_rows:
-            self.solver.update_gradient(0, self.size)
-        else:
+        cdef bint exact = few or not self.explicit
+        if not (exact or self.family.couples_outputs or self.family.couples_rows):
+            self.doubles(&self.curvature, self.n)
+            fill(self.curvature, self.n, 0)
+            for e in range(first, last):
+                self.curvature[self.sets.rows[e]] = self.family.diagonal[self.sets.rows[e]]
+            self.shared.take_out_many(self.loss, self.working.columns(), self.curvature)
+            exact = True
+        for e in range(first, last if few else first):
+            i = self.sets.rows[e]
+            self.design.row(i, self.working.columns(), self.z)
+            if self.explicit:
+                self.shared.take_out(self.family, i, self.z)
             for j in range(self.size):
                 for k in range(K):
                     gradient[j * K + k] -= self.z[j] * self.residual[k * self.n + i]
+        for e in range(first, last):
+            self.weights[self.sets.rows[e]] = 0
+        self.use_weights()
+        for j in range(1, self.size):
+            term = self.working.terms + j
+            if term.lower == term.upper and not is_zero(beta + j * K, K):
+                fill(beta + j * K, K, 0)
+                moved = True
+        if moved:
+            self.solver.value = self.loss.evaluate(self.working.columns(), beta)
+        if moved or not few or self.family.couples_rows:
+            self.solver.update_gradient(0, self.size if few else self.working.candidates)
+        self.loss.quadratic = self.loss.family.quadratic and exact
         self.solver.outdated, self.solver.debt = not self.explicit, 0
-        self.solver.most_passes = self.solver.quadratic.passes + PASSES_PER_ROW
-        self.allowed[position] = max(self.tolerance, self.slack * self.working.penalty.violation(
-            self.working.terms, self.beta, gradient, self.size))
-        cdef int outcome = self.solver.solve(self.lambda_, self.allowed[position])
-        for k in range(K):
-            out[k] = self.loss.eta[k * self.n + i]
-        out[K] = self.working.iterates[0].beta[0] - self.beta[0]
-        out[K + 1] = outcome == CONVERGED or (outcome != OUT_OF_PASSES and self.solver.violation < 1e-5)
+        return 0
+
+    cdef int solve(self, double lambda_, double tolerance) except -1 nogil:
+        self.solver.most_passes = self.solver.quadratic.passes + PASSES_PER_REFIT
+        cdef int outcome = self.solver.solve(lambda_, tolerance)
+        return outcome == CONVERGED or (outcome != OUT_OF_PASSES and self.solver.violation < 1e-5)
+
+    cdef int solve_set(self, Py_ssize_t s, Py_ssize_t position, double* out) except -1 nogil:
+        cdef Py_ssize_t size = self.n * self.outputs, g, i
+        self.leave_out(s)
+        cdef bint converged = self.solve(self.lambda_, self.tolerances[s])
+        cdef double moved = self.working.iterates[0].beta[0] - self.beta[0], gamma
         if self.working.candidates < self.working.count:
             self.loss.defer(position)
-        if self.family.couples_rows:
-            rest = self.family.evaluate(self.loss.eta, self.loss.residual)
-        self.weights[i] = weight
+        if self.gammas == NULL:
+            self.report(s, self.loss.eta, moved, out)
+            return converged
+        copy(self.loss.eta, size, self.penalised_eta)
+        if not self.unpenalise():  # as in the full fit, it then stays penalised
+            copy(self.penalised_eta, size, self.loss.eta)
+        for g in range(self.blends):
+            gamma = self.gammas[g]
+            for i in range(size):
+                self.blend[i] = gamma * self.penalised_eta[i] + (1 - gamma) * self.loss.eta[i]
+            self.report(s, self.blend,
+                        gamma * moved + (1 - gamma) * (self.working.iterates[0].beta[0] - self.beta[0]),
+                        out + g * (self.outputs + 1))
+        return converged
+
+    cdef int unpenalise(self) except -1 nogil:
+        """Go on to lambda = 0, on the columns that this refit has chosen."""
+        cdef Py_ssize_t K = self.outputs, candidates = self.working.candidates, j
+        for j in range(1, self.working.size):
+            if is_zero(self.working.iterates[0].beta + j * K, K):
+                self.working.terms[j].lower = self.working.terms[j].upper = 0
+        self.working.candidates = self.working.size
+        self.solver.outdated |= not self.loss.quadratic
+        self.loss.quadratic = self.loss.family.quadratic
+        cdef bint converged = self.solve(0, self.relaxed_tolerance)
+        self.working.candidates = candidates
+        return converged
+
+    cdef int report(self, Py_ssize_t s, const double* eta, double moved, double* out) except -1 nogil:
+        """Write the figures of set s's rows, and give them back their weights."""
+        cdef Py_ssize_t K = self.outputs, step = self.blends * (K + 1), e, k
+        cdef Py_ssize_t first = self.sets.starts[s], last = self.sets.starts[s + 1]
+        cdef const Py_ssize_t* rows = self.sets.rows
+        cdef const double* shares
+        for e in range(first, last):
+            self.weights[rows[e]], out[e * step + K] = self.all_weights[rows[e]], moved
+            for k in range(K):
+                out[e * step + k] = eta[k * self.n + rows[e]]
         self.family.reweigh()
         if self.family.couples_rows:
-            out[K] = self.family.evaluate(self.loss.eta, self.loss.residual) - rest
+            with gil:
+                losses = self.family.row_losses(copied(eta, float, self.n))
+                shares = <double*>address(losses, "float64", self.n)
+                for e in range(first, last):
+                    out[e * step + K] = shares[rows[e]]
         return 0
 
     cdef Py_ssize_t check(self, Py_ssize_t* batch, Py_ssize_t count) except -1 nogil:
@@ -310,12 +325,16 @@ cdef class Refitter(Workspace):
         Returns how many of the refits stand, and moves them to the front.
         """
         cdef Py_ssize_t standing = 0, i
+        cdef double allowed
         if self.working.candidates == self.working.count:
             return count
         self.screen.read_deferred(count)
+        self.working.penalty.lambda_ = self.lambda_
         for i in range(count):
-            if self.screen.judge(i, count, self.working.centre.gradient, self.lambda_,
-                                 self.allowed[i]) <= self.allowed[i]:
+            allowed = self.tolerances[batch[i]]
+            self.use_terms(batch[i], self.working.candidates, self.working.count)
+            if allowed >= self.screen.judge(i, count, self.working.centre.gradient, self.lambda_,
+                                            allowed):
                 batch[standing], batch[i] = batch[i], batch[standing]
                 standing += 1
         if standing < count:

@@ -39,7 +39,7 @@ cdef class NewtonSolver(Workspace):
     cdef int converge(self, bint guessed, double tolerance) except -1 nogil
     cdef bint prefers_explicit(self) noexcept nogil
     cdef int update_hessian(self) except -1 nogil
-    cdef int settle_hessian(self) except -1 nogil
+    cdef int settle_hessian(self, bint far) except -1 nogil
     cdef int step(self, bint guessed, double tolerance) except -1 nogil
     cdef int accelerate(self) except -1 nogil
     cdef double objective(self, const double* beta, double value) noexcept nogil

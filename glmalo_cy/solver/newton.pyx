@@ -152,16 +152,23 @@ cdef class NewtonSolver(Workspace):
             self.quadratic.hessian.extend(self.working.columns())
         return 0
 
-    cdef int settle_hessian(self) except -1 nogil:
-        """Renew the Hessian for many solves near this point; return whether it is explicit."""
+    cdef int settle_hessian(self, bint far) except -1 nogil:
+        """Renew the Hessian for many solves near this point; return whether it is explicit.
+
+        `far` ones change the face too much for a large factor to keep up.
+        """
         cdef double order = self.working.size * self.loss.outputs
-        cdef bint explicit = order <= costs.MOST_STORED_ORDER and (
-            order * order < 3 * self.loss.gradient_cost(self.working.columns()))
+        cdef double rows = order if self.loss.couples_outputs else self.working.size
+        cdef double gradient = self.loss.gradient_cost(self.working.columns())
+        cdef double worth = 3.0 if not far else (
+            costs.FOLD_PACKED_PRODUCT if self.implicit.form == PACKED else costs.FOLD_PRODUCT)
+        cdef bint explicit = rows <= costs.MOST_STORED_ORDER and rows * order < worth * gradient
         with gil:
             self.quadratic.hessian = self.explicit if explicit else self.implicit
         self.outdated = self.settled = True
         self.update_hessian()
-        if explicit:
+        self.quadratic.preconditioner.reset(False)
+        if explicit and (not far or rows * rows * order < costs.FOLD_FACTOR * gradient):
             self.quadratic.factorise(self.working.terms, self.working.iterates[0].beta)
         return explicit
 

@@ -59,9 +59,20 @@ LEAST_COMPRESSED = 1e5  # values
 
 # alo: wide
 REFIT_SCORE = 0.93  # NEARLY_ACTIVE, for a fit that only loses one row
-LEAST_REFIT_BUDGET = 1e8  # at one point; it sets how many rows are sampled, and so the precision
+FOLD_PRODUCT = (
+    0.3  # of a gradient's cost: a product with a stored Hessian that still pays for folds
+)
+FOLD_PACKED_PRODUCT = 0.1  # likewise, against packed sweeps
+FOLD_FACTOR = 20.0  # gradients that the cube of a factor's order may reach
+DOWNDATES = 1.0  # gradients that may be spent on taking a set's rows out of the Hessian
+CHEAP_REFITS = 1e8  # at one point: for less, every row is left out alone, which is more precise
+DEAR_REFIT = 5e7  # for more, the refitted points lie twice as far apart, which is less so
 CHEAP_POINT = 3e6  # leverages that cost less are not worth interpolating
 LEAST_WORK_TO_SHARE = 1e6  # of a point's leverages, for points to go side by side
+
+# alo: one-hot
+ROW_PAIR = 3.0  # half of what a pair of one row's values costs, in its leverage
+ROW_FORM_ENTRY = 60.0  # to prepare one entry of the inverse Hessian for that, or one value of x
 
 # alo: sparse
 PROBING = 300.0  # products with x that random leverages take; they are rougher than exact ones
@@ -85,4 +96,5 @@ MOST_FACTORISED = 5000  # coefficients, for exact leverages
 MOST_SENT_ORDER = 5000  # of a Hessian that is summed over the chunks of x
 LEAST_STREAMED = 2**21  # values; a smaller memory map is simply copied
 LEAST_HELD_BYTES, MOST_HELD_BYTES = 2**25, 2**29  # of a memory map's working columns
+MOST_STRETCHES = 2**22  # values, of the columns' scales without each fold
 MOST_KEPT_BYTES = 2**28  # of leave-one-out's results for each row, if x is not in memory

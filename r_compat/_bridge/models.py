@@ -78,7 +78,8 @@ def _fields(result: Any, names: str) -> dict[str, Any]:
 
 
 def describe_curve(curve: Any) -> dict[str, Any]:
-    return _fields(curve, "lambda_ cvm cvsd cvup cvlo nzero")
+    trust = _fields(curve, "method error reliable") if hasattr(curve, "reliable") else {}
+    return _fields(curve, "lambda_ cvm cvsd cvup cvlo nzero") | trust
 
 
 def describe_choice(tuned: Any) -> dict[str, Any]:
@@ -90,8 +91,9 @@ def describe_tuned(tuned: glmalo.CvFit | glmalo.AloFit) -> dict[str, Any]:
     result = describe_choice(tuned)
     result |= {"type.measure": tuned.type_measure, "glmnet.fit": describe_fit(tuned.glmnet_fit)}
     if isinstance(tuned, glmalo.AloFit):
-        return result | _fields(tuned, "method error reliable loss leverage")
-    result["foldid"] = tuned.foldid
+        result |= _fields(tuned, "loss leverage")
+    else:
+        result["foldid"] = tuned.foldid
     if (relaxed := tuned.relaxed) is not None:
         result["relaxed"] = {
             "statlist": [describe_curve(curve) for curve in relaxed.statlist],
@@ -112,7 +114,7 @@ def describe_kernel_fit(fit: glmalo.KernelFit) -> dict[str, Any]:
 def describe_tuned_kernel(tuned: glmalo.TunedKernelFit) -> dict[str, Any]:
     return {
         **describe_choice(tuned),
-        **_fields(tuned, "method error reliable leverage gamma c huber_weights"),
+        **_fields(tuned, "leverage gamma c huber_weights"),
         "support": tuned.support + 1,
         "surface": None if tuned.surface is None else _fields(tuned.surface, "gamma lambda_ risk"),
         "kernel.fit": describe_kernel_fit(tuned.kernel_fit),

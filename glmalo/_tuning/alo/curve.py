@@ -1,111 +1,103 @@
-"""The left-out risk along a path, by any of the methods."""
+"""The left-out estimates along a path, with the risk curve that they give."""
 
-from functools import singledispatch
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..._model.storage import Storage
-from ..._support import Array, Floats, require_memory, stage, warn
+from ..._support import Floats, Indices, Mask
 from ..risk import Tally, choose, risk_curve, tally_rows
 from .full_fit import FullFit
 from .losses import RowLosses, runs
-from .methods import LeaveOneOut
-from .refinement import Refinement
+from .newton import Estimates
+from .trust import Optimism
 
-METHODS = ("auto", "newton", "proximal", "exact")
-COPIES = 6  # of an n x K x L array: both linear predictors, the shifts, the loss and the leverage
-
-
-class LeftOutRisk(NamedTuple):
-    cvm: Floats
-    cvsd: Floats
-    method: Array
-    error: Floats
-    fit_preval: Floats | None = None  # these three are by row, if they are kept
-    loss: Floats | None = None
-    leverage: Floats | None = None
+_CLEAR_RISE = 0.03  # of the risk above its minimum, relative
+_MOST_SPREAD = 0.06  # a larger relative standard error comes from rows that all points share
+_JACKKNIFE_GROUPS = 10
 
 
-@singledispatch
-def leave_one_out(
-    x: Storage, full: FullFit, key: str, method: str, update: str, seed: int, keep: bool | None
-) -> LeftOutRisk:
-    """Under the measure `key`. By default the rows' own results are kept."""
-    require_room_for_rows(full.shape)
-    loo = LeaveOneOut(full, RowLosses.smooth(full, key), seed)
-    curve = _Curve(loo, key)
-    with stage("Leave-one-out"):
-        loo.run_newton(update, thrifty=method == "auto")
-        if method == "auto":
-            Refinement(loo).run(lambda: choose(*curve.update(), curve.measure.higher_is_better))
-    if method in ("proximal", "exact"):
-        loo.refit_all(method)
-    risk = LeftOutRisk(*curve.update(), loo.methods, loo.errors)
-    if keep is False:
-        return risk
-    eta = full.predictions(loo.estimates.shifts)
-    eta = eta if full.loss.family.has_output_axis else eta[:, 0]
-    return risk._replace(fit_preval=eta, loss=curve.losses, leverage=loo.estimates.leverage)
+class LeftOutCurve:
+    """Each point has the name of what produced it, and an estimate of its relative error."""
 
+    def __init__(self, full: FullFit, key: str) -> None:
+        length = full.shape[2]
+        self.full, self.losses = full, RowLosses.smooth(full, key)
+        self.measure, self.estimates = full.loss.family.measures()[key], Estimates.empty(full)
+        self.methods, self.errors = np.full(length, "newton", dtype="U12"), np.zeros(length)
+        self.values = np.empty_like(self.estimates.leverage)  # of `losses`, n x L
+        self.row_scores = np.empty_like(self.values) if key == "class" else self.values
+        self.risks = np.zeros(length)  # under `losses`
+        self.scanned = 0  # the points that Newton's method has reached
+        self._scores, self._changed = np.zeros((2, length)), np.zeros(length, dtype=bool)
 
-def require_room_for_rows(shape: tuple[int, int, int]) -> None:
-    advice = "lower nlambda, or give x as a memory map, with keep=False"
-    require_memory(shape, "leave-one-out's results for each row", advice, COPIES)
+    def refresh(self, points: Indices) -> None:
+        """Follow a change in the shifts at `points`."""
+        self._changed[points] = True
+        for run in runs(points, self.full):
+            self.values[:, run] = self.losses(self.estimates.shifts[..., run], run)
+            self.risks[run] = self.losses.risk(self.values[:, run])
 
+    def optimism(self, points: Indices) -> Optimism:
+        return Optimism.of(self.losses, self.values, self.estimates.leverage, points)
 
-def warn_if_unreliable(result: Any, choices: list[str], method: str, by_folds: str) -> None:
-    """`by_folds` names the call that cross-validates instead."""
-    for name, point in zip(choices, result.index, strict=False):
-        if not result.reliable[point]:
-            better = '"auto"' if method in ("newton", "proximal") else '"exact"'
-            advice = by_folds if method == "exact" else f"method={better} or {by_folds}"
-            warn(
-                f"the leave-one-out error at {name} is not reliable: it may be off by "
-                f"{min(result.error[point], 9.99):.0%}; use {advice}"
-            )
-
-
-class _Curve:
-    """cvm and cvsd, brought up to date at the points whose shifts have changed."""
-
-    def __init__(self, loo: LeaveOneOut, key: str) -> None:
-        n, _, length = loo.full.shape
-        self.loo, self.loss = loo, loo.full.loss
-        self.measure = self.loss.family.measures()[key]
-        self.cvm, self.cvsd = np.zeros((2, length))
-        self.losses = np.empty((n, length), order="F") if key == "class" else loo.values
-
-    def update(self) -> tuple[Floats, Floats]:
-        full, weights = self.loo.full, self.loss.response.weights
-        points, shifts = np.flatnonzero(self.loo.changed), self.loo.estimates.shifts
-        self.loo.changed[:] = False
-        for run in runs(points, full):
-            if self.losses is not self.loo.values:
-                self.losses[:, run] = RowLosses(full, "class")(shifts[..., run], run)
+    def scores(self) -> Floats:
+        """cvm and cvsd."""
+        shifts = self.estimates.shifts
+        for run in runs(np.flatnonzero(self._changed), self.full):
+            if self.row_scores is not self.values:
+                self.row_scores[:, run] = RowLosses(self.full, "class")(shifts[..., run], run)
             if self.measure.score is None:
-                with np.errstate(all="ignore"):
-                    tally = Tally.of_rows(self.losses[:, run], weights, skip=False)
-                self.cvm[run], self.cvsd[run] = risk_curve([tally], by_rows=True)
+                self._scores[:, run] = self._mean_score(self.row_scores[:, run])
             else:
-                self.cvm[run], self.cvsd[run] = self.pooled_score(shifts[..., run], run)
-        return self.cvm, self.cvsd
+                self._scores[:, run] = self._pooled_score(shifts[..., run], run)
+        self._changed[:] = False
+        return self._scores
 
-    def pooled_score(self, shifts: Floats, points: Any) -> tuple[Floats, Floats]:
-        """AUC or C over all rows, with the standard error of a jackknife over 10 groups of them."""
-        eta, response = self.loo.full.predictions(shifts, points), self.loss.response
-        if not self.loo.full.couples_rows:
+    def choices(self, stop: int | None = None) -> tuple[int, int]:
+        cvm, cvsd = self.scores()[:, :stop]
+        return choose(cvm, cvsd, self.measure.higher_is_better)
+
+    def worse_than(self, best: int, standard_errors: float) -> Mask:
+        cvm, cvsd = self.scores()
+        gaps = cvm[best] - cvm if self.measure.higher_is_better else cvm - cvm[best]
+        return gaps > standard_errors * min(cvsd[best], _MOST_SPREAD * abs(cvm[best]))
+
+    def has_turned(self, stop: int) -> bool:
+        """Whether the last of the first `stop` points is clearly worse than the best."""
+        risen = self.risks[stop - 1] > (1 + _CLEAR_RISE) * self.risks[:stop].min()
+        return bool(risen and self.worse_than(self.choices(stop)[0], 0.5)[stop - 1])
+
+    def _mean_score(self, losses: Floats) -> tuple[Floats, Floats]:
+        weights, clusters = self.full.loss.response.weights, self.full.clusters
+        with np.errstate(all="ignore"):
+            if clusters is not None:
+                totals = clusters.sums(np.where(weights[:, None] > 0, losses, 0) * weights[:, None])
+                weights = clusters.sums(weights)
+                losses = totals / weights[:, None]
+            return risk_curve([Tally.of_rows(losses, weights, skip=False)], by_rows=True)
+
+    def _pooled_score(self, shifts: Floats, points: Any) -> tuple[Floats, Floats]:
+        """AUC or C over all rows, with the standard error of a jackknife over groups of units."""
+        full, response = self.full, self.full.loss.response
+        eta = full.predictions(shifts, points)
+        if not full.couples_rows:
             # Leaving a row out moves the intercept away from its class. That says nothing of how
             # it ranks against other rows, and would give an empty model an AUC of 0.
             eta = eta - shifts[:, -1:]
-        if self.loss.offset is None:
+        if full.loss.offset is None:
             eta[..., np.ptp(eta, axis=0)[0] < 1e-6] = 0  # an empty model ties all rows
-        groups = np.empty(len(eta), dtype=int)
-        groups[np.lexsort(response.y.T)] = np.arange(len(eta)) % 10
-        parts = [groups != group for group in range(-1, 10)]
+        groups, count = np.zeros(len(eta), dtype=int), _JACKKNIFE_GROUPS
+        if (clusters := full.clusters) is None:
+            groups[np.lexsort(response.y.T)] = np.arange(len(eta)) % count
+        else:
+            count = min(count, len(clusters))
+            groups[clusters.rows] = (clusters.sizes.argsort().argsort() % count).repeat(
+                clusters.sizes
+            )
+        parts = [groups != group for group in range(-1, count)]
         whole, *rest = (
             tally_rows(self.measure, response.take(rows), eta[rows]).mean for rows in parts
         )
         if np.isnan(whole).any():
             raise ValueError("y has no pair of rows that this type_measure can compare")
-        return whole, 3 * np.nanstd(rest, axis=0)
+        return whole, np.sqrt(count - 1) * np.nanstd(rest, axis=0)

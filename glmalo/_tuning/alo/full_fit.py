@@ -4,7 +4,7 @@ What leaving a row out does is held as its K + 1 *shifts*: the changes in its K 
 then the change in its loss where rows are coupled, or else in the first intercept.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +17,8 @@ from ..._model.loss import Loss
 from ..._model.objective import Objective
 from ..._model.storage import Storage
 from ..._path.solve import Solution
-from ..._support import Floats, Indices
+from ..._support import Floats, Indices, Mask
+from .sets import Sets
 
 
 @dataclass(frozen=True)
@@ -28,19 +29,29 @@ class FullFit:
     lambdas: Floats
     lambda_max: float
     endless_lambda: float  # stands for infinity
-    tracks_intercept: bool  # whether Newton's method must give its shift
+    tracks_intercept: bool = False  # whether Newton's method must give its shift
+    restandardises: bool = False  # whether `auto`'s refits do
+    clusters: Sets | None = None  # each has some weight
+    gammas: Floats = field(default_factory=lambda: np.ones(1))  # they ascend to 1
+    offered: int = 1  # how many of those may be chosen
+    relaxed: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))  # points with a blend
+    unrotated: "FullFit | None" = None  # on the columns of x, if these are those of a Rotation
 
     @classmethod
-    def of(cls, solution: Solution, tracks_intercept: bool = False) -> "FullFit":
+    def of(cls, solution: Solution, **settings: Any) -> "FullFit":
         assert solution.scaled is not None
-        objective, path, solved, weights, lambda_max = solution.scaled
+        objective, path, solved, weights, lambda_max, unrotated = solution.scaled
+        if unrotated is not None and settings.get("restandardises"):
+            settings["unrotated"] = cls.of(replace(solution, scaled=unrotated), **settings)
+        if solution.relaxed is not None:
+            settings["relaxed"] = np.isin(solution.lambdas, solution.relaxed.lambdas)
         objective = replace(objective, penalty=objective.penalty.weighted(weights))
         # With some L1 penalty, the null model is the solution at the first lambda itself.
         endless = objective.endless_lambda(lambda_max)
         lambdas = solution.lambdas if objective.options.alpha >= 1e-3 else solved
         lambdas = np.where(np.isinf(lambdas), endless, lambdas)
         columns, theta = np.append(objective.design.p, path.support), np.roll(path.theta, 1, axis=0)
-        return cls(objective, columns, theta, lambdas, lambda_max, endless, tracks_intercept)
+        return cls(objective, columns, theta, lambdas, lambda_max, endless, **settings)
 
     def at(self, points: slice | Indices) -> "FullFit":
         return replace(self, theta=self.theta[..., points], lambdas=self.lambdas[points])
@@ -64,6 +75,25 @@ class FullFit:
     @property
     def is_plain_ridge(self) -> bool:
         return self.loss.is_quadratic and self.objective.penalty.is_ridge
+
+    @cached_property
+    def log_lambdas(self) -> Floats:
+        return np.log(np.maximum(self.lambdas, 1e-300))
+
+    @cached_property
+    def concentration(self) -> Floats:
+        """Each column's sum of (w z^2)^2: about 3 / n if it is normal, 1 / m for a word in m rows."""
+        weights = self.loss.weights
+        everything = np.arange(len(weights)), np.array([0, len(weights)])
+        return self.objective.design.power_sums(*everything, weights**2, of_squares=True)[1, 0]
+
+    def relaxes(self, point: int) -> bool:
+        return len(self.gammas) > 1 and bool(self.relaxed[point])
+
+    @cached_property
+    def units(self) -> Sets:
+        """What is left out in turn."""
+        return self.clusters or Sets.singles(np.flatnonzero(self.loss.weights))
 
     @cached_property
     def eta(self) -> Floats:

@@ -43,10 +43,13 @@ class Refactorising:
         return self.recompute()
 
     def recompute(self) -> Floats:
-        term = self.factor.inverse_columns(0)
+        self.spread(root := self.factor.inverse_columns(0))
+        return root
+
+    def spread(self, root: Floats) -> None:
+        """Set each K_i from H^-1 = root root'."""
         self.model.clear()
-        self.model.accumulate(self.members, term, 1)
-        return term
+        self.model.accumulate(self.members, root, 1)
 
     def entering(self, free: Mask) -> Indices:
         outside = free.copy()

@@ -1,5 +1,6 @@
 """Classic ALO along a path."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, singledispatch
 
@@ -11,9 +12,13 @@ from glmalo_cy.support.runtime import Runtime
 
 from ..._model.storage import Storage
 from ..._support import Floats, Indices, interruptible, map_tasks
+from .clusters import cluster_shifts
 from .full_fit import FullFit
 from .inverses import ANY, RIDGE, SAME, UPDATES, BlockInversion, CholeskyUpdating, Refactorising
 from .kronecker import KroneckerRefactorising
+from .row_forms import RowFormRefactorising
+
+Strategy = Callable[[LocalModel, Runtime], Refactorising]
 
 
 @dataclass(frozen=True)
@@ -44,21 +49,24 @@ def newton(
     if not points.size:
         return
     change = hessian_change(full)
-    if update == "auto" and full.is_plain_ridge:
+    if update == "auto" and full.is_plain_ridge and full.clusters is None:
         _ridge(full, points, out)
     elif update == "auto" and change != SAME:  # all three are then cubic, and this has least to do
         work = full.shape[0] * (full.sizes[points] ** 2.0).mean()
         parts = runtime.threads if work > costs.LEAST_WORK_TO_SHARE else 1
         shares = [points[part::parts] for part in range(parts) if part < len(points)]
         shared = change == ANY and full.loss.outputs > full.loss.hessian_rows
-        strategy = KroneckerRefactorising if shared else Refactorising
+        strategy: Strategy = (
+            Refactorising if full.couples_rows else partial(RowFormRefactorising, full)
+        )
+        strategy = KroneckerRefactorising if shared else strategy
         map_tasks(partial(_walk, full, strategy, out), shares, runtime)
     else:
         _walk(full, UPDATES.get(update, CholeskyUpdating), out, points, runtime)
 
 
 def _walk(
-    full: FullFit, strategy: type[Refactorising], out: Estimates, points: Indices, runtime: Runtime
+    full: FullFit, strategy: Strategy, out: Estimates, points: Indices, runtime: Runtime
 ) -> None:
     model, penalty = full.local_model(runtime), full.objective.penalty.kernel()
     inverse, change, previous = strategy(model, runtime), hessian_change(full), 0.0
@@ -76,6 +84,10 @@ def _walk(
         inverse.follow(free, change, ridge * (previous - lambda_))
         shifts, previous = out.shifts[..., point], lambda_
         model.finish(shifts, out.leverage[:, point])
+        if full.clusters is not None:
+            shifts[:] = 0
+            cluster_shifts(full, point, model, inverse, shifts)
+            continue
         if not full.couples_rows:
             shifts[:, -1] *= _intercept_reach(full, columns, inverse)
         if (alone := np.flatnonzero(np.isnan(shifts[:, 0]))).size:

@@ -21,12 +21,11 @@ class Plan(NamedTuple):
     @classmethod
     def of(cls, full: FullFit, thrifty: bool) -> "Plan":
         """Where Newton's method is dear, `thrifty` computes only some points."""
-        (n, _, length), lambdas = full.shape, full.lambdas
+        length, lambdas = full.shape[2], full.lambdas
         orders = full.sizes / (full.shape[1] if full.is_plain_ridge else 1)
         probed, skipped = full.x.probing_pays(orders), np.zeros(length, dtype=bool)
-        if thrifty and not full.is_plain_ridge:
-            work = full.sizes**2.0 * (n + full.sizes)
-            work /= 20 if hessian_change(full) == SAME else 1
+        if thrifty and not _is_one_decomposition(full):
+            work = _work(full)
             coarse, fine = knots(lambdas, 4 * KNOT_SPACING), knots(lambdas, 2 * KNOT_SPACING)
             skipped = np.where(
                 work > 30 * costs.CHEAP_POINT, ~coarse, ~fine & (work > costs.CHEAP_POINT)
@@ -34,9 +33,32 @@ class Plan(NamedTuple):
         skipped[probed] = ~knots(lambdas, (2 + 2 * thrifty) * KNOT_SPACING)[probed]
         return cls(probed, skipped)
 
+    def stops(self, full: FullFit) -> list[int]:
+        """Where to ask whether the other points are needed: each time the work has doubled."""
+        length, stops = len(self.skipped), []
+        if _is_one_decomposition(full) or full.couples_rows or not full.x.in_memory:
+            return [length]
+        growth = 8 if hessian_change(full) == SAME else 2  # a factor that is updated starts again
+        total, enough = np.cumsum(_work(full) * ~self.skipped), 30 * costs.CHEAP_POINT
+        for point in np.flatnonzero(~self.skipped)[1:-1:2]:  # in pairs, for the threads
+            if total[point] > enough and total[-1] > 1.3 * total[point]:
+                stops.append(int(point) + 1)
+                enough = growth * total[point]
+        return [*stops, length]
+
     @property
     def methods(self) -> Array:
         return np.where(self.probed, "probes", np.where(self.skipped, "interpolated", "newton"))
+
+
+def _is_one_decomposition(full: FullFit) -> bool:
+    return full.is_plain_ridge and full.clusters is None
+
+
+def _work(full: FullFit) -> Floats:
+    """Of each point's leverages."""
+    updates = hessian_change(full) == SAME and full.clusters is None
+    return full.sizes**2.0 * (full.shape[0] + full.sizes) / (20 if updates else 1)
 
 
 def knots(lambdas: Floats, spacing: float) -> Mask:
@@ -59,6 +81,22 @@ def interpolate(lambdas: Floats, points: Indices, known: Indices, values: Floats
         values[..., point] = share * values[..., left] + (1 - share) * values[..., right]
 
 
-def fill_skipped(lambdas: Floats, skipped: Mask, estimates: Estimates) -> None:
+def fill_skipped(lambdas: Floats, skipped: Mask, estimates: Estimates, start: int = 0) -> None:
+    points = start + np.flatnonzero(skipped[start:])
     for values in estimates.leverage, estimates.shifts:
-        interpolate(lambdas, np.flatnonzero(skipped), np.flatnonzero(~skipped), values)
+        interpolate(lambdas, points, np.flatnonzero(~skipped), values)
+
+
+def extrapolate(full: FullFit, last: int, points: Indices, shifts: Floats) -> None:
+    """Let the left-out predictions at `last` spread about their mean as the fitted ones do."""
+    offset = 0 if full.loss.kernel_offset is None else full.loss.kernel_offset
+    fitted = full.eta[..., last] - offset
+    mean, spread = fitted.mean(axis=0), np.linalg.norm(fitted.std(axis=0))
+    left_out = fitted + shifts[:, :-1, last] - mean
+    for point in points:
+        fitted = full.eta[..., point] - offset
+        growth = max(np.linalg.norm(fitted.std(axis=0)) / spread, 1) if spread > 0 else 1
+        shifts[:, :-1, point] = mean + growth * left_out - fitted
+        shifts[:, -1, point] = shifts[:, -1, last]
+        if full.couples_rows:
+            shifts[:, -1, point] += full.row_losses[:, last] - full.row_losses[:, point]

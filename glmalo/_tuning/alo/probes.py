@@ -14,6 +14,7 @@ from glmalo_cy.support.runtime import Runtime
 
 from ..._model.penalty import over_blocks
 from ..._support import Floats
+from .clusters import cox_loss_shifts
 from .full_fit import FullFit
 from .newton import Estimates
 
@@ -67,9 +68,8 @@ def probe(full: FullFit, seed: int, out: Estimates, point: int, runtime: Runtime
     odds = ratio * (a * (1 - p)).sum(axis=(1, 2)) / (rank if coupled else 1)
     out.leverage[:, point] = rank * odds / (1 + odds)
     out.shifts[:, :-1, point] = shifts = ratio[:, None] * gradient
-    if full.couples_rows:  # like a Poisson count, with the risk sets held fixed
-        expected, shift = a[:, 0, 0], np.minimum(shifts[:, 0], 20)
-        out.shifts[:, -1, point] = expected * np.expm1(shift) - (expected - gradient[:, 0]) * shift
+    if full.couples_rows:
+        out.shifts[:, -1, point] = cox_loss_shifts(a[:, 0, 0], gradient[:, 0], shifts[:, 0])
 
 
 def _conjugate_gradients(

@@ -1,104 +1,239 @@
-"""`auto`'s refits: around the chosen lambdas, and wherever a better one could hide."""
+"""`auto`'s refits: at the chosen lambdas, and wherever a better one could hide."""
 
-from collections.abc import Callable
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from glmalo_cy.support import costs
-from glmalo_cy.support.runtime import Runtime
 
-from ..._support import map_tasks
-from .methods import LeaveOneOut
+from ..._support import Floats, Indices
+from .curve import LeftOutCurve
+from .folds import MOST_FOLDS, Effects, Folds
+from .methods import extend, task_runtime
 from .plan import KNOT_SPACING, interpolate, knots
 from .refits import refit_cost
-from .sampling import Sampled, sample_point
-from .trust import with_audit
+from .trust import HOPELESS, MOST_RELIABLE_ERROR, with_audit
 
-_OVERRUN = 16  # times the budget, to make a point reliable
 # Relative errors of the risk
-_NEGLIGIBLE = _INTERPOLATION_ERROR = 0.002
-_LIKELY_EXCESS, _POSSIBLE_EXCESS = 0.05, 0.2  # of Newton's risk over the true one
+_GOAL, _LAST_GOAL = 0.02, 0.024  # of the folds; and of those that are dear
+_TOLERATED, _NEGLIGIBLE = 0.01, 0.003  # of Newton's step at a choice, if refits are dear or cheap
+_INTERPOLATION_ERROR = 0.002
+_REACH = 1.5  # in log lambda, over which a refit's lesson about Newton's error fades
+_SCATTER = 0.35  # the share of that error that changes from one point to the next
+_CLOSE = 1.25  # times the best risk
+_TURN = 0.3  # standard errors above the best, from which the curve is taken to go on rising
+_STRETCHES = np.array([0, 0.4, 0.7, 1, 1.4, 2, 4])
 
 
 class Refinement:
     """Points are *settled* by refits. That is done on a lattice of knots, with the points between
-    two settled knots interpolated."""
+    two settled knots interpolated. Nearby, Newton's shifts are stretched to agree with them.
 
-    def __init__(self, loo: LeaveOneOut) -> None:
-        full, (n, outputs, length) = loo.full, loo.full.shape
-        budget = max(costs.LEAST_REFIT_BUDGET, 10.0 * full.x.stored * outputs)
-        self.loo, self.knots = loo, np.flatnonzero(knots(full.lambdas, KNOT_SPACING))
-        self.affordable = budget / refit_cost(full)  # rows
-        self.draws = 1 - np.random.default_rng(loo.seed).random(n)
-        self.newton_risks, self.prior = loo.risks(), loo.errors.copy()
+    Refits grow dear along the path, and Newton's step worse. So the search begins where that step
+    still means something, and goes on from there until the refitted risk turns.
+    """
+
+    def __init__(self, curves: list[LeftOutCurve], seed: int) -> None:
+        """There is a curve for each gamma; the last has Newton's estimates."""
+        self.curves, self.curve, self.seed = curves, curves[-1], seed
+        full, (_, outputs, length) = self.curve.full, self.curve.full.shape
+        cost, self.runtime = refit_cost(full), task_runtime(full)
+        self.cheap = cost * len(full.units) <= max(costs.CHEAP_REFITS, full.x.stored * outputs)
+        self.tolerated = np.where(self.cheap, _NEGLIGIBLE, _TOLERATED)
+        fine, coarse = (knots(full.lambdas, times * KNOT_SPACING) for times in (1, 2))
+        self.knots = np.flatnonzero(np.where(cost > costs.DEAR_REFIT, coarse, fine))
+        self.prior, self.newton_risks = self.curve.errors.copy(), self.curve.risks.copy()
+        self.guessed = self.curve.methods == "extrapolated"
         self.settled, self.covered = np.zeros((2, length), dtype=bool)
-        self.dear_rivals = 2  # how many may still be looked at
+        self.stretches = np.ones(length)  # that Newton's shifts have had, or would need
+        self.counts = np.zeros(length, dtype=int)  # of the folds that settled each point
+        self.folds: Folds | None = None
+        meaningful = (np.maximum.accumulate(self.prior) < HOPELESS) | self.cheap
+        self.frontier = int(np.flatnonzero(meaningful).max(initial=0))  # of the search
 
-    def run(self, choose: Callable[[], tuple[int, int]]) -> None:
-        """Refit until the points that `choose` picks, lambda_min and lambda_1se, stand."""
-        loo = self.loo
-        while True:
-            chosen = choose()
-            if points := self.around(chosen):
-                self.settle(points, np.inf)
-            elif points := self.rivals(chosen[0]):
-                self.settle(points, loo.risks()[chosen[0]])
-            else:
-                break
-        audited = with_audit(self.prior, self.newton_risks, loo.risks(), loo.errors, self.settled)
-        loo.errors[~self.covered] = audited[~self.covered]
+    def run(self) -> None:
+        """Refit until the choices stand."""
+        while points := self.wanted():
+            self.settle(points)
+        if self.settled.any():
+            curve, open_, nearest = self.curve, ~self.covered & ~self.guessed, self.nearest()
+            prior = with_audit(
+                self.prior, self.newton_risks, curve.risks, curve.errors, self.settled
+            )
+            inherited = curve.errors[nearest] * np.minimum(
+                prior / np.maximum(prior[nearest], 1e-9), 1
+            )
+            curve.errors[open_] = np.hypot(inherited, self.doubts(prior))[open_]
+
+    def wanted(self) -> list[int]:
+        chosen = self.curve.choices(self.frontier + 1)
+        return (
+            self.around(chosen)
+            or self.rivals(chosen[0])
+            or self.beyond(chosen[0])
+            or self.finer(self.curve, chosen)
+        )
+
+    def nearest(self) -> Indices:
+        """The settled point that is nearest to each."""
+        logs, known = self.curve.full.log_lambdas, np.flatnonzero(self.settled)
+        return known[abs(logs[:, None] - logs[known]).argmin(axis=1)]
+
+    def doubts(self, prior: Floats) -> Floats:
+        """What is left of Newton's error, after the lesson of the nearest refit."""
+        if not self.settled.any():
+            return prior
+        logs, nearest = self.curve.full.log_lambdas, self.nearest()
+        shares = np.minimum(_SCATTER + abs(logs - logs[nearest]) / _REACH, 1)
+        doubts = np.maximum(prior * np.where(self.guessed, 1, shares), prior - prior[nearest])
+        return np.where(self.covered, 0, doubts)
 
     def around(self, chosen: tuple[int, int]) -> list[int]:
-        """The knots around the chosen points; then those points themselves, if that is cheap."""
-        wanted: set[int] = set()
-        doubtful = [point for point in chosen if self.prior[point] >= _NEGLIGIBLE]
-        for point in doubtful:
-            before = np.searchsorted(self.knots, point, side="right") - 1
-            after = np.searchsorted(self.knots, point)
-            # The choice must lie between settled knots, with a settled one before lambda_1se.
-            on_knot = int(before == after)
-            last = after + on_knot * (point == chosen[0])
-            wanted.update(self.knots[max(before - on_knot, 0) : last + 1].tolist())
-        if self.settled[list(wanted)].all():
-            wanted = {point for point in doubtful if self.affordable[point] >= len(self.draws)}
+        """A knot beside each doubtful choice; then the point itself, if that is cheap."""
+        doubts, wanted = self.doubts(self.prior), set()
+        for point in chosen:
+            beside = self.knots[abs(self.knots - point).argsort(kind="stable")[:2]]
+            beside = beside[~self.settled[beside]]
+            if doubts[point] >= self.tolerated[point]:
+                wanted.add(int(beside[0]) if beside.size else point)
+        wanted = wanted or {k for k in chosen if self.cheap[k] and self.prior[k] >= _NEGLIGIBLE}
         return sorted(point for point in wanted if not self.settled[point])
 
     def rivals(self, best: int) -> list[int]:
-        """Knots at which Newton's risk may be too high by enough to hide the minimum."""
-        risks = self.loo.risks()
-        cheap = 3 * self.affordable >= len(self.draws)
-        excess = np.minimum(self.prior / 2, np.where(cheap, _POSSIBLE_EXCESS, _LIKELY_EXCESS))
-        hopes = np.where(self.covered, np.inf, risks * (1 - excess))
-        rivals = sorted(
-            self.knots[hopes[self.knots] < risks[best] * (1 - _NEGLIGIBLE)], key=hopes.item
+        """The nearest knots at which Newton's risk may be so much too high as to hide the best."""
+        risks, doubts = self.curve.risks, self.doubts(self.prior)
+        ratios = risks / max(risks[best], 1e-300)
+        hopes = ratios * np.maximum(1 - 0.7 * doubts, 0)
+        hopeful = (doubts >= self.tolerated) & (hopes < 1 - _NEGLIGIBLE)
+        # Refits stay short of any point that is surely worse, but for cheap ones that look close.
+        sure = self.covered | (hopes > 1 + _GOAL)
+        walls = np.flatnonzero(sure & self.curve.worse_than(best, _TURN))
+        reachable = self.cheap & (ratios < _CLOSE)
+        first, last = (
+            walls[walls < best].max(initial=0),
+            walls[walls > best].min(initial=len(risks)),
         )
-        dear = [point for point in rivals if not cheap[point]][: self.dear_rivals]
-        self.dear_rivals -= len(dear)
-        return sorted(dear + [point for point in rivals if cheap[point]])
+        reachable[first:last] = True
+        rivals = self.knots[(hopeful & reachable)[self.knots]]
+        rivals = [*rivals[rivals <= best][-1:].tolist(), *rivals[rivals > best][:1].tolist()]
+        if not rivals or rivals[-1] <= self.frontier:
+            return rivals
+        if self.settled[self.frontier] and best == self.frontier:
+            return [self.step_on(best)]
+        return [point for point in rivals if point <= self.next_knot(self.frontier)]
 
-    def settle(self, points: list[int], ceiling: float) -> None:
-        loo = self.loo
-        samples = map_tasks(partial(self.sample, ceiling), points[::-1], loo.runtime)[::-1]
-        for point, sample in zip(points, samples, strict=True):
-            loo.estimates.shifts[..., point], loo.errors[point] = sample.shifts, sample.error
-            loo.methods[point] = "exact" if sample.complete else "sampled"
-        self.settled[points] = self.covered[points] = True
-        known, changed = np.flatnonzero(self.settled), list(points)
+    def step_on(self, best: int) -> int:
+        """The next knot past the frontier; or the one after, while the refitted risk falls fast."""
+        known = np.flatnonzero(self.settled)[-2:]
+        falls = (
+            len(known) == 2
+            and best == known[1]
+            and self.curve.worse_than(best, 2 * _TURN)[known[0]]
+        )
+        return self.next_knot(self.next_knot(self.frontier) if falls else self.frontier)
+
+    def beyond(self, best: int) -> list[int]:
+        """If a point past the frontier looks best, correct it or go towards it."""
+        if self.curve.choices()[0] <= self.frontier:
+            return []
+        if self.curve.worse_than(best, _TURN)[best : self.frontier + 1].any():
+            self.guessed[self.frontier + 1 :] = True
+            self.extend_guesses()
+            if self.curve.choices()[0] <= self.frontier:
+                return []
+        return [self.next_knot(self.frontier)]
+
+    def next_knot(self, point: int) -> int:
+        return int(
+            self.knots[min(np.searchsorted(self.knots, point, "right"), len(self.knots) - 1)]
+        )
+
+    def finer(self, curve: LeftOutCurve, chosen: tuple[int, int]) -> list[int]:
+        """If the folds prove too few for the choices, take more, and ask for their points again."""
+        folds, points = self.folds, np.flatnonzero(self.settled)
+        if folds is None or folds.is_exact:
+            return []
+        places = np.searchsorted(self.knots, [*points, *chosen])
+        near = (abs(places[:-2, None] - places[-2:]) <= [1, 0]).any(axis=1)
+        points = np.union1d(points[near], self.nearest()[list(chosen)])
+        if (outdated := points[self.counts[points] < len(folds.sets)]).size:
+            return outdated.tolist()
+        worst = max(points, key=curve.errors.item)
+        if (
+            curve.errors[worst] + _INTERPOLATION_ERROR <= MOST_RELIABLE_ERROR
+            or len(folds.sets) == MOST_FOLDS
+        ):
+            return []
+        self.split(curve, worst, _LAST_GOAL, min(len(folds.sets) // 4 * 6, MOST_FOLDS))
+        return points.tolist()
+
+    def split(self, curve: LeftOutCurve, point: int, goal: float = _GOAL, least: int = 0) -> Folds:
+        effects = Effects.of(curve.losses, curve.estimates.shifts[..., point, None], point)
+        count = max(effects.folds_for(goal), least, len(effects.added) * int(self.cheap[point]))
+        noise = np.random.default_rng(self.seed).standard_normal(len(effects.added))
+        self.folds = Folds(curve.losses, count, effects.added[:, 0] * np.exp(noise / 4))
+        return self.folds
+
+    def settle(self, points: list[int]) -> None:
+        folds = self.folds or self.split(self.curve, points[-1])
+        for point, (shifts, errors) in zip(points, folds.refit(points, self.runtime), strict=True):
+            if not (self.covered[point] or self.guessed[point]):
+                self.stretches[point] *= self.stretch_to(point, shifts[..., -1:])
+            for g, curve in enumerate(self.curves):
+                curve.estimates.shifts[..., point], curve.errors[point] = shifts[..., g], errors[g]
+                curve.methods[point] = "exact" if folds.is_exact else "folds"
+        self.settled[points], self.covered[points], self.counts[points] = (
+            True,
+            True,
+            len(folds.sets),
+        )
+        changed = np.sort(np.concatenate([points, *self.fill_between(points)]))
+        for curve in self.curves:
+            curve.refresh(changed)
+        self.calibrate()
+        if points[-1] > self.frontier:
+            self.frontier = points[-1]
+            self.extend_guesses()
+
+    def fill_between(self, points: list[int]) -> list[Indices]:
+        known, filled = np.flatnonzero(self.settled), []
         for left, right in pairwise(known):
             adjacent = not ((left < self.knots) & (self.knots < right)).any()
             if adjacent and (left in points or right in points):
-                inside = np.arange(left + 1, right)
-                interpolate(loo.full.lambdas, inside, known, loo.estimates.shifts)
-                loo.methods[inside], self.covered[inside] = "interpolated", True
-                loo.errors[inside] = max(loo.errors[left], loo.errors[right]) + _INTERPOLATION_ERROR
-                changed += inside.tolist()
-        loo.refresh(np.sort(changed))
+                filled.append(inside := np.arange(left + 1, right))
+                self.covered[inside] = True
+                for curve in self.curves:
+                    interpolate(curve.full.lambdas, inside, known, curve.estimates.shifts)
+                    curve.methods[inside] = "interpolated"
+                    curve.errors[inside] = curve.errors[[left, right]].max() + _INTERPOLATION_ERROR
+        return filled
 
-    def sample(self, ceiling: float, point: int, runtime: Runtime) -> Sampled:
-        rows, shifts = self.affordable[point], self.loo.estimates.shifts[..., point]
-        most = max(int(_OVERRUN * rows), 64)
-        return sample_point(
-            self.loo.losses, self.draws, shifts, point, rows, most, ceiling, runtime
-        )
+    def extend_guesses(self) -> None:
+        points = self.frontier + 1 + np.flatnonzero(self.guessed[self.frontier + 1 :])
+        if points.size:
+            self.prior[points] = 1
+            extend(self.curve, self.frontier, points)
+
+    def stretch_to(self, point: int, refitted: Floats) -> float:
+        """The factor on the present shifts at `point` that gives the risk of the refitted ones."""
+        losses, shifts = self.curve.losses, self.curve.estimates.shifts[..., point, None]
+        tried = np.concatenate([shifts * _STRETCHES, refitted], axis=2)
+        *risks, wanted = np.minimum(losses.risk(losses(tried, [point])), 1e300)
+        if not risks[-1] > risks[0]:
+            return 1
+        return max(float(np.interp(wanted, np.maximum.accumulate(risks), _STRETCHES)), 0.1)
+
+    def calibrate(self) -> None:
+        known, open_ = np.flatnonzero(self.settled & ~self.guessed), ~self.covered & ~self.guessed
+        if not known.size:
+            return
+        factors = np.interp(np.arange(len(open_)), known, self.stretches[known])
+        # A stretch that lowers the risk could make a false minimum, so it fades with distance.
+        logs = self.curve.full.log_lambdas
+        fading = np.minimum(abs(logs - logs[self.nearest()]) / _REACH, 1) ** 2
+        factors = np.maximum(factors, factors ** (1 - fading)) / self.stretches
+        points = np.flatnonzero(open_ & (self.prior >= _NEGLIGIBLE) & (abs(factors - 1) > 0.005))
+        for point in points:
+            self.curve.estimates.shifts[..., point] *= factors[point]
+        self.stretches[points] *= factors[points]
+        self.curve.refresh(points)

@@ -1,7 +1,8 @@
-"""Leaving rows out by refitting, at one point of the path."""
+"""Leaving sets of rows out by refitting, at one point of the path."""
 
 from collections.abc import Callable
 from functools import singledispatch
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,47 +11,73 @@ from glmalo_cy.support.runtime import Runtime
 
 from ..._model.storage import Storage
 from ..._path.grid import kkt_tolerance
-from ..._support import Floats, Indices, Mask
+from ..._support import Floats, Mask
 from .full_fit import FullFit
+from .rescaling import Rescaled
+from .sets import Sets
 
-Refits = Callable[[Indices], tuple[Floats, Mask]]  # from rows to shifts, and whether they converged
+_ROUGH = 0.03  # of the gradient that a set leaves on a typical column; folds are noisier than that
+
+
+class Request(NamedTuple):
+    point: int
+    tolerance: float  # the least that will be asked for
+    proximal: bool = False
+    far: bool = False  # the sets have many rows
+
+
+# From sets and their tolerances to shifts, rows x (K + 1) x gammas, and whether each set converged
+Refits = Callable[[Sets, Floats, Rescaled | None], tuple[Floats, Mask]]
 
 
 @singledispatch
-def open_refits(
-    x: Storage, full: FullFit, point: int, method: str, rough: bool, runtime: Runtime
-) -> Refits:
-    """`method` is "proximal" or "exact"; `rough` is enough for a sample of rows."""
-    loss, penalty, proximal = full.loss, full.objective.penalty, method == "proximal"
-    weights, columns = loss.weights.copy(), penalty.columns
-    design = full.objective.design.twin(runtime)
+def open_refits(x: Storage, full: FullFit, request: Request, runtime: Runtime) -> Refits:
+    loss, penalty, (point, tolerance, proximal, far) = full.loss, full.objective.penalty, request
+    weights, design = loss.weights.copy(), full.objective.design.twin(runtime)
     rows = design, loss.kernel(weights, exact=proximal), loss.kernel_offset, weights
-    kernel = Refitter(*rows, penalty.kernel(), columns, penalty.terms.take(columns), proximal)
-    start = full.coefficients(point).T, full.eta[..., point], full.lambdas[point]
-    kernel.start(*start, refit_tolerance(full, point, rough), 0.005 * rough)
+    kernel = Refitter(*rows, penalty.kernel(), penalty.columns, penalty.terms, proximal)
+    if full.relaxes(point):
+        kernel.relax(full.gammas, 1e-3 * kkt_tolerance(full.objective.options.thresh))
+    kernel.start(
+        full.coefficients(point).T, full.eta[..., point], full.lambdas[point], tolerance, far
+    )
 
-    def refit(rows: Indices) -> tuple[Floats, Mask]:
-        results = kernel.refit(np.ascontiguousarray(rows)).T
-        results[:, :-2] -= full.eta[rows, :, point]
+    def refit(sets: Sets, tolerances: Floats, rescaled: Rescaled | None) -> tuple[Floats, Mask]:
+        shifts, converged = kernel.refit(sets.rows, sets.starts, tolerances, *rescaled or ())
+        shifts[:, :-1] -= full.eta[sets.rows, :, point, None]
         if full.couples_rows:
-            results[:, -2] -= full.row_losses[rows, point]
-        return results[:, :-1], results[:, -1] > 0
+            shifts[:, -1] -= full.row_losses[sets.rows, point, None]
+        return shifts, converged
 
     return refit
 
 
-def refit_tolerance(full: FullFit, point: int, rough: bool) -> float:
+def fine_tolerance(full: FullFit, point: int) -> float:
     # One row moves the gradient by about 1 / n, and that must be resolved too.
-    tolerance = kkt_tolerance(full.objective.options.thresh) * min(1, 1000 / full.shape[0])
+    tolerance = 0.1 * kkt_tolerance(full.objective.options.thresh) * min(1, 1000 / full.shape[0])
     if (depth := 1e4 * full.lambdas[point]) < full.lambda_max:  # it must be small beside lambda too
         tolerance *= max(depth / full.lambda_max, 1e-3)
-    return max(tolerance * (1 if rough else 0.1), 1e-12)
+    return max(tolerance, 1e-12)
 
 
-def failed_share(losses: Floats, converged: Mask, risk: float) -> float:
-    """The share of the risk that rests on refits that did not converge."""
-    failed = float(losses[~converged].sum())
-    return failed / risk if 0 < failed < risk else float(failed > 0)
+def rough_tolerances(full: FullFit, point: int, alone: bool) -> Callable[[Sets], Floats]:
+    """Small beside what leaving each set out does to the gradient, and beside lambda."""
+    squares = np.square(full.loss.kernel().derivatives(full.eta[..., point])[1]).mean(axis=1)
+    squares += 0.1 * squares.mean()
+    unit, depth = full.objective.penalty.terms["weight"][-1], np.inf
+    if 0 < full.lambdas[point] < full.lambda_max:
+        depth = full.lambdas[point] / full.lambda_max
+    least, share = fine_tolerance(full, point), _ROUGH / (4 if alone else 1)
+    return lambda sets: np.maximum(
+        share * np.minimum(unit * np.sqrt(sets.sums(squares)), depth), least
+    )
+
+
+def failed_share(losses: Floats, converged: Mask) -> Floats:
+    """The share of each risk that rests on refits that did not converge; `losses` are the sets'."""
+    failed, risks = losses[~converged].sum(axis=0), losses.sum(axis=0)
+    with np.errstate(all="ignore"):
+        return np.where((failed > 0) & (failed < risks), failed / risks, failed > 0)
 
 
 def refit_cost(full: FullFit) -> Floats:

@@ -8,11 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array, Floats
+from ..._support import Array, Floats, Indices
 from .full_fit import FullFit
 from .losses import RowLosses, runs
 
 MOST_RELIABLE_ERROR = 0.03
+HOPELESS = 0.3  # an error at which Newton's step does not even say where the minimum is
+_LEAST_OPTIMISM = 0.01  # for which x is read again from disk, to bound the leak through its scales
+_OUTLIER = 0.6  # a column's concentration, where one row has about 3/4 of its variance
 
 
 class Optimism(NamedTuple):
@@ -23,10 +26,16 @@ class Optimism(NamedTuple):
     scatter: Floats  # the root sum of squares of those
 
     @classmethod
-    def of(cls, losses: RowLosses, values: Floats, leverage: Floats) -> "Optimism":
+    def of(
+        cls,
+        losses: RowLosses,
+        values: Floats,
+        leverage: Floats,
+        points: Indices | slice = slice(None),
+    ) -> "Optimism":
         weights, (n, outputs, length) = losses.full.loss.weights, losses.full.shape
         result = np.empty((3, length))
-        for run in runs(np.arange(length), losses.full):
+        for run in runs(np.arange(length)[points], losses.full):
             unmoved = np.broadcast_to(0.0, (n, outputs + 1, run.stop - run.start))
             with np.errstate(invalid="ignore"):
                 added = abs(values[:, run] - losses(unmoved, run))
@@ -36,7 +45,7 @@ class Optimism(NamedTuple):
             result[0, run] = added.sum(axis=0)
             added *= np.minimum(leverage[:, run], 1)
             result[1:, run] = added.sum(axis=0), np.linalg.norm(added, axis=0)
-        return cls(*result)
+        return cls(*result[:, points])
 
     def merged(self, other: "Optimism", share: Floats) -> "Optimism":
         """That of two sets of rows, of which `other` has this share of the risk."""
@@ -58,7 +67,31 @@ def newton_errors(full: FullFit, optimism: Optimism, probed: Array) -> Floats:
         errors += 0.05 * optimism.total + 3 * scatter
     if not full.loss.is_quadratic:
         errors += curvature_errors(optimism)
+    if full.clusters is not None:  # probes leave out only rows, and few clusters do not average
+        errors += probed + 2 * optimism.total * np.linalg.norm(
+            full.clusters.sums(full.loss.weights)
+        )
     return errors
+
+
+def leak_errors(full: FullFit, optimism: Floats, points: Indices) -> Floats:
+    """From keeping the full data's scales, which the left-out unit has helped to set."""
+    real, weights = full.unrotated or full, full.loss.weights
+    if not full.restandardises:
+        return np.zeros(len(points))
+    share = np.square(full.units.sums(weights)).sum()  # the penalty follows the weight
+    is_worth_a_pass = real.x.in_memory or optimism.max(initial=0) > _LEAST_OPTIMISM
+    if not (real.objective.options.standardize and is_worth_a_pass):
+        return optimism * share
+    excess = np.maximum(real.concentration - 3 * np.square(weights).sum(), 0)
+    active = real.theta[1:, :, points].any(axis=1)
+    counts = active.sum(axis=0)
+    # Without its largest value, a column may be rescaled until it explodes on that row.
+    outliers = (excess[real.objective.penalty.penalised] > _OUTLIER).any() * (counts > 0)
+    return (
+        optimism * (share + excess[real.columns[1:]] @ active / np.maximum(counts, 1))
+        + 0.01 * outliers
+    )
 
 
 def with_audit(

@@ -38,11 +38,14 @@ relaxed_choice_table <- function(relaxed) {
 }
 
 print_trust <- function(tuned) {
-  at <- tuned$index[, 1]
+  relaxed <- tuned[["relaxed"]]
+  at <- (if (is.null(relaxed)) tuned else relaxed)$index[, 1]
+  curves <- if (is.null(relaxed)) list(tuned, tuned) else relaxed$statlist[relaxed$index[, 2]]
+  chosen <- function(field) mapply(function(curve, k) curve[[field]][k], curves, at)
   cat("\n", sprintf(
-    "%s: %s, estimated error %.1f%%, %s\n", c("min", "1se"), tuned$method[at], 100 * tuned$error[at],
-    ifelse(tuned$reliable[at], "reliable", "NOT reliable")
-  ), sum(tuned$reliable), " of ", length(tuned$reliable), " points are reliable.\n", sep = "")
+    "%s: %s, estimated error %.1f%%, %s\n", c("min", "1se"), chosen("method"), 100 * chosen("error"),
+    ifelse(chosen("reliable"), "reliable", "NOT reliable")
+  ), sum(curves[[1]]$reliable), " of ", length(tuned$reliable), " points are reliable.\n", sep = "")
 }
 
 print.cv.glmalo <- function(x, digits = max(3, getOption("digits") - 3), ...) {

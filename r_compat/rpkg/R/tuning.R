@@ -19,24 +19,24 @@ cv.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
   )))
   tuned <- as_tuned(parts, request, match.call(), names(formals(cv.glmnet)))
   if (keep) tuned$foldid <- if (is.null(foldid) || is.list(foldid)) parts$foldid else foldid
-  if (is.null(parts$relaxed)) return(tuned)
-  tuned$relaxed <- as_relaxed_choice(parts$relaxed)
-  if (keep) names(tuned$fit.preval) <- names(tuned$relaxed$statlist)
-  structure(tuned, class = c("cv.glmalo", "cv.relaxed", "cv.glmnet"))
+  with_relaxed_choice(tuned, parts$relaxed)
 }
 
 alo.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
                        type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
-                       method = c("auto", "newton", "proximal", "exact"), seed = 0, ...) {
+                       method = c("auto", "newton", "proximal", "exact"), seed = 0, ...,
+                       clusters = NULL, gamma = c(0, 0.25, 0.5, 0.75, 1)) {
   given <- list(x = x, y = y, weights = weights, offset = offset, lambda = lambda)
   request <- fit_request(glmnet_arguments(given, list(...)))
   parts <- ask("alo", c(request$arguments, list(
     type_measure = choose_one(type.measure, MEASURES, "type.measure"), seed = seed,
-    method = choose_one(method, c("auto", "newton", "proximal", "exact"), "method")
+    method = choose_one(method, c("auto", "newton", "proximal", "exact"), "method"),
+    clusters = if (is.data.frame(clusters) && ncol(clusters) == 1) clusters[[1]] else clusters, gamma = gamma
   )))
   tuned <- as_tuned(parts, request, match.call(), names(formals(alo.glmnet)))
   extras <- parts[c("method", "error", "reliable", "loss", "leverage")]
-  structure(c(tuned, extras), class = c("alo.glmalo", class(tuned)))
+  tuned <- with_relaxed_choice(structure(c(tuned, extras), class = class(tuned)), parts$relaxed)
+  structure(tuned, class = c("alo.glmalo", class(tuned)))
 }
 
 # One permutation from R's generator, so set.seed gives the folds of glmnet.
@@ -90,8 +90,12 @@ as_tuned <- function(parts, request, call, own_arguments) {
   structure(c(as_curve(parts), fields, as_choice(parts)), class = c("cv.glmalo", "cv.glmnet"))
 }
 
-as_relaxed_choice <- function(parts) {
-  parts$statlist <- setNames(lapply(parts$statlist, as_curve), paste0("g:", round(parts$gamma, 2)))
+with_relaxed_choice <- function(tuned, parts) {
+  if (is.null(parts)) return(tuned)
+  with_trust <- function(curve) c(as_curve(curve), curve[intersect(c("method", "error", "reliable"), names(curve))])
+  parts$statlist <- setNames(lapply(parts$statlist, with_trust), paste0("g:", round(parts$gamma, 2)))
   dimnames(parts$index) <- list(c("min", "1se"), c("Lambda", "Gamma"))
-  parts
+  tuned$relaxed <- parts
+  for (field in intersect(c("fit.preval", "loss"), names(tuned))) names(tuned[[field]]) <- names(parts$statlist)
+  structure(tuned, class = c("cv.glmalo", "cv.relaxed", "cv.glmnet"))
 }

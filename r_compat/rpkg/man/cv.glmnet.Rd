@@ -5,7 +5,7 @@
 \description{
   After the same \code{set.seed}, \code{cv.glmnet} draws the folds that \pkg{glmnet} draws.
   \code{alo.glmnet} estimates leave-one-out from a single fit, and warns if its choice cannot be
-  trusted. It needs independent rows.
+  trusted. It needs independent rows, or independent \code{clusters}.
 }
 \usage{
 cv.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
@@ -15,7 +15,8 @@ cv.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
           trace.it = 0, ..., stratify = FALSE)
 alo.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
            type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
-           method = c("auto", "newton", "proximal", "exact"), seed = 0, ...)
+           method = c("auto", "newton", "proximal", "exact"), seed = 0, ...,
+           clusters = NULL, gamma = c(0, 0.25, 0.5, 0.75, 1))
 }
 \arguments{
   \item{x, y, weights, offset, lambda, relax, \dots}{As for \code{\link{glmnet}}.}
@@ -29,8 +30,11 @@ alo.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
   \item{parallel, trace.it}{Accepted without effect: folds use all cores, or \code{n.jobs}.}
   \item{gamma}{The blends of a relaxed fit to try.}
   \item{method}{\code{"newton"} takes one step for each row, and \code{"exact"} refits.
-    \code{"proximal"} is between them. \code{"auto"} refits only where the choice depends on it.}
-  \item{seed}{For the sample of rows that are refitted. R's random state is not used.}
+    \code{"proximal"} is between them. \code{"auto"} refits only where the choice depends on it,
+    and is the only one that standardises again without the row, as \code{cv.glmnet} does.}
+  \item{seed}{For the folds of those refits. R's random state is not used.}
+  \item{clusters}{A label for each row, such as its patient. Each cluster is left out whole, and the
+    standard error is over clusters.}
 }
 \value{
   A plain list with \code{lambda}, \code{cvm}, \code{cvsd}, \code{cvup}, \code{cvlo}, \code{nzero},

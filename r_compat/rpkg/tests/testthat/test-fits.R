@@ -139,6 +139,20 @@ test_that("alo.glmnet gives leave-one-out", {
   expect_output(print(alo), "3 of 3 points are reliable")
 })
 
+test_that("alo.glmnet leaves out clusters, and tunes relaxed fits", {
+  site <- rep_len(1:8, n)
+  alo <- alo.glmnet(x, y, lambda = lambdas, clusters = letters[site], relax = TRUE, gamma = c(0, 1))
+  cv <- glmnet::cv.glmnet(x, y, lambda = lambdas, foldid = site, relax = TRUE, gamma = c(0, 1), thresh = 1e-12)
+  expect_equal(alo$relaxed$index, cv$relaxed$index)
+  expect_equal(alo$relaxed$statlist[["g:0"]]$cvm, cv$relaxed$statlist[["g:0"]]$cvm, tolerance = 0.01, ignore_attr = TRUE)
+  expect_equal(alo$cvsd, cv$cvsd, tolerance = 0.02, ignore_attr = TRUE)
+  expect_equal(predict(alo, x), predict(cv, x), tolerance = 1e-4, ignore_attr = TRUE)
+  expect_output(print(alo), "min: exact")
+  expect_equal(alo.glmnet(x, y, clusters = factor(site))$cvm, alo.glmnet(x, y, clusters = site)$cvm)
+  expect_error(alo.glmnet(x, y, clusters = replace(letters[site], 2, NA)), "clusters has a missing value")
+  expect_error(alo.glmnet(x, y, clusters = replace(site, 2, NA)), "clusters has")
+})
+
 test_that("a dense x is not copied in R", {
   big <- matrix(rnorm(4e6), ncol = 40)
   before <- gc(reset = TRUE)["Vcells", "used"]

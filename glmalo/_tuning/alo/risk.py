@@ -1,0 +1,75 @@
+"""The left-out risk along a path, by any of the methods."""
+
+from functools import singledispatch
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._model.storage import Storage
+from ..._support import Array, Floats, require_memory, stage, warn
+from .curve import LeftOutCurve
+from .full_fit import FullFit
+from .methods import complete_leverages, refit_all, run_newton
+from .refinement import Refinement
+from .relaxed import RelaxedRefinement, offered_scores
+from .trust import MOST_RELIABLE_ERROR
+
+METHODS = ("auto", "newton", "proximal", "exact")
+COPIES = 6  # of an n x K x L array: both linear predictors, the shifts, the loss and the leverage
+
+
+class LeftOutRisk(NamedTuple):
+    cvm: Floats
+    cvsd: Floats
+    method: Array
+    error: Floats
+    fit_preval: Floats | None = None  # these three are by row, if they are kept
+    loss: Floats | None = None
+    leverage: Floats | None = None
+
+
+@singledispatch
+def leave_one_out(
+    x: Storage, full: FullFit, key: str, method: str, update: str, seed: int, keep: bool | None
+) -> list[LeftOutRisk]:
+    """For each gamma, under the measure `key`. By default the rows' own results are kept."""
+    require_room_for_rows((*full.shape, len(full.gammas)))
+    curves = [LeftOutCurve(full, key) for _ in full.gammas]
+    with stage("Leave-one-out"):
+        run_newton(curves[-1], update, seed, thrifty=method == "auto")
+        if method == "auto":
+            (RelaxedRefinement if len(curves) > 1 else Refinement)(curves, seed).run()
+            if keep is not False:
+                complete_leverages(curves[-1], curves[-1].choices()[0], update, seed)
+    if method in ("proximal", "exact"):
+        refit_all(curves, method)
+    leverage = None if keep is False else curves[-1].estimates.leverage
+    return [_result(curve, g, leverage) for g, curve in enumerate(curves)]
+
+
+def _result(curve: LeftOutCurve, g: int, leverage: Floats | None) -> LeftOutRisk:
+    full, (cvm, cvsd) = curve.full, offered_scores(curve, g)
+    risk = LeftOutRisk(cvm, cvsd, curve.methods, curve.errors)
+    if leverage is None:
+        return risk
+    eta = curve.estimates.shifts[:, :-1]
+    eta = np.add(full.eta, eta, out=full.eta if g == len(full.gammas) - 1 else None)  # its last use
+    eta = full.loss.unscaled(eta, slice(None))
+    eta = eta if full.loss.family.has_output_axis else eta[:, 0]
+    return risk._replace(fit_preval=eta, loss=curve.row_scores, leverage=leverage)
+
+
+def require_room_for_rows(shape: tuple[int, ...]) -> None:
+    advice = "lower nlambda, or give x as a memory map, with keep=False"
+    require_memory(shape, "leave-one-out's results for each row", advice, COPIES)
+
+
+def warn_if_unreliable(errors: dict[str, float], method: str, by_folds: str) -> None:
+    """`errors` are at the named choices, and `by_folds` names the call that cross-validates."""
+    for name, error in errors.items():
+        if not error <= MOST_RELIABLE_ERROR:
+            advice = by_folds if method in ("auto", "exact") else f'method="auto" or {by_folds}'
+            warn(
+                f"the leave-one-out error at {name} is not reliable: it may be off by "
+                f"{min(error, 9.99):.0%}; use {advice}"
+            )
