@@ -21,7 +21,7 @@ from .rescaling import Rescaled
 from .sets import Sets
 
 LEAST_FOLDS, MOST_FOLDS = 8, 256
-_MOST_HEAVY, _HEAVY_NOISE, _HEAVY_RATIO = 8, 2e-4, 50
+_MOST_HEAVY, _HEAVY_SHARE, _HEAVY_RATIO = 4, 0.006, 30
 _MANY_ROWS = 8
 
 
@@ -47,13 +47,13 @@ class Effects(NamedTuple):
         slopes = abs(shares)  # squared, in the prediction; for classes they are bounded
         if "class" in losses.full.loss.family.measures():
             slopes = np.minimum(slopes, 2 * np.add.reduceat(weights, units.starts[:-1]) / risks)
-        return cls(shares, added, 1.5 * slopes * added)
+        return cls(shares, added, 2 * slopes * added)
 
     def heavy(self) -> Indices:
         """The few units that move the risk too much to leave to the chance of their folds."""
-        noise = self.noise.max(axis=1)
-        found = np.flatnonzero(noise > max(_HEAVY_NOISE, _HEAVY_RATIO * noise.mean()))
-        return found[np.argsort(-noise[found])[:_MOST_HEAVY]]
+        added = self.added.max(axis=1)
+        found = np.flatnonzero(added > max(_HEAVY_SHARE, _HEAVY_RATIO * added.mean()))
+        return found[np.argsort(-added[found])[:_MOST_HEAVY]]
 
     def errors(self, folds: Floats | int, alone: Indices) -> Floats:
         """The bias plus two standard errors, relative, if all but some units are in folds."""

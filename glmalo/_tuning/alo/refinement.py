@@ -8,7 +8,7 @@ from glmalo_cy.support import costs
 
 from ..._support import Floats, Indices
 from .curve import LeftOutCurve
-from .folds import MOST_FOLDS, Effects, Folds
+from .folds import LEAST_FOLDS, MOST_FOLDS, Effects, Folds
 from .methods import extend, task_runtime
 from .plan import KNOT_SPACING, interpolate, knots
 from .refits import refit_cost
@@ -20,7 +20,8 @@ _TOLERATED, _NEGLIGIBLE = 0.01, 0.003  # of Newton's step at a choice, if refits
 _INTERPOLATION_ERROR = 0.002
 _REACH = 1.5  # in log lambda, over which a refit's lesson about Newton's error fades
 _SCATTER = 0.35  # the share of that error that changes from one point to the next
-_CLOSE = 1.25  # times the best risk
+_STEEPEST = 0.4  # fall of the log risk in log lambda, into a second valley
+_FEW_AFFORDABLE = 3  # refits, at the price of a cheap point
 _TURN = 0.3  # standard errors above the best, from which the curve is taken to go on rising
 _STRETCHES = np.array([0, 0.4, 0.7, 1, 1.4, 2, 4])
 
@@ -38,7 +39,8 @@ class Refinement:
         self.curves, self.curve, self.seed = curves, curves[-1], seed
         full, (_, outputs, length) = self.curve.full, self.curve.full.shape
         cost, self.runtime = refit_cost(full), task_runtime(full)
-        self.cheap = cost * len(full.units) <= max(costs.CHEAP_REFITS, full.x.stored * outputs)
+        self.affordable = max(costs.CHEAP_REFITS, full.x.stored * outputs) / cost
+        self.cheap = self.affordable >= len(full.units)
         self.tolerated = np.where(self.cheap, _NEGLIGIBLE, _TOLERATED)
         fine, coarse = (knots(full.lambdas, times * KNOT_SPACING) for times in (1, 2))
         self.knots = np.flatnonzero(np.where(cost > costs.DEAR_REFIT, coarse, fine))
@@ -55,15 +57,15 @@ class Refinement:
         """Refit until the choices stand."""
         while points := self.wanted():
             self.settle(points)
-        if self.settled.any():
-            curve, open_, nearest = self.curve, ~self.covered & ~self.guessed, self.nearest()
-            prior = with_audit(
-                self.prior, self.newton_risks, curve.risks, curve.errors, self.settled
-            )
-            inherited = curve.errors[nearest] * np.minimum(
-                prior / np.maximum(prior[nearest], 1e-9), 1
-            )
-            curve.errors[open_] = np.hypot(inherited, self.doubts(prior))[open_]
+        open_ = ~self.covered & ~self.guessed
+        self.curve.errors[open_] = self.open_errors()[open_]
+
+    def open_errors(self) -> Floats:
+        """Of the points that rest on Newton's step. A stretch is itself in doubt."""
+        curve = self.curve
+        prior = with_audit(self.prior, self.newton_risks, curve.risks, curve.errors, self.settled)
+        with np.errstate(all="ignore"):
+            return np.hypot(prior, np.nan_to_num(curve.risks / self.newton_risks - 1, posinf=1))
 
     def wanted(self) -> list[int]:
         chosen = self.curve.choices(self.frontier + 1)
@@ -79,18 +81,24 @@ class Refinement:
         logs, known = self.curve.full.log_lambdas, np.flatnonzero(self.settled)
         return known[abs(logs[:, None] - logs[known]).argmin(axis=1)]
 
-    def doubts(self, prior: Floats) -> Floats:
+    def distances(self) -> Floats:
+        """From there, in log lambda."""
+        logs = self.curve.full.log_lambdas
+        return abs(logs - logs[self.nearest()])
+
+    def doubts(self) -> Floats:
         """What is left of Newton's error, after the lesson of the nearest refit."""
+        prior = self.prior
         if not self.settled.any():
             return prior
-        logs, nearest = self.curve.full.log_lambdas, self.nearest()
-        shares = np.minimum(_SCATTER + abs(logs - logs[nearest]) / _REACH, 1)
-        doubts = np.maximum(prior * np.where(self.guessed, 1, shares), prior - prior[nearest])
+        shares = np.minimum(_SCATTER + self.distances() / _REACH, 1)
+        doubts = np.maximum(prior * np.where(self.guessed, 1, shares), prior - prior[self.nearest()])
         return np.where(self.covered, 0, doubts)
 
     def around(self, chosen: tuple[int, int]) -> list[int]:
         """A knot beside each doubtful choice; then the point itself, if that is cheap."""
-        doubts, wanted = self.doubts(self.prior), set()
+        doubts, wanted = self.doubts(), set()
+        doubts = np.where(~self.covered & (self.open_errors() > _LAST_GOAL), 1, doubts)
         for point in chosen:
             beside = self.knots[abs(self.knots - point).argsort(kind="stable")[:2]]
             beside = beside[~self.settled[beside]]
@@ -101,14 +109,16 @@ class Refinement:
 
     def rivals(self, best: int) -> list[int]:
         """The nearest knots at which Newton's risk may be so much too high as to hide the best."""
-        risks, doubts = self.curve.risks, self.doubts(self.prior)
+        risks, doubts = self.curve.risks, self.doubts()
         ratios = risks / max(risks[best], 1e-300)
         hopes = ratios * np.maximum(1 - 0.7 * doubts, 0)
         hopeful = (doubts >= self.tolerated) & (hopes < 1 - _NEGLIGIBLE)
-        # Refits stay short of any point that is surely worse, but for cheap ones that look close.
+        # Refits stay short of any point that is surely worse, unless they are cheap.
         sure = self.covered | (hopes > 1 + _GOAL)
         walls = np.flatnonzero(sure & self.curve.worse_than(best, _TURN))
-        reachable = self.cheap & (ratios < _CLOSE)
+        reachable = self.cheap.copy()
+        if self.settled.any():
+            reachable &= ratios[self.nearest()] < np.exp(_STEEPEST * self.distances())
         first, last = (
             walls[walls < best].max(initial=0),
             walls[walls > best].min(initial=len(risks)),
@@ -150,28 +160,33 @@ class Refinement:
 
     def finer(self, curve: LeftOutCurve, chosen: tuple[int, int]) -> list[int]:
         """If the folds prove too few for the choices, take more, and ask for their points again."""
-        folds, points = self.folds, np.flatnonzero(self.settled)
+        folds, known = self.folds, np.flatnonzero(self.settled)
         if folds is None or folds.is_exact:
             return []
-        places = np.searchsorted(self.knots, [*points, *chosen])
-        near = (abs(places[:-2, None] - places[-2:]) <= [1, 0]).any(axis=1)
-        points = np.union1d(points[near], self.nearest()[list(chosen)])
+        covered = [point for point in chosen if self.covered[point]]
+        sides = [known.searchsorted(covered), known.searchsorted(covered, "right") - 1]
+        if self.settled[chosen[0]]:  # it must stand against its neighbours too
+            sides.append(np.clip(known.searchsorted(chosen[0]) + [-1, 1], 0, len(known) - 1))
+        points = known[np.unique(np.concatenate(sides))]
         if (outdated := points[self.counts[points] < len(folds.sets)]).size:
             return outdated.tolist()
-        worst = max(points, key=curve.errors.item)
-        if (
-            curve.errors[worst] + _INTERPOLATION_ERROR <= MOST_RELIABLE_ERROR
-            or len(folds.sets) == MOST_FOLDS
-        ):
+        worst = max(covered, key=curve.errors.item, default=None)
+        if worst is None or curve.errors[worst] <= MOST_RELIABLE_ERROR or len(folds.sets) == MOST_FOLDS:
             return []
-        self.split(curve, worst, _LAST_GOAL, min(len(folds.sets) // 4 * 6, MOST_FOLDS))
+        self.split(curve, int(self.nearest()[worst]), min(len(folds.sets) // 4 * 6, MOST_FOLDS))
         return points.tolist()
 
-    def split(self, curve: LeftOutCurve, point: int, goal: float = _GOAL, least: int = 0) -> Folds:
+    def split(self, curve: LeftOutCurve, point: int, least: int = 0) -> Folds:
         effects = Effects.of(curve.losses, curve.estimates.shifts[..., point, None], point)
-        count = max(effects.folds_for(goal), least, len(effects.added) * int(self.cheap[point]))
-        noise = np.random.default_rng(self.seed).standard_normal(len(effects.added))
-        self.folds = Folds(curve.losses, count, effects.added[:, 0] * np.exp(noise / 4))
+        count = max(effects.folds_for(_LAST_GOAL if least else _GOAL), least)
+        if self.cheap[point]:
+            count = len(effects.added)
+        elif self.affordable[point] >= _FEW_AFFORDABLE:  # what is spare buys precision
+            count = max(count, 2 * int(min(self.affordable[point] / 6, 32)))
+        elif self.prior[point] > HOPELESS / 2 and not least:  # many points will have to be tried
+            count = LEAST_FOLDS
+        ranks = np.exp(np.random.default_rng(self.seed).standard_normal(len(effects.added)) / 4)
+        self.folds = Folds(curve.losses, count, effects.added[:, 0] * ranks)
         return self.folds
 
     def settle(self, points: list[int]) -> None:
@@ -202,10 +217,11 @@ class Refinement:
             if adjacent and (left in points or right in points):
                 filled.append(inside := np.arange(left + 1, right))
                 self.covered[inside] = True
+                between = _INTERPOLATION_ERROR + 0.02 * np.minimum(self.prior[inside], HOPELESS)
                 for curve in self.curves:
                     interpolate(curve.full.lambdas, inside, known, curve.estimates.shifts)
                     curve.methods[inside] = "interpolated"
-                    curve.errors[inside] = curve.errors[[left, right]].max() + _INTERPOLATION_ERROR
+                    curve.errors[inside] = curve.errors[[left, right]].max() + between
         return filled
 
     def extend_guesses(self) -> None:
@@ -229,8 +245,7 @@ class Refinement:
             return
         factors = np.interp(np.arange(len(open_)), known, self.stretches[known])
         # A stretch that lowers the risk could make a false minimum, so it fades with distance.
-        logs = self.curve.full.log_lambdas
-        fading = np.minimum(abs(logs - logs[self.nearest()]) / _REACH, 1) ** 2
+        fading = np.minimum(self.distances() / _REACH, 1) ** 2
         factors = np.maximum(factors, factors ** (1 - fading)) / self.stretches
         points = np.flatnonzero(open_ & (self.prior >= _NEGLIGIBLE) & (abs(factors - 1) > 0.005))
         for point in points:

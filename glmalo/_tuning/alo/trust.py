@@ -80,18 +80,16 @@ def leak_errors(full: FullFit, optimism: Floats, points: Indices) -> Floats:
     if not full.restandardises:
         return np.zeros(len(points))
     share = np.square(full.units.sums(weights)).sum()  # the penalty follows the weight
-    is_worth_a_pass = real.x.in_memory or optimism.max(initial=0) > _LEAST_OPTIMISM
-    if not (real.objective.options.standardize and is_worth_a_pass):
-        return optimism * share
-    excess = np.maximum(real.concentration - 3 * np.square(weights).sum(), 0)
     active = real.theta[1:, :, points].any(axis=1)
     counts = active.sum(axis=0)
+    is_worth_a_pass = real.x.in_memory or optimism.max(initial=0) > _LEAST_OPTIMISM
+    if not (real.objective.options.standardize and is_worth_a_pass):
+        return (optimism + (counts > 0)) * share
+    excess = np.maximum(real.concentration - 3 * np.square(weights).sum(), 0)
     # Without its largest value, a column may be rescaled until it explodes on that row.
-    outliers = (excess[real.objective.penalty.penalised] > _OUTLIER).any() * (counts > 0)
-    return (
-        optimism * (share + excess[real.columns[1:]] @ active / np.maximum(counts, 1))
-        + 0.01 * outliers
-    )
+    outliers = (excess[real.objective.penalty.penalised] > _OUTLIER).any()
+    mean = excess[real.columns[1:]] @ active / np.maximum(counts, 1)
+    return optimism * (share + mean) + (share + 0.01 * outliers) * (counts > 0)
 
 
 def with_audit(
