@@ -47,6 +47,26 @@ def growth_rows():
     yield ["clicks 50000×40000 to 500000×40000", *growth(runs)]
 
 
+def leave_one_out_rows():
+    """The last column is the peak memory, less that of the results, over the size of x."""
+    short = {"nlambda": 50, "lambda_min_ratio": 0.01}
+    for name, make, rows in [
+        ("binomial, 200 columns", lambda n: simulate("binomial", n, 200), 20_000),
+        ("multinomial, 50 columns", lambda n: simulate("multinomial", n, 50), 20_000),
+        ("clicks, 40000 columns", clicks, 50_000),
+    ]:
+        workloads = make(rows), make(10 * rows)
+        runs = [partial(glmalo.alo_glmnet, *workload[:3], **short) for workload in workloads]
+        alo, x = runs[1](), workloads[1].x
+        results = alo.fit_preval.nbytes + alo.loss.nbytes + alo.leverage.nbytes
+        size = x.data.nbytes + x.indices.nbytes if sp.issparse(x) else x.nbytes
+        yield [
+            f"{name}, {rows} rows",
+            *growth(runs),
+            f"{(peak_bytes(runs[1]) - results) / size:.1f}",
+        ]
+
+
 def growth(runs):
     times, peaks = [best_time(run, 3)[0] for run in runs], [peak_bytes(run) for run in runs]
     return f"{times[1] / times[0]:.1f}", f"{peaks[1] / peaks[0]:.1f}"
@@ -87,6 +107,13 @@ def main():
         memory_rows(),
     )
     print_table(["ten times the data", "time ratio", "memory ratio"], growth_rows())
+    header = [
+        "ALO on ten times the rows",
+        "time ratio",
+        "memory ratio",
+        "working memory / size of x",
+    ]
+    print_table(header, leave_one_out_rows())
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 The truth for "auto" is cv_glmnet with a fold for each row, and for the other methods, which keep
 the full data's scales, method="exact". Seeds below 1000 were used to set the constants of the error
-estimate; the default ones, and the real data, were not. The sparse real data needs R.
+estimate; the default ones were not. The sparse real data needs R.
 """
 
 import argparse
@@ -56,25 +56,30 @@ def sparse_real(rows=1000):
     def some(frame):
         return frame.sample(min(rows, len(frame)), random_state=0)
 
-    art = some(from_r("modeldata", "tate_text").dropna())
-    words = bag_of_words(art.title + " " + art.medium, CountVectorizer(binary=True))
-    yield Workload(words, art.year.to_numpy(float), "gaussian")
-    titles = bag_of_words(art.title, TfidfVectorizer(analyzer="char", ngram_range=(3, 3), min_df=2))
-    yield Workload(titles, codes(art.medium.str.contains("on paper")), "binomial")
+    art = from_r("modeldata", "tate_text").dropna()
+    pair = some(art[art.artist.isin(art.artist.value_counts().index[:8])])
+    words = bag_of_words(pair.title, CountVectorizer(binary=True))
+    yield Workload(words, pair.year.to_numpy(float), "gaussian")
     lines = novel_lines()
-    pair = lines[lines.book.isin(["Northanger Abbey", "Mansfield Park"])]
-    pair = some(pair.groupby(np.arange(len(pair)) // 3).agg({"text": " ".join, "book": "first"}))
-    yield Workload(bag_of_words(pair.text, TfidfVectorizer()), codes(pair.book), "binomial", 0.5)
+    for books, alpha in (["Emma", "Persuasion"], 1), (["Pride & Prejudice", "Mansfield Park"], 0.5):
+        pair = lines[lines.book.isin(books)]
+        pair = some(
+            pair.groupby(np.arange(len(pair)) // 4).agg({"text": " ".join, "book": "first"})
+        )
+        yield Workload(
+            bag_of_words(pair.text, TfidfVectorizer()), codes(pair.book), "binomial", alpha
+        )
     tables = [
-        ("Sacramento", "price", "gaussian", ["type"]),
-        ("attrition", "Attrition", "binomial", ["JobRole"]),
-        ("credit_data", "Status", "binomial", None),
-        ("stackoverflow", "Salary", "gaussian", ["Country"]),
-        ("hpc_data", "class", "multinomial", ["protocol"]),
-        ("mlc_churn", "number_customer_service_calls", "poisson", ["churn"]),
+        ("modeldata", "wa_churn", "churn", "binomial", None),
+        ("modeldata", "ad_data", "Class", "binomial", ["Genotype"]),
+        ("modeldata", "scat", "Species", "multinomial", ["Month"]),
+        ("mlbench", "Servo", "Class", "gaussian", None),
+        ("mlbench", "Ozone", "V4", "poisson", ["V3"]),
+        ("ggplot2", "mpg", "hwy", "gaussian", ["class"]),
+        ("ggplot2", "txhousing", "median", "gaussian", ["city"]),
     ]
-    for name, target, family, by in tables:
-        frame = some(from_r("modeldata", name).dropna())
+    for package, name, target, family, by in tables:
+        frame = some(from_r(package, name).dropna())
         y = frame.pop(target)
         y = y.to_numpy(float) if family in ("gaussian", "poisson") else codes(y)
         yield Workload(indicators(frame, by), y, family)

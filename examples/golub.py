@@ -19,13 +19,16 @@ def main(picture):
     table = np.loadtxt(subprocess.check_output(["Rscript", "-e", EXPORT], text=True).splitlines())
     warnings.simplefilter("ignore", glmalo.GlmaloWarning)
     figure, panels = plt.subplots(1, 2, figsize=(10, 4), sharey=True, layout="constrained")
+    data = table[:, 1:], table[:, 0], "binomial"
     exact, *fits = (
-        glmalo.alo_glmnet(table[:, 1:], table[:, 0], "binomial", method=method)
-        for method in ("exact", "newton", "auto")
+        glmalo.alo_glmnet(*data, method=method) for method in ("exact", "newton", "auto")
     )
+    truth = glmalo.cv_glmnet(*data, nfolds=len(table), grouped=False, lambda_=exact.lambda_)
     for panel, fit, method in zip(panels, fits, ["newton", "auto"], strict=True):
         fit.plot(ax=panel).set_title(f'method="{method}"')
-        panel.plot(np.log(exact.lambda_), exact.cvm, color="tab:blue", label="true leave-one-out")
+        logs = np.log(exact.lambda_)
+        panel.plot(logs, truth.cvm, color="tab:blue", label="true leave-one-out")
+        panel.plot(logs, exact.cvm, "--", color="tab:blue", label="with the full data's scales")
         panel.legend(frameon=False, loc="upper left")
     figure.savefig(picture, dpi=100)
 

@@ -57,6 +57,17 @@ def test_words_in_one_or_two_rows(family, alpha):
     assert_stands(alo, n_folds(alo, x, y, options))
 
 
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_the_search_goes_on_where_newtons_step_explodes(monkeypatch, seed):
+    monkeypatch.setattr(costs, "CHEAP_REFITS", 0)
+    monkeypatch.setattr(costs, "CHEAP_POINT", 1e3)
+    x, y = rare_words(300, 900, seed)
+    alo = alo_glmnet(x, y, nlambda=30)
+    truth = n_folds(alo, x, y, {})
+    assert_stands(alo, truth, error=0.03, regret=0.015)
+    assert truth.cvm[alo_glmnet(x, y, nlambda=30, method="newton").index[0]] > truth.cvm.min()
+
+
 def test_duplicate_rows_predict_each_other():
     x, y, _ = simulate("gaussian", 40, 30)
     x, y = np.r_[x, x[:20]], np.r_[y, y[:20]]

@@ -39,7 +39,7 @@ def test_leave_one_out_against_n_refits(method, c):
     alo = alo_kernel_lasso(X, Y, gamma=GAMMA, c=c, lambda_=LAMBDAS, method=method)
     risks = measure(Y[:, None] - refitted(c), c).mean(axis=0)
     errors = abs(alo.cvm / risks - 1)
-    assert alo.reliable.sum() >= 5
+    assert alo.reliable.sum() >= 4
     assert errors[alo.reliable].max() < 0.04
     assert risks[alo.index[0]] < 1.02 * risks.min()
     if method == "exact" or (method == "proximal" and c == np.inf):

@@ -130,7 +130,8 @@ def test_many_rows_are_summed_and_not_kept(on_disk, monkeypatch, kind, measure):
     options |= {"type_measure": measure, "weights": np.arange(3000) > 700, "nlambda": 25}
     ours, theirs = assert_same(glmalo.alo_glmnet, on_disk(x), x, y, **options)
     alike = ours.method == theirs.method  # in memory, a few points may get refits too
-    assert_allclose(ours.error[alike][:20], theirs.error[alike][:20], rtol=0.2)
+    computed = alike & (ours.method == "newton")
+    assert_allclose(ours.error[computed][:8], theirs.error[computed][:8], rtol=0.02, atol=1e-6)
     assert "interpolated" in ours.method[alike]
     assert ours.fit_preval is ours.loss is ours.leverage is None
     with pytest.raises(ValueError, match="keep=True"):

@@ -80,7 +80,7 @@ class _Step:
             total += z[0].T @ np.hstack([self.curve(rows, z)[0], self.forces(rows)[0]])
         total = self.inverse @ total
         system = (1 + _DAMPING) * np.eye(len(total)) - total[:, :-1]
-        return np.linalg.solve(system, total[:, -1:])[None]
+        return np.asarray(np.linalg.solve(system, total[:, -1:])[None], float)
 
     def write(self, rows: Indices, change: Floats, out: Floats) -> None:
         shifts = (self.views(rows) @ change).reshape(rows.size, -1)

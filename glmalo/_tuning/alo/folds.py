@@ -63,7 +63,7 @@ class Effects(NamedTuple):
     def folds_for(self, goal: float) -> int:
         counts = 2 * np.geomspace(LEAST_FOLDS / 2, MOST_FOLDS / 2, 21).round()
         errors = self.errors(counts[:, None], self.heavy()).max(axis=1)
-        return int(counts[min(np.count_nonzero(errors > goal), len(counts) - 1)])
+        return int(counts[errors <= goal].min(initial=MOST_FOLDS))
 
 
 class Refitted(NamedTuple):

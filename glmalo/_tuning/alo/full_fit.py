@@ -82,7 +82,7 @@ class FullFit:
 
     @cached_property
     def concentration(self) -> Floats:
-        """Each column's sum of (w z^2)^2: about 3 / n if it is normal, 1 / m for a word in m rows."""
+        """Each column's sum of (w z^2)^2: 3 / n if it is normal, 1 / m for a word in m rows."""
         weights = self.loss.weights
         everything = np.arange(len(weights)), np.array([0, len(weights)])
         return self.objective.design.power_sums(*everything, weights**2, of_squares=True)[1, 0]

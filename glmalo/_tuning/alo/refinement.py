@@ -92,11 +92,13 @@ class Refinement:
         if not self.settled.any():
             return prior
         shares = np.minimum(_SCATTER + self.distances() / _REACH, 1)
-        doubts = np.maximum(prior * np.where(self.guessed, 1, shares), prior - prior[self.nearest()])
+        doubts = np.maximum(
+            prior * np.where(self.guessed, 1, shares), prior - prior[self.nearest()]
+        )
         return np.where(self.covered, 0, doubts)
 
     def around(self, chosen: tuple[int, int]) -> list[int]:
-        """A knot beside each doubtful choice; then the point itself, if that is cheap."""
+        """A knot beside each doubtful choice; then, if cheap, the very points at stake."""
         doubts, wanted = self.doubts(), set()
         doubts = np.where(~self.covered & (self.open_errors() > _LAST_GOAL), 1, doubts)
         for point in chosen:
@@ -104,28 +106,27 @@ class Refinement:
             beside = beside[~self.settled[beside]]
             if doubts[point] >= self.tolerated[point]:
                 wanted.add(int(beside[0]) if beside.size else point)
-        wanted = wanted or {k for k in chosen if self.cheap[k] and self.prior[k] >= _NEGLIGIBLE}
+        near = np.clip([chosen[0] - 1, chosen[0] + 1, *chosen], 0, len(doubts) - 1).tolist()
+        wanted = wanted or {k for k in near if self.cheap[k] and self.prior[k] >= _NEGLIGIBLE}
         return sorted(point for point in wanted if not self.settled[point])
 
     def rivals(self, best: int) -> list[int]:
         """The nearest knots at which Newton's risk may be so much too high as to hide the best."""
         risks, doubts = self.curve.risks, self.doubts()
-        ratios = risks / max(risks[best], 1e-300)
-        hopes = ratios * np.maximum(1 - 0.7 * doubts, 0)
-        hopeful = (doubts >= self.tolerated) & (hopes < 1 - _NEGLIGIBLE)
+        lowest = np.where(self.covered | self.guessed, risks, np.minimum(risks, self.newton_risks))
+        ratios = lowest / max(risks[best], 1e-300)
+        hopeful = ratios * (1 - 0.7 * doubts) < 1 - _NEGLIGIBLE
+        hopeful &= (doubts >= self.tolerated) | (risks > (1 + _TOLERATED) * lowest)
         # Refits stay short of any point that is surely worse, unless they are cheap.
-        sure = self.covered | (hopes > 1 + _GOAL)
+        sure = self.covered | (ratios * (1 - self.prior) > 1 + _TOLERATED)
         walls = np.flatnonzero(sure & self.curve.worse_than(best, _TURN))
         reachable = self.cheap.copy()
         if self.settled.any():
             reachable &= ratios[self.nearest()] < np.exp(_STEEPEST * self.distances())
-        first, last = (
-            walls[walls < best].max(initial=0),
-            walls[walls > best].min(initial=len(risks)),
-        )
-        reachable[first:last] = True
-        rivals = self.knots[(hopeful & reachable)[self.knots]]
-        rivals = [*rivals[rivals <= best][-1:].tolist(), *rivals[rivals > best][:1].tolist()]
+        first = walls[walls < best].max(initial=0)
+        reachable[first : walls[walls > best].min(initial=len(risks))] = True
+        found = self.knots[(hopeful & reachable)[self.knots]]
+        rivals = [*found[found <= best][-1:].tolist(), *found[found > best][:1].tolist()]
         if not rivals or rivals[-1] <= self.frontier:
             return rivals
         if self.settled[self.frontier] and best == self.frontier:
@@ -135,11 +136,7 @@ class Refinement:
     def step_on(self, best: int) -> int:
         """The next knot past the frontier; or the one after, while the refitted risk falls fast."""
         known = np.flatnonzero(self.settled)[-2:]
-        falls = (
-            len(known) == 2
-            and best == known[1]
-            and self.curve.worse_than(best, 2 * _TURN)[known[0]]
-        )
+        falls = self.curve.worse_than(best, 2 * _TURN)[known[0]]
         return self.next_knot(self.next_knot(self.frontier) if falls else self.frontier)
 
     def beyond(self, best: int) -> list[int]:
@@ -154,9 +151,7 @@ class Refinement:
         return [self.next_knot(self.frontier)]
 
     def next_knot(self, point: int) -> int:
-        return int(
-            self.knots[min(np.searchsorted(self.knots, point, "right"), len(self.knots) - 1)]
-        )
+        return int(self.knots[self.knots > point].min(initial=self.knots[-1]))
 
     def finer(self, curve: LeftOutCurve, chosen: tuple[int, int]) -> list[int]:
         """If the folds prove too few for the choices, take more, and ask for their points again."""
@@ -166,14 +161,15 @@ class Refinement:
         covered = [point for point in chosen if self.covered[point]]
         sides = [known.searchsorted(covered), known.searchsorted(covered, "right") - 1]
         if self.settled[chosen[0]]:  # it must stand against its neighbours too
-            sides.append(np.clip(known.searchsorted(chosen[0]) + [-1, 1], 0, len(known) - 1))
+            sides.append(np.add(known.searchsorted(chosen[0]), [-1, 1]).clip(0, len(known) - 1))
         points = known[np.unique(np.concatenate(sides))]
         if (outdated := points[self.counts[points] < len(folds.sets)]).size:
             return outdated.tolist()
-        worst = max(covered, key=curve.errors.item, default=None)
-        if worst is None or curve.errors[worst] <= MOST_RELIABLE_ERROR or len(folds.sets) == MOST_FOLDS:
+        flagged = [point for point in covered if curve.errors[point] > MOST_RELIABLE_ERROR]
+        if not flagged or len(folds.sets) == MOST_FOLDS:
             return []
-        self.split(curve, int(self.nearest()[worst]), min(len(folds.sets) // 4 * 6, MOST_FOLDS))
+        worst = self.nearest()[max(flagged, key=curve.errors.item)]
+        self.split(curve, int(worst), min(len(folds.sets) // 4 * 6, MOST_FOLDS))
         return points.tolist()
 
     def split(self, curve: LeftOutCurve, point: int, least: int = 0) -> Folds:
@@ -197,11 +193,8 @@ class Refinement:
             for g, curve in enumerate(self.curves):
                 curve.estimates.shifts[..., point], curve.errors[point] = shifts[..., g], errors[g]
                 curve.methods[point] = "exact" if folds.is_exact else "folds"
-        self.settled[points], self.covered[points], self.counts[points] = (
-            True,
-            True,
-            len(folds.sets),
-        )
+        self.settled[points] = self.covered[points] = True
+        self.counts[points] = len(folds.sets)
         changed = np.sort(np.concatenate([points, *self.fill_between(points)]))
         for curve in self.curves:
             curve.refresh(changed)
@@ -235,8 +228,8 @@ class Refinement:
         losses, shifts = self.curve.losses, self.curve.estimates.shifts[..., point, None]
         tried = np.concatenate([shifts * _STRETCHES, refitted], axis=2)
         *risks, wanted = np.minimum(losses.risk(losses(tried, [point])), 1e300)
-        if not risks[-1] > risks[0]:
-            return 1
+        if not risks[-1] > risks[0] + abs(wanted - self.curve.risks[point]):
+            return 1  # the shifts are too small to account for the difference
         return max(float(np.interp(wanted, np.maximum.accumulate(risks), _STRETCHES)), 0.1)
 
     def calibrate(self) -> None:
@@ -244,9 +237,11 @@ class Refinement:
         if not known.size:
             return
         factors = np.interp(np.arange(len(open_)), known, self.stretches[known])
-        # A stretch that lowers the risk could make a false minimum, so it fades with distance.
+        # Far off, only what the refits agree on holds; and a stretch that lowers the risk could
+        # make a false minimum there.
+        agreed = max(self.stretches[known].min(), 1)
         fading = np.minimum(self.distances() / _REACH, 1) ** 2
-        factors = np.maximum(factors, factors ** (1 - fading)) / self.stretches
+        factors = factors ** (1 - fading) * agreed**fading / self.stretches
         points = np.flatnonzero(open_ & (self.prior >= _NEGLIGIBLE) & (abs(factors - 1) > 0.005))
         for point in points:
             self.curve.estimates.shifts[..., point] *= factors[point]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._support import Floats
 from ..risk import choose_pairs
 from .curve import LeftOutCurve
 from .methods import extend
@@ -34,10 +35,11 @@ class RelaxedRefinement(Refinement):
     def pairs(self) -> list[list[int]]:
         full = self.curve.full
         scores = [offered_scores(curve, g) for g, curve in enumerate(self.curves[: full.offered])]
-        return choose_pairs(*np.stack(scores, axis=2), self.curve.measure.higher_is_better).tolist()
+        cvm, cvsd = np.stack(scores, axis=2)
+        return choose_pairs(cvm, cvsd, self.curve.measure.higher_is_better).tolist()
 
 
-def offered_scores(curve: LeftOutCurve, g: int) -> np.ndarray:
+def offered_scores(curve: LeftOutCurve, g: int) -> Floats:
     """cvm and cvsd, at their worst where the full fit has no blend with this gamma."""
     full, scores = curve.full, curve.scores().copy()
     if full.gammas[g] < 1:

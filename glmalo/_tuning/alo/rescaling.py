@@ -32,7 +32,7 @@ class Rescaled(NamedTuple):
         objective = full.objective
         design, weights = objective.design.twin(runtime), objective.loss.weights
         variance = (objective.scaling.sd / objective.scaling.scale) ** 2
-        mean = 0.0
+        mean = np.zeros(design.p)
         if not objective.scaling.centre.any():
             mean = design.transposed_product(np.arange(design.p), weights[:, None])[:, 0]
         kept = np.maximum(1 - sets.sums(weights), 1e-300)[:, None]
@@ -41,9 +41,7 @@ class Rescaled(NamedTuple):
         means = -sums[0]  # of the rows that stay
         varies = left > np.minimum(_ROUNDING, 1e-6 * variance)
         left /= np.where(variance > 0, variance, np.inf)
-        stretches = (
-            np.sqrt(left * varies, out=left) if objective.options.standardize else 1.0 * varies
-        )
+        stretches = np.sqrt(left * varies if objective.options.standardize else varies, dtype=float)
         stretches = over_blocks(np.maximum, stretches.T, objective.penalty.terms[:-1]).T
         if design.has_sparse_columns or full.concentration.max() > _RARE:
             _drop_new_copies(objective, design, sets, means, stretches)

@@ -31,7 +31,7 @@ alo.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
   parts <- ask("alo", c(request$arguments, list(
     type_measure = choose_one(type.measure, MEASURES, "type.measure"), seed = seed,
     method = choose_one(method, c("auto", "newton", "proximal", "exact"), "method"),
-    clusters = if (is.data.frame(clusters) && ncol(clusters) == 1) clusters[[1]] else clusters, gamma = gamma
+    clusters = clusters_for_python(clusters), gamma = gamma
   )))
   tuned <- as_tuned(parts, request, match.call(), names(formals(alo.glmnet)))
   extras <- parts[c("method", "error", "reliable", "loss", "leverage")]
@@ -60,6 +60,12 @@ folds_for_python <- function(foldid) {
     if (setequal(names(pair), c("train", "test"))) pair <- pair[c("train", "test")]
     lapply(unname(pair), from_zero)
   })
+}
+
+# A factor keeps its missing values on the way.
+clusters_for_python <- function(clusters) {
+  if (is.data.frame(clusters) && ncol(clusters) == 1) clusters <- clusters[[1]]
+  if (is.null(clusters) || !is.null(dim(clusters))) clusters else factor(clusters)
 }
 
 as_curve <- function(parts) {
