@@ -12,7 +12,7 @@ from ..design.base cimport Columns, Design
 from ..family.base cimport Family
 from ..loss.base cimport Loss, RowLoss
 from ..loss.hessian cimport ExplicitHessian
-from ..support.simd cimport simd
+from ..support.simd cimport DOUBLES, Vectors, matrix, simd
 from ..support.workspace cimport Workspace, address, copy, fill
 
 cdef double LEAST_PIVOT = 1e-7  # below this, 1 - leverage is lost in rounding
@@ -39,6 +39,7 @@ cdef class LocalModel(Workspace):
     cdef double* total  # of one column of the panel, over the classes
     cdef double* coef
     cdef double* system
+    cdef const void** selection
 
     def __init__(self, RowLoss loss, Loss source):
         """`source` gives the Hessian: the same loss, or its Gram form."""
@@ -148,6 +149,7 @@ cdef class LocalModel(Workspace):
         cdef const double* line
         cdef double* total = self.system
         cdef double inner
+        self.reserve(&self.selection, self.count * sizeof(void*))
         with nogil:
             for i in range(n):
                 for k in range(pairs):
@@ -160,10 +162,12 @@ cdef class LocalModel(Workspace):
                             inner += x[b] * line[column[b] + 1]
                         total[0] += x[a] * inner
                         continue
-                    simd.axpy(pairs, x[a], line, total)
+                    self.selection[0], self.coef[0] = line, x[a]
                     for b in range(start[i], a + 1):
-                        simd.axpy(pairs, x[a] * x[b] / (1 + (a == b)),
-                                  line + (column[b] + 1) * pairs, total)
+                        self.selection[b - start[i] + 1] = line + (column[b] + 1) * pairs
+                        self.coef[b - start[i] + 1] = x[a] * x[b] / (1 + (a == b))
+                    simd.combine(Vectors(self.selection, a - start[i] + 2, 0, pairs, DOUBLES),
+                                 matrix(self.coef, 1, 1), 1, total, pairs)
                 for k in range(pairs):
                     self.reach[k * n + i] = total[k]
                 self.design.runtime.spend(<double>pairs * (start[i + 1] - start[i] + 1) ** 2)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, softmax, xlogy
+from scipy.special import expit, softmax
 
 from glmalo_cy.family import multinomial, rowwise
 
@@ -161,5 +161,10 @@ class Multinomial(Classification):
         return eta.argmax(axis=1)
 
     def deviance(self, y: Floats, eta: Floats) -> Floats:
-        logs = np.log(np.clip(self.mean(eta), _LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY))
-        return 2 * (xlogy(y, y).sum(axis=1)[:, None] - np.einsum("ik,ikl->il", y, logs))
+        rows, classes = np.nonzero(y)  # usually one for each row
+        shifted, shares = eta - eta.max(axis=1, keepdims=True), y[rows, classes, None]
+        logs = shifted[rows, classes]
+        logs -= np.log(np.exp(shifted, out=shifted).sum(axis=1))[rows]
+        logs = np.clip(logs, np.log(_LEAST_PROBABILITY), np.log1p(-_LEAST_PROBABILITY))
+        terms = 2 * shares * (np.log(shares) - logs)
+        return np.add.reduceat(terms, rows.searchsorted(np.arange(len(y))))

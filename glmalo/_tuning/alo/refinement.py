@@ -116,7 +116,7 @@ class Refinement:
         lowest = np.where(self.covered | self.guessed, risks, np.minimum(risks, self.newton_risks))
         ratios = lowest / max(risks[best], 1e-300)
         hopeful = ratios * (1 - 0.7 * doubts) < 1 - _NEGLIGIBLE
-        hopeful &= (doubts >= self.tolerated) | (risks > (1 + _TOLERATED) * lowest)
+        hopeful &= (doubts >= 1.5 * self.tolerated) | (risks > (1 + _TOLERATED) * lowest)
         # Refits stay short of any point that is surely worse, unless they are cheap.
         sure = self.covered | (ratios * (1 - self.prior) > 1 + _TOLERATED)
         walls = np.flatnonzero(sure & self.curve.worse_than(best, _TURN))

@@ -67,7 +67,9 @@ def rough_tolerances(full: FullFit, point: int, alone: bool) -> Callable[[Sets],
     unit, depth = full.objective.penalty.terms["weight"][-1], np.inf
     if 0 < full.lambdas[point] < full.lambda_max:
         depth = full.lambdas[point] / full.lambda_max
-    least, share = fine_tolerance(full, point), _ROUGH / (4 if alone else 1)
+    # A set's pull on a sparse column that it touches is far above the typical one.
+    share = _ROUGH * (0.25 if alone else 4 if full.objective.design.has_sparse_columns else 1)
+    least = fine_tolerance(full, point)
     return lambda sets: np.maximum(
         share * np.minimum(unit * np.sqrt(sets.sums(squares)), depth), least
     )
