@@ -125,6 +125,8 @@ class Refinement:
             reachable &= ratios[self.nearest()] < np.exp(_STEEPEST * self.distances())
         first = walls[walls < best].max(initial=0)
         reachable[first : walls[walls > best].min(initial=len(risks))] = True
+        if self.settled.any():  # nor do they leap to a point whose only merit is its doubt
+            reachable &= self.cheap | (ratios < 1 + _GOAL) | (self.distances() < _REACH / 2)
         found = self.knots[(hopeful & reachable)[self.knots]]
         rivals = [*found[found <= best][-1:].tolist(), *found[found > best][:1].tolist()]
         if not rivals or rivals[-1] <= self.frontier:
