@@ -78,6 +78,8 @@ def run_peer(peers, name, workload, mode="path", threads=1, lambdas=()):
         )
         if mode != "path":
             return seconds, None
+        if not lambdas.size:  # it gave up at the first point
+            return None
         coef = np.fromfile(f"{folder}/coef.bin").reshape(len(lambdas), -1, x.shape[1] + 1).T
         return seconds, kkt_error(workload, lambdas, coef)
 
@@ -118,18 +120,19 @@ def path_row(name, workload, peers, ratios):
 
 
 def cv_row(name, workload, peers, ratios):
-    ours = [(run_glmalo(glmalo.cv_glmnet, workload, k, seed=1)[0], None) for k in (1, CORES)]
+    """All of them use all cores."""
+    cv = run_glmalo(glmalo.cv_glmnet, workload, CORES, seed=1)[0]
     alo = run_glmalo(glmalo.alo_glmnet, workload, CORES)[0]
-    r = run_peer(peers, "R", workload, "cv"), run_peer(peers, "R parallel", workload, "cv", CORES)
-    gains = [f"{r[0][0] / seconds:.1f}" if r[0] else "n/a" for seconds in (ours[1][0], alo)]
-    if r[0]:
-        ratios["glmalo, 10-fold CV"][name] = r[0][0] / ours[1][0]
-    return [name, cell(*ours), milliseconds(alo), cell(*r), *gains]
+    r = run_peer(peers, "R parallel", workload, "cv", CORES)
+    if r:
+        ratios["glmalo, 10-fold CV"][name], ratios["glmalo, ALO"][name] = r[0] / cv, r[0] / alo
+    gains = [f"{r[0] / seconds:.1f}" if r else "n/a" for seconds in (cv, alo)]
+    return [name, milliseconds(cv), milliseconds(alo), cell(r), *gains]
 
 
 def draw(ratios, names, path):
     figure, ax = plt.subplots(figsize=(7.5, 5), layout="constrained")
-    for (label, values), marker in zip(ratios.items(), "osx+", strict=True):
+    for (label, values), marker in zip(ratios.items(), "os^x+", strict=True):
         ax.scatter(
             list(values.values()),
             [names.index(name) for name in values],
@@ -147,7 +150,7 @@ def draw(ratios, names, path):
     ax.invert_yaxis()
     ax.grid(axis="y", color="0.9")
     ax.set_axisbelow(True)
-    figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize="small")
+    figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize="small")
     figure.savefig(path, dpi=110)
 
 
@@ -170,7 +173,8 @@ def main():
     print(f"{hardware()}. Times are in ms, on one thread / on all; KKT errors are in brackets.")
     peers = find_peers(args.adelie_python)
     workloads = dict(loaded(args.workloads or (WORKLOADS if args.simulated else REAL)))
-    labels = "glmalo, path", "glmalo, 10-fold CV", "adelie, path", "scikit-learn, path"
+    labels = ["glmalo, path", "glmalo, 10-fold CV", "glmalo, ALO"]
+    labels += ["adelie, path", "scikit-learn, path"]
     ratios = {label: {} for label in labels}
     header = ["path", "n×p", "glmalo", "R glmnet", "adelie", "scikit-learn", "R / glmalo"]
     print_table(header, (path_row(*item, peers, ratios) for item in workloads.items()))
