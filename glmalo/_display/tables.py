@@ -11,7 +11,7 @@ from .report import Report, Table
 
 _MOST_SHOWN = 200
 
-_TRUST = "method", "error", "reliable"
+TRUST = "method", "error", "reliable"
 
 
 def significant(values: Floats, span: int = 4) -> list[str]:
@@ -93,7 +93,7 @@ def tuning_table(tuned: Any) -> Report:
 
 
 def trust_columns(alo: Any) -> dict[str, Any]:
-    return _trust(*(getattr(alo, name)[list(alo.index)] for name in _TRUST))
+    return _trust(*(getattr(alo, name)[list(alo.index)] for name in TRUST))
 
 
 def _trust(methods: Array, errors: Floats, reliable: Array) -> dict[str, Any]:
@@ -119,7 +119,7 @@ def relaxed_table(tuned: Any, relaxed: Any) -> Report:
         return np.array([getattr(relaxed.statlist[g], name)[k] for k, g in relaxed.index])
 
     rows, blends = relaxed.index.T
-    trust = _trust(*map(chosen, _TRUST)) if hasattr(tuned, "reliable") else {}
+    trust = _trust(*map(chosen, TRUST)) if hasattr(tuned, "reliable") else {}
     first = {"Gamma": significant(relaxed.gamma[blends]), " Index": blends}
     return _with_call(
         tuned, rows, choice_table(tuned, rows, chosen("cvm"), chosen("cvsd"), first, trust)

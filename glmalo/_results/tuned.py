@@ -20,8 +20,6 @@ from .glmnet import GlmnetFit
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_TRUST = "method", "error", "reliable"
-
 
 def named_choice(value: str, name: str = "s") -> int:
     """0 for the best value of lambda or gamma, and 1 for that within a standard error."""
@@ -32,7 +30,7 @@ def named_choice(value: str, name: str = "s") -> int:
 
 def curve_columns(curve: Curve, nzero: Array) -> dict[str, Any]:
     fields = {name: getattr(curve, name) for name in ("cvm", "cvsd", "cvlo", "cvup")}
-    trust = {name: getattr(curve, name) for name in _TRUST if hasattr(curve, name)}
+    trust = {name: getattr(curve, name) for name in tables.TRUST if hasattr(curve, name)}
     return {"lambda": curve.lambda_, **fields, "nzero": nzero, **trust}
 
 

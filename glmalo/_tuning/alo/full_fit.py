@@ -76,6 +76,11 @@ class FullFit:
     def is_plain_ridge(self) -> bool:
         return self.loss.is_quadratic and self.objective.penalty.is_ridge
 
+    @property
+    def takes_one_decomposition(self) -> bool:
+        """Whether that gives Newton's step at every point."""
+        return self.is_plain_ridge and self.clusters is None
+
     @cached_property
     def log_lambdas(self) -> Floats:
         return np.log(np.maximum(self.lambdas, 1e-300))

@@ -49,7 +49,7 @@ def newton(
     if not points.size:
         return
     change = hessian_change(full)
-    if update == "auto" and full.is_plain_ridge and full.clusters is None:
+    if update == "auto" and full.takes_one_decomposition:
         _ridge(full, points, out)
     elif update == "auto" and change != SAME:  # all three are then cubic, and this has least to do
         work = full.shape[0] * (full.sizes[points] ** 2.0).mean()

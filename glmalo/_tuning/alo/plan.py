@@ -24,7 +24,7 @@ class Plan(NamedTuple):
         length, lambdas = full.shape[2], full.lambdas
         orders = full.sizes / (full.shape[1] if full.is_plain_ridge else 1)
         probed, skipped = full.x.probing_pays(orders), np.zeros(length, dtype=bool)
-        if thrifty and not _is_one_decomposition(full):
+        if thrifty and not full.takes_one_decomposition:
             work = _work(full)
             coarse, fine = knots(lambdas, 4 * KNOT_SPACING), knots(lambdas, 2 * KNOT_SPACING)
             skipped = np.where(
@@ -36,7 +36,7 @@ class Plan(NamedTuple):
     def stops(self, full: FullFit) -> list[int]:
         """Where to ask whether the other points are needed: each time the work has doubled."""
         length, stops = len(self.skipped), []
-        if _is_one_decomposition(full) or full.couples_rows or not full.x.in_memory:
+        if full.takes_one_decomposition or full.couples_rows or not full.x.in_memory:
             return [length]
         growth = 8 if hessian_change(full) == SAME else 2  # a factor that is updated starts again
         total, enough = np.cumsum(_work(full) * ~self.skipped), 30 * costs.CHEAP_POINT
@@ -49,10 +49,6 @@ class Plan(NamedTuple):
     @property
     def methods(self) -> Array:
         return np.where(self.probed, "probes", np.where(self.skipped, "interpolated", "newton"))
-
-
-def _is_one_decomposition(full: FullFit) -> bool:
-    return full.is_plain_ridge and full.clusters is None
 
 
 def _work(full: FullFit) -> Floats:

@@ -37,7 +37,7 @@ class Rescaled(NamedTuple):
             mean = design.transposed_product(np.arange(design.p), weights[:, None])[:, 0]
         kept = np.maximum(1 - sets.sums(weights), 1e-300)[:, None]
         sums = design.power_sums(sets.rows, sets.starts, weights)
-        left = _variance_without(sums, mean, 1.0, kept)
+        left = _variance_without(sums, mean, kept)
         means = -sums[0]  # of the rows that stay
         varies = left > np.minimum(_ROUNDING, 1e-6 * variance)
         left /= np.where(variance > 0, variance, np.inf)
@@ -59,10 +59,10 @@ class Rescaled(NamedTuple):
         return terms
 
 
-def _variance_without(sums: Floats, mean: Floats | float, square: float, kept: Floats) -> Floats:
-    """From the sets' sums of w u and w u^2, which are overwritten, and those over all rows."""
+def _variance_without(sums: Floats, mean: Floats | float, kept: Floats) -> Floats:
+    """From the sets' sums of w u and w u^2, which are overwritten. Over all rows, w u^2 is 1."""
     sums[0] -= mean
-    np.subtract(square, sums[1], out=sums[1])
+    np.subtract(1, sums[1], out=sums[1])
     sums /= kept
     return sums[1] - sums[0] ** 2
 
@@ -97,4 +97,4 @@ def _ridge_gains(objective: Objective, sets: Sets, kept: Floats) -> Floats:
     y = loss.target.values / loss.target.ridge_scale
     sums = np.array([sets.sums(loss.weights[:, None] * y**power) for power in (1, 2)])
     sums[0] *= loss.fits_intercept
-    return np.maximum(_variance_without(sums, 0.0, 1.0, kept)[:, 0], _ROUNDING) ** -0.5
+    return np.maximum(_variance_without(sums, 0.0, kept)[:, 0], _ROUNDING) ** -0.5

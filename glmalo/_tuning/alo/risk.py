@@ -15,7 +15,7 @@ from .relaxed import RelaxedRefinement, offered_scores
 from .trust import MOST_RELIABLE_ERROR
 
 METHODS = ("auto", "newton", "proximal", "exact")
-COPIES = 6  # of an n x K x L array: both linear predictors, the shifts, the loss and the leverage
+COPIES = 6  # of an n x K x L array, at most: the predictions, the shifts, the losses, the leverage
 
 
 class LeftOutRisk(NamedTuple):
