@@ -60,6 +60,14 @@ def cross_check(
     """
     if not isinstance(cv, bool | np.bool_):
         raise TypeError(f"cv must be True or False, not {cv!r}; nfolds sets the number of folds")
+    for name, default in (
+        ("penalty", "lasso"),
+        ("group", None),
+        ("l1_share", 0),
+        ("concavity", None),
+    ):
+        if (value := options.pop(name, None)) is not None and (default is None or value != default):
+            raise ValueError(f"R's glmnet has no {name} to check against")
     description, version = describe_family(family), r_version()
     tuned, folds = None, None
     if cv:

@@ -27,6 +27,13 @@ class Oracle:
         factors = (factors * p / factors.sum())[:, None]
         alpha = options.get("alpha", 1)
         self.l1, self.l2 = alpha * factors, (1 - alpha) * factors / self.ridge_scale()
+        self.penalty = options.get("penalty", "lasso")
+        self.concavity = options.get("concavity", 3 if self.penalty == "mcp" else 3.7)
+        labels, self.share = np.asarray(options.get("group", range(p))), options.get("l1_share", 0)
+        counted = ~np.isin(np.arange(p), options.get("exclude", []))
+        self.members = sp.csr_array(
+            sp.coo_array((1.0 * counted, (np.unique(labels, return_inverse=True)[1], range(p))))
+        )
         self.lower = (options.get("lower_limits", -np.inf) * self.sd)[:, None]
         self.upper = (options.get("upper_limits", np.inf) * self.sd)[:, None]
         self.grouped = options.get("type_multinomial") == "grouped" or family == "mgaussian"
@@ -76,22 +83,38 @@ class Oracle:
     def size(self, values):
         return np.linalg.norm(values, axis=1, keepdims=True) if self.grouped else abs(values)
 
+    def over_group(self, sizes):
+        return np.sqrt(self.members.T @ (self.members @ sizes**2))
+
+    def steepness(self, size, level):
+        if self.penalty == "mcp":
+            return np.maximum(level - size / self.concavity, 0)
+        if self.penalty == "scad":
+            return np.clip((self.concavity * level - size) / (self.concavity - 1), 0, level)
+        return level
+
     def violation(self, coef, lambda_):
         """The largest violation of the KKT conditions, limits included."""
         b, eta = self.split(coef)
         assert (self.lower <= b).all() and (b <= self.upper).all() and not b[~self.usable].any()
         slope, size = self.slope(eta), self.size(b)
-        gradient = self.z.T @ slope + lambda_ * self.l2 * b
-        gradient += lambda_ * self.l1 * b / np.where(size > 0, size, 1)
+        norm, gradient = self.over_group(size), self.z.T @ slope + lambda_ * self.l2 * b
+        own, shared = self.share * self.l1, (1 - self.share) * self.over_group(self.l1)
+        for t, l1 in (size, own), (norm, shared):
+            gradient += self.steepness(t, lambda_ * l1) * b / np.where(t > 0, t, 1)
         blocked = ((b <= self.lower) & (gradient > 0)) | ((b >= self.upper) & (gradient < 0))
-        excess = self.size(np.where(blocked, 0, gradient)) - lambda_ * self.l1 * (size == 0)
+        left = self.size(np.where(blocked, 0, gradient)) * self.usable[:, None]
+        left = np.maximum(left - lambda_ * own * (size == 0), 0)
+        excess = np.where(norm > 0, left, self.over_group(left) - lambda_ * shared)
         return max(excess[self.usable].max(), self.intercept * abs(slope.sum(axis=0)).max())
 
     def relative_violations(self, fit, null_coef=None):
         """Over the null model's largest gradient; by default the first point is that model."""
         coef, first = fit.coef(), int(null_coef is None)
         eta = self.split(coef[..., 0] if first else null_coef)[1]
-        penalised = self.usable & ((self.l1 + self.l2)[:, 0] > 0)
+        penalised = self.usable & (
+            (self.over_group(self.l1) * (self.share < 1) + self.l1 + self.l2)[:, 0] > 0
+        )
         largest = self.size(self.z.T @ self.slope(eta))[penalised].max()
         points = range(first, len(fit.lambda_))
         return np.array([self.violation(coef[..., k], fit.lambda_[k]) for k in points]) / largest

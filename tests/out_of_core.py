@@ -10,6 +10,11 @@ from numpy.testing import assert_allclose
 import glmalo
 
 TIGHT = {"thresh": 1e-12, "nlambda": 10, "lambda_min_ratio": 0.02}
+PENALTIES = [
+    {"group": list("abcabc"), "l1_share": 0.3},
+    {"penalty": "mcp", "concavity": 15},
+    {"penalty": "adaptive", "group": list("abcabd")},
+]
 
 
 @contextmanager

@@ -69,3 +69,18 @@ def random_calls(draw, kinds=KINDS + OBJECTS, wide=True):
             y = np.column_stack([np.floor(y[:, 0] * rng.random(n) ** 3), y])
     options |= {name: value for name, value in choices.items() if draw(st.booleans())}
     return sp.csc_array(x) if sparse else x, y, options | {"nlambda": 12}
+
+
+@st.composite
+def penalised_calls(draw, kinds=KINDS + OBJECTS, penalties=("lasso", "mcp", "scad"), wide=True):
+    """The same with groups in any order, or a concave penalty, or both."""
+    x, y, options = draw(random_calls(kinds, wide))
+    p, penalty = x.shape[1], draw(st.sampled_from(penalties))
+    options |= {"penalty": penalty, "alpha": options.get("alpha") or 1, "lambda_min_ratio": 0.1}
+    if penalty == "lasso" or draw(st.booleans()):
+        count = draw(st.sampled_from([1, 3, p // 2 + 1]))
+        options["group"] = np.random.default_rng(draw(st.integers(0, 9))).integers(count, size=p)
+        options["l1_share"] = draw(st.sampled_from([0, 0, 0.3, 0.95]))
+    if penalty in ("mcp", "scad") and draw(st.booleans()):
+        options["concavity"] = draw(st.sampled_from([2.1, 10, 100]))
+    return x, y, options

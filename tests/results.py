@@ -37,6 +37,10 @@ MAKERS = {
     "intervals": lambda: glmalo.glmnet(X, pd.qcut(Y, 2), "binomial", **SHORT),
     "binomial": lambda: glmalo.glmnet(sp.csr_array(X), Y > 4, "binomial", lambda_=[0.1, 0.01]),
     "responses": lambda: glmalo.glmnet(X, FRAME**2, "mgaussian", standardize_response=1, **SHORT),
+    "terms": lambda: glmalo.cv_glmnet(
+        FRAME.assign(g=LABELS), Y, group="terms", l1_share=0.2, penalty="scad", seed=1, **SHORT
+    ),
+    "adaptive": lambda: glmalo.glmnet(X, Y, penalty="adaptive", group=[7, "a", 7], **SHORT),
     "grouped": lambda: glmalo.glmnet(X, LABELS, "multinomial", type_multinomial="grouped", **SHORT),
 }
 
@@ -45,6 +49,11 @@ def numbers(result, name=""):
     """What users get from it."""
     if name.startswith("flags"):
         return [result.predict(FLAGS[::-1]), result.coef()]
+    if name == "terms":
+        fit = result.glmnet_fit
+        return [fit.predict(FRAME.assign(g=LABELS)), fit.group_norms, fit.locally_convex]
+    if name == "adaptive":
+        return [result.coef(), result.group_df, result.adaptive_weights]
     if isinstance(result, glmalo.GraphPath):
         return [result.loglik, result.nedges, *numbers(result.at(0.2))]
     if isinstance(result, glmalo.TunedGraphFit):

@@ -94,6 +94,12 @@ def test_without_rpy2(monkeypatch):
         r_compat.cross_check(X, Y)
 
 
+@pytest.mark.parametrize("options", [{"penalty": "mcp"}, {"group": [0] * X.shape[1]}])
+def test_penalties_that_r_lacks(options):
+    with pytest.raises(ValueError, match=r"R's glmnet has no (penalty|group)"):
+        r_compat.cross_check(X, Y, **options)
+
+
 def test_without_r(monkeypatch):
     def import_module(name):
         if name != "rpy2":

@@ -10,7 +10,7 @@ import pytest
 import scipy.sparse as sp
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
-from out_of_core import assert_same, counted_passes
+from out_of_core import PENALTIES, assert_same, counted_passes
 from problems import simulate
 
 import glmalo
@@ -152,3 +152,22 @@ def test_refusals_come_before_any_pass():
         with counted_passes() as passes, pytest.raises((ValueError, TypeError), match=reason):
             call()
         assert not passes
+
+
+@pytest.mark.parametrize("kind", ["gaussian", "poisson"])
+@pytest.mark.parametrize("penalty", PENALTIES)
+def test_other_penalties(kind, penalty):
+    x, y, options = simulate(kind, 600, 6)
+    options |= penalty | {"nlambda": 4}
+    assert_same(glmalo.cv_glmnet, chunked(x), x, y, nfolds=3, seed=1, **options)
+    ours, theirs = assert_same(
+        glmalo.alo_glmnet, chunked(x), x, y, keep=False, **options, method="newton"
+    )
+    assert_array_equal(ours.glmnet_fit.locally_convex, theirs.glmnet_fit.locally_convex)
+
+
+def test_paths_are_fitted_anew_on_a_cluster(client, monkeypatch):
+    monkeypatch.setattr(costs, "CHEAP_PATHS", 0)
+    x, y, _ = simulate("gaussian", 600, 6)
+    ours, _ = assert_same(glmalo.alo_glmnet, chunked(x), x, y, penalty="adaptive", nlambda=4)
+    assert "folds" in ours.method

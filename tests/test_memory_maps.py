@@ -5,8 +5,9 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import HealthCheck, given, settings
 from numpy.testing import assert_allclose
-from out_of_core import assert_same, counted_passes
-from problems import KINDS, random_calls, simulate
+from oracle import Oracle
+from out_of_core import PENALTIES, assert_same, counted_passes
+from problems import KINDS, penalised_calls, random_calls, simulate
 
 import glmalo
 from glmalo._out_of_core.passes import RowStream
@@ -177,3 +178,30 @@ def test_an_exclude_function_is_refused_before_any_pass(on_disk):
     with counted_passes() as passes, pytest.raises(TypeError, match="exclude cannot be a function"):
         glmalo.glmnet(on_disk(x), y, exclude=lambda *_: [0])
     assert not passes
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(call=penalised_calls())
+def test_other_penalties_meet_the_kkt_conditions(on_disk, call):
+    x, y, options = call
+    x = x.toarray() if sp.issparse(x) else x
+    fit = glmalo.glmnet(on_disk(x), y, **options | {"lambda_min_ratio": 0.3})
+    assert Oracle(x, y, **options).relative_violations(fit).max(initial=0) <= 1.01e-5
+
+
+@pytest.mark.parametrize("kind", ["gaussian", "poisson", "grouped", "cox"])
+@pytest.mark.parametrize("function", [glmalo.cv_glmnet, glmalo.alo_glmnet])
+@pytest.mark.parametrize("penalty", PENALTIES)
+def test_other_penalties_are_tuned_as_in_memory(on_disk, function, kind, penalty):
+    x, y, options = simulate(kind, 300, 6)
+    options |= {"nfolds": 3, "seed": 1} if function is glmalo.cv_glmnet else {"method": "newton"}
+    assert_same(function, on_disk(x), x, y, 1e-3, **options, **penalty)
+
+
+@pytest.mark.parametrize("penalty", ["lasso", "mcp"])
+def test_scattered_groups_among_many_columns(on_disk, penalty):
+    x, y, options = simulate("poisson", 300, 1500)
+    options |= {"group": np.arange(1500) % 100, "l1_share": 0.6, "penalty": penalty}
+    fit = glmalo.glmnet(on_disk(x), y, **options, nlambda=10, lambda_min_ratio=0.2)
+    assert len(fit.lambda_) == 10
+    assert Oracle(x, y, **options).relative_violations(fit).max() <= 1.01e-5

@@ -1,5 +1,6 @@
 """`alo_glmnet`."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +15,12 @@ from .._results.alo import AloFit
 from .._results.glmnet import GlmnetFit
 from .._results.tuned import typical_sizes
 from .._support import Features, thread_budget
+from .._tuning.adaptive import adapted
 from .._tuning.alo.full_fit import FullFit
 from .._tuning.alo.inverses import UPDATES
 from .._tuning.alo.risk import METHODS, leave_one_out, require_room_for_rows, warn_if_unreliable
 from .._tuning.alo.sets import Sets, read_clusters
+from .._tuning.cv.fit import refit_path
 from .._tuning.relaxed import JudgedRiskCurve, choose_relaxed
 from .._tuning.risk import choose, measure_name
 from .alphas import over_alphas, require_a_path
@@ -59,6 +62,8 @@ def alo_glmnet(
         full data's standardisation and total penalty. ``"newton"`` is classic ALO: one Newton step
         on the active set. ``"proximal"`` solves the same quadratic model with the penalty, so that
         coefficients can enter and leave. ``"exact"`` solves each left-out fit in full.
+        Where an adaptive or concave penalty would carry the left-out row into such refits,
+        ``"auto"`` and ``"exact"`` fit each path anew, as `cv_glmnet` does; the others flag it.
     type_measure : str
         As for `cv_glmnet`.
     update : {"auto", "refactor", "cholesky", "schulz"}
@@ -135,17 +140,19 @@ def _tune(
         shape = problem.nobs, problem.response.outputs, options.length(100), len(wanted)
         require_room_for_rows(shape)
     with thread_budget(options.n_jobs, options.trace_it) as runtime:
-        solution = fit_path(Objective.of(problem, runtime))
+        solution = fit_path(objective := adapted(problem, Objective.of(problem, runtime)))
+        gammas = np.union1d(wanted, 1)
         full = FullFit.of(
             solution,
             tracks_intercept=key == "auc",
             restandardises=how.name == "auto",
             clusters=clusters,
-            gammas=np.union1d(wanted, 1),
+            gammas=gammas,
+            refit_path=partial(refit_path, problem, objective, solution.lambdas, gammas.tolist()),
             offered=len(wanted),
         )
         risks = leave_one_out(full.x, full, key, *how)
-    fit, risk, relaxed = GlmnetFit._of(solution, problem), risks[-1], None
+    fit, risk, relaxed = GlmnetFit._of(solution, problem, objective), risks[-1], None
     fields = risk._asdict()
     if options.relax:
         risks, sizes = risks[: len(wanted)], typical_sizes(fit)

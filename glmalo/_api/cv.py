@@ -14,6 +14,7 @@ from .._results.cv import CvFit
 from .._results.glmnet import GlmnetFit
 from .._results.tuned import typical_sizes
 from .._support import Features, Floats, require_memory, thread_budget, warn
+from .._tuning.adaptive import adapted
 from .._tuning.cv.doubts import warn_if_folds_end_at_best, warn_of_folds
 from .._tuning.cv.fit import FoldFit, FoldResult, run_folds
 from .._tuning.folds import Splits, read_folds
@@ -129,8 +130,8 @@ def _cross_validate(
         shape = problem.nobs, problem.response.outputs, problem.options.length(100), len(wanted)
         require_memory(shape, "fit_preval", "lower nlambda, or set keep=False", copies=2)
     with thread_budget(problem.options.n_jobs, problem.options.trace_it) as runtime:
-        solution = fit_path(full := Objective.of(problem, runtime))
-        fit = GlmnetFit._of(solution, problem)
+        solution = fit_path(full := adapted(problem, Objective.of(problem, runtime)))
+        fit = GlmnetFit._of(solution, problem, full)
         job = FoldFit(
             problem, full, folds, fit.lambda_, gammas, measure, grouped, by_position, keep
         )

@@ -30,6 +30,9 @@ def glmnet(
     pmax: int | None = None,
     exclude: Any = None,
     penalty: str = "lasso",
+    concavity: float | None = None,
+    group: Any = None,
+    l1_share: float = 0.0,
     penalty_factor: ArrayLike | Mapping[Any, float] | None = None,
     lower_limits: ArrayLike | Mapping[Any, float] = -np.inf,
     upper_limits: ArrayLike | Mapping[Any, float] = np.inf,
@@ -77,7 +80,8 @@ def glmnet(
     nlambda : int
         The length of the computed grid. The path may stop before its end.
     lambda_min_ratio : float, optional
-        The grid's last lambda over its first: by default 0.01 if n < p, and else 1e-4.
+        The grid's last lambda over its first: by default 0.01 if n < p, and else 1e-4. For
+        ``penalty="adaptive"`` it is a hundredth of that.
     lambda_ : float or array_like, optional
         Your own grid, which is sorted and solved in full. 0 gives the unpenalised fit.
     standardize : bool
@@ -94,8 +98,20 @@ def glmnet(
     exclude : array_like or callable, optional
         Columns to leave out: names, 0-based indices, a boolean mask, or a function of ``(x, y,
         weights)`` that gives indices or a mask. Cross-validation calls it again in each fold.
-    penalty : {"lasso"}
-        The shape of the term that `alpha` weighs.
+    penalty : {"lasso", "mcp", "scad", "adaptive"}
+        The shape of the term that `alpha` weighs. MCP and SCAD level off, and so leave large
+        coefficients unshrunk; the path follows their local minimum from the first lambda down.
+        ``"adaptive"`` divides the penalty factors by the sizes of a tuned ridge fit's coefficients.
+    concavity : float, optional
+        Where MCP and SCAD become flat, in multiples of lambda: by default 3 and 3.7. It must be
+        above 1 and 2. Large values give the lasso.
+    group : array_like of shape (p,), dict or "terms", optional
+        A label for each column. Those with one label enter together, under a penalty on their
+        2-norm that is weighted by the 2-norm of their penalty factors. ``"terms"`` groups the
+        levels of each categorical column of a frame; a dict of names and labels adds to that.
+    l1_share : float
+        In [0, 1], the share of that penalty that goes to single columns instead, so that a group
+        can be partly in: the sparse group lasso.
     penalty_factor : array_like of shape (p,), or dict, optional
         0 leaves a column unpenalised, and infinity excludes it. A dict maps names to values; a
         name covers all of its column's levels, and the other columns get 1.
@@ -157,6 +173,9 @@ def glmnet(
         pmax=pmax,
         exclude=exclude,
         penalty=penalty,
+        concavity=concavity,
+        group=group,
+        l1_share=l1_share,
         penalty_factor=penalty_factor,
         lower_limits=lower_limits,
         upper_limits=upper_limits,

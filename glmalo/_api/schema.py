@@ -25,6 +25,7 @@ from .._path.coefficients import Coefficients
 from .._results.alo import AloFit, LeftOutRows
 from .._results.cv import CvFit
 from .._results.glmnet import GlmnetFit
+from .._results.penalties import FittedGroups
 from .._tuning.relaxed import JudgedRiskCurve, RelaxedCv, RiskCurve
 from ..families._glm import GlmFamily
 from ..families._huber import Huber
@@ -39,8 +40,9 @@ _KERNEL = "c candidates centres_drawn stop_reason"
 _KERNEL_PATH = "lambdas beta a0 residuals kkt y weights single given"
 _GLMNET = (
     "lambda_ dev_ratio nulldev kkt stop_reason npasses nobs dim offset classnames variable_names "
-    "relaxed"
+    "relaxed adaptive_weights"
 )
+_PRIVATE = "encoding groups convex_points"
 
 
 def _written(value: Any, names: str, prefix: str = "") -> Fields:
@@ -66,7 +68,7 @@ def _write_glmnet(fit: GlmnetFit) -> Fields:
         **_written(fit, _GLMNET),
         **_written(fit._path, "support values intercept"),
         **_written(fit._call, "family options row_arguments"),
-        "encoding": fit._encoding,
+        **_written(fit, _PRIVATE, "_"),
     }
 
 
@@ -78,7 +80,7 @@ def _read_glmnet(fields: Fields) -> GlmnetFit:
         _path=Coefficients(fields["support"], fields["values"], fields["intercept"]),
         _family=find_family(family, Options(**{name: given[name] for name in shaping})),
         _call=Call(family, given, fields["row_arguments"]),
-        _encoding=fields["encoding"],
+        **_read(fields, _PRIVATE, "_"),
     )
 
 
@@ -132,5 +134,6 @@ _flat("RiskSurface", RiskSurface, "gamma lambda_ risk")
 _flat("GraphFit", GraphFit, _GRAPH)
 _flat("TunedGraphFit", TunedGraphFit, "best path criterion score score_sd index")
 _flat("Encoding", Encoding, "sources levels flags absent")
+_flat("FittedGroups", FittedGroups, "names codes scales")
 _flat("Huber", Huber, "c")
 copyreg.pickle(GlmFamily, _reduce_family)

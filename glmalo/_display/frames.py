@@ -24,7 +24,7 @@ def tidy_frame(columns: dict[str, Any], backend: str | None) -> Any:
     arrays = {name: np.asarray(values) for name, values in columns.items()}
     plain = {name: v.tolist() if v.dtype.hasobject else v for name, v in arrays.items()}
     for name in (name for name, v in arrays.items() if v.dtype.hasobject and backend != "pandas"):
-        kinds = set(map(type, plain[name]))
+        kinds = set(map(type, plain[name])) - {type(None)}
         is_huge = kinds == {int} and max(map(abs, plain[name])) >= 2**63
         if len(kinds) > 1 or not kinds <= _PORTABLE or is_huge:  # only pandas holds any object
             plain[name] = list(map(str, plain[name]))

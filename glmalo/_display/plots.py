@@ -63,28 +63,46 @@ def plot_path(
     if not values.any():
         warn("there is nothing to plot: every coefficient is 0")
         return None
-    if fit.dfmat is None or fit.classnames is None:
+    names, groups = variable_labels(fit, support), fit._groups
+    colours = None if groups is None else np.unique(groups.codes[support], return_inverse=True)[1]
+    if groups is not None and type_coef == "2norm":
+        used = np.unique(groups.codes[support])
+        curves = {"2-norm of each group": groups.norms(fit._path)[used]}
+        names, colours = list(map(str, groups.names[used].tolist())), np.arange(len(used))
+    elif fit.dfmat is None or fit.classnames is None:
         curves = {"Coefficients": values[:, 0]}
     elif type_coef == "2norm":
         curves = {"2-norm of coefficients": np.linalg.norm(values, axis=1)}
     else:
         curves = {f"Coefficients: {name}": values[:, k] for k, name in enumerate(fit.classnames)}
-    names = variable_labels(fit, support)
     axes = panels(ax, len(curves))
     for panel, (title, curve) in zip(axes, curves.items(), strict=True):
-        draw_curves(panel, positions, curve, names if label else None)
+        draw_curves(panel, positions, curve, names if label else None, colours)
         panel.set_xlabel(axis_label)
         panel.set_ylabel(title, parse_math=False)
-        show_sizes(panel, positions, np.count_nonzero(curve, axis=0))
+        if colours is None:
+            show_sizes(panel, positions, np.count_nonzero(curve, axis=0))
+        else:
+            sizes = [len(np.unique(colours[column != 0])) for column in curve.T]
+            show_sizes(panel, positions, np.array(sizes), "Nonzero groups")
+        if (beyond := positions[~fit.locally_convex & np.isfinite(positions)]).size:
+            panel.axvspan(beyond.min(), beyond.max(), color="0.93", label="not locally convex")
+            panel.legend(loc="upper left", frameon=False)
     return axes[0] if len(axes) == 1 else np.array(axes)
 
 
-def draw_curves(ax: "Axes", positions: Floats, curves: Floats, names: list[str] | None) -> None:
+def draw_curves(
+    ax: "Axes",
+    positions: Floats,
+    curves: Floats,
+    names: list[str] | None,
+    colours: Array | None = None,
+) -> None:
     shown = np.flatnonzero(np.isfinite(positions))
     rows = np.flatnonzero(curves.any(axis=1))
     ax.axhline(0, color="0.8", linewidth=0.8)
     for row in rows:
-        colour = f"C{row % 10}"
+        colour = f"C{(row if colours is None else colours[row]) % 10}"
         ax.plot(positions, curves[row], color=colour, lw=1.2, marker="o" if len(shown) < 3 else "")
         if names is not None and shown.size:
             rightwards = positions[shown[-1]] >= positions[shown[0]]

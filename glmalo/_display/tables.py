@@ -36,13 +36,29 @@ def percentages(shares: Iterable[float]) -> list[str]:
 
 
 def path_table(fit: Any) -> Report:
-    columns: dict[str, Any] = {"Df": fit.df, "%Dev": percentages(fit.dev_ratio)}
+    columns: dict[str, Any] = {"Df": fit.df, **group_counts(fit, slice(None))}
+    columns["%Dev"] = percentages(fit.dev_ratio)
     if fit.relaxed is not None:
         refits = dict(zip(fit.relaxed.lambda_, percentages(fit.relaxed.dev_ratio), strict=True))
         columns["%Dev R"] = [refits.get(value, "") for value in fit.lambda_]
     columns["Lambda"] = significant(np.array([float(f"{v:.3e}") for v in fit.lambda_]), span=5)
     title = ["Relaxed"] * (fit.relaxed is not None)
-    return [f"Call: {fit.call}", *title, Table(range(len(fit.lambda_)), columns)]
+    return [f"Call: {fit.call}", *title, Table(range(len(fit.lambda_)), columns), *convexity(fit)]
+
+
+def group_counts(fit: Any, rows: Array | slice) -> dict[str, Array]:
+    return {} if fit.group_df is None else {"Groups": fit.group_df[rows]}
+
+
+def convexity(fit: Any) -> list[str]:
+    if (count := fit._convex_points) is None:
+        return []
+    if count == len(fit.lambda_):
+        return ["The objective is locally convex along the whole path."]
+    return [
+        f"The objective is not locally convex from index {count} (lambda = "
+        f"{fit.lambda_[count]:.4g}) on, so the fit there may be one of several local minima."
+    ]
 
 
 def coef_columns(fit: Any, path: Coefficients, lambdas: Floats, zeros: bool) -> dict[str, Array]:
@@ -57,7 +73,13 @@ def coef_columns(fit: Any, path: Coefficients, lambdas: Floats, zeros: bool) -> 
     columns = {"lambda": lambdas[point]}
     if fit.dfmat is not None and fit.classnames is not None:
         columns["output"] = fit.classnames[output]
-    return columns | {"term": terms[row], "estimate": values.T[listed.T]}
+    columns |= {"term": terms[row], "estimate": values.T[listed.T]}
+    if (groups := fit._groups) is None:
+        return columns
+    codes = np.append(0, groups.codes[positions])[row]
+    labels = np.array([None, *map(str, groups.names[groups.codes[positions]].tolist())])[row]
+    norms = np.where(row > 0, groups.norms(path)[codes, point], np.nan)
+    return columns | {"group": labels, "group_norm": norms}
 
 
 def variable_labels(fit: Any, positions: Array) -> list[str]:
@@ -79,6 +101,9 @@ def chosen_coefficients(tuned: Any) -> Report:
     columns: dict[str, Any] = {}
     if fit.dfmat is not None and fit.classnames is not None:
         columns["output"] = fit.classnames[output]
+    if fit.group is not None:
+        labels = [""] * (fit.a0 is not None) + list(map(str, fit.group[fit._path.support]))
+        columns["group"] = [labels[k] for k in term]
     for name, column in zip(names, values[term, output].T, strict=True):
         columns[name] = [f"{value:.4g}" if value else "." for value in column]
     first = f"; the first {_MOST_SHOWN}" * (len(term) == _MOST_SHOWN)
@@ -141,6 +166,7 @@ def choice_table(
         "Measure": significant(cvm),
         "SE": significant(cvsd),
         "Nonzero": tuned.nzero[rows],
+        **(group_counts(tuned.glmnet_fit, rows) if hasattr(tuned, "glmnet_fit") else {}),
         **last,
     }
     return Table(["min", "1se"], columns)
@@ -160,4 +186,4 @@ def _with_call(tuned: Any, rows: Array, choices: Table) -> Report:
     if empty := names[tuned.glmnet_fit.df[rows] == 0].tolist():
         left = "the intercept" if tuned.glmnet_fit.a0 is not None else "the baseline hazard"
         parts.append(f"At {' and '.join(empty)} the model is empty: it predicts by {left} only.")
-    return parts
+    return parts + convexity(tuned.glmnet_fit)

@@ -55,7 +55,11 @@ def _from_version_1(name: str, fields: Fields) -> Fields:
     return flat
 
 
-_ADDED: dict[str, Fields] = {"KernelFit": {"given": False}, "AloFit": {"relaxed": None}}
+_ADDED: dict[str, Fields] = {
+    "GlmnetFit": dict.fromkeys(["adaptive_weights", "groups", "convex_points"]),
+    "KernelFit": {"given": False},
+    "AloFit": {"relaxed": None},
+}
 _NESTED = {
     "GlmnetFit": {"path": "Coefficients", "call": "Call"},
     "KernelFit": {"predictor": "KernelPredictor"},

@@ -3,13 +3,15 @@
 import difflib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support import Floats, Indices, Mask
+from .._support import Array, Floats, Indices, Mask
 from .arrays import as_finite_vector, as_vector
 from .features import Predictors
+from .groups import Groups, read_groups
 from .options import Options
 from .scalars import as_integer
 
@@ -30,6 +32,7 @@ class ColumnRules(NamedTuple):
     excluded: Mask  # without those that a function picks
     penalty_factor: Floats  # as given, but not negative
     limits: Floats  # the lower ones, then the upper ones
+    groups: Groups | None
 
     @classmethod
     def of(cls, options: Options, x: Predictors) -> "ColumnRules":
@@ -40,16 +43,21 @@ class ColumnRules(NamedTuple):
             keys = np.asarray(keys, dtype=object).ravel().tolist()
             if any(isinstance(key, str) for key in keys):
                 listed = [place for key in keys for place in finder.find(key, "exclude")]
-        factor, lower, upper = (finder.spread(getattr(options, name), name) for name in _UNLISTED)
+        factor, lower, upper = (
+            finder.spread(name, getattr(options, name), rest) for name, rest in _UNLISTED.items()
+        )
         excluded, factor = as_excluded(None if callable(listed) else listed, p), _factors(factor, p)
         limits = _limits(lower, "lower_limits", p, -1), _limits(upper, "upper_limits", p, 1)
-        return cls(excluded, factor, np.array(limits))
+        groups = None
+        if options.group is not None:
+            groups = read_groups(options.group, x, partial(finder.spread, "group"))
+        return cls(excluded, factor, np.array(limits), groups)
 
 
 def with_plain_labels(options: Options) -> Options:
     """Turn a labelled pandas Series into a dict or a list of names, which a fit can keep."""
     plain: dict[str, Any] = {}
-    for argument in (*_UNLISTED, "exclude"):
+    for argument in (*_UNLISTED, "exclude", "group"):
         value = getattr(options, argument)
         if not hasattr(value, "iloc") or value.index.equals(value.reset_index(drop=True).index):
             continue
@@ -64,13 +72,15 @@ class _Finder:
     def __init__(self, x: Predictors) -> None:
         self.x, self.places = x, dict[str, list[int]]()
 
-    def spread(self, given: Any, argument: str) -> Any:
+    def spread(self, argument: str, given: Any, unlisted: Array | float) -> Any:
         if not isinstance(given, Mapping):
             return given
-        values = np.full(self.x.matrix.shape[1], _UNLISTED[argument], dtype=object)
+        values = np.full(self.x.matrix.shape[1], unlisted, dtype=object)
         # The entry of a single level outweighs that of its column.
         found = [(self.find(key, argument), value) for key, value in given.items()]
         for places, value in sorted(found, key=lambda pair: -len(pair[0])):
+            if np.ndim(value):
+                raise ValueError(f"{argument} must map each column to one value, not to {value!r}")
             values[places] = value
         return values
 

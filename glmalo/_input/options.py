@@ -23,6 +23,12 @@ def _alpha(value: Any, name: str) -> float:
     return clipped
 
 
+def _share(value: Any, name: str) -> float:
+    if not 0 <= as_number(value, name) <= 1:
+        raise ValueError(f"{name} must lie in [0, 1], not {value!r}")
+    return float(value)
+
+
 def as_jobs(value: Any, name: str = "n_jobs") -> int | None:
     if value is not None and as_integer(value, name) == 0:
         raise ValueError("n_jobs must not be 0; use None or -1 for all cores")
@@ -48,6 +54,9 @@ class Options:
     pmax: int | None = _option(None, as_integer, least=0)
     exclude: Any = None
     penalty: str = "lasso"
+    concavity: float | None = _option(None, as_number)
+    group: Any = None
+    l1_share: float = _option(0.0, _share)
     penalty_factor: ArrayLike | Mapping[Any, float] | None = None
     lower_limits: ArrayLike | Mapping[Any, float] = -np.inf
     upper_limits: ArrayLike | Mapping[Any, float] = np.inf

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from glmalo_cy.design.base import Design
+from glmalo_cy.loo.leverage import LocalModel
 from glmalo_cy.loss.base import GramLoss
 from glmalo_cy.loss.base import Loss as Kernel
 from glmalo_cy.support.runtime import Runtime
@@ -60,6 +61,11 @@ class Objective:
         if self.moments is None:
             return self.loss.on(self.design)
         return GramLoss(*self.moments, self.runtime)
+
+    def local_model(self, runtime: Runtime) -> LocalModel:
+        """For one thread, with the true curvature, from the cheapest source of Hessians."""
+        loss = self.loss.on(self.design.twin(runtime), exact=True)
+        return LocalModel(loss, loss if self.moments is None else self.kernel())
 
     def endless_lambda(self, lambda_max: float) -> float:
         """R's `big`, which stands for infinity; raised if the units of the data come near it."""

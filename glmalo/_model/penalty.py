@@ -1,53 +1,71 @@
-"""The penalty: a kernel for its shape, and each column's strength and limits."""
+"""The penalty: a kernel for its shape, and each column's strength, group and limits."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from glmalo_cy.design.base import Design
-from glmalo_cy.penalty.base import TERM
+from glmalo_cy.penalty.base import TERM, by_block
 from glmalo_cy.penalty.base import Penalty as Kernel
-from glmalo_cy.penalty.group import GroupLasso
-from glmalo_cy.penalty.lasso import Lasso
 
-from .._input.scalars import as_choice
-from .._support import Floats, Indices, Terms
+from .._support import Floats, Indices, Mask, Terms
 from .design import Scaling
 from .duplicates import duplicates
 from .loss import Loss
 from .problem import Problem
+from .shapes import PENALTIES, Shape
 
-# By the names that `penalty` takes: the kernel for outputs apart, and for a column's together
-PENALTIES: dict[str, tuple[type[Kernel], type[Kernel] | None]] = {
-    "lasso": (Lasso, GroupLasso),
-}
+
+class Curvature(NamedTuple):
+    """The penalty's Hessian in the `free` coefficients: diag(ridge), and for each norm
+    diag(across) - radial radial'. Those have a row for the columns' norms and one for the groups'.
+    """
+
+    free: Mask
+    ridge: Floats
+    across: Floats
+    radial: Floats
+    owner: Indices  # the number of each coefficient's norm, or -1
+
+    @classmethod
+    def of_diagonal(cls, ridge: Floats) -> "Curvature":
+        zeros = np.zeros((2, len(ridge)))
+        return cls(zeros[0] == 0, ridge, zeros, zeros, np.full(zeros.shape, -1, np.intp))
+
+    @property
+    def diagonal(self) -> Floats:
+        return self.ridge + self.across.sum(axis=0)
 
 
 @dataclass(frozen=True)
 class Penalty:
     """Arrays cover the columns of x, and then the intercept."""
 
-    kind: type[Kernel]
+    shape: Shape
+    kernel: Callable[[], Kernel]
     terms: Terms  # a column that cannot be used is held at 0
-    penalised: Indices
+    penalised: Indices  # those of a group are neighbours
     unpenalised: Indices
-    unit: Floats  # R's standardised coefficient b is theta * unit
-    strength: Floats  # l1 at alpha = 1
+    alpha: float
+    strength: Floats  # l1 at alpha = 1; in a group, that of its typical column
     limit_scale: Floats  # output k has the limits of the terms times this
     limits: Floats  # 2 x p, on the scale of x
+    adaptive_weights: Floats | None = None  # by which the penalty factors were multiplied
 
     @classmethod
-    def of(cls, problem: Problem, scaling: Scaling, loss: Loss) -> "Penalty":
+    def of(
+        cls, problem: Problem, scaling: Scaling, loss: Loss, adaptive_weights: Floats | None = None
+    ) -> "Penalty":
         options, rules = problem.options, problem.columns
-        kind, factors = (
-            _kind(options.penalty, loss),
-            np.where(problem.excluded, 1, rules.penalty_factor),
-        )
+        alpha, factors = options.alpha, np.where(problem.excluded, 1, rules.penalty_factor)
         if loss.family.uses_rs_glm_engine(loss.response):
             factors[scaling.sd == 0] = 1
-        factors *= len(factors) / factors.sum()
+        factors *= (
+            len(factors) / factors.sum() * (1 if adaptive_weights is None else adaptive_weights)
+        )
         usable = (scaling.sd > 0) & ~problem.excluded
         if not usable.any() and problem.training is None:  # a fold then keeps its null model
             left = "that is not excluded " if problem.excluded.any() else ""
@@ -55,43 +73,64 @@ class Penalty:
         unit = (scaling.sd if options.standardize else 1) / scaling.scale
         ridge_scale = loss.target.ridge_scale if loss.target else 1
         terms, strength = np.zeros(len(unit) + 1, TERM), factors * unit * usable
-        terms["block"][:-1], terms["block"][-1], terms["weight"] = kind.blocks(len(unit)), -1, 1
-        terms["l2"][:-1] = (1 - options.alpha) * strength * (unit / ridge_scale)
-        strength = over_blocks(np.hypot, np.append(strength, 0), terms)
-        terms["l1"] = options.alpha * strength
+        terms["block"], terms["weight"], terms["unit"] = np.arange(len(terms)), 1, 1
+        terms["block"][-1], own = -1, terms[:-1]
+        own["l1"], own["l2"] = alpha * strength, (1 - alpha) * strength * (unit / ridge_scale)
+        np.copyto(own["unit"], unit, where=unit > 0)
+        shape = Shape.of(options) if alpha else PENALTIES["lasso"]
+        if alpha and options.l1_share < 1 and (rules.groups or options.l1_share):
+            strength = unit * usable * _add_groups(own, problem, factors, shape)
         reach, limits = scaling.scale / loss.scale[0], rules.limits
         for name, limit, end in zip(("lower", "upper"), limits, (-np.inf, np.inf), strict=True):
-            np.multiply(limit, reach, out=terms[name][:-1], where=usable)
+            np.multiply(limit, reach, out=own[name], where=usable)
             terms[name][-1] = end if loss.fits_intercept else 0
-        penalised, free = (np.flatnonzero(usable & ((strength[:-1] > 0) == on)) for on in (1, 0))
-        scale = loss.scale[0] / loss.scale
-        return cls(kind, terms, penalised, free, np.append(unit, 1), strength, scale, limits)
-
-    def kernel(self) -> Kernel:
-        return self.kind(self.limit_scale)
+        penalised, free = (np.flatnonzero(usable & ((strength > 0) == on)) for on in (1, 0))
+        scale, grouped = loss.scale[0] / loss.scale, bool(terms["group_l1"].any())
+        kernel = shape.kernels(scale, loss.family.grouped and loss.outputs > 1, grouped)
+        penalised = penalised[by_block(terms.take(penalised))] if grouped else penalised
+        sizes = alpha, np.append(strength, 0), scale, limits
+        return cls(shape, kernel, terms, penalised, free, *sizes, adaptive_weights)
 
     @property
     def columns(self) -> Indices:
         """Those that can be used, the intercept first and the penalised last."""
         return np.concatenate([[len(self.terms) - 1], self.unpenalised, self.penalised])
 
+    @property
+    def kinked(self) -> Mask:
+        """The columns that it can hold at 0."""
+        return (self.terms["l1"] > 0) | (self.terms["group_l1"] > 0)
+
+    @property
+    def is_convex(self) -> bool:
+        return self.shape.bend == 0
+
     @cached_property
     def is_ridge(self) -> bool:
         """Whether it is a quadratic, without limits."""
         terms = self.terms.take(self.columns[1:])
         limited = np.isfinite(terms["lower"]).any() or np.isfinite(terms["upper"]).any()
-        return not (limited or terms["l1"].any())
+        return not (limited or self.kinked[self.penalised].any())
 
     def bounds(self, columns: Any = slice(None)) -> tuple[Floats, Floats]:
         """On theta, for each output."""
         lower, upper = (self.terms[end][columns, None] for end in ("lower", "upper"))
         return lower * self.limit_scale, upper * self.limit_scale
 
-    def pulls(self, gradient: Floats) -> Floats:
-        """The size of each penalised column's block of `gradient`. As in R, limits do not count."""
+    def entries(self, gradient: Floats) -> Floats:
+        """The lambda at which `gradient` would bring each penalised column in, if alpha were 1.
+
+        As in R, limits do not count.
+        """
         terms = self.terms.take(self.penalised)
-        terms["l1"], terms["lower"], terms["upper"] = 1, -np.inf, np.inf
-        return self.kernel().scores_at(terms, gradient.take(self.penalised, axis=0), 1)
+        terms["lower"], terms["upper"] = -np.inf, np.inf
+        terms["l1"] = terms["l1"] if self.alpha else self.strength[self.penalised]
+        own = gradient.take(self.penalised, axis=0)
+        return self.kernel().scores_at(terms, own, 1 / (self.alpha or 1))
+
+    def curvature(self, terms: Terms, theta: Floats, lambda_: float, exact: bool) -> Curvature:
+        """On some of its terms. Unless `exact`, the bend of a concave shape is left out."""
+        return Curvature(*self.kernel().curvature_at(terms, theta, lambda_, exact))
 
     def weighted(self, weights: Floats) -> "Penalty":
         """`weights` turn each column's KKT violation into a relative one."""
@@ -101,44 +140,52 @@ class Penalty:
 
     def only(self, columns: Indices) -> "Penalty":
         """With all other columns held at 0."""
-        terms, kept = np.zeros_like(self.terms), np.append(columns, -1)
-        terms["block"], terms[kept] = self.terms["block"], self.terms[kept]
-        free = np.isin(columns, self.unpenalised)
-        return replace(self, terms=terms, penalised=columns[~free], unpenalised=columns[free])
+        terms, kept = self.terms.copy(), np.zeros(len(self.terms), dtype=bool)
+        kept[np.append(columns, -1)] = True
+        terms["lower"][~kept] = terms["upper"][~kept] = 0
+        penalised, free = (part[kept[part]] for part in (self.penalised, self.unpenalised))
+        return replace(self, terms=terms, penalised=penalised, unpenalised=free)
 
     @property
     def interchangeable(self) -> Indices:
-        """The columns among whose copies any split of a coefficient is as good as another."""
+        """The columns among whose copies one can take the whole coefficient, at no cost."""
         terms = self.terms.take(self.penalised)
-        if self.kind not in PENALTIES["lasso"] or terms["l2"].any():
+        if not self.shape.on_norms or terms["l2"].any():  # a shape of another kind may be convex
             return self.penalised[:0]
-        return self.penalised[np.isinf(terms["lower"]) & np.isinf(terms["upper"])]
+        is_free = np.isinf(terms["lower"]) & np.isinf(terms["upper"]) & (terms["group_l1"] == 0)
+        return self.penalised[is_free]
 
     def without_duplicates(self, design: Design, weights: Floats) -> "Penalty":
         """Hold such copies at 0."""
         if not (columns := self.interchangeable).size:
             return self
-        repeats = duplicates(design, weights, columns, self.terms["l1"], self.unit)
+        repeats = duplicates(design, weights, columns, self.terms["l1"], self.terms["unit"])
         return self.only(np.setdiff1d(self.columns[1:], repeats, True)) if repeats.size else self
 
     def on(self, columns: Indices) -> "Penalty":
         """For a design that has just these usable columns."""
         kept, free = np.append(columns, -1), np.isin(columns, self.unpenalised)
-        places, limits = (np.flatnonzero(~free), np.flatnonzero(free)), self.limits[:, columns]
-        sizes = self.unit[kept], self.strength[kept], self.limit_scale
-        return Penalty(self.kind, self.terms[kept], *places, *sizes, limits)
+        terms, penalised = self.terms[kept], np.flatnonzero(~free)
+        return replace(
+            self,
+            terms=terms,
+            penalised=penalised[by_block(terms[penalised])],
+            unpenalised=np.flatnonzero(free),
+            strength=self.strength[kept],
+            limits=self.limits[:, columns],
+        )
 
 
-def _kind(name: str, loss: Loss) -> type[Kernel]:
-    apart, together = PENALTIES[as_choice(name, "penalty", PENALTIES)]
-    if kind := together if loss.family.grouped and loss.outputs > 1 else apart:
-        return kind
-    raise ValueError(f"penalty={name!r} cannot take a column's outputs together")
-
-
-def over_blocks(combine: np.ufunc, values: Floats, terms: Terms) -> Floats:
-    """Give each column the combined values of its block."""
-    first = np.append(True, terms["block"][1:] != terms["block"][:-1])
-    if first.all():
-        return values
-    return combine.reduceat(values, np.flatnonzero(first))[first.cumsum() - 1]
+def _add_groups(terms: Terms, problem: Problem, factors: Floats, shape: Shape) -> Floats:
+    """Move 1 - `l1_share` of l1 to the groups' norms; give each group's typical penalty factor."""
+    share, groups, counted = problem.options.l1_share, problem.columns.groups, ~problem.excluded
+    codes = np.arange(len(terms)) if groups is None else groups.codes
+    sizes = np.bincount(codes, counted)[codes]
+    weights = np.sqrt(np.bincount(codes, counted * factors**2))[codes]
+    # On a lone column the two terms are one, unless both bend.
+    inside = counted & (weights > 0) & ((sizes > 1) | (share * shape.bend > 0))
+    terms["l1"][inside] *= share
+    terms["group_l1"][inside] = problem.options.alpha * (1 - share) * weights[inside]
+    terms["block"][inside] = np.unique(codes, return_index=True)[1][codes[inside]]
+    terms["block"][~counted] += len(terms)
+    return np.where(inside, weights / np.sqrt(np.maximum(sizes, 1)), factors)

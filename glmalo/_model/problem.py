@@ -22,6 +22,7 @@ from .._support.memory import require_memory
 from .._support.types import Floats, Mask, Names
 from .families.base import Family, Response
 from .families.registry import find_family
+from .shapes import Shape
 from .storage import Storage, as_storage
 
 ROW_ARGUMENTS = ("weights", "offset", "strata")
@@ -86,6 +87,7 @@ def read_problem(
     earlier: Encoding | None = None,
 ) -> Problem:
     """`rows` has any of the ROW_ARGUMENTS. `earlier` is the encoding of a fit that is refitted."""
+    Shape.of(options)
     kind, rows = find_family(family, options), {name: rows.get(name) for name in ROW_ARGUMENTS}
     require_same_index(x=x, y=y, **rows)
     y = in_memory(y, "y")

@@ -98,7 +98,8 @@ def newton_in_strips(
     scaling = Scaling(*(values[support] for values in design.scaling[:3]))
     absent: dict[str, Any] = dict.fromkeys(["x", "design", "loss", "runtime", "moments"])
     bare = replace(objective, scaling=scaling, penalty=objective.penalty.on(support), **absent)
-    template = replace(full, objective=bare, columns=np.roll(np.arange(len(theta)), 1), theta=theta)
+    columns = np.roll(np.arange(len(theta)), 1)
+    template = replace(full, objective=bare, columns=columns, theta=theta, refit_path=None)
     task = _Task(
         support, template, _hessians(objective, support, theta, points), update, finish, combine
     )

@@ -31,7 +31,7 @@ class WarmStart(NamedTuple):
 @walk_on.register(Streamed)
 def _in_shared_passes(x: Streamed, solver: PathSolver, steps: Schedule) -> ScaledPath:
     objective, penalty = solver.objective, solver.objective.penalty
-    always_active = np.count_nonzero(penalty.terms["l1"][penalty.columns] == 0)
+    always_active = np.count_nonzero(~penalty.kinked[penalty.columns])
     too_many = always_active * objective.loss.hessian_rows > costs.MOST_SENT_ORDER
     if objective.moments is not None or too_many or not rereads_x(objective):
         return solver.run(steps)
@@ -40,7 +40,8 @@ def _in_shared_passes(x: Streamed, solver: PathSolver, steps: Schedule) -> Scale
     if path.ending == "crowded" and x.is_local:  # products with x can stand in for a Hessian
         return solver.run(steps)
     lambdas, rounds = steps.lambdas[steps.wanted][: len(path.losses)], window.rounds
-    x.warm_start = x.warm_start or WarmStart(lambdas, path, rounds.columns, rounds.anchors)
+    if objective.options.penalty == "lasso":  # else a fold must not learn from the full fit
+        x.warm_start = x.warm_start or WarmStart(lambdas, path, rounds.columns, rounds.anchors)
     return path._replace(passes=path.passes + window.passes)
 
 
@@ -72,7 +73,8 @@ class Window:
     def open_points(self, queue: list[Subproblem]) -> list[Subproblem]:
         """As far as memory allows, and as the path seems likely to go."""
         deepest, beyond, losses, points = self.deepest, 0, [], list[Subproblem]()
-        for point in queue[: self.rounds.capacity]:
+        # Which local minimum a point reaches depends on the solution before it.
+        for point in queue[: self.rounds.capacity if self.rounds.penalty.convex else 1]:
             if not point.steps:
                 point.state, point.guess = deepest, self.guess(point.lambda_)
             deepest = point.state or deepest

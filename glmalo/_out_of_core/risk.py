@@ -15,7 +15,7 @@ from .._tuning.alo.losses import RowLosses, runs
 from .._tuning.alo.newton import Estimates
 from .._tuning.alo.plan import Plan, fill_skipped
 from .._tuning.alo.risk import COPIES, LeftOutRisk, leave_one_out
-from .._tuning.alo.trust import Optimism, leak_errors, newton_errors
+from .._tuning.alo.trust import Optimism, leak_errors, newton_errors, selection_errors
 from .._tuning.risk import Tally, risk_curve
 from .leverages import groups, newton_in_strips
 from .storage import Streamed
@@ -70,4 +70,5 @@ def _without_rows(
         curve[:, span], optimism[:, span] = risk_curve([found.tally], by_rows=True), found.optimism
     errors = newton_errors(full, Optimism(*optimism), plan.probed)
     errors += leak_errors(full, optimism[0], np.arange(len(errors)))
+    errors += selection_errors(full, optimism[0])
     return [LeftOutRisk(curve[0], curve[1], plan.methods, errors)]

@@ -12,7 +12,7 @@ from glmalo_cy.solver.working_set import strongest
 from glmalo_cy.support import costs
 
 from .._model.objective import Objective
-from .._support import Floats, Indices, Terms
+from .._support import Floats, Indices, Mask, Terms
 from .curvature import Anchor, choose_anchors, estimate, nearest, times
 from .design import design_of
 from .subproblem import State, Subproblem
@@ -33,7 +33,7 @@ class Rounds:
         self.terms, self.penalty = penalty.terms, penalty.kernel()
         self.outputs, self.block = objective.loss.outputs, objective.loss.hessian_rows
         self.usable = self.terms["lower"][:-1] < self.terms["upper"][:-1]
-        self.usable_count = int(self.usable.sum())
+        self.usable_count, self.grouped = int(self.usable.sum()), self.terms["group_l1"].any()
         self.columns: Indices = np.empty(0, dtype=np.intp)  # the working ones
         self.anchors: list[Anchor] = []
         self.allowance = design_of(objective).x.allowance
@@ -47,6 +47,13 @@ class Rounds:
     @property
     def working(self) -> Indices:
         return np.append(self.p, self.columns)
+
+    def in_use(self, theta: Floats) -> Mask:
+        """The columns of the nonzero blocks."""
+        used, blocks = np.count_nonzero(theta, axis=1) > 0, self.terms["block"]
+        return (
+            np.isin(blocks, blocks[used]) & np.append(self.usable, True) if self.grouped else used
+        )
 
     def is_crowded(self, theta: Floats) -> bool:
         """Whether a step has used up so many working columns that it probably wants others."""
@@ -81,7 +88,7 @@ class Rounds:
         if len(working) > _FEW_COLUMNS:  # leave out those that are far from entering
             near = self.penalty.scores_at(terms, state.gradient, point.lambda_)[working] > 0.75
             for theta in start, state.theta, (last or state).theta:
-                near |= theta[working].any(axis=1)
+                near |= self.in_use(theta)[working]
             if near.mean() < 0.6:
                 rows, working = np.flatnonzero(near.repeat(self.block)), working[near]
                 anchor = anchor._replace(hessian=anchor.hessian.T[np.ix_(rows, rows)].T)
@@ -93,12 +100,15 @@ class Rounds:
             # The model's own error will outweigh this.
             violation = min(self.violation(state, point), 0.1)
             tolerance = max(tolerance, 0.01 * violation)
+        reach = point.reach
+        if not self.penalty.convex:  # the way to a far minimum may start uphill, so find a near one
+            hessian, reach, start = hessian / reach, 1, state.theta
         model = GramLoss(hessian, times(hessian, theta) - gradient, 0, self.objective.runtime)
         goal = point.lambda_, tolerance, _PASSES_PER_STEP
         solved, passes = solve_point(model, self.penalty, terms[working], start[working], *goal)
         point.passes += passes
         proposal = np.zeros_like(state.theta)
-        proposal[working] = solved if point.reach == 1 else theta + point.reach * (solved - theta)
+        proposal[working] = solved if reach == 1 else theta + reach * (solved - theta)
         if self.block > 1:
             self.penalty.settle_in_place(terms, proposal)
         return proposal
@@ -166,11 +176,11 @@ class Rounds:
     ) -> None:
         """Keep the columns in use, with the violators and some likely ones. New columns need new
         Hessians, so they come seldom and in numbers."""
-        used = np.logical_or.reduce([theta[:-1].any(axis=1) for theta in proposals])
+        used = np.logical_or.reduce([self.in_use(theta)[:-1] for theta in proposals])
         scores = np.zeros(self.p)
         for point in points + waiting[:1]:
             if point.state is not None:
-                used |= point.state.theta[:-1].any(axis=1)
+                used |= self.in_use(point.state.theta)[:-1]
                 np.maximum(scores, self.scores(point), out=scores)
         outside, count = np.ones(self.p, dtype=bool), int(used.sum())
         outside[self.columns], most = False, costs.MOST_SENT_ORDER // self.block - 1

@@ -103,11 +103,16 @@ class OnDask(Streamed):
                 'family="cox" does not work on Dask, since its risk sets span the chunks; '
                 "use a memory map"
             )
-        count = 1 + (~problem.excluded & (problem.options.alpha * factors == 0)).sum()
+        is_adaptive = problem.options.penalty == "adaptive"
+        count = (
+            1 + (~problem.excluded & (is_adaptive | (problem.options.alpha * factors == 0))).sum()
+        )
         count *= problem.response.outputs if family.couples_outputs else 1
         if count > costs.MOST_SENT_ORDER:
+            cause = "alpha and penalty_factor leave"
+            cause = 'the ridge fit of penalty="adaptive" has' if is_adaptive else cause
             raise ValueError(
-                f"alpha and penalty_factor leave {count} coefficients without an L1 penalty, but "
+                f"{cause} {count} coefficients without an L1 penalty, but "
                 f"Dask fits at most {costs.MOST_SENT_ORDER} at once; use a memory map"
             )
         if method and (clusters or problem.options.relax):

@@ -9,12 +9,16 @@ from glmalo_cy.support import costs
 from .._model.objective import Objective
 from .._support import ConvergenceWarning, Indices, warn
 from .coefficients import at_points
+from .convexity import convex_points
 from .solve import Solution, solve_path
 
 
 def fit_path(objective: Objective) -> Solution:
     solution = solve_path(objective)
     warn_if_cut_short(solution.ending, np.isfinite(solution.lambdas).sum(), objective)
+    if not objective.penalty.is_convex and (scaled := solution.scaled):
+        count = convex_points(objective, scaled.path, solution.lambdas)
+        solution = replace(solution, convex_points=count)
     return with_relaxed(objective, solution) if objective.options.relax else solution
 
 

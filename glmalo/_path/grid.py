@@ -27,6 +27,8 @@ def least_ratio(objective: Objective) -> float:
     ratio, loss = objective.options.lambda_min_ratio, objective.loss
     if ratio is None:
         ratio = 0.01 if loss.nobs < objective.x.shape[1] else 1e-4
+        if objective.penalty.adaptive_weights is not None:  # lambda then goes with a size squared
+            ratio /= 100
     if ratio <= 0 or not loss.family.uses_rs_glm_engine(loss.response):
         ratio = max(ratio, objective.options.rules.eps)
     return ratio

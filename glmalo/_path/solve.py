@@ -35,6 +35,7 @@ class Solution:
     ending: str
     scaled: Scaled | None = None
     relaxed: "Solution | None" = None
+    convex_points: int | None = None  # for a concave penalty; see `convexity`
 
     @classmethod
     def of(cls, solver: PathSolver, lambdas: Floats, path: ScaledPath) -> "Solution":

@@ -8,7 +8,6 @@ import numpy as np
 from glmalo_cy.solver.path import Path
 
 from .._model.objective import Objective
-from .._model.penalty import over_blocks
 from .._model.storage import Storage
 from .._support import Floats, Indices, NothingToFitError, stage
 from .grid import Schedule, kkt_tolerance, plan
@@ -84,15 +83,19 @@ class PathSolver:
     def first_entry(self) -> tuple[float, Floats]:
         """The lambda at which a lasso's first column enters, and the weights of KKT violations."""
         penalty = self.objective.penalty
-        pulls, unit = penalty.pulls(self.null_gradient), penalty.unit
+        entries, unit = penalty.entries(self.null_gradient), penalty.terms["unit"]
+        pulls = entries * penalty.strength[penalty.penalised]  # the gradient's size on each column
+        if penalty.terms["group_l1"].any():  # there it is a typical size, which none may reach
+            order = 2 if self.objective.loss.family.grouped else np.inf
+            pulls = np.minimum(
+                pulls, np.linalg.norm(self.null_gradient[penalty.penalised], order, 1)
+            )
         largest = pulls.max(initial=0)
         if not largest > 10 * ROUNDING * self.bound:  # the null model is optimal at every lambda
             return 0.0, np.full(len(unit), 1 / (self.bound or 1))
         # Violations count on the columns as given and at unit variance, whichever is stricter.
         as_given = (pulls / unit[penalty.penalised]).max() * unit
-        weights = 1 / np.clip(as_given, 1e-4 * largest, largest)
-        entry = (pulls / penalty.strength[penalty.penalised]).max()
-        return float(entry), over_blocks(np.maximum, weights, penalty.terms)
+        return float(entries.max()), 1 / np.clip(as_given, 1e-4 * largest, largest)
 
     def schedule(self, lambdas: Floats) -> Schedule:
         rounding = ROUNDING * self.bound * self.weights.max()
@@ -118,8 +121,12 @@ class PathSolver:
         # A limit of 0 can hold the fit still for a while.
         if not (options.rules.fdev and penalty.limits.all()):
             rule = rule._replace(gain=-np.inf)
+        # A concave or adaptive fit stands still until the next column enters. What that then gains
+        # goes with lambda^2, or under adaptive weights with lambda.
+        power = 1 if penalty.adaptive_weights is not None else 0 if penalty.is_convex else 0.5
         return {
             **rule._asdict(),
+            "last_entry": self.null_lambda * options.rules.fdev**power if power else np.inf,
             "least_points": options.rules.mnlam if options.lambdas is None else 2**31 - 1,
             "dfmax": options.most_active(p),
             "pmax": options.most_ever_active(p),

@@ -22,7 +22,9 @@ from .._path.coefficients import Coefficients, blended, interpolate, warn_if_cla
 from .._path.fit import fit_path
 from .._path.solve import Solution
 from .._support import Array, Features, Floats, Names, thread_budget
+from .._tuning.adaptive import adapted
 from .base import Result
+from .penalties import FittedGroups, PenaltyReport
 from .prediction import TYPES, predict
 
 if TYPE_CHECKING:
@@ -30,7 +32,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class GlmnetFit(Result):
+class GlmnetFit(Result, PenaltyReport):
     """A fitted path of L points, from `glmnet`. It holds none of the training data.
 
     Attributes
@@ -70,6 +72,16 @@ class GlmnetFit(Result):
     grouped : bool
     variable_names : tuple of str or None
         The column names, if x had any; those of the encoded matrix, if it had levels.
+    group, group_names : ndarray, shape (p,) and (G,), or None
+        With `group`, each column's label, and the labels in the order in which x has them.
+    group_df : ndarray, shape (L,), or None
+        The number of groups with a nonzero coefficient.
+    group_norms : ndarray, shape (G, L), or None
+        The 2-norm of each group's coefficients, standardised as the penalty has them.
+    locally_convex : ndarray of bool, shape (L,)
+        False from where MCP or SCAD may give the objective several minima nearby.
+    adaptive_weights : ndarray, shape (p,), or None
+        What ``penalty="adaptive"`` multiplied the penalty factors by.
     call : str
     """
 
@@ -89,14 +101,18 @@ class GlmnetFit(Result):
     _call: Call = field(repr=False)
     _encoding: Encoding | None = field(default=None, repr=False)
     relaxed: "GlmnetFit | None" = None
+    adaptive_weights: Floats | None = None
+    _groups: FittedGroups | None = field(default=None, repr=False)
+    _convex_points: int | None = field(default=None, repr=False)
 
     @classmethod
     def _fitted(cls, problem: Problem) -> "GlmnetFit":
         with thread_budget(problem.options.n_jobs, problem.options.trace_it) as runtime:
-            return cls._of(fit_path(Objective.of(problem, runtime)), problem)
+            objective = adapted(problem, Objective.of(problem, runtime))
+            return cls._of(fit_path(objective), problem, objective)
 
     @classmethod
-    def _of(cls, solution: Solution, problem: Problem) -> "GlmnetFit":
+    def _of(cls, solution: Solution, problem: Problem, objective: Objective) -> "GlmnetFit":
         return cls(
             lambda_=solution.lambdas,
             dev_ratio=solution.dev_ratio,
@@ -113,7 +129,10 @@ class GlmnetFit(Result):
             _family=problem.family,
             _call=problem.call,
             _encoding=problem.encoding,
-            relaxed=cls._of(solution.relaxed, problem) if solution.relaxed else None,
+            adaptive_weights=objective.penalty.adaptive_weights,
+            _groups=FittedGroups.of(problem, objective, solution.coefficients),
+            _convex_points=solution.convex_points,
+            relaxed=cls._of(solution.relaxed, problem, objective) if solution.relaxed else None,
         )
 
     @property
@@ -226,6 +245,7 @@ class GlmnetFit(Result):
         -------
         data frame
             With the columns ``lambda``, ``output`` if there are several, ``term`` and ``estimate``.
+            A fit with groups adds ``group`` and ``group_norm``.
 
         Examples
         --------
@@ -302,7 +322,8 @@ class GlmnetFit(Result):
         label : bool
             Put each variable's name or index at the end of its line.
         type_coef : {"coef", "2norm"}
-            With K outputs: a panel for each, or one of 2-norms.
+            With K outputs: a panel for each, or one of 2-norms. With groups: a colour for each, or
+            each one's 2-norm.
         sign_lambda : {1, -1}
             The sign of log lambda.
         ax : matplotlib Axes, or one for each panel, optional

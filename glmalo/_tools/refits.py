@@ -65,5 +65,6 @@ def relax_glmnet(fit: GlmnetFit, x: Features, y: Any, **options: Any) -> GlmnetF
     problem = fit._same_call({**options, "x": x, "y": y, "relax": True}, "relax_glmnet")
     path = Solution(fit.lambda_, fit._path, fit.dev_ratio, fit.nulldev, fit.kkt, 0, fit.stop_reason)
     with thread_budget(problem.options.n_jobs, problem.options.trace_it) as runtime:
-        relaxed = GlmnetFit._of(with_relaxed(Objective.of(problem, runtime), path), problem).relaxed
+        objective = Objective.of(problem, runtime)
+        relaxed = GlmnetFit._of(with_relaxed(objective, path), problem, objective).relaxed
     return replace(fit, _call=problem.call, relaxed=relaxed)

@@ -17,11 +17,12 @@ from .._input.scalars import as_number
 from .._results.tuned import named_choice
 from .._support import Array, Features, Floats
 from .._tuning.folds import Splits
+from ._penalty_name import PenaltyName
 from ._shared import read_new_x, read_training_rows
 
 _PASSED_ON = (
     "alpha nlambda lambda_min_ratio standardize penalty_factor exclude lower_limits upper_limits "
-    "dfmax thresh maxit n_jobs"
+    "dfmax thresh maxit n_jobs group l1_share concavity"
 )
 _LEAST = {"ensure_min_samples": 2, "ensure_min_features": 2}
 
@@ -38,6 +39,10 @@ class _Glmnet(BaseEstimator):
     nlambda: int = 100
     lambda_min_ratio: float | None = None
     standardize: bool = True
+    penalty: Any = PenaltyName()  # noqa: RUF009 (a descriptor)
+    concavity: float | None = None
+    group: Any = None
+    l1_share: float = 0.0
     penalty_factor: Any = None
     exclude: Any = None
     lower_limits: Any = -np.inf
@@ -49,17 +54,16 @@ class _Glmnet(BaseEstimator):
     options: dict[str, Any] | None = None
     _leaves_out_groups = True
 
-    @property
-    def penalty(self) -> str:
-        """`SelectFromModel` keeps the nonzero coefficients if this is "l1"."""
-        return "l1" if np.any(getattr(self, "alpha_", self.alpha)) else "l2"
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Give the parameters as they were set."""
+        return super().get_params(deep) | {"penalty": PenaltyName.as_set(self)}
 
     def _tune(
         self, x: Features, y: Array, family: Any, weights: Any, splits: Splits | None, groups: Any
     ) -> None:
         options = {name: getattr(self, name) for name in _PASSED_ON.split()}
         options |= {"lambda_": self.lambdas, "intercept": self.fit_intercept, "weights": weights}
-        options |= self.options or {}
+        options |= {"penalty": PenaltyName.as_set(self)} | (self.options or {})
         result: Any
         if not isinstance(self.s, str):
             options["lambda_"] = as_number(self.s, "s")
@@ -109,7 +113,7 @@ class GlmnetRegressor(RegressorMixin, _Glmnet):
     fit_intercept : bool
     nlambda, lambda_min_ratio, standardize, penalty_factor, exclude, lower_limits, upper_limits
         As for `glmnet`.
-    dfmax, thresh, maxit, n_jobs
+    penalty, concavity, group, l1_share, dfmax, thresh, maxit, n_jobs
         Likewise.
     options : dict, optional
         Its other arguments, such as ``relax`` or ``type_multinomial``.
@@ -186,7 +190,7 @@ class GlmnetClassifier(ClassifierMixin, _Glmnet):
     fit_intercept : bool
     nlambda, lambda_min_ratio, standardize, penalty_factor, exclude, lower_limits, upper_limits
         As for `glmnet`.
-    dfmax, thresh, maxit, n_jobs
+    penalty, concavity, group, l1_share, dfmax, thresh, maxit, n_jobs
         Likewise.
     options : dict, optional
         Its other arguments, such as ``relax`` or ``type_multinomial``.

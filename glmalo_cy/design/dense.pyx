@@ -66,6 +66,7 @@ cdef class DenseDesign(Design):
             raise ValueError("the kernel needs aligned values, with contiguous rows or columns")
         self.by_rows = not has_contiguous_columns(x)
         self.type = {8: DOUBLES, 4: FLOATS, 1: BYTES}[x.itemsize]
+        self.has_dense_doubles = self.type == DOUBLES
         self.array, self.itemsize, self.cache_bytes = x, x.itemsize, cache_bytes
         self.x = <char*><size_t>x.__array_interface__["data"][0]
         self.step = max(x.strides[not self.by_rows] // x.itemsize, x.shape[self.by_rows])

@@ -75,7 +75,7 @@ cdef class ColumnSweeper(Workspace):
         self.reserve(&self.selection, p * sizeof(void*))
         self.reserve(&self.terms, p * sizeof(Term))
         for i in range(p):
-            self.terms[i] = Term(0, 0, -INFINITY, INFINITY, 1, i)
+            self.terms[i] = Term(0, 0, -INFINITY, INFINITY, 1, 1, 0, i)
 
     def sweep(self, double tolerance):
         """Solve each lasso to `tolerance`. Gives W's change, as an estimate of what it gained.

@@ -31,9 +31,9 @@ cdef class LocalModel(Workspace):
     cdef Family family
     cdef ExplicitHessian hessian
     cdef Py_ssize_t n, outputs, views, count, width
-    cdef readonly object in_focus, diagonal, radial
+    cdef readonly object in_focus, curvature
+    cdef object diagonal  # the curvature's
     cdef const Py_ssize_t* columns
-    cdef const Py_ssize_t* blocks
     cdef double* reach  # K_i: for each pair of views, n values
     cdef double* panel
     cdef double* total  # of one column of the panel, over the classes
@@ -52,17 +52,16 @@ cdef class LocalModel(Workspace):
         self.doubles(&self.total, self.n * loss.family.couples_outputs)
         self.doubles(&self.system, self.views * (2 * self.views + 3))
 
-    def focus(self, columns, blocks):
-        """Take the columns, intercept first, that the next points use, and the block of each."""
-        self.count, self.hessian.size, self.in_focus = columns.size, 0, (columns, blocks)
+    def focus(self, columns):
+        """Take the columns, intercept first, that the next points use."""
+        self.count, self.hessian.size, self.in_focus = columns.size, 0, columns
         self.columns = <Py_ssize_t*>address(columns, "intp", self.count)
-        self.blocks = <Py_ssize_t*>address(blocks, "intp", self.count)
         self.doubles(&self.coef, self.count * self.width)
 
-    def move_to(self, eta, diagonal, radial):
-        """Take the loss's curvature at a solution, and the penalty's, as `curvature_at` gives it."""
+    def move_to(self, eta, curvature):
+        """Take the loss's curvature at a solution, and the penalty's `Curvature`."""
         cdef const double* at = <double*>address(eta, "float64", self.n * self.outputs)
-        self.diagonal, self.radial = diagonal, radial
+        self.curvature, self.diagonal = curvature, curvature.diagonal
         with nogil:
             self.family.evaluate(at, self.loss.residual)
             if self.hessian.size == 0 or not self.family.quadratic:
@@ -73,9 +72,10 @@ cdef class LocalModel(Workspace):
     def block(self, rows, columns):
         """Give the entries of H, the penalty's curvature included, at two lists of coordinates."""
         cdef Py_ssize_t height = rows.size, width = columns.size, K = self.outputs, i, j, a, b, first
-        cdef Py_ssize_t copies = self.hessian.copies, low, high
-        cdef const double* diagonal = <double*>address(self.diagonal, "float64", self.count * K)
-        cdef const double* radial = <double*>address(self.radial, "float64", self.count * K)
+        cdef Py_ssize_t copies = self.hessian.copies, size = self.count * K, level
+        cdef const double* diagonal = <double*>address(self.diagonal, "float64", size)
+        cdef const double* radial = <double*>address(self.curvature.radial.T, "float64", 2 * size)
+        cdef const Py_ssize_t* owner = <Py_ssize_t*>address(self.curvature.owner.T, "intp", 2 * size)
         result = np.empty((height, width), order="F")
         cdef const Py_ssize_t* down = <Py_ssize_t*>address(rows, "intp", height)
         cdef const Py_ssize_t* across = <Py_ssize_t*>address(columns, "intp", width)
@@ -85,19 +85,17 @@ cdef class LocalModel(Workspace):
             for j in range(width):
                 b = across[j]
                 entries, first = self.hessian.entries + b // copies * self.hessian.ld, b // K * K
-                low, high = first, first + K  # the coordinates of b's block
-                while low > 0 and self.blocks[low // K - 1] == self.blocks[b // K]:
-                    low -= K
-                while high < self.count * K and self.blocks[high // K] == self.blocks[b // K]:
-                    high += K
                 for i in range(height):
                     a = down[i]
                     if copies == 1:
                         out[i] = entries[a]
                     else:
                         out[i] = entries[a // K] if a % K == b - first else 0
-                    if low <= a < high:
-                        out[i] += (a == b) * diagonal[a] - radial[a] * radial[b]
+                    out[i] += diagonal[a] if a == b else 0
+                for level from 0 <= level <= size by size:
+                    for i in range(height if radial[level + b] != 0 else 0):
+                        if owner[level + down[i]] == owner[level + b]:
+                            out[i] -= radial[level + down[i]] * radial[level + b]
                 out += height
         return result
 

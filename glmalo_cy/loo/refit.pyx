@@ -9,7 +9,7 @@ from ..design.base cimport Columns, Design, Sets, mirror
 from ..family.base cimport Family
 from ..loss.base cimport RowLoss
 from ..loss.hessian cimport ExplicitHessian
-from ..penalty.base cimport Penalty, Term
+from ..penalty.base cimport Penalty, Term, rescaled
 from ..solver.newton cimport CONVERGED, OUT_OF_PASSES, NewtonSolver
 from ..solver.preconditioner cimport Preconditioner
 from ..solver.screen cimport Screen
@@ -192,22 +192,14 @@ cdef class Refitter(Workspace):
     cdef void use_terms(self, Py_ssize_t s, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         """Give the columns at these positions the penalty that they have without set s."""
         cdef Py_ssize_t j, column
-        cdef double stretch
-        cdef Term* term
         if self.stretches == NULL and self.gammas == NULL:
             return
+        cdef double root = 1 if self.stretches == NULL else sqrt(self.gains[2 * s])
         for j in range(max(first, 1), last):
-            column, term = self.working.column[j], self.working.terms + j
-            term[0] = self.terms[column]
-            if self.stretches == NULL:
-                continue
-            stretch = self.stretches[s * self.design.p + column]
-            if stretch == 0:
-                term.lower = term.upper = 0
-            else:
-                term.l1 *= self.gains[2 * s] * stretch
-                term.l2 *= self.gains[2 * s + 1] * stretch * stretch
-                term.weight /= stretch
+            column = self.working.column[j]
+            self.working.terms[j] = self.terms[column] if self.stretches == NULL else rescaled(
+                self.terms[column], root, self.gains[2 * s + 1],
+                self.stretches[s * self.design.p + column])
 
     cdef int leave_out(self, Py_ssize_t s) except -1 nogil:
         """Put the solver at the full fit, with the weights, terms and gradient of set s's problem."""

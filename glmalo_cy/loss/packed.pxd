@@ -1,5 +1,6 @@
 cimport cython
 
+from ..support.runtime cimport Task
 from ..support.simd cimport simd
 from .implicit cimport ImplicitHessian
 from .quads cimport QuadColumns
@@ -18,6 +19,10 @@ cdef class PackedHessian(ImplicitHessian):
     cdef float* weighted  # a x
     cdef PackedColumn* packed
     cdef bint has_intercept
+    cdef const double* source  # of the product that the threads share
+    cdef double* partial_sums  # n for each thread but the first
+
+    cdef Py_ssize_t share_out(self, Task task, const double* source) except -1 nogil
 
 
 cdef inline double packed_read(PackedHessian self, Py_ssize_t j, const double* image) noexcept nogil:

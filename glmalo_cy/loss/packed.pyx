@@ -3,11 +3,30 @@
 cimport cython
 
 from ..design.base cimport Column, Columns
+from ..support.runtime cimport costs
 from ..support.simd cimport Quads, simd
 from ..support.workspace cimport fill
 from .base cimport RowLoss
 from .hessian cimport PACKED, regularised
 from .quads cimport quads_of
+
+
+cdef inline Quads part_of(QuadColumns x, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
+    """Whole columns, with about the same number of values in each part."""
+    cdef Py_ssize_t first = x.all.count * part // parts, last = x.all.count * (part + 1) // parts
+    first = x.starts[x.all.owners[first]] if first < x.all.count else first
+    last = x.starts[x.all.owners[last]] if last < x.all.count else last
+    return Quads(last - first, x.all.owners + first, x.all.rows + 4 * first, x.all.values + 4 * first)
+
+
+cdef void scatter_part(PackedHessian self, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
+    cdef double* out = self.partial_sums + (part - 1) * self.n if part else self.rows
+    fill(out, self.n if part else 0, 0)
+    simd.packed_axpys(part_of(self.x, part, parts), self.source, out)
+
+
+cdef void gather_part(PackedHessian self, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
+    simd.packed_dots(part_of(self.x, part, parts), self.source, self.compact)
 
 
 @cython.final
@@ -58,6 +77,15 @@ cdef class PackedHessian(ImplicitHessian):
             packed.pivot = regularised(squares * (1 + 1e-6) - total * total / self.mass, self.mass)
         return 0
 
+    cdef Py_ssize_t share_out(self, Task task, const double* source) except -1 nogil:
+        """Run a product with all the columns; gives the number of parts."""
+        cdef double work = costs.SHARED_QUAD * self.x.all.count - self.n
+        cdef Py_ssize_t parts = self.design.runtime.parts_for(work)
+        self.doubles(&self.partial_sums, (parts - 1) * self.n)
+        self.source = source
+        self.design.runtime.run(task, <void*>self, parts)
+        return parts
+
     cdef double multiply(self, const double* v, double* image) except? -1 nogil:
         cdef const double* a = self.family.diagonal
         cdef double* eta = self.rows
@@ -68,7 +96,8 @@ cdef class PackedHessian(ImplicitHessian):
             used += v[j] != 0
         fill(eta, self.n, shift)
         if 2 * used > self.size:
-            simd.packed_axpys(self.x.all, v, eta)
+            for i in range(self.share_out(<Task>scatter_part, v) - 1):
+                simd.axpy(self.n, 1, self.partial_sums + i * self.n, eta)
         else:
             for j in range(self.size):
                 if v[j] != 0:
@@ -98,7 +127,7 @@ cdef class PackedHessian(ImplicitHessian):
                 out[positions[i]] = packed_read(self, positions[i], image)
             return 0
         fill(self.compact, self.size, 0)
-        simd.packed_dots(self.x.all, image, self.compact)
+        self.share_out(<Task>gather_part, image)
         for i in range(count):
             column = self.packed[positions[i]]
             out[positions[i]] = self.compact[positions[i]] + shift * column.total - column.centre * total

@@ -4,16 +4,36 @@ from ..loss.hessian cimport Hessian
 from ..support.workspace cimport Workspace
 
 
-# A column's part of the penalty: P(|b|; lambda l1) + lambda l2 b^2 / 2, on lower <= b <= upper.
-# Neighbouring columns with one `block` enter and leave together, and have one l1 and one weight.
+# A column's part of the penalty, on lower <= b <= upper. With P(t; c) of slope c at 0, it is
+#     P(|unit b|; lambda l1 / unit) + lambda l2 b^2 / 2.
+# Neighbouring columns with one `block` enter and leave together. They have one `group_l1`, and
+# add P(|unit b|; lambda group_l1) on the norm over all of them.
 cdef struct Term:
     double l1, l2, lower, upper
     double weight  # turns a KKT violation into a relative one
+    double unit, group_l1
     Py_ssize_t block
+
+# P as a function of a size t, where t^2 `scale` is the square of the size that it was defined on.
+# A concave one keeps the slope `kink` up to `plateau` kinks, and is flat from `concavity` kinks on.
+cdef struct Shape:
+    double kink, scale, plateau, concavity
+
+# P' = slope + bend t, for low <= t <= high
+cdef struct Piece:
+    double slope, bend, low, high
+
+# A norm that is not 0, of the coefficients in range(first, last, step)
+cdef struct Norm:
+    Py_ssize_t first, last, step
+    Py_ssize_t level  # where its values start in the face's arrays: 0 for one column's norm
+    double kink
+    double curved_square  # b.b when its curvature was last found
+    double square, outward, length  # b.b, b.d and d.d for a direction d, weighted by unit^2
 
 # The coefficients in which the objective is smooth. The arrays cover the working set, with one
 # value for each coefficient. Between `low` and `high` the penalty is linear b + ridge b^2 / 2, plus
-# any part that is not piecewise quadratic, whose Hessian in a block is diag(across) - radial radial'.
+# P of each norm, whose Hessian is diag(across) - radial radial'.
 cdef struct Face:
     const Term* terms
     double* beta
@@ -22,10 +42,15 @@ cdef struct Face:
     double* ridge
     double* low
     double* high
-    double* across
-    double* radial
     Py_ssize_t* columns  # those with a free coefficient
     Py_ssize_t size, count, free_count  # of all columns, of those, and of free coefficients
+    Norm* norms
+    Py_ssize_t norm_count
+    bint has_moved  # some norm has, so far that its curvature should be found again
+    # These have the values for the columns' norms, and then those for the groups'.
+    double* across
+    double* radial
+    Py_ssize_t* owner  # the position of a coefficient's norm, or -1
 
 # One pass of coordinate descent over the blocks of some columns
 cdef struct Sweep:
@@ -44,6 +69,9 @@ cdef class Penalty(Workspace):
     cdef readonly Py_ssize_t outputs
     cdef readonly bint piecewise_quadratic
     cdef readonly bint curves  # it has curvature beyond the ridge term's
+    cdef readonly bint convex
+    cdef Py_ssize_t joint  # outputs that a norm takes together: 1, or all
+    cdef double plateau, concavity  # as in Shape
     cdef double lambda_
     cdef double* limit_scale  # output k has the limits of its Term times this
     cdef double* scratch
@@ -67,12 +95,28 @@ cdef class Penalty(Workspace):
     cdef void find_face(self) noexcept nogil
 
     cdef double best_shift(self, const Term* term, const double* b) noexcept nogil
-    cdef void find_curvature(self) noexcept nogil
+    cdef void find_curvature(self, bint exact) noexcept nogil
     cdef void add_gradient(self, double* gradient) noexcept nogil
-    cdef void add_along(
-        self, const double* direction, double distance, double* slope, double* curvature
-    ) noexcept nogil
-    cdef void brake(self, const double* direction) noexcept nogil
+    cdef void aim(self, const double* direction) noexcept nogil
+    cdef void add_along(self, double distance, double* slope, double* curvature) noexcept nogil
+    cdef void brake(self, const double* direction, double reach) noexcept nogil
+    cdef void halt(self, Py_ssize_t c, double end, double d) noexcept nogil
+
+
+cdef inline Shape column_shape(Penalty self, const Term* term) noexcept nogil:
+    return Shape(self.lambda_ * term.l1, term.unit * term.unit, self.plateau, self.concavity)
+
+
+cdef inline Term rescaled(Term term, double root, double ridge_gain, double stretch) noexcept nogil:
+    """With P times root^2, and the column's scale times `stretch`; a stretch of 0 drops it."""
+    if stretch == 0:
+        term.lower, term.upper, stretch = 0, 0, 1
+    term.l1 *= root * root * stretch
+    term.l2 *= ridge_gain * stretch * stretch
+    term.weight /= stretch
+    term.unit *= root * stretch  # since P(a t; a c) = a^2 P(t; c)
+    term.group_l1 *= root
+    return term
 
 
 cdef inline Py_ssize_t block_width(const Term* terms, Py_ssize_t most) noexcept nogil:

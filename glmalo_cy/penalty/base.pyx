@@ -3,12 +3,14 @@
 Coefficients and gradients are row-major, with K values for each column of the table of terms.
 """
 
+from libc.math cimport INFINITY, sqrt
+
 import numpy as np
 
 from ..support.simd cimport simd
-from ..support.workspace cimport address, copied, fill, is_zero
+from ..support.workspace cimport address, copied, is_zero
 
-TERM = np.dtype([*((name, float) for name in ("l1", "l2", "lower", "upper", "weight")),
+TERM = np.dtype([*((name, float) for name in "l1 l2 lower upper weight unit group_l1".split()),
                  ("block", np.intp)], align=True)
 
 
@@ -20,58 +22,89 @@ cdef inline double* values_of(Penalty self, array, terms) except NULL:
     return <double*>address(array.T, "float64", terms.size * self.outputs)
 
 
-cdef class Penalty(Workspace):
-    """It holds lambda and the face, so it serves one solver at a time."""
+def by_block(terms):
+    """Give an index that makes each block's columns neighbours."""
+    return np.argsort(terms["block"], kind="stable") if terms["group_l1"].any() else slice(None)
 
-    def __init__(self, limit_scale):
+
+def rescaled_terms(terms, stretches, double gain, double ridge_gain):
+    """Give the terms of a fit whose first columns have `stretches` times their scale."""
+    terms = terms.copy()
+    cdef Term* term = terms_of(terms)
+    cdef const double* stretch = <double*>address(stretches, "float64", stretches.size)
+    cdef Py_ssize_t j
+    for j in range(stretches.size):
+        term[j] = rescaled(term[j], sqrt(gain), ridge_gain, stretch[j])
+    return terms
+
+
+cdef class Penalty(Workspace):
+    """It holds lambda and the face, so it serves one solver at a time.
+
+    The methods that Python calls take columns in any order.
+    """
+
+    def __init__(self, limit_scale, bint joint=False, double plateau=0, double concavity=INFINITY):
         self.outputs = limit_scale.size
+        self.joint, self.convex = self.outputs if joint else 1, concavity == INFINITY
+        self.plateau, self.concavity = plateau, concavity
         self.limit_scale = self.borrow_doubles(limit_scale, self.outputs)
         self.doubles(&self.scratch, self.outputs)
 
-    @staticmethod
-    def blocks(Py_ssize_t p):
-        """Give the block of each column of x. A block's columns must be neighbours."""
-        return np.arange(p)
-
     def value_at(self, terms, theta, double lambda_):
-        self.lambda_ = lambda_
+        order = by_block(terms)
+        self.lambda_, terms, theta = lambda_, terms[order], theta[order]
         return self.value(terms_of(terms), values_of(self, theta, terms), terms.size)
 
     def violation_at(self, terms, theta, gradient, double lambda_):
-        self.lambda_ = lambda_
+        order = by_block(terms)
+        self.lambda_, terms, theta, gradient = lambda_, terms[order], theta[order], gradient[order]
         return self.violation(terms_of(terms), values_of(self, theta, terms),
                               values_of(self, gradient, terms), terms.size)
 
     def scores_at(self, terms, gradient, double lambda_):
-        scores = np.empty(terms.size)
+        order, scores = by_block(terms), np.empty(terms.size)
+        terms, gradient = terms[order], gradient[order]
         self.score(terms_of(terms), values_of(self, gradient, terms), terms.size, lambda_,
                    <double*>address(scores, "float64", terms.size))
+        scores[order] = scores.copy()
         return scores
 
     def settle_in_place(self, terms, theta):
         self.settle(terms_of(terms), values_of(self, theta, terms), terms.size)
 
-    def curvature_at(self, terms, theta, double lambda_):
-        """Give whether each coefficient is free, and d and v: a block's Hessian is diag(d) - v v'."""
+    def curvature_at(self, terms, theta, double lambda_, bint exact):
+        """Give whether each coefficient is free, and the face's ridge, across, radial and owner.
+
+        Unless it is to be `exact`, the bend of a concave shape is left out.
+        """
         cdef Py_ssize_t size = terms.size * self.outputs
-        self.lambda_ = lambda_
+        order = by_block(terms)
+        self.lambda_, terms, theta = lambda_, terms[order], theta.reshape(terms.size, -1)[order]
         self.open_face(terms_of(terms), values_of(self, theta, terms), terms.size)
-        self.find_curvature()
-        diagonal = copied(self.face.ridge, float, size) + copied(self.face.across, float, size)
-        return copied(self.face.weight, float, size) > 0, diagonal, copied(self.face.radial, float, size)
+        self.find_curvature(exact)
+        free, ridge = copied(self.face.weight, float, size) > 0, copied(self.face.ridge, float, size)
+        parts = [np.zeros(2 * size), np.zeros(2 * size), np.full(2 * size, -1, np.intp)]
+        if self.face.norm_count:
+            parts = [copied(self.face.across, float, 2 * size),
+                     copied(self.face.radial, float, 2 * size),
+                     copied(self.face.owner, np.intp, 2 * size)]
+        parts = [free, ridge if exact else ridge.clip(0), *[part.reshape(2, size) for part in parts]]
+        for part in parts if isinstance(order, np.ndarray) else ():
+            by_column = part.reshape(-1, terms.size, self.outputs)
+            by_column[:, order] = by_column.copy()
+        return parts
 
     cdef int open_face(self, const Term* terms, double* beta, Py_ssize_t count) except -1 nogil:
         """Describe the face of `beta`, which the solver then moves in place."""
         cdef Py_ssize_t size = count * self.outputs
         cdef Face* face = &self.face
         self.doubles(&self.scratch, 4 * size)
-        self.doubles(&face.weight, 7 * size)
+        self.doubles(&face.weight, 5 * size)
         self.indices(&face.columns, count)
         face.terms, face.beta, face.size = terms, beta, count
         face.linear, face.ridge = face.weight + size, face.weight + 2 * size
         face.low, face.high = face.weight + 3 * size, face.weight + 4 * size
-        face.across, face.radial = face.weight + 5 * size, face.weight + 6 * size
-        fill(face.across, 2 * size, 0)
         self.find_face()
         return 0
 
@@ -84,7 +117,10 @@ cdef class Penalty(Workspace):
             b, lower, upper = beta + j * K, terms[j].lower, terms[j].upper
             if is_zero(b, K):
                 continue
-            shift = simd.sum(K, b) / K if terms[j].l1 == 0 else self.best_shift(terms + j, b)
+            if self.joint > 1 or terms[j].l1 == terms[j].group_l1 == 0:
+                shift = simd.sum(K, b) / K
+            else:
+                shift = self.best_shift(terms + j, b)
             for k in range(K):
                 shift = clip(shift, b[k] - upper, b[k] - lower)
             for k in range(K):  # one that lands on a limit must equal it to the last bit
@@ -101,9 +137,9 @@ cdef class Penalty(Workspace):
     cdef double score(
         self, const Term* terms, const double* gradient, Py_ssize_t count, double lambda_, double* out
     ) noexcept nogil:
-        """For blocks at 0, write pull / (lambda l1) for each column; give the largest violation.
+        """For blocks at 0, write each column's score, and give the largest violation.
 
-        The pull is the loss's steepest feasible descent, so a block stays at 0 if it scores <= 1.
+        A score is the least lambda that holds the block at 0 against this gradient, over `lambda_`.
         """
 
     cdef double violation(
@@ -122,18 +158,22 @@ cdef class Penalty(Workspace):
     cdef void find_face(self) noexcept nogil:
         pass
 
-    # These describe the part that is not piecewise quadratic, on the face.
+    # These describe the norms on the face.
 
-    cdef void find_curvature(self) noexcept nogil:
-        """Set `across` and `radial`."""
+    cdef void find_curvature(self, bint exact) noexcept nogil:
+        """Set `across` and `radial`. Unless `exact`, they leave out P'', which may be negative."""
 
     cdef void add_gradient(self, double* gradient) noexcept nogil:
         pass
 
-    cdef void add_along(
-        self, const double* direction, double distance, double* slope, double* curvature
-    ) noexcept nogil:
-        """Add its first two derivatives in t at beta + t direction, where t = distance."""
+    cdef void aim(self, const double* direction) noexcept nogil:
+        """Take up the line beta + t direction."""
 
-    cdef void brake(self, const double* direction) noexcept nogil:
-        """Narrow `low` and `high` to where a step along `direction` should stop."""
+    cdef void add_along(self, double distance, double* slope, double* curvature) noexcept nogil:
+        """Add the first two derivatives in t, at t = distance."""
+
+    cdef void brake(self, const double* direction, double reach) noexcept nogil:
+        """Narrow `low` and `high` to where a step of up to `reach` should stop."""
+
+    cdef void halt(self, Py_ssize_t c, double end, double d) noexcept nogil:
+        """Coefficient c, whose direction was d, is about to be fixed at `end`."""

@@ -3,9 +3,10 @@
 #
 #     block_columns(terms, most)                          the width
 #     block_value(self, terms, width, K, b)
-#     block_pull(terms, width, K, g)                      the steepest feasible descent from 0
-#     block_violation(self, terms, width, K, b, g)        before its weight
-#     block_step(self, terms, width, K, b, g, h, leeway)  b += argmin g.d + d' diag(h) d / 2 + P(b + d)
+#     block_score(self, terms, width, K, g, lambda_)      as Penalty.score defines it
+#     block_excess(self, terms, width, K, g, lambda_)     the violation at 0
+#     block_violation(self, terms, width, K, b, g)
+#     block_step(self, terms, width, K, b, g, h, leeway)  b += d, to lower g.d + d' diag(h) d / 2 + P
 #     block_follow(self, terms, width, K, b, guess)
 #     block_face(self, j, width, K)                       the face's arrays, from column j
 
@@ -42,7 +43,7 @@ cdef int coordinate_descent(Penalty self, AnyHessian hessian, Sweep* result) exc
         if sweep.earlier != NULL:
             for c in range(size):
                 g[c] = sweep.earlier[j * K + c] + sweep.centre_gradient[j * K + c]
-            if face.terms[j].weight * block_violation(self, face.terms + j, width, K, b, g) <= leeway:
+            if block_violation(self, face.terms + j, width, K, b, g) <= leeway:
                 continue
         for c in range(width):
             if AnyHessian is ExplicitHessian:
@@ -53,7 +54,7 @@ cdef int coordinate_descent(Penalty self, AnyHessian hessian, Sweep* result) exc
                 hessian.read(j + c, sweep.image, g + c * K)
         for c in range(size):
             g[c] += sweep.centre_gradient[j * K + c]
-        violation = face.terms[j].weight * block_violation(self, face.terms + j, width, K, b, g)
+        violation = block_violation(self, face.terms + j, width, K, b, g)
         sweep.worst = max(sweep.worst, violation)
         if violation <= leeway:
             continue
@@ -107,13 +108,14 @@ cdef class Blockwise(Penalty):
         self, const Term* terms, const double* gradient, Py_ssize_t count, double lambda_, double* out
     ) noexcept nogil:
         cdef Py_ssize_t K = self.outputs, j = 0, c, width
-        cdef double worst = 0, pull, kink
+        cdef double worst = 0, score
         while j < count:
-            width, kink = block_columns(terms + j, count - j), lambda_ * terms[j].l1
-            pull = block_pull(terms + j, width, K, gradient + j * K)
-            worst = max(worst, (pull - kink if kink > 0 else pull) * terms[j].weight)
+            width = block_columns(terms + j, count - j)
+            score = block_score(self, terms + j, width, K, gradient + j * K, lambda_)
+            if score > 1:
+                worst = max(worst, block_excess(self, terms + j, width, K, gradient + j * K, lambda_))
             for c in range(j, j + width):
-                out[c] = pull / kink if kink > 0 else INFINITY
+                out[c] = score
             j += width
         return worst
 
@@ -124,7 +126,7 @@ cdef class Blockwise(Penalty):
         cdef double worst = 0
         while j < count:
             width = block_columns(terms + j, count - j)
-            worst = max(worst, terms[j].weight * block_violation(
+            worst = max(worst, block_violation(
                 self, terms + j, width, K, beta + j * K, gradient + j * K))
             j += width
         return worst
@@ -141,6 +143,7 @@ cdef class Blockwise(Penalty):
     cdef void find_face(self) noexcept nogil:
         cdef Face* face = &self.face
         cdef Py_ssize_t K = self.outputs, j = 0, c, width, free
+        face.norm_count, face.has_moved = 0, False
         while j < face.size:
             width = block_columns(face.terms + j, face.size - j)
             block_face(self, j, width, K)

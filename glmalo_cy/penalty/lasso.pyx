@@ -3,16 +3,16 @@
 include "separable.pxi"
 
 
-cdef inline double cost(double t, double kink) noexcept nogil:
-    return kink * t
+cdef inline double cost(double t, Shape shape) noexcept nogil:
+    return shape.kink * t
 
 
-cdef inline Piece piece(double t, double kink) noexcept nogil:
-    return Piece(kink, 0, 0, INFINITY)
+cdef inline Piece piece(double t, Shape shape) noexcept nogil:
+    return Piece(shape.kink, 0, 0, INFINITY)
 
 
-cdef inline double shrink(double z, double kink, double h) noexcept nogil:
-    return max(z - kink, 0.0) / h
+cdef inline double shrink(double z, double h, double t, Shape shape) noexcept nogil:
+    return max(z - shape.kink, 0.0) / h
 
 
 cdef class Lasso(Separable):

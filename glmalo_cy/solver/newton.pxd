@@ -2,7 +2,7 @@ cimport cython
 
 from ..loss.base cimport Loss
 from ..loss.hessian cimport ExplicitHessian, Hessian
-from ..penalty.base cimport Penalty
+from ..penalty.base cimport Penalty, Term
 from ..support.workspace cimport Workspace
 from .anderson cimport Anderson
 from .quadratic cimport QuadraticSolver
@@ -32,6 +32,8 @@ cdef class NewtonSolver(Workspace):
     cdef bint keeps_working_set
     cdef bint settled  # on one form of the Hessian
     cdef double* trial
+    cdef Term* damped_terms
+    cdef double* damped_gradient
 
     cdef int start(self, const double* intercept) except -1 nogil
     cdef int solve(self, double lambda_, double tolerance) except -1 nogil
@@ -41,6 +43,10 @@ cdef class NewtonSolver(Workspace):
     cdef int update_hessian(self) except -1 nogil
     cdef int settle_hessian(self, bint far) except -1 nogil
     cdef int step(self, bint guessed, double tolerance) except -1 nogil
+    cdef int solve_model(
+        self, const Term* terms, const double* gradient, double tolerance
+    ) except -1 nogil
+    cdef int damp(self, double share, double tolerance) except -1 nogil
     cdef int accelerate(self) except -1 nogil
     cdef double objective(self, const double* beta, double value) noexcept nogil
     cdef int update_gradient(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil

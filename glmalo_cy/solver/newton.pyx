@@ -1,21 +1,24 @@
 """One point of the path, by proximal Newton steps on a growing working set."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, log
+from libc.math cimport INFINITY, fabs, log, sqrt
 
 from ..loss.base cimport RowLoss
 from ..loss.hessian cimport PACKED
-from ..penalty.base cimport Face, clip
+from ..penalty.base cimport Face, clip, rescaled
 from ..support.runtime cimport costs
 from ..support.workspace cimport copy
+from .radial cimport RadialFactor
 from .working_set cimport Iterate
 
 from ..loss.implicit import CoupledImplicitHessian, ImplicitHessian
 from ..loss.lanes import LaneHessian
 from ..loss.packed import PackedHessian
+from ..loss.single import SingleHessian
 
 cdef Py_ssize_t PASSES_PER_STEP = 200
 cdef int MOST_HALVINGS = 60
+cdef int CONCAVE_HALVINGS = 6  # beyond these, the way to a concave model's minimum may start uphill
 cdef int MOST_IDLE_STEPS = 6
 
 # What `step` achieved
@@ -43,9 +46,13 @@ cdef class NewtonSolver(Workspace):
                 self.implicit = LaneHessian(loss) if sparse else CoupledImplicitHessian(loss)
             elif loss.outputs == 1 and sparse:
                 self.implicit = PackedHessian(loss, working.terms[0].lower < working.terms[0].upper)
+            elif working.has_wide_blocks and (<RowLoss>loss).design.has_dense_doubles:
+                self.implicit = SingleHessian(loss)
             else:
                 self.implicit = ImplicitHessian(loss)
         self.quadratic = QuadraticSolver(self.penalty, self.explicit, loss.runtime)
+        if working.has_wide_blocks and type(self.implicit) in (ImplicitHessian, SingleHessian):
+            self.quadratic.preconditioner.radial = RadialFactor(self.penalty, self.implicit)
 
     cdef int start(self, const double* intercept) except -1 nogil:
         copy(intercept, self.loss.outputs, self.working.iterates[0].beta)
@@ -60,7 +67,9 @@ cdef class NewtonSolver(Workspace):
         self.anderson.has_last = False
         if self.keeps_working_set:
             self.anderson.forget()
-        return self.converge(self.working.advance(lambda_, 2 if self.loss.quadratic else 3), tolerance)
+        # A concave penalty's path jumps, and a guess across a jump could lead to another minimum.
+        cdef Py_ssize_t order = 1 if not self.penalty.convex else 2 if self.loss.quadratic else 3
+        return self.converge(self.working.advance(lambda_, order), tolerance)
 
     cdef int refine(self, double tolerance) except -1 nogil:
         """Solve again, more tightly, from where `solve` ended."""
@@ -74,7 +83,9 @@ cdef class NewtonSolver(Workspace):
         cdef int idle_steps = 0, progress
         cdef double* usual
         cdef bint fresh
-        self.working.admit(tolerance)
+        # Under a concave penalty each entry moves the fit far, so all come before it is solved closely.
+        cdef double roughness = 0 if self.penalty.convex else costs.ENTRY_FORCING
+        cdef double goal = max(tolerance, roughness * self.working.admit(tolerance))
         while self.quadratic.passes < self.most_passes:
             fresh = self.outdated or self.loss.quadratic
             self.update_hessian()
@@ -95,20 +106,22 @@ cdef class NewtonSolver(Workspace):
             else:
                 self.outdated = True
             guessed, previous, best = False, self.violation, min(best, self.violation)
-            if self.violation > tolerance and idle_steps < MOST_IDLE_STEPS:
+            if self.violation > goal and idle_steps < MOST_IDLE_STEPS:
                 self.working.recentre(self.working.size)
                 continue
             self.update_gradient(self.working.size, self.working.candidates)
             outside = self.working.score(self.working.iterates[0].gradient, self.working.size,
                                          self.working.candidates, lambda_)
-            if outside <= max(tolerance, self.violation):
+            if outside <= max(tolerance, self.violation) and (
+                self.violation <= tolerance or idle_steps >= MOST_IDLE_STEPS
+            ):
                 usual = &self.passes_per_point if self.quadratic.hessian is self.implicit else (
                     &self.stored_passes_per_point)
                 usual[0] += 0.3 * (self.quadratic.passes - first_pass - usual[0])
                 self.violation = max(self.violation, outside)
                 return CONVERGED if self.violation <= tolerance else STALLED
             self.working.recentre(self.working.candidates)
-            self.working.admit(tolerance)
+            goal = max(tolerance, roughness * self.working.admit(max(tolerance, self.violation)))
             idle_steps, previous, best = 0, INFINITY, INFINITY
         return OUT_OF_PASSES
 
@@ -122,8 +135,12 @@ cdef class NewtonSolver(Workspace):
         if order > costs.MOST_STORED_ORDER:
             return False
         cdef double life = costs.QUADRATIC_HESSIAN_LIFE if self.loss.quadratic else costs.HESSIAN_LIFE
-        cdef double stored = self.renewal_cost() / life + order * order * max(
-            costs.STORED_SOLVE, costs.STORED_PASS * self.stored_passes_per_point)
+        cdef double passes = costs.STORED_PASS * self.stored_passes_per_point
+        if self.working.has_wide_blocks:  # the factor is never exact, and each pass also solves with it
+            passes = costs.GROUP_PASS * (
+                self.stored_passes_per_point if self.quadratic.hessian is self.explicit
+                else min(self.passes_per_point, costs.MOST_GROUP_PASSES))
+        cdef double stored = self.renewal_cost() / life + order * order * max(costs.STORED_SOLVE, passes)
         cdef double products = self.passes_per_point * self.loss.gradient_cost(self.working.columns())
         if self.implicit.form == PACKED:
             products *= costs.PACKED_PASS
@@ -203,21 +220,44 @@ cdef class NewtonSolver(Workspace):
         else:
             tolerance = max(0.8 * tolerance, 0.08 * self.penalty.violation(
                 self.working.terms, self.trial, centre.gradient, self.working.size))
-        self.quadratic.solve(self.working.terms, centre.beta, centre.gradient, self.trial, tolerance,
-                             min(PASSES_PER_STEP, self.most_passes - self.quadratic.passes))
+        self.solve_model(self.working.terms, centre.gradient, tolerance)
+        cdef bint is_exact = self.loss.quadratic and self.penalty.convex and not guessed
         cdef bint mixed = not (guessed or self.loss.quadratic) and self.accelerate()
         for halvings in range(1 if guessed or mixed else MOST_HALVINGS):
+            if self.loss.couples_outputs and not self.penalty.convex:  # where it is flat, no step would
+                self.penalty.settle(self.working.terms, self.trial, self.working.size)
             value = self.loss.evaluate(self.working.columns(), self.trial)
-            if self.objective(self.trial, value) <= ceiling or (self.loss.quadratic and not guessed):
+            if is_exact or self.objective(self.trial, value) <= ceiling:
                 self.value = value
                 copy(self.trial, size, current.beta)
                 self.update_gradient(0, self.working.size)
                 return SHORTENED if halvings else WHOLE
+            if halvings >= CONCAVE_HALVINGS and not self.penalty.convex:
+                self.damp(0.25 ** (halvings + 1 - CONCAVE_HALVINGS), tolerance)
+                continue
             for c in range(size):
                 self.trial[c] = (self.trial[c] + current.beta[c]) / 2
         self.loss.evaluate(self.working.columns(), current.beta)
         self.anderson.forget()
         return FAILED
+
+    cdef int solve_model(
+        self, const Term* terms, const double* gradient, double tolerance
+    ) except -1 nogil:
+        return self.quadratic.solve(terms, self.working.centre.beta, gradient, self.trial, tolerance,
+                                    min(PASSES_PER_STEP, self.most_passes - self.quadratic.passes))
+
+    cdef int damp(self, double share, double tolerance) except -1 nogil:
+        """Solve the model again with its Hessian over `share`, by scaling all the rest."""
+        cdef Py_ssize_t size = self.working.size * self.loss.outputs, c
+        self.reserve(&self.damped_terms, self.working.size * sizeof(Term))
+        self.doubles(&self.damped_gradient, size)
+        for c in range(self.working.size):
+            self.damped_terms[c] = rescaled(self.working.terms[c], sqrt(share), share, 1)
+        for c in range(size):
+            self.damped_gradient[c] = share * self.working.centre.gradient[c]
+        copy(self.working.centre.beta, size, self.trial)
+        return self.solve_model(self.damped_terms, self.damped_gradient, share * tolerance)
 
     cdef int accelerate(self) except -1 nogil:
         """Correct `trial` on its face for the Hessian's age; return whether it changed."""

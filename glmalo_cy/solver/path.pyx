@@ -8,10 +8,12 @@ import numpy as np
 from ..design.base cimport Columns
 from ..loss.base cimport Loss
 from ..penalty.base cimport Penalty
-from ..support.workspace cimport Workspace, address, copy, is_zero
+from ..support.workspace cimport Workspace, address, copy, fill, is_zero
 from .newton cimport CONVERGED, OUT_OF_PASSES, STALLED, NewtonSolver
 from .screen cimport Screen
 from .working_set cimport Iterate, WorkingSet
+
+from ..penalty.base import by_block
 
 include "record.pxi"
 
@@ -22,9 +24,10 @@ cdef enum Ending:
 
 # With D the share of deviance explained, the gain is small if
 # D[k] - D[k - lookback] < gain + gain_per_fit * D[k].
+# Above `last_entry` that ends the path only if no column is left to enter.
 cdef struct Rules:
     Py_ssize_t least_points, lookback, dfmax, pmax
-    double gain, gain_per_fit, saturation, acceptable_violation
+    double gain, gain_per_fit, saturation, acceptable_violation, last_entry
 
 
 @cython.final
@@ -38,6 +41,7 @@ cdef class Path(Workspace):
     cdef object other_solver
     cdef Screen screen
     cdef Record record
+    cdef Record unchecked  # under a concave penalty, the points that the screen has yet to check
     cdef Rules rules
     cdef double null_loss
     cdef bint left_null
@@ -55,6 +59,7 @@ cdef class Path(Workspace):
         self.solver = NewtonSolver(loss, self.working, most_passes)
         self.screen = Screen(loss, self.working)
         self.record = Record(loss.p, loss.outputs)
+        self.unchecked = None if penalty.convex else Record(loss.p, loss.outputs)
 
     @property
     def passes(self):
@@ -158,7 +163,18 @@ cdef class Path(Workspace):
                     last += self.wanted[i]
                 self.record.truncate(min(last, self.record.length))
                 ending = MAXIT if ending == MAXIT else COMPLETE
+                if self.unchecked is not None:
+                    self.return_to(standing)
         return ending
+
+    cdef int return_to(self, Py_ssize_t position) except -1 nogil:
+        """From a later point's coefficients, the solver could reach another local minimum."""
+        self.doubles(&self.settled, (self.loss.p + 1) * self.loss.outputs)
+        self.unchecked.read(position, self.settled)
+        self.working.return_to(self.settled)
+        self.solver.value = self.loss.evaluate(self.working.columns(), self.working.iterates[0].beta)
+        self.solver.outdated |= not self.loss.quadratic
+        return self.solver.update_gradient(0, self.working.candidates)
 
     cdef int solve_point(self, Py_ssize_t k, Py_ssize_t position) except -1 nogil:
         cdef double tolerance = self.tolerances[k]
@@ -173,6 +189,9 @@ cdef class Path(Workspace):
         self.violations[k] = self.solver.violation
         if self.working.candidates < self.working.count:
             self.loss.defer(position)
+            if self.unchecked is not None:
+                self.unchecked.truncate(position)
+                self.unchecked.append(self.working.columns(), self.working.iterates[0].beta)
         return self.keep_own(k)
 
     cdef int keep_own(self, Py_ssize_t k) except -1 nogil:
@@ -214,7 +233,10 @@ cdef class Path(Workspace):
             return PMAX
         if k + 1 == self.count:
             return COMPLETE
-        return self.verdict(self.losses, point, self.record.active(point))
+        cdef Py_ssize_t active = self.record.active(point)
+        cdef Ending ending = self.verdict(self.losses, point, active)
+        cdef bint may_enter = self.lambdas[k] > self.rules.last_entry and active < self.working.count - 1
+        return COMPLETE if ending == SMALL_GAIN and may_enter else ending
 
     cdef Ending verdict(self, const double* losses, Py_ssize_t point, Py_ssize_t active) noexcept nogil:
         cdef Rules rules = self.rules
@@ -249,7 +271,8 @@ def solve_point(
     """
     cdef Py_ssize_t count = loss.p + 1, K = loss.outputs, j
     columns, theta = np.roll(np.arange(count, dtype=np.intp), 1), np.roll(start, -1, axis=0).copy()
-    cdef WorkingSet working = WorkingSet(penalty, columns, terms.copy())
+    order = by_block(terms)
+    cdef WorkingSet working = WorkingSet(penalty, columns[order], terms[order].copy())
     cdef NewtonSolver solver = NewtonSolver(loss, working, most_passes)
     cdef double* values = <double*>address(theta.T, "float64", count * K)
     with nogil:

@@ -42,7 +42,7 @@ cdef class QuadraticSolver(Workspace):
     cdef double turn(self, double progress, double last_progress) except? -1 nogil
     cdef Py_ssize_t search(self, double curvature) except -2 nogil
     cdef double line_minimum(
-        self, double start, double slope, double curvature, double limit
+        self, double start, double slope, double curvature, double limit, double first, double second
     ) noexcept nogil
     cdef Py_ssize_t list_crossings(self, double distance) noexcept nogil
     cdef int halt(self, Py_ssize_t c, double distance, double* slope, double* curvature) except -1 nogil

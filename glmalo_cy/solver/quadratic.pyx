@@ -8,7 +8,7 @@ preconditioner is an exact Cholesky factor. Every step of either kind lowers the
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 
 from ..loss.hessian cimport PACKED
 from ..penalty.base cimport Sweep, clip
@@ -80,7 +80,7 @@ cdef class QuadraticSolver(Workspace):
         cdef bint dear = self.hessian.form == PACKED  # a visit costs as much as a step
         cdef Py_ssize_t sweeps = 0, i, j
         # The nearer the free columns come to spanning the rows, the more over-relaxation pays.
-        for i in range(self.face.count if dear else 0):
+        for i in range(self.face.count if dear and self.penalty.convex else 0):
             j = self.face.columns[i]
             crowding += (self.hessian.diagonal[j] / (self.hessian.diagonal[j] + self.face.ridge[j])) ** 2
         cdef Sweep exact = Sweep(self.listed, 1, self.centre_gradient, self.image, NULL, 0, 0, 1, 0, 0)
@@ -139,7 +139,8 @@ cdef class QuadraticSolver(Workspace):
         """Set `residual`, and give its largest relative entry."""
         cdef double* residual = self.last_residual
         cdef Face face = self.face[0]
-        cdef Py_ssize_t c
+        cdef Py_ssize_t m = self.penalty.joint, c
+        cdef double worst = 0, squares
         self.residual, self.last_residual = residual, self.residual
         self.hessian.read_many(face.columns, face.count, self.image, self.gradient)
         for c in range(self.size):
@@ -148,22 +149,26 @@ cdef class QuadraticSolver(Workspace):
         for c in range(self.size):
             residual[c] += face.linear[c] + face.ridge[c] * face.beta[c]
             residual[c] = -residual[c] if face.weight[c] > 0 else 0
-        return simd.largest(self.size, face.weight, residual)
+        if m == 1:
+            return simd.largest(self.size, face.weight, residual)
+        for c in range(face.size):  # as in the KKT conditions, a column's outputs count together
+            squares = simd.dot(m, residual + c * m, residual + c * m)
+            worst = max(worst, face.terms[c].weight ** 2 * squares)
+        return sqrt(worst)
 
     cdef int descend(self, double tolerance, Py_ssize_t last_pass) except -1 nogil:
         """Conjugate gradients on the face, which shrinks as coefficients leave."""
         cdef Py_ssize_t whole_steps = 0, left = 0
-        cdef bint can_factor = self.hessian is self.preconditioner.explicit
         cdef bint exact = self.penalty.piecewise_quadratic and is_zero(self.face.ridge, self.size)
         cdef double progress, last_progress = 0, violation = self.measure_face()
         cdef double goal = max(tolerance, costs.FACE_FORCING * violation)
         while self.passes < last_pass and violation > (
             tolerance if self.preconditioner.factored else goal
         ):
-            if can_factor and whole_steps > 0 and left == 0:
-                if self.preconditioner.charge(self.face.free_count, whole_steps, exact):
+            if whole_steps > 0 and left == 0:
+                if self.preconditioner.charge(self.hessian, whole_steps, exact):
                     last_progress = 0
-            if last_progress == 0:
+            if last_progress == 0 or self.face.has_moved:
                 self.preconditioner.follow(self.hessian)
             self.preconditioner.apply(self.residual, self.newton_step)
             progress = simd.dot(self.size, self.residual, self.newton_step)
@@ -207,18 +212,22 @@ cdef class QuadraticSolver(Workspace):
         """
         cdef Face face = self.face[0]
         cdef const double* d = self.direction
-        cdef double slope = -simd.dot(self.size, self.residual, d), other_slope = 0, unused = 0
+        cdef double slope = -simd.dot(self.size, self.residual, d), other_slope = 0, other_curvature = 0
         cdef Py_ssize_t left = 0, count, nearest, i, c
         for c in range(self.size):
             self.distances[c] = face.ridge[c] * d[c]
-        curvature += simd.dot(self.size, self.distances, d)
-        self.penalty.add_along(d, 0, &other_slope, &unused)
+        cdef double travelled = 0, bend = simd.dot(self.size, self.distances, d)
+        cdef double least_curvature = 1e-3 * (curvature + max(bend, 0.0))
+        curvature += bend
+        self.penalty.aim(d)
+        self.penalty.add_along(0, &other_slope, &other_curvature)
+        cdef double reach = self.line_minimum(
+            0, slope - other_slope, curvature, INFINITY, slope, curvature + other_curvature)
+        cdef double distance = reach
         slope -= other_slope
-        cdef double travelled = 0, least_curvature = 1e-3 * curvature
-        cdef double reach = self.line_minimum(0, slope, curvature, INFINITY), distance = reach
         if not reach > 0:
             return -1
-        self.penalty.brake(d)
+        self.penalty.brake(d, reach)
         count = self.list_crossings(reach)
         while left < count:
             nearest = left
@@ -233,7 +242,10 @@ cdef class QuadraticSolver(Workspace):
             self.halt(c, travelled, &slope, &curvature)
             # Once most of the direction is gone, the rest of its curvature is lost in rounding.
             curvature = max(curvature, least_curvature)
-            distance = self.line_minimum(travelled, slope, curvature, reach)
+            other_slope, other_curvature = slope, curvature
+            self.penalty.add_along(travelled, &other_slope, &other_curvature)
+            distance = self.line_minimum(
+                travelled, slope, curvature, reach, other_slope, other_curvature)
             left += 1
         if not distance < INFINITY:
             return -1
@@ -244,18 +256,18 @@ cdef class QuadraticSolver(Workspace):
         return left
 
     cdef double line_minimum(
-        self, double start, double slope, double curvature, double limit
+        self, double start, double slope, double curvature, double limit, double first, double second
     ) noexcept nogil:
-        """The best distance in [start, limit], from the quadratic part's derivatives at start."""
-        cdef double low = start, high = INFINITY, distance = start, first, second, initial = 0
-        cdef int iteration
-        for iteration in range(30):
-            first, second = slope + (distance - start) * curvature, curvature
-            self.penalty.add_along(self.direction, distance, &first, &second)
-            if iteration == 0:
-                initial = first
-                if not first < 0:
-                    return start
+        """The best distance in [start, limit].
+
+        At `start`, the quadratic part has the derivatives `slope` and `curvature`, and the whole
+        objective has `first` and `second`.
+        """
+        cdef double low = start, high = INFINITY, distance = start, initial = first
+        if not first < 0:
+            return start
+        for _ in range(30):
+            second = max(second, 0.2 * curvature)  # where a concave norm would undo it
             if fabs(first) < -0.01 * initial or (first < 0 and distance == limit):
                 return distance
             if first < 0:
@@ -267,6 +279,8 @@ cdef class QuadraticSolver(Workspace):
                 return distance
             if not low < distance < high:
                 distance = (low + high) / 2
+            first, second = slope + (distance - start) * curvature, curvature
+            self.penalty.add_along(distance, &first, &second)
         return low
 
     cdef Py_ssize_t list_crossings(self, double distance) noexcept nogil:
@@ -292,8 +306,9 @@ cdef class QuadraticSolver(Workspace):
         cdef Py_ssize_t K = self.outputs, j = c // K, k = c % K
         cdef double* column = self.column_scratch
         cdef double d = self.direction[c], bend
-        self.face.beta[c] = self.face.high[c] if d > 0 else self.face.low[c]
-        self.face.weight[c], self.direction[c] = 0, 0
+        cdef double end = self.face.high[c] if d > 0 else self.face.low[c]
+        self.penalty.halt(c, end, d)
+        self.face.beta[c], self.face.weight[c], self.direction[c] = end, 0, 0
         self.hessian.read(j, self.direction_image, column)
         bend = column[k]
         self.hessian.read(j, self.image, column)

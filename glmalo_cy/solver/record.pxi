@@ -39,6 +39,13 @@ cdef class Record(Workspace):
     cdef Py_ssize_t active(self, Py_ssize_t point) noexcept nogil:
         return self.starts[point + 1] - self.starts[point] - 1
 
+    cdef void read(self, Py_ssize_t point, double* theta) noexcept nogil:
+        """Write a point's coefficients, by column."""
+        cdef Py_ssize_t K = self.outputs, e
+        fill(theta, (self.p + 1) * K, 0)
+        for e in range(self.starts[point], self.starts[point + 1]):
+            copy(self.values + e * K, K, theta + self.columns[e] * K)
+
     cdef void truncate(self, Py_ssize_t length) noexcept nogil:
         cdef Py_ssize_t e, j
         for e in range(self.starts[length], self.starts[self.length]):

@@ -29,7 +29,8 @@ cdef class Screen(Workspace):
         self.doubles(&self.pulls, last)
         self.working.score(self.working.iterates[0].gradient, first, last, lambdas[0])
         copy(self.working.scores + first, last - first, self.pulls + first)
-        self.working.extrapolate(lambdas[count - 1], min(self.working.solved, 2), last)
+        cdef Py_ssize_t order = min(self.working.solved, 2 if self.working.penalty.convex else 1)
+        self.working.extrapolate(lambdas[count - 1], order, last)
         self.working.score(self.working.centre.gradient, first, last, lambdas[count - 1])
         for j in range(first, last):
             self.working.scores[j] = max(self.working.scores[j], self.pulls[j])
@@ -41,21 +42,25 @@ cdef class Screen(Workspace):
     ) except -1 nogil:
         """Check the last `count` solutions on the columns set aside, raising their `violations`.
 
-        Returns how many stand. If not all, the columns at fault are now working.
+        Returns how many stand. If not all, the columns at fault are now working. Under a concave
+        penalty the path must go on from the first fault, so the gradients are left at that point.
         """
         cdef Py_ssize_t standing = count, age, i
         cdef double allowed, violation
         cdef double* gradient
+        cdef bint convex = self.working.penalty.convex
         if self.working.candidates == self.working.count:
             return count
         self.read_deferred(count)
         for i in range(count):
-            age, allowed = count - 1 - i, max(tolerances[i], violations[i])
+            age, allowed = (count - 1 - i) * convex, max(tolerances[i], violations[i])
             gradient = (self.working.iterates[age] if age < HISTORY else self.working.centre).gradient
             violation = self.judge(i, count, gradient, lambdas[i], allowed)
             violations[i] = max(violations[i], violation)
             if violation > allowed:
                 standing = min(standing, i)
+                if not convex:
+                    break
         if standing == count:
             self.batch = min(2 * self.batch, self.loss.most_deferred)
             return count

@@ -45,8 +45,9 @@ cdef class WorkingSet(Workspace):
     cdef void extrapolate(self, double lambda_, Py_ssize_t order, Py_ssize_t last) noexcept nogil
     cdef bint advance(self, double lambda_, Py_ssize_t order) noexcept nogil
     cdef void rewind(self, Py_ssize_t size, const double* beta, const double* gradient) noexcept nogil
+    cdef void return_to(self, const double* theta) noexcept nogil
     cdef void recentre(self, Py_ssize_t last) noexcept nogil
-    cdef void admit(self, double tolerance) noexcept nogil
+    cdef double admit(self, double tolerance) noexcept nogil
     cdef Py_ssize_t score_idle(self) noexcept nogil
     cdef void purge(self) noexcept nogil
 

@@ -104,7 +104,7 @@ cdef class WorkingSet(Workspace):
         self, Py_ssize_t first, Py_ssize_t last, double least_score, Py_ssize_t most
     ) noexcept nogil:
         """Move the blocks of [first, last) that `cutoff` takes to its front; return where they end."""
-        cdef Py_ssize_t j, end = first, rest
+        cdef Py_ssize_t i, j, end = first, rest, width
         least_score = cutoff(self.scores + first, last - first, least_score, most, self.ranked)
         if not self.has_wide_blocks:
             for j in range(first, last):
@@ -112,7 +112,20 @@ cdef class WorkingSet(Workspace):
                     self.swap(end, j)
                     end += 1
             return end
-        for j in range(first, last):  # the rest must keep their order too, so all get new places
+        j = first
+        while j < last:  # blocks of one width can simply change places
+            width = block_width(self.terms + j, last - j)
+            if self.scores[j] >= least_score:
+                if block_width(self.terms + first, last - first) != width:
+                    break
+                for i in range(width):
+                    self.swap(first + i, j + i)
+                first += width
+            j += width
+        if j == last:
+            return first
+        end = first
+        for j in range(first, last):  # the rest must keep their order, so all get new places
             end += self.scores[j] >= least_score
         end, rest = first, end
         for j in range(first, last):
@@ -204,21 +217,37 @@ cdef class WorkingSet(Workspace):
             for k in range(K):
                 self.iterates[0].gradient[j * K + k] = gradient[self.column[j] * K + k]
 
+    cdef void return_to(self, const double* theta) noexcept nogil:
+        """Take coefficients that are indexed by column, and work on any that are set aside."""
+        cdef Py_ssize_t K = self.outputs, j
+        for j in range(self.count):
+            copy(theta + self.column[j] * K, K, self.centre.beta + j * K)
+        fill(self.scores, self.count, 0)
+        self.mark_used(self.count, 1)
+        self.size = self.promote(self.size, self.count, 1, self.count)
+        self.candidates = max(self.candidates, self.size)
+        copy(self.centre.beta, self.size * K, self.iterates[0].beta)
+
     cdef void recentre(self, Py_ssize_t last) noexcept nogil:
         copy(self.iterates[0].beta, self.size * self.outputs, self.centre.beta)
         copy(self.iterates[0].gradient, last * self.outputs, self.centre.gradient)
 
-    cdef void admit(self, double tolerance) noexcept nogil:
-        """Put the candidates that violate at the centre to work, with some that soon will."""
+    cdef double admit(self, double tolerance) noexcept nogil:
+        """Put the candidates that violate at the centre to work, with some that soon will.
+
+        Gives their worst violation, or 0 if there was no need.
+        """
         cdef Py_ssize_t j, violators = 0
-        if self.score(self.centre.gradient, self.size, self.candidates,
-                      self.penalty.lambda_) <= tolerance:
-            return
+        cdef double worst = self.score(
+            self.centre.gradient, self.size, self.candidates, self.penalty.lambda_)
+        if worst <= tolerance:
+            return 0
         for j in range(self.size, self.candidates):
             violators += self.scores[j] > 1
         self.size = self.promote(
             self.size, self.candidates, costs.NEARLY_ACTIVE,
             min(violators, 16 + self.size) + 4 + self.size // 16)
+        return worst
 
     cdef Py_ssize_t score_idle(self) noexcept nogil:
         """Score the working columns, those in use as infinite; return how many are idle."""

@@ -38,6 +38,22 @@ AGED_SOLVES = 8.0  # as EXACT_SOLVES, where the penalty's curvature moves
 # path: mgaussian
 SHARED_SOLVES = 24.0  # likewise, where outputs share a factor that has only a norm's mean curvature
 
+# groups: square
+AGED_RATIO = 3.0  # by which a norm's curvature may change before a preconditioner follows it
+AGED_FLOOR = 0.1  # of the loss's curvature: below this, such a change does not count
+GROUP_PASS = 2.0  # as STORED_PASS, with groups
+MOST_GROUP_PASSES = 40.0  # that a lambda is expected to take with a stored Hessian
+
+# groups: sparse
+SHARED_QUAD = 6.0  # four packed values, in a product that threads could share
+
+# mcp: one-hot
+ENTRY_FORCING = 0.2  # of the entrants' violation, at which a concave fit looks for further ones
+
+# groups: binomial square
+RADIAL_STEPS = 5.0  # on one face, from which a factor along the groups' directions would save some
+RADIAL_LIFE = 10.0  # times its cost, that such steps may take before it is built again
+
 # path: sparse
 NONZERO = 4.0  # one stored value of a sparse column
 SPARSE_COLUMN = 40.0  # to begin one
@@ -67,6 +83,8 @@ FOLD_FACTOR = 20.0  # gradients that the cube of a factor's order may reach
 DOWNDATES = 1.0  # gradients that may be spent on taking a set's rows out of the Hessian
 CHEAP_REFITS = 1e8  # at one point: for less, every row is left out alone, which is more precise
 DEAR_REFIT = 5e7  # for more, the refitted points lie twice as far apart, which is less so
+CHEAP_PATHS = 1e10  # as CHEAP_REFITS, where each refit walks the whole path
+PATH_SET_UP = 1e7  # of one such refit, however small
 CHEAP_POINT = 3e6  # leverages that cost less are not worth interpolating
 LEAST_WORK_TO_SHARE = 1e6  # of a point's leverages, for points to go side by side
 

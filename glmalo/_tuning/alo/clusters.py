@@ -18,7 +18,7 @@ def cluster_shifts(
     """Replace each row's shifts in `out` by those for leaving out its whole cluster."""
     step, units = _Step(full, point, model, inverse), full.units
     order, outputs = len(inverse.members), full.shape[1]
-    height = max(_MOST_VALUES // (outputs * max(order, len(model.in_focus[0]))), 1)
+    height = max(_MOST_VALUES // (outputs * max(order, len(model.in_focus))), 1)
     for size in np.unique(units.sizes).tolist() if order else ():
         rows = units.take(np.flatnonzero(units.sizes == size)).rows.reshape(-1, size)
         step.runtime.poll()

@@ -60,9 +60,10 @@ class Effects(NamedTuple):
         added, noise = (np.delete(part, alone, axis=0).sum(axis=0) for part in self[1:])
         return added / (2 * folds) + 2 * np.sqrt(noise / folds)
 
-    def folds_for(self, goal: float) -> int:
+    def folds_for(self, goal: float, alone: bool = True) -> int:
+        """`alone` says that the heavy units will be refitted alone."""
         counts = 2 * np.geomspace(LEAST_FOLDS / 2, MOST_FOLDS / 2, 21).round()
-        errors = self.errors(counts[:, None], self.heavy()).max(axis=1)
+        errors = self.errors(counts[:, None], self.heavy()[: None if alone else 0]).max(axis=1)
         return int(counts[errors <= goal].min(initial=MOST_FOLDS))
 
 

@@ -4,21 +4,25 @@ What leaving a row out does is held as its K + 1 *shifts*: the changes in its K 
 then the change in its loss where rows are coupled, or else in the first intercept.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from glmalo_cy.loo.leverage import LocalModel
 from glmalo_cy.support.runtime import Runtime
 
 from ..._model.loss import Loss
 from ..._model.objective import Objective
 from ..._model.storage import Storage
+from ..._path.coefficients import Coefficients
 from ..._path.solve import Solution
 from ..._support import Floats, Indices, Mask
 from .sets import Sets
+
+# Fits the first points again without some rows; gives each gamma's path, and the points solved
+PathRefit = Callable[[Indices, int, Runtime], tuple[Sequence[Coefficients], int]]
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,8 @@ class FullFit:
     lambdas: Floats
     lambda_max: float
     endless_lambda: float  # stands for infinity
+    sound_points: int  # the leading ones, at which a refit may start from this fit
+    refit_path: PathRefit | None = None  # for the others
     tracks_intercept: bool = False  # whether Newton's method must give its shift
     restandardises: bool = False  # whether `auto`'s refits do
     clusters: Sets | None = None  # each has some weight
@@ -51,7 +57,9 @@ class FullFit:
         lambdas = solution.lambdas if objective.options.alpha >= 1e-3 else solved
         lambdas = np.where(np.isinf(lambdas), endless, lambdas)
         columns, theta = np.append(objective.design.p, path.support), np.roll(path.theta, 1, axis=0)
-        return cls(objective, columns, theta, lambdas, lambda_max, endless, **settings)
+        sound = solution.convex_points if objective.penalty.adaptive_weights is None else 0
+        sound = len(lambdas) if sound is None else sound
+        return cls(objective, columns, theta, lambdas, lambda_max, endless, sound, **settings)
 
     def at(self, points: slice | Indices) -> "FullFit":
         return replace(self, theta=self.theta[..., points], lambdas=self.lambdas[points])
@@ -124,11 +132,6 @@ class FullFit:
         theta = np.zeros((self.x.shape[1] + 1, self.shape[1]))
         theta[self.columns] = self.theta[..., point]
         return theta
-
-    def local_model(self, runtime: Runtime) -> LocalModel:
-        """For one thread, with the true curvature, from the cheapest source of Hessians."""
-        loss = self.loss.on(self.objective.design.twin(runtime), exact=True)
-        return LocalModel(loss, loss if self.objective.moments is None else self.objective.kernel())
 
     def predictions(
         self, shifts: Floats, points: Any = slice(None), rows: Any = slice(None)

@@ -16,6 +16,10 @@ from ..._support import Floats, Indices, Mask
 SAME, RIDGE, ANY = "same", "ridge", "any"
 
 
+class Indefinite(ValueError):
+    pass
+
+
 class Refactorising:
     """Start again at each point."""
 
@@ -36,7 +40,7 @@ class Refactorising:
         self.factor.clear()
         while not self.factor.grow(matrix):  # rounding has made it indefinite
             if jitter > 1:
-                raise ValueError("the curvature of the loss is not finite at the fitted model")
+                raise Indefinite("the curvature of the loss is not finite at the fitted model")
             self.factor.clear()
             matrix[np.diag_indices_from(matrix)] *= 1 + jitter
             jitter *= 100

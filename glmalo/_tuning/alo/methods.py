@@ -13,7 +13,7 @@ from .newton import Estimates, newton
 from .plan import Plan, extrapolate, fill_skipped, interpolate
 from .probes import probe
 from .refits import Request, failed_share, fine_tolerance, open_refits
-from .trust import HOPELESS, curvature_errors, leak_errors, newton_errors
+from .trust import HOPELESS, curvature_errors, entry_errors, leak_errors, newton_errors
 
 
 def task_runtime(full: FullFit) -> Runtime:
@@ -36,6 +36,7 @@ def run_newton(curve: LeftOutCurve, update: str, seed: int, thrifty: bool) -> No
         curve.refresh(np.arange(done, stop))
         optimism, done = curve.optimism(points), stop
         errors = newton_errors(full, optimism, plan.probed[points])
+        errors += entry_errors(full, points)
         curve.errors[points] = errors + leak_errors(full, optimism.total, points)
         known = np.flatnonzero(~plan.skipped[:stop])
         interpolate(full.lambdas, np.flatnonzero(plan.skipped[:stop]), known, curve.errors)

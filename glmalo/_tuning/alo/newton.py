@@ -10,11 +10,21 @@ from glmalo_cy.loo.leverage import LocalModel
 from glmalo_cy.support import costs
 from glmalo_cy.support.runtime import Runtime
 
+from ..._model.penalty import Curvature
 from ..._model.storage import Storage
 from ..._support import Floats, Indices, interruptible, map_tasks
 from .clusters import cluster_shifts
 from .full_fit import FullFit
-from .inverses import ANY, RIDGE, SAME, UPDATES, BlockInversion, CholeskyUpdating, Refactorising
+from .inverses import (
+    ANY,
+    RIDGE,
+    SAME,
+    UPDATES,
+    BlockInversion,
+    CholeskyUpdating,
+    Indefinite,
+    Refactorising,
+)
 from .kronecker import KroneckerRefactorising
 from .row_forms import RowFormRefactorising
 
@@ -37,7 +47,7 @@ class Estimates:
 def hessian_change(full: FullFit) -> str:
     """How the Hessian moves from one point to the next."""
     penalty = full.objective.penalty
-    if not full.loss.is_quadratic or (penalty.kernel().curves and penalty.terms["l1"].any()):
+    if not full.loss.is_quadratic or (penalty.kernel().curves and penalty.kinked.any()):
         return ANY
     return RIDGE if penalty.terms["l2"].any() else SAME
 
@@ -68,20 +78,27 @@ def newton(
 def _walk(
     full: FullFit, strategy: Strategy, out: Estimates, points: Indices, runtime: Runtime
 ) -> None:
-    model, penalty = full.local_model(runtime), full.objective.penalty.kernel()
+    model, penalty = full.objective.local_model(runtime), full.objective.penalty
     inverse, change, previous = strategy(model, runtime), hessian_change(full), 0.0
     # One set of columns serves all points, unless each has to form its Hessian anew anyway.
     separate = not full.loss.is_quadratic and strategy is not BlockInversion
     for point in points:
         if separate or point == points[0]:
             used = full.used([point] if separate else points)
-            terms = full.objective.penalty.terms.take(columns := full.columns[used])
-            model.focus(columns, terms["block"].copy())
+            terms = penalty.terms.take(columns := full.columns[used])
+            model.focus(columns)
             ridge = terms["l2"].repeat(full.shape[1])
         theta, lambda_ = full.theta[used, :, point].ravel(), full.lambdas[point]
-        free, *curvature = penalty.curvature_at(terms, theta, lambda_)
-        model.move_to(full.eta[..., point], *curvature)
-        inverse.follow(free, change, ridge * (previous - lambda_))
+        for exact in True, False:  # a concave penalty's bend may leave no inverse, as at a saddle
+            model.move_to(
+                full.eta[..., point], bent := penalty.curvature(terms, theta, lambda_, exact)
+            )
+            try:
+                inverse.follow(bent.free, change, ridge * (previous - lambda_))
+                break
+            except Indefinite:
+                if penalty.is_convex or not exact:
+                    raise
         shifts, previous = out.shifts[..., point], lambda_
         model.finish(shifts, out.leverage[:, point])
         if full.clusters is not None:
@@ -129,9 +146,9 @@ def _ridge(full: FullFit, points: Indices, out: Estimates) -> None:
     """With B' G B = diag(m) and B' (G + c D) B = I, H^-1 = B diag(m + (1 - m) lambda / c)^-1 B'."""
     objective, (n, outputs, _) = full.objective, full.shape
     columns = full.columns[int(not full.loss.fits_intercept) :]
-    model, terms = full.local_model(objective.runtime), objective.penalty.terms.take(columns)
-    model.focus(columns, terms["block"].copy())
-    model.move_to(full.eta[..., 0], *np.zeros((2, len(columns) * outputs)))
+    model, terms = objective.local_model(objective.runtime), objective.penalty.terms.take(columns)
+    model.focus(columns)
+    model.move_to(full.eta[..., 0], Curvature.of_diagonal(np.zeros(len(columns) * outputs)))
     first_output, ridge = outputs * np.arange(len(columns)), terms["l2"]
     gram, lambdas = model.block(first_output, first_output), full.lambdas[points]
     usable = lambdas[(lambdas > 0) & (lambdas < full.endless_lambda)]

@@ -8,12 +8,13 @@ Their ratio estimates K_i / (1 - h_i), which turns a row's gradient into its shi
 from collections.abc import Callable
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.special import polygamma
 
 from glmalo_cy.support.runtime import Runtime
 
-from ..._model.penalty import over_blocks
-from ..._support import Floats
+from ..._model.penalty import Curvature
+from ..._support import Floats, Indices
 from .clusters import cox_loss_shifts
 from .full_fit import FullFit
 from .newton import Estimates
@@ -29,15 +30,16 @@ def probe(full: FullFit, seed: int, out: Estimates, point: int, runtime: Runtime
     p = a / np.maximum(a.sum(axis=1, keepdims=True), 1e-300) if coupled else 0.0
     columns, penalty = full.columns[used := full.used([point])], full.objective.penalty
     terms, theta = penalty.terms.take(columns), full.theta[used, :, point].ravel()
-    curvature = penalty.kernel().curvature_at(terms, theta, full.lambdas[point])
-    free, across, radial = np.array(curvature, float).reshape(3, len(used), outputs, 1)
-    across, radial = np.maximum(across, 0) * free, radial * free
-
-    def by_block(v: Floats) -> Floats:
-        return over_blocks(np.add, v.sum(axis=1, keepdims=True), terms)
+    curvature = penalty.curvature(terms, theta, full.lambdas[point], exact=False)
+    free, diagonal = (
+        part.reshape(-1, outputs, 1)
+        for part in (curvature.free, curvature.diagonal * curvature.free)
+    )
+    radials = _by_norm(curvature.radial * curvature.free, curvature.owner)
 
     def hessian(v: Floats) -> Floats:
-        return backward(curve(forward(v))) + across * v - radial * by_block(radial * v)
+        lost = radials.T @ (radials @ v.reshape(radials.shape[1], -1))
+        return backward(curve(forward(v))) + diagonal * v - lost.reshape(v.shape)
 
     def curve(v: Floats) -> Floats:
         return a * (v - (p * v).sum(axis=1, keepdims=True)) if coupled else a * v
@@ -51,13 +53,8 @@ def probe(full: FullFit, seed: int, out: Estimates, point: int, runtime: Runtime
     rng = np.random.default_rng([seed, point])
     forces = np.sqrt(a) * rng.standard_normal((n, outputs, _PROBES))
     forces -= p * forces.sum(axis=1, keepdims=True)
-    # With D = diag(across) and u = D^-1/2 radial, the penalty's Hessian has the root
-    # D^1/2 (I - u u' / (1 + sqrt(1 - u'u))).
-    noise = rng.standard_normal((len(columns), outputs, _PROBES))
-    u = radial / np.sqrt(np.maximum(across, 1e-300))
-    noise -= u * by_block(u * noise) / (1 + np.sqrt(np.maximum(1 - by_block(u * u), 0)))
-    pushes, diagonal = backward(forces) + np.sqrt(across) * noise, a.sum() / a.shape[1] + across
-    y = forward(_conjugate_gradients(hessian, pushes, diagonal))
+    pushes = backward(forces) + _penalty_forces(curvature, rng).reshape(-1, outputs, _PROBES)
+    y = forward(_conjugate_gradients(hessian, pushes, a.sum() / outputs + diagonal))
     y -= y.mean(axis=1, keepdims=True) * coupled
     rank, curved = outputs - coupled, a.sum(axis=(1, 2)) > 0
     rest = ((forces - curve(y)) ** 2 / np.maximum(a, 1e-300)).sum(axis=1).mean(axis=1)
@@ -70,6 +67,27 @@ def probe(full: FullFit, seed: int, out: Estimates, point: int, runtime: Runtime
     out.shifts[:, :-1, point] = shifts = ratio[:, None] * gradient
     if full.couples_rows:
         out.shifts[:, -1, point] = cox_loss_shifts(a[:, 0, 0], gradient[:, 0], shifts[:, 0])
+
+
+def _by_norm(values: Floats, owner: Indices) -> sp.csr_array:
+    """A row for each norm, with its coefficients' values."""
+    owned = np.nonzero(owner >= 0)
+    shape = owner.max() + 2, owner.shape[-1]
+    return sp.csr_array((values[owned], (owner[owned], owned[-1])), shape)
+
+
+def _penalty_forces(curvature: Curvature, rng: np.random.Generator) -> Floats:
+    """Their covariance is the penalty's Hessian. With D = diag(across) and u = D^-1/2 radial, a
+    norm's part has the root D^1/2 (I - u u' / (1 + sqrt(1 - u'u)))."""
+    free, ridge, *levels = curvature
+    forces = np.sqrt(ridge)[:, None] * rng.standard_normal((len(free), _PROBES))
+    for across, radial, owner in zip(*levels, strict=True):
+        if across.any():
+            u = _by_norm(radial * free / np.sqrt(np.maximum(across, 1e-300)), owner)
+            noise, rest = rng.standard_normal(forces.shape), 1 - u.power(2) @ np.ones(len(free))
+            noise -= u.T @ (u @ noise / (1 + np.sqrt(np.maximum(rest, 0)))[:, None])
+            forces += np.sqrt(across)[:, None] * noise
+    return forces * free[:, None]
 
 
 def _conjugate_gradients(

@@ -20,7 +20,7 @@ class RelaxedRefinement(Refinement):
         last = int(np.flatnonzero(self.covered)[-1])
         for curve in self.curves[:-1]:
             extend(curve, last, np.arange(last + 1, len(self.covered)))
-        pairs = self.pairs()
+        pairs = best_pairs(self.curves)
         # These curves jump as columns enter, so the choices are never left to interpolation.
         points = sorted({point for point, _ in pairs if not self.settled[point]})
         points = self.up_to(pairs[0][0]) or points
@@ -32,11 +32,12 @@ class RelaxedRefinement(Refinement):
         knots = self.knots[: np.searchsorted(self.knots, point) + 1 + _KNOTS_BEYOND]
         return knots[~self.settled[knots]].tolist()
 
-    def pairs(self) -> list[list[int]]:
-        full = self.curve.full
-        scores = [offered_scores(curve, g) for g, curve in enumerate(self.curves[: full.offered])]
-        cvm, cvsd = np.stack(scores, axis=2)
-        return choose_pairs(cvm, cvsd, self.curve.measure.higher_is_better).tolist()
+
+def best_pairs(curves: list[LeftOutCurve]) -> list[list[int]]:
+    """The point and the position of gamma, for lambda_min and for lambda_1se."""
+    offered = curves[: curves[-1].full.offered]
+    cvm, cvsd = np.stack([offered_scores(curve, g) for g, curve in enumerate(offered)], axis=2)
+    return choose_pairs(cvm, cvsd, curves[-1].measure.higher_is_better).tolist()
 
 
 def offered_scores(curve: LeftOutCurve, g: int) -> Floats:

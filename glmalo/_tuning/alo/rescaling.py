@@ -1,7 +1,7 @@
 """The penalty of a fit that standardises again without some rows, as a fold of CV does.
 
 In the full fit's coordinates only the terms change. If the set has the weight W and column j keeps
-r_j times its standard deviation, l1_j gains the factor (1 - W) r_j and l2_j gains (1 - W) r_j^2.
+r_j times its standard deviation, the penalty is 1 - W times that of the coefficients r_j theta_j.
 """
 
 from typing import NamedTuple
@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from glmalo_cy.design.base import Design
+from glmalo_cy.penalty.base import rescaled_terms
 from glmalo_cy.support.runtime import Runtime
 
 from ..._model.duplicates import random_probes, repeats
 from ..._model.objective import Objective
-from ..._model.penalty import over_blocks
 from ..._support import Floats, Terms
 from .full_fit import FullFit
 from .sets import Sets
@@ -42,7 +42,6 @@ class Rescaled(NamedTuple):
         varies = left > np.minimum(_ROUNDING, 1e-6 * variance)
         left /= np.where(variance > 0, variance, np.inf)
         stretches = np.sqrt(left * varies if objective.options.standardize else varies, dtype=float)
-        stretches = over_blocks(np.maximum, stretches.T, objective.penalty.terms[:-1]).T
         if design.has_sparse_columns or full.concentration.max() > _RARE:
             _drop_new_copies(objective, design, sets, means, stretches)
         gains = kept * np.column_stack([np.ones(len(sets)), _ridge_gains(objective, sets, kept)])
@@ -50,13 +49,7 @@ class Rescaled(NamedTuple):
 
     def terms(self, s: int, whole: Terms) -> Terms:
         """Those of set s, from the full fit's."""
-        terms, stretches = whole.copy(), self.stretches[s]
-        own, factors = terms[:-1], np.where(stretches > 0, stretches, 1)
-        own["l1"] *= self.gains[s, 0] * factors
-        own["l2"] *= self.gains[s, 1] * factors**2
-        own["weight"] /= factors
-        own["lower"][stretches == 0] = own["upper"][stretches == 0] = 0
-        return terms
+        return rescaled_terms(whole, self.stretches[s], *self.gains[s])
 
 
 def _variance_without(sums: Floats, mean: Floats | float, kept: Floats) -> Floats:

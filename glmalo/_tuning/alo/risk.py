@@ -10,9 +10,10 @@ from ..._support import Array, Floats, require_memory, stage, warn
 from .curve import LeftOutCurve
 from .full_fit import FullFit
 from .methods import complete_leverages, refit_all, run_newton
+from .paths import may_mislead, refit_paths, refit_until_reliable
 from .refinement import Refinement
 from .relaxed import RelaxedRefinement, offered_scores
-from .trust import MOST_RELIABLE_ERROR
+from .trust import MOST_RELIABLE_ERROR, selection_errors
 
 METHODS = ("auto", "newton", "proximal", "exact")
 COPIES = 6  # of an n x K x L array, at most: the predictions, the shifts, the losses, the leverage
@@ -35,14 +36,25 @@ def leave_one_out(
     """For each gamma, under the measure `key`. By default the rows' own results are kept."""
     require_room_for_rows((*full.shape, len(full.gammas)))
     curves = [LeftOutCurve(full, key) for _ in full.gammas]
+    curve, length = curves[-1], full.shape[2]
     with stage("Leave-one-out"):
-        run_newton(curves[-1], update, seed, thrifty=method == "auto")
-        if method == "auto":
+        run_newton(curve, update, seed, thrifty=method == "auto")
+        leaks = np.zeros(length)
+        if full.sound_points < length:
+            leaks = selection_errors(full, curve.optimism(np.arange(length)).total)
+        if method == "auto" and not may_mislead(curve, leaks):
             (RelaxedRefinement if len(curves) > 1 else Refinement)(curves, seed).run()
-            if keep is not False:
-                complete_leverages(curves[-1], curves[-1].choices()[0], update, seed)
-    if method in ("proximal", "exact"):
-        refit_all(curves, method)
+    if method == "auto" and may_mislead(curve, leaks):
+        refit_until_reliable(curves, seed)
+    elif method == "exact" and leaks.any():
+        refit_paths(curves, len(full.units), length, seed)
+    else:
+        if method in ("proximal", "exact"):
+            refit_all(curves, method)
+        for each in curves:
+            each.errors += leaks
+    if method == "auto" and keep is not False:
+        complete_leverages(curve, curve.choices()[0], update, seed)
     leverage = None if keep is False else curves[-1].estimates.leverage
     return [_result(curve, g, leverage) for g, curve in enumerate(curves)]
 

@@ -21,7 +21,7 @@ class RowFormRefactorising(Refactorising):
         self.full = full
 
     def spread(self, root: Floats) -> None:
-        (n, outputs, _), x, columns = self.full.shape, self.full.x, self.model.in_focus[0][1:]
+        (n, outputs, _), x, columns = self.full.shape, self.full.x, self.model.in_focus[1:]
         order, pairs, length = len(root), outputs * (outputs + 1) / 2, 1 + x.stored_in(columns) / n
         by_pairs = n * length**2 * (costs.ROW_PAIR + pairs / 4) + costs.GRAM_PRODUCT * order**3
         by_pairs += costs.ROW_FORM_ENTRY * ((outputs * len(columns)) ** 2 + n * length)

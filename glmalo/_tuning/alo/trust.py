@@ -74,6 +74,18 @@ def newton_errors(full: FullFit, optimism: Optimism, probed: Array) -> Floats:
     return errors
 
 
+def entry_errors(full: FullFit, points: Indices) -> Floats:
+    """Newton's step leaves an empty model empty. Without a row, a whole group may enter it, or a
+    coefficient that a concave penalty hardly shrinks."""
+    penalty = full.objective.penalty
+    if penalty.is_convex and not penalty.terms["group_l1"].any():
+        return np.zeros(len(points))
+    active = full.theta[np.isin(full.columns, penalty.penalised)].any(axis=1).sum(axis=0)
+    width = active[active > 0][:1].sum() if penalty.is_convex else 2
+    share = np.square(full.units.sums(full.loss.weights)).sum()
+    return (active[points] == 0) * 2 * share * max(width, 1) ** 0.5
+
+
 def leak_errors(full: FullFit, optimism: Floats, points: Indices) -> Floats:
     """From keeping the full data's scales, which the left-out unit has helped to set."""
     real, weights = full.unrotated or full, full.loss.weights
@@ -90,6 +102,22 @@ def leak_errors(full: FullFit, optimism: Floats, points: Indices) -> Floats:
     outliers = (excess[real.objective.penalty.penalised] > _OUTLIER).any()
     mean = excess[real.columns[1:]] @ active / np.maximum(counts, 1)
     return optimism * (share + mean) + (share + 0.01 * outliers) * (counts > 0)
+
+
+def selection_errors(full: FullFit, optimism: Floats) -> Floats:
+    """At each point, from weights or a local minimum that the left-out unit has helped to choose.
+
+    At worst every column then costs as much as each nonzero one is seen to, and twice that for the
+    search among them.
+    """
+    if full.sound_points >= len(optimism):
+        return np.zeros(len(optimism))
+    real = full.unrotated or full
+    candidates = len(real.objective.penalty.penalised) * full.shape[1]
+    least = 2 * np.square(full.units.sums(full.loss.weights)).sum()  # as in least squares
+    errors = np.minimum(2 * candidates * np.maximum(optimism / np.maximum(real.sizes, 1), least), 1)
+    errors[: full.sound_points] = 0
+    return errors
 
 
 def with_audit(

@@ -16,7 +16,8 @@ from ..._model.storage import Storage
 from ..._path.coefficients import Coefficients, at_points, blended, interpolate, linear_predictor
 from ..._path.fit import relax_path
 from ..._path.solve import solve_path
-from ..._support import Floats, NothingToFitError, map_stage
+from ..._support import Floats, Indices, NothingToFitError, map_stage
+from ..adaptive import adapted
 from ..folds import Splits, without_fold
 from ..risk import Tally, tally_rows
 from .objective import Products, fold_objective
@@ -40,9 +41,9 @@ class FoldFit:
     lambdas: Floats
     gammas: list[float]  # [1] without relaxation
     measure: Measure
-    grouped: bool
-    by_position: bool
-    keep: bool
+    grouped: bool = True
+    by_position: bool = False
+    keep: bool = False
 
     def run(self, label: int, runtime: Runtime) -> FoldResult:
         return self.scored(label, self.fit(label, runtime))
@@ -51,14 +52,13 @@ class FoldFit:
         problem, training = self.problem, self.splits.training(label)
         with without_fold(label, problem.family.fold_classes(problem.response) is not None):
             try:
-                objective = fold_objective(
-                    problem.restricted(training), self.full, runtime, removed
-                )
+                problem = problem.restricted(training)
+                objective = fold_objective(problem, self.full, runtime, removed)
             except NothingToFitError as error:
                 if error.intercept is None:
                     raise
                 return self.constant(error.intercept)
-            solution = refits = solve_path(objective)
+            solution = refits = solve_path(objective := adapted(problem, objective))
             if self.gammas != [1]:
                 refits, _ = relax_path(objective, solution)
         lambdas = solution.lambdas
@@ -96,6 +96,33 @@ class FoldFit:
         both.weights[held_out] = response.weights[held_out]
         tally = Tally.of_total(self.measure, total(both, eta) - total(rest, eta), own)
         return tally, eta[held_out]
+
+
+def refit_path(
+    problem: Problem,
+    full: Objective,
+    lambdas: Floats,
+    gammas: list[float],
+    rows: Indices,
+    stop: int,
+    runtime: Runtime,
+) -> tuple[Sequence[Coefficients], int]:
+    """A fold for leave-one-out: without `rows`, at the first `stop` of `lambdas`.
+
+    Gives the path for each gamma, and how many points were solved.
+    """
+    folds, measure = np.zeros(problem.nobs, dtype=np.intp), problem.family.measures()["deviance"]
+    folds[rows], options = 1, replace(problem.options, lambda_=lambdas[:stop])
+    job = FoldFit(
+        replace(problem, options=options), full, Splits([1], folds), lambdas[:stop], gammas, measure
+    )
+    try:
+        result = job.fit(1, runtime)
+    except ValueError as error:  # as when too little of a class is left
+        if not isinstance(error.__cause__, NothingToFitError):
+            raise
+        return (), 0
+    return result.paths, stop if result.ending == "complete" else len(result.lambdas)
 
 
 @singledispatch

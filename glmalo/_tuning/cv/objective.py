@@ -58,4 +58,4 @@ def fold_objective(
     gram *= stretch[:, None]
     design.standardise(scaling.centre - old.shift, scaling.scale)
     penalty, moments = Penalty.of(problem, scaling, loss), Moments.of(gram, products, target)
-    return Objective(full.x, design, scaling, loss, penalty, full.options, runtime, moments)
+    return Objective(full.x, design, scaling, loss, penalty, problem.options, runtime, moments)

@@ -1,0 +1,3 @@
+from .base import Penalty
+
+class Concave(Penalty): ...
