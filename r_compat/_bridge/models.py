@@ -39,6 +39,9 @@ def describe_fit(fit: glmalo.GlmnetFit) -> dict[str, Any]:
         "offset": fit.offset,
         "nobs": fit.nobs,
         "relaxed": None if fit.relaxed is None else describe_fit(fit.relaxed),
+        **(_fields(fit, "group_df group_norms") if fit.group is not None else {}),
+        **(_fields(fit, "locally_convex") if fit._convex_points is not None else {}),
+        **(_fields(fit, "adaptive_weights") if fit.adaptive_weights is not None else {}),
     }
 
 

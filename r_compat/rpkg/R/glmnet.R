@@ -6,7 +6,8 @@ glmnet <- function(x, y, family = c("gaussian", "binomial", "poisson", "multinom
                    pmax = NULL, exclude = NULL, penalty.factor = NULL, lower.limits = -Inf,
                    upper.limits = Inf, maxit = 1e5, type.gaussian = NULL,
                    type.logistic = c("Newton", "modified.Newton"), standardize.response = FALSE,
-                   type.multinomial = c("ungrouped", "grouped"), relax = FALSE, trace.it = 0, ...) {
+                   type.multinomial = c("ungrouped", "grouped"), relax = FALSE, trace.it = 0, ...,
+                   penalty = "lasso", concavity = NULL, group = NULL, l1.share = 0) {
   given <- given_arguments()
   request <- fit_request(glmnet_arguments(given, list(...)))
   as_fit(ask("glmnet", request$arguments), request, match.call())
@@ -31,13 +32,16 @@ relax.glmnet <- function(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.ar
 arguments_again <- function(fit, given, frame, check = TRUE) {
   called <- as.list(match.call(glmnet, fit$call))[-1]
   data <- c("x", "y", "weights", "offset", "penalty.factor", "lower.limits", "upper.limits")
+  if (!is.null(called[["penalty"]]) && !is.character(eval(called[["penalty"]], frame))) {
+    names(called)[names(called) == "penalty"] <- "penalty.factor"
+  }
   lacking <- setdiff(intersect(data, names(without_nulls(called))), names(given))
   if (check && length(lacking)) {
     refuse("refitting needs these arguments of the first call again: ", toString(lacking))
   }
   given$family <- family.glmalo(fit)
   known <- setdiff(c(names(formals(glmnet)), BEYOND_FORMALS), c(names(given), "lambda"))
-  c(given, lapply(called[names(called) %in% known], eval, frame))
+  without_old_abbreviations(c(given, lapply(called[names(called) %in% known], eval, frame)))
 }
 
 point_names <- function(count) sprintf("s%d", seq_len(count) - 1L)
@@ -53,6 +57,7 @@ as_fit <- function(parts, request, call) {
     parts$dfmat <- NULL
     if (!is.null(parts$a0)) names(parts$a0) <- points
   }
+  parts <- with_penalty_names(parts, request, points)
   kind <- if (is.character(request$family)) FIT_CLASSES[[request$family]] else "glmnetfit"
   fit <- c(parts[!names(parts) %in% c("nobs", "relaxed")], without_nulls(list(
     classnames = if (kind %in% c("lognet", "multnet")) request$labels,

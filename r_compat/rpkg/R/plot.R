@@ -16,17 +16,18 @@ show_sizes <- function(at, sizes) {
   axis(3, at[shown], sizes[shown], tick = FALSE, line = -0.5)
 }
 
-plot_curves <- function(beta, x_axis, sizes, label, title, ...) {
+plot_curves <- function(beta, x_axis, sizes, label, title, names = seq_len(nrow(beta)), colours = NULL, ...) {
   used <- which(rowSums(beta != 0) > 0)
   if (!length(used)) return(warning("there is nothing to plot: every coefficient is 0", call. = FALSE))
   curves <- t(beta[used, , drop = FALSE])
   defaults <- list(x_axis$at, curves, type = "l", lty = 1, xlab = x_axis$label, ylab = title)
+  if (!is.null(colours)) defaults$col <- colours[used]
   with_defaults(function(x, y, ...) matplot(x, y, ...), defaults, ...)
   show_sizes(x_axis$at, sizes)
   if (label) {
     last <- max(which(is.finite(x_axis$at)))
     side <- if (x_axis$at[last] < x_axis$at[1]) 2 else 4
-    text(x_axis$at[last], curves[last, ], used, cex = 0.6, pos = side, offset = 0.2)
+    text(x_axis$at[last], curves[last, ], names[used], cex = 0.6, pos = side, offset = 0.2)
   }
 }
 
@@ -43,12 +44,24 @@ plot.glmalo <- function(x, xvar = c("norm", "lambda", "dev"), label = FALSE,
     dev = list(at = x$dev.ratio, label = "Fraction Deviance Explained")
   )
   titles <- if (is.list(x$beta)) paste("Coefficients: Response", names(x$beta)) else "Coefficients"
-  if (is.list(x$beta) && choose_one(type.coef, c("coef", "2norm"), "type.coef") == "2norm") {
+  norms <- choose_one(type.coef, c("coef", "2norm"), "type.coef") == "2norm"
+  group <- x[["group"]]
+  names <- seq_len(x$dim[1])
+  if (norms && !is.null(group)) {
+    if (gamma != 1) refuse("the groups' norms are those of gamma = 1; plot fit$relaxed for the refits")
+    blocks <- list(x$group.norms)
+    names <- levels(group)
+    group <- seq_along(names)
+    titles <- "Group 2Norms"
+  } else if (norms && is.list(x$beta)) {
     blocks <- list(sqrt(Reduce(`+`, lapply(blocks, `^`, 2))))
     titles <- "Coefficient 2Norms"
   }
   for (k in seq_along(blocks)) {
-    plot_curves(blocks[[k]], x_axis, colSums(blocks[[k]] != 0), label, titles[k], ...)
+    used <- if (is.null(group)) blocks[[k]] else rowsum(abs(blocks[[k]]), group)
+    colours <- if (!is.null(group)) as.integer(group)
+    plot_curves(blocks[[k]], x_axis, colSums(used != 0), label, titles[k], names, colours, ...)
+    shade_beyond_convexity(x, x_axis$at)
   }
   invisible()
 }

@@ -45,7 +45,7 @@ predict_path <- function(fit, given, data, frame) {
 }
 
 refit_at <- function(fit, s, data, frame) {
-  data <- data[names(data) %in% c(names(formals(glmnet)), BEYOND_FORMALS)]
+  data <- without_old_abbreviations(data[names(data) %in% c(names(formals(glmnet)), BEYOND_FORMALS)])
   data$lambda <- unique(c(s, fit$lambda[fit$lambda >= min(s, fit$lambda[1])]))
   request <- fit_request(arguments_again(fit, data, frame))
   as_fit(ask("glmnet", request$arguments), request, fit$call)

@@ -10,6 +10,7 @@ print_table <- function(table, digits) {
 print.glmalo <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   percent <- function(fit) round(100 * fit$dev.ratio, 2)
   table <- data.frame(Df = x$df, `%Dev` = percent(x), row.names = paste(seq_along(x$df)), check.names = FALSE)
+  if (!is.null(x[["group.df"]])) table <- cbind(table[1], Groups = x$group.df, table[2])
   if (is.null(x[["relaxed"]])) {
     print_call(x$call)
   } else {
@@ -17,7 +18,9 @@ print.glmalo <- function(x, digits = max(3, getOption("digits") - 3), ...) {
     table$`%Dev R` <- percent(x$relaxed)[match(x$lambda, x$relaxed$lambda)]
   }
   table$Lambda <- signif(x$lambda, digits)
-  print_table(table, max(getOption("digits") - 2, 3))
+  table <- print_table(table, max(getOption("digits") - 2, 3))
+  print_convexity(x)
+  invisible(table)
 }
 
 choice_table <- function(tuned) {
@@ -52,7 +55,10 @@ print.cv.glmalo <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   print_call(x$call)
   cat("Measure:", x$name, "\n\n")
   table <- if (is.null(x[["relaxed"]])) choice_table(x) else relaxed_choice_table(x$relaxed)
+  at <- (if (is.null(x[["relaxed"]])) x else x$relaxed)$index[, 1]
+  table$Groups <- x$glmnet.fit[["group.df"]][at]
   table <- print_table(table, digits)
+  print_convexity(x$glmnet.fit)
   if (inherits(x, "alo.glmalo")) print_trust(x)
   invisible(table)
 }

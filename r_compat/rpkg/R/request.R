@@ -14,7 +14,7 @@ glmnet_arguments <- function(given, dots) {
   if (!all(known)) {
     warning("ignoring unknown arguments: ", toString(names(arguments)[!known]), call. = FALSE)
   }
-  without_nulls(arguments[known])
+  without_old_abbreviations(without_nulls(arguments[known]))
 }
 
 # Gives Python's arguments, and what is needed to name the result.
@@ -30,6 +30,7 @@ fit_request <- function(arguments) {
   for (name in intersect(c("nlambda", "dfmax", "pmax", "maxit", "maxp"), names(arguments))) {
     if (is.numeric(arguments[[name]])) arguments[[name]] <- floor(pmin(arguments[[name]], 2^31 - 1))
   }
+  arguments[["group"]] <- read_group(arguments[["group"]], x)
   arguments$exclude <- read_exclude(arguments)
   arguments$control <- c(current_control(), arguments[["control"]]) # later entries win
   arguments$family <- family_for_python(family)
@@ -37,7 +38,7 @@ fit_request <- function(arguments) {
   arguments[c("y", "weights", "strata")] <- response[c("y", "weights", "strata")]
   list(
     arguments = python_names(without_nulls(arguments)), family = family, labels = response$labels,
-    variables = column_labels(x, "V"), rows = rownames(x),
+    variables = column_labels(x, "V"), rows = rownames(x), group = arguments[["group"]],
     grouped = identical(arguments[["type.multinomial"]], "grouped")
   )
 }

@@ -15,7 +15,8 @@ glmnet(x, y, family = c("gaussian", "binomial", "poisson", "multinomial", "cox",
        pmax = NULL, exclude = NULL, penalty.factor = NULL, lower.limits = -Inf,
        upper.limits = Inf, maxit = 1e5, type.gaussian = NULL,
        type.logistic = c("Newton", "modified.Newton"), standardize.response = FALSE,
-       type.multinomial = c("ungrouped", "grouped"), relax = FALSE, trace.it = 0, ...)
+       type.multinomial = c("ungrouped", "grouped"), relax = FALSE, trace.it = 0, ...,
+       penalty = "lasso", concavity = NULL, group = NULL, l1.share = 0)
 bigGlm(x, ..., path = FALSE)
 relax.glmnet(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.args = TRUE)
 }
@@ -44,6 +45,12 @@ relax.glmnet(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.args = TRUE)
   \item{\dots}{For \code{glmnet}: \code{maxp}; \code{cox.ties}, \code{"breslow"} or \code{"efron"};
     \code{control}, a list for one call of what \code{\link{glmnet.control}} sets; and \code{n.jobs},
     the number of threads. For the other two, the arguments of \code{glmnet}.}
+  \item{penalty}{\code{"lasso"}, \code{"mcp"}, \code{"scad"} or \code{"adaptive"}. As in \pkg{glmnet},
+    numbers here are taken for \code{penalty.factor}.}
+  \item{concavity}{Where MCP and SCAD become flat, in multiples of lambda: by default 3 and 3.7.}
+  \item{group}{A label for each column; those with one label enter together. \code{"terms"} takes the
+    terms of an \code{x} from \code{\link[stats]{model.matrix}} or \code{sparse.model.matrix}.}
+  \item{l1.share}{The share of a group's penalty that goes to its single columns: the sparse group lasso.}
   \item{fit}{A path.}
   \item{maxp}{The most variables in a relaxed refit.}
   \item{check.args}{Whether to insist that the data of the first call are given again.}
@@ -52,6 +59,8 @@ relax.glmnet(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.args = TRUE)
   A plain list with the fields \code{a0}, \code{beta}, \code{df}, \code{dim}, \code{lambda},
   \code{dev.ratio}, \code{nulldev}, \code{npasses}, \code{jerr}, \code{offset}, \code{call} and
   \code{nobs}. It has the class \code{"glmalo"}, and then those that \pkg{glmnet} gives.
+  Groups add \code{group}, \code{group.df} and \code{group.norms}; MCP and SCAD add
+  \code{locally.convex}; and the adaptive lasso adds \code{adaptive.weights}.
 }
 \seealso{\code{\link{predict.glmalo}}, \code{\link{cv.glmnet}}, \code{\link{install_glmalo}}}
 \examples{
@@ -60,4 +69,5 @@ fit <- glmnet(x, mtcars$mpg, nlambda = 8)
 fit
 coef(relax.glmnet(fit, x, y = mtcars$mpg), s = 1, gamma = 0)
 coef(bigGlm(x[, 1:2], mtcars$am, family = binomial("probit")))
+glmnet(model.matrix(~ wt + factor(cyl) + factor(gear), mtcars), mtcars$mpg, group = "terms", nlambda = 8)
 }
