@@ -51,9 +51,10 @@ lint: .venv/installed
 
 # adelie pins an old NumPy, so it gets an environment of its own.
 bench: .venv/installed
-	-test -d .venv/adelie || { $(PYTHON) -m venv .venv/adelie && .venv/adelie/bin/pip install -q adelie threadpoolctl; }
+	-test -d .venv/adelie || { $(PYTHON) -m venv .venv/adelie && .venv/adelie/bin/pip install -q adelie skglm threadpoolctl; }
 	$(BIN)/python benchmarks/compare.py --adelie-python .venv/adelie/bin/python --chart docs/images/speed.png
 	$(BIN)/python benchmarks/compare.py --adelie-python .venv/adelie/bin/python --simulated --paths-only
+	$(BIN)/python benchmarks/penalties.py --peer-python .venv/adelie/bin/python
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/updates.py
 	$(BIN)/python benchmarks/constants.py

@@ -9,6 +9,7 @@ nav:
   - index.md
   - coming-from-r.md
   - your-data.md
+  - penalties.md
   - leave-one-out.md
   - scikit-learn.md
   - large-data.md

@@ -23,6 +23,7 @@ PROBLEMS = WORKLOADS | {
     "mgaussian": partial(simulate, "mgaussian", 1_000, 400),
     "one-hot": partial(one_hot, 8_000, 15, 15),
     "titles": partial(short_texts, 3_000, 2_500, 1),
+    "binomial square": partial(simulate, "binomial", 600, 6_000),
     "topics": partial(short_texts, 3_000, 1_000, 6),
 }
 CLEAR_GAIN = 0.9
@@ -43,6 +44,9 @@ def benchmark(kind, name, folder):
         x = np.load(path, mmap_mode="r")
     else:
         x, y, family, alpha = PROBLEMS[name]()
+    if kind in ("groups", "mcp"):
+        penalty = {"penalty": kind} if kind == "mcp" else {"group": np.arange(x.shape[1]) // 5}
+        return partial(glmalo.glmnet, x, y, family, **penalty)
     return partial(glmalo.alo_glmnet if kind == "alo" else glmalo.glmnet, x, y, family, alpha=alpha)
 
 

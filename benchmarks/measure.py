@@ -36,19 +36,28 @@ def column_moments(x):
     return mean, np.where(variance > 0, np.sqrt(variance), 1)
 
 
-def kkt_error(workload, lambdas, coef):
+def kkt_error(workload, lambdas, coef, group=None, concavity=np.inf):
     """The largest violation after the first point, over the null model's largest gradient.
 
-    `coef` is (p + 1, K, L), intercept first.
+    `coef` is (p + 1, K, L), intercept first. `group` numbers the columns from 0, and `concavity` is
+    MCP's.
     """
-    from glmalo import coxgrad
-
     x, y, family, alpha = workload
     x = x.astype(float, copy=False)
     (mean, sd), worst = column_moments(x), 0
+    size = partial(np.linalg.norm, axis=1, keepdims=True) if family == "mgaussian" else abs
+    strength = alpha if group is None else alpha * np.bincount(group)[group, None] ** 0.5
+
+    def norm(v):
+        return (
+            size(v) if group is None else np.bincount(group, size(v)[:, 0] ** 2)[group, None] ** 0.5
+        )
+
     for lambda_, point in zip(lambdas[1:], coef.T[1:], strict=True):
         eta, b = x @ point.T[1:] + point.T[0], point.T[1:] * sd[:, None]
         if family == "cox":
+            from glmalo import coxgrad
+
             slope = -coxgrad(eta, y)[:, None]
         elif family == "multinomial":
             slope = (softmax(eta, axis=1) - np.eye(eta.shape[1])[y]) / len(y)
@@ -56,10 +65,10 @@ def kkt_error(workload, lambdas, coef):
             fitted = {"binomial": expit, "poisson": np.exp}.get(family, np.positive)(eta)
             slope = (fitted - y.reshape(len(y), -1)) / len(y)
         gradient = (x.T @ slope - np.outer(mean, slope.sum(axis=0))) / sd[:, None]
-        size = partial(np.linalg.norm, axis=1, keepdims=True) if family == "mgaussian" else abs
         ridge = (1 - alpha) * b / (y.std() if family == "gaussian" else 1)
-        gradient += lambda_ * (ridge + alpha * b / np.maximum(size(b), 1e-300))
-        worst = max(worst, (size(gradient) - lambda_ * alpha * (size(b) == 0)).max())
+        steepness = np.maximum(lambda_ * strength - norm(b) / concavity, 0)
+        gradient += lambda_ * ridge + steepness * b / np.maximum(norm(b), 1e-300)
+        worst = max(worst, np.where(norm(b) > 0, size(gradient), norm(gradient) - steepness).max())
     return worst / (lambdas[0] * max(alpha, 1e-3))
 
 

@@ -15,7 +15,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 from measure import best_time, column_moments
 
 
-def adelie_path(z, y, family, alpha, lambdas, threads):
+def adelie_path(z, y, family, alpha, lambdas, threads, **options):
     import adelie
 
     if family == "cox":
@@ -42,6 +42,7 @@ def adelie_path(z, y, family, alpha, lambdas, threads):
         early_exit=False,
         n_threads=threads,
         progress_bar=False,
+        **options,
     )
     intercepts, b = np.asarray(state.intercepts), state.betas.toarray()
     if family == "mgaussian":  # each point's responses go side by side
@@ -61,6 +62,18 @@ def sklearn_path(z, y, family, alpha, lambdas, threads):
     return y.mean() - np.ravel(z.mean(axis=0)) @ b, b
 
 
+def in_standard_units(x, solve):
+    """The coefficients on x, intercept first, from those that `solve` gives once it is scaled."""
+    mean, sd = column_moments(x)
+    z, mean = (
+        (sp.csc_matrix(x @ sp.diags(1 / sd)), 0 * mean)
+        if sp.issparse(x)
+        else ((x - mean) / sd, mean)
+    )
+    intercepts, b = solve(z)
+    return np.vstack([intercepts - mean / sd @ b, b / sd[:, None]])
+
+
 def main(peer, folder, threads):
     folder, threads = Path(folder), int(threads)
     about = dict(line.split(": ") for line in (folder / "about.txt").read_text().splitlines())
@@ -76,15 +89,9 @@ def main(peer, folder, threads):
         x = x.reshape(shape, order="F")
 
     def fit():
-        mean, sd = column_moments(x)
-        z, mean = (
-            (sp.csc_matrix(x @ sp.diags(1 / sd)), 0 * mean)
-            if sp.issparse(x)
-            else ((x - mean) / sd, mean)
-        )
         path = adelie_path if peer == "adelie" else sklearn_path
-        intercepts, b = path(z, y, about["family"], float(about["alpha"]), lambdas, threads)
-        return np.vstack([intercepts - mean / sd @ b, b / sd[:, None]])
+        model = y, about["family"], float(about["alpha"])
+        return in_standard_units(x, lambda z: path(z, *model, lambdas, threads))
 
     __import__("adelie" if peer == "adelie" else "sklearn.linear_model")
     try:
