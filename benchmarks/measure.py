@@ -12,9 +12,9 @@ from scipy.special import expit, softmax
 
 
 def best_time(function, budget=1.0):
-    """The best of up to 7 runs within `budget` seconds, and the result."""
+    """The best of 7 runs, or of more if they are quick, within `budget` seconds; and the result."""
     times = []
-    while len(times) < 7 and sum(times) < budget:
+    while (len(times) < 7 or sum(times) < 0.3) and sum(times) < budget:
         start = time.perf_counter()
         result = function()
         times.append(time.perf_counter() - start)

@@ -18,7 +18,7 @@ from workloads import WORKLOADS, Workload
 
 import glmalo
 
-PATIENCE = 30  # seconds, for all of a peer's tries
+PATIENCE = 4  # seconds for a peer's path, and four times glmalo's
 
 
 def in_fives(load):
@@ -47,19 +47,16 @@ PROBLEMS = {
 }
 
 
-def run_peer(python, peer, workload, lambdas, penalty, goal):
-    """Seconds and KKT error at the loosest tolerance that meets `goal`, or else at its last."""
+def run_peer(python, peer, workload, lambdas, penalty, patience):
+    """Seconds, and whether its error was then as small; if not, it needs longer than that."""
     with tempfile.TemporaryDirectory() as folder:
         job, report = Path(folder, "job"), Path(folder, "report")
-        job.write_bytes(pickle.dumps((tuple(workload), lambdas, penalty, goal, CORES)))
+        job.write_bytes(pickle.dumps((tuple(workload), lambdas, penalty, patience, CORES)))
         command = [python, PEERS / "penalised.py", peer, job, report]
-        try:
-            done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
-        except subprocess.TimeoutExpired:
-            return np.loadtxt(report) if report.exists() else (PATIENCE / 3, np.inf)
-        if done.returncode:
+        done = subprocess.run(command, capture_output=True, text=True)
+        if done.returncode > 0:
             print(f"{peer} failed: {done.stderr[-300:]}", file=sys.stderr)
-        return np.loadtxt(report) if report.exists() else None
+        return np.loadtxt(report) if report.exists() and done.returncode <= 0 else None
 
 
 def row(name, workload, options, peers, python, gains):
@@ -68,9 +65,10 @@ def row(name, workload, options, peers, python, gains):
     seconds, fit = best_time(partial(fit_with, **options))
     error = kkt_error(workload, fit.lambda_, fit.coef()[:, None], **penalty)
     memory = peak_bytes(partial(fit_with, **options)) / peak_bytes(fit_with)
-    found = [run_peer(python, peer, workload, fit.lambda_, penalty, 2e-5) for peer in peers]
+    patience = PATIENCE + 4 * seconds
+    found = [run_peer(python, peer, workload, fit.lambda_, penalty, patience) for peer in peers]
     cells = [
-        "n/a" if result is None else f"{'over ' * (not result[1] <= 2e-5)}{milliseconds(result[0])}"
+        "n/a" if result is None else f"{'over ' * (not result[1])}{milliseconds(result[0])}"
         for result in found
     ]
     gains.append(

@@ -29,7 +29,7 @@ if (threads > 1) {
 
 invisible(glmnet.measures()) # our package starts Python at its first call
 times <- NULL
-while (length(times) < 7 && sum(times) < patience) {
+while ((length(times) < 7 || sum(times) < 0.3) && sum(times) < patience) {
   set.seed(1)
   start <- Sys.time()
   fit <- suppressWarnings(do.call(if (arguments[2] == "path") glmnet else cv.glmnet, call))

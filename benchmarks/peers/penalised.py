@@ -5,6 +5,7 @@ Standardising x counts as their work, and compiling does not.
 """
 
 import pickle
+import signal
 import sys
 import warnings
 from functools import partial
@@ -16,6 +17,7 @@ from in_python import adelie_path, in_standard_units
 from measure import best_time, kkt_error
 from threadpoolctl import threadpool_limits
 
+GOAL = 2e-5  # twice glmalo's bound
 TOLERANCES = {"adelie": 10.0 ** -np.arange(9, 17), "skglm": [2e-5, 5e-6, 1e-6]}
 
 
@@ -52,7 +54,7 @@ def by_skglm(z, y, family, lambdas, penalty, threads, tolerance):
 
 
 def main(peer, job, report):
-    (x, y, family, _), lambdas, penalty, goal, cores = pickle.loads(Path(job).read_bytes())
+    (x, y, family, _), lambdas, penalty, patience, cores = pickle.loads(Path(job).read_bytes())
     x, y = sp.csc_matrix(x) if sp.issparse(x) else np.asfortranarray(x, float), y.astype(float)
     solve = by_adelie if peer == "adelie" else by_skglm
     warnings.simplefilter("ignore")
@@ -64,15 +66,28 @@ def main(peer, job, report):
             )
 
     fit(lambdas[:3], 1e-3)
+
+    def timed(*settings):
+        """The process ends if a path outlasts its patience."""
+
+        def once():
+            signal.setitimer(signal.ITIMER_REAL, patience)
+            coef = fit(lambdas, *settings)
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            return coef
+
+        return best_time(once, 0.5)
+
+    np.savetxt(report, [patience, False])
     for tolerance in TOLERANCES[peer]:
-        seconds, coef = best_time(partial(fit, lambdas, tolerance), 0.5)
-        error = kkt_error((x, y, family, 1), lambdas[: coef.shape[1]], coef[:, None], **penalty)
-        np.savetxt(report, [seconds, error if coef.shape[1] == len(lambdas) else np.inf])
-        if error <= goal and peer == "adelie":  # skglm has no threads of its own
-            seconds = min(seconds, best_time(partial(fit, lambdas, tolerance, cores), 0.5)[0])
-            np.savetxt(report, [seconds, error])
-        if error <= goal:
+        seconds, coef = timed(tolerance)
+        is_whole = coef.shape[1] == len(lambdas)
+        if is_whole and kkt_error((x, y, family, 1), lambdas, coef[:, None], **penalty) <= GOAL:
+            np.savetxt(report, [seconds, True])
+            if peer == "adelie":  # skglm has no threads of its own
+                np.savetxt(report, [min(seconds, timed(tolerance, cores)[0]), True])
             return
+    np.savetxt(report, [seconds, False])
 
 
 if __name__ == "__main__":
