@@ -30,15 +30,23 @@ docs: .venv/installed
 	$(BIN)/python -m pip install --quiet "mkdocs>=1.6,<2" "mkdocstrings[python]>=0.26"
 	$(BIN)/mkdocs build
 
-# R CMD check succeeds in spite of warnings, so its verdict is read too.
-# An empty repository keeps it off the network.
+# With the R that is first on the PATH. R CMD check succeeds in spite of warnings, so its verdict is
+# read too. An empty repository and these settings keep it off the network. R 4.2 cannot check
+# --as-cran without that, and Debian's has no tidymodels.
+R_BUILD ?= build/r
+AS_CRAN = $(shell Rscript -e 'if (getRversion() >= "4.5") cat("--as-cran")')
+test-r: export _R_CHECK_FORCE_SUGGESTS_ = $(if $(AS_CRAN),true,false)
+test-r: export _R_CHECK_COMPILATION_FLAGS_KNOWN_ = -march=nocona
+test-r: export RETICULATE_PYTHON = $(CURDIR)/$(BIN)/python
+test-r: export R_PROFILE_USER = $(CURDIR)/$(R_BUILD)/Rprofile
+test-r: export _R_CHECK_CRAN_INCOMING_REMOTE_ = false
+test-r: export _R_CHECK_SYSTEM_CLOCK_ = false
 test-r: .venv/installed
-	mkdir -p build/src/contrib && touch build/src/contrib/PACKAGES
-	echo 'options(repos = c(CRAN = "file://$(CURDIR)/build"))' > build/Rprofile
-	cd build && R CMD build ../r_compat/rpkg
-	cd build && R_PROFILE_USER=$(CURDIR)/build/Rprofile RETICULATE_PYTHON=$(CURDIR)/$(BIN)/python \
-		R CMD check --no-manual glmalo_*.tar.gz
-	! grep -E '^Status:.*(WARNING|ERROR)' build/glmalo.Rcheck/00check.log
+	mkdir -p $(R_BUILD)/src/contrib && touch $(R_BUILD)/src/contrib/PACKAGES
+	echo 'options(repos = c(CRAN = "file://$(CURDIR)/$(R_BUILD)"))' > $(R_BUILD)/Rprofile
+	cd $(R_BUILD) && R CMD build $(CURDIR)/r_compat/rpkg
+	cd $(R_BUILD) && R CMD check --no-manual $(AS_CRAN) glmalo_*.tar.gz
+	! grep -E '^Status:.*(WARNING|ERROR$(if $(AS_CRAN),|NOTE))' $(R_BUILD)/glmalo.Rcheck/00check.log
 
 # cython-lint looks for pycodestyle on the PATH.
 lint: .venv/installed

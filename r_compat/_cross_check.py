@@ -19,6 +19,7 @@ from ._report import CrossCheck
 from ._session import r_version
 
 _LOSS_OPTIONS = ("weights", "offset", "strata", "cox_ties", "intercept")
+_NOT_IN_R = {"penalty": "lasso", "group": None, "l1_share": 0, "concavity": None}
 
 
 def cross_check(
@@ -28,6 +29,7 @@ def cross_check(
 
     Both sets of coefficients are put into one objective, written in plain NumPy, to show which
     is nearer the optimum. R's ``glmnet.control`` and random state are left as they were.
+    Against glmnet 5.0 or later, glmalo mirrors 5.0, unless ``control`` names a mirror.
 
     Parameters
     ----------
@@ -60,16 +62,13 @@ def cross_check(
     """
     if not isinstance(cv, bool | np.bool_):
         raise TypeError(f"cv must be True or False, not {cv!r}; nfolds sets the number of folds")
-    for name, default in (
-        ("penalty", "lasso"),
-        ("group", None),
-        ("l1_share", 0),
-        ("concavity", None),
-    ):
+    for name, default in _NOT_IN_R.items():
         if (value := options.pop(name, None)) is not None and (default is None or value != default):
             raise ValueError(f"R's glmnet has no {name} to check against")
     description, version = describe_family(family), r_version()
-    tuned, folds = None, None
+    tuned, folds, control = None, None, options.get("control")
+    if int(version.split()[-1].split(".")[0]) >= 5 and isinstance(control, Mapping | None):
+        options["control"] = {"mirror": "5.0", **(control or {})}
     if cv:
         tuned = glmalo.cv_glmnet(x, y, family, **{**options, "keep": True})
         if tuned.foldid is None:

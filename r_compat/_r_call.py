@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from glmalo._input.control import ARGUMENTS_IN_CONTROL, TRACE_KEYS
+
 from ._data import Data
 from ._r_family import BUILD_FAMILY
 from ._session import RError, call_r
 
-_ARGUMENTS_IN_CONTROL = ("thresh", "maxit", "dfmax", "pmax")
 _FLAGS = ("standardize", "intercept", "standardize_response", "relax", "path", "grouped")
 _WITHOUT_EFFECT = ("n_jobs", "parallel", "keep", "trace_it")
 _SENT_APART = (
@@ -46,6 +47,10 @@ _BUILD_ARGUMENTS = """function(job, family) {
       held_out <- setdiff(rows, as.integer(rownames(x)))
       if (length(held_out)) job$exclude_by_fold[[job$folds[held_out[1]]]] else everywhere
     }
+  }
+  if ("control" %in% names(formals(glmnet::glmnet))) {  # as arguments, these are deprecated
+    moved <- names(arguments) %in% c("thresh", "maxit", "dfmax", "pmax")
+    arguments <- c(arguments[!moved], list(control = arguments[moved]))
   }
   c(list(x = x, y = y, family = family), arguments)
 }"""
@@ -102,9 +107,10 @@ def run_in_r(
     `excluded` has the columns left out on all rows, then those of each fold if they can differ.
     """
     control = dict(options.get("control", {}))
-    control.pop("trace_it", None)
-    moved = {name: control.pop(name) for name in _ARGUMENTS_IN_CONTROL if name in control}
-    arguments = _arguments({**options, **moved})
+    for name in "mirror", *TRACE_KEYS:
+        control.pop(name, None)
+    moved = {name: control.pop(name) for name in ARGUMENTS_IN_CONTROL if name in control}
+    arguments = _arguments({**options, **{k: v for k, v in moved.items() if v is not None}})
     if "weights" in options:
         arguments["weights"] = data.weights
     if data.offset is not None:

@@ -42,7 +42,10 @@ def r_data(frame, predictors, response):
 
 
 def check(x, y, family="gaussian", **options):
-    return r_compat.cross_check(x, y, family, **{**TIGHT, "nlambda": 12, **options})
+    tight = TIGHT | {"nlambda": 12}
+    if family == "cox" and "glmnet 4" not in r_compat.r_version():
+        tight |= {"thresh": 1e-15, "maxit": 10**6}  # below that, rounding keeps 5.0 from ending
+    return r_compat.cross_check(x, y, family, **tight | options)
 
 
 def assert_optimal(path):

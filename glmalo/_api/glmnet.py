@@ -136,7 +136,9 @@ def glmnet(
         For ``"cox"``, labels of groups that each have their own baseline hazard.
     cox_ties : {"breslow", "efron"}
     control : dict, optional
-        R's ``glmnet.control`` for this call: ``fdev``, ``devmax``, ``mnlam``, ``eps``, ``big``.
+        R's ``glmnet.control`` for this call: ``fdev``, ``devmax``, ``mnlam``, ``eps``, ``big``, and
+        any of the other keys of glmnet 5.0. ``{"mirror": "5.0"}`` follows that release where it
+        differs from 4.1: in the scale of Cox's cross-validated deviance, and in the plots' axes.
     n_jobs : int, optional
         Threads; -1 means all cores. The default is all, or one inside a joblib worker.
 

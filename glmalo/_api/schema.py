@@ -74,7 +74,7 @@ def _write_glmnet(fit: GlmnetFit) -> Fields:
 
 def _read_glmnet(fields: Fields) -> GlmnetFit:
     family, given = fields["family"], fields["options"]
-    shaping = given.keys() & {"type_multinomial", "cox_ties", "standardize_response"}
+    shaping = given.keys() & {"type_multinomial", "cox_ties", "standardize_response", "control"}
     return GlmnetFit(
         **_read(fields, _GLMNET),
         _path=Coefficients(fields["support"], fields["values"], fields["intercept"]),

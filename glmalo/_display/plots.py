@@ -12,6 +12,22 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+class _UsualAxis(str):
+    in_glmnet_5 = "lambda"
+
+
+class _UsualSign(int):
+    in_glmnet_5 = -1
+
+
+USUAL_AXIS, USUAL_SIGN = _UsualAxis("norm"), _UsualSign(1)
+
+
+def mirrored(call: Any, value: Any) -> Any:
+    """A default that was left alone follows the release of glmnet that the fit mirrors."""
+    return getattr(value, "in_glmnet_5", value) if call.mirrors_glmnet_5 else value
+
+
 def panels(ax: Any, count: int) -> list["Axes"]:
     """The user's axes, or those of a new figure."""
     if ax is not None:

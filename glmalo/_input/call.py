@@ -12,6 +12,10 @@ class Call:
     options: dict[str, Any]
     row_arguments: tuple[str, ...]
 
+    @property
+    def mirrors_glmnet_5(self) -> bool:
+        return bool((self.options.get("control") or {}).get("mirror") == "5.0")
+
     def text(self, function: str, **extra: Any) -> str:
         """The call as Python, with "..." for arrays."""
         shown = {**dict.fromkeys(self.row_arguments, ...), **self.options, **extra}

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from .scalars import as_integer, as_number, reject_unknown
+from .scalars import as_choice, as_integer, as_number, reject_unknown
 
 # R's settings for its own algorithm. They are accepted, so that calls carry over, and unused.
-_WITHOUT_EFFECT = ("exmx", "prec", "mxit", "itrace", "trace_it", "epsnr", "mxitnr")
+_WITHOUT_EFFECT = ("exmx", "prec", "mxit", "epsnr", "mxitnr")
 # Arguments of `glmnet` that R 5.0 also takes in `control`
 ARGUMENTS_IN_CONTROL = ("thresh", "maxit", "dfmax", "pmax")
+TRACE_KEYS = ("trace_it", "trace.it", "itrace")
+_MIRRORS = {"4.1": "4.1", "4.1-6": "4.1", "5.0": "5.0"}
 
 
 class Control(NamedTuple):
@@ -18,6 +20,7 @@ class Control(NamedTuple):
     big: float = 9.9e35
     mnlam: int = 5
     pmin: float = 1e-9
+    mirror: str = "4.1"  # the release of glmnet to follow, where they differ
 
 
 def as_control(value: Any) -> Control:
@@ -25,11 +28,14 @@ def as_control(value: Any) -> Control:
         return Control()
     if not isinstance(value, Mapping):
         raise TypeError(f"control must be a dict such as {{'fdev': 0}}, not {value!r}")
-    reject_unknown(value, [*Control._fields, *_WITHOUT_EFFECT, *ARGUMENTS_IN_CONTROL], "control")
+    known = *Control._fields, *_WITHOUT_EFFECT, *ARGUMENTS_IN_CONTROL, *TRACE_KEYS
+    reject_unknown(value, known, "control")
     checked = dict[str, Any]()
     for name in value.keys() & Control._fields:
         label = f"control[{name!r}]"
-        if name == "mnlam":
+        if name == "mirror":
+            checked[name] = _MIRRORS[as_choice(value[name], label, _MIRRORS)]
+        elif name == "mnlam":
             checked[name] = as_integer(value[name], label, least=1)
         elif (number := as_number(value[name], label)) < 0 or (name == "big" and number == 0):
             raise ValueError(f"{label} must be positive, not {number!r}")

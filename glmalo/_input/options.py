@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._support import Floats, warn
 from .arrays import as_finite_vector, as_vector
-from .control import ARGUMENTS_IN_CONTROL, Control, as_control
+from .control import ARGUMENTS_IN_CONTROL, TRACE_KEYS, Control, as_control
 from .scalars import as_choice, as_flag, as_integer, as_number
 
 
@@ -78,7 +78,13 @@ class Options:
     def __post_init__(self) -> None:
         values = vars(self)
         values["rules"], control = as_control(self.control), dict(self.control or {})
-        values |= {name: control.pop(name) for name in ARGUMENTS_IN_CONTROL if name in control}
+        for name in control.keys() & ARGUMENTS_IN_CONTROL:  # in 5.0 an argument outweighs it
+            if (value := control.pop(name)) is not None and (
+                self.rules.mirror == "4.1" or np.array_equal(values[name], OPTIONS[name].default)
+            ):
+                values[name] = value
+        for name in control.keys() & TRACE_KEYS:
+            values["trace_it"] = as_number(control.pop(name), f"control[{name!r}]") > 0
         values["control"] = control or None
         values["lambdas"] = None if self.lambda_ is None else _lambdas(self.lambda_)
         for name, option in OPTIONS.items():

@@ -305,10 +305,10 @@ class GlmnetFit(Result, PenaltyReport):
 
     def plot(
         self,
-        xvar: str = "norm",
+        xvar: str = plots.USUAL_AXIS,
         label: bool = False,
         type_coef: str = "coef",
-        sign_lambda: int = 1,
+        sign_lambda: int = plots.USUAL_SIGN,
         ax: Any = None,
         *,
         gamma: float = 1,
@@ -325,7 +325,8 @@ class GlmnetFit(Result, PenaltyReport):
             With K outputs: a panel for each, or one of 2-norms. With groups: a colour for each, or
             each one's 2-norm.
         sign_lambda : {1, -1}
-            The sign of log lambda.
+            The sign of log lambda. A fit that mirrors glmnet 5.0 is by default plotted against
+            minus log lambda.
         ax : matplotlib Axes, or one for each panel, optional
         gamma : float
             As for `coef`.
@@ -342,6 +343,7 @@ class GlmnetFit(Result, PenaltyReport):
         'log λ'
         """
         (path,) = self._at(None, read_gammas(as_number(gamma, "gamma")), False, {})
+        xvar, sign_lambda = (plots.mirrored(self._call, value) for value in (xvar, sign_lambda))
         return plots.plot_path(replace(self, _path=path), xvar, label, type_coef, sign_lambda, ax)
 
     def _report(self) -> Report:

@@ -60,12 +60,13 @@ class ChosenCurve(Curve, Result):
     def lambda_1se(self) -> float:
         return float(self.lambda_[self.index[1]])
 
-    def plot(self, sign_lambda: int = 1, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, sign_lambda: int = plots.USUAL_SIGN, ax: "Axes | None" = None) -> "Axes":
         """Plot the error and its standard error against log lambda. Needs matplotlib.
 
         Parameters
         ----------
         sign_lambda : {1, -1}
+            By default -1 for a fit that mirrors glmnet 5.0.
         ax : matplotlib Axes, optional
 
         Examples
@@ -75,6 +76,8 @@ class ChosenCurve(Curve, Result):
         >>> glmalo.cv_glmnet(x, 2 * x[:, 0], seed=1).plot().get_ylabel()
         'Mean-Squared Error'
         """
+        if isinstance(self, TunedFit):
+            sign_lambda = plots.mirrored(self.glmnet_fit._call, sign_lambda)
         return self._draw(sign_lambda, ax)
 
     def risk_frame(self, backend: str | None = None) -> Any:

@@ -20,9 +20,13 @@ class Stage:
     count: Callable[[], int] = int
 
 
+Listener = Callable[[str, int, int], None]  # a stage's name, its count, and its total or 0
+
+
 class _Watch:
     def __init__(self, at_once: bool) -> None:
         self.stage: Stage | None = None
+        self.listener: Listener | None = None
         self.at_once, self.finished, self.start = at_once, threading.Event(), time.monotonic()
 
     def draw(self) -> None:
@@ -77,6 +81,23 @@ def watched(at_once: bool = False) -> Iterator[None]:
 
 
 @contextmanager
+def reported(listener: Listener) -> Iterator[None]:
+    """In place of the bar, call `listener` now and then, and always on this thread."""
+    watch = _Watch(at_once=True)
+    watch.listener, token = listener, _watch.set(watch)
+    try:
+        yield
+    finally:
+        _watch.reset(token)
+
+
+def report(finished: bool = False) -> None:
+    if (watch := _watch.get()) and watch.listener and (now := watch.stage):
+        total = now.total or 0
+        watch.listener(now.name, total if finished else min(now.count(), total), total)
+
+
+@contextmanager
 def stage(name: str, total: int | None = None) -> Iterator[Stage]:
     """Set `count` on what this gives. Of nested stages, the outermost is shown."""
     watch, own = _watch.get(), Stage(name, total)
@@ -85,6 +106,8 @@ def stage(name: str, total: int | None = None) -> Iterator[Stage]:
         return
     watch.stage = own
     try:
+        report()
         yield own
+        report(finished=True)
     finally:
         watch.stage = None

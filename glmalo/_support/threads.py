@@ -18,7 +18,7 @@ from threadpoolctl import ThreadpoolController
 
 from glmalo_cy.support.runtime import Runtime
 
-from .progress import stage, watched
+from .progress import report, stage, watched
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -78,6 +78,7 @@ def thread_budget(n_jobs: int | None, trace: bool = False) -> Iterator[Runtime]:
         def on_poll() -> None:
             if threading.get_ident() == caller and call in _calls:
                 _hold_blas(call)
+                report()
 
         runtime = Runtime(_thread_count(n_jobs), on_poll)
         call.callback(runtime.close)

@@ -15,27 +15,32 @@ from .wire import CallbackFailed, Reader, Writer
 
 PROTOCOL = 2  # the R package must have the same
 
+_LARGE = 2**20  # bytes of a reply that R releases at once, and does not leave for the next request
+
 _replies: list[Writer] = []  # their arrays must live until R has copied them
+_address, _number = ctypes.c_void_p, ctypes.c_int
+_get_handler = ctypes.PYFUNCTYPE(_address, _number)(("PyOS_getsig", ctypes.pythonapi))
+_set_handler = ctypes.PYFUNCTYPE(_address, _number, _address)(("PyOS_setsig", ctypes.pythonapi))
 
 
 @contextmanager
 def _python_takes_ctrl_c() -> Iterator[None]:
     """reticulate's own handler can turn Ctrl-C into an error. R's is in C, and is put back so."""
-    address, number = ctypes.c_void_p, ctypes.c_int
-    get_handler = ctypes.PYFUNCTYPE(address, number)(("PyOS_getsig", ctypes.pythonapi))
-    set_handler = ctypes.PYFUNCTYPE(address, number, address)(("PyOS_setsig", ctypes.pythonapi))
-    in_c = get_handler(signal.SIGINT)
+    in_c = _get_handler(signal.SIGINT)
     in_python = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         yield
     finally:
         if in_python is not None:
             signal.signal(signal.SIGINT, in_python)
-        set_handler(signal.SIGINT, in_c)
+        _set_handler(signal.SIGINT, in_c)
 
 
 def serve(tokens: list[str], call_back: Callable[[list[str]], list[str]]) -> list[str]:
-    """Run one request. Nothing is raised: R turns the reply's outcome into a condition."""
+    """Run one request. Nothing is raised: R turns the reply's outcome into a condition.
+
+    One more token after the reply tells its size.
+    """
     reply: dict[str, Any] = {"outcome": "value"}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -56,8 +61,8 @@ def serve(tokens: list[str], call_back: Callable[[list[str]], list[str]]) -> lis
         for warning in caught
         if not issubclass(warning.category, DeprecationWarning | ResourceWarning)
     ]
-    _replies.append(Writer(reply))
-    return _replies[-1].tokens
+    _replies[:] = [writer := Writer(reply)]
+    return [*writer.tokens, "large" if writer.size > _LARGE else "small"]
 
 
 def release() -> None:

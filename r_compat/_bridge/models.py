@@ -13,6 +13,8 @@ from glmalo._input.options import Options
 from glmalo._model.families.registry import find_family
 from glmalo._path.coefficients import Coefficients
 
+from .wire import SparseColumns
+
 
 def read_family(family: Any) -> Any:
     """A name, one of R's own family objects by its name and link, or any other by its functions."""
@@ -24,10 +26,17 @@ def read_family(family: Any) -> Any:
     return families.GlmFamily(family["family"], link, family["variance"], family["deviance"])
 
 
+def _sparse_columns(fit: glmalo.GlmnetFit, values: Any) -> SparseColumns:
+    points, rows = (used := values.T != 0).nonzero()
+    starts = points.searchsorted(np.arange(fit.dim[1] + 1))
+    return SparseColumns(values.T[used], fit._path.support[rows], starts, fit.dim)
+
+
 def describe_fit(fit: glmalo.GlmnetFit) -> dict[str, Any]:
+    blocks = [_sparse_columns(fit, values) for values in fit._path.values.transpose(1, 0, 2)]
     return {
         "a0": fit.a0,
-        "beta": fit.beta,
+        "beta": blocks if fit._family.has_output_axis else blocks[0],
         "dfmat": fit.dfmat,
         "df": fit.df,
         "dim": np.array(fit.dim),

@@ -1,6 +1,7 @@
 """What the R package can ask for. Indices go back counted from 1."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from glmalo._files.archive import from_bytes
 from glmalo._input.column_rules import RowRule
 from glmalo._input.survival_columns import in_survival_order
 from glmalo._model.families.registry import find_family
+from glmalo._support.progress import reported
 
 from . import models
 from .models import read_family, rebuild_fit
@@ -19,7 +21,11 @@ Options = dict[str, Any]
 
 
 def _fitting(function: Callable[..., Any], describe: Callable[[Any], Any]) -> Callable[..., Any]:
-    return lambda **options: describe(function(**_fit_options(options)))
+    def fit(progress: Callable[..., Any] | None = None, **options: Any) -> Any:
+        with reported(progress) if progress else nullcontext():
+            return describe(function(**_fit_options(options)))
+
+    return fit
 
 
 def _fit_options(options: Options) -> Options:
@@ -34,6 +40,7 @@ def _fit_options(options: Options) -> Options:
 def _relax(model: Options, **options: Any) -> Any:
     options = _fit_options(options)
     del options["family"]
+    options.pop("progress", None)
     fit = glmalo.relax_glmnet(rebuild_fit(model), **options)
     return models.describe_fit(fit)["relaxed"]
 

@@ -14,6 +14,7 @@ A value is its kind, and then:
 import ctypes
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -22,6 +23,17 @@ import numpy as np
 import scipy.sparse as sp
 
 _TYPES = {"dbl": np.float64, "int": np.int32, "lgl": np.int32, "raw": np.uint8}
+_KINDS = {"f": "dbl", "i": "int", "b": "lgl", "u": "raw", "U": "chr"}
+
+
+@dataclass
+class SparseColumns:
+    """The slots of a dgCMatrix, for where SciPy's own checks would take too long."""
+
+    values: Any
+    rows: Any
+    starts: Any
+    shape: tuple[int, ...]
 
 
 class CallbackFailed(BaseException):
@@ -96,6 +108,7 @@ class Writer:
     def __init__(self, value: Any) -> None:
         self.tokens: list[str] = []
         self.arrays: list[Any] = []
+        self.size = 0  # of those, in bytes
         self.write(value)
 
     def write(self, value: Any) -> None:
@@ -110,19 +123,21 @@ class Writer:
             self.tokens += ["list", str(len(value))]
             for item in value:
                 self.write(item)
-        elif sp.issparse(value):
-            matrix = sp.csc_array(value).sorted_indices()
+        elif isinstance(value, SparseColumns):
             self.tokens.append("sparse")
-            self.write([matrix.data, matrix.indices, matrix.indptr, np.array(matrix.shape)])
+            self.write([value.values, value.rows, value.starts, np.array(value.shape)])
+        elif not isinstance(value, np.ndarray) and sp.issparse(value):
+            matrix = sp.csc_array(value).sorted_indices()
+            self.write(SparseColumns(matrix.data, matrix.indices, matrix.indptr, matrix.shape))
         else:
             self.write_array(np.frombuffer(value, np.uint8) if isinstance(value, bytes) else value)
 
     def write_array(self, value: Any) -> None:
         array = np.asarray(value)
-        kinds = {"f": "dbl", "i": "int", "b": "lgl", "u": "raw", "U": "chr"}
-        self.tokens += [kind := kinds[array.dtype.kind], *map(str, (array.ndim, *array.shape))]
+        self.tokens += [kind := _KINDS[array.dtype.kind], str(array.ndim), *map(str, array.shape)]
         if kind == "chr":
             self.tokens += array.ravel("F").tolist()
         else:
-            self.arrays.append(np.asfortranarray(array, _TYPES[kind]))
-            self.tokens.append(str(self.arrays[-1].ctypes.data))
+            self.arrays.append(array := np.asfortranarray(array, _TYPES[kind]))
+            self.tokens.append(str(array.ctypes.data))
+            self.size += array.nbytes

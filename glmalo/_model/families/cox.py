@@ -1,5 +1,6 @@
 """Survival times. y is held as three columns: start, stop and status."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,7 +49,9 @@ class Cox(Family):
     has_intercept = False
     couples_rows = True
 
-    def __init__(self, ties: Any = "breslow") -> None:
+    def __init__(self, ties: Any = "breslow", per_event: bool = True) -> None:
+        """Unless the deviance is measured `per_event`, it is per unit of the rows' weight."""
+        self.per_event = per_event
         self.efron = as_choice(ties, "cox_ties", ["breslow", "efron"]) == "efron"
 
     def read(self, y: Any, weights: Floats, strata: Any = None, names: Any = None) -> Response:
@@ -124,6 +127,7 @@ class Cox(Family):
         return scores
 
     def measures(self, **more: Measure) -> dict[str, Measure]:
-        deviance = Measure("Partial Likelihood Deviance", total=self.deviance, per=event_weight)
+        deviance = Measure("Partial Likelihood Deviance", total=self.deviance)
+        deviance = replace(deviance, per=event_weight) if self.per_event else deviance
         concordance = Measure("C-index", score=self.concordance, higher_is_better=True)
         return {"deviance": deviance, "C": concordance}

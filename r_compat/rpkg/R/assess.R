@@ -12,7 +12,7 @@ read_scored <- function(object, newx, newy, family, weights, ...) {
   }
   family <- read_family(family)
   rank <- if (is.character(family) && family %in% c("multinomial", "mgaussian")) 3 else 2
-  link <- as.array(if (is.data.frame(object) || is(object, "Matrix")) as.matrix(object) else object)
+  link <- as.array(if (is.data.frame(object) || is_matrix_object(object)) as.matrix(object) else object)
   if (length(dim(link)) < rank) dim(link) <- c(dim(link), 1)
   response <- read_response(newy, family, weights, classes, outputs = if (rank == 3) dim(link)[2] else 1)
   if (!is.factor(response$y)) response$y <- as_rows(response$y)

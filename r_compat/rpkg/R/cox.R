@@ -22,17 +22,19 @@ Cindex <- function(pred, y, weights = rep(1, nrow(y))) {
 }
 
 coxnet.deviance <- function(pred = NULL, y, x = NULL, offset = NULL, weights = NULL,
-                            std.weights = TRUE, beta = NULL) {
+                            std.weights = TRUE, beta = NULL, cox.ties = c("breslow", "efron")) {
   if (!is.null(pred) || is.null(beta)) x <- beta <- NULL
   ask("coxnet_deviance", c(cox_response(y), list(
     pred = pred, x = x, offset = offset, weights = weights, std_weights = std.weights,
-    beta = if (!is.null(beta)) as.matrix(beta)
+    beta = if (!is.null(beta)) as.matrix(beta),
+    cox_ties = choose_one(cox.ties, CHOICES$cox.ties, "cox.ties")
   )))
 }
 
-coxgrad <- function(eta, y, w, std.weights = TRUE, diag.hessian = FALSE) {
+coxgrad <- function(eta, y, w, std.weights = TRUE, diag.hessian = FALSE, cox.ties = c("breslow", "efron")) {
   result <- ask("coxgrad", c(cox_response(y), list(
-    eta = eta, w = if (!missing(w)) w, std_weights = std.weights, diag_hessian = diag.hessian
+    eta = eta, w = if (!missing(w)) w, std_weights = std.weights, diag_hessian = diag.hessian,
+    cox_ties = choose_one(cox.ties, CHOICES$cox.ties, "cox.ties")
   )))
   if (diag.hessian) structure(result[[1]], diag_hessian = result[[2]]) else result
 }

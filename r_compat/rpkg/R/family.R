@@ -49,7 +49,7 @@ family_for_python <- function(family) {
 # y, with the weights and strata that it implies, and the names of its classes or columns.
 read_response <- function(y, family, weights = NULL, classes = NULL, outputs = NULL) {
   if (is.data.frame(y) && !identical(unname(family), "cox")) y <- if (ncol(y) == 1) y[[1]] else as.matrix(y)
-  if (is(y, "Matrix")) y <- as.matrix(y)
+  if (is_matrix_object(y)) y <- as.matrix(y)
   if (!is.character(family)) return(glm_response(y, family, weights))
   response <- switch(family,
     cox = cox_response(y),

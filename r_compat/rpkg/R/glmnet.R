@@ -7,7 +7,8 @@ glmnet <- function(x, y, family = c("gaussian", "binomial", "poisson", "multinom
                    upper.limits = Inf, maxit = 1e5, type.gaussian = NULL,
                    type.logistic = c("Newton", "modified.Newton"), standardize.response = FALSE,
                    type.multinomial = c("ungrouped", "grouped"), relax = FALSE, trace.it = 0, ...,
-                   penalty = "lasso", concavity = NULL, group = NULL, l1.share = 0) {
+                   penalty = "lasso", concavity = NULL, group = NULL, l1.share = 0,
+                   cox.ties = c("breslow", "efron"), control = list()) {
   given <- given_arguments()
   request <- fit_request(glmnet_arguments(given, list(...)))
   as_fit(ask("glmnet", request$arguments), request, match.call())
@@ -48,7 +49,7 @@ point_names <- function(count) sprintf("s%d", seq_len(count) - 1L)
 
 as_fit <- function(parts, request, call) {
   points <- point_names(length(parts$lambda))
-  name_beta <- function(beta) `dimnames<-`(beta, list(request$variables, points))
+  name_beta <- function(beta) methods::`slot<-`(beta, "Dimnames", FALSE, list(request$variables, points))
   if (is.list(parts$beta)) {
     parts$beta <- setNames(lapply(parts$beta, name_beta), request$labels)
     dimnames(parts$a0) <- dimnames(parts$dfmat) <- list(request$labels, points)
@@ -67,6 +68,7 @@ as_fit <- function(parts, request, call) {
     nobs = parts$nobs
   )))
   if (!is.null(request$arguments[["lambda_"]])) attr(fit, "given.lambda") <- TRUE
+  attr(fit, "mirror") <- request$mirror
   class(fit) <- c("glmalo", kind, "glmnet")
   if (is.null(parts$relaxed)) fit else with_relaxed(fit, as_fit(parts$relaxed, request, call))
 }

@@ -33,7 +33,8 @@ plot_curves <- function(beta, x_axis, sizes, label, title, names = seq_len(nrow(
 
 plot.glmalo <- function(x, xvar = c("norm", "lambda", "dev"), label = FALSE,
                         type.coef = c("coef", "2norm"), gamma = 1, sign.lambda = 1, ...) {
-  if (missing(xvar) && inherits(x, "relaxed")) xvar <- "lambda"
+  if (missing(xvar) && (inherits(x, "relaxed") || mirrors_glmnet_5(x))) xvar <- "lambda"
+  if (missing(sign.lambda) && mirrors_glmnet_5(x)) sign.lambda <- -1
   blocks <- if (gamma == 1) x$beta else coef(x, gamma = gamma)
   blocks <- lapply(if (is.list(blocks)) blocks else list(blocks), function(block) {
     as.matrix(block)[nrow(block) - x$dim[1] + seq_len(x$dim[1]), , drop = FALSE]
@@ -97,6 +98,7 @@ plot_relaxed_risk <- function(tuned, sign.lambda, se.bands, ...) {
 }
 
 plot.cv.glmalo <- function(x, sign.lambda = 1, se.bands = TRUE, ...) {
+  if (missing(sign.lambda) && mirrors_glmnet_5(x$glmnet.fit)) sign.lambda <- -1
   if (is.null(x[["relaxed"]])) plot_risk(x, sign.lambda, ...) else plot_relaxed_risk(x, sign.lambda, se.bands, ...)
   invisible()
 }

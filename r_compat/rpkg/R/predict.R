@@ -53,15 +53,17 @@ refit_at <- function(fit, s, data, frame) {
 
 column_names <- function(fit, s) {
   if (is.null(s)) return(point_names(length(fit$lambda)))
-  if (is.list(fit$beta) || inherits(fit, "coxnet")) return(as.character(seq_along(s)))
-  if (is.null(names(s))) paste0("s", seq_along(s)) else names(s)
+  recent <- mirrors_glmnet_5(fit)
+  if (inherits(fit, "coxnet") || (is.list(fit$beta) && !recent)) return(as.character(seq_along(s)))
+  if (!is.null(names(s))) names(s) else if (recent) paste0("s=", format(s)) else paste0("s", seq_along(s))
 }
 
 name_prediction <- function(values, fit, type, rows, columns) {
   outputs <- if (is.list(fit$beta)) names(fit$beta)
   if (type == "nonzero") {
     by_class <- is.list(values[[1]])
-    if (by_class) setNames(lapply(values, as_nonzero, columns), outputs) else as_nonzero(values, columns)
+    shaped <- function(indices) as_nonzero(indices, columns, as_frame = !mirrors_glmnet_5(fit))
+    if (by_class) setNames(lapply(values, shaped), outputs) else shaped(values)
   } else if (type == "class") {
     array(fit$classnames[values], dim(values), list(if (is.null(outputs)) rows, columns))
   } else if (type != "coefficients") {
@@ -86,12 +88,12 @@ as_coefficients <- function(values, fit, beta, columns) {
   )
 }
 
-# glmnet gives a data frame if every s has as many variables, and else a list.
-as_nonzero <- function(indices, columns) {
+# Before 5.0, glmnet gives a data frame if every s has as many variables.
+as_nonzero <- function(indices, columns, as_frame) {
   names(indices) <- columns
   sizes <- lengths(indices)
   indices[sizes == 0] <- list(NULL)
-  if (all(sizes == sizes[1]) && sizes[1] > 0) as.data.frame(indices) else indices
+  if (as_frame && all(sizes == sizes[1]) && sizes[1] > 0) as.data.frame(indices) else indices
 }
 
 predict.cv.glmalo <- function(object, newx, s = c("lambda.1se", "lambda.min"), ...) {
@@ -105,7 +107,8 @@ predict.cv.glmalo <- function(object, newx, s = c("lambda.1se", "lambda.min"), .
 coef.cv.glmalo <- function(object, s = c("lambda.1se", "lambda.min"), ...) {
   arguments <- list(type = "coefficients", ...)
   arguments[c("s", "gamma")] <- chosen_point(object, s, arguments[["gamma"]])
-  if (is.character(s)) names(arguments$s) <- NULL
+  keeps_name <- mirrors_glmnet_5(object$glmnet.fit) && is.null(object[["relaxed"]])
+  if (is.character(s) && !keeps_name) names(arguments$s) <- NULL
   predict_path(object$glmnet.fit, arguments, arguments, parent.frame())
 }
 

@@ -4,12 +4,16 @@ CHOICES <- list(
   type.gaussian = c("covariance", "naive"), type.logistic = c("Newton", "modified.Newton"),
   type.multinomial = c("ungrouped", "grouped"), cox.ties = c("breslow", "efron")
 )
-BEYOND_FORMALS <- c("maxp", "path", "control", "cox.ties", "n.jobs")
+BEYOND_FORMALS <- c("maxp", "path", "n.jobs")
 
 # Names in `dots` are completed as a call of glmnet would complete them. Unnamed values follow
 # those in `given`.
 glmnet_arguments <- function(given, dots) {
+  if (!length(dots)) return(without_old_abbreviations(without_nulls(given)))
   arguments <- as.list(match.call(glmnet, as.call(c(quote(glmnet), given, dots))))[-1]
+  in_glmnet_5 <- c("cox.ties", "control") # where they come before the dots
+  shortened <- pmatch(names(arguments), in_glmnet_5)
+  names(arguments)[!is.na(shortened)] <- in_glmnet_5[shortened[!is.na(shortened)]]
   known <- names(arguments) %in% c(names(formals(glmnet)), BEYOND_FORMALS)
   if (!all(known)) {
     warning("ignoring unknown arguments: ", toString(names(arguments)[!known]), call. = FALSE)
@@ -19,26 +23,26 @@ glmnet_arguments <- function(given, dots) {
 
 # Gives Python's arguments, and what is needed to name the result.
 fit_request <- function(arguments) {
-  for (name in setdiff(c("x", "y"), names(arguments))) refuse(name, " is missing")
+  for (name in c("x", "y")) if (is.null(arguments[[name]])) refuse(name, " is missing")
   x <- arguments[["x"]]
   family <- read_family(arguments[["family"]])
   response <- read_response(arguments[["y"]], family, arguments[["weights"]])
+  arguments <- with_control(arguments)
   if (length(arguments[["alpha"]]) > 1) refuse("alpha must be a single number")
-  for (name in intersect(names(CHOICES), names(arguments))) {
+  for (name in names(arguments)[names(arguments) %in% names(CHOICES)]) {
     arguments[[name]] <- choose_one(arguments[[name]], CHOICES[[name]], name)
   }
-  for (name in intersect(c("nlambda", "dfmax", "pmax", "maxit", "maxp"), names(arguments))) {
+  for (name in c("nlambda", "dfmax", "pmax", "maxit", "maxp")) {
     if (is.numeric(arguments[[name]])) arguments[[name]] <- floor(pmin(arguments[[name]], 2^31 - 1))
   }
   arguments[["group"]] <- read_group(arguments[["group"]], x)
   arguments$exclude <- read_exclude(arguments)
-  arguments$control <- c(current_control(), arguments[["control"]]) # later entries win
   arguments$family <- family_for_python(family)
-  arguments$trace.it <- NULL
   arguments[c("y", "weights", "strata")] <- response[c("y", "weights", "strata")]
   list(
     arguments = python_names(without_nulls(arguments)), family = family, labels = response$labels,
     variables = column_labels(x, "V"), rows = rownames(x), group = arguments[["group"]],
+    mirror = arguments[["control"]][["mirror"]],
     grouped = identical(arguments[["type.multinomial"]], "grouped")
   )
 }

@@ -6,10 +6,11 @@ cv.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
                       type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
                       nfolds = 10, foldid = NULL, alignment = c("lambda", "fraction"), grouped = TRUE,
                       keep = FALSE, parallel = FALSE, gamma = c(0, 0.25, 0.5, 0.75, 1), relax = FALSE,
-                      trace.it = 0, ..., stratify = FALSE, group = NULL) {
+                      trace.it = 0, ..., stratify = FALSE, group = NULL, control = list()) {
   if (is_flag(group)) grouped <- group
   given <- list(
-    x = x, y = y, weights = weights, offset = offset, lambda = lambda, relax = relax, group = group
+    x = x, y = y, weights = weights, offset = offset, lambda = lambda, relax = relax, group = group,
+    trace.it = if (!missing(trace.it)) trace.it, control = if (!missing(control)) control
   )
   request <- fit_request(glmnet_arguments(given, list(...)))
   if (is.null(foldid) && isFALSE(stratify)) foldid <- draw_folds(NROW(x), nfolds)

@@ -30,4 +30,5 @@ fit <- glmnet(x, mtcars$am, "binomial")
 assess.glmnet(fit, x, mtcars$am, s = 0.05)$auc
 confusion.glmnet(fit, x, mtcars$am, s = 0.05)
 plot(roc.glmnet(fit, x, mtcars$am, s = 0.05), type = "s")
+glmnet.measures("binomial")
 }

@@ -12,7 +12,7 @@ cv.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
           type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
           nfolds = 10, foldid = NULL, alignment = c("lambda", "fraction"), grouped = TRUE,
           keep = FALSE, parallel = FALSE, gamma = c(0, 0.25, 0.5, 0.75, 1), relax = FALSE,
-          trace.it = 0, ..., stratify = FALSE, group = NULL)
+          trace.it = 0, ..., stratify = FALSE, group = NULL, control = list())
 alo.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
            type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
            method = c("auto", "newton", "proximal", "exact"), seed = 0, ...,
@@ -23,7 +23,7 @@ alo.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
   \item{type.measure}{The measure of error; see \code{\link{glmnet.measures}}.}
   \item{nfolds, foldid}{The number of folds, or each row's fold. \code{foldid} may also be a list of
     pairs \code{list(training, test)} of row numbers, such as for time-ordered splits.}
-  \item{group}{As for \code{\link{glmnet}}.}
+  \item{group, control}{As for \code{\link{glmnet}}.}
   \item{stratify}{Whether to draw folds that share out each class evenly, or for Cox the events.}
   \item{alignment}{Whether the folds' paths are matched by lambda or by position.}
   \item{grouped}{Whether the standard error is over folds, and not over rows.}

@@ -9,14 +9,16 @@
   \code{bigGlm} fits without a penalty. \code{relax.glmnet} refits each active set of a path without one.
 }
 \usage{
-glmnet(x, y, family = c("gaussian", "binomial", "poisson", "multinomial", "cox", "mgaussian"),
+glmnet(x, y,
+       family = c("gaussian", "binomial", "poisson", "multinomial", "cox", "mgaussian"),
        weights = NULL, offset = NULL, alpha = 1, nlambda = 100, lambda.min.ratio = NULL,
        lambda = NULL, standardize = TRUE, intercept = TRUE, thresh = 1e-7, dfmax = NULL,
        pmax = NULL, exclude = NULL, penalty.factor = NULL, lower.limits = -Inf,
        upper.limits = Inf, maxit = 1e5, type.gaussian = NULL,
        type.logistic = c("Newton", "modified.Newton"), standardize.response = FALSE,
        type.multinomial = c("ungrouped", "grouped"), relax = FALSE, trace.it = 0, ...,
-       penalty = "lasso", concavity = NULL, group = NULL, l1.share = 0)
+       penalty = "lasso", concavity = NULL, group = NULL, l1.share = 0,
+       cox.ties = c("breslow", "efron"), control = list())
 bigGlm(x, ..., path = FALSE)
 relax.glmnet(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.args = TRUE)
 }
@@ -38,19 +40,21 @@ relax.glmnet(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.args = TRUE)
   \item{penalty.factor}{Each column's share of the penalty.}
   \item{lower.limits, upper.limits}{Bounds on the coefficients, which must allow 0.}
   \item{maxit}{The most passes, for the whole path.}
-  \item{type.gaussian, type.logistic, trace.it, path}{Accepted without effect.}
+  \item{type.gaussian, type.logistic, path}{Accepted without effect.}
+  \item{trace.it}{1 shows progress.}
   \item{standardize.response}{Whether \code{"mgaussian"} scales each response.}
   \item{type.multinomial}{\code{"grouped"} lets a column in for all classes at once.}
   \item{relax}{Whether to add the relaxed refits.}
-  \item{\dots}{For \code{glmnet}: \code{maxp}; \code{cox.ties}, \code{"breslow"} or \code{"efron"};
-    \code{control}, a list for one call of what \code{\link{glmnet.control}} sets; and \code{n.jobs},
-    the number of threads. For the other two, the arguments of \code{glmnet}.}
+  \item{\dots}{For \code{glmnet}: \code{maxp}, and \code{n.jobs}, the number of threads.
+    For the other two, the arguments of \code{glmnet}.}
   \item{penalty}{\code{"lasso"}, \code{"mcp"}, \code{"scad"} or \code{"adaptive"}. As in \pkg{glmnet},
     numbers here are taken for \code{penalty.factor}.}
   \item{concavity}{Where MCP and SCAD become flat, in multiples of lambda: by default 3 and 3.7.}
   \item{group}{A label for each column; those with one label enter together. \code{"terms"} takes the
     terms of an \code{x} from \code{\link[stats]{model.matrix}} or \code{sparse.model.matrix}.}
   \item{l1.share}{The share of a group's penalty that goes to its single columns: the sparse group lasso.}
+  \item{cox.ties}{The partial likelihood's rule for tied times.}
+  \item{control}{For this call, a list of what \code{\link{glmnet.control}} sets.}
   \item{fit}{A path.}
   \item{maxp}{The most variables in a relaxed refit.}
   \item{check.args}{Whether to insist that the data of the first call are given again.}
@@ -69,5 +73,6 @@ fit <- glmnet(x, mtcars$mpg, nlambda = 8)
 fit
 coef(relax.glmnet(fit, x, y = mtcars$mpg), s = 1, gamma = 0)
 coef(bigGlm(x[, 1:2], mtcars$am, family = binomial("probit")))
-glmnet(model.matrix(~ wt + factor(cyl) + factor(gear), mtcars), mtcars$mpg, group = "terms", nlambda = 8)
+terms <- model.matrix(~ wt + factor(cyl) + factor(gear), mtcars)
+glmnet(terms, mtcars$mpg, group = "terms", nlambda = 8)
 }

@@ -56,4 +56,5 @@ tuned <- tune.kernel.lasso(crash$times, crash$accel)
 tuned
 plot(crash)
 lines(crash$times, predict(tuned, crash$times))
+alo.kernel.lasso(cars$speed, cars$dist, gamma = 0.5)
 }

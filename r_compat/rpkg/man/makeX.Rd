@@ -26,5 +26,7 @@ rmult(p)
 \value{A matrix, or with \code{test} a list of \code{x} and \code{xtest}; for \code{rmult}, class numbers.}
 \examples{
 makeX(data.frame(age = c(30, NA, 50), sex = c("f", "m", "f")), na.impute = TRUE)
+prepareX(data.frame(sex = factor(c("f", "m"))))
+na.replace(cbind(c(1, NA, 3)))
 rmult(diag(3))
 }

@@ -39,7 +39,8 @@
   \item{exact}{Whether to refit at \code{s}. Give \code{x} and \code{y} again, with any weights,
     offset, penalty factors and limits.}
   \item{gamma}{For a relaxed fit, the share of the penalised coefficients.}
-  \item{xvar, sign.lambda}{What is on the horizontal axis, and the sign of log lambda there.}
+  \item{xvar, sign.lambda}{What is on the horizontal axis, and the sign of log lambda there. Under
+    \code{mirror = "5.0"} the defaults are \code{"lambda"} and -1.}
   \item{label}{Whether to number the curves.}
   \item{type.coef}{With several outputs: a plot for each, or one of 2-norms.}
   \item{se.bands}{Whether to shade the standard errors of a relaxed fit.}
@@ -51,4 +52,11 @@ x <- as.matrix(mtcars[-1])
 fit <- glmnet(x, mtcars$mpg)
 predict(fit, x[1:3, ], s = c(1, 0.1))
 plot(fit, "lambda", label = TRUE)
+# The methods that glmnet exports by name
+coef.glmnet(fit, s = 1)
+predict.glmnet(fit, x[1:3, ], s = 1)
+cv <- cv.glmnet(x, mtcars$mpg, nfolds = 4, relax = TRUE)
+print.cv.glmnet(cv)
+coef.relaxed(cv$glmnet.fit, s = 1, gamma = 0)
+predict.relaxed(cv$glmnet.fit, x[1:3, ], s = 1, gamma = 0)
 }

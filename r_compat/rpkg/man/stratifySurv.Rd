@@ -15,8 +15,9 @@
 stratifySurv(y, strata = rep(1, length(y)))
 Cindex(pred, y, weights = rep(1, nrow(y)))
 coxnet.deviance(pred = NULL, y, x = NULL, offset = NULL, weights = NULL,
-                std.weights = TRUE, beta = NULL)
-coxgrad(eta, y, w, std.weights = TRUE, diag.hessian = FALSE)
+                std.weights = TRUE, beta = NULL, cox.ties = c("breslow", "efron"))
+coxgrad(eta, y, w, std.weights = TRUE, diag.hessian = FALSE,
+        cox.ties = c("breslow", "efron"))
 \method{survfit}{glmalo}(formula, s = NULL, ...)
 \method{survfit}{cv.glmalo}(formula, s = c("lambda.1se", "lambda.min"), ...)
 }
@@ -29,6 +30,7 @@ coxgrad(eta, y, w, std.weights = TRUE, diag.hessian = FALSE)
   \item{std.weights}{Whether to scale the weights: to a mean of 1 for the deviance, and to a sum of 1
     for the gradient.}
   \item{diag.hessian}{Whether to add the attribute \code{diag_hessian}.}
+  \item{cox.ties}{The rule for tied times.}
   \item{formula}{A Cox fit.}
   \item{s}{Values of lambda.}
   \item{\dots}{The training \code{x} and \code{y}, with any \code{weights} and \code{offset}; and
@@ -40,6 +42,9 @@ lung <- na.omit(survival::lung)
 x <- as.matrix(lung[c("age", "ph.ecog", "wt.loss")])
 y <- stratifySurv(survival::Surv(lung$time, lung$status), lung$sex)
 fit <- glmnet(x, y, "cox")
-Cindex(predict(fit, x, s = 0.01), y)
+eta <- drop(predict(fit, x, s = 0.01))
+Cindex(eta, y)
+coxnet.deviance(eta, y, cox.ties = "efron")
+head(coxgrad(eta, y))
 plot(survival::survfit(fit, s = 0.01, x = x, y = y))
 }

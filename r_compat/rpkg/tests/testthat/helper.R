@@ -14,21 +14,40 @@ y <- responses$gaussian
 w <- runif(n, 0.5, 2)
 lambdas <- c(0.2, 0.1, 0.03)
 
+# The installed glmnet is the reference.
+RECENT <- packageVersion("glmnet") >= "5.0"
+MIRROR <- if (RECENT) "5.0" else "4.1"
+glmnet.control(mirror = MIRROR)
+
+under_mirror <- function(mirror, code) {
+  glmnet.control(mirror = mirror)
+  on.exit(glmnet.control(mirror = MIRROR))
+  code
+}
+
+# glmnet 5.0 warns of arguments that it still takes.
+without_notices <- function(code) {
+  withCallingHandlers(code, warning = function(w) {
+    if (grepl("deprecated|5\\.1", conditionMessage(w))) invokeRestart("muffleWarning")
+  })
+}
+
 # Evaluate `code` with each package's functions, after the same seed.
 with_both <- function(code, frame) {
   lapply(c(ours = "glmalo", theirs = "glmnet"), function(package) {
     set.seed(2)
-    eval(code, list2env(mget(getNamespaceExports(package), asNamespace(package)), parent = frame))
+    functions <- mget(getNamespaceExports(package), asNamespace(package))
+    without_notices(eval(code, list2env(functions, parent = frame)))
   })
 }
 
-# Drop what is meant to differ: our classes, the count of passes, and the call.
+# Drop what is meant to differ: our classes, the count of passes, the call, and survfit's copy of it.
 comparable <- function(value) {
   if (isS4(value)) return(as.matrix(value))
   if (!is.null(oldClass(value))) oldClass(value) <- grep("glmalo", class(value), invert = TRUE, value = TRUE)
   if (!is.list(value) || is.data.frame(value) || inherits(value, "family")) return(value)
   fields <- lapply(unclass(value), comparable)
-  if (!is.null(names(fields))) fields <- fields[sort(setdiff(names(fields), c("npasses", "call")))]
+  if (!is.null(names(fields))) fields <- fields[sort(setdiff(names(fields), c("npasses", "call", "newdata")))]
   structure(fields, classes = oldClass(value))
 }
 

@@ -63,3 +63,27 @@ test_that("caret tunes as it does with its own glmnet model", {
   }
   expect_equal(nrow(caret_model()$grid(x, y, 3)), 9)
 })
+
+test_that("fits are made and used in other processes", {
+  printed <- in_new_r(
+    "cluster <- parallel::makeCluster(1); suppressMessages(library(glmalo))",
+    "x <- as.matrix(mtcars[-1]); y <- mtcars$mpg; fit <- glmnet(x, y)",
+    "again <- parallel::clusterCall(cluster, function(x, y) predict(glmalo::glmnet(x, y), x), x, y)[[1]]",
+    "future::plan(future::cluster, workers = cluster)",
+    "sent <- future::value(future::future(predict(fit, x), packages = 'glmalo'))",
+    "cat(identical(again, predict(fit, x)), identical(sent, again)); parallel::stopCluster(cluster)"
+  )
+  expect_equal(printed, "TRUE TRUE")
+})
+
+test_that("the Python package is sought where this one came from", {
+  from <- function(...) glmalo:::pip_url(glmalo:::known_source(list(...)))
+  expect_equal(
+    from(RemoteType = "github", RemoteHost = "api.example.org", RemoteUsername = "a", RemoteRepo = "b", RemoteSha = "c"),
+    "git+https://example.org/a/b@c"
+  )
+  expect_equal(from(RemoteType = "xgit", RemoteUrl = "ssh://example.org/b.git", RemoteSha = "c"), "git+ssh://example.org/b.git@c")
+  old <- options(glmalo.source = "/my wheels/glmalo.whl")
+  on.exit(options(old))
+  expect_equal(from(), "file:///my%20wheels/glmalo.whl")
+})

@@ -109,7 +109,9 @@ test_that("glmnet.control lasts until it is reset", {
     glmnet.control(fdev = 0)
     seen <- list(glmnet.control(), length(glmnet(x, y)$lambda))
     glmnet.control(factory = TRUE)
-    list(seen, glmnet.control(), length(glmnet(x, y)$lambda) < 100)
+    seen[[1]]$mirror <- NULL
+    settings <- glmnet.control()
+    list(seen, settings[names(settings) != "mirror"], length(glmnet(x, y)$lambda) < 100)
   })
 })
 

@@ -22,9 +22,12 @@ test_that("the Cox helpers are glmnet's", {
     list(
       Cindex(signal, times, w), coxnet.deviance(signal, grouped, weights = w), unclass(grouped[1:4, ])[, ],
       coxnet.deviance(y = times, x = x, beta = cbind(1:6 / 10)), unname(attr(grouped[2:3], "strata")),
-      coxgrad(unname(signal), times, w, diag.hessian = TRUE)
+      coxgrad(unname(signal), times, w)
     )
   })
+  # glmnet 5.0 gives the diagonal for the deviance, beside the gradient of the likelihood.
+  diagonals <- lapply(with_both(quote(coxgrad(unname(signal), times, w, diag.hessian = TRUE)), environment()), attr, "diag_hessian")
+  expect_equal(diagonals$ours, diagonals$theirs / if (RECENT) -2 else 1)
   glmnet::glmnet.control(epsnr = 1e-14, mxitnr = 500)
   on.exit(glmnet::glmnet.control(factory = TRUE))
   expect_as_glmnet(tolerance = 1e-4, ignore_attr = "dimnames", {
@@ -85,4 +88,23 @@ test_that("the kernel lasso follows its definition", {
   expect_equal(sum(abs(fit$beta)), 2)
   expect_silent(plot(fit))
   expect_silent(plot(alo.kernel.lasso(u, curved, gamma = 1)$kernel.fit))
+})
+
+test_that("the helpers for other packages are glmnet's", {
+  folds <- rep(1:3, 40)
+  for (name in names(responses)) for (alignment in c("lambda", "fraction"[name != "cox" | RECENT])) {
+    y <- responses[[name]]
+    expect_as_glmnet(tolerance = 1e-4, {
+      fits <- lapply(1:3, function(k) {
+        part <- if (NCOL(y) > 1) y[folds != k, ] else y[folds != k]
+        glmnet(x[folds != k, ], part, name, lambda = c(0.3, 0.05), thresh = 1e-16)
+      })
+      class(fits) <- paste0(setdiff(class(fits[[1]]), "glmalo")[1], "list")
+      buildPredmat(fits, lambdas, x, NULL, folds, alignment, y = y, weights = rep(1, n), grouped = TRUE)
+    })
+  }
+  frame <- data.frame(a = c(1, NA, 3), f = factor(c("u", "v", NA)))
+  levels <- list(f = contrasts(frame$f, FALSE))
+  sparse <- sparse.model.matrix(~ . - 1, model.frame(~ . - 1, frame, na.action = na.pass), levels)
+  expect_as_glmnet(na_sparse_fix(sparse, names(frame)))
 })

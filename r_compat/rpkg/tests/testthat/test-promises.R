@@ -14,7 +14,7 @@ for (release in list.dirs("releases", recursive = FALSE)) {
 
   test_that(paste("results that", release, "saved still predict"), {
     saved <- readRDS(file.path(release, "results.rds"))
-    expect_equal(lapply(saved$results, predictions_of), saved$predictions)
+    expect_equal(under_mirror("4.1", lapply(saved$results, predictions_of)), saved$predictions)
     for (result in saved$results) expect_output(print(result))
   })
 }

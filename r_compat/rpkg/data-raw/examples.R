@@ -1,0 +1,27 @@
+# Simulates the example data. Run it in the package's folder.
+
+set.seed(1)
+normal <- function(n, p) matrix(round(rnorm(n * p), 2), n)
+signal <- function(x, sizes) drop(x[, seq_along(sizes) * 2 - 1] %*% sizes)
+effects <- c(1.2, -0.9, 0.7, -0.5, 0.3)
+
+x <- normal(100, 20)
+QuickStartExample <- list(x = x, y = cbind(round(signal(x, effects) + rnorm(100), 3)))
+x <- normal(100, 30)
+BinomialExample <- list(x = x, y = rbinom(100, 1, plogis(1.5 * signal(x, effects))))
+x <- normal(500, 30)
+scores <- cbind(signal(x, effects), signal(x[, -1], effects), 0) - log(matrix(rexp(1500), 500))
+MultinomialExample <- list(x = x, y = max.col(scores, "first"))
+x <- normal(500, 20)
+PoissonExample <- list(x = x, y = rpois(500, exp(0.5 + signal(x, effects) / 2)))
+x <- normal(1000, 30)
+event <- rexp(1000, exp(signal(x, effects) / 2))
+end <- rexp(1000, 0.4)
+CoxExample <- list(x = x, y = cbind(time = signif(pmin(event, end), 5), status = 1 * (event <= end)))
+x <- normal(100, 20)
+means <- outer(signal(x, effects), c(1, -1, 0.5, 0)) + outer(x[, 2], c(0, 1, 1, -1))
+MultiGaussianExample <- list(x = x, y = round(means + rnorm(400), 3))
+x <- normal(100, 20) * rbinom(2000, 1, 0.2)
+SparseExample <- list(x = Matrix::Matrix(x, sparse = TRUE), y = cbind(round(signal(x, effects) + rnorm(100) / 2, 3)))
+
+for (name in ls(pattern = "Example$")) save(list = name, file = sprintf("data/%s.rda", name), compress = "xz")
