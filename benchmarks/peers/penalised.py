@@ -8,7 +8,6 @@ import pickle
 import signal
 import sys
 import warnings
-from functools import partial
 from pathlib import Path
 
 import numpy as np
