@@ -10,7 +10,8 @@ CHECKOUT <- if (file.exists("../../pyproject.toml")) normalizePath("../..")
   source <- known_source()
   if (!is.null(source) && "py_require" %in% getNamespaceExports("reticulate")) {
     # Once Python runs, reticulate may refuse; a first fit then says what is missing.
-    try(reticulate::py_require(paste("glmalo @", pip_url(source))), silent = TRUE)
+    py_require <- getExportedValue("reticulate", "py_require")
+    try(py_require(paste("glmalo @", pip_url(source))), silent = TRUE)
   }
   if (isNamespaceLoaded("parsnip")) register_engines() else setHook(packageEvent("parsnip"), register_engines)
 }
