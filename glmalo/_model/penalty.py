@@ -102,6 +102,10 @@ class Penalty:
         return (self.terms["l1"] > 0) | (self.terms["group_l1"] > 0)
 
     @property
+    def has_groups(self) -> bool:
+        return bool(self.terms["group_l1"].any())
+
+    @property
     def is_convex(self) -> bool:
         return self.shape.bend == 0
 

@@ -87,7 +87,7 @@ def read_problem(
     earlier: Encoding | None = None,
 ) -> Problem:
     """`rows` has any of the ROW_ARGUMENTS. `earlier` is the encoding of a fit that is refitted."""
-    Shape.of(options)
+    Shape.of(options)  # refuses a bad penalty or concavity before the data are read
     kind, rows = find_family(family, options), {name: rows.get(name) for name in ROW_ARGUMENTS}
     require_same_index(x=x, y=y, **rows)
     y = in_memory(y, "y")

@@ -33,7 +33,7 @@ class Rounds:
         self.terms, self.penalty = penalty.terms, penalty.kernel()
         self.outputs, self.block = objective.loss.outputs, objective.loss.hessian_rows
         self.usable = self.terms["lower"][:-1] < self.terms["upper"][:-1]
-        self.usable_count, self.grouped = int(self.usable.sum()), self.terms["group_l1"].any()
+        self.usable_count, self.grouped = int(self.usable.sum()), penalty.has_groups
         self.columns: Indices = np.empty(0, dtype=np.intp)  # the working ones
         self.anchors: list[Anchor] = []
         self.allowance = design_of(objective).x.allowance

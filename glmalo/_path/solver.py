@@ -85,7 +85,7 @@ class PathSolver:
         penalty = self.objective.penalty
         entries, unit = penalty.entries(self.null_gradient), penalty.terms["unit"]
         pulls = entries * penalty.strength[penalty.penalised]  # the gradient's size on each column
-        if penalty.terms["group_l1"].any():  # there it is a typical size, which none may reach
+        if penalty.has_groups:  # there it is a typical size, which none may reach
             order = 2 if self.objective.loss.family.grouped else np.inf
             pulls = np.minimum(
                 pulls, np.linalg.norm(self.null_gradient[penalty.penalised], order, 1)

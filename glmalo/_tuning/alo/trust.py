@@ -78,7 +78,7 @@ def entry_errors(full: FullFit, points: Indices) -> Floats:
     """Newton's step leaves an empty model empty. Without a row, a whole group may enter it, or a
     coefficient that a concave penalty hardly shrinks."""
     penalty = full.objective.penalty
-    if penalty.is_convex and not penalty.terms["group_l1"].any():
+    if penalty.is_convex and not penalty.has_groups:
         return np.zeros(len(points))
     active = full.theta[np.isin(full.columns, penalty.penalised)].any(axis=1).sum(axis=0)
     width = active[active > 0][:1].sum() if penalty.is_convex else 2
