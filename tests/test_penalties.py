@@ -51,6 +51,21 @@ def test_many_more_active_columns_than_rows(kind, l1_share):
     assert assert_stationary(x, y, options).df[-1] > 300
 
 
+@pytest.mark.parametrize("kind", ["gaussian", "binomial"])
+@pytest.mark.parametrize("case", ["far mean", "weightless row", "faint row", "near copies"])
+def test_wide_groups_with_values_that_half_precision_would_lose(kind, case):
+    x, y, options = simulate(kind, 100, 3000)
+    options |= {"group": np.arange(3000) // 10, "nlambda": 15, "lambda_min_ratio": 0.03}
+    if case == "far mean":
+        x, options["intercept"] = x + 1e3, False
+    elif case == "near copies":
+        x = x[:, ::10].repeat(10, axis=1) + 1e-5 * x
+    else:
+        x[0] *= 1e8
+        options["weights"] = np.append(1e-14 if case == "faint row" else 0, np.ones(99))
+    assert_stationary(x, y, options)
+
+
 @pytest.mark.parametrize("penalty", ["lasso", *CONCAVE])
 @pytest.mark.parametrize("l1_share", [0, 0.5])
 @pytest.mark.parametrize("kind", ["gaussian", "binomial", "grouped"])

@@ -87,6 +87,15 @@ def test_each_instruction_set_solves(instruction_set, kind, store):
     assert Oracle(store(x), y, **options).relative_violations(fit).max() <= 1e-5
 
 
+@pytest.mark.parametrize("kind", ["gaussian", "binomial", "mgaussian", "cox"])
+def test_each_instruction_set_solves_wide_groups(instruction_set, kind):
+    x, y, options = simulate(kind, 103, 3001)
+    options |= {"group": np.arange(3001) // 9, "nlambda": 15, "lambda_min_ratio": 0.03}
+    fit = glmalo.glmnet(x, y, **options)
+    assert fit.jerr == 0
+    assert Oracle(x, y, **options).relative_violations(fit).max() <= 1.01e-5
+
+
 def test_each_instruction_set_gives_leverages(instruction_set):
     x, y, _ = simulate("gaussian", 203, 11)
     alo = glmalo.alo_glmnet(x, y, lambda_=[1e-6, 0], method="newton")

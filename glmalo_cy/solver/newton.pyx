@@ -11,10 +11,10 @@ from ..support.workspace cimport copy
 from .radial cimport RadialFactor
 from .working_set cimport Iterate
 
+from ..loss.half import HalfHessian, suits_halves
 from ..loss.implicit import CoupledImplicitHessian, ImplicitHessian
 from ..loss.lanes import LaneHessian
 from ..loss.packed import PackedHessian
-from ..loss.single import SingleHessian
 
 cdef Py_ssize_t PASSES_PER_STEP = 200
 cdef int MOST_HALVINGS = 60
@@ -42,16 +42,17 @@ cdef class NewtonSolver(Workspace):
         self.explicit, self.anderson = ExplicitHessian(loss), Anderson()
         if isinstance(loss, RowLoss):
             sparse = (<RowLoss>loss).design.has_sparse_columns
+            has_intercept = working.terms[0].lower < working.terms[0].upper
             if loss.couples_outputs:
                 self.implicit = LaneHessian(loss) if sparse else CoupledImplicitHessian(loss)
             elif loss.outputs == 1 and sparse:
-                self.implicit = PackedHessian(loss, working.terms[0].lower < working.terms[0].upper)
-            elif working.has_wide_blocks and (<RowLoss>loss).design.has_dense_doubles:
-                self.implicit = SingleHessian(loss)
+                self.implicit = PackedHessian(loss, has_intercept)
+            elif working.has_wide_blocks and suits_halves(loss, has_intercept):
+                self.implicit = HalfHessian(loss)
             else:
                 self.implicit = ImplicitHessian(loss)
         self.quadratic = QuadraticSolver(self.penalty, self.explicit, loss.runtime)
-        if working.has_wide_blocks and type(self.implicit) in (ImplicitHessian, SingleHessian):
+        if working.has_wide_blocks and type(self.implicit) in (ImplicitHessian, HalfHessian):
             self.quadratic.preconditioner.radial = RadialFactor(self.penalty, self.implicit)
 
     cdef int start(self, const double* intercept) except -1 nogil:

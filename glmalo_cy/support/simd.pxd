@@ -1,6 +1,8 @@
 cdef extern from "simd_table.h" nogil:
     enum:
-        DOUBLES, FLOATS, BYTES
+        DOUBLES, FLOATS, BYTES, HALVES, HALF_ROWS
+
+    ctypedef short Half
 
     ctypedef struct Vectors:
         const void** data
@@ -48,6 +50,12 @@ cdef extern from "simd_table.h" nogil:
             Py_ssize_t, const void*, int, double, const double*, double*) noexcept nogil
         void (*row_moments)(
             Py_ssize_t, const void*, int, const double*, double, double*, double*) noexcept nogil
+        void (*to_halves)(Py_ssize_t, const double*, Half*) noexcept nogil
+        void (*half_axpy)(Py_ssize_t, double, const double*, const Half*, double*) noexcept nogil
+        void (*half_dots)(
+            const Half**, Py_ssize_t, Py_ssize_t, const float*, Py_ssize_t, double*) noexcept nogil
+        void (*half_combine)(
+            const Half**, Py_ssize_t, Py_ssize_t, const double*, Py_ssize_t, float*) noexcept nogil
 
 
 cdef Simd simd

@@ -16,16 +16,18 @@ typedef double vec;
 
 TARGET INLINE double entry(const void *x, ptrdiff_t i, int type) {
     if (type == BYTES) return ((const int8_t *)x)[i];
+    if (type == HALVES) return from_half(((const Half *)x)[i]);
     return type == FLOATS ? ((const float *)x)[i] : ((const double *)x)[i];
 }
 
 TARGET INLINE vec load(const void *x, ptrdiff_t i, int type) {
     double lanes[LANES];
     vec v;
-#if LANES > 2 /* compilers do not find these two instructions by themselves */
+#if LANES > 2 /* compilers do not find these instructions by themselves */
     int64_t bytes = 0;
     if (type == BYTES) memcpy(&bytes, (const int8_t *)x + i, LANES);
     if (type == BYTES) return WIDEN(_mm_cvtsi64_si128(bytes));
+    if (type == HALVES) return HALVES_TO_DOUBLES((const void *)((const Half *)x + i));
 #endif
     for (int l = 0; l < LANES && type != DOUBLES; l++) lanes[l] = entry(x, i + l, type);
     memcpy(&v, type == DOUBLES ? (const double *)x + i : lanes, sizeof v);
@@ -292,6 +294,7 @@ TARGET static void NAMED(row_moments)(ptrdiff_t p, const void *x, int type,
     }
 }
 
+#include "simd_halves.h"
 #include "simd_sparse.h"
 
 static const Simd NAMED(table) = {
@@ -299,7 +302,8 @@ static const Simd NAMED(table) = {
     NAMED(exp), NAMED(log), NAMED(dots), NAMED(combine), NAMED(row_dots), NAMED(gather_rows),
     NAMED(scatter_rows), NAMED(packed_dot), NAMED(packed_axpy), NAMED(packed_dots),
     NAMED(packed_axpys), NAMED(gather_lanes), NAMED(scatter_lanes), NAMED(weigh_lanes),
-    NAMED(column_moments), NAMED(row_moments),
+    NAMED(column_moments), NAMED(row_moments), NAMED(to_halves), NAMED(half_axpy),
+    NAMED(half_dots), NAMED(half_combine),
 };
 
 #undef vec
@@ -312,3 +316,5 @@ static const Simd NAMED(table) = {
 #undef LABEL
 #undef TARGET
 #undef WIDEN
+#undef HALVES_TO_DOUBLES
+#undef HALVES_TO_FLOATS

@@ -1,7 +1,6 @@
 /* Compiles simd_loops.h for each instruction set, and finds those that this processor has. */
 #include "simd_table.h"
 
-#include <stdint.h>
 #include <string.h>
 
 #if defined(__GNUC__)
@@ -23,6 +22,21 @@ INLINE float continues(Quads x, ptrdiff_t q) {
     return truth[x.owners[q] == x.owners[q - (q > 0)]];
 }
 
+/* A half's bits, moved to a float's places, lack only 112 in the exponent. */
+INLINE float from_half(Half half) {
+    uint32_t bits = ((uint32_t)half << 13) & 0x8fffe000;
+    float value;
+    memcpy(&value, &bits, sizeof value);
+    return value * 0x1p112f;
+}
+
+INLINE Half to_half(float value) {
+    int32_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    int32_t size = ((bits & INT32_MAX) - (112 << 23) + (1 << 12)) >> 13;
+    return (Half)((size < 0x400 ? 0 : size > 0x7bff ? 0x7bff : size) - (bits < 0) * 0x8000);
+}
+
 #define NAMED(name) name##_portable
 #define LABEL "portable"
 #define TARGET
@@ -36,14 +50,18 @@ INLINE float continues(Quads x, ptrdiff_t q) {
 #define NAMED(name) name##_avx2
 #define LABEL "avx2"
 #define WIDEN(bytes) _mm256_cvtepi32_pd(_mm_cvtepi8_epi32(bytes))
-#define TARGET __attribute__((target("avx2,fma")))
+#define HALVES_TO_FLOATS(at) _mm256_cvtph_ps(_mm_loadu_si128(at))
+#define HALVES_TO_DOUBLES(at) _mm256_cvtps_pd(_mm_cvtph_ps(_mm_loadl_epi64(at)))
+#define TARGET __attribute__((target("avx2,fma,f16c"))) /* F16C is older than AVX2 */
 #include "simd_loops.h"
 
 #define LANES 8
 #define NAMED(name) name##_avx512
 #define LABEL "avx512"
 #define WIDEN(bytes) _mm512_cvtepi32_pd(_mm256_cvtepi8_epi32(bytes))
-#define TARGET __attribute__((target("avx512f,avx2,fma")))
+#define HALVES_TO_FLOATS(at) _mm512_cvtph_ps(_mm256_loadu_si256(at))
+#define HALVES_TO_DOUBLES(at) _mm512_cvtps_pd(_mm256_cvtph_ps(_mm_loadu_si128(at)))
+#define TARGET __attribute__((target("avx512f,avx2,fma,f16c")))
 #include "simd_loops.h"
 #endif
 

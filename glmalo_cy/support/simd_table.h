@@ -3,10 +3,13 @@
 #define GLMALO_SIMD_TABLE_H
 
 #include <stddef.h>
+#include <stdint.h>
 
-enum { DOUBLES, FLOATS, BYTES }; /* the last are signed */
+enum { DOUBLES, FLOATS, BYTES, HALVES }; /* bytes are signed */
+enum { HALF_ROWS = 16 };
+typedef int16_t Half; /* the bits of IEEE's binary16 */
 
-/* `count` vectors of one of those types, read over [start, start + length). */
+/* `count` vectors of one of the first three types, read over [start, start + length). */
 typedef struct {
     const void **data;
     ptrdiff_t count, start, length;
@@ -73,6 +76,16 @@ typedef struct {
     /* The same for every column, adding one row of weight w. */
     void (*row_moments)(ptrdiff_t p, const void *x, int type, const double *origin, double w,
                         double *first, double *second);
+    /* Rounds to halves. What is too small to be a normal one becomes 0, and too large, the largest. */
+    void (*to_halves)(ptrdiff_t n, const double *x, Half *out);
+    /* y += a w x */
+    void (*half_axpy)(ptrdiff_t n, double a, const double *w, const Half *x, double *y);
+    /* out = x' other, and out += x coef, for `count` columns of n rows, a multiple of HALF_ROWS.
+     * Matrices of floats are column-major, and those of doubles row-major. */
+    void (*half_dots)(const Half **x, ptrdiff_t count, ptrdiff_t n, const float *other,
+                      ptrdiff_t width, double *out);
+    void (*half_combine)(const Half **x, ptrdiff_t count, ptrdiff_t n, const double *coef,
+                         ptrdiff_t width, float *out);
 } Simd;
 
 /* The index-th table that this processor can run, slowest first; NULL past the last. */
