@@ -28,16 +28,20 @@ def works(command):
         return False
 
 
-def find_peers(adelie_python):
+def find_peers(adelie_python, rscript):
     probes = {
-        "R": ["Rscript", "-e", "library(glmnet)"],
-        "R parallel": ["Rscript", "-e", "library(glmnet); library(doParallel)"],
+        "R": [rscript, "-e", "library(glmnet)"],
+        "R parallel": [rscript, "-e", "library(glmnet); library(doParallel)"],
         "adelie": [adelie_python, "-c", "import adelie"],
         "scikit-learn": [sys.executable, "-c", "import sklearn"],
     }
     found = {name: probe[0] for name, probe in probes.items() if works(probe)}
     for name in probes.keys() - found:
         print(f"{name} is not installed, and is left out")
+    if "R" in found:
+        subprocess.run(
+            [rscript, "-e", 'cat("R glmnet", packageDescription("glmnet")$Version, "\\n")']
+        )
     return found
 
 
@@ -167,11 +171,12 @@ def main():
     parser.add_argument("workloads", nargs="*", help="by default, the real ones")
     parser.add_argument("--simulated", action="store_true", help="take those instead")
     parser.add_argument("--adelie-python", default=sys.executable)
+    parser.add_argument("--rscript", default="Rscript", help="of the R whose glmnet is timed")
     parser.add_argument("--chart", help="where to save the chart")
     parser.add_argument("--paths-only", action="store_true", help="R's CV takes most of the time")
     args = parser.parse_args()
     print(f"{hardware()}. Times are in ms, on one thread / on all; KKT errors are in brackets.")
-    peers = find_peers(args.adelie_python)
+    peers = find_peers(args.adelie_python, args.rscript)
     workloads = dict(loaded(args.workloads or (WORKLOADS if args.simulated else REAL)))
     labels = ["glmalo, path", "glmalo, 10-fold CV", "glmalo, ALO"]
     labels += ["adelie, path", "scikit-learn, path"]

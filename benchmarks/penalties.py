@@ -2,6 +2,7 @@
 
 import argparse
 import pickle
+import signal
 import subprocess
 import sys
 import tempfile
@@ -54,9 +55,10 @@ def run_peer(python, peer, workload, lambdas, penalty, patience):
         job.write_bytes(pickle.dumps((tuple(workload), lambdas, penalty, patience, CORES)))
         command = [python, PEERS / "penalised.py", peer, job, report]
         done = subprocess.run(command, capture_output=True, text=True)
-        if done.returncode > 0:
+        if done.returncode not in (0, -signal.SIGALRM):
             print(f"{peer} failed: {done.stderr[-300:]}", file=sys.stderr)
-        return np.loadtxt(report) if report.exists() and done.returncode <= 0 else None
+            return None
+        return np.loadtxt(report)
 
 
 def row(name, workload, options, peers, python, gains):

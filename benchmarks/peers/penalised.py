@@ -17,6 +17,7 @@ from measure import best_time, kkt_error
 from threadpoolctl import threadpool_limits
 
 GOAL = 2e-5  # twice glmalo's bound
+COMPILING = 45  # seconds; over twice what skglm takes
 TOLERANCES = {"adelie": 10.0 ** -np.arange(9, 17), "skglm": [2e-5, 5e-6, 1e-6]}
 
 
@@ -64,6 +65,8 @@ def main(peer, job, report):
                 x, lambda z: solve(z, y, family, grid, penalty, threads, tolerance)
             )
 
+    np.savetxt(report, [patience, False])
+    signal.setitimer(signal.ITIMER_REAL, COMPILING + patience)
     fit(lambdas[:3], 1e-3)
 
     def timed(*settings):
@@ -77,7 +80,6 @@ def main(peer, job, report):
 
         return best_time(once, 0.5)
 
-    np.savetxt(report, [patience, False])
     for tolerance in TOLERANCES[peer]:
         seconds, coef = timed(tolerance)
         is_whole = coef.shape[1] == len(lambdas)
