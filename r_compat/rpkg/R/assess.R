@@ -5,6 +5,8 @@ read_scored <- function(object, newx, newy, family, weights, ...) {
   classes <- NULL
   if (inherits(object, c("glmnet", "cv.glmnet"))) {
     path <- if (inherits(object, "glmnet")) object else object$glmnet.fit
+    recipe <- attr(path, "recipe")
+    if (missing(newy) && !is.null(recipe) && is.data.frame(newx)) newy <- response_in(newx, recipe)
     classes <- path[["classnames"]]
     family <- family.glmalo(path)
     method <- if (inherits(object, "glmnet")) predict.glmalo else predict.cv.glmalo

@@ -40,15 +40,16 @@ coxgrad <- function(eta, y, w, std.weights = TRUE, diag.hessian = FALSE, cox.tie
 }
 
 survfit.glmalo <- function(formula, s = NULL, ...) {
-  survival_curves(formula, list(s = s, gamma = 1), list(...), match.call())
+  survival_curves(formula, list(s = s, gamma = 1), list(...), match.call(), parent.frame())
 }
 
 survfit.cv.glmalo <- function(formula, s = c("lambda.1se", "lambda.min"), ...) {
   point <- chosen_point(formula, s, list(...)[["gamma"]])
-  survival_curves(formula$glmnet.fit, point, list(...), match.call())
+  survival_curves(formula$glmnet.fit, point, list(...), match.call(), parent.frame())
 }
 
-survival_curves <- function(fit, point, data, call) {
+survival_curves <- function(fit, point, data, call, frame) {
+  if (!is.null(attr(fit, "recipe"))) data <- survival_data(fit, data, frame)
   needed <- c("x", "y", intersect(c("weights", "offset"), names(without_nulls(as.list(fit$call)))))
   lacking <- setdiff(needed, names(data))
   if (length(lacking)) refuse("survfit needs these arguments of the fit again: ", toString(lacking))
@@ -61,6 +62,17 @@ survival_curves <- function(fit, point, data, call) {
     model = model_for_python(fit), s = as_array(point$s), gamma = point$gamma
   )))
   one_or_all(lapply(curves, as_survfit, response, data, call), NULL)
+}
+
+# For a formula fit, from the frames `data` and `newx`.
+survival_data <- function(fit, given, frame) {
+  recipe <- attr(fit, "recipe")
+  new <- if (is.null(given[["newx"]])) given[["newdata"]] else given[["newx"]]
+  if (is.data.frame(new) && !is.null(recipe$rows[["strata"]])) {
+    given$newstrata <- evaluate_term(recipe$rows$strata, new, recipe)
+  }
+  training <- read_model(recipe$formula, call_on(fit, given[["data"]]), frame)$arguments
+  c(training[intersect(c("x", "y", "weights", "offset"), names(training))], with_new_rows(fit, given))
 }
 
 # Without strata the curves are columns. With them they are stacked, each on its stratum's times.

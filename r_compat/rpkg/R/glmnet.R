@@ -9,6 +9,7 @@ glmnet <- function(x, y, family = c("gaussian", "binomial", "poisson", "multinom
                    type.multinomial = c("ungrouped", "grouped"), relax = FALSE, trace.it = 0, ...,
                    penalty = "lasso", concavity = NULL, group = NULL, l1.share = 0,
                    cox.ties = c("breslow", "efron"), control = list()) {
+  if (!missing(x) && is_formula(x)) return(fit_formula(x, match.call(), parent.frame()))
   given <- given_arguments()
   request <- fit_request(glmnet_arguments(given, list(...)))
   as_fit(ask("glmnet", request$arguments), request, match.call())
@@ -23,6 +24,11 @@ bigGlm <- function(x, ..., path = FALSE) {
 }
 
 relax.glmnet <- function(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.args = TRUE) {
+  if (!is.null(attr(fit, "recipe"))) {
+    call <- call_on(fit, x)
+    call[c("relax", "maxp")] <- list(TRUE, maxp)
+    return(with_recipe(eval(call, parent.frame()), attr(fit, "recipe"), fit$call))
+  }
   given <- glmnet_arguments(list(x = x, maxp = maxp), list(...))
   request <- fit_request(arguments_again(fit, given, parent.frame(), check.args))
   refits <- ask("relax", c(list(model = model_for_python(fit)), request$arguments))

@@ -33,9 +33,11 @@ predict_path <- function(fit, given, data, frame) {
   type <- choose_one(given[["type"]], PREDICTIONS, "type")
   s <- given[["s"]]
   if (is.character(s)) refuse("s must be numeric here; \"", s[1], "\" needs a result of cv.glmnet")
+  wants_rows <- type %in% c("link", "response", "class")
+  if (wants_rows) given <- with_new_rows(fit, c(given, data[names(data) == "newdata"]))
   if (isTRUE(given[["exact"]]) && !all(s %in% fit$lambda)) fit <- refit_at(fit, s, data, frame)
   gamma <- if (is.null(fit[["relaxed"]]) || is.null(given[["gamma"]])) 1 else given[["gamma"]]
-  newx <- if (type %in% c("link", "response", "class")) given[["newx"]]
+  newx <- if (wants_rows) given[["newx"]]
   results <- ask("predict", list(
     model = model_for_python(fit), newx = newx, s = as_array(s), type = type,
     newoffset = as_rows(given[["newoffset"]]), gamma = as_array(gamma)
@@ -45,8 +47,10 @@ predict_path <- function(fit, given, data, frame) {
 }
 
 refit_at <- function(fit, s, data, frame) {
+  lambda <- unique(c(s, fit$lambda[fit$lambda >= min(s, fit$lambda[1])]))
+  if (!is.null(attr(fit, "recipe"))) return(eval(`[[<-`(call_on(fit, data[["data"]]), "lambda", lambda), frame))
   data <- without_old_abbreviations(data[names(data) %in% c(names(formals(glmnet)), BEYOND_FORMALS)])
-  data$lambda <- unique(c(s, fit$lambda[fit$lambda >= min(s, fit$lambda[1])]))
+  data$lambda <- lambda
   request <- fit_request(arguments_again(fit, data, frame))
   as_fit(ask("glmnet", request$arguments), request, fit$call)
 }

@@ -7,6 +7,7 @@ cv.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
                       nfolds = 10, foldid = NULL, alignment = c("lambda", "fraction"), grouped = TRUE,
                       keep = FALSE, parallel = FALSE, gamma = c(0, 0.25, 0.5, 0.75, 1), relax = FALSE,
                       trace.it = 0, ..., stratify = FALSE, group = NULL, control = list()) {
+  if (is_formula(x)) return(fit_formula(x, match.call(), parent.frame(), "folds"))
   if (is_flag(group)) grouped <- group
   given <- list(
     x = x, y = y, weights = weights, offset = offset, lambda = lambda, relax = relax, group = group,
@@ -30,6 +31,7 @@ alo.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
                        type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
                        method = c("auto", "newton", "proximal", "exact"), seed = 0, ...,
                        clusters = NULL, gamma = c(0, 0.25, 0.5, 0.75, 1)) {
+  if (is_formula(x)) return(fit_formula(x, match.call(), parent.frame(), "rows"))
   given <- list(x = x, y = y, weights = weights, offset = offset, lambda = lambda)
   request <- fit_request(glmnet_arguments(given, list(...)))
   parts <- ask("alo", c(request$arguments, list(

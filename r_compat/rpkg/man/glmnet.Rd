@@ -23,7 +23,8 @@ bigGlm(x, ..., path = FALSE)
 relax.glmnet(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.args = TRUE)
 }
 \arguments{
-  \item{x}{A numeric matrix, dense or sparse, with a row for each observation.}
+  \item{x}{A numeric matrix, dense or sparse, with a row for each observation. Or a formula, with a
+    data frame as \code{y} or \code{data}; see the section on formulas.}
   \item{y}{Numbers; labels or a matrix of counts for classes; a matrix for \code{"mgaussian"}; a
     \code{Surv} object, perhaps from \code{\link{stratifySurv}}, for \code{"cox"}.}
   \item{family}{A name, or a family object as for \code{\link[stats]{glm}}.}
@@ -67,6 +68,16 @@ relax.glmnet(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.args = TRUE)
   \code{locally.convex}; and the adaptive lasso adds \code{adaptive.weights}.
 }
 \seealso{\code{\link{predict.glmalo}}, \code{\link{cv.glmnet}}, \code{\link{install_glmalo}}}
+\section{Formulas}{
+  Factors keep all their levels, a logical is one column, and wide terms are built sparse. A missing value
+  is an error, so no row is dropped. \code{weights}, \code{offset}, \code{foldid} and \code{clusters} are
+  looked up in the data, and the terms \code{offset()}, \code{strata()} and \code{cluster()} are known.
+  \code{group = "terms"} keeps each term's columns together. \code{penalty.factor} and the limits may be
+  named by terms, and \code{exclude} may name them.
+
+  \code{predict} and \code{assess.glmnet} then take a data frame, and reuse the fit's levels and knots.
+  \code{relax.glmnet} takes the data as \code{x}; \code{survfit} and \code{exact = TRUE} take \code{data}.
+}
 \examples{
 x <- as.matrix(mtcars[-1])
 fit <- glmnet(x, mtcars$mpg, nlambda = 8)
@@ -75,4 +86,5 @@ coef(relax.glmnet(fit, x, y = mtcars$mpg), s = 1, gamma = 0)
 coef(bigGlm(x[, 1:2], mtcars$am, family = binomial("probit")))
 terms <- model.matrix(~ wt + factor(cyl) + factor(gear), mtcars)
 glmnet(terms, mtcars$mpg, group = "terms", nlambda = 8)
+predict(glmnet(mpg ~ wt * factor(cyl), mtcars), mtcars[1:2, ], s = 0.5)
 }
