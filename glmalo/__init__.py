@@ -2,8 +2,10 @@
 
 from . import families
 from ._api.alo import alo_glmnet
+from ._api.criteria import ic_glmnet
 from ._api.cv import cv_glmnet
 from ._api.glmnet import glmnet
+from ._api.stability import stability_selection
 from ._covariance.api import graphical_lasso
 from ._covariance.path import GraphPath, graphical_lasso_path
 from ._covariance.result import Edge, GraphFit
@@ -14,8 +16,10 @@ from ._kernel.result import KernelFit
 from ._kernel.tuned import RiskSurface, TunedKernelFit
 from ._kernel.tuning import alo_kernel_lasso, tune_kernel_lasso
 from ._results.alo import AloFit, LeftOutRows
+from ._results.criteria import IcFit
 from ._results.cv import CvFit
 from ._results.glmnet import GlmnetFit
+from ._results.stability import StabilityFit
 from ._support import ConvergenceWarning, GlmaloWarning
 from ._tools.assess import (
     Confusion,
@@ -42,11 +46,13 @@ __all__ = [
     "GlmnetFit",
     "GraphFit",
     "GraphPath",
+    "IcFit",
     "KernelFit",
     "LeftOutRows",
     "ModelMatrix",
     "RiskSurface",
     "Roc",
+    "StabilityFit",
     "SurvivalCurves",
     "TunedGraphFit",
     "TunedKernelFit",
@@ -65,6 +71,7 @@ __all__ = [
     "glmnet_measures",
     "graphical_lasso",
     "graphical_lasso_path",
+    "ic_glmnet",
     "kernel_lasso",
     "load",
     "make_x",
@@ -72,6 +79,7 @@ __all__ = [
     "relax_glmnet",
     "rmult",
     "roc_glmnet",
+    "stability_selection",
     "survfit",
     "tune_graphical_lasso",
     "tune_kernel_lasso",

@@ -66,6 +66,8 @@ def cross_check(
         if (value := options.pop(name, None)) is not None and (default is None or value != default):
             raise ValueError(f"R's glmnet has no {name} to check against")
     description, version = describe_family(family), r_version()
+    if isinstance(x, str):
+        raise TypeError("x must be a matrix, since R is sent the numbers and not a formula")
     tuned, folds, control = None, None, options.get("control")
     if int(version.split()[-1].split(".")[0]) >= 5 and isinstance(control, Mapping | None):
         options["control"] = {"mirror": "5.0", **(control or {})}

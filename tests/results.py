@@ -41,6 +41,14 @@ MAKERS = {
         FRAME.assign(g=LABELS), Y, group="terms", l1_share=0.2, penalty="scad", seed=1, **SHORT
     ),
     "adaptive": lambda: glmalo.glmnet(X, Y, penalty="adaptive", group=[7, "a", 7], **SHORT),
+    "formula": lambda: glmalo.ic_glmnet(
+        "y ~ g * bs(a, 4) + poly(`<b>`, 2) + cr(é, 3):f + cc(a, 3) + scale(a * é) + offset(a)",
+        MIXED.assign(y=Y),
+        noise_variance=1,
+        group="terms",
+        **SHORT,
+    ),
+    "stability": lambda: glmalo.stability_selection(FRAME, Y, subsamples=4),
     "grouped": lambda: glmalo.glmnet(X, LABELS, "multinomial", type_multinomial="grouped", **SHORT),
 }
 
@@ -52,6 +60,10 @@ def numbers(result, name=""):
     if name == "terms":
         fit = result.glmnet_fit
         return [fit.predict(FRAME.assign(g=LABELS)), fit.group_norms, fit.locally_convex]
+    if name == "formula":
+        return [result.predict(MIXED[:9], result.lambda_), result.df, result.criteria["ebic"]]
+    if name == "stability":
+        return [result.frequency, result.path]
     if name == "adaptive":
         return [result.coef(), result.group_df, result.adaptive_weights]
     if isinstance(result, glmalo.GraphPath):

@@ -10,7 +10,7 @@ from glmalo._model.problem import ROW_ARGUMENTS
 
 def test_the_defaults_agree():
     defaults = {name: option.default for name, option in OPTIONS.items()}
-    assert defaults | dict.fromkeys(ROW_ARGUMENTS) == glmalo.glmnet.__kwdefaults__
+    assert defaults | dict.fromkeys(["data", *ROW_ARGUMENTS]) == glmalo.glmnet.__kwdefaults__
 
 
 @pytest.mark.parametrize("name", OPTIONS)

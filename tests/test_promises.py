@@ -16,6 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:the best")
 
 def breaks(old, new):
     """The parameters of `old` that a call could no longer pass, or no longer leave out."""
+    new = [[*p[:2], None] if [*p[:2], None] in old else p for p in new]  # it may gain a default
     by_position = [[p for p in given if p[1].startswith("POSITIONAL")] for given in (old, new)]
     moved = [a for k, a in enumerate(by_position[0]) if a not in by_position[1][k : k + 1]]
     lost = [p for p in old if p not in new and [p[0], "POSITIONAL_OR_KEYWORD", p[2]] not in new]

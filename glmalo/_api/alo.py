@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._input.formula_call import read_formula
 from .._input.options import read_gammas
 from .._input.scalars import as_choice, as_flag, as_integer
 from .._model.objective import Objective
@@ -35,7 +36,7 @@ class _Method(NamedTuple):
 
 def alo_glmnet(
     x: Features,
-    y: Any,
+    y: Any = None,
     family: Any = "gaussian",
     *,
     method: str = "auto",
@@ -74,7 +75,7 @@ def alo_glmnet(
         Return each row's ``fit_preval``, ``loss`` and ``leverage``. By default they are kept,
         unless x is a memory map or Dask and they would take over 256 MiB. On such an x, ``"auto"``
         without them is Newton's method alone.
-    clusters : array_like, shape (n,), optional
+    clusters : array_like of shape (n,), or the name of a column of ``data``, optional
         A label for each row, such as its patient or site. Each cluster is left out whole, and
         `cvsd` is the standard error over clusters.
     gamma : array_like
@@ -107,6 +108,8 @@ def alo_glmnet(
         as_integer(seed, "seed", least=0),
         None if keep is None else as_flag(keep, "keep"),
     )
+    x, y, options = read_formula(x, y, family, options | {"clusters": clusters})
+    clusters = options.pop("clusters")
 
     def tune(options: dict[str, Any]) -> AloFit:
         problem = read_call(x, y, family, options, "alo_glmnet")

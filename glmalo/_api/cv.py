@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._input.formula_call import read_formula
 from .._input.options import read_gammas
+from .._input.rows import require_same_index
 from .._input.scalars import as_choice, as_flag
 from .._model.objective import Objective
 from .._model.problem import Problem, read_call
@@ -17,7 +19,7 @@ from .._support import Features, Floats, require_memory, thread_budget, warn
 from .._tuning.adaptive import adapted
 from .._tuning.cv.doubts import warn_if_folds_end_at_best, warn_of_folds
 from .._tuning.cv.fit import FoldFit, FoldResult, run_folds
-from .._tuning.folds import Splits, read_folds
+from .._tuning.folds import Splits, folds_of_clusters, read_folds
 from .._tuning.relaxed import RiskCurve, choose_relaxed
 from .._tuning.risk import choose, measure_name, risk_curve
 from .alphas import over_alphas, require_a_path
@@ -25,13 +27,14 @@ from .alphas import over_alphas, require_a_path
 
 def cv_glmnet(
     x: Features,
-    y: Any,
+    y: Any = None,
     family: Any = "gaussian",
     *,
     type_measure: str = "default",
     nfolds: int = 10,
     foldid: Any = None,
     stratify: bool = False,
+    clusters: Any = None,
     seed: int | None = None,
     alignment: str = "lambda",
     grouped: bool = True,
@@ -55,6 +58,9 @@ def cv_glmnet(
         positions of each split's rows, such as ``GroupKFold().split(x, y, groups)`` gives.
     stratify : bool
         Draw folds that share out each class evenly, or for Cox the events.
+    clusters : array_like, shape (n,), optional
+        A label for each row, such as its patient. The folds are then drawn from whole clusters.
+        With a formula, this and `foldid` may name columns of ``data``.
     seed : int, optional
         Gives the folds that R draws after ``set.seed(seed)``. No global random state is used.
     alignment : {"lambda", "fraction"}
@@ -85,13 +91,20 @@ def cv_glmnet(
     """
     as_flag(parallel, "parallel")
     stratify, folds = as_flag(stratify, "stratify"), None
+    x, y, options = read_formula(x, y, family, options | {"clusters": clusters, "foldid": foldid})
+    clusters, foldid = options.pop("clusters"), options.pop("foldid")
 
     def tune(options: dict[str, Any]) -> CvFit:
         nonlocal folds
         problem = read_call(x, y, family, options, "cv_glmnet")
         require_a_path(problem.options)
+        if folds is None and clusters is not None:
+            if foldid is not None or stratify:
+                raise ValueError("clusters sets the folds, so it cannot go with foldid or stratify")
+            require_same_index(x=x, y=y, clusters=clusters)
+            folds = folds_of_clusters(clusters, problem.nobs, nfolds, seed)
         folds = folds or _read_folds(x, problem, nfolds, foldid, seed, stratify)
-        shown = {"foldid": foldid, "stratify": stratify or None, "seed": seed}
+        shown = {"foldid": foldid, "stratify": stratify or None, "clusters": clusters, "seed": seed}
         text = problem.call.text("cv_glmnet", nfolds=len(folds.labels), **shown)
         return _cross_validate(problem, text, folds, type_measure, alignment, grouped, keep, gamma)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._input.formula_call import read_formula
 from .._input.options import Options
 from .._model.problem import read_problem
 from .._results.glmnet import GlmnetFit
@@ -14,9 +15,10 @@ from .._support import Features
 
 def glmnet(
     x: Features,
-    y: Any,
+    y: Any = None,
     family: Any = "gaussian",
     *,
+    data: Any = None,
     weights: ArrayLike | None = None,
     offset: ArrayLike | None = None,
     alpha: float = 1.0,
@@ -59,9 +61,10 @@ def glmnet(
 
     Parameters
     ----------
-    x : array, SciPy sparse matrix, data frame, memory map or Dask collection, shape (n, p)
+    x : array, SciPy sparse matrix, data frame, memory map or Dask collection, shape (n, p); or str
         Never changed, and never made dense. A frame's categorical and text columns get a 0/1
         column for each level, and a boolean gets one. A memory map or Dask is read in blocks.
+        Text is a formula on `data`, such as ``"log(price) ~ area * town + bs(age, 5)"``.
     y : array_like
         A vector of numbers, or an (n, K) matrix for ``"mgaussian"``. For ``"binomial"`` and
         ``"multinomial"``, labels of any type, or one column of counts or proportions per class;
@@ -71,6 +74,9 @@ def glmnet(
     family : str or family object
         ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"multinomial"``, ``"cox"``,
         ``"mgaussian"``, or an object from `glmalo.families`.
+    data : data frame, optional
+        For a formula; it may also stand in place of y. `weights`, `offset` and `strata` may then
+        name its columns, and `group`, `penalty_factor`, `exclude` and the limits its terms.
     weights : array_like, shape (n,), optional
         Non-negative weights of the rows.
     offset : array_like, shape (n,) or (n, K), optional
@@ -108,7 +114,8 @@ def glmnet(
     group : array_like of shape (p,), dict or "terms", optional
         A label for each column. Those with one label enter together, under a penalty on their
         2-norm that is weighted by the 2-norm of their penalty factors. ``"terms"`` groups the
-        levels of each categorical column of a frame; a dict of names and labels adds to that.
+        levels of each categorical column, or the columns of each term of a formula; a dict
+        of names and labels adds to that.
     l1_share : float
         In [0, 1], the share of that penalty that goes to single columns instead, so that a group
         can be partly in: the sparse group lasso.
@@ -163,13 +170,15 @@ def glmnet(
     >>> fit.predict(x[:3], s=[0.5, 0.1]).shape
     (3, 2)
     """
+    rows: dict[str, Any] = {"weights": weights, "offset": offset, "strata": strata}
+    x, y, rows = read_formula(x, y, family, rows | {"data": data})
     options = Options(
         alpha=alpha,
         nlambda=nlambda,
         lambda_min_ratio=lambda_min_ratio,
         lambda_=lambda_,
         standardize=standardize,
-        intercept=intercept,
+        intercept=rows.get("intercept", intercept),
         thresh=thresh,
         dfmax=dfmax,
         pmax=pmax,
@@ -194,5 +203,4 @@ def glmnet(
         control=control,
         n_jobs=n_jobs,
     )
-    rows = {"weights": weights, "offset": offset, "strata": strata}
     return GlmnetFit._fitted(read_problem(x, y, family, options, rows))

@@ -13,6 +13,8 @@ from .._covariance.tuning import TunedGraphFit
 from .._files.records import Fields, Record, register, stock_family
 from .._input.call import Call
 from .._input.encoding import Encoding
+from .._input.formula.formula import Formula
+from .._input.formula.variables import Variable
 from .._input.options import Options
 from .._kernel.basis import Basis
 from .._kernel.data import Reader
@@ -23,9 +25,11 @@ from .._kernel.tuned import RiskSurface, TunedKernelFit
 from .._model.families.registry import find_family
 from .._path.coefficients import Coefficients
 from .._results.alo import AloFit, LeftOutRows
+from .._results.criteria import IcFit
 from .._results.cv import CvFit
 from .._results.glmnet import GlmnetFit
 from .._results.penalties import FittedGroups
+from .._results.stability import StabilityFit
 from .._tuning.relaxed import JudgedRiskCurve, RelaxedCv, RiskCurve
 from ..families._glm import GlmFamily
 from ..families._huber import Huber
@@ -42,6 +46,10 @@ _GLMNET = (
     "lambda_ dev_ratio nulldev kkt stop_reason npasses nobs dim offset classnames variable_names "
     "relaxed adaptive_weights"
 )
+_FORMULA = "text variables terms encoding widths response arguments"
+_STABILITY = (
+    "names frequency threshold false_picks most_selected mean_selected subsamples lambda_ call"
+)
 _PRIVATE = "encoding groups convex_points"
 
 
@@ -53,14 +61,14 @@ def _read(fields: Fields, names: str, prefix: str = "") -> Fields:
     return {prefix + name: fields[name] for name in names.split()}
 
 
-def _flat(name: str, kind: type, public: str, private: str = "") -> None:
+def _flat(name: str, kind: type, public: str, private: str = "", **more: Any) -> None:
     def write(value: Any) -> Fields:
         return _written(value, public) | _written(value, private, "_")
 
     def read(fields: Fields) -> Any:
         return kind(**_read(fields, public), **_read(fields, private, "_"))
 
-    register(name, Record(kind, write, read))
+    register(name, Record(kind, write, read, **more))
 
 
 def _write_glmnet(fit: GlmnetFit) -> Fields:
@@ -79,7 +87,9 @@ def _read_glmnet(fields: Fields) -> GlmnetFit:
         **_read(fields, _GLMNET),
         _path=Coefficients(fields["support"], fields["values"], fields["intercept"]),
         _family=find_family(family, Options(**{name: given[name] for name in shaping})),
-        _call=Call(family, given, fields["row_arguments"]),
+        _call=Call(
+            family, given, fields["row_arguments"], getattr(fields["encoding"], "text", None)
+        ),
         **_read(fields, _PRIVATE, "_"),
     )
 
@@ -128,12 +138,16 @@ _flat("RelaxedCv", RelaxedCv, _RELAXED)
 _flat("RiskCurve", RiskCurve, "lambda_ cvm cvsd nzero")
 _flat("JudgedRiskCurve", JudgedRiskCurve, "lambda_ cvm cvsd nzero method error")
 _flat("AloFit", AloFit, f"{_TUNED} {_ALO} loss relaxed", "higher_is_better observed")
+_flat("IcFit", IcFit, f"{_TUNED} criteria df loglik noise_variance", "higher_is_better")
+_flat("StabilityFit", StabilityFit, _STABILITY, "ever path")
 _flat("LeftOutRows", LeftOutRows, "prediction loss leverage")
 _flat("TunedKernelFit", TunedKernelFit, f"{_CURVE} {_ALO} kernel_fit surface")
 _flat("RiskSurface", RiskSurface, "gamma lambda_ risk")
 _flat("GraphFit", GraphFit, _GRAPH)
 _flat("TunedGraphFit", TunedGraphFit, "best path criterion score score_sd index")
 _flat("Encoding", Encoding, "sources levels flags absent")
+_flat("Formula", Formula, _FORMULA, vet=Formula.require_storable)
+_flat("Variable", Variable, "label source columns scope states")
 _flat("FittedGroups", FittedGroups, "names codes scales")
 _flat("Huber", Huber, "c")
 copyreg.pickle(GlmFamily, _reduce_family)

@@ -20,6 +20,7 @@ class _UsualSign(int):
     in_glmnet_5 = -1
 
 
+_LINE_INCHES = 0.15  # of a label
 USUAL_AXIS, USUAL_SIGN = _UsualAxis("norm"), _UsualSign(1)
 
 
@@ -120,13 +121,28 @@ def draw_curves(
     for row in rows:
         colour = f"C{(row if colours is None else colours[row]) % 10}"
         ax.plot(positions, curves[row], color=colour, lw=1.2, marker="o" if len(shown) < 3 else "")
-        if names is not None and shown.size:
-            rightwards = positions[shown[-1]] >= positions[shown[0]]
-            end, gap = (positions[shown[-1]], curves[row, shown[-1]]), (3 if rightwards else -3, 0)
-            style: Any = label_style(rightwards) | {"color": colour, "textcoords": "offset points"}
-            ax.annotate(names[row], end, gap, **style)
     if names is not None and rows.size and shown.size:
-        _make_room(ax, max(len(names[row]) for row in rows), rightwards)
+        hues = rows if colours is None else colours[rows]
+        ends = curves[rows, shown[-1]]
+        label_ends(ax, positions[shown], ends, [names[row] for row in rows], hues)
+
+
+def label_ends(ax: "Axes", positions: Floats, ends: Floats, names: list[str], hues: Array) -> None:
+    """Name each curve beside its last point. Labels move apart, if there is room for all."""
+    rightwards, order = positions[-1] >= positions[0], np.argsort(ends, kind="stable")
+    lines = ax.bbox.height / ax.figure.dpi / _LINE_INCHES
+    steps = np.arange(len(ends)) * np.ptp(ax.get_ylim()) / lines * (len(ends) < lines)
+    # Pushing up and pushing down both leave a line between neighbours, and so does their mean.
+    slack, heights = ends[order] - steps, np.empty(len(ends))
+    up, down = np.maximum.accumulate(slack), np.minimum.accumulate(slack[::-1])[::-1]
+    heights[order] = steps + (up + down) / 2
+    ax.update_datalim([(positions[-1], heights.min()), (positions[-1], heights.max())])
+    ax.autoscale_view(scalex=False)
+    for name, height, hue in zip(names, heights, hues, strict=True):
+        style: Any = label_style(rightwards) | {"color": f"C{hue % 10}"}
+        gap = (3 if rightwards else -3, 0)
+        ax.annotate(name, (positions[-1], height), gap, textcoords="offset points", **style)
+    _make_room(ax, max(map(len, names)), rightwards)
 
 
 def label_style(rightwards: bool, size: str = "small") -> dict[str, Any]:
@@ -153,11 +169,13 @@ def draw_risk(
         ax.plot(positions[~solid], risk[~solid], "x", color="0.4", ms=4, label="not reliable")
 
 
-def plot_risk(tuned: Any, sign_lambda: int, ax: Any, reliable: Array | None = None) -> "Axes":
+def plot_risk(
+    tuned: Any, sign_lambda: int, ax: Any, reliable: Array | None = None, choices: int = 2
+) -> "Axes":
     positions, axis_label = log_lambda(tuned.lambda_, sign_lambda)
     (panel,) = panels(ax, 1)
     draw_risk(panel, positions, tuned.cvm, tuned.cvsd, reliable)
-    mark_choices(panel, positions[list(tuned.index)])
+    mark_choices(panel, positions[list(tuned.index[:choices])])
     panel.set(xlabel=axis_label, ylabel=tuned.name)
     show_sizes(panel, positions, tuned.nzero)
     return panel

@@ -36,6 +36,23 @@ class Table(NamedTuple):
 Report = list[str | Table]
 
 
+class Reported:
+    """It prints its report as text, and as HTML in a notebook."""
+
+    def _report(self) -> Report:
+        raise NotImplementedError
+
+    def _details(self) -> Report:
+        """What a notebook has room to show besides."""
+        return []
+
+    def __repr__(self) -> str:
+        return as_text(self._report())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._report() + self._details())
+
+
 def as_text(report: Report) -> str:
     return "\n\n".join(map(str, report))
 

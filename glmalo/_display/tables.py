@@ -1,6 +1,6 @@
 """R's printed tables."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from .._support import Array, Floats
 from .report import Report, Table
 
 _MOST_SHOWN = 200
+_CHOICES = ("lambda_min", "lambda_1se")
 
 TRUST = "method", "error", "reliable"
 
@@ -86,15 +87,15 @@ def variable_labels(fit: Any, positions: Array) -> list[str]:
     return [str(j) if fit.variable_names is None else fit.variable_names[j] for j in positions]
 
 
-def chosen_coefficients(tuned: Any) -> Report:
-    """The nonzero coefficients at lambda_min or lambda_1se, side by side."""
-    fit, names = tuned.glmnet_fit, ["lambda_min", "lambda_1se"]
+def chosen_coefficients(tuned: Any, names: Sequence[str] = _CHOICES) -> Report:
+    """The nonzero coefficients at the named choices, side by side."""
+    fit = tuned.glmnet_fit
     terms = np.array(
         ["(Intercept)"] * (fit.a0 is not None) + variable_labels(fit, fit._path.support)
     )
     rows = np.append(0, fit._path.support + 1) if fit.a0 is not None else fit._path.support
     values = np.stack([tuned.coef(name)[rows] for name in names], axis=-1)
-    values = values.reshape(len(rows), len(fit._path.intercept), 2)
+    values = values.reshape(len(rows), len(fit._path.intercept), len(names))
     term, output = np.nonzero(values.any(axis=2))
     note = f"{len(term)} nonzero coefficients"
     term, output = term[:_MOST_SHOWN], output[:_MOST_SHOWN]
@@ -115,6 +116,20 @@ def tuning_table(tuned: Any) -> Report:
     return _with_call(
         tuned, rows, choice_table(tuned, rows, tuned.cvm[rows], tuned.cvsd[rows], {}, {})
     )
+
+
+def criteria_table(tuned: Any, names: dict[str, str]) -> Report:
+    """Each criterion's own choice."""
+    rows = np.array([tuned.criteria[key].argmin() for key in names])
+    columns = {
+        "Lambda": significant(tuned.lambda_[rows]),
+        "Index": rows,
+        "Value": [f"{tuned.criteria[key].min():.1f}" for key in names],
+        "Df": [f"{df:.1f}" for df in tuned.df[rows]],
+        "Nonzero": tuned.nzero[rows],
+        **group_counts(tuned.glmnet_fit, rows),
+    }
+    return _with_call(tuned, np.array(tuned.index[:1]), Table(list(names.values()), columns))
 
 
 def trust_columns(alo: Any) -> dict[str, Any]:
@@ -176,13 +191,16 @@ def _with_call(tuned: Any, rows: Array, choices: Table) -> Report:
     parts: Report = [f"Call: {tuned.call}", f"Measure: {tuned.name}", choices]
     if tuned.by_alpha:
         alphas, risks = np.array(
-            [(a, abs(fit._best_risk())) for a, fit in tuned.by_alpha.items()]
+            [
+                (a, fit._best_risk() * (-1) ** fit._higher_is_better)
+                for a, fit in tuned.by_alpha.items()
+            ]
         ).T
         marks = np.where(alphas == tuned.alpha, "best", "")
         parts.append(
             Table(marks.tolist(), {"Alpha": significant(alphas), "Measure": significant(risks)})
         )
-    names = np.array(["lambda_min", "lambda_1se"])
+    names = np.array(_CHOICES[: len(rows)])
     if empty := names[tuned.glmnet_fit.df[rows] == 0].tolist():
         left = "the intercept" if tuned.glmnet_fit.a0 is not None else "the baseline hazard"
         parts.append(f"At {' and '.join(empty)} the model is empty: it predicts by {left} only.")

@@ -16,6 +16,7 @@ class Record(NamedTuple):
     kind: type
     write: Callable[[Any], Fields]
     read: Callable[[Fields], Any]
+    vet: Callable[[Any], None] = lambda value: None  # refuses what only a pickle may hold
 
 
 RECORDS: dict[str, Record] = {}  # by their names in the format; the schema fills it in

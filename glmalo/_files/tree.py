@@ -45,6 +45,7 @@ def to_tree(value: Any, set_aside: Callable[[Array], int], field: str = "") -> A
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if name := NAMES.get(type(value)):
+        RECORDS[name].vet(value)
         fields = RECORDS[name].write(value)
         return {"type": name, "fields": {k: to_tree(v, set_aside, k) for k, v in fields.items()}}
     if isinstance(value, tuple):
@@ -106,7 +107,10 @@ def from_tree(
         case {"code": argument}:
             return NotSaved(argument) if code.get(argument) is None else code[argument]
         case {"type": name, "fields": given}:
-            return restore(name, version, {key: read(value) for key, value in given.items()})
+            record = restore(name, version, {key: read(value) for key, value in given.items()})
+            if name in RECORDS:
+                RECORDS[name].vet(record)
+            return record
         case dict():
             raise ValueError(f"unknown entry {list(tree)}")
     return tree

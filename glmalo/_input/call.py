@@ -11,6 +11,7 @@ class Call:
     family: Any
     options: dict[str, Any]
     row_arguments: tuple[str, ...]
+    formula: str | None = None
 
     @property
     def mirrors_glmnet_5(self) -> bool:
@@ -20,7 +21,8 @@ class Call:
         """The call as Python, with "..." for arrays."""
         shown = {**dict.fromkeys(self.row_arguments, ...), **self.options, **extra}
         words = [f"{name}={_brief(value)}" for name, value in shown.items() if value is not None]
-        return f"{function}({', '.join(['x', 'y', f'family={self.family!r}', *words])})"
+        data = "x, y" if self.formula is None else f"{self.formula!r}, data"
+        return f"{function}({', '.join([data, f'family={self.family!r}', *words])})"
 
 
 def _brief(value: Any) -> str:

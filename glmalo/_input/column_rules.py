@@ -11,6 +11,7 @@ import numpy as np
 from .._support import Array, Floats, Indices, Mask
 from .arrays import as_finite_vector, as_vector
 from .features import Predictors
+from .formula.formula import Formula
 from .groups import Groups, read_groups
 from .options import Options
 from .scalars import as_integer
@@ -96,11 +97,20 @@ class _Finder:
             for place, name in enumerate(names):
                 self.places.setdefault(name, []).append(place)
             self.places |= {k: list(v) for k, v in encoding.places.items()} if encoding else {}
+        if key not in self.places and isinstance(encoding, Formula):
+            key = {_spelt_freely(term): term for term in encoding.sources}.get(
+                _spelt_freely(key), key
+            )
         if key not in self.places:
             close = difflib.get_close_matches(key, self.places, 1)
             hint = f"; did you mean {close[0]!r}?" if close else ""
             raise ValueError(f"{argument} names the column {key!r}, which x lacks{hint}")
         return self.places[key]
+
+
+def _spelt_freely(term: str) -> tuple[str, ...]:
+    """A term is the same with other spaces or quotes, and with its factors in any order."""
+    return tuple(sorted("".join(term.split()).replace('"', "'").replace("^", "**").split(":")))
 
 
 def as_excluded(value: Any, p: int) -> Mask:

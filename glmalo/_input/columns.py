@@ -24,6 +24,14 @@ class Column(NamedTuple):
     values: Array
     levels: tuple[str, ...] = ()
 
+    @property
+    def missing(self) -> Array:
+        return self.values < 0 if has_levels(self) else np.isnan(self.values)
+
+
+def has_levels(column: Column) -> bool:
+    return column.kind in ("text", "categorical")
+
 
 def is_frame(value: Any) -> bool:
     """Whether it has named columns, and is in memory."""
@@ -45,7 +53,7 @@ def read_columns(frame: Any, name: str, wanted: Iterable[str] | None = None) -> 
     if len(by_name) < len(given):
         for label in (label for label in wanted if given.count(label) > 1):
             raise ValueError(f"{name} has several columns named {label!r}")
-    columns = {label: _read(by_name[label], label) for label in wanted}
+    columns = {label: read_column(by_name[label], label) for label in wanted}
     if len({len(column.values) for column in columns.values()}) != 1:
         raise ValueError(f"{name} must have one or more columns, all of one length")
     return columns
@@ -70,9 +78,12 @@ def declared_levels(column: Any) -> list[Any] | None:
     return None
 
 
-def _read(column: Any, name: str) -> Column:
+def read_column(column: Any, name: str) -> Column:
     if type(column).__module__.startswith("pyarrow") and not hasattr(column, "chunks"):
         column = sys.modules["pyarrow"].chunked_array([column])
+    # NumPy's own types need no narwhals, which would take most of the time of a wide frame.
+    if isinstance(getattr(column, "dtype", None), np.dtype) and column.dtype.kind in "biuf":
+        column = column.to_numpy() if hasattr(column, "to_numpy") else column
     if isinstance(column, np.ndarray) or hasattr(column, "sparse"):
         if column.ndim == 1 and column.dtype.kind in "biuf":
             kind = "flags" if column.dtype.kind == "b" else "numbers"

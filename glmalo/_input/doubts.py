@@ -1,15 +1,38 @@
 """Columns that would be encoded as levels, but were hardly meant as such."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
-from .columns import DATE_ADVICE, Column
+from .._support import warn
+from .columns import DATE_ADVICE, Column, has_levels
+from .spelling import separator_hint, warn_of_lookalikes
 
 _NUMBER = re.compile(r"\s*[-+−]?[$€£]?\s*[.,]?\d[\d.,' ]*([eE][-+]?\d+)?\s*[%$€£]?\s*")
 _DATE = re.compile(r"\s*(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{2,4})([ T].*)?")
 _LEAST_ROWS = 5  # to call a column an identifier
 _MANY_LEVELS, _SOME_LEVELS = 500, 20
+
+
+def check_levels(
+    columns: dict[str, Column], frame: str, before_warning: Callable[[], None] = lambda: None
+) -> None:
+    """Raise an error at a mistake, and else warn of what is doubtful. `frame` is its argument."""
+    coded = {name: column for name, column in columns.items() if has_levels(column)}
+    hint = separator_hint(list(columns))
+    for name, column in coded.items():
+        if hint and separator_hint(column.levels[:1]):
+            raise ValueError(f"{frame} was not split into columns{hint}")
+        if mistake := misreading(name, column):
+            raise ValueError(f"in {frame}, {mistake}{hint}")
+    before_warning()
+    if hint:
+        warn(f"{frame} may have been misread{hint}")
+    for name, column in coded.items():
+        if note := crowding(name, column):
+            warn(f"in {frame}, {note}")
+        warn_of_lookalikes(present_levels(column), f"column {name!r} of {frame}")
 
 
 def misreading(name: str, column: Column) -> str | None:

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from .._support.errors import warn
 from .._support.memory import require_memory
 from .._support.types import Features, Floats, Indices
-from .columns import Column, as_label
+from .columns import Column, as_label, has_levels
 from .doubts import absent_levels
 from .spelling import lookalike_hint
 
@@ -49,11 +49,15 @@ class Encoding:
         """Whether each column stays as it is, as a number."""
         return len(self.levels) == len(self.flags) and not self.has_false_column
 
-    @cached_property
-    def places(self) -> dict[str, range]:
+    @property
+    def spans(self) -> list[range]:
         """Where each source lands in the matrix."""
         ends = np.cumsum([0, *(len(self.levels.get(name, ".")) for name in self.sources)]).tolist()
-        return dict(zip(self.sources, map(range, ends, ends[1:]), strict=True))
+        return list(map(range, ends, ends[1:]))
+
+    @cached_property
+    def places(self) -> dict[str, range]:
+        return dict(zip(self.sources, self.spans, strict=True))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -77,14 +81,14 @@ class Encoding:
 
     def _block(self, name: str, column: Column) -> Features:
         if name in self.absent:
-            return _indicators(self._codes(name, column), len(self.levels[name]))
+            return _indicators(self.codes(name, column), len(self.levels[name]))
         if has_levels(column):
             wanted = "booleans" if name in self.flags else "numbers"
             raise TypeError(f"column {name!r} holds text or categories, but had {wanted} in x")
         values: Floats = column.values[:, None]
         return np.hstack([1 - values, values]) if self.levels.get(name) == _FLAGS else values
 
-    def _codes(self, name: str, column: Column) -> Indices:
+    def codes(self, name: str, column: Column) -> Indices:
         """Each row's level; -1 if it is missing, and -2 if it has no column."""
         labels, codes = column.levels, column.values
         if not has_levels(column):  # numbers that were a categorical in x
@@ -99,10 +103,6 @@ class Encoding:
                 f"{lookalike_hint(unseen, known)}; those rows count as having no level"
             )
         return np.array([*(position.get(label, -2) for label in labels), -1])[codes]
-
-
-def has_levels(column: Column) -> bool:
-    return column.kind in ("text", "categorical")
 
 
 def _indicators(codes: Indices, count: int) -> sp.csc_array:

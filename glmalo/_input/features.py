@@ -8,26 +8,32 @@ import scipy.sparse as sp
 
 from .._support import Features, Names, warn
 from .arrays import as_features, as_numbers, column_names, not_finite, require_finite
-from .columns import Column, is_frame, read_columns
+from .columns import Column, has_levels, is_frame, read_columns
 from .convert import as_array, in_memory, is_dask, numpy_kinds
-from .doubts import crowding, misreading, present_levels
-from .encoding import Encoding, has_levels
-from .spelling import lookalike_hint, separator_hint, warn_of_lookalikes
+from .doubts import check_levels
+from .encoding import Encoding
+from .formula.formula import Formula
+from .spelling import lookalike_hint, separator_hint
 
 Convert = Callable[[Any, str], Features]  # from a matrix and its argument's name
+Recipe = Encoding | Formula  # for the matrix of a frame
 
 
 class Predictors(NamedTuple):
     matrix: Features
     names: Names
-    encoding: Encoding | None  # if some of a frame's columns were not numbers
+    encoding: Recipe | None  # unless the columns are the numbers that were given
 
 
-def read_x(x: Any, convert: Convert = as_features, earlier: Encoding | None = None) -> Predictors:
+def read_x(x: Any, convert: Convert = as_features, earlier: Recipe | None = None) -> Predictors:
     """Whether its numbers are finite is left to the caller, who may read them anyway.
 
     `earlier` is the encoding of a fit that is being refitted.
     """
+    if isinstance(x, Predictors):
+        return x._replace(matrix=convert(x.matrix, "x"))
+    if isinstance(earlier, Formula):
+        return Predictors(convert(earlier.apply(x, "x"), "x"), earlier.names, earlier)
     names, kinds = column_names(x), numpy_kinds(x) if is_frame(x) else set()
     like_r = earlier is not None and earlier.has_false_column
     if not is_frame(x) or (kinds and "b" not in kinds):
@@ -40,37 +46,22 @@ def read_x(x: Any, convert: Convert = as_features, earlier: Encoding | None = No
         encoding = Encoding.of_flags(names, flags)
         return Predictors(convert(x, "x"), encoding.names, encoding)
     columns = read_columns(x, "x")
-    _check_levels(columns)
+    check_levels(columns, "x", lambda: _require_present(columns, "x"))
     encoding = Encoding.of(columns, like_r)
     dtype = np.int8 if len(encoding.levels) == len(columns) else float
     matrix = convert(encoding.apply(columns, dtype=dtype), "x")
     return Predictors(matrix, encoding.names, encoding if encoding.levels else None)
 
 
-def _check_levels(columns: dict[str, Column]) -> None:
-    coded = {name: column for name, column in columns.items() if has_levels(column)}
-    hint = separator_hint(list(columns))
-    for name, column in coded.items():
-        if hint and separator_hint(column.levels[:1]):
-            raise ValueError(f"x was not split into columns{hint}")
-        if mistake := misreading(name, column):
-            raise ValueError(f"in x, {mistake}{hint}")
-    _require_present(columns, "x")
-    if hint:
-        warn(f"x may have been misread{hint}")
-    for name, column in coded.items():
-        if note := crowding(name, column):
-            warn(f"in x, {note}")
-        warn_of_lookalikes(present_levels(column), f"column {name!r} of x")
-
-
 def read_new_rows(
-    newx: Any, p: int, names: Names, encoding: Encoding | None, convert: Convert = as_features
+    newx: Any, p: int, names: Names, encoding: Recipe | None, convert: Convert = as_features
 ) -> Predictors:
     """Rows to predict. A vector is one row; a data frame's columns are matched by name."""
-    newx = _with_two_axes(newx if is_dask(newx) else in_memory(newx, "newx"), names)
+    newx = with_two_axes(newx if is_dask(newx) else in_memory(newx, "newx"), names)
     given = column_names(newx)
-    if given is None or (names is None and is_dask(newx)):
+    if isinstance(encoding, Formula):  # a matrix is taken to be the model's
+        newx = newx if given is None else encoding.apply(newx, "newx")
+    elif given is None or (names is None and is_dask(newx)):
         if encoding and encoding.keeps_columns and not is_dask(newx):
             newx = _without_false_column(newx, p, encoding.places[encoding.flags[0]].start)
     elif encoding and (set(encoding.sources) <= set(given) or not set(names or ()) <= set(given)):
@@ -85,7 +76,7 @@ def read_new_rows(
     return Predictors(x, given and names, encoding)
 
 
-def finite_rows(newx: Any, p: int, names: Names, encoding: Encoding | None) -> Features:
+def finite_rows(newx: Any, p: int, names: Names, encoding: Recipe | None) -> Features:
     x, names, _ = read_new_rows(newx, p, names, encoding)
     require_finite(x, "newx", names)
     return x
@@ -112,7 +103,8 @@ def _encoded_frame(newx: Any, encoding: Encoding, given: tuple[str, ...]) -> Fea
     return encoding.apply(columns)
 
 
-def _with_two_axes(newx: Any, names: Names) -> Any:
+def with_two_axes(newx: Any, names: Names) -> Any:
+    """A single row keeps its labels if the fit has `names`."""
     if isinstance(newx, dict) and is_frame(newx) and not any(map(np.ndim, newx.values())):
         return {name: [value] for name, value in newx.items()}
     if getattr(newx, "ndim", None) == 1:
@@ -150,8 +142,7 @@ def _require_present(
     columns: dict[str, Column], name: str, encoding: Encoding | None = None
 ) -> None:
     for label, column in columns.items():
-        missing = column.values < 0 if has_levels(column) else np.isnan(column.values)
-        if not missing.any():
+        if not (missing := column.missing).any():
             continue
         place = f"{name} has a missing value at row {missing.argmax()}, column {label!r}"
         if has_levels(column) or (encoding and label in encoding.absent):

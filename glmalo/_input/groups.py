@@ -19,7 +19,7 @@ class Groups(NamedTuple):
 def read_groups(group: Any, x: Predictors, spread: Callable[[Any, Array], Array]) -> Groups:
     """`spread` puts a dict's values over the labels that the columns have without it."""
     p, encoding = x.matrix.shape[1], x.encoding
-    widths = [len(place) for place in encoding.places.values()] if encoding else [1] * p
+    widths = [len(span) for span in encoding.spans] if encoding else [1] * p
     sources = encoding.sources if encoding else x.names
     terms = np.fromiter(sources or range(p), object).repeat(widths)
     if isinstance(group, str):

@@ -7,8 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._input.arrays import as_finite_vector, as_numbers, as_weights, require_finite
-from .._input.encoding import Encoding
-from .._input.features import finite_rows, read_x
+from .._input.features import Recipe, finite_rows, read_x
 from .._input.options import Options
 from .._input.rows import require_same_index
 from .._input.scalars import as_flag, as_integer, as_number
@@ -25,7 +24,7 @@ class Reader:
     shift: Floats
     inverse_scale: Floats  # 0 for a constant column
     names: Names
-    encoding: Encoding | None = None
+    encoding: Recipe | None = None
 
     def __call__(self, newx: Features) -> Floats:
         return self.apply(finite_rows(newx, len(self.shift), self.names, self.encoding))

@@ -11,8 +11,7 @@ from .._input.arrays import as_features, as_weights
 from .._input.call import Call
 from .._input.column_rules import ColumnRules, RowRule, as_excluded, with_plain_labels
 from .._input.convert import in_memory
-from .._input.encoding import Encoding
-from .._input.features import read_x
+from .._input.features import Recipe, read_x
 from .._input.options import OPTIONS, Options
 from .._input.rows import require_same_index
 from .._input.scalars import reject_unknown
@@ -39,7 +38,7 @@ class Problem:
     options: Options
     columns: ColumnRules
     variable_names: Names
-    encoding: Encoding | None
+    encoding: Recipe | None
     call: Call
     given_x: Any
     given_y: Any
@@ -84,7 +83,7 @@ def read_problem(
     options: Options,
     rows: Mapping[str, Any],
     least_columns: int = 2,
-    earlier: Encoding | None = None,
+    earlier: Recipe | None = None,
 ) -> Problem:
     """`rows` has any of the ROW_ARGUMENTS. `earlier` is the encoding of a fit that is refitted."""
     Shape.of(options)  # refuses a bad penalty or concavity before the data are read
@@ -107,7 +106,8 @@ def read_problem(
         offset = kind.read_offset(offset, "offset", n, response.outputs)
     options = with_plain_labels(options) if names else options
     columns = ColumnRules.of(options, predictors)
-    call = Call(family, options.given(), tuple(name for name in rows if rows[name] is not None))
+    row_arguments = tuple(name for name in rows if rows[name] is not None)
+    call = Call(family, options.given(), row_arguments, getattr(encoding, "text", None))
     given = call, storage.values, y, weights
     problem = Problem(
         storage.for_fitting(), response, offset, kind, options, columns, names, encoding, *given

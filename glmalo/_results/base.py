@@ -3,12 +3,12 @@
 import os
 from typing import Any
 
-from .._display.report import Report, as_html, as_text
+from .._display.report import Reported
 from .._files.archive import save
 from .._files.records import NAMES, restore
 
 
-class Result:
+class Result(Reported):
     def save(self, path: "str | os.PathLike[str]") -> None:
         """Write this result to a file that `glmalo.load` opens in this and every later release.
 
@@ -33,16 +33,3 @@ class Result:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Only pickles of version 1 come this way."""
         vars(self).update(vars(restore(NAMES[type(self)], 1, state)))
-
-    def _report(self) -> Report:
-        raise NotImplementedError
-
-    def _details(self) -> Report:
-        """What a notebook has room to show besides."""
-        return []
-
-    def __repr__(self) -> str:
-        return as_text(self._report())
-
-    def _repr_html_(self) -> str:
-        return as_html(self._report() + self._details())

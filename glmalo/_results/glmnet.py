@@ -12,17 +12,18 @@ from .._display import plots, tables
 from .._display.frames import tidy_frame
 from .._display.report import Report
 from .._input.call import Call
-from .._input.encoding import Encoding
+from .._input.features import Recipe
 from .._input.options import read_gammas, read_lambdas
 from .._input.scalars import as_choice, as_flag, as_number, is_scalar
 from .._model.families.base import Family
 from .._model.objective import Objective
-from .._model.problem import Problem, read_call
+from .._model.problem import Problem
 from .._path.coefficients import Coefficients, blended, interpolate, warn_if_clamped
 from .._path.fit import fit_path
 from .._path.solve import Solution
 from .._support import Array, Features, Floats, Names, thread_budget
 from .._tuning.adaptive import adapted
+from .again import same_call
 from .base import Result
 from .penalties import FittedGroups, PenaltyReport
 from .prediction import TYPES, predict
@@ -99,7 +100,7 @@ class GlmnetFit(Result, PenaltyReport):
     _path: Coefficients = field(repr=False)
     _family: Family = field(repr=False)
     _call: Call = field(repr=False)
-    _encoding: Encoding | None = field(default=None, repr=False)
+    _encoding: Recipe | None = field(default=None, repr=False)
     relaxed: "GlmnetFit | None" = None
     adaptive_weights: Floats | None = None
     _groups: FittedGroups | None = field(default=None, repr=False)
@@ -206,7 +207,7 @@ class GlmnetFit(Result, PenaltyReport):
             Refit at `s` instead of interpolating.
         **data
             For ``exact=True``: ``x`` and ``y`` again, with any ``weights``, ``offset`` or
-            ``strata`` that the fit had.
+            ``strata`` that the fit had. A fit of a formula needs only ``data``.
 
         Returns
         -------
@@ -276,13 +277,14 @@ class GlmnetFit(Result, PenaltyReport):
         Parameters
         ----------
         newx : array, SciPy sparse matrix or data frame, shape (m, p)
+            For a fit of a formula, a frame with the columns that its right side uses.
         s, gamma, exact, **data
             As for `coef`.
         type : {"link", "response", "class", "coefficients", "nonzero"}
             The linear predictor; the mean or probabilities; the label; `coef`; or the indices
             of the nonzero coefficients. The last two need no `newx`.
         newoffset : array_like, optional
-            Required if the fit had an offset.
+            Required if the fit had an offset, unless that was named by a column.
 
         Returns
         -------
@@ -371,25 +373,7 @@ class GlmnetFit(Result, PenaltyReport):
                 "s", s, self.lambda_[-1], self.lambda_[0] if self.df[0] else np.inf, cure
             )
 
-    def _require(self, data: dict[str, Any], purpose: str) -> None:
-        if missing := [n for n in ("x", "y", *self._call.row_arguments) if data.get(n) is None]:
-            raise TypeError(f"{purpose} needs the fit's {', '.join(missing)} again")
-
-    def _same_call(self, data: dict[str, Any], purpose: str) -> Problem:
-        """The fit's call again, on the data that the user gives anew."""
-        self._require(data, purpose)
-        options = {**self._call.options, **data}
-        x, y = options.pop("x"), options.pop("y")
-        problem = read_call(
-            x, y, self.family, options, "glmnet", least_columns=1, earlier=self._encoding
-        )
-        if problem.x.shape != (self.nobs, self.dim[0]):
-            raise ValueError(f"x must have shape {(self.nobs, self.dim[0])}, as in the first fit")
-        if self.variable_names and problem.variable_names not in (None, self.variable_names):
-            raise ValueError("x must have the first fit's columns and levels, in the same order")
-        return problem
-
     def _refit(self, s: Floats, data: dict[str, Any]) -> "GlmnetFit":
         lambdas = np.union1d(self.lambda_, s)
         lambdas = lambdas[(lambdas >= min(s.min(), self.lambda_[0])) & np.isfinite(lambdas)]
-        return self._fitted(self._same_call({**data, "lambda_": lambdas}, "exact=True"))
+        return self._fitted(same_call(self, {**data, "lambda_": lambdas}, "exact=True"))

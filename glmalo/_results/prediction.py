@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._input.features import read_new_rows
+from .._input.formula_call import completed
 from .._input.rows import require_same_index
 from .._model.families.classes import Classification
 from .._model.storage import as_storage
@@ -47,6 +48,7 @@ def _link(fit: Any, path: Coefficients, newx: Any, newoffset: Any) -> Floats:
     x.require_finite(names, now=False)
     if not fit.offset:
         return linear_predictor(x, path, None)
+    newoffset = completed(fit._encoding, newx, "newx", offset=newoffset)["offset"]
     if newoffset is None:
         raise TypeError("newoffset is required, since the fit had an offset")
     offset = fit._family.read_offset(newoffset, "newoffset", x.shape[0], len(path.intercept))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._display.report import Table
+from .._display.report import Report, Reported, Table
 from .._model.families.base import Family
 from .._model.families.classes import Binomial, Classification
 from .._model.families.registry import find_family
@@ -59,7 +59,7 @@ def assess_glmnet(
     fit : GlmnetFit, CvFit, AloFit or array of linear predictors
         For example ``cv.fit_preval``.
     newx, newy, weights
-        The test data; `newx` only with a fit.
+        The test data; `newx` only with a fit. A fit of a formula finds `newy` in `newx`.
     family : str or family object
         Used only with linear predictors.
     **options
@@ -90,7 +90,7 @@ def assess_glmnet(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Confusion:
+class Confusion(Reported):
     """Counts of rows by predicted class (down) and true class (across).
 
     Attributes
@@ -111,14 +111,14 @@ class Confusion:
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         return np.array(self.counts, dtype=dtype)
 
-    def __repr__(self) -> str:
+    def _report(self) -> Report:
         names = [*map(str, self.classnames), "Total"]
         totals = np.vstack([self.counts, self.counts.sum(axis=0)])
         totals = np.column_stack([totals, totals.sum(axis=1)])
         body = Table(
             names, {name: [f"{v:.10g}" for v in totals[:, k]] for k, name in enumerate(names)}
         )
-        return f"Rows: predicted. Columns: true.\n\n{body}\n\nFraction correct: {self.accuracy:.4g}"
+        return ["Rows: predicted. Columns: true.", body, f"Fraction correct: {self.accuracy:.4g}"]
 
 
 def confusion_glmnet(

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from .._input.arrays import as_features, as_finite_vector
-from .._input.columns import Column, read_columns
+from .._input.columns import Column, has_levels, read_columns
 from .._input.doubts import crowding, misreading
-from .._input.encoding import Encoding, has_levels
+from .._input.encoding import Encoding
 from .._input.scalars import as_flag
 from .._input.spelling import separator_hint, warn_of_lookalikes
 from .._support import Features, Floats, warn

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from .._input.arrays import as_numbers, as_weights, require_finite
 from .._input.convert import in_memory
+from .._input.formula_call import completed
 from .._input.labels import declared_classes
 from .._input.options import Options
 from .._input.rows import require_same_index
@@ -44,6 +45,7 @@ def read_scored(
     if isinstance(model, GlmnetFit | TunedFit):
         fit = model if isinstance(model, GlmnetFit) else model.glmnet_fit
         kind, names = fit._family, fit.classnames
+        newy, strata = completed(fit._encoding, newx, "newx", y=newy, strata=strata).values()
         link = model.predict(newx, type="link", **options)
     else:
         ties = options.pop("cox_ties", "breslow")

@@ -3,15 +3,17 @@
 from dataclasses import replace
 from typing import Any
 
+from .._input.formula_call import read_formula
 from .._model.objective import Objective
 from .._model.problem import read_call
 from .._path.fit import with_relaxed
 from .._path.solve import Solution
+from .._results.again import same_call
 from .._results.glmnet import GlmnetFit
 from .._support import Features, thread_budget
 
 
-def big_glm(x: Features, y: Any, family: Any = "gaussian", **options: Any) -> GlmnetFit:
+def big_glm(x: Features, y: Any = None, family: Any = "gaussian", **options: Any) -> GlmnetFit:
     """Fit a generalised linear model without a penalty: `glmnet` at lambda = 0.
 
     Parameters
@@ -32,18 +34,19 @@ def big_glm(x: Features, y: Any, family: Any = "gaussian", **options: Any) -> Gl
     """
     if "lambda_" in options:
         raise TypeError("big_glm() takes no lambda_; use glmnet() for a penalised fit")
+    x, y, options = read_formula(x, y, family, options)
     problem = read_call(x, y, family, {**options, "lambda_": 0}, "big_glm", least_columns=1)
     return GlmnetFit._fitted(problem)
 
 
-def relax_glmnet(fit: GlmnetFit, x: Features, y: Any, **options: Any) -> GlmnetFit:
+def relax_glmnet(fit: GlmnetFit, x: Features, y: Any = None, **options: Any) -> GlmnetFit:
     """Add relaxed refits to a path, as ``relax=True`` would have.
 
     Parameters
     ----------
     fit : GlmnetFit
     x, y
-        The data of the fit.
+        The data of the fit. For a fit of a formula, `x` is the frame.
     **options
         Any ``weights``, ``offset`` or ``strata`` that the fit had; and ``maxp``, as for `glmnet`.
 
@@ -62,7 +65,7 @@ def relax_glmnet(fit: GlmnetFit, x: Features, y: Any, **options: Any) -> GlmnetF
     """
     if not isinstance(fit, GlmnetFit):
         raise TypeError(f"fit must be the result of glmnet(), not {type(fit).__name__}")
-    problem = fit._same_call({**options, "x": x, "y": y, "relax": True}, "relax_glmnet")
+    problem = same_call(fit, {**options, "x": x, "y": y, "relax": True}, "relax_glmnet")
     path = Solution(fit.lambda_, fit._path, fit.dev_ratio, fit.nulldev, fit.kkt, 0, fit.stop_reason)
     with thread_budget(problem.options.n_jobs, problem.options.trace_it) as runtime:
         objective = Objective.of(problem, runtime)

@@ -7,11 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._display.plots import panels
+from .._display.report import Report, Reported, Table
 from .._input.arrays import as_weights
+from .._input.formula_call import completed
 from .._input.labels import encode
 from .._input.rows import require_same_index
 from .._model.families.base import Response
 from .._model.families.cox import Cox
+from .._results.again import data_again
 from .._results.glmnet import GlmnetFit
 from .._results.tuned import TunedFit
 from .._support import Features, Floats
@@ -20,9 +23,11 @@ from .predictions import read_link
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_SHOWN = 20
 
-@dataclass(frozen=True, eq=False)
-class SurvivalCurves:
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SurvivalCurves(Reported):
     """Curves for m rows, from `survfit`.
 
     Attributes
@@ -62,6 +67,16 @@ class SurvivalCurves:
         panel.set(xlabel="Time", ylabel="Survival", ylim=(0, 1.02))
         return panel
 
+    def _report(self) -> Report:
+        shown, count = self.surv[:, :_MOST_SHOWN], self.cumhaz.shape[1]
+        medians = [self.time[curve <= 0.5][:1] for curve in shown.T]
+        columns = {} if self.strata is None else {"Stratum": self.strata[:_MOST_SHOWN]}
+        columns["Median"] = [f"{time[0]:.4g}" if time.size else "not reached" for time in medians]
+        columns[f"Survival at {self.time[-1]:.4g}"] = [f"{value:.3f}" for value in shown[-1]]
+        first = f"; the first {_MOST_SHOWN}" * (count > _MOST_SHOWN)
+        title = f"{count} survival curve{'s' * (count != 1)} at {len(self.time)} times{first}:"
+        return [title, Table(range(len(medians)), columns)]
+
 
 def survfit(
     fit: GlmnetFit | TunedFit,
@@ -87,7 +102,7 @@ def survfit(
     s : float, array_like or str, optional
         By default the whole path, or ``"lambda_1se"`` for a tuned fit.
     x, y, weights, offset, strata
-        The training data, as in the fit.
+        The training data, as in the fit. For a fit of a formula, the frame as `x` or ``data``.
     newx, newoffset, newstrata : optional
         The rows to predict. Without them each stratum gets one curve, at the mean training eta.
     **options
@@ -107,9 +122,10 @@ def survfit(
     path = fit.glmnet_fit if isinstance(fit, TunedFit) else fit
     if not isinstance(path, GlmnetFit) or not isinstance(path._family, Cox):
         raise ValueError('fit must be a fit with family="cox"')
-    path._require(
-        {"x": x, "y": y, "weights": weights, "offset": offset, "strata": strata}, "survfit"
-    )
+    given = {"x": x, "y": y, "weights": weights, "offset": offset, "strata": strata}
+    given = data_again(path, given | {"data": options.pop("data", None)}, "survfit")
+    x, y, weights, offset, strata = map(given.get, ["x", "y", "weights", "offset", "strata"])
+    newstrata = completed(path._encoding, newx, "newx", strata=newstrata)["strata"]
     require_same_index(x=x, y=y, weights=weights, offset=offset, strata=strata)
     require_same_index(newx=newx, newstrata=newstrata)
     if s is not None:

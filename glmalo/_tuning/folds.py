@@ -11,6 +11,7 @@ from glmalo_cy.support.shuffle import r_permutation
 
 from .._input.arrays import as_finite_vector
 from .._input.convert import is_dask
+from .._input.labels import encode
 from .._input.rows import require_same_index
 from .._input.scalars import as_integer
 from .._support import Indices, Mask, NothingToFitError
@@ -116,6 +117,11 @@ def read_folds(
     return Splits.of_folds(ids.astype(np.intp))
 
 
+def folds_of_clusters(clusters: Any, n: int, nfolds: Any, seed: Any) -> Splits:
+    names, codes = encode(clusters, "clusters", n)
+    return Splits.of_folds(_draw(len(names), nfolds, seed, None, "clusters")[codes])
+
+
 def _split(splitter: Any, x: Any, n: int, y: Any) -> list[Any]:
     rows = x if hasattr(x, "shape") and not is_dask(x) else np.empty((n, 0))
     try:
@@ -127,11 +133,11 @@ def _split(splitter: Any, x: Any, n: int, y: Any) -> list[Any]:
         ) from error
 
 
-def _draw(n: int, nfolds: Any, seed: Any, classes: Indices | None) -> Indices:
+def _draw(n: int, nfolds: Any, seed: Any, classes: Indices | None, units: str = "rows") -> Indices:
     """Each row's fold, numbered from 1 so that R can use them as they are."""
     count = as_integer(nfolds, "nfolds", least=3)
     if count > n:
-        raise ValueError(f"nfolds must be at most the number of rows ({n}), not {count}")
+        raise ValueError(f"nfolds must be at most the number of {units} ({n}), not {count}")
     if seed is None:
         ranks = np.random.default_rng().permutation(n)
     else:

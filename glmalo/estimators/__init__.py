@@ -7,8 +7,15 @@ except ImportError as error:
         "glmalo.estimators needs scikit-learn 1.6 or later: pip install scikit-learn"
     ) from error
 
+from ._cox import GlmnetCox
 from ._glmnet import GlmnetClassifier, GlmnetRegressor
 from ._graph import GraphicalLasso
 from ._kernel import KernelLassoRegressor
 
-__all__ = ["GlmnetClassifier", "GlmnetRegressor", "GraphicalLasso", "KernelLassoRegressor"]
+__all__ = [
+    "GlmnetClassifier",
+    "GlmnetCox",
+    "GlmnetRegressor",
+    "GraphicalLasso",
+    "KernelLassoRegressor",
+]

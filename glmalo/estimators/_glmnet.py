@@ -1,7 +1,7 @@
 """The elastic net as a regressor and as a classifier."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,12 +13,13 @@ from sklearn.utils.multiclass import check_classification_targets
 from .._api.alo import alo_glmnet
 from .._api.cv import cv_glmnet
 from .._api.glmnet import glmnet
+from .._input.formula_call import completed, read_formula
 from .._input.scalars import as_number
+from .._input.survival_columns import in_survival_order
 from .._results.tuned import named_choice
 from .._support import Array, Features, Floats
-from .._tuning.folds import Splits
 from ._penalty_name import PenaltyName
-from ._shared import read_new_x, read_training_rows
+from ._shared import TakesGroups, read_new_x, read_splits, read_training_rows, read_training_x
 
 _PASSED_ON = (
     "alpha nlambda lambda_min_ratio standardize penalty_factor exclude lower_limits upper_limits "
@@ -27,8 +28,16 @@ _PASSED_ON = (
 _LEAST = {"ensure_min_samples": 2, "ensure_min_features": 2}
 
 
+class _Call(NamedTuple):
+    x: Any
+    y: Any
+    options: dict[str, Any]
+    groups: Any
+
+
 @dataclass(repr=False, eq=False, kw_only=True)
-class _Glmnet(BaseEstimator):
+class _Glmnet(TakesGroups, BaseEstimator):
+    formula: str | None = None
     alpha: ArrayLike = 1.0
     s: str | float = "lambda_1se"
     cv: Any = None
@@ -58,12 +67,25 @@ class _Glmnet(BaseEstimator):
         """Give the parameters as they were set."""
         return super().get_params(deep) | {"penalty": PenaltyName.as_set(self)}
 
-    def _tune(
-        self, x: Features, y: Array, family: Any, weights: Any, splits: Splits | None, groups: Any
-    ) -> None:
+    def _read_call(self, x: Features, y: Any, family: Any, weights: Any, groups: Any) -> _Call:
         options = {name: getattr(self, name) for name in _PASSED_ON.split()}
         options |= {"lambda_": self.lambdas, "intercept": self.fit_intercept, "weights": weights}
         options |= {"penalty": PenaltyName.as_set(self)} | (self.options or {})
+        is_survival = isinstance(family, str) and family == "cox"
+        if self.formula is not None:
+            if not isinstance(self.formula, str):
+                raise TypeError(f"formula must be text, not {type(self.formula).__name__}")
+            given = {**options, "data": read_training_x(self, x), "clusters": groups}
+            x, y, options = read_formula(self.formula, y, family, given, "X")
+            groups = options.pop("clusters")
+        x, y = read_training_rows(self, x, y, options["weights"], groups, is_survival, **_LEAST)
+        if is_survival:  # a splitter sees the status, as in `cv_glmnet`
+            y = in_survival_order(y)
+        return _Call(x, y, options, groups)
+
+    def _tune(self, call: _Call, family: Any) -> None:
+        x, y, options, groups = call
+        splits = read_splits(self, len(y), np.asarray(y)[:, -1] if family == "cox" else y, groups)
         result: Any
         if not isinstance(self.s, str):
             options["lambda_"] = as_number(self.s, "s")
@@ -79,8 +101,20 @@ class _Glmnet(BaseEstimator):
                 result = cv_glmnet(x, y, family, foldid=splits, **options)
             self.lambda_, self.alpha_ = float(result._resolve(self.s, {})[0]), result.alpha
         coef = result.coef(self.s).T
-        self.result_, self.coef_, self.intercept_ = result, coef[..., 1:], coef[..., 0][()]
-        self._s = self.s
+        self.result_, self.coef_, self._s = result, coef, self.s
+        if family != "cox":
+            self.coef_, self.intercept_ = coef[..., 1:], coef[..., 0][()]
+
+    @property
+    def _encoding(self) -> Any:
+        return getattr(self.result_, "glmnet_fit", self.result_)._encoding
+
+    def _response(self, x: Features, y: Any) -> Any:
+        """For `score`: y, or else the left of the formula."""
+        x = read_new_x(self, x)
+        if (y := completed(self._encoding, x, "X", y=y)["y"]) is None:
+            raise ValueError("y is required, unless the formula has it on its left")
+        return y
 
     def _predict(self, x: Features, type: str) -> Floats:
         x = read_new_x(self, x)
@@ -98,6 +132,9 @@ class GlmnetRegressor(RegressorMixin, _Glmnet):
 
     Parameters
     ----------
+    formula : str, optional
+        On the columns of X, such as ``"~ area * town"``. If it has a left side, give no y. A term
+        ``cluster(patient)`` stands for `groups`, and `fit`'s arguments may name columns.
     family : {"gaussian", "poisson"} or family object
         With ``"gaussian"``, a y of several columns is fitted as ``"mgaussian"``.
     alpha : float or array_like
@@ -140,7 +177,7 @@ class GlmnetRegressor(RegressorMixin, _Glmnet):
     family: Any = "gaussian"
 
     def fit(
-        self, X: Features, y: Any, sample_weight: Any = None, groups: Any = None
+        self, X: Features, y: Any = None, sample_weight: Any = None, groups: Any = None
     ) -> "GlmnetRegressor":
         """Fit and tune.
 
@@ -155,14 +192,18 @@ class GlmnetRegressor(RegressorMixin, _Glmnet):
         """
         if self.family in ("binomial", "multinomial", "cox"):
             raise ValueError(f"family={self.family!r} is no regression on numbers")
-        X, y, splits = read_training_rows(self, X, y, sample_weight, groups, **_LEAST)
-        several = y.ndim == 2 and self.family == "gaussian"
-        self._tune(X, y, "mgaussian" if several else self.family, sample_weight, splits, groups)
+        call = self._read_call(X, y, self.family, sample_weight, groups)
+        several = call.y.ndim == 2 and self.family == "gaussian"
+        self._tune(call, "mgaussian" if several else self.family)
         return self
 
     def predict(self, X: Features) -> Floats:
         """Give the mean of y for each row."""
         return self._predict(X, "response")
+
+    def score(self, X: Features, y: Any = None, sample_weight: Any = None) -> float:
+        """Give the R² of `predict`. y may be left to the formula."""
+        return float(super().score(X, self._response(X, y), sample_weight))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -177,6 +218,8 @@ class GlmnetClassifier(ClassifierMixin, _Glmnet):
 
     Parameters
     ----------
+    formula : str, optional
+        As for `GlmnetRegressor`.
     alpha : float or array_like
         1 for the lasso, 0 for ridge; this is scikit-learn's ``l1_ratio``. Several values are tuned.
     s : {"lambda_1se", "lambda_min"} or float
@@ -215,7 +258,7 @@ class GlmnetClassifier(ClassifierMixin, _Glmnet):
     """
 
     def fit(
-        self, X: Features, y: Any, sample_weight: Any = None, groups: Any = None
+        self, X: Features, y: Any = None, sample_weight: Any = None, groups: Any = None
     ) -> "GlmnetClassifier":
         """Fit and tune.
 
@@ -228,13 +271,16 @@ class GlmnetClassifier(ClassifierMixin, _Glmnet):
             Leave-one-out leaves out each group whole. With a number as `cv`, each stays within one
             fold, and a splitter is given them.
         """
-        X, y, splits = read_training_rows(self, X, y, sample_weight, groups, **_LEAST)
-        check_classification_targets(y)
-        self.classes_ = np.unique(y)
-        family = "multinomial" if len(self.classes_) > 2 else "binomial"
-        self._tune(X, y, family, sample_weight, splits, groups)
+        call = self._read_call(X, y, "multinomial", sample_weight, groups)
+        check_classification_targets(call.y)
+        self.classes_ = np.unique(call.y)
+        self._tune(call, "multinomial" if len(self.classes_) > 2 else "binomial")
         self.coef_, self.intercept_ = np.atleast_2d(self.coef_), np.atleast_1d(self.intercept_)
         return self
+
+    def score(self, X: Features, y: Any = None, sample_weight: Any = None) -> float:
+        """Give the accuracy of `predict`. y may be left to the formula."""
+        return float(super().score(X, self._response(X, y), sample_weight))
 
     def decision_function(self, X: Features) -> Floats:
         """Give the log-odds of the second of two classes, or a linear predictor for each."""

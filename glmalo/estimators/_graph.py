@@ -15,13 +15,13 @@ from .._input.features import finite_rows, read_x
 from .._input.rows import require_same_index
 from .._input.scalars import is_scalar
 from .._support import Features, Floats
-from ._shared import read_new_x, read_splits, read_training_x
+from ._shared import TakesGroups, read_new_x, read_splits, read_training_x
 
 _PASSED_ON = "nrho rho_min_ratio standardize penalize_diagonal method tol maxit n_jobs"
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
-class GraphicalLasso(BaseEstimator):
+class GraphicalLasso(TakesGroups, BaseEstimator):
     """A sparse inverse covariance, which tunes its own penalty.
 
     Parameters

@@ -10,11 +10,11 @@ from sklearn.utils import Tags
 from .._kernel.tuning import tune_kernel_lasso
 from .._results.tuned import named_choice
 from .._support import Features
-from ._shared import read_new_x, read_training_rows
+from ._shared import TakesGroups, read_new_x, read_splits, read_training_rows
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
-class KernelLassoRegressor(RegressorMixin, BaseEstimator):
+class KernelLassoRegressor(TakesGroups, RegressorMixin, BaseEstimator):
     """Robust nonlinear regression on few centres, which tunes its own kernel and penalty.
 
     Parameters
@@ -72,7 +72,8 @@ class KernelLassoRegressor(RegressorMixin, BaseEstimator):
             For the splitter. With a number as `cv`, each group stays within one fold.
         """
         choice = named_choice(self.s)
-        X, y, splits = read_training_rows(self, X, y, sample_weight, groups, ensure_min_samples=3)
+        X, y = read_training_rows(self, X, y, sample_weight, groups, ensure_min_samples=3)
+        splits = read_splits(self, len(y), y, groups)
         options = self.get_params(deep=False) | {"weights": sample_weight}
         del options["s"], options["cv"]
         if splits is not None:

@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import is_classifier
@@ -12,9 +12,16 @@ from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d,
 
 from .._input.columns import is_frame
 from .._input.convert import in_memory, is_dask
+from .._input.features import Predictors
 from .._input.rows import require_same_index
 from .._out_of_core.mapped_rows import is_large_map
 from .._tuning.folds import Splits
+
+
+class TakesGroups:
+    """Under metadata routing, `fit` gets any groups without being told to ask for them."""
+
+    __metadata_request__fit: ClassVar = {"groups": True}
 
 
 def _is_ours_to_check(x: Any) -> bool:
@@ -23,6 +30,8 @@ def _is_ours_to_check(x: Any) -> bool:
 
 
 def read_training_x(estimator: Any, x: Any, **checks: Any) -> Any:
+    if isinstance(x, Predictors):  # a formula has made it
+        return x
     if is_frame(x) and isinstance(x, Mapping):
         estimator.feature_names_in_, estimator.n_features_in_ = np.array(list(x), object), len(x)
         return x
@@ -39,19 +48,26 @@ def read_new_x(estimator: Any, x: Any) -> Any:
 
 
 def read_training_rows(
-    estimator: Any, x: Any, y: Any, weights: Any, groups: Any, **checks: Any
-) -> tuple[Any, Any, Splits | None]:
-    """x, y as an array, and the splits."""
+    estimator: Any,
+    x: Any,
+    y: Any,
+    weights: Any,
+    groups: Any,
+    is_survival: bool = False,
+    **checks: Any,
+) -> tuple[Any, Any]:
+    """x, and y as an array, unless it holds survival times."""
     if y is None:
         name = type(estimator).__name__
         raise ValueError(f"{name} requires y to be passed, but the target y is None")
     require_same_index(X=x, y=y, sample_weight=weights, groups=groups)
     x = read_training_x(estimator, x, **checks)
     y = in_memory(y, "y")
+    if is_survival:
+        return x, y
     if not get_tags(estimator).target_tags.multi_output:
         y = column_or_1d(y, warn=True)
-    y = check_array(y, ensure_2d=False, dtype=None, input_name="y")
-    return x, y, read_splits(estimator, len(y), y, groups)
+    return x, check_array(y, ensure_2d=False, dtype=None, input_name="y")
 
 
 def read_splits(estimator: Any, n: int, y: Any, groups: Any) -> Splits | None:

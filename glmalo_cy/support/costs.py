@@ -111,6 +111,9 @@ MOST_STORED_ORDER = 8000  # of a Hessian: a gibibyte with its factor
 MOST_GRAM_COLUMNS = 6000
 MOST_ROTATED_ROWS = 4000  # of a wide ridge problem that is solved in the span of its rows
 MOST_FACTORISED = 5000  # coefficients, for exact leverages
+MOST_RANKED = (
+    2500  # columns of a lasso path, among which degrees of freedom look for dependent ones
+)
 MOST_SENT_ORDER = 5000  # of a Hessian that is summed over the chunks of x
 LEAST_STREAMED = 2**21  # values; a smaller memory map is simply copied
 LEAST_HELD_BYTES, MOST_HELD_BYTES = 2**25, 2**29  # of a memory map's working columns

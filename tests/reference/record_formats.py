@@ -1,4 +1,4 @@
-"""Save one result of every kind in the current file format. Earlier versions' files are kept."""
+"""Save one result of every kind in the current file format. Files that exist are kept."""
 
 import sys
 from pathlib import Path
@@ -15,8 +15,9 @@ def main():
     folder = Path(__file__).parent / "formats" / str(VERSION)
     folder.mkdir(parents=True, exist_ok=True)
     for name, make in MAKERS.items():
-        path, result = folder / name.replace(" ", "-"), make()
-        result.save(path.with_suffix(".glmalo"))
+        if (path := folder / name.replace(" ", "-")).with_suffix(".glmalo").exists():
+            continue
+        (result := make()).save(path.with_suffix(".glmalo"))
         np.savez(path.with_suffix(".npz"), *numbers(result, name))
 
 

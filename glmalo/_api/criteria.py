@@ -1,0 +1,102 @@
+"""`ic_glmnet`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._input.formula_call import read_formula
+from .._input.scalars import as_choice, as_number
+from .._model.objective import Objective
+from .._model.problem import read_call
+from .._path.fit import fit_path
+from .._results.criteria import IcFit
+from .._results.glmnet import GlmnetFit
+from .._support import Features, thread_budget
+from .._tuning.adaptive import adapted
+from .._tuning.criteria.scores import NAMES, read_noise, score
+from .alphas import over_alphas
+
+
+def ic_glmnet(
+    x: Features,
+    y: Any = None,
+    family: Any = "gaussian",
+    *,
+    criterion: str = "bic",
+    ebic_gamma: float = 0.5,
+    noise_variance: ArrayLike | None = None,
+    **options: Any,
+) -> IcFit:
+    """Choose lambda by an information criterion, from a single fit.
+
+    Each is -2 log-likelihood plus a charge for k, the degrees of freedom: the trace of the hat
+    matrix, and any noise variance that is estimated. At lambda = 0 they are those of R's ``glm``.
+
+    Parameters
+    ----------
+    x, y, family, **options
+        As for `glmnet`, without ``relax``. Several values of ``alpha`` choose that too.
+    criterion : {"bic", "aic", "aicc", "ebic"}
+        The one that chooses; all are computed. They charge k log n, 2 k, and 2 k n / (n - k - 1).
+        For Cox, n counts the events.
+    ebic_gamma : float
+        The extended BIC adds ``2 * ebic_gamma * log(p)`` for each penalised column or group that
+        is in, where p counts those that could be.
+    noise_variance : float, array_like of shape (K,), or "unpenalised", optional
+        For a family with a dispersion, such as ``"gaussian"``. By default each point has its own
+        estimate, as in ``glm``. ``"unpenalised"`` takes that of the fit at lambda = 0 for all
+        points, as Mallows' Cp and scikit-learn's ``LassoLarsIC`` do.
+
+    Returns
+    -------
+    IcFit
+
+    Warns
+    -----
+    GlmaloWarning
+        If the noise variance is needed, but x has too many columns to estimate it.
+
+    Examples
+    --------
+    >>> import numpy as np, glmalo
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.standard_normal((100, 5))
+    >>> y = 2 * x[:, 0] - x[:, 1] + rng.standard_normal(100)
+    >>> glmalo.ic_glmnet(x, y, criterion="ebic").predict(type="nonzero")
+    array([0, 1])
+    """
+    criterion = as_choice(criterion, "criterion", list(NAMES))
+    if not 0 <= (gamma := as_number(ebic_gamma, "ebic_gamma")) <= 1:
+        raise ValueError(f"ebic_gamma must lie in [0, 1], not {ebic_gamma!r}")
+    x, y, options = read_formula(x, y, family, options)
+
+    def tune(options: dict[str, Any]) -> IcFit:
+        problem = read_call(x, y, family, options, "ic_glmnet")
+        if problem.options.relax:
+            raise ValueError(
+                "relax=True has no information criterion: a refit's columns were chosen on the "
+                "same rows, so counting them understates its degrees of freedom; use alo_glmnet"
+            )
+        with thread_budget(problem.options.n_jobs, problem.options.trace_it) as runtime:
+            objective = Objective.of(problem, runtime)
+            noise = read_noise(problem, objective, noise_variance)
+            solution = fit_path(objective := adapted(problem, objective))
+            scores = score(problem, solution, noise, gamma)
+        best = int((values := scores.criteria[criterion]).argmin())
+        return IcFit(
+            lambda_=solution.lambdas,
+            cvm=values,
+            cvsd=np.zeros(len(values)),
+            index=(best, best),
+            name=NAMES[criterion],
+            type_measure=criterion,
+            glmnet_fit=GlmnetFit._of(solution, problem, objective),
+            call=problem.call.text("ic_glmnet", criterion=criterion, noise_variance=noise_variance),
+            alpha=problem.options.alpha,
+            _higher_is_better=False,
+            noise_variance=None if noise is None else noise[:, 0].copy(),
+            **scores._asdict(),
+        )
+
+    return over_alphas(tune, options)

@@ -1,0 +1,33 @@
+"""A fit holds none of its data, so a refit or a survival curve needs them again."""
+
+from typing import Any
+
+from .._input.formula_call import completed
+from .._model.problem import ROW_ARGUMENTS, Problem, read_call
+
+
+def data_again(fit: Any, given: dict[str, Any], purpose: str) -> dict[str, Any]:
+    """`given`, with x, y and the row arguments. A formula takes those from its frame."""
+    given = dict(given)
+    if fit._call.formula is not None:
+        frame = given.pop("data", None)
+        given["x"] = frame = given.get("x") if frame is None else frame
+        if frame is None:
+            raise TypeError(f"{purpose} needs the fit's data again")
+        rows = {name: given.get(name) for name in ("y", *ROW_ARGUMENTS)}
+        given |= completed(fit._encoding, frame, "data", **rows)
+    if missing := [n for n in ("x", "y", *fit._call.row_arguments) if given.get(n) is None]:
+        raise TypeError(f"{purpose} needs the fit's {', '.join(missing)} again")
+    return given
+
+
+def same_call(fit: Any, given: dict[str, Any], purpose: str) -> Problem:
+    """The fit's call again, on the data that the user gives anew."""
+    options = {**fit._call.options, **data_again(fit, given, purpose)}
+    x, y = options.pop("x"), options.pop("y")
+    problem = read_call(x, y, fit.family, options, "glmnet", least_columns=1, earlier=fit._encoding)
+    if problem.x.shape != (fit.nobs, fit.dim[0]):
+        raise ValueError(f"x must have shape {(fit.nobs, fit.dim[0])}, as in the first fit")
+    if fit.variable_names and problem.variable_names not in (None, fit.variable_names):
+        raise ValueError("x must have the first fit's columns and levels, in the same order")
+    return problem

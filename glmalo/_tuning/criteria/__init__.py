@@ -1,0 +1,1 @@
+"""Information criteria along a path."""

@@ -1,0 +1,77 @@
+"""From a deviance to -2 log-likelihood, with the constants that R's logLik has."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from ..._model.families.cox import Cox, risk_sets
+from ..._model.problem import Problem
+from ..._support import Floats
+
+
+def distribution(problem: Problem) -> str:
+    """A family object's, as it names it."""
+    return str(getattr(problem.family, "kind", "")) if _definition(problem) else problem.family.name
+
+
+def saturated_loss(problem: Problem) -> float | None:
+    """-2 log-likelihood of a perfect fit; None if the deviance is in units of an unknown noise."""
+    y, weights, name = problem.response.y, problem.response.weights, distribution(problem)
+    if isinstance(problem.family, Cox):
+        return _cox(problem, problem.family.efron)
+    if name in ("binomial", "multinomial"):
+        return _classes(np.hstack([y, 1 - y]) if name == "binomial" else y, problem)
+    y = y[:, 0]
+    if name == "poisson":
+        return float(2 * weights @ (gammaln(y + 1) + y - xlogy(y, y)))
+    if name == "negative.binomial":
+        theta = _definition(problem).parameters["theta"]
+        ways = gammaln(y + theta) - gammaln(theta) - gammaln(y + 1)
+        chances = xlogy(y, y / (y + theta)) - theta * np.log1p(y / theta)
+        return float(-2 * weights @ (ways + chances))
+    return None
+
+
+def scaled_loss(problem: Problem, deviance: Floats, variance: Any) -> Floats:
+    """For a deviance of K x L, whose noise has the given `variance`, or else the likeliest one.
+
+    It is exact for the gaussian, Gamma and inverse gaussian. For any other it is the saddlepoint
+    approximation, less a constant.
+    """
+    live, name = problem.response.weights > 0, distribution(problem)
+    y, weights = problem.response.y[live, 0], problem.response.weights[live]
+    # As in R, these two take a weight as a count of rows, and the others as a precision.
+    n = weights.sum() if name in ("Gamma", "inverse.gaussian") else len(weights)
+    variance = deviance / n if variance is None else variance
+    if name == "Gamma":
+        shape = 1 / variance
+        rest = 2 * n * (gammaln(shape) + shape - shape * np.log(shape)) + 2 * weights @ np.log(y)
+    else:
+        rest = 3 * weights @ np.log(y) if name == "inverse.gaussian" else -np.log(weights).sum()
+        rest = rest + n * np.log(2 * np.pi * variance)
+    return (deviance / variance + rest).sum(axis=0)
+
+
+def _definition(problem: Problem) -> Any:
+    return getattr(problem.family, "definition", None)
+
+
+def _classes(shares: Floats, problem: Problem) -> float:
+    """A row's trials are its counts' total; or its weight, if y holds proportions."""
+    live = problem.response.weights > 0
+    shares, weights = shares[live], problem.response.weights[live]
+    trials = weights / problem.given_weights[live]
+    trials = weights if np.allclose(trials, 1) else trials
+    counts = trials[:, None] * shares
+    logs = gammaln(trials + 1) + (xlogy(counts, shares) - gammaln(counts + 1)).sum(axis=1)
+    return float(-2 * (weights / trials) @ logs)
+
+
+def _cox(problem: Problem, efron: bool) -> float:
+    """Only the tied events themselves are then at risk."""
+    weights = problem.response.weights * problem.response.y[:, 2]
+    times = risk_sets(problem.response).exit[weights > 0]
+    counts, tied = np.bincount(times), np.bincount(times, weights[weights > 0])
+    logs = np.log(tied) + efron * (gammaln(counts + 1) / counts - np.log(counts))
+    return float(2 * tied @ logs)
