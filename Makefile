@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard glmalo_cy/*/*.pyx glmalo_cy/*/*.px[di] glmalo_cy/*/*.[ch])
 
-.PHONY: demo test test-checked test-r docs lint bench clean
+.PHONY: demo test test-checked test-r docs pictures lint bench clean
 
 demo: .venv/installed
 	$(BIN)/python examples/demo.py
@@ -29,6 +29,12 @@ test-checked: .venv/installed
 docs: .venv/installed
 	$(BIN)/python -m pip install --quiet "mkdocs>=1.6,<2" "mkdocstrings[python]>=0.26"
 	$(BIN)/mkdocs build
+
+# The tutorials draw their own.
+pictures: .venv/installed
+	cd docs && for page in tutorial-*.md; do \
+		../$(BIN)/python ../tests/doc_blocks.py $$page python | MPLBACKEND=agg ../$(BIN)/python - || exit; done
+	mv docs/tutorial-*.png docs/images && rm docs/*.glmalo
 
 # With the R that is first on the PATH. R CMD check succeeds in spite of warnings, so its verdict is
 # read too. An empty repository and these settings keep it off the network. R 4.2 cannot check
@@ -63,6 +69,7 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/compare.py --adelie-python .venv/adelie/bin/python --chart docs/images/speed.png
 	$(BIN)/python benchmarks/compare.py --adelie-python .venv/adelie/bin/python --simulated --paths-only
 	$(BIN)/python benchmarks/penalties.py --peer-python .venv/adelie/bin/python
+	$(BIN)/python benchmarks/formulas.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/updates.py
 	$(BIN)/python benchmarks/constants.py

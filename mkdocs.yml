@@ -7,10 +7,17 @@ validation:
   omitted_files: warn
 nav:
   - index.md
+  - Tutorials:
+      - tutorial-houses.md
+      - tutorial-text.md
+      - tutorial-survival.md
+      - tutorial-r.md
   - coming-from-r.md
   - your-data.md
+  - formulas.md
   - penalties.md
   - leave-one-out.md
+  - selection.md
   - scikit-learn.md
   - large-data.md
   - kernel-lasso.md
