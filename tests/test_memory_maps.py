@@ -43,6 +43,13 @@ def test_any_call_gives_the_path_from_memory(on_disk, call):
     assert passes
 
 
+def test_a_point_that_the_null_model_solves_has_its_classes_in_the_standard_shift(on_disk):
+    rng = np.random.default_rng(19)  # under the limit, no column enters at the second point
+    x, y = rng.standard_normal((40, 70)) * (rng.random((40, 70)) < 0.5), np.arange(40) % 4
+    options = {"penalty_factor": np.arange(70) > 0, "lower_limits": 0, "family": "multinomial"}
+    assert_same(glmalo.glmnet, on_disk(x), x, y, nlambda=12, lambda_min_ratio=0.2, **options)
+
+
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("dtype", ["f8", "f4", ">f8", "i1", "u2", "?"])
 @pytest.mark.parametrize("kind", ["gaussian", "binomial"])

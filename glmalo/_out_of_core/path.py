@@ -53,7 +53,10 @@ class Window:
             rounds.columns, rounds.anchors = warm.columns, list(warm.anchors)
         self.rounds, self.places = rounds, np.flatnonzero(steps.wanted)
         self.points = [Subproblem(steps.lambdas[k], steps.tolerances[k]) for k in self.places]
-        null = solver.null_theta, solver.null_gradient, solver.null_loss
+        theta = solver.null_theta.copy("K")
+        if rounds.block > 1:  # it may solve a point as it stands
+            rounds.penalty.settle_in_place(rounds.terms, theta)
+        null = theta, solver.null_gradient, solver.null_loss
         self.deepest = rounds.state(rounds.terms, *null, 0.0, np.empty(0))
 
     def solve(self, place: int) -> tuple[str, Floats, float, float]:
