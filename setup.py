@@ -1,6 +1,8 @@
 """Builds the kernels. Everything else about the package is in pyproject.toml."""
 
 import os
+import shutil
+import sysconfig
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -17,10 +19,11 @@ DIRECTIVES = {
     "cdivision": True,
     "cpow": True,
     "auto_pickle": False,
+    "freethreading_compatible": True,  # a kernel's objects serve one thread at a time
 }
 # These two let loops with branches and square roots vectorise; neither changes a result.
 UNIX_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
-SANITIZERS = ["-fsanitize=address,bounds", "-fno-sanitize-recover=all"]
+SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 
 
 class BuildKernels(build_ext):
@@ -32,13 +35,25 @@ class BuildKernels(build_ext):
 
     def build_extensions(self):
         msvc = self.compiler.compiler_type == "msvc"
+        flags = self.windows_flags() if msvc else UNIX_FLAGS
         for extension in self.extensions:
-            extension.extra_compile_args = ["/O2"] if msvc else list(UNIX_FLAGS)
+            extension.extra_compile_args = list(flags)
             extension.extra_compile_args += os.environ.get("GLMALO_CFLAGS", "").split()
             if CHECKED:
                 extension.extra_compile_args += ["-O1", "-g1", *SANITIZERS]
                 extension.extra_link_args = list(SANITIZERS)
         super().build_extensions()
+
+    def windows_flags(self):
+        """Take clang-cl if it is there, since MSVC has no vector types and gets scalar loops."""
+        self.compiler.initialize(self.plat_name)
+        beside_msvc = Path(self.compiler.cc).parents[5] / "Llvm/x64/bin"
+        clang = shutil.which("clang-cl") or shutil.which("clang-cl", path=beside_msvc)
+        if not clang or sysconfig.get_platform() != self.plat_name:
+            return ["/O2"]
+        self.compiler.cc = clang
+        self.compiler.compile_options = [o for o in self.compiler.compile_options if o != "/GL"]
+        return [f"/clang:{flag}" for flag in UNIX_FLAGS]
 
 
 def kernel(source):

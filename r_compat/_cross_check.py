@@ -19,7 +19,7 @@ from ._report import CrossCheck
 from ._session import r_version
 
 _LOSS_OPTIONS = ("weights", "offset", "strata", "cox_ties", "intercept")
-_NOT_IN_R = {"penalty": "lasso", "group": None, "l1_share": 0, "concavity": None}
+_NOT_IN_R = {"penalty": "lasso", "group": None, "l1_share": 0, "concavity": None, "clusters": None}
 
 
 def cross_check(

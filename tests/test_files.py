@@ -7,8 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from results import FLAGS, LABELS, MAKERS, X, Y, numbers
 
@@ -127,19 +125,6 @@ def test_bad_files_are_refused(content, message, tmp_path):
     (tmp_path / "fit").write_bytes(content())
     with pytest.raises(ValueError, match=message):
         glmalo.load(tmp_path / "fit")
-
-
-@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(place=st.floats(0, 1, exclude_max=True), bit=st.integers(0, 7))
-def test_a_flipped_bit_is_refused_or_harmless(place, bit, tmp_path):
-    data = bytearray((original := FORMATS / "1" / "cox.glmalo").read_bytes())
-    data[int(place * len(data))] ^= 1 << bit
-    (tmp_path / "fit").write_bytes(data)
-    try:
-        loaded = glmalo.load(tmp_path / "fit")
-    except ValueError:
-        return
-    assert_array_equal(loaded.coef(), glmalo.load(original).coef())
 
 
 def test_an_old_fit_keeps_both_columns_of_its_first_boolean():

@@ -157,3 +157,18 @@ def test_import_loads_no_extra():
     code = "import sys, glmalo; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"matplotlib", "sklearn", "rpy2", "dask", "pandas"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    ("x", "message"),
+    [
+        (np.broadcast_to(np.int8(1), (2**31, 2)), "2,147,483,648 rows in x"),
+        (sp.coo_array((2**31, 2)), "2,147,483,648 rows in x"),
+        (sp.coo_array((2, 2**31)), "2,147,483,648 columns in x"),
+    ],
+    ids=["dense", "sparse", "wide"],
+)
+@pytest.mark.parametrize("function", [glmalo.glmnet, glmalo.alo_glmnet, glmalo.kernel_lasso])
+def test_sizes_beyond_32_bit_indices_are_refused_at_once(x, message, function):
+    with pytest.raises(ValueError, match=f"{message}, but the limit is 2,147,483,647"):
+        function(x, np.broadcast_to(1.0, x.shape[0]))

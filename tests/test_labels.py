@@ -67,7 +67,7 @@ def test_any_label_is_fitted_and_saved(labels, form, tmp_path):
         glmalo.load(tmp_path / "fit"),
         y.to_numpy()[:3][EXPECTED.predict(X, 0.01, "class")],
     )
-    assert list(map(str, loaded.classnames)) == list(map(str, fit.classnames))
+    assert list(map(format, loaded.classnames)) == list(map(format, fit.classnames))
     for model in fit, loaded:
         assert list(model.predict(X, 0.01, "class")) == list(expected)
         found, wanted = glmalo.assess_glmnet(model, X, y), glmalo.assess_glmnet(EXPECTED, X, CODES)

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 from oracle import Oracle
 from problems import KINDS, simulate
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import glmalo
 from glmalo._support.threads import thread_budget
@@ -69,6 +69,15 @@ def default_threads():
 def test_joblib_workers_get_one_thread(backend):
     tasks = [joblib.delayed(default_threads)() for _ in range(2)]
     assert joblib.Parallel(2, backend=backend)(tasks) == [1, 1]
+
+
+def test_threadpoolctl_caps_the_default(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    before = default_threads()
+    with threadpool_limits(1):
+        assert default_threads() == 1
+    with threadpool_limits(1, "blas"):
+        assert default_threads() == before == joblib.cpu_count()
 
 
 @pytest.fixture(params=simd.available())

@@ -12,6 +12,7 @@ from glmalo_cy.support import costs
 from glmalo_cy.support.runtime import Runtime
 
 from .._support import Floats, Indices, Mask, map_tasks
+from .._support.memory import require_indexable
 from .duality import Block, Bounds
 from .methods import METHODS, alm_step_cost
 from .start import first_bounds
@@ -77,7 +78,9 @@ def _by_columns(symmetric: Floats) -> Floats:
 def _graph(edges: Mask) -> sp.csr_array:
     rows, columns = np.divmod(np.flatnonzero(edges), len(edges))
     starts = np.searchsorted(rows, np.arange(len(edges) + 1))
-    return sp.csr_array((np.ones(len(rows)), columns, starts), shape=edges.shape)
+    require_indexable(len(rows), "pairs of variables that the penalty may let in")
+    indices = columns.astype(np.intc), starts.astype(np.intc)  # as SciPy's graphs need them
+    return sp.csr_array((np.ones(len(rows)), *indices), shape=edges.shape)
 
 
 def _improve(bounds: Bounds, solver: Solver, runtime: Runtime) -> tuple[int, list[str]]:

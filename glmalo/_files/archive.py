@@ -5,6 +5,7 @@ import json
 import math
 import os
 import secrets
+import tokenize
 import zipfile
 from collections.abc import Mapping
 from functools import cache
@@ -22,6 +23,7 @@ from .tree import from_tree, to_tree
 _MANIFEST = "glmalo.json"
 # All that a damaged archive or manifest can raise while it is read
 _DAMAGE = (
+    tokenize.TokenError,
     zipfile.BadZipFile,
     ArithmeticError,
     AttributeError,

@@ -59,7 +59,10 @@ _TYPES = {
     "builtins.float": _as_text(float),
     "builtins.complex": _as_text(complex),
     "decimal.Decimal": _as_text(Decimal),
-    "fractions.Fraction": _Type(lambda v: (v.numerator, v.denominator), Fraction),
+    # Not from text, since "1e999999999" would take hours
+    "fractions.Fraction": _Type(
+        lambda v: (v.numerator, v.denominator), lambda a, b: Fraction(a, b)
+    ),
     "uuid.UUID": _as_text(UUID),
     "datetime.date": _as_text(dt.date.fromisoformat),
     "datetime.time": _as_text(dt.time.fromisoformat),

@@ -73,9 +73,9 @@ def declared_levels(column: Any) -> list[Any] | None:
         categories = getattr(getattr(column, "dtype", None), "categories", None)
         return None if categories is None else list(categories)
     # Polars shares one list of categories among all its columns, but for an Enum.
-    if series.dtype == (nw.Enum if series.implementation.is_polars() else nw.Categorical):
-        return list(series.cat.get_categories().to_list())
-    return None
+    if series.implementation.is_polars():
+        return list(series.to_native().dtype.categories) if series.dtype == nw.Enum else None
+    return list(series.cat.get_categories().to_list()) if series.dtype == nw.Categorical else None
 
 
 def read_column(column: Any, name: str) -> Column:
@@ -93,7 +93,7 @@ def read_column(column: Any, name: str) -> Column:
     ):
         dtype = series.dtype
         if dtype == nw.Boolean and series.null_count() < len(series):
-            return Column("flags", series.cast(nw.Float64).to_numpy())
+            return Column("flags", as_numbers(series.cast(nw.Float64).to_numpy(), name))
         if dtype.is_numeric():
             is_foreign = dtype in (nw.Decimal, nw.Int128, nw.UInt128)  # to NumPy
             values = (series.cast(nw.Float64) if is_foreign else series).to_numpy()

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._support import Features, Names, warn
+from .._support.memory import require_indexable
 from .arrays import as_features, as_numbers, column_names, not_finite, require_finite
 from .columns import Column, has_levels, is_frame, read_columns
 from .convert import as_array, in_memory, is_dask, numpy_kinds
@@ -30,6 +31,9 @@ def read_x(x: Any, convert: Convert = as_features, earlier: Recipe | None = None
 
     `earlier` is the encoding of a fit that is being refitted.
     """
+    if not is_dask(x):  # whose chunks are fitted one by one
+        for count, axis in zip(getattr(x, "shape", ()), ["rows", "columns"], strict=False):
+            require_indexable(count, f"{axis} in x")
     if isinstance(x, Predictors):
         return x._replace(matrix=convert(x.matrix, "x"))
     if isinstance(earlier, Formula):

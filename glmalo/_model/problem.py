@@ -17,7 +17,7 @@ from .._input.rows import require_same_index
 from .._input.scalars import reject_unknown
 from .._input.spelling import separator_hint
 from .._support.errors import NothingToFitError, warn
-from .._support.memory import require_memory
+from .._support.memory import require_indexable, require_memory
 from .._support.types import Floats, Mask, Names
 from .families.base import Family, Response
 from .families.registry import find_family
@@ -99,6 +99,8 @@ def read_problem(
         )
     weights = as_weights(rows["weights"], n)
     response = kind.read(y, weights, rows["strata"])
+    if storage.is_local:
+        require_indexable(n * response.outputs, "linear predictors, one for each row and output")
     kind.check(response)
     if not kind.has_intercept and not options.intercept:
         warn("intercept has no effect, since the Cox model never has one")

@@ -14,6 +14,7 @@ from glmalo_cy.support import costs
 from glmalo_cy.support.runtime import Runtime
 
 from .._input.arrays import Fault, as_features, first_not_finite, not_finite
+from .._support.memory import require_indexable
 from .._support.types import Array, Features, Floats, Indices, Mask, Names
 
 _LEAST_CACHE_BYTES = 1 << 20
@@ -132,7 +133,7 @@ class Dense(Storage):
     def for_fitting(self) -> Storage:
         """A sparse copy, if it is mostly zeros, as a one-hot table is."""
         x = self.values if by_columns(self.values) else self.values.T
-        if x.size < costs.LEAST_COMPRESSED or x.shape[0] > np.iinfo(np.intc).max:
+        if x.size < costs.LEAST_COMPRESSED:
             return self
         sample = x.flat[(_SPREAD * x.size).astype(int)]
         if np.count_nonzero(sample) > costs.MOST_DENSITY * min(x.itemsize / 4, 1) * sample.size:
@@ -158,8 +159,7 @@ class Sparse(Storage):
 
     def design(self, runtime: Runtime) -> Design:
         x, n = self.values, self.shape[0]
-        if n > np.iinfo(np.intc).max:
-            raise ValueError(f"a sparse x can have at most 2**31 - 1 rows, not {n}")
+        require_indexable(n, "rows in a sparse x")
         rows = np.ascontiguousarray(x.indices, np.intc)
         return SparseDesign(x.data, rows, x.indptr.astype(np.int64), n, runtime)
 

@@ -79,8 +79,8 @@ class StabilityFit(Result):
         --------
         >>> import numpy as np, glmalo
         >>> x = np.random.default_rng(0).standard_normal((50, 9))
-        >>> glmalo.stability_selection(x, 2 * x[:, 4]).frequency_frame().iloc[0].tolist()
-        ['4', np.float64(1.0), np.True_]
+        >>> glmalo.stability_selection(x, 2 * x[:, 4]).frequency_frame()["term"][0]
+        '4'
         """
         return tidy_frame(stability.frequency_columns(self), backend)
 

@@ -6,11 +6,12 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+_LARGEST_INDEX = 2**31 - 1
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 class TooLargeError(ValueError, MemoryError):
-    """A request needs more memory than the machine has."""
+    """A request needs more memory than the machine has, or larger indices than the kernels."""
 
 
 @functools.cache
@@ -23,6 +24,12 @@ def machine_bytes() -> float:
         with suppress(OSError, ValueError):
             limits.append(int(Path(path).read_text()))
     return min(limit for limit in limits if limit > 0)
+
+
+def require_indexable(count: float, what: str) -> None:
+    """SciPy's BLAS, and the rows of a sparse column, have 32-bit indices."""
+    if count > _LARGEST_INDEX:
+        raise TooLargeError(f"there are {count:,} {what}, but the limit is {_LARGEST_INDEX:,}")
 
 
 def require_memory(shape: tuple[int, ...], what: str, advice: str, copies: float = 1) -> None:

@@ -14,10 +14,11 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 import joblib
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController, register
 
 from glmalo_cy.support.runtime import Runtime
 
+from .._version import __version__
 from .progress import report, stage, watched
 
 Item = TypeVar("Item")
@@ -56,6 +57,26 @@ def _cores() -> int:
     return int(joblib.cpu_count())
 
 
+class _Controller(LibController):
+    """Lets `threadpoolctl.threadpool_limits` cap the default number of threads."""
+
+    user_api = internal_api = "glmalo"
+    filename_prefixes, check_symbols = ("runtime.",), ("glmalo_has_teams",)
+    limit: int | None = None
+
+    def get_num_threads(self) -> int:
+        return _Controller.limit or _cores()
+
+    def set_num_threads(self, num_threads: int) -> None:
+        _Controller.limit = num_threads
+
+    def get_version(self) -> str:
+        return __version__
+
+
+register(_Controller)
+
+
 def _thread_count(n_jobs: int | None) -> int:
     """By default a fair share of the usable cores; one inside somebody else's worker."""
     if n_jobs is not None:
@@ -64,7 +85,7 @@ def _thread_count(n_jobs: int | None) -> int:
         return 1
     limit = os.environ.get("OMP_NUM_THREADS", "")
     cores = min(_cores(), int(limit)) if limit.isdigit() else _cores()
-    return max(1, cores // len(_calls))
+    return max(1, min(cores // len(_calls), _Controller.limit or cores))
 
 
 @contextmanager

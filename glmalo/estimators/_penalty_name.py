@@ -38,5 +38,6 @@ class PenaltyName:
         if not isinstance(value := self.as_set(estimator), str):
             return value
         name = _Name(value)
-        name.kind = "l1" if np.any(getattr(estimator, "alpha_", estimator.alpha)) else "l2"
+        alphas = np.asarray(getattr(estimator, "alpha_", estimator.alpha), dtype=object)
+        name.kind = "l1" if np.any(alphas != 0) else "l2"
         return name

@@ -182,12 +182,13 @@ cdef class ColumnSweeper(Workspace):
         cdef double* out = <double*>address(precision, "float64", p * p)
         cdef double own, other
         with nogil:
+            fill(out, p * p, 0)
             for j in range(p):
-                for i in range(p):
-                    own, out[j * p + i] = self.coefficients[j * p + i], 0
+                for i in range(j):  # each pair once, since fused multiply-adds do not commute
+                    own = self.coefficients[j * p + i]
                     if own != 0 and own * self.coefficients[i * p + j] > 0:
                         other = self.coefficients[i * p + j] * self.pivots[i]
-                        out[j * p + i] = -(own * self.pivots[j] + other) / 2
+                        out[j * p + i] = out[i * p + j] = -(own * self.pivots[j] + other) / 2
                 out[j * p + j] = self.pivots[j]
 
 

@@ -3,7 +3,8 @@
 
 #include <string.h>
 
-#if defined(__GNUC__)
+#if defined(__GNUC__) || defined(__clang__) /* clang-cl is not the first */
+#define HAS_VECTOR_TYPES
 #define INLINE static inline __attribute__((always_inline))
 #define LANES 2
 #define FLOAT_LANES 8
@@ -42,9 +43,30 @@ INLINE Half to_half(float value) {
 #define TARGET
 #include "simd_loops.h"
 
-#if defined(__GNUC__) && defined(__x86_64__)
+#if defined(HAS_VECTOR_TYPES) && defined(__x86_64__)
 #define HAS_X86_TABLES
+#include <cpuid.h>
 #include <immintrin.h>
+#ifdef _MSC_VER /* there the last includes only what the whole file is compiled for */
+#include <smmintrin.h>
+
+#include <avxintrin.h>
+
+#include <avx2intrin.h>
+#include <avx512fintrin.h>
+#include <f16cintrin.h>
+#endif
+
+/* 0, 1 for AVX2 or 2 for AVX-512. The system must also save their registers. Unlike
+ * __builtin_cpu_supports, this needs no runtime library, which Windows and macOS may lack. */
+static int vector_level(void) {
+    const unsigned first = bit_OSXSAVE | bit_AVX | bit_FMA | bit_F16C;
+    unsigned a, b, c, d, saved;
+    if (!__get_cpuid(1, &a, &b, &c, &d) || (c & first) != first) return 0;
+    __asm__("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
+    if ((saved & 0x06) != 0x06 || !__get_cpuid_count(7, 0, &a, &b, &c, &d) || !(b & bit_AVX2)) return 0;
+    return (saved & 0xe0) == 0xe0 && (b & bit_AVX512F) ? 2 : 1;
+}
 
 #define LANES 4
 #define NAMED(name) name##_avx2
@@ -52,7 +74,7 @@ INLINE Half to_half(float value) {
 #define WIDEN(bytes) _mm256_cvtepi32_pd(_mm_cvtepi8_epi32(bytes))
 #define HALVES_TO_FLOATS(at) _mm256_cvtph_ps(_mm_loadu_si128(at))
 #define HALVES_TO_DOUBLES(at) _mm256_cvtps_pd(_mm_cvtph_ps(_mm_loadl_epi64(at)))
-#define TARGET __attribute__((target("avx2,fma,f16c"))) /* F16C is older than AVX2 */
+#define TARGET __attribute__((target("avx2,fma,f16c")))
 #include "simd_loops.h"
 
 #define LANES 8
@@ -68,9 +90,7 @@ INLINE Half to_half(float value) {
 const Simd *glmalo_simd_table(int index) {
     if (index == 0) return &table_portable;
 #ifdef HAS_X86_TABLES
-    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return NULL;
-    if (index == 1) return &table_avx2;
-    if (index == 2 && __builtin_cpu_supports("avx512f")) return &table_avx512;
+    if (index <= vector_level()) return index == 1 ? &table_avx2 : &table_avx512;
 #endif
     return NULL;
 }

@@ -10,6 +10,8 @@
 #include <pythread.h>
 
 #ifdef _WIN32
+#define NOMINMAX
+#define WIN32_LEAN_AND_MEAN
 #include <windows.h>
 #define team_yield() SwitchToThread()
 #else
@@ -17,7 +19,7 @@
 #define team_yield() sched_yield()
 #endif
 
-#ifdef __GNUC__
+#if defined(__GNUC__) || defined(__clang__)
 #define team_load(at) __atomic_load_n(at, __ATOMIC_SEQ_CST)
 #define team_swap(at, value) __atomic_exchange_n(at, value, __ATOMIC_SEQ_CST)
 #define team_add(at, value) __atomic_add_fetch(at, value, __ATOMIC_SEQ_CST)
@@ -41,6 +43,9 @@
 
 /* A worker spins for about a millisecond before it sleeps, since jobs come in quick succession. */
 enum { TEAM_SPINS = 1 << 15, TEAM_SPINS_PER_YIELD = 1 << 9 };
+
+/* threadpoolctl knows a library by an exported name. */
+Py_EXPORTED_SYMBOL int glmalo_has_teams(void) { return 1; }
 
 typedef void (*TeamTask)(void *job, Py_ssize_t part, Py_ssize_t parts);
 

@@ -149,7 +149,7 @@ def _ridge(full: FullFit, points: Indices, out: Estimates) -> None:
     model, terms = objective.local_model(objective.runtime), objective.penalty.terms.take(columns)
     model.focus(columns)
     model.move_to(full.eta[..., 0], Curvature.of_diagonal(np.zeros(len(columns) * outputs)))
-    first_output, ridge = outputs * np.arange(len(columns)), terms["l2"]
+    first_output, ridge = outputs * np.arange(len(columns), dtype=np.intp), terms["l2"]
     gram, lambdas = model.block(first_output, first_output), full.lambdas[points]
     usable = lambdas[(lambdas > 0) & (lambdas < full.endless_lambda)]
     middle = np.median(usable) if usable.size else 1.0
