@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard glmalo_cy/*/*.pyx glmalo_cy/*/*.px[di] glmalo_cy/*/*.[ch])
 
-.PHONY: demo test test-checked test-r docs pictures lint bench clean
+.PHONY: demo test test-checked test-matrix test-r docs pictures lint bench clean
 
 demo: .venv/installed
 	$(BIN)/python examples/demo.py
@@ -11,20 +11,13 @@ demo: .venv/installed
 test: .venv/installed
 	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
-# The sanitizer wraps C++ exceptions and R's XDR calls, so their libraries must be loaded with it.
-PRELOAD = $(wildcard $(foreach name,libasan.so libstdc++.so.6 libtirpc.so.3,\
-	$(shell gcc -print-file-name=$(name))))
-
-# On a copy, so that the usual kernels stay. Python's own allocator would hide overruns.
+# The whole suite, on kernels built with bounds checks and sanitizers
 test-checked: .venv/installed
-	mkdir -p build/checked
-	tar --create --exclude='*.so' --exclude=__pycache__ *.py *.toml README.md LICENSE docs glmalo \
-		glmalo_cy r_compat tests | tar --extract --directory build/checked
-	cd build/checked && GLMALO_CHECKED=1 $(CURDIR)/$(BIN)/python setup.py --quiet build_ext --inplace
-	cd build/checked && PYTHONPATH=$$PWD PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
-		LD_PRELOAD="$(PRELOAD)" \
-		$(CURDIR)/$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal \
-		--capture=sys $(TESTS)
+	GLMALO_TEST_SHARE=1 .ci/matrix checked
+
+# Other Pythons, dependencies, compilers and processors, and the wheel
+test-matrix: .venv/installed
+	.ci/matrix
 
 docs: .venv/installed
 	$(BIN)/python -m pip install --quiet "mkdocs>=1.6,<2" "mkdocstrings[python]>=0.26"

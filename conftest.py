@@ -1,4 +1,5 @@
 import os
+import zlib
 
 import matplotlib
 import matplotlib.pyplot as plt
@@ -11,6 +12,18 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=EXAMPLES
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the tests that need R; and keep a seeded share of all, where a run would be slow."""
+    for item in items:
+        if "needs_r" in getattr(item, "fixturenames", ()):
+            item.add_marker("needs_r")
+    share, seed = float(os.environ.get("GLMALO_TEST_SHARE", 1)), os.environ.get("GLMALO_TEST_SEED")
+    items[:] = [
+        item for item in items if zlib.crc32(f"{item.nodeid}{seed}".encode()) < share * 2**32
+    ]
 
 
 @pytest.fixture(autouse=True)
