@@ -66,6 +66,15 @@ def test_wide_groups_with_values_that_half_precision_would_lose(kind, case):
     assert_stationary(x, y, options)
 
 
+@pytest.mark.parametrize("unit", [1e-100, 1e100])
+def test_wide_groups_in_units_that_floats_would_lose(unit):
+    x, y, options = simulate("gaussian", 100, 3000)
+    options |= {"group": np.arange(3000) // 10, "nlambda": 15, "lambda_min_ratio": 0.03}
+    scaled, plain = glmnet(x, unit * y, **options), glmnet(x, y, **options)
+    assert_allclose(scaled.dev_ratio, plain.dev_ratio, atol=1e-4)
+    assert scaled.npasses < 1.3 * plain.npasses
+
+
 @pytest.mark.parametrize("penalty", ["lasso", *CONCAVE])
 @pytest.mark.parametrize("l1_share", [0, 0.5])
 @pytest.mark.parametrize("kind", ["gaussian", "binomial", "grouped"])

@@ -1,6 +1,7 @@
 """The Hessian as products with a copy of dense working columns, in half precision."""
 
 cimport cython
+from libc.math cimport fabs
 from libc.string cimport memset
 
 from ..design.base cimport Column, Columns
@@ -26,6 +27,15 @@ def suits_halves(RowLoss loss, bint has_intercept):
         if 0 < weights[i] < least:
             return False
     return True
+
+
+cdef inline double unit_of(const double* values, Py_ssize_t count) noexcept nogil:
+    """What to divide them by, so that floats hold them whatever the scale of y."""
+    cdef double largest = 1e-300
+    cdef Py_ssize_t i
+    for i in range(count):
+        largest = max(largest, fabs(values[i]))
+    return largest
 
 
 cdef void combine_part(HalfHessian self, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
@@ -130,11 +140,12 @@ cdef class HalfHessian(ImplicitHessian):
 
     cdef double multiply(self, const double* v, double* image) except? -1 nogil:
         cdef Py_ssize_t K = self.outputs, count = 0, i, j, k
+        cdef double unit = unit_of(v, self.size * K), inverse = 1 / unit
         cdef double* eta
         for j in range(self.size):
             self.selection[count] = self.column_at(j)
             for k in range(K):
-                self.compact[count * K + k] = v[j * K + k]
+                self.compact[count * K + k] = v[j * K + k] * inverse
             count += not is_zero(v + j * K, K)
         cdef Py_ssize_t parts = self.select(count)
         self.design.runtime.run(<Task>combine_part, <void*>self, parts)
@@ -142,7 +153,7 @@ cdef class HalfHessian(ImplicitHessian):
         for k in range(parts * K):
             eta = self.rows + k % K * self.n
             for i in range(self.n):
-                eta[i] += self.tables[k * self.height + i]
+                eta[i] += unit * self.tables[k * self.height + i]
         self.weigh(self.rows, image)
         return simd.dot(self.image_size, self.rows, image)
 
@@ -164,14 +175,15 @@ cdef class HalfHessian(ImplicitHessian):
         self, const Py_ssize_t* positions, Py_ssize_t count, const double* image, double* out
     ) except -1 nogil:
         cdef Py_ssize_t K = self.outputs, parts = self.select(count), i, k
+        cdef double unit = unit_of(image, self.image_size), inverse = 1 / unit
         for i in range(count):
             self.selection[i] = self.column_at(positions[i])
         memset(self.tables, 0, self.height * K * sizeof(float))
         for k in range(K):
             for i in range(self.n):
-                self.tables[k * self.height + i] = <float>image[k * self.n + i]
+                self.tables[k * self.height + i] = <float>(image[k * self.n + i] * inverse)
         self.design.runtime.run(<Task>dots_part, <void*>self, parts)
         for i in range(count):
             for k in range(K):
-                out[positions[i] * K + k] = self.compact[i * K + k]
+                out[positions[i] * K + k] = unit * self.compact[i * K + k]
         return 0
