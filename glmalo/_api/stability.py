@@ -142,8 +142,7 @@ def _units(problem: Problem, full: Objective) -> tuple[Array, Indices, Mask]:
     p, groups, labels = problem.x.shape[1], problem.columns.groups, problem.variable_names
     names, codes = groups or (np.array(labels or range(p)), np.arange(p))
     forced = np.bincount(codes[full.penalty.unpenalised], minlength=len(names)) > 0
-    # An exclude function is asked again on each half.
-    excluded = problem.columns.excluded | np.isinf(problem.columns.penalty_factor)
+    excluded = problem.columns.always_excluded  # a function is asked again on each half
     return names, np.where((full.scaling.sd > 0) & ~excluded & ~forced[codes], codes, -1), forced
 
 

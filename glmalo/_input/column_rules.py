@@ -35,6 +35,11 @@ class ColumnRules(NamedTuple):
     limits: Floats  # the lower ones, then the upper ones
     groups: Groups | None
 
+    @property
+    def always_excluded(self) -> Mask:
+        """On any rows, whatever an `exclude` function picks there."""
+        return self.excluded | np.isinf(self.penalty_factor)
+
     @classmethod
     def of(cls, options: Options, x: Predictors) -> "ColumnRules":
         """A column's name stands for all its levels, and an integer is a position."""

@@ -54,4 +54,4 @@ def completed(encoding: Any, frame: Any, name: str, **arguments: Any) -> dict[st
     if not isinstance(encoding, Formula) or not is_frame(frame := with_two_axes(frame, (name,))):
         return arguments
     wanted = [key for key, value in arguments.items() if value is None]
-    return arguments | encoding.given(Table(frame, name), wanted)
+    return arguments | encoding.given(Table(frame, name), wanted) if wanted else arguments

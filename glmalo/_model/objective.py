@@ -1,7 +1,7 @@
 """What is minimised, in the kernels' coordinates: a design, a loss and a penalty."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 from glmalo_cy.design.base import Design
 from glmalo_cy.loo.leverage import LocalModel
@@ -55,6 +55,13 @@ class Objective:
             responses = loss.target.values * loss.weights[:, None]
             moments = Moments.of(*design.cross_products(loss.weights, responses), loss.target)
         return cls(x, design, scaling, loss, penalty, options, runtime, moments)
+
+    def with_options(self, problem: Problem, **changes: Any) -> "Objective":
+        """The same design and loss, under the penalty and grid of `problem` with these changes."""
+        changed = replace(problem, options=replace(problem.options, **changes))
+        vars(changed)["excluded"] = problem.excluded  # a user's rule is asked once
+        penalty = Penalty.of(changed, self.scaling, self.loss)
+        return replace(self, penalty=penalty, options=changed.options)
 
     def kernel(self) -> Kernel:
         """The loss as a function of the coefficients."""

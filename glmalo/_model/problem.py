@@ -56,7 +56,7 @@ class Problem:
 
     @cached_property
     def excluded(self) -> Mask:
-        excluded = self.columns.excluded | np.isinf(self.columns.penalty_factor)
+        excluded = self.columns.always_excluded
         if not callable(rule := self.options.exclude):
             return excluded
         data: list[Any] = [np.arange(len(self.given_weights))]

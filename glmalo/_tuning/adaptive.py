@@ -42,14 +42,10 @@ def _sizes(problem: Problem, objective: Objective) -> Floats:
 def _ridge_squares(problem: Problem, objective: Objective) -> Floats:
     n, p = objective.loss.nobs, objective.design.p
     grid = {"lambda_": None, "nlambda": _POINTS, "lambda_min_ratio": 1e-4 if n < p else 1e-6}
-    options = replace(problem.options, alpha=0, dfmax=None, pmax=None, **grid)  # type: ignore[arg-type]
-    ridge = replace(problem, options=options)
-    vars(ridge)["excluded"] = problem.excluded  # a user's rule is asked once
-    penalty = Penalty.of(ridge, objective.scaling, objective.loss)
-    solution = solve_path(replace(objective, penalty=penalty, options=options))
+    solution = solve_path(objective.with_options(problem, alpha=0, dfmax=None, pmax=None, **grid))
     key, path = measure_name(problem.family, "default"), solution.coefficients
     (risk,) = leave_one_out(objective.x, FullFit.of(solution), key, "newton", "auto", 0, False)
     best = path.values[..., np.nan_to_num(risk.cvm, nan=np.inf).argmin()] / objective.loss.scale
     squares = np.zeros(p)
     squares[path.support] = np.square(best / (abs(best).max(initial=0) or 1)).sum(axis=1)
-    return squares * objective.scaling.sd**2 if options.standardize else squares
+    return squares * objective.scaling.sd**2 if problem.options.standardize else squares

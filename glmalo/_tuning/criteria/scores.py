@@ -9,7 +9,6 @@ from ..._input.arrays import as_finite_vector
 from ..._input.scalars import as_choice
 from ..._model.families.cox import event_weight
 from ..._model.objective import Objective
-from ..._model.penalty import Penalty
 from ..._model.problem import Problem
 from ..._path.coefficients import at_points, linear_predictor
 from ..._path.solve import Solution, solve_path
@@ -57,11 +56,7 @@ def _estimated_noise(problem: Problem, objective: Objective, unpenalised: bool) 
     if not unpenalised:
         return None
     plain = {"alpha": 1, "lambda_": 0, "dfmax": None, "pmax": None, "l1_share": 1}
-    options = replace(problem.options, penalty="lasso", concavity=None, **plain)  # type: ignore[arg-type]
-    whole = replace(problem, options=options)
-    vars(whole)["excluded"] = problem.excluded  # a user's rule is asked once
-    penalty = Penalty.of(whole, objective.scaling, objective.loss)
-    fit = solve_path(replace(objective, options=options, penalty=penalty))
+    fit = solve_path(objective.with_options(problem, penalty="lasso", concavity=None, **plain))
     if fit.ending != "complete":
         raise ValueError("the unpenalised fit did not converge; give noise_variance as a number")
     used = degrees_of_freedom(FullFit.of(fit)) / problem.response.outputs
