@@ -1,10 +1,7 @@
-"""Formulas: against matrices built by hand, and against R's model.matrix with glmnet."""
+"""Formulas: against matrices built by hand."""
 
-import json
-import pickle
 import subprocess
 import sys
-import zipfile
 
 import numpy as np
 import pandas as pd
@@ -12,9 +9,9 @@ import polars as pl
 import pyarrow as pa
 import pytest
 import scipy.sparse as sp
+from formula_data import DATA, RNG, N
 from hypothesis import given
 from hypothesis import strategies as st
-from live import needs_r, r  # noqa: F401
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
@@ -22,21 +19,6 @@ import glmalo
 from glmalo import glmnet
 from glmalo._input.formula_call import read_formula
 
-RNG = np.random.default_rng(0)
-N = 150
-DATA = pd.DataFrame(
-    {
-        "area": RNG.uniform(1, 4, N),
-        "age": RNG.integers(0, 100, N).astype(np.int8),
-        "town": RNG.choice(["Bath", "Ely", "York"], N),
-        "kind": pd.Categorical(RNG.choice(["flat", "barn"], N), ["flat", "barn"]),
-        "sunny": RNG.random(N) < 0.5,
-        "w": RNG.uniform(0.5, 2, N),
-        "street": RNG.integers(0, 25, N),
-    }
-)
-DATA["price"] = np.exp(DATA["area"] * (1 + (DATA["town"] == "Ely")) / 3 + RNG.normal(0, 0.3, N))
-DATA["sold"] = np.where(DATA["area"] + RNG.logistic(size=N) > 2.5, "yes", "no")
 TOWNS = (DATA["town"].to_numpy(str)[:, None] == ["Bath", "Ely", "York"]).astype(float)
 BY_HAND = np.column_stack([DATA["area"], TOWNS, TOWNS * DATA[["area"]].to_numpy()])
 CROSSED = "log(price) ~ area * town"
@@ -270,60 +252,6 @@ def test_names_stay_names(tmp_path):
     assert_allclose(found["sqrt(x.y * `a b`)"], np.sqrt(data["x.y"] * data["a b"]))
 
 
-def halved(values):
-    return values / 2
-
-
-@pytest.mark.parametrize(
-    ("term", "part"),
-    [
-        ("halved(age)", "halved"),
-        ("special.expit(age)", "special"),
-        ("I(age.abs())", "age.abs"),
-        ("np.i0(area)", "np.i0"),
-        ("I(age * float(2))", "float"),
-        ("I(age[:])", r"age\[:\]"),
-        ("I(age / 2**2**2)", r"2 \*\* 2 \*\* 2"),
-    ],
-)
-def test_a_file_refuses_code_that_a_pickle_keeps(term, part, tmp_path):
-    fit = glmnet(f"price ~ area + {term}", DATA)
-    with pytest.raises(ValueError, match=f"a file cannot hold the term .* because of '{part}'"):
-        fit.save(tmp_path / "fit")
-    assert not list(tmp_path.iterdir())
-    assert_array_equal(pickle.loads(pickle.dumps(fit)).predict(DATA), fit.predict(DATA))
-
-
-def test_a_file_keeps_the_callers_constants(tmp_path):
-    knots, unit = np.array([30, 60]), 2**10  # noqa: F841
-    fit = glmnet("price ~ bs(age, knots=knots) + I(sin(np.pi * area / unit) / 10**3)", DATA)
-    expected, knots[:] = fit.predict(DATA), 0
-    fit.save(tmp_path / "fit")
-    assert_array_equal(glmalo.load(tmp_path / "fit").predict(DATA), expected)
-
-
-@pytest.mark.parametrize(
-    "source",
-    [
-        "open('made', 'w')",
-        "log.__class__",
-        "(lambda: 1)()",
-        "9**9**9",
-        "'a' * 9",
-        "log(**{})",
-        "1 +",
-    ],
-)
-def test_load_refuses_a_file_whose_formula_was_edited(source, tmp_path):
-    glmnet("price ~ log(area) + age", DATA).save(tmp_path / "fit")
-    with zipfile.ZipFile(tmp_path / "fit") as old, zipfile.ZipFile(tmp_path / "edited", "w") as new:
-        for name in old.namelist():
-            own = old.read(name)
-            new.writestr(name, own.replace(b'"log(_column_1)"', json.dumps(source).encode()))
-    with pytest.raises(ValueError, match="damaged"):
-        glmalo.load(tmp_path / "edited")
-
-
 def with_value(column, value):
     return DATA.assign(
         **{column: DATA[column].astype(object).mask(np.arange(N) == 7, value).infer_objects()}
@@ -420,61 +348,3 @@ def test_bad_new_rows(new, message):
 def test_importing_glmalo_imports_no_formula_library():
     code = "import glmalo, sys; print({'formulaic', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
-
-
-@pytest.mark.usefixtures("needs_r")
-@pytest.mark.parametrize(
-    ("table", "family", "formula"),
-    [
-        (
-            "MASS::Cars93[-(23:24)]",
-            "gaussian",
-            "log(Price) ~ Horsepower * Type + bs(Weight, 5)"
-            " + Origin:DriveTrain + poly(MPG.city, 2)",
-        ),
-        ("MASS::Pima.te", "binomial", "type ~ (glu + bmi + age)^2 + scale(ped) + I(npreg^2)"),
-        (
-            "transform(MASS::Insurance, District = paste0('d', District))",
-            "poisson",
-            "Claims ~ District + Group * Age + offset(log(Holders))",
-        ),
-        (
-            "survival::veteran",
-            "cox",
-            "Surv(time + age / 1000 + karno / 1e6 + diagtime / 1e4, status)"
-            " ~ celltype * karno + bs(age, 4) + log(diagtime)",
-        ),
-    ],
-    ids=["cars", "diabetes", "insurance", "veterans"],
-)
-def test_real_tables_against_model_matrix_and_glmnet(table, family, formula, tmp_path):
-    """The last rows are new to the fit, and some lie beyond its splines' knots."""
-    x, names, lambdas, beta, link = r(
-        f"""
-        bs <- splines::bs; Surv <- survival::Surv
-        utils::write.csv({table}, file, row.names = FALSE)
-        d <- utils::read.csv(file, stringsAsFactors = TRUE); old <- seq_len(nrow(d) - 12)
-        frame <- model.frame({formula}, d[old, ]); all <- model.frame(terms(frame), d)
-        levels <- lapply(Filter(is.factor, frame[-1]), contrasts, contrasts = FALSE)
-        x <- model.matrix(terms(frame), all, if (length(levels)) levels)[, -1]
-        fit <- suppressWarnings(glmnet::glmnet(
-            x[old, ], model.response(frame), family, offset = model.offset(frame), alpha = 0.5,
-            nlambda = 10, lambda.min.ratio = 0.02, thresh = 1e-15))
-        link <- predict(fit, x, newoffset = model.offset(all))
-        list(unname(x), colnames(x), fit$lambda, unname(as.matrix(fit$beta)), unname(link))""",
-        file=str(tmp_path / "table.csv"),
-        family=family,
-    )
-    data = pd.read_csv(tmp_path / "table.csv", keep_default_na=False)
-    grid = {"alpha": 0.5, "nlambda": 10, "lambda_min_ratio": 0.02, "thresh": 1e-16}
-    fit = glmnet(formula, data=data[:-12], family=family, **grid)
-    ours = [name.replace(" ** ", "^") for name in fit.variable_names]
-    assert sorted(ours) == sorted(names)
-    order = [list(names).index(name) for name in ours]
-    assert_allclose(
-        sp.csc_array(fit._encoding.apply(data, "data")).toarray(), x[:, order], atol=1e-9
-    )
-    assert_allclose(fit.lambda_, lambdas, 1e-6)
-    spread = x.std(axis=0)[order, None]
-    assert_allclose(fit.beta.toarray() * spread, beta[order] * spread, atol=1e-4)
-    assert_allclose(fit.predict(data), link, atol=1e-4)
