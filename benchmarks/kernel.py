@@ -9,6 +9,9 @@ import numpy as np
 from measure import hardware, peak_bytes, print_table
 from sklearn import datasets
 from sklearn.compose import TransformedTargetRegressor
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import RBF, WhiteKernel
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -86,22 +89,38 @@ def comparison_rows(splits):
             yield [f"{load.__name__}, {outliers:.0%} outliers", *cells]
 
 
+def process_interval(x, y, newx):
+    """scikit-learn's, for the true function, with a length scale for each column."""
+    kernel = 1.0 * RBF(x.std(axis=0)) + WhiteKernel(0.1)
+    process = GaussianProcessRegressor(kernel, normalize_y=True).fit(x, y)
+    mean, std = process.predict(newx, return_std=True)
+    return around(mean, np.sqrt(std**2 - process.kernel_.k2.noise_level * y.var()))
+
+
+def around(mean, std):
+    return mean[:, None] + np.outer(std, [-1.96, 1.96])
+
+
 def coverage(x, y, newx, mean, newy):
-    model = glmalo.tune_kernel_lasso(x, y).best
-    predicted, std = model.predict(newx, return_std=True)
+    tuned = glmalo.tune_kernel_lasso(x, y)
+    intervals = [
+        (mean, tuned.predict_interval(newx, level=0.95, kind="confidence")),
+        (mean, process_interval(x, y, newx)),
+        (mean, around(*tuned.predict(newx, return_std=True))),
+        (newy, tuned.predict_interval(newx, level=0.95)),
+    ]
     return [
-        np.mean(abs(target - predicted) < 1.96 * spread)
-        for target, spread in [(mean, std), (newy, np.hypot(std, model.sigma))]
+        (np.mean((ends[:, 0] < target) & (target < ends[:, 1])), np.diff(ends).mean())
+        for target, ends in intervals
     ]
 
 
 def coverage_rows(splits):
     for load in wave, hills, friedman:
-        shares = [
-            np.mean([coverage(*draw(load, outliers, seed)) for seed in range(splits)], axis=0)
-            for outliers in (0, 0.1)
-        ]
-        yield [load.__name__, *(f"{a:.0%} / {b:.0%}" for a, b in np.transpose(shares))]
+        for outliers in 0, 0.1:
+            means = np.mean([coverage(*draw(load, outliers, seed)) for seed in range(splits)], 0)
+            cells = ["{:.0%} / {:.2f}".format(*mean) for mean in means]
+            yield [f"{load.__name__}, {outliers:.0%} outliers", *cells]
 
 
 def size_row(n):
@@ -119,9 +138,11 @@ def main():
     parser.add_argument("--splits", type=int, default=2)
     splits = parser.parse_args().splits
     warnings.simplefilter("ignore", glmalo.GlmaloWarning)
+    warnings.simplefilter("ignore", ConvergenceWarning)  # of an endless length scale
     print(f"{hardware()}. Test error / basis functions / seconds to tune on one thread.")
     print_table(["problem", *METHODS], comparison_rows(splits))
-    header = ["95% intervals, clean / with outliers", "true function", "new response"]
+    print("Coverage / mean width of 95% intervals")
+    header = ["problem", "confidence", "Gaussian process", "return_std", "prediction"]
     print_table(header, coverage_rows(4 * splits))
     header = ["rows", "candidates", "centres", "distance from the truth", "seconds", "peak MiB"]
     print_table(header, map(size_row, [1_000, 5_000, 100_000]))

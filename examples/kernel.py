@@ -20,13 +20,13 @@ def main(picture):
     print(tuned)
 
     grid = np.linspace(0, 1, 400)
-    mean, std = tuned.predict(grid[:, None], return_std=True)
+    band = tuned.predict_interval(grid[:, None], level=0.95, kind="confidence")
     figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
     outlying = tuned.huber_weights < 0.5
     left.plot(x[~outlying], y[~outlying], ".", color="0.65", ms=4)
     left.plot(x[outlying], y[outlying], "x", color="0.3", ms=4, label="Huber weight under 0.5")
-    left.fill_between(grid, mean - 2 * std, mean + 2 * std, alpha=0.3, linewidth=0)
-    left.plot(grid, mean, label="fit ± 2 sd")
+    left.fill_between(grid, *band.T, alpha=0.3, linewidth=0)
+    left.plot(grid, tuned.predict(grid[:, None]), label="fit, with its 95% interval")
     centres = x[tuned.support]
     left.plot(
         centres, tuned.predict(centres), "o", c="tab:red", ms=5, label=f"{len(centres)} centres"

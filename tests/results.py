@@ -29,6 +29,9 @@ MAKERS = {
     "huber": lambda: glmalo.glmnet(X, Y, families.huber(2), **SHORT),
     "kernel": lambda: glmalo.kernel_lasso(FRAME, Y, c=np.inf, t=3),
     "tuned kernel": lambda: glmalo.tune_kernel_lasso(X, Y, method="exact", dfmax=12),
+    "scaled kernel": lambda: glmalo.kernel_lasso(
+        X, Y, length_scales=[1, np.inf, 3], centred=False, c=2, t=3
+    ),
     "graph": lambda: glmalo.graphical_lasso(FRAME.cov(), [0.1, 0.2, 0.3]),
     "tuned graph": lambda: glmalo.tune_graphical_lasso(FRAME, nrho=3, seed=1),
     "graph path": lambda: glmalo.graphical_lasso_path(FRAME, nrho=3),

@@ -107,6 +107,36 @@ def test_every_form_of_one_kernel_gives_one_fit():
         assert_allclose(fit.predict(NEW), expected[0], atol=1e-9)
 
 
+def test_length_scales_divide_the_standardised_columns():
+    x, y, _ = curve(60, 3)
+    lengths, options = np.array([0.5, np.inf, 3]), {"c": 0.3, "lambda_": 0.002, "thresh": 1e-16}
+    fit = kernel_lasso(x, y, length_scales=lengths, **options)
+    by_hand = ((x - x.mean(axis=0)) / x.std(axis=0) / lengths)[:, [0, 2]]
+    expected = kernel_lasso(by_hand, y, standardize=False, **options)
+    assert_allclose(fit.predict(x + np.array([0, 99, 0])), expected.fitted, atol=1e-7)
+    assert fit.gamma == pytest.approx(1 / (4 + 1 / 9))
+
+
+def test_without_centring_a_prediction_needs_only_the_centres():
+    sizes = []
+
+    def function(left, right):
+        sizes.append((len(left), len(right)))
+        return rbf_kernel(left, right, gamma=0.03)
+
+    options = {"c": 0.3, "standardize": False, "nlambda": 8, "lambda_min_ratio": 0.01}
+    fit = kernel_lasso(X, Y, kernel=function, centred=False, **options)
+    k, weights = rbf_kernel(X, gamma=0.03), np.full(60, 1 / 60)
+    violations = kkt_violations(k - k.mean(axis=0), Y, weights, 0.3, fit.lambda_, fit.coef())
+    assert violations.max() < 0.01
+    sizes.clear()
+    model = fit.at(fit.lambda_[3])
+    columns = rbf_kernel(NEW, X, gamma=0.03) - k.mean(axis=0)
+    assert_allclose(model.predict(NEW), model.a0 + columns[:, model.support] @ model.beta)
+    assert sizes == [(9, len(model.support))]
+    assert 0 < len(model.support) < len(fit.support) and not fit.centred
+
+
 @pytest.mark.parametrize(("scale", "shift"), [(1e-100, 0), (1e100, 0), (-3, 1e6)])
 def test_the_fit_follows_the_units_of_y(scale, shift):
     first, second = (kernel_lasso(X, y, nlambda=8, dfmax=25) for y in (Y, shift + scale * Y))
@@ -204,6 +234,11 @@ def test_a_path_that_is_cut_short_keeps_its_points():
         ({"kernel": "polynomial", "gamma": 1e200}, "lower gamma or degree"),
         ({"kernel": "polynomial", "gamma": 1e-30}, "constant.*raise gamma"),
         ({"gamma": 0}, "gamma must be"),
+        ({"length_scales": [1, 0]}, "length_scales must be positive"),
+        ({"length_scales": [1, np.nan]}, "length_scales must be positive"),
+        ({"length_scales": [1]}, "length_scales needs one value per column"),
+        ({"length_scales": [np.inf] * 2}, "length_scales must leave"),
+        ({"centred": "no"}, "centred must be"),
         ({"c": -1}, "c must be"),
         ({"lambda_": 0}, "lambda_ must hold"),
         ({"t": -1}, "t must hold"),

@@ -4,9 +4,14 @@ import numpy as np
 import pytest
 from kernel_oracle import centred_kernel, curve, truth
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import approx_fprime
+from scipy.stats import multivariate_normal
+from sklearn.metrics.pairwise import rbf_kernel
 
 import glmalo
 from glmalo import alo_kernel_lasso, kernel_lasso, tune_kernel_lasso
+from glmalo._kernel.pilot import _Process
+from glmalo_cy.support.runtime import Runtime
 
 X, Y, _ = curve(90, seed=3)
 LAMBDAS, C, GAMMA = np.geomspace(0.02, 1e-5, 14), 0.25, 3
@@ -74,6 +79,59 @@ def test_tuning_finds_the_curve_among_outliers(method):
     assert tuned.plot().get_ylabel() == "Capped Squared Error"
 
 
+def many_columns(function, seed=0, outliers=0.1):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(-2, 2, (800, 6))
+    mean = function(*x.T[:2])
+    y = mean + 0.1 * rng.standard_normal(800) + (rng.random(800) < outliers) * rng.normal(0, 5, 800)
+    return x[:250], y[:250], x[250:], mean[250:]
+
+
+@pytest.mark.parametrize(
+    "function",
+    [lambda a, b: np.sin(2 * a) * b, lambda a, b: np.sin(6 * a) + b],
+    ids=["slow", "quick"],
+)
+def test_length_scales_find_the_columns_that_matter(function):
+    x, y, newx, mean = many_columns(function)
+    tuned, alike = tune_kernel_lasso(x, y), tune_kernel_lasso(x, y, length_scales=None)
+    assert tuned.length_scales.argsort()[:2].tolist() == [0, 1]
+    assert np.mean(tuned.length_scales**-2) == pytest.approx(1)
+    assert alike.length_scales is None and alike.centred and not tuned.centred
+    assert (tuned.predict(newx) - mean).std() < 0.3 * (alike.predict(newx) - mean).std()
+    settings = {"gamma": tuned.gamma, "c": tuned.c, "length_scales": tuned.length_scales}
+    again = kernel_lasso(x, y, lambda_=tuned.lambda_min, centred=tuned.centred, **settings)
+    assert_allclose(again.predict(x), tuned.predict(x), atol=0.01)
+
+
+def test_columns_stay_alike_unless_that_is_clearly_worse():
+    x, y, _, _ = many_columns(lambda a, b: np.cos(np.hypot(a, b)))
+    assert tune_kernel_lasso(x[:, :2], y).length_scales is None
+    for fixed in {"gamma": 0.1}, {"standardize": False}, {"kernel": "laplacian"}:
+        assert tune_kernel_lasso(x[:80], y[:80], **fixed).length_scales is None
+    x[:, 3] = 7
+    assert tune_kernel_lasso(x, y).length_scales[3] == np.inf
+
+
+@pytest.mark.parametrize("logs", [[0.3, -2], [0.3, -1, 1.2, -2]], ids=["shared", "separate"])
+def test_the_pilots_evidence_and_its_gradient(logs):
+    x, y, _ = curve(30, 3)
+    process, logs = _Process(x / 9, y, np.linspace(0.5, 1.5, 30), Runtime(1)), np.array(logs)
+
+    def cost(logs):
+        matrix = 1 + rbf_kernel(x / 9 * np.exp(logs[:-1] / 2), gamma=1)
+        matrix += np.diag(np.exp(logs[-1]) * process.inflation)
+        amplitude = y @ np.linalg.solve(matrix, y) / 30
+        return logs[:-1].var() * len(logs[:-1]) / 8 - multivariate_normal(
+            cov=amplitude * matrix
+        ).logpdf(y)
+
+    assert_allclose(process.cost(logs)[1], approx_fprime(logs, cost, 1e-6), atol=1e-4)
+    assert process.cost(logs + 1)[0] - process.cost(logs)[0] == pytest.approx(
+        cost(logs + 1) - cost(logs)
+    )
+
+
 def test_the_grid_widens_by_itself_and_a_given_one_warns():
     rng = np.random.default_rng(0)
     x = rng.uniform(-1, 1, (300, 1))
@@ -127,6 +185,7 @@ def test_a_kernel_without_gamma_tunes_its_penalty():
         (tune_kernel_lasso, {"gamma": [-1, 1]}, "gamma must be"),
         (tune_kernel_lasso, {"gamma": []}, "gamma is empty"),
         (tune_kernel_lasso, {"foldid": np.arange(90) % 3}, "foldid needs"),
+        (tune_kernel_lasso, {"length_scales": "ard"}, "length_scales must be"),
         (alo_kernel_lasso, {"method": "cv"}, "method must be"),
         (alo_kernel_lasso, {"t": 1}, "at least two values"),
     ],

@@ -40,7 +40,7 @@ _ALO = "method error fit_preval leverage"
 _RELAXED = "gamma statlist index lambda_min gamma_min nzero_min lambda_1se gamma_1se nzero_1se"
 _GRAPH = "precision covariance gap converged iterations methods components rho variable_names"
 _GRAPH_PATH = "rho precisions gap iterations loglik mean nobs variable_names"
-_KERNEL = "c candidates centres_drawn stop_reason"
+_KERNEL = "c candidates centres_drawn stop_reason length_scales"
 _KERNEL_PATH = "lambdas beta a0 residuals kkt y weights single given"
 _GLMNET = (
     "lambda_ dev_ratio nulldev kkt stop_reason npasses nobs dim offset classnames variable_names "

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 def _heading(fit: Any) -> str:
     gamma = "" if fit.gamma is None else f", gamma = {fit.gamma:.4g}"
+    gamma += "" if fit.length_scales is None else ", a length scale for each column"
     kind = "rows drawn at random" if fit.centres_drawn else "distinct rows"
     return (
         f"Kernel lasso: {fit._predictor.basis.kernel} kernel{gamma}, c = {fit.c:.4g}\n"

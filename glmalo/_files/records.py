@@ -58,7 +58,7 @@ def _from_version_1(name: str, fields: Fields) -> Fields:
 
 _ADDED: dict[str, Fields] = {
     "GlmnetFit": dict.fromkeys(["adaptive_weights", "groups", "convex_points"]),
-    "KernelFit": {"given": False},
+    "KernelFit": {"given": False, "length_scales": None},
     "AloFit": {"relaxed": None},
 }
 _NESTED = {

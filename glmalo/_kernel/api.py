@@ -29,6 +29,8 @@ def kernel_lasso(
     gamma: float | None = None,
     degree: int = 3,
     coef0: float = 1.0,
+    length_scales: ArrayLike | None = None,
+    centred: bool = True,
     c: float | None = None,
     lambda_: ArrayLike | None = None,
     t: ArrayLike | None = None,
@@ -60,6 +62,11 @@ def kernel_lasso(
         By default 1 / p, for standardised columns.
     degree, coef0
         For the polynomial kernel.
+    length_scales : array_like, shape (p,), optional
+        Each column is divided by its own, after any standardisation. Infinity ignores a column.
+    centred : bool
+        If false, ``K`` keeps its row means. A prediction then costs one kernel value for each
+        centre, and not for each candidate.
     c : float, optional
         The residual, in the units of y, at which the loss turns linear; infinity gives squared
         loss. The default is 1.345 robust scales of the left-out residuals of a tuned pilot fit.
@@ -102,8 +109,9 @@ def kernel_lasso(
     (7, True)
     """
     function = Kernel.read(kernel, gamma, degree, coef0)
-    solving = {"thresh": thresh, "maxit": maxit, "n_jobs": n_jobs}
-    data = read_data(x, y, weights, standardize, function, c, dfmax, max_centres, seed, **solving)
+    solving: dict[str, Any] = {"thresh": thresh, "maxit": maxit, "n_jobs": n_jobs}
+    shaping = standardize, function, length_scales, centred
+    data = read_data(x, y, weights, *shaping, c, dfmax, max_centres, seed, **solving)
     indexing = Indexing(lambda_, t, nlambda, lambda_min_ratio)
     with thread_budget(data.options.n_jobs) as runtime:
         model = Model.of(data, data.kernel.gamma)

@@ -5,7 +5,7 @@ With centres c_j and their shares s_j of the weight, column j at a point u is
     k(u, c_j) - sum_l s_l k(u, c_l) - offset_j,
 
 and the offsets give each column a mean of 0 on the training rows. Where every row is a centre,
-this is H K H.
+this is H K H. Without centring the shares are 0, and a column needs no centre but its own.
 """
 
 from dataclasses import dataclass
@@ -52,7 +52,12 @@ class Basis:
 
     @classmethod
     def build(
-        cls, kernel: Kernel, points: Floats, candidates: Centres, unit_weights: Floats
+        cls,
+        kernel: Kernel,
+        points: Floats,
+        candidates: Centres,
+        unit_weights: Floats,
+        centred: bool,
     ) -> "tuple[Basis, Floats]":
         """Give the basis, and its columns on the training rows."""
         centres = candidates.rows if kernel.is_precomputed else points[candidates.rows]
@@ -62,19 +67,23 @@ class Basis:
         for start in range(0, len(centres), step):
             matrix[:, start : start + step] = kernel(points, centres[start : start + step])
         size = max(matrix.max(), -matrix.min())
-        matrix -= (matrix @ candidates.shares)[:, None]
+        shares = candidates.shares * centred
+        matrix -= (matrix @ shares)[:, None]
         offsets = unit_weights @ matrix
         matrix -= offsets
         if not max(matrix.max(), -matrix.min()) > max(1e-13 * size, 1e-290):
             cure = "; raise gamma" if kernel.has_gamma else ""
             raise ValueError(f"the kernel is constant on the rows of x, to within rounding{cure}")
-        return cls(kernel, centres, candidates.shares, offsets), matrix
+        return cls(kernel, centres, shares, offsets), matrix
 
     def columns(self, points: Floats, chosen: Indices) -> Floats:
         """Each row comes from its own point and the training means alone."""
+        if not self.shares.any() and 0 < len(chosen) < len(self.centres):
+            own = self.centres[chosen], self.shares[chosen], self.offsets[chosen]
+            return Basis(self.kernel, *own).columns(points, np.arange(len(chosen)))
         result = np.empty((len(points), len(chosen)))
         step = max(_BLOCK // len(self.centres), 8)
-        for start in range(0, len(points), step):
+        for start in range(0, len(points) if len(chosen) else 0, step):
             values = self.kernel(points[start : start + step], self.centres)
             result[start : start + step] = values[:, chosen] - (values @ self.shares)[:, None]
         result -= self.offsets[chosen]

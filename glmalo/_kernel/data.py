@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._input.arrays import as_finite_vector, as_numbers, as_weights, require_finite
+from .._input.arrays import as_finite_vector, as_numbers, as_vector, as_weights, require_finite
 from .._input.features import Recipe, finite_rows, read_x
 from .._input.options import Options
 from .._input.rows import require_same_index
@@ -52,6 +52,13 @@ class Data:
     c: float | None  # in the solver's units
     seed: int
     options: Options  # for the solver
+    length_scales: Floats | None  # the reader has them already
+    centred: bool
+
+    def with_length_scales(self, lengths: Floats) -> "Data":
+        """They must be finite where a column varies, so that distinct rows stay so."""
+        reader = replace(self.reader, inverse_scale=self.reader.inverse_scale / lengths)
+        return replace(self, reader=reader, points=self.points / lengths, length_scales=lengths)
 
     def take(self, rows: Indices, most_centres: int) -> "Data":
         points = self.points[np.ix_(rows, rows) if self.kernel.is_precomputed else rows]
@@ -69,6 +76,8 @@ def read_data(
     weights: Any,
     standardize: Any,
     kernel: Kernel,
+    length_scales: Any,
+    centred: Any,
     c: Any,
     dfmax: Any,
     max_centres: Any,
@@ -86,6 +95,7 @@ def read_data(
     weights = as_weights(weights, n)
     weights = weights / weights.sum()
     standardize = as_flag(standardize, "standardize")
+    lengths = None if length_scales is None else _read_lengths(length_scales, p, kernel)
     if kernel.is_precomputed:
         reader = Reader(np.zeros(p), np.ones(p), None)
         points, labels = reader.apply(features), np.arange(n)
@@ -93,6 +103,10 @@ def read_data(
         require_memory((n, p), "x as dense points", "use fewer rows or columns", copies=4)
         features = features.toarray() if sp.issparse(features) else features
         shifts, inverse_scale, sd = _scaling(features, weights, kernel, standardize)
+        if lengths is not None:
+            inverse_scale, sd = inverse_scale / lengths, sd / lengths
+            if not 1e-100 < sd.max() < 1e100:
+                raise ValueError("length_scales must leave some column of x a moderate spread")
         reader = Reader(shifts, inverse_scale, names, encoding)
         points = reader.apply(features)
         labels = np.unique(points, axis=0, return_inverse=True)[1].ravel()
@@ -119,7 +133,18 @@ def read_data(
         c=None if c is None else np.inf if c == np.inf else as_number(c, "c", above=0) / scale,
         seed=seed,
         options=Options(dfmax=as_integer(dfmax, "dfmax", least=1), standardize=False, **solving),
+        length_scales=lengths,
+        centred=as_flag(centred, "centred"),
     )
+
+
+def _read_lengths(value: Any, p: int, kernel: Kernel) -> Floats:
+    if kernel.is_precomputed:
+        raise ValueError('length_scales does not apply to kernel="precomputed"')
+    lengths = as_vector(value, "length_scales", p, per="column of x").copy()
+    if not (lengths > 1e-100).all():
+        raise ValueError(f"length_scales must be positive, but has {lengths.min():g}")
+    return lengths
 
 
 def _scaling(

@@ -47,7 +47,7 @@ class Model:
     @classmethod
     def of(cls, data: Data, gamma: float | None) -> "Model":
         kernel = replace(data.kernel, gamma=gamma)
-        basis, matrix = Basis.build(kernel, data.points, data.centres, data.weights)
+        basis, matrix = Basis.build(kernel, data.points, data.centres, data.weights, data.centred)
         size = max(matrix.max(), -matrix.min())
         matrix /= size
         return cls(data, basis, matrix, size)

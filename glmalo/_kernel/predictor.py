@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from .._support import Features, Floats, Indices
+from .._support import Floats, Indices
 from .basis import Basis
 from .data import Reader
 from .model import Model
@@ -27,15 +27,16 @@ class Predictor:
         training = model.matrix[:, used] * model.size if data.kernel.is_precomputed else data.points
         return cls(data.reader, model.basis, used, data.centres.rows[used], training.copy())
 
-    def columns(self, newx: Features) -> Floats:
-        return self.basis.columns(self.reader(newx), self.used)
+    def product(self, points: Floats, beta: Floats) -> Floats:
+        active = beta.any(axis=1)
+        return self.basis.columns(points, self.used[active]) @ beta[active]
 
     def training_columns(self, rows: slice) -> Floats:
         if self.basis.kernel.is_precomputed:
             return self.training[rows]
         return self.basis.columns(self.training[rows], self.used)
 
-    def spreads(self, columns: Floats, beta: Floats, weights: Floats, penalties: Floats) -> Floats:
+    def spreads(self, points: Floats, beta: Floats, weights: Floats, penalties: Floats) -> Floats:
         """sqrt(phi' (Phi' diag(weights) Phi + diag(penalty / |beta|))^-1 phi) at each point.
 
         Phi has the support's columns and, unpenalised, the intercept's. Triangular factors are
@@ -52,6 +53,7 @@ class Predictor:
             for k, support in enumerate(supports):
                 weighted = _with_ones(block[:, support]) * np.sqrt(weights[rows, k, None])
                 factors[k] = qr(np.vstack([factors[k], weighted]), mode="r")[0][: len(support) + 1]
+        columns = self.basis.columns(points, self.used)
         whitened = (
             solve_triangular(factor, _with_ones(columns[:, support]).T, trans="T")
             for factor, support in zip(factors, supports, strict=True)

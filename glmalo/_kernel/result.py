@@ -17,6 +17,7 @@ from .._path.coefficients import between, interpolation, linear_predictor, warn_
 from .._path.solve import Solution
 from .._results.base import Result
 from .._support import Features, Floats, Indices
+from .intervals import Interval, Rows
 from .model import Model
 from .predictor import Predictor
 from .robust import huber_weights, robust_scale
@@ -49,6 +50,8 @@ class KernelFit(Result):
         The largest violation of the KKT conditions, over the null model's largest gradient.
     kernel : str or callable
     gamma : float or None
+    length_scales : ndarray of shape (p,), or None
+    centred : bool
     c : float
         Huber's threshold, in the units of y.
     candidates : ndarray of int
@@ -73,6 +76,7 @@ class KernelFit(Result):
     _predictor: Predictor = field(repr=False)
     _single: bool
     _given: bool = False  # its points are the user's, and not a whole path
+    length_scales: Floats | None = None
 
     @classmethod
     def _from_solution(cls, model: Model, c: float, path: Solution) -> "KernelFit":
@@ -92,6 +96,7 @@ class KernelFit(Result):
             _weights=data.weights,
             _predictor=Predictor.of(model, coefficients.support),
             _single=False,
+            length_scales=data.length_scales,
         )
 
     def _shaped(self, values: Any) -> Any:
@@ -104,6 +109,10 @@ class KernelFit(Result):
     @property
     def gamma(self) -> float | None:
         return self._predictor.basis.kernel.gamma
+
+    @property
+    def centred(self) -> bool:
+        return bool(self._predictor.basis.shares.any())
 
     @property
     def lambda_(self) -> Any:
@@ -250,8 +259,8 @@ class KernelFit(Result):
         s, t
             As for `at`.
         return_std : bool
-            Also give the standard deviation of each prediction. A new response has the noise
-            besides: ``np.hypot(std, fit.sigma)``.
+            Also give the standard deviation of each prediction, for fixed centres and without
+            the penalty's bias. `predict_interval` counts both.
 
         Returns
         -------
@@ -265,14 +274,68 @@ class KernelFit(Result):
         >>> fit.predict([[np.pi / 2]]).round(1).tolist()
         [1.0]
         """
-        fit, columns = self.at(s, t=t), self._predictor.columns(newx)
-        mean = fit._shaped(columns @ fit._beta + fit._a0)
+        fit, points = self.at(s, t=t), self._predictor.reader(newx)
+        mean = fit._shaped(fit._predictor.product(points, fit._beta) + fit._a0)
         if not as_flag(return_std, "return_std"):
             return mean
         n = np.count_nonzero(fit._weights)
         weights = n * fit._weights[:, None] * huber_weights(fit._residuals, fit.c)
-        spreads = fit._predictor.spreads(columns, fit._beta, weights, n * fit._lambdas)
+        spreads = fit._predictor.spreads(points, fit._beta, weights, n * fit._lambdas)
         return mean, fit._shaped(spreads) * fit.sigma
+
+    def predict_interval(
+        self,
+        newx: Features,
+        s: float | None = None,
+        level: float = 0.9,
+        kind: str = "prediction",
+        *,
+        t: float | None = None,
+    ) -> Floats:
+        """Give intervals round one model's predictions, for new responses or the true function.
+
+        Each call fits a Gaussian process to the rows that are no outliers, so ask for all rows
+        at once. The noise is taken to have one variance.
+
+        Parameters
+        ----------
+        newx : array, SciPy sparse matrix or data frame, shape (m, p)
+        s, t : float, optional
+            The value of lambda or the budget, if this is a path.
+        level : float
+            The share that should fall inside.
+        kind : {"prediction", "confidence"}
+            For a new response that is no outlier, or for the true function.
+
+        Returns
+        -------
+        ndarray, shape (m, 2)
+            Lower and upper ends.
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> rng = np.random.default_rng(0)
+        >>> x = rng.uniform(-3, 3, (200, 1))
+        >>> fit = glmalo.kernel_lasso(x, np.sin(x[:, 0]) + rng.normal(0, 0.3, 200), lambda_=1e-3)
+        >>> fit.predict_interval([[1.5]], level=0.95, kind="confidence").round(1).tolist()
+        [[0.9, 1.1]]
+        """
+        interval, fit, parts = Interval.read(level, kind), self._one_model(s, t), self._predictor
+        if parts.basis.kernel.is_precomputed:
+            raise ValueError(
+                "intervals need each new row's kernel value with itself, which "
+                'kernel="precomputed" lacks; give the kernel as a function, or use return_std=True'
+            )
+        points = parts.reader(newx)
+        fitted = parts.product(points, fit._beta)[:, 0] + fit.a0
+        rows = Rows.without_outliers(parts.training, fit._y, fit._weights, fit.residuals, fit.c)
+        return interval.around(fitted, points, parts.basis.kernel, rows)
+
+    def _one_model(self, s: float | None, t: float | None = None) -> "KernelFit":
+        if not (fit := self.at(s, t=t))._single:
+            raise ValueError("s must be a single value of lambda, since this fit is a path")
+        return fit
 
     def plot(self, xvar: str = "lambda", ax: "Axes | None" = None) -> "Axes":
         """Plot each coefficient along the path. Needs matplotlib.
@@ -308,9 +371,7 @@ class KernelFit(Result):
         >>> glmalo.kernel_lasso(x, np.sin(x[:, 0]), lambda_=0.01).plot_residuals().get_ylabel()
         'Residual'
         """
-        if not (fit := self.at(s))._single:
-            raise ValueError("s must be a single value of lambda, since this fit is a path")
-        return display.plot_residuals(fit, ax)
+        return display.plot_residuals(self._one_model(s), ax)
 
     def _report(self) -> Report:
         return display.path_table(replace(self, _single=False))

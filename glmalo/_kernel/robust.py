@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._support import Floats
+from .._support import Floats, Mask
 
 _NORMAL_MEDIAN, _NORMAL_MEAN = 0.6744897501960817, (2 / np.pi) ** 0.5  # of |z|
 _CAP = 3  # times c: about four standard deviations of the noise
@@ -34,6 +34,11 @@ def capped_squares(residuals: Floats, c: float) -> Floats:
     """
     sizes = abs(residuals)
     return np.minimum(sizes, _CAP * c) * np.minimum(sizes, max(_CAP * c, 1))
+
+
+def inliers(residuals: Floats, weights: Floats, c: float) -> Mask:
+    """The rows that are no gross outliers, also where a poor fit has residuals well beyond c."""
+    return abs(residuals) <= max(_CAP * c, 4 * robust_scale(residuals, weights))
 
 
 def huber_weights(residuals: Floats, c: float) -> Floats:

@@ -12,6 +12,7 @@ from .._support import Floats, map_tasks, stage, warn
 from .._tuning.folds import Splits
 from .data import Data
 from .model import Model
+from .pilot import Pilot
 from .robust import robust_scale
 from .scan import DEAR_SIZE, Scan, scan
 
@@ -28,7 +29,9 @@ _MOST_ROWS, _MOST_CENTRES = 5000, 1000
 class Search:
     """Rows are left out by `folds`, or else by Newton's ALO. Of many rows it sees a sample."""
 
-    def __init__(self, data: Data, folds: Splits | None, runtime: Runtime) -> None:
+    def __init__(
+        self, data: Data, folds: Splits | None, runtime: Runtime, pilot: Pilot | None = None
+    ) -> None:
         rows = np.flatnonzero(data.weights)
         self.share = min(_MOST_ROWS / len(rows), 1.0)
         self.is_sampled = self.share < 1 or len(data.centres.rows) > _MOST_CENTRES
@@ -36,7 +39,15 @@ class Search:
             rows = np.sort(np.random.default_rng(data.seed).permutation(rows)[:_MOST_ROWS])
             data, folds = data.take(rows, _MOST_CENTRES), folds and folds.take(rows)
         self.data, self.folds, self.runtime = data, folds, runtime
-        self.c = _FIRST_C if data.c is None else data.c
+        self.c, self.first_steps = _FIRST_C, _COARSE_GRID
+        if pilot is not None and data.kernel.gamma is not None:
+            self.c = max(_EFFICIENT * pilot.residual_scale, _LEAST_C)
+            # The lasso likes a wider kernel than the process does.
+            step = np.log(pilot.gamma / 2 / data.kernel.gamma) / np.log(_COARSE_GAMMA_STEP)
+            self.first_steps = round(np.clip(step, _COARSE_GRID[1], _WIDEST[1] - 1)) + np.arange(
+                -1, 2
+            )
+        self.c = self.c if data.c is None else data.c
         self.scans: dict[float | None, Scan] = {}
 
     def risk(self, gamma: float | None) -> float:
@@ -115,7 +126,7 @@ class Search:
         return best
 
     def widened_grid(self) -> list[float]:
-        natural, steps = self.data.kernel.gamma, _COARSE_GRID.tolist()
+        natural, steps = self.data.kernel.gamma, self.first_steps.tolist()
         assert natural is not None
         while True:
             grid = [natural * _COARSE_GAMMA_STEP**step for step in steps]

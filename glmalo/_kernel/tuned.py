@@ -36,6 +36,9 @@ class TunedKernelFit(JudgedCurve):
     kernel_fit : KernelFit
         The path of L points at the chosen `gamma`.
     gamma, c : float
+    length_scales : ndarray of shape (p,), or None
+        A column with a long one hardly matters. None if all columns are treated alike.
+    centred : bool
     lambda_, cvm, cvsd, cvup, cvlo, nzero, lambda_min, lambda_1se, index, name
         As in `CvFit`. The measure is squared error up to ``3 * c``, linear from there up to the
         robust scale of y, and constant beyond both.
@@ -64,6 +67,14 @@ class TunedKernelFit(JudgedCurve):
     @property
     def gamma(self) -> float | None:
         return self.kernel_fit.gamma
+
+    @property
+    def length_scales(self) -> Floats | None:
+        return self.kernel_fit.length_scales
+
+    @property
+    def centred(self) -> bool:
+        return self.kernel_fit.centred
 
     @property
     def c(self) -> float:
@@ -119,6 +130,32 @@ class TunedKernelFit(JudgedCurve):
         [1.0]
         """
         return self.kernel_fit.predict(newx, self._lambda(s), return_std=return_std)
+
+    def predict_interval(
+        self,
+        newx: Features,
+        s: float | str = "lambda_min",
+        level: float = 0.9,
+        kind: str = "prediction",
+    ) -> Floats:
+        """Give intervals for new responses, or for the true function.
+
+        Parameters
+        ----------
+        s : {"lambda_min", "lambda_1se"} or float
+        newx, level, kind
+            As for `KernelFit.predict_interval`.
+
+        Examples
+        --------
+        >>> import numpy as np, glmalo
+        >>> rng = np.random.default_rng(0)
+        >>> x = rng.uniform(-3, 3, (200, 1))
+        >>> tuned = glmalo.alo_kernel_lasso(x, np.sin(x[:, 0]) + rng.normal(0, 0.5, 200))
+        >>> tuned.predict_interval([[0]], level=0.95).round().tolist()
+        [[-1.0, 1.0]]
+        """
+        return self.kernel_fit.predict_interval(newx, self._lambda(s), level, kind)
 
     def plot_surface(self, ax: "Axes | None" = None) -> "Axes":
         """Plot the risk at each pair (gamma, lambda) of the search. Needs matplotlib.

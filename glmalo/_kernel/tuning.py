@@ -20,6 +20,7 @@ from .api import Indexing, kernel_lasso, solve_lambdas
 from .data import Data, read_data
 from .functions import Kernel
 from .model import DEEPEST, MEASURE, Model, lambda_grid
+from .pilot import fit_pilot
 from .result import KernelFit
 from .robust import capped_squares
 from .scan import left_out_rows, scan
@@ -83,12 +84,14 @@ def tune_kernel_lasso(
     y: ArrayLike,
     *,
     gamma: ArrayLike | None = None,
+    length_scales: ArrayLike | str | None = "auto",
+    centred: bool | None = None,
     method: str = "auto",
     nfolds: int = 10,
     foldid: Any = None,
     **options: Any,
 ) -> TunedKernelFit:
-    """Choose gamma, Huber's c and the penalty of the kernel lasso, in one call.
+    """Choose the kernel lasso's length scales, gamma, Huber's c and penalty, in one call.
 
     A coarse grid of (gamma, lambda) is scored first, then a finer one round its best point.
     The search for gamma and c sees at most 5,000 rows and 1,000 centres; lambda comes from all.
@@ -99,8 +102,13 @@ def tune_kernel_lasso(
         As for `kernel_lasso`, but for the four that set the path: ``lambda_``, ``t``,
         ``nlambda`` and ``lambda_min_ratio``.
     gamma : float or array_like, optional
-        The coarse grid. By default it has steps of 4 round 1 / p, and widens while its best point
-        lies on an edge.
+        The coarse grid. By default it has steps of 4, and widens while its best point lies on an
+        edge.
+    length_scales : "auto", None or array_like of shape (p,)
+        ``"auto"`` learns one for each column, if the kernel is ``"rbf"`` on standardised columns,
+        `gamma` is not given, and the data clearly prefer them. None treats all columns alike.
+    centred : bool, optional
+        As for `kernel_lasso`. By default false if length scales were learned, and else true.
     method : {"auto", "newton", "proximal", "exact", "cv"}
         With the first four, Newton's leave-one-out scores the search and this method the final
         path, as in `alo_glmnet`. ``"cv"`` scores both by K-fold cross-validation.
@@ -133,12 +141,20 @@ def tune_kernel_lasso(
     grid = None if gamma is None else np.unique(as_finite_vector(gamma, "gamma"))
     if grid is not None and not grid.size:
         raise ValueError("gamma is empty")
-    data, _ = _read(x, y, options | {"gamma": None if grid is None else grid[0]})
+    is_auto = isinstance(length_scales, str) and as_choice(length_scales, "length_scales", ["auto"])
+    options |= {"gamma": None if grid is None else grid[0], "centred": centred is None or centred}
+    data, _ = _read(x, y, options | {"length_scales": None if is_auto else length_scales})
     folds = (
         read_folds(x, len(data.y), nfolds, foldid, data.seed, data.y) if method == "cv" else None
     )
     with thread_budget(data.options.n_jobs) as runtime:
-        search = Search(data, folds, runtime)
+        pilot = None
+        if is_auto and _can_learn_scales(data, _DEFAULTS | options):
+            with stage("Choosing length scales"):
+                pilot = fit_pilot(data, runtime)
+            if pilot.length_scales is not None:
+                data = replace(data.with_length_scales(pilot.length_scales), centred=bool(centred))
+        search = Search(data, folds, runtime, pilot)
         with stage("Choosing gamma"):
             best = search.best_gamma(grid)
         model = Model.of(data, best)
@@ -161,6 +177,12 @@ def _read(x: Features, y: Any, given: dict[str, Any]) -> tuple[Data, Indexing]:
     kernel = Kernel.read(*map(rest.pop, ("kernel", "gamma", "degree", "coef0")))
     indexing = Indexing(*map(rest.pop, _PATH_OPTIONS))
     return read_data(x, y, kernel=kernel, **rest), indexing
+
+
+def _can_learn_scales(data: Data, options: dict[str, Any]) -> bool:
+    """A given gamma, or columns that are taken as they are, fix the scales already."""
+    is_free = data.kernel.kind == "rbf" and options["gamma"] is None and options["standardize"]
+    return bool(is_free and np.count_nonzero(data.reader.inverse_scale) > 1)
 
 
 def _refine(model: Model, c: float, depth: float, method: str, runtime: Runtime) -> TunedKernelFit:

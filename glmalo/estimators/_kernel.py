@@ -22,14 +22,17 @@ class KernelLassoRegressor(TakesGroups, RegressorMixin, BaseEstimator):
     s : {"lambda_min", "lambda_1se"}
     cv : int, splitter or iterable of splits, optional
         By default leave-one-out.
-    kernel, gamma, degree, coef0, c, method, dfmax, standardize, max_centres, seed, n_jobs
+    kernel, gamma, degree, coef0, length_scales, centred, c, method
         As for `tune_kernel_lasso`.
+    dfmax, standardize, max_centres, seed, n_jobs
+        Likewise.
 
     Attributes
     ----------
     support_, dual_coef_ : ndarray
         The training rows that are centres, and their coefficients.
     intercept_, lambda_, gamma_, c_ : float
+    length_scales_ : ndarray or None
     result_ : TunedKernelFit
     n_features_in_, feature_names_in_
 
@@ -50,6 +53,8 @@ class KernelLassoRegressor(TakesGroups, RegressorMixin, BaseEstimator):
     gamma: ArrayLike | None = None
     degree: int = 3
     coef0: float = 1.0
+    length_scales: ArrayLike | str | None = "auto"
+    centred: bool | None = None
     c: float | None = None
     method: str = "auto"
     dfmax: int | None = None
@@ -82,13 +87,18 @@ class KernelLassoRegressor(TakesGroups, RegressorMixin, BaseEstimator):
         self.lambda_ = float(tuned.lambda_[tuned.index[choice]])
         model = tuned.kernel_fit.at(self.lambda_)
         self.support_, self.dual_coef_, self.intercept_ = model.support, model.beta, model.a0
-        self.gamma_, self.c_ = tuned.gamma, tuned.c
+        self.gamma_, self.c_, self.length_scales_ = tuned.gamma, tuned.c, tuned.length_scales
         return self
 
     def predict(self, X: Features, return_std: bool = False) -> Any:
         """Predict each row; with `return_std`, also give each prediction's standard deviation."""
         X = read_new_x(self, X)
         return self.result_.predict(X, self.lambda_, return_std)
+
+    def predict_interval(self, X: Features, level: float = 0.9, kind: str = "prediction") -> Any:
+        """Give each row's lower and upper end, as `KernelFit.predict_interval` does."""
+        X = read_new_x(self, X)
+        return self.result_.predict_interval(X, self.lambda_, level, kind)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -120,13 +120,13 @@ def describe_tuned(tuned: glmalo.CvFit | glmalo.AloFit) -> dict[str, Any]:
 def describe_kernel_fit(fit: glmalo.KernelFit) -> dict[str, Any]:
     names = "lambda_ t a0 beta df fitted residuals huber_weights sigma kkt gamma c centres_drawn"
     rows = {"support": fit.support + 1, "candidates": fit.candidates + 1}
-    return _fields(fit, names) | rows | {"state": to_bytes(fit)}
+    return _fields(fit, f"{names} length_scales centred") | rows | {"state": to_bytes(fit)}
 
 
 def describe_tuned_kernel(tuned: glmalo.TunedKernelFit) -> dict[str, Any]:
     return {
         **describe_choice(tuned),
-        **_fields(tuned, "leverage gamma c huber_weights"),
+        **_fields(tuned, "leverage gamma length_scales centred c huber_weights"),
         "support": tuned.support + 1,
         "surface": None if tuned.surface is None else _fields(tuned.surface, "gamma lambda_ risk"),
         "kernel.fit": describe_kernel_fit(tuned.kernel_fit),

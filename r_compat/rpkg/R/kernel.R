@@ -48,10 +48,16 @@ kernel_method <- function(fit, method, ...) {
   ask("kernel_method", list(state = fit$state, kernel = fit$kernel, method = method, ...))
 }
 
-predict.kernel.lasso <- function(object, newx, s = NULL, t = NULL, se.fit = FALSE, ...) {
+predict.kernel.lasso <- function(object, newx, s = NULL, t = NULL, se.fit = FALSE, ...,
+                                 interval = "none", level = 0.95) {
   if (is.null(dim(newx))) newx <- if (object$nvars == 1) cbind(newx) else rbind(newx)
+  interval <- choose_one(interval, c("none", "confidence", "prediction"), "interval")
   result <- kernel_method(object, "predict", newx = newx, s = s, t = t, return_std = se.fit)
-  if (se.fit) setNames(result, c("fit", "se.fit")) else result
+  if (se.fit) result <- setNames(result, c("fit", "se.fit"))
+  if (interval == "none") return(result)
+  ends <- kernel_method(object, "predict_interval", newx = newx, s = s, t = t, level = level, kind = interval)
+  table <- cbind(fit = rowMeans(ends), lwr = ends[, 1], upr = ends[, 2])
+  if (se.fit) list(fit = table, se.fit = result$se.fit) else table
 }
 
 coef.kernel.lasso <- function(object, s = NULL, t = NULL, ...) {
@@ -59,7 +65,7 @@ coef.kernel.lasso <- function(object, s = NULL, t = NULL, ...) {
 }
 
 predict.tuned.kernel.lasso <- function(object, newx, s = "lambda.min", se.fit = FALSE, ...) {
-  predict(object$kernel.fit, newx, chosen_point(object, s)$s, se.fit = se.fit)
+  predict(object$kernel.fit, newx, chosen_point(object, s)$s, se.fit = se.fit, ...)
 }
 
 coef.tuned.kernel.lasso <- function(object, s = "lambda.min", ...) {
@@ -69,6 +75,7 @@ coef.tuned.kernel.lasso <- function(object, s = "lambda.min", ...) {
 print_kernel <- function(fit, digits) {
   print_call(fit$call)
   if (!is.null(fit$gamma)) cat("gamma:", format(fit$gamma, digits = digits), " ")
+  if (!is.null(fit$length.scales)) cat("with a length scale for each column  ")
   kind <- if (fit$centres.drawn) "rows drawn at random" else "distinct rows"
   cat("c:", format(fit$c, digits = digits), " Candidate centres:", length(fit$candidates), kind, "\n\n")
 }

@@ -14,7 +14,7 @@
 \description{
   Nonlinear regression that resists outliers and keeps few basis functions. \code{kernel.lasso} fits
   a path or one model, \code{alo.kernel.lasso} chooses the penalty by leave-one-out, and
-  \code{tune.kernel.lasso} chooses \code{gamma} too.
+  \code{tune.kernel.lasso} chooses \code{gamma} and a length scale for each column too.
 }
 \usage{
 kernel.lasso(x, y, kernel = "rbf", gamma = NULL, c = NULL, lambda = NULL, t = NULL,
@@ -23,7 +23,8 @@ alo.kernel.lasso(x, y, kernel = "rbf", gamma = NULL, c = NULL, method = "auto",
                  weights = NULL, ...)
 tune.kernel.lasso(x, y, kernel = "rbf", gamma = NULL, c = NULL, method = "auto",
                   weights = NULL, nfolds = 10, foldid = NULL, ...)
-\method{predict}{kernel.lasso}(object, newx, s = NULL, t = NULL, se.fit = FALSE, ...)
+\method{predict}{kernel.lasso}(object, newx, s = NULL, t = NULL, se.fit = FALSE, ...,
+        interval = "none", level = 0.95)
 \method{predict}{tuned.kernel.lasso}(object, newx, s = "lambda.min", se.fit = FALSE, ...)
 \method{plot}{tuned.kernel.lasso}(x, surface = FALSE, ...)
 }
@@ -38,16 +39,20 @@ tune.kernel.lasso(x, y, kernel = "rbf", gamma = NULL, c = NULL, method = "auto",
   \item{method}{As for \code{\link{alo.glmnet}}; for tuning, also \code{"cv"}.}
   \item{nfolds, foldid}{For \code{method = "cv"}.}
   \item{object, newx}{A result, and the rows to predict.}
-  \item{se.fit}{Whether to give a list of \code{fit} and its standard deviation \code{se.fit}.}
+  \item{se.fit}{Whether to give a list of \code{fit} and its standard deviation \code{se.fit},
+    which leaves out the penalty's bias.}
+  \item{interval, level}{\code{"confidence"} or \code{"prediction"} gives one model's intervals for the
+    true function or for a new response, as the columns \code{fit}, \code{lwr} and \code{upr}.}
   \item{surface}{Whether to plot the risk over gamma and lambda, and not along the best path.}
-  \item{\dots}{\code{degree}, \code{coef0}, \code{nlambda}, \code{lambda.min.ratio}, \code{dfmax},
+  \item{\dots}{\code{degree}, \code{coef0}, \code{length.scales}, \code{centred},
+    \code{nlambda}, \code{lambda.min.ratio}, \code{dfmax},
     \code{standardize}, \code{max.centres}, \code{seed}, \code{thresh}, \code{maxit} and
     \code{n.jobs}, as in Python; for \code{plot}, graphical parameters.}
 }
 \value{
   A plain list with \code{lambda}, \code{t}, the rows in the \code{support}, their coefficients
-  \code{beta}, \code{a0}, \code{fitted}, \code{residuals}, \code{huber.weights} and \code{sigma}. A
-  tuned result has such a \code{kernel.fit}, the fields of \code{\link{alo.glmnet}}'s curve, and the
+  \code{beta}, \code{a0}, \code{fitted}, \code{residuals}, \code{huber.weights}, \code{sigma} and
+  \code{length.scales}. A tuned result has such a \code{kernel.fit}, the fields of \code{\link{alo.glmnet}}'s curve, and the
   \code{support} and \code{huber.weights} at \code{lambda.min}.
 }
 \examples{

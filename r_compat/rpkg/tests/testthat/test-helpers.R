@@ -90,6 +90,17 @@ test_that("the kernel lasso follows its definition", {
   expect_silent(plot(alo.kernel.lasso(u, curved, gamma = 1)$kernel.fit))
 })
 
+test_that("the kernel lasso finds the column that matters, and covers the curve", {
+  curved <- sin(2 * x[, 1]) + x[, 6] / 10
+  tuned <- tune.kernel.lasso(x[, 1:3], curved)
+  expect_equal(which.min(tuned$length.scales), 1)
+  again <- kernel.lasso(x[, 1:3], curved, gamma = tuned$gamma, c = tuned$c, lambda = tuned$lambda.min,
+                        length.scales = tuned$length.scales, centred = tuned$centred)
+  band <- predict(tuned, x[, 1:3], interval = "confidence")
+  expect_equal(band[, "fit"], predict(again, x[, 1:3]), tolerance = 1e-2)
+  expect_gt(mean(band[, "lwr"] < sin(2 * x[, 1]) & sin(2 * x[, 1]) < band[, "upr"]), 0.8)
+})
+
 test_that("the helpers for other packages are glmnet's", {
   folds <- rep(1:3, 40)
   for (name in names(responses)) for (alignment in c("lambda", "fraction"[name != "cox" | RECENT])) {

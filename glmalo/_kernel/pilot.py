@@ -1,0 +1,134 @@
+"""A pilot for the search: a Gaussian process that resists outliers, with a scale for each column.
+
+y is normal, with a covariance proportional to C = 1 + exp(-sum_j g_j (u_j - v_j)^2) + diag(noise).
+With the factor profiled out, minus the log evidence is (n log(y' C^-1 y) + log det C) / 2. Its
+gradient in all of g takes one inverse, where the lasso's own risk would need a path for each g_j.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import blas, lapack
+from scipy.optimize import minimize
+
+from glmalo_cy.support.runtime import Runtime
+
+from .._support import Floats
+from .data import Data
+from .robust import robust_scale
+
+_ROWS = 500, 1500  # it sees a quarter of all rows, within these bounds
+_PRIOR_SPREAD = 2.0  # of log g_j about their mean
+_CLEAR_EVIDENCE = 5.0  # in logarithms, for a scale for each column against one for all
+_OUTLIER = 2.5  # standard deviations of a left-out residual
+_CLEAR_LIKENESS = 3.5  # standard deviations of a correlation
+_STEPS = 10
+_LOG_SUM_RANGE, _LOG_NOISE_RANGE = (-16.0, 9.0), (-13.0, 5.0)
+
+
+class Pilot(NamedTuple):
+    """Its kernel is exp(-gamma |(u - v) / length_scales|^2)."""
+
+    gamma: float
+    length_scales: Floats | None  # if they are clearly better than one for all columns
+    residual_scale: float  # of the left-out rows
+
+
+def fit_pilot(data: Data, runtime: Runtime) -> Pilot:
+    """The columns must be standardised. The length scales' inverse squares have a mean of 1."""
+    rows, varies = np.flatnonzero(data.weights), data.reader.inverse_scale > 0
+    count, p = np.clip(len(rows) // 4, *_ROWS), np.count_nonzero(varies)
+    rows = np.sort(np.random.default_rng(data.seed).permutation(rows)[:count])
+    weights = np.maximum(data.weights[rows] / data.weights[rows].mean(), 1e-12)
+    y = data.y[rows].clip(-1e6, 1e6)
+    if not y.any():  # the sample has missed all that varies
+        return Pilot(1 / p, None, 1.0)
+    process = _Process(data.points[np.ix_(rows, varies)] / p**0.5, y, weights, runtime)
+    shared = process.best_of([np.log([g, 0.1]) for g in (1 / 8, 1, 8, 64)])
+    process.find_outliers(shared)
+    shared = process.improve(shared)[0]
+    # At very long scales, or with little noise, the evidence is too flat to leave.
+    separate = np.append(np.full(p, max(shared[0], 0)), max(shared[1], np.log(0.01)))
+    process.find_outliers(shared)
+    separate = process.shorten(process.improve(separate)[0])
+    separate, separate_cost = process.improve(separate)
+    shared, shared_cost = process.improve(shared)
+    if separate_cost > shared_cost - _CLEAR_EVIDENCE:
+        return Pilot(np.exp(shared[0]) / p, None, process.residual_scale(shared))
+    g, lengths = np.exp(separate[:-1]) / p, np.full(len(varies), np.inf)
+    lengths[varies] = np.sqrt(g.mean() / g)
+    return Pilot(g.mean(), lengths, process.residual_scale(separate))
+
+
+class _Process:
+    """`logs` are the logarithms of each p g_j, or of one for all columns, and then of the noise."""
+
+    def __init__(self, points: Floats, y: Floats, weights: Floats, runtime: Runtime) -> None:
+        self.points, self.y, self.weights, self.runtime = points, y, weights, runtime
+        # Each row's noise, over the usual. At first, rows far from the median count as outliers.
+        self.inflation = np.maximum((y / _OUTLIER) ** 2, 1) / weights
+
+    def solve(self, logs: Floats) -> tuple[Floats, Floats, Floats, float]:
+        """The kernel matrix, the lower triangle of C^-1, C^-1 y, and log det C."""
+        self.runtime.poll()
+        scaled = self.points * np.exp(logs[:-1] / 2)
+        norms = np.column_stack([np.square(scaled).sum(axis=1), np.ones(len(scaled))])
+        kernel = (np.hstack([2 * scaled, -norms]) @ np.hstack([scaled, norms[:, ::-1]]).T).T
+        np.exp(kernel.clip(-60, 0, out=kernel), out=kernel)  # subnormal numbers are slow
+        covariance = kernel + 1
+        np.einsum("ii->i", covariance)[:] += np.exp(logs[-1]) * self.inflation
+        factor = lapack.dpotrf(covariance, lower=True, overwrite_a=True)[0]
+        log_determinant = 2 * np.log(factor.diagonal()).sum()
+        inverse = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+        return kernel, inverse, blas.dsymv(1, inverse, self.y, lower=True), log_determinant
+
+    def cost(self, logs: Floats) -> tuple[float, Floats]:
+        """Minus the log posterior, and its gradient."""
+        kernel, inverse, dual, log_determinant = self.solve(logs)
+        n, squares, points = len(dual), dual @ self.y, self.points
+        # Twice the gradient in C is C^-1 - n dual dual' / squares.
+        slope = blas.dsyr(-n / squares, dual, lower=True, a=inverse, overwrite_a=True)
+        of_noise = np.exp(logs[-1]) * (slope.diagonal() @ self.inflation) / 2
+        slope *= kernel
+        sums = blas.dsymm(1, slope, np.column_stack([np.ones(n), points]), lower=True)
+        distances = (points * (sums[:, :1] * points - sums[:, 1:])).sum(axis=0)
+        of_g = -np.exp(logs[:-1]) * (distances if len(logs) > 2 else distances.sum())
+        deviations = (logs[:-1] - logs[:-1].mean()) / _PRIOR_SPREAD
+        value = (n * np.log(squares) + log_determinant + deviations @ deviations) / 2
+        return value, np.append(of_g + deviations / _PRIOR_SPREAD, of_noise)
+
+    def best_of(self, candidates: list[Floats]) -> Floats:
+        return min(candidates, key=lambda logs: self.cost(logs)[0])
+
+    def improve(self, logs: Floats) -> tuple[Floats, float]:
+        bounds = [_LOG_SUM_RANGE] * (len(logs) - 1) + [_LOG_NOISE_RANGE]
+        options = {"maxiter": _STEPS, "gtol": 0.5}
+        found = minimize(self.cost, logs, jac=True, bounds=bounds, options=options)
+        return found.x, found.fun
+
+    def shorten(self, logs: Floats) -> Floats:
+        """A long scale hides quick variation, and has no gradient towards it. But then the
+        residuals of rows that are neighbours in that column are alike."""
+        residuals = self.find_outliers(logs).clip(-_OUTLIER, _OUTLIER)
+        ordered = residuals[self.points.argsort(axis=0)]
+        likeness = (ordered[1:] * ordered[:-1]).mean(axis=0) / np.square(residuals).mean()
+        if likeness.max() * len(residuals) ** 0.5 < _CLEAR_LIKENESS:
+            return logs
+        candidates = np.tile(logs, (4, 1))
+        candidates[1:, likeness.argmax()] = np.log(len(likeness) * np.array([1, 8, 64]))
+        candidates[1:, -1] = max(logs[-1], np.log(0.1))
+        return self.best_of(list(candidates))
+
+    def residual_scale(self, logs: Floats) -> float:
+        _, inverse, dual, _ = self.solve(logs)
+        return robust_scale(dual / inverse.diagonal(), self.weights)
+
+    def find_outliers(self, logs: Floats) -> Floats:
+        """Give each the noise that explains it; return the left-out residuals, standardised."""
+        _, inverse, dual, _ = self.solve(logs)
+        noise, variances = np.exp(logs[-1]), 1 / inverse.diagonal()
+        usual = np.maximum(variances - noise * self.inflation, 0) + noise / self.weights
+        sizes = dual * variances / np.sqrt(usual)
+        sizes /= robust_scale(sizes, self.weights)
+        self.inflation = 1 / self.weights + np.maximum(sizes**2 - _OUTLIER**2, 0) * usual / noise
+        return sizes
