@@ -11,6 +11,7 @@ import warnings
 from functools import partial
 from pathlib import Path
 
+import dask.array as da
 import numpy as np
 from measure import hardware, print_table
 from workloads import WORKLOADS, one_hot, short_texts, simulate
@@ -44,6 +45,8 @@ def benchmark(kind, name, folder):
         x = np.load(path, mmap_mode="r")
     else:
         x, y, family, alpha = PROBLEMS[name]()
+    if kind == "Dask":
+        x = da.from_array(x.tocsr(), (len(y) // 2, -1), asarray=False)
     if kind in ("groups", "mcp"):
         penalty = {"penalty": kind} if kind == "mcp" else {"group": np.arange(x.shape[1]) // 5}
         return partial(glmalo.glmnet, x, y, family, **penalty)

@@ -1,21 +1,17 @@
-"""Fit and tune on a 4 GiB file, by memory map and by Dask, beside the same data in memory.
+"""Fit and tune on a memory map of 4 GiB, beside the same data in memory.
 
-Memory is the peak that tracemalloc sees, summed over the client and Dask's two workers. It is
-taken in the timed run, for all three storages alike.
+Memory is the peak that tracemalloc sees, in the timed run.
 """
 
 import argparse
 import logging
 import tempfile
 import time
-import tracemalloc
 from functools import partial
 from pathlib import Path
 
-import dask.array as da
 import numpy as np
-from distributed import Client
-from measure import hardware, print_table
+from measure import hardware, peak_bytes, print_table
 
 import glmalo
 
@@ -51,75 +47,44 @@ def write_data(path, n):
     }
 
 
-def read_chunk(path, block_info):
-    start, stop = block_info[None]["array-location"][0]
-    return np.array(np.load(path, mmap_mode="r")[start:stop])
-
-
-def as_dask(path, n):
-    chunks = da.core.normalize_chunks((CHUNK_ROWS, -1), (n, COLUMNS))
-    return da.map_blocks(read_chunk, str(path), chunks=chunks, meta=np.empty((0, 0)))
-
-
-def start_tracing():
-    tracemalloc.start()
-
-
-def stop_tracing():
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
-def measure(call, client):
+def measure(call):
     """Seconds, passes, peak bytes and the result."""
     counter, logger = PassCounter(), logging.getLogger("glmalo")
     logger.setLevel(logging.DEBUG)
     logger.addHandler(counter)
-    if client:
-        client.run(start_tracing)
-    start_tracing()
-    start = time.perf_counter()
-    result = call()
-    seconds, peak = time.perf_counter() - start, stop_tracing()
+    results, start = [], time.perf_counter()
+    peak = peak_bytes(lambda: results.append(call()))
     logger.removeHandler(counter)
-    peak += sum(client.run(stop_tracing).values()) if client else 0
-    return seconds, counter.count, peak, result
+    return time.perf_counter() - start, counter.count, peak, *results
 
 
 def difference(result, expected):
-    """The largest in any coefficient, or relative one in the risk curve."""
+    """The largest in the share of deviance explained, or relative one in the risk curve."""
     length = min(len(result.lambda_), len(expected.lambda_))
     if hasattr(result, "cvm"):
         return abs(result.cvm[:length] / expected.cvm[:length] - 1).max()
-    return abs(result.coef()[:, :length] - expected.coef()[:, :length]).max()
+    return abs(result.dev_ratio[:length] - expected.dev_ratio[:length]).max()
 
 
-def rows(folder, n, cases, client):
+def rows(folder, n, cases):
     paths = [folder / "whole.npy", folder / "tenth.npy"]
     responses = [write_data(*pair) for pair in zip(paths, (n, n // 10), strict=True)]
-    stores = {
-        "memory map": [np.load(path, mmap_mode="r") for path in paths],
-        "Dask": [as_dask(*pair) for pair in zip(paths, (n, n // 10), strict=True)],
-    }
-    in_memory = np.load(paths[0])
+    (whole, tenth), in_memory = (np.load(path, mmap_mode="r") for path in paths), np.load(paths[0])
     for case in cases:
         family, name = case.split("-")
         (y, y_tenth), call = (response[family] for response in responses), CALLS[name]
-        base, _, _, expected = measure(partial(call, in_memory, y, family), None)
-        for store, (whole, tenth) in stores.items():
-            workers = client if store == "Dask" else None
-            small = measure(partial(call, tenth, y_tenth, family), workers)[0]
-            seconds, passes, peak, result = measure(partial(call, whole, y, family), workers)
-            yield [
-                f"{family} {name}, {store}",
-                str(passes),
-                f"{peak / 2**20:.0f}",
-                f"{seconds:.1f}",
-                f"{seconds / base:.2f}",
-                f"{seconds / small:.1f}",
-                f"{difference(result, expected):.0e}",
-            ]
+        base, _, _, expected = measure(partial(call, in_memory, y, family))
+        small = measure(partial(call, tenth, y_tenth, family))[0]
+        seconds, passes, peak, result = measure(partial(call, whole, y, family))
+        yield [
+            f"{family} {name}",
+            str(passes),
+            f"{peak / 2**20:.0f}",
+            f"{seconds:.1f}",
+            f"{seconds / base:.2f}",
+            f"{seconds / small:.1f}",
+            f"{difference(result, expected):.0e}",
+        ]
 
 
 def main():
@@ -130,12 +95,10 @@ def main():
     options = parser.parse_args()
     n = int(options.gib * 2**30 / (8 * COLUMNS))
     print(f"{hardware()}; {n} rows, {COLUMNS} columns")
-    cluster = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
-    cluster |= {"scheduler_kwargs": {"dashboard": False}, "dashboard_address": "127.0.0.1:0"}
-    with tempfile.TemporaryDirectory() as folder, Client(**cluster) as client:
+    with tempfile.TemporaryDirectory() as folder:
         print_table(
             ["call", "passes", "MiB", "seconds", "/ in memory", "/ a tenth", "difference"],
-            rows(Path(folder), n, options.cases, client),
+            rows(Path(folder), n, options.cases),
         )
 
 

@@ -4,7 +4,10 @@ import logging
 import warnings
 from contextlib import contextmanager
 
+import dask
+import dask.array as da
 import numpy as np
+import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import glmalo
@@ -15,6 +18,24 @@ PENALTIES = [
     {"penalty": "mcp", "concavity": 15},
     {"penalty": "adaptive", "group": list("abcabd")},
 ]
+
+
+def local_cluster(**options):
+    from distributed import LocalCluster
+
+    options |= {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
+    # Without a dashboard the scheduler still serves HTTP, by default on a fixed port everywhere.
+    options |= {"scheduler_kwargs": {"dashboard": False}, "dashboard_address": "127.0.0.1:0"}
+    return LocalCluster(silence_logs=50, **options)
+
+
+def in_chunks(values, ends):
+    """A Dask array of dense or sparse rows, parted before each of `ends`."""
+    values = sp.csr_array(values) if sp.issparse(values) else np.asarray(values)
+    parts = [values[a:b] for a, b in zip([0, *ends], [*ends, None], strict=True)]
+    return da.concatenate(
+        [da.from_delayed(dask.delayed(part), part.shape, meta=part[:0]) for part in parts]
+    )
 
 
 @contextmanager
@@ -31,13 +52,17 @@ def counted_passes():
         logger.removeHandler(handler)
 
 
-def assert_same(function, stored, x, y, tolerance=1e-4, **options):
-    """`function` gives the same on `stored` as on `x` in memory, warnings included."""
-    results, messages = [], []
-    for data in stored, x:
+def assert_same(function, stored, x, y, tolerance=1e-4, spread=None, **options):
+    """`function` gives the same on `stored` as on `x` in memory, warnings included.
+
+    Beside `stored`, y and the other arguments for each row are passed through `spread`.
+    """
+    results, messages, options = [], [], TIGHT | options | {"y": y}
+    rows = options.keys() & {"y", "weights", "offset", "strata", "foldid", "clusters"}
+    for data, own in (stored, {name: spread(options[name]) for name in rows if spread}), (x, {}):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", glmalo.GlmaloWarning)
-            results.append(function(data, y, **TIGHT | options))
+            results.append(function(data, **options | own))
         messages.append([str(warning.message)[:50] for warning in caught])
     ours, theirs = results
     assert messages[0] == messages[1]
@@ -51,5 +76,5 @@ def assert_same(function, stored, x, y, tolerance=1e-4, **options):
         etas = np.array([ours.fit_preval, theirs.fit_preval])
         if options.get("family") == "multinomial":  # a shift common to all classes means nothing
             etas -= etas.mean(axis=-2, keepdims=True)
-        assert_allclose(*etas, atol=10 * tolerance * abs(etas).max())
+        assert_allclose(*etas, atol=10 * tolerance * np.nanmax(abs(etas)))
     return ours, theirs

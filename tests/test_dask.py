@@ -1,16 +1,16 @@
 """Dask collections give what memory gives, on the local scheduler and on two worker processes."""
 
 import os
+from functools import partial
 
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-import scipy.sparse as sp
-from distributed import Client, LocalCluster
+from distributed import Client
 from numpy.testing import assert_allclose, assert_array_equal
-from out_of_core import PENALTIES, assert_same, counted_passes
+from out_of_core import PENALTIES, assert_same, counted_passes, local_cluster
 from problems import simulate
 
 import glmalo
@@ -22,10 +22,7 @@ ROW_SUMS = ["gaussian", "binomial", "multinomial", "grouped", "poisson", "mgauss
 
 @pytest.fixture(scope="module")
 def cluster():
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
-    # Without a dashboard the scheduler still serves HTTP, by default on a fixed port everywhere.
-    options |= {"scheduler_kwargs": {"dashboard": False}, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(silence_logs=50, **options) as cluster:
+    with local_cluster() as cluster:
         yield cluster
 
 
@@ -127,25 +124,32 @@ def test_a_missing_value_is_placed(client):
         glmalo.glmnet(chunked(x), y)
 
 
-def test_a_path_that_outgrows_its_hessian_keeps_its_start(monkeypatch):
-    monkeypatch.setattr(costs, "MOST_SENT_ORDER", 5)
+@pytest.mark.parametrize(
+    "call",
+    [partial(glmalo.glmnet, penalty="mcp", concavity=50), glmalo.alo_glmnet, glmalo.ic_glmnet],
+)
+@pytest.mark.filterwarnings("ignore:the (leave|best)")
+def test_a_path_that_needs_its_hessian_and_outgrows_it_keeps_its_start(monkeypatch, call):
     x, y, options = simulate("binomial", 600, 12)
+    expected = call(x, y, **options)
+    monkeypatch.setattr(costs, "MOST_SENT_ORDER", 5)
     with pytest.warns(glmalo.ConvergenceWarning, match="at most"):
-        fit = glmalo.glmnet(chunked(x), y, **options)
-    assert fit.stop_reason == "crowded"
-    assert_allclose(fit.coef(), glmalo.glmnet(x, y, **options).coef(fit.lambda_), atol=1e-3)
+        fit = call(chunked(x), y, **options)
+    assert getattr(fit, "glmnet_fit", fit).stop_reason == "crowded"
+    assert_allclose(fit.coef(None), expected.coef(fit.lambda_), atol=1e-3)
 
 
 def test_refusals_come_before_any_pass():
     x, y, _ = simulate("binomial", 600, 5)
-    text = dd.from_pandas(pd.DataFrame({"a": y, "town": "x"}), npartitions=2)
-    sparse = chunked(x).map_blocks(sp.csr_array)
+    times, wide = np.c_[1 + y, y], da.ones((600, 9000))
     calls = {
-        "risk sets": lambda: glmalo.glmnet(chunked(x), np.c_[1 + y, y], "cox"),
-        "without an L1": lambda: glmalo.glmnet(da.ones((600, 9000)), y, alpha=0),
+        "risk sets": lambda: glmalo.glmnet(chunked(x), times, "cox"),
+        "stratum 0 lies in several": lambda: glmalo.glmnet(chunked(x), times, "cox", strata=0 * y),
+        "no leverages": lambda: glmalo.alo_glmnet(da.from_array(x), times, "cox"),
+        "without an L1": lambda: glmalo.alo_glmnet(wide, y, alpha=0),
+        "the ridge fit": lambda: glmalo.glmnet(wide, y, penalty="adaptive"),
         "proximal": lambda: glmalo.alo_glmnet(chunked(x), y, "binomial", method="proximal"),
-        "'town'": lambda: glmalo.glmnet(text, y),
-        "NumPy chunks": lambda: glmalo.glmnet(sparse, y),
+        "clusters": lambda: glmalo.alo_glmnet(chunked(x), y, clusters=np.arange(600) % 9),
         "needs it in memory": lambda: glmalo.kernel_lasso(chunked(x), y),
     }
     for reason, call in calls.items():

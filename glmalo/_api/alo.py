@@ -1,5 +1,6 @@
 """`alo_glmnet`."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._input.formula_call import read_formula
 from .._input.options import read_gammas
-from .._input.scalars import as_choice, as_flag, as_integer
+from .._input.scalars import as_choice, as_integer
 from .._model.objective import Objective
 from .._model.problem import Problem, read_call
 from .._path.fit import fit_path
@@ -24,14 +25,14 @@ from .._tuning.alo.sets import Sets, read_clusters
 from .._tuning.cv.fit import refit_path
 from .._tuning.relaxed import JudgedRiskCurve, choose_relaxed
 from .._tuning.risk import choose, measure_name
-from .alphas import over_alphas, require_a_path
+from .alphas import over_alphas, read_keep, require_a_path
 
 
 class _Method(NamedTuple):
     name: str
     update: str
     seed: int
-    keep: bool | None
+    keep: Any
 
 
 def alo_glmnet(
@@ -43,7 +44,7 @@ def alo_glmnet(
     type_measure: str = "default",
     update: str = "auto",
     seed: int = 0,
-    keep: bool | None = None,
+    keep: bool | str | None = None,
     clusters: Any = None,
     gamma: ArrayLike = (0, 0.25, 0.5, 0.75, 1),
     **options: Any,
@@ -71,10 +72,11 @@ def alo_glmnet(
         How Newton's method follows the inverse Hessian along the path. The results are the same.
     seed : int
         For the folds and the random probes. No global random state is used.
-    keep : bool, optional
+    keep : bool or "lazy", optional
         Return each row's ``fit_preval``, ``loss`` and ``leverage``. By default they are kept,
         unless x is a memory map or Dask and they would take over 256 MiB. On such an x, ``"auto"``
-        without them is Newton's method alone.
+        without them is Newton's method alone. So it is with ``"lazy"``, which gives them as Dask
+        arrays.
     clusters : array_like of shape (n,), or the name of a column of ``data``, optional
         A label for each row, such as its patient or site. Each cluster is left out whole, and
         `cvsd` is the standard error over clusters.
@@ -106,15 +108,18 @@ def alo_glmnet(
         as_choice(method, "method", METHODS),
         as_choice(update, "update", ["auto", *UPDATES]),
         as_integer(seed, "seed", least=0),
-        None if keep is None else as_flag(keep, "keep"),
+        keep,
     )
     x, y, options = read_formula(x, y, family, options | {"clusters": clusters})
     clusters = options.pop("clusters")
 
     def tune(options: dict[str, Any]) -> AloFit:
-        problem = read_call(x, y, family, options, "alo_glmnet")
+        problem = read_call(x, y, family, options, "alo_glmnet", rows_stay=True)
+        problem.x.refuse(problem, how.name, clusters is not None)
+        problem = replace(problem, x=problem.x.for_leverages())
+        own = how._replace(keep=None if keep is None else read_keep(keep, problem))
         sets = None if clusters is None else read_clusters(clusters, x, y, problem)
-        return _tune(problem, how, measure_name(problem.family, type_measure), sets, gamma)
+        return _tune(problem, own, measure_name(problem.family, type_measure), sets, gamma)
 
     result = over_alphas(tune, options)
     errors = result.error[list(result.index)].tolist()
@@ -137,9 +142,13 @@ def _tune(
             f'relax=True needs method="auto" or "exact", not "{how.name}": each left-out fit must '
             "choose its own columns and then be refitted"
         )
-    problem.x.refuse(problem, how.name, clusters is not None)
+    if how.keep == "lazy" and (how.name not in ("auto", "newton") or measure.row_loss is None):
+        raise ValueError(
+            'keep="lazy" needs method="auto" or "newton", and a measure with a loss for each row; '
+            "the others bring the rows here, so use keep=True"
+        )
     wanted = np.unique(read_gammas(gamma)) if options.relax else np.ones(1)
-    if how.keep or problem.x.in_memory:
+    if how.keep is True or problem.x.in_memory:
         shape = problem.nobs, problem.response.outputs, options.length(100), len(wanted)
         require_room_for_rows(shape)
     with thread_budget(options.n_jobs, options.trace_it) as runtime:
@@ -165,7 +174,9 @@ def _tune(
         relaxed = choose_relaxed(wanted, curves, measure.higher_is_better)
         if risk.loss is not None:
             fields |= {"fit_preval": [r.fit_preval for r in risks], "loss": [r.loss for r in risks]}
-    has_intervals = risk.loss is not None and problem.family.name == "gaussian"
+    observed = None
+    if risk.loss is not None and how.keep != "lazy" and problem.family.name == "gaussian":
+        observed = problem.gathered().response.y[:, 0].copy(), problem.gathered().unit_weights
     return AloFit(
         lambda_=solution.lambdas,
         index=choose(risk.cvm, risk.cvsd, measure.higher_is_better),
@@ -176,6 +187,6 @@ def _tune(
         relaxed=relaxed,
         call=problem.call.text("alo_glmnet", method=how.name, clusters=clusters),
         _higher_is_better=measure.higher_is_better,
-        _observed=(problem.response.y[:, 0].copy(), full.loss.weights) if has_intervals else None,
+        _observed=observed,
         **fields,
     )

@@ -1,5 +1,6 @@
 """`ic_glmnet`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,8 @@ def ic_glmnet(
                 "relax=True has no information criterion: a refit's columns were chosen on the "
                 "same rows, so counting them understates its degrees of freedom; use alo_glmnet"
             )
+        problem.x.refuse(problem, "newton")
+        problem = replace(problem, x=problem.x.for_leverages())
         with thread_budget(problem.options.n_jobs, problem.options.trace_it) as runtime:
             objective = Objective.of(problem, runtime)
             noise = read_noise(problem, objective, noise_variance)

@@ -7,22 +7,21 @@ from numpy.typing import ArrayLike
 
 from .._input.formula_call import read_formula
 from .._input.options import read_gammas
-from .._input.rows import require_same_index
 from .._input.scalars import as_choice, as_flag
 from .._model.objective import Objective
 from .._model.problem import Problem, read_call
-from .._path.fit import fit_path
 from .._results.cv import CvFit
 from .._results.glmnet import GlmnetFit
 from .._results.tuned import typical_sizes
-from .._support import Features, Floats, require_memory, thread_budget, warn
+from .._support import Features, require_memory, thread_budget, warn
 from .._tuning.adaptive import adapted
 from .._tuning.cv.doubts import warn_if_folds_end_at_best, warn_of_folds
-from .._tuning.cv.fit import FoldFit, FoldResult, run_folds
-from .._tuning.folds import Splits, folds_of_clusters, read_folds
+from .._tuning.cv.fit import FoldFit, run_folds
+from .._tuning.cv.splits import FoldRequest, splits_of
+from .._tuning.folds import Splits
 from .._tuning.relaxed import RiskCurve, choose_relaxed
 from .._tuning.risk import choose, measure_name, risk_curve
-from .alphas import over_alphas, require_a_path
+from .alphas import over_alphas, read_keep, require_a_path
 
 
 def cv_glmnet(
@@ -38,7 +37,7 @@ def cv_glmnet(
     seed: int | None = None,
     alignment: str = "lambda",
     grouped: bool = True,
-    keep: bool = False,
+    keep: bool | str = False,
     parallel: bool = True,
     gamma: ArrayLike = (0, 0.25, 0.5, 0.75, 1),
     **options: Any,
@@ -68,8 +67,8 @@ def cv_glmnet(
         one by lambda, or by position.
     grouped : bool
         Take the standard error over folds rather than over rows.
-    keep : bool
-        Return ``foldid`` and ``fit_preval``.
+    keep : bool or "lazy"
+        Return ``foldid`` and ``fit_preval``. With x on Dask, ``"lazy"`` gives them as Dask arrays.
     parallel : bool
         Accepted as in R. Threads are set by `n_jobs`.
     gamma : array_like
@@ -96,31 +95,16 @@ def cv_glmnet(
 
     def tune(options: dict[str, Any]) -> CvFit:
         nonlocal folds
-        problem = read_call(x, y, family, options, "cv_glmnet")
+        problem = read_call(x, y, family, options, "cv_glmnet", rows_stay=True)
         require_a_path(problem.options)
-        if folds is None and clusters is not None:
-            if foldid is not None or stratify:
-                raise ValueError("clusters sets the folds, so it cannot go with foldid or stratify")
-            require_same_index(x=x, y=y, clusters=clusters)
-            folds = folds_of_clusters(clusters, problem.nobs, nfolds, seed)
-        folds = folds or _read_folds(x, problem, nfolds, foldid, seed, stratify)
+        folds = folds or splits_of(
+            problem, FoldRequest(x, y, nfolds, foldid, clusters, seed, stratify)
+        )
         shown = {"foldid": foldid, "stratify": stratify or None, "clusters": clusters, "seed": seed}
         text = problem.call.text("cv_glmnet", nfolds=len(folds.labels), **shown)
         return _cross_validate(problem, text, folds, type_measure, alignment, grouped, keep, gamma)
 
     return over_alphas(tune, options)
-
-
-def _read_folds(
-    x: Any, problem: Problem, nfolds: Any, foldid: Any, seed: Any, stratify: bool
-) -> Splits:
-    response, classes = problem.response, problem.family.fold_classes(problem.response)
-    if stratify:
-        if classes is None:
-            raise ValueError(f"stratify needs classes or events, which {problem.family.name} lacks")
-        classes = np.where(response.weights > 0, classes, -1)
-    y = response.y[:, 0] if classes is None else classes
-    return read_folds(x, problem.nobs, nfolds, foldid, seed, y, stratify)
 
 
 def _cross_validate(
@@ -130,32 +114,31 @@ def _cross_validate(
     type_measure: str,
     alignment: str,
     grouped: bool,
-    keep: bool,
+    keep: Any,
     gamma: ArrayLike,
 ) -> CvFit:
     labels = folds.labels
     key, grouped = _scoring(problem, type_measure, as_flag(grouped, "grouped"), folds)
-    measure, keep = problem.family.measures()[key], as_flag(keep, "keep")
+    measure, keep = problem.family.measures()[key], read_keep(keep, problem)
     by_position = _aligns_by_position(problem, alignment)
     wanted = np.unique(read_gammas(gamma)) if problem.options.relax else np.ones(1)
     gammas = np.union1d(wanted, 1).tolist()
-    if keep:
+    if keep is True:
         shape = problem.nobs, problem.response.outputs, problem.options.length(100), len(wanted)
         require_memory(shape, "fit_preval", "lower nlambda, or set keep=False", copies=2)
     with thread_budget(problem.options.n_jobs, problem.options.trace_it) as runtime:
-        solution = fit_path(full := adapted(problem, Objective.of(problem, runtime)))
-        fit = GlmnetFit._of(solution, problem, full)
-        job = FoldFit(
-            problem, full, folds, fit.lambda_, gammas, measure, grouped, by_position, keep
-        )
-        scored = run_folds(problem.x, job)
+        full = adapted(problem, Objective.of(problem, runtime))
+        job = FoldFit(problem, full, folds, gammas, measure, grouped, by_position, keep)
+        solution, scored, foldid, held_out = run_folds(problem.x, job)
+    fit = GlmnetFit._of(solution, problem, full)
     results = dict(zip(labels, scored, strict=True))
     by_rows = not grouped and measure.row_loss is not None
     curves = [
         RiskCurve(fit.lambda_, *risk_curve(tallies, by_rows), typical_sizes(fit))
         for tallies in zip(*(result.tallies for result in results.values()), strict=True)
     ]
-    prevals = [_held_out(results, folds, g, problem) for g in range(len(wanted) * keep)]
+    prevals = [held_out(g) for g in range(len(wanted) * bool(keep))]
+    prevals = prevals if problem.family.has_output_axis else [eta[:, 0] for eta in prevals]
     relaxed = None
     if problem.options.relax:
         relaxed = choose_relaxed(wanted, curves[: len(wanted)], measure.higher_is_better)
@@ -175,7 +158,7 @@ def _cross_validate(
         call=text,
         alpha=problem.options.alpha,
         _higher_is_better=measure.higher_is_better,
-        foldid=folds.foldid if keep else None,
+        foldid=foldid if keep else None,
         fit_preval=None if not keep else prevals if relaxed else prevals[0],
         relaxed=relaxed,
     )
@@ -205,16 +188,3 @@ def _aligns_by_position(problem: Problem, alignment: Any) -> bool:
         warn('alignment="fraction" does not apply to a given lambda_; using "lambda"')
         return False
     return by_position
-
-
-def _held_out(
-    results: dict[int, FoldResult], folds: Splits, which: int, problem: Problem
-) -> Floats:
-    """Each row's held-out linear predictors, for the gamma at position `which`."""
-    eta = np.zeros((problem.nobs, *results[folds.labels[0]].etas[which].shape[1:]))
-    counts = np.zeros(problem.nobs)
-    for label, result in results.items():
-        eta[rows := folds.held_out(label)] += result.etas[which]
-        counts[rows] += 1
-    eta /= np.where(counts > 0, counts, np.nan)[:, None, None]
-    return eta if problem.family.has_output_axis else eta[:, 0]

@@ -203,4 +203,4 @@ def glmnet(
         control=control,
         n_jobs=n_jobs,
     )
-    return GlmnetFit._fitted(read_problem(x, y, family, options, rows))
+    return GlmnetFit._fitted(read_problem(x, y, family, options, rows, rows_stay=True))

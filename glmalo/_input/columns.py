@@ -23,6 +23,7 @@ class Column(NamedTuple):
     kind: str
     values: Array
     levels: tuple[str, ...] = ()
+    repeats: Array | None = None  # the rows that each value stands for, if it sums up a column
 
     @property
     def missing(self) -> Array:
@@ -31,6 +32,15 @@ class Column(NamedTuple):
 
 def has_levels(column: Column) -> bool:
     return column.kind in ("text", "categorical")
+
+
+def with_levels(column: Column) -> Column:
+    """Take any numbers as the labels of levels."""
+    if has_levels(column):
+        return column
+    distinct, codes = np.unique(column.values, return_inverse=True)
+    codes[np.isnan(column.values)] = -1
+    return Column("categorical", codes, tuple(map(as_label, distinct.tolist())))
 
 
 def is_frame(value: Any) -> bool:
@@ -99,6 +109,9 @@ def read_column(column: Any, name: str) -> Column:
             values = (series.cast(nw.Float64) if is_foreign else series).to_numpy()
             return Column("numbers", as_numbers(values, f"column {name!r}"))
         declared = declared_levels(series) or ([] if dtype == nw.Categorical else None)
+        if hasattr(column, "factorize") and column.dtype != object:  # pandas' own is far quicker
+            codes, distinct = column.factorize()
+            return _classified(distinct.tolist(), codes, declared, name)
         return _classified(*_factorised(series.to_list(), name), declared, name)
     if np.ndim(column) != 1:
         raise ValueError(f"column {name!r} must be a vector, not of shape {np.shape(column)}")

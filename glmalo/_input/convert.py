@@ -44,12 +44,17 @@ def in_memory(value: Any, name: str) -> Any:
 
 def _computed(value: Any, name: str) -> Any:
     first, second = value.compute(), value.compute()
+    require_unchanged(name, first, second)
+    return first
+
+
+def require_unchanged(name: str, first: Any, second: Any) -> None:
+    """Compare two readings of a Dask collection, or of one of its chunks."""
     if not _is_same(first, second):
         raise ValueError(
             f"{name} changes each time that it is computed, as after a merge or shuffle, so its "
             "rows cannot be paired; call persist() on the table, and take all columns from that"
         )
-    return first
 
 
 def _is_same(first: Any, second: Any) -> bool:
@@ -62,7 +67,8 @@ def _is_same(first: Any, second: Any) -> bool:
     if a.dtype.kind != "f" or a.shape != b.shape:
         return bool(np.array_equal(a, b))
     finite = a[np.isfinite(a)]
-    spread = finite.std(dtype=float) if finite.size else 0
+    size = abs(finite).max(initial=0)  # squares could overflow
+    spread = size * (finite / size).std(dtype=float) if size else 0
     return bool(np.allclose(a, b, rtol=1e-12, atol=1e-5 * spread, equal_nan=True))
 
 

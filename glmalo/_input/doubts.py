@@ -46,7 +46,9 @@ def misreading(name: str, column: Column) -> str | None:
         if numbers and 2 * len(numbers) >= len(levels):
             others = [k for k, level in enumerate(column.levels) if not _NUMBER.fullmatch(level)]
             shown = ", ".join(map(repr, numbers[:2]))
-            if others:
+            if others and column.repeats is not None:
+                shown += f", and {column.levels[others[0]]!r}"
+            elif others:
                 row = np.isin(column.values, others).argmax()
                 shown += f", and {column.levels[column.values[row]]!r} at row {row}"
             return (
@@ -60,7 +62,10 @@ def misreading(name: str, column: Column) -> str | None:
 
 def crowding(name: str, column: Column) -> str | None:
     """A note on a column that gives very many indicators."""
-    count, rows = len(column.levels), len(column.values)
+    count, rows = (
+        len(column.levels),
+        len(column.values) if column.repeats is None else column.repeats.sum(),
+    )
     if count > min(max(rows // 2, _SOME_LEVELS), _MANY_LEVELS):
         return f"column {name!r} has {count} levels in {rows} rows, and each becomes a column"
     return None
@@ -75,4 +80,6 @@ def absent_levels(column: Column) -> tuple[str, ...]:
 
 
 def _counts(column: Column) -> np.ndarray:
-    return np.bincount(column.values[column.values >= 0], minlength=len(column.levels))
+    present = column.values >= 0
+    repeats = None if column.repeats is None else column.repeats[present]
+    return np.bincount(column.values[present], repeats, len(column.levels))

@@ -10,7 +10,8 @@ import scipy.sparse as sp
 from .._support.errors import warn
 from .._support.memory import require_memory
 from .._support.types import Features, Floats, Indices
-from .columns import Column, as_label, has_levels
+from .arrays import not_finite
+from .columns import Column, has_levels, with_levels
 from .doubts import absent_levels
 from .spelling import lookalike_hint
 
@@ -90,11 +91,7 @@ class Encoding:
 
     def codes(self, name: str, column: Column) -> Indices:
         """Each row's level; -1 if it is missing, and -2 if it has no column."""
-        labels, codes = column.levels, column.values
-        if not has_levels(column):  # numbers that were a categorical in x
-            distinct, codes = np.unique(column.values, return_inverse=True)
-            labels = tuple(map(as_label, distinct.tolist()))
-            codes[np.isnan(column.values)] = -1
+        _, codes, labels, _ = with_levels(column)  # numbers may have been a categorical in x
         position = {level: k for k, level in enumerate(self.levels[name])}
         known = position.keys() - self.absent[name]
         if unseen := [labels[k] for k in np.unique(codes[codes >= 0]) if labels[k] not in known]:
@@ -111,3 +108,17 @@ def _indicators(codes: Indices, count: int) -> sp.csc_array:
     columns = np.concatenate([codes[present], np.tile(np.arange(count), len(missing))])
     entries = np.where(np.arange(len(rows)) < len(present), 1, np.nan)
     return sp.csc_array((entries, (rows, columns)), shape=(len(codes), count))
+
+
+def require_present(
+    columns: dict[str, Column], name: str, encoding: Encoding | None = None
+) -> None:
+    for label, column in columns.items():
+        if not (missing := column.missing).any():
+            continue
+        place = f"{name} has a missing value at row {missing.argmax()}, column {label!r}"
+        if has_levels(column) or (encoding and label in encoding.absent):
+            raise ValueError(f"{place}; drop such rows, or give them a level such as 'missing'")
+        if missing.all() and not encoding:
+            raise ValueError(f"{place}, as on every other row; drop that column")
+        raise not_finite(name, (int(missing.argmax()), 0), np.nan, (label,))

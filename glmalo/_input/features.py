@@ -8,11 +8,12 @@ import scipy.sparse as sp
 
 from .._support import Features, Names, warn
 from .._support.memory import require_indexable
-from .arrays import as_features, as_numbers, column_names, not_finite, require_finite
-from .columns import Column, has_levels, is_frame, read_columns
+from .arrays import as_features, as_numbers, column_names, require_finite
+from .columns import is_frame, read_columns
 from .convert import as_array, in_memory, is_dask, numpy_kinds
+from .dask_frames import encode_frame, has_categories
 from .doubts import check_levels
-from .encoding import Encoding
+from .encoding import Encoding, require_present
 from .formula.formula import Formula
 from .spelling import lookalike_hint, separator_hint
 
@@ -40,6 +41,11 @@ def read_x(x: Any, convert: Convert = as_features, earlier: Recipe | None = None
         return Predictors(convert(earlier.apply(x, "x"), "x"), earlier.names, earlier)
     names, kinds = column_names(x), numpy_kinds(x) if is_frame(x) else set()
     like_r = earlier is not None and earlier.has_false_column
+    if has_categories(x):
+        matrix, encoding = encode_frame(x, "x")
+        return Predictors(
+            convert(matrix, "x"), encoding.names, encoding if encoding.levels else None
+        )
     if not is_frame(x) or (kinds and "b" not in kinds):
         if hint := separator_hint(names):
             warn(f"x may have been misread{hint}")
@@ -50,7 +56,7 @@ def read_x(x: Any, convert: Convert = as_features, earlier: Recipe | None = None
         encoding = Encoding.of_flags(names, flags)
         return Predictors(convert(x, "x"), encoding.names, encoding)
     columns = read_columns(x, "x")
-    check_levels(columns, "x", lambda: _require_present(columns, "x"))
+    check_levels(columns, "x", lambda: require_present(columns, "x"))
     encoding = Encoding.of(columns, like_r)
     dtype = np.int8 if len(encoding.levels) == len(columns) else float
     matrix = convert(encoding.apply(columns, dtype=dtype), "x")
@@ -101,9 +107,9 @@ def _encoded_frame(newx: Any, encoding: Encoding, given: tuple[str, ...]) -> Fea
         return _numeric_frame(newx, encoding.sources, given)
     _require_columns(encoding.sources, given)
     if is_dask(newx):
-        raise TypeError(f"newx on Dask must be encoded already, with the columns {encoding.names}")
+        return encode_frame(newx, "newx", encoding)[0]
     columns = read_columns(newx, "newx", encoding.sources)
-    _require_present(columns, "newx", encoding)
+    require_present(columns, "newx", encoding)
     return encoding.apply(columns)
 
 
@@ -140,17 +146,3 @@ def _require_columns(wanted: tuple[str, ...], given: tuple[str, ...]) -> None:
         more = f" and {len(missing) - 10} more" * (len(missing) > 10)
         hint = separator_hint(given) or lookalike_hint(missing, given)
         raise ValueError(f"newx lacks the columns {missing[:10]}{more}{hint}")
-
-
-def _require_present(
-    columns: dict[str, Column], name: str, encoding: Encoding | None = None
-) -> None:
-    for label, column in columns.items():
-        if not (missing := column.missing).any():
-            continue
-        place = f"{name} has a missing value at row {missing.argmax()}, column {label!r}"
-        if has_levels(column) or (encoding and label in encoding.absent):
-            raise ValueError(f"{place}; drop such rows, or give them a level such as 'missing'")
-        if missing.all() and not encoding:
-            raise ValueError(f"{place}, as on every other row; drop that column")
-        raise not_finite(name, (int(missing.argmax()), 0), np.nan, (label,))

@@ -30,7 +30,7 @@ def encode(value: Any, name: str, rows: int, levels: Array | None = None) -> tup
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has a missing value at index {value.mask.argmax()}")
     _require_present(labels := labels.ravel(), name)
-    found, codes = _distinct(labels)
+    found, codes = distinct_labels(labels)
     if levels is not None:
         return levels, _positions(found, levels, name)[codes]
     warn_of_lookalikes(found.tolist(), name)
@@ -45,7 +45,7 @@ def declared_classes(value: Any) -> Array | None:
     return None if categories is None else np.fromiter(categories, object)
 
 
-def _distinct(labels: Array) -> tuple[Array, Indices]:
+def distinct_labels(labels: Array) -> tuple[Array, Indices]:
     """`np.unique`, which sorts objects slowly, and wrongly if they have only a partial order."""
     if not labels.dtype.hasobject:
         return np.unique(labels, return_inverse=True)

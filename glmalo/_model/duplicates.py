@@ -1,5 +1,7 @@
 """Columns that repeat others, as the rare words of one short document do."""
 
+from functools import singledispatch
+
 import numpy as np
 
 from glmalo_cy.design.base import Design
@@ -15,12 +17,16 @@ def duplicates(design: Design, weights: Floats, columns: Indices, *traits: Float
     They are compared as standardised, up to sign, on the rows that have weight. Equal products
     with two random vectors stand for equality.
     """
-    products = design.transposed_product(columns, random_probes(weights))
-    return repeats(columns, products * _RESOLUTION, *traits)
+    return repeats(columns, probe_products(design, weights, columns) * _RESOLUTION, *traits)
 
 
-def random_probes(weights: Floats) -> Floats:
-    return (np.random.default_rng(0).standard_normal((2, len(weights))) * np.sqrt(weights)).T
+@singledispatch
+def probe_products(design: Design, weights: Floats, columns: Indices) -> Floats:
+    return design.transposed_product(columns, random_probes(weights))
+
+
+def random_probes(weights: Floats, seed: int = 0) -> Floats:
+    return (np.random.default_rng(seed).standard_normal((2, len(weights))) * np.sqrt(weights)).T
 
 
 def repeats(columns: Indices, products: Floats, *traits: Floats) -> Indices:

@@ -1,6 +1,7 @@
 """The loss: a family on the rows' responses. It never sees x."""
 
 from dataclasses import dataclass, replace
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -26,19 +27,24 @@ class Loss:
     fits_intercept: bool
     nobs: int
 
-    @classmethod
-    def of(cls, problem: Problem) -> "Loss":
-        family, response, offset = problem.family, problem.response, problem.offset
-        weights = problem.unit_weights
-        intercept = problem.options.intercept and family.has_intercept
-        target = family.target(response.y, offset, weights, intercept)
-        return cls(family, response, offset, weights, target, intercept, problem.nobs)
-
     def __getitem__(self, rows: slice | Indices) -> "Loss":
         target, response, weights = self.target, self.response.take(rows), self.weights[rows]
         offset = None if self.offset is None else np.asfortranarray(self.offset[rows])
         target = target and target._replace(values=np.asfortranarray(target.values[rows]))
         return replace(self, response=response, offset=offset, weights=weights, target=target)
+
+    def gathered(self) -> "Loss":
+        """The same loss, with its rows in this process."""
+        return self
+
+    @property
+    def weighted_target(self) -> Floats:
+        assert self.target is not None
+        return self.target.values * self.weights[:, None]
+
+    @property
+    def squared_weight(self) -> float:
+        return float(np.square(self.weights).sum())
 
     @property
     def is_quadratic(self) -> bool:
@@ -97,3 +103,12 @@ class Loss:
     def null_deviance(self, null_loss: float) -> float:
         mean = 2 * null_loss if self.target is None else self.target.squares.sum()
         return float(mean * self.response.weights.sum())
+
+
+@singledispatch
+def loss_of(problem: Problem) -> Loss:
+    family, response, offset = problem.family, problem.response, problem.offset
+    weights = problem.unit_weights
+    intercept = problem.options.intercept and family.has_intercept
+    target = family.target(response.y, offset, weights, intercept)
+    return Loss(family, response, offset, weights, target, intercept, problem.nobs)

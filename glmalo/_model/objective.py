@@ -13,7 +13,7 @@ from .._input.options import Options
 from .._support import Floats
 from .design import Scaling, standardised_design
 from .families.base import Target
-from .loss import Loss
+from .loss import Loss, loss_of
 from .penalty import Penalty
 from .problem import Problem
 from .storage import Storage
@@ -45,15 +45,15 @@ class Objective:
     @classmethod
     def of(cls, problem: Problem, runtime: Runtime) -> "Objective":
         x, options, p = problem.x, problem.options, problem.x.shape[1]
-        (design, scaling), loss = standardised_design(problem, runtime), Loss.of(problem)
+        (design, scaling), loss = standardised_design(problem, runtime), loss_of(problem)
         penalty, moments = Penalty.of(problem, scaling, loss), None
-        if design.has_sparse_columns:
+        if x.is_sparse:
             penalty = penalty.without_duplicates(design, loss.weights)
         points = options.length() + 10 * (options.lambdas is not None)  # some lead up to those
         usable = min(options.most_ever_active(p), p - problem.excluded.sum())
         if loss.target is not None and x.gram_pays(points, usable):
-            responses = loss.target.values * loss.weights[:, None]
-            moments = Moments.of(*design.cross_products(loss.weights, responses), loss.target)
+            products = design.cross_products(loss.weights, loss.weighted_target)
+            moments = Moments.of(*products, loss.target)
         return cls(x, design, scaling, loss, penalty, options, runtime, moments)
 
     def with_options(self, problem: Problem, **changes: Any) -> "Objective":
@@ -62,6 +62,10 @@ class Objective:
         vars(changed)["excluded"] = problem.excluded  # a user's rule is asked once
         penalty = Penalty.of(changed, self.scaling, self.loss)
         return replace(self, penalty=penalty, options=changed.options)
+
+    def gathered(self) -> "Objective":
+        """The same objective, with the loss's rows in this process."""
+        return replace(self, loss=self.loss.gathered())
 
     def kernel(self) -> Kernel:
         """The loss as a function of the coefficients."""

@@ -101,9 +101,21 @@ class Penalty:
         """The columns that it can hold at 0."""
         return (self.terms["l1"] > 0) | (self.terms["group_l1"] > 0)
 
-    @property
+    @cached_property
+    def usable(self) -> Mask:
+        """The columns of x that it does not hold at 0."""
+        return self.terms["lower"][:-1] < self.terms["upper"][:-1]
+
+    @cached_property
     def has_groups(self) -> bool:
         return bool(self.terms["group_l1"].any())
+
+    def in_use(self, theta: Floats) -> Mask:
+        """The columns of the nonzero blocks."""
+        used, blocks = np.count_nonzero(theta, axis=1) > 0, self.terms["block"]
+        if not self.has_groups:
+            return used
+        return np.isin(blocks, blocks[used]) & np.append(self.usable, True)
 
     @property
     def is_convex(self) -> bool:

@@ -1,9 +1,9 @@
 """A checked call of `glmnet`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, singledispatch
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -70,10 +70,41 @@ class Problem:
     def restricted(self, training: Mask) -> "Problem":
         """The same problem on some of the rows."""
         response = replace(self.response, weights=self.response.weights * training)
+        self.require_something_to_fit(response)
+        return replace(self, response=response, training=training)
+
+    def require_something_to_fit(self, response: Response) -> None:
         if not response.weights.any():
             raise NothingToFitError("weights are 0 on all the training rows")
         self.family.check_rows(response)
-        return replace(self, response=response, training=training)
+
+    def gathered(self) -> "Problem":
+        """The same problem, with y and the other rows' values in this process."""
+        return self
+
+
+class Rows(NamedTuple):
+    """The checked arguments that have a value for each row."""
+
+    response: Response
+    offset: Floats | None
+    given_y: Any
+    given_weights: Floats
+    problem: Callable[..., Problem] = Problem  # the class that can hold them
+
+
+@singledispatch
+def read_rows(x: Storage, family: Family, y: Any, rows: Mapping[str, Any]) -> Rows:
+    """A storage may register a way to read them where its own rows lie."""
+    n, y = x.shape[0], in_memory(y, "y")
+    weights = as_weights(rows["weights"], n)
+    response = family.read(y, weights, rows["strata"])
+    if x.is_local:
+        require_indexable(n * response.outputs, "linear predictors, one for each row and output")
+    family.check(response)
+    if (offset := rows["offset"]) is not None:
+        offset = family.read_offset(offset, "offset", n, response.outputs)
+    return Rows(response, offset, y, weights)
 
 
 def read_problem(
@@ -84,12 +115,15 @@ def read_problem(
     rows: Mapping[str, Any],
     least_columns: int = 2,
     earlier: Recipe | None = None,
+    rows_stay: bool = False,
 ) -> Problem:
-    """`rows` has any of the ROW_ARGUMENTS. `earlier` is the encoding of a fit that is refitted."""
+    """`rows` has any of the ROW_ARGUMENTS. `earlier` is the encoding of a fit that is refitted.
+
+    A caller that lets the `rows_stay` beside x may only fit the problem, and must not read them.
+    """
     Shape.of(options)  # refuses a bad penalty or concavity before the data are read
     kind, rows = find_family(family, options), {name: rows.get(name) for name in ROW_ARGUMENTS}
     require_same_index(x=x, y=y, **rows)
-    y = in_memory(y, "y")
     storage, names, encoding = predictors = read_x(x, as_storage, earlier)
     n, p = storage.shape
     if n < 2 or p < least_columns:
@@ -97,21 +131,16 @@ def read_problem(
             f"x needs at least 2 rows and {least_columns} columns, but has shape {(n, p)}"
             f"{separator_hint(names)}"
         )
-    weights = as_weights(rows["weights"], n)
-    response = kind.read(y, weights, rows["strata"])
-    if storage.is_local:
-        require_indexable(n * response.outputs, "linear predictors, one for each row and output")
-    kind.check(response)
+    found = read_rows(storage, kind, y, rows)
     if not kind.has_intercept and not options.intercept:
         warn("intercept has no effect, since the Cox model never has one")
-    if (offset := rows["offset"]) is not None:
-        offset = kind.read_offset(offset, "offset", n, response.outputs)
+    response, offset = found.response, found.offset
     options = with_plain_labels(options) if names else options
     columns = ColumnRules.of(options, predictors)
     row_arguments = tuple(name for name in rows if rows[name] is not None)
     call = Call(family, options.given(), row_arguments, getattr(encoding, "text", None))
-    given = call, storage.values, y, weights
-    problem = Problem(
+    given = call, storage.values, found.given_y, found.given_weights
+    problem = found.problem(
         storage.for_fitting(), response, offset, kind, options, columns, names, encoding, *given
     )
     storage.refuse(problem)
@@ -119,7 +148,7 @@ def read_problem(
     if options.alpha == 0:
         shape = options.most_ever_active(p), response.outputs, options.length()
         require_memory(shape, "a ridge path", "ask for fewer values of lambda", copies=3)
-    return problem
+    return problem if rows_stay else problem.gathered()
 
 
 def read_call(

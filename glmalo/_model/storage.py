@@ -1,7 +1,7 @@
 """x as it is stored: its design for the kernels, its products, and what those cost."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ class Storage(ABC):
 
     in_memory = True  # otherwise each pass over x takes all the threads
     stored_cost = costs.GRAM_PRODUCT  # of one value, in a product with many vectors
+    is_sparse = False
     is_local = True  # any part of it is as easy to reach as any other
 
     def __init__(self, values: Features, name: str = "x") -> None:
@@ -43,6 +44,10 @@ class Storage(ABC):
         """The same values, in the form in which many passes are quickest."""
         return self
 
+    def for_leverages(self) -> "Storage":
+        """The same values, for a path that must end where its leverages could not be had."""
+        return self
+
     @property
     def stored(self) -> int:
         return self.shape[0] * self.shape[1]
@@ -50,7 +55,7 @@ class Storage(ABC):
     @property
     def most_mean_per_sd(self) -> float:
         """Products are centred afterwards, which loses log10(mean / sd) digits."""
-        return 1e5
+        return 100 if self.is_sparse else 1e5  # a sparse Gram matrix loses twice the digits
 
     @property
     def column_cost(self) -> float:
@@ -112,6 +117,12 @@ class Storage(ABC):
             np.matmul(strip, coef, out=eta[end : (end := end + len(strip))])
         return eta
 
+    def map_rows(
+        self, function: Callable[["Storage", Any], Array], like: Array, offset: Any
+    ) -> Any:
+        """`function` of each part of x and of `offset`, lazily, with rows `like` those."""
+        raise ValueError(f"lazy=True needs {self.name} on Dask")
+
     def row_squares(self, columns: Indices, centre: Floats, weights: Floats) -> Floats:
         """Each row's weighted sum of (x - centre)^2 over `columns`."""
         return np.concatenate([(strip - centre) ** 2 @ weights for strip in self.strips(columns)])
@@ -150,6 +161,7 @@ class Dense(Storage):
 
 class Sparse(Storage):
     stored_cost = 1.0
+    is_sparse = True
 
     @classmethod
     def open(cls, value: Any, name: str) -> Storage | None:
@@ -162,10 +174,6 @@ class Sparse(Storage):
         require_indexable(n, "rows in a sparse x")
         rows = np.ascontiguousarray(x.indices, np.intc)
         return SparseDesign(x.data, rows, x.indptr.astype(np.int64), n, runtime)
-
-    @property
-    def most_mean_per_sd(self) -> float:
-        return 100  # its Gram matrix loses twice the digits
 
     @property
     def stored(self) -> int:

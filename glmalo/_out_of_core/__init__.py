@@ -5,4 +5,4 @@ fits. A pass gives the exact loss and gradient at many open points, and Hessians
 takes a proximal Newton step: the one solver minimises its quadratic model, without reading x.
 """
 
-from . import folds, left_out, leverages, path, risk
+from . import cluster, folds, left_out, leverages, path, risk

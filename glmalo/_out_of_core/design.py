@@ -1,5 +1,6 @@
 """The design of a streamed x. Each product is one pass, unless its columns are held."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,11 +10,13 @@ from glmalo_cy.design.callback import CallbackDesign
 from glmalo_cy.support.runtime import Runtime
 
 from .._model.design import Scaling
+from .._model.duplicates import probe_products, random_probes
 from .._model.loss import Loss
 from .._model.objective import Objective
 from .._support import Floats, Indices
+from .._tuning.alo.full_fit import fourth_moments
 from .._tuning.alo.sets import Sets
-from .band import Band, spans, strip_height
+from .band import Band, SparseBand, spans
 from .held import HeldColumns
 from .mapped_rows import MappedRows
 from .moments import ColumnMoments
@@ -46,12 +49,14 @@ class StreamedDesign(CallbackDesign):
         self.scaling = Scaling(centre, scale, scale)
 
     def moments(self, weights: Floats) -> tuple[Floats, Floats]:
-        job = Pass("means and variances", _moments, ColumnMoments.merged)
-        return self.x.run(job, self.passes_runtime, self.x.spread(weights))[1:]
+        job = Pass("means and variances", _moments, _merged_moments)
+        moments, nonzeros = self.x.run(job, self.passes_runtime, self.x.spread(weights))
+        self.x.nonzeros = nonzeros or None
+        return moments[1:]
 
     def cross_products(self, weights: Floats, responses: Floats) -> tuple[Floats, Floats]:
         task = partial(cross_products, self.scaling, np.arange(self.p), slice(None))
-        spread = self.x.spread(np.column_stack([weights, responses]))
+        spread = self.x.derive(_side_by_side, weights, responses)
         gram, products = self.x.run(Pass("the Gram matrix", task), self.passes_runtime, spread)
         return np.asfortranarray(gram), np.asfortranarray(products)
 
@@ -117,8 +122,38 @@ def rereads_x(objective: Objective) -> bool:
     return held is None or held.capacity < min(2 * active, p)
 
 
-def _moments(band: Band) -> ColumnMoments:
-    return ColumnMoments.of(band, band.data, np.arange(band.values.shape[1]))
+def _side_by_side(*columns: Floats) -> Floats:
+    return np.column_stack(columns)
+
+
+def _moments(band: Band) -> tuple[ColumnMoments, int]:
+    moments = ColumnMoments.of(band, band.data, np.arange(band.values.shape[1]))
+    return moments, band.values.nnz if isinstance(band, SparseBand) else 0
+
+
+def _merged_moments(first: Any, second: Any) -> tuple[ColumnMoments, int]:
+    return first[0].merged(second[0]), first[1] + second[1]
+
+
+@probe_products.register
+def _probe_products(design: StreamedDesign, weights: Any, columns: Indices) -> Floats:
+    job = Pass("repeated columns", partial(_probed, design.scaling))
+    return design.x.run(job, design.passes_runtime, design.x.spread(weights))[columns]
+
+
+def _probed(scaling: Scaling, band: Band) -> Floats:
+    probes = random_probes(band.data, band.first)
+    return band.transposed_product(np.arange(band.values.shape[1]), probes, scaling)
+
+
+@fourth_moments.register
+def _fourth_moments(design: StreamedDesign, loss: Loss) -> Floats:
+    return design.run(Pass("the columns' scales", partial(_fourth_powers, design.scaling)), loss)
+
+
+def _fourth_powers(scaling: Scaling, band: Band) -> Floats:
+    data = np.column_stack([band.data.weights**2, np.zeros(len(band))])
+    return _power_sums(scaling, 1, True, replace(band, data=data))[1, 0]
 
 
 def _power_sums(scaling: Scaling, count: int, of_squares: bool, band: Band) -> Floats:
@@ -143,7 +178,7 @@ def cross_products(
     """Z'WZ and Z'M on some rows, where the data's first column is W and the rest are M."""
     chosen, order = np.arange(len(band))[rows], len(columns) + 1
     total = [np.zeros((order, width), order="F") for width in (order, band.data.shape[1] - 1)]
-    for strip in spans(len(chosen), strip_height(len(columns), square=True)):
+    for strip in spans(len(chosen), band.strip_height(len(columns), square=True)):
         at = strip if isinstance(rows, slice) else chosen[strip]
         data, (design, places) = np.asfortranarray(band.data[at]), band.design(at, columns, scaling)
         total[0] += design.weighted_gram(places, data[:, 0])

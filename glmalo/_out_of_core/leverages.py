@@ -16,7 +16,7 @@ from glmalo_cy.support.runtime import Runtime
 
 from .._model.design import Scaling
 from .._model.objective import Moments, Objective
-from .._model.storage import Dense, Storage
+from .._model.storage import Storage
 from .._support import Floats, Indices
 from .._tuning.alo.full_fit import FullFit
 from .._tuning.alo.newton import Estimates, newton
@@ -38,6 +38,9 @@ class _Task(Generic[Part]):
     finish: Callable[[FullFit, Estimates], Part]
     combine: Callable[[Part, Part], Part]
 
+    def as_pass(self) -> Pass[Part]:
+        return Pass("leverages", self.run, self.combine, self.template.theta[0].size, self.support)
+
     def run(self, band: Band) -> Part:
         strips = band.strips(len(self.support), square=True)
         return functools.reduce(self.combine, (self.on_strip(band, rows) for rows in strips))
@@ -57,15 +60,13 @@ class _Task(Generic[Part]):
         return self.finish(full, estimates)
 
     def pose(self, band: Band, rows: slice) -> FullFit:
-        values, objective = band.read(rows, self.support), self.template.objective
-        design = DenseDesign(values, band.runtime, values.nbytes)
+        x, objective = band.tile(rows, self.support), self.template.objective
+        if x.is_sparse:
+            design = x.design(band.runtime)
+        else:
+            design = DenseDesign(x.values, band.runtime, x.values.nbytes)
         design.standardise(*objective.scaling[:2])
-        own: Any = {
-            "x": Dense(values),
-            "design": design,
-            "loss": band.data[rows],
-            "runtime": band.runtime,
-        }
+        own: Any = {"x": x, "design": design, "loss": band.data[rows], "runtime": band.runtime}
         return replace(self.template, objective=replace(objective, **own))
 
 
@@ -89,8 +90,8 @@ def newton_in_strips(
     update: str,
     finish: Callable[[FullFit, Estimates], Part],
     combine: Callable[[Part, Part], Part],
-) -> Part:
-    """Estimate at `points`, and combine what `finish` makes of each strip."""
+) -> _Task[Part]:
+    """The task that estimates at `points`, and combines what `finish` makes of each strip."""
     objective, design, kept = full.objective, design_of(full.objective), full.used(slice(None))
     support, theta = full.columns[kept[1:]], full.theta[kept]
     if not support.size:  # a design needs a column
@@ -100,11 +101,9 @@ def newton_in_strips(
     bare = replace(objective, scaling=scaling, penalty=objective.penalty.on(support), **absent)
     columns = np.roll(np.arange(len(theta)), 1)
     template = replace(full, objective=bare, columns=columns, theta=theta, refit_path=None)
-    task = _Task(
+    return _Task(
         support, template, _hessians(objective, support, theta, points), update, finish, combine
     )
-    job = Pass("leverages", task.run, combine, full.theta[0].size, support)
-    return design.run(job, objective.loss)
 
 
 def _hessians(
@@ -131,7 +130,8 @@ def _gathered(
         return newton.dispatch(Storage)(x, full, points, update, out, runtime)
     for group in groups(full, points) if points.size else ():
         start, everywhere = 0, np.arange(len(group))
-        for part in newton_in_strips(full.at(group), everywhere, update, _whole, join):
+        job = newton_in_strips(full.at(group), everywhere, update, _whole, join).as_pass()
+        for part in design_of(full.objective).run(job, full.loss):
             rows = slice(start, start := start + len(part.leverage))
             out.shifts[rows, :, group], out.leverage[rows, group] = part.shifts, part.leverage
 

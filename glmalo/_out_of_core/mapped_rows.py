@@ -11,8 +11,7 @@ from glmalo_cy.support.runtime import Runtime
 
 from .._support import Array, Indices, map_tasks
 from .band import Band, spans
-from .moments import ColumnMoments
-from .passes import Part, Pass, RowStream
+from .passes import Request, Results, RowStream, merged, visit
 
 
 def mapping_of(value: Any) -> mmap.mmap | None:
@@ -37,17 +36,17 @@ class MappedRows(RowStream):
         super().__init__(name, (values.shape[0], values.shape[1]))
         self.values, self.file_size = np.asarray(values), _file_size(values)
 
-    def _run(
-        self, job: Pass[Part], runtime: Runtime, spread: Any, columns: Indices
-    ) -> tuple[Part, ColumnMoments]:
-        def task(rows: slice, runtime: Runtime) -> tuple[Part, ColumnMoments]:
-            band = Band(self.values, 0, spread, self.shift, runtime).take(rows)
-            return job.over(band, rows.start, columns)
+    def _run(self, requests: list[Request], runtime: Runtime, columns: Indices) -> Results:
+        jobs = [request.job for request in requests]
+
+        def task(rows: slice, runtime: Runtime) -> Results:
+            whole = (Band(self.values, 0, spread, shift, runtime) for _, spread, shift in requests)
+            return visit(jobs, (band.take(rows) for band in whole), rows.start, columns)
 
         self.require_whole_file()
         n = self.shape[0]
         shares = list(spans(n, -(-n // runtime.threads)))
-        return functools.reduce(job.merged, map_tasks(task, shares, runtime))
+        return functools.reduce(functools.partial(merged, jobs), map_tasks(task, shares, runtime))
 
     def require_whole_file(self) -> None:
         """Reading past the end of a file that has shrunk would kill the process."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import Floats, Indices
-from .band import Band
+from .band import Band, spans
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio
 
@@ -31,6 +31,16 @@ class ColumnMoments(NamedTuple):
                 design, places = band.design(rows, columns[at])
                 parts.append(np.array(design.moments(shares))[:, places[1:]])
             total = total.merged(cls(mass, *np.concatenate(parts, axis=1)))
+        return total
+
+    @classmethod
+    def of_rows(
+        cls, band: Band, rows: Indices, weights: Floats, columns: Indices
+    ) -> "ColumnMoments":
+        total = cls(0.0, *np.zeros((2, len(columns))))
+        for strip in spans(len(rows), band.strip_height(len(columns))):
+            own = replace(band, values=band.tile(rows[strip], columns).values, shift=None)
+            total = total.merged(cls.of(own, weights[rows[strip]], np.arange(len(columns))))
         return total
 
     def merged(self, other: "ColumnMoments") -> "ColumnMoments":

@@ -8,12 +8,14 @@ import numpy as np
 
 from glmalo_cy.support import costs
 
+from .._model.objective import Objective
 from .._path.coefficients import Coefficients, interpolate
 from .._path.grid import Schedule
 from .._path.solver import PathSolver, ScaledPath, walk_on
 from .._support import Floats, Indices
 from .curvature import Anchor
 from .design import rereads_x
+from .matrix_free import Pipeline
 from .rounds import Rounds, TooManyColumns
 from .storage import Streamed
 from .subproblem import Subproblem
@@ -30,29 +32,72 @@ class WarmStart(NamedTuple):
 
 @walk_on.register(Streamed)
 def _in_shared_passes(x: Streamed, solver: PathSolver, steps: Schedule) -> ScaledPath:
-    objective, penalty = solver.objective, solver.objective.penalty
-    always_active = np.count_nonzero(~penalty.kinked[penalty.columns])
-    too_many = always_active * objective.loss.hessian_rows > costs.MOST_SENT_ORDER
-    if objective.moments is not None or too_many or not rereads_x(objective):
+    objective = solver.objective
+    if objective.moments is not None or not rereads_x(objective):
+        return solver.run(steps)
+    if x.is_local and _always_active(objective) > costs.MOST_SENT_ORDER:
         return solver.run(steps)
     window = Window(solver, steps, x.warm_start)
     path = solver.run(steps, window.solve)
     if path.ending == "crowded" and x.is_local:  # products with x can stand in for a Hessian
         return solver.run(steps)
     lambdas, rounds = steps.lambdas[steps.wanted][: len(path.losses)], window.rounds
-    if objective.options.penalty == "lasso":  # else a fold must not learn from the full fit
+    # Under other penalties, a fold must not learn from the full fit.
+    if objective.options.penalty == "lasso" and x.keeps_warm_start:
         x.warm_start = x.warm_start or WarmStart(lambdas, path, rounds.columns, rounds.anchors)
     return path._replace(passes=path.passes + window.passes)
 
 
+def _always_active(objective: Objective) -> int:
+    penalty = objective.penalty
+    return int((~penalty.kinked[penalty.columns]).sum()) * objective.loss.hessian_rows
+
+
+def _can_go_matrix_free(objective: Objective) -> bool:
+    assert isinstance(objective.x, Streamed)
+    return objective.x.goes_matrix_free and objective.penalty.is_convex
+
+
+def _open_rounds(objective: Objective) -> Rounds:
+    rounds = Rounds(objective)
+    if _can_go_matrix_free(objective):
+        if objective.x.is_sparse:
+            rounds.most_order = min(rounds.most_order, costs.MOST_SPARSE_ORDER)
+        if _always_active(objective) > rounds.most_order or rounds.is_too_wide:
+            rounds.most_order = 0
+    return rounds
+
+
+def solve_unpenalised(
+    objective: Objective, start: Floats, tolerance: float
+) -> tuple[Floats, float]:
+    """The coefficients at lambda = 0, and their violation."""
+    rounds, point = _open_rounds(objective), Subproblem(0, tolerance, guess=start)
+    if rounds.usable_count and not rounds.most_order:
+        pipeline = Pipeline(objective, np.zeros(1), np.array([tolerance]), start)
+        solved = pipeline.solve(0, objective.options.maxit)
+        return solved.theta, solved.violation
+    while point.is_open and point.passes + point.steps < objective.options.maxit:
+        rounds.run([point])
+    return start if point.state is None else point.state.theta, point.violation
+
+
 class Window:
+    """Once the active columns outgrow a Hessian, it hands the path to a Pipeline, if it can."""
+
     def __init__(self, solver: PathSolver, steps: Schedule, warm: WarmStart | None) -> None:
         objective, self.solver, self.warm, self.passes = solver.objective, solver, warm, 0
-        rounds = Rounds(replace(objective, penalty=objective.penalty.weighted(solver.weights)))
+        rounds = _open_rounds(
+            replace(objective, penalty=objective.penalty.weighted(solver.weights))
+        )
         if warm and rounds.usable[warm.columns].all():
             rounds.columns, rounds.anchors = warm.columns, list(warm.anchors)
-        self.rounds, self.places = rounds, np.flatnonzero(steps.wanted)
-        self.points = [Subproblem(steps.lambdas[k], steps.tolerances[k]) for k in self.places]
+        self.rounds, self.steps, self.next_place = rounds, steps, 0
+        self.points = {
+            k: Subproblem(steps.lambdas[k], steps.tolerances[k])
+            for k in np.flatnonzero(steps.wanted).tolist()
+        }
+        self.pipeline: Pipeline | None = None
         theta = solver.null_theta.copy("K")
         if rounds.block > 1:  # it may solve a point as it stands
             rounds.penalty.settle_in_place(rounds.terms, theta)
@@ -60,18 +105,42 @@ class Window:
         self.deepest = rounds.state(rounds.terms, *null, 0.0, np.empty(0))
 
     def solve(self, place: int) -> tuple[str, Floats, float, float]:
-        """The ending is "crowded" if the active columns outgrow a Hessian."""
-        queue, ending = self.points[self.places.searchsorted(place) :], "complete"
-        point, most = queue[0], self.solver.objective.options.maxit - self.passes
+        """The ending is "crowded" if the active columns outgrow a Hessian, and it is needed."""
+        queue, rounds = list(self.points.values()), self.rounds
+        point, most = self.points.pop(place), self.solver.objective.options.maxit - self.passes
+        if point.lambda_ >= self.solver.null_lambda:
+            self.next_place, null = place + 1, self.deepest
+            free = np.append(-1, rounds.objective.penalty.unpenalised)
+            own = rounds.terms[free], null.theta[free], null.gradient[free]
+            return "complete", null.theta, null.loss, rounds.penalty.violation_at(*own, 0)
+        if not rounds.most_order:
+            return self.solve_matrix_free(place, most)
         try:
             while point.is_open and point.passes + point.steps < most:
-                self.rounds.run(self.open_points(queue))
+                rounds.run(self.open_points(queue))
                 self.share_states(queue)
-            ending = "maxit" if point.is_open else ending
+            ending = "maxit" if point.is_open else "complete"
         except TooManyColumns:
+            if _can_go_matrix_free(rounds.objective):
+                rounds.most_order, rounds.anchors = 0, []
+                self.points = {
+                    k: Subproblem(own.lambda_, own.tolerance) for k, own in self.points.items()
+                }
+                return self.solve_matrix_free(place, most)
             ending = "crowded"
         self.passes, self.deepest = self.passes + point.passes, point.state or self.deepest
+        self.next_place = place + 1
         return ending, self.deepest.theta, self.deepest.loss, point.violation
+
+    def solve_matrix_free(self, place: int, most: int) -> tuple[str, Floats, float, float]:
+        first = self.next_place  # with the points that bridge a long step
+        if self.pipeline is None:
+            rest = self.steps.lambdas[first:], self.steps.tolerances[first:]
+            self.pipeline = Pipeline(self.rounds.objective, *rest, self.deepest.theta)
+        solved = self.pipeline.solve(place - first, most)
+        self.passes += solved.steps
+        ending = "complete" if solved.has_ended else "maxit"
+        return ending, solved.theta, solved.loss, solved.violation
 
     def open_points(self, queue: list[Subproblem]) -> list[Subproblem]:
         """As far as memory allows, and as the path seems likely to go."""

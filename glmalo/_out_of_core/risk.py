@@ -1,8 +1,9 @@
-"""Newton's risk curve for a streamed x, summed where the rows lie, so that none is kept."""
+"""Newton's risk curve for a streamed x, summed where the rows lie, so that none comes here."""
 
+from dataclasses import replace
 from functools import partial
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,9 +15,10 @@ from .._tuning.alo.full_fit import FullFit
 from .._tuning.alo.losses import RowLosses, runs
 from .._tuning.alo.newton import Estimates
 from .._tuning.alo.plan import Plan, fill_skipped
-from .._tuning.alo.risk import COPIES, LeftOutRisk, leave_one_out
+from .._tuning.alo.risk import COPIES, Keep, LeftOutRisk, leave_one_out
 from .._tuning.alo.trust import Optimism, leak_errors, newton_errors, selection_errors
 from .._tuning.risk import Tally, risk_curve
+from .design import design_of
 from .leverages import groups, newton_in_strips
 from .storage import Streamed
 
@@ -51,24 +53,47 @@ def _losses(losses: RowLosses, estimates: Estimates) -> Floats:
 
 @leave_one_out.register(Streamed)
 def _without_rows(
-    x: Streamed, full: FullFit, key: str, method: str, update: str, seed: int, keep: bool | None
+    x: Streamed, full: FullFit, key: str, method: str, update: str, seed: int, keep: Keep
 ) -> list[LeftOutRisk]:
     keep = 8 * COPIES * prod(full.shape) <= costs.MOST_KEPT_BYTES if keep is None else keep
     plan = Plan.of(full, thrifty=method == "auto")
     by_row = full.loss.family.measures()[key].row_loss
-    is_plain = full.clusters is None and len(full.gammas) == 1
-    if keep or not is_plain or method not in ("auto", "newton") or not by_row or plan.probed.any():
+    is_plain = full.clusters is None and len(full.gammas) == 1 and not plan.probed.any()
+    if keep is True or not (is_plain and by_row and method in ("auto", "newton")):
+        full = replace(full, objective=full.objective.gathered())
         return leave_one_out.dispatch(Storage)(x, full, key, method, update, seed, keep)
     curve, optimism = np.empty((2, len(plan.skipped))), np.empty((3, len(plan.skipped)))
+    design, lazy = design_of(full.objective), list[Any]()
     for group in groups(full, np.flatnonzero(~plan.skipped)):
         span = slice(group[0], group[-1] + 1)
         finish = partial(_Summary.of, key, plan.skipped[span])
         with stage("Leave-one-out"):
-            found = newton_in_strips(
-                full.at(span), group - group[0], update, finish, _Summary.merged
-            )
+            job = newton_in_strips(full.at(span), group - group[0], update, finish, _Summary.merged)
+            found = design.run(job.as_pass(), full.loss)
         curve[:, span], optimism[:, span] = risk_curve([found.tally], by_rows=True), found.optimism
+        if keep:
+            own: Any = {"finish": partial(_by_row, key, plan.skipped[span]), "combine": _stacked}
+            rows = replace(job, **own).as_pass()
+            shape = full.shape[1] + 2, span.stop - span.start
+            values = x.lazily(rows, x.rows.spread(full.loss), shape)
+            lazy.append(values[..., 1:] if lazy else values)  # the groups overlap
     errors = newton_errors(full, Optimism(*optimism), plan.probed)
     errors += leak_errors(full, optimism[0], np.arange(len(errors)))
     errors += selection_errors(full, optimism[0])
-    return [LeftOutRisk(curve[0], curve[1], plan.methods, errors)]
+    risk = LeftOutRisk(curve[0], curve[1], plan.methods, errors)
+    if not keep:
+        return [risk]
+    values = np.concatenate(lazy, axis=2)
+    eta = values[:, :-2] if full.loss.family.has_output_axis else values[:, 0]
+    return [risk._replace(fit_preval=eta, loss=values[:, -2], leverage=values[:, -1])]
+
+
+def _by_row(key: str, skipped: Mask, full: FullFit, estimates: Estimates) -> Floats:
+    """Each row's K left-out linear predictors, then its loss and leverage."""
+    fill_skipped(full.lambdas, skipped, estimates)
+    others = _losses(RowLosses(full, key), estimates), estimates.leverage
+    return np.concatenate([full.predictions(estimates.shifts), np.stack(others, axis=1)], axis=1)
+
+
+def _stacked(first: Floats, second: Floats) -> Floats:
+    return np.concatenate([first, second])

@@ -12,7 +12,7 @@ from glmalo_cy.solver.working_set import strongest
 from glmalo_cy.support import costs
 
 from .._model.objective import Objective
-from .._support import Floats, Indices, Mask, Terms
+from .._support import Floats, Indices, Terms
 from .curvature import Anchor, choose_anchors, estimate, nearest, times
 from .design import design_of
 from .subproblem import State, Subproblem
@@ -32,11 +32,13 @@ class Rounds:
         penalty, self.objective, self.p = objective.penalty, objective, objective.x.shape[1]
         self.terms, self.penalty = penalty.terms, penalty.kernel()
         self.outputs, self.block = objective.loss.outputs, objective.loss.hessian_rows
-        self.usable = self.terms["lower"][:-1] < self.terms["upper"][:-1]
-        self.usable_count, self.grouped = int(self.usable.sum()), penalty.has_groups
+        self.usable = penalty.usable
+        self.usable_count = int(self.usable.sum())
         self.columns: Indices = np.empty(0, dtype=np.intp)  # the working ones
         self.anchors: list[Anchor] = []
         self.allowance = design_of(objective).x.allowance
+        self.wanted = np.flatnonzero(self.usable) if 2 * self.usable_count < self.p else None
+        self.most_order = costs.MOST_SENT_ORDER
 
     @property
     def capacity(self) -> int:
@@ -45,15 +47,13 @@ class Rounds:
         return min(max(self.allowance // (24 * length * self.outputs), 4), 256 // self.outputs + 4)
 
     @property
+    def is_too_wide(self) -> bool:
+        """Whether so few points can be open that a Hessian saves no passes."""
+        return self.allowance < 24 * 8 * self.p * self.outputs
+
+    @property
     def working(self) -> Indices:
         return np.append(self.p, self.columns)
-
-    def in_use(self, theta: Floats) -> Mask:
-        """The columns of the nonzero blocks."""
-        used, blocks = np.count_nonzero(theta, axis=1) > 0, self.terms["block"]
-        return (
-            np.isin(blocks, blocks[used]) & np.append(self.usable, True) if self.grouped else used
-        )
 
     def is_crowded(self, theta: Floats) -> bool:
         """Whether a step has used up so many working columns that it probably wants others."""
@@ -88,7 +88,7 @@ class Rounds:
         if len(working) > _FEW_COLUMNS:  # leave out those that are far from entering
             near = self.penalty.scores_at(terms, state.gradient, point.lambda_)[working] > 0.75
             for theta in start, state.theta, (last or state).theta:
-                near |= self.in_use(theta)[working]
+                near |= self.objective.penalty.in_use(theta)[working]
             if near.mean() < 0.6:
                 rows, working = np.flatnonzero(near.repeat(self.block)), working[near]
                 anchor = anchor._replace(hessian=anchor.hessian.T[np.ix_(rows, rows)].T)
@@ -129,7 +129,7 @@ class Rounds:
         rows = [point.left_out for point in points if point.left_out is not None]
         thetas = np.stack([theta[working] for theta in proposals], axis=1)
         anchors = dict.fromkeys(chosen, np.arange(len(working)))
-        found = Survey(self.columns, thetas, anchors, rows).run(self.objective)
+        found = Survey(self.columns, thetas, anchors, rows, wanted=self.wanted).run(self.objective)
         for k, hessian in zip(chosen, found.hessians, strict=True):
             if np.isfinite(hessian).all() and np.isfinite(found.losses[k]):
                 self.keep(
@@ -176,14 +176,16 @@ class Rounds:
     ) -> None:
         """Keep the columns in use, with the violators and some likely ones. New columns need new
         Hessians, so they come seldom and in numbers."""
-        used = np.logical_or.reduce([self.in_use(theta)[:-1] for theta in proposals])
+        used = np.logical_or.reduce(
+            [self.objective.penalty.in_use(theta)[:-1] for theta in proposals]
+        )
         scores = np.zeros(self.p)
         for point in points + waiting[:1]:
             if point.state is not None:
-                used |= self.in_use(point.state.theta)[:-1]
+                used |= self.objective.penalty.in_use(point.state.theta)[:-1]
                 np.maximum(scores, self.scores(point), out=scores)
         outside, count = np.ones(self.p, dtype=bool), int(used.sum())
-        outside[self.columns], most = False, costs.MOST_SENT_ORDER // self.block - 1
+        outside[self.columns], most = False, self.most_order // self.block - 1
         lacking = (outside & (used | (scores > 1))).any()
         if not lacking and len(self.columns) >= min(max(1.5 * count, 1), most, self.usable_count):
             return

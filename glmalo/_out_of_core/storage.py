@@ -1,4 +1,4 @@
-"""Memory maps and Dask collections as storages."""
+"""What all streamed storages share, and that of a memory map."""
 
 import copy
 from functools import partial
@@ -11,13 +11,10 @@ from glmalo_cy.support import costs
 from glmalo_cy.support.runtime import Runtime
 
 from .._input.arrays import Fault, not_finite
-from .._input.convert import is_dask
-from .._model.loss import Loss
 from .._model.problem import Problem
-from .._model.storage import STORAGES, Dense, Storage, as_storage
+from .._model.storage import STORAGES, Storage, as_storage
 from .._support import Features, Floats, Indices, thread_budget
 from .band import Band, faults_in_band
-from .dask_rows import DaskRows
 from .design import StreamedDesign
 from .held import HeldColumns
 from .mapped_rows import MappedRows, is_large_map, mapping_of
@@ -28,9 +25,19 @@ class Streamed(Storage):
     in_memory = False
     held: HeldColumns | None = None
     warm_start: Any = None  # what the first path found, for those on much the same rows
+    keeps_warm_start = True
+    goes_matrix_free = False  # once a Hessian would be too large to send
 
     def __init__(self, values: Features, rows: RowStream) -> None:
         self.values, self.rows, self.name, self.shape = values, rows, rows.name, rows.shape
+
+    @property
+    def is_sparse(self) -> bool:  # type: ignore[override]
+        return self.rows.nonzeros is not None
+
+    @property
+    def stored(self) -> int:
+        return self.rows.nonzeros or super().stored
 
     def design(self, runtime: Runtime) -> Design:
         return StreamedDesign(self.rows, self.held, runtime)
@@ -54,6 +61,10 @@ class Streamed(Storage):
         (rows := copy.copy(self.rows)).shift = shift
         return type(self)(self.values, rows), shift
 
+    def lazily(self, job: Pass[Any], spread: Any, shape: Any, dtype: Any = float) -> Any:
+        """The job's results, of `shape` for each row, as a Dask array."""
+        raise NotImplementedError
+
     def product(self, columns: Indices, coef: Floats, rows: Indices | None) -> Floats:
         """Without `rows`, x may be new, so it is checked in the same pass."""
         wanted = None if rows is None else self.rows.spread(np.isin(np.arange(self.shape[0]), rows))
@@ -70,7 +81,7 @@ def _product(columns: Indices, coef: Floats, band: Band) -> list[Any]:
     if band.data is None and (faults := faults_in_band(band)):
         return faults
     chosen = None if band.data is None else np.flatnonzero(band.data)
-    return [Dense(band.values).product(columns, coef, chosen)]
+    return [band.storage.product(columns, coef, chosen)]
 
 
 class Mapped(Streamed):
@@ -88,43 +99,4 @@ class Mapped(Streamed):
         return super().design(runtime)
 
 
-class OnDask(Streamed):
-    is_local = False
-
-    @classmethod
-    def open(cls, value: Any, name: str) -> Storage | None:
-        return cls(value, DaskRows(value, name)) if is_dask(value) else None
-
-    def refuse(self, problem: Problem, method: str = "", clusters: bool = False) -> None:
-        super().refuse(problem)
-        family, factors = problem.family, problem.columns.penalty_factor.clip(max=1)
-        if family.couples_rows:
-            raise ValueError(
-                'family="cox" does not work on Dask, since its risk sets span the chunks; '
-                "use a memory map"
-            )
-        is_adaptive = problem.options.penalty == "adaptive"
-        count = (
-            1 + (~problem.excluded & (is_adaptive | (problem.options.alpha * factors == 0))).sum()
-        )
-        count *= problem.response.outputs if family.couples_outputs else 1
-        if count > costs.MOST_SENT_ORDER:
-            cause = "alpha and penalty_factor leave"
-            cause = 'the ridge fit of penalty="adaptive" has' if is_adaptive else cause
-            raise ValueError(
-                f"{cause} {count} coefficients without an L1 penalty, but "
-                f"Dask fits at most {costs.MOST_SENT_ORDER} at once; use a memory map"
-            )
-        if method and (clusters or problem.options.relax):
-            raise ValueError(
-                f"alo_glmnet does not take {'clusters' if clusters else 'relax=True'} on Dask, "
-                "since each refit would take passes of its own; use cv_glmnet, or a memory map"
-            )
-        if method == "proximal" and not Loss.of(problem).is_quadratic:
-            raise ValueError(
-                'method="proximal" on Dask needs a gaussian family, since each of its refits would '
-                'take passes of its own; use "exact" or "auto"'
-            )
-
-
-STORAGES.extend([Mapped, OnDask])
+STORAGES.append(Mapped)

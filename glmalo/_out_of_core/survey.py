@@ -35,15 +35,22 @@ class Survey:
     anchors: dict[int, Indices]  # the points that want a Hessian, and on which rows of theta
     left_out: Any = ()  # if given, the rows that each point does without, ascending
     exact: bool = False  # the true curvature, and no gradients
+    wanted: Indices | None = None  # the columns that get a gradient, if not all
 
     def run(self, objective: Objective) -> Findings:
-        design = design_of(objective)
-        if objective.loss.family.couples_rows:
+        design, couples_rows = design_of(objective), objective.loss.family.couples_rows
+        if couples_rows and objective.x.is_local:  # on Dask, a chunk has whole strata
             return self._with_coupled_rows(objective, design)
         purpose = f"{'Hessians' if self.exact else 'steps'} at {self.theta.shape[1]} points"
-        task, read = _Task(self, design.scaling).run, self.columns if self.exact else None
-        job = Pass(purpose, task, width=self.theta[0].size, columns=read)
-        return Findings(*design.run(job, objective.loss))
+        task, read = _Task(self, design.scaling).run, self.columns if self.exact else self.wanted
+        how: Any = {"reads_x": read is None or read.size > 0, "whole": couples_rows}
+        job = Pass(purpose, task, width=self.theta[0].size, columns=read, **how)
+        found = Findings(*design.run(job, objective.loss))
+        if self.wanted is None:
+            return found
+        gradients = np.zeros((design.p + 1, *self.theta.shape[1:]))
+        gradients[np.append(self.wanted, -1)] = found.gradients
+        return found._replace(gradients=gradients)
 
     def _with_coupled_rows(self, objective: Objective, design: StreamedDesign) -> Findings:
         """Cox's loss needs all of eta, and so a pass on either side of it. For a Hessian it gives
@@ -99,6 +106,7 @@ class _Task(NamedTuple):
     def gradients(self, band: Band, slopes: Floats) -> Floats:
         if self.survey.exact:
             return np.empty(0)
-        flat, p = slopes.reshape((len(band), -1), order="F"), band.values.shape[1]
-        products = band.transposed_product(np.arange(p), flat, self.scaling)
-        return np.vstack([products, flat.sum(axis=0)]).reshape(p + 1, *self.survey.theta.shape[1:])
+        flat, wanted = slopes.reshape((len(band), -1), order="F"), self.survey.wanted
+        wanted = np.arange(band.values.shape[1]) if wanted is None else wanted
+        products = band.transposed_product(wanted, flat, self.scaling)
+        return np.vstack([products, flat.sum(axis=0)]).reshape(-1, *self.survey.theta.shape[1:])

@@ -35,7 +35,8 @@ def warn_if_cut_short(ending: str, count: int, objective: Objective, where: str 
         "maxit": f"maxit={options.maxit} passes were not enough",
         "pmax": f"more than pmax={options.most_ever_active(p)} variables entered",
         "stalled": "the solver could make no more progress",
-        "crowded": f"Dask fits at most {costs.MOST_SENT_ORDER} coefficients at once",
+        "crowded": f"on Dask, leverages, MCP and SCAD take at most {costs.MOST_SENT_ORDER} "
+        "coefficients",
     }
     if ending in causes:
         kept = f"the path ends after {count} lambdas" if count else "only the empty model is left"

@@ -1,6 +1,7 @@
 """The compiled path: its null model, its stopping rules, and walks along it."""
 
-from functools import singledispatch
+from collections.abc import Callable
+from functools import partial, singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,9 +52,11 @@ class PathSolver:
         options, penalty, self.objective = objective.options, objective.penalty, objective
         self.columns = penalty.columns  # the kernel reorders these and their terms
         self.terms, most = penalty.terms.take(self.columns), min(options.maxit, 2**31 - 1)
-        self.path = Path(objective.kernel(), penalty.kernel(), self.columns, self.terms, most)
+        open_path = partial(
+            Path, penalty=penalty.kernel(), columns=self.columns, terms=self.terms, most_passes=most
+        )
         tolerance = max(min(1e-4 * kkt_tolerance(options.thresh), 1e-9), ROUNDING)
-        found = self.path.fit_null(objective.loss.start(), len(penalty.unpenalised), tolerance)
+        self.path, found = fit_null(objective.x, objective, open_path, tolerance)
         # With the intercept alone: the loss, that intercept, and a bound on any gradient
         self.empty_loss, self.empty_intercept, self.bound = found[:3]
         self.null_loss, self.null_theta, self.null_gradient, converged = found[3:]
@@ -132,6 +135,15 @@ class PathSolver:
             "pmax": options.most_ever_active(p),
             "acceptable_violation": kkt_tolerance(max(options.thresh, 1e-7)),
         }
+
+
+@singledispatch
+def fit_null(
+    x: Storage, objective: Objective, open_path: Callable[..., Path], tolerance: float
+) -> tuple[Path, tuple[Any, ...]]:
+    """A path, and what its `fit_null` gives. A storage may register a way of its own."""
+    path, free = open_path(objective.kernel()), len(objective.penalty.unpenalised)
+    return path, path.fit_null(objective.loss.start(), free, tolerance)
 
 
 @singledispatch

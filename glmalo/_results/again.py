@@ -25,7 +25,8 @@ def same_call(fit: Any, given: dict[str, Any], purpose: str) -> Problem:
     """The fit's call again, on the data that the user gives anew."""
     options = {**fit._call.options, **data_again(fit, given, purpose)}
     x, y = options.pop("x"), options.pop("y")
-    problem = read_call(x, y, fit.family, options, "glmnet", least_columns=1, earlier=fit._encoding)
+    how = {"least_columns": 1, "earlier": fit._encoding, "rows_stay": True}
+    problem = read_call(x, y, fit.family, options, "glmnet", **how)
     if problem.x.shape != (fit.nobs, fit.dim[0]):
         raise ValueError(f"x must have shape {(fit.nobs, fit.dim[0])}, as in the first fit")
     if fit.variable_names and problem.variable_names not in (None, fit.variable_names):

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._display import tables
 from .._display.report import Report
+from .._input.convert import is_dask
 from .._input.options import read_lambdas
 from .._input.scalars import as_number
 from .._path.coefficients import between, interpolation
@@ -110,6 +111,8 @@ class AloFit(TunedFit, JudgedCurve):
         [[-2.0, 2.0]]
         """
         self._require_rows()
+        if is_dask(self.loss):
+            raise ValueError('prediction intervals need keep=True, not "lazy"')
         if self._observed is None:
             raise ValueError('prediction intervals need family="gaussian"')
         if np.ndim(s):

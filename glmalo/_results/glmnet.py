@@ -270,6 +270,7 @@ class GlmnetFit(Result, PenaltyReport):
         *,
         gamma: ArrayLike = 1,
         exact: bool = False,
+        lazy: bool = False,
         **data: Any,
     ) -> Any:
         """Predict new rows.
@@ -285,6 +286,8 @@ class GlmnetFit(Result, PenaltyReport):
             of the nonzero coefficients. The last two need no `newx`.
         newoffset : array_like, optional
             Required if the fit had an offset, unless that was named by a column.
+        lazy : bool
+            For `newx` on Dask, give a Dask array, and compute nothing yet.
 
         Returns
         -------
@@ -302,7 +305,8 @@ class GlmnetFit(Result, PenaltyReport):
         """
         as_choice(type, "type", TYPES)
         paths = self._at(s, read_gammas(gamma), exact, data)
-        results = [predict(self, path, newx, type, newoffset, is_scalar(s)) for path in paths]
+        how = type, newoffset, is_scalar(s), as_flag(lazy, "lazy")
+        results = [predict(self, path, newx, *how) for path in paths]
         return results[0] if is_scalar(gamma) else results
 
     def plot(

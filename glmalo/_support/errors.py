@@ -1,12 +1,18 @@
 """Errors and warnings, and how they are raised."""
 
+import re
 import sys
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 from typing import Any
 
 _PACKAGE = str(Path(__file__).parents[1])
+_ROW_NUMBER = re.compile(r"(?<=\brow )\d+|(?<=\bindex )\d+")
+_is_silent = ContextVar("is_silent", default=False)
 
 
 class GlmaloWarning(UserWarning):
@@ -27,8 +33,24 @@ class NothingToFitError(ValueError):
 
 def warn(message: str, category: type[Warning] = GlmaloWarning) -> None:
     """Warn at the user's line, however deep in the package we are."""
+    if _is_silent.get():
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def on_some_rows(number: Callable[[int], int], silent: bool = True) -> Iterator[None]:
+    """Check a part of the data. An error gives its row's `number` in the whole. On a worker, be
+    `silent`: the client gives the warnings."""
+    token = _is_silent.set(silent)
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        text = _ROW_NUMBER.sub(lambda found: str(number(int(found[0]))), str(error))
+        raise type(error)(text + " (in a part of the rows)" * ("shape" in text)) from None
+    finally:
+        _is_silent.reset(token)

@@ -1,5 +1,6 @@
 """The progress bar. Work only names its stage; a thread of its own looks at that and draws."""
 
+import logging
 import multiprocessing
 import sys
 import threading
@@ -111,3 +112,7 @@ def stage(name: str, total: int | None = None) -> Iterator[Stage]:
         report(finished=True)
     finally:
         watch.stage = None
+
+
+def log_pass(purpose: str) -> None:
+    logging.getLogger("glmalo").debug("pass over x for %s", purpose)

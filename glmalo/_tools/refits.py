@@ -35,7 +35,8 @@ def big_glm(x: Features, y: Any = None, family: Any = "gaussian", **options: Any
     if "lambda_" in options:
         raise TypeError("big_glm() takes no lambda_; use glmnet() for a penalised fit")
     x, y, options = read_formula(x, y, family, options)
-    problem = read_call(x, y, family, {**options, "lambda_": 0}, "big_glm", least_columns=1)
+    options = {**options, "lambda_": 0}
+    problem = read_call(x, y, family, options, "big_glm", least_columns=1, rows_stay=True)
     return GlmnetFit._fitted(problem)
 
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from glmalo_cy.support.shuffle import r_permutation
+from glmalo_cy.support.shuffle import r_shuffle
 
 from .._input.arrays import as_finite_vector
 from .._input.convert import is_dask
 from .._input.labels import encode
 from .._input.rows import require_same_index
 from .._input.scalars import as_integer
-from .._support import Indices, Mask, NothingToFitError
+from .._support import Array, Indices, Mask, NothingToFitError
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,11 @@ class Splits:
         if self.foldid is not None:
             return len(self.foldid) / len(self.labels)
         return float(np.mean([held_out.sum() for _, held_out in self.listed]))
+
+    def __getitem__(self, rows: slice) -> "Splits":
+        """The same splits, as far as these rows go."""
+        foldid = None if self.foldid is None else self.foldid[rows]
+        return Splits(self.labels, foldid, [(a[rows], b[rows]) for a, b in self.listed])
 
     def take(self, rows: Indices) -> "Splits":
         if self.foldid is not None:
@@ -97,7 +102,7 @@ def read_folds(
 ) -> Splits:
     """`y` is what a splitter sees. With `stratify`, it holds the classes to spread evenly."""
     if foldid is None:
-        return Splits.of_folds(_draw(n, nfolds, seed, y if stratify else None))
+        return Splits.of_folds(draw_folds(n, nfolds, seed, y if stratify else None).astype(np.intp))
     if stratify:
         raise ValueError("stratify applies to drawn folds, so it cannot go with foldid")
     if isinstance(foldid, Splits):
@@ -109,17 +114,22 @@ def read_folds(
         return Splits.of_pairs(n, foldid, "foldid")
     require_same_index(x=x, foldid=foldid)
     ids = as_finite_vector(foldid, "foldid", n)
-    labels = np.unique(ids)
+    return Splits(fold_labels(np.unique(ids)), ids.astype(np.intp))
+
+
+def fold_labels(labels: Array) -> list[int]:
+    """Check the distinct values of foldid."""
     if labels[0] not in (0, 1) or (np.diff(labels) != 1).any():
         raise ValueError("foldid must number the folds from 0 or 1, without gaps")
     if len(labels) < 3:
         raise ValueError(f"foldid must give at least 3 folds, not {len(labels)}")
-    return Splits.of_folds(ids.astype(np.intp))
+    return labels.astype(int).tolist()
 
 
 def folds_of_clusters(clusters: Any, n: int, nfolds: Any, seed: Any) -> Splits:
     names, codes = encode(clusters, "clusters", n)
-    return Splits.of_folds(_draw(len(names), nfolds, seed, None, "clusters")[codes])
+    folds = draw_folds(len(names), nfolds, seed, None, "clusters")
+    return Splits.of_folds(folds.astype(np.intp)[codes])
 
 
 def _split(splitter: Any, x: Any, n: int, y: Any) -> list[Any]:
@@ -133,30 +143,35 @@ def _split(splitter: Any, x: Any, n: int, y: Any) -> list[Any]:
         ) from error
 
 
-def _draw(n: int, nfolds: Any, seed: Any, classes: Indices | None, units: str = "rows") -> Indices:
-    """Each row's fold, numbered from 1 so that R can use them as they are."""
+def fold_count(nfolds: Any, n: int, units: str = "rows") -> int:
     count = as_integer(nfolds, "nfolds", least=3)
     if count > n:
         raise ValueError(f"nfolds must be at most the number of {units} ({n}), not {count}")
+    return count
+
+
+def draw_folds(
+    n: int, nfolds: Any, seed: Any, classes: Indices | None, units: str = "rows"
+) -> Array:
+    """Each row's fold, numbered from 1 so that R can use them as they are, in few bytes."""
+    count = fold_count(nfolds, n, units)
+    dealt = np.tile(np.arange(1, count + 1, dtype=np.min_scalar_type(count)), -(-n // count))[:n]
+    if classes is None:
+        return _shuffled(dealt, seed)
+    # Dealt round the folds, one class after another
+    return dealt[np.lexsort((_shuffled(np.arange(n), seed), classes)).argsort()]
+
+
+def _shuffled(items: Array, seed: Any) -> Array:
+    """R's `set.seed(seed); sample(items)`. `items` is overwritten."""
     if seed is None:
-        ranks = np.random.default_rng().permutation(n)
-    else:
-        ranks = r_sample(n, as_integer(seed, "seed"))
-    if classes is not None:  # dealt round the folds, one class after another
-        ranks = np.lexsort((ranks, classes)).argsort()
-    return ranks % count + 1
-
-
-def r_sample(n: int, seed: int) -> Indices:
-    """R's `set.seed(seed); sample(n) - 1`."""
-    words = []
+        np.random.default_rng().shuffle(items)
+        return items
+    seed, words = as_integer(seed, "seed"), []
     for _ in range(675):  # R fills the generator from a congruential one, less its first 51 values
         seed = (69069 * seed + 1) % 2**32
         words.append(seed)
     generator = np.random.MT19937(0)
     key = np.array(words[51:], dtype=np.uint32)
     generator.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": 624}}
-    outputs = generator.random_raw(2 * n)
-    while (permutation := r_permutation(n, outputs)) is None:
-        outputs = np.concatenate([outputs, generator.random_raw(len(outputs))])
-    return permutation
+    return r_shuffle(items, generator)

@@ -72,9 +72,8 @@ class Tally:
         return Tally(self.weight + other.weight, mean, spread, rows, skipped, counted)
 
     @classmethod
-    def of_total(cls, measure: Measure, total: Floats, response: Response) -> "Tally":
-        events = measure.per(response)
-        return cls(events, total / (events or np.nan), np.zeros(1), len(response.y))
+    def of_total(cls, total: Floats, events: float, rows: int) -> "Tally":
+        return cls(events, total / (events or np.nan), np.zeros(1), rows)
 
 
 def tally_rows(measure: Measure, response: Response, eta: Floats, skip: bool = False) -> Tally:
@@ -82,7 +81,7 @@ def tally_rows(measure: Measure, response: Response, eta: Floats, skip: bool = F
         if measure.row_loss is not None:
             return Tally.of_rows(measure.row_loss(response.y, eta), response.weights, skip)
     if measure.total is not None:
-        return Tally.of_total(measure, measure.total(response, eta), response)
+        return Tally.of_total(measure.total(response, eta), measure.per(response), len(eta))
     assert measure.score is not None
     return Tally(response.weights.sum(), measure.score(response, eta), np.zeros(1), len(eta))
 

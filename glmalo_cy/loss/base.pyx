@@ -61,6 +61,14 @@ cdef class Loss(Workspace):
 
 
 @cython.final
+cdef class AbsentLoss(Loss):
+    """The shape of a loss whose rows lie elsewhere, for a path that another solver walks."""
+
+    def __init__(self, Py_ssize_t p, Py_ssize_t outputs, Runtime runtime):
+        self.p, self.outputs, self.runtime, self.most_deferred = p, outputs, runtime, 1
+
+
+@cython.final
 cdef class RowLoss(Loss):
     """A family's loss at eta = offset + Z beta."""
 

@@ -91,6 +91,9 @@ cdef class Penalty(Workspace):
     cdef void follow(
         self, const Term* terms, const double* beta, double* guess, Py_ssize_t count
     ) noexcept nogil
+    cdef void step(
+        self, const Term* terms, double* beta, double* gradient, const double* h, Py_ssize_t count
+    ) noexcept nogil
     cdef int sweep(self, Hessian hessian, Sweep* sweep) except -1 nogil
     cdef void find_face(self) noexcept nogil
 

@@ -70,6 +70,26 @@ cdef class Penalty(Workspace):
         scores[order] = scores.copy()
         return scores
 
+    def step_at(self, terms, theta, gradient, curvature, double lambda_):
+        """Give theta + d, which minimises gradient.d + d' diag(curvature) d / 2 and the penalty."""
+        order, result = by_block(terms), np.empty_like(theta)
+        self.lambda_, terms, curvature = lambda_, terms[order], curvature[order]
+        theta, gradient = theta[order].copy(), gradient[order].copy()
+        self.open_face(terms_of(terms), values_of(self, theta, terms), terms.size)
+        self.step(terms_of(terms), values_of(self, theta, terms), values_of(self, gradient, terms),
+                  values_of(self, curvature, terms), terms.size)
+        result[order] = theta
+        return result
+
+    def follow_at(self, terms, theta, guess, double lambda_):
+        """Give `guess`, brought back to the face of theta."""
+        order, result = by_block(terms), np.empty_like(theta)
+        self.lambda_, terms, theta, guess = lambda_, terms[order], theta[order], guess[order].copy()
+        self.follow(terms_of(terms), values_of(self, theta, terms), values_of(self, guess, terms),
+                    terms.size)
+        result[order] = guess
+        return result
+
     def settle_in_place(self, terms, theta):
         self.settle(terms_of(terms), values_of(self, theta, terms), terms.size)
 
@@ -151,6 +171,11 @@ cdef class Penalty(Workspace):
         self, const Term* terms, const double* beta, double* guess, Py_ssize_t count
     ) noexcept nogil:
         """Bring a guess extrapolated from beta back to beta's face."""
+
+    cdef void step(
+        self, const Term* terms, double* beta, double* gradient, const double* h, Py_ssize_t count
+    ) noexcept nogil:
+        """Give every block a proximal step under the curvature diag(h); `gradient` is lost."""
 
     cdef int sweep(self, Hessian hessian, Sweep* sweep) except -1 nogil:
         pass

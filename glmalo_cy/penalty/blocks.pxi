@@ -140,6 +140,15 @@ cdef class Blockwise(Penalty):
             block_follow(self, terms + j, width, K, beta + j * K, guess + j * K)
             j += width
 
+    cdef void step(
+        self, const Term* terms, double* beta, double* gradient, const double* h, Py_ssize_t count
+    ) noexcept nogil:
+        cdef Py_ssize_t K = self.outputs, j = 0, width
+        while j < count:
+            width = block_columns(terms + j, count - j)
+            block_step(self, terms + j, width, K, beta + j * K, gradient + j * K, h + j * K, 0)
+            j += width
+
     cdef void find_face(self) noexcept nogil:
         cdef Face* face = &self.face
         cdef Py_ssize_t K = self.outputs, j = 0, c, width, free

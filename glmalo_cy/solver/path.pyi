@@ -8,6 +8,7 @@ from ..support.arrays import Floats, Indices, Mask, Terms
 class Path:
     passes: int
     length: int
+    null_loss: float
     def __init__(
         self, loss: Loss, penalty: Penalty, columns: Indices, terms: Terms, most_passes: int
     ) -> None: ...

@@ -32,7 +32,10 @@ cdef struct Rules:
 
 @cython.final
 cdef class Path(Workspace):
-    """Call `fit_null` once, then `walk`, which goes on from wherever it last stopped."""
+    """Call `fit_null` once, then `walk`, which goes on from wherever it last stopped.
+
+    If another solver is to walk, setting `null_loss` does in place of `fit_null`.
+    """
 
     cdef Loss loss
     cdef Penalty penalty
@@ -43,7 +46,7 @@ cdef class Path(Workspace):
     cdef Record record
     cdef Record unchecked  # under a concave penalty, the points that the screen has yet to check
     cdef Rules rules
-    cdef double null_loss
+    cdef public double null_loss
     cdef bint left_null
     cdef Py_ssize_t count
     cdef const double* lambdas
@@ -114,8 +117,8 @@ cdef class Path(Workspace):
         The null model solves `null_lambda` and above. Returns the support and coefficients as
         `Record.export` does, the kept points' losses and KKT violations, and why the path ended.
 
-        A `solver` stands in for the path's own: a function from a position in `lambdas` to
-        (ending, coefficients by column, loss, violation).
+        A `solver` stands in for the path's own at all points: a function from a position in
+        `lambdas` to (ending, coefficients by column, loss, violation).
         """
         self.count, self.rules, self.other_solver = lambdas.size, rules, solver
         losses, violations = np.zeros(self.count), np.zeros(self.count)
@@ -133,6 +136,10 @@ cdef class Path(Workspace):
     cdef int solve_all(self, double null_lambda) except -1 nogil:
         cdef Py_ssize_t k = 0, first, last, standing, i
         cdef int ending = COMPLETE
+        while k < self.count and ending == COMPLETE and self.other_solver is not None:
+            with gil:
+                ending = self.keep_other(k) if self.wanted[k] else COMPLETE
+            k += 1
         if not self.left_null:
             self.working.iterates[0].lambda_, self.working.solved = null_lambda, null_lambda < INFINITY
         while not self.left_null and k < self.count and self.lambdas[k] >= null_lambda and (
@@ -140,10 +147,6 @@ cdef class Path(Workspace):
         ):
             self.violations[k] = self.working.violation(self.working.size)
             ending = self.keep_own(k)
-            k += 1
-        while k < self.count and ending == COMPLETE and self.other_solver is not None:
-            with gil:
-                ending = self.keep_other(k) if self.wanted[k] else COMPLETE
             k += 1
         while k < self.count and ending == COMPLETE:
             first, self.left_null = k, True

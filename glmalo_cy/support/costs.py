@@ -106,6 +106,13 @@ HESSIAN_REACH = 0.15  # it serves points at which its quadratic form is under th
 SLOW_STEP = 0.35  # a step that leaves more of the violation than this had a poor Hessian
 LOOKAHEAD = 4  # points kept open beyond the one at which the path seems to end
 
+# Dask: titles
+MOST_SPARSE_ORDER = 1000  # of a Hessian that is worth sending from sparse chunks
+OPEN_POINTS = 16  # of a path that does without a Hessian
+STAGGER = 1  # steps that a point takes before the next one starts from it
+SECANTS = 10  # that each such point remembers
+WORKING_SCORE = 0.8  # the score from which a column joins its working set
+
 # Limits on memory, which no timing sets
 MOST_STORED_ORDER = 8000  # of a Hessian: a gibibyte with its factor
 MOST_GRAM_COLUMNS = 6000
@@ -115,6 +122,7 @@ MOST_RANKED = (
     2500  # columns of a lasso path, among which degrees of freedom look for dependent ones
 )
 MOST_SENT_ORDER = 5000  # of a Hessian that is summed over the chunks of x
+MOST_FOLDS_AT_ONCE = 32  # that share passes on Dask
 LEAST_STREAMED = 2**21  # values; a smaller memory map is simply copied
 LEAST_HELD_BYTES, MOST_HELD_BYTES = 2**25, 2**29  # of a memory map's working columns
 MOST_STRETCHES = 2**22  # values, of the columns' scales without each fold

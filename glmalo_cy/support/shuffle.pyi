@@ -1,6 +1,6 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Indices
-
-def r_permutation(n: int, outputs: NDArray[np.uint64]) -> Indices | None: ...
+def r_shuffle(items: NDArray[Any], generator: np.random.BitGenerator) -> NDArray[Any]: ...

@@ -6,11 +6,12 @@ then the change in its loss where rows are coupled, or else in the first interce
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, singledispatch
 from typing import Any
 
 import numpy as np
 
+from glmalo_cy.design.base import Design
 from glmalo_cy.support.runtime import Runtime
 
 from ..._model.loss import Loss
@@ -96,9 +97,14 @@ class FullFit:
     @cached_property
     def concentration(self) -> Floats:
         """Each column's sum of (w z^2)^2: 3 / n if it is normal, 1 / m for a word in m rows."""
-        weights = self.loss.weights
-        everything = np.arange(len(weights)), np.array([0, len(weights)])
-        return self.objective.design.power_sums(*everything, weights**2, of_squares=True)[1, 0]
+        return fourth_moments(self.objective.design, self.loss)
+
+    @cached_property
+    def unit_share(self) -> float:
+        """The sum of the units' squared weights: 1 / n, if all n are alike."""
+        if self.clusters is None:
+            return self.loss.squared_weight
+        return float(np.square(self.clusters.sums(self.loss.weights)).sum())
 
     def relaxes(self, point: int) -> bool:
         return len(self.gammas) > 1 and bool(self.relaxed[point])
@@ -138,3 +144,9 @@ class FullFit:
     ) -> Floats:
         """Left-out linear predictors on the scale of y, for the given `shifts` of some rows."""
         return self.loss.unscaled(self.eta[..., points][rows] + shifts[:, :-1], rows)
+
+
+@singledispatch
+def fourth_moments(design: Design, loss: Loss) -> Floats:
+    everything = np.arange(design.n), np.array([0, design.n])
+    return design.power_sums(*everything, loss.weights**2, of_squares=True)[1, 0]

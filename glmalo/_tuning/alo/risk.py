@@ -1,7 +1,7 @@
 """The left-out risk along a path, by any of the methods."""
 
 from functools import singledispatch
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .refinement import Refinement
 from .relaxed import RelaxedRefinement, offered_scores
 from .trust import MOST_RELIABLE_ERROR, selection_errors
 
+Keep = bool | Literal["lazy"] | None
 METHODS = ("auto", "newton", "proximal", "exact")
 COPIES = 6  # of an n x K x L array, at most: the predictions, the shifts, the losses, the leverage
 
@@ -31,7 +32,7 @@ class LeftOutRisk(NamedTuple):
 
 @singledispatch
 def leave_one_out(
-    x: Storage, full: FullFit, key: str, method: str, update: str, seed: int, keep: bool | None
+    x: Storage, full: FullFit, key: str, method: str, update: str, seed: int, keep: Keep
 ) -> list[LeftOutRisk]:
     """For each gamma, under the measure `key`. By default the rows' own results are kept."""
     require_room_for_rows((*full.shape, len(full.gammas)))

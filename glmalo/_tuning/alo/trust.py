@@ -68,9 +68,7 @@ def newton_errors(full: FullFit, optimism: Optimism, probed: Array) -> Floats:
     if not full.loss.is_quadratic:
         errors += curvature_errors(optimism)
     if full.clusters is not None:  # probes leave out only rows, and few clusters do not average
-        errors += probed + 2 * optimism.total * np.linalg.norm(
-            full.clusters.sums(full.loss.weights)
-        )
+        errors += probed + 2 * optimism.total * full.unit_share**0.5
     return errors
 
 
@@ -82,22 +80,21 @@ def entry_errors(full: FullFit, points: Indices) -> Floats:
         return np.zeros(len(points))
     active = full.theta[np.isin(full.columns, penalty.penalised)].any(axis=1).sum(axis=0)
     width = active[active > 0][:1].sum() if penalty.is_convex else 2
-    share = np.square(full.units.sums(full.loss.weights)).sum()
-    return (active[points] == 0) * 2 * share * max(width, 1) ** 0.5
+    return (active[points] == 0) * 2 * full.unit_share * max(width, 1) ** 0.5
 
 
 def leak_errors(full: FullFit, optimism: Floats, points: Indices) -> Floats:
     """From keeping the full data's scales, which the left-out unit has helped to set."""
-    real, weights = full.unrotated or full, full.loss.weights
+    real = full.unrotated or full
     if not full.restandardises:
         return np.zeros(len(points))
-    share = np.square(full.units.sums(weights)).sum()  # the penalty follows the weight
+    share = full.unit_share  # the penalty follows the weight
     active = real.theta[1:, :, points].any(axis=1)
     counts = active.sum(axis=0)
     is_worth_a_pass = real.x.in_memory or optimism.max(initial=0) > _LEAST_OPTIMISM
     if not (real.objective.options.standardize and is_worth_a_pass):
         return (optimism + (counts > 0)) * share
-    excess = np.maximum(real.concentration - 3 * np.square(weights).sum(), 0)
+    excess = np.maximum(real.concentration - 3 * full.loss.squared_weight, 0)
     # Without its largest value, a column may be rescaled until it explodes on that row.
     outliers = (excess[real.objective.penalty.penalised] > _OUTLIER).any()
     mean = excess[real.columns[1:]] @ active / np.maximum(counts, 1)
@@ -114,7 +111,7 @@ def selection_errors(full: FullFit, optimism: Floats) -> Floats:
         return np.zeros(len(optimism))
     real = full.unrotated or full
     candidates = len(real.objective.penalty.penalised) * full.shape[1]
-    least = 2 * np.square(full.units.sums(full.loss.weights)).sum()  # as in least squares
+    least = 2 * full.unit_share  # as in least squares
     errors = np.minimum(2 * candidates * np.maximum(optimism / np.maximum(real.sizes, 1), least), 1)
     errors[: full.sound_points] = 0
     return errors

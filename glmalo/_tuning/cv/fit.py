@@ -1,26 +1,26 @@
 """Fitting without one fold, and scoring that fold."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import singledispatch
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from glmalo_cy.support.runtime import Runtime
 
-from ..._model.families.base import Measure
+from ..._model.families.base import Measure, Response
 from ..._model.objective import Objective
 from ..._model.problem import Problem
 from ..._model.storage import Storage
 from ..._path.coefficients import Coefficients, at_points, blended, interpolate, linear_predictor
-from ..._path.fit import relax_path
-from ..._path.solve import solve_path
+from ..._path.fit import fit_path, relax_path
+from ..._path.solve import Solution, solve_path
 from ..._support import Floats, Indices, NothingToFitError, map_stage
 from ..adaptive import adapted
 from ..folds import Splits, without_fold
 from ..risk import Tally, tally_rows
-from .objective import Products, fold_objective
+from .objective import Removed, fold_objective
 
 
 class FoldResult(NamedTuple):
@@ -28,9 +28,16 @@ class FoldResult(NamedTuple):
 
     ending: str
     lambdas: Floats  # of its own path
-    paths: Sequence[Coefficients] = ()  # at the full fit's lambdas, until they are scored
+    paths: Sequence[Coefficients] = ()  # until they are scored
     tallies: Sequence[Tally] = ()
     etas: Sequence[Floats] = ()  # if they are kept
+
+
+class Validation(NamedTuple):
+    solution: Solution  # on all rows
+    results: list[FoldResult]
+    foldid: Any  # if it is kept
+    held_out: Callable[[int], Any]  # each row's linear predictors, for the gamma at a position
 
 
 @dataclass(frozen=True)
@@ -38,17 +45,18 @@ class FoldFit:
     problem: Problem
     full: Objective
     splits: Splits
-    lambdas: Floats
     gammas: list[float]  # [1] without relaxation
     measure: Measure
     grouped: bool = True
     by_position: bool = False
-    keep: bool = False
+    keep: bool | Literal["lazy"] = False
+    lambdas: Floats = field(default_factory=lambda: np.empty(0))  # the full fit's, once known
 
     def run(self, label: int, runtime: Runtime) -> FoldResult:
-        return self.scored(label, self.fit(label, runtime))
+        return self.scored(label, self.aligned(self.fit(label, runtime)))
 
-    def fit(self, label: int, runtime: Runtime, removed: Products | None = None) -> FoldResult:
+    def fit(self, label: int, runtime: Runtime, removed: Removed | None = None) -> FoldResult:
+        """On its own lambdas."""
         problem, training = self.problem, self.splits.training(label)
         with without_fold(label, problem.family.fold_classes(problem.response) is not None):
             try:
@@ -66,36 +74,67 @@ class FoldFit:
             blended(solution.coefficients, lambdas, refits.coefficients, refits.lambdas, gamma)
             for gamma in self.gammas
         ]
-        aligned = [self.aligned(path, lambdas) for path in paths]
-        return FoldResult(solution.ending, lambdas, aligned)
+        return FoldResult(solution.ending, lambdas, paths)
 
     def constant(self, intercept: Floats) -> FoldResult:
-        intercepts = np.repeat(intercept[:, None], len(self.lambdas), axis=1)
-        path = Coefficients(np.empty(0, np.intp), np.empty((0, *intercepts.shape)), intercepts)
+        path = Coefficients(
+            np.empty(0, np.intp), np.empty((0, len(intercept), 1)), intercept[:, None]
+        )
         return FoldResult("complete", np.zeros(1), [path] * len(self.gammas))
 
     def scored(self, label: int, fitted: FoldResult) -> FoldResult:
         tallies, etas = zip(*(self.score(path, label) for path in fitted.paths), strict=True)
-        return fitted._replace(paths=(), tallies=tallies, etas=etas * self.keep)
+        return fitted._replace(paths=(), tallies=tallies, etas=etas * bool(self.keep))
 
-    def aligned(self, path: Coefficients, lambdas: Floats) -> Coefficients:
+    def aligned(self, fitted: FoldResult) -> FoldResult:
+        """With its paths at the full fit's lambdas."""
         if self.by_position:
-            return at_points(path, np.minimum(np.arange(len(self.lambdas)), len(lambdas) - 1))
-        return interpolate(path, lambdas, self.lambdas)
+            points = np.minimum(np.arange(len(self.lambdas)), len(fitted.lambdas) - 1)
+            return fitted._replace(paths=[at_points(path, points) for path in fitted.paths])
+        paths = [interpolate(path, fitted.lambdas, self.lambdas) for path in fitted.paths]
+        return fitted._replace(paths=paths)
 
     def score(self, path: Coefficients, label: int) -> tuple[Tally, Floats]:
         problem, held_out = self.problem, self.splits.held_out(label)
-        response, own, total = problem.response, problem.response.take(held_out), self.measure.total
-        if total is None or not self.grouped:
+        own = problem.response.take(held_out)
+        if self.measure.total is None or not self.grouped:
             eta = linear_predictor(problem.x, path, problem.offset, held_out)
             return tally_rows(self.measure, own, eta, skip=True), eta
-        # The fold's share of a loss that is not a sum over rows: all rows, less the training ones.
         eta = linear_predictor(problem.x, path, problem.offset)
-        rest = replace(response, weights=response.weights * self.splits.training(label))
-        both = replace(rest, weights=rest.weights.copy())
-        both.weights[held_out] = response.weights[held_out]
-        tally = Tally.of_total(self.measure, total(both, eta) - total(rest, eta), own)
-        return tally, eta[held_out]
+        total = share_of_total(self.measure, problem.response, eta, self.splits, label)
+        return Tally.of_total(total, self.measure.per(own), len(held_out)), eta[held_out]
+
+    def validation(self, solution: Solution, results: list[FoldResult]) -> Validation:
+        """For results that have their etas, if those are kept."""
+
+        def held_out(g: int) -> Floats:
+            etas = dict(
+                zip(self.splits.labels, (result.etas[g] for result in results), strict=True)
+            )
+            return by_row(self.problem.nobs, self.splits, etas)
+
+        return Validation(solution, results, self.splits.foldid, held_out)
+
+
+def share_of_total(
+    measure: Measure, response: Response, eta: Floats, splits: Splits, label: int
+) -> Floats:
+    """A fold's share of a loss that is not a sum over rows: all rows, less the training ones."""
+    assert measure.total is not None
+    rest = replace(response, weights=response.weights * splits.training(label))
+    both, held_out = replace(rest, weights=rest.weights.copy()), splits.held_out(label)
+    both.weights[held_out] = response.weights[held_out]
+    return measure.total(both, eta) - measure.total(rest, eta)
+
+
+def by_row(n: int, splits: Splits, etas: dict[int, Floats]) -> Floats:
+    """Each row's mean over the splits that hold it out."""
+    eta, counts = np.zeros((n, *next(iter(etas.values())).shape[1:])), np.zeros(n)
+    for label, own in etas.items():
+        eta[rows := splits.held_out(label)] += own
+        counts[rows] += 1
+    eta /= np.where(counts > 0, counts, np.nan)[:, None, None]
+    return eta
 
 
 def refit_path(
@@ -113,11 +152,10 @@ def refit_path(
     """
     folds, measure = np.zeros(problem.nobs, dtype=np.intp), problem.family.measures()["deviance"]
     folds[rows], options = 1, replace(problem.options, lambda_=lambdas[:stop])
-    job = FoldFit(
-        replace(problem, options=options), full, Splits([1], folds), lambdas[:stop], gammas, measure
-    )
+    problem, full = replace(problem.gathered(), options=options), full.gathered()
+    job = FoldFit(problem, full, Splits([1], folds), gammas, measure, lambdas=lambdas[:stop])
     try:
-        result = job.fit(1, runtime)
+        result = job.aligned(job.fit(1, runtime))
     except ValueError as error:  # as when too little of a class is left
         if not isinstance(error.__cause__, NothingToFitError):
             raise
@@ -126,6 +164,9 @@ def refit_path(
 
 
 @singledispatch
-def run_folds(x: Storage, job: FoldFit) -> list[FoldResult]:
-    """Side by side, unless the storage registers a way of its own."""
-    return map_stage("Folds", job.run, job.splits.labels, job.full.runtime)
+def run_folds(x: Storage, job: FoldFit) -> Validation:
+    """The full path, then the folds side by side; unless the storage registers a way of its own."""
+    job = replace(job, lambdas=(solution := fit_path(job.full)).lambdas)
+    return job.validation(
+        solution, map_stage("Folds", job.run, job.splits.labels, job.full.runtime)
+    )

@@ -1,11 +1,13 @@
 """The objective of a fold. For squared error, its Gram matrix comes by subtraction."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from glmalo_cy.support.runtime import Runtime
 
 from ..._model.design import Scaling
-from ..._model.loss import Loss
+from ..._model.loss import loss_of
 from ..._model.objective import Moments, Objective
 from ..._model.penalty import Penalty
 from ..._model.problem import Problem
@@ -13,22 +15,29 @@ from ..._support import Floats
 
 # Subtraction leaves too few digits in a column that keeps less of its variance than this.
 _LEAST_VARIANCE_SHARE = 1e-4
-Products = tuple[Floats, Floats]  # Z'WZ and Z'Wy
+
+
+class Removed(NamedTuple):
+    """Z'WZ and Z'Wy on the rows that a fold does without."""
+
+    gram: Floats
+    products: Floats
+    variance: Floats | None = None  # of each column on the other rows, if that is known
 
 
 def fold_objective(
-    problem: Problem, full: Objective, runtime: Runtime, removed: Products | None = None
+    problem: Problem, full: Objective, runtime: Runtime, removed: Removed | None = None
 ) -> Objective:
-    """`removed` has the held-out rows' products, if they are known. It is overwritten."""
+    """`removed` is overwritten."""
     if full.moments is None or (whole_target := full.loss.target) is None:
         return Objective.of(problem, runtime)
-    loss, design = Loss.of(problem), full.design.twin(runtime)
-    held_out, target = full.loss.weights * (loss.weights == 0), loss.target
+    loss, design = loss_of(problem), full.design.twin(runtime)
+    share, target = loss.response.weights.sum() / full.loss.response.weights.sum(), loss.target
     assert target is not None
-    share = 1 - held_out.sum()
-    gram, products = removed or design.cross_products(
-        held_out, whole_target.values * held_out[:, None]
-    )
+    if removed is None:
+        held_out = full.loss.weights * (loss.weights == 0)
+        removed = Removed(*design.cross_products(held_out, whole_target.values * held_out[:, None]))
+    gram, products, exact = removed
     for part, whole in (gram, full.moments.gram), (products, full.moments.products):
         np.subtract(whole, part, out=part)
         part /= share
@@ -36,7 +45,7 @@ def fold_objective(
     variance, varies = gram.diagonal()[1:] - mean**2, old.sd > 0
     lost = np.flatnonzero(varies & (variance * share < _LEAST_VARIANCE_SHARE))
     if lost.size:  # usually a rare level, of which the training rows have none
-        exact = design.moments(problem.unit_weights)[1]
+        exact = design.moments(problem.unit_weights)[1] if exact is None else exact
         if exact[lost].any():
             return Objective.of(problem, runtime)
         varies[lost] = False

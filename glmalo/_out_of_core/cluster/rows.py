@@ -1,0 +1,189 @@
+"""A Dask array or data frame. Dask schedules each pass, and recomputes what a lost worker held."""
+
+import functools
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from glmalo_cy.support import costs
+from glmalo_cy.support.runtime import Runtime
+
+from ..._input.arrays import as_features, as_numbers
+from ..._support import Features, Floats, Indices
+from ..._support.graphs import (
+    computed,
+    constant,
+    has_cluster,
+    partitions,
+    persisted,
+    sent,
+    task,
+    tree,
+)
+from ..._support.progress import log_pass
+from ..band import Band, SparseBand
+from ..moments import ColumnMoments, fingerprint
+from ..passes import Pass, Request, Results, RowStream, merged, visit
+from .spread import Spread, View
+
+_POSITIONS = 2**40  # for each chunk, whose fingerprint may be taken before any length is known
+
+
+class _Order(NamedTuple):
+    """What every task of a pass is sent."""
+
+    jobs: list[Pass[Any]]
+    views: list[View | None]
+    shifts: list[Floats | None]
+    sources: list[str]  # the names of the pieces that the views read
+    columns: Indices  # to take the fingerprint of
+    name: str
+    width: int
+
+
+class _Place(NamedTuple):
+    rows: slice
+    position: int
+
+
+class DaskRows(RowStream):
+    cure = (
+        ". Dask computes it anew each time, and after a merge or shuffle its rows come in another "
+        "order; call persist() on the table, and take both x and y from that"
+    )
+
+    def __init__(self, x: Any, name: str) -> None:
+        if x.ndim != 2:
+            raise ValueError(f"{name} must be a matrix, but has {x.ndim} dimensions")
+        read = _of_frame if hasattr(x, "columns") else _of_array
+        chunks, lengths, p, first_reading = read(x, name)
+        ends, filled = np.cumsum([0, *lengths]).tolist(), np.flatnonzero(lengths).tolist()
+        self.chunks, self.held = [chunks[k] for k in filled], list[Any]()
+        self.places = [_Place(slice(ends[k], ends[k + 1]), k * _POSITIONS) for k in filled]
+        super().__init__(name, (ends[-1], p))
+        self.first_reading = first_reading
+        if not self.chunks:
+            raise ValueError(f"{name} has no rows")
+
+    @property
+    def spans(self) -> list[slice]:
+        return [place.rows for place in self.places]
+
+    @property
+    def lengths(self) -> list[int]:
+        return [rows.stop - rows.start for rows in self.spans]
+
+    def spread(self, data: Any) -> Spread:
+        if isinstance(parts := getattr(data, "parts", data), Spread):
+            return parts
+        return Spread.of(sent([data[rows] for rows in self.spans]))
+
+    def derive(self, function: Callable[..., Any], *data: Any) -> Spread:
+        return Spread.derived(function, *map(self.spread, data))
+
+    def _run(self, requests: list[Request], runtime: Runtime, columns: Indices) -> Results:
+        if any(request.job.recurs for request in requests):
+            self._hold()
+        order, parts = self._visits(requests, columns)
+        return computed(tree(_combined, parts, order))[0]
+
+    def lazily(self, job: Pass[Any], spread: Spread | None) -> list[Any]:
+        """A task for each chunk's own result."""
+        _, parts = self._visits([Request(job, spread, self.shift)], np.empty(0, np.intp))
+        return [task(_first_result, part) for part in parts]
+
+    def _visits(self, requests: list[Request], columns: Indices) -> tuple[Any, list[Any]]:
+        jobs, spreads, shifts = map(list, zip(*requests, strict=True))
+        sources = {name: parts for each in spreads if each for name, parts in each.sources.items()}
+        views = [each and each.view for each in spreads]
+        order = constant(
+            _Order(jobs, views, shifts, list(sources), columns, self.name, self.shape[1])
+        )
+        chunks = self.held or self.chunks
+        chunks = chunks if any(job.reads_x for job in jobs) else [None] * len(chunks)
+        inputs = zip(self.places, chunks, *sources.values(), strict=True)
+        return order, [task(partial(_visit, place), order, *own) for place, *own in inputs]
+
+    def _hold(self) -> None:
+        """Keep sparse chunks on the workers, in the form in which they are read."""
+        if self.held or self.nonzeros is None:
+            return
+        if has_cluster() or 12 * self.nonzeros <= costs.MOST_HELD_BYTES:
+            self.held.extend(persisted([task(_as_matrix, chunk) for chunk in self.chunks]))
+
+
+def _visit(place: _Place, order: _Order, chunk: Any, *pieces: Any) -> Results:
+    first, shape = place.rows.start, (place.rows.stop - place.rows.start, order.width)
+    values = np.empty((shape[0], 0)) if chunk is None else _as_matrix(chunk)
+    if chunk is not None and values.shape != shape:
+        raise ValueError(
+            f"the chunk of {order.name} at row {first} has shape {values.shape}, not {shape}"
+            f"{DaskRows.cure}"
+        )
+    kind, own = (
+        SparseBand if sp.issparse(values) else Band,
+        dict(zip(order.sources, pieces, strict=True)),
+    )
+    bands = (
+        kind(values, first, view and view(own), shift, Runtime(1))
+        for view, shift in zip(order.views, order.shifts, strict=True)
+    )
+    return visit(order.jobs, bands, place.position, order.columns)
+
+
+def _combined(order: _Order, *parts: Results) -> Results:
+    return functools.reduce(partial(merged, order.jobs), parts)
+
+
+def _first_result(results: Results) -> Any:
+    return results[0][0]
+
+
+def _measure(chunk: Any, position: int) -> tuple[int, ColumnMoments]:
+    band = Band(_as_matrix(chunk), 0, None, None, Runtime(1))
+    with np.errstate(all="ignore"):
+        return len(band), fingerprint(band, position, np.arange(band.values.shape[1]))
+
+
+def _as_matrix(chunk: Any) -> Features:
+    if sp.issparse(chunk):
+        is_ready = (
+            isinstance(chunk, sp.csc_array) and chunk.dtype == float and chunk.has_canonical_format
+        )
+        return chunk if is_ready and chunk.data.flags.contiguous else as_features(chunk, "x")
+    if hasattr(chunk, "columns"):
+        plain = all(isinstance(kind, np.dtype) and kind.kind != "b" for kind in chunk.dtypes)
+        return chunk.to_numpy() if plain else chunk.to_numpy(float, na_value=np.nan)
+    return as_numbers(chunk, "x") if np.ma.is_masked(chunk) else np.asarray(chunk)
+
+
+def _of_array(x: Any, name: str) -> tuple[list[Any], list[int], int, ColumnMoments | None]:
+    if not (isinstance(x._meta, np.ndarray) or sp.issparse(x._meta)):
+        raise TypeError(
+            f"{name} has chunks of type {type(x._meta).__name__}, but they must be NumPy arrays "
+            "or SciPy's sparse ones; convert them with map_blocks"
+        )
+    if x.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers, not values of type {x.dtype}")
+    if np.isnan(x.shape).any():
+        log_pass("the chunks' lengths")
+        x = x.copy().compute_chunk_sizes()
+    if x.numblocks[1] > 1:
+        x = x.rechunk({1: -1} if sp.issparse(x._meta) else {0: "auto", 1: -1})
+    return list(x.to_delayed().ravel()), list(x.chunks[0]), x.shape[1], None
+
+
+def _of_frame(x: Any, name: str) -> tuple[list[Any], list[int], int, ColumnMoments | None]:
+    for column, kind in x.dtypes.items():
+        if kind.kind not in "biuf":
+            raise TypeError(f"column {column!r} of {name} has type {kind}, but had numbers in x")
+    # Another query may be partitioned otherwise, so the lengths must come from these very chunks.
+    chunks = partitions(x)
+    log_pass("the partitions' lengths")
+    measures = (task(_measure, chunk, k * _POSITIONS) for k, chunk in enumerate(chunks))
+    lengths, parts = zip(*computed(*measures), strict=True)
+    with np.errstate(all="ignore"):
+        return chunks, list(lengths), len(x.columns), functools.reduce(ColumnMoments.merged, parts)

@@ -1,0 +1,108 @@
+"""Folds that lie on the workers."""
+
+from dataclasses import dataclass
+from functools import partial
+from operator import methodcaller
+from typing import Any
+
+import numpy as np
+
+from ..._input.arrays import as_finite_vector
+from ..._input.convert import is_dask
+from ..._input.rows import require_same_index
+from ..._input.scalars import as_integer
+from ..._model.families.base import Family
+from ..._model.problem import Problem
+from ..._support import Array
+from ..._support.errors import on_some_rows
+from ..._support.graphs import computed, persisted, task, tree
+from ..._tuning.cv.splits import FoldRequest, classes_to_spread, splits_of
+from ..._tuning.folds import (
+    Splits,
+    draw_folds,
+    fold_count,
+    fold_labels,
+    folds_of_clusters,
+    read_folds,
+)
+from .problem import Observed, SpreadProblem
+from .rows import DaskRows
+from .spread import Spread, aligned, joined
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpreadSplits(Splits):
+    parts: Spread  # of Splits
+    size: float
+    are_folds: bool
+
+    def training(self, label: int) -> Any:
+        return Spread.derived(methodcaller("training", label), self.parts)
+
+    @property
+    def mean_size(self) -> float:
+        return self.size
+
+
+@splits_of.register
+def _on_workers(problem: SpreadProblem, asked: FoldRequest) -> Splits:
+    x, n, foldid = problem.x.rows, problem.nobs, asked.foldid
+    asked.check()
+    if foldid is not None and (asked.stratify or not is_dask(foldid)):  # it is here already
+        if hasattr(foldid, "split"):
+            own = splits_of.dispatch(Problem)(problem.gathered(), asked)
+        else:
+            own = read_folds(asked.x, n, asked.nfolds, foldid, asked.seed, None, asked.stratify)
+        is_partition = own.foldid is not None
+        return SpreadSplits(
+            own.labels, parts=x.spread(own), size=own.mean_size, are_folds=is_partition
+        )
+    if foldid is None:
+        whole = _drawn(problem, x, asked)
+        pieces = persisted([task(partial(_piece, rows), whole) for rows in x.spans])
+    else:
+        require_same_index(x=asked.x, foldid=foldid)
+        given = zip(x.spans, aligned(foldid, "foldid", x.spans), strict=True)
+        pieces = persisted([task(_numbers, rows.start, piece) for rows, piece in given])
+    labels = fold_labels(*computed(tree(_distinct, [task(_distinct, piece) for piece in pieces])))
+    parts = Spread.derived(partial(_splits, labels), Spread.of(pieces))
+    return SpreadSplits(labels, parts=parts, size=n / len(labels), are_folds=True)
+
+
+def _drawn(problem: SpreadProblem, x: DaskRows, asked: FoldRequest) -> Any:
+    """One task draws them all, as in memory. It has a seed, since it may have to run again."""
+    seed = np.random.default_rng().integers(2**31) if asked.seed is None else asked.seed
+    n, count, seed = problem.nobs, fold_count(asked.nfolds, problem.nobs), as_integer(seed, "seed")
+    if asked.clusters is not None:
+        return task(_of_clusters, n, count, seed, *aligned(asked.clusters, "clusters", x.spans))
+    if asked.stratify:
+        return task(partial(_stratified, problem.family), count, seed, *problem.rows.tasks())
+    return task(draw_folds, n, count, seed, None)
+
+
+def _of_clusters(n: int, count: int, seed: int, *labels: Any) -> Any:
+    return folds_of_clusters(joined(*labels), n, count, seed).foldid
+
+
+def _stratified(family: Family, count: int, seed: int, *rows: Observed) -> Array:
+    classes = classes_to_spread(family, Observed.joined(*rows).response)
+    return draw_folds(len(classes), count, seed, classes)
+
+
+def _piece(rows: slice, whole: Array) -> Array:
+    return whole[rows].copy()
+
+
+def _numbers(first: int, piece: Any) -> Array:
+    with on_some_rows(first.__add__):
+        return as_finite_vector(piece, "foldid", len(piece))
+
+
+def _distinct(*parts: Array) -> Array:
+    """Of numbers that are no folds, a few show that."""
+    values = np.unique(np.concatenate(parts))
+    return values if (values % 1 == 0).all() else values[values % 1 != 0][:1]
+
+
+def _splits(labels: list[int], foldid: Array) -> Splits:
+    return Splits(labels, foldid.astype(np.intp))

@@ -1,0 +1,50 @@
+"""The folds that a call of `cv_glmnet` asks for."""
+
+from functools import singledispatch
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._input.rows import require_same_index
+from ..._model.families.base import Family, Response
+from ..._model.problem import Problem
+from ..._support import Indices
+from ..folds import Splits, folds_of_clusters, read_folds
+
+
+class FoldRequest(NamedTuple):
+    x: Any  # as given, for a splitter and for its index
+    y: Any
+    nfolds: Any
+    foldid: Any
+    clusters: Any
+    seed: Any
+    stratify: bool
+
+    def check(self) -> None:
+        if self.clusters is None:
+            return
+        if self.foldid is not None or self.stratify:
+            raise ValueError("clusters sets the folds, so it cannot go with foldid or stratify")
+        require_same_index(x=self.x, y=self.y, clusters=self.clusters)
+
+
+@singledispatch
+def splits_of(problem: Problem, asked: FoldRequest) -> Splits:
+    asked.check()
+    if asked.clusters is not None:
+        return folds_of_clusters(asked.clusters, problem.nobs, asked.nfolds, asked.seed)
+    family, response = problem.family, problem.response
+    classes = (
+        classes_to_spread(family, response) if asked.stratify else family.fold_classes(response)
+    )
+    y = response.y[:, 0] if classes is None else classes
+    return read_folds(
+        asked.x, problem.nobs, asked.nfolds, asked.foldid, asked.seed, y, asked.stratify
+    )
+
+
+def classes_to_spread(family: Family, response: Response) -> Indices:
+    if (classes := family.fold_classes(response)) is None:
+        raise ValueError(f"stratify needs classes or events, which {family.name} lacks")
+    return np.where(response.weights > 0, classes, -1)
