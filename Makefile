@@ -71,6 +71,7 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/graph.py
 	$(BIN)/python benchmarks/from_r.py
 	$(BIN)/python benchmarks/large_data.py
+	$(BIN)/python benchmarks/cluster.py
 
 clean:
 	rm -rf .venv build dist demo-output *.egg-info glmalo_cy/*/*.so

@@ -59,8 +59,8 @@ def text(rng, n):
 
 # How to draw a chunk; its rows; the smaller number of chunks; and the options of every call
 DATA = {
-    "dense": (dense, 50_000, 8, {}),
-    "table": (table, 100_000, 4, {}),
+    "dense": (dense, 50_000, 4, {}),
+    "table": (table, 100_000, 2, {}),
     "text": (text, 25_000, 2, {"lambda_min_ratio": 0.02}),
 }
 USUAL = (
@@ -132,14 +132,14 @@ def largest_worker(client):
     thread.join()
 
 
-def row(client, folder, case, count, is_compared):
+def row(open_client, folder, case, count, is_compared):
     call = call_on(on_dask, folder, case, count)
-    client.restart()
-    client.run(exec, "import glmalo")
-    before = traffic(client)
-    with largest_worker(client) as sizes:
-        seconds, passes, peak, result = measure(call)
-    total, between = traffic(client) - before
+    with open_client() as client:
+        client.run(exec, "import glmalo, dask.dataframe")
+        before = traffic(client)
+        with largest_worker(client) as sizes:
+            seconds, passes, peak, result = measure(call)
+        total, between = traffic(client) - before
     gap = difference(result, call_on(in_memory, folder, case, count)()) if is_compared else None
     fit = getattr(result, "glmnet_fit", result)
     return [
@@ -151,13 +151,13 @@ def row(client, folder, case, count, is_compared):
     ]
 
 
-def rows(client, folder, cases):
+def rows(open_client, folder, cases):
     for name, (_, _, count, _) in DATA.items():
         own = [case for case in cases if case.startswith(name)]
         write_chunks(folder, name, 10 * count * bool(own))
         for case in own:
-            yield row(client, folder, case, count, True)
-            yield row(client, folder, case, 10 * count, False)
+            yield row(open_client, folder, case, count, True)
+            yield row(open_client, folder, case, 10 * count, False)
 
 
 def main():
@@ -176,8 +176,9 @@ def main():
     cluster |= {"scheduler_kwargs": {"dashboard": False}, "dashboard_address": "127.0.0.1:0"}
     header = ["call", "rows", "active", "passes", "client's traffic", "between workers"]
     header += ["client's memory", "a worker's", "seconds", "difference"]
-    with tempfile.TemporaryDirectory() as folder, Client(host="127.0.0.1", **cluster) as client:
-        print_table(header, rows(client, Path(folder), options.cases))
+    open_client = partial(Client, host="127.0.0.1", **cluster)
+    with tempfile.TemporaryDirectory() as folder:
+        print_table(header, rows(open_client, Path(folder), options.cases))
 
 
 if __name__ == "__main__":

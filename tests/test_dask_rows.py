@@ -110,11 +110,8 @@ def test_an_error_in_one_fold_names_it_and_ends_the_others(serial):
 @pytest.mark.parametrize("kind", ["text", "categorical", "counts", "sparse counts", "object"])
 def test_classes_that_no_chunk_has_all_of(serial, kind):
     x, y, _ = problem("binomial" if kind == "object" else "multinomial")
-    x, y, family = (
-        x[y.argsort()],
-        np.sort(y),
-        glmalo.families.binomial() if kind == "object" else "multinomial",
-    )
+    x, y = x[y.argsort()], np.sort(y)
+    family = glmalo.families.binomial() if kind == "object" else "multinomial"
     labels = pd.Series(
         np.array(["w", "u", "v"])[y],
         dtype=pd.CategoricalDtype(list("vzwu")) if kind == "categorical" else None,
@@ -127,12 +124,15 @@ def test_classes_that_no_chunk_has_all_of(serial, kind):
     assert_array_equal(ours.classnames, theirs.classnames)
 
 
-def test_a_status_of_1_and_2_is_read_alike_in_all_chunks(serial):
+@pytest.mark.parametrize("dtype", [float, "Int64", object])
+def test_a_status_of_1_and_2_is_read_alike_in_all_chunks(serial, dtype):
     x, y, options = problem("cox")
     frame = pd.DataFrame({"status": 1 + y[:, 1] * (STRATA != 2), "days": y[:, 0]})
+    frame = frame.astype({"status": dtype})
 
     def spread(values):
-        return dd.from_pandas(values, chunksize=70) if values is frame else chunked(values)
+        with dask.config.set({"dataframe.convert-string": False}):
+            return dd.from_pandas(values, chunksize=70) if values is frame else chunked(values)
 
     assert_same(glmalo.glmnet, chunked(x), x, frame, spread=spread, **options)
 

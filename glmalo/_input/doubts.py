@@ -62,10 +62,8 @@ def misreading(name: str, column: Column) -> str | None:
 
 def crowding(name: str, column: Column) -> str | None:
     """A note on a column that gives very many indicators."""
-    count, rows = (
-        len(column.levels),
-        len(column.values) if column.repeats is None else column.repeats.sum(),
-    )
+    count = len(column.levels)
+    rows = len(column.values) if column.repeats is None else column.repeats.sum()
     if count > min(max(rows // 2, _SOME_LEVELS), _MANY_LEVELS):
         return f"column {name!r} has {count} levels in {rows} rows, and each becomes a column"
     return None

@@ -68,9 +68,8 @@ def as_tally(measure: Measure, *parts: Any) -> Tally:
     part = functools.reduce(type(parts[0]).merged, parts)
     if isinstance(part, _Ranked):
         responses, etas = zip(*part.parts, strict=True)
-        y, weights = (
-            np.concatenate([getattr(own, name) for own in responses]) for name in ("y", "weights")
-        )
+        y = np.concatenate([own.y for own in responses])
+        weights = np.concatenate([own.weights for own in responses])
         return tally_rows(measure, Response(y, weights), np.concatenate(etas))
     return Tally.of_total(*part) if isinstance(part, _Total) else part
 

@@ -109,11 +109,8 @@ class QuasiNewton:
         diagonal, gain, used = self.diagonal.take(face.places), 0.0, []
         for pair in reversed(self.secants):
             step, change = pair.reshape(2, -1).take(face.places, axis=1).astype(float)
-            product, own, other = (
-                step @ change,
-                step @ (step * diagonal),
-                change @ (change / diagonal),
-            )
+            product = step @ change
+            own, other = step @ (step * diagonal), change @ (change / diagonal)
             # Much of a step may lie off this face, and its product then says little.
             if product > max(_LEAST_COSINE * (own * other) ** 0.5, 1e-8 * own):
                 gain, change = gain or other / product, change + face.times(step)

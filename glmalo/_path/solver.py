@@ -42,6 +42,18 @@ class ScaledPath(NamedTuple):
         return self._replace(support=support, theta=theta)
 
 
+class NullModel(NamedTuple):
+    # With the intercept alone
+    empty_loss: float
+    empty_intercept: Floats
+    bound: float  # on the gradient of any column of unit variance
+    # With the unpenalised columns too
+    loss: float
+    theta: Floats
+    gradient: Floats
+    converged: bool
+
+
 class PathSolver:
     """It stands at the null model at first, and then wherever it last stopped.
 
@@ -57,7 +69,6 @@ class PathSolver:
         )
         tolerance = max(min(1e-4 * kkt_tolerance(options.thresh), 1e-9), ROUNDING)
         self.path, found = fit_null(objective.x, objective, open_path, tolerance)
-        # With the intercept alone: the loss, that intercept, and a bound on any gradient
         self.empty_loss, self.empty_intercept, self.bound = found[:3]
         self.null_loss, self.null_theta, self.null_gradient, converged = found[3:]
         self.check_null_model(converged)
@@ -140,10 +151,10 @@ class PathSolver:
 @singledispatch
 def fit_null(
     x: Storage, objective: Objective, open_path: Callable[..., Path], tolerance: float
-) -> tuple[Path, tuple[Any, ...]]:
-    """A path, and what its `fit_null` gives. A storage may register a way of its own."""
+) -> tuple[Path, NullModel]:
+    """With a path that stands there. A storage may register a way of its own."""
     path, free = open_path(objective.kernel()), len(objective.penalty.unpenalised)
-    return path, path.fit_null(objective.loss.start(), free, tolerance)
+    return path, NullModel(*path.fit_null(objective.loss.start(), free, tolerance))
 
 
 @singledispatch

@@ -13,7 +13,7 @@ from glmalo_cy.solver.path import Path
 from ..._model.objective import Objective
 from ..._model.storage import Storage
 from ..._path.convexity import Hessians, open_hessians
-from ..._path.solver import fit_null
+from ..._path.solver import NullModel, fit_null
 from ..._support import Floats, Indices
 from ..band import Band
 from ..design import design_of
@@ -28,18 +28,16 @@ _GOOD_ENOUGH = 1e5  # tolerances, for a fit that has stalled
 @fit_null.register(OnDask)
 def _by_passes(
     x: OnDask, objective: Objective, open_path: Callable[..., Path], tolerance: float
-) -> tuple[Path, tuple[Any, ...]]:
+) -> tuple[Path, NullModel]:
     if objective.moments is not None:
         return fit_null.dispatch(Storage)(x, objective, open_path, tolerance)
     loss, penalty, p = objective.loss, objective.penalty, x.shape[1]
-    path, theta = (
-        open_path(AbsentLoss(p, loss.outputs, objective.runtime)),
-        np.zeros((p + 1, loss.outputs)),
-    )
+    path = open_path(AbsentLoss(p, loss.outputs, objective.runtime))
+    theta = np.zeros((p + 1, loss.outputs))
     theta[-1], converged = loss.start(), True
     empty, bound, pull = _without_columns(objective, theta[-1])
     if not np.isfinite(empty):
-        return path, (empty, theta[-1], 0.0, empty, theta, theta, False)
+        return path, NullModel(empty, theta[-1], 0.0, empty, theta, theta, False)
 
     def improve(columns: Indices) -> tuple[Floats, bool]:
         own = replace(objective, penalty=penalty.only(columns))
@@ -54,15 +52,8 @@ def _by_passes(
         theta, converged = improve(penalty.unpenalised)
     free = np.sort(penalty.unpenalised)
     found = Survey(free, theta[np.append(-1, free), None], {}).run(objective)
-    return path, (
-        empty,
-        intercept,
-        bound,
-        found.losses[0],
-        theta,
-        found.gradients[:, 0].copy(),
-        converged,
-    )
+    gradient = found.gradients[:, 0].copy()
+    return path, NullModel(empty, intercept, bound, found.losses[0], theta, gradient, converged)
 
 
 def _without_columns(objective: Objective, intercept: Floats) -> tuple[float, float, float]:

@@ -85,11 +85,12 @@ class _Examples(NamedTuple):
         """Each column's extremes; or, of labels, the first few rows of each."""
         y, rows = joined(*(part.y for part in parts)), np.concatenate([part.rows for part in parts])
         columns, chosen = _columns(y), [np.zeros(1, np.intp)]
+        are_classes = has_classes and len(columns) == 1
         for column in columns:
-            if column.dtype.kind in "biufm" and not (has_classes and len(columns) == 1):
+            if column.dtype.kind in "biufm" and not are_classes:
                 chosen.append(np.array([column.argmin(), column.argmax()]))
-            elif len(columns) == 1:
-                chosen.append(_first_of_each(column, has_classes))
+            else:
+                chosen.append(_first_of_each(column, are_classes))
         kept = np.unique(np.concatenate(chosen))
         return cls(take(y, kept), rows[kept])
 
@@ -101,9 +102,9 @@ def _columns(y: Any) -> list[Array]:
     return [y[name] for name in y.dtype.names] if y.dtype.names else list(y.reshape(len(y), -1).T)
 
 
-def _first_of_each(labels: Array, has_classes: bool) -> Indices:
+def _first_of_each(labels: Array, are_classes: bool) -> Indices:
     names, codes = distinct_labels(labels)
-    if len(names) > _MOST_CLASSES and has_classes:
+    if len(names) > _MOST_CLASSES and are_classes:
         raise ValueError(
             f"y has over {_MOST_CLASSES:,} distinct values; it must hold class labels, or one "
             "column of counts per class"

@@ -123,10 +123,8 @@ def _visit(place: _Place, order: _Order, chunk: Any, *pieces: Any) -> Results:
             f"the chunk of {order.name} at row {first} has shape {values.shape}, not {shape}"
             f"{DaskRows.cure}"
         )
-    kind, own = (
-        SparseBand if sp.issparse(values) else Band,
-        dict(zip(order.sources, pieces, strict=True)),
-    )
+    kind = SparseBand if sp.issparse(values) else Band
+    own = dict(zip(order.sources, pieces, strict=True))
     bands = (
         kind(values, first, view and view(own), shift, Runtime(1))
         for view, shift in zip(order.views, order.shifts, strict=True)

@@ -46,9 +46,8 @@ class OnDask(Streamed):
                 'family="cox" has no leverages on Dask, which leave-one-out, the criteria and '
                 'penalty="adaptive" need; use glmnet or cv_glmnet, or a memory map'
             )
-        count = (
-            1 + (~problem.excluded & (is_adaptive | (problem.options.alpha * factors == 0))).sum()
-        )
+        is_free = is_adaptive | (problem.options.alpha * factors == 0)
+        count = 1 + (is_free & ~problem.excluded).sum()
         count *= problem.response.outputs if family.couples_outputs else 1
         if count > costs.MOST_SENT_ORDER and (method or problem.options.penalty != "lasso"):
             cause = "alpha and penalty_factor leave"
@@ -73,9 +72,9 @@ class OnDask(Streamed):
         return as_collection(self.rows.lazily(job, spread), self.rows.lengths, shape, dtype)
 
     def map_rows(self, function: Callable[[Storage, Any], Array], like: Array, offset: Any) -> Any:
-        spread = (
-            None if offset is None else Spread.of(aligned(offset, "newoffset", self.rows.spans))
-        )
+        spread = None
+        if offset is not None:
+            spread = Spread.of(aligned(offset, "newoffset", self.rows.spans))
         job = Pass("predictions", partial(_mapped, function, self.name), whole=True)
         return self.lazily(job, spread, like.shape[1:], like.dtype)
 

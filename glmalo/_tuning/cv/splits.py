@@ -35,9 +35,9 @@ def splits_of(problem: Problem, asked: FoldRequest) -> Splits:
     if asked.clusters is not None:
         return folds_of_clusters(asked.clusters, problem.nobs, asked.nfolds, asked.seed)
     family, response = problem.family, problem.response
-    classes = (
-        classes_to_spread(family, response) if asked.stratify else family.fold_classes(response)
-    )
+    classes = family.fold_classes(response)
+    if asked.stratify:
+        classes = classes_to_spread(family, response)
     y = response.y[:, 0] if classes is None else classes
     return read_folds(
         asked.x, problem.nobs, asked.nfolds, asked.foldid, asked.seed, y, asked.stratify
