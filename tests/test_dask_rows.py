@@ -137,6 +137,20 @@ def test_a_status_of_1_and_2_is_read_alike_in_all_chunks(serial, dtype):
     assert_same(glmalo.glmnet, chunked(x), x, frame, spread=spread, **options)
 
 
+def test_strata_may_be_the_index_that_parts_a_frame(serial):
+    x, y, _ = problem("cox")
+    frame = pd.DataFrame(x, columns=list("abcde")).assign(time=y[:, 0], status=y[:, 1])
+    frame["site"] = np.arange(300) % 6
+    stored = dd.from_pandas(frame, npartitions=4).set_index("site", divisions=[0, 2, 5]).persist()
+    ours, theirs = (
+        glmalo.glmnet(
+            table[list("abcde")], table[["time", "status"]], "cox", strata=strata, lambda_=0.01
+        )
+        for table, strata in [(stored, stored.index), (frame, frame["site"])]
+    )
+    assert_allclose(ours.coef(), theirs.coef(), atol=1e-4)
+
+
 def spoilt(values, value):
     return np.where(np.arange(300) == 217, value, values)
 

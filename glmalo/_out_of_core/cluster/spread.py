@@ -58,10 +58,10 @@ def aligned(value: Any, name: str, chunks: Sequence[slice]) -> list[Any]:
         return sent([take(value, rows) for rows in chunks])
     if not value.ndim:
         _require_length(name, 1, chunks)
-    if hasattr(value, "index"):
-        fresh = partitions(value)
-    else:
+    if hasattr(value, "rechunk"):
         fresh = list(value.rechunk(dict.fromkeys(range(1, value.ndim), -1)).to_delayed().flat)
+    else:
+        fresh = partitions(value if hasattr(value, "index") else value.to_series())
     parts = persisted([task(_copied, part) for part in fresh])
     lengths = computed(*(task(len, part) for part in parts))
     _require_length(name, sum(lengths), chunks)
