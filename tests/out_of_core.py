@@ -33,9 +33,9 @@ def in_chunks(values, ends):
     """A Dask array of dense or sparse rows, parted before each of `ends`."""
     values = sp.csr_array(values) if sp.issparse(values) else np.asarray(values)
     parts = [values[a:b] for a, b in zip([0, *ends], [*ends, None], strict=True)]
-    return da.concatenate(
-        [da.from_delayed(dask.delayed(part), part.shape, meta=part[:0]) for part in parts]
-    )
+    # An old Dask cannot join sparse arrays, but only matrices.
+    meta = sp.csr_matrix(values[:0]) if sp.issparse(values) else values[:0]
+    return da.concatenate([da.from_delayed(dask.delayed(p), p.shape, meta=meta) for p in parts])
 
 
 @contextmanager

@@ -230,7 +230,8 @@ def test_lazy_results_for_each_row(serial, monkeypatch, tmp_path, function, kind
     for name in {"fit_preval", "foldid", "loss", "leverage"} & vars(kept).keys():
         assert isinstance(getattr(lazy, name), da.Array) and type(getattr(kept, name)) is np.ndarray
         for found in getattr(lazy, name).compute(), getattr(glmalo.load(tmp_path / "fit"), name):
-            assert_allclose(found, getattr(kept, name), atol=1e-6, strict=True)
+            assert found.dtype == getattr(kept, name).dtype
+            assert_allclose(found, getattr(kept, name), atol=1e-6)
     if hasattr(kept, "rows"):
         assert_allclose(lazy.rows(0.03).loss.compute(), kept.rows(0.03).loss, atol=1e-6)
 
@@ -253,7 +254,7 @@ def generated(chunks, rows, p):
 
 
 def test_the_client_holds_nothing_for_each_row():
-    x, y = generated(4, 250_000, 3)
+    x, y = generated(4, 500_000, 3)
     options = {"weights": 1 + x[:, 2], "offset": x[:, 2] / 9, "nlambda": 3}
     calls = partial(glmalo.cv_glmnet, nfolds=3, seed=1), partial(glmalo.alo_glmnet, keep="lazy")
     with local_cluster() as cluster, Client(cluster):
@@ -265,4 +266,4 @@ def test_the_client_holds_nothing_for_each_row():
             call(x, y, "binomial", **options)
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
-            assert peak < 4 * len(y)
+            assert peak < 4 * len(y)  # the scheduler takes about half of that, at any size
