@@ -50,8 +50,8 @@ cdef class PackedHessian(ImplicitHessian):
 
     cdef int measure(self, Py_ssize_t position) except -1 nogil:
         cdef const double* a = self.family.diagonal
-        cdef Py_ssize_t j = self.index[position], e
-        cdef double total = 0, squares = 0, weighted
+        cdef Py_ssize_t j = self.index[position]
+        cdef double sums[2]
         cdef double centre = self.design.centre[j] * self.design.inverse_scale[j]
         cdef Column column
         if position == 0:
@@ -62,11 +62,8 @@ cdef class PackedHessian(ImplicitHessian):
         cdef Quads x = quads_of(self.x, position)
         cdef Py_ssize_t start = 4 * self.x.starts[position]
         self.reserve(&self.weighted, 4 * self.x.room * sizeof(float))
-        for e in range(4 * x.count):
-            weighted = a[x.rows[e]] * x.values[e]
-            self.weighted[start + e] = <float>weighted
-            total += weighted
-            squares += weighted * x.values[e]
+        simd.packed_weigh(4 * x.count, x.values, x.rows, a, self.weighted + start, sums)
+        cdef double total = sums[0], squares = sums[1]
         self.diagonal[position] = regularised(
             squares + centre * (centre * self.mass - 2 * total), self.mass)
         cdef PackedColumn* packed = self.packed + position

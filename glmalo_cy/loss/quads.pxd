@@ -10,6 +10,8 @@ cdef class QuadColumns(Workspace):
     cdef Quads all
     cdef Py_ssize_t* starts  # each column's first quad, and one more
     cdef Py_ssize_t room
+    cdef bint keeps_all_rows
+    cdef int spare_row  # the last that was used for padding
 
     cdef int put(
         self, Py_ssize_t position, Column column, double scale, const double* weights, Py_ssize_t n

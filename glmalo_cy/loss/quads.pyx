@@ -22,15 +22,26 @@ cdef class QuadColumns(Workspace):
             self.reserve(&self.all.owners, self.room * sizeof(int))
             self.reserve(&self.all.rows, 4 * self.room * sizeof(int))
             self.reserve(&self.all.values, 4 * self.room * sizeof(float))
-        for e in range(column.count):
-            self.all.rows[count] = column.rows[e]
-            self.all.values[count] = <float>(scale * column.values[e])
-            count += weights[column.rows[e]] != 0
+        cdef Quads x = self.all
+        if position == 0:
+            self.keeps_all_rows, self.spare_row = True, 0
+            for e in range(n):
+                self.keeps_all_rows &= weights[e] != 0
+        if self.keeps_all_rows:  # apart, so that it vectorises
+            for e in range(column.count):
+                x.rows[count + e] = column.rows[e]
+                x.values[count + e] = <float>(scale * column.values[e])
+            count += column.count
+        else:
+            for e in range(column.count):
+                x.rows[count], x.values[count] = column.rows[e], <float>(scale * column.values[e])
+                count += weights[column.rows[e]] != 0
         while count % 4:  # on distinct rows, so that adding to them does not queue
-            self.all.rows[count], self.all.values[count] = (count + position) % n, 0
+            self.spare_row = self.spare_row + 1 if self.spare_row + 1 < n else 0
+            x.rows[count], x.values[count] = self.spare_row, 0
             count += 1
         self.starts[position] = first
         self.starts[position + 1] = self.all.count = count // 4
-        for e in range(first, self.all.count):
-            self.all.owners[e] = <int>position
+        for e in range(first, count // 4):
+            x.owners[e] = <int>position
         return 0

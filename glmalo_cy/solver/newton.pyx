@@ -161,6 +161,11 @@ cdef class NewtonSolver(Workspace):
         if self.outdated:
             if not self.keeps_working_set:
                 self.working.purge()
+                # Under a concave penalty, the order of a sweep decides which minimum it finds.
+                if self.quadratic.hessian.form == PACKED and self.penalty.convex and (
+                    not self.working.has_wide_blocks
+                ):
+                    self.working.sort_by_length((<RowLoss>self.loss).design)
             self.loss.fix_curvature()
             self.quadratic.hessian.size = 0
             self.quadratic.preconditioner.reset(explicit)

@@ -1,12 +1,13 @@
 cimport cython
 
-from ..design.base cimport Columns
+from ..design.base cimport Columns, Design
 from ..penalty.base cimport Penalty, Term
 from ..support.workspace cimport Workspace
 
 
 cdef enum:
     HISTORY = 3
+    LENGTHS = 17  # that `sort_by_length` tells apart
 
 # Coefficients, and the gradient of the loss there: K values a column.
 cdef struct Iterate:
@@ -50,6 +51,7 @@ cdef class WorkingSet(Workspace):
     cdef double admit(self, double tolerance) noexcept nogil
     cdef Py_ssize_t score_idle(self) noexcept nogil
     cdef void purge(self) noexcept nogil
+    cdef int sort_by_length(self, Design design) except -1 nogil
 
 
 cdef double cutoff(

@@ -10,7 +10,7 @@ from libc.math cimport INFINITY
 
 import numpy as np
 
-from ..design.base cimport Columns
+from ..design.base cimport Column, Columns, Design
 from ..penalty.base cimport block_width
 from ..support.runtime cimport costs
 from ..support.workspace cimport address, copy, fill, is_zero
@@ -262,6 +262,37 @@ cdef class WorkingSet(Workspace):
         """Return the idle working columns to the candidates."""
         self.score_idle()
         self.size = self.promote(1, self.size, costs.NEARLY_ACTIVE, self.size)
+
+    cdef int sort_by_length(self, Design design) except -1 nogil:
+        """Put long working columns first, and short ones beside others of their length.
+
+        The processor can then predict where a loop over a sparse column ends. This is a bucket sort
+        in place, which moves only those that are in the wrong bucket. Blocks must be single columns.
+        """
+        cdef Py_ssize_t[LENGTHS] unsorted, ends
+        cdef Py_ssize_t first = 1, j, bucket, home
+        cdef Column column
+        for bucket in range(LENGTHS):
+            ends[bucket] = 0
+        for j in range(1, self.size):
+            design.view(self.column[j], &column)
+            # Each length up to 8 has a bucket, and then each number of quads.
+            bucket = max(LENGTHS - 1 - min(column.count, 6 + (column.count + 3) // 4), 0)
+            self.ranked[j] = bucket
+            ends[bucket] += 1
+        for bucket in range(LENGTHS):
+            unsorted[bucket] = first
+            first = ends[bucket] = first + ends[bucket]
+        for bucket in range(LENGTHS):
+            while unsorted[bucket] < ends[bucket]:
+                j = unsorted[bucket]
+                home = <Py_ssize_t>self.ranked[j]
+                while home != bucket and self.ranked[unsorted[home]] == home:
+                    unsorted[home] += 1
+                self.swap(j, unsorted[home])
+                self.ranked[j] = self.ranked[unsorted[home]]
+                unsorted[home] += 1
+        return 0
 
 
 cdef inline void add_difference(

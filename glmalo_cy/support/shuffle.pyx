@@ -13,7 +13,7 @@ def r_shuffle(items, generator):
     cdef char* pool = <char*>address(items, items.dtype, n)
     cdef const uint64_t* stream = NULL
     cdef uint64_t draw, drawn
-    if size > sizeof(drawn):
+    if <size_t>size > sizeof(drawn):
         raise TypeError("items must have at most 8 bytes each")
     for remaining in range(n, 0, -1):
         while bits > 0 and (<Py_ssize_t>1 << (bits - 1)) >= remaining:

@@ -39,6 +39,8 @@ cdef extern from "simd_table.h" nogil:
             Py_ssize_t, const double*, const int*, const double*, Py_ssize_t, double*) noexcept nogil
         double (*packed_dot)(Py_ssize_t, const float*, const int*, const double*) noexcept nogil
         void (*packed_axpy)(Py_ssize_t, double, const float*, const int*, double*) noexcept nogil
+        void (*packed_weigh)(
+            Py_ssize_t, const float*, const int*, const double*, float*, double*) noexcept nogil
         void (*packed_dots)(Quads, const double*, double*) noexcept nogil
         void (*packed_axpys)(Quads, const double*, double*) noexcept nogil
         void (*gather_lanes)(Quads, const float*, Py_ssize_t, float*) noexcept nogil

@@ -300,10 +300,10 @@ TARGET static void NAMED(row_moments)(ptrdiff_t p, const void *x, int type,
 static const Simd NAMED(table) = {
     LABEL, NAMED(dot), NAMED(sum), NAMED(largest), NAMED(axpy), NAMED(rotate), NAMED(unrotate),
     NAMED(exp), NAMED(log), NAMED(dots), NAMED(combine), NAMED(row_dots), NAMED(gather_rows),
-    NAMED(scatter_rows), NAMED(packed_dot), NAMED(packed_axpy), NAMED(packed_dots),
-    NAMED(packed_axpys), NAMED(gather_lanes), NAMED(scatter_lanes), NAMED(weigh_lanes),
-    NAMED(column_moments), NAMED(row_moments), NAMED(to_halves), NAMED(half_axpy),
-    NAMED(half_dots), NAMED(half_combine),
+    NAMED(scatter_rows), NAMED(packed_dot), NAMED(packed_axpy), NAMED(packed_weigh),
+    NAMED(packed_dots), NAMED(packed_axpys), NAMED(gather_lanes), NAMED(scatter_lanes),
+    NAMED(weigh_lanes), NAMED(column_moments), NAMED(row_moments), NAMED(to_halves),
+    NAMED(half_axpy), NAMED(half_dots), NAMED(half_combine),
 };
 
 #undef vec

@@ -60,6 +60,29 @@ TARGET static void NAMED(packed_axpy)(ptrdiff_t count, double a, const float *x,
         for (int l = 0; l < 4; l++) table[rows[e + l]] += a * x[e + l];
 }
 
+TARGET static void NAMED(packed_weigh)(ptrdiff_t count, const float *x, const int *rows,
+                                       const double *w, float *out, double *sums) {
+#if LANES > 1
+    double __attribute__((vector_size(32))) first = {0}, second = {0};
+    for (ptrdiff_t e = 0; e < count; e += 4, x += 4, rows += 4, out += 4) {
+        __typeof__(first) weighted = {w[rows[0]], w[rows[1]], w[rows[2]], w[rows[3]]};
+        __typeof__(first) values = {x[0], x[1], x[2], x[3]};
+        weighted *= values;
+        first += weighted, second += weighted * values;
+        for (int l = 0; l < 4; l++) out[l] = (float)weighted[l];
+    }
+#else
+    double first[4] = {0}, second[4] = {0};
+    for (ptrdiff_t e = 0; e < count; e++) {
+        double weighted = w[rows[e]] * x[e];
+        first[e % 4] += weighted, second[e % 4] += weighted * x[e];
+        out[e] = (float)weighted;
+    }
+#endif
+    sums[0] = (first[0] + first[2]) + (first[1] + first[3]);
+    sums[1] = (second[0] + second[2]) + (second[1] + second[3]);
+}
+
 TARGET static void NAMED(packed_dots)(Quads x, const double *table, double *out) {
     double sum = 0;
     for (ptrdiff_t q = 0; q < x.count; q++, x.values += 4, x.rows += 4) {

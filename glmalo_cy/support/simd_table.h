@@ -60,6 +60,9 @@ typedef struct {
     /* x . table[rows], and table[rows] += a x; `count` is a multiple of 4. */
     double (*packed_dot)(ptrdiff_t count, const float *x, const int *rows, const double *table);
     void (*packed_axpy)(ptrdiff_t count, double a, const float *x, const int *rows, double *table);
+    /* out = x w[rows], and sums = (sum out, sum out x), likewise. */
+    void (*packed_weigh)(ptrdiff_t count, const float *x, const int *rows, const double *w,
+                         float *out, double *sums);
     /* out = x' table, and table += x coef. `out` and `coef` are indexed by owner. */
     void (*packed_dots)(Quads x, const double *table, double *out);
     void (*packed_axpys)(Quads x, const double *coef, double *table);
