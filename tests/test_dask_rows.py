@@ -253,17 +253,21 @@ def generated(chunks, rows, p):
     return x, x[:, 0] + x[:, 1] > 2 * da.random.default_rng(1).random(chunks * rows, chunks=rows)
 
 
+def client_peak(call, rows):
+    x, y = generated(2, rows // 2, 3)
+    options = {"weights": 1 + x[:, 2], "offset": x[:, 2] / 9, "nlambda": 3, "lambda_min_ratio": 0.3}
+    tracemalloc.start()
+    try:
+        call(x, y, "binomial", **options)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
 def test_the_client_holds_nothing_for_each_row():
-    x, y = generated(4, 500_000, 3)
-    options = {"weights": 1 + x[:, 2], "offset": x[:, 2] / 9, "nlambda": 3}
     calls = partial(glmalo.cv_glmnet, nfolds=3, seed=1), partial(glmalo.alo_glmnet, keep="lazy")
+    rows = 500_000
     with local_cluster() as cluster, Client(cluster):
         for call in calls:
-            call(
-                *generated(2, 100, 3), "binomial", nlambda=3, type_measure="mae"
-            )  # for its imports
-            tracemalloc.start()
-            call(x, y, "binomial", **options)
-            peak = tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
-            assert peak < 4 * len(y)  # the scheduler takes about half of that, at any size
+            call(*generated(2, 100, 3), "binomial", nlambda=3)  # for its imports
+            assert client_peak(call, rows) - client_peak(call, 200) < 2 * rows
