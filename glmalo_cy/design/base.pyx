@@ -7,6 +7,36 @@ from ..support.simd cimport matrix
 from ..support.workspace cimport address, fill, is_zero
 
 
+cdef inline Py_ssize_t pick_nonzero(
+    Design design, Columns columns, const double* coef, Py_ssize_t width, double* constant
+) noexcept nogil:
+    """Write Z coef as x[:, picked] scaled + constant, and give the number picked."""
+    cdef Py_ssize_t count = 0, i, j, k
+    cdef double scaled
+    for i in range(columns.count):
+        j = design.picked[count] = columns.index[i]
+        for k in range(width):
+            scaled = design.scaled[count * width + k] = coef[i * width + k] * design.inverse_scale[j]
+            constant[k] -= scaled * design.centre[j]
+        count += (j != design.p) & (not is_zero(coef + i * width, width))
+    return count
+
+
+cdef inline void standardise_products(
+    Design design, Columns columns, Py_ssize_t width, Matrix out
+) noexcept nogil:
+    """z . v = (x . v - centre sum v) / scale, with the sums in `design.scaled`."""
+    cdef Py_ssize_t i, j, k
+    cdef double centre, inverse
+    cdef double* entries
+    for i in range(columns.count):
+        j, entries = columns.index[i], out.data + i * out.row_step
+        centre, inverse = design.centre[j], design.inverse_scale[j]
+        for k in range(width):
+            entries[k * out.column_step] = (
+                entries[k * out.column_step] - centre * design.scaled[k]) * inverse
+
+
 cdef class Design(Workspace):
     """An n x (p + 1) matrix Z: the columns (x_j - centre_j) / scale_j, then a column of ones.
 
@@ -101,20 +131,15 @@ cdef class Design(Workspace):
         self, Columns columns, const double* coef, Py_ssize_t width, double* out
     ) except -1 nogil:
         """out = Z[:, columns] coef, with `coef` row-major and `out` column-major."""
-        cdef Py_ssize_t count = 0, i, j, k
+        cdef Py_ssize_t count, k
         self.indices(&self.picked, columns.count)
         self.doubles(&self.scaled, (columns.count + 1) * width)
         cdef double* constant = self.scaled + columns.count * width
         fill(constant, width, 0)
-        for i in range(columns.count):
-            if is_zero(coef + i * width, width):
-                continue
-            j = columns.index[i]
-            for k in range(width):
-                self.scaled[count * width + k] = coef[i * width + k] * self.inverse_scale[j]
-                constant[k] -= self.scaled[count * width + k] * self.centre[j]
-            self.picked[count] = j
-            count += j != self.p
+        if width == 1:  # compiled apart, without the inner loops
+            count = pick_nonzero(self, columns, coef, 1, constant)
+        else:
+            count = pick_nonzero(self, columns, coef, width, constant)
         for k in range(width):
             fill(out + k * self.n, self.n, constant[k])
         return self.raw_multiply(Columns(self.picked, count), self.scaled, width, out)
@@ -123,9 +148,7 @@ cdef class Design(Workspace):
         self, Columns columns, const double* other, Py_ssize_t width, Matrix out
     ) except -1 nogil:
         """out = Z[:, columns]' other, with `other` column-major."""
-        cdef Py_ssize_t i, j, k, skip = columns.count > 0 and columns.index[0] == self.p
-        cdef double centre, inverse
-        cdef double* entries
+        cdef Py_ssize_t i, k, skip = columns.count > 0 and columns.index[0] == self.p
         self.doubles(&self.scaled, width)
         for k in range(width):
             self.scaled[k] = simd.sum(self.n, other + k * self.n)
@@ -137,12 +160,10 @@ cdef class Design(Workspace):
                     out.data[i * out.row_step + k * out.column_step] = 0
         self.raw_correlate(Columns(columns.index + skip, columns.count - skip), other, width,
                            matrix(out.data + skip * out.row_step, out.row_step, out.column_step))
-        for i in range(columns.count):
-            j, entries = columns.index[i], out.data + i * out.row_step
-            centre, inverse = self.centre[j], self.inverse_scale[j]
-            for k in range(width):
-                entries[k * out.column_step] = (
-                    entries[k * out.column_step] - centre * self.scaled[k]) * inverse
+        if width == 1:  # compiled apart, without the inner loop
+            standardise_products(self, columns, 1, out)
+        else:
+            standardise_products(self, columns, width, out)
         return 0
 
     cdef int load(self, Columns columns, double* out) except -1 nogil:

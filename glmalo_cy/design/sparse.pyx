@@ -37,7 +37,8 @@ cdef class SparseDesign(Design):
     cdef Py_ssize_t* row_columns
     cdef double* row_values
     cdef double* sums
-    cdef Py_ssize_t* splits  # where each thread's columns begin
+    cdef Py_ssize_t* splits  # where each part's columns begin
+    cdef Py_ssize_t threads  # that share the parts
     cdef double* scratch
 
     def __init__(self, values, rows, starts, Py_ssize_t n, Runtime runtime):
@@ -79,8 +80,8 @@ cdef class SparseDesign(Design):
             total, i = total + step * self.cost(columns, i), i + step
         return total
 
-    cdef int run(self, Task task, Py_ssize_t parts) except -1 nogil:
-        """Give the threads equal shares of the job's nonzeros."""
+    cdef int run(self, Task task, Py_ssize_t parts, Py_ssize_t threads) except -1 nogil:
+        """Give the parts equal shares of the job's nonzeros."""
         cdef Columns columns = self.job.columns
         cdef Py_ssize_t i = 0, step, part
         cdef double total = self.sampled_cost(columns) if parts > 1 else 0, done = 0
@@ -90,8 +91,8 @@ cdef class SparseDesign(Design):
                 step = min(1 + i // 64, columns.count - i)
                 done, i = done + step * self.cost(columns, i), i + step
             self.splits[part] = i
-        self.splits[parts] = columns.count
-        self.runtime.run(task, <void*>self, parts)
+        self.splits[parts], self.threads = columns.count, threads
+        self.runtime.run_on(threads, task, <void*>self, parts)
         return 0
 
     cdef int raw_column(self, Py_ssize_t j, Column* column) except -1 nogil:
@@ -121,7 +122,7 @@ cdef class SparseDesign(Design):
         if width > 2 and self.cost_by_rows(work / width) < self.cost_by_columns():
             return self.multiply_by_rows(parts, work)
         self.doubles(&self.scratch, (parts > 1) * parts * size)
-        self.run(<Task>multiply_columns, parts)
+        self.run(<Task>multiply_columns, parts, parts)
         for part in range(parts if parts > 1 else 0):
             simd.axpy(size, 1, self.scratch + part * size, out)
         return self.runtime.spend(work + size)
@@ -146,7 +147,7 @@ cdef class SparseDesign(Design):
         self.doubles(&self.scratch, parts * (n + 1) * ld + 8)
         cdef double* table = aligned(self.scratch)
         cdef double* out = self.job.out.data
-        self.run(<Task>multiply_transposed, parts)
+        self.run(<Task>multiply_transposed, parts, parts)
         for part in range(1, parts):
             simd.axpy(n * ld, 1, table + part * (n + 1) * ld, table)
         for i in range(n):
@@ -158,11 +159,12 @@ cdef class SparseDesign(Design):
         self, Columns columns, const double* other, Py_ssize_t width, Matrix out
     ) except -1 nogil:
         cdef double work = self.sampled_cost(columns) * width
-        cdef Py_ssize_t parts = self.runtime.parts_for(work), i, k, ld
+        cdef Py_ssize_t threads = self.runtime.parts_for(work), i, k, ld
+        cdef Py_ssize_t parts = threads * costs.PARTS_PER_THREAD if threads > 1 else 1
         cdef double* table
         self.job = Job(columns, other, width, out)
         if width < 3 or work < 8.0 * self.n * width:
-            self.run(<Task>correlate_columns, parts)
+            self.run(<Task>correlate_columns, parts, threads)
         else:  # with `other` row by row, one visit to a nonzero serves all its columns
             ld = padded(width)
             self.doubles(&self.scratch, (self.n + 2 * parts) * ld + 8)
@@ -172,7 +174,7 @@ cdef class SparseDesign(Design):
                     table[(i + 1) * ld - 8 + k] = 0
                 for k in range(width):
                     table[i * ld + k] = other[k * self.n + i]
-            self.run(<Task>correlate_transposed, parts)
+            self.run(<Task>correlate_transposed, parts, threads)
         return self.runtime.spend(work)
 
     cdef int transpose_block(self, Columns columns, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
@@ -236,9 +238,9 @@ cdef class SparseDesign(Design):
         return 0
 
 
-cdef inline void fetch(SparseDesign design, const double* rows, Py_ssize_t parts) noexcept nogil:
+cdef inline void fetch(SparseDesign design, const double* rows, Py_ssize_t part) noexcept nogil:
     """Another core may have written them, and scattered reads would then wait for each line."""
-    if parts > 1:
+    if design.threads > 1 and part < design.threads:
         simd.sum(design.n * design.job.width, rows)
 
 
@@ -246,7 +248,7 @@ cdef void correlate_columns(SparseDesign design, Py_ssize_t part, Py_ssize_t par
     cdef Job job = design.job
     cdef Py_ssize_t n = design.n, i, k
     cdef Column column
-    fetch(design, job.source, parts)
+    fetch(design, job.source, part)
     for i in range(design.splits[part], design.splits[part + 1]):
         column = design.visit(job.columns, i)
         for k in range(job.width):
@@ -260,7 +262,7 @@ cdef void correlate_transposed(SparseDesign design, Py_ssize_t part, Py_ssize_t 
     cdef double* table = aligned(design.scratch)
     cdef double* sums = table + (design.n + 2 * part) * ld
     cdef Column column
-    fetch(design, table, parts)
+    fetch(design, table, part)
     for i in range(design.splits[part], design.splits[part + 1]):
         column = design.visit(job.columns, i)
         simd.gather_rows(column.count, column.values, column.rows, table, ld, sums)

@@ -3,7 +3,7 @@
 cimport cython
 from libc.string cimport memset
 
-from ..design.base cimport Column, Columns
+from ..design.base cimport Columns
 from ..support.simd cimport Quads, aligned, padded, simd
 from ..support.workspace cimport fill, is_zero
 from .base cimport RowLoss
@@ -51,9 +51,7 @@ cdef class LaneHessian(CoupledImplicitHessian):
 
     cdef int measure(self, Py_ssize_t position) except -1 nogil:
         cdef Py_ssize_t j = self.index[position]
-        cdef Column column
-        self.design.view(j, &column)
-        self.x.put(position, column, self.design.inverse_scale[j], self.row_weights, self.n)
+        self.x.put(position, self.design, j, self.row_weights)
         self.centres[position] = self.design.centre[j] * self.design.inverse_scale[j]
         return CoupledImplicitHessian.measure(self, position)
 

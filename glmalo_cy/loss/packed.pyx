@@ -2,7 +2,7 @@
 
 cimport cython
 
-from ..design.base cimport Column, Columns
+from ..design.base cimport Columns
 from ..support.runtime cimport costs
 from ..support.simd cimport Quads, simd
 from ..support.workspace cimport fill
@@ -53,12 +53,10 @@ cdef class PackedHessian(ImplicitHessian):
         cdef Py_ssize_t j = self.index[position]
         cdef double sums[2]
         cdef double centre = self.design.centre[j] * self.design.inverse_scale[j]
-        cdef Column column
         if position == 0:
             self.mass = simd.sum(self.n, a)
             self.effective_rows = self.mass * self.mass / simd.dot(self.n, a, a)
-        self.design.view(j, &column)
-        self.x.put(position, column, self.design.inverse_scale[j], a, self.n)
+        self.x.put(position, self.design, j, a)
         cdef Quads x = quads_of(self.x, position)
         cdef Py_ssize_t start = 4 * self.x.starts[position]
         self.reserve(&self.weighted, 4 * self.x.room * sizeof(float))

@@ -1,6 +1,6 @@
 cimport cython
 
-from ..design.base cimport Column
+from ..design.base cimport Design
 from ..support.simd cimport Quads
 from ..support.workspace cimport Workspace
 
@@ -11,11 +11,14 @@ cdef class QuadColumns(Workspace):
     cdef Py_ssize_t* starts  # each column's first quad, and one more
     cdef Py_ssize_t room
     cdef bint keeps_all_rows
+    cdef Py_ssize_t* index  # of each column in x
+    cdef Py_ssize_t reusable  # leading columns that were put with all their rows
     cdef int spare_row  # the last that was used for padding
 
     cdef int put(
-        self, Py_ssize_t position, Column column, double scale, const double* weights, Py_ssize_t n
+        self, Py_ssize_t position, Design design, Py_ssize_t j, const double* weights
     ) except -1 nogil
+    cdef int make_room(self, Py_ssize_t columns, Py_ssize_t quads) except -1 nogil
 
 
 cdef inline Quads quads_of(QuadColumns self, Py_ssize_t position) noexcept nogil:

@@ -2,6 +2,8 @@
 
 cimport cython
 
+from ..design.base cimport Column
+
 
 @cython.final
 cdef class QuadColumns(Workspace):
@@ -12,21 +14,22 @@ cdef class QuadColumns(Workspace):
     """
 
     cdef int put(
-        self, Py_ssize_t position, Column column, double scale, const double* weights, Py_ssize_t n
+        self, Py_ssize_t position, Design design, Py_ssize_t j, const double* weights
     ) except -1 nogil:
-        """Make this the last column. Rows without weight, such as a held-out fold, are left out."""
+        """Make j the last column. Rows without weight, such as a held-out fold, are left out."""
         cdef Py_ssize_t first = self.starts[position] if position else 0, count = 4 * first, e
-        self.indices(&self.starts, position + 2)
-        if first + column.count // 4 >= self.room:
-            self.room = (first + column.count // 4) * 9 // 8 + 1
-            self.reserve(&self.all.owners, self.room * sizeof(int))
-            self.reserve(&self.all.rows, 4 * self.room * sizeof(int))
-            self.reserve(&self.all.values, 4 * self.room * sizeof(float))
-        cdef Quads x = self.all
+        cdef double scale = design.inverse_scale[j]
+        cdef Column column
         if position == 0:
-            self.keeps_all_rows, self.spare_row = True, 0
-            for e in range(n):
+            self.keeps_all_rows = True
+            for e in range(design.n):
                 self.keeps_all_rows &= weights[e] != 0
+        if self.keeps_all_rows and position < self.reusable and self.index[position] == j:
+            self.all.count = self.starts[position + 1]
+            return 0
+        design.view(j, &column)
+        self.make_room(position + 1, first + column.count // 4 + 1)
+        cdef Quads x = self.all
         if self.keeps_all_rows:  # apart, so that it vectorises
             for e in range(column.count):
                 x.rows[count + e] = column.rows[e]
@@ -37,11 +40,22 @@ cdef class QuadColumns(Workspace):
                 x.rows[count], x.values[count] = column.rows[e], <float>(scale * column.values[e])
                 count += weights[column.rows[e]] != 0
         while count % 4:  # on distinct rows, so that adding to them does not queue
-            self.spare_row = self.spare_row + 1 if self.spare_row + 1 < n else 0
+            self.spare_row = self.spare_row + 1 if self.spare_row + 1 < design.n else 0
             x.rows[count], x.values[count] = self.spare_row, 0
             count += 1
-        self.starts[position] = first
-        self.starts[position + 1] = self.all.count = count // 4
         for e in range(first, count // 4):
             x.owners[e] = <int>position
+        self.index[position], self.starts[position] = j, first
+        self.starts[position + 1] = self.all.count = count // 4
+        self.reusable = position + 1 if self.keeps_all_rows else 0
+        return 0
+
+    cdef int make_room(self, Py_ssize_t columns, Py_ssize_t quads) except -1 nogil:
+        self.indices(&self.starts, columns + 1)
+        self.indices(&self.index, columns)
+        if quads > self.room:
+            self.room = quads * 9 // 8
+            self.reserve(&self.all.owners, self.room * sizeof(int))
+            self.reserve(&self.all.rows, 4 * self.room * sizeof(int))
+            self.reserve(&self.all.values, 4 * self.room * sizeof(float))
         return 0

@@ -86,6 +86,23 @@ cdef int coordinate_descent(Penalty self, AnyHessian hessian, Sweep* result) exc
     return 0
 
 
+cdef inline double score_blocks(
+    Penalty self, const Term* terms, Py_ssize_t K, const double* gradient, Py_ssize_t count,
+    double lambda_, double* out,
+) noexcept nogil:
+    cdef Py_ssize_t j = 0, c, width
+    cdef double worst = 0, score
+    while j < count:
+        width = block_columns(terms + j, count - j)
+        score = block_score(self, terms + j, width, K, gradient + j * K, lambda_)
+        if score > 1:
+            worst = max(worst, block_excess(self, terms + j, width, K, gradient + j * K, lambda_))
+        for c in range(width):
+            out[j + c] = score
+        j += width
+    return worst
+
+
 cdef class Blockwise(Penalty):
     cdef int sweep(self, Hessian hessian, Sweep* sweep) except -1 nogil:
         sweep.worst, sweep.moved = 0, 0
@@ -107,17 +124,9 @@ cdef class Blockwise(Penalty):
     cdef double score(
         self, const Term* terms, const double* gradient, Py_ssize_t count, double lambda_, double* out
     ) noexcept nogil:
-        cdef Py_ssize_t K = self.outputs, j = 0, c, width
-        cdef double worst = 0, score
-        while j < count:
-            width = block_columns(terms + j, count - j)
-            score = block_score(self, terms + j, width, K, gradient + j * K, lambda_)
-            if score > 1:
-                worst = max(worst, block_excess(self, terms + j, width, K, gradient + j * K, lambda_))
-            for c in range(j, j + width):
-                out[c] = score
-            j += width
-        return worst
+        if self.outputs == 1:  # compiled apart, without the loops over outputs
+            return score_blocks(self, terms, 1, gradient, count, lambda_, out)
+        return score_blocks(self, terms, self.outputs, gradient, count, lambda_, out)
 
     cdef double violation(
         self, const Term* terms, const double* beta, const double* gradient, Py_ssize_t count

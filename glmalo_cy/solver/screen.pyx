@@ -83,8 +83,8 @@ cdef class Screen(Workspace):
     ) noexcept nogil:
         """Copy one point's gradients out, and give their violation. Above `allowed` it is a fault."""
         cdef Py_ssize_t K = self.loss.outputs, first = self.working.candidates, j, k
-        for j in range(first, self.working.count):
-            for k in range(K):
+        for k in range(K):
+            for j in range(first, self.working.count):
                 gradient[j * K + k] = self.gradients[((j - first) * count + point) * K + k]
         cdef double violation = self.working.score(gradient, first, self.working.count, lambda_)
         if violation > allowed:

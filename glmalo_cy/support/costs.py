@@ -58,6 +58,7 @@ RADIAL_LIFE = 10.0  # times its cost, that such steps may take before it is buil
 NONZERO = 4.0  # one stored value of a sparse column
 SPARSE_COLUMN = 40.0  # to begin one
 OVER_RELAXATION = 0.5  # at most, as the free columns come to span the rows
+PARTS_PER_THREAD = 4  # of a product with sparse columns, whose costs are only sampled
 SWEEPS_PER_REVIEW = 12
 FEW_MOVED = 0.3  # the share of a sweep's columns under which those that moved are swept alone
 SLOWEST_PROGRESS = 0.3  # between reviews; conjugate gradients do better than that

@@ -13,7 +13,7 @@ cdef struct Costs:
     double STORED_PASS, PACKED_PASS, LANE, FOLD_PRODUCT, FOLD_PACKED_PRODUCT, FOLD_FACTOR
     double AGED_RATIO, AGED_FLOOR, GROUP_PASS, MOST_GROUP_PASSES, RADIAL_STEPS, RADIAL_LIFE
     double ENTRY_FORCING, SHARED_QUAD
-    Py_ssize_t MOST_DEFERRED, SWEEPS_PER_REVIEW, MOST_STORED_ORDER
+    Py_ssize_t MOST_DEFERRED, SWEEPS_PER_REVIEW, MOST_STORED_ORDER, PARTS_PER_THREAD
 
 
 cdef Costs costs
@@ -27,6 +27,7 @@ cdef class Runtime:
 
     cdef Py_ssize_t parts_for(self, double work) noexcept nogil
     cdef void run(self, Task task, void* job, Py_ssize_t parts) noexcept nogil
+    cdef void run_on(self, Py_ssize_t threads, Task task, void* job, Py_ssize_t parts) noexcept nogil
     cdef int combine(self, Vectors x, Matrix coef, Py_ssize_t width, Matrix out) except -1 nogil
     cdef int dots(self, Vectors x, Matrix other, Py_ssize_t width, Matrix out) except -1 nogil
     cdef int spend(self, double work) except -1 nogil

@@ -10,7 +10,7 @@ from . import costs as table
 cdef extern from "team.h" nogil:
     ctypedef struct Team
     Team* team_new(long workers)
-    void team_run(Team* team, Task task, void* job, long parts)
+    void team_run(Team* team, Task task, void* job, long parts, long threads)
     void team_close(Team* team)
     void team_release(Team* team)
 
@@ -77,7 +77,11 @@ cdef class Runtime:
 
     cdef void run(self, Task task, void* job, Py_ssize_t parts) noexcept nogil:
         """The result depends on `parts` alone, and not on which thread takes which."""
-        team_run(<Team*>self.team, task, job, parts)
+        team_run(<Team*>self.team, task, job, parts, parts)
+
+    cdef void run_on(self, Py_ssize_t threads, Task task, void* job, Py_ssize_t parts) noexcept nogil:
+        """The same on fewer threads than parts, which evens out parts of uncertain cost."""
+        team_run(<Team*>self.team, task, job, parts, threads)
 
     cdef int combine(self, Vectors x, Matrix coef, Py_ssize_t width, Matrix out) except -1 nogil:
         """out += x coef, for a column-major `out`."""

@@ -136,16 +136,16 @@ static Team *team_new(long workers) {
     return team;
 }
 
-static void team_run(Team *team, TeamTask task, void *job, long parts) {
-    if (parts == 1 || !team || team_swap(&team->busy, 1)) {
+static void team_run(Team *team, TeamTask task, void *job, long parts, long threads) {
+    if (threads == 1 || !team || team_swap(&team->busy, 1)) {
         for (long part = 0; part < parts; part++) task(job, part, parts);
         return;
     }
     team->task = task, team->job = job, team->parts = parts;
     team_swap(&team->unfinished, parts - 1);
     team_swap(&team->unclaimed, parts - 1);
-    team_wake(team, parts - 1);
-    while (team->hired < parts - 1 && team->hired < team->most) team_hire(team);
+    team_wake(team, threads - 1);
+    while (team->hired < threads - 1 && team->hired < team->most) team_hire(team);
     task(job, 0, parts);
     while (team_take_part(team)) continue;
     for (long spins = 1; team_load(&team->unfinished); spins++) team_wait(spins);
