@@ -41,6 +41,29 @@ else:
     assert run(script) == ["7"]
 
 
+@linux_only
+def test_a_first_call_while_another_thread_loads_libraries(tmp_path):
+    """The search for BLAS must not wait for the GIL while it holds the loader's lock."""
+    script = f"""
+import _ctypes, os, shutil, signal, sys, threading, numpy as np, glmalo
+from glmalo_cy.support import shuffle
+
+def load():
+    while not finished.is_set():
+        _ctypes.dlclose(_ctypes.dlopen(library, os.RTLD_LAZY))
+
+signal.alarm(60)
+sys.setswitchinterval(1e-4)
+library, finished = shutil.copy(shuffle.__file__, {str(tmp_path)!r}), threading.Event()
+x = np.random.default_rng(0).standard_normal((50, 10))
+(loader := threading.Thread(target=load, daemon=True)).start()
+print(*glmalo.glmnet(x, x[:, 7]).predict(type="nonzero", s=0.2))
+finished.set()
+loader.join()
+"""
+    assert run(script) == ["7"]
+
+
 @pytest.mark.parametrize("first_to_end", [0, 1])
 def test_overlapping_calls_give_blas_back(first_to_end):
     before, budgets = blas_threads(), [thread_budget(None) for _ in range(2)]
