@@ -16,12 +16,7 @@ from .._input.encoding import Encoding
 from .._input.formula.formula import Formula
 from .._input.formula.variables import Variable
 from .._input.options import Options
-from .._kernel.basis import Basis
-from .._kernel.data import Reader
-from .._kernel.functions import Kernel
-from .._kernel.predictor import Predictor
-from .._kernel.result import KernelFit
-from .._kernel.tuned import RiskSurface, TunedKernelFit
+from .._kernel.records import KERNEL_RECORDS
 from .._model.families.registry import find_family
 from .._path.coefficients import Coefficients
 from .._results.alo import AloFit, LeftOutRows
@@ -40,8 +35,6 @@ _ALO = "method error fit_preval leverage"
 _RELAXED = "gamma statlist index lambda_min gamma_min nzero_min lambda_1se gamma_1se nzero_1se"
 _GRAPH = "precision covariance gap converged iterations methods components rho variable_names"
 _GRAPH_PATH = "rho precisions gap iterations loglik mean nobs variable_names"
-_KERNEL = "c candidates centres_drawn stop_reason length_scales"
-_KERNEL_PATH = "lambdas beta a0 residuals kkt y weights single given"
 _GLMNET = (
     "lambda_ dev_ratio nulldev kkt stop_reason npasses nobs dim offset classnames variable_names "
     "relaxed adaptive_weights"
@@ -94,26 +87,6 @@ def _read_glmnet(fields: Fields) -> GlmnetFit:
     )
 
 
-def _write_kernel(fit: KernelFit) -> Fields:
-    predictor, basis = fit._predictor, fit._predictor.basis
-    return {
-        **_written(fit, f"{_KERNEL} kernel gamma"),
-        **_written(fit, _KERNEL_PATH, "_"),
-        **_written(predictor, "used rows training"),
-        **_written(predictor.reader, "shift inverse_scale names encoding"),
-        **_written(basis, "centres shares offsets"),
-        **_written(basis.kernel, "degree coef0"),
-    }
-
-
-def _read_kernel(fields: Fields) -> KernelFit:
-    kernel = Kernel(fields["kernel"], fields["gamma"], fields["degree"], fields["coef0"])
-    basis = Basis(kernel, fields["centres"], fields["shares"], fields["offsets"])
-    reader = Reader(fields["shift"], fields["inverse_scale"], fields["names"], fields["encoding"])
-    parts = Predictor(reader, basis, fields["used"], fields["rows"], fields["training"])
-    return KernelFit(**_read(fields, _KERNEL), **_read(fields, _KERNEL_PATH, "_"), _predictor=parts)
-
-
 def _write_graph_path(path: GraphPath) -> Fields:
     sample = _written(path._sample, "s scale penalize_diagonal")
     return _written(path, _GRAPH_PATH) | sample | _written(path._sample.solver, "method tol maxit")
@@ -131,7 +104,6 @@ def _reduce_family(family: GlmFamily) -> Any:
 
 
 register("GlmnetFit", Record(GlmnetFit, _write_glmnet, _read_glmnet))
-register("KernelFit", Record(KernelFit, _write_kernel, _read_kernel))
 register("GraphPath", Record(GraphPath, _write_graph_path, _read_graph_path))
 _flat("CvFit", CvFit, f"{_TUNED} foldid fit_preval relaxed", "higher_is_better")
 _flat("RelaxedCv", RelaxedCv, _RELAXED)
@@ -141,8 +113,6 @@ _flat("AloFit", AloFit, f"{_TUNED} {_ALO} loss relaxed", "higher_is_better obser
 _flat("IcFit", IcFit, f"{_TUNED} criteria df loglik noise_variance", "higher_is_better")
 _flat("StabilityFit", StabilityFit, _STABILITY, "ever path")
 _flat("LeftOutRows", LeftOutRows, "prediction loss leverage")
-_flat("TunedKernelFit", TunedKernelFit, f"{_CURVE} {_ALO} kernel_fit surface")
-_flat("RiskSurface", RiskSurface, "gamma lambda_ risk")
 _flat("GraphFit", GraphFit, _GRAPH)
 _flat("TunedGraphFit", TunedGraphFit, "best path criterion score score_sd index")
 _flat("Encoding", Encoding, "sources levels flags absent")
@@ -150,4 +120,6 @@ _flat("Formula", Formula, _FORMULA, vet=Formula.require_storable)
 _flat("Variable", Variable, "label source columns scope states")
 _flat("FittedGroups", FittedGroups, "names codes scales")
 _flat("Huber", Huber, "c")
+for _name, _record in KERNEL_RECORDS.items():
+    register(_name, _record)
 copyreg.pickle(GlmFamily, _reduce_family)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from .. import families
 
-VERSION = 2
+VERSION = 3
 Fields = dict[str, Any]
 
 
@@ -17,6 +17,7 @@ class Record(NamedTuple):
     write: Callable[[Any], Fields]
     read: Callable[[Fields], Any]
     vet: Callable[[Any], None] = lambda value: None  # refuses what only a pickle may hold
+    from_version_2: Callable[[Fields], Fields] = lambda fields: fields
 
 
 RECORDS: dict[str, Record] = {}  # by their names in the format; the schema fills it in
@@ -56,6 +57,11 @@ def _from_version_1(name: str, fields: Fields) -> Fields:
     return flat
 
 
+def _from_version_2(name: str, fields: Fields) -> Fields:
+    """Each record whose fields changed has its own step."""
+    return RECORDS[name].from_version_2(fields)
+
+
 _ADDED: dict[str, Fields] = {
     "GlmnetFit": dict.fromkeys(["adaptive_weights", "groups", "convex_points"]),
     "KernelFit": {"given": False, "length_scales": None},
@@ -69,7 +75,7 @@ _NESTED = {
     "GraphPath": {"sample": "GraphSample"},
     "GraphSample": {"solver": "GraphSolver"},
 }
-_MIGRATIONS = {1: _from_version_1}  # each to the next version
+_MIGRATIONS = {1: _from_version_1, 2: _from_version_2}  # each to the next version
 
 # Pickles of version 1 name these modules, which are gone.
 _OLD_MODULES = {
