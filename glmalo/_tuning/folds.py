@@ -54,6 +54,14 @@ class Splits:
             return len(self.foldid) / len(self.labels)
         return float(np.mean([held_out.sum() for _, held_out in self.listed]))
 
+    @property
+    def repeats(self) -> float:
+        """How often a row that is tested is held out, on average. For folds it is once."""
+        if not self.listed:
+            return 1.0
+        counts = np.sum([held_out for _, held_out in self.listed], axis=0)
+        return float(counts.sum() / np.count_nonzero(counts))
+
     def __getitem__(self, rows: slice) -> "Splits":
         """The same splits, as far as these rows go."""
         foldid = None if self.foldid is None else self.foldid[rows]

@@ -86,8 +86,13 @@ def tally_rows(measure: Measure, response: Response, eta: Floats, skip: bool = F
     return Tally(response.weights.sum(), measure.score(response, eta), np.zeros(1), len(eta))
 
 
-def risk_curve(tallies: Sequence[Tally], by_rows: bool) -> tuple[Floats, Floats]:
-    """cvm and cvsd, with either the sets or their rows as the units."""
+def risk_curve(
+    tallies: Sequence[Tally], by_rows: bool, repeats: float = 1.0
+) -> tuple[Floats, Floats]:
+    """cvm and cvsd, with either the sets or their rows as the units.
+
+    Holding a row out again tells nothing new, so the number of units is divided by `repeats`.
+    """
     means = np.array([tally.mean for tally in tallies])
     scored = ~np.isnan(means)
     weights = np.array([[tally.weight] for tally in tallies]) * scored
@@ -103,7 +108,7 @@ def risk_curve(tallies: Sequence[Tally], by_rows: bool) -> tuple[Floats, Floats]
         distances = np.hypot(distances, [tally.spread for tally in tallies])
     spread = np.hypot.reduce(np.sqrt(weights) * np.where(scored, distances, 0), axis=0)
     units = sum(tally.rows for tally in tallies) if by_rows else len(tallies)
-    return cvm, np.where(np.isfinite(cvm), spread / np.sqrt(max(units - 1, 1)), np.inf)
+    return cvm, np.where(np.isfinite(cvm), spread / np.sqrt(max(units / repeats - 1, 1)), np.inf)
 
 
 def choose(cvm: Floats, cvsd: Floats, higher_is_better: bool) -> tuple[int, int]:
