@@ -4,13 +4,15 @@ BLAS is held to one thread while a fit runs. The kernels split their own work, o
 by side on Python threads; so only one pool is ever busy.
 """
 
+import atexit
 import functools
 import os
+import signal
 import threading
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeVar
 
 import joblib
@@ -28,6 +30,7 @@ _IMPORTING_PROCESS = os.getpid()
 _calls: weakref.WeakSet[ExitStack] = weakref.WeakSet()  # those now running
 # By process, since a fork may copy a lock that is held, and one by R runs none of Python's hooks
 _locks: dict[int, threading.Lock] = {}
+_long_calls: weakref.WeakSet[threading.Thread] = weakref.WeakSet()  # of `interruptible`
 
 
 @functools.cache
@@ -154,7 +157,7 @@ def map_stage(
 
 
 def interruptible(function: Callable[[], Outcome], runtime: Runtime) -> Outcome:
-    """Run one long call of NumPy on a thread of its own, which Ctrl-C abandons."""
+    """Run one long call of NumPy on a thread of its own, which Ctrl-C leaves to finish alone."""
     future: Future[Outcome] = Future()
 
     def run() -> None:
@@ -163,7 +166,24 @@ def interruptible(function: Callable[[], Outcome], runtime: Runtime) -> Outcome:
         except Exception as error:
             future.set_exception(error)
 
-    threading.Thread(target=run, daemon=True).start()
+    thread = threading.Thread(target=run, daemon=True)
+    _long_calls.add(thread)
+    thread.start()
     while wait([future], timeout=0.1).not_done:
         runtime.poll()
     return future.result()
+
+
+@atexit.register
+def _finish_long_calls() -> None:
+    """BLAS frees its memory and threads at exit, which hangs or crashes a call that still runs."""
+    running = [thread for thread in _long_calls if thread.is_alive()]
+    if not running:
+        return
+    with ExitStack() as waiting:
+        # A further Ctrl-C then ends the process at once, without BLAS's clean-up.
+        with suppress(ValueError):  # Only the main thread may set a handler.
+            handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
+            waiting.callback(signal.signal, signal.SIGINT, handler or signal.SIG_DFL)
+        for thread in running:
+            thread.join()
