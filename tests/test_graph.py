@@ -7,10 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import multivariate_normal
+from sklearn.model_selection import KFold
 
 import glmalo
 from glmalo import graphical_lasso, graphical_lasso_path, tune_graphical_lasso
 from glmalo._covariance import methods
+from glmalo.estimators import GraphicalLasso
 
 METHODS = ["auto", "bcd", "alm", "greedy"]
 
@@ -197,6 +199,50 @@ def test_cross_validation_scores_the_held_out_likelihood():
     assert_allclose(tuned.score_sd, scores.std(axis=0) / 2**0.5, rtol=1e-3)
     assert tuned.best.rho == tuned.rho_min == 0.1
     assert tuned.plot().get_xlabel() == "log ρ"
+
+
+SPIKES = np.eye(200)[:, 4:100:8]
+RARE_COLUMNS = {
+    "one value": SPIKES[:, :1],
+    "nearly constant": SPIKES[:, :1] + 1e-3 * chain(200, 6)[:, :1],
+    "many": SPIKES + np.roll(SPIKES, 101, axis=0),
+    "rare levels": np.eye(6)[np.r_[3, 4, 5, 5, np.arange(196) % 3]],
+}
+
+
+@pytest.mark.filterwarnings("ignore:the best rho")
+@pytest.mark.parametrize("options", [{}, {"penalize_diagonal": False}, {"criterion": "ebic"}])
+@pytest.mark.parametrize("name", RARE_COLUMNS)
+def test_rare_columns_leave_the_graph_of_the_others(name, options):
+    tuned = tune_graphical_lasso(np.c_[chain(200, 6), RARE_COLUMNS[name]], seed=1, **options)
+    for rho in tuned.rho_min, tuned.rho_1se:
+        assert tuned.path.at(rho).precision.diagonal(1)[:5].all()
+    assert tuned.rho_min < 0.1 or "criterion" in options
+
+
+@pytest.mark.filterwarnings("ignore:the best rho")
+def test_a_rare_level_hardly_changes_the_estimators_choice():
+    frame = pd.DataFrame(chain(200, 6), columns=list("abcdef"))
+    frame["level"] = pd.Categorical(np.where(np.arange(200) % 2, "u", "v"), ["u", "v", "w"])
+    frame.loc[4, "level"] = "w"
+    model = GraphicalLasso().fit(frame)
+    assert model.rho_ < 0.05
+    assert model.precision_.diagonal(1)[:5].all()
+
+
+def test_repeated_folds_give_the_same_standard_error():
+    x = chain()
+    splits = list(KFold(4).split(x))
+    once = tune_graphical_lasso(x, nrho=4, foldid=splits)
+    thrice = tune_graphical_lasso(x, nrho=4, foldid=3 * splits)
+    assert_allclose(thrice.score_sd, once.score_sd)
+
+
+def test_the_extended_bic_refuses_folds_and_groups():
+    with pytest.raises(ValueError, match="foldid needs"):
+        tune_graphical_lasso(chain(), criterion="ebic", foldid=np.arange(60) % 3)
+    with pytest.raises(ValueError, match="groups needs"):
+        GraphicalLasso(criterion="ebic").fit(chain(), groups=np.arange(60) % 6)
 
 
 def test_the_extended_bic_finds_the_chain():

@@ -1,7 +1,7 @@
 """The graphical lasso from data, along a path of rho."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -193,12 +193,6 @@ def moments(rows: Floats, names: Names = None) -> tuple[Floats, Floats]:
         column = column_label(s.diagonal().argmax(), names)
         raise ValueError(f"{column} of x is too large to square; rescale it")
     return rows[0] + shift, s
-
-
-def on_rows(sample: Sample, rows: Floats) -> tuple[Floats, Sample]:
-    """The mean of some rows, and their problem under the same penalties."""
-    mean, s = moments(rows)
-    return mean, replace(sample, s=s)
 
 
 def _grid(sample: Sample, given: Any, count: Any, ratio: Any) -> Floats:

@@ -1,13 +1,10 @@
 """`tune_graphical_lasso`."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-
-from glmalo_cy.support.runtime import Runtime
 
 from .._display import graph as display
 from .._display.frames import tidy_frame
@@ -15,11 +12,11 @@ from .._display.report import Report
 from .._input.features import Predictors
 from .._input.scalars import as_choice, as_number, reject_unknown
 from .._results.base import Result
-from .._support import Features, Floats, map_stage, thread_budget, warn
-from .._tuning.folds import Splits, read_folds, without_fold
-from .._tuning.risk import Tally, choose, risk_curve
-from .api import check_gap
-from .path import GraphPath, deviance, graphical_lasso_path, on_rows, read_rows
+from .._support import Features, Floats, warn
+from .._tuning.folds import read_folds
+from .._tuning.risk import choose
+from .folds import cross_validate
+from .path import GraphPath, graphical_lasso_path, read_rows
 from .result import GraphFit
 
 if TYPE_CHECKING:
@@ -149,6 +146,8 @@ def tune_graphical_lasso(
     reject_unknown(options, graphical_lasso_path.__kwdefaults__ or {}, "tune_graphical_lasso()")
     if (gamma := as_number(gamma, "gamma")) < 0:
         raise ValueError(f"gamma must be at least 0, not {gamma:g}")
+    if foldid is not None and criterion != "cv":
+        raise ValueError('foldid needs criterion="cv"')
     rows, names = read_rows(x)
     n, p = rows.shape
     folds = read_folds(x, n, nfolds, foldid, seed) if criterion == "cv" else None
@@ -157,37 +156,10 @@ def tune_graphical_lasso(
         score = path.nedges * (np.log(n) + 4 * gamma * np.log(p)) - 2 * path.loglik
         score_sd = np.zeros(len(score))
     else:
-        score, score_sd = _cross_validate(path, rows, folds, options.get("n_jobs"))
+        score, score_sd = cross_validate(path, rows, folds, options.get("n_jobs"))
     index = choose(score, score_sd, higher_is_better=False)
     if 0 < index[0] == len(score) - 1 and path.rho[-1] and path.nedges[-1] < p * (p - 1) / 2:
         warn(
             "the best rho lies on the edge of its grid; lower rho_min_ratio, or give smaller values"
         )
     return TunedGraphFit(path.at(path.rho[index[0]]), path, criterion, score, score_sd, index)
-
-
-def _cross_validate(
-    path: GraphPath, rows: Floats, folds: Splits, n_jobs: int | None
-) -> tuple[Floats, Floats]:
-    labels = folds.labels
-    with thread_budget(n_jobs) as runtime:
-        results = map_stage("Folds", partial(_score_fold, path, rows, folds), labels, runtime)
-    for label, (_, gap, iterations) in zip(labels, results, strict=True):
-        check_gap(gap, iterations, rows.shape[1], path._sample.solver, f"in fold {label}, ")
-    return risk_curve([result[0] for result in results], by_rows=False)
-
-
-def _score_fold(
-    path: GraphPath, rows: Floats, folds: Splits, label: int, runtime: Runtime
-) -> tuple[Tally, float, int]:
-    """Also gives the largest gap, and the most iterations."""
-    mean, sample = on_rows(path._sample, rows[folds.training(label)])
-    held_out = rows[folds.held_out(label)] - mean
-    s = held_out.T @ held_out / len(held_out)
-    with without_fold(label):
-        figures = [
-            (deviance(s, f.precision), f.gap, f.iterations) for f in sample.walk(path.rho, runtime)
-        ]
-    scores, gaps, iterations = np.array(figures).T
-    tally = Tally(float(len(held_out)), scores, np.zeros(1), len(held_out))
-    return tally, gaps.max(), iterations.max()

@@ -86,6 +86,10 @@ class GraphicalLasso(TakesGroups, BaseEstimator):
         else:
             if self.criterion == "cv":
                 options["foldid"] = read_splits(self, rows.shape[0], y, groups)
+            elif groups is not None:
+                raise ValueError(
+                    'groups needs criterion="cv", since the BIC takes the rows as independent'
+                )
             options |= {"criterion": self.criterion, "gamma": self.gamma, "seed": 0}
             self.result_ = tune_graphical_lasso(X, self.rho, **options)
             path, self.graph_ = self.result_.path, self.result_.best
