@@ -74,7 +74,7 @@ def _cox(
 ) -> tuple[float, Floats]:
     """Minus the log partial likelihood, plus Breslow's saturated one."""
     if y.shape[1] == 2:
-        y = np.column_stack([np.zeros(len(y)), y])
+        y = np.column_stack([np.full(len(y), -np.inf), y])
     codes = np.zeros(len(y)) if strata is None else strata
     order = np.flatnonzero(weights)[np.argsort(codes[weights > 0], kind="stable")]
     total, gradient = 0.0, np.zeros_like(eta)

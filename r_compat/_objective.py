@@ -19,7 +19,7 @@ class Objective:
 
     def __init__(self, data: Data, family: Any, options: Mapping[str, Any], excluded: Any) -> None:
         self.x, p = data.x, data.x.shape[1]
-        self.alpha = float(np.clip(options.get("alpha", 1), 0, 1))
+        self.alpha = float(options.get("alpha", 1))
         self.intercept = bool(options.get("intercept", True)) and family != "cox"
         self.grouped = family == "mgaussian" or (
             family == "multinomial" and options.get("type_multinomial") == "grouped"
@@ -35,9 +35,12 @@ class Objective:
         self.lower = _per_column(options.get("lower_limits", -np.inf), p)[:, None] / self.y_scale
         self.upper = _per_column(options.get("upper_limits", np.inf), p)[:, None] / self.y_scale
 
-        factors = np.maximum(_per_column(options.get("penalty_factor", 1), p), 0)
+        factors = _per_column(options.get("penalty_factor", 1), p)
         left_out = np.isinf(factors) | np.isin(np.arange(p), excluded)
-        self.usable = (self.sd > 0) & ~left_out
+        # Without an intercept, a constant column stands in for one.
+        has_no_level = family != "cox" and not self.intercept
+        self.size = np.where(self.sd > 0, self.sd, abs(self.mean) * has_no_level)
+        self.usable = (self.size > 0) & ~left_out
         # Excluded columns count as 1 in the rescaling; in R's second engine, constant ones too.
         factors[~self.usable if _in_second_engine(data, family) else left_out] = 1
         self.factors = (factors / factors.mean())[:, None]
@@ -79,12 +82,12 @@ class Objective:
         pull = np.linalg.norm(slope, axis=1, keepdims=True) if self.grouped else abs(slope)
         excess = (pull - (size == 0) * strength * self.alpha).max(axis=1)
         used = self.usable & free
-        return float((excess[used] / self.sd[used]).max(initial=abs(intercept_slope).max()))
+        return float((excess[used] / self.size[used]).max(initial=abs(intercept_slope).max()))
 
     def largest_gradient(self, coef: Floats) -> float:
         slope = self._gradient(coef)[1]
         pull = np.linalg.norm(slope, axis=1) if self.grouped else abs(slope).max(axis=1)
-        return float((pull[self.usable] / self.sd[self.usable]).max())
+        return float((pull[self.usable] / self.size[self.usable]).max())
 
     def standardised(self, coef: Floats) -> Floats:
         """A path of shape (p + 1, K, L), for columns of unit variance, centred if they may be."""

@@ -5,6 +5,13 @@ import scipy.sparse as sp
 from scipy.special import expit, softmax
 
 
+def ratio_error(totals, sizes):
+    """The standard error of sum(totals) / sum(sizes) over independent units (Cochran, 1977)."""
+    totals, sizes = np.asarray(totals), np.asarray(sizes)
+    residuals = totals - np.outer(sizes, totals.sum(axis=0) / sizes.sum())
+    return np.sqrt(len(sizes) * residuals.var(axis=0, ddof=1)) / sizes.sum()
+
+
 class Oracle:
     """Coefficients here are R's standardised ones, b = beta * sd, as p x K."""
 
@@ -30,9 +37,8 @@ class Oracle:
         self.penalty = options.get("penalty", "lasso")
         self.concavity = options.get("concavity", 3 if self.penalty == "mcp" else 3.7)
         labels, self.share = np.asarray(options.get("group", range(p))), options.get("l1_share", 0)
-        counted = ~np.isin(np.arange(p), options.get("exclude", []))
         self.members = sp.csr_array(
-            sp.coo_array((1.0 * counted, (np.unique(labels, return_inverse=True)[1], range(p))))
+            sp.coo_array((1.0 * self.usable, (np.unique(labels, return_inverse=True)[1], range(p))))
         )
         self.lower = (options.get("lower_limits", -np.inf) * self.sd)[:, None]
         self.upper = (options.get("upper_limits", np.inf) * self.sd)[:, None]
@@ -60,7 +66,7 @@ class Oracle:
     def cox(self, eta, w):
         """Minus the log partial likelihood, and its gradient, one risk set at a time."""
         stop, events = self.y[:, -2], (self.y[:, -1] > 0) & (w > 0)
-        start = self.y[:, 0] if self.y.shape[1] == 3 else 0 * stop
+        start = self.y[:, 0] if self.y.shape[1] == 3 else 0 * stop - 1
         strata = self.options.get("strata", 0 * stop)
         loss, gradient = -(w * events) @ eta, -w * events
         for stratum, time in set(zip(strata[events], stop[events], strict=True)):

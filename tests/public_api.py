@@ -1,4 +1,4 @@
-"""The public Python API as plain data, so that a release's can be kept and compared."""
+"""The public Python API as plain data, so that it can be compared with its snapshot."""
 
 import dataclasses
 import inspect
@@ -50,14 +50,14 @@ def other_numbers(value):
 
 
 def _parameters(function):
-    return [
-        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
-        for p in inspect.signature(function).parameters.values()
-    ]
+    """The signature, without its types."""
+    parameters = inspect.signature(function).parameters.values()
+    return str(inspect.Signature([p.replace(annotation=p.empty) for p in parameters]))
 
 
 def _public(names):
-    return sorted(name for name in names if not name.startswith("_"))
+    """scikit-learn adds the methods that end in "_request"."""
+    return sorted(name for name in names if name[0] != "_" and not name.endswith("_request"))
 
 
 def _members(kind):
@@ -85,7 +85,7 @@ def describe():
                 fields[label] = _members(value)
                 for member in fields[label]:
                     method = getattr(value, member, None)
-                    if inspect.isfunction(method) and not member.endswith("_request"):
+                    if inspect.isfunction(method):
                         signatures[f"{label}.{member}"] = _parameters(method)
     relaxed = MAKERS["relaxed"]().relaxed
     for value in relaxed, relaxed.statlist[0]:

@@ -20,13 +20,14 @@ MAKERS = {
     "classes": lambda: glmalo.cv_glmnet(X, LABELS, "multinomial", alpha=[0.5, 1], seed=1, **SHORT),
     "relaxed": lambda: glmalo.cv_glmnet(X, Y, relax=True, keep=True, seed=1, **SHORT),
     "cox": lambda: glmalo.glmnet(X, TIMES, "cox", cox_ties="efron", control={"fdev": 0}, **SHORT),
-    "alo": lambda: glmalo.alo_glmnet(X, Y, method="exact", **SHORT),
+    "alo": lambda: glmalo.alo_glmnet(X, Y, method="exact", keep=True, **SHORT),
     "relaxed alo": lambda: glmalo.alo_glmnet(
         X, Y, relax=True, clusters=np.arange(40) // 2, **SHORT
     ),
     "tweedie": lambda: glmalo.glmnet(X, 20 + Y, families.tweedie(1.5), exclude={2}, **SHORT),
-    "frame": lambda: glmalo.alo_glmnet(MIXED, Y, penalty_factor={"g": 2}, keep=False, **SHORT),
+    "frame": lambda: glmalo.alo_glmnet(MIXED, Y, penalty_factor={"g": 2}, **SHORT),
     "huber": lambda: glmalo.glmnet(X, Y, families.huber(2), **SHORT),
+    "estimated huber": lambda: glmalo.glmnet(X, Y, families.huber(), alpha=0.5, **SHORT),
     "kernel": lambda: glmalo.kernel_lasso(FRAME, Y, c=np.inf, t=3),
     "tuned kernel": lambda: glmalo.tune_kernel_lasso(X, Y, method="exact", dfmax=12),
     "scaled kernel": lambda: glmalo.kernel_lasso(
@@ -77,7 +78,7 @@ def numbers(result, name=""):
         return [result.precision, result.covariance, np.array(result.gap)]
     if isinstance(result, glmalo.KernelFit | glmalo.TunedKernelFit):
         return [*result.predict(X, return_std=True), result.coef(), result.support]
-    if isinstance(result, glmalo.AloFit) and result.loss is None:
+    if name == "frame":
         return [result.predict(MIXED[::-1], "lambda_min"), result.coef(), result.cvm]
     extra = [result.predict_interval(X)] if isinstance(result, glmalo.AloFit) else []
     if getattr(result, "relaxed", None) is not None:

@@ -62,7 +62,7 @@ def assert_is_left_out(alo, i, point, x, y, options):
 def test_exact_is_a_refit_for_any_family_and_options(call, row):
     x, y, options = call
     options |= {"nlambda": 3, "lambda_min_ratio": 0.03}
-    alo = alo_glmnet(x, y, **options, method="exact", thresh=1e-14)
+    alo = alo_glmnet(x, y, **options, method="exact", thresh=1e-14, keep=True)
     assert alo.reliable.all() and set(alo.method) == {"exact"}
     assert_is_left_out(alo, row, -1, x, y, options)
 
@@ -72,7 +72,7 @@ def test_exact_is_a_refit_for_any_family_and_options(call, row):
 def test_exact_is_n_refits(kind, p, alpha):
     x, y, options = simulate(kind, 40, p)
     options |= {"alpha": alpha, "nlambda": 2, "lambda_min_ratio": 0.2 if alpha else 0.01}
-    alo = alo_glmnet(x, y, **options, method="exact", thresh=1e-14)
+    alo = alo_glmnet(x, y, **options, method="exact", thresh=1e-14, keep=True)
     for row in range(0, 40, 1 if p == 8 else 5):
         assert_is_left_out(alo, row, 1, x, y, options)
 
@@ -97,7 +97,9 @@ def test_cox_row_losses_at_the_null_model(ties):
     x, y, options = simulate("cox", 600, 2)
     y = np.c_[np.floor(y[:, 0] / 3) * (np.arange(600) % 2), y]
     options |= {"cox_ties": ties, "lambda_": [20, 10], "weights": np.arange(600) % 3 + 1.0}
-    newton, exact = (alo_glmnet(x, y, **options, method=method) for method in ("newton", "exact"))
+    newton, exact = (
+        alo_glmnet(x, y, keep=True, **options, method=method) for method in ("newton", "exact")
+    )
     assert_allclose(newton.loss, exact.loss, atol=1e-3)
     assert_is_left_out(newton, 5, 0, x, y, options)
 
@@ -143,7 +145,7 @@ def test_awkward_data(problem):
 
 def test_a_row_of_leverage_one_loses_its_own_coefficient():
     x, y, options = lone_row()
-    alo = alo_glmnet(x, y, method="exact", thresh=1e-14)
+    alo = alo_glmnet(x, y, method="exact", thresh=1e-14, keep=True)
     assert alo.leverage[3, 40] == pytest.approx(1)
     assert_is_left_out(alo, 3, 40, x[:, :-1], y, options)
 
@@ -161,7 +163,7 @@ def test_an_unreliable_choice_is_never_silent():
 def test_auc_of_the_empty_model_is_a_half(method):
     x, y, options = simulate("binomial", 200)
     grid = [5, 1, 0.02]
-    alo = alo_glmnet(x, y, **options, lambda_=grid, type_measure="auc", method=method)
+    alo = alo_glmnet(x, y, keep=True, **options, lambda_=grid, type_measure="auc", method=method)
     assert roc_auc_score(y, alo.fit_preval[:, 0]) == 0  # what pooling alone would give
     assert_allclose(alo.cvm, [0.5, 0.5, roc_auc_score(y, alo.fit_preval[:, 2])], atol=0.01)
     assert alo.lambda_min == 0.02 and 0.01 < alo.cvsd[2] < 0.08
@@ -181,7 +183,7 @@ def test_every_measure_is_near_that_of_many_folds(kind):
 
 def test_rows_interpolate():
     x, y, _ = simulate("gaussian")
-    alo = pickle.loads(pickle.dumps(alo_glmnet(x, y, lambda_=[0.4, 0.2])))
+    alo = pickle.loads(pickle.dumps(alo_glmnet(x, y, lambda_=[0.4, 0.2], keep=True)))
     assert_allclose(alo.rows(0.3).prediction, alo.fit_preval.mean(axis=1))
     assert_allclose(alo.rows([0.2]).loss[:, 0], (y - alo.fit_preval[:, 1]) ** 2)
 

@@ -94,13 +94,13 @@ def test_many_folds_stand_in_for_dear_refits(monkeypatch, store):
     monkeypatch.setattr(costs, "CHEAP_REFITS", 0)
     x, y = rare_words(500, 600)
     x, grid = store(x.toarray()), {"lambda_": np.geomspace(0.1, 0.01, 12)}
-    alo = alo_glmnet(x, y, **grid)
+    alo = alo_glmnet(x, y, keep=True, **grid)
     truth, best = n_folds(alo, x, y, {}), alo.index[0]
     assert alo.method[best] == "folds"
     assert_stands(alo, truth, error=alo.error[list(alo.index)].max())
     assert np.corrcoef(alo.fit_preval[:, best], truth.fit_preval[:, best])[0, 1] > 0.98
     assert_allclose(alo.loss.mean(axis=0), alo.cvm)
-    assert_array_equal(alo_glmnet(x, y, **grid, n_jobs=1).method, alo.method)
+    assert_array_equal(alo_glmnet(x, y, keep=True, **grid, n_jobs=1).method, alo.method)
 
 
 def test_scales_that_are_not_kept_give_the_same_refits(monkeypatch):
@@ -113,7 +113,7 @@ def test_scales_that_are_not_kept_give_the_same_refits(monkeypatch):
 def test_points_far_past_the_minimum_are_guessed_and_say_so(monkeypatch):
     monkeypatch.setattr(costs, "CHEAP_POINT", 1e3)
     x, y, options = simulate("binomial", 300, 100)
-    alo = alo_glmnet(x, y, **options, nlambda=40, lambda_min_ratio=0.003)
+    alo = alo_glmnet(x, y, keep=True, **options, nlambda=40, lambda_min_ratio=0.003)
     guessed = alo.method == "extrapolated"
     assert guessed[-1] and not alo.reliable[guessed].any()
     assert_stands(alo, n_folds(alo, x, y, options))
@@ -134,7 +134,9 @@ def test_leverages_from_pairs_of_values(kind, sparse, seed):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(costs, "ROW_FORM_ENTRY", cost)
             found.append(
-                alo_glmnet(x, y, **options, method="newton", nlambda=4, lambda_min_ratio=0.02)
+                alo_glmnet(
+                    x, y, keep=True, **options, method="newton", nlambda=4, lambda_min_ratio=0.02
+                )
             )
     assert_allclose(found[0].leverage, found[1].leverage, atol=1e-5)
     assert_allclose(found[0].cvm, found[1].cvm, rtol=1e-5)

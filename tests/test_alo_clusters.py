@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
+from oracle import ratio_error
 from problems import KINDS, OBJECTS, simulate
 from test_alo import refit_without
 
@@ -24,7 +25,7 @@ UNEQUAL = np.random.default_rng(0).permutation(
 def test_exact_refits_without_each_cluster(kind, p):
     x, y, options = simulate(kind, 120, p)
     options |= {"nlambda": 2, "lambda_min_ratio": 0.2, "alpha": 0.8}
-    alo = alo_glmnet(x, y, **options, clusters=UNEQUAL, method="exact", thresh=1e-14)
+    alo = alo_glmnet(x, y, keep=True, **options, clusters=UNEQUAL, method="exact", thresh=1e-14)
     for label in 0, 3, 20:
         rows = np.flatnonzero(label == UNEQUAL)
         eta, found = (
@@ -48,15 +49,30 @@ def test_exact_refits_without_each_cluster(kind, p):
         )
 
 
+def total_loss(cv, y, options, rows):
+    family, eta = cv.glmnet_fit._family, cv.fit_preval[rows]
+    names = cv.glmnet_fit.classnames
+    response = family.read(y[rows], 1.0 * options["weights"][rows], names=names)
+    losses = family.measures()[cv.type_measure].row_loss(
+        response.y, eta.reshape(len(eta), -1, eta.shape[-1])
+    )
+    return response.weights @ losses
+
+
 @pytest.mark.parametrize("kind", [kind for kind in KINDS + OBJECTS if kind != "cox"])
 @pytest.mark.parametrize("store", [np.asarray, sp.csc_array])
 def test_auto_is_cross_validation_by_clusters(kind, store):
     x, y, options = simulate(kind, 120, 15, density=0.6)
     options["weights"] = 1 + np.arange(120) % 3
     alo = alo_glmnet(store(x), y, **options, clusters=UNEQUAL, nlambda=25, lambda_min_ratio=0.01)
-    cv, chosen = cv_glmnet(x, y, **options, foldid=UNEQUAL, lambda_=alo.lambda_), list(alo.index)
+    cv = cv_glmnet(x, y, **options, foldid=UNEQUAL, lambda_=alo.lambda_, keep=True)
+    chosen = list(alo.index)
     assert_allclose(alo.cvm[chosen], cv.cvm[chosen], rtol=0.005)
-    assert_allclose(alo.cvsd[chosen], cv.cvsd[chosen], rtol=0.03)
+    totals, sizes = [], []
+    for rows in (UNEQUAL == label for label in np.unique(UNEQUAL)):
+        totals.append(total_loss(cv, y, options, rows))
+        sizes.append(options["weights"][rows].sum())
+    assert_allclose(alo.cvsd[chosen], ratio_error(totals, sizes)[chosen], rtol=0.03)
     assert cv.cvm[chosen[0]] <= 1.005 * cv.cvm.min() and alo.reliable[chosen].all()
     assert_allclose(alo.cvm[alo.reliable], cv.cvm[alo.reliable], rtol=0.04)
 
@@ -67,7 +83,9 @@ def test_newton_is_exact_for_ridge(monkeypatch, kind, p):
     monkeypatch.setattr("glmalo._tuning.alo.clusters._MOST_VALUES", 300)
     x, y, options = simulate(kind, 120, p)
     options |= {"alpha": 0, "lambda_": [3, 0.3], "clusters": UNEQUAL, "thresh": 1e-14}
-    newton, exact = (alo_glmnet(x, y, **options, method=method) for method in ("newton", "exact"))
+    newton, exact = (
+        alo_glmnet(x, y, keep=True, **options, method=method) for method in ("newton", "exact")
+    )
     assert_allclose(newton.fit_preval, exact.fit_preval, atol=1e-3)
 
 
@@ -76,7 +94,9 @@ def test_newton_is_exact_for_ridge(monkeypatch, kind, p):
 def test_steps_are_near_refits(kind, method):
     x, y, options = simulate(kind, 600, 8)
     options |= {"lambda_": [0.02, 0.002], "clusters": np.arange(600) // 5}
-    step, exact = (alo_glmnet(x, y, **options, method=name) for name in (method, "exact"))
+    step, exact = (
+        alo_glmnet(x, y, keep=True, **options, method=name) for name in (method, "exact")
+    )
     fitted = step.glmnet_fit.predict(x)
     assert_allclose(step.cvm, exact.cvm, rtol=0.003)
     if kind != "cox":

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given
 from numpy.testing import assert_allclose, assert_array_equal
-from oracle import Oracle
+from oracle import Oracle, ratio_error
 from problems import KINDS, OBJECTS, random_calls, simulate
 from scipy.linalg import block_diag
 
@@ -25,7 +25,9 @@ def test_exact_for_ridge(p, update):
         "penalty_factor": np.arange(p) % 11,
         "update": update,
     }
-    alo = glmalo.alo_glmnet(x, y, **options, lambda_=lambdas, method="newton", thresh=1e-16)
+    alo = glmalo.alo_glmnet(
+        x, y, keep=True, **options, lambda_=lambdas, method="newton", thresh=1e-16
+    )
     oracle = Oracle(x, y, **options)
     z, expected = np.column_stack([np.ones(30), oracle.z]), np.empty((30, 3))
     for i, k in np.ndindex(expected.shape):
@@ -35,7 +37,7 @@ def test_exact_for_ridge(p, update):
     assert_allclose(alo.fit_preval, expected, atol=1e-6)
     losses = (y[:, None] - expected) ** 2
     assert_allclose(alo.cvm, oracle.w @ losses, rtol=1e-6)
-    assert_allclose(alo.cvsd, np.sqrt(oracle.w @ (losses - alo.cvm) ** 2 / 29), rtol=1e-5)
+    assert_allclose(alo.cvsd, ratio_error(oracle.w[:, None] * losses, oracle.w), rtol=1e-5)
 
 
 def proximal_jacobians(oracle, b, lambda_):
@@ -57,7 +59,7 @@ def test_agrees_with_the_proximal_jacobian_form(call):
     x, y, options = call
     if options["family"] == "multinomial" and options.keys() & {"lower_limits", "upper_limits"}:
         options["alpha"] = 0.5  # or the active set would depend on the shift that is reported
-    alo = glmalo.alo_glmnet(x, y, **options, method="newton", thresh=1e-16)
+    alo = glmalo.alo_glmnet(x, y, keep=True, **options, method="newton", thresh=1e-16)
     oracle, point = Oracle(x, y, **options), min(5, len(alo.lambda_) - 1)
     b, eta = oracle.split(alo.glmnet_fit.coef()[..., point])
     identity = np.eye(eta.shape[1])
@@ -91,7 +93,7 @@ def test_updating_follows_a_long_ill_conditioned_path(update, kind, alpha):
     x = np.cumsum(np.cumsum(x, axis=1), axis=1)  # neighbours correlate to 0.9999
     options |= {"alpha": alpha, "lambda_": np.geomspace(0.1, 1e-5, 400), "method": "newton"}
     expected, found = (
-        glmalo.alo_glmnet(x, y, **options, update=way) for way in ("refactor", update)
+        glmalo.alo_glmnet(x, y, keep=True, **options, update=way) for way in ("refactor", update)
     )
     assert (np.diff(expected.glmnet_fit.df) < 0).sum() > 3  # columns do leave
     assert_allclose(found.leverage, expected.leverage, atol=1e-6)
@@ -115,7 +117,8 @@ def test_many_responses_match_the_whole_hessian(store, p, changes):
     x[:, 3] = np.arange(60) == 7  # this row has leverage 1
     options |= {"method": "newton", "nlambda": 20, "penalty_factor": np.arange(p) > 0, **changes}
     expected, found = (
-        glmalo.alo_glmnet(store(x), y, **options, update=way) for way in ("refactor", "auto")
+        glmalo.alo_glmnet(store(x), y, keep=True, **options, update=way)
+        for way in ("refactor", "auto")
     )
     assert_allclose(found.leverage, expected.leverage, atol=1e-7)
     assert_allclose(found.fit_preval, expected.fit_preval, rtol=1e-5, atol=1e-6)
@@ -123,7 +126,7 @@ def test_many_responses_match_the_whole_hessian(store, p, changes):
 
 def test_leverages_are_the_hat_matrix_diagonal():
     x, y, _ = simulate("gaussian")
-    alo = glmalo.alo_glmnet(x, y, method="newton")
+    alo = glmalo.alo_glmnet(x, y, method="newton", keep=True)
     basis = np.linalg.qr(np.c_[np.ones(80), x[:, alo.predict(type="nonzero")]])[0]
     assert_allclose(alo.rows().leverage, (basis**2).sum(axis=1), atol=1e-9)
 

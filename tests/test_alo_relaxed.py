@@ -36,7 +36,7 @@ def test_each_refit_chooses_its_own_columns():
     rng = np.random.default_rng(0)
     x, y = rng.standard_normal((50, 600)), rng.standard_normal(50)
     options = {"relax": True, "standardize": False, "thresh": 1e-12}
-    alo = alo_glmnet(x, y, **options, gamma=[0, 0.3], lambda_=[0.3, 0.2], method="exact")
+    alo = alo_glmnet(x, y, keep=True, **options, gamma=[0, 0.3], lambda_=[0.3, 0.2], method="exact")
     for row in range(0, 50, 7):
         others = np.arange(50) != row
         fit = glmnet(x[others], y[others], **options, lambda_=alo.lambda_ * 50 / 49)
@@ -49,7 +49,7 @@ def test_each_refit_chooses_its_own_columns():
 def test_cox():
     x, y, options = simulate("cox", 80, 8)
     options |= {"relax": True, "standardize": False, "thresh": 1e-12}
-    alo = alo_glmnet(x, y, **options, gamma=[0.2], lambda_=[0.3, 0.1], method="exact")
+    alo = alo_glmnet(x, y, keep=True, **options, gamma=[0.2], lambda_=[0.3, 0.1], method="exact")
     others = np.arange(80) != 5
     eta = glmnet(x[others], y[others], **options, lambda_=0.1 * 80 / 79).predict(x, gamma=0.2)[:, 0]
     whole, rest = (coxnet_deviance(eta, y, weights=w, std_weights=False) for w in (None, others))
@@ -70,7 +70,7 @@ def test_by_many_folds(monkeypatch):
 
 def test_the_result_uses_its_pair():
     x, y, _ = simulate("gaussian", 60, 20)
-    alo = alo_glmnet(x, y, relax=True, nlambda=20, alpha=[0.5, 1])
+    alo = alo_glmnet(x, y, relax=True, nlambda=20, alpha=[0.5, 1], keep=True)
     best, (point, g) = alo.relaxed, alo.relaxed.index[0]
     assert best.gamma_min < 1
     assert_array_equal(

@@ -42,7 +42,7 @@ def test_it_tunes_itself_and_scores_by_concordance():
     comparable = (TIMES[:, :1] < TIMES[:, 0]) & (TIMES[:, 1:] > 0)
     assert model.score(X, RECORDS) == pytest.approx((risk[:, None] > risk)[comparable].mean(), 0.01)
     assert_array_equal(pickle.loads(pickle.dumps(model)).predict(X), risk)
-    with pytest.raises(ValueError, match="no pair of rows"):
+    with pytest.raises(ValueError, match="no comparable pair"):
         model.score(X, TIMES * [1, 0])
 
 
@@ -68,7 +68,7 @@ def test_curves_and_concordance_are_those_of_coxph():
 def test_curves_as_functions_and_as_arrays():
     weights = 1 + GROUPS % 3
     model = GlmnetCox(cv=4).fit(X, RECORDS, weights)
-    expected = glmalo.survfit(model.result_, None, X, TIMES, X[:3], weights=weights)
+    expected = glmalo.survfit(model.result_, "lambda_min", X, TIMES, X[:3], weights=weights)
     assert_array_equal(model.unique_times_, expected.time)
     assert_allclose(model.predict_survival_function(X[:3], return_array=True), expected.surv.T)
     curve = model.predict_cumulative_hazard_function(X[:3])[2]

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 from live import needs_r, r  # noqa: F401
 from numpy.testing import assert_allclose, assert_array_equal
-from problems import simulate
+from problems import KINDS, OBJECTS, simulate
 from scipy.stats import norm
 from sklearn.datasets import load_diabetes
 from sklearn.linear_model import LassoLarsIC
@@ -34,17 +34,30 @@ COUNTS, AMOUNTS = RNG.poisson(MEANS).astype(float), RNG.gamma(4, MEANS / 4)
         ("poisson", COUNTS, "poisson()"),
         (families.binomial("probit"), (EVENTS > 2) * 1.0, "binomial('probit')"),
         (families.gaussian("log"), AMOUNTS, "gaussian('log')"),
-        (families.Gamma("log"), AMOUNTS, "Gamma('log')"),
-        (families.inverse_gaussian("log"), AMOUNTS, "inverse.gaussian('log')"),
         (families.negative_binomial(3), COUNTS, "MASS::negative.binomial(3)"),
     ],
 )
 def test_without_a_penalty_they_are_those_of_glm(family, y, in_r, weights):
     code = f"""m <- glm(y ~ x, {in_r}, weights = w, control = list(epsilon = 1e-11, maxit = 99))
-        c(logLik(m), AIC(m), BIC(m), m$rank)"""
-    ic = ic_glmnet(LEVELS, y, family, weights=weights, lambda_=[0.1, 0], **TIGHT)
+        c(logLik(m), AIC(m), AIC(m, k = log(n)), m$rank)"""
+    counted = "gaussian" not in in_r  # as glm takes the weights
+    options = {"weights": weights, "frequency_weights": counted, "lambda_": [0.1, 0]}
+    ic = ic_glmnet(LEVELS, y, family, **options, **TIGHT)
     found = [values[-1] for values in (ic.loglik, ic.criteria["aic"], ic.criteria["bic"], ic.df)]
-    assert_allclose(found, r(code, x=LEVELS, y=y, w=weights), 1e-7)
+    rows = weights.sum() if counted else 80.0
+    assert_allclose(found, r(code, x=LEVELS, y=y, w=weights, n=rows), 1e-7)
+
+
+@pytest.mark.usefixtures("needs_r")
+@pytest.mark.parametrize("name", ["Gamma", "inverse_gaussian"])
+def test_amounts_have_glms_likelihood_and_about_pearsons_dispersion(name):
+    code = f"""m <- glm(y ~ x, {name.replace("_", ".")}('log'), control = list(epsilon = 1e-11))
+        c(logLik(m), deviance(m) / length(y), summary(m)$dispersion)"""
+    loglik, mean_deviance, pearson = r(code, x=X, y=AMOUNTS)
+    options = {"family": getattr(families, name)("log"), "lambda_": 0, **TIGHT}
+    assert_allclose(ic_glmnet(X, AMOUNTS, noise_variance=mean_deviance, **options).loglik, loglik)
+    tolerance = 1e-6 if name == "Gamma" else 0.3  # It weighs each row by its information.
+    assert_allclose(ic_glmnet(X, AMOUNTS, **options).noise_variance, pearson, tolerance)
 
 
 @pytest.mark.usefixtures("needs_r")
@@ -193,11 +206,10 @@ def test_other_penalties_count_their_columns(penalty):
     assert_array_equal(ic.df, ic.nzero + 1)
 
 
-@pytest.mark.parametrize("given", [None, "unpenalised"])
-def test_wide_x_leaves_the_noise_unknown(given):
+def test_wide_x_has_no_unpenalised_noise():
     x, y, _ = simulate("gaussian", 30, 29)
-    with pytest.warns(glmalo.GlmaloWarning, match="noise variance is unknown"):
-        assert ic_glmnet(x, y, noise_variance=given).noise_variance is None
+    with pytest.raises(ValueError, match="more rows than the 29 columns"):
+        ic_glmnet(x, y, noise_variance="unpenalised")
 
 
 @pytest.mark.parametrize(
@@ -215,3 +227,88 @@ def test_wide_x_leaves_the_noise_unknown(given):
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         ic_glmnet(X, COUNTS, **options)
+
+
+def sparse_truth(n, p, seed):
+    """Three effects, and 2,000 new rows."""
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal((n + 2000, p))
+    return x[:n], x[n:], x[:, :3].sum(axis=1), rng
+
+
+@pytest.mark.parametrize("penalty", ["lasso", "mcp", "adaptive"])
+@pytest.mark.parametrize("p", [60, 98, 100, 300])
+def test_criteria_predict_well_from_as_many_columns_as_rows(p, penalty):
+    x, new, eta, rng = sparse_truth(100, p, p)
+    y = eta + rng.standard_normal(2100)
+    ic = ic_glmnet(x, y[:100], penalty=penalty)
+    assert 0.7 < ic.noise_variance < 1.7
+    for criterion in ic.criteria:
+        assert np.mean((ic.predict(new, criterion) - y[100:]) ** 2) < 1.8
+
+
+@pytest.mark.parametrize("penalty", ["mcp", "scad", "adaptive"])
+@pytest.mark.parametrize("p", [40, 300])
+def test_criteria_do_not_choose_a_separated_fit(p, penalty):
+    x, new, eta, rng = sparse_truth(100, p, p)
+    y = 1.5 * eta + rng.logistic(size=2100) > 0
+    ic = ic_glmnet(x, y[:100], "binomial", penalty=penalty)
+    for criterion in ic.criteria:
+        assert glmalo.assess_glmnet(ic, new, y[100:], s=criterion)["deviance"] < 2 * np.log(2)
+
+
+@pytest.mark.parametrize("unit", [1e-5, 1e5])
+@pytest.mark.parametrize("kind", KINDS + OBJECTS)
+def test_the_unit_of_the_weights_does_not_matter(kind, unit):
+    x, y, options = simulate(kind, 150)
+    weights = np.random.default_rng(0).uniform(0.5, 1.5, 150)
+    plain, scaled = (ic_glmnet(x, y, weights=k * weights, **options) for k in (1, unit))
+    assert_allclose(scaled.cvm, plain.cvm, rtol=1e-5)
+    assert scaled.glmnet_fit.nulldev == pytest.approx(unit * plain.glmnet_fit.nulldev)
+
+
+@pytest.mark.parametrize("kind", KINDS + OBJECTS)
+def test_frequency_weights_are_repeated_rows(kind):
+    x, y, options = simulate(kind, 100)
+    counts = np.arange(100) % 4
+    options |= {"nlambda": 8, "thresh": 1e-14}
+    counted = ic_glmnet(x, y, weights=counts, frequency_weights=True, **options)
+    repeated = ic_glmnet(x.repeat(counts, axis=0), y.repeat(counts, axis=0), **options)
+    assert_allclose(counted.cvm, repeated.cvm, rtol=1e-5)
+
+
+def test_whole_weights_must_say_what_they_mean():
+    x, y, _ = simulate("binomial")
+    weights = 500 + np.arange(80)
+    with pytest.raises(ValueError, match="set frequency_weights=True"):
+        ic_glmnet(x, y, "binomial", weights=weights)
+    with pytest.raises(ValueError, match="needs weights that are whole"):
+        ic_glmnet(x, y, "binomial", weights=weights / 7, frequency_weights=True)
+    relative = ic_glmnet(x, y, "binomial", weights=weights, frequency_weights=False)
+    assert_allclose(relative.cvm, ic_glmnet(x, y, "binomial", weights=weights / 7).cvm)
+
+
+def test_rates_under_their_exposures_are_the_counts():
+    x, counts, _ = simulate("poisson")
+    years = np.random.default_rng(0).uniform(0.1, 1, 80)
+    grid = {"lambda_": [1e3, 0], "thresh": 1e-14}
+    rates = ic_glmnet(x, counts / years, "poisson", weights=years, **grid)
+    plain = ic_glmnet(x, counts, "poisson", offset=np.log(years), **grid)
+    assert_allclose(np.diff(rates.cvm), np.diff(plain.cvm), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("family", "share"),
+    [
+        (glmalo.families.tweedie(1.5, 0), 0.2),
+        (glmalo.families.quasipoisson(), 0.2),
+        ("poisson", 0.2),
+        (glmalo.families.Gamma("log"), 1),
+    ],
+)
+def test_claim_costs_keep_no_noise(family, share):
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((4000, 30))
+    costs = rng.lognormal(7 + 0.5 * x[:, 0], 1.2) * (rng.random(4000) < share)
+    kept = ic_glmnet(x, costs, family, nlambda=40).predict(type="nonzero")
+    assert 0 in kept and len(kept) <= 4

@@ -21,10 +21,14 @@ def test_held_out_predictions_are_those_of_separate_fits(call):
         name: options[name][train] for name in {"weights", "offset", "strata"} & set(options)
     }
     fit = glmalo.glmnet(x[train], y[train], **options | per_row)
-    offset = options["offset"][test] if "offset" in options else None
-    assert_allclose(
-        cv.fit_preval[test], fit.predict(x[test], cv.lambda_, newoffset=offset), atol=1e-5
-    )
+    offset = options.get("offset")
+    expected = fit.predict(x, cv.lambda_, newoffset=offset)
+    if options["family"] == "cox":  # x beta is centred within each stratum
+        strata, weights = options.get("strata", 0 * folds), options.get("weights", 1 + 0 * folds)
+        linear = expected - (0 if offset is None else offset[:, None])
+        for rows in (strata == label for label in set(strata)):
+            expected[rows] -= np.average(linear[rows], axis=0, weights=weights[rows])
+    assert_allclose(cv.fit_preval[test], expected[test], atol=1e-5)
 
 
 @pytest.mark.parametrize("spike", [0, 1e-4])
@@ -76,8 +80,6 @@ def test_an_empty_best_model_is_reported():
 @pytest.mark.parametrize(
     ("options", "message", "same_as"),
     [
-        ({"type_measure": "C"}, "does not apply", {}),
-        ({"type_measure": "auc"}, "under 10 rows", {}),
         ({"nfolds": 40}, "grouped=False", {"nfolds": 40, "grouped": False}),
         ({"alignment": "fraction", "lambda_": [1, 0.1]}, "alignment", {"lambda_": [1, 0.1]}),
     ],
@@ -106,6 +108,7 @@ def test_a_fold_that_is_cut_short_warns():
         ({"foldid": [1, 2, 3]}, "foldid needs one value per row"),
         ({"lambda_": 0.1}, "lambda_ needs at least two"),
         ({"type_measure": "r2"}, "type_measure must be one of"),
+        ({"type_measure": "auc"}, "does not apply to gaussian; use one of 'mse', 'mae'"),
         ({"seed": "1"}, "seed must be an integer"),
     ],
 )

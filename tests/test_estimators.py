@@ -51,9 +51,9 @@ def test_the_regressor_is_alo_glmnet(kind):
     x, y, _ = simulate(kind)
     model = GlmnetRegressor(family=kind.lstrip("m"), alpha=[0.3, 1]).fit(x, y)
     expected = glmalo.alo_glmnet(x, y, kind, alpha=[0.3, 1])
-    assert (model.lambda_, model.alpha_) == (expected.lambda_1se, expected.alpha)
-    assert_array_equal(model.predict(x), expected.predict(x, type="response"))
-    assert_allclose(x @ model.coef_.T + model.intercept_, expected.predict(x))
+    assert (model.lambda_, model.alpha_) == (expected.lambda_min, expected.alpha)
+    assert_array_equal(model.predict(x), expected.predict(x, "lambda_min", "response"))
+    assert_allclose(x @ model.coef_.T + model.intercept_, expected.predict(x, "lambda_min"))
 
 
 @pytest.mark.parametrize("kind", ["binomial", "multinomial"])

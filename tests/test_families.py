@@ -104,7 +104,7 @@ def test_errors_in_a_users_family_reach_the_user():
         (families.binomial(), [1, 0, 2], "y must be between 0 and 1"),
         (object(), [1, 0, 2], "family must be one of"),
         ("cox", [1, 2, 3], "y needs columns"),
-        ("cox", [[1, 1], [0, 1], [2, 0]], "time that is not positive in row 1"),
+        ("cox", [[1, 1], [-1, 1], [2, 0]], "negative time in row 1"),
         ("cox", [[1, 0], [2, 0], [3, 0]], "y has no events"),
         ("cox", [[1, 0], [2, 1], [3, 5]], "status"),
         ("cox", [[0, 1, 1], [2, 2, 1], [0, 3, 0]], "start that is not before"),

@@ -151,7 +151,7 @@ def test_an_empty_path_prints_but_does_not_plot():
 def test_an_s_beyond_a_given_path_warns():
     x, y, _ = simulate("gaussian")
     given = {"lambda_": [0.05, 0.01]}
-    fit, alo = glmalo.glmnet(x, y, **given), glmalo.alo_glmnet(x, y, **given)
+    fit, alo = glmalo.glmnet(x, y, **given), glmalo.alo_glmnet(x, y, keep=True, **given)
     kernel = glmalo.kernel_lasso(x, y, c=9, **given)
     for call in fit.coef, fit.coef_frame, alo.coef, alo.rows, kernel.coef, kernel.at(0.02).coef:
         with pytest.warns(glmalo.GlmaloWarning, match="s=0.001 is below the smallest"):

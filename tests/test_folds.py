@@ -48,6 +48,7 @@ def test_a_fold_that_takes_all_of_something_names_the_remedy(family, y, remedy):
         assert np.isfinite(cv.cvm).all()
 
 
+@pytest.mark.filterwarnings("ignore:.* active columns separate y")
 @pytest.mark.parametrize("store", [np.array, sp.csc_array])
 @pytest.mark.parametrize("options", [{}, {"alpha": 0}, {"relax": True, "gamma": 0}, SHORT])
 @pytest.mark.parametrize("kind", ["gaussian", "poisson", "multinomial", "mgaussian", "cox"])

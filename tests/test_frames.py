@@ -139,8 +139,9 @@ def test_many_levels_warn_and_stay_sparse():
     frame = {"shop": [f"s{k % 1500}" for k in range(3000)], "size": np.arange(3000)}
     with pytest.warns(glmalo.GlmaloWarning, match="'shop' has 1500 levels"):
         assert sp.issparse(read_x(frame).matrix)
-    with pytest.warns(glmalo.GlmaloWarning, match="numbers as text"):
-        assert glmalo.make_x({"zip": ["01", "02"]}).columns == ["zip01", "zip02"]
+    with pytest.raises(ValueError, match="numbers as text"):
+        glmalo.make_x({"zip": ["01", "02"]})
+    assert glmalo.make_x({"zip": pd.Categorical(["01", "02"])}).columns == ["zip01", "zip02"]
 
 
 @each_library
@@ -257,7 +258,7 @@ def test_a_boolean_is_one_column_but_in_make_x(frame):
     assert fit.variable_names == ("smokerTRUE", "age", "elyTRUE") == tuple(made.columns[1:])
     assert made.columns[0] == "smokerFALSE"
     assert_allclose(fit.coef(), expected.coef(), atol=1e-9)
-    for rows in flags, frame(dict(reversed(FLAGS.items()))), FLAGS_X, made.x:
+    for rows in flags, frame(dict(reversed(FLAGS.items()))), FLAGS_X:
         assert_allclose(fit.predict(rows), expected.predict(FLAGS_X))
     assert GlmnetRegressor(s=0.1).fit(flags, Y).coef_.shape == (3,)
     assert len(glmalo.graphical_lasso_path(flags, 0.1).mean) == 3

@@ -66,7 +66,12 @@ BAD_CALLS = [
     ({"lambda_": []}, "lambda_ is empty"),
     ({"nlambda": 0}, "nlambda must be at least 1"),
     ({"nlambda": 2.5}, "nlambda must be an integer"),
-    ({"lambda_min_ratio": 1}, "lambda_min_ratio must be finite and below 1"),
+    ({"lambda_min_ratio": 1}, "lambda_min_ratio must be at least 0 and below 1"),
+    ({"lambda_min_ratio": -0.1}, "lambda_min_ratio must be at least 0"),
+    ({"alpha": 10}, r"alpha must lie in \[0, 1\], not 10"),
+    ({"alpha": -0.1}, "alpha must lie in"),
+    ({"penalty_factor": [1, -1, 1, 1]}, "penalty_factor must not be negative, but index 1"),
+    ({"control": {"mirror": "4.1-6"}}, "must be one of '4.1', '5.0'"),
     ({"thresh": 0}, "thresh must be"),
     ({"standardize": "yes"}, "standardize must be True or False"),
     ({"penalty_factor": [1, 1]}, "penalty_factor needs one value per column"),
@@ -111,12 +116,6 @@ def test_bad_predictions(arguments, message):
         glmalo.glmnet(X, Y).predict(**arguments)
 
 
-def test_alpha_is_clipped_with_a_warning():
-    with pytest.warns(glmalo.GlmaloWarning, match="alpha"):
-        fit = glmalo.glmnet(X, Y, alpha=1.5)
-    assert_array_equal(fit.coef(), glmalo.glmnet(X, Y).coef())
-
-
 def test_a_small_class_warns():
     with pytest.warns(glmalo.GlmaloWarning, match="only 5 rows of class True"):
         glmalo.glmnet(X, np.arange(40) < 5, "binomial")
@@ -136,7 +135,7 @@ def test_arrays_are_only_read(function):
         "weights": np.arange(40.0),
         "offset": np.ones(40),
         "lambda_": np.array([0.1, 1]),
-        "penalty_factor": np.array([-1, 1, np.inf, 2]),
+        "penalty_factor": np.array([0, 1, np.inf, 2]),
     }
     originals = {name: array.copy() for name, array in arrays.items()}
     for array in arrays.values():

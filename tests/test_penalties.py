@@ -245,7 +245,9 @@ def test_adaptive_is_the_lasso_with_its_weights(call):
 @pytest.mark.parametrize("kind", ["gaussian", "binomial", "mgaussian"])
 def test_adaptive_weights_come_from_the_best_ridge_fit(kind):
     x, y, options = simulate(kind, 100, 8)
-    grid = {"alpha": 0, "nlambda": 16, "lambda_min_ratio": 1e-6, "method": "newton"}
+    largest = glmnet(x, y, **options, alpha=0, nlambda=1).lambda_[0]
+    largest /= np.sqrt(y.var(axis=0).sum()) if kind == "mgaussian" else 1
+    grid = {"alpha": 0, "lambda_": largest * np.geomspace(1, 1e-6, 16), "method": "newton"}
     ridge = glmalo.alo_glmnet(x, y, **options, **grid).coef("lambda_min")[1:].reshape(8, -1)
     squares = (ridge**2).sum(axis=1) * x.var(axis=0)
     fit = glmnet(x, y, **options, penalty="adaptive")

@@ -63,8 +63,8 @@ def test_newton_is_the_derivative_in_a_rows_weight(penalty, kind, standardize, u
     weights = np.where(np.arange(100) == 50, 1e-3, 1)
     options |= penalty | {"thresh": 1e-22, "standardize": standardize, "weights": weights}
     options["lambda_"] = glmnet(x, y, **options).lambda_[[10, 20]]
-    newton = alo_glmnet(x, y, **options, method="newton", update=update)
-    exact = alo_glmnet(x, y, **options, method="proximal")
+    newton = alo_glmnet(x, y, keep=True, **options, method="newton", update=update)
+    exact = alo_glmnet(x, y, keep=True, **options, method="proximal")
     shifts = np.array([newton.fit_preval[50], exact.fit_preval[50]]) - exact.predict(x, None)[50]
     if options["family"] == "multinomial":
         shifts -= shifts.mean(axis=1, keepdims=True)
@@ -76,9 +76,9 @@ def test_probes_know_the_curvature_of_norms(kind, monkeypatch):
     x, y, options = simulate(kind, 300, 120)
     options |= {"group": np.arange(120) % 12, "l1_share": 0.3, "method": "newton"}
     options["lambda_"] = glmnet(x, y, options["family"]).lambda_[[25, 35]]
-    expected = alo_glmnet(x, y, **options)
+    expected = alo_glmnet(x, y, keep=True, **options)
     monkeypatch.setattr(costs, "MOST_FACTORISED", 0)
-    found = alo_glmnet(x, y, **options)
+    found = alo_glmnet(x, y, keep=True, **options)
     assert set(found.method) == {"probes"}
     assert_allclose(found.leverage.sum(axis=0), expected.leverage.sum(axis=0), rtol=0.12)
 
@@ -101,7 +101,7 @@ def test_shortcuts_flag_their_optimism(penalty, method):
 def test_exact_fits_each_path_anew(kind, penalty):
     x, y, options = simulate(kind, 50, 30)
     options |= {"penalty": penalty, "nlambda": 6, "lambda_min_ratio": 0.03}
-    alo = alo_glmnet(x, y, **options, method="exact")
+    alo = alo_glmnet(x, y, keep=True, **options, method="exact")
     truth = n_folds(alo, x, y, options)
     assert_allclose(alo.cvm, truth.cvm, rtol=1e-6)
     assert_allclose(alo.fit_preval, truth.fit_preval, atol=1e-8)
@@ -110,7 +110,10 @@ def test_exact_fits_each_path_anew(kind, penalty):
 def test_cox_paths_are_scored_like_its_other_refits():
     x, y, options = simulate("cox", 50, 4)
     options |= {"lambda_": [100, 1e-3, 0], "method": "exact", "thresh": 1e-14}
-    anew, lasso = alo_glmnet(x, y, **options, penalty="adaptive"), alo_glmnet(x, y, **options)
+    anew, lasso = (
+        alo_glmnet(x, y, keep=True, **options, penalty="adaptive"),
+        alo_glmnet(x, y, keep=True, **options),
+    )
     assert_allclose(anew.loss[:, ::2], lasso.loss[:, ::2], atol=1e-5)
     assert_allclose(anew.fit_preval[:, ::2], lasso.fit_preval[:, ::2], atol=1e-5)
 
@@ -163,7 +166,7 @@ def test_estimators(penalty):
     options = {"penalty": penalty, "group": list("aabbcc"), "l1_share": 0.2, "nlambda": 20}
     model = clone(GlmnetRegressor(**options))
     assert model.get_params()["penalty"] is penalty and model.penalty == penalty
-    assert_allclose(model.fit(x, y).coef_, alo_glmnet(x, y, **options).coef()[1:])
+    assert_allclose(model.fit(x, y).coef_, alo_glmnet(x, y, **options).coef("lambda_min")[1:])
     selected = SelectFromModel(model.set_params(s=0.01)).fit(x, y)
     assert selected.get_support().tolist() == (selected.estimator_.coef_ != 0).tolist()
     classifier = GlmnetClassifier(**options, cv=3).fit(x, y > 4)

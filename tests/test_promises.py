@@ -1,4 +1,4 @@
-"""What was written against a release, or pickled by one, keeps working."""
+"""The API changes only on purpose, and what a release pickled still opens."""
 
 import json
 import pickle
@@ -10,41 +10,14 @@ from numpy.testing import assert_allclose
 from public_api import OTHERS, describe, other_numbers
 from results import numbers
 
-RELEASES = sorted((Path(__file__).parent / "reference" / "releases").iterdir())
+REFERENCE = Path(__file__).parent / "reference"
+RELEASES = sorted((REFERENCE / "releases").iterdir())
 pytestmark = pytest.mark.filterwarnings("ignore:the best")
 
 
-def breaks(old, new):
-    """The parameters of `old` that a call could no longer pass, or no longer leave out."""
-    new = [[*p[:2], None] if [*p[:2], None] in old else p for p in new]  # it may gain a default
-    by_position = [[p for p in given if p[1].startswith("POSITIONAL")] for given in (old, new)]
-    moved = [a for k, a in enumerate(by_position[0]) if a not in by_position[1][k : k + 1]]
-    lost = [p for p in old if p not in new and [p[0], "POSITIONAL_OR_KEYWORD", p[2]] not in new]
-    required = [p for p in new if p[2] is None and not p[1].startswith("VAR") and p not in old]
-    return moved + lost + required
-
-
-@pytest.mark.parametrize(
-    ("new", "is_broken"),
-    [
-        ([["a", "POSITIONAL_OR_KEYWORD", "1"], ["b", "KEYWORD_ONLY", "2"]], False),
-        ([["b", "POSITIONAL_OR_KEYWORD", "2"], ["a", "POSITIONAL_OR_KEYWORD", "1"]], True),
-        ([["a", "POSITIONAL_OR_KEYWORD", "3"]], True),
-        ([["a", "KEYWORD_ONLY", "1"]], True),
-        ([["a", "POSITIONAL_OR_KEYWORD", "1"], ["b", "KEYWORD_ONLY", None]], True),
-    ],
-)
-def test_the_comparison_sees_breaks(new, is_broken):
-    assert bool(breaks([["a", "POSITIONAL_OR_KEYWORD", "1"]], new)) == is_broken
-
-
-@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
-def test_a_released_api_is_a_subset_of_the_present_one(release):
-    old, new = json.loads((release / "api.json").read_text()), describe()
-    for name, fields in old["fields"].items():
-        assert set(fields) <= set(new["fields"][name]), name
-    for name, parameters in old["signatures"].items():
-        assert not breaks(parameters, new["signatures"][name]), name
+def test_the_api_is_that_of_its_snapshot():
+    """After a deliberate change, run reference/record_api.py, and say so in CHANGELOG.md."""
+    assert describe() == json.loads((REFERENCE / "api.json").read_text())
 
 
 @pytest.mark.parametrize(

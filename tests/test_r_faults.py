@@ -92,13 +92,13 @@ VALUES = {
     ),
     "constant sparse column": (
         lambda: glmnet(sp.csc_array(np.c_[X, np.full(100, 3.3)]), Y, intercept=False).lambda_[0],
-        3.005,
+        glmnet(X, Y).lambda_[0],  # it stands in for the intercept
     ),
     "column that varies only at weight 0": (
         lambda: glmnet(
             np.c_[X, np.arange(100) > 0], Y, weights=np.r_[0, W[1:]], intercept=False
         ).lambda_[0],
-        3.382,
+        glmnet(X, Y, weights=np.r_[0, W[1:]]).lambda_[0],
     ),
     "first lambda of a short path": (lambda: glmnet(X, Y, nlambda=2).lambda_[0], 2.365),
     "family object with a tiny column": (

@@ -32,8 +32,8 @@ def test_gamma_is_checked():
     x, y, _ = simulate("gaussian")
     with pytest.raises(ValueError, match="relax=True"):
         glmalo.glmnet(x, y).coef(gamma=0)
-    with pytest.warns(glmalo.GlmaloWarning, match="dropping"):
-        assert len(glmalo.glmnet(x, y, relax=True).coef(gamma=[0, 2])) == 1
+    with pytest.raises(ValueError, match="between 0 and 1"):
+        glmalo.glmnet(x, y, relax=True).coef(gamma=[0, 2])
 
 
 @pytest.mark.parametrize("kind", ["gaussian", "cox"])

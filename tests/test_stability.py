@@ -111,3 +111,50 @@ def test_terms_of_a_formula_in_a_table_and_a_plot():
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         stability_selection(*simulate("gaussian", 40, 10)[:2], **options)
+
+
+@pytest.mark.parametrize(("p", "effects"), [(10, 5), (40, 12)])
+@pytest.mark.parametrize(
+    ("family", "options"),
+    [("gaussian", {}), ("binomial", {}), ("gaussian", {"penalty": "mcp", "alpha": 0.9})],
+)
+def test_strong_effects_do_not_crowd_each_other_out(p, effects, family, options):
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((1500, p))
+    y = x[:, :effects].sum(axis=1) + rng.standard_normal(1500)
+    y = y > 0 if family == "binomial" else y
+    found = stability_selection(x, y, family, subsamples=12, **options)
+    assert found.most_selected < effects
+    assert found.selected.tolist() == list(range(effects))
+    assert found.mean_selected < effects + 0.5
+
+
+@pytest.mark.parametrize("grid", [{"lambda_": 0.1}, {"lambda_": [5, 0.1]}, {"nlambda": 3}])
+def test_a_coarse_grid_still_ranks_the_columns(grid):
+    x, y, _ = simulate("gaussian", 200, 30)
+    plain = stability_selection(x, y, subsamples=10)
+    assert_array_equal(stability_selection(x, y, subsamples=10, **grid).selected, plain.selected)
+    assert len(plain.selected) and not stability_selection(x, y, lambda_=99).frequency.any()
+
+
+def test_a_factor_takes_one_place_as_a_boolean_does():
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame(rng.standard_normal((300, 12))).add_prefix("v")
+    arm = rng.random(300) < 0.5
+    y = 4 * arm + x["v0"] + rng.standard_normal(300)
+    options = {"most_selected": 2, "subsamples": 10}
+    flag = stability_selection(x.assign(arm=arm), y, **options)
+    text = stability_selection(x.assign(arm=np.where(arm, "drug", "placebo")), y, **options)
+    matrix = stability_selection(np.c_[x, arm, ~arm], y, **options)
+    assert text.selected.tolist() == ["v0", "arm"] and matrix.selected.tolist() == [0, 12, 13]
+    for other in text, matrix:
+        assert_allclose(other.frequency[:13], flag.frequency)
+        assert other.false_picks == flag.false_picks
+
+
+def test_many_levels_give_noise_no_better_chance():
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame(rng.standard_normal((400, 12))).add_prefix("v")
+    x["town"] = pd.Categorical(rng.integers(0, 40, 400))
+    found = stability_selection(x, x["v0"] + rng.standard_normal(400), subsamples=20)
+    assert found.selected.tolist() == ["v0"] and found.frequency[-1] < 0.3

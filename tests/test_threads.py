@@ -107,7 +107,7 @@ def test_each_instruction_set_solves_wide_groups(instruction_set, kind):
 
 def test_each_instruction_set_gives_leverages(instruction_set):
     x, y, _ = simulate("gaussian", 203, 11)
-    alo = glmalo.alo_glmnet(x, y, lambda_=[1e-6, 0], method="newton")
+    alo = glmalo.alo_glmnet(x, y, lambda_=[1e-6, 0], method="newton", keep=True)
     basis = np.linalg.qr(np.c_[np.ones(203), x])[0]
     assert_allclose(alo.leverage[:, -1], (basis**2).sum(axis=1), atol=1e-9)
 

@@ -23,6 +23,8 @@ from .._tuning.alo.inverses import UPDATES
 from .._tuning.alo.risk import METHODS, leave_one_out, require_room_for_rows, warn_if_unreliable
 from .._tuning.alo.sets import Sets, read_clusters
 from .._tuning.cv.fit import refit_path
+from .._tuning.huber import with_huber_threshold
+from .._tuning.intervals import IntervalWidths
 from .._tuning.relaxed import JudgedRiskCurve, choose_relaxed
 from .._tuning.risk import choose, measure_name
 from .alphas import over_alphas, read_keep, require_a_path
@@ -44,7 +46,7 @@ def alo_glmnet(
     type_measure: str = "default",
     update: str = "auto",
     seed: int = 0,
-    keep: bool | str | None = None,
+    keep: bool | str = False,
     clusters: Any = None,
     gamma: ArrayLike = (0, 0.25, 0.5, 0.75, 1),
     **options: Any,
@@ -72,11 +74,11 @@ def alo_glmnet(
         How Newton's method follows the inverse Hessian along the path. The results are the same.
     seed : int
         For the folds and the random probes. No global random state is used.
-    keep : bool or "lazy", optional
-        Return each row's ``fit_preval``, ``loss`` and ``leverage``. By default they are kept,
-        unless x is a memory map or Dask and they would take over 256 MiB. On such an x, ``"auto"``
-        without them is Newton's method alone. So it is with ``"lazy"``, which gives them as Dask
-        arrays.
+    keep : bool or "lazy"
+        Return each row's ``fit_preval``, ``loss`` and ``leverage``. They give y and much of x away,
+        so think before you share such a result. With x on Dask, ``"lazy"`` gives them as Dask
+        arrays, and ``"auto"`` is then Newton's method alone. So it is on a memory map or Dask if
+        they are not kept and would take over 256 MiB.
     clusters : array_like of shape (n,), or the name of a column of ``data``, optional
         A label for each row, such as its patient or site. Each cluster is left out whole, and
         `cvsd` is the standard error over clusters.
@@ -116,8 +118,8 @@ def alo_glmnet(
     def tune(options: dict[str, Any]) -> AloFit:
         problem = read_call(x, y, family, options, "alo_glmnet", rows_stay=True)
         problem.x.refuse(problem, how.name, clusters is not None)
-        problem = replace(problem, x=problem.x.for_leverages())
-        own = how._replace(keep=None if keep is None else read_keep(keep, problem))
+        problem = with_huber_threshold(replace(problem, x=problem.x.for_leverages()))
+        own = how._replace(keep=read_keep(keep, problem))
         sets = None if clusters is None else read_clusters(clusters, x, y, problem)
         return _tune(problem, own, measure_name(problem.family, type_measure), sets, gamma)
 
@@ -157,6 +159,7 @@ def _tune(
         full = FullFit.of(
             solution,
             tracks_intercept=key == "auc",
+            counts_errors=problem.family.name == "gaussian",
             restandardises=how.name == "auto",
             clusters=clusters,
             gammas=gammas,
@@ -166,6 +169,7 @@ def _tune(
         risks = leave_one_out(full.x, full, key, *how)
     fit, risk, relaxed = GlmnetFit._of(solution, problem, objective), risks[-1], None
     fields = risk._asdict()
+    del fields["error_counts"]
     if options.relax:
         risks, sizes = risks[: len(wanted)], typical_sizes(fit)
         curves = [
@@ -174,9 +178,10 @@ def _tune(
         relaxed = choose_relaxed(wanted, curves, measure.higher_is_better)
         if risk.loss is not None:
             fields |= {"fit_preval": [r.fit_preval for r in risks], "loss": [r.loss for r in risks]}
-    observed = None
-    if risk.loss is not None and how.keep != "lazy" and problem.family.name == "gaussian":
-        observed = problem.gathered().response.y[:, 0].copy(), problem.gathered().unit_weights
+    intervals = None
+    if (target := objective.loss.target) is not None and full.counts_errors:
+        counts = [each.error_counts for each in risks if each.error_counts]
+        intervals = IntervalWidths.of(counts, target.ridge_scale)
     return AloFit(
         lambda_=solution.lambdas,
         index=choose(risk.cvm, risk.cvsd, measure.higher_is_better),
@@ -187,6 +192,6 @@ def _tune(
         relaxed=relaxed,
         call=problem.call.text("alo_glmnet", method=how.name, clusters=clusters),
         _higher_is_better=measure.higher_is_better,
-        _observed=observed,
+        _intervals=intervals,
         **fields,
     )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input.formula_call import read_formula
-from .._input.scalars import as_choice, as_number
+from .._input.scalars import as_choice, as_flag, as_number
 from .._model.objective import Objective
 from .._model.problem import read_call
 from .._path.fit import fit_path
@@ -15,7 +15,10 @@ from .._results.criteria import IcFit
 from .._results.glmnet import GlmnetFit
 from .._support import Features, thread_budget
 from .._tuning.adaptive import adapted
-from .._tuning.criteria.scores import NAMES, read_noise, score
+from .._tuning.criteria.evidence import Evidence
+from .._tuning.criteria.noise import read_noise
+from .._tuning.criteria.scores import NAMES, score
+from .._tuning.huber import with_huber_threshold
 from .alphas import over_alphas
 
 
@@ -27,12 +30,13 @@ def ic_glmnet(
     criterion: str = "bic",
     ebic_gamma: float = 0.5,
     noise_variance: ArrayLike | None = None,
+    frequency_weights: bool | None = None,
     **options: Any,
 ) -> IcFit:
     """Choose lambda by an information criterion, from a single fit.
 
     Each is -2 log-likelihood plus a charge for k, the degrees of freedom: the trace of the hat
-    matrix, and any noise variance that is estimated. At lambda = 0 they are those of R's ``glm``.
+    matrix, and any noise variance that is estimated. Rows must be independent.
 
     Parameters
     ----------
@@ -45,18 +49,18 @@ def ic_glmnet(
         The extended BIC adds ``2 * ebic_gamma * log(p)`` for each penalised column or group that
         is in, where p counts those that could be.
     noise_variance : float, array_like of shape (K,), or "unpenalised", optional
-        For a family with a dispersion, such as ``"gaussian"``. By default each point has its own
-        estimate, as in ``glm``. ``"unpenalised"`` takes that of the fit at lambda = 0 for all
-        points, as Mallows' Cp and scikit-learn's ``LassoLarsIC`` do.
+        For a family with a dispersion, such as ``"gaussian"``. ``"unpenalised"`` takes it from the
+        fit at lambda = 0, as Mallows' Cp and scikit-learn's ``LassoLarsIC`` do. That is the
+        default, but for the gaussian, where each point has its own estimate, as in R's ``glm``. If
+        x has under two rows for each column, the default comes from a cross-validated lasso.
+    frequency_weights : bool, optional
+        Whether each weight counts identical rows; otherwise only their relative sizes matter. It
+        is needed only for weights that are whole numbers, beside labels, counts or survival times.
+        The weights of proportions and rates are their trials and exposures.
 
     Returns
     -------
     IcFit
-
-    Warns
-    -----
-    GlmaloWarning
-        If the noise variance is needed, but x has too many columns to estimate it.
 
     Examples
     --------
@@ -70,7 +74,14 @@ def ic_glmnet(
     criterion = as_choice(criterion, "criterion", list(NAMES))
     if not 0 <= (gamma := as_number(ebic_gamma, "ebic_gamma")) <= 1:
         raise ValueError(f"ebic_gamma must lie in [0, 1], not {ebic_gamma!r}")
-    x, y, options = read_formula(x, y, family, options)
+    if frequency_weights is not None:
+        frequency_weights = as_flag(frequency_weights, "frequency_weights")
+    x, y, options = read_formula(x, y, family, {"clusters": None} | options)
+    if options.pop("clusters") is not None:
+        raise ValueError(
+            "clusters have no information criterion, since its likelihood takes the rows as "
+            "independent; use alo_glmnet or cv_glmnet"
+        )
 
     def tune(options: dict[str, Any]) -> IcFit:
         problem = read_call(x, y, family, options, "ic_glmnet")
@@ -80,12 +91,16 @@ def ic_glmnet(
                 "same rows, so counting them understates its degrees of freedom; use alo_glmnet"
             )
         problem.x.refuse(problem, "newton")
-        problem = replace(problem, x=problem.x.for_leverages())
+        problem = with_huber_threshold(replace(problem, x=problem.x.for_leverages()))
+        evidence = Evidence.of(problem, frequency_weights)
         with thread_budget(problem.options.n_jobs, problem.options.trace_it) as runtime:
-            objective = Objective.of(problem, runtime)
-            noise = read_noise(problem, objective, noise_variance)
-            solution = fit_path(objective := adapted(problem, objective))
-            scores = score(problem, solution, noise, gamma)
+            objective = Objective.of(evidence.problem, runtime)
+            noise = read_noise(evidence, objective, noise_variance)
+            solution = fit_path(objective := adapted(evidence.problem, objective))
+            scores = score(evidence, solution, noise, gamma)
+        # The path reports its deviances under the weights as they were given.
+        unit = problem.response.weights.sum() / evidence.problem.response.weights.sum()
+        solution = replace(solution, nulldev=solution.nulldev * unit)
         best = int((values := scores.criteria[criterion]).argmin())
         return IcFit(
             lambda_=solution.lambdas,
@@ -95,7 +110,12 @@ def ic_glmnet(
             name=NAMES[criterion],
             type_measure=criterion,
             glmnet_fit=GlmnetFit._of(solution, problem, objective),
-            call=problem.call.text("ic_glmnet", criterion=criterion, noise_variance=noise_variance),
+            call=problem.call.text(
+                "ic_glmnet",
+                criterion=criterion,
+                noise_variance=noise_variance,
+                frequency_weights=frequency_weights,
+            ),
             alpha=problem.options.alpha,
             _higher_is_better=False,
             noise_variance=None if noise is None else noise[:, 0].copy(),

@@ -19,8 +19,9 @@ from .._tuning.cv.doubts import warn_if_folds_end_at_best, warn_of_folds
 from .._tuning.cv.fit import FoldFit, run_folds
 from .._tuning.cv.splits import FoldRequest, splits_of
 from .._tuning.folds import Splits
+from .._tuning.huber import with_huber_threshold
 from .._tuning.relaxed import RiskCurve, choose_relaxed
-from .._tuning.risk import choose, measure_name, risk_curve
+from .._tuning.risk import choose, measure_name, require_finite_risk, risk_curve
 from .alphas import over_alphas, read_keep, require_a_path
 
 
@@ -102,6 +103,7 @@ def cv_glmnet(
         )
         shown = {"foldid": foldid, "stratify": stratify or None, "clusters": clusters, "seed": seed}
         text = problem.call.text("cv_glmnet", nfolds=len(folds.labels), **shown)
+        problem = with_huber_threshold(problem)
         return _cross_validate(problem, text, folds, type_measure, alignment, grouped, keep, gamma)
 
     return over_alphas(tune, options)
@@ -134,9 +136,10 @@ def _cross_validate(
     results = dict(zip(labels, scored, strict=True))
     by_rows = not grouped and measure.row_loss is not None
     curves = [
-        RiskCurve(fit.lambda_, *risk_curve(tallies, by_rows), typical_sizes(fit))
+        RiskCurve(fit.lambda_, *risk_curve(tallies, by_rows, folds.repeats), typical_sizes(fit))
         for tallies in zip(*(result.tallies for result in results.values()), strict=True)
     ]
+    require_finite_risk(curves[-1].cvm, [result.tallies[-1] for result in scored])
     prevals = [held_out(g) for g in range(len(wanted) * bool(keep))]
     prevals = prevals if problem.family.has_output_axis else [eta[:, 0] for eta in prevals]
     relaxed = None
@@ -165,11 +168,8 @@ def _cross_validate(
 
 
 def _scoring(problem: Problem, type_measure: Any, grouped: bool, folds: Splits) -> tuple[str, bool]:
-    """The measure and `grouped`, after R's fallbacks for small folds."""
+    """The measure, and `grouped` after R's fallbacks for small folds."""
     key, fold_size = measure_name(problem.family, type_measure), folds.mean_size
-    if key == "auc" and fold_size < 10:
-        warn('folds of under 10 rows are too small for type_measure="auc"; using "deviance"')
-        key = "deviance"
     measure = problem.family.measures()[key]
     if measure.total is not None and not grouped and fold_size < 10:
         warn("folds have under 10 rows, so grouped=True is used")

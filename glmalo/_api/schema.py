@@ -25,9 +25,11 @@ from .._results.cv import CvFit
 from .._results.glmnet import GlmnetFit
 from .._results.penalties import FittedGroups
 from .._results.stability import StabilityFit
+from .._tuning.intervals import IntervalWidths
 from .._tuning.relaxed import JudgedRiskCurve, RelaxedCv, RiskCurve
 from ..families._glm import GlmFamily
 from ..families._huber import Huber
+from . import version_2
 
 _CURVE = "lambda_ cvm cvsd index name"
 _TUNED = f"{_CURVE} type_measure glmnet_fit call alpha by_alpha"
@@ -103,13 +105,22 @@ def _reduce_family(family: GlmFamily) -> Any:
     return (stock_family, family._recipe) if family._recipe else object.__reduce_ex__(family, 2)
 
 
-register("GlmnetFit", Record(GlmnetFit, _write_glmnet, _read_glmnet))
+register(
+    "GlmnetFit", Record(GlmnetFit, _write_glmnet, _read_glmnet, from_version_2=version_2.glmnet_fit)
+)
 register("GraphPath", Record(GraphPath, _write_graph_path, _read_graph_path))
 _flat("CvFit", CvFit, f"{_TUNED} foldid fit_preval relaxed", "higher_is_better")
 _flat("RelaxedCv", RelaxedCv, _RELAXED)
 _flat("RiskCurve", RiskCurve, "lambda_ cvm cvsd nzero")
 _flat("JudgedRiskCurve", JudgedRiskCurve, "lambda_ cvm cvsd nzero method error")
-_flat("AloFit", AloFit, f"{_TUNED} {_ALO} loss relaxed", "higher_is_better observed")
+_flat(
+    "AloFit",
+    AloFit,
+    f"{_TUNED} {_ALO} loss relaxed",
+    "higher_is_better intervals",
+    from_version_2=version_2.alo_fit,
+)
+_flat("IntervalWidths", IntervalWidths, "levels widths")
 _flat("IcFit", IcFit, f"{_TUNED} criteria df loglik noise_variance", "higher_is_better")
 _flat("StabilityFit", StabilityFit, _STABILITY, "ever path")
 _flat("LeftOutRows", LeftOutRows, "prediction loss leverage")
@@ -119,7 +130,7 @@ _flat("Encoding", Encoding, "sources levels flags absent")
 _flat("Formula", Formula, _FORMULA, vet=Formula.require_storable)
 _flat("Variable", Variable, "label source columns scope states")
 _flat("FittedGroups", FittedGroups, "names codes scales")
-_flat("Huber", Huber, "c")
+_flat("Huber", Huber, "c ridge_scale", from_version_2=version_2.huber)
 for _name, _record in KERNEL_RECORDS.items():
     register(_name, _record)
 copyreg.pickle(GlmFamily, _reduce_family)

@@ -1,15 +1,18 @@
 """`stability_selection`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._input.formula_call import read_formula
+from .._input.groups import Groups
 from .._input.labels import encode
 from .._input.rows import require_same_index
 from .._input.scalars import as_integer, as_number
 from .._model.objective import Objective
 from .._model.problem import Problem, read_call
+from .._path.levels import factors
 from .._results.stability import StabilityFit
 from .._support import (
     Array,
@@ -23,6 +26,7 @@ from .._support import (
     thread_budget,
     warn,
 )
+from .._tuning.huber import with_huber_threshold
 from .._tuning.stability import HalfFit, draw_halves, false_pick_bound
 
 _POINTS = 100  # of lambda, at which the frequencies are kept
@@ -46,18 +50,21 @@ def stability_selection(
     Each random half selects the first q that enter, or fewer if several enter at one lambda. Of p
     candidates, the expected number that reach `threshold` by chance is at most
     ``q**2 / ((2 * threshold - 1) * p)``, if those without an effect are all as likely to enter.
+    A half also selects all that enter before noise could, so strong effects never lack a place.
 
     Parameters
     ----------
     x, y, family, **options
         As for `glmnet`, without ``dfmax``, ``pmax`` and ``relax``. With ``group``, whole groups
-        are counted.
+        are counted; by default, a factor's or a term's columns are one. Only the smallest value of
+        ``lambda_`` matters: nothing is selected below it. The grid has at least 100 points.
     threshold : float
         The share of halves that must select a column; above 0.5.
     false_picks : float
         q is the largest number that keeps the bound within this.
     most_selected : int, optional
-        q itself, in place of `false_picks`. It should exceed the number of true effects.
+        q itself, in place of `false_picks`. No half then selects more, so it should exceed the
+        number of true effects.
     subsamples : int
         The number of halves. They come in complementary pairs, and share out classes or events.
     clusters : array_like, shape (n,), optional
@@ -84,23 +91,36 @@ def stability_selection(
     seed = None if seed is None else as_integer(seed, "seed", least=0)
     x, y, options = read_formula(x, y, family, options | {"clusters": clusters})
     require_same_index(x=x, y=y, clusters=(clusters := options.pop("clusters")))
-    problem = read_call(x, y, family, options, "stability_selection")
+    problem = with_huber_threshold(read_call(x, y, family, options, "stability_selection"))
     for name in problem.call.options.keys() & {"dfmax", "pmax", "relax"}:
         raise ValueError(f"{name} does not apply to stability_selection; see most_selected")
     if problem.options.alpha == 0:
         raise ValueError("alpha must be above 0, since ridge selects every column")
-    halves = _halves(problem, clusters, count, seed)
+    codes = np.arange(problem.nobs)
+    if clusters is not None:
+        codes = encode(clusters, "clusters", problem.nobs)[1]
+    halves = _halves(problem, None if clusters is None else codes, count, seed)
+    least_lambda = 0.0 if problem.options.lambdas is None else problem.options.lambdas[-1]
+    problem = _on_fine_grid(_with_terms_as_groups(problem))
     with thread_budget(problem.options.n_jobs, problem.options.trace_it) as runtime:
         full = Objective.of(problem, runtime)
         names, units, forced = _units(problem, full)
+        twins = _twins(problem, full, units)
+        units[twins[:, 1]] = twins[:, 0]
         candidates = len(np.unique(units[units >= 0]))
         most = _most_selected(most_selected, false_picks, threshold, candidates)
-        job = HalfFit(problem, full, units, most)
+        job = HalfFit(
+            problem, full, units, most, least_lambda, codes if most_selected is None else None
+        )
         shared = runtime if problem.x.in_memory else alone(runtime)
         found = map_stage("Subsamples", job.run, halves, shared)
     if cut := sum(half.ending in ("maxit", "stalled", "crowded") for half in found):
         warn(f"on {cut} of {count} halves the path did not converge to its end", ConvergenceWarning)
     picks, entries = (np.concatenate([half[field] for half in found]) for field in (0, 1))
+    mean_selected = len(picks) / count
+    for first, second in twins:
+        entries = np.append(entries, entries[picks == first])
+        picks = np.append(picks, np.full(len(entries) - len(picks), second))
     ever, places = np.unique(picks, return_inverse=True)
     live = entries[entries > 0]
     lambdas = np.geomspace(1.1 * live.max(), live.min(), _POINTS) if live.size else np.zeros(1)
@@ -113,7 +133,7 @@ def stability_selection(
         threshold=threshold,
         false_picks=false_pick_bound(most, candidates, threshold),
         most_selected=most,
-        mean_selected=len(picks) / count,
+        mean_selected=mean_selected,
         subsamples=count,
         lambda_=lambdas,
         call=problem.call.text("stability_selection", clusters=clusters),
@@ -122,14 +142,41 @@ def stability_selection(
     )
 
 
-def _halves(problem: Problem, clusters: Any, count: int, seed: int | None) -> list[Mask]:
+def _with_terms_as_groups(problem: Problem) -> Problem:
+    """A factor takes one place. As a group, its many columns give it no better chance to enter."""
+    encoding, names = problem.encoding, problem.variable_names
+    if problem.columns.groups is not None or encoding is None or names is None:
+        return problem
+    places = encoding.places
+    labels = [term if len(span) > 1 else names[span[0]] for term, span in places.items()]
+    codes = np.arange(len(places)).repeat([len(span) for span in places.values()])
+    return replace(
+        problem, columns=problem.columns._replace(groups=Groups(np.array(labels), codes))
+    )
+
+
+def _on_fine_grid(problem: Problem) -> Problem:
+    """Columns that enter at one lambda cannot be ranked."""
+    options = replace(problem.options, lambda_=None, nlambda=max(problem.options.nlambda, _POINTS))
+    return replace(problem, options=options)
+
+
+def _twins(problem: Problem, full: Objective, units: Indices) -> Indices:
+    """The two columns of each factor of two levels in a matrix, which share one place."""
+    if problem.columns.groups is not None:
+        return np.empty((0, 2), dtype=np.intp)
+    pairs = [levels for levels in factors(full) if len(levels) == 2 and units[levels].min() >= 0]
+    return np.array(pairs, dtype=np.intp).reshape(-1, 2)
+
+
+def _halves(problem: Problem, clusters: Indices | None, count: int, seed: int | None) -> list[Mask]:
     n, live = problem.nobs, problem.unit_weights > 0
     require_memory((n, count), "the subsamples", "lower subsamples", copies=1 / 8)
     if clusters is None:
         classes = problem.family.fold_classes(problem.response)
         codes, kinds = np.arange(n), np.where(live, 0 if classes is None else classes, -1)
     else:
-        codes = encode(clusters, "clusters", n)[1]
+        codes = clusters
         kinds = np.where(np.bincount(codes, live) > 0, 0, -1)
     if (kinds >= 0).sum() < 4:
         fault = "x has under 4 rows" if clusters is None else "clusters has under 4 clusters"
@@ -143,7 +190,7 @@ def _units(problem: Problem, full: Objective) -> tuple[Array, Indices, Mask]:
     names, codes = groups or (np.array(labels or range(p)), np.arange(p))
     forced = np.bincount(codes[full.penalty.unpenalised], minlength=len(names)) > 0
     excluded = problem.columns.always_excluded  # a function is asked again on each half
-    return names, np.where((full.scaling.sd > 0) & ~excluded & ~forced[codes], codes, -1), forced
+    return names, np.where(full.scaling.usable & ~excluded & ~forced[codes], codes, -1), forced
 
 
 def _most_selected(given: Any, false_picks: Any, threshold: float, candidates: int) -> int:

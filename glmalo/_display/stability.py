@@ -36,7 +36,7 @@ def frequency_table(fit: Any) -> Report:
     summary = (
         f"{selected.sum()} of {len(terms)} reach the threshold of {fit.threshold:g}. The expected "
         f"number of false picks is at most {fit.false_picks:.2g}.\nEach of {fit.subsamples} halves "
-        f"could select {fit.most_selected}, and did select {fit.mean_selected:.1f} on average."
+        f"had {fit.most_selected} places, and selected {fit.mean_selected:.1f} on average."
     )
     table: Report = [Table(terms[:count].tolist(), columns)] if count else []
     return [f"Call: {fit.call}", *table, summary]

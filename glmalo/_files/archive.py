@@ -5,10 +5,13 @@ import json
 import math
 import os
 import secrets
+import shutil
+import stat
 import tokenize
 import zipfile
 from collections.abc import Mapping
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -56,17 +59,36 @@ def save(result: Any, path: "str | os.PathLike[str]") -> None:
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise FileNotFoundError(f"path is in {str(target.parent)!r}, which is not a folder")
+    if (replaces := target.exists()) and not target.is_file():  # A pipe or a device must stay one.
+        target.write_bytes(to_bytes(result))
+        return
+    if replaces:  # Renaming would replace even a file that may not be written to.
+        os.close(os.open(target, os.O_WRONLY))
     draft = target.with_name(f".glmalo-{secrets.token_hex(8)}")
     try:
-        with draft.open("xb") as file:
+        with open(draft, "xb", opener=partial(os.open, mode=0o600 if replaces else 0o666)) as file:
+            if replaces:
+                _copy_access(target, draft)
             _write(result, file)
             file.flush()
             os.fsync(file.fileno())
-        if target.is_file():
-            draft.chmod(target.stat().st_mode)
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _copy_access(target: Path, draft: Path) -> None:
+    """Let those read the draft who may read the target, and nobody else."""
+    wanted = target.stat()
+    if hasattr(os, "chown"):
+        with suppress(PermissionError):  # Only a member may give a file to a group.
+            os.chown(draft, -1, wanted.st_gid)
+        with suppress(PermissionError):  # Only root may give it to another owner.
+            os.chown(draft, wanted.st_uid, -1)
+    if draft.stat().st_gid == wanted.st_gid:
+        shutil.copystat(target, draft)  # This takes any access control list too.
+    else:
+        draft.chmod(wanted.st_mode & ~stat.S_IRWXG)
 
 
 def to_bytes(result: Any) -> bytes:

@@ -31,9 +31,10 @@ class RowRule:
 
 class ColumnRules(NamedTuple):
     excluded: Mask  # without those that a function picks
-    penalty_factor: Floats  # as given, but not negative
+    penalty_factor: Floats  # as given
     limits: Floats  # the lower ones, then the upper ones
     groups: Groups | None
+    unused: Mask  # the columns of levels that a categorical declares, but no row has
 
     @property
     def always_excluded(self) -> Mask:
@@ -57,7 +58,8 @@ class ColumnRules(NamedTuple):
         groups = None
         if options.group is not None:
             groups = read_groups(options.group, x, partial(finder.spread, "group"))
-        return cls(excluded, factor, np.array(limits), groups)
+        unused = np.zeros(p, dtype=bool) if x.encoding is None else x.encoding.unused
+        return cls(excluded, factor, np.array(limits), groups, unused)
 
 
 def with_plain_labels(options: Options) -> Options:
@@ -140,9 +142,11 @@ def _factors(value: Any, p: int) -> Floats:
     factors = as_vector(value, "penalty_factor", p, "column of x")
     if np.isnan(factors).any():
         raise ValueError(f"penalty_factor has a NaN at index {np.isnan(factors).argmax()}")
+    if factors.min() < 0:
+        raise ValueError(f"penalty_factor must not be negative, but index {factors.argmin()} is")
     if not factors.max() > 0:
         raise ValueError("penalty_factor must have a positive entry; lambda_=0 fits unpenalised")
-    return np.maximum(factors, 0)
+    return factors
 
 
 def _limits(value: Any, name: str, p: int, sign: int) -> Floats:

@@ -10,7 +10,7 @@ _WITHOUT_EFFECT = ("exmx", "prec", "mxit", "epsnr", "mxitnr")
 # Arguments of `glmnet` that R 5.0 also takes in `control`
 ARGUMENTS_IN_CONTROL = ("thresh", "maxit", "dfmax", "pmax")
 TRACE_KEYS = ("trace_it", "trace.it", "itrace")
-_MIRRORS = {"4.1": "4.1", "4.1-6": "4.1", "5.0": "5.0"}
+_MIRRORS = ("4.1", "5.0")
 
 
 class Control(NamedTuple):
@@ -34,7 +34,7 @@ def as_control(value: Any) -> Control:
     for name in value.keys() & Control._fields:
         label = f"control[{name!r}]"
         if name == "mirror":
-            checked[name] = _MIRRORS[as_choice(value[name], label, _MIRRORS)]
+            checked[name] = as_choice(value[name], label, _MIRRORS)
         elif name == "mnlam":
             checked[name] = as_integer(value[name], label, least=1)
         elif (number := as_number(value[name], label)) < 0 or (name == "big" and number == 0):

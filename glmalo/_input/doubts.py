@@ -37,7 +37,15 @@ def check_levels(
 
 def misreading(name: str, column: Column) -> str | None:
     """Why encoding this column would be a mistake, if it would. A categorical is believed more."""
-    counts = _counts(column)
+    if mistake := values_as_text(name, column):
+        return mistake
+    if len(present_levels(column)) == _counts(column).sum() >= _LEAST_ROWS:
+        return f"column {name!r} is different on every row, like an identifier; drop it"
+    return None
+
+
+def values_as_text(name: str, column: Column) -> str | None:
+    """The same, if it is text that holds dates or numbers."""
     levels = present_levels(column)
     if column.kind == "text":
         if 2 * len(dates := list(filter(_DATE.fullmatch, levels))) > len(levels):
@@ -55,8 +63,6 @@ def misreading(name: str, column: Column) -> str | None:
                 f"column {name!r} holds numbers as text, such as {shown}; convert them to numbers, "
                 "or to a categorical if they are codes"
             )
-    if len(levels) == counts.sum() >= _LEAST_ROWS:
-        return f"column {name!r} is different on every row, like an identifier; drop it"
     return None
 
 

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from .._support.errors import warn
 from .._support.memory import require_memory
-from .._support.types import Features, Floats, Indices
+from .._support.types import Features, Floats, Indices, Mask
 from .arrays import not_finite
 from .columns import Column, has_levels, with_levels
 from .doubts import absent_levels
@@ -63,6 +63,17 @@ class Encoding:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(name + level for name in self.sources for level in self.levels.get(name, [""]))
+
+    def unused_levels(self, name: str, width: int = 1) -> Mask:
+        """Which of a source's columns stand for a level without rows. A number has `width`."""
+        if name not in self.absent:
+            return np.zeros(len(self.levels[name]) if name in self.levels else width, dtype=bool)
+        absent = set(self.absent[name])
+        return np.array([level in absent for level in self.levels[name]], dtype=bool)
+
+    @property
+    def unused(self) -> Mask:
+        return np.concatenate([self.unused_levels(name) for name in self.sources])
 
     def apply(
         self, columns: dict[str, Column], sparse: bool | None = None, dtype: Any = float

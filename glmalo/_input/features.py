@@ -8,9 +8,9 @@ import scipy.sparse as sp
 
 from .._support import Features, Names, warn
 from .._support.memory import require_indexable
-from .arrays import as_features, as_numbers, column_names, require_finite
+from .arrays import as_features, column_names, require_finite
 from .columns import is_frame, read_columns
-from .convert import as_array, in_memory, is_dask, numpy_kinds
+from .convert import in_memory, is_dask, numpy_kinds
 from .dask_frames import encode_frame, has_categories
 from .doubts import check_levels
 from .encoding import Encoding, require_present
@@ -71,14 +71,12 @@ def read_new_rows(
     given = column_names(newx)
     if isinstance(encoding, Formula):  # a matrix is taken to be the model's
         newx = newx if given is None else encoding.apply(newx, "newx")
-    elif given is None or (names is None and is_dask(newx)):
-        if encoding and encoding.keeps_columns and not is_dask(newx):
-            newx = _without_false_column(newx, p, encoding.places[encoding.flags[0]].start)
-    elif encoding and (set(encoding.sources) <= set(given) or not set(names or ()) <= set(given)):
-        newx = _encoded_frame(newx, encoding, given)
-        names = encoding.sources if encoding.keeps_columns else names
-    else:
-        newx = _numeric_frame(newx, names or given, given)
+    elif given is not None and (names is not None or not is_dask(newx)):
+        if encoding and (set(encoding.sources) <= set(given) or not set(names or ()) <= set(given)):
+            newx = _encoded_frame(newx, encoding, given)
+            names = encoding.sources if encoding.keeps_columns else names
+        else:
+            newx = _numeric_frame(newx, names or given, given)
     x = convert(newx, "newx")
     if x.shape[1] != p:
         encoded = " once encoded" if encoding else ""
@@ -90,16 +88,6 @@ def finite_rows(newx: Any, p: int, names: Names, encoding: Recipe | None) -> Fea
     x, names, _ = read_new_rows(newx, p, names, encoding)
     require_finite(x, "newx", names)
     return x
-
-
-def _without_false_column(newx: Any, p: int, place: int) -> Features:
-    """`make_x` gives the first boolean two columns, as R does, where a fit has one."""
-    x = newx if sp.issparse(newx) else as_array(newx, "newx")
-    if x.shape[1:] != (p + 1,):
-        return newx
-    x = as_features(newx, "newx")
-    pair = as_numbers(x[:, place : place + 2], "newx")
-    return x[:, np.arange(p + 1) != place] if np.allclose(pair.sum(axis=1), 1) else x
 
 
 def _encoded_frame(newx: Any, encoding: Encoding, given: tuple[str, ...]) -> Features:

@@ -2,30 +2,28 @@
 
 import copy
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Floats, warn
+from .._support import Floats
 from .arrays import as_finite_vector, as_vector
 from .control import ARGUMENTS_IN_CONTROL, TRACE_KEYS, Control, as_control
 from .scalars import as_choice, as_flag, as_integer, as_number
 
 
-def _alpha(value: Any, name: str) -> float:
-    alpha = as_number(value, name)
-    clipped = min(max(alpha, 0.0), 1.0)
-    if clipped != alpha:
-        warn(f"alpha must lie in [0, 1]; using {clipped:g} in place of {alpha:g}")
-    return clipped
-
-
 def _share(value: Any, name: str) -> float:
     if not 0 <= as_number(value, name) <= 1:
         raise ValueError(f"{name} must lie in [0, 1], not {value!r}")
+    return float(value)
+
+
+def _ratio(value: Any, name: str) -> float:
+    if not 0 <= as_number(value, name) < 1:
+        raise ValueError(f"{name} must be at least 0 and below 1, not {value!r}")
     return float(value)
 
 
@@ -43,9 +41,9 @@ def _option(default: Any, check: Callable[..., Any], **bounds: Any) -> Any:
 class Options:
     """Checked as it is made, but for those that `ColumnRules` must check against x."""
 
-    alpha: float = _option(1.0, _alpha)
+    alpha: float = _option(1.0, _share)
     nlambda: int = _option(100, as_integer, least=1)
-    lambda_min_ratio: float | None = _option(None, as_number, below=1)
+    lambda_min_ratio: float | None = _option(None, _ratio)
     lambda_: ArrayLike | None = None
     standardize: bool = _option(True, as_flag)
     intercept: bool = _option(True, as_flag)
@@ -96,6 +94,13 @@ class Options:
         """Of the path, if it runs to its end; a computed grid counts up to `longest_grid`."""
         return int(min(self.nlambda, longest_grid)) if self.lambdas is None else len(self.lambdas)
 
+    def plain_lasso(self, **changes: Any) -> "Options":
+        """For a pilot fit: the lasso on single columns, with the whole of its default path."""
+        shape = {"alpha": 1, "penalty": "lasso", "concavity": None, "l1_share": 1}
+        unset = dict.fromkeys(["lambda_", "lambda_min_ratio", "dfmax", "pmax"])
+        options: dict[str, Any] = shape | unset | {"nlambda": 100, "relax": False} | changes
+        return replace(self, **options)
+
     def most_active(self, p: int) -> int:
         return p + 1 if self.dfmax is None else min(self.dfmax, p + 1)
 
@@ -136,9 +141,6 @@ def read_lambdas(s: Any) -> Floats:
 
 def read_gammas(gamma: Any) -> Floats:
     values = as_finite_vector(gamma, "gamma")
-    inside = (values >= 0) & (values <= 1)
-    if not inside.any():
-        raise ValueError(f"gamma needs a value between 0 and 1, not {gamma!r}")
-    if not inside.all():
-        warn(f"gamma must lie in [0, 1]; dropping {values[~inside].tolist()}")
-    return values[inside]
+    if not values.size or values.min() < 0 or values.max() > 1:
+        raise ValueError(f"gamma must hold values between 0 and 1, not {gamma!r}")
+    return values

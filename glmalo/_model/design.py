@@ -8,7 +8,7 @@ from glmalo_cy.design.base import Design
 from glmalo_cy.support.runtime import Runtime
 
 from .._input.arrays import column_label
-from .._support import Floats
+from .._support import Floats, Mask
 from .problem import Problem
 
 
@@ -19,6 +19,7 @@ class Scaling(NamedTuple):
     scale: Floats
     sd: Floats  # 0 for a constant column
     shift: Floats | float = 0.0  # the part of the centre that the design's copy of x already lacks
+    is_intercept: Mask | bool = False  # constant, but not 0, in a model that has no other intercept
 
     @classmethod
     def of(cls, problem: Problem, mean: Floats, variance: Floats) -> "Scaling":
@@ -26,7 +27,14 @@ class Scaling(NamedTuple):
         # A loss that has no use for an intercept ignores a shift of eta, so centring is free.
         if problem.options.intercept or not problem.family.has_intercept:
             return cls(mean, np.where(sd > 0, sd, 1), sd)
-        return cls(np.zeros_like(mean), np.where(sd > 0, np.hypot(sd, mean), 1), sd)
+        size = np.hypot(sd, mean)
+        is_intercept = (sd == 0) & (size > 0)
+        return cls(np.zeros_like(mean), np.where(size > 0, size, 1), sd, is_intercept=is_intercept)
+
+    @property
+    def usable(self) -> Mask:
+        """The columns that can change a fit."""
+        return (self.sd > 0) | self.is_intercept
 
 
 def standardised_design(problem: Problem, runtime: Runtime) -> tuple[Design, Scaling]:

@@ -26,6 +26,7 @@ class Loss:
     target: Target | None  # for squared error, which it then stands in for
     fits_intercept: bool
     nobs: int
+    origin: float  # the kernels' y and linear predictors lack this
 
     def __getitem__(self, rows: slice | Indices) -> "Loss":
         target, response, weights = self.target, self.response.take(rows), self.weights[rows]
@@ -65,6 +66,11 @@ class Loss:
         return np.ones(self.outputs) if self.target is None else self.target.scale
 
     @property
+    def ridge_scale(self) -> float:
+        """What the ridge term is divided by."""
+        return self.family.ridge_scale if self.target is None else self.target.ridge_scale
+
+    @property
     def kernel_offset(self) -> Floats | None:
         return None if self.is_quadratic else self.offset
 
@@ -72,6 +78,8 @@ class Loss:
         """It reads `weights` where they lie. `exact` asks for the true curvature."""
         family = self.family.with_exact_curvature() if exact else self.family
         response = replace(self.response, y=self.target.values) if self.target else self.response
+        if self.origin:
+            response = replace(response, y=response.y - self.origin)
         return family.kernel(response, self.weights if weights is None else weights)
 
     def on(self, design: Design, exact: bool = False) -> RowLoss:
@@ -93,12 +101,14 @@ class Loss:
             eta += self.target.shift[:, None]
             if self.offset is not None:
                 eta += self.offset[rows][:, :, None]
+        if self.origin:
+            eta += self.origin
         return eta
 
     def start(self) -> Floats:
         if self.is_quadratic or not self.fits_intercept:
             return np.zeros(self.outputs)
-        return self.family.start(self.response, self.weights, self.offset)
+        return self.family.start(self.response, self.weights, self.offset) - self.origin
 
     def null_deviance(self, null_loss: float) -> float:
         mean = 2 * null_loss if self.target is None else self.target.squares.sum()
@@ -111,4 +121,5 @@ def loss_of(problem: Problem) -> Loss:
     weights = problem.unit_weights
     intercept = problem.options.intercept and family.has_intercept
     target = family.target(response.y, offset, weights, intercept)
-    return Loss(family, response, offset, weights, target, intercept, problem.nobs)
+    origin = family.origin(response, weights, offset) if intercept else 0.0
+    return Loss(family, response, offset, weights, target, intercept, problem.nobs, origin)

@@ -1,7 +1,7 @@
 """What is minimised, in the kernels' coordinates: a design, a loss and a penalty."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from glmalo_cy.design.base import Design
 from glmalo_cy.loo.leverage import LocalModel
@@ -10,7 +10,7 @@ from glmalo_cy.loss.base import Loss as Kernel
 from glmalo_cy.support.runtime import Runtime
 
 from .._input.options import Options
-from .._support import Floats
+from .._support import Floats, Names
 from .design import Scaling, standardised_design
 from .families.base import Target
 from .loss import Loss, loss_of
@@ -41,6 +41,7 @@ class Objective:
     options: Options
     runtime: Runtime
     moments: Moments | None = None  # if given, the path reads these, and not the design
+    names: Names = None  # of the columns, for messages
 
     @classmethod
     def of(cls, problem: Problem, runtime: Runtime) -> "Objective":
@@ -54,11 +55,13 @@ class Objective:
         if loss.target is not None and x.gram_pays(points, usable):
             products = design.cross_products(loss.weights, loss.weighted_target)
             moments = Moments.of(*products, loss.target)
-        return cls(x, design, scaling, loss, penalty, options, runtime, moments)
+        return cls(
+            x, design, scaling, loss, penalty, options, runtime, moments, problem.variable_names
+        )
 
-    def with_options(self, problem: Problem, **changes: Any) -> "Objective":
-        """The same design and loss, under the penalty and grid of `problem` with these changes."""
-        changed = replace(problem, options=replace(problem.options, **changes))
+    def with_options(self, problem: Problem, options: Options) -> "Objective":
+        """The same design and loss, under the penalty and grid that `options` give `problem`."""
+        changed = replace(problem, options=options)
         vars(changed)["excluded"] = problem.excluded  # a user's rule is asked once
         penalty = Penalty.of(changed, self.scaling, self.loss)
         return replace(self, penalty=penalty, options=changed.options)

@@ -1,7 +1,7 @@
 """The penalty: a kernel for its shape, and each column's strength, group and limits."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -54,6 +54,7 @@ class Penalty:
     limit_scale: Floats  # output k has the limits of the terms times this
     limits: Floats  # 2 x p, on the scale of x
     adaptive_weights: Floats | None = None  # by which the penalty factors were multiplied
+    copies: Indices = field(default_factory=lambda: np.empty(0, np.intp))  # held at 0 only as such
 
     @classmethod
     def of(
@@ -62,24 +63,26 @@ class Penalty:
         options, rules = problem.options, problem.columns
         alpha, factors = options.alpha, np.where(problem.excluded, 1, rules.penalty_factor)
         if loss.family.uses_rs_glm_engine(loss.response):
-            factors[scaling.sd == 0] = 1
-        factors *= (
-            len(factors) / factors.sum() * (1 if adaptive_weights is None else adaptive_weights)
-        )
-        usable = (scaling.sd > 0) & ~problem.excluded
-        if not usable.any() and problem.training is None:  # a fold then keeps its null model
+            factors[~scaling.usable] = 1
+        factors /= factors.mean(where=~rules.unused) or 1
+        if adaptive_weights is not None:
+            factors *= adaptive_weights
+        usable = scaling.usable & ~problem.excluded
+        if (
+            not (usable & (scaling.sd > 0)).any() and problem.training is None
+        ):  # a fold then keeps its null model
             left = "that is not excluded " if problem.excluded.any() else ""
             raise ValueError(f"every column of x {left}is constant, so there is nothing to fit")
         unit = (scaling.sd if options.standardize else 1) / scaling.scale
-        ridge_scale = loss.target.ridge_scale if loss.target else 1
         terms, strength = np.zeros(len(unit) + 1, TERM), factors * unit * usable
         terms["block"], terms["weight"], terms["unit"] = np.arange(len(terms)), 1, 1
         terms["block"][-1], own = -1, terms[:-1]
-        own["l1"], own["l2"] = alpha * strength, (1 - alpha) * strength * (unit / ridge_scale)
+        own["l1"], own["l2"] = alpha * strength, (1 - alpha) * strength * (unit / loss.ridge_scale)
         np.copyto(own["unit"], unit, where=unit > 0)
         shape = Shape.of(options) if alpha else PENALTIES["lasso"]
         if alpha and options.l1_share < 1 and (rules.groups or options.l1_share):
-            strength = unit * usable * _add_groups(own, problem, factors, shape)
+            counted = usable & (unit > 0)
+            strength = unit * usable * _add_groups(own, problem, counted, factors, shape)
         reach, limits = scaling.scale / loss.scale[0], rules.limits
         for name, limit, end in zip(("lower", "upper"), limits, (-np.inf, np.inf), strict=True):
             np.multiply(limit, reach, out=own[name], where=usable)
@@ -160,7 +163,8 @@ class Penalty:
         kept[np.append(columns, -1)] = True
         terms["lower"][~kept] = terms["upper"][~kept] = 0
         penalised, free = (part[kept[part]] for part in (self.penalised, self.unpenalised))
-        return replace(self, terms=terms, penalised=penalised, unpenalised=free)
+        copies = self.copies[kept[self.copies]]
+        return replace(self, terms=terms, penalised=penalised, unpenalised=free, copies=copies)
 
     @property
     def interchangeable(self) -> Indices:
@@ -176,7 +180,9 @@ class Penalty:
         if not (columns := self.interchangeable).size:
             return self
         repeats = duplicates(design, weights, columns, self.terms["l1"], self.terms["unit"])
-        return self.only(np.setdiff1d(self.columns[1:], repeats, True)) if repeats.size else self
+        if not repeats.size:
+            return self
+        return replace(self.only(np.setdiff1d(self.columns[1:], repeats, True)), copies=repeats)
 
     def on(self, columns: Indices) -> "Penalty":
         """For a design that has just these usable columns."""
@@ -189,12 +195,16 @@ class Penalty:
             unpenalised=np.flatnonzero(free),
             strength=self.strength[kept],
             limits=self.limits[:, columns],
+            copies=self.copies[:0],
         )
 
 
-def _add_groups(terms: Terms, problem: Problem, factors: Floats, shape: Shape) -> Floats:
+def _add_groups(
+    terms: Terms, problem: Problem, counted: Mask, factors: Floats, shape: Shape
+) -> Floats:
     """Move 1 - `l1_share` of l1 to the groups' norms; give each group's typical penalty factor."""
-    share, groups, counted = problem.options.l1_share, problem.columns.groups, ~problem.excluded
+    share = problem.options.l1_share
+    groups = problem.columns.groups
     codes = np.arange(len(terms)) if groups is None else groups.codes
     sizes = np.bincount(codes, counted)[codes]
     weights = np.sqrt(np.bincount(codes, counted * factors**2))[codes]

@@ -9,16 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._model.design import Scaling
-from .._model.families.base import Measure, Response
 from .._model.loss import Loss
 from .._model.objective import Objective
-from .._path.coefficients import Coefficients, linear_predictor
+from .._path.coefficients import Coefficients
 from .._path.fit import fit_path
 from .._support import Floats, stage
-from .._tuning.cv.fit import FoldFit, FoldResult, Validation, by_row, run_folds, share_of_total
+from .._tuning.cv.fit import FoldFit, FoldResult, Validation, by_row, run_folds
 from .._tuning.cv.objective import Removed
+from .._tuning.cv.scoring import ScoredRows, Scoring, as_tally
 from .._tuning.folds import Splits
-from .._tuning.risk import Tally, tally_rows
 from .band import Band, spans
 from .design import cross_products, design_of
 from .moments import ColumnMoments
@@ -35,28 +34,8 @@ class HeldOut:
         return HeldOut(self.splits[rows], self.loss[rows])
 
 
-class _Total(NamedTuple):
-    """Of a loss that is a sum over strata."""
-
-    total: Floats
-    events: float
-    rows: int
-
-    def merged(self, other: "_Total") -> "_Total":
-        return _Total(*add(list(self), list(other)))
-
-
-class _Ranked(NamedTuple):
-    """The rows themselves, for a measure that compares them."""
-
-    parts: list[tuple[Response, Floats]]
-
-    def merged(self, other: "_Ranked") -> "_Ranked":
-        return _Ranked(self.parts + other.parts)
-
-
 class Scores(NamedTuple):
-    by_fold: dict[tuple[int, int], Any]  # by fold and position of gamma; a Tally or its like
+    by_fold: dict[tuple[int, int], Any]  # by fold and position of gamma; a Tally, or Ranked rows
     by_row: list[Floats]  # if kept: for each band, rows x gammas x K x L
 
     def merged(self, other: "Scores") -> "Scores":
@@ -64,62 +43,42 @@ class Scores(NamedTuple):
         return Scores(both, self.by_row + other.by_row)
 
 
-def as_tally(measure: Measure, *parts: Any) -> Tally:
-    part = functools.reduce(type(parts[0]).merged, parts)
-    if isinstance(part, _Ranked):
-        responses, etas = zip(*part.parts, strict=True)
-        y = np.concatenate([own.y for own in responses])
-        weights = np.concatenate([own.weights for own in responses])
-        return tally_rows(measure, Response(y, weights), np.concatenate(etas))
-    return Tally.of_total(*part) if isinstance(part, _Total) else part
-
-
 class Scorer(NamedTuple):
     paths: dict[int, Sequence[Coefficients]]
-    measure: Measure
-    grouped: bool
-    keep: bool
+    how: Scoring
 
     @classmethod
     def of(cls, job: FoldFit, fits: dict[int, FoldResult]) -> "Scorer":
-        paths = {label: fit.paths for label, fit in fits.items()}
-        return cls(paths, job.measure, job.grouped, job.keep is True)
+        return cls({label: fit.paths for label, fit in fits.items()}, job.scoring)
 
     def as_pass(self) -> Pass[Scores]:
         firsts = [paths[0] for paths in self.paths.values()]
-        support = np.unique(np.concatenate([path.support for path in firsts]))
-        how: Any = {"width": firsts[0].intercept.size, "whole": self.measure.total is not None}
-        return Pass("held-out errors", self.run, Scores.merged, columns=support, **how)
+        return Pass(
+            "held-out errors",
+            self.run,
+            Scores.merged,
+            width=firsts[0].intercept.size,
+            columns=np.unique(np.concatenate([path.support for path in firsts])),
+            whole=self.how.couples_rows,
+        )
 
     def run(self, band: Band) -> Scores:
-        scores, kept = {}, []
+        splits = band.data.splits
+        loss = band.data.loss
+        rows = ScoredRows(band.storage, loss.response, loss.offset, splits, band.first)
+        scores = {}
+        kept = []
         for g in range(len(next(iter(self.paths.values())))):
             etas = {}
             for label, paths in self.paths.items():
-                scores[label, g], eta = self.score(band, label, paths[g])
-                etas[label] = eta if self.keep else eta[:0]
-            kept += [by_row(len(band), band.data.splits, etas)] if self.keep else []
-        return Scores(scores, [np.stack(kept, axis=1)] if self.keep else [])
-
-    def score(self, band: Band, label: int, path: Coefficients) -> tuple[Any, Floats]:
-        splits, loss, measure = band.data.splits, band.data.loss, self.measure
-        own = loss.response.take(rows := splits.held_out(label))
-        if measure.total is not None and self.grouped:
-            eta = linear_predictor(band.storage, path, loss.offset)
-            total = share_of_total(measure, loss.response, eta, splits, label)
-            return _Total(total, measure.per(own), len(rows)), eta[rows]
-        eta = linear_predictor(band.storage, path, loss.offset, rows)
-        if measure.score is not None:
-            return _Ranked([(own, eta)]), eta
-        if measure.total is not None:
-            total = measure.total(own, eta) if len(rows) else np.zeros(eta.shape[2])
-            return _Total(total, measure.per(own), len(rows)), eta
-        if not len(rows):
-            return Tally(0, nothing := np.zeros(eta.shape[2]), nothing, 0), eta
-        return tally_rows(measure, own, eta, skip=True), eta
+                scores[label, g], eta = rows.score(self.how, paths[g], label)
+                etas[label] = eta if self.how.keep else eta[:0]
+            if self.how.keep:
+                kept.append(by_row(len(band), splits, etas))
+        return Scores(scores, [np.stack(kept, axis=1)] if kept else [])
 
     def results(self, fits: dict[int, FoldResult], scores: Scores) -> list[FoldResult]:
-        tallies = {key: as_tally(self.measure, part) for key, part in scores.by_fold.items()}
+        tallies = {key: as_tally(self.how.measure, part) for key, part in scores.by_fold.items()}
         return [
             fit._replace(paths=(), tallies=[tallies[label, g] for g in range(len(fit.paths))])
             for label, fit in fits.items()

@@ -17,7 +17,9 @@ from .._tuning.alo.newton import Estimates
 from .._tuning.alo.plan import Plan, fill_skipped
 from .._tuning.alo.risk import COPIES, Keep, LeftOutRisk, leave_one_out
 from .._tuning.alo.trust import Optimism, leak_errors, newton_errors, selection_errors
-from .._tuning.risk import Tally, risk_curve
+from .._tuning.intervals import ErrorCounts
+from .._tuning.risk import require_finite_risk, risk_curve
+from .._tuning.tally import Tally
 from .design import design_of
 from .leverages import groups, newton_in_strips
 from .storage import Streamed
@@ -27,6 +29,8 @@ class _Summary(NamedTuple):
     tally: Tally
     risk: Floats  # these rows' part of it, under the smooth measure
     optimism: Optimism
+    rows: int
+    error_counts: ErrorCounts | None
 
     @classmethod
     def of(cls, key: str, skipped: Mask, full: FullFit, estimates: Estimates) -> "_Summary":
@@ -35,13 +39,19 @@ class _Summary(NamedTuple):
         values = _losses(smooth, estimates)
         scored = values if smooth.key == key else _losses(RowLosses(full, key), estimates)
         optimism = Optimism.of(smooth, values, estimates.leverage)
-        return cls(Tally.of_rows(scored, weights, skip=False), smooth.risk(values), optimism)
+        tally = Tally.of_rows(scored, weights)
+        counts = full.error_counts(estimates.shifts)
+        return cls(tally, smooth.risk(values), optimism, len(weights), counts)
 
     def merged(self, other: "_Summary") -> "_Summary":
         risk = self.risk + other.risk
         share = np.nan_to_num(other.risk / risk, nan=1)
         optimism = self.optimism.merged(other.optimism, share)
-        return _Summary(self.tally.merged(other.tally), risk, optimism)
+        tally = self.tally.merged(other.tally, first_row=self.rows)
+        counts = None
+        if self.error_counts and other.error_counts:
+            counts = self.error_counts.merged(other.error_counts)
+        return _Summary(tally, risk, optimism, self.rows + other.rows, counts)
 
 
 def _losses(losses: RowLosses, estimates: Estimates) -> Floats:
@@ -55,15 +65,19 @@ def _losses(losses: RowLosses, estimates: Estimates) -> Floats:
 def _without_rows(
     x: Streamed, full: FullFit, key: str, method: str, update: str, seed: int, keep: Keep
 ) -> list[LeftOutRisk]:
-    keep = 8 * COPIES * prod(full.shape) <= costs.MOST_KEPT_BYTES if keep is None else keep
+    # Refits need every row's estimates here. Where those are too many, `auto` is Newton's method.
+    has_room = 8 * COPIES * prod(full.shape) <= costs.MOST_KEPT_BYTES
+    refits = method == "auto" and keep is False and has_room
     plan = Plan.of(full, thrifty=method == "auto")
     by_row = full.loss.family.measures()[key].row_loss
     is_plain = full.clusters is None and len(full.gammas) == 1 and not plan.probed.any()
-    if keep is True or not (is_plain and by_row and method in ("auto", "newton")):
+    if keep is True or refits or not (is_plain and by_row and method in ("auto", "newton")):
         full = replace(full, objective=full.objective.gathered())
         return leave_one_out.dispatch(Storage)(x, full, key, method, update, seed, keep)
     curve, optimism = np.empty((2, len(plan.skipped))), np.empty((3, len(plan.skipped)))
     design, lazy = design_of(full.objective), list[Any]()
+    tallies = []
+    masses: list[Floats] = []
     for group in groups(full, np.flatnonzero(~plan.skipped)):
         span = slice(group[0], group[-1] + 1)
         finish = partial(_Summary.of, key, plan.skipped[span])
@@ -71,6 +85,9 @@ def _without_rows(
             job = newton_in_strips(full.at(span), group - group[0], update, finish, _Summary.merged)
             found = design.run(job.as_pass(), full.loss)
         curve[:, span], optimism[:, span] = risk_curve([found.tally], by_rows=True), found.optimism
+        tallies.append(found.tally)
+        if found.error_counts:
+            masses.append(found.error_counts.masses[..., bool(masses) :])  # The groups overlap.
         if keep:
             own: Any = {"finish": partial(_by_row, key, plan.skipped[span]), "combine": _stacked}
             rows = replace(job, **own).as_pass()
@@ -80,7 +97,10 @@ def _without_rows(
     errors = newton_errors(full, Optimism(*optimism), plan.probed)
     errors += leak_errors(full, optimism[0], np.arange(len(errors)))
     errors += selection_errors(full, optimism[0])
-    risk = LeftOutRisk(curve[0], curve[1], plan.methods, errors)
+    require_finite_risk(curve[0], tallies)
+    errors[np.isinf(curve[0])] = np.inf
+    counts = ErrorCounts(np.concatenate(masses, axis=2)) if masses else None
+    risk = LeftOutRisk(curve[0], curve[1], plan.methods, errors, error_counts=counts)
     if not keep:
         return [risk]
     values = np.concatenate(lazy, axis=2)

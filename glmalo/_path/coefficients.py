@@ -20,6 +20,12 @@ class Coefficients:
     values: Floats  # len(support) x K x L
     intercept: Floats  # K x L
 
+    def on(self, support: Indices) -> "Coefficients":
+        """A copy, on a support that holds this one."""
+        values = np.zeros((len(support), *self.intercept.shape))
+        values[support.searchsorted(self.support)] = self.values
+        return Coefficients(support, values, self.intercept)
+
 
 def at_points(path: Coefficients, points: Any) -> Coefficients:
     return Coefficients(path.support, path.values[..., points], path.intercept[..., points])

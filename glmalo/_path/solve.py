@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._model.objective import Objective
-from .._support import Floats, Indices
-from .coefficients import Coefficients
+from .._support import Floats, Indices, Mask
+from .coefficients import Coefficients, at_points
 from .grid import default_grid
+from .levels import with_centred_factors
 from .ridge import Rotation
 from .solver import PathSolver, ScaledPath
 
@@ -23,6 +24,11 @@ class Scaled(NamedTuple):
     lambda_max: float
     unrotated: "Scaled | None" = None  # on the columns of x, if the path was solved on others
 
+    def first(self, count: int) -> "Scaled":
+        unrotated = self.unrotated and self.unrotated.first(count)
+        path = self.path.first(count)
+        return self._replace(path=path, lambdas=self.lambdas[:count], unrotated=unrotated)
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -36,6 +42,7 @@ class Solution:
     scaled: Scaled | None = None
     relaxed: "Solution | None" = None
     convex_points: int | None = None  # for a concave penalty; see `convexity`
+    is_refitted: Mask | None = None  # for relaxed refits; the other points stay penalised
 
     @classmethod
     def of(cls, solver: PathSolver, lambdas: Floats, path: ScaledPath) -> "Solution":
@@ -45,6 +52,18 @@ class Solution:
         deviances = 1 - path.losses / empty, objective.loss.null_deviance(empty)
         scaled = Scaled(objective, path, lambdas, solver.weights, solver.lambda_max)
         return cls(lambdas, coefficients, *deviances, path.kkt, path.passes, path.ending, scaled)
+
+    def first(self, count: int, ending: str) -> "Solution":
+        """The path as if it had ended after these points."""
+        return replace(
+            self,
+            lambdas=self.lambdas[:count],
+            coefficients=at_points(self.coefficients, slice(count)),
+            dev_ratio=self.dev_ratio[:count],
+            kkt=self.kkt[:count],
+            ending=ending,
+            scaled=self.scaled and self.scaled.first(count),
+        )
 
 
 def solve_path(objective: Objective) -> Solution:
@@ -71,7 +90,9 @@ def solve_path(objective: Objective) -> Solution:
     if solved_on is not objective:
         real = scaled._replace(objective=objective, path=path, weights=solver.weights)
         scaled = scaled._replace(unrotated=real)
-    return replace(Solution.of(solver, lambdas, path), scaled=scaled)
+    solution = Solution.of(solver, lambdas, path)
+    coefficients = with_centred_factors(objective, solution.coefficients, solution.lambdas)
+    return replace(solution, coefficients=coefficients, scaled=scaled)
 
 
 def _with_first_ridge_point(solver: PathSolver, path: ScaledPath) -> ScaledPath:
@@ -94,7 +115,7 @@ def _unscaled(objective: Objective, support: Indices, theta: Floats) -> Coeffici
     intercept = np.zeros(theta.shape[1:])
     if loss.fits_intercept:
         shift = scaling.centre[support] @ values.reshape(len(support), intercept.size)
-        intercept = theta[-1] * unit - shift.reshape(intercept.shape)
+        intercept = theta[-1] * unit - shift.reshape(intercept.shape) + loss.origin
     if loss.target is not None:
         intercept += loss.target.shift[:, None]
     elif loss.family.couples_outputs:

@@ -41,6 +41,10 @@ class ScaledPath(NamedTuple):
         theta[np.append(np.searchsorted(support, self.support), -1)] = self.theta
         return self._replace(support=support, theta=theta)
 
+    def first(self, count: int) -> "ScaledPath":
+        theta = self.theta[..., :count]
+        return self._replace(theta=theta, losses=self.losses[:count], kkt=self.kkt[:count])
+
 
 class NullModel(NamedTuple):
     # With the intercept alone

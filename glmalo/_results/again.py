@@ -1,5 +1,6 @@
 """A fit holds none of its data, so a refit or a survival curve needs them again."""
 
+from math import isclose
 from typing import Any
 
 from .._input.formula_call import completed
@@ -19,6 +20,12 @@ def data_again(fit: Any, given: dict[str, Any], purpose: str) -> dict[str, Any]:
     if missing := [n for n in ("x", "y", *fit._call.row_arguments) if given.get(n) is None]:
         raise TypeError(f"{purpose} needs the fit's {', '.join(missing)} again")
     return given
+
+
+def require_same_response(fit: Any, nulldev: float, purpose: str) -> None:
+    """Other values of y, the weights or the offset would give another null deviance."""
+    if not isclose(nulldev, fit.nulldev, rel_tol=1e-6):
+        raise ValueError(f"{purpose} needs the fit's own y, weights and offset, but these differ")
 
 
 def same_call(fit: Any, given: dict[str, Any], purpose: str) -> Problem:

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from .._display import tables
 from .._display.report import Report
-from .._input.convert import is_dask
 from .._input.options import read_lambdas
 from .._input.scalars import as_number
 from .._path.coefficients import between, interpolation
 from .._support import Features, Floats
+from .._tuning.intervals import IntervalWidths
 from .tuned import JudgedCurve, TunedFit
 
 
@@ -46,16 +46,17 @@ class AloFit(TunedFit, JudgedCurve):
         Each row's linear predictor under the fit that leaves it out.
     loss, leverage : ndarray, shape (n, L)
         Each row's left-out loss (its deviance, for ``"auc"`` and ``"C"``), and its leverage.
-        These three are None if they were not kept; see ``keep`` in `alo_glmnet`. In a relaxed
+        These three are None unless ``keep=True`` was given. In a relaxed
         result `fit_preval` and `loss` are lists, with one array for each gamma.
     """
 
     loss: Any
-    # For prediction intervals: y and the weights, if the family is gaussian
-    _observed: tuple[Floats, Floats] | None = field(repr=False)
+    _intervals: IntervalWidths | None = field(repr=False)  # if the family is gaussian
 
     def rows(self, s: ArrayLike = "lambda_1se", gamma: float | str | None = None) -> LeftOutRows:
         """Give each training row's left-out prediction, loss and leverage at `s`.
+
+        This needs ``keep=True``.
 
         Parameters
         ----------
@@ -69,7 +70,7 @@ class AloFit(TunedFit, JudgedCurve):
         >>> import numpy as np, glmalo
         >>> x = np.random.default_rng(0).standard_normal((50, 3))
         >>> y = 3 * x[:, 0] + 5 * (np.arange(50) == 7)
-        >>> int(glmalo.alo_glmnet(x, y).rows("lambda_min").loss.argmax())
+        >>> int(glmalo.alo_glmnet(x, y, keep=True).rows("lambda_min").loss.argmax())
         7
         """
         s, options = self._resolve(s, {} if gamma is None else {"gamma": gamma})
@@ -87,7 +88,8 @@ class AloFit(TunedFit, JudgedCurve):
     ) -> Floats:
         """Give prediction intervals for a gaussian fit, from the left-out residuals.
 
-        Their half-width is a weighted quantile of the absolute residuals, the same for all rows.
+        Their half-width is a quantile of the absolute residuals, the same for all rows. The result
+        holds a short table of those quantiles, so this needs no ``keep``.
 
         Parameters
         ----------
@@ -110,36 +112,32 @@ class AloFit(TunedFit, JudgedCurve):
         >>> alo.predict_interval([[0, 0, 0]], level=0.95).round().tolist()
         [[-2.0, 2.0]]
         """
-        self._require_rows()
-        if is_dask(self.loss):
-            raise ValueError('prediction intervals need keep=True, not "lazy"')
-        if self._observed is None:
+        if self.glmnet_fit._family.name != "gaussian":
             raise ValueError('prediction intervals need family="gaussian"')
-        if np.ndim(s):
+        if self._intervals is None:
+            raise ValueError("this result was saved without intervals; call alo_glmnet again")
+        if np.ndim(s) or s is None:
             raise ValueError("s must be a single value for prediction intervals")
-        y, weights = self._observed
-        count = np.count_nonzero(weights)
-        # The new row is one of n + 1, so the quantile lies a little further out.
-        wanted = as_number(level, "level", above=0, below=1) * (count + 1) / count
-        if wanted > 1:
-            raise ValueError(f"level can be at most {count / (count + 1):.4g} with {count} rows")
-        residuals = abs(y - self.rows(s).prediction)
-        order = residuals.argsort()
-        width = residuals[order][np.searchsorted(weights[order].cumsum(), wanted - 1e-12)]
+        lambda_, options = self._resolve(s, {})
+        level = as_number(level, "level", above=0, below=1)
+        widths = self._intervals.at(level, self._blend(options.get("gamma", 1)))
+        (width,) = between(widths, *interpolation(self.lambda_, read_lambdas(lambda_)))
         return self.predict(newx, s, newoffset=newoffset)[:, None] + [-width, width]
 
-    def _require_rows(self) -> None:
-        if self.loss is None:
-            raise ValueError("the rows' own results were not kept; call alo_glmnet with keep=True")
-
-    def _kept(self, gamma: Any) -> tuple[Any, Any, Any]:
-        self._require_rows()
+    def _blend(self, gamma: Any) -> int:
+        """The position of `gamma` among those that were tried."""
         tried = [1.0] if self.relaxed is None else self.relaxed.gamma.tolist()
         if as_number(gamma, "gamma") not in tried:
             raise ValueError(f"gamma must be one of those that were tried, {tried}, not {gamma}")
+        return tried.index(gamma)
+
+    def _kept(self, gamma: Any) -> tuple[Any, Any, Any]:
+        if self.loss is None:
+            raise ValueError("the rows' own results were not kept; call alo_glmnet with keep=True")
+        blend = self._blend(gamma)
         if self.relaxed is None:
             return self.fit_preval, self.loss, self.leverage
-        return self.fit_preval[tried.index(gamma)], self.loss[tried.index(gamma)], self.leverage
+        return self.fit_preval[blend], self.loss[blend], self.leverage
 
     def _report(self) -> Report:
         return tables.alo_table(self) if self.relaxed is None else super()._report()

@@ -23,7 +23,8 @@ from .._path.fit import fit_path
 from .._path.solve import Solution
 from .._support import Array, Features, Floats, Names, thread_budget
 from .._tuning.adaptive import adapted
-from .again import same_call
+from .._tuning.huber import with_huber_threshold
+from .again import require_same_response, same_call
 from .base import Result
 from .penalties import FittedGroups, PenaltyReport
 from .prediction import TYPES, predict
@@ -56,7 +57,7 @@ class GlmnetFit(Result, PenaltyReport):
     stop_reason : str
         Why the path ended: ``"complete"``; by one of R's rules, ``"small_gain"``,
         ``"saturated"`` or ``"dfmax"``; or, with a warning, ``"pmax"``, ``"maxit"``,
-        ``"stalled"`` or, on Dask, ``"crowded"``.
+        ``"stalled"``, ``"separated"`` (lambda = 0 has no solution) or, on Dask, ``"crowded"``.
     jerr : int
         R's error code, 0 unless there was such a warning.
     npasses, nobs : int
@@ -108,6 +109,7 @@ class GlmnetFit(Result, PenaltyReport):
 
     @classmethod
     def _fitted(cls, problem: Problem) -> "GlmnetFit":
+        problem = with_huber_threshold(problem)
         with thread_budget(problem.options.n_jobs, problem.options.trace_it) as runtime:
             objective = adapted(problem, Objective.of(problem, runtime))
             return cls._of(fit_path(objective), problem, objective)
@@ -174,7 +176,7 @@ class GlmnetFit(Result, PenaltyReport):
     @property
     def jerr(self) -> int:
         failed_at = int(np.isfinite(self.lambda_).sum()) + 1
-        bases = {"maxit": 0, "stalled": 0, "pmax": -10000, "crowded": -10000}
+        bases = {"maxit": 0, "stalled": 0, "separated": 0, "pmax": -10000, "crowded": -10000}
         return bases[self.stop_reason] - failed_at if self.stop_reason in bases else 0
 
     def deviance(self) -> Floats:
@@ -380,4 +382,11 @@ class GlmnetFit(Result, PenaltyReport):
     def _refit(self, s: Floats, data: dict[str, Any]) -> "GlmnetFit":
         lambdas = np.union1d(self.lambda_, s)
         lambdas = lambdas[(lambdas >= min(s.min(), self.lambda_[0])) & np.isfinite(lambdas)]
-        return self._fitted(same_call(self, {**data, "lambda_": lambdas}, "exact=True"))
+        refit = self._fitted(same_call(self, {**data, "lambda_": lambdas}, "exact=True"))
+        require_same_response(self, refit.nulldev, "exact=True")
+        if refit.lambda_[-1] > s.min():
+            raise ValueError(
+                f"exact=True found no solution at s={s.min():g}: the path ended as "
+                f"{refit.stop_reason!r} before it"
+            )
+        return refit

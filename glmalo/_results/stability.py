@@ -32,7 +32,7 @@ class StabilityFit(Result):
         The bound on the expected number of those that have no effect.
     most_selected : int
     mean_selected : float
-        How many a half was allowed to select, and how many it did on average.
+        q, and how many a half selected on average. That is more if many effects are strong.
     subsamples : int
     lambda_ : ndarray, shape (L,)
     path : ndarray, shape (G, L)

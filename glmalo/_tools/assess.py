@@ -11,7 +11,7 @@ from .._model.families.base import Family
 from .._model.families.classes import Binomial, Classification
 from .._model.families.registry import find_family
 from .._support import Array, Features, Floats
-from .._tuning.risk import tally_rows
+from .._tuning.tally import tally_rows
 from ..families import gaussian
 from .predictions import read_scored
 

@@ -118,7 +118,9 @@ def coxgrad(
     return -gradient[:, 0]
 
 
-def cindex(pred: ArrayLike, y: Any, weights: ArrayLike | None = None) -> Any:
+def cindex(
+    pred: ArrayLike, y: Any, weights: ArrayLike | None = None, *, strata: ArrayLike | None = None
+) -> Any:
     """Compute Harrell's C: the share of comparable pairs in which the earlier event ranks higher.
 
     Parameters
@@ -129,6 +131,8 @@ def cindex(pred: ArrayLike, y: Any, weights: ArrayLike | None = None) -> Any:
         As for ``family="cox"``.
     weights : array_like, shape (n,), optional
         A pair counts with the product of its weights.
+    strata : array_like, shape (n,), optional
+        Only rows of one stratum are compared.
 
     Returns
     -------
@@ -140,9 +144,9 @@ def cindex(pred: ArrayLike, y: Any, weights: ArrayLike | None = None) -> Any:
     >>> glmalo.cindex([3, 1, 2], [[1, 1], [2, 1], [3, 0]])
     0.6666666666666666
     """
-    require_same_index(y=y, pred=pred, weights=weights)
+    require_same_index(y=y, pred=pred, weights=weights, strata=strata)
     eta, single = read_link(pred, "pred", False)
-    scores = Cox().concordance(Cox().read(y, as_weights(weights, len(eta))), eta)
+    scores = Cox().concordance(Cox().read(y, as_weights(weights, len(eta)), strata), eta)
     if np.isnan(scores).any():
         raise ValueError("y has no comparable pair: an event, and a row that outlasts it")
     return float(scores[0]) if single else scores

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._input.arrays import as_features, as_finite_vector
 from .._input.columns import Column, has_levels, read_columns
-from .._input.doubts import crowding, misreading
+from .._input.doubts import crowding, misreading, values_as_text
 from .._input.encoding import Encoding
 from .._input.scalars import as_flag
 from .._input.spelling import separator_hint, warn_of_lookalikes
@@ -43,8 +43,7 @@ def make_x(
     Numbers pass through. A categorical or text column gives a 0/1 column for every level, named
     column + level; a boolean one gives column + "TRUE", and the first also column + "FALSE" if no
     column has levels. A missing value is NaN in all of them. The models do this themselves, but
-    for imputing and for that "FALSE". Where they refuse a column of text that looks like numbers,
-    dates or identifiers, this only warns.
+    for imputing and for that "FALSE". Text that holds numbers or dates is refused.
 
     Parameters
     ----------
@@ -75,6 +74,8 @@ def make_x(
     for name, column in columns.items():
         if len(column.levels) == 1:
             warn(f"column {name!r} has a single level, so it gives a constant column")
+        elif column.levels and (mistake := values_as_text(name, column)):
+            raise ValueError(mistake + separator_hint(list(columns)))
         elif column.levels and (note := misreading(name, column) or crowding(name, column)):
             warn(note + separator_hint(list(columns)))
         warn_of_lookalikes(column.levels, f"column {name!r}")

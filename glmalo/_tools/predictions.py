@@ -46,6 +46,8 @@ def read_scored(
         fit = model if isinstance(model, GlmnetFit) else model.glmnet_fit
         kind, names = fit._family, fit.classnames
         newy, strata = completed(fit._encoding, newx, "newx", y=newy, strata=strata).values()
+        if strata is None and "strata" in fit._call.row_arguments:
+            raise TypeError("strata is required, since the fit had strata")
         link = model.predict(newx, type="link", **options)
     else:
         ties = options.pop("cox_ties", "breslow")

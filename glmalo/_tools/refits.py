@@ -8,7 +8,8 @@ from .._model.objective import Objective
 from .._model.problem import read_call
 from .._path.fit import with_relaxed
 from .._path.solve import Solution
-from .._results.again import same_call
+from .._path.solver import PathSolver
+from .._results.again import require_same_response, same_call
 from .._results.glmnet import GlmnetFit
 from .._support import Features, thread_budget
 
@@ -25,6 +26,11 @@ def big_glm(x: Features, y: Any = None, family: Any = "gaussian", **options: Any
     -------
     GlmnetFit
         With one point.
+
+    Raises
+    ------
+    ValueError
+        If x separates y, so that no coefficients fit it best.
 
     Examples
     --------
@@ -70,5 +76,7 @@ def relax_glmnet(fit: GlmnetFit, x: Features, y: Any = None, **options: Any) -> 
     path = Solution(fit.lambda_, fit._path, fit.dev_ratio, fit.nulldev, fit.kkt, 0, fit.stop_reason)
     with thread_budget(problem.options.n_jobs, problem.options.trace_it) as runtime:
         objective = Objective.of(problem, runtime)
+        nulldev = objective.loss.null_deviance(PathSolver(objective).empty_loss)
+        require_same_response(fit, nulldev, "relax_glmnet")
         relaxed = GlmnetFit._of(with_relaxed(objective, path), problem, objective).relaxed
     return replace(fit, _call=problem.call, relaxed=relaxed)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_SHOWN = 20
+_SAME_DEVIANCE = 1e-7  # of the null deviance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,7 +103,8 @@ def survfit(
     s : float, array_like or str, optional
         By default the whole path, or ``"lambda_1se"`` for a tuned fit.
     x, y, weights, offset, strata
-        The training data, as in the fit. For a fit of a formula, the frame as `x` or ``data``.
+        The training data, as in the fit; other rows are refused. For a fit of a formula, the frame
+        as `x` or ``data``.
     newx, newoffset, newstrata : optional
         The rows to predict. Without them each stratum gets one curve, at the mean training eta.
     **options
@@ -132,6 +134,7 @@ def survfit(
         options["s"] = s
     eta, single = read_link(fit.predict(x, newoffset=offset, **options), "x", False)
     response = path._family.read(y, as_weights(weights, len(eta)), strata)
+    _require_training_rows(path, x, offset, response)
     centre = np.average(eta, axis=0, weights=response.weights)
     labels = response.names
     if newx is None:
@@ -154,10 +157,24 @@ def survfit(
     return curves[0] if single else curves
 
 
+def _require_training_rows(
+    fit: GlmnetFit, x: Features, offset: ArrayLike | None, response: Response
+) -> None:
+    """The fit holds no rows, but only its own give its deviance again."""
+    cure = "the baseline hazard comes from the training rows, and newx has the rows to predict"
+    if len(response.y) != fit.nobs:
+        raise ValueError(f"x has {len(response.y)} rows, but the fit had {fit.nobs}; {cure}")
+    eta = fit.predict(x, fit.lambda_[-1], newoffset=offset)[:, None, None]
+    # A fit that comes from R does not say how it treated ties.
+    deviances = np.array([Cox(ties).deviance(response, eta) for ties in ("breslow", "efron")])
+    if not abs(deviances - fit.deviance()[-1]).min() <= _SAME_DEVIANCE * fit.nulldev:
+        raise ValueError(f"x, y, weights, offset or strata differ from the fit's; {cure}")
+
+
 def _sums_by_time(response: Response, times: Floats, values: Floats) -> tuple[Floats, Floats]:
     """Sums of `values` over the rows at risk, and over the events, as times x strata."""
     start, stop, status = response.y.T
-    strata = np.zeros(len(stop), dtype=np.intp) if response.strata is None else response.strata
+    strata = response.stratum_codes
     changes, events = np.zeros((2, len(times) + 1, strata.max() + 1))
     last = np.searchsorted(times, stop, side="right")
     np.add.at(changes, (last, strata), values)

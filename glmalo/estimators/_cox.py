@@ -10,8 +10,8 @@ from sklearn.utils import Tags
 from .._input.arrays import as_finite_vector, as_weights
 from .._input.formula_call import completed
 from .._input.labels import encode
-from .._model.families.cox import Cox
 from .._support import Array, Features, Floats
+from .._tools.cox import cindex
 from .._tools.survival import survfit
 from ._glmnet import _Glmnet
 from ._shared import read_new_x
@@ -100,13 +100,9 @@ class GlmnetCox(_Glmnet):
         return self._predict(X, "link")
 
     def score(self, X: Features, y: Any = None, sample_weight: Any = None) -> float:
-        """Give Harrell's concordance of `predict` with y, over all strata together."""
-        eta, family = self.predict(X), Cox()
-        response = family.read(self._response(X, y), as_weights(sample_weight, len(eta)))
-        (concordance,) = family.concordance(response, eta[:, None, None])
-        if np.isnan(concordance):
-            raise ValueError("y has no pair of rows that the concordance can compare")
-        return float(concordance)
+        """Give Harrell's concordance of `predict` with y. It compares rows of one stratum."""
+        eta = self.predict(X)
+        return float(cindex(eta, self._response(X, y), sample_weight, strata=self._strata(X)))
 
     def predict_cumulative_hazard_function(self, X: Features, return_array: bool = False) -> Array:
         """Give each row's cumulative hazard, from the baseline that `glmalo.survfit` estimates.
@@ -124,14 +120,17 @@ class GlmnetCox(_Glmnet):
         """Give each row's chance of having no event; see `predict_cumulative_hazard_function`."""
         return self._curves(np.exp(-self._hazards(X)), 1, return_array)
 
+    def _strata(self, x: Features) -> Any:
+        labels = completed(self._encoding, read_new_x(self, x), "X", strata=None)["strata"]
+        if labels is None and self._baseline.strata is not None:
+            raise ValueError("the strata of new rows are unknown; make them a term of the formula")
+        return labels
+
     def _hazards(self, x: Features) -> Floats:
         eta, known = self.predict(x), self._baseline.strata
         strata = np.zeros(len(eta), dtype=np.intp)
         if known is not None:
-            labels = completed(self._encoding, read_new_x(self, x), "X", strata=None)["strata"]
-            if labels is None:
-                raise ValueError("curves by stratum need the strata as a term of the formula")
-            strata = encode(labels, "the strata of X", len(eta), known)[1]
+            strata = encode(self._strata(x), "the strata of X", len(eta), known)[1]
         with np.errstate(divide="ignore", over="ignore"):
             return np.exp(np.log(self._baseline.cumhaz.T[strata]) + (eta - self._centre)[:, None])
 

@@ -39,7 +39,7 @@ class _Call(NamedTuple):
 class _Glmnet(TakesGroups, BaseEstimator):
     formula: str | None = None
     alpha: ArrayLike = 1.0
-    s: str | float = "lambda_1se"
+    s: str | float = "lambda_min"
     cv: Any = None
     method: str = "auto"
     type_measure: str = "default"
@@ -69,8 +69,12 @@ class _Glmnet(TakesGroups, BaseEstimator):
 
     def _read_call(self, x: Features, y: Any, family: Any, weights: Any, groups: Any) -> _Call:
         options = {name: getattr(self, name) for name in _PASSED_ON.split()}
-        options |= {"lambda_": self.lambdas, "intercept": self.fit_intercept, "weights": weights}
+        options |= {"lambda_": self.lambdas, "intercept": self.fit_intercept}
         options |= {"penalty": PenaltyName.as_set(self)} | (self.options or {})
+        if "clusters" in options:
+            raise ValueError("options cannot hold clusters; give them to fit as groups")
+        if options.setdefault("weights", weights) is not weights and weights is not None:
+            raise ValueError("options has weights, and fit was given sample_weight; use only one")
         is_survival = isinstance(family, str) and family == "cox"
         if self.formula is not None:
             if not isinstance(self.formula, str):
@@ -85,7 +89,10 @@ class _Glmnet(TakesGroups, BaseEstimator):
 
     def _tune(self, call: _Call, family: Any) -> None:
         x, y, options, groups = call
-        splits = read_splits(self, len(y), np.asarray(y)[:, -1] if family == "cox" else y, groups)
+        if family == "cox":
+            splits = read_splits(self, len(y), np.asarray(y)[:, -1], groups, stratify=True)
+        else:
+            splits = read_splits(self, len(y), y, groups)
         result: Any
         if not isinstance(self.s, str):
             options["lambda_"] = as_number(self.s, "s")
@@ -93,10 +100,10 @@ class _Glmnet(TakesGroups, BaseEstimator):
             self.lambda_, self.alpha_ = float(self.s), as_number(self.alpha, "alpha")
         else:
             named_choice(self.s)
-            options["type_measure"] = self.type_measure
+            options.setdefault("type_measure", self.type_measure)
             if splits is None:
-                options |= {"method": self.method, "keep": False, "clusters": groups}
-                result = alo_glmnet(x, y, family, **options)
+                options.setdefault("method", self.method)
+                result = alo_glmnet(x, y, family, clusters=groups, **options)
             else:
                 result = cv_glmnet(x, y, family, foldid=splits, **options)
             self.lambda_, self.alpha_ = float(result._resolve(self.s, {})[0]), result.alpha
@@ -139,7 +146,7 @@ class GlmnetRegressor(RegressorMixin, _Glmnet):
         With ``"gaussian"``, a y of several columns is fitted as ``"mgaussian"``.
     alpha : float or array_like
         1 for the lasso, 0 for ridge; this is scikit-learn's ``l1_ratio``. Several values are tuned.
-    s : {"lambda_1se", "lambda_min"} or float
+    s : {"lambda_min", "lambda_1se"} or float
         The penalty to predict with. A number is used as it is, without tuning.
     cv : int, splitter or iterable of splits, optional
         By default leave-one-out, by `alo_glmnet`.
@@ -170,7 +177,7 @@ class GlmnetRegressor(RegressorMixin, _Glmnet):
     >>> from sklearn.datasets import load_diabetes
     >>> from glmalo.estimators import GlmnetRegressor
     >>> x, y = load_diabetes(return_X_y=True)
-    >>> round(GlmnetRegressor(s="lambda_min").fit(x, y).score(x, y), 1)
+    >>> round(GlmnetRegressor().fit(x, y).score(x, y), 1)
     0.5
     """
 
@@ -188,7 +195,7 @@ class GlmnetRegressor(RegressorMixin, _Glmnet):
         sample_weight : array_like, shape (n,), optional
         groups : array_like, shape (n,), optional
             Leave-one-out leaves out each group whole. With a number as `cv`, each stays within one
-            fold, and a splitter is given them.
+            fold. A splitter is given them, and is refused if it parts one.
         """
         if self.family in ("binomial", "multinomial", "cox"):
             raise ValueError(f"family={self.family!r} is no regression on numbers")
@@ -222,7 +229,7 @@ class GlmnetClassifier(ClassifierMixin, _Glmnet):
         As for `GlmnetRegressor`.
     alpha : float or array_like
         1 for the lasso, 0 for ridge; this is scikit-learn's ``l1_ratio``. Several values are tuned.
-    s : {"lambda_1se", "lambda_min"} or float
+    s : {"lambda_min", "lambda_1se"} or float
         The penalty to predict with. A number is used as it is, without tuning.
     cv : int, splitter or iterable of splits, optional
         By default leave-one-out, by `alo_glmnet`.
@@ -269,7 +276,7 @@ class GlmnetClassifier(ClassifierMixin, _Glmnet):
         sample_weight : array_like, shape (n,), optional
         groups : array_like, shape (n,), optional
             Leave-one-out leaves out each group whole. With a number as `cv`, each stays within one
-            fold, and a splitter is given them.
+            fold. A splitter is given them, and is refused if it parts one.
         """
         call = self._read_call(X, y, "multinomial", sample_weight, groups)
         check_classification_targets(call.y)

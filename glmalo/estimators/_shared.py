@@ -13,8 +13,10 @@ from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d,
 from .._input.columns import is_frame
 from .._input.convert import in_memory, is_dask
 from .._input.features import Predictors
+from .._input.labels import encode
 from .._input.rows import require_same_index
 from .._out_of_core.mapped_rows import is_large_map
+from .._support import Array, Indices
 from .._tuning.folds import Splits
 
 
@@ -70,7 +72,9 @@ def read_training_rows(
     return x, check_array(y, ensure_2d=False, dtype=None, input_name="y")
 
 
-def read_splits(estimator: Any, n: int, y: Any, groups: Any) -> Splits | None:
+def read_splits(
+    estimator: Any, n: int, y: Any, groups: Any, stratify: bool = False
+) -> Splits | None:
     """None asks for leave-one-out. A number of folds respects any groups."""
     cv, groups = estimator.cv, in_memory(groups, "groups")
     if cv is None:
@@ -79,5 +83,20 @@ def read_splits(estimator: Any, n: int, y: Any, groups: Any) -> Splits | None:
         return None
     if isinstance(cv, numbers.Integral) and groups is not None:
         cv = GroupKFold(int(cv))
-    splitter = check_cv(cv, y, classifier=is_classifier(estimator))
-    return Splits.of_pairs(n, splitter.split(np.empty((n, 0)), y, groups), "cv")
+    splitter = check_cv(cv, y, classifier=stratify or is_classifier(estimator))
+    splits = Splits.of_pairs(n, splitter.split(np.empty((n, 0)), y, groups), "cv")
+    if groups is not None:
+        _require_whole_groups(splits, *encode(groups, "groups", n))
+    return splits
+
+
+def _require_whole_groups(splits: Splits, names: Array, codes: Indices) -> None:
+    """A group on both sides of a split would be scored by a fit that has seen it."""
+    for label in splits.labels:
+        parted = np.intersect1d(codes[splits.training(label)], codes[splits.held_out(label)])
+        if parted.size:
+            raise ValueError(
+                f"cv ignores groups: split {label} has rows of {names.tolist()[parted[0]]!r} among "
+                "both its training and its test rows; give a number as cv, or a splitter such as "
+                "GroupKFold"
+            )

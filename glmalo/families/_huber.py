@@ -9,13 +9,30 @@ from .._support import Floats
 
 # A little of the reweighted least-squares weight keeps steps finite with few inliers.
 OUTER_CURVATURE = 0.02
+# In standard deviations of normal noise, this keeps 95% of the efficiency of squared error.
+EFFICIENT_THRESHOLD = 1.345
 
 
 @dataclass(frozen=True)
 class Huber:
-    """r ** 2 / 2 for residuals up to `c`, and linear beyond. Made by `huber`."""
+    """r ** 2 / 2 for residuals up to `c`, and linear beyond. Made by `huber`.
 
-    c: float
+    Attributes
+    ----------
+    c : float or None
+        None until a fit has estimated it; that fit's ``family`` has the value.
+    ridge_scale : float
+        It divides the ridge term. It is the noise's standard deviation if `c` was estimated.
+    """
+
+    c: float | None
+    ridge_scale: float = 1.0
+
+    @property
+    def threshold(self) -> float:
+        if self.c is None:
+            raise ValueError("family has no threshold yet; give huber(c), or the family of a fit")
+        return self.c
 
     def linkinv(self, eta: Floats) -> Floats:
         return eta
@@ -25,27 +42,29 @@ class Huber:
         return slope * (2 * (eta - y) - slope)
 
     def gradient(self, y: Floats, eta: Floats) -> Floats:
-        return np.clip(eta - y, -self.c, self.c)
+        return np.clip(eta - y, -self.threshold, self.threshold)
 
     def curvature(self, y: Floats, eta: Floats) -> Floats:
-        return (abs(eta - y) <= self.c).astype(float)
+        return (abs(eta - y) <= self.threshold).astype(float)
 
     def working_curvature(self, y: Floats, eta: Floats) -> Floats:
         size = abs(eta - y)
-        return np.where(size <= self.c, 1, OUTER_CURVATURE * self.c / np.maximum(size, self.c))
+        c = self.threshold
+        return np.where(size <= c, 1, OUTER_CURVATURE * c / np.maximum(size, c))
 
     def start(self, y: Floats, weights: Floats) -> float:
         return float(np.median(y))
 
 
-def huber(c: float = 1.345) -> Huber:
+def huber(c: float | None = None) -> Huber:
     """Huber's robust loss.
 
     Parameters
     ----------
-    c : float
-        The residual, in the units of y, at which the loss turns linear. 1.345 times the standard
-        deviation of the clean residuals keeps 95% of the efficiency of squared error.
+    c : float, optional
+        The residual, in the units of y, at which the loss turns linear. By default it is 1.345
+        times a robust estimate of the noise's standard deviation, from the left-out residuals of a
+        lasso. That estimate then divides the ridge term too, so the fit is the same in any unit.
 
     Examples
     --------
@@ -55,4 +74,4 @@ def huber(c: float = 1.345) -> Huber:
     >>> float(glmalo.glmnet(x, y, glmalo.families.huber(0.1), lambda_=0).coef(0)[1].round(1))
     2.0
     """
-    return Huber(np.inf if c == np.inf else as_number(c, "c", above=0))
+    return Huber(c if c is None or c == np.inf else as_number(c, "c", above=0))

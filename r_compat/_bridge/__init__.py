@@ -13,7 +13,7 @@ from .messages import in_r_terms
 from .operations import OPERATIONS
 from .wire import CallbackFailed, Reader, Writer
 
-PROTOCOL = 2  # the R package must have the same
+PROTOCOL = 3  # the R package must have the same
 
 _LARGE = 2**20  # bytes of a reply that R releases at once, and does not leave for the next request
 

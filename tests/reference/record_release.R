@@ -1,4 +1,4 @@
-# Record the installed R package's API, and one saved result of every kind. Run it once, at the
+# Record one saved result of every kind from the installed R package. Run it once, at a
 # release, from the project's root.
 
 library(glmalo)
@@ -7,5 +7,4 @@ for (helper in c("helper.R", "helper-release.R")) source(file.path(tests, helper
 folder <- file.path(tests, "releases", packageVersion("glmalo"))
 stopifnot(dir.create(folder, recursive = TRUE))
 results <- results_of_every_kind()
-dput(public_api(results), file.path(folder, "api.R"))
 saveRDS(list(results = results, predictions = lapply(results, predictions_of)), file.path(folder, "results.rds"))

@@ -3,13 +3,13 @@
 import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from math import prod
 from typing import Any
 
 import numpy as np
 
-from ..._support import Features, Floats, require_memory
+from ..._support import Features, Floats, Mask, require_memory
 from ..columns import Column, has_levels
 from ..doubts import check_levels
 from ..encoding import Encoding
@@ -74,6 +74,14 @@ class Formula:
         ]
         products = (itertools.product(*(own[k] for k in term[::-1])) for term in self.terms)
         return tuple(":".join(parts[::-1]) for product in products for parts in product)
+
+    @property
+    def unused(self) -> Mask:
+        """The columns that involve a level without rows."""
+        labels = [variable.label for variable in self.variables]
+        own = [self.encoding.unused_levels(label, self.widths.get(label, 1)) for label in labels]
+        terms = (reduce(np.logical_or.outer, [own[k] for k in term[::-1]]) for term in self.terms)
+        return np.concatenate([term.ravel() for term in terms])
 
     @cached_property
     def _suffixes(self) -> list[tuple[str, ...]]:

@@ -1,8 +1,9 @@
 """The interface of a family."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,21 @@ class Response:
         y = np.asfortranarray(self.y[rows])
         return replace(self, y=y, weights=self.weights[rows], strata=strata)
 
+    @property
+    def stratum_codes(self) -> Indices:
+        return np.zeros(len(self.y), dtype=np.intp) if self.strata is None else self.strata
+
+    @staticmethod
+    def joined(parts: "Sequence[Response]") -> "Response":
+        """The rows of all the parts, no two of which share a stratum."""
+        y = np.asfortranarray(np.concatenate([part.y for part in parts]))
+        whole = replace(parts[0], y=y, weights=np.concatenate([part.weights for part in parts]))
+        if whole.strata is None or len(parts) == 1:
+            return whole
+        codes = [part.stratum_codes for part in parts]
+        firsts = np.cumsum([0, *(own.max(initial=-1) + 1 for own in codes[:-1])])
+        return replace(whole, strata=np.concatenate(list(map(np.add, codes, firsts))), names=None)
+
 
 @dataclass(frozen=True)
 class Measure:
@@ -36,12 +52,12 @@ class Measure:
 
     name: str
     # One of these three: each row's loss, from y; a score for a whole set of rows; or a set's
-    # total loss, which is then taken `per` its events.
+    # total loss, which is then divided by the sum of its rows' `sizes`.
     row_loss: Callable[[Floats, Floats], Floats] | None = None
     score: Callable[[Response, Floats], Floats] | None = None
     total: Callable[[Response, Floats], Floats] | None = None
     higher_is_better: bool = False
-    per: Callable[[Response], float] = lambda response: response.weights.sum()
+    sizes: Callable[[Response], Floats] = attrgetter("weights")
 
 
 class Target(NamedTuple):
@@ -74,6 +90,8 @@ class Family(ABC):
     couples_rows = False  # the loss is not a sum over rows
     couples_outputs = False  # a row's curvature is a K x K matrix
     grouped = False  # a column's K coefficients are penalised by their 2-norm
+    can_separate = False  # the loss may have no minimum without a penalty
+    ridge_scale = 1.0  # divides the ridge term, unless a Target's does
 
     def read(self, y: Any, weights: Floats, strata: Any = None, names: Any = None) -> Response:
         """Check y. `names` are the classes of an earlier fit, which y need not all show."""
@@ -122,6 +140,13 @@ class Family(ABC):
     def start(self, response: Response, unit_weights: Floats, offset: Floats | None) -> Floats:
         """Intercepts near those of the null model."""
         return np.zeros(response.outputs)
+
+    def origin(self, response: Response, unit_weights: Floats, offset: Floats | None) -> float:
+        """What to take from y and the intercept, if the loss depends only on their difference.
+
+        A large mean of y then costs no digits.
+        """
+        return 0.0
 
     def mean(self, eta: Floats) -> Floats:
         """The inverse link, on (rows, K, lambdas)."""

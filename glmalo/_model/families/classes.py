@@ -26,6 +26,7 @@ class ClassResponse(Response):
 
 class Classification(Family):
     has_classes = True
+    can_separate = True
 
     @abstractmethod
     def proportions(self, y: Floats) -> Floats:

@@ -17,6 +17,10 @@ from ..._input.survival_columns import could_be_status, in_survival_order
 from ..._support import Floats, Indices, Mask, NothingToFitError
 from .base import Family, GainRule, Measure, Response
 
+_ROUNDING = np.finfo(float).eps ** 0.5  # as in R's survival package
+_LEAST_RANGE = 1e-5  # of the largest time, in case all the times are one
+_BEFORE_TIME = -1.0  # the start of a row that has none, since an event may come at time 0
+
 
 class RiskSets(NamedTuple):
     """Each row's interval of event times, as the Cox kernel defines it."""
@@ -28,10 +32,9 @@ class RiskSets(NamedTuple):
 
 def risk_sets(response: Response) -> RiskSets:
     start, stop, status = response.y.T
-    strata = np.zeros(len(stop), dtype=np.intp) if response.strata is None else response.strata
     # One integer key orders by stratum, then by time.
     times, ranks = np.unique(np.concatenate([start, stop]), return_inverse=True)
-    base = strata * len(times)
+    base = response.stratum_codes * len(times)
     start_key, stop_key = base + ranks.reshape(2, -1)
     events = np.unique(stop_key[status * response.weights > 0])
     first = np.searchsorted(events, base)
@@ -40,14 +43,27 @@ def risk_sets(response: Response) -> RiskSets:
     return RiskSets(np.where(entry < first, -1, entry), np.where(exit > entry, exit, -1), opens)
 
 
-def event_weight(response: Response) -> float:
-    return float(response.weights @ response.y[:, 2])
+def event_weights(response: Response) -> Floats:
+    return response.weights * response.y[:, 2]
+
+
+def _tied(times: Floats) -> Floats:
+    """Give times that differ only by rounding the smallest of their values.
+
+    A gap is judged beside the time itself, so that the unit does not matter. Times from a distant
+    origin, such as a clock's, are judged beside their range.
+    """
+    distinct, places = np.unique(times, return_inverse=True)
+    extent = max(distinct[-1] - distinct[0], _LEAST_RANGE * distinct[-1])
+    is_new = np.diff(distinct, prepend=-np.inf) > _ROUNDING * np.minimum(distinct, extent)
+    return distinct[is_new][is_new.cumsum() - 1][places].reshape(times.shape)
 
 
 class Cox(Family):
     name = "cox"
     has_intercept = False
     couples_rows = True
+    can_separate = True
 
     def __init__(self, ties: Any = "breslow", per_event: bool = True) -> None:
         """Unless the deviance is measured `per_event`, it is per unit of the rows' weight."""
@@ -61,8 +77,10 @@ class Cox(Family):
             raise ValueError(
                 f"y needs columns (time, status) or (start, stop, status), not {columns.shape[1]}"
             )
-        stop, status = columns[:, -2:].T
-        start = columns[:, 0] if columns.shape[1] == 3 else np.zeros(len(stop))
+        times = _tied(columns[:, :-1])
+        stop = times[:, -1]
+        start = times[:, 0] if times.shape[1] == 2 else np.full(len(stop), _BEFORE_TIME)
+        status = columns[:, -1]
         status = status - 1 if status.max() == 2 and status.min() >= 1 else status
         is_plain_pair = ordered is y and columns.shape[1] == 2
         if is_plain_pair and could_be_status(stop) and not could_be_status(status):
@@ -72,8 +90,8 @@ class Cox(Family):
             )
         for wrong, fault in [
             ((status != 0) & (status != 1), "a status that is not 0 or 1"),
-            (stop <= 0, "a time that is not positive"),
-            (start < 0, "a negative start"),
+            (stop < 0, "a negative time"),
+            (times[:, 0] < 0, "a negative start"),
             (start >= stop, "a start that is not before its stop"),
         ]:
             if wrong.any():
@@ -85,16 +103,14 @@ class Cox(Family):
         return Response(y, weights, names=labels, strata=codes)
 
     def check_rows(self, response: Response) -> None:
-        if not event_weight(response) > 0:
+        if not event_weights(response).any():
             raise NothingToFitError("y has no events, so there is nothing to fit")
 
     def fold_classes(self, response: Response) -> Indices:
         return response.y[:, 2].astype(np.intp)
 
     def uses_rs_glm_engine(self, response: Response) -> bool:
-        return bool(
-            response.y[:, 0].any() or (response.strata is not None and response.strata.any())
-        )
+        return bool((response.y[:, 0] > 0).any() or response.stratum_codes.any())
 
     def kernel(self, response: Response, unit_weights: Floats) -> kernels.Cox:
         status = response.y[:, 2] * (response.weights > 0)
@@ -110,24 +126,25 @@ class Cox(Family):
         return 2 * self.kernel(y, y.weights).losses(np.asfortranarray(eta))
 
     def concordance(self, response: Response, eta: Floats) -> Floats:
-        """Harrell's C. Time runs backwards, and each event meets the rows then at risk."""
+        """Harrell's C. Time runs backwards in each stratum, and an event meets the rows at risk."""
         (start, stop, status), weights = response.y.T, response.weights
         n, none = len(stop), np.zeros(len(stop))
         # At one time: rows that start then leave, the censored enter, events pair, events enter.
         stage = np.concatenate([np.zeros(n), np.full(n, 2), 1 + 2 * status])
-        order = np.lexsort((stage, -np.concatenate([start, stop, stop])))
+        strata = np.tile(response.stratum_codes, 3)
+        order = np.lexsort((stage, -np.concatenate([start, stop, stop]), strata))
         changes = np.concatenate([-weights, none, weights])[order]
         queries = np.concatenate([none, weights * status, none])[order]
         scores = np.full(eta.shape[2], np.nan)
         for k, values in enumerate(eta[:, 0].T):
             ranks = np.unique(values, return_inverse=True)[1]
             ordered, pairs = ordered_pairs(ranks, order % n, changes, queries)
-            if pairs > 1e-12 * weights.max() ** 2:
+            if pairs > 1e-12 * weights.max(initial=0) ** 2:
                 scores[k] = ordered / pairs
         return scores
 
     def measures(self, **more: Measure) -> dict[str, Measure]:
         deviance = Measure("Partial Likelihood Deviance", total=self.deviance)
-        deviance = replace(deviance, per=event_weight) if self.per_event else deviance
+        deviance = replace(deviance, sizes=event_weights) if self.per_event else deviance
         concordance = Measure("C-index", score=self.concordance, higher_is_better=True)
         return {"deviance": deviance, "C": concordance}

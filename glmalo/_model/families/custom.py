@@ -32,6 +32,11 @@ class Custom(Family):
         working = hasattr(definition, "working_curvature") and not exact
         self.curvature = "working_curvature" if working else "curvature"
         self.kind = getattr(definition, "family", None)
+        link = getattr(getattr(definition, "link", None), "name", None)
+        # A mean of 0 or 1 can be neared without end, and only under these.
+        self.can_separate = self.kind in ("binomial", "quasibinomial") or link == "log"
+        if isinstance(definition, Huber):
+            self.ridge_scale = definition.ridge_scale
 
     def call(self, method: str, *arrays: Floats) -> Floats:
         """Call a method of the definition on vectors. Leaving its domain is no error."""
@@ -73,7 +78,7 @@ class Custom(Family):
             return compiled(response.y, unit_weights)
         if type(self.definition) is Huber:
             share = OUTER_CURVATURE * (self.curvature != "curvature")
-            return rowwise.Huber(response.y, unit_weights, self.definition.c, share)
+            return rowwise.Huber(response.y, unit_weights, self.definition.threshold, share)
         loss = _Callbacks(self, response.y[:, 0], unit_weights)
         return Callback(response.y, unit_weights, loss.first, loss.second)
 
@@ -91,6 +96,10 @@ class Custom(Family):
                 if np.isfinite(self.call("deviance", y, eta - shift + shifts)).all():
                     return np.array([eta - shift])
         return np.array([eta])
+
+    def origin(self, response: Response, unit_weights: Floats, offset: Floats | None) -> float:
+        is_huber = type(self.definition) is Huber
+        return float(self.start(response, unit_weights, offset)[0]) if is_huber else 0.0
 
     def mean(self, eta: Floats) -> Floats:
         return self.call("linkinv", eta.ravel()).reshape(eta.shape)

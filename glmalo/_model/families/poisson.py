@@ -15,6 +15,8 @@ _OVERFLOW = 709  # of exp, where the kernel's is capped
 
 
 class Poisson(Compiled):
+    can_separate = True
+
     def __init__(self) -> None:
         super().__init__("poisson", rowwise.Poisson)
 

@@ -15,8 +15,9 @@ from ..._support import Floats
 from ..._support.graphs import as_collection, computed, task
 from ..._support.progress import log_pass
 from ..._tuning.cv.fit import FoldFit, FoldResult, Validation, run_folds
+from ..._tuning.cv.scoring import as_tally
 from ..band import Band, spans
-from ..folds import HeldOut, Scorer, Scores, as_tally, gathered, removed_moments
+from ..folds import HeldOut, Scorer, Scores, gathered, removed_moments
 from ..lockstep import in_lockstep
 from ..passes import Pass
 from .splits import SpreadSplits
@@ -71,7 +72,7 @@ def _fold_by_fold(x: OnDask, scorer: Scorer, held_out: Spread) -> Scores:
     log_pass("held-out scores")
     parts = x.rows.lazily(scorer.as_pass(), held_out)
     keys = [(label, g) for label, paths in scorer.paths.items() for g in range(len(paths))]
-    tally = partial(as_tally, scorer.measure)
+    tally = partial(as_tally, scorer.how.measure)
     by_fold = [task(tally, *(task(_of_fold, part, *key) for part in parts)) for key in keys]
     found = computed(*by_fold, *(task(attrgetter("by_row"), part) for part in parts))
     by_row = [band for bands in found[len(keys) :] for band in bands]
@@ -84,7 +85,7 @@ def _of_fold(scores: Scores, label: int, g: int) -> Any:
 
 def _lazy(x: OnDask, scorer: Scorer, held_out: Spread, g: int) -> Any:
     paths = {label: paths[g : g + 1] for label, paths in scorer.paths.items()}
-    own = partial(_by_row, scorer._replace(paths=paths, keep=True))
+    own = partial(_by_row, Scorer(paths, scorer.how._replace(keep=True)))
     job = Pass("held-out predictions", own, whole=True)
     return x.lazily(job, held_out, next(iter(paths.values()))[0].intercept.shape)
 

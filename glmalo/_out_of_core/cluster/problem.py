@@ -50,12 +50,7 @@ class Observed:
         def rows(values: list[Any]) -> Any:
             return None if values[0] is None else np.asfortranarray(np.concatenate(values))
 
-        own = [part.response for part in parts]
-        y, weights = rows([each.y for each in own]), rows([each.weights for each in own])
-        response = replace(own[0], y=y, weights=weights)
-        if codes := [each.strata for each in own if each.strata is not None]:
-            firsts = np.cumsum([0, *(part.max() + 1 for part in codes[:-1])])  # each has its own
-            response = replace(response, strata=rows(list(map(np.add, codes, firsts))), names=None)
+        response = Response.joined([part.response for part in parts])
         others = (rows([getattr(part, each.name) for part in parts]) for each in fields(cls)[1:])
         return cls(response, *others)
 

@@ -35,6 +35,7 @@ class SpreadSplits(Splits):
     parts: Spread  # of Splits
     size: float
     are_folds: bool
+    times_held_out: float = 1.0
 
     def training(self, label: int) -> Any:
         return Spread.derived(methodcaller("training", label), self.parts)
@@ -42,6 +43,10 @@ class SpreadSplits(Splits):
     @property
     def mean_size(self) -> float:
         return self.size
+
+    @property
+    def repeats(self) -> float:
+        return self.times_held_out
 
 
 @splits_of.register
@@ -53,9 +58,12 @@ def _on_workers(problem: SpreadProblem, asked: FoldRequest) -> Splits:
             own = splits_of.dispatch(Problem)(problem.gathered(), asked)
         else:
             own = read_folds(asked.x, n, asked.nfolds, foldid, asked.seed, None, asked.stratify)
-        is_partition = own.foldid is not None
         return SpreadSplits(
-            own.labels, parts=x.spread(own), size=own.mean_size, are_folds=is_partition
+            own.labels,
+            parts=x.spread(own),
+            size=own.mean_size,
+            are_folds=own.foldid is not None,
+            times_held_out=own.repeats,
         )
     if foldid is None:
         whole = _drawn(problem, x, asked)

@@ -1,11 +1,13 @@
 """The left-out estimates along a path, with the risk curve that they give."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._support import Floats, Indices, Mask
-from ..risk import Tally, choose, risk_curve, tally_rows
+from ..risk import choose, risk_curve
+from ..tally import Scatter, Tally, tally_rows
 from .full_fit import FullFit
 from .losses import RowLosses, runs
 from .newton import Estimates
@@ -47,7 +49,8 @@ class LeftOutCurve:
             if self.row_scores is not self.values:
                 self.row_scores[:, run] = RowLosses(self.full, "class")(shifts[..., run], run)
             if self.measure.score is None:
-                self._scores[:, run] = self._mean_score(self.row_scores[:, run])
+                tally = self.tally(self.row_scores[:, run])
+                self._scores[:, run] = risk_curve([tally], by_rows=True)
             else:
                 self._scores[:, run] = self._pooled_score(shifts[..., run], run)
         self._changed[:] = False
@@ -67,14 +70,19 @@ class LeftOutCurve:
         risen = self.risks[stop - 1] > (1 + _CLEAR_RISE) * self.risks[:stop].min()
         return bool(risen and self.worse_than(self.choices(stop)[0], 0.5)[stop - 1])
 
-    def _mean_score(self, losses: Floats) -> tuple[Floats, Floats]:
-        weights, clusters = self.full.loss.response.weights, self.full.clusters
+    def tally(self, losses: Floats) -> Tally:
+        """Of some points' row losses, with the rows or the clusters as its units."""
+        response = self.full.loss.response
+        clusters = self.full.clusters
+        weights = response.weights
+        sizes = self.measure.sizes(response)
+        sizes = sizes * (weights.sum() / sizes.sum())  # The losses' weighted mean is the measure.
+        tally = Tally.of_rows(losses, weights, sizes=sizes)
+        if clusters is None:
+            return tally
         with np.errstate(all="ignore"):
-            if clusters is not None:
-                totals = clusters.sums(np.where(weights[:, None] > 0, losses, 0) * weights[:, None])
-                weights = clusters.sums(weights)
-                losses = totals / weights[:, None]
-            return risk_curve([Tally.of_rows(losses, weights, skip=False)], by_rows=True)
+            totals = clusters.sums(np.where(weights[:, None] > 0, losses, 0) * weights[:, None])
+            return replace(tally, scatter=Scatter.of(totals, clusters.sums(sizes)))
 
     def _pooled_score(self, shifts: Floats, points: Any) -> tuple[Floats, Floats]:
         """AUC or C over all rows, with the standard error of a jackknife over groups of units."""
@@ -88,7 +96,8 @@ class LeftOutCurve:
             eta[..., np.ptp(eta, axis=0)[0] < 1e-6] = 0  # an empty model ties all rows
         groups, count = np.zeros(len(eta), dtype=int), _JACKKNIFE_GROUPS
         if (clusters := full.clusters) is None:
-            groups[np.lexsort(response.y.T)] = np.arange(len(eta)) % count
+            order = np.lexsort([*response.y.T, response.weights == 0])
+            groups[order] = np.arange(len(eta)) % count
         else:
             count = min(count, len(clusters))
             groups[clusters.rows] = (clusters.sizes.argsort().argsort() % count).repeat(

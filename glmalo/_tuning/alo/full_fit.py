@@ -20,6 +20,7 @@ from ..._model.storage import Storage
 from ..._path.coefficients import Coefficients
 from ..._path.solve import Solution
 from ..._support import Floats, Indices, Mask
+from ..intervals import ErrorCounts
 from .sets import Sets
 
 # Fits the first points again without some rows; gives each gamma's path, and the points solved
@@ -37,6 +38,7 @@ class FullFit:
     sound_points: int  # the leading ones, at which a refit may start from this fit
     refit_path: PathRefit | None = None  # for the others
     tracks_intercept: bool = False  # whether Newton's method must give its shift
+    counts_errors: bool = False  # for the prediction intervals of a gaussian fit
     restandardises: bool = False  # whether `auto`'s refits do
     clusters: Sets | None = None  # each has some weight
     gammas: Floats = field(default_factory=lambda: np.ones(1))  # they ascend to 1
@@ -51,7 +53,8 @@ class FullFit:
         if unrotated is not None and settings.get("restandardises"):
             settings["unrotated"] = cls.of(replace(solution, scaled=unrotated), **settings)
         if solution.relaxed is not None:
-            settings["relaxed"] = np.isin(solution.lambdas, solution.relaxed.lambdas)
+            refitted = solution.relaxed.lambdas[solution.relaxed.is_refitted]
+            settings["relaxed"] = np.isin(solution.lambdas, refitted)
         objective = replace(objective, penalty=objective.penalty.weighted(weights))
         # With some L1 penalty, the null model is the solution at the first lambda itself.
         endless = objective.endless_lambda(lambda_max)
@@ -144,6 +147,17 @@ class FullFit:
     ) -> Floats:
         """Left-out linear predictors on the scale of y, for the given `shifts` of some rows."""
         return self.loss.unscaled(self.eta[..., points][rows] + shifts[:, :-1], rows)
+
+    def error_counts(self, shifts: Floats) -> ErrorCounts | None:
+        """Of the left-out errors that these shifts of all rows give, if they are wanted."""
+        if not self.counts_errors:
+            return None
+        target = self.loss.target
+        assert target is not None
+        errors = self.eta[:, 0] + shifts[:, 0]
+        errors -= target.values
+        errors /= target.ridge_scale
+        return ErrorCounts.of(errors, self.loss.weights)
 
 
 @singledispatch

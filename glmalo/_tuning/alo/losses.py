@@ -41,7 +41,8 @@ class RowLosses:
         with np.errstate(all="ignore"):
             if measure.row_loss is None:  # scaled so that the weighted mean is the measure
                 shares = full.row_losses[:, points][rows] + shifts[:, -1]
-                scale = full.loss.weights[rows] * measure.per(response) / response.weights.sum()
+                share = measure.sizes(response).sum() / response.weights.sum()
+                scale = full.loss.weights[rows] * share
                 return 2 * shares / np.where(scale > 0, scale, np.inf)[:, None]
             values = measure.row_loss(response.y[rows], full.predictions(shifts, points, rows))
         values[np.isnan(values)] = np.inf

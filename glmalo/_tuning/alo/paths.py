@@ -81,7 +81,7 @@ def _shifts(full: FullFit, path: Coefficients, rows: Indices, stop: int) -> Floa
         shares = np.array([kernel.row_losses(column.copy())[rows] for column in eta[:, 0].T]).T
         eta, last = eta[rows], shares - full.row_losses[rows, :stop]
     else:
-        eta = linear_predictor(full.x, path, loss.kernel_offset, rows)
+        eta = linear_predictor(full.x, path, loss.kernel_offset, rows) - loss.origin
         last = (path.intercept[0] + level[0] - full.theta[0, 0, :stop]) * full.tracks_intercept
     if loss.target is not None:
         eta = (eta - loss.target.shift[:, None]) / loss.scale[:, None]

@@ -42,6 +42,7 @@ class Rescaled(NamedTuple):
         varies = left > np.minimum(_ROUNDING, 1e-6 * variance)
         left /= np.where(variance > 0, variance, np.inf)
         stretches = np.sqrt(left * varies if objective.options.standardize else varies, dtype=float)
+        stretches = np.where(objective.scaling.is_intercept, 1, stretches)
         if design.has_sparse_columns or full.concentration.max() > _RARE:
             _drop_new_copies(objective, design, sets, means, stretches)
         gains = kept * np.column_stack([np.ones(len(sets)), _ridge_gains(objective, sets, kept)])

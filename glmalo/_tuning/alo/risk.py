@@ -7,6 +7,8 @@ import numpy as np
 
 from ..._model.storage import Storage
 from ..._support import Array, Floats, require_memory, stage, warn
+from ..intervals import ErrorCounts
+from ..risk import require_finite_risk
 from .curve import LeftOutCurve
 from .full_fit import FullFit
 from .methods import complete_leverages, refit_all, run_newton
@@ -15,7 +17,7 @@ from .refinement import Refinement
 from .relaxed import RelaxedRefinement, offered_scores
 from .trust import MOST_RELIABLE_ERROR, selection_errors
 
-Keep = bool | Literal["lazy"] | None
+Keep = bool | Literal["lazy"]
 METHODS = ("auto", "newton", "proximal", "exact")
 COPIES = 6  # of an n x K x L array, at most: the predictions, the shifts, the losses, the leverage
 
@@ -28,17 +30,18 @@ class LeftOutRisk(NamedTuple):
     fit_preval: Floats | None = None  # these three are by row, if they are kept
     loss: Floats | None = None
     leverage: Floats | None = None
+    error_counts: ErrorCounts | None = None
 
 
 @singledispatch
 def leave_one_out(
     x: Storage, full: FullFit, key: str, method: str, update: str, seed: int, keep: Keep
 ) -> list[LeftOutRisk]:
-    """For each gamma, under the measure `key`. By default the rows' own results are kept."""
+    """For each gamma, under the measure `key`. `keep` asks for the rows' own results too."""
     require_room_for_rows((*full.shape, len(full.gammas)))
     curves = [LeftOutCurve(full, key) for _ in full.gammas]
     curve, length = curves[-1], full.shape[2]
-    with stage("Leave-one-out"):
+    with stage("Leave-one-out"), np.errstate(invalid="ignore"):  # Risks may be infinite.
         run_newton(curve, update, seed, thrifty=method == "auto")
         leaks = np.zeros(length)
         if full.sound_points < length:
@@ -54,15 +57,19 @@ def leave_one_out(
             refit_all(curves, method)
         for each in curves:
             each.errors += leaks
-    if method == "auto" and keep is not False:
+    if not np.isfinite(cvm := curve.scores()[0]).any():
+        require_finite_risk(cvm, [curve.tally(curve.row_scores)])
+    if method == "auto" and keep:
         complete_leverages(curve, curve.choices()[0], update, seed)
-    leverage = None if keep is False else curves[-1].estimates.leverage
+    leverage = curve.estimates.leverage if keep else None
     return [_result(curve, g, leverage) for g, curve in enumerate(curves)]
 
 
 def _result(curve: LeftOutCurve, g: int, leverage: Floats | None) -> LeftOutRisk:
     full, (cvm, cvsd) = curve.full, offered_scores(curve, g)
-    risk = LeftOutRisk(cvm, cvsd, curve.methods, curve.errors)
+    errors = np.where(np.isfinite(curve.risks), curve.errors, np.inf)
+    counts = full.error_counts(curve.estimates.shifts)
+    risk = LeftOutRisk(cvm, cvsd, curve.methods, errors, error_counts=counts)
     if leverage is None:
         return risk
     eta = curve.estimates.shifts[:, :-1]
@@ -73,7 +80,7 @@ def _result(curve: LeftOutCurve, g: int, leverage: Floats | None) -> LeftOutRisk
 
 
 def require_room_for_rows(shape: tuple[int, ...]) -> None:
-    advice = "lower nlambda, or give x as a memory map, with keep=False"
+    advice = "lower nlambda, or give x as a memory map and leave keep=False"
     require_memory(shape, "leave-one-out's results for each row", advice, COPIES)
 
 

@@ -15,8 +15,8 @@ def distribution(problem: Problem) -> str:
     return str(getattr(problem.family, "kind", "")) if _definition(problem) else problem.family.name
 
 
-def saturated_loss(problem: Problem) -> float | None:
-    """-2 log-likelihood of a perfect fit; None if the deviance is in units of an unknown noise."""
+def saturated_loss(problem: Problem) -> float:
+    """-2 log-likelihood of a perfect fit, for a family of counts."""
     y, weights, name = problem.response.y, problem.response.weights, distribution(problem)
     if isinstance(problem.family, Cox):
         return _cox(problem, problem.family.efron)
@@ -25,31 +25,34 @@ def saturated_loss(problem: Problem) -> float | None:
     y = y[:, 0]
     if name == "poisson":
         return float(2 * weights @ (gammaln(y + 1) + y - xlogy(y, y)))
-    if name == "negative.binomial":
-        theta = _definition(problem).parameters["theta"]
-        ways = gammaln(y + theta) - gammaln(theta) - gammaln(y + 1)
-        chances = xlogy(y, y / (y + theta)) - theta * np.log1p(y / theta)
-        return float(-2 * weights @ (ways + chances))
-    return None
+    theta = _definition(problem).parameters["theta"]  # It is the negative binomial.
+    ways = gammaln(y + theta) - gammaln(theta) - gammaln(y + 1)
+    chances = xlogy(y, y / (y + theta)) - theta * np.log1p(y / theta)
+    return float(-2 * weights @ (ways + chances))
 
 
-def scaled_loss(problem: Problem, deviance: Floats, variance: Any) -> Floats:
+def scaled_loss(
+    problem: Problem, rows: Floats, deviance: Floats, variance: Floats | None
+) -> Floats:
     """For a deviance of K x L, whose noise has the given `variance`, or else the likeliest one.
 
-    It is exact for the gaussian, Gamma and inverse gaussian. For any other it is the saddlepoint
+    Each row stands for so many `rows`, and the rest of its weight is a precision. The result is
+    exact for the gaussian, Gamma and inverse gaussian. For any other family it is the saddlepoint
     approximation, less a constant.
     """
-    live, name = problem.response.weights > 0, distribution(problem)
-    y, weights = problem.response.y[live, 0], problem.response.weights[live]
-    # As in R, these two take a weight as a count of rows, and the others as a precision.
-    n = weights.sum() if name in ("Gamma", "inverse.gaussian") else len(weights)
-    variance = deviance / n if variance is None else variance
-    if name == "Gamma":
-        shape = 1 / variance
-        rest = 2 * n * (gammaln(shape) + shape - shape * np.log(shape)) + 2 * weights @ np.log(y)
+    live = rows > 0
+    name = distribution(problem)
+    y = problem.response.y[live, 0]
+    rows = rows[live]
+    precisions = problem.response.weights[live] / rows
+    variance = deviance / rows.sum() if variance is None else variance
+    if name == "Gamma":  # Its variance is one number.
+        shapes = precisions / variance.item()
+        rest = 2 * rows @ (gammaln(shapes) + shapes - shapes * np.log(shapes) + np.log(y))
     else:
-        rest = 3 * weights @ np.log(y) if name == "inverse.gaussian" else -np.log(weights).sum()
-        rest = rest + n * np.log(2 * np.pi * variance)
+        rest = rows.sum() * np.log(2 * np.pi * variance) - rows @ np.log(precisions)
+        if name == "inverse.gaussian":
+            rest += 3 * rows @ np.log(y)
     return (deviance / variance + rest).sum(axis=0)
 
 

@@ -7,7 +7,7 @@ from ..._model.objective import Objective
 from ..._path.fit import warn_if_cut_short
 from ..._path.grid import least_ratio
 from ..._support import warn
-from ..risk import Curve
+from ..risk import Curve, infinite_loss
 from .fit import FoldResult
 
 _STILL_FALLING = 0.01  # of the risk, as lambda falls by a fifth
@@ -17,9 +17,11 @@ def warn_of_folds(results: dict[int, FoldResult], full: Objective, measure: Meas
     for label, result in results.items():
         length = np.isfinite(result.lambdas).sum()
         warn_if_cut_short(result.ending, length, full, f"in fold {label}, ")
-    if skipped := sum(max(tally.skipped for tally in r.tallies) for r in results.values()):
-        warn(f"{skipped} held-out rows have no finite loss at some lambdas, and are skipped there")
-    unscored = [label for label, r in results.items() if np.isnan(r.tallies[0].mean).all()]
+    tallies = [tally for result in results.values() for tally in result.tallies]
+    if count := np.isinf([tally.total for tally in tallies]).any(axis=0).sum():
+        warn(f"{infinite_loss(tallies)}, so the risk is infinite at {count} values of lambda")
+    firsts = {label: result.tallies[0] for label, result in results.items()}
+    unscored = [label for label, own in firsts.items() if own.size and np.isnan(own.total).all()]
     if measure.score is not None and unscored:
         warn(
             f"folds {unscored} have no pair of rows that the {measure.name} can compare, and are "

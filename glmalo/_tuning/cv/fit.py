@@ -9,18 +9,20 @@ import numpy as np
 
 from glmalo_cy.support.runtime import Runtime
 
-from ..._model.families.base import Measure, Response
+from ..._model.families.base import Measure
 from ..._model.objective import Objective
 from ..._model.problem import Problem
 from ..._model.storage import Storage
-from ..._path.coefficients import Coefficients, at_points, blended, interpolate, linear_predictor
-from ..._path.fit import fit_path, relax_path
+from ..._path.coefficients import Coefficients, at_points, blended, interpolate
+from ..._path.fit import fit_path
+from ..._path.relaxed import relax_path
 from ..._path.solve import Solution, solve_path
 from ..._support import Floats, Indices, NothingToFitError, map_stage
 from ..adaptive import adapted
 from ..folds import Splits, without_fold
-from ..risk import Tally, tally_rows
+from ..tally import Tally
 from .objective import Removed, fold_objective
+from .scoring import ScoredRows, Scoring, as_tally
 
 
 class FoldResult(NamedTuple):
@@ -83,8 +85,12 @@ class FoldFit:
         return FoldResult("complete", np.zeros(1), [path] * len(self.gammas))
 
     def scored(self, label: int, fitted: FoldResult) -> FoldResult:
-        tallies, etas = zip(*(self.score(path, label) for path in fitted.paths), strict=True)
-        return fitted._replace(paths=(), tallies=tallies, etas=etas * bool(self.keep))
+        problem = self.problem
+        rows = ScoredRows(problem.x, problem.response, problem.offset, self.splits)
+        scores = [rows.score(self.scoring, path, label) for path in fitted.paths]
+        tallies = [as_tally(self.measure, score) for score, _ in scores]
+        etas = [eta for _, eta in scores] if self.keep else []
+        return fitted._replace(paths=(), tallies=tallies, etas=etas)
 
     def aligned(self, fitted: FoldResult) -> FoldResult:
         """With its paths at the full fit's lambdas."""
@@ -94,15 +100,10 @@ class FoldFit:
         paths = [interpolate(path, fitted.lambdas, self.lambdas) for path in fitted.paths]
         return fitted._replace(paths=paths)
 
-    def score(self, path: Coefficients, label: int) -> tuple[Tally, Floats]:
-        problem, held_out = self.problem, self.splits.held_out(label)
-        own = problem.response.take(held_out)
-        if self.measure.total is None or not self.grouped:
-            eta = linear_predictor(problem.x, path, problem.offset, held_out)
-            return tally_rows(self.measure, own, eta, skip=True), eta
-        eta = linear_predictor(problem.x, path, problem.offset)
-        total = share_of_total(self.measure, problem.response, eta, self.splits, label)
-        return Tally.of_total(total, self.measure.per(own), len(held_out)), eta[held_out]
+    @property
+    def scoring(self) -> Scoring:
+        couples_rows = self.problem.family.couples_rows
+        return Scoring(self.measure, self.grouped, couples_rows, self.keep is True)
 
     def validation(self, solution: Solution, results: list[FoldResult]) -> Validation:
         """For results that have their etas, if those are kept."""
@@ -114,17 +115,6 @@ class FoldFit:
             return by_row(self.problem.nobs, self.splits, etas)
 
         return Validation(solution, results, self.splits.foldid, held_out)
-
-
-def share_of_total(
-    measure: Measure, response: Response, eta: Floats, splits: Splits, label: int
-) -> Floats:
-    """A fold's share of a loss that is not a sum over rows: all rows, less the training ones."""
-    assert measure.total is not None
-    rest = replace(response, weights=response.weights * splits.training(label))
-    both, held_out = replace(rest, weights=rest.weights.copy()), splits.held_out(label)
-    both.weights[held_out] = response.weights[held_out]
-    return measure.total(both, eta) - measure.total(rest, eta)
 
 
 def by_row(n: int, splits: Splits, etas: dict[int, Floats]) -> Floats:

@@ -6,7 +6,7 @@ FACTORY <- list(
 )
 # Arguments of glmnet() that glmnet 5.0 made settings
 FACTORY_ARGUMENTS <- list(thresh = 1e-7, maxit = 100000L, dfmax = NULL, pmax = NULL, trace.it = 0L)
-MIRRORS <- c("4.1", "4.1-6", "5.0")
+MIRRORS <- c("4.1", "5.0")
 
 # `session$control` holds only what was changed.
 current_control <- function() {

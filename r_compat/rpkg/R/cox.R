@@ -18,7 +18,7 @@ stratifySurv <- function(y, strata = rep(1, length(y))) {
 }
 
 Cindex <- function(pred, y, weights = rep(1, nrow(y))) {
-  ask("cindex", list(pred = pred, y = cox_response(y)$y, weights = weights))
+  ask("cindex", c(cox_response(y), list(pred = pred, weights = weights)))
 }
 
 coxnet.deviance <- function(pred = NULL, y, x = NULL, offset = NULL, weights = NULL,
@@ -77,7 +77,8 @@ survival_data <- function(fit, given, frame) {
 
 # Without strata the curves are columns. With them they are stacked, each on its stratum's times.
 as_survfit <- function(curves, response, data, call) {
-  time <- response$y[, ncol(response$y) - 1]
+  # Times that differ only by rounding have come back as the smallest of them.
+  time <- curves$time[findInterval(response$y[, ncol(response$y) - 1], curves$time)]
   weights <- if (is.null(data[["weights"]])) rep(1, length(time)) else data[["weights"]]
   stratified <- !is.null(response$strata)
   labels <- if (is.null(data[["newx"]])) levels(response$strata) else data$newstrata

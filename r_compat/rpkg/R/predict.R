@@ -43,7 +43,7 @@ predict_path <- function(fit, given, data, frame) {
     newoffset = as_rows(given[["newoffset"]]), gamma = as_array(gamma)
   ))
   results <- lapply(results, name_prediction, fit, type, rownames(newx), column_names(fit, s))
-  if (length(gamma) == 1) results[[1]] else setNames(results, gamma[gamma >= 0 & gamma <= 1])
+  if (length(gamma) == 1) results[[1]] else setNames(results, gamma)
 }
 
 refit_at <- function(fit, s, data, frame) {

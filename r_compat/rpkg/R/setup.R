@@ -1,6 +1,6 @@
 # Finding the Python package, or having it installed.
 
-PROTOCOL <- "2"
+PROTOCOL <- "3"
 session <- new.env()
 
 # This runs as the package is installed, in the folder of its sources.

@@ -30,17 +30,17 @@ cv.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
 alo.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
                        type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
                        method = c("auto", "newton", "proximal", "exact"), seed = 0, ...,
-                       clusters = NULL, gamma = c(0, 0.25, 0.5, 0.75, 1)) {
+                       clusters = NULL, gamma = c(0, 0.25, 0.5, 0.75, 1), keep = FALSE) {
   if (is_formula(x)) return(fit_formula(x, match.call(), parent.frame(), "rows"))
   given <- list(x = x, y = y, weights = weights, offset = offset, lambda = lambda)
   request <- fit_request(glmnet_arguments(given, list(...)))
   parts <- ask("alo", c(request$arguments, list(
     type_measure = choose_one(type.measure, MEASURES, "type.measure"), seed = seed,
     method = choose_one(method, c("auto", "newton", "proximal", "exact"), "method"),
-    clusters = clusters_for_python(clusters), gamma = gamma
+    clusters = clusters_for_python(clusters), gamma = gamma, keep = keep
   )))
   tuned <- as_tuned(parts, request, match.call(), names(formals(alo.glmnet)))
-  extras <- parts[c("method", "error", "reliable", "loss", "leverage")]
+  extras <- without_nulls(parts[c("method", "error", "reliable", "loss", "leverage")])
   tuned <- with_relaxed_choice(structure(c(tuned, extras), class = class(tuned)), parts$relaxed)
   structure(tuned, class = c("alo.glmalo", class(tuned)))
 }

@@ -16,7 +16,7 @@ cv.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
 alo.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
            type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
            method = c("auto", "newton", "proximal", "exact"), seed = 0, ...,
-           clusters = NULL, gamma = c(0, 0.25, 0.5, 0.75, 1))
+           clusters = NULL, gamma = c(0, 0.25, 0.5, 0.75, 1), keep = FALSE)
 }
 \arguments{
   \item{x, y, weights, offset, lambda, relax, \dots}{As for \code{\link{glmnet}}.}
@@ -27,7 +27,8 @@ alo.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
   \item{stratify}{Whether to draw folds that share out each class evenly, or for Cox the events.}
   \item{alignment}{Whether the folds' paths are matched by lambda or by position.}
   \item{grouped}{Whether the standard error is over folds, and not over rows.}
-  \item{keep}{Whether to return the held-out predictions and the folds.}
+  \item{keep}{Whether to return results for each row: the held-out predictions, with the folds or
+    with the losses and leverages. They give much of the training data away.}
   \item{parallel, trace.it}{Accepted without effect: folds use all cores, or \code{n.jobs}.}
   \item{gamma}{The blends of a relaxed fit to try.}
   \item{method}{\code{"newton"} takes one step for each row, and \code{"exact"} refits.
@@ -41,7 +42,8 @@ alo.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
   A plain list with \code{lambda}, \code{cvm}, \code{cvsd}, \code{cvup}, \code{cvlo}, \code{nzero},
   \code{name}, \code{glmnet.fit}, \code{lambda.min}, \code{lambda.1se} and \code{index}.
   \code{alo.glmnet} adds each point's \code{method}, estimated relative \code{error} and whether it
-  is \code{reliable}; and each row's \code{fit.preval}, \code{loss} and \code{leverage}.
+  is \code{reliable}; with \code{keep = TRUE}, also each row's \code{fit.preval}, \code{loss} and
+  \code{leverage}.
 }
 \examples{
 x <- as.matrix(iris[2:4])

@@ -8,7 +8,8 @@
 \alias{survfit.cv.glmalo}
 \title{Helpers for the Cox model}
 \description{
-  Strata for a response; Harrell's concordance; the deviance and the gradient of the log partial
+  Strata for a response; Harrell's concordance, within any strata;
+  the deviance and the gradient of the log partial
   likelihood; and survival curves, through \code{survival::survfit}.
 }
 \usage{
@@ -33,8 +34,8 @@ coxgrad(eta, y, w, std.weights = TRUE, diag.hessian = FALSE,
   \item{cox.ties}{The rule for tied times.}
   \item{formula}{A Cox fit.}
   \item{s}{Values of lambda.}
-  \item{\dots}{The training \code{x} and \code{y}, with any \code{weights} and \code{offset}; and
-    \code{newx}, \code{newoffset} and \code{newstrata} for the rows to predict.}
+  \item{\dots}{The training \code{x} and \code{y}, with any \code{weights} and \code{offset} (other rows
+    are refused); and    \code{newx}, \code{newoffset} and \code{newstrata} for the rows to predict.}
 }
 \value{A response, numbers, or a \code{survfit} object; a list of those for several \code{s}.}
 \examples{

@@ -1,4 +1,4 @@
-# The public API as plain data, and one result of every kind, so that a release's can be kept.
+# One result of every kind, so that a release's can be kept; and the public API as text.
 
 results_of_every_kind <- function() {
   set.seed(3)
@@ -17,20 +17,27 @@ results_of_every_kind <- function() {
 
 predictions_of <- function(fit) list(predict(fit, x[1:5, ]), comparable(coef(fit)))
 
-public_api <- function(results) {
-  exports <- sort(getNamespaceExports("glmalo"))
-  methods <- getNamespaceInfo("glmalo", "S3methods")[, 3]
-  functions <- mget(union(exports, unlist(methods)), asNamespace("glmalo"))
-  others <- list(
+# A line for each export, each function's arguments, and each result's class and fields.
+public_api <- function() {
+  results <- results_of_every_kind()
+  exports <- getNamespaceExports("glmalo")
+  methods <- unlist(getNamespaceInfo("glmalo", "S3methods")[, 3])
+  functions <- mget(union(exports, methods), asNamespace("glmalo"))
+  results <- c(results, list(
     glasso = glmalo::glasso(cor(x), 0.1), control = glmalo::glmnet.control(),
     assess = glmalo::assess.glmnet(results$binomial, x, responses$binomial),
     survfit = survival::survfit(results$cox, s = 0.1, x = x, y = responses$cox),
     relaxed.choice = results$relaxed.cv$relaxed, caret = glmalo::caret_model()
+  ))
+  arguments <- function(f) {
+    defaults <- vapply(as.list(formals(f)), deparse1, "")
+    toString(paste0(names(defaults), ifelse(nzchar(defaults), " = ", ""), defaults))
+  }
+  contents <- function(result) paste0("<", toString(class(result)), "> ", toString(names(result)))
+  lines <- c(
+    paste("export", exports),
+    paste0("function ", names(functions), "(", vapply(functions, arguments, ""), ")"),
+    paste("result", names(results), vapply(results, contents, ""))
   )
-  list(
-    exports = exports,
-    arguments = lapply(functions, function(f) vapply(as.list(formals(f)), deparse1, "")),
-    fields = lapply(c(results, others), names),
-    classes = lapply(c(results, others), class)
-  )
+  sort(lines, method = "radix")
 }

@@ -119,3 +119,25 @@ test_that("the helpers for other packages are glmnet's", {
   sparse <- sparse.model.matrix(~ . - 1, model.frame(~ . - 1, frame, na.action = na.pass), levels)
   expect_as_glmnet(na_sparse_fix(sparse, names(frame)))
 })
+
+test_that("Cindex compares rows of one stratum, as the survival package does", {
+  site <- rep(1:3, 40)
+  strata <- survival::strata
+  expected <- survival::concordance(responses$cox ~ signal + strata(site), reverse = TRUE)$concordance
+  expect_equal(Cindex(signal, stratifySurv(responses$cox, site)), expected)
+})
+
+test_that("curves by stratum keep the times that differ only by rounding", {
+  site <- rep(1:2, 60)
+  curves <- lapply(list(0 * site, 40 + site / 3), function(age) {
+    y <- stratifySurv(survival::Surv((age + ceiling(3 * responses$cox[, 1]) / 10) - age, responses$cox[, 2]), site)
+    unclass(survival::survfit(glmnet(x, y, "cox", lambda = 0.1), x = x, y = y))[c("time", "surv", "n.censor")]
+  })
+  expect_equal(curves[[2]], curves[[1]])
+})
+
+test_that("alo.glmnet keeps the rows' results only on request", {
+  by_row <- c("fit.preval", "loss", "leverage")
+  expect_false(any(by_row %in% names(alo.glmnet(x, y, nlambda = 4))))
+  expect_true(all(by_row %in% names(alo.glmnet(x, y, nlambda = 4, keep = TRUE))))
+})

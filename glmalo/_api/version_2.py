@@ -1,0 +1,40 @@
+"""From the fields of format version 2 to those of version 3, for glmnet's results."""
+
+import numpy as np
+
+from .._files.records import Fields
+from .._tuning.intervals import IntervalWidths, conformal_ranks, table_levels
+
+
+def glmnet_fit(fields: Fields) -> Fields:
+    """The call may name glmnet 4.1 as "4.1-6", or have negative penalty factors, which were 0."""
+    options = dict(fields["options"])
+    if (options.get("control") or {}).get("mirror") == "4.1-6":
+        options["control"] = {**options["control"], "mirror": "4.1"}
+    factors = options.get("penalty_factor")
+    if isinstance(factors, dict):
+        options["penalty_factor"] = {name: max(value, 0) for name, value in factors.items()}
+    elif factors is not None and np.min(factors) < 0:
+        options["penalty_factor"] = np.maximum(factors, 0)
+    return fields | {"options": options}
+
+
+def alo_fit(fields: Fields) -> Fields:
+    """It kept y and the weights for its intervals. The table of their widths takes their place."""
+    if fields["observed"] is None:
+        return fields | {"intervals": None}
+    y, weights = fields["observed"]
+    rows = int(np.count_nonzero(weights))
+    predictions = fields["fit_preval"] if fields["relaxed"] else [fields["fit_preval"]]
+    errors = abs(y[:, None, None] - np.stack(predictions, axis=1))
+    levels = table_levels(rows)
+    widths = np.empty((len(levels), *errors.shape[1:]))
+    for blend, point in np.ndindex(errors.shape[1:]):
+        own = errors[:, blend, point]
+        order = own.argsort()
+        widths[:, blend, point] = own[order][conformal_ranks(weights[order], rows)]
+    return fields | {"intervals": IntervalWidths(levels, widths)}
+
+
+def huber(fields: Fields) -> Fields:
+    return fields | {"ridge_scale": 1.0}
