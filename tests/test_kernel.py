@@ -91,20 +91,21 @@ def test_new_rows_are_centred_by_the_training_means(kernel):
 def test_every_form_of_one_kernel_gives_one_fit():
     common = {"c": 0.3, "lambda_": 0.003, "thresh": 1e-16}
     named = kernel_lasso(X, Y, gamma=0.02, standardize=False, **common)
-    expected = named.predict(NEW, return_std=True)
+    expected = named.predict(NEW)
 
     def function(left, right):
         return rbf_kernel(left, right, gamma=0.02)
 
     called = kernel_lasso(X, Y, kernel=function, standardize=False, **common)
-    assert_allclose(called.predict(NEW, return_std=True), expected, atol=1e-6)
+    assert_allclose(called.predict(NEW), expected, atol=1e-6)
+    with_std = called.predict(NEW, return_std=True)
     matrix = function(X, X)
     stored = kernel_lasso(matrix, Y, kernel="precomputed", **common)
-    assert_allclose(stored.predict(function(NEW, X), return_std=True), expected, atol=1e-6)
+    assert_allclose(stored.predict(function(NEW, X), return_std=True), with_std, atol=1e-6)
     assert_array_equal(matrix, function(X, X))
     for x in sp.csr_array(X), pd.DataFrame(X, columns=["a", "b"]), X.tolist():
         fit = kernel_lasso(x, Y, gamma=0.02, standardize=False, **common)
-        assert_allclose(fit.predict(NEW), expected[0], atol=1e-9)
+        assert_allclose(fit.predict(NEW), expected, atol=1e-9)
 
 
 def test_length_scales_divide_the_standardised_columns():
@@ -168,19 +169,6 @@ def test_c_follows_the_residuals_and_the_weights_show_the_outliers():
     assert_allclose(wilder.fitted, fit.fitted, atol=1e-3)
 
 
-def test_the_standard_deviation_is_the_formula():
-    fit = kernel_lasso(X, Y, gamma=0.7, c=0.3, lambda_=[0.01, 0.001])
-    stds = fit.predict(NEW, return_std=True)[1]
-    for lambda_, std in zip(fit.lambda_, stds.T, strict=True):
-        model = fit.at(lambda_)
-        old, new = (
-            np.column_stack([np.ones(len(x)), centred_kernel(X, x, gamma=0.7)[:, model.support]])
-            for x in (X, NEW)
-        )
-        matrix = old.T * model.huber_weights @ old + np.diag([0, *(60 * lambda_ / abs(model.beta))])
-        assert_allclose(std**2, model.sigma**2 * np.diag(new @ np.linalg.solve(matrix, new.T)))
-
-
 def test_drawn_centres_are_reported_and_fit_as_well():
     x, y, _ = curve(3000)
     fit = kernel_lasso(x, y, gamma=2, lambda_=1e-5, max_centres=50)
@@ -239,6 +227,8 @@ def test_a_path_that_is_cut_short_keeps_its_points():
         ({"length_scales": [1]}, "length_scales needs one value per column"),
         ({"length_scales": [np.inf] * 2}, "length_scales must leave"),
         ({"centred": "no"}, "centred must be"),
+        ({"keep": "no"}, "keep must be"),
+        ({"weights": np.arange(60) < 2}, "weights must be positive for at least 3 rows"),
         ({"c": -1}, "c must be"),
         ({"lambda_": 0}, "lambda_ must hold"),
         ({"t": -1}, "t must hold"),
@@ -252,7 +242,8 @@ def test_bad_input_is_named(changes, message):
 
 
 def test_results_print_plot_and_pickle():
-    fit = pickle.loads(pickle.dumps(kernel_lasso(X, Y, c=0.3, nlambda=5, lambda_min_ratio=0.01)))
+    fit = kernel_lasso(X, Y, c=0.3, nlambda=5, lambda_min_ratio=0.01, keep=True)
+    fit = pickle.loads(pickle.dumps(fit))
     assert str(fit).splitlines()[0] == "Kernel lasso: rbf kernel, gamma = 0.5, c = 0.3"
     assert len(str(fit).splitlines()) == 4 + 5
     assert len(fit.plot("t").lines) == 1 + len(fit.support)

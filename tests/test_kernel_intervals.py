@@ -6,8 +6,8 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 from sklearn.metrics.pairwise import rbf_kernel
 
-from glmalo import kernel_lasso
-from glmalo._kernel import intervals
+from glmalo import kernel_lasso, tune_kernel_lasso
+from glmalo._kernel import intervals, process
 from glmalo.estimators import KernelLassoRegressor
 
 X, Y, _ = curve(120, outliers=0)
@@ -24,13 +24,59 @@ def test_the_width_is_a_gaussian_processs_variance_and_the_distance_from_its_mea
 
     fit = kernel_lasso(X, Y, kernel=function, standardize=False, c=np.inf, lambda_=0.01)
     kernel = 1.0 * RBF(5, "fixed") + ConstantKernel(1e5, "fixed") + WhiteKernel(0.1)
-    process = GaussianProcessRegressor(kernel).fit(X, Y)
-    mean, std = process.predict(NEW, return_std=True)
-    squares = std**2 + (mean - fit.predict(NEW)) ** 2
-    for kind, lacks in ("prediction", 0), ("confidence", process.kernel_.k2.noise_level):
+    peer = GaussianProcessRegressor(kernel).fit(X, Y)
+    mean, std = peer.predict(NEW, return_std=True)
+    noise = peer.kernel_.k2.noise_level
+    spread = np.sqrt(std**2 - noise)
+    for kind, variances in ("prediction", std**2), ("confidence", spread**2):
         ends = fit.predict_interval(NEW, level=0.95, kind=kind)
-        assert_allclose(np.diff(ends)[:, 0] / 2, 1.96 * np.sqrt(squares - lacks), rtol=0.06)
+        expected = np.sqrt(variances + (mean - fit.predict(NEW)) ** 2)
+        # The stored mean is rounded, by a fraction of its standard deviation.
+        assert (abs(np.diff(ends)[:, 0] / 2 / 1.96 - expected) < spread).all()
+        assert np.diff(ends).mean() / 2 / 1.96 == pytest.approx(expected.mean(), rel=0.04)
         assert_allclose(ends.mean(axis=1), fit.predict(NEW))
+
+
+def test_the_standard_error_is_that_of_the_confidence_interval():
+    path = kernel_lasso(X, Y, c=0.3, lambda_=[0.01, 0.001])
+    errors = path.predict(NEW, return_std=True)[1]
+    for lambda_, error in zip(path.lambda_, errors.T, strict=True):
+        ends = path.predict_interval(NEW, lambda_, level=0.95, kind="confidence")
+        assert_allclose(np.diff(ends)[:, 0], 2 * 1.959964 * error)
+
+
+@pytest.mark.filterwarnings("ignore:the (best|leave-one-out)")
+@pytest.mark.parametrize("heavy", [200, 1e6])
+def test_one_heavy_row_spoils_neither_the_fit_nor_its_intervals(heavy):
+    newx, newy, _ = curve(300, 2, 99, outliers=0)
+    shares = []
+    for seed in range(3):
+        x, y, _ = curve(100, 2, seed, outliers=0)
+        tuned = tune_kernel_lasso(x, y, weights=np.r_[heavy, np.ones(99)])
+        fitted, error = tuned.predict(newx, return_std=True)
+        assert (fitted - truth(newx)).std() < 0.15
+        response = covers(tuned.predict_interval(newx, level=0.95), newy)
+        shares.append([response, np.mean(abs(fitted - truth(newx)) < 1.96 * error)])
+        # At its weight, the row's residual is all but 0.
+        assert abs(tuned.best.residuals[0]) < 2 / heavy + 1e-4
+    assert np.mean(shares, axis=0).min() > 0.9
+
+
+@pytest.mark.parametrize("diagonal", ["constant", "varying"])
+def test_a_precomputed_kernel_has_intervals(diagonal):
+    def function(left, right):
+        return rbf_kernel(left, right, gamma=0.02) + (diagonal == "varying") * left @ right.T / 99
+
+    newx, newy, _ = curve(300, 2, 99, outliers=0)
+    shares = []
+    for seed in range(8):
+        x, y, _ = curve(150, 2, seed)
+        fit = kernel_lasso(function(x, x), y, kernel="precomputed", c=0.25, lambda_=1e-4)
+        values = function(newx, x)
+        function_ends = fit.predict_interval(values, level=0.95, kind="confidence")
+        response_ends = fit.predict_interval(values, level=0.95)
+        shares.append([covers(function_ends, truth(newx)), covers(response_ends, newy)])
+    assert 0.92 < np.mean(shares, axis=0).min() < 0.98
 
 
 @pytest.mark.parametrize("lambda_", [1e-4, 0.02], ids=["tuned", "biased"])
@@ -49,11 +95,16 @@ def test_intervals_cover_among_outliers(lambda_):
 
 
 def test_few_landmarks_give_the_same(monkeypatch):
-    fit = kernel_lasso(X, Y, gamma=2, c=0.3, lambda_=1e-4)
-    expected = fit.predict_interval(X, kind="confidence")
-    monkeypatch.setattr(intervals, "_MOST_LANDMARKS", 40)
-    monkeypatch.setattr(intervals, "_ROWS_AT_ONCE", 50)
-    assert_allclose(fit.predict_interval(X, kind="confidence"), expected, atol=0.005)
+    def ends():
+        fit = kernel_lasso(X, Y, gamma=2, c=0.3, lambda_=1e-4)
+        return fit.predict_interval(X, kind="confidence")
+
+    expected = ends()
+    monkeypatch.setattr(process, "_MOST_LANDMARKS", 40)
+    monkeypatch.setattr(process, "_SAMPLE", 110)
+    monkeypatch.setattr(process, "ROWS_AT_ONCE", 50)
+    monkeypatch.setattr(intervals, "ROWS_AT_ONCE", 50)
+    assert_allclose(ends(), expected, atol=0.005)
 
 
 @pytest.mark.parametrize(
@@ -91,6 +142,3 @@ def test_bad_requests_are_named():
     ]:
         with pytest.raises(ValueError, match=message):
             path.predict_interval(NEW, **options)
-    matrix = rbf_kernel(X)
-    with pytest.raises(ValueError, match="give the kernel as a function"):
-        kernel_lasso(matrix, Y, kernel="precomputed", c=1, lambda_=0.1).predict_interval(matrix)

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import approx_fprime
 from scipy.stats import multivariate_normal
 from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.model_selection import KFold
 
 import glmalo
 from glmalo import alo_kernel_lasso, kernel_lasso, tune_kernel_lasso
@@ -41,7 +42,7 @@ def refitted(c):
 @pytest.mark.parametrize("c", [C, np.inf])
 @pytest.mark.parametrize("method", ["newton", "proximal", "exact", "auto"])
 def test_leave_one_out_against_n_refits(method, c):
-    alo = alo_kernel_lasso(X, Y, gamma=GAMMA, c=c, lambda_=LAMBDAS, method=method)
+    alo = alo_kernel_lasso(X, Y, gamma=GAMMA, c=c, lambda_=LAMBDAS, method=method, keep=True)
     risks = measure(Y[:, None] - refitted(c), c).mean(axis=0)
     errors = abs(alo.cvm / risks - 1)
     assert alo.reliable.sum() >= 4
@@ -116,7 +117,7 @@ def test_columns_stay_alike_unless_that_is_clearly_worse():
 @pytest.mark.parametrize("logs", [[0.3, -2], [0.3, -1, 1.2, -2]], ids=["shared", "separate"])
 def test_the_pilots_evidence_and_its_gradient(logs):
     x, y, _ = curve(30, 3)
-    process, logs = _Process(x / 9, y, np.linspace(0.5, 1.5, 30), Runtime(1)), np.array(logs)
+    process, logs = _Process(x / 9, y, Runtime(1)), np.array(logs)
 
     def cost(logs):
         matrix = 1 + rbf_kernel(x / 9 * np.exp(logs[:-1] / 2), gamma=1)
@@ -142,6 +143,15 @@ def test_the_grid_widens_by_itself_and_a_given_one_warns():
     with pytest.warns(glmalo.GlmaloWarning, match="edge of its grid") as caught:
         tune_kernel_lasso(x, y, gamma=[16, 32, 64])
     assert any("give larger values" in str(warning.message) for warning in caught)
+
+
+def test_repeated_folds_give_the_same_standard_error():
+    splits = list(KFold(4).split(X))
+    options = {"gamma": GAMMA, "c": C, "method": "cv"}
+    once = tune_kernel_lasso(X, Y, foldid=splits, **options)
+    thrice = tune_kernel_lasso(X, Y, foldid=3 * splits, **options)
+    count = min(len(once.cvsd), len(thrice.cvsd))
+    assert_allclose(thrice.cvsd[:count], once.cvsd[:count])
 
 
 def test_tuning_follows_the_units_of_y_and_not_the_threads():

@@ -19,14 +19,14 @@ def _heading(fit: Any) -> str:
     kind = "rows drawn at random" if fit.centres_drawn else "distinct rows"
     return (
         f"Kernel lasso: {fit._predictor.basis.kernel} kernel{gamma}, c = {fit.c:.4g}\n"
-        f"Candidate centres: {len(fit.candidates)} {kind}, of {len(fit.residuals)}"
+        f"Candidate centres: {len(fit.candidates)} {kind}, of {fit._nobs}"
     )
 
 
 def path_table(fit: Any) -> Report:
     columns = {
         "Centres": fit.df,
-        "Beyond c": np.count_nonzero(fit.huber_weights < 1, axis=0),
+        "Beyond c": fit._beyond.round().astype(int),
         **{
             title: [f"{value:.4g}" for value in values]
             for title, values in [("Sigma", fit.sigma), ("t", fit.t), ("Lambda", fit.lambda_)]
@@ -36,7 +36,8 @@ def path_table(fit: Any) -> Report:
 
 
 def tuning_table(tuned: Any) -> Report:
-    rows, by_alo = np.array(tuned.index), tuned.leverage is not None
+    rows = np.array(tuned.index)
+    by_alo = bool(tuned.method[0] != "cv")
     last = {"t": significant(tuned.kernel_fit.t[rows]), **(trust_columns(tuned) if by_alo else {})}
     return [
         _heading(tuned.kernel_fit),
@@ -61,8 +62,9 @@ def plot_path(fit: Any, xvar: str, ax: Any) -> "Axes":
 
 
 def plot_residuals(fit: Any, ax: Any) -> "Axes":
+    fitted = fit.fitted  # A fit without it fails before a figure is made.
     (panel,) = panels(ax, 1)
-    dots = panel.scatter(fit.fitted, fit.residuals, 12, fit.huber_weights, vmin=0, vmax=1)
+    dots = panel.scatter(fitted, fit.residuals, 12, fit.huber_weights, vmin=0, vmax=1)
     dots.set_cmap("plasma_r")
     if np.isfinite(fit.c):
         panel.axhspan(-fit.c, fit.c, color="0.9", zorder=0, label="within c")

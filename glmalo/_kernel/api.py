@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from glmalo_cy.support.runtime import Runtime
+
 from .._input.arrays import as_finite_vector
 from .._input.scalars import as_integer, as_number, is_scalar
 from .._path.fit import warn_if_cut_short
@@ -41,6 +43,7 @@ def kernel_lasso(
     standardize: bool = True,
     max_centres: int | None = None,
     seed: int = 0,
+    keep: bool = False,
     thresh: float = 1e-7,
     maxit: int = 1_000_000,
     n_jobs: int | None = None,
@@ -78,7 +81,8 @@ def kernel_lasso(
         A computed grid ends after the first point with more centres than this. The default is
         two thirds of the rows, and at most 1,000.
     weights : array_like, shape (n,), optional
-        They count in the standardisation and the centring too, so 2 is a repeated row.
+        They count in the standardisation and the centring too, so 2 is a repeated row and 0 an
+        absent one. Outside the loss, none of n rows has more than 1 / sqrt(n) of the weight.
     standardize : bool
         Give each column of x mean 0 and variance 1 before the kernel sees it.
     max_centres : int, optional
@@ -86,6 +90,8 @@ def kernel_lasso(
         The default keeps the kernel matrix within half a gibibyte: all rows up to 8,192.
     seed : int
         For that sample. No global random state is used.
+    keep : bool
+        Let files and pickles hold `fitted`, `residuals` and `huber_weights`, which give y away.
     thresh, maxit, n_jobs
         As for `glmnet`.
 
@@ -111,12 +117,12 @@ def kernel_lasso(
     function = Kernel.read(kernel, gamma, degree, coef0)
     solving: dict[str, Any] = {"thresh": thresh, "maxit": maxit, "n_jobs": n_jobs}
     shaping = standardize, function, length_scales, centred
-    data = read_data(x, y, weights, *shaping, c, dfmax, max_centres, seed, **solving)
+    data = read_data(x, y, weights, *shaping, c, dfmax, max_centres, seed, keep, **solving)
     indexing = Indexing(lambda_, t, nlambda, lambda_min_ratio)
     with thread_budget(data.options.n_jobs) as runtime:
         model = Model.of(data, data.kernel.gamma)
         threshold = Search(data, None, runtime).settle_c(model)
-        solution = indexing.solve(model, model.solver(threshold, runtime, indexing.is_computed))
+        solution = indexing.solve(model, threshold, runtime)
         fit = KernelFit._from_solution(model, threshold, solution)
     return replace(fit, _single=indexing.is_scalar, _given=not indexing.is_computed)
 
@@ -138,7 +144,10 @@ class Indexing:
         ratio = as_number(lambda_min_ratio, "lambda_min_ratio", above=0, below=1)
         self.fractions = np.geomspace(1, ratio, count)
 
-    def solve(self, model: Model, solver: PathSolver) -> Solution:
+    def solve(self, model: Model, c: float, runtime: Runtime) -> Solution:
+        """With the weights as they were given."""
+        model = model.untruncated()
+        solver = model.solver(c, runtime, self.is_computed)
         if self.budgets is not None:
             return _solve_budgets(model, solver, self.budgets / model.beta_unit)
         if self.lambdas is None:

@@ -22,7 +22,7 @@ _MOST_DRAWN, _LEAST_DRAWN = 2000, 200
 
 @dataclass(frozen=True)
 class Centres:
-    """The candidates: the distinct training rows of positive weight, or a sample of them."""
+    """The candidates: the distinct observations, or a sample of them."""
 
     rows: Indices  # ascending
     shares: Floats
@@ -31,8 +31,7 @@ class Centres:
     @classmethod
     def choose(cls, labels: Indices, weights: Floats, most: int | None, seed: int) -> "Centres":
         """`labels` are equal for equal rows."""
-        live = np.flatnonzero(weights)
-        rows = np.sort(live[np.unique(labels[live], return_index=True)[1]])
+        rows = np.sort(np.unique(labels, return_index=True)[1])
         shares = np.bincount(labels, weights)[labels[rows]] / weights.sum()
         if most is None:
             most = max(_MOST_VALUES // len(labels), _LEAST_DRAWN)
@@ -55,19 +54,17 @@ class Basis:
         cls,
         kernel: Kernel,
         points: Floats,
-        candidates: Centres,
+        centres: Array,
+        shares: Floats,
         unit_weights: Floats,
-        centred: bool,
     ) -> "tuple[Basis, Floats]":
         """Give the basis, and its columns on the training rows."""
-        centres = candidates.rows if kernel.is_precomputed else points[candidates.rows]
         require_memory((len(points), len(centres)), "the kernel matrix", "lower max_centres")
         matrix = np.empty((len(points), len(centres)), order="F")
         step = max(_BLOCK // len(points), 8)
         for start in range(0, len(centres), step):
             matrix[:, start : start + step] = kernel(points, centres[start : start + step])
         size = max(matrix.max(), -matrix.min())
-        shares = candidates.shares * centred
         matrix -= (matrix @ shares)[:, None]
         offsets = unit_weights @ matrix
         matrix -= offsets
@@ -76,14 +73,19 @@ class Basis:
             raise ValueError(f"the kernel is constant on the rows of x, to within rounding{cure}")
         return cls(kernel, centres, shares, offsets), matrix
 
+    def only(self, chosen: Indices) -> "Basis":
+        """The same columns for these centres, if there is no centring."""
+        return Basis(self.kernel, self.centres[chosen], self.shares[chosen], self.offsets[chosen])
+
     def columns(self, points: Floats, chosen: Indices) -> Floats:
         """Each row comes from its own point and the training means alone."""
-        if not self.shares.any() and 0 < len(chosen) < len(self.centres):
-            own = self.centres[chosen], self.shares[chosen], self.offsets[chosen]
-            return Basis(self.kernel, *own).columns(points, np.arange(len(chosen)))
+        if not len(chosen):
+            return np.empty((len(points), 0))
+        if not self.shares.any() and len(chosen) < len(self.centres):
+            return self.only(chosen).columns(points, np.arange(len(chosen)))
         result = np.empty((len(points), len(chosen)))
         step = max(_BLOCK // len(self.centres), 8)
-        for start in range(0, len(points) if len(chosen) else 0, step):
+        for start in range(0, len(points), step):
             values = self.kernel(points[start : start + step], self.centres)
             result[start : start + step] = values[:, chosen] - (values @ self.shares)[:, None]
         result -= self.offsets[chosen]

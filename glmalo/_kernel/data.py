@@ -1,7 +1,7 @@
 """A checked call of the kernel lasso."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,9 +12,12 @@ from .._input.options import Options
 from .._input.rows import require_same_index
 from .._input.scalars import as_flag, as_integer, as_number
 from .._support import Features, Floats, Indices, Names, require_memory
+from .._tuning.alo.sets import Sets
 from .basis import Centres
 from .functions import Kernel
+from .observations import Observations
 from .robust import robust_scale, weighted_median
+from .twins import NEAR_IN_SKETCH, distinct_rows, sketch
 
 
 @dataclass(frozen=True)
@@ -36,38 +39,75 @@ class Reader:
         return (x - self.shift) * self.inverse_scale
 
 
+class Given(NamedTuple):
+    """The rows of the call, for the results that have a value for each."""
+
+    points: Floats
+    y: Floats
+    owners: Indices  # each one's observation; -1 at a weight of 0
+
+
 @dataclass(frozen=True)
 class Data:
-    """The solver works on (y - shift) / scale, so that nothing depends on the units of y."""
+    """It has a row for each of the `Observations`.
 
+    The solver works on (y - shift) / scale, so that nothing depends on the units of y.
+    """
+
+    given: Given
+    rows: Indices  # among those
     reader: Reader
     points: Floats
-    labels: Indices  # equal for equal rows
+    labels: Indices  # equal for equal points
+    twins: Indices  # equal for twins
     centres: Centres
     kernel: Kernel
     y: Floats
     shift: float
     scale: float
-    weights: Floats  # sum to 1
+    weights: Floats  # truncated; they sum to 1
+    whole_weights: Floats  # for the final fit; they sum to 1
+    kept_weight: float  # the share of those that truncation leaves
     c: float | None  # in the solver's units
     seed: int
     options: Options  # for the solver
     length_scales: Floats | None  # the reader has them already
     centred: bool
+    keep: bool
+
+    @property
+    def twin_sets(self) -> Sets | None:
+        """What must be left out together, unless that is single rows."""
+        sets = Sets.by_label(np.arange(len(self.twins)), self.twins)
+        return sets if len(sets) < len(self.twins) else None
 
     def with_length_scales(self, lengths: Floats) -> "Data":
         """They must be finite where a column varies, so that distinct rows stay so."""
         reader = replace(self.reader, inverse_scale=self.reader.inverse_scale / lengths)
-        return replace(self, reader=reader, points=self.points / lengths, length_scales=lengths)
+        given = self.given._replace(points=self.given.points / lengths)
+        points = _take(given.points, self.rows)
+        return replace(self, reader=reader, given=given, points=points, length_scales=lengths)
 
     def take(self, rows: Indices, most_centres: int) -> "Data":
-        points = self.points[np.ix_(rows, rows) if self.kernel.is_precomputed else rows]
-        labels, weights = self.labels[rows], self.weights[rows] / self.weights[rows].sum()
+        """A sample for the search."""
+        weights = self.weights[rows] / self.weights[rows].sum()
         most = min(len(self.centres.rows), most_centres)
-        centres = Centres.choose(labels, weights, most, self.seed)
         return replace(
-            self, points=points, labels=labels, centres=centres, y=self.y[rows], weights=weights
+            self,
+            rows=self.rows[rows],
+            points=_take(self.points, rows),
+            labels=self.labels[rows],
+            twins=self.twins[rows],
+            centres=Centres.choose(self.labels[rows], weights, most, self.seed),
+            y=self.y[rows],
+            weights=weights,
+            whole_weights=weights,
         )
+
+
+def _take(values: Floats, rows: Indices) -> Floats:
+    """These ascending rows, without a copy if they are all."""
+    return values if len(rows) == len(values) else values[rows]
 
 
 def read_data(
@@ -82,6 +122,7 @@ def read_data(
     dfmax: Any,
     max_centres: Any,
     seed: Any,
+    keep: bool,
     **solving: Any,
 ) -> Data:
     require_same_index(x=x, y=y, weights=weights)
@@ -94,48 +135,75 @@ def read_data(
         raise ValueError(f"x needs at least 3 rows and 1 column, but has shape {(n, p)}")
     weights = as_weights(weights, n)
     weights = weights / weights.sum()
+    if (count := np.count_nonzero(weights)) < 3:
+        raise ValueError(f"weights must be positive for at least 3 rows, not {count}")
+    y = as_finite_vector(y, "y", n)
     standardize = as_flag(standardize, "standardize")
     lengths = None if length_scales is None else _read_lengths(length_scales, p, kernel)
+    if not kernel.is_precomputed:
+        require_memory((n, p), "x as dense points", "use fewer rows or columns", copies=6)
+    features = as_numbers(features, "x")
+    observations = _observe(features, y, weights, kernel, lengths)
+    rows = observations.rows
+    truncated = observations.truncated_weights()
+    is_truncated = bool((truncated < observations.weights).any())
+    weights = truncated / truncated.sum()
     if kernel.is_precomputed:
         reader = Reader(np.zeros(p), np.ones(p), None)
-        points, labels = reader.apply(features), np.arange(n)
     else:
-        require_memory((n, p), "x as dense points", "use fewer rows or columns", copies=4)
-        features = features.toarray() if sp.issparse(features) else features
-        shifts, inverse_scale, sd = _scaling(features, weights, kernel, standardize)
+        shifts, inverse_scale, sd = _scaling(_take(features, rows), weights, kernel, standardize)
         if lengths is not None:
             inverse_scale, sd = inverse_scale / lengths, sd / lengths
             if not 1e-100 < sd.max() < 1e100:
                 raise ValueError("length_scales must leave some column of x a moderate spread")
         reader = Reader(shifts, inverse_scale, names, encoding)
-        points = reader.apply(features)
-        labels = np.unique(points, axis=0, return_inverse=True)[1].ravel()
         if kernel.has_gamma and kernel.gamma is None:
             kernel = replace(kernel, gamma=kernel.natural_gamma(sd))
-    y = as_finite_vector(y, "y", n)
+    given = Given(reader.apply(features), y.copy(), observations.owners)
+    points = _take(given.points, rows)
+    labels = np.arange(len(rows)) if kernel.is_precomputed else distinct_rows(points)[1]
+    y = y[rows]
     shift = weighted_median(y, weights)
     if not (scale := robust_scale(y - shift, weights)) > 0:
         raise ValueError("y is constant, so there is nothing to fit")
     most = None if max_centres is None else as_integer(max_centres, "max_centres", least=2)
     seed = as_integer(seed, "seed", least=0)
     if dfmax is None:
-        dfmax = min(max(2 * np.count_nonzero(weights) // 3, 2), 1000)
+        dfmax = min(max(2 * len(rows) // 3, 2), 1000)
     return Data(
+        given=given,
+        rows=rows,
         reader=reader,
         points=points,
         labels=labels,
+        twins=observations.twins,
         centres=Centres.choose(labels, weights, most, seed),
         kernel=kernel,
         y=(y - shift) / scale,
         shift=shift,
         scale=scale,
         weights=weights,
+        whole_weights=observations.weights,
+        kept_weight=truncated.sum() if is_truncated else 1.0,
         c=None if c is None else np.inf if c == np.inf else as_number(c, "c", above=0) / scale,
         seed=seed,
         options=Options(dfmax=as_integer(dfmax, "dfmax", least=1), standardize=False, **solving),
         length_scales=lengths,
         centred=as_flag(centred, "centred"),
+        keep=as_flag(keep, "keep"),
     )
+
+
+def _observe(
+    x: Floats, y: Floats, weights: Floats, kernel: Kernel, lengths: Floats | None
+) -> Observations:
+    """Twins are sought in what the kernel sees of the rows of positive weight."""
+    live = np.flatnonzero(weights)
+    if kernel.is_precomputed:
+        matrix = x if len(live) == len(x) else x[np.ix_(live, live)]
+        return Observations.of(sketch(matrix), y, weights, NEAR_IN_SKETCH)
+    seen = _take(x, live) if lengths is None else _take(x, live) * np.isfinite(lengths)
+    return Observations.of(seen, y, weights)
 
 
 def _read_lengths(value: Any, p: int, kernel: Kernel) -> Floats:

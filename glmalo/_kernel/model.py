@@ -47,15 +47,23 @@ class Model:
     @classmethod
     def of(cls, data: Data, gamma: float | None) -> "Model":
         kernel = replace(data.kernel, gamma=gamma)
-        basis, matrix = Basis.build(kernel, data.points, data.centres, data.weights, data.centred)
+        chosen = data.centres.rows
+        centres = data.rows[chosen] if kernel.is_precomputed else data.points[chosen]
+        shares = data.centres.shares * data.centred
+        basis, matrix = Basis.build(kernel, data.points, centres, shares, data.weights)
         size = max(matrix.max(), -matrix.min())
         matrix /= size
         return cls(data, basis, matrix, size)
 
+    def untruncated(self) -> "Model":
+        """With the weights as they were given, for the final fit."""
+        data = replace(self.data, weights=self.data.whole_weights, kept_weight=1.0)
+        return replace(self, data=data)
+
     @property
     def lambda_unit(self) -> float:
-        """The user's lambda, where the solver's is 1."""
-        return self.data.scale * self.size
+        """The user's lambda, where the solver's is 1. Truncation keeps the total penalty."""
+        return self.data.scale * self.size * self.data.kept_weight
 
     @property
     def beta_unit(self) -> float:

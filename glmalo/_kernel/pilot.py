@@ -15,6 +15,7 @@ from glmalo_cy.support.runtime import Runtime
 
 from .._support import Floats
 from .data import Data
+from .observations import independent_rows
 from .robust import robust_scale
 
 _ROWS = 500, 1500  # it sees a quarter of all rows, within these bounds
@@ -35,15 +36,18 @@ class Pilot(NamedTuple):
 
 
 def fit_pilot(data: Data, runtime: Runtime) -> Pilot:
-    """The columns must be standardised. The length scales' inverse squares have a mean of 1."""
-    rows, varies = np.flatnonzero(data.weights), data.reader.inverse_scale > 0
+    """The columns must be standardised. The length scales' inverse squares have a mean of 1.
+
+    Each observation counts once, since twins would say that there is no noise.
+    """
+    rows = independent_rows(data.twins, data.weights)
+    varies = data.reader.inverse_scale > 0
     count, p = np.clip(len(rows) // 4, *_ROWS), np.count_nonzero(varies)
     rows = np.sort(np.random.default_rng(data.seed).permutation(rows)[:count])
-    weights = np.maximum(data.weights[rows] / data.weights[rows].mean(), 1e-12)
     y = data.y[rows].clip(-1e6, 1e6)
     if not y.any():  # the sample has missed all that varies
         return Pilot(1 / p, None, 1.0)
-    process = _Process(data.points[np.ix_(rows, varies)] / p**0.5, y, weights, runtime)
+    process = _Process(data.points[np.ix_(rows, varies)] / p**0.5, y, runtime)
     shared = process.best_of([np.log([g, 0.1]) for g in (1 / 8, 1, 8, 64)])
     process.find_outliers(shared)
     shared = process.improve(shared)[0]
@@ -63,10 +67,10 @@ def fit_pilot(data: Data, runtime: Runtime) -> Pilot:
 class _Process:
     """`logs` are the logarithms of each p g_j, or of one for all columns, and then of the noise."""
 
-    def __init__(self, points: Floats, y: Floats, weights: Floats, runtime: Runtime) -> None:
-        self.points, self.y, self.weights, self.runtime = points, y, weights, runtime
+    def __init__(self, points: Floats, y: Floats, runtime: Runtime) -> None:
+        self.points, self.y, self.runtime = points, y, runtime
         # Each row's noise, over the usual. At first, rows far from the median count as outliers.
-        self.inflation = np.maximum((y / _OUTLIER) ** 2, 1) / weights
+        self.inflation = np.maximum((y / _OUTLIER) ** 2, 1)
 
     def solve(self, logs: Floats) -> tuple[Floats, Floats, Floats, float]:
         """The kernel matrix, the lower triangle of C^-1, C^-1 y, and log det C."""
@@ -121,14 +125,14 @@ class _Process:
 
     def residual_scale(self, logs: Floats) -> float:
         _, inverse, dual, _ = self.solve(logs)
-        return robust_scale(dual / inverse.diagonal(), self.weights)
+        return robust_scale(dual / inverse.diagonal(), np.ones(len(dual)))
 
     def find_outliers(self, logs: Floats) -> Floats:
         """Give each the noise that explains it; return the left-out residuals, standardised."""
         _, inverse, dual, _ = self.solve(logs)
         noise, variances = np.exp(logs[-1]), 1 / inverse.diagonal()
-        usual = np.maximum(variances - noise * self.inflation, 0) + noise / self.weights
+        usual = np.maximum(variances - noise * self.inflation, 0) + noise
         sizes = dual * variances / np.sqrt(usual)
-        sizes /= robust_scale(sizes, self.weights)
-        self.inflation = 1 / self.weights + np.maximum(sizes**2 - _OUTLIER**2, 0) * usual / noise
+        sizes /= robust_scale(sizes, np.ones(len(sizes)))
+        self.inflation = 1 + np.maximum(sizes**2 - _OUTLIER**2, 0) * usual / noise
         return sizes

@@ -17,10 +17,13 @@ from .._path.coefficients import between, interpolation, linear_predictor, warn_
 from .._path.solve import Solution
 from .._results.base import Result
 from .._support import Features, Floats, Indices
-from .intervals import Interval, Rows
+from .intervals import Interval, Posterior
 from .model import Model
+from .observations import independent_rows
 from .predictor import Predictor
-from .robust import huber_weights, robust_scale
+from .process import PendingPosterior
+from .residuals import TrainingRows, good_point, noise_scales
+from .robust import huber_weights
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +46,8 @@ class KernelFit(Result):
     a0, df : ndarray, shape (L,)
         The intercept, and the number of centres.
     fitted, residuals, huber_weights : ndarray, shape (n, L)
-        The weights are ``min(1, c / |residual|)``, so small ones mark the outliers.
+        The weights are ``min(1, c / |residual|)``, so small ones mark the outliers. All three give
+        y away, so a file or a pickle has them only if the fit was made with ``keep=True``.
     sigma : ndarray, shape (L,)
         A robust estimate of the noise's standard deviation.
     kkt : ndarray, shape (L,)
@@ -69,35 +73,79 @@ class KernelFit(Result):
     _lambdas: Floats
     _beta: Floats  # for each of the predictor's columns
     _a0: Floats
-    _residuals: Floats
     _kkt: Floats
-    _y: Floats
-    _weights: Floats  # sum to 1
+    _sigma: Floats
+    _beyond: Floats  # how many observations have a residual beyond c
+    _nobs: int
     _predictor: Predictor = field(repr=False)
+    _uncertainty: Posterior | PendingPosterior
+    _training: TrainingRows | None
+    _keep: bool  # whether those are saved
     _single: bool
     _given: bool = False  # its points are the user's, and not a whole path
     length_scales: Floats | None = None
 
     @classmethod
     def _from_solution(cls, model: Model, c: float, path: Solution) -> "KernelFit":
+        """`path` has the weights as they were given, and `model` the truncated ones."""
         data, coefficients = model.data, path.coefficients
+        candidates = data.rows[data.centres.rows]
+        used = coefficients.support
+        predictor = Predictor.of(data.reader, model.basis, used, candidates[used])
+        beta = coefficients.values[:, 0] * model.beta_unit
+        a0 = data.shift + data.scale * coefficients.intercept[0]
+        c *= data.scale
+
         eta = linear_predictor(Dense(model.matrix), coefficients, None)[:, 0]
+        observed = (data.y[:, None] - eta) * data.scale
+        points, y, owners = data.given
+        residuals = observed[owners]
+        absent = owners < 0
+        residuals[absent] = y[absent, None] - a0 - predictor.product(points[absent], beta)
+
+        sizes = np.count_nonzero(beta, axis=0)
+        sigma = noise_scales(observed, data.weights, sizes)
+        guide = residuals[:, good_point(sigma, len(observed), sizes)]
+        rows = data.rows[independent_rows(data.twins, data.weights)]
         return cls(
-            c=c * data.scale,
-            candidates=data.centres.rows,
+            c=c,
+            candidates=candidates,
             centres_drawn=data.centres.drawn,
             stop_reason=path.ending,
-            _lambdas=path.lambdas * model.lambda_unit,
-            _beta=coefficients.values[:, 0] * model.beta_unit,
-            _a0=data.shift + data.scale * coefficients.intercept[0],
-            _residuals=(data.y[:, None] - eta) * data.scale,
+            _lambdas=path.lambdas * model.untruncated().lambda_unit,
+            _beta=beta,
+            _a0=a0,
             _kkt=path.kkt,
-            _y=data.shift + data.scale * data.y,
-            _weights=data.weights,
-            _predictor=Predictor.of(model, coefficients.support),
+            _sigma=sigma,
+            _beyond=(abs(residuals[~absent]) > c).sum(axis=0, dtype=float),
+            _nobs=len(y),
+            _predictor=predictor,
+            _uncertainty=PendingPosterior.of(model.basis.kernel, points, y, guide, c, rows),
+            _training=TrainingRows(y, residuals),
+            _keep=data.keep,
             _single=False,
             length_scales=data.length_scales,
         )
+
+    @property
+    def _posterior(self) -> Posterior:
+        if isinstance(self._uncertainty, PendingPosterior):
+            return self._uncertainty.posterior
+        return self._uncertainty
+
+    @property
+    def _rows(self) -> TrainingRows:
+        if self._training is None:
+            raise AttributeError(
+                "this fit has no results for its training rows, since they give y away; "
+                "fit it with keep=True, or take y - predict(x)"
+            )
+        return self._training
+
+    def _as_saved(self) -> "KernelFit":
+        """Without y, unless that was to be kept."""
+        training = self._training if self._keep else None
+        return replace(self, _uncertainty=self._posterior, _training=training)
 
     def _shaped(self, values: Any) -> Any:
         return values[..., 0][()] if self._single else values
@@ -144,11 +192,11 @@ class KernelFit(Result):
 
     @property
     def residuals(self) -> Floats:
-        return self._shaped(self._residuals)
+        return self._shaped(self._rows.residuals)
 
     @property
     def fitted(self) -> Floats:
-        return self._shaped(self._y[:, None] - self._residuals)
+        return self._shaped(self._rows.y[:, None] - self._rows.residuals)
 
     @property
     def huber_weights(self) -> Floats:
@@ -156,9 +204,7 @@ class KernelFit(Result):
 
     @property
     def sigma(self) -> Any:
-        scales = np.array([robust_scale(column, self._weights) for column in self._residuals.T])
-        n = np.count_nonzero(self._weights)
-        return self._shaped(scales * np.sqrt(n / np.maximum(n - 1 - self.df, 1)))
+        return self._shaped(self._sigma)
 
     def at(self, s: ArrayLike | None = None, *, t: ArrayLike | None = None) -> "KernelFit":
         """Give the fit at other values of lambda, or of the budget.
@@ -192,9 +238,12 @@ class KernelFit(Result):
             name, ends = "t", (norms[0], norms[-1])
         if self._given or self._single:
             warn_if_clamped(name, wanted, *ends, "fit again with that value")
-        names = "_lambdas", "_beta", "_a0", "_residuals", "_kkt"
+        names = "_lambdas", "_beta", "_a0", "_kkt", "_sigma", "_beyond"
         blends: Any = {name: between(getattr(self, name), left, right, share) for name in names}
         blends["_kkt"] = np.where(share % 1 == 0, blends["_kkt"], np.nan)
+        if self._training is not None:
+            residuals = between(self._training.residuals, left, right, share)
+            blends["_training"] = self._training._replace(residuals=residuals)
         return replace(self, **blends, _given=True, _single=is_scalar(s) or is_scalar(t))
 
     def coef(self, s: ArrayLike | None = None, *, t: ArrayLike | None = None) -> Floats:
@@ -217,7 +266,7 @@ class KernelFit(Result):
         (41,)
         """
         fit = self.at(s, t=t)
-        result = np.zeros((len(fit._y) + 1, len(fit._lambdas)))
+        result = np.zeros((fit._nobs + 1, len(fit._lambdas)))
         result[0], result[fit._predictor.rows + 1] = fit._a0, fit._beta
         return fit._shaped(result)
 
@@ -259,8 +308,8 @@ class KernelFit(Result):
         s, t
             As for `at`.
         return_std : bool
-            Also give the standard deviation of each prediction, for fixed centres and without
-            the penalty's bias. `predict_interval` counts both.
+            Also give each prediction's standard error as an estimate of the true function. It
+            counts the penalty's bias, and is that of `predict_interval` with ``kind="confidence"``.
 
         Returns
         -------
@@ -275,13 +324,11 @@ class KernelFit(Result):
         [1.0]
         """
         fit, points = self.at(s, t=t), self._predictor.reader(newx)
-        mean = fit._shaped(fit._predictor.product(points, fit._beta) + fit._a0)
+        mean = fit._predictor.product(points, fit._beta) + fit._a0
         if not as_flag(return_std, "return_std"):
-            return mean
-        n = np.count_nonzero(fit._weights)
-        weights = n * fit._weights[:, None] * huber_weights(fit._residuals, fit.c)
-        spreads = fit._predictor.spreads(points, fit._beta, weights, n * fit._lambdas)
-        return mean, fit._shaped(spreads) * fit.sigma
+            return fit._shaped(mean)
+        errors = fit._posterior.errors(fit._predictor.basis.kernel, points, mean)
+        return fit._shaped(mean), fit._shaped(errors)
 
     def predict_interval(
         self,
@@ -294,8 +341,8 @@ class KernelFit(Result):
     ) -> Floats:
         """Give intervals round one model's predictions, for new responses or the true function.
 
-        Each call fits a Gaussian process to the rows that are no outliers, so ask for all rows
-        at once. The noise is taken to have one variance.
+        They come from a Gaussian process on the rows that are no outliers. The noise is taken to
+        have one variance, whatever the weights.
 
         Parameters
         ----------
@@ -321,16 +368,9 @@ class KernelFit(Result):
         >>> fit.predict_interval([[1.5]], level=0.95, kind="confidence").round(1).tolist()
         [[0.9, 1.1]]
         """
-        interval, fit, parts = Interval.read(level, kind), self._one_model(s, t), self._predictor
-        if parts.basis.kernel.is_precomputed:
-            raise ValueError(
-                "intervals need each new row's kernel value with itself, which "
-                'kernel="precomputed" lacks; give the kernel as a function, or use return_std=True'
-            )
-        points = parts.reader(newx)
-        fitted = parts.product(points, fit._beta)[:, 0] + fit.a0
-        rows = Rows.without_outliers(parts.training, fit._y, fit._weights, fit.residuals, fit.c)
-        return interval.around(fitted, points, parts.basis.kernel, rows)
+        interval = Interval.read(level, kind)
+        fitted, errors = self._one_model(s, t).predict(newx, return_std=True)
+        return interval.around(fitted, errors, self._posterior.noise)
 
     def _one_model(self, s: float | None, t: float | None = None) -> "KernelFit":
         if not (fit := self.at(s, t=t))._single:
@@ -357,6 +397,8 @@ class KernelFit(Result):
 
     def plot_residuals(self, s: float | None = None, ax: "Axes | None" = None) -> "Axes":
         """Plot one model's residuals, shaded by their Huber weights. Needs matplotlib.
+
+        A fit from a file or a pickle has them only if it was made with ``keep=True``.
 
         Parameters
         ----------

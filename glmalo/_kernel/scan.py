@@ -15,6 +15,7 @@ from .._support import Floats, Indices
 from .._tuning.alo.curve import LeftOutCurve
 from .._tuning.alo.full_fit import FullFit
 from .._tuning.alo.methods import run_newton
+from .._tuning.alo.sets import Sets
 from .._tuning.folds import Splits, without_fold
 from .model import DEEPEST, Model, lambda_grid
 from .robust import capped_squares
@@ -66,7 +67,10 @@ def scan(
 ) -> Scan:
     """Lambda falls by the factor `step`. Rows are left out by `folds`, or else by Newton's ALO."""
     data, solver = model.data, model.solver(c, runtime)
-    left_out = _by_newton(solver) if folds is None else _by_folds(model, c, folds, runtime)
+    if folds is None:
+        left_out = _by_newton(solver, data.twin_sets)
+    else:
+        left_out = _by_folds(model, c, folds, runtime)
     grid = lambda_grid(solver, step ** -np.arange(1 + int(np.log(1 / DEEPEST) / np.log(step))))
     rows = left_out_rows(len(data.y), folds)
     y, weights = data.y[rows, None], data.weights[rows] / data.weights[rows].sum()
@@ -91,12 +95,12 @@ def scan(
 LeftOut = Callable[[Floats], tuple[Floats, Indices, bool]]
 
 
-def _by_newton(solver: PathSolver) -> LeftOut:
+def _by_newton(solver: PathSolver, twins: Sets | None) -> LeftOut:
     def left_out(lambdas: Floats) -> tuple[Floats, Indices, bool]:
         path = solver.walk(lambdas)
         if not len(path.losses):
             return np.empty((solver.objective.loss.nobs, 0)), path.support[:0], False
-        full = FullFit.of(Solution.of(solver, lambdas, path))
+        full = FullFit.of(Solution.of(solver, lambdas, path), clusters=twins)
         run_newton(curve := LeftOutCurve(full, "mse"), "auto", seed=0, thrifty=False)
         fitted = full.predictions(curve.estimates.shifts)[:, 0]
         return fitted, np.count_nonzero(path.theta[:-1, 0], axis=0), path.ending == "complete"

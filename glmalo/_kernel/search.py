@@ -32,7 +32,7 @@ class Search:
     def __init__(
         self, data: Data, folds: Splits | None, runtime: Runtime, pilot: Pilot | None = None
     ) -> None:
-        rows = np.flatnonzero(data.weights)
+        rows = np.arange(len(data.y))
         self.share = min(_MOST_ROWS / len(rows), 1.0)
         self.is_sampled = self.share < 1 or len(data.centres.rows) > _MOST_CENTRES
         if self.is_sampled:

@@ -1,6 +1,6 @@
 """`TunedKernelFit`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from numpy.typing import ArrayLike
@@ -32,7 +32,7 @@ class TunedKernelFit(JudgedCurve):
     best : KernelFit
         The model at `lambda_min`.
     support, huber_weights
-        Those of that model.
+        Those of that model. A file or a pickle has the weights only with ``keep=True``.
     kernel_fit : KernelFit
         The path of L points at the chosen `gamma`.
     gamma, c : float
@@ -42,9 +42,11 @@ class TunedKernelFit(JudgedCurve):
     lambda_, cvm, cvsd, cvup, cvlo, nzero, lambda_min, lambda_1se, index, name
         As in `CvFit`. The measure is squared error up to ``3 * c``, linear from there up to the
         robust scale of y, and constant beyond both.
-    method, error, reliable, fit_preval
+    method, error, reliable
         As in `AloFit`. After cross-validation `method` is ``"cv"`` and `error` is 0.
-    leverage : ndarray of shape (n, L), or None after cross-validation
+    fit_preval, leverage : ndarray of shape (n, L), or None
+        With ``keep=True``, as in `AloFit`. Cross-validation has no leverages, and has predictions
+        only if its splits are folds that part no twins.
     surface : RiskSurface or None
         What the search over gamma saw.
     """
@@ -176,6 +178,11 @@ class TunedKernelFit(JudgedCurve):
         if self.surface is None:
             raise ValueError("there is no surface, since gamma was not searched; use plot()")
         return display.plot_surface(self, self.surface, ax)
+
+    def _as_saved(self) -> "TunedKernelFit":
+        """Without y, unless that was to be kept."""
+        saved = replace(self, kernel_fit=self.kernel_fit._as_saved())
+        return saved if self.kernel_fit._keep else replace(saved, fit_preval=None, leverage=None)
 
     def _report(self) -> Report:
         return display.tuning_table(self)

@@ -11,13 +11,14 @@ from glmalo_cy.support.runtime import Runtime
 from .._input.arrays import as_finite_vector
 from .._input.scalars import as_choice, reject_unknown
 from .._path.solve import Solution
-from .._support import Features, stage, thread_budget, warn
+from .._support import Features, Floats, stage, thread_budget, warn
 from .._tuning.alo.full_fit import FullFit
 from .._tuning.alo.risk import METHODS, LeftOutRisk, leave_one_out, warn_if_unreliable
-from .._tuning.folds import Splits, read_folds
+from .._tuning.folds import Splits
 from .._tuning.risk import Tally, choose, risk_curve
 from .api import Indexing, kernel_lasso, solve_lambdas
 from .data import Data, read_data
+from .folds import read_kernel_folds
 from .functions import Kernel
 from .model import DEEPEST, MEASURE, Model, lambda_grid
 from .pilot import fit_pilot
@@ -29,6 +30,7 @@ from .tuned import RiskSurface, TunedKernelFit
 
 _FINE_STEP = 2 ** (1 / 3)  # between lambdas
 _DEFAULTS = dict(kernel_lasso.__kwdefaults__ or {})
+_Scored = tuple[Solution, LeftOutRisk]
 _PATH_OPTIONS = ("lambda_", "t", "nlambda", "lambda_min_ratio")
 
 
@@ -37,13 +39,13 @@ def alo_kernel_lasso(
 ) -> TunedKernelFit:
     """Choose the penalty of one kernel by leave-one-out, from a single path.
 
-    Leaving a row out drops it from the loss. It stays a candidate centre, and the centring, `c`
-    and the total penalty stay those of the full data.
+    Leaving a row out drops it from the loss, with any rows that repeat it. It stays a candidate
+    centre, and the centring, `c` and the total penalty stay those of the full data.
 
     Parameters
     ----------
     x, y, **options
-        As for `kernel_lasso`.
+        As for `kernel_lasso`. ``keep=True`` also gives `fit_preval` and `leverage`.
     method : {"auto", "newton", "proximal", "exact"}
         As for `alo_glmnet`.
 
@@ -73,8 +75,9 @@ def alo_kernel_lasso(
     with thread_budget(data.options.n_jobs) as runtime:
         model = Model.of(data, data.kernel.gamma)
         c = Search(data, None, runtime).settle_c(model)
-        solver = model.solver(c, runtime, indexing.is_computed)
-        result = _by_alo(model, c, indexing.solve(model, solver), method)
+        final = indexing.solve(model, c, runtime)
+        scored = _under_other_weights(final, model.untruncated(), model, c, runtime)
+        result = _present(model, c, final, _by_alo(model, scored, method))
     warn_if_unreliable(_error_at_best(result), method, 'tune_kernel_lasso(method="cv")')
     return replace(result, kernel_fit=replace(result.kernel_fit, _given=not indexing.is_computed))
 
@@ -95,12 +98,13 @@ def tune_kernel_lasso(
 
     A coarse grid of (gamma, lambda) is scored first, then a finer one round its best point.
     The search for gamma and c sees at most 5,000 rows and 1,000 centres; lambda comes from all.
+    Rows that repeat each other, as in a bootstrap sample, are left out together.
 
     Parameters
     ----------
     x, y, **options
         As for `kernel_lasso`, but for the four that set the path: ``lambda_``, ``t``,
-        ``nlambda`` and ``lambda_min_ratio``.
+        ``nlambda`` and ``lambda_min_ratio``. ``keep=True`` also gives `fit_preval` and `leverage`.
     gamma : float or array_like, optional
         The coarse grid. By default it has steps of 4, and widens while its best point lies on an
         edge.
@@ -144,9 +148,7 @@ def tune_kernel_lasso(
     is_auto = isinstance(length_scales, str) and as_choice(length_scales, "length_scales", ["auto"])
     options |= {"gamma": None if grid is None else grid[0], "centred": centred is None or centred}
     data, _ = _read(x, y, options | {"length_scales": None if is_auto else length_scales})
-    folds = (
-        read_folds(x, len(data.y), nfolds, foldid, data.seed, data.y) if method == "cv" else None
-    )
+    folds = read_kernel_folds(x, data, nfolds, foldid) if method == "cv" else None
     with thread_budget(data.options.n_jobs) as runtime:
         pilot = None
         if is_auto and _can_learn_scales(data, _DEFAULTS | options):
@@ -161,9 +163,11 @@ def tune_kernel_lasso(
         if folds is None:
             seen = search.scans[best]
             depth = seen.lambdas[-1] / (seen.lambdas[0] or 1) * search.share**0.5
-            result = _refine(model, search.c, depth, method, runtime)
+            scored, risk = _refine(model, search.c, depth, method, runtime)
         else:
-            result = _by_folds(model, search.c, folds, runtime)
+            scored, risk = _by_folds(model, search.c, folds, runtime)
+        final = _under_other_weights(scored, model, model.untruncated(), search.c, runtime)
+        result = _present(model, search.c, final, risk)
     if result.cvm[-1] < CLEAR_FALL * result.cvm[:-2].min(initial=result.cvm[0]):
         is_full = result.nzero[-1] >= 0.9 * data.options.most_active(len(data.y))
         cure = "raise dfmax" if is_full else "y has little noise, or gamma is too small"
@@ -185,15 +189,16 @@ def _can_learn_scales(data: Data, options: dict[str, Any]) -> bool:
     return bool(is_free and np.count_nonzero(data.reader.inverse_scale) > 1)
 
 
-def _refine(model: Model, c: float, depth: float, method: str, runtime: Runtime) -> TunedKernelFit:
+def _refine(model: Model, c: float, depth: float, method: str, runtime: Runtime) -> _Scored:
     """Score a fine grid down to `depth` times its first lambda, and on while its end is best."""
     while True:
         solver = model.solver(c, runtime)
         count = 1 + round(-np.log(max(depth, DEEPEST)) / np.log(_FINE_STEP))
         lambdas = lambda_grid(solver, _FINE_STEP ** -np.arange(count))
-        result = _by_alo(model, c, solve_lambdas(solver, lambdas), method)
-        if not 0 < result.index[0] == count - 1 or depth <= DEEPEST:
-            return result
+        solution = solve_lambdas(solver, lambdas)
+        risk = _by_alo(model, solution, method)
+        if not 0 < risk.cvm.argmin() == count - 1 or depth <= DEEPEST:
+            return solution, risk
         depth /= 10
 
 
@@ -201,13 +206,24 @@ def _error_at_best(result: TunedKernelFit) -> dict[str, float]:
     return {"lambda_min": float(result.error[result.index[0]])}
 
 
-def _by_alo(model: Model, c: float, solution: Solution, method: str) -> TunedKernelFit:
-    full = FullFit.of(solution)
-    (risk,) = leave_one_out(full.x, full, "mse", method, "auto", model.data.seed, True)
-    return _present(model, c, solution, risk)
+def _under_other_weights(
+    solution: Solution, model: Model, other: Model, c: float, runtime: Runtime
+) -> Solution:
+    """The path of `model` again for `other`, if truncation sets their weights apart."""
+    if other.lambda_unit == model.lambda_unit:
+        return solution
+    lambdas = solution.lambdas * (model.lambda_unit / other.lambda_unit)
+    return solve_lambdas(other.solver(c, runtime, capped=False), lambdas)
 
 
-def _by_folds(model: Model, c: float, folds: Splits, runtime: Runtime) -> TunedKernelFit:
+def _by_alo(model: Model, solution: Solution, method: str) -> LeftOutRisk:
+    data = model.data
+    full = FullFit.of(solution, clusters=data.twin_sets)
+    (risk,) = leave_one_out(full.x, full, "mse", method, "auto", data.seed, data.keep)
+    return risk
+
+
+def _by_folds(model: Model, c: float, folds: Splits, runtime: Runtime) -> _Scored:
     data, fine = model.data, scan(model, c, _FINE_STEP, folds, runtime)
     solution = solve_lambdas(model.solver(c, runtime, capped=False), fine.lambdas)
     count = len(solution.lambdas)
@@ -217,26 +233,40 @@ def _by_folds(model: Model, c: float, folds: Splits, runtime: Runtime) -> TunedK
         np.split(capped_squares(residuals, c), ends), np.split(fine.weights, ends), strict=True
     )
     tallies = [Tally.of_rows(part, weights, skip=False) for part, weights in parts if weights.any()]
-    eta = None if folds.foldid is None else data.y[:, None] - residuals[rows.argsort()]
-    curve = risk_curve(tallies, by_rows=False)
-    return _present(
-        model, c, solution, LeftOutRisk(*curve, np.full(count, "cv"), np.zeros(count), eta)
-    )
+    eta = None
+    if data.keep and folds.foldid is not None:
+        eta = data.y[:, None] - residuals[rows.argsort()]
+    curve = risk_curve(tallies, by_rows=False, repeats=folds.repeats)
+    return solution, LeftOutRisk(*curve, np.full(count, "cv"), np.zeros(count), eta)
 
 
-def _present(model: Model, c: float, solution: Solution, risk: LeftOutRisk) -> TunedKernelFit:
-    fit, data = KernelFit._from_solution(model, c, solution), model.data
+def _present(model: Model, c: float, final: Solution, risk: LeftOutRisk) -> TunedKernelFit:
+    data = model.data
+    fit = KernelFit._from_solution(model, c, final)
+    count = min(len(final.lambdas), len(risk.cvm))  # Either path may have been cut short.
+    if count < len(final.lambdas):
+        fit = fit.at(fit.lambda_[:count])
+    cvm = risk.cvm[:count]
+    cvsd = risk.cvsd[:count]
+
+    def by_given_row(values: Floats, when_absent: Floats | float) -> Floats:
+        owners = data.given.owners
+        return np.where(owners[:, None] < 0, when_absent, values[owners, :count])
+
+    fit_preval = None
+    if risk.fit_preval is not None:
+        fit_preval = by_given_row(data.shift + data.scale * risk.fit_preval, fit.fitted)
     return TunedKernelFit(
         lambda_=fit.lambda_,
-        cvm=risk.cvm * data.scale**2,
-        cvsd=risk.cvsd * data.scale**2,
-        index=choose(risk.cvm, risk.cvsd, higher_is_better=False),
+        cvm=cvm * data.scale**2,
+        cvsd=cvsd * data.scale**2,
+        index=choose(cvm, cvsd, higher_is_better=False),
         name=MEASURE,
         kernel_fit=fit,
-        fit_preval=None if risk.fit_preval is None else data.shift + data.scale * risk.fit_preval,
-        method=risk.method,
-        error=risk.error,
-        leverage=risk.leverage,
+        fit_preval=fit_preval,
+        method=risk.method[:count],
+        error=risk.error[:count],
+        leverage=None if risk.leverage is None else by_given_row(risk.leverage, 0.0),
     )
 
 

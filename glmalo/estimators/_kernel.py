@@ -26,6 +26,8 @@ class KernelLassoRegressor(TakesGroups, RegressorMixin, BaseEstimator):
         As for `tune_kernel_lasso`.
     dfmax, standardize, max_centres, seed, n_jobs
         Likewise.
+    keep : bool
+        Let `result_` hold residuals and left-out predictions, which give y away.
 
     Attributes
     ----------
@@ -62,6 +64,7 @@ class KernelLassoRegressor(TakesGroups, RegressorMixin, BaseEstimator):
     max_centres: int | None = None
     seed: int = 0
     n_jobs: int | None = None
+    keep: bool = False
 
     def fit(
         self, X: Features, y: Any, sample_weight: Any = None, groups: Any = None
@@ -83,7 +86,8 @@ class KernelLassoRegressor(TakesGroups, RegressorMixin, BaseEstimator):
         del options["s"], options["cv"]
         if splits is not None:
             options |= {"method": "cv", "foldid": splits}
-        self.result_ = tuned = tune_kernel_lasso(X, y, **options)
+        tuned = tune_kernel_lasso(X, y, **options)._as_saved()
+        self.result_ = tuned
         self.lambda_ = float(tuned.lambda_[tuned.index[choice]])
         model = tuned.kernel_fit.at(self.lambda_)
         self.support_, self.dual_coef_, self.intercept_ = model.support, model.beta, model.a0
@@ -91,7 +95,7 @@ class KernelLassoRegressor(TakesGroups, RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Features, return_std: bool = False) -> Any:
-        """Predict each row; with `return_std`, also give each prediction's standard deviation."""
+        """Predict each row; with `return_std`, also give each prediction's standard error."""
         X = read_new_x(self, X)
         return self.result_.predict(X, self.lambda_, return_std)
 

@@ -117,16 +117,28 @@ def describe_tuned(tuned: glmalo.CvFit | glmalo.AloFit) -> dict[str, Any]:
     return result
 
 
+def _kept_fields(result: object, names: str, keep: bool) -> dict[str, object]:
+    """They give y away, and R would save them with the rest of its list."""
+    fields = _fields(result, names)
+    return fields if keep else dict.fromkeys(fields)
+
+
 def describe_kernel_fit(fit: glmalo.KernelFit) -> dict[str, Any]:
-    names = "lambda_ t a0 beta df fitted residuals huber_weights sigma kkt gamma c centres_drawn"
-    rows = {"support": fit.support + 1, "candidates": fit.candidates + 1}
-    return _fields(fit, f"{names} length_scales centred") | rows | {"state": to_bytes(fit)}
+    return {
+        **_fields(fit, "lambda_ t a0 beta df sigma kkt gamma c"),
+        **_fields(fit, "centres_drawn length_scales centred"),
+        **_kept_fields(fit, "fitted residuals huber_weights", fit._keep),
+        "support": fit.support + 1,
+        "candidates": fit.candidates + 1,
+        "state": to_bytes(fit),
+    }
 
 
 def describe_tuned_kernel(tuned: glmalo.TunedKernelFit) -> dict[str, Any]:
     return {
         **describe_choice(tuned),
-        **_fields(tuned, "leverage gamma length_scales centred c huber_weights"),
+        **_fields(tuned, "leverage gamma length_scales centred c"),
+        **_kept_fields(tuned, "huber_weights", tuned.kernel_fit._keep),
         "support": tuned.support + 1,
         "surface": None if tuned.surface is None else _fields(tuned.surface, "gamma lambda_ risk"),
         "kernel.fit": describe_kernel_fit(tuned.kernel_fit),

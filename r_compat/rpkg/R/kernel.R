@@ -22,21 +22,21 @@ as_tuned_kernel <- function(parts, request, call) {
 }
 
 kernel.lasso <- function(x, y, kernel = "rbf", gamma = NULL, c = NULL, lambda = NULL, t = NULL,
-                         weights = NULL, ...) {
+                         weights = NULL, ..., keep = FALSE) {
   given <- given_arguments()
   request <- kernel_request(given, list(...))
   as_kernel_fit(ask("kernel_lasso", request), request, match.call())
 }
 
 alo.kernel.lasso <- function(x, y, kernel = "rbf", gamma = NULL, c = NULL, method = "auto",
-                             weights = NULL, ...) {
+                             weights = NULL, ..., keep = FALSE) {
   given <- given_arguments()
   request <- kernel_request(given, list(...))
   as_tuned_kernel(ask("alo_kernel_lasso", request), request, match.call())
 }
 
 tune.kernel.lasso <- function(x, y, kernel = "rbf", gamma = NULL, c = NULL, method = "auto",
-                              weights = NULL, nfolds = 10, foldid = NULL, ...) {
+                              weights = NULL, nfolds = 10, foldid = NULL, ..., keep = FALSE) {
   given <- given_arguments()
   request <- kernel_request(given, list(...))
   if (identical(method, "cv") && is.null(foldid)) foldid <- draw_folds(NROW(x), nfolds)
@@ -90,13 +90,16 @@ print.tuned.kernel.lasso <- function(x, digits = max(3, getOption("digits") - 3)
   print_kernel(x$kernel.fit, digits)
   cat("Measure:", x$name, "\n\n")
   print(choice_table(x), digits = digits)
-  if (!is.null(x$leverage)) print_trust(x)
+  if (x$method[1] != "cv") print_trust(x)
   invisible(x)
 }
 
 plot.kernel.lasso <- function(x, ...) {
   if (length(x$lambda) > 1) {
     plot_curves(x$beta, log_lambda(x$lambda), x$df, FALSE, "Coefficients", ...)
+  } else if (is.null(x$residuals)) {
+    defaults <- list(coef(x)[-1], type = "h", xlab = "Training row", ylab = "Coefficient")
+    with_defaults(function(x, ...) plot(x, ...), defaults, ...)
   } else {
     shades <- ifelse(x$huber.weights < 1, "red", "grey40")
     defaults <- list(x$fitted, x$residuals, pch = 20, col = shades, xlab = "Fitted value", ylab = "Residual")

@@ -15,14 +15,15 @@
   Nonlinear regression that resists outliers and keeps few basis functions. \code{kernel.lasso} fits
   a path or one model, \code{alo.kernel.lasso} chooses the penalty by leave-one-out, and
   \code{tune.kernel.lasso} chooses \code{gamma} and a length scale for each column too.
+  Rows that repeat each other, as in a bootstrap sample, are left out together.
 }
 \usage{
 kernel.lasso(x, y, kernel = "rbf", gamma = NULL, c = NULL, lambda = NULL, t = NULL,
-             weights = NULL, ...)
+             weights = NULL, ..., keep = FALSE)
 alo.kernel.lasso(x, y, kernel = "rbf", gamma = NULL, c = NULL, method = "auto",
-                 weights = NULL, ...)
+                 weights = NULL, ..., keep = FALSE)
 tune.kernel.lasso(x, y, kernel = "rbf", gamma = NULL, c = NULL, method = "auto",
-                  weights = NULL, nfolds = 10, foldid = NULL, ...)
+                  weights = NULL, nfolds = 10, foldid = NULL, ..., keep = FALSE)
 \method{predict}{kernel.lasso}(object, newx, s = NULL, t = NULL, se.fit = FALSE, ...,
         interval = "none", level = 0.95)
 \method{predict}{tuned.kernel.lasso}(object, newx, s = "lambda.min", se.fit = FALSE, ...)
@@ -38,9 +39,10 @@ tune.kernel.lasso(x, y, kernel = "rbf", gamma = NULL, c = NULL, method = "auto",
   \item{t}{Budgets on the coefficients' 1-norm, in place of those.}
   \item{method}{As for \code{\link{alo.glmnet}}; for tuning, also \code{"cv"}.}
   \item{nfolds, foldid}{For \code{method = "cv"}.}
+  \item{keep}{Whether the result has values for each training row. They give \code{y} away.}
   \item{object, newx}{A result, and the rows to predict.}
-  \item{se.fit}{Whether to give a list of \code{fit} and its standard deviation \code{se.fit},
-    which leaves out the penalty's bias.}
+  \item{se.fit}{Whether to give a list of \code{fit} and its standard error \code{se.fit},
+    which counts the penalty's bias.}
   \item{interval, level}{\code{"confidence"} or \code{"prediction"} gives one model's intervals for the
     true function or for a new response, as the columns \code{fit}, \code{lwr} and \code{upr}.}
   \item{surface}{Whether to plot the risk over gamma and lambda, and not along the best path.}
@@ -51,9 +53,13 @@ tune.kernel.lasso(x, y, kernel = "rbf", gamma = NULL, c = NULL, method = "auto",
 }
 \value{
   A plain list with \code{lambda}, \code{t}, the rows in the \code{support}, their coefficients
-  \code{beta}, \code{a0}, \code{fitted}, \code{residuals}, \code{huber.weights}, \code{sigma} and
-  \code{length.scales}. A tuned result has such a \code{kernel.fit}, the fields of \code{\link{alo.glmnet}}'s curve, and the
-  \code{support} and \code{huber.weights} at \code{lambda.min}.
+  \code{beta}, \code{a0}, \code{sigma} and \code{length.scales}. A tuned result has such a
+  \code{kernel.fit}, the fields of \code{\link{alo.glmnet}}'s curve, and the \code{support} at
+  \code{lambda.min}.
+
+  With \code{keep = TRUE} a fit also has \code{fitted}, \code{residuals} and \code{huber.weights}, and
+  the plot of one model shows its residuals and not its coefficients. A tuned result then has
+  \code{fit.preval}, \code{leverage}, and the \code{huber.weights} at \code{lambda.min}.
 }
 \examples{
 crash <- MASS::mcycle

@@ -74,7 +74,7 @@ test_that("the kernel lasso follows its definition", {
   on.exit(grDevices::dev.off())
   u <- x[, 1]
   curved <- sin(2 * u) + x[, 6] / 10 + 9 * (seq_len(n) == 7)
-  tuned <- tune.kernel.lasso(u, curved)
+  tuned <- tune.kernel.lasso(u, curved, keep = TRUE)
   expect_equal(which.min(tuned$huber.weights), 7)
   expect_lt(median(abs(predict(tuned, u) - sin(2 * u))), 0.05)
   expect_output(print(tuned), "reliable")
@@ -87,7 +87,22 @@ test_that("the kernel lasso follows its definition", {
   expect_equal(coef(fit)[1 + fit$support], fit$beta)
   expect_equal(sum(abs(fit$beta)), 2)
   expect_silent(plot(fit))
+  expect_silent(plot(kernel.lasso(u, curved, c = 0.2, t = 2, keep = TRUE)))
   expect_silent(plot(alo.kernel.lasso(u, curved, gamma = 1)$kernel.fit))
+})
+
+test_that("a kernel fit holds y only on request", {
+  curved <- sin(2 * x[, 1]) + x[, 6] / 10
+  holds_y <- function(fit) length(grepRaw(writeBin(curved[1:3], raw()), serialize(fit, NULL), fixed = TRUE)) > 0
+  tuned <- alo.kernel.lasso(x[, 1], curved, gamma = 1)
+  expect_false(holds_y(tuned))
+  expect_null(c(tuned$fit.preval, tuned$leverage, tuned$huber.weights))
+  expect_null(c(tuned$kernel.fit$fitted, tuned$kernel.fit$residuals, tuned$kernel.fit$huber.weights))
+  expect_output(print(tuned), "reliable")
+  kept <- alo.kernel.lasso(x[, 1], curved, gamma = 1, keep = TRUE)
+  expect_true(holds_y(kept))
+  expect_equal(kept$kernel.fit$fitted[, 5] + kept$kernel.fit$residuals[, 5], unname(curved))
+  expect_equal(predict(tuned, x[, 1], se.fit = TRUE), predict(kept, x[, 1], se.fit = TRUE))
 })
 
 test_that("the kernel lasso finds the column that matters, and covers the curve", {
