@@ -1,8 +1,10 @@
 """What the tests of memory maps and of Dask share."""
 
 import logging
+import tempfile
 import warnings
 from contextlib import contextmanager
+from unittest import mock
 
 import dask
 import dask.array as da
@@ -11,7 +13,9 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import glmalo
+from glmalo_cy.support import costs
 
+STORAGES = ["rows", "columns", "sparse", "map", "map read in passes", "dask", "sparse dask"]
 TIGHT = {"thresh": 1e-12, "nlambda": 10, "lambda_min_ratio": 0.02}
 PENALTIES = [
     {"group": list("abcabc"), "l1_share": 0.3},
@@ -39,6 +43,23 @@ def in_chunks(values, ends):
 
 
 @contextmanager
+def stored(x, storage):
+    """Gives x as one of STORAGES."""
+    if storage.startswith("map"):
+        room = 0 if storage == "map read in passes" else costs.MOST_HELD_BYTES
+        limits = mock.patch.multiple(costs, LEAST_STREAMED=1, MOST_HELD_BYTES=room)
+        with limits, tempfile.TemporaryFile() as file:
+            mapped = np.memmap(file, x.dtype, "w+", shape=x.shape)
+            mapped[:] = x
+            yield mapped
+    elif storage.endswith("dask"):
+        with dask.config.set(scheduler="sync"):
+            yield in_chunks(sp.csr_array(x) if "sparse" in storage else x, [len(x) // 2])
+    else:
+        yield {"rows": np.array, "columns": np.asfortranarray, "sparse": sp.csc_array}[storage](x)
+
+
+@contextmanager
 def counted_passes():
     """Gives a list that gains the purpose of each pass over x."""
     passes, logger, handler = [], logging.getLogger("glmalo"), logging.Handler()
@@ -52,14 +73,14 @@ def counted_passes():
         logger.removeHandler(handler)
 
 
-def assert_same(function, stored, x, y, tolerance=1e-4, spread=None, **options):
-    """`function` gives the same on `stored` as on `x` in memory, warnings included.
+def assert_same(function, storage, x, y, tolerance=1e-4, spread=None, **options):
+    """`function` gives the same on `storage` as on `x` in memory, warnings included.
 
-    Beside `stored`, y and the other arguments for each row are passed through `spread`.
+    Beside `storage`, y and the other arguments for each row are passed through `spread`.
     """
     results, messages, options = [], [], TIGHT | options | {"y": y}
     rows = options.keys() & {"y", "weights", "offset", "strata", "foldid", "clusters"}
-    for data, own in (stored, {name: spread(options[name]) for name in rows if spread}), (x, {}):
+    for data, own in (storage, {name: spread(options[name]) for name in rows if spread}), (x, {}):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", glmalo.GlmaloWarning)
             results.append(function(data, **options | own))

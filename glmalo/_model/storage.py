@@ -16,8 +16,10 @@ from glmalo_cy.support.runtime import Runtime
 from .._input.arrays import Fault, as_features, first_not_finite, not_finite
 from .._support.memory import require_indexable
 from .._support.types import Array, Features, Floats, Indices, Mask, Names
+from .recombination import Recombination
 
 _LEAST_CACHE_BYTES = 1 << 20
+_MOST_CENTRE_PER_SCALE = 4  # as in a sparse design's Gram matrix
 _SPREAD = np.arange(500) * (5**0.5 - 1) / 2 % 1  # places in [0, 1) that follow no row or column
 
 
@@ -55,7 +57,7 @@ class Storage(ABC):
     @property
     def most_mean_per_sd(self) -> float:
         """Products are centred afterwards, which loses log10(mean / sd) digits."""
-        return 100 if self.is_sparse else 1e5  # a sparse Gram matrix loses twice the digits
+        return 100 if self.is_sparse else 1e5  # sparse Hessians work in single precision
 
     @property
     def column_cost(self) -> float:
@@ -95,14 +97,17 @@ class Storage(ABC):
         shift = shift.astype(np.result_type(self.values.dtype, np.float32))
         return Dense(self.values - shift), shift
 
+    def recombined(self, recombination: Recombination) -> "Storage":
+        """A copy, with some columns replaced."""
+        return Dense(recombination.applied(self.values))
+
     def columns(self, columns: Indices) -> Array:
         return self.values[:, columns]
 
     def strips(self, columns: Indices, rows: Indices | None = None) -> Iterator[Array]:
         """x[rows][:, columns], a few rows at a time, so that x is never copied whole."""
-        x, chosen = self.values, np.arange(self.shape[0]) if rows is None else rows
-        step = max(256, (1 << 17) // max(len(columns), 1))
-        for some in np.split(chosen, range(step, len(chosen), step)):
+        x = self.values
+        for some in self._strip_rows(len(columns), rows):
             # One flat `take` gathers faster than two-dimensional indexing.
             if x.flags.c_contiguous:
                 yield x.reshape(-1).take(some[:, None] * x.shape[1] + columns)
@@ -110,6 +115,11 @@ class Storage(ABC):
                 yield x.T.reshape(-1).take(columns[:, None] * len(x) + some).T
             else:
                 yield x.T[np.ix_(columns, some)].T if by_columns(x) else x[np.ix_(some, columns)]
+
+    def _strip_rows(self, width: int, rows: Indices | None) -> list[Indices]:
+        chosen = np.arange(self.shape[0]) if rows is None else rows
+        step = max(256, (1 << 17) // max(width, 1))
+        return np.split(chosen, range(step, len(chosen), step))
 
     def product(self, columns: Indices, coef: Floats, rows: Indices | None) -> Floats:
         eta, end = np.empty((self.shape[0] if rows is None else len(rows), coef.shape[1])), 0
@@ -198,27 +208,47 @@ class Sparse(Storage):
         return super().probing_pays(sizes) | cheaper
 
     def shifted(self, shift: Floats) -> tuple[Storage, Floats]:
+        """The zeros of a shifted column are then stored too."""
         x, counts = self.values, np.diff(self.values.indptr)
-        shift = shift * (counts == x.shape[0])  # only a column without zeros stays as sparse
-        values = x.data - np.repeat(shift, counts)
-        return Sparse(sp.csc_array((values, x.indices, x.indptr), x.shape)), shift
+        if (counts[shift != 0] == x.shape[0]).all():  # the rows need no copy
+            values = x.data - np.repeat(shift, counts)
+            return Sparse(sp.csc_array((values, x.indices, x.indptr), x.shape)), shift
+        ones = sp.csc_array(np.ones((x.shape[0], 1)))
+        return Sparse(sp.csc_array(x - ones @ sp.csc_array(shift[None])).sorted_indices()), shift
+
+    def recombined(self, recombination: Recombination) -> Storage:
+        return Sparse(recombination.applied(self.values))
 
     def columns(self, columns: Indices) -> Array:
         return self.values[:, columns].toarray()
+
+    def strips(self, columns: Indices, rows: Indices | None = None) -> Iterator[Array]:
+        by_rows = self.values[:, columns].tocsr()
+        return (by_rows[some].toarray() for some in self._strip_rows(len(columns), rows))
 
     def product(self, columns: Indices, coef: Floats, rows: Indices | None) -> Floats:
         part = self.values[:, columns]
         return (part if rows is None else part[rows]) @ coef
 
     def row_squares(self, columns: Indices, centre: Floats, weights: Floats) -> Floats:
-        part = self.values[:, columns]
+        part, centre = self._partly_centred(columns, centre, weights**-0.5)
         squares = part.power(2) @ weights - 2 * part @ (centre * weights) + centre**2 @ weights
         return np.maximum(squares, 0)
 
     def scaled_rows(self, columns: Indices, centre: Floats, scale: Floats) -> tuple[Any, Floats]:
-        rows = self.values[:, columns].tocsr()
+        part, centre = self._partly_centred(columns, centre[columns], scale[columns])
+        rows = part.tocsr()
         rows.data /= scale[columns][rows.indices]
-        return rows, -centre[columns] / scale[columns]
+        return rows, -centre / scale[columns]
+
+    def _partly_centred(
+        self, columns: Indices, centre: Floats, scale: Floats
+    ) -> tuple[sp.csc_array, Floats]:
+        """A copy of `columns`, and what is left of their centres. Those that would lose digits if
+        they were centred after squaring have few zeros, and are centred now."""
+        shift = centre * (abs(centre) > _MOST_CENTRE_PER_SCALE * scale)
+        part = Sparse(self.values[:, columns])
+        return (part.shifted(shift)[0] if shift.any() else part).values, centre - shift
 
 
 STORAGES: list[type[Storage]] = [Dense, Sparse]  # the last has the first say

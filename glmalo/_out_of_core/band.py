@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from glmalo_cy.design.base import Design
 from glmalo_cy.design.dense import DenseDesign, is_readable
@@ -135,10 +134,7 @@ class SparseBand(Band):
         if not isinstance(rows, slice) or rows.indices(len(self)) != (0, len(self), 1):
             values = values[rows].sorted_indices()
         if self.shift is not None:  # only columns that are all but full have one
-            ones = sp.csc_array(np.ones((values.shape[0], 1)))
-            values = sp.csc_array(
-                values - ones @ sp.csc_array(self.shift[None, columns])
-            ).sorted_indices()
+            return Sparse(values).shifted(self.shift[columns])[0]
         return Sparse(values)
 
     def _open(self, rows: slice | Indices, columns: Indices) -> Design:

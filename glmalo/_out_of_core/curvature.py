@@ -48,6 +48,7 @@ def choose_anchors(
     """The points that should get a Hessian: the first `slow` one, then those farthest from any."""
     reach = costs.HESSIAN_REACH * np.maximum(losses, 1e-300) * np.where(slow, 0.05, 1)
     among, gaps = distances(metric, thetas, thetas), np.full(len(thetas), np.inf)
+    np.fill_diagonal(among, 0)  # whatever the rounding, so that no point is chosen twice
     if anchors:
         gaps = distances(metric, thetas, [anchor.theta for anchor in anchors]).min(axis=1)
     chosen: list[int] = []

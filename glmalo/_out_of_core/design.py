@@ -9,6 +9,7 @@ import numpy as np
 from glmalo_cy.design.callback import CallbackDesign
 from glmalo_cy.support.runtime import Runtime
 
+from .._model.basis import factor_of_strips, stacked_factor, triangular_factor
 from .._model.design import Scaling
 from .._model.duplicates import probe_products, random_probes
 from .._model.loss import Loss
@@ -87,7 +88,10 @@ class StreamedDesign(CallbackDesign):
 
     def entry(self, i: int, j: int) -> float:
         assert isinstance(self.x, MappedRows)
-        return float(self.x.values[i, j]) - (0 if self.x.shift is None else self.x.shift[j])
+        row = self.x.values[i : i + 1]
+        if self.x.recombination is not None and j in self.x.recombination.targets:
+            row = self.x.recombination.applied(row)
+        return float(row[0, j]) - (0 if self.x.shift is None else self.x.shift[j])
 
     def raw_product(self, columns: Indices, coef: Floats) -> Floats:
         if self.held and (places := self.held.find(columns)) is not None:
@@ -144,6 +148,17 @@ def _probe_products(design: StreamedDesign, weights: Any, columns: Indices) -> F
 def _probed(scaling: Scaling, band: Band) -> Floats:
     probes = random_probes(band.data, band.first)
     return band.transposed_product(np.arange(band.values.shape[1]), probes, scaling)
+
+
+@triangular_factor.register
+def _triangular_factor(design: StreamedDesign, objective: Objective, columns: Indices) -> Floats:
+    task = partial(_factor, objective.scaling, columns)
+    job = Pass("nearly dependent columns", task, stacked_factor, columns=columns)
+    return design.run(job, objective.loss)
+
+
+def _factor(scaling: Scaling, columns: Indices, band: Band) -> Floats:
+    return factor_of_strips(band.storage.strips(columns), band.data.weights, scaling, columns)
 
 
 @fourth_moments.register

@@ -20,7 +20,8 @@ class HeldColumns:
 
     def __init__(self, x: MappedRows, runtime: Runtime) -> None:
         (n, p), self.x, self.runtime = x.shape, x, runtime
-        self.dtype = exact_float(x.values.dtype) if x.shift is None else np.float64
+        is_as_stored = x.shift is None and x.recombination is None
+        self.dtype = exact_float(x.values.dtype) if is_as_stored else np.float64
         room = min(max(x.values.nbytes // 4, costs.LEAST_HELD_BYTES), costs.MOST_HELD_BYTES)
         self.capacity = min(p, room // (n * np.dtype(self.dtype).itemsize))
         self.places = np.full(p, -1)

@@ -20,6 +20,7 @@ from .._model.storage import Storage
 from .._support import Floats, Indices
 from .._tuning.alo.full_fit import FullFit
 from .._tuning.alo.newton import Estimates, newton
+from .._tuning.criteria.freedom import loss_hessians
 from .band import Band
 from .design import design_of
 from .passes import Part, Pass, join
@@ -119,6 +120,22 @@ def _hessians(
     at_points = theta[..., points[: len(used)]].transpose(0, 2, 1).copy()
     found = Survey(support, at_points, dict(enumerate(used)), exact=True).run(objective)
     return list(zip(served, used, found.hessians, strict=True))
+
+
+@loss_hessians.register(Streamed)
+def _in_few_passes(x: Streamed, full: FullFit) -> Iterator[Floats]:
+    if full.couples_rows:
+        yield from loss_hessians.dispatch(Storage)(x, full)
+        return
+    done = 0
+    for group in groups(full, np.arange(full.shape[2])):
+        group, done = group[group >= done], group[-1] + 1
+        kept, block = full.used(group), full.loss.hessian_rows
+        found = _hessians(full.objective, full.columns[kept[1:]], full.theta[kept], group)
+        for points, used, hessian in found:
+            for point in points:
+                own = np.flatnonzero(np.isin(kept[used], full.used([point])).repeat(block))
+                yield hessian[np.ix_(own, own)]
 
 
 @newton.register(Streamed)

@@ -11,6 +11,7 @@ import numpy as np
 
 from glmalo_cy.support.runtime import Runtime
 
+from .._model.recombination import Recombination
 from .._support import Floats, Indices
 from .._support.progress import log_pass
 from .band import Band
@@ -53,6 +54,15 @@ class Pass(Generic[Part]):
                 band.runtime.poll()
         return cast(Part, total)
 
+    def recombined(self, recombination: Recombination, width: int) -> "Pass[Part]":
+        """On copies of the bands, of `width` values a row, in which some columns are replaced."""
+        task = partial(_on_recombined, recombination, self.task)
+        return replace(self, task=task, width=max(self.width, width), columns=None)
+
+
+def _on_recombined(recombination: Recombination, task: Callable[[Band], Part], band: Band) -> Part:
+    return task(replace(band, values=recombination.applied(band.values)))
+
 
 class Request(NamedTuple):
     job: Pass[Any]
@@ -88,6 +98,7 @@ def merged(jobs: list[Pass[Any]], first: Results, second: Results) -> Results:
 class RowStream(ABC):
     cure: str  # for an x that changes
     shift: Floats | None = None  # taken from the columns as they are read
+    recombination: Recombination | None = None  # likewise applied, before the shift
     first_reading: ColumnMoments | None = None  # the fingerprint of all columns
     nonzeros: int | None = None  # if it is sparse; the first pass counts them
 
@@ -108,7 +119,12 @@ class RowStream(ABC):
         return self.spread(function(*data))
 
     def run(self, job: Pass[Part], runtime: Runtime, spread: Any = None) -> Part:
-        return submit(Request(job, spread, self.shift), partial(self._run_together, runtime))
+        return submit(self._request(job, spread), partial(self._run_together, runtime))
+
+    def _request(self, job: Pass[Any], spread: Any) -> Request:
+        if self.recombination is not None and job.reads_x:
+            job = job.recombined(self.recombination, 1 if self.nonzeros else self.shape[1])
+        return Request(job, spread, self.shift)
 
     def _run_together(self, runtime: Runtime, requests: list[Request]) -> list[Any]:
         columns = self._begin_pass([request.job for request in requests])

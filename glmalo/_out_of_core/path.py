@@ -32,14 +32,15 @@ class WarmStart(NamedTuple):
 
 @walk_on.register(Streamed)
 def _in_shared_passes(x: Streamed, solver: PathSolver, steps: Schedule) -> ScaledPath:
-    objective = solver.objective
+    objective = solver.posed
     if objective.moments is not None or not rereads_x(objective):
         return solver.run(steps)
     if x.is_local and _always_active(objective) > costs.MOST_SENT_ORDER:
         return solver.run(steps)
     window = Window(solver, steps, x.warm_start)
     path = solver.run(steps, window.solve)
-    if path.ending == "crowded" and x.is_local:  # products with x can stand in for a Hessian
+    # Products with x can stand in for a Hessian that is too large, or for Cox's rough one.
+    if path.ending in ("crowded", "stalled") and x.is_local:
         return solver.run(steps)
     lambdas, rounds = steps.lambdas[steps.wanted][: len(path.losses)], window.rounds
     # Under other penalties, a fold must not learn from the full fit.
@@ -86,9 +87,9 @@ class Window:
     """Once the active columns outgrow a Hessian, it hands the path to a Pipeline, if it can."""
 
     def __init__(self, solver: PathSolver, steps: Schedule, warm: WarmStart | None) -> None:
-        objective, self.solver, self.warm, self.passes = solver.objective, solver, warm, 0
+        objective, self.solver, self.warm, self.passes = solver.posed, solver, warm, 0
         rounds = _open_rounds(
-            replace(objective, penalty=objective.penalty.weighted(solver.weights))
+            replace(objective, penalty=objective.penalty.weighted(solver.posed_weights))
         )
         if warm and rounds.usable[warm.columns].all():
             rounds.columns, rounds.anchors = warm.columns, list(warm.anchors)
@@ -128,7 +129,10 @@ class Window:
                 }
                 return self.solve_matrix_free(place, most)
             ending = "crowded"
-        self.passes, self.deepest = self.passes + point.passes, point.state or self.deepest
+        # Open points solve many models on the way, which a walk from point to point is spared.
+        # So that maxit reaches as far here, only their steps count against the later points.
+        self.passes += point.steps
+        self.deepest = point.state or self.deepest
         self.next_place = place + 1
         return ending, self.deepest.theta, self.deepest.loss, point.violation
 

@@ -11,6 +11,7 @@ from glmalo_cy.solver.path import solve_point
 from glmalo_cy.solver.working_set import strongest
 from glmalo_cy.support import costs
 
+from .._model.basis import ROUNDOFF, cancellation
 from .._model.objective import Objective
 from .._support import Floats, Indices, Terms
 from .curvature import Anchor, choose_anchors, estimate, nearest, times
@@ -100,6 +101,9 @@ class Rounds:
             # The model's own error will outweigh this.
             violation = min(self.violation(state, point), 0.1)
             tolerance = max(tolerance, 0.01 * violation)
+        if point.damping:  # a flat direction would otherwise take over each shortened step
+            hessian = hessian.copy("F")
+            hessian[np.diag_indices_from(hessian)] += min(point.damping, state.trace)
         reach = point.reach
         if not self.penalty.convex:  # the way to a far minimum may start uphill, so find a near one
             hessian, reach, start = hessian / reach, 1, state.theta
@@ -108,10 +112,24 @@ class Rounds:
         solved, passes = solve_point(model, self.penalty, terms[working], start[working], *goal)
         point.passes += passes
         proposal = np.zeros_like(state.theta)
-        proposal[working] = solved if reach == 1 else theta + reach * (solved - theta)
+        proposal[working] = solved
+        share = reach * self.plausible_share(point, proposal)
+        if share < 1:
+            proposal[working] = theta + share * (solved - theta)
         if self.block > 1:
             self.penalty.settle_in_place(terms, proposal)
         return proposal
+
+    def plausible_share(self, point: Subproblem, proposal: Floats) -> float:
+        """Of a step. Where the Hessian is all but singular it may be too long by many powers of 10.
+
+        The objective cannot fall below 0, and a Newton step gains half of what its slope promises.
+        """
+        state, lambda_ = point.state, point.lambda_
+        assert state is not None
+        promised = -np.vdot(state.gradient, proposal - state.theta)
+        most = 4 * state.objective(lambda_)
+        return float(most / promised) if 0 < most < promised else 1.0
 
     def run(self, points: list[Subproblem]) -> None:
         """One round, for as many of `points` as can take a step."""
@@ -127,23 +145,45 @@ class Rounds:
             )
         working = self.working
         rows = [point.left_out for point in points if point.left_out is not None]
-        thetas = np.stack([theta[working] for theta in proposals], axis=1)
+        thetas = [theta[working] for theta in proposals]
+        for place, k in enumerate(chosen):
+            # After a failed step the next one may fail too, so take the Hessian where it starts.
+            if points[k].reach < 1 and (start := points[k].state) is not None:
+                chosen[place] = len(thetas)
+                thetas.append(start.theta[working])
+                rows += rows[k : k + 1]
         anchors = dict.fromkeys(chosen, np.arange(len(working)))
-        found = Survey(self.columns, thetas, anchors, rows, wanted=self.wanted).run(self.objective)
-        for k, hessian in zip(chosen, found.hessians, strict=True):
-            if np.isfinite(hessian).all() and np.isfinite(found.losses[k]):
-                self.keep(
-                    Anchor(proposals[k][working], np.asfortranarray(hessian), found.traces[k])
-                )
+        survey = Survey(self.columns, np.stack(thetas, axis=1), anchors, rows, wanted=self.wanted)
+        found = survey.run(self.objective)
         for k, (point, theta) in enumerate(zip(points, proposals, strict=True)):
             gradient = found.gradients[:, k].copy()
             sums = found.losses[k], found.traces[k], found.left_out[k]
             state = self.state(self.terms_of(point), theta, gradient, *sums)
-            size = 0 if point.state is None else abs(point.state.objective(point.lambda_))
             point.guess = None
-            point.offer(state, self.violation(state, point), 1e-12 * (size + found.magnitude))
+            point.offer(state, self.violation(state, point), self.rounding(point, found.magnitude))
             if lacking[k]:
                 point.wait()
+        for k, hessian in zip(chosen, found.hessians, strict=True):
+            # Far off, where a step has failed, the curvature says nothing of the way ahead.
+            is_astray = k < len(points) and self.is_astray(points[k], found.losses[k])
+            if np.isfinite(hessian).all() and np.isfinite(found.losses[k]) and not is_astray:
+                self.keep(Anchor(thetas[k], np.asfortranarray(hessian), found.traces[k]))
+
+    def is_astray(self, point: Subproblem, loss: float) -> bool:
+        if point.state is None or point.reach == 1:
+            return False
+        return loss > 2 * point.state.objective(point.lambda_)
+
+    def rounding(self, point: Subproblem, magnitude: float) -> float:
+        """Of the objective: that of its sum, and that of eta, whose terms may all but cancel."""
+        state, columns = point.state, self.columns
+        if state is None:
+            return 1e-12 * magnitude
+        sizes = cancellation(self.objective.scaling, columns)
+        largest = (sizes[:, None] * abs(state.theta[columns])).max(initial=0)
+        residual = np.sqrt(2 * max(state.loss * state.trace, 0))
+        of_sum = 1e-12 * (abs(state.objective(point.lambda_)) + magnitude)
+        return float(of_sum + 2 * ROUNDOFF * largest * residual)
 
     def state(
         self, terms: Terms, theta: Floats, gradient: Floats, loss: float, *rest: Any

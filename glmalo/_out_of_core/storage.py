@@ -12,6 +12,7 @@ from glmalo_cy.support.runtime import Runtime
 
 from .._input.arrays import Fault, not_finite
 from .._model.problem import Problem
+from .._model.recombination import Recombination
 from .._model.storage import STORAGES, Storage, as_storage
 from .._support import Features, Floats, Indices, thread_budget
 from .band import Band, faults_in_band
@@ -60,6 +61,13 @@ class Streamed(Storage):
     def shifted(self, shift: Floats) -> tuple[Storage, Floats]:
         (rows := copy.copy(self.rows)).shift = shift
         return type(self)(self.values, rows), shift
+
+    def recombined(self, recombination: Recombination) -> Storage:
+        other = copy.copy(self)
+        other.rows = copy.copy(self.rows)
+        other.rows.recombination = recombination
+        other.held = other.warm_start = None
+        return other
 
     def lazily(self, job: Pass[Any], spread: Any, shape: Any, dtype: Any = float) -> Any:
         """The job's results, of `shape` for each row, as a Dask array."""

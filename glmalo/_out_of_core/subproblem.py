@@ -38,6 +38,7 @@ class Subproblem:
     previous: State | None = None
     violation: float = np.inf
     reach: float = 1.0  # the share of the next step to take
+    damping: float = 0.0  # added to the diagonal of the next model's Hessian
     steps: int = 0
     slow: bool = False
     passes: int = 0  # of the solver, over its models
@@ -63,6 +64,10 @@ class Subproblem:
         if self.state is not None and not (gain >= -rounding and np.isfinite(violation)):
             self.reach, self.slow = self.reach / 4, True
             self._idle_rounds += self.reach < 1e-6
+            # The model lacked at least this much curvature along the step.
+            squared_length = np.square(state.theta - self.state.theta).sum()
+            if squared_length > 0 and 0 < -gain < np.inf:
+                self.damping = max(self.damping, -2 * gain / squared_length)
             return
         self.slow = self.steps > 2 and violation > costs.SLOW_STEP * self.violation
         progressed = violation < 0.9 * self._least_violation or gain > 10 * rounding
@@ -70,3 +75,4 @@ class Subproblem:
         self._least_violation = min(self._least_violation, violation)
         self.previous, self.state, self.violation = self.state, state, violation
         self.reach = min(4 * self.reach, 1.0)
+        self.damping /= 8

@@ -86,14 +86,18 @@ class _Task(NamedTuple):
             kernel = data.kernel(exact=survey.exact)
             eta = data.eta(design, places, survey.theta.transpose(0, 2, 1))
             gradients = np.empty_like(eta, order="F")
-            sums += kernel.losses(eta, gradients)
+            losses_and_traces = kernel.losses(eta, gradients)
+            sums += losses_and_traces
             slopes[rows], magnitude = gradients, magnitude + kernel.magnitude
             for point, at, gone in self.leaving(band.first + rows.start, len(eta)):
                 left_out[point][at], slopes[rows.start + gone, :, point] = eta[gone, :, point], 0
                 sums[0, point] -= data[gone].kernel().losses(left_out[point][at].copy("F"))[0]
             loss = RowLoss(design, kernel, None)
             for k, (point, used) in enumerate(survey.anchors.items()):
-                hessians[k] += loss.hessian_at(places[used], eta[..., point])
+                if np.isfinite(losses_and_traces[0, point]):
+                    hessians[k] += loss.hessian_at(places[used], eta[..., point])
+                else:  # a step has left the loss's domain
+                    hessians[k] += np.full(2 * [len(used) * data.hessian_rows], np.nan)
         return [*sums, magnitude, self.gradients(band, slopes), left_out, hessians]
 
     def leaving(self, first: int, length: int) -> Iterator[tuple[int, slice, Indices]]:

@@ -54,7 +54,7 @@ class Rotation(NamedTuple):
         # A column of unit variance has a component of about 1 / sqrt(n) on each column of U.
         (tight := PathSolver(own)).null_lambda = np.inf
         tight.weights = np.full(own.design.p + 1, 4 * solver.weights.max())
-        rotated = tight.run(steps)
+        rotated = tight.restored(tight.run(steps))
         _, outputs, length = rotated.theta.shape
         if rotated.ending in ("maxit", "stalled"):
             return None
@@ -66,11 +66,13 @@ class Rotation(NamedTuple):
         for columns in np.array_split(penalty.penalised, len(penalty.penalised) // 4096 + 1):
             block = design.transposed_product(columns, rows) / penalty.terms["l2"][columns, None]
             theta[np.searchsorted(support, columns)] = block
-        path = rotated._replace(support=support, theta=theta.reshape(-1, outputs, length))
-        kkt = _violations(solver, path, steps.lambdas[:length])
-        return (
-            None if (kkt > steps.tolerances[:length]).any() else (rotated, path._replace(kkt=kkt))
+        path = rotated._replace(
+            support=support, theta=theta.reshape(-1, outputs, length), basis=None
         )
+        kkt = _violations(solver, path, steps.lambdas[:length])
+        if (kkt > steps.tolerances[:length]).any():
+            return None
+        return rotated, solver.with_rounding(path._replace(kkt=kkt))
 
 
 def _row_products(objective: Objective) -> Floats:

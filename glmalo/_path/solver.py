@@ -1,6 +1,7 @@
 """The compiled path: its null model, its stopping rules, and walks along it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial, singledispatch
 from typing import Any, NamedTuple
 
@@ -8,12 +9,15 @@ import numpy as np
 
 from glmalo_cy.solver.path import Path
 
+from .._model.basis import Basis
 from .._model.objective import Objective
 from .._model.storage import Storage
 from .._support import Floats, Indices, NothingToFitError, stage
 from .grid import Schedule, kkt_tolerance, plan
+from .rounding import cancels, gradient_rounding
 
 ROUNDING = 1e-13  # of a gradient, relative to the largest that any column could have
+_FAILURES = ("stalled", "maxit")
 
 
 class ScaledPath(NamedTuple):
@@ -25,13 +29,16 @@ class ScaledPath(NamedTuple):
     kkt: Floats
     ending: str
     passes: int
+    basis: Basis | None = None  # in which all the points were solved; theta is not in it
 
     @classmethod
     def joined(cls, paths: "list[ScaledPath]") -> "ScaledPath":
         support = np.unique(np.concatenate([path.support for path in paths]))
         parts = [path.on(support).theta for path in paths]
         losses, kkt = np.concatenate([(path.losses, path.kkt) for path in paths], axis=1)
-        return cls(support, np.dstack(parts), losses, kkt, paths[-1].ending, paths[-1].passes)
+        ending, passes = paths[-1].ending, paths[-1].passes
+        first = next((path for path in paths if len(path.losses)), paths[0])
+        return cls(support, np.dstack(parts), losses, kkt, ending, passes, first.basis)
 
     def on(self, support: Indices) -> "ScaledPath":
         """The same solutions, on a support that holds this one."""
@@ -43,7 +50,24 @@ class ScaledPath(NamedTuple):
 
     def first(self, count: int) -> "ScaledPath":
         theta = self.theta[..., :count]
-        return self._replace(theta=theta, losses=self.losses[:count], kkt=self.kkt[:count])
+        used = theta[:-1].any(axis=(1, 2))
+        return self._replace(
+            support=self.support[used],
+            theta=theta[np.append(used, True)],
+            losses=self.losses[:count],
+            kkt=self.kkt[:count],
+        )
+
+    def in_basis(self) -> "ScaledPath":
+        """The same solutions, as coefficients of the columns of `basis.objective`."""
+        assert self.basis is not None
+        path = self.on(np.union1d(self.support, self.basis.columns))
+        theta, rows = path.theta.copy(), path.support.searchsorted(self.basis.columns)
+        rank = len(self.basis.kept)
+        theta[rows[:rank]] = np.tensordot(self.basis.expansion, theta[rows], 1)
+        dependent = rows[rank:]
+        support, theta = np.delete(path.support, dependent), np.delete(theta, dependent, axis=0)
+        return path._replace(support=support, theta=theta, basis=None)
 
 
 class NullModel(NamedTuple):
@@ -61,27 +85,56 @@ class NullModel(NamedTuple):
 class PathSolver:
     """It stands at the null model at first, and then wherever it last stopped.
 
-    The null model has the intercept and the unpenalised columns.
+    The null model has the intercept and the unpenalised columns. Where coefficients cancel, the
+    objective is `posed` to the kernel again: in a better `basis` if no penalty acts on them, and
+    else without its Gram matrix, from which the losses would be wrong.
     """
 
-    def __init__(self, objective: Objective) -> None:
-        options, penalty, self.objective = objective.options, objective.penalty, objective
+    def __init__(self, objective: Objective, basis: Basis | None = None) -> None:
+        self.objective, self.basis = objective, basis
+        self.may_find_basis = basis is None and len(objective.penalty.unpenalised) > 1
+        self.pose(objective if basis is None else basis.objective)
+        while self.null_is_in_doubt() and (better := self.better_form()):
+            self.pose(better)
+        self.check_null_model()
+        self.entry, self.weights = self.first_entry()
+        alpha = objective.options.alpha
+        self.lambda_max = self.entry / max(alpha, 1e-3)
+        self.null_lambda = self.entry and (self.entry / alpha if alpha else np.inf)
+        self.last_lambda = self.null_lambda
+
+    def pose(self, posed: Objective) -> None:
+        """Start at the null model of this form of the objective."""
+        options, penalty, self.posed = posed.options, posed.penalty, posed
         self.columns = penalty.columns  # the kernel reorders these and their terms
         self.terms, most = penalty.terms.take(self.columns), min(options.maxit, 2**31 - 1)
         open_path = partial(
             Path, penalty=penalty.kernel(), columns=self.columns, terms=self.terms, most_passes=most
         )
         tolerance = max(min(1e-4 * kkt_tolerance(options.thresh), 1e-9), ROUNDING)
-        self.path, found = fit_null(objective.x, objective, open_path, tolerance)
+        self.path, found = fit_null(posed.x, posed, open_path, tolerance)
         self.empty_loss, self.empty_intercept, self.bound = found[:3]
-        self.null_loss, self.null_theta, self.null_gradient, converged = found[3:]
-        self.check_null_model(converged)
-        self.entry, self.weights = self.first_entry()
-        self.lambda_max = self.entry / max(options.alpha, 1e-3)
-        self.null_lambda = self.entry and (self.entry / options.alpha if options.alpha else np.inf)
-        self.last_lambda = self.null_lambda
+        self.null_loss, self.null_theta, self.null_gradient, self.null_converged = found[3:]
 
-    def check_null_model(self, converged: bool) -> None:
+    def better_form(self) -> Objective | None:
+        """The next one to pose, if any is left."""
+        if self.may_find_basis:
+            self.may_find_basis = False
+            self.basis = Basis.of(self.objective, self.objective.penalty.unpenalised)
+            if self.basis is not None:
+                return self.basis.objective
+        return None if self.posed.moments is None else replace(self.posed, moments=None)
+
+    def null_is_in_doubt(self) -> bool:
+        if not 0 < self.empty_loss < np.inf:  # that is an error in any form
+            return False
+        return not self.null_converged or cancels(self.null_theta, self.empty_loss, self.bound)
+
+    def is_in_doubt(self, path: ScaledPath) -> bool:
+        """`path` is in the coordinates that were posed."""
+        return path.ending in _FAILURES or cancels(path.theta, self.empty_loss, self.bound)
+
+    def check_null_model(self) -> None:
         if not np.isfinite(self.empty_loss):
             raise NothingToFitError(
                 "the model without predictors has no finite deviance; "
@@ -91,7 +144,7 @@ class PathSolver:
             raise NothingToFitError(
                 "y is fitted exactly without predictors, so there is nothing to fit"
             )
-        if not converged:
+        if not self.null_converged:
             raise ValueError(
                 "the model with only the intercept and the unpenalised columns did not converge "
                 f"within maxit={self.objective.options.maxit}; raise it, or check penalty_factor "
@@ -100,7 +153,7 @@ class PathSolver:
 
     def first_entry(self) -> tuple[float, Floats]:
         """The lambda at which a lasso's first column enters, and the weights of KKT violations."""
-        penalty = self.objective.penalty
+        penalty = self.posed.penalty
         entries, unit = penalty.entries(self.null_gradient), penalty.terms["unit"]
         pulls = entries * penalty.strength[penalty.penalised]  # the gradient's size on each column
         if penalty.has_groups:  # there it is a typical size, which none may reach
@@ -121,17 +174,92 @@ class PathSolver:
         return plan(lambdas, self.lambda_max, self.last_lambda, tolerance, rounding)
 
     def walk(self, lambdas: Floats) -> ScaledPath:
-        path = walk_on(self.objective.x, self, self.schedule(lambdas))
+        path = self.walk_as_posed(lambdas)
+        unpenalised = None
+        if lambdas[-1] == 0 and self.is_in_doubt(path):
+            count = int(np.count_nonzero(lambdas))
+            if len(path.losses) > count - (path.ending in _FAILURES):
+                unpenalised = self.walk_unpenalised(lambdas[count:])
+            if unpenalised is not None:
+                path = path.first(count)._replace(ending="complete")
+                lambdas = lambdas[:count]
+        path = self.restored(self.trusted(path, lambdas))
+        if unpenalised is not None:
+            passes = path.passes + unpenalised.passes
+            if path.ending == "complete":
+                path = ScaledPath.joined([path, unpenalised])
+            path = path._replace(passes=passes)
+        return self.with_rounding(path)
+
+    def walk_as_posed(self, lambdas: Floats) -> ScaledPath:
+        path = walk_on(self.posed.x, self, self.schedule(lambdas))
         self.last_lambda = min(lambdas[-1], self.null_lambda)
         return path
 
+    def trusted(self, path: ScaledPath, lambdas: Floats) -> ScaledPath:
+        """Walk again in better forms, for as long as the path is in doubt."""
+        while len(lambdas) and self.is_in_doubt(path) and (better := self.better_form()):
+            self.pose(better)
+            self.check_null_model()
+            self.last_lambda = self.null_lambda
+            path = self.walk_as_posed(lambdas)
+        return path
+
+    def walk_unpenalised(self, zeros: Floats) -> ScaledPath | None:
+        """Solve lambda = 0 in a better basis of all the columns, if there is one."""
+        basis = Basis.of(self.objective, self.objective.penalty.columns[1:])
+        if basis is None:
+            return None
+        solver = PathSolver(self.objective, basis)
+        solver.weights = self.weights
+        return solver.restored(solver.trusted(solver.walk_as_posed(zeros), zeros))
+
+    def restored(self, path: ScaledPath) -> ScaledPath:
+        """From the coordinates that were posed to the objective's own."""
+        if self.basis is None or not len(path.losses):
+            return path
+        path = path.on(np.union1d(path.support, self.basis.kept))
+        rows = path.support.searchsorted(self.basis.kept)
+        path.theta[rows] = self.basis.restored(path.theta[rows])
+        if self.objective.loss.family.couples_outputs:  # back to the classes' standard shift
+            penalty = self.objective.penalty
+            kernel, terms = penalty.kernel(), penalty.terms.take(self.basis.kept)
+            for point in range(len(path.losses)):
+                theta = np.ascontiguousarray(path.theta[rows, :, point])
+                kernel.settle_in_place(terms, theta)
+                path.theta[rows, :, point] = theta
+        return path._replace(basis=self.basis)
+
+    def with_rounding(self, path: ScaledPath) -> ScaledPath:
+        """No violation is known to be smaller than rounding the coefficients makes it."""
+        null = self.empty_loss, self.bound
+        rounding = gradient_rounding(self.objective, path.support, path.theta, *null)
+        rounding *= self.weights.max()
+        ending = path.ending
+        if rounding.max(initial=0) > self.acceptable_violation:
+            ending = "stalled"
+        return path._replace(kkt=np.maximum(path.kkt, rounding), ending=ending)
+
+    @property
+    def posed_weights(self) -> Floats:
+        """Under these, the violations that the kernel sees bound those on the columns of x."""
+        if self.basis is None:
+            return self.weights
+        weights = self.weights.copy()
+        weights[self.basis.kept] = self.weights[self.basis.columns].max() * self.basis.growth
+        return weights
+
+    @property
+    def acceptable_violation(self) -> float:
+        return kkt_tolerance(max(self.objective.options.thresh, 1e-7))
+
     def run(self, steps: Schedule, solve: Any = None) -> ScaledPath:
         """`solve` stands in for the kernel's own solver of a point; see `Path.walk`."""
-        self.terms["weight"] = self.weights[self.columns]
+        self.terms["weight"] = self.posed_weights[self.columns]
         with stage("Path", int(steps.wanted.sum())) as progress:
             progress.count = lambda: self.path.length
             support, *found = self.path.walk(*steps, self.null_lambda, self.rules(), solve)
-        return ScaledPath._make([support[:-1], *found, self.path.passes])
+        return ScaledPath._make([support[:-1], *found, self.path.passes, None])
 
     def rules(self) -> dict[str, Any]:
         options, penalty = self.objective.options, self.objective.penalty
@@ -148,7 +276,7 @@ class PathSolver:
             "least_points": options.rules.mnlam if options.lambdas is None else 2**31 - 1,
             "dfmax": options.most_active(p),
             "pmax": options.most_ever_active(p),
-            "acceptable_violation": kkt_tolerance(max(options.thresh, 1e-7)),
+            "acceptable_violation": self.acceptable_violation,
         }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._support import Floats
 from ._links import Link
+from ._tails import BINOMIAL_TAILS, Tails
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,12 +51,18 @@ class GlmFamily:
         return self.link.linkinv(eta)
 
     def deviance(self, y: Floats, eta: Floats) -> Floats:
+        if self._tails is not None:
+            return self._tails.deviance(y, eta)
         return self.unit_deviance(y, self.linkinv(eta))
 
     def gradient(self, y: Floats, eta: Floats) -> Floats:
+        if self._tails is not None:
+            return self._tails.gradient(y, eta)
         return (self.linkinv(eta) - y) * self._slope_per_variance(eta)
 
     def curvature(self, y: Floats, eta: Floats) -> Floats:
+        if self._tails is not None:
+            return self._tails.curvature(y, eta)
         # With r = mu' / V, it is mu' r + (mu - y) r'. The second term is 0 for a canonical link.
         step = 1e-5 * (abs(eta) + 1e-3 * abs(eta).mean()) + 1e-12 * (eta == 0)
         change = self._slope_per_variance(eta + step) - self._slope_per_variance(eta - step)
@@ -63,6 +70,8 @@ class GlmFamily:
         return self._information(eta) + np.where(np.isfinite(correction), correction, 0)
 
     def working_curvature(self, y: Floats, eta: Floats) -> Floats:
+        if self._tails is not None:  # the loss is convex
+            return self._tails.curvature(y, eta)
         return np.maximum(self.curvature(y, eta), 0.1 * self._information(eta))
 
     def start(self, y: Floats, weights: Floats) -> float:
@@ -71,6 +80,11 @@ class GlmFamily:
     def check(self, y: Floats) -> None:
         if self.check_y is not None:
             self.check_y(y)
+
+    @property
+    def _tails(self) -> Tails | None:
+        name, link = self._stock_name
+        return BINOMIAL_TAILS.get(link) if name in ("binomial", "quasibinomial") else None
 
     def _slope_per_variance(self, eta: Floats) -> Floats:
         return self.link.mu_eta(eta) / self.variance(self.linkinv(eta))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logit, xlogy
+from scipy.special import logit, xlog1py
 
 from glmalo_cy.family.base import RowwiseFamily
 from glmalo_cy.family.rowwise import Binomial, Poisson
@@ -74,8 +74,12 @@ class NegativeBinomialVariance:
         return mu + mu**2 / self.theta
 
     def unit_deviance(self, y: Floats, mu: Floats) -> Floats:
-        excess = (y + self.theta) * np.log1p((y - mu) / (mu + self.theta))
-        return 2 * (xlogy(y, y / _positive(mu)) - excess)
+        # With s = (y + theta) / (mu + theta), it is 2 (y log(y / (mu s)) - theta log s).
+        # Each log is taken in a form that keeps its digits, however far y is from mu.
+        theta, mu = self.theta, _positive(mu)
+        s = (y + theta) / (mu + theta)
+        log_s = np.where(s < 0.5, np.log(s), np.log1p((y - mu) / (mu + theta)))
+        return 2 * (xlog1py(y, theta * (y - mu) / (mu * (y + theta))) - theta * log_s)
 
     def check(self, y: Floats) -> None:
         _refuse(y < 0, y, "at least 0")

@@ -1,6 +1,7 @@
 """Sparse x in compressed columns. Every operation costs in proportion to the nonzeros."""
 
 cimport cython
+from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
 from ..support.runtime cimport Runtime, Task, costs
@@ -21,6 +22,9 @@ cdef extern from *:
 
 
 cdef Py_ssize_t ROW_BLOCK = 2048
+# Centring a Gram matrix afterwards multiplies its rounding by (centre / scale)^2. A column beyond
+# this ratio has zeros on at most 1 / 17 of the weight, so it costs little to centre it first.
+cdef double MOST_CENTRE_PER_SCALE = 4
 
 
 @cython.final
@@ -177,28 +181,49 @@ cdef class SparseDesign(Design):
             self.run(<Task>correlate_transposed, parts, threads)
         return self.runtime.spend(work)
 
+    cdef inline bint is_centred_first(self, Py_ssize_t j) noexcept nogil:
+        return fabs(self.centre[j]) * self.inverse_scale[j] > MOST_CENTRE_PER_SCALE
+
+    cdef inline void append_to_row(self, Py_ssize_t row, Py_ssize_t c, double value) noexcept nogil:
+        cdef Py_ssize_t at = self.row_ends[row]
+        self.row_ends[row] += 1
+        self.row_columns[at] = c
+        self.row_values[at] = value
+
     cdef int transpose_block(self, Columns columns, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
-        """Lay out rows [first, last) of the scaled columns row by row, and move the cursors on."""
-        cdef Py_ssize_t c, e, i, at
+        """Lay out rows [first, last) of the scaled columns row by row, and move the cursors on.
+
+        A column that is centred first has a value in every row.
+        """
+        cdef Py_ssize_t full_columns = 0, c, e, i, j
+        cdef double value
         cdef Column column
         for i in range(last - first + 1):
             self.row_ends[i] = 0
         for c in range(columns.count):
+            if self.is_centred_first(columns.index[c]):
+                full_columns += 1
+                continue
             column, e = self.column(columns.index[c]), self.cursors[c]
             while e < column.count and column.rows[e] < last:
                 self.row_ends[column.rows[e] - first + 1] += 1
                 e += 1
         for i in range(last - first):
-            self.row_ends[i + 1] += self.row_ends[i]
+            self.row_ends[i + 1] += self.row_ends[i] + full_columns
         self.indices(&self.row_columns, self.row_ends[last - first])
         self.doubles(&self.row_values, self.row_ends[last - first])
         for c in range(columns.count):
-            column, e = self.column(columns.index[c]), self.cursors[c]
+            j = columns.index[c]
+            column, e = self.column(j), self.cursors[c]
+            if self.is_centred_first(j):
+                for i in range(first, last):
+                    value = 0
+                    if e < column.count and column.rows[e] == i:
+                        value = column.values[e]
+                        e += 1
+                    self.append_to_row(i - first, c, (value - self.centre[j]) * self.inverse_scale[j])
             while e < column.count and column.rows[e] < last:
-                at = self.row_ends[column.rows[e] - first]
-                self.row_ends[column.rows[e] - first] += 1
-                self.row_columns[at] = c
-                self.row_values[at] = column.values[e] * self.inverse_scale[columns.index[c]]
+                self.append_to_row(column.rows[e] - first, c, column.values[e] * self.inverse_scale[j])
                 e += 1
             self.cursors[c] = e
         return 0
@@ -216,6 +241,8 @@ cdef class SparseDesign(Design):
         for a in range(m):
             self.cursors[a], self.sums[a] = 0, 0
             centres[a] = self.centre[columns.index[a]] * self.inverse_scale[columns.index[a]]
+            if self.is_centred_first(columns.index[a]):
+                centres[a] = 0
             fill(out + a * ld, a + 1, 0)
         while first < self.n:
             last, stop = min(first + ROW_BLOCK, self.n), 0

@@ -1,7 +1,7 @@
 """Losses as functions of the linear predictor. A family never sees x."""
 
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport fabs, isfinite
 
 import numpy as np
 
@@ -23,17 +23,18 @@ cdef class Family(Workspace):
         """Give the loss at each of several points: `eta` is n x K x L, column-major.
 
         With `gradients`, also write those, and give the trace of each curvature in a second row.
+        Outside the loss's domain there is no curvature, and the trace is 0.
         """
         cdef Py_ssize_t size = self.n * self.outputs, count = eta.size // size, point
         cdef bint whole = gradients is not None
-        results, gradients = np.empty((2, count), order="F"), gradients if whole else np.empty(size)
+        results, gradients = np.zeros((2, count), order="F"), gradients if whole else np.empty(size)
         cdef const double* at = <double*>address(eta, "float64", size * count)
         cdef double* gradient = <double*>address(gradients, "float64", size * (count if whole else 1))
         cdef double* out = <double*>address(results, "float64", 2 * count)
         with nogil:
             for point in range(count):
                 out[2 * point] = self.evaluate(at + point * size, gradient + whole * point * size)
-                if not whole:
+                if not (whole and isfinite(out[2 * point])):
                     continue
                 self.fix_curvature(at + point * size)
                 out[2 * point + 1] = simd.sum(size if self.couples_outputs else self.n, self.diagonal)

@@ -1,8 +1,10 @@
 """One point of the path, by proximal Newton steps on a growing working set."""
 
 cimport cython
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, log, sqrt
 
+from ..design.base cimport Columns
 from ..loss.base cimport RowLoss
 from ..loss.hessian cimport PACKED
 from ..penalty.base cimport Face, clip, rescaled
@@ -20,12 +22,25 @@ cdef Py_ssize_t PASSES_PER_STEP = 200
 cdef int MOST_HALVINGS = 60
 cdef int CONCAVE_HALVINGS = 6  # beyond these, the way to a concave model's minimum may start uphill
 cdef int MOST_IDLE_STEPS = 6
+cdef double LEAST_CANCELLING_TERM = 1e3  # a smaller one rounds no more than the loss's own sum
 
 # What `step` achieved
 cdef enum:
     FAILED
     SHORTENED
     WHOLE
+
+
+cdef double loss_rounding(RowLoss loss, Columns columns, const double* beta) noexcept nogil:
+    """What the rounding of eta adds to that of the loss, if the terms of eta all but cancel."""
+    cdef Py_ssize_t K = loss.outputs, i, j, k
+    cdef double terms = 0, size
+    for i in range(1, columns.count):
+        j = columns.index[i]
+        size = 1 + fabs(loss.design.centre[j]) * loss.design.inverse_scale[j]
+        for k in range(K):
+            terms = max(terms, size * fabs(beta[i * K + k]))
+    return DBL_EPSILON * terms * loss.gradient_bound() if terms > LEAST_CANCELLING_TERM else 0
 
 
 @cython.final
@@ -215,6 +230,9 @@ cdef class NewtonSolver(Workspace):
         cdef double value, ceiling = self.objective(current.beta, self.value)
         cdef int halvings
         ceiling += 1e-13 * (fabs(ceiling) + self.first_value + self.loss.magnitude)
+        cdef double cancelled = 0
+        if self.implicit is not None:  # as for any loss that is read from the rows
+            cancelled = loss_rounding(<RowLoss>self.loss, self.working.columns(), current.beta)
         self.doubles(&self.trial, size)
         copy(centre.beta, size, self.trial)
         if guessed:
@@ -233,7 +251,7 @@ cdef class NewtonSolver(Workspace):
             if self.loss.couples_outputs and not self.penalty.convex:  # where it is flat, no step would
                 self.penalty.settle(self.working.terms, self.trial, self.working.size)
             value = self.loss.evaluate(self.working.columns(), self.trial)
-            if is_exact or self.objective(self.trial, value) <= ceiling:
+            if is_exact or self.objective(self.trial, value) <= ceiling + cancelled:
                 self.value = value
                 copy(self.trial, size, current.beta)
                 self.update_gradient(0, self.working.size)

@@ -118,10 +118,8 @@ WORKING_SCORE = 0.8  # the score from which a column joins its working set
 MOST_STORED_ORDER = 8000  # of a Hessian: a gibibyte with its factor
 MOST_GRAM_COLUMNS = 6000
 MOST_ROTATED_ROWS = 4000  # of a wide ridge problem that is solved in the span of its rows
-MOST_FACTORISED = 5000  # coefficients, for exact leverages
-MOST_RANKED = (
-    2500  # columns of a lasso path, among which degrees of freedom look for dependent ones
-)
+MOST_FACTORISED = 5000  # coefficients, for exact leverages and degrees of freedom
+MOST_ORTHOGONALISED = 2500  # unpenalised columns, for which a better basis is sought
 MOST_SENT_ORDER = 5000  # of a Hessian that is summed over the chunks of x
 MOST_FOLDS_AT_ONCE = 32  # that share passes on Dask
 LEAST_STREAMED = 2**21  # values; a smaller memory map is simply copied

@@ -23,6 +23,7 @@ from ..survey import Survey
 from .storage import OnDask
 
 _GOOD_ENOUGH = 1e5  # tolerances, for a fit that has stalled
+_MOST_TIGHTENINGS = 2
 
 
 @fit_null.register(OnDask)
@@ -44,9 +45,11 @@ def _by_passes(
         solved, violation = solve_unpenalised(own, theta, tolerance * bound)
         return solved, violation <= _GOOD_ENOUGH * tolerance * bound
 
-    if loss.fits_intercept and pull > tolerance * bound:
+    for _ in range(_MOST_TIGHTENINGS):  # the bound falls as the intercept improves
+        if not (loss.fits_intercept and converged and pull > tolerance * bound):
+            break
         theta, converged = improve(penalty.unpenalised[:0])
-        empty, bound, _ = _without_columns(objective, theta[-1])
+        empty, bound, pull = _without_columns(objective, theta[-1])
     intercept, path.null_loss = theta[-1].copy(), empty
     if penalty.unpenalised.size and converged:
         theta, converged = improve(penalty.unpenalised)

@@ -92,7 +92,7 @@ class DaskRows(RowStream):
 
     def lazily(self, job: Pass[Any], spread: Spread | None) -> list[Any]:
         """A task for each chunk's own result."""
-        _, parts = self._visits([Request(job, spread, self.shift)], np.empty(0, np.intp))
+        _, parts = self._visits([self._request(job, spread)], np.empty(0, np.intp))
         return [task(_first_result, part) for part in parts]
 
     def _visits(self, requests: list[Request], columns: Indices) -> tuple[Any, list[Any]]:

@@ -55,14 +55,17 @@ class FullFit:
         if solution.relaxed is not None:
             refitted = solution.relaxed.lambdas[solution.relaxed.is_refitted]
             settings["relaxed"] = np.isin(solution.lambdas, refitted)
+        sound = solution.convex_points if objective.penalty.adaptive_weights is None else 0
+        sound = len(solved) if sound is None else sound
+        refits_paths = sound < len(solved) and settings.get("refit_path") is not None
+        if path.basis is not None and not refits_paths:  # those come on the columns of x
+            objective, path = path.basis.objective, path.in_basis()
         objective = replace(objective, penalty=objective.penalty.weighted(weights))
         # With some L1 penalty, the null model is the solution at the first lambda itself.
         endless = objective.endless_lambda(lambda_max)
         lambdas = solution.lambdas if objective.options.alpha >= 1e-3 else solved
         lambdas = np.where(np.isinf(lambdas), endless, lambdas)
         columns, theta = np.append(objective.design.p, path.support), np.roll(path.theta, 1, axis=0)
-        sound = solution.convex_points if objective.penalty.adaptive_weights is None else 0
-        sound = len(lambdas) if sound is None else sound
         return cls(objective, columns, theta, lambdas, lambda_max, endless, sound, **settings)
 
     def at(self, points: slice | Indices) -> "FullFit":

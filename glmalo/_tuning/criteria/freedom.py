@@ -4,13 +4,17 @@ G is the loss's Hessian in the free coefficients, and P the penalty's. A concave
 so MCP and SCAD count as the lasso does.
 """
 
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import singledispatch
+
 import numpy as np
 from scipy.linalg.lapack import dpotri, dpstrf
 
-from glmalo_cy.loo.leverage import LocalModel
 from glmalo_cy.support import costs
 
 from ..._model.penalty import Curvature
+from ..._model.storage import Storage
 from ..._support import Floats, Indices
 from ..alo.full_fit import FullFit
 from ..alo.risk import leave_one_out
@@ -20,18 +24,42 @@ _LEAST_PIVOT = 1e-10  # of a matrix with a unit diagonal; a smaller one is a dep
 
 
 def degrees_of_freedom(full: FullFit) -> Floats:
-    objective, points = full.objective, range(full.shape[2])
-    penalty, family = objective.penalty, full.loss.family
+    penalty, family = full.objective.penalty, full.loss.family
     is_flat = not (penalty.terms["l2"].any() or penalty.has_groups)
     if is_flat and not (family.grouped and full.shape[1] > 1):
         return _ranks(full)
-    if full.is_plain_ridge or not full.x.in_memory or full.sizes.max() > costs.MOST_FACTORISED:
-        key = measure_name(family, "default")
-        (risk,) = leave_one_out(objective.x, full, key, "newton", "auto", 0, True)
-        assert risk.leverage is not None
-        return risk.leverage.sum(axis=0)
-    model = objective.local_model(objective.runtime)
-    return np.array([_trace(full, model, point) for point in points])
+    # For plain ridge, one decomposition gives the leverages at every point.
+    by_leverages = full.is_plain_ridge | (full.sizes > costs.MOST_FACTORISED)
+    freedom = np.empty(full.shape[2])
+    if by_leverages.any():
+        freedom[by_leverages] = _summed_leverages(full.at(np.flatnonzero(by_leverages)))
+    if not by_leverages.all():
+        rest = full.at(np.flatnonzero(~by_leverages))
+        hessians = enumerate(loss_hessians(full.x, rest))
+        freedom[~by_leverages] = [_trace(rest, point, hessian) for point, hessian in hessians]
+    return freedom
+
+
+@singledispatch
+def loss_hessians(x: Storage, full: FullFit) -> Iterator[Floats]:
+    """G at each point in turn, on the columns that it uses. Outputs that are not coupled share
+    one. A storage may register a way of its own."""
+    model, outputs = full.objective.local_model(full.objective.runtime), full.shape[1]
+    for point in range(full.shape[2]):
+        columns = full.columns[full.used([point])]
+        size = len(columns) * outputs
+        model.focus(columns)
+        model.move_to(full.eta[..., point], Curvature.of_diagonal(np.zeros(size)))
+        coordinates = np.arange(0, size, outputs // full.loss.hessian_rows, dtype=np.intp)
+        yield model.block(coordinates, coordinates)
+
+
+def _summed_leverages(full: FullFit) -> Floats:
+    key = measure_name(full.loss.family, "default")
+    full = replace(full, sound_points=full.shape[2])
+    (risk,) = leave_one_out(full.x, full, key, "newton", "auto", 0, True)
+    assert risk.leverage is not None
+    return risk.leverage.sum(axis=0)
 
 
 def _curvature(full: FullFit, used: Indices, point: int) -> Curvature:
@@ -40,22 +68,28 @@ def _curvature(full: FullFit, used: Indices, point: int) -> Curvature:
     return penalty.curvature(terms, theta, full.lambdas[point], exact=False)
 
 
-def _trace(full: FullFit, model: LocalModel, point: int) -> float:
+def _trace(full: FullFit, point: int, hessian: Floats) -> float:
     """rank(H) - tr(H^-1 P), on a basis of the coefficients, since H = G + P may be singular."""
-    model.focus(full.columns[used := full.used([point])])
-    model.move_to(full.eta[..., point], bent := _curvature(full, used, point))
+    bent = _curvature(full, full.used([point]), point)
     members = np.flatnonzero(bent.free)
-    factor, basis, scale = _pivoted_cholesky(model.block(members, members))
+    rows, outputs = np.divmod(members, full.shape[1] // full.loss.hessian_rows)
+    penalty = _penalty_hessian(bent, members)
+    whole = hessian[np.ix_(rows, rows)] * (outputs[:, None] == outputs) + penalty
+    factor, basis, scale = _pivoted_cholesky(whole)
     full.objective.runtime.poll()
     if not basis.size:
         return 0
-    members, inverse = members[basis], np.triu(dpotri(factor)[0]) * scale * scale[:, None]
-    shrunk = inverse.diagonal() @ bent.diagonal[members]
+    upper = np.triu(dpotri(factor)[0]) * scale * scale[:, None]  # of the inverse
+    upper *= penalty[np.ix_(basis, basis)]
+    return max(float(len(basis) - 2 * upper.sum() + upper.trace()), 0)
+
+
+def _penalty_hessian(bent: Curvature, members: Indices) -> Floats:
+    hessian = np.diag(bent.diagonal[members])
     for radial, owner in zip(bent.radial[:, members], bent.owner[:, members], strict=True):
-        if radial.any():  # the inverse is held as its upper half
-            half = radial @ (inverse * (owner[:, None] == owner)) @ radial
-            shrunk -= 2 * half - inverse.diagonal() @ radial**2
-    return max(float(len(members) - shrunk), 0)
+        if radial.any():
+            hessian -= np.outer(radial, radial) * (owner[:, None] == owner)
+    return hessian
 
 
 def _pivoted_cholesky(matrix: Floats) -> tuple[Floats, Indices, Floats]:
@@ -68,24 +102,53 @@ def _pivoted_cholesky(matrix: Floats) -> tuple[Floats, Indices, Floats]:
 
 
 def _ranks(full: FullFit) -> Floats:
-    """With P = 0 the trace is the rank of the free columns. Very many are taken as independent."""
-    loss, runtime, count = full.loss, full.objective.runtime, len(full.columns)
-    gram = None
-    if full.x.in_memory and count <= costs.MOST_RANKED:
-        gram = full.objective.design.weighted_gram(full.columns, loss.weights)
-        gram = None if len(_pivoted_cholesky(gram)[1]) == count else gram
-
-    def rank(columns: Indices) -> int:
-        runtime.poll()
-        if gram is None:
-            return min(len(columns), int(np.count_nonzero(loss.weights)))
-        return len(_pivoted_cholesky(gram[np.ix_(columns, columns)])[1])
-
+    """With P = 0 the trace is the rank of the free columns."""
     ranks = np.zeros(full.shape[2])
-    for point in range(len(ranks)):
-        used = full.used([point])
-        free = _curvature(full, used, point).free.reshape(len(used), -1)
-        ranks[point] = sum(rank(used[own]) for own in free.T)
-        if loss.family.couples_outputs:  # a shift of all classes changes nothing
-            ranks[point] -= rank(used[free.all(axis=1)])
+    for points in _runs(full):
+        span = _Span(full, full.used(points))
+        for point in points:
+            used = full.used([point])
+            free = _curvature(full, used, point).free.reshape(len(used), -1)
+            ranks[point] = sum(span.rank(used[own]) for own in free.T)
+            if full.loss.family.couples_outputs:  # a shift of all classes changes nothing
+                ranks[point] -= span.rank(used[free.all(axis=1)])
     return ranks
+
+
+def _runs(full: FullFit) -> Iterator[list[int]]:
+    """Consecutive points whose columns can be factorised together, or else a single one."""
+    points: list[int] = []
+    seen = np.zeros(len(full.columns), dtype=bool)
+    for point in range(full.shape[2]):
+        used = np.count_nonzero(full.theta[..., point], axis=1) > 0
+        if points and np.count_nonzero(seen | used) > costs.MOST_FACTORISED:
+            yield points
+            points, seen = [], used
+        points.append(point)
+        seen = seen | used
+    yield points
+
+
+class _Span:
+    """The ranks of sets among some rows of theta. Too many to factorise count as independent."""
+
+    def __init__(self, full: FullFit, rows: Indices) -> None:
+        self.full, self.rows = full, rows
+        self.most = int(np.count_nonzero(full.loss.weights))
+        self.gram = self._gram() if 1 < len(rows) <= costs.MOST_FACTORISED else None
+        if self.gram is not None and len(_pivoted_cholesky(self.gram)[1]) == len(rows):
+            self.gram = None
+
+    def _gram(self) -> Floats:
+        objective, columns = self.full.objective, self.full.columns[self.rows]
+        if objective.moments is None:
+            return objective.design.weighted_gram(columns, objective.loss.weights)
+        places = np.append(0, columns[1:] + 1)
+        return objective.moments.gram[np.ix_(places, places)]
+
+    def rank(self, rows: Indices) -> int:
+        self.full.objective.runtime.poll()
+        if self.gram is None:
+            return min(len(rows), self.most)
+        places = self.rows.searchsorted(rows)
+        return len(_pivoted_cholesky(self.gram[np.ix_(places, places)])[1])

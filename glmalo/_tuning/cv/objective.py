@@ -52,6 +52,7 @@ def fold_objective(
     if (target.squares * share < _LEAST_VARIANCE_SHARE * whole_target.squares).any():
         return Objective.of(problem, runtime)
     scaling = Scaling.of(problem, old.centre + old.scale * mean, variance * varies * old.scale**2)
+    scaling = scaling._replace(shift=old.shift)
 
     # The fold's columns are (z - shift) * stretch, and its response is y * gain + lift.
     shift = np.append(0, mean * loss.fits_intercept)
