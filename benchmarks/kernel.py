@@ -106,7 +106,6 @@ def coverage(x, y, newx, mean, newy):
     intervals = [
         (mean, tuned.predict_interval(newx, level=0.95, kind="confidence")),
         (mean, process_interval(x, y, newx)),
-        (mean, around(*tuned.predict(newx, return_std=True))),
         (newy, tuned.predict_interval(newx, level=0.95)),
     ]
     return [
@@ -142,7 +141,7 @@ def main():
     print(f"{hardware()}. Test error / basis functions / seconds to tune on one thread.")
     print_table(["problem", *METHODS], comparison_rows(splits))
     print("Coverage / mean width of 95% intervals")
-    header = ["problem", "confidence", "Gaussian process", "return_std", "prediction"]
+    header = ["problem", "confidence", "Gaussian process", "prediction"]
     print_table(header, coverage_rows(4 * splits))
     header = ["rows", "candidates", "centres", "distance from the truth", "seconds", "peak MiB"]
     print_table(header, map(size_row, [1_000, 5_000, 100_000]))

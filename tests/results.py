@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
+from numpy.testing import assert_allclose
 from problems import simulate
 
 import glmalo
@@ -55,6 +56,17 @@ MAKERS = {
     "stability": lambda: glmalo.stability_selection(FRAME, Y, subsamples=4),
     "grouped": lambda: glmalo.glmnet(X, LABELS, "multinomial", type_multinomial="grouped", **SHORT),
 }
+
+
+def assert_as_recorded(found, result, path, is_older):
+    """Before format 3, the kernel lasso's standard errors were too small."""
+    recorded = list(np.load(path.with_suffix(".npz")).values())
+    is_kernel = isinstance(result, glmalo.KernelFit | glmalo.TunedKernelFit)
+    if is_older and is_kernel and not path.stem.startswith("flags"):
+        errors = found.pop(1)
+        assert errors.shape == recorded.pop(1).shape and (errors > 0).all()
+    for ours, expected in zip(found, recorded, strict=True):
+        assert_allclose(ours, expected, rtol=1e-6, atol=1e-9)
 
 
 def numbers(result, name=""):

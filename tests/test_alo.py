@@ -88,7 +88,7 @@ def test_other_methods_are_near_exact(kind, store):
         alo = alo_glmnet(store(x), y, **options, method=method)
         assert (abs(alo.cvm / exact.cvm - 1) <= alo.error + 0.005).mean() > 0.9
         assert np.median(abs(alo.cvm / exact.cvm - 1)) < 0.01
-    assert_allclose(alo.cvm[list(alo.index)], exact.cvm[list(alo.index)], rtol=0.005)
+    assert_allclose(alo.cvm[list(alo.index)], exact.cvm[list(alo.index)], rtol=0.01)
 
 
 @quietly

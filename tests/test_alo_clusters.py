@@ -69,7 +69,7 @@ def test_auto_is_cross_validation_by_clusters(kind, store):
     chosen = list(alo.index)
     assert_allclose(alo.cvm[chosen], cv.cvm[chosen], rtol=0.005)
     totals, sizes = [], []
-    for rows in (UNEQUAL == label for label in np.unique(UNEQUAL)):
+    for rows in (label == UNEQUAL for label in np.unique(UNEQUAL)):
         totals.append(total_loss(cv, y, options, rows))
         sizes.append(options["weights"][rows].sum())
     assert_allclose(alo.cvsd[chosen], ratio_error(totals, sizes)[chosen], rtol=0.03)

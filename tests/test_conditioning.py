@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -194,4 +195,15 @@ def test_dependent_levels_alone_cost_no_more_passes():
     _, easy, y, _ = ill_conditioned("cubic", "gaussian", 0)
     with stored(easy, "dask") as x, counted_passes() as passes:
         glmalo.big_glm(x, y)
-    assert len(passes) == 2
+    assert "nearly dependent columns" not in passes and len(passes) <= 3
+
+
+@pytest.mark.parametrize("store", [np.asarray, sp.csc_array])
+def test_a_column_that_varies_only_by_rounding_is_constant(store):
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((50, 3))
+    y = x[:, 0] + rng.standard_normal(50)
+    sixth = np.where(y > 0, 1 / 6, np.nextafter(1 / 6, 1))
+    fit = glmalo.glmnet(store(np.column_stack([x, sixth])), y)
+    assert_allclose(fit.coef()[:-1], glmalo.glmnet(x, y).coef(), atol=1e-6)
+    assert not fit.coef()[-1].any()

@@ -56,7 +56,8 @@ def test_curves_and_concordance_are_those_of_coxph():
         m <- survival::coxph(Surv(time, died) ~ a + b + strata(site), d)
         risk <- cbind(d$a, d$b) %*% coef(m)
         list(summary(survival::survfit(m, d[c(1, 7), ]), times)$surv,
-             survival::concordance(Surv(time, died) ~ risk, d, reverse = TRUE)$concordance)""",
+             survival::concordance(Surv(time, died) ~ risk + strata(site), d,
+                                   reverse = TRUE)$concordance)""",
         d={k: DATA[k].to_numpy(float) for k in ("time", "died", "a", "b")} | {"site": GROUPS % 2.0},
         times=times,
     )

@@ -185,7 +185,7 @@ def spoilt(values, value):
         ("binomial", lambda y: {"y": spoilt(0, 1)}, "y has 1 row of class 1"),
         ("binomial", lambda y: {"weights": y}, "no rows of class 0 that carry weight"),
         ("multinomial", lambda y: {"y": np.arange(300)}, "300 distinct values"),
-        ("cox", lambda y: {"y": np.c_[spoilt(y[:, 0], 0), y[:, 1]]}, "not positive in row 217"),
+        ("cox", lambda y: {"y": np.c_[spoilt(y[:, 0], -1), y[:, 1]]}, "negative.* in row 217"),
         ("cox", lambda y: {"strata": spoilt(STRATA, 1)}, "stratum 1 lies in several chunks"),
     ],
 )

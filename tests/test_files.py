@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from results import FLAGS, LABELS, MAKERS, X, Y, numbers
+from results import FLAGS, LABELS, MAKERS, X, Y, assert_as_recorded, numbers
 
 import glmalo
 from glmalo._files import archive, records
@@ -31,9 +31,8 @@ def test_files_and_pickles_give_identical_results(name, tmp_path):
 
 @pytest.mark.parametrize("path", sorted(FORMATS.glob("*/*.glmalo")), ids=lambda path: path.stem)
 def test_files_of_every_format_version_still_open(path):
-    recorded = np.load(path.with_suffix(".npz")).values()
-    for found, expected in zip(numbers(glmalo.load(path), path.stem), recorded, strict=True):
-        assert_allclose(found, expected, rtol=1e-6, atol=1e-9)
+    result = glmalo.load(path)
+    assert_as_recorded(numbers(result, path.stem), result, path, int(path.parent.name) < 3)
 
 
 def test_the_current_version_has_its_files():

@@ -69,7 +69,7 @@ def test_a_fold_in_which_y_is_constant_predicts_it():
 @pytest.mark.filterwarnings("ignore:the best")
 def test_the_kernel_lasso_with_a_fold_in_which_nothing_varies():
     tuned = glmalo.tune_kernel_lasso(
-        X * (FOLDS == 1)[:, None], Y, method="cv", foldid=FOLDS, c=np.inf
+        X * (FOLDS == 1)[:, None], Y, method="cv", foldid=FOLDS, c=np.inf, keep=True
     )
     assert_allclose(tuned.fit_preval[FOLDS == 1], Y[FOLDS != 1].mean())
 

@@ -68,7 +68,7 @@ def test_repeating_every_row_changes_nothing(fit):
 
 
 def test_given_folds_score_each_pair_of_twins_once_and_never_by_each_other():
-    x, y = with_twins(X, Y, 0, 0.05)
+    x, y = with_twins(*wave(60, 0)[:2], 0, 0.05)
     foldid = np.append(FOLDS, (FOLDS + np.arange(60) // 20) % 4)
     splits = read_kernel_folds(x, _read(x, y, {})[0], 4, foldid)
     scored = []

@@ -103,9 +103,9 @@ def test_one_ridge_lambda(kind):
 
 
 @pytest.mark.parametrize("kind", ["gaussian", "binomial", "poisson", "multinomial"])
-def test_no_intercept_and_a_constant_column(kind):
+def test_no_intercept_and_an_empty_column(kind):
     x, y, options = draw(kind, seed=4)
-    x = np.column_stack([x + 0.3, np.full(N, 2)])
+    x = np.column_stack([x + 0.3, np.zeros(N)])
     options |= {"intercept": False, "alpha": 0.5, "penalty_factor": np.arange(1, P + 2)}
     assert_agrees(check(x, y, **options))
 

@@ -4,11 +4,9 @@ import json
 import pickle
 from pathlib import Path
 
-import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from public_api import OTHERS, describe, other_numbers
-from results import numbers
+from results import assert_as_recorded, numbers
 
 REFERENCE = Path(__file__).parent / "reference"
 RELEASES = sorted((REFERENCE / "releases").iterdir())
@@ -28,7 +26,5 @@ def test_the_api_is_that_of_its_snapshot():
 def test_released_pickles_still_open(path):
     value, name = pickle.loads(path.read_bytes()), path.stem.replace("-", " ")
     found = other_numbers(value) if name in OTHERS else numbers(value, name)
-    recorded = np.load(path.with_suffix(".npz")).values()
     assert repr(value) and found
-    for ours, expected in zip(found, recorded, strict=True):
-        assert_allclose(ours, expected, rtol=1e-6, atol=1e-9)
+    assert_as_recorded(found, value, path, path.parent.name in ("0.1.0", "0.2.0"))

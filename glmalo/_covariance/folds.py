@@ -15,7 +15,8 @@ from glmalo_cy.support.runtime import Runtime
 
 from .._support import Floats, Mask, map_stage, thread_budget
 from .._tuning.folds import Splits, without_fold
-from .._tuning.risk import Tally, risk_curve
+from .._tuning.risk import risk_curve
+from .._tuning.tally import Tally
 from .api import check_gap
 from .path import GraphPath, deviance, moments
 
@@ -44,7 +45,7 @@ def cross_validate(
     tallies = []
     for fold in folds:
         deviances = fold.deviances - _luck(path, fold.squares, is_rare)
-        tallies.append(Tally(float(fold.rows), deviances, np.zeros(1), fold.rows))
+        tallies.append(Tally.of_score(deviances, fold.rows))
     return risk_curve(tallies, by_rows=False, repeats=splits.repeats)
 
 

@@ -13,10 +13,10 @@ from .._input.rows import require_same_index
 from .._input.scalars import as_flag, as_integer, as_number
 from .._support import Features, Floats, Indices, Names, require_memory
 from .._tuning.alo.sets import Sets
+from .._tuning.medians import robust_scale, weighted_median
 from .basis import Centres
 from .functions import Kernel
 from .observations import Observations
-from .robust import robust_scale, weighted_median
 from .twins import NEAR_IN_SKETCH, distinct_rows, sketch
 
 

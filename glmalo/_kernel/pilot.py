@@ -14,9 +14,9 @@ from scipy.optimize import minimize
 from glmalo_cy.support.runtime import Runtime
 
 from .._support import Floats
+from .._tuning.medians import robust_scale
 from .data import Data
 from .observations import independent_rows
-from .robust import robust_scale
 
 _ROWS = 500, 1500  # it sees a quarter of all rows, within these bounds
 _PRIOR_SPREAD = 2.0  # of log g_j about their mean

@@ -10,9 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from .._support import Floats, Indices, Mask, thread_budget
+from .._tuning.medians import robust_scale
 from .functions import Kernel
 from .intervals import ROWS_AT_ONCE, Posterior, centred
-from .robust import inliers, robust_scale
+from .robust import inliers
 
 _MOST_LANDMARKS = 1000
 _SAMPLE = 500  # rows, on which the process chooses its own gamma

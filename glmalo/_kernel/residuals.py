@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import Floats, Indices
-from .robust import robust_scale
+from .._tuning.medians import robust_scale
 
 _ABOUT_AS_GOOD = 1.1  # a ratio of estimated errors
 

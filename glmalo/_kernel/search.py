@@ -10,10 +10,10 @@ from glmalo_cy.support.runtime import Runtime
 
 from .._support import Floats, map_tasks, stage, warn
 from .._tuning.folds import Splits
+from .._tuning.medians import robust_scale
 from .data import Data
 from .model import Model
 from .pilot import Pilot
-from .robust import robust_scale
 from .scan import DEAR_SIZE, Scan, scan
 
 _EFFICIENT = 1.345  # residual scales, for 95% of the efficiency of squared loss on normal noise

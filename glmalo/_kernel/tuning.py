@@ -15,7 +15,8 @@ from .._support import Features, Floats, stage, thread_budget, warn
 from .._tuning.alo.full_fit import FullFit
 from .._tuning.alo.risk import METHODS, LeftOutRisk, leave_one_out, warn_if_unreliable
 from .._tuning.folds import Splits
-from .._tuning.risk import Tally, choose, risk_curve
+from .._tuning.risk import choose, risk_curve
+from .._tuning.tally import Tally
 from .api import Indexing, kernel_lasso, solve_lambdas
 from .data import Data, read_data
 from .folds import read_kernel_folds
@@ -232,7 +233,7 @@ def _by_folds(model: Model, c: float, folds: Splits, runtime: Runtime) -> _Score
     parts = zip(
         np.split(capped_squares(residuals, c), ends), np.split(fine.weights, ends), strict=True
     )
-    tallies = [Tally.of_rows(part, weights, skip=False) for part, weights in parts if weights.any()]
+    tallies = [Tally.of_rows(part, weights) for part, weights in parts if weights.any()]
     eta = None
     if data.keep and folds.foldid is not None:
         eta = data.y[:, None] - residuals[rows.argsort()]

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from .._support import Floats, Indices
-from .robust import robust_scale
+from .._tuning.medians import robust_scale
 
 _LEAST_GROUPS = 10  # with fewer, too little would be left to tune on
 _LEAST_ROOM = 10  # cells of that grid for each distinct row

@@ -11,6 +11,9 @@ from .._input.arrays import column_label
 from .._support import Floats, Mask
 from .problem import Problem
 
+# A column that varies less is a constant with rounding errors, as a spline of two values has.
+_LEAST_SD_PER_MEAN = 8 * np.finfo(float).eps
+
 
 class Scaling(NamedTuple):
     """The kernels fit theta_j = beta_j scale_j to the columns (x_j - centre_j) / scale_j."""
@@ -24,6 +27,7 @@ class Scaling(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, mean: Floats, variance: Floats) -> "Scaling":
         sd = np.sqrt(np.maximum(variance, 0))
+        sd[sd < _LEAST_SD_PER_MEAN * abs(mean)] = 0
         # A loss that has no use for an intercept ignores a shift of eta, so centring is free.
         if problem.options.intercept or not problem.family.has_intercept:
             return cls(mean, np.where(sd > 0, sd, 1), sd)

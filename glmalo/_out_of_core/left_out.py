@@ -47,20 +47,31 @@ def _in_shared_passes(
 
     for batch in spans(len(sets), rounds.capacity):
         points = [without(s) for s in range(batch.start, batch.stop)]
-        for _ in range(_MOST_ROUNDS):
-            if not (still_open := [point for point in points if point.is_open]):
-                break
-            try:
-                rounds.run(still_open)
-            except TooManyColumns:
-                break
+        _solve(rounds, points)
         for s, point in enumerate(points, batch.start):
+            if not _has_converged(point):  # A shared Hessian fails where the set has most of it.
+                point = without(s)
+                _solve(Rounds(full.objective), [point])
             assert point.state is not None
             own = shifts[sets.starts[s] : sets.starts[s + 1]]
             own[:, :-1], own[:, -1] = (
                 point.state.left_out_eta,
                 point.state.theta[-1, 0] - theta[-1, 0],
             )
-            converged[s] = point.violation <= max(point.tolerance, _GOOD_ENOUGH)
+            converged[s] = _has_converged(point)
     shifts[:, :-1] -= full.eta[sets.rows, :, at]
     return shifts[..., None], converged
+
+
+def _solve(rounds: Rounds, points: list[Subproblem]) -> None:
+    for _ in range(_MOST_ROUNDS):
+        if not (still_open := [point for point in points if point.is_open]):
+            return
+        try:
+            rounds.run(still_open)
+        except TooManyColumns:
+            return
+
+
+def _has_converged(point: Subproblem) -> bool:
+    return point.violation <= max(point.tolerance, _GOOD_ENOUGH)

@@ -97,7 +97,8 @@ def newton_in_strips(
     support, theta = full.columns[kept[1:]], full.theta[kept]
     if not support.size:  # a design needs a column
         support, theta = objective.penalty.penalised[:1], np.vstack([theta, 0 * theta])
-    scaling = Scaling(*(values[support] for values in design.scaling[:3]))
+    whole = design.scaling
+    scaling = Scaling(whole.centre[support], whole.scale[support], whole.sd[support])
     absent: dict[str, Any] = dict.fromkeys(["x", "design", "loss", "runtime", "moments"])
     bare = replace(objective, scaling=scaling, penalty=objective.penalty.on(support), **absent)
     columns = np.roll(np.arange(len(theta)), 1)

@@ -54,8 +54,9 @@ class Pipeline:
         self.usable = objective.penalty.usable
         self.points: dict[int, _Point] = {}
         self.diagonal = np.ones(start.shape)  # each column's latest
-        centre, _, sd, _ = design_of(objective).scaling
-        fullness = np.where(self.usable, abs(centre) / np.where(sd > 0, sd, 1), -1)
+        scaling = design_of(objective).scaling
+        sd = np.where(scaling.sd > 0, scaling.sd, 1)
+        fullness = np.where(self.usable, abs(scaling.centre) / sd, -1)
         self.watched = np.sort(np.argsort(-fullness, kind="stable")[:_WATCHED])
         columns = np.flatnonzero(objective.penalty.in_use(start)[:-1])
         self.open(0, columns, start[np.append(-1, columns)]).next_diagonal = 0

@@ -87,14 +87,20 @@ class _Task(NamedTuple):
             eta = data.eta(design, places, survey.theta.transpose(0, 2, 1))
             gradients = np.empty_like(eta, order="F")
             losses_and_traces = kernel.losses(eta, gradients)
-            sums += losses_and_traces
-            slopes[rows], magnitude = gradients, magnitude + kernel.magnitude
+            kernels = [kernel] * count
             for point, at, gone in self.leaving(band.first + rows.start, len(eta)):
-                left_out[point][at], slopes[rows.start + gone, :, point] = eta[gone, :, point], 0
-                sums[0, point] -= data[gone].kernel().losses(left_out[point][at].copy("F"))[0]
-            loss = RowLoss(design, kernel, None)
+                left_out[point][at] = eta[gone, :, point]
+                weights = data.weights.copy()
+                weights[gone] = 0
+                kernels[point] = data.kernel(weights)
+                own = kernels[point].losses(eta[..., point], gradients[..., point])
+                losses_and_traces[:, point] = own[:, 0]
+            sums += losses_and_traces
+            slopes[rows] = gradients
+            magnitude += kernel.magnitude
             for k, (point, used) in enumerate(survey.anchors.items()):
                 if np.isfinite(losses_and_traces[0, point]):
+                    loss = RowLoss(design, kernels[point], None)
                     hessians[k] += loss.hessian_at(places[used], eta[..., point])
                 else:  # a step has left the loss's domain
                     hessians[k] += np.full(2 * [len(used) * data.hessian_rows], np.nan)

@@ -7,8 +7,6 @@ the spread of y, and is fitted again while that shrinks.
 
 from dataclasses import replace
 
-import numpy as np
-
 from .._model.families.custom import Custom
 from .._model.objective import Objective
 from .._model.problem import Problem
@@ -17,13 +15,11 @@ from .._support import Floats, NothingToFitError, thread_budget
 from ..families._huber import EFFICIENT_THRESHOLD, Huber
 from .alo.full_fit import FullFit
 from .alo.risk import leave_one_out
+from .medians import robust_scale, weighted_median
 
 _MOST_FITS = 4
 _POINTS = 20
 _LEAST_FALL = 0.5  # of the estimate, for which the lasso is fitted again
-# Of |z|, for a standard normal z
-_MEDIAN = 0.6744897501960817
-_MEAN = (2 / np.pi) ** 0.5
 
 
 def with_huber_threshold(problem: Problem) -> Problem:
@@ -34,12 +30,12 @@ def with_huber_threshold(problem: Problem) -> Problem:
     rows = problem.gathered()
     weights = rows.unit_weights
     y = (rows.response.y if rows.offset is None else rows.response.y - rows.offset)[:, 0]
-    sd = _robust_sd(y - _median(y, weights) * rows.options.intercept, weights)
+    sd = robust_scale(y - weighted_median(y, weights) * rows.options.intercept, weights)
     if sd == 0:
         raise NothingToFitError("y, less any offset, is constant, so there is nothing to fit")
     for _ in range(_MOST_FITS):
         last = sd
-        sd = _robust_sd(_left_out_residuals(_with_sd(rows, sd)), weights) or last
+        sd = robust_scale(_left_out_residuals(_with_sd(rows, sd)), weights) or last
         if sd > _LEAST_FALL * last:
             break
     return _with_sd(problem, sd)
@@ -59,16 +55,3 @@ def _left_out_residuals(problem: Problem) -> Floats:
         (risk,) = leave_one_out(full.x, full, "deviance", "newton", "auto", 0, True)
     assert risk.fit_preval is not None
     return problem.response.y[:, 0] - risk.fit_preval[:, risk.cvm.argmin()]
-
-
-def _robust_sd(residuals: Floats, weights: Floats) -> float:
-    """From their median size; or from their mean size, if over half of them are 0."""
-    sizes = abs(residuals)
-    return _median(sizes, weights) / _MEDIAN or float(weights @ sizes) / _MEAN
-
-
-def _median(values: Floats, weights: Floats) -> float:
-    order = values.argsort()
-    shares = weights[order].cumsum()
-    middle = shares.searchsorted([0.5 - 1e-12, 0.5 + 1e-12])
-    return float(values[order[middle]].mean())

@@ -174,7 +174,7 @@ class SpreadLoss(Loss):
 
     @cached_property
     def _gathered(self) -> Loss:
-        return loss_of(self.problem.gathered())
+        return replace(loss_of(self.problem.gathered()), origin=self.origin)
 
     @property
     def weighted_target(self) -> Any:

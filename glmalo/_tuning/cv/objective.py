@@ -46,7 +46,8 @@ def fold_objective(
     lost = np.flatnonzero(varies & (variance * share < _LEAST_VARIANCE_SHARE))
     if lost.size:  # usually a rare level, of which the training rows have none
         exact = design.moments(problem.unit_weights)[1] if exact is None else exact
-        if exact[lost].any():
+        # Without an intercept, a column that is constant counts unless it is exactly 0.
+        if exact[lost].any() or not loss.fits_intercept:
             return Objective.of(problem, runtime)
         varies[lost] = False
     if (target.squares * share < _LEAST_VARIANCE_SHARE * whole_target.squares).any():
@@ -56,7 +57,7 @@ def fold_objective(
 
     # The fold's columns are (z - shift) * stretch, and its response is y * gain + lift.
     shift = np.append(0, mean * loss.fits_intercept)
-    stretch = np.append(1, varies * old.scale / scaling.scale)
+    stretch = np.append(1, scaling.usable * old.scale / scaling.scale)
     lift = (whole_target.shift - target.shift) / target.scale
     products = products * (whole_target.scale / target.scale) + gram[:, :1] * lift
     products = np.asfortranarray((products - shift[:, None] * products[0]) * stretch[:, None])
