@@ -53,7 +53,9 @@ class BuildKernels(build_ext):
             return ["/O2"]
         self.compiler.cc = clang
         self.compiler.compile_options = [o for o in self.compiler.compile_options if o != "/GL"]
-        return [f"/clang:{flag}" for flag in UNIX_FLAGS]
+        # The clang-cl for x64 also runs on ARM64, and would compile for x64 there.
+        processor = {"win-arm64": "aarch64", "win32": "i686"}.get(self.plat_name, "x86_64")
+        return [f"--target={processor}-pc-windows-msvc", *(f"/clang:{flag}" for flag in UNIX_FLAGS)]
 
 
 def kernel(source):

@@ -8,7 +8,7 @@ import pandas as pd
 from measure import best_time, hardware, milliseconds, print_table
 
 import glmalo
-from glmalo._input.formula_call import read_formula
+from glmalo._input.row_arguments import read_data
 
 ROWS = 100_000
 NUMBERS = " + ".join(f"x{j}" for j in range(50))
@@ -28,7 +28,7 @@ def table():
 
 
 def row(name, text, data):
-    (x, *_), y, _ = read_formula(text, None, "gaussian", {"data": data})
+    (x, *_), y, _ = read_data(text, None, "gaussian", {"data": data})
     output = "numpy" if isinstance(x, np.ndarray) else "sparse"
     calls = [
         partial(glmalo.glmnet, text, data),

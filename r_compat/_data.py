@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from glmalo._input.convert import as_array
+from glmalo._input.containers import as_array
 from glmalo._input.survival_columns import in_survival_order
 
 from ._checks import Floats

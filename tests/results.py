@@ -47,7 +47,8 @@ MAKERS = {
     ),
     "adaptive": lambda: glmalo.glmnet(X, Y, penalty="adaptive", group=[7, "a", 7], **SHORT),
     "formula": lambda: glmalo.ic_glmnet(
-        "y ~ g * bs(a, 4) + poly(`<b>`, 2) + cr(é, 3):f + cc(a, 3) + scale(a * é) + offset(a)",
+        "y ~ g * bs(a, 4) + poly(`<b>`, 2) + cr(é, 3):f + cc(a, 3, period=9) + scale(a * é)"
+        " + offset(a)",
         MIXED.assign(y=Y),
         noise_variance=1,
         group="terms",

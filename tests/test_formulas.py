@@ -17,7 +17,7 @@ from scipy import special
 
 import glmalo
 from glmalo import glmnet
-from glmalo._input.formula_call import read_formula
+from glmalo._input.row_arguments import read_data
 
 TOWNS = (DATA["town"].to_numpy(str)[:, None] == ["Bath", "Ely", "York"]).astype(float)
 BY_HAND = np.column_stack([DATA["area"], TOWNS, TOWNS * DATA[["area"]].to_numpy()])
@@ -27,8 +27,8 @@ LOG_PRICE = np.log(DATA["price"])
 
 
 def matrix(text, data=DATA):
-    (x, names, _), *_ = read_formula(text, None, "gaussian", {"data": data})
-    return pd.DataFrame(x.toarray() if sp.issparse(x) else x, columns=names)
+    (x, coding), *_ = read_data(text, None, "gaussian", {"data": data})
+    return pd.DataFrame(x.toarray() if sp.issparse(x) else x, columns=coding.names)
 
 
 @pytest.mark.parametrize(
@@ -85,10 +85,10 @@ def test_an_interaction_is_the_product_of_its_columns(sizes, seed):
 
 def test_wide_terms_are_sparse_and_new_levels_have_no_column():
     text = "price ~ area + C(street) * town"
-    (x, names, _), *_ = read_formula(text, None, "gaussian", {"data": DATA})
+    (x, coding), *_ = read_data(text, None, "gaussian", {"data": DATA})
     assert sp.issparse(x) and x.shape == (N, 104) and x.nnz == 4 * N
     fit, new = glmnet(text, DATA), DATA[:1].assign(town="Hull")
-    b = dict(zip(names, fit.coef(0.01)[1:], strict=True))
+    b = dict(zip(coding.names, fit.coef(0.01)[1:], strict=True))
     own = fit.coef(0.01)[0] + b["area"] * new["area"][0] + b[f"C(street){new['street'][0]}"]
     with pytest.warns(glmalo.GlmaloWarning, match="'town' has levels .* 'Hull'|Hull"):
         assert_allclose(fit.predict(new, 0.01), [own])
@@ -112,7 +112,14 @@ def test_expressions():
 
 
 @pytest.mark.parametrize(
-    "term", ["bs(age, 5)", "cr(age, 4)", "cc(age, 4)", "poly(age, 3)", "center(age):scale(log(w))"]
+    "term",
+    [
+        "bs(age, 5)",
+        "cr(age, 4)",
+        "cc(age, 4, period=100)",
+        "poly(age, 3)",
+        "center(age):scale(log(w))",
+    ],
 )
 def test_new_rows_get_what_was_learned(term, tmp_path):
     fit = glmnet(f"price ~ area + {term}", DATA, alpha=0)

@@ -7,6 +7,7 @@ from live import needs_r, r  # noqa: F401
 from numpy.testing import assert_allclose
 
 from glmalo import glmnet
+from glmalo._input.features import read_new_rows
 
 
 @pytest.mark.usefixtures("needs_r")
@@ -59,7 +60,9 @@ def test_real_tables_against_model_matrix_and_glmnet(table, family, formula, tmp
     assert sorted(ours) == sorted(names)
     order = [list(names).index(name) for name in ours]
     assert_allclose(
-        sp.csc_array(fit._encoding.apply(data, "data")).toarray(), x[:, order], atol=1e-9
+        sp.csc_array(read_new_rows(data, fit._preprocessor).matrix).toarray(),
+        x[:, order],
+        atol=1e-9,
     )
     assert_allclose(fit.lambda_, lambdas, 1e-6)
     spread = x.std(axis=0)[order, None]

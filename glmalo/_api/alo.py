@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input.formula_call import read_formula
 from .._input.options import read_gammas
+from .._input.row_arguments import read_data
 from .._input.scalars import as_choice, as_integer
 from .._model.objective import Objective
 from .._model.problem import Problem, read_call
@@ -112,7 +112,7 @@ def alo_glmnet(
         as_integer(seed, "seed", least=0),
         keep,
     )
-    x, y, options = read_formula(x, y, family, options | {"clusters": clusters})
+    x, y, options = read_data(x, y, family, options | {"clusters": clusters})
     clusters = options.pop("clusters")
 
     def tune(options: dict[str, Any]) -> AloFit:

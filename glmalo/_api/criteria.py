@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input.formula_call import read_formula
+from .._input.row_arguments import read_data
 from .._input.scalars import as_choice, as_flag, as_number
 from .._model.objective import Objective
 from .._model.problem import read_call
@@ -76,7 +76,7 @@ def ic_glmnet(
         raise ValueError(f"ebic_gamma must lie in [0, 1], not {ebic_gamma!r}")
     if frequency_weights is not None:
         frequency_weights = as_flag(frequency_weights, "frequency_weights")
-    x, y, options = read_formula(x, y, family, {"clusters": None} | options)
+    x, y, options = read_data(x, y, family, {"clusters": None} | options)
     if options.pop("clusters") is not None:
         raise ValueError(
             "clusters have no information criterion, since its likelihood takes the rows as "

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input.formula_call import read_formula
 from .._input.options import read_gammas
+from .._input.row_arguments import read_data
 from .._input.scalars import as_choice, as_flag
 from .._model.objective import Objective
 from .._model.problem import Problem, read_call
@@ -91,7 +91,7 @@ def cv_glmnet(
     """
     as_flag(parallel, "parallel")
     stratify, folds = as_flag(stratify, "stratify"), None
-    x, y, options = read_formula(x, y, family, options | {"clusters": clusters, "foldid": foldid})
+    x, y, options = read_data(x, y, family, options | {"clusters": clusters, "foldid": foldid})
     clusters, foldid = options.pop("clusters"), options.pop("foldid")
 
     def tune(options: dict[str, Any]) -> CvFit:

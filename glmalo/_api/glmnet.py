@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input.formula_call import read_formula
 from .._input.options import Options
+from .._input.row_arguments import read_data
 from .._model.problem import read_problem
 from .._results.glmnet import GlmnetFit
 from .._support import Features
@@ -171,7 +171,7 @@ def glmnet(
     (3, 2)
     """
     rows: dict[str, Any] = {"weights": weights, "offset": offset, "strata": strata}
-    x, y, rows = read_formula(x, y, family, rows | {"data": data})
+    x, y, rows = read_data(x, y, family, rows | {"data": data})
     options = Options(
         alpha=alpha,
         nlambda=nlambda,

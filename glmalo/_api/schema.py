@@ -10,15 +10,21 @@ from .._covariance.path import GraphPath, Sample
 from .._covariance.result import GraphFit
 from .._covariance.solve import Solver
 from .._covariance.tuning import TunedGraphFit
-from .._files.records import Fields, Record, register, stock_family
+from .._files.preprocessors import PREPROCESSOR_RECORDS
+from .._files.records import (
+    Fields,
+    Record,
+    as_arguments,
+    flat_record,
+    register,
+    stock_family,
+    written,
+)
 from .._input.call import Call
-from .._input.encoding import Encoding
-from .._input.formula.formula import Formula
-from .._input.formula.variables import Variable
 from .._input.options import Options
 from .._kernel.records import KERNEL_RECORDS
+from .._model.coefficients import Coefficients
 from .._model.families.registry import find_family
-from .._path.coefficients import Coefficients
 from .._results.alo import AloFit, LeftOutRows
 from .._results.criteria import IcFit
 from .._results.cv import CvFit
@@ -38,66 +44,50 @@ _RELAXED = "gamma statlist index lambda_min gamma_min nzero_min lambda_1se gamma
 _GRAPH = "precision covariance gap converged iterations methods components rho variable_names"
 _GRAPH_PATH = "rho precisions gap iterations loglik mean nobs variable_names"
 _GLMNET = (
-    "lambda_ dev_ratio nulldev kkt stop_reason npasses nobs dim offset classnames variable_names "
+    "lambda_ dev_ratio nulldev kkt stop_reason npasses nobs dim offset classnames "
     "relaxed adaptive_weights"
 )
-_FORMULA = "text variables terms encoding widths response arguments"
 _STABILITY = (
     "names frequency threshold false_picks most_selected mean_selected subsamples lambda_ call"
 )
-_PRIVATE = "encoding groups convex_points"
-
-
-def _written(value: Any, names: str, prefix: str = "") -> Fields:
-    return {name: getattr(value, prefix + name) for name in names.split()}
-
-
-def _read(fields: Fields, names: str, prefix: str = "") -> Fields:
-    return {prefix + name: fields[name] for name in names.split()}
+_PRIVATE = "preprocessor groups convex_points"
 
 
 def _flat(name: str, kind: type, public: str, private: str = "", **more: Any) -> None:
-    def write(value: Any) -> Fields:
-        return _written(value, public) | _written(value, private, "_")
-
-    def read(fields: Fields) -> Any:
-        return kind(**_read(fields, public), **_read(fields, private, "_"))
-
-    register(name, Record(kind, write, read, **more))
+    register(name, flat_record(kind, public, private, **more))
 
 
 def _write_glmnet(fit: GlmnetFit) -> Fields:
     return {
-        **_written(fit, _GLMNET),
-        **_written(fit._path, "support values intercept"),
-        **_written(fit._call, "family options row_arguments"),
-        **_written(fit, _PRIVATE, "_"),
+        **written(fit, _GLMNET),
+        **written(fit._path, "support values intercept"),
+        **written(fit._call, "family options row_arguments"),
+        **written(fit, _PRIVATE, "_"),
     }
 
 
 def _read_glmnet(fields: Fields) -> GlmnetFit:
     family, given = fields["family"], fields["options"]
+    formula = fields["preprocessor"].formula
     shaping = given.keys() & {"type_multinomial", "cox_ties", "standardize_response", "control"}
     return GlmnetFit(
-        **_read(fields, _GLMNET),
+        **as_arguments(fields, _GLMNET),
         _path=Coefficients(fields["support"], fields["values"], fields["intercept"]),
         _family=find_family(family, Options(**{name: given[name] for name in shaping})),
-        _call=Call(
-            family, given, fields["row_arguments"], getattr(fields["encoding"], "text", None)
-        ),
-        **_read(fields, _PRIVATE, "_"),
+        _call=Call(family, given, fields["row_arguments"], formula and formula.text),
+        **as_arguments(fields, _PRIVATE, "_"),
     )
 
 
 def _write_graph_path(path: GraphPath) -> Fields:
-    sample = _written(path._sample, "s scale penalize_diagonal")
-    return _written(path, _GRAPH_PATH) | sample | _written(path._sample.solver, "method tol maxit")
+    sample = written(path._sample, "s scale penalize_diagonal")
+    return written(path, _GRAPH_PATH) | sample | written(path._sample.solver, "method tol maxit")
 
 
 def _read_graph_path(fields: Fields) -> GraphPath:
     solver = Solver(fields["method"], fields["tol"], fields["maxit"])
     sample = Sample(fields["s"], fields["scale"], fields["penalize_diagonal"], solver)
-    return GraphPath(**_read(fields, _GRAPH_PATH), _sample=sample)
+    return GraphPath(**as_arguments(fields, _GRAPH_PATH), _sample=sample)
 
 
 def _reduce_family(family: GlmFamily) -> Any:
@@ -126,11 +116,8 @@ _flat("StabilityFit", StabilityFit, _STABILITY, "ever path")
 _flat("LeftOutRows", LeftOutRows, "prediction loss leverage")
 _flat("GraphFit", GraphFit, _GRAPH)
 _flat("TunedGraphFit", TunedGraphFit, "best path criterion score score_sd index")
-_flat("Encoding", Encoding, "sources levels flags absent")
-_flat("Formula", Formula, _FORMULA, vet=Formula.require_storable)
-_flat("Variable", Variable, "label source columns scope states")
 _flat("FittedGroups", FittedGroups, "names codes scales")
 _flat("Huber", Huber, "c ridge_scale", from_version_2=version_2.huber)
-for _name, _record in KERNEL_RECORDS.items():
+for _name, _record in (KERNEL_RECORDS | PREPROCESSOR_RECORDS).items():
     register(_name, _record)
 copyreg.pickle(GlmFamily, _reduce_family)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._input.formula_call import read_formula
 from .._input.groups import Groups
 from .._input.labels import encode
+from .._input.row_arguments import read_data
 from .._input.rows import require_same_index
 from .._input.scalars import as_integer, as_number
 from .._model.objective import Objective
@@ -30,6 +30,7 @@ from .._tuning.huber import with_huber_threshold
 from .._tuning.stability import HalfFit, draw_halves, false_pick_bound
 
 _POINTS = 100  # of lambda, at which the frequencies are kept
+_MOST_SUBSAMPLES = 100_000
 
 
 def stability_selection(
@@ -87,9 +88,9 @@ def stability_selection(
     """
     if not 0.5 < (threshold := as_number(threshold, "threshold")) <= 1:
         raise ValueError(f"threshold must be above 0.5 and at most 1, not {threshold:g}")
-    count = as_integer(subsamples, "subsamples", least=2)
+    count = as_integer(subsamples, "subsamples", least=2, most=_MOST_SUBSAMPLES)
     seed = None if seed is None else as_integer(seed, "seed", least=0)
-    x, y, options = read_formula(x, y, family, options | {"clusters": clusters})
+    x, y, options = read_data(x, y, family, options | {"clusters": clusters})
     require_same_index(x=x, y=y, clusters=(clusters := options.pop("clusters")))
     problem = with_huber_threshold(read_call(x, y, family, options, "stability_selection"))
     for name in problem.call.options.keys() & {"dfmax", "pmax", "relax"}:
@@ -144,12 +145,12 @@ def stability_selection(
 
 def _with_terms_as_groups(problem: Problem) -> Problem:
     """A factor takes one place. As a group, its many columns give it no better chance to enter."""
-    encoding, names = problem.encoding, problem.variable_names
-    if problem.columns.groups is not None or encoding is None or names is None:
+    coding = problem.preprocessor
+    if problem.columns.groups is not None or coding.keeps_columns or coding.names is None:
         return problem
-    places = encoding.places
-    labels = [term if len(span) > 1 else names[span[0]] for term, span in places.items()]
-    codes = np.arange(len(places)).repeat([len(span) for span in places.values()])
+    terms = zip(coding.term_names, coding.spans, strict=True)
+    labels = [term if len(span) > 1 else coding.names[span[0]] for term, span in terms]
+    codes = np.arange(len(labels)).repeat(coding.term_widths)
     return replace(
         problem, columns=problem.columns._replace(groups=Groups(np.array(labels), codes))
     )

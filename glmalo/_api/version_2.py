@@ -1,8 +1,12 @@
 """From the fields of format version 2 to those of version 3, for glmnet's results."""
 
+from typing import Any
+
 import numpy as np
 
+from .._files.preprocessors import preprocessor_from_version_2
 from .._files.records import Fields
+from .._input.preprocessor import Preprocessor
 from .._tuning.intervals import IntervalWidths, conformal_ranks, table_levels
 
 
@@ -16,7 +20,25 @@ def glmnet_fit(fields: Fields) -> Fields:
         options["penalty_factor"] = {name: max(value, 0) for name, value in factors.items()}
     elif factors is not None and np.min(factors) < 0:
         options["penalty_factor"] = np.maximum(factors, 0)
-    return fields | {"options": options}
+    coding = fields["encoding"], fields["variable_names"], fields["dim"][0]
+    preprocessor = preprocessor_from_version_2(*coding)
+    if preprocessor.formula is not None:
+        options |= _by_position(options, preprocessor)
+    return fields | {"options": options, "preprocessor": preprocessor}
+
+
+def _by_position(options: dict[str, Any], preprocessor: Preprocessor) -> dict[str, Any]:
+    """A column's name did not cover its transforms, so it gives way to its own term's positions."""
+    spans = dict(zip(preprocessor.term_names, preprocessor.spans, strict=True))
+    changed: dict[str, Any] = {}
+    for argument in "penalty_factor", "group":
+        if isinstance(given := options.get(argument), dict):
+            terms = {place: given[key] for key in given for place in spans.get(key, ())}
+            changed[argument] = terms | {key: given[key] for key in given if key not in spans}
+    if isinstance(listed := options.get("exclude"), str | list | tuple | set):
+        keys = [listed] if isinstance(listed, str) else listed
+        changed["exclude"] = [place for key in keys for place in spans.get(key, [key])]
+    return changed
 
 
 def alo_fit(fields: Fields) -> Fields:

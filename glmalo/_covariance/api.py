@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._input.arrays import column_names
+from .._input.containers import column_names
 from .._input.options import as_jobs
 from .._input.scalars import as_flag
 from .._support import ConvergenceWarning, Names, thread_budget, warn

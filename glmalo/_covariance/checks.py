@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._input.arrays import as_numbers, column_names, require_finite
+from .._input.arrays import as_numbers, in_column_order, require_finite
+from .._input.containers import column_names
 from .._input.scalars import as_choice, as_integer, as_number
 from .._support import Floats, Names, require_memory
 from .methods import METHODS
@@ -53,10 +54,10 @@ def _symmetric(matrix: Floats, name: str, scale: Floats | None) -> Floats:
 
 def read_penalty(value: Any, p: int, names: Names = None) -> Floats:
     """A scalar, or a p x p matrix."""
-    labels = column_names(value) or (tuple(map(str, value.index)) if hasattr(value, "iloc") else ())
+    labels = column_names(value) or ()
     if names and labels not in ((), names) and sorted(labels) == sorted(names):
         raise ValueError("rho has the labels of s in another order; reorder it to match")
-    rho = as_numbers(value, "rho")
+    rho = as_numbers(in_column_order(value, names, "rho"), "rho")
     if rho.shape not in ((), (1,), (p,), (p, p)):
         raise ValueError(
             f"rho must be a number, {p} numbers or {p} x {p}, not of shape {rho.shape}"

@@ -13,8 +13,8 @@ from glmalo_cy.support.runtime import Runtime
 from .._display import graph as display
 from .._display.report import Report
 from .._input.arrays import as_finite_vector, as_numbers, column_label, require_finite
-from .._input.features import Predictors, read_x
-from .._input.options import as_jobs
+from .._input.features import read_x
+from .._input.options import MOST_POINTS, as_jobs
 from .._input.scalars import as_flag, as_integer, as_number
 from .._results.base import Result
 from .._support import Features, Floats, Indices, Names, require_memory, stage, thread_budget
@@ -174,8 +174,9 @@ def graphical_lasso_path(
 
 
 def read_rows(x: Features) -> tuple[Floats, Names]:
-    """Dense rows, and the names of their columns. x may have been read already."""
-    rows, names, _ = x if isinstance(x, Predictors) else read_x(x)
+    """Dense rows, and the names of their columns."""
+    rows, preprocessor = read_x(x)
+    names = preprocessor.names
     n, p = rows.shape
     if n < 2 or p < 1:
         raise ValueError(f"x needs at least 2 rows and 1 column, but has shape {rows.shape}")
@@ -202,7 +203,7 @@ def _grid(sample: Sample, given: Any, count: Any, ratio: Any) -> Floats:
             raise ValueError(f"rho must hold one or more values, each at least 0, not {given!r}")
         return rhos
     ratio = as_number(ratio, "rho_min_ratio", above=0, below=1)
-    count = as_integer(count, "nrho", least=1)
+    count = as_integer(count, "nrho", least=1, most=MOST_POINTS)
     require_memory((count, len(sample.s)), "the path", "lower nrho", copies=2)
     fractions = np.geomspace(1, ratio, count)
     top = abs(np.triu(sample.s, 1) / np.outer(sample.scale, sample.scale)).max() * (1 + 1e-12)

@@ -10,6 +10,7 @@ from .._display import graph as display
 from .._display.frames import tidy_frame
 from .._display.report import Report
 from .._input.features import Predictors
+from .._input.preprocessor import Preprocessor
 from .._input.scalars import as_choice, as_number, reject_unknown
 from .._results.base import Result
 from .._support import Features, Floats, warn
@@ -151,7 +152,7 @@ def tune_graphical_lasso(
     rows, names = read_rows(x)
     n, p = rows.shape
     folds = read_folds(x, n, nfolds, foldid, seed) if criterion == "cv" else None
-    path = graphical_lasso_path(Predictors(rows, names, None), rho, **options)
+    path = graphical_lasso_path(Predictors(rows, Preprocessor(p, names)), rho, **options)
     if folds is None:
         score = path.nedges * (np.log(n) + 4 * gamma * np.log(p)) - 2 * path.loglik
         score_sd = np.zeros(len(score))

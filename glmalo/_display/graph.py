@@ -8,8 +8,18 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .._input.scalars import as_choice
 from .._support import Floats
-from .plots import draw_risk, label_style, log_lambda, mark_choices, panels, show_sizes
-from .report import Report, Table
+from .plots import (
+    PLAIN,
+    add_colour_bar,
+    draw_risk,
+    label_style,
+    log_lambda,
+    mark_choices,
+    name_axes,
+    panels,
+    show_sizes,
+)
+from .report import Report, Table, printable
 from .tables import significant
 
 if TYPE_CHECKING:
@@ -65,7 +75,7 @@ def plot_scores(tuned: Any, ax: Any) -> "Axes":
     (panel,), positions = panels(ax, 1), log_lambda(tuned.rho, 1)[0]
     draw_risk(panel, positions, tuned.score, tuned.score_sd)
     mark_choices(panel, positions[list(tuned.index[: 1 + (tuned.criterion == "cv")])], "ρ")
-    panel.set(xlabel="log ρ", ylabel=_SCORES[tuned.criterion])
+    name_axes(panel, "log ρ", _SCORES[tuned.criterion])
     show_sizes(panel, positions, tuned.path.nedges, "Edges")
     return panel
 
@@ -74,20 +84,20 @@ def plot_graph(fit: Any, kind: str, ax: Any) -> "Axes":
     as_choice(kind, "kind", ["auto", "graph", "matrix"])
     (panel,), values, p = panels(ax, 1), fit.partial_correlations, len(fit.precision)
     np.fill_diagonal(values, 0)
-    names = list(fit.variable_names or map(str, range(p)))
+    names = list(map(printable, fit.variable_names or range(p)))
     draw = (
         _draw_matrix if kind == "matrix" or (kind == "auto" and p > _MOST_NAMED) else _draw_circle
     )
     drawn = draw(panel, values, names)
     size = np.quantile(abs(values[values != 0]), 0.95) if values.any() else 1
     drawn.set(cmap="RdBu_r" if draw is _draw_matrix else "coolwarm", clim=(-size, size))
-    panel.figure.colorbar(drawn, ax=panel, label="Partial correlation", extend="both", shrink=0.8)
+    add_colour_bar(panel, drawn, "Partial correlation", extend="both", shrink=0.8)
     return panel
 
 
 def _draw_matrix(panel: "Axes", values: Floats, names: list[str]) -> Any:
     if len(names) <= _MOST_NAMED:
-        style: Any = {"fontsize": "x-small", "parse_math": False}
+        style: Any = {"fontsize": "x-small", **PLAIN}
         panel.set_xticks(range(len(names)), names, rotation=90, **style)
         panel.set_yticks(range(len(names)), names, **style)
     return panel.imshow(values)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._input.scalars import as_choice
-from .plots import draw_curves, log_lambda, panels, show_sizes
+from .plots import add_colour_bar, draw_curves, log_lambda, name_axes, panels, show_sizes
 from .report import Report, Table
 from .tables import choice_table, reliable_count, significant, trust_columns
 
@@ -56,7 +56,7 @@ def plot_path(fit: Any, xvar: str, ax: Any) -> "Axes":
     if fit.beta.any():
         first = abs(fit.beta).max(axis=0)
         panel.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(first[first > 0][0])))
-    panel.set(xlabel="log t" if by_budget else label, ylabel="Coefficients")
+    name_axes(panel, "log t" if by_budget else label, "Coefficients")
     show_sizes(panel, positions, fit.df)
     return panel
 
@@ -69,8 +69,8 @@ def plot_residuals(fit: Any, ax: Any) -> "Axes":
     if np.isfinite(fit.c):
         panel.axhspan(-fit.c, fit.c, color="0.9", zorder=0, label="within c")
         panel.legend(frameon=False)
-    panel.figure.colorbar(dots, ax=panel, label="Huber weight")
-    panel.set(xlabel="Fitted value", ylabel="Residual")
+    add_colour_bar(panel, dots, "Huber weight")
+    name_axes(panel, "Fitted value", "Residual")
     return panel
 
 
@@ -84,7 +84,8 @@ def plot_surface(tuned: Any, surface: Any, ax: Any) -> "Axes":
         surface.gamma, surface.lambda_, 110, np.maximum(excess, 1), marker="s", norm=shades
     )
     panel.plot(tuned.gamma or 0, tuned.lambda_min, "*", c="tab:red", ms=13, mec="w", label="chosen")
-    panel.figure.colorbar(dots, ax=panel, label=f"{tuned.name}, % above the least", format="%g")
-    panel.set(xscale="log", yscale="log", xlabel="γ", ylabel="λ")
+    add_colour_bar(panel, dots, f"{tuned.name}, % above the least", format="%g")
+    panel.set(xscale="log", yscale="log")
+    name_axes(panel, "γ", "λ")
     panel.legend(frameon=False)
     return panel

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._input.scalars import as_choice
 from .._support import Array, Floats, warn
+from .report import printable
 from .tables import variable_labels
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ class _UsualSign(int):
 
 
 _LINE_INCHES = 0.15  # of a label
+PLAIN: Any = {"parse_math": False, "usetex": False}  # Names are no markup, and LaTeX has no λ.
 USUAL_AXIS, USUAL_SIGN = _UsualAxis("norm"), _UsualSign(1)
 
 
@@ -52,6 +54,15 @@ def log_lambda(lambdas: Floats, sign: int) -> tuple[Floats, str]:
     if sign not in (1, -1):
         raise ValueError(f"sign_lambda must be 1 or -1, not {sign!r}")
     return sign * np.log(np.where(lambdas > 0, lambdas, np.nan)), "log λ" if sign > 0 else "−log λ"
+
+
+def name_axes(ax: "Axes", across: str, up: str) -> None:
+    ax.set_xlabel(across, **PLAIN)
+    ax.set_ylabel(printable(up), **PLAIN)
+
+
+def add_colour_bar(ax: "Axes", colours: Any, label: str, **options: Any) -> None:
+    ax.figure.colorbar(colours, ax=ax, **options).set_label(label, **PLAIN)
 
 
 def show_sizes(
@@ -95,8 +106,7 @@ def plot_path(
     axes = panels(ax, len(curves))
     for panel, (title, curve) in zip(axes, curves.items(), strict=True):
         draw_curves(panel, positions, curve, names if label else None, colours)
-        panel.set_xlabel(axis_label)
-        panel.set_ylabel(title, parse_math=False)
+        name_axes(panel, axis_label, title)
         if colours is None:
             show_sizes(panel, positions, np.count_nonzero(curve, axis=0))
         else:
@@ -141,13 +151,15 @@ def label_ends(ax: "Axes", positions: Floats, ends: Floats, names: list[str], hu
     for name, height, hue in zip(names, heights, hues, strict=True):
         style: Any = label_style(rightwards) | {"color": f"C{hue % 10}"}
         gap = (3 if rightwards else -3, 0)
-        ax.annotate(name, (positions[-1], height), gap, textcoords="offset points", **style)
+        ax.annotate(
+            printable(name), (positions[-1], height), gap, textcoords="offset points", **style
+        )
     _make_room(ax, max(map(len, names)), rightwards)
 
 
 def label_style(rightwards: bool, size: str = "small") -> dict[str, Any]:
     side = "left" if rightwards else "right"
-    return {"ha": side, "va": "center", "fontsize": size, "parse_math": False}
+    return {"ha": side, "va": "center", "fontsize": size, **PLAIN}
 
 
 def _make_room(ax: "Axes", letters: int, rightwards: bool) -> None:
@@ -176,7 +188,7 @@ def plot_risk(
     (panel,) = panels(ax, 1)
     draw_risk(panel, positions, tuned.cvm, tuned.cvsd, reliable)
     mark_choices(panel, positions[list(tuned.index[:choices])])
-    panel.set(xlabel=axis_label, ylabel=tuned.name)
+    name_axes(panel, axis_label, tuned.name)
     show_sizes(panel, positions, tuned.nzero)
     return panel
 
@@ -192,8 +204,8 @@ def plot_relaxed_risk(tuned: Any, relaxed: Any, sign_lambda: int, ax: Any) -> "A
         panel.fill_between(positions, curve.cvlo, curve.cvup, color=colour, alpha=0.12, linewidth=0)
         panel.plot(positions, curve.cvm, color=colour)
     mark_choices(panel, positions[relaxed.index[:, 0]])
-    panel.figure.colorbar(colours, ax=panel, label="γ")
-    panel.set(xlabel=axis_label, ylabel=tuned.name)
+    add_colour_bar(panel, colours, "γ")
+    name_axes(panel, axis_label, tuned.name)
     show_sizes(panel, positions, tuned.nzero)
     return panel
 
@@ -201,4 +213,5 @@ def plot_relaxed_risk(tuned: Any, relaxed: Any, sign_lambda: int, ax: Any) -> "A
 def mark_choices(ax: "Axes", positions: Floats, symbol: str = "λ") -> None:
     for position, name, style in zip(positions, ["min", "1se"], [":", "--"], strict=False):
         ax.axvline(position, color="0.3", linestyle=style, linewidth=1, label=f"{symbol} {name}")
-    ax.legend(loc="best", frameon=False)
+    for text in ax.legend(loc="best", frameon=False).get_texts():
+        text.set(**PLAIN)

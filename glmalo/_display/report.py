@@ -1,8 +1,21 @@
 """What a result shows of itself: paragraphs and tables, as text or as HTML."""
 
+import unicodedata
 from collections.abc import Sequence
 from html import escape
 from typing import Any, NamedTuple
+
+_INVISIBLE = ("Cc", "Cf", "Cs", "Zl", "Zp")  # Unicode's categories
+
+
+def printable(value: Any) -> str:
+    """With escapes for the control characters that a name might hold, which a terminal obeys."""
+    text = str(value)
+    return text if text.isprintable() else "".join(map(_visible, text))
+
+
+def _visible(letter: str) -> str:
+    return repr(letter)[1:-1] if unicodedata.category(letter) in _INVISIBLE else letter
 
 
 class Table(NamedTuple):
@@ -11,8 +24,8 @@ class Table(NamedTuple):
 
     def rows(self) -> list[tuple[str, ...]]:
         """The titles first."""
-        cells = [[title, *map(str, column)] for title, column in self.columns.items()]
-        return list(zip(["", *map(str, self.labels)], *cells, strict=True))
+        cells = [map(printable, [title, *column]) for title, column in self.columns.items()]
+        return list(zip(map(printable, ["", *self.labels]), *cells, strict=True))
 
     def __str__(self) -> str:
         rows = self.rows()

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._support import Array
-from .plots import label_ends, log_lambda, panels
+from .plots import label_ends, log_lambda, name_axes, panels
 from .report import Report, Table
 
 if TYPE_CHECKING:
@@ -55,5 +55,5 @@ def plot_frequencies(fit: Any, sign_lambda: int, ax: Any) -> "Axes":
         label_ends(
             panel, positions, ends[chosen], [names[k] for k in chosen], np.arange(len(chosen))
         )
-    panel.set(xlabel=axis_label, ylabel="Selection frequency")
+    name_axes(panel, axis_label, "Selection frequency")
     return panel

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._path.coefficients import Coefficients
+from .._model.coefficients import Coefficients
 from .._support import Array, Floats
 from .report import Report, Table
 

@@ -20,6 +20,27 @@ class Record(NamedTuple):
     from_version_2: Callable[[Fields], Fields] = lambda fields: fields
 
 
+def written(value: object, names: str, prefix: str = "") -> Fields:
+    """The fields of these `names`, from attributes that have the `prefix`."""
+    return {name: getattr(value, prefix + name) for name in names.split()}
+
+
+def as_arguments(fields: Fields, names: str, prefix: str = "") -> Fields:
+    return {prefix + name: fields[name] for name in names.split()}
+
+
+def flat_record(kind: type, public: str, private: str = "", **more: Any) -> Record:
+    """For a class whose fields are the record's. The `private` ones have an underscore there."""
+
+    def write(value: object) -> Fields:
+        return written(value, public) | written(value, private, "_")
+
+    def read(fields: Fields) -> Any:
+        return kind(**as_arguments(fields, public), **as_arguments(fields, private, "_"))
+
+    return Record(kind, write, read, **more)
+
+
 RECORDS: dict[str, Record] = {}  # by their names in the format; the schema fills it in
 NAMES: dict[type, str] = {}
 
@@ -33,7 +54,7 @@ def restore(name: str, version: int, fields: Fields) -> Any:
     """Pickles call this by its name and module, which therefore must stay."""
     if version > VERSION:
         raise ValueError(f"this {name} has format version {version}, so upgrade glmalo to read it")
-    if version == 1 and name not in RECORDS:  # a private part, which its owner takes in
+    if version < VERSION and name not in RECORDS:  # a former part, which its owner takes in
         return fields
     for step in range(version, VERSION):
         fields = _MIGRATIONS[step](name, fields)
@@ -100,3 +121,4 @@ for _package, _modules in _OLD_MODULES.items():
     for _name in _package, *(f"{_package}.{module}" for module in _modules.split()):
         sys.modules[f"glmalo.{_name}"] = _alias = ModuleType(f"glmalo.{_name}")
         vars(_alias).update(__getattr__=_old_class, __path__=[])
+sys.modules["glmalo._path.coefficients"] = _alias

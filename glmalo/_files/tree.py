@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .. import families
-from .._input.convert import as_array
+from .._input.containers import as_array
 from .._support import Array
 from .labels import read_label, write_label
 from .records import NAMES, RECORDS, restore, stock_family
@@ -35,6 +35,8 @@ class NotSaved:
 
 
 def to_tree(value: Any, set_aside: Callable[[Array], int], field: str = "") -> Any:
+    """`field` is the name of the record's field or of the call's option that holds `value`."""
+
     def items(values: Any) -> list[Any]:
         return [to_tree(item, set_aside, field) for item in values]
 
@@ -53,7 +55,8 @@ def to_tree(value: Any, set_aside: Callable[[Array], int], field: str = "") -> A
     if isinstance(value, list | set | frozenset | range):
         return items(value)
     if isinstance(value, Mapping):
-        return {"dict": [[*items([k]), to_tree(v, set_aside, str(k))] for k, v in value.items()]}
+        names = {key: key if field == "options" else "" for key in value}
+        return {"dict": [[*items([k]), to_tree(v, set_aside, names[k])] for k, v in value.items()]}
     if field == "family" and (recipe := _recipe(value)):
         return {"family": recipe[0], "arguments": to_tree(recipe[1], set_aside)}
     if field in _CODE and (field == "family" or callable(value)):

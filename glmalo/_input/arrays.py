@@ -1,13 +1,14 @@
 """Checks of arrays. The user's own are never written to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._support import Array, Features, Floats, require_memory
-from .convert import as_array, is_dask
+from .containers import as_array, checked_sparse, column_names, series_labels
+from .lazy import is_dask
 from .spelling import separator_hint
 
 _ON_DISK = "glmnet's models can read it from a memory map or Dask"
@@ -16,14 +17,11 @@ Fault = tuple[tuple[int, ...], float]  # a place, and the value there
 
 def as_numbers(value: Any, name: str, keep: tuple[str, ...] = ()) -> Array:
     """Doubles, or a type to `keep`: `value` itself where that will do. A mask gives NaN."""
-    if isinstance(value, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(value), np.nan, as_numbers(value.data, name))
     array = as_array(value, name)
     if array.dtype in keep:
         return array
-    if array.dtype.kind in "OUST":
-        # NumPy turns all of a list into text, if one item is.
-        _refuse_text(np.asarray(value, object) if isinstance(value, list | tuple) else array, name)
+    if array.dtype.kind in "OUS":
+        _refuse_text(array, name)
         array = np.where(missing_objects(array), np.nan, array)
     elif array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not values of type {array.dtype}")
@@ -58,7 +56,8 @@ def _refuse_text(array: Array, name: str) -> None:
 
 def is_missing(item: Any) -> bool:
     """Whether it is None, NaN or a data frame library's missing value."""
-    return item is None or type(item).__name__ == "NAType" or bool(item != item)
+    is_marker = item is None or item is np.ma.masked or type(item).__name__ == "NAType"
+    return is_marker or bool(item != item)
 
 
 def missing_objects(array: Array) -> Array:
@@ -140,6 +139,29 @@ def as_columns(value: Any, name: str, rows: int, columns: int | None = None) -> 
     return np.asfortranarray(matrix)
 
 
+def as_outputs(value: Any, rows: int, names: Array | None) -> tuple[Floats, Array]:
+    """The columns of y, and their names. Those of an earlier fit are matched, if both have any."""
+    columns = as_columns(value, "y", rows, None if names is None else len(names))
+    given = column_names(value)
+    if names is None:
+        return columns, np.array(given or range(columns.shape[1]))
+    wanted = list(map(str, names))
+    if given and sorted(given) == sorted(wanted) and len(set(given)) == len(given):
+        columns = np.asfortranarray(columns[:, list(map(given.index, wanted))])
+    return columns, names
+
+
+def in_column_order(values: Any, names: Sequence[str] | None, name: str) -> Any:
+    """One value for each column of x. Those of a labelled pandas Series are matched by name."""
+    if (labels := series_labels(values)) is None:
+        return values
+    if names is None or sorted(labels) != sorted(names):
+        have = "has no column names" if names is None else "has other columns"
+        raise ValueError(f"{name} has the labels {list(labels[:10])}, but x {have}")
+    places = {label: place for place, label in enumerate(labels)}
+    return as_array(values, name)[[places[label] for label in names]]
+
+
 def as_weights(value: Any, rows: int) -> Floats:
     if value is None:
         return np.ones(rows)
@@ -153,21 +175,6 @@ def as_weights(value: Any, rows: int) -> Floats:
     return weights
 
 
-def column_names(value: Any) -> tuple[str, ...] | None:
-    """The names of a data frame's columns, or of a dict's."""
-    if sp.issparse(value) or getattr(value, "ndim", 2) != 2:
-        return None
-    if type(value).__name__ == "LazyFrame":
-        raise TypeError("a lazy data frame must be collected first; call .collect()")
-    if isinstance(value, Mapping):
-        return tuple(map(str, value))
-    # Arrow's `columns` are the data.
-    columns = getattr(
-        value, "column_names" if hasattr(type(value), "column_names") else "columns", None
-    )
-    return None if columns is None else tuple(map(str, columns))
-
-
 def as_features(value: Any, name: str, keep: tuple[str, ...] = ("float32",)) -> Features:
     """A contiguous matrix or a canonical CSC array, which may not be finite."""
     if is_dask(value):
@@ -177,11 +184,11 @@ def as_features(value: Any, name: str, keep: tuple[str, ...] = ("float32",)) -> 
         )
     if sp.issparse(value) and value.ndim == 2:
         require_memory(value.shape[1:], f"the columns of {name}", "drop the empty ones", copies=20)
-        matrix = sp.csc_array(value)
-        matrix.data = np.ascontiguousarray(as_numbers(matrix.data, name))
-        if not matrix.has_canonical_format:
+        matrix = sp.csc_array(checked_sparse(value, name))
+        if not matrix.has_canonical_format:  # SciPy adds repeated entries in their own type.
             matrix = matrix.copy()
             matrix.sum_duplicates()
+        matrix.data = np.ascontiguousarray(as_numbers(matrix.data, name))
     else:
         matrix = as_numbers(value, name, keep)
         if not (matrix.flags.forc and matrix.flags.aligned):

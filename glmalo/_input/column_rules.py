@@ -3,17 +3,17 @@
 import difflib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support import Array, Floats, Indices, Mask
 from .arrays import as_finite_vector, as_vector
-from .features import Predictors
-from .formula.formula import Formula
+from .containers import as_array, series_labels
 from .groups import Groups, read_groups
 from .options import Options
+from .preprocessor import Preprocessor
 from .scalars import as_integer
 
 _UNLISTED = {"penalty_factor": 1.0, "lower_limits": -np.inf, "upper_limits": np.inf}
@@ -42,9 +42,11 @@ class ColumnRules(NamedTuple):
         return self.excluded | np.isinf(self.penalty_factor)
 
     @classmethod
-    def of(cls, options: Options, x: Predictors) -> "ColumnRules":
+    def of(cls, options: Options, preprocessor: Preprocessor) -> "ColumnRules":
         """A column's name stands for all its levels, and an integer is a position."""
-        p, finder, listed = x.matrix.shape[1], _Finder(x), options.exclude
+        p = preprocessor.width
+        finder = _Finder(preprocessor)
+        listed = options.exclude
         if listed is not None and not callable(listed):
             keys = list(listed) if isinstance(listed, set | frozenset) else listed
             keys = np.asarray(keys, dtype=object).ravel().tolist()
@@ -57,9 +59,8 @@ class ColumnRules(NamedTuple):
         limits = _limits(lower, "lower_limits", p, -1), _limits(upper, "upper_limits", p, 1)
         groups = None
         if options.group is not None:
-            groups = read_groups(options.group, x, partial(finder.spread, "group"))
-        unused = np.zeros(p, dtype=bool) if x.encoding is None else x.encoding.unused
-        return cls(excluded, factor, np.array(limits), groups, unused)
+            groups = read_groups(options.group, preprocessor, partial(finder.spread, "group"))
+        return cls(excluded, factor, np.array(limits), groups, preprocessor.unused)
 
 
 def with_plain_labels(options: Options) -> Options:
@@ -67,23 +68,50 @@ def with_plain_labels(options: Options) -> Options:
     plain: dict[str, Any] = {}
     for argument in (*_UNLISTED, "exclude", "group"):
         value = getattr(options, argument)
-        if not hasattr(value, "iloc") or value.index.equals(value.reset_index(drop=True).index):
+        if (labels := series_labels(value)) is None:
             continue
+        entries = dict(zip(labels, value, strict=True))
+        if len(entries) < len(labels):
+            raise ValueError(f"{argument} names a column twice")
         if argument != "exclude":
-            plain[argument] = {str(label): entry for label, entry in value.items()}
+            plain[argument] = entries
         elif value.dtype.kind == "b":
-            plain[argument] = [str(label) for label in value.index[value]]
+            plain[argument] = [label for label, is_excluded in entries.items() if is_excluded]
     return replace(options, **plain)
 
 
 class _Finder:
-    def __init__(self, x: Predictors) -> None:
-        self.x, self.places = x, dict[str, list[int]]()
+    def __init__(self, preprocessor: Preprocessor) -> None:
+        self.preprocessor = preprocessor
+
+    @cached_property
+    def places(self) -> dict[str, list[int]]:
+        """By the name of a column of the matrix, or of a term."""
+        coding = self.preprocessor
+        of_columns: dict[str, list[int]] = {}
+        of_terms: dict[str, list[int]] = {}
+        for place, name in enumerate(coding.names or ()):
+            of_columns.setdefault(name, []).append(place)
+        for name, span in zip(coding.term_names, coding.spans, strict=True):
+            of_terms.setdefault(name, []).extend(span)
+        return of_columns | of_terms
+
+    @cached_property
+    def transforms(self) -> dict[str, list[int]]:
+        """By the name of a frame's column: the terms of one variable that are made of it alone."""
+        coding = self.preprocessor
+        places: dict[str, list[int]] = {}
+        for term, sources, span in zip(
+            coding.terms, coding.term_sources, coding.spans, strict=True
+        ):
+            if len(term) == len(sources) == 1:
+                places.setdefault(min(sources), []).extend(span)
+        return places
 
     def spread(self, argument: str, given: Any, unlisted: Array | float) -> Any:
         if not isinstance(given, Mapping):
             return given
-        values = np.full(self.x.matrix.shape[1], unlisted, dtype=object)
+        values = np.full(self.preprocessor.width, unlisted, dtype=object)
         # The entry of a single level outweighs that of its column.
         found = [(self.find(key, argument), value) for key, value in given.items()]
         for places, value in sorted(found, key=lambda pair: -len(pair[0])):
@@ -93,21 +121,20 @@ class _Finder:
         return values
 
     def find(self, key: Any, argument: str) -> list[int]:
-        (_, p), names, encoding = self.x.matrix.shape, self.x.names, self.x.encoding
+        p = self.preprocessor.width
         if not isinstance(key, str):
             if as_integer(key, f"a position in {argument}", least=0) >= p:
                 raise ValueError(f"{argument} has the position {key}, but x has {p} columns")
             return [int(key)]
-        if names is None:
+        if self.preprocessor.names is None:
             raise TypeError(f"{argument} names the column {key!r}, but x has no column names")
-        if not self.places:
-            for place, name in enumerate(names):
-                self.places.setdefault(name, []).append(place)
-            self.places |= {k: list(v) for k, v in encoding.places.items()} if encoding else {}
-        if key not in self.places and isinstance(encoding, Formula):
-            key = {_spelt_freely(term): term for term in encoding.sources}.get(
-                _spelt_freely(key), key
-            )
+        if self.preprocessor.formula is not None:
+            # A limit on a variable's slope says nothing of the coefficients of its transforms.
+            if key in self.transforms and not argument.endswith("limits"):
+                return self.transforms[key]
+            if key not in self.places:
+                terms = {_spelt_freely(term): term for term in self.preprocessor.term_names}
+                key = terms.get(_spelt_freely(key), key)
         if key not in self.places:
             close = difflib.get_close_matches(key, self.places, 1)
             hint = f"; did you mean {close[0]!r}?" if close else ""
@@ -127,7 +154,7 @@ def as_excluded(value: Any, p: int) -> Mask:
         return mask
     if isinstance(value, set | frozenset):
         value = list(value)
-    if np.asarray(value).dtype == bool:
+    if as_array(value, "exclude").dtype == bool:
         return as_vector(value, "exclude", p, "column of x") != 0
     indices = as_finite_vector(value, "exclude")
     for bad in indices[(indices < 0) | (indices >= p) | (indices % 1 != 0)][:1]:

@@ -1,156 +1,150 @@
-"""The columns of a pandas, Polars or Arrow data frame, or of a dict."""
+"""A column of a table, whatever held it."""
 
 import datetime
 import numbers
-import sys
-from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-import narwhals.stable.v1 as nw
 import numpy as np
 
-from .._support import Array
-from .arrays import as_numbers, column_names, is_missing
-from .convert import is_dask
+from .._support import Array, Indices, Mask
+from .arrays import as_numbers, is_missing, missing_objects
+from .containers import as_array, categories_of, factorised, sparse_entries, stored_kind
 
 DATE_ADVICE = "turn them into numbers, such as days since a start, or into a categorical"
+_TIMES = datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64
+_NUMBERS = numbers.Real, Decimal, np.bool_
 
 
 class Column(NamedTuple):
-    # "numbers" or "flags", whose values are floats; "text" or "categorical", whose values are
-    # positions in `levels`, or -1 where missing; or "unknown", if every value is missing
+    """Its kind is one of these:
+
+    - "numbers" or "flags", whose values are of any real type, and NaN where missing;
+    - "text" or "categorical", whose values are positions in `levels`, or -1 where missing;
+    - "unknown", if every value is missing;
+    - "other", such as dates, of which only an expression can make a predictor.
+    """
+
     kind: str
-    values: Array
+    values: Any
     levels: tuple[str, ...] = ()
+    categories: tuple[Any, ...] = ()  # the user's own value for each level
+    is_ordered: bool = False
+    rows: Indices | None = None  # those that have the values, if all others are 0
     repeats: Array | None = None  # the rows that each value stands for, if it sums up a column
 
     @property
-    def missing(self) -> Array:
-        return self.values < 0 if has_levels(self) else np.isnan(self.values)
+    def has_levels(self) -> bool:
+        return self.kind in ("text", "categorical")
 
+    @property
+    def missing_rows(self) -> Indices:
+        places = np.flatnonzero(self._is_missing())
+        return places if self.rows is None else self.rows[places]
 
-def has_levels(column: Column) -> bool:
-    return column.kind in ("text", "categorical")
+    def _is_missing(self) -> Mask:
+        if self.has_levels:
+            return self.values < 0
+        if hasattr(self.values, "isna"):
+            return np.asarray(self.values.isna())
+        return missing_objects(self.values) if self.kind == "other" else np.isnan(self.values)
 
+    def dense(self, length: int) -> "Column":
+        if self.rows is None:
+            return self
+        values = np.zeros(length, self.values.dtype)
+        values[self.rows] = self.values
+        return Column(self.kind, values)
 
-def with_levels(column: Column) -> Column:
-    """Take any numbers as the labels of levels."""
-    if has_levels(column):
-        return column
-    distinct, codes = np.unique(column.values, return_inverse=True)
-    codes[np.isnan(column.values)] = -1
-    return Column("categorical", codes, tuple(map(as_label, distinct.tolist())))
+    def with_levels(self) -> "Column":
+        """Take any numbers as the labels of levels."""
+        if self.has_levels:
+            return self
+        distinct, codes = np.unique(self.values, return_inverse=True)
+        codes[self.missing_rows] = -1
+        distinct = distinct.astype(bool) if self.kind == "flags" else distinct
+        return _of_levels("categorical", distinct.tolist(), codes)
 
-
-def is_frame(value: Any) -> bool:
-    """Whether it has named columns, and is in memory."""
-    return not is_dask(value) and column_names(value) is not None
-
-
-def frame_columns(frame: Any) -> list[Any]:
-    if hasattr(frame, "items"):
-        return [column for _, column in frame.items()]
-    return [column.to_native() for column in nw.from_native(frame, eager_only=True).iter_columns()]
-
-
-def read_columns(frame: Any, name: str, wanted: Iterable[str] | None = None) -> dict[str, Column]:
-    if not is_frame(frame):
-        raise TypeError(f"{name} must be a data frame or a dict of columns")
-    given = column_names(frame) or ()
-    by_name = dict(zip(given, frame_columns(frame), strict=True))
-    wanted = given if wanted is None else list(wanted)
-    if len(by_name) < len(given):
-        for label in (label for label in wanted if given.count(label) > 1):
-            raise ValueError(f"{name} has several columns named {label!r}")
-    columns = {label: read_column(by_name[label], label) for label in wanted}
-    if len({len(column.values) for column in columns.values()}) != 1:
-        raise ValueError(f"{name} must have one or more columns, all of one length")
-    return columns
+    def as_predictor(self, name: str) -> "Column":
+        if self.kind != "other":
+            return self
+        items = list(self.values)
+        present = [item for item in items if not is_missing(item)]
+        if isinstance(present[0], _TIMES) or type(present[0]).__name__ == "Period":
+            raise TypeError(f"column {name!r} holds dates or times; {DATE_ADVICE}")
+        kinds: list[Any] = [_NUMBERS, str]
+        usual = max(kinds, key=lambda kind: sum(isinstance(v, kind) for v in present))
+        row = next(k for k, v in enumerate(items) if not (is_missing(v) or isinstance(v, usual)))
+        raise TypeError(
+            f"column {name!r} must hold only numbers, only text or only booleans, "
+            f"but has {items[row]!r} at row {row}"
+        )
 
 
 def as_label(value: Any) -> str:
     """A level's name. Whole numbers keep theirs when a missing value turns them into floats."""
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
-
-
-def declared_levels(column: Any) -> list[Any] | None:
-    """The categories of a categorical, in order, if it has an order of its own."""
-    if isinstance(column, np.ndarray):  # narwhals takes a while to decline one
-        return None
-    series = nw.from_native(column, series_only=True, pass_through=True)
-    if not isinstance(series, nw.Series):
-        categories = getattr(getattr(column, "dtype", None), "categories", None)
-        return None if categories is None else list(categories)
-    # Polars shares one list of categories among all its columns, but for an Enum.
-    if series.implementation.is_polars():
-        return list(series.to_native().dtype.categories) if series.dtype == nw.Enum else None
-    return list(series.cat.get_categories().to_list()) if series.dtype == nw.Categorical else None
+    is_whole = isinstance(value, float | np.floating) and float(value).is_integer()
+    return str(int(value)) if is_whole else str(value)
 
 
 def read_column(column: Any, name: str) -> Column:
-    if type(column).__module__.startswith("pyarrow") and not hasattr(column, "chunks"):
-        column = sys.modules["pyarrow"].chunked_array([column])
-    # NumPy's own types need no narwhals, which would take most of the time of a wide frame.
-    if isinstance(getattr(column, "dtype", None), np.dtype) and column.dtype.kind in "biuf":
-        column = column.to_numpy() if hasattr(column, "to_numpy") else column
-    if isinstance(column, np.ndarray) or hasattr(column, "sparse"):
-        if column.ndim == 1 and column.dtype.kind in "biuf":
-            kind = "flags" if column.dtype.kind == "b" else "numbers"
-            return Column(kind, as_numbers(column, f"column {name!r}"))
-    elif isinstance(
-        series := nw.from_native(column, series_only=True, pass_through=True), nw.Series
-    ):
-        dtype = series.dtype
-        if dtype == nw.Boolean and series.null_count() < len(series):
-            return Column("flags", as_numbers(series.cast(nw.Float64).to_numpy(), name))
-        if dtype.is_numeric():
-            is_foreign = dtype in (nw.Decimal, nw.Int128, nw.UInt128)  # to NumPy
-            values = (series.cast(nw.Float64) if is_foreign else series).to_numpy()
-            return Column("numbers", as_numbers(values, f"column {name!r}"))
-        declared = declared_levels(series) or ([] if dtype == nw.Categorical else None)
-        if hasattr(column, "factorize") and column.dtype != object:  # pandas' own is far quicker
-            codes, distinct = column.factorize()
-            return _classified(distinct.tolist(), codes, declared, name)
-        return _classified(*_factorised(series.to_list(), name), declared, name)
-    if np.ndim(column) != 1:
-        raise ValueError(f"column {name!r} must be a vector, not of shape {np.shape(column)}")
-    return _classified(*_factorised(column, name), declared_levels(column), name)
-
-
-def _factorised(values: Any, name: str) -> tuple[list[Any], Array]:
-    """The distinct values that are not missing, and each row's position among them, or -1."""
-    places: dict[Any, int] = {}
+    if getattr(column, "ndim", 1) != 1:
+        raise ValueError(f"column {name!r} must be a vector, not of shape {column.shape}")
+    letter = stored_kind(column)
+    kind = "flags" if letter == "b" else "numbers"
+    if entries := sparse_entries(column):
+        return Column(kind, entries[1], rows=entries[0])
+    if letter in "biuf":
+        values = as_array(column, f"column {name!r}")
+        if values.dtype.kind in "biuf":
+            return Column(kind, values)
+    elif letter in "Mm":
+        values = column.array if hasattr(column, "iloc") else as_array(column, name)
+        other = Column("other", values)
+        if len(other.missing_rows) < len(values):
+            return other
+    elif (found := categories_of(column)) is not None:
+        order = None if found.is_declared else _sorted_places(found.values)
+        factor = _of_levels("categorical", found.values, found.codes, order)
+        return factor._replace(is_ordered=found.is_ordered)
     try:
-        codes = np.fromiter((places.setdefault(value, len(places)) for value in values), np.intp)
+        distinct, codes = factorised(column)
     except TypeError:
         raise TypeError(f"column {name!r} must hold single values, not lists or arrays") from None
-    present = np.array([not is_missing(value) for value in places], dtype=bool)
-    distinct = [value for value, kept in zip(places, present, strict=True) if kept]
-    return distinct, np.where(present, present.cumsum() - 1, -1)[codes]
+    return _classified(distinct, codes, name)
 
 
-def _classified(distinct: list[Any], codes: Array, declared: list[Any] | None, name: str) -> Column:
-    def all_are(*kinds: type) -> bool:
-        return all(isinstance(value, kinds) for value in distinct)
+def _classified(distinct: list[Any], codes: Indices, name: str) -> Column:
+    present = [value for value in distinct if not is_missing(value)]
+    if present and all(isinstance(value, str) for value in present):
+        return _of_levels("text", distinct, codes, _sorted_places(distinct))
+    objects = np.fromiter([*distinct, None], object)
+    if not all(isinstance(value, _NUMBERS) for value in present):
+        return Column("other", objects[codes])
+    if not present:
+        return Column("unknown", np.full(len(codes), np.nan))
+    kind = "flags" if all(isinstance(value, bool | np.bool_) for value in present) else "numbers"
+    is_complete = len(present) == len(distinct) and codes.min() >= 0
+    exact = np.array(present) if is_complete else objects  # Long integers keep their digits.
+    values = exact if exact.dtype.kind in "biu" else as_numbers(exact, f"column {name!r}")
+    return Column(kind, values[codes])
 
-    if declared is not None or (distinct and all_are(str)):
-        labels = list(map(as_label, distinct))
-        levels = tuple(dict.fromkeys([*map(as_label, declared or ()), *sorted(labels)]))
-        position = {level: k for k, level in enumerate(levels)}
-        codes = np.array([*map(position.get, labels), -1])[codes]
-        return Column("text" if declared is None else "categorical", codes, levels)
-    times = datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64
-    if any(isinstance(value, times) or type(value).__name__ == "Period" for value in distinct):
-        raise TypeError(f"column {name!r} holds dates or times; {DATE_ADVICE}")
-    if not all_are(numbers.Real, Decimal, np.bool_):
-        is_number = [isinstance(value, numbers.Real | Decimal | np.bool_) for value in distinct]
-        is_text = [isinstance(value, str) for value in distinct]
-        usual = max(is_number, is_text, key=lambda marks: np.append(marks, False)[codes].sum())
-        odd = usual.index(False)
-        raise TypeError(
-            f"column {name!r} must hold only numbers, only text or only booleans, "
-            f"but has {distinct[odd]!r} at row {(codes == odd).argmax()}"
-        )
-    kind = "unknown" if not distinct else "flags" if all_are(bool, np.bool_) else "numbers"
-    return Column(kind, np.array([*distinct, np.nan], dtype=float)[codes])
+
+def _sorted_places(values: list[Any]) -> list[int]:
+    places = [place for place, value in enumerate(values) if not is_missing(value)]
+    return sorted(places, key=values.__getitem__)
+
+
+def _of_levels(
+    kind: str, distinct: list[Any], codes: Indices, order: list[int] | None = None
+) -> Column:
+    """Values with one label are one level, and missing ones are none."""
+    positions: dict[str, int] = {}
+    categories: list[Any] = []
+    recoded = np.full(len(distinct) + 1, -1)
+    for place in range(len(distinct)) if order is None else order:
+        if not is_missing(distinct[place]):
+            recoded[place] = positions.setdefault(as_label(distinct[place]), len(positions))
+            if len(categories) < len(positions):
+                categories.append(distinct[place])
+    return Column(kind, recoded[codes], tuple(positions), tuple(categories))

@@ -1,12 +1,12 @@
 """Columns that would be encoded as levels, but were hardly meant as such."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from .._support import warn
-from .columns import DATE_ADVICE, Column, has_levels
+from .columns import DATE_ADVICE, Column
 from .spelling import separator_hint, warn_of_lookalikes
 
 _NUMBER = re.compile(r"\s*[-+−]?[$€£]?\s*[.,]?\d[\d.,' ]*([eE][-+]?\d+)?\s*[%$€£]?\s*")
@@ -16,10 +16,10 @@ _MANY_LEVELS, _SOME_LEVELS = 500, 20
 
 
 def check_levels(
-    columns: dict[str, Column], frame: str, before_warning: Callable[[], None] = lambda: None
+    columns: Mapping[str, object], frame: str, before_warning: Callable[[], None] = lambda: None
 ) -> None:
     """Raise an error at a mistake, and else warn of what is doubtful. `frame` is its argument."""
-    coded = {name: column for name, column in columns.items() if has_levels(column)}
+    coded = {k: v for k, v in columns.items() if isinstance(v, Column) and v.has_levels}
     hint = separator_hint(list(columns))
     for name, column in coded.items():
         if hint and separator_hint(column.levels[:1]):

@@ -1,136 +1,98 @@
-"""x and newx, from whatever holds them."""
+"""x and newx, from whatever holds them, as a matrix and the preprocessor that made it."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-import scipy.sparse as sp
-
 from .._support import Features, Names, warn
 from .._support.memory import require_indexable
-from .arrays import as_features, column_names, require_finite
-from .columns import is_frame, read_columns
-from .convert import in_memory, is_dask, numpy_kinds
-from .dask_frames import encode_frame, has_categories
+from .arrays import as_features, require_finite
+from .containers import as_rows, column_names
 from .doubts import check_levels
-from .encoding import Encoding, require_present
-from .formula.formula import Formula
-from .spelling import lookalike_hint, separator_hint
+from .lazy import is_dask
+from .partitions import lazy_matrix, learn_from_partitions
+from .preprocessor import Preprocessor
+from .spelling import separator_hint
+from .table import Table, require_present
 
 Convert = Callable[[Any, str], Features]  # from a matrix and its argument's name
-Recipe = Encoding | Formula  # for the matrix of a frame
 
 
 class Predictors(NamedTuple):
     matrix: Features
-    names: Names
-    encoding: Recipe | None  # unless the columns are the numbers that were given
+    preprocessor: Preprocessor
+
+    @property
+    def names(self) -> Names:
+        return self.preprocessor.names
 
 
-def read_x(x: Any, convert: Convert = as_features, earlier: Recipe | None = None) -> Predictors:
-    """Whether its numbers are finite is left to the caller, who may read them anyway.
-
-    `earlier` is the encoding of a fit that is being refitted.
-    """
-    if not is_dask(x):  # whose chunks are fitted one by one
-        for count, axis in zip(getattr(x, "shape", ()), ["rows", "columns"], strict=False):
-            require_indexable(count, f"{axis} in x")
+def read_x(x: Any, convert: Convert = as_features) -> Predictors:
+    """Whether its numbers are finite is left to the caller, who may read them anyway."""
+    _require_indexable(x, "x")
+    preprocessor = None
     if isinstance(x, Predictors):
-        return x._replace(matrix=convert(x.matrix, "x"))
-    if isinstance(earlier, Formula):
-        return Predictors(convert(earlier.apply(x, "x"), "x"), earlier.names, earlier)
-    names, kinds = column_names(x), numpy_kinds(x) if is_frame(x) else set()
-    like_r = earlier is not None and earlier.has_false_column
-    if has_categories(x):
-        matrix, encoding = encode_frame(x, "x")
-        return Predictors(
-            convert(matrix, "x"), encoding.names, encoding if encoding.levels else None
-        )
-    if not is_frame(x) or (kinds and "b" not in kinds):
-        if hint := separator_hint(names):
-            warn(f"x may have been misread{hint}")
-        return Predictors(convert(x, "x"), names, None)
-    assert names is not None
-    if kinds and len(set(names)) == len(names) and not like_r:
-        flags = tuple(name for name, kind in zip(names, x.dtypes, strict=True) if kind.kind == "b")
-        encoding = Encoding.of_flags(names, flags)
-        return Predictors(convert(x, "x"), encoding.names, encoding)
-    columns = read_columns(x, "x")
-    check_levels(columns, "x", lambda: require_present(columns, "x"))
-    encoding = Encoding.of(columns, like_r)
-    dtype = np.int8 if len(encoding.levels) == len(columns) else float
-    matrix = convert(encoding.apply(columns, dtype=dtype), "x")
-    return Predictors(matrix, encoding.names, encoding if encoding.levels else None)
+        x, preprocessor = x
+    elif (table := Table.of(x, "x")) is not None:
+        x, preprocessor = _learn(table)
+    elif is_dask(x) and column_names(x) is not None:
+        x, preprocessor = learn_from_partitions(x, "x")
+    matrix = convert(x, "x")
+    return Predictors(matrix, preprocessor or Preprocessor(matrix.shape[1]))
+
+
+def _learn(table: Table) -> Predictors:
+    if (block := table.block(table.names)) is not None:
+        if hint := separator_hint(table.names):
+            warn(f"{table.name} may have been misread{hint}")
+        return Predictors(block, Preprocessor(block.shape[1], table.names, flags=table.block_flags))
+    if not table.names:
+        raise ValueError(f"{table.name} has no columns")
+    columns = table.predictors(table.names)
+    check_levels(columns, table.name, lambda: require_present(columns, table.name))
+    preprocessor = Preprocessor.learn(columns)
+    return Predictors(preprocessor.matrix(columns, table.rows), preprocessor)
 
 
 def read_new_rows(
-    newx: Any, p: int, names: Names, encoding: Recipe | None, convert: Convert = as_features
+    newx: Any, preprocessor: Preprocessor, convert: Convert = as_features, name: str = "newx"
 ) -> Predictors:
-    """Rows to predict. A vector is one row; a data frame's columns are matched by name."""
-    newx = with_two_axes(newx if is_dask(newx) else in_memory(newx, "newx"), names)
+    """A vector is one row. A frame's columns are matched by name, and a matrix is the model's."""
+    _require_indexable(newx, name)
+    newx = as_rows(newx, by_name=preprocessor.variables is not None)
     given = column_names(newx)
-    if isinstance(encoding, Formula):  # a matrix is taken to be the model's
-        newx = newx if given is None else encoding.apply(newx, "newx")
-    elif given is not None and (names is not None or not is_dask(newx)):
-        if encoding and (set(encoding.sources) <= set(given) or not set(names or ()) <= set(given)):
-            newx = _encoded_frame(newx, encoding, given)
-            names = encoding.sources if encoding.keeps_columns else names
-        else:
-            newx = _numeric_frame(newx, names or given, given)
-    x = convert(newx, "newx")
-    if x.shape[1] != p:
-        encoded = " once encoded" if encoding else ""
-        raise ValueError(f"newx must have {p} columns, like x{encoded}, but has {x.shape[1]}")
-    return Predictors(x, given and names, encoding)
-
-
-def finite_rows(newx: Any, p: int, names: Names, encoding: Recipe | None) -> Features:
-    x, names, _ = read_new_rows(newx, p, names, encoding)
-    require_finite(x, "newx", names)
-    return x
-
-
-def _encoded_frame(newx: Any, encoding: Encoding, given: tuple[str, ...]) -> Features:
-    if encoding.keeps_columns and (is_dask(newx) or numpy_kinds(newx)):
-        return _numeric_frame(newx, encoding.sources, given)
-    _require_columns(encoding.sources, given)
-    if is_dask(newx):
-        return encode_frame(newx, "newx", encoding)[0]
-    columns = read_columns(newx, "newx", encoding.sources)
-    require_present(columns, "newx", encoding)
-    return encoding.apply(columns)
-
-
-def with_two_axes(newx: Any, names: Names) -> Any:
-    """A single row keeps its labels if the fit has `names`."""
-    if isinstance(newx, dict) and is_frame(newx) and not any(map(np.ndim, newx.values())):
-        return {name: [value] for name, value in newx.items()}
-    if getattr(newx, "ndim", None) == 1:
-        labelled = hasattr(newx, "iloc") and not newx.index.equals(
-            newx.reset_index(drop=True).index
+    own = Preprocessor(preprocessor.width) if given is None else _matching(preprocessor, given)
+    if given is not None and is_dask(newx) and own.formula is None:
+        newx = lazy_matrix(newx, name, own)
+    elif given is not None:
+        newx = own.transform(Table.required(newx, name, "a formula"))
+    x = convert(newx, name)
+    if x.shape[1] != preprocessor.width:
+        encoded = "" if preprocessor.keeps_columns else " once encoded"
+        raise ValueError(
+            f"{name} must have {preprocessor.width} columns, like x{encoded}, but has {x.shape[1]}"
         )
-        if names and labelled:  # a row of a pandas frame
-            return {name: [value] for name, value in newx.items()}
-        return newx.reshape(1, -1) if sp.issparse(newx) else np.asanyarray(newx)[None]
-    is_flat = isinstance(newx, list | tuple) and np.ndim(newx[:1]) == 1
-    return np.asanyarray(newx)[None] if is_flat else newx
+    return Predictors(x, own)
 
 
-def _numeric_frame(newx: Any, names: tuple[str, ...], given: tuple[str, ...]) -> Features:
-    _require_columns(names, given)
-    if given != names and len(set(names)) < len(names):
-        raise ValueError("newx cannot be matched to x by name, since names are repeated")
-    if is_dask(newx):
-        labels = dict(zip(given, newx.columns, strict=True))
-        return newx[[labels[name] for name in names]]
-    if given == names and numpy_kinds(newx):
-        return newx
-    return Encoding(names, {}, (), {}).apply(read_columns(newx, "newx", names))
-
-
-def _require_columns(wanted: tuple[str, ...], given: tuple[str, ...]) -> None:
+def _matching(preprocessor: Preprocessor, given: tuple[str, ...]) -> Preprocessor:
+    """A frame may also hold the matrix itself: by position if the fit has no names, or else under
+    the names of its columns."""
+    if preprocessor.variables is None:
+        return Preprocessor(len(given), given)
     present = set(given)
-    if missing := [column for column in wanted if column not in present]:
-        more = f" and {len(missing) - 10} more" * (len(missing) > 10)
-        hint = separator_hint(given) or lookalike_hint(missing, given)
-        raise ValueError(f"newx lacks the columns {missing[:10]}{more}{hint}")
+    if preprocessor.formula is not None or present.issuperset(preprocessor.variables):
+        return preprocessor
+    is_encoded = present.issuperset(preprocessor.names or ())
+    return Preprocessor(preprocessor.width, preprocessor.names) if is_encoded else preprocessor
+
+
+def finite_rows(newx: Any, preprocessor: Preprocessor) -> Features:
+    rows = read_new_rows(newx, preprocessor)
+    require_finite(rows.matrix, "newx", rows.names)
+    return rows.matrix
+
+
+def _require_indexable(x: Any, name: str) -> None:
+    if not is_dask(x):  # Its chunks are read one by one.
+        for count, axis in zip(getattr(x, "shape", ()), ["rows", "columns"], strict=False):
+            require_indexable(count, f"{axis} in {name}")

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support import Array, Indices
-from .convert import as_array
-from .features import Predictors
+from .containers import as_array
 from .labels import encode
+from .preprocessor import Preprocessor
 
 
 class Groups(NamedTuple):
@@ -16,16 +16,18 @@ class Groups(NamedTuple):
     codes: Indices  # for each column, a position in `names`
 
 
-def read_groups(group: Any, x: Predictors, spread: Callable[[Any, Array], Array]) -> Groups:
+def read_groups(
+    group: Any, preprocessor: Preprocessor, spread: Callable[[Any, Array], Array]
+) -> Groups:
     """`spread` puts a dict's values over the labels that the columns have without it."""
-    p, encoding = x.matrix.shape[1], x.encoding
-    widths = [len(span) for span in encoding.spans] if encoding else [1] * p
-    sources = encoding.sources if encoding else x.names
+    p = preprocessor.width
+    widths = preprocessor.term_widths or [1] * p
+    sources = preprocessor.term_names
     terms = np.fromiter(sources or range(p), object).repeat(widths)
     if isinstance(group, str):
         if group != "terms":
             raise ValueError(f'group must be "terms" or a label for each column, not {group!r}')
-        if sources is None:
+        if not sources:
             raise ValueError(
                 'group="terms" needs x as a data frame, since a matrix does not say which columns '
                 "are levels of one factor; or give a label for each column"

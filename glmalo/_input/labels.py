@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._support import Array, Floats, Indices, require_memory
-from .arrays import as_columns, column_names, missing_objects, require_finite
-from .columns import declared_levels, frame_columns
-from .convert import as_array, in_memory
+from .arrays import as_outputs, missing_objects, require_finite
+from .containers import as_array, categories_of, named_columns
+from .lazy import in_memory
 from .spelling import lookalike_hint, warn_of_lookalikes
 
 
@@ -19,17 +19,11 @@ def encode(value: Any, name: str, rows: int, levels: Array | None = None) -> tup
 
     `levels` are those of an earlier fit.
     """
-    value = in_memory(value, name)
-    if len(column_names(value) or ()) == 1:  # the frame's column may know its order
-        (value,) = frame_columns(value)
+    value = _only_column(in_memory(value, name), name)
     labels = as_array(value, name)
-    if labels.dtype.kind in "US" and isinstance(value, list | tuple):
-        _require_present(np.asarray(value, dtype=object).ravel(), name)  # or NaN reads as "nan"
     if labels.shape not in ((rows,), (rows, 1)):
         raise ValueError(f"{name} must have {rows} rows to match x, not shape {labels.shape}")
-    if np.ma.is_masked(value):
-        raise ValueError(f"{name} has a missing value at index {value.mask.argmax()}")
-    _require_present(labels := labels.ravel(), name)
+    require_labels(labels := labels.ravel(), name)
     found, codes = distinct_labels(labels)
     if levels is not None:
         return levels, _positions(found, levels, name)[codes]
@@ -41,8 +35,19 @@ def encode(value: Any, name: str, rows: int, levels: Array | None = None) -> tup
 
 
 def declared_classes(value: Any) -> Array | None:
-    categories = declared_levels(value)
-    return None if categories is None else np.fromiter(categories, object)
+    found = categories_of(_only_column(value, "y"))
+    return np.fromiter(found.values, object) if found and found.is_declared else None
+
+
+def _only_column(value: Any, name: str) -> Any:
+    """That of a frame, since it may know the order of its labels."""
+    columns = named_columns(value, name) or []
+    return columns[0][1] if len(columns) == 1 else value
+
+
+def has_several_columns(y: Any) -> bool:
+    shape = y.shape if sp.issparse(y) else as_array(y, "y").shape
+    return len(shape) == 2 and shape[1] > 1
 
 
 def distinct_labels(labels: Array) -> tuple[Array, Indices]:
@@ -80,7 +85,7 @@ def _positions(found: Array, levels: Array, name: str) -> Indices:
     return np.array(positions, dtype=np.intp)
 
 
-def _require_present(labels: Array, name: str) -> None:
+def require_labels(labels: Array, name: str) -> None:
     if labels.dtype.kind == "f":
         require_finite(labels, name)
     elif labels.dtype.kind in "OMm" and (missing := missing_objects(labels)).any():
@@ -89,11 +94,7 @@ def _require_present(labels: Array, name: str) -> None:
 
 def read_classes(y: Any, weights: Floats, names: Array | None) -> tuple[Floats, Floats, Array]:
     """Give each row's class proportions, the weights times the row totals, and the classes."""
-    try:
-        shape = y.shape if sp.issparse(y) else np.shape(y)
-    except ValueError as error:
-        raise ValueError(f"y is not a rectangular array: {error}") from None
-    if len(shape) != 2 or shape[1] < 2:
+    if not has_several_columns(y):
         names, codes = encode(y, "y", len(weights), names)
         if len(names) > max(len(weights) // 2, 20):
             raise ValueError(
@@ -104,14 +105,12 @@ def read_classes(y: Any, weights: Floats, names: Array | None) -> tuple[Floats, 
         proportions = np.zeros((len(weights), len(names)), order="F")
         proportions[np.arange(len(weights)), codes] = 1
         return proportions, weights, names
-    counts = as_columns(y, "y", len(weights), None if names is None else len(names))
+    counts, names = as_outputs(y, len(weights), names)
     if counts.min() < 0:
         raise ValueError(f"y has a negative count in row {counts.min(axis=1).argmin()}")
     totals = counts.sum(axis=1)
     if not (weights * totals).any():
         raise ValueError("y has no positive count in a row of positive weight")
-    if names is None:
-        names = np.array(column_names(y) or range(counts.shape[1]))
     proportions = np.where(totals[:, None] > 0, counts, 1)
     proportions /= proportions.sum(axis=1)[:, None]
     return np.asfortranarray(proportions), weights * totals, names

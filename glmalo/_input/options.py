@@ -14,6 +14,8 @@ from .arrays import as_finite_vector, as_vector
 from .control import ARGUMENTS_IN_CONTROL, TRACE_KEYS, Control, as_control
 from .scalars import as_choice, as_flag, as_integer, as_number
 
+MOST_POINTS = 100_000  # of a path
+
 
 def _share(value: Any, name: str) -> float:
     if not 0 <= as_number(value, name) <= 1:
@@ -42,7 +44,7 @@ class Options:
     """Checked as it is made, but for those that `ColumnRules` must check against x."""
 
     alpha: float = _option(1.0, _share)
-    nlambda: int = _option(100, as_integer, least=1)
+    nlambda: int = _option(100, as_integer, least=1, most=MOST_POINTS)
     lambda_min_ratio: float | None = _option(None, _ratio)
     lambda_: ArrayLike | None = None
     standardize: bool = _option(True, as_flag)
@@ -124,6 +126,7 @@ def _lambdas(value: Any) -> Floats:
     lambdas = as_finite_vector(value, "lambda_")
     if lambdas.size == 0:
         raise ValueError("lambda_ is empty")
+    as_integer(lambdas.size, "the length of lambda_", most=MOST_POINTS)
     if lambdas.min() < 0:
         raise ValueError(f"lambda_ must not be negative, but holds {lambdas.min():g}")
     return np.sort(lambdas)[::-1].copy()

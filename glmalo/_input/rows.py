@@ -6,7 +6,7 @@ import numpy as np
 
 from .._support import warn
 from .._support.graphs import computed, task, tree
-from .convert import is_dask
+from .lazy import is_dask
 
 _BASE, _MODULUS = 0x9E3779B97F4A7C15, 2**64
 
@@ -21,7 +21,9 @@ def require_same_index(**arguments: Any) -> None:
     for name, value in others:
         fault = f"{name} has a different index from {first}"
         if not (is_dask(reference) or is_dask(value)):
-            if len(value.index) != len(reference.index) or value.index.equals(reference.index):
+            if len(value.index) != len(reference.index) or _same_labels(
+                value.index, reference.index
+            ):
                 continue
             raise ValueError(
                 f"{fault}; pair the rows by label with {name}.loc[{first}.index], "
@@ -82,6 +84,11 @@ def _joined(*parts: _Digest) -> _Digest:
             ((total if total.length else part).ends[0], part.ends[1]),
         )
     return total
+
+
+def _same_labels(first: Any, second: Any) -> bool:
+    """`equals` alone is false across pandas' nullable types."""
+    return bool(first.equals(second) or first.astype(object).equals(second.astype(object)))
 
 
 def _has_index(value: Any) -> bool:

@@ -27,13 +27,15 @@ def as_number(value: Any, name: str, above: float = -math.inf, below: float = ma
     return float(value)
 
 
-def as_integer(value: Any, name: str, least: float = -math.inf) -> int:
+def as_integer(value: Any, name: str, least: float = -math.inf, most: float = math.inf) -> int:
     """An integer; whole floats such as 1e5 count, as they do in R."""
     whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
     if not whole or isinstance(value, bool):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     if value < least:
         raise ValueError(f"{name} must be at least {least}, not {value!r}")
+    if value > most:
+        raise ValueError(f"{name} must be at most {most:,}, not {value!r}")
     return int(value)
 
 

@@ -37,6 +37,12 @@ def lookalike_hint(unknown: Iterable[Any], known: Iterable[Any]) -> str:
     return f" ({'; '.join(pairs[:_MOST_SHOWN])} differ only by {_DIFFERENCES})" if pairs else ""
 
 
+def refuse_lookalikes(new: Iterable[str], known: Iterable[str], owner: str) -> None:
+    """A misspelt level would be predicted as no level at all."""
+    if hint := lookalike_hint(new, known):
+        raise ValueError(f"{owner} has a new level that is spelt like a known one{hint}")
+
+
 def separator_hint(texts: Sequence[Any] | None) -> str:
     """The end of a message about a table whose names, or first row, are `texts`."""
     for separator, name in _SEPARATORS.items():

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support import Floats, warn
-from .arrays import as_numbers, column_names, require_finite
-from .columns import frame_columns
-from .convert import as_array
+from .._support import Floats
+from .arrays import as_numbers, require_finite
+from .containers import as_array, named_columns
 
 _STATUS = re.compile("status|event|observed|death|dead|died|fail|delta|cens|cnsr", re.I)
 _TIME = re.compile("time|duration|day|week|month|year|start|stop|entry|exit|^t.?$", re.I)
@@ -30,25 +29,27 @@ def could_be_status(values: Floats) -> bool:
 
 def in_survival_order(y: Any) -> Any:
     """Records or a frame as the columns ([start,] stop, status). Anything else is left as it is."""
-    fields = y.dtype.names if isinstance(y, np.ndarray) else None
-    names = fields or column_names(y) or ()
-    if len(names) not in (2, 3):
-        if fields:
+    given = named_columns(y, "y") or []
+    if len(given) not in (2, 3):
+        if given and isinstance(y, np.ndarray):
+            fields = y.dtype.names
             raise ValueError(f"y needs a status and one or two times, but has the fields {fields}")
         return y
-    given = [y[name] for name in fields] if fields else frame_columns(y)
-    columns = [_read(name, column) for name, column in zip(names, given, strict=True)]
-    if len({column.values.shape for column in columns}) > 1:
-        raise ValueError("the columns of y differ in length")
+    columns = [_read(name, column) for name, column in given]
     status = columns.pop(_find_status(columns))
     if len({column.kind == "m" for column in columns}) > 1:
         raise TypeError("y has a duration and a plain number as its start and stop; use one type")
-    if _NO_EVENT.search(status.name):
-        warn(
-            f"column {status.name!r} of y is read as the status, so True or 1 means that the "
-            "event happened; invert it if it marks the censored rows, and name it 'event'"
-        )
+    refuse_censoring_flag(status.name)
     return np.column_stack([column.values for column in (*_start_first(columns), status)])
+
+
+def refuse_censoring_flag(status: str) -> None:
+    """Data sets use such names both for the censored rows and for the events."""
+    if _NO_EVENT.search(status):
+        raise ValueError(
+            f"the status is the column {status!r}, whose name suggests that it marks the rows "
+            "without an event; name a column 'event', with True or 1 where the event happened"
+        )
 
 
 def _read(name: str, column: Any) -> _Column:
@@ -85,10 +86,10 @@ def _find_status(columns: list[_Column]) -> int:
     for sign in signs:
         places = list(filter(sign, places)) or places
     if len(places) > 1 and is_coded[places[0]]:
-        doubt = f"y is ambiguous: any of {[columns[k].name for k in places]} could be its status"
-        if places[-1] != len(columns) - 1 or not leaves_times(places[-1]):
-            raise ValueError(f"{doubt}; name that column 'status', or make only that one boolean")
-        warn(f"{doubt}. The last is taken; name that column 'status', or make it boolean")
+        raise ValueError(
+            f"y is ambiguous: any of {[columns[k].name for k in places]} could be its status; "
+            "name that column 'status', or make only that one boolean"
+        )
     return places[-1]
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from glmalo_cy.support.runtime import Runtime
 
 from .._input.arrays import as_finite_vector
+from .._input.options import MOST_POINTS
 from .._input.scalars import as_integer, as_number, is_scalar
 from .._path.fit import warn_if_cut_short
 from .._path.solve import Solution
@@ -139,7 +140,7 @@ class Indexing:
         self.lambdas = None if lambdas is None else -np.sort(-as_finite_vector(lambdas, "lambda_"))
         if self.lambdas is not None and not (self.lambdas.size and self.lambdas[-1] > 0):
             raise ValueError(f"lambda_ must hold one or more positive values, not {lambdas!r}")
-        count = as_integer(nlambda, "nlambda", least=1)
+        count = as_integer(nlambda, "nlambda", least=1, most=MOST_POINTS)
         require_memory((count,), "the values of lambda", "lower nlambda", copies=10)
         ratio = as_number(lambda_min_ratio, "lambda_min_ratio", above=0, below=1)
         self.fractions = np.geomspace(1, ratio, count)

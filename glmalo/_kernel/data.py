@@ -6,12 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._input.arrays import as_finite_vector, as_numbers, as_vector, as_weights, require_finite
-from .._input.features import Recipe, finite_rows, read_x
+from .._input.arrays import (
+    as_finite_vector,
+    as_numbers,
+    as_vector,
+    as_weights,
+    in_column_order,
+    require_finite,
+)
+from .._input.features import finite_rows, read_x
 from .._input.options import Options
+from .._input.preprocessor import Preprocessor
 from .._input.rows import require_same_index
 from .._input.scalars import as_flag, as_integer, as_number
-from .._support import Features, Floats, Indices, Names, require_memory
+from .._support import Features, Floats, Indices, require_memory
 from .._tuning.alo.sets import Sets
 from .._tuning.medians import robust_scale, weighted_median
 from .basis import Centres
@@ -26,11 +34,10 @@ class Reader:
 
     shift: Floats
     inverse_scale: Floats  # 0 for a constant column
-    names: Names
-    encoding: Recipe | None = None
+    preprocessor: Preprocessor
 
     def __call__(self, newx: Features) -> Floats:
-        return self.apply(finite_rows(newx, len(self.shift), self.names, self.encoding))
+        return self.apply(finite_rows(newx, self.preprocessor))
 
     def apply(self, x: Features) -> Floats:
         x = as_numbers(x, "x") if sp.issparse(x) else x
@@ -126,8 +133,8 @@ def read_data(
     **solving: Any,
 ) -> Data:
     require_same_index(x=x, y=y, weights=weights)
-    features, names, encoding = read_x(x)
-    require_finite(features, "x", names)
+    features, preprocessor = read_x(x)
+    require_finite(features, "x", preprocessor.names)
     n, p = features.shape
     if kernel.is_precomputed and n != p:
         raise ValueError(f'x must be square for kernel="precomputed", but has shape {(n, p)}')
@@ -139,6 +146,7 @@ def read_data(
         raise ValueError(f"weights must be positive for at least 3 rows, not {count}")
     y = as_finite_vector(y, "y", n)
     standardize = as_flag(standardize, "standardize")
+    length_scales = in_column_order(length_scales, preprocessor.names, "length_scales")
     lengths = None if length_scales is None else _read_lengths(length_scales, p, kernel)
     if not kernel.is_precomputed:
         require_memory((n, p), "x as dense points", "use fewer rows or columns", copies=6)
@@ -149,14 +157,14 @@ def read_data(
     is_truncated = bool((truncated < observations.weights).any())
     weights = truncated / truncated.sum()
     if kernel.is_precomputed:
-        reader = Reader(np.zeros(p), np.ones(p), None)
+        reader = Reader(np.zeros(p), np.ones(p), Preprocessor(p))
     else:
         shifts, inverse_scale, sd = _scaling(_take(features, rows), weights, kernel, standardize)
         if lengths is not None:
             inverse_scale, sd = inverse_scale / lengths, sd / lengths
             if not 1e-100 < sd.max() < 1e100:
                 raise ValueError("length_scales must leave some column of x a moderate spread")
-        reader = Reader(shifts, inverse_scale, names, encoding)
+        reader = Reader(shifts, inverse_scale, preprocessor)
         if kernel.has_gamma and kernel.gamma is None:
             kernel = replace(kernel, gamma=kernel.natural_gamma(sd))
     given = Given(reader.apply(features), y.copy(), observations.owners)

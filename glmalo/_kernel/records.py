@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._files.records import Fields, Record
+from .._files.preprocessors import preprocessor_from_version_2
+from .._files.records import Fields, Record, as_arguments, flat_record, written
 from .._support import Floats, Indices
 from .basis import Basis
 from .data import Reader
@@ -25,30 +26,16 @@ _POSTERIOR = (
 _SURFACE = "gamma lambda_ risk"
 
 
-def _written(value: object, names: str, prefix: str = "") -> Fields:
-    return {name: getattr(value, prefix + name) for name in names.split()}
-
-
-def _read(fields: Fields, names: str, prefix: str = "") -> Fields:
-    return {prefix + name: fields[name] for name in names.split()}
-
-
-def _flat(kind: type, names: str) -> Record:
-    return Record(
-        kind, lambda value: _written(value, names), lambda fields: kind(**_read(fields, names))
-    )
-
-
 def _write_fit(fit: KernelFit) -> Fields:
     fit = fit._as_saved()
     predictor = fit._predictor
     return {
-        **_written(fit, f"{_FIT} kernel gamma"),
-        **_written(fit, _PATH, "_"),
-        **_written(predictor, "used rows"),
-        **_written(predictor.reader, "shift inverse_scale names encoding"),
-        **_written(predictor.basis, "centres shares offsets"),
-        **_written(predictor.basis.kernel, "degree coef0"),
+        **written(fit, f"{_FIT} kernel gamma"),
+        **written(fit, _PATH, "_"),
+        **written(predictor, "used rows"),
+        **written(predictor.reader, "shift inverse_scale preprocessor"),
+        **written(predictor.basis, "centres shares offsets"),
+        **written(predictor.basis.kernel, "degree coef0"),
     }
 
 
@@ -58,9 +45,11 @@ def _read_kernel(fields: Fields) -> Kernel:
 
 def _read_fit(fields: Fields) -> KernelFit:
     basis = Basis(_read_kernel(fields), fields["centres"], fields["shares"], fields["offsets"])
-    reader = Reader(fields["shift"], fields["inverse_scale"], fields["names"], fields["encoding"])
+    reader = Reader(fields["shift"], fields["inverse_scale"], fields["preprocessor"])
     predictor = Predictor.of(reader, basis, fields["used"], fields["rows"])
-    return KernelFit(**_read(fields, _FIT), **_read(fields, _PATH, "_"), _predictor=predictor)
+    return KernelFit(
+        **as_arguments(fields, _FIT), **as_arguments(fields, _PATH, "_"), _predictor=predictor
+    )
 
 
 def _fit_from_version_2(fields: Fields) -> Fields:
@@ -71,7 +60,9 @@ def _fit_from_version_2(fields: Fields) -> Fields:
     sizes = np.count_nonzero(fields["beta"], axis=0)
     sigma = noise_scales(residuals[live], fields["weights"][live], sizes)
     guide = residuals[:, good_point(sigma, len(live), sizes)]
+    coding = fields["encoding"], fields["names"], len(fields["shift"])
     return fields | {
+        "preprocessor": preprocessor_from_version_2(*coding),
         "sigma": sigma,
         "beyond": (abs(residuals[live]) > fields["c"]).sum(axis=0, dtype=float),
         "nobs": len(y),
@@ -101,13 +92,13 @@ def _pending_from_version_2(fields: Fields, live: Indices, guide: Floats) -> Pen
 
 
 def _write_tuned(tuned: TunedKernelFit) -> Fields:
-    return _written(tuned._as_saved(), _TUNED)
+    return written(tuned._as_saved(), _TUNED)
 
 
 KERNEL_RECORDS = {
     "KernelFit": Record(KernelFit, _write_fit, _read_fit, from_version_2=_fit_from_version_2),
-    "KernelPosterior": _flat(Posterior, _POSTERIOR),
-    "KernelRows": _flat(TrainingRows, "y residuals"),
-    "TunedKernelFit": _flat(TunedKernelFit, _TUNED)._replace(write=_write_tuned),
-    "RiskSurface": _flat(RiskSurface, _SURFACE),
+    "KernelPosterior": flat_record(Posterior, _POSTERIOR),
+    "KernelRows": flat_record(TrainingRows, "y residuals"),
+    "TunedKernelFit": flat_record(TunedKernelFit, _TUNED)._replace(write=_write_tuned),
+    "RiskSurface": flat_record(RiskSurface, _SURFACE),
 }

@@ -12,8 +12,8 @@ from .._display.report import Report
 from .._input.arrays import as_finite_vector
 from .._input.options import read_lambdas
 from .._input.scalars import as_flag, is_scalar
+from .._model.coefficients import between, interpolation, linear_predictor, warn_if_clamped
 from .._model.storage import Dense
-from .._path.coefficients import between, interpolation, linear_predictor, warn_if_clamped
 from .._path.solve import Solution
 from .._results.base import Result
 from .._support import Features, Floats, Indices

@@ -7,8 +7,8 @@ import numpy as np
 
 from glmalo_cy.support.runtime import Runtime
 
+from .._model.coefficients import linear_predictor
 from .._model.storage import Dense
-from .._path.coefficients import linear_predictor
 from .._path.solve import Solution
 from .._path.solver import PathSolver
 from .._support import Floats, Indices

@@ -10,9 +10,11 @@ import numpy as np
 from .._input.arrays import as_features, as_weights
 from .._input.call import Call
 from .._input.column_rules import ColumnRules, RowRule, as_excluded, with_plain_labels
-from .._input.convert import in_memory
-from .._input.features import Recipe, read_x
+from .._input.containers import as_array
+from .._input.features import read_new_rows, read_x
+from .._input.lazy import in_memory
 from .._input.options import OPTIONS, Options
+from .._input.preprocessor import Preprocessor
 from .._input.rows import require_same_index
 from .._input.scalars import reject_unknown
 from .._input.spelling import separator_hint
@@ -37,13 +39,16 @@ class Problem:
     family: Family
     options: Options
     columns: ColumnRules
-    variable_names: Names
-    encoding: Recipe | None
+    preprocessor: Preprocessor
     call: Call
     given_x: Any
     given_y: Any
     given_weights: Floats
     training: Mask | None = None  # the rows in use, if not all; the others have weight 0
+
+    @property
+    def variable_names(self) -> Names:
+        return self.preprocessor.names
 
     @property
     def nobs(self) -> int:
@@ -62,7 +67,7 @@ class Problem:
         data: list[Any] = [np.arange(len(self.given_weights))]
         if not isinstance(rule, RowRule):
             x = as_features(self.given_x, "x")
-            data = [x, np.asarray(self.given_y), self.given_weights]
+            data = [x, as_array(self.given_y, "y"), self.given_weights]
         if self.training is not None:
             data = [values[self.training] for values in data]
         return excluded | as_excluded(rule(*data), len(excluded))
@@ -114,37 +119,40 @@ def read_problem(
     options: Options,
     rows: Mapping[str, Any],
     least_columns: int = 2,
-    earlier: Recipe | None = None,
+    earlier: Preprocessor | None = None,
     rows_stay: bool = False,
 ) -> Problem:
-    """`rows` has any of the ROW_ARGUMENTS. `earlier` is the encoding of a fit that is refitted.
+    """`rows` has any of the ROW_ARGUMENTS. `earlier` is the preprocessor of a fit that is refitted.
 
     A caller that lets the `rows_stay` beside x may only fit the problem, and must not read them.
     """
     Shape.of(options)  # refuses a bad penalty or concavity before the data are read
     kind, rows = find_family(family, options), {name: rows.get(name) for name in ROW_ARGUMENTS}
     require_same_index(x=x, y=y, **rows)
-    storage, names, encoding = predictors = read_x(x, as_storage, earlier)
+    if earlier is None:
+        storage, preprocessor = read_x(x, as_storage)
+    else:
+        storage, preprocessor = read_new_rows(x, earlier, as_storage, "x").matrix, earlier
     n, p = storage.shape
     if n < 2 or p < least_columns:
         raise ValueError(
             f"x needs at least 2 rows and {least_columns} columns, but has shape {(n, p)}"
-            f"{separator_hint(names)}"
+            f"{separator_hint(preprocessor.names)}"
         )
     found = read_rows(storage, kind, y, rows)
     if not kind.has_intercept and not options.intercept:
         warn("intercept has no effect, since the Cox model never has one")
     response, offset = found.response, found.offset
-    options = with_plain_labels(options) if names else options
-    columns = ColumnRules.of(options, predictors)
+    options = with_plain_labels(options)
+    columns = ColumnRules.of(options, preprocessor)
     row_arguments = tuple(name for name in rows if rows[name] is not None)
-    call = Call(family, options.given(), row_arguments, getattr(encoding, "text", None))
+    text = None if preprocessor.formula is None else preprocessor.formula.text
+    call = Call(family, options.given(), row_arguments, text)
     given = call, storage.values, found.given_y, found.given_weights
     problem = found.problem(
-        storage.for_fitting(), response, offset, kind, options, columns, names, encoding, *given
+        storage.for_fitting(), response, offset, kind, options, columns, preprocessor, *given
     )
     storage.refuse(problem)
-    require_memory((options.length(),), "the values of lambda", "lower nlambda", copies=10)
     if options.alpha == 0:
         shape = options.most_ever_active(p), response.outputs, options.length()
         require_memory(shape, "a ridge path", "ask for fewer values of lambda", copies=3)

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._model.coefficients import Coefficients
 from .._model.design import Scaling
 from .._model.loss import Loss
 from .._model.objective import Objective
-from .._path.coefficients import Coefficients
 from .._path.fit import fit_path
 from .._support import Floats, stage
 from .._tuning.cv.fit import FoldFit, FoldResult, Validation, by_row, run_folds

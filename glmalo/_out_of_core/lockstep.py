@@ -13,6 +13,8 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from glmalo_cy.support.runtime import Runtime
 
+from .._support.threads import one_blas_thread
+
 Outcome = TypeVar("Outcome")
 
 
@@ -47,7 +49,8 @@ class _Follower:
     def run(self, fit: Callable[[Runtime], Any]) -> None:
         _meeting.set(self.meet)
         try:
-            self.result = fit(Runtime(1, self.poll))
+            with one_blas_thread():
+                self.result = fit(Runtime(1, self.poll))
             self.news.put(None)
         except BaseException as error:
             self.news.put(error)

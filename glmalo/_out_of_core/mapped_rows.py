@@ -26,6 +26,9 @@ def is_large_map(value: Any) -> bool:
     """Whether `value` is a real matrix that views a mapped file, and is worth reading in blocks."""
     if mapping_of(value) is None or isinstance(value, np.ma.MaskedArray):
         return False
+    # joblib hands its workers a map of any large array, which was in memory before.
+    if "joblib_memmapping_folder" in str(getattr(value, "filename", "")):
+        return False
     return value.ndim == 2 and value.dtype.kind in "biuf" and value.size >= costs.LEAST_STREAMED
 
 

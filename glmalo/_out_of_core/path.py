@@ -8,8 +8,8 @@ import numpy as np
 
 from glmalo_cy.support import costs
 
+from .._model.coefficients import Coefficients, interpolate
 from .._model.objective import Objective
-from .._path.coefficients import Coefficients, interpolate
 from .._path.grid import Schedule
 from .._path.solver import PathSolver, ScaledPath, walk_on
 from .._support import Floats, Indices

@@ -8,10 +8,10 @@ has none of the levels. Here c is the one that a vanishing ridge term would choo
 
 import numpy as np
 
+from .._model.coefficients import Coefficients
 from .._model.duplicates import probe_products
 from .._model.objective import Objective
 from .._support import Floats, Indices
-from .coefficients import Coefficients
 
 _ROUNDING = 1e-9
 _FLAT = 1e-7  # the slope of the penalty in c, relative to its steepest

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._model.coefficients import at_points
 from .._model.objective import Objective
 from .._support import Indices, Mask
-from .coefficients import at_points
 from .separation import separating_column, unpenalised_fit
 from .solve import Solution
 

@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._input.arrays import column_label
+from .._model.coefficients import Coefficients, at_points, linear_predictor
 from .._model.objective import Objective
 from .._support import Indices
-from .coefficients import Coefficients, at_points, linear_predictor
 from .solve import Solution, solve_path
 
 # Values of `thresh`, whose square root sets the tolerance

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._model.coefficients import Coefficients, at_points
 from .._model.objective import Objective
 from .._support import Floats, Indices, Mask
-from .coefficients import Coefficients, at_points
 from .grid import default_grid
 from .levels import with_centred_factors
 from .ridge import Rotation

@@ -3,7 +3,8 @@
 from math import isclose
 from typing import Any
 
-from .._input.formula_call import completed
+from .._input.lazy import together
+from .._input.row_arguments import completed
 from .._model.problem import ROW_ARGUMENTS, Problem, read_call
 
 
@@ -16,10 +17,10 @@ def data_again(fit: Any, given: dict[str, Any], purpose: str) -> dict[str, Any]:
         if frame is None:
             raise TypeError(f"{purpose} needs the fit's data again")
         rows = {name: given.get(name) for name in ("y", *ROW_ARGUMENTS)}
-        given |= completed(fit._encoding, frame, "data", **rows)
+        given |= completed(fit._preprocessor, frame, "data", **rows)
     if missing := [n for n in ("x", "y", *fit._call.row_arguments) if given.get(n) is None]:
         raise TypeError(f"{purpose} needs the fit's {', '.join(missing)} again")
-    return given
+    return together(**given)
 
 
 def require_same_response(fit: Any, nulldev: float, purpose: str) -> None:
@@ -32,10 +33,8 @@ def same_call(fit: Any, given: dict[str, Any], purpose: str) -> Problem:
     """The fit's call again, on the data that the user gives anew."""
     options = {**fit._call.options, **data_again(fit, given, purpose)}
     x, y = options.pop("x"), options.pop("y")
-    how = {"least_columns": 1, "earlier": fit._encoding, "rows_stay": True}
+    how = {"least_columns": 1, "earlier": fit._preprocessor, "rows_stay": True}
     problem = read_call(x, y, fit.family, options, "glmnet", **how)
-    if problem.x.shape != (fit.nobs, fit.dim[0]):
+    if problem.x.shape[0] != fit.nobs:
         raise ValueError(f"x must have shape {(fit.nobs, fit.dim[0])}, as in the first fit")
-    if fit.variable_names and problem.variable_names not in (None, fit.variable_names):
-        raise ValueError("x must have the first fit's columns and levels, in the same order")
     return problem

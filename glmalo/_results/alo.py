@@ -10,7 +10,7 @@ from .._display import tables
 from .._display.report import Report
 from .._input.options import read_lambdas
 from .._input.scalars import as_number
-from .._path.coefficients import between, interpolation
+from .._model.coefficients import between, interpolation
 from .._support import Features, Floats
 from .._tuning.intervals import IntervalWidths
 from .tuned import JudgedCurve, TunedFit

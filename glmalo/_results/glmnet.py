@@ -12,13 +12,14 @@ from .._display import plots, tables
 from .._display.frames import tidy_frame
 from .._display.report import Report
 from .._input.call import Call
-from .._input.features import Recipe
 from .._input.options import read_gammas, read_lambdas
+from .._input.preprocessor import Preprocessor
 from .._input.scalars import as_choice, as_flag, as_number, is_scalar
+from .._model.coefficients import Coefficients, blended, interpolate, warn_if_clamped
 from .._model.families.base import Family
 from .._model.objective import Objective
+from .._model.predictor import TYPES, Predictor
 from .._model.problem import Problem
-from .._path.coefficients import Coefficients, blended, interpolate, warn_if_clamped
 from .._path.fit import fit_path
 from .._path.solve import Solution
 from .._support import Array, Features, Floats, Names, thread_budget
@@ -27,7 +28,6 @@ from .._tuning.huber import with_huber_threshold
 from .again import require_same_response, same_call
 from .base import Result
 from .penalties import FittedGroups, PenaltyReport
-from .prediction import TYPES, predict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,11 +97,10 @@ class GlmnetFit(Result, PenaltyReport):
     dim: tuple[int, int]
     offset: bool
     classnames: Array | None
-    variable_names: Names
     _path: Coefficients = field(repr=False)
     _family: Family = field(repr=False)
     _call: Call = field(repr=False)
-    _encoding: Recipe | None = field(default=None, repr=False)
+    _preprocessor: Preprocessor = field(repr=False)
     relaxed: "GlmnetFit | None" = None
     adaptive_weights: Floats | None = None
     _groups: FittedGroups | None = field(default=None, repr=False)
@@ -127,16 +126,19 @@ class GlmnetFit(Result, PenaltyReport):
             dim=(problem.x.shape[1], len(solution.lambdas)),
             offset=problem.offset is not None,
             classnames=problem.response.names if problem.response.strata is None else None,
-            variable_names=problem.variable_names,
             _path=solution.coefficients,
             _family=problem.family,
             _call=problem.call,
-            _encoding=problem.encoding,
+            _preprocessor=problem.preprocessor,
             adaptive_weights=objective.penalty.adaptive_weights,
             _groups=FittedGroups.of(problem, objective, solution.coefficients),
             _convex_points=solution.convex_points,
             relaxed=cls._of(solution.relaxed, problem, objective) if solution.relaxed else None,
         )
+
+    @property
+    def variable_names(self) -> Names:
+        return self._preprocessor.names
 
     @property
     def a0(self) -> Floats | None:
@@ -287,7 +289,8 @@ class GlmnetFit(Result, PenaltyReport):
             The linear predictor; the mean or probabilities; the label; `coef`; or the indices
             of the nonzero coefficients. The last two need no `newx`.
         newoffset : array_like, optional
-            Required if the fit had an offset, unless that was named by a column.
+            Required if the fit had an offset. If a column of the data named that, it is found in
+            `newx`, and this takes its place.
         lazy : bool
             For `newx` on Dask, give a Dask array, and compute nothing yet.
 
@@ -307,8 +310,10 @@ class GlmnetFit(Result, PenaltyReport):
         """
         as_choice(type, "type", TYPES)
         paths = self._at(s, read_gammas(gamma), exact, data)
-        how = type, newoffset, is_scalar(s), as_flag(lazy, "lazy")
-        results = [predict(self, path, newx, *how) for path in paths]
+        lazy = as_flag(lazy, "lazy")
+        link = self._family, self.classnames, self.offset, is_scalar(s)
+        predictors = (Predictor(self._preprocessor, path, *link) for path in paths)
+        results = [predictor.predict(newx, type, newoffset, lazy) for predictor in predictors]
         return results[0] if is_scalar(gamma) else results
 
     def plot(

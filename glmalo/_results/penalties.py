@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._model.coefficients import Coefficients
 from .._model.objective import Objective
 from .._model.problem import Problem
-from .._path.coefficients import Coefficients
 from .._support import Array, Floats, Indices, Mask
 
 

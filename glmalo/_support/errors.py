@@ -11,7 +11,8 @@ from types import FrameType
 from typing import Any
 
 _PACKAGE = str(Path(__file__).parents[1])
-_ROW_NUMBER = re.compile(r"(?<=\brow )\d+|(?<=\bindex )\d+")
+# A row's number, or else a quoted name, in which a number is no row's
+_ROW_NUMBER = re.compile(r"""(?:(?<=\brow )|(?<=\bindex ))(\d+)|(?<!\w)(['"])(?:\\.|[^\\])*?\2""")
 _is_silent = ContextVar("is_silent", default=False)
 
 
@@ -50,7 +51,7 @@ def on_some_rows(number: Callable[[int], int], silent: bool = True) -> Iterator[
     try:
         yield
     except (TypeError, ValueError) as error:
-        text = _ROW_NUMBER.sub(lambda found: str(number(int(found[0]))), str(error))
+        text = _ROW_NUMBER.sub(lambda m: str(number(int(m[1]))) if m[1] else m[0], str(error))
         raise type(error)(text + " (in a part of the rows)" * ("shape" in text)) from None
     finally:
         _is_silent.reset(token)

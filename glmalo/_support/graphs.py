@@ -100,8 +100,8 @@ def has_cluster() -> bool:
     return hasattr(getattr(get_scheduler(), "__self__", None), "scheduler")
 
 
-def as_collection(parts: Sequence[Any], lengths: Sequence[int], shape: Any, dtype: Any) -> Any:
-    """A Dask array of these chunks of rows. `shape` is that of one row."""
+def as_collection(parts: Sequence[Any], lengths: Sequence[float], shape: Any, dtype: Any) -> Any:
+    """A Dask array of these chunks of rows, whose lengths may be NaN. `shape` is one row's."""
     import dask
     import dask.array as da
 

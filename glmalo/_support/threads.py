@@ -6,12 +6,14 @@ by side on Python threads; so only one pool is ever busy.
 
 import atexit
 import functools
+import multiprocessing
 import os
 import signal
 import threading
 import weakref
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_EXCEPTION, CancelledError, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, Future, wait
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeVar
 
@@ -55,6 +57,14 @@ def _hold_blas(call: ExitStack) -> None:
                 library.set_num_threads(1)
 
 
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For a thread that a call starts, since MKL keeps a limit for each thread."""
+    with ExitStack() as stack:
+        _hold_blas(stack)
+        yield
+
+
 @functools.cache
 def _cores() -> int:
     return int(joblib.cpu_count())
@@ -84,9 +94,10 @@ def _thread_count(n_jobs: int | None) -> int:
     """By default a fair share of the usable cores; one inside somebody else's worker."""
     if n_jobs is not None:
         return min(n_jobs, _cores()) if n_jobs > 0 else max(1, _cores() + 1 + n_jobs)
-    if os.getpid() != _IMPORTING_PROCESS or joblib.parallel.get_active_backend()[0].nesting_level:
+    is_worker = os.getpid() != _IMPORTING_PROCESS or multiprocessing.parent_process() is not None
+    if is_worker or joblib.parallel.get_active_backend()[0].nesting_level:
         return 1
-    limit = os.environ.get("OMP_NUM_THREADS", "")
+    limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()  # one for each level
     cores = min(_cores(), int(limit)) if limit.isdigit() else _cores()
     return max(1, min(cores // len(_calls), _Controller.limit or cores))
 
@@ -127,9 +138,20 @@ def map_tasks(
         if cancelled.is_set():
             raise CancelledError
 
-    pool = ThreadPoolExecutor(runtime.threads)
+    futures: list[Future[Outcome]] = [Future() for _ in items]
+    waiting = deque(zip(futures, items, strict=True))
+
+    def work() -> None:
+        with suppress(IndexError):  # No item is left.
+            while not cancelled.is_set():
+                future, item = waiting.popleft()
+                _fulfil(future, functools.partial(task, item, Runtime(1, poll)))
+
+    # A ThreadPoolExecutor would take no work once the main thread has ended.
+    workers = [threading.Thread(target=work) for _ in range(min(runtime.threads, len(items)))]
     try:
-        futures = [pool.submit(task, item, Runtime(1, poll)) for item in items]
+        for worker in workers:
+            worker.start()
         while True:  # a wait without a timeout cannot be interrupted on Windows
             done, pending = wait(futures, timeout=0.2, return_when=FIRST_EXCEPTION)
             if not pending or any(future.exception() for future in done):
@@ -137,7 +159,19 @@ def map_tasks(
             runtime.poll()
     finally:
         cancelled.set()
-        pool.shutdown(cancel_futures=True)
+        for worker in workers:
+            if worker.ident is not None:
+                worker.join()
+
+
+def _fulfil(future: Future[Outcome], function: Callable[[], Outcome]) -> None:
+    try:
+        with one_blas_thread():
+            outcome = function()
+    except BaseException as error:
+        future.set_exception(error)
+    else:
+        future.set_result(outcome)
 
 
 def map_stage(
@@ -159,14 +193,7 @@ def map_stage(
 def interruptible(function: Callable[[], Outcome], runtime: Runtime) -> Outcome:
     """Run one long call of NumPy on a thread of its own, which Ctrl-C leaves to finish alone."""
     future: Future[Outcome] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(function())
-        except Exception as error:
-            future.set_exception(error)
-
-    thread = threading.Thread(target=run, daemon=True)
+    thread = threading.Thread(target=_fulfil, args=(future, function), daemon=True)
     _long_calls.add(thread)
     thread.start()
     while wait([future], timeout=0.1).not_done:

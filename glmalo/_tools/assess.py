@@ -59,7 +59,8 @@ def assess_glmnet(
     fit : GlmnetFit, CvFit, AloFit or array of linear predictors
         For example ``cv.fit_preval``.
     newx, newy, weights
-        The test data; `newx` only with a fit. A fit of a formula finds `newy` in `newx`.
+        The test data; `newx` only with a fit. A fit of a formula finds `newy` in `newx`, and any
+        weights that it named.
     family : str or family object
         Used only with linear predictors.
     **options

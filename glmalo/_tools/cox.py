@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input.arrays import as_features, as_finite_vector, as_numbers, as_weights, require_finite
-from .._input.convert import in_memory
+from .._input.lazy import in_memory
 from .._input.rows import require_same_index
 from .._input.scalars import as_flag
 from .._input.survival_columns import in_survival_order

@@ -7,12 +7,14 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._input.arrays import as_features, as_finite_vector
-from .._input.columns import Column, has_levels, read_columns
+from .._input.arrays import as_features, as_finite_vector, in_column_order
+from .._input.columns import Column
+from .._input.containers import column_names
 from .._input.doubts import crowding, misreading, values_as_text
-from .._input.encoding import Encoding
+from .._input.preprocessor import Preprocessor
 from .._input.scalars import as_flag
 from .._input.spelling import separator_hint, warn_of_lookalikes
+from .._input.table import Table
 from .._support import Features, Floats, warn
 
 
@@ -66,8 +68,8 @@ def make_x(
     >>> made.x[1].tolist()
     [40.0, 0.0, 1.0]
     """
-    first = read_columns(train, "train")
-    frames = [first] if test is None else [first, read_columns(test, "test")]
+    first = _columns(train, "train")
+    frames = [first] if test is None else [first, _columns(test, "test")]
     if differing := first.keys() ^ frames[-1].keys():
         raise ValueError(f"train and test differ in the columns {sorted(differing)}")
     columns = {name: _pooled(name, [frame[name] for frame in frames]) for name in first}
@@ -79,8 +81,8 @@ def make_x(
         elif column.levels and (note := misreading(name, column) or crowding(name, column)):
             warn(note + separator_hint(list(columns)))
         warn_of_lookalikes(column.levels, f"column {name!r}")
-    encoding, rows = Encoding.of(columns, like_r=True), len(next(iter(first.values())).values)
-    matrix, names = encoding.apply(columns, as_flag(sparse, "sparse")), list(encoding.names)
+    rows = len(next(iter(first.values())).values)
+    matrix, names = _encoded(columns, as_flag(sparse, "sparse"))
     means = _observed_means(matrix[:rows], names) if as_flag(na_impute, "na_impute") else None
     matrix = matrix if means is None else na_replace(matrix, means)
     return ModelMatrix(matrix[:rows], None if test is None else matrix[rows:], names, means)
@@ -102,6 +104,7 @@ def na_replace(x: Features, m: ArrayLike | None = None) -> Features:
     [[1.0, 10.0], [2.0, 20.0], [3.0, 15.0]]
     """
     filled = as_features(x, "x").copy()
+    m = in_column_order(m, column_names(x), "m")
     p = filled.shape[1]
     values = _observed_means(filled, range(p)) if m is None else as_finite_vector(m, "m")
     if len(values) != p:
@@ -113,11 +116,36 @@ def na_replace(x: Features, m: ArrayLike | None = None) -> Features:
     return filled
 
 
+def _columns(frame: Any, name: str) -> dict[str, Column]:
+    table = Table.required(frame, name, "make_x")
+    if not table.names:
+        raise ValueError(f"{name} has no columns")
+    return {k: column.dense(table.rows) for k, column in table.predictors(table.names).items()}
+
+
+def _encoded(columns: dict[str, Column], sparse: bool) -> tuple[Features, list[str]]:
+    """As in R, where no factor spans the constant, the first boolean does."""
+    flags = [place for place, column in enumerate(columns.values()) if column.kind == "flags"]
+    has_factor = any(column.has_levels for column in columns.values())
+    with_false = () if has_factor else tuple((place, place) for place in flags[:1])
+    coding = Preprocessor.learn(columns, with_false=with_false)
+    matrix = coding.matrix(columns, len(next(iter(columns.values())).values), sparse).astype(float)
+    holes = [
+        np.meshgrid(column.missing_rows, span)
+        for column, span in zip(columns.values(), coding.spans, strict=True)
+        if column.has_levels
+    ]
+    if holes:
+        rows, places = np.hstack([np.reshape(pairs, (2, -1)) for pairs in holes])
+        matrix = matrix + sp.csc_array((np.full(len(rows), np.nan), (rows, places)), matrix.shape)
+    return matrix, list(coding.names or ())
+
+
 def _pooled(name: str, parts: list[Column]) -> Column:
     known = [part for part in parts if part.kind != "unknown"] or parts
-    if len({has_levels(part) or part.kind for part in known}) > 1:
+    if len({part.has_levels or part.kind for part in known}) > 1:
         raise TypeError(f"column {name!r} has different types in train and test")
-    if not has_levels(known[0]):
+    if not known[0].has_levels:
         return Column(known[0].kind, np.concatenate([part.values for part in parts]))
     declared = [level for part in known if part.kind == "categorical" for level in part.levels]
     found = sorted(level for part in known for level in part.levels)

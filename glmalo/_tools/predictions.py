@@ -3,10 +3,10 @@
 from typing import Any, NamedTuple
 
 from .._input.arrays import as_numbers, as_weights, require_finite
-from .._input.convert import in_memory
-from .._input.formula_call import completed
 from .._input.labels import declared_classes
+from .._input.lazy import in_memory, together
 from .._input.options import Options
+from .._input.row_arguments import completed
 from .._input.rows import require_same_index
 from .._model.families.base import Family, Response
 from .._model.families.registry import find_family
@@ -42,10 +42,16 @@ def read_scored(
     options, names = dict(options), None
     strata = options.pop("strata", None)
     require_same_index(fit=model, newx=newx, newy=newy, weights=weights, strata=strata)
+    given = {"y": newy, "weights": weights, "strata": strata}
+    paired = together(newx=newx, **given, **options)
+    newx = paired.pop("newx")
+    newy, weights, strata = map(paired.pop, given)
+    options = paired
     if isinstance(model, GlmnetFit | TunedFit):
         fit = model if isinstance(model, GlmnetFit) else model.glmnet_fit
         kind, names = fit._family, fit.classnames
-        newy, strata = completed(fit._encoding, newx, "newx", y=newy, strata=strata).values()
+        given = completed(fit._preprocessor, newx, "newx", y=newy, weights=weights, strata=strata)
+        newy, weights, strata = given.values()
         if strata is None and "strata" in fit._call.row_arguments:
             raise TypeError("strata is required, since the fit had strata")
         link = model.predict(newx, type="link", **options)

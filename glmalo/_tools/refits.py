@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from .._input.formula_call import read_formula
+from .._input.row_arguments import read_data
 from .._model.objective import Objective
 from .._model.problem import read_call
 from .._path.fit import with_relaxed
@@ -40,7 +40,7 @@ def big_glm(x: Features, y: Any = None, family: Any = "gaussian", **options: Any
     """
     if "lambda_" in options:
         raise TypeError("big_glm() takes no lambda_; use glmnet() for a penalised fit")
-    x, y, options = read_formula(x, y, family, options)
+    x, y, options = read_data(x, y, family, options)
     options = {**options, "lambda_": 0}
     problem = read_call(x, y, family, options, "big_glm", least_columns=1, rows_stay=True)
     return GlmnetFit._fitted(problem)

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from .._display.plots import panels
 from .._display.report import Report, Reported, Table
 from .._input.arrays import as_weights
-from .._input.formula_call import completed
 from .._input.labels import encode
+from .._input.row_arguments import completed
 from .._input.rows import require_same_index
 from .._model.families.base import Response
 from .._model.families.cox import Cox
@@ -127,7 +127,7 @@ def survfit(
     given = {"x": x, "y": y, "weights": weights, "offset": offset, "strata": strata}
     given = data_again(path, given | {"data": options.pop("data", None)}, "survfit")
     x, y, weights, offset, strata = map(given.get, ["x", "y", "weights", "offset", "strata"])
-    newstrata = completed(path._encoding, newx, "newx", strata=newstrata)["strata"]
+    newstrata = completed(path._preprocessor, newx, "newx", strata=newstrata)["strata"]
     require_same_index(x=x, y=y, weights=weights, offset=offset, strata=strata)
     require_same_index(newx=newx, newstrata=newstrata)
     if s is not None:
@@ -135,6 +135,10 @@ def survfit(
     eta, single = read_link(fit.predict(x, newoffset=offset, **options), "x", False)
     response = path._family.read(y, as_weights(weights, len(eta)), strata)
     _require_training_rows(path, x, offset, response)
+    if newstrata is not None and response.names is None:
+        raise TypeError("newstrata was given, but the fit had no strata")
+    if newx is None and not (newstrata is None and newoffset is None):
+        raise TypeError("newoffset and newstrata need newx")
     centre = np.average(eta, axis=0, weights=response.weights)
     labels = response.names
     if newx is None:

@@ -10,8 +10,9 @@ import numpy as np
 from glmalo_cy.support.shuffle import r_shuffle
 
 from .._input.arrays import as_finite_vector
-from .._input.convert import is_dask
+from .._input.containers import as_array
 from .._input.labels import encode
+from .._input.lazy import is_dask
 from .._input.rows import require_same_index
 from .._input.scalars import as_integer
 from .._support import Array, Indices, Mask, NothingToFitError
@@ -121,14 +122,17 @@ def read_folds(
     if isinstance(foldid, Iterator) or (isinstance(first, list | tuple) and len(first) > 1):
         return Splits.of_pairs(n, foldid, "foldid")
     require_same_index(x=x, foldid=foldid)
-    ids = as_finite_vector(foldid, "foldid", n)
+    labels = as_array(foldid, "foldid")
+    if labels.dtype.kind not in "biuf":  # such as the names of sites
+        labels = 1 + encode(foldid, "foldid", n)[1]
+    ids = as_finite_vector(labels, "foldid", n)
     return Splits(fold_labels(np.unique(ids)), ids.astype(np.intp))
 
 
 def fold_labels(labels: Array) -> list[int]:
     """Check the distinct values of foldid."""
-    if labels[0] not in (0, 1) or (np.diff(labels) != 1).any():
-        raise ValueError("foldid must number the folds from 0 or 1, without gaps")
+    for wrong in labels[(labels < 0) | (labels % 1 != 0) | (labels > 2**53)][:1]:
+        raise ValueError(f"foldid must hold whole numbers from 0 on, or text, not {wrong:g}")
     if len(labels) < 3:
         raise ValueError(f"foldid must give at least 3 folds, not {len(labels)}")
     return labels.astype(int).tolist()
@@ -140,10 +144,14 @@ def folds_of_clusters(clusters: Any, n: int, nfolds: Any, seed: Any) -> Splits:
     return Splits.of_folds(folds.astype(np.intp)[codes])
 
 
+def rows_for_splitter(x: Any, n: int) -> Any:
+    """x, if scikit-learn can count its rows without computing it."""
+    return x if hasattr(x, "shape") and not is_dask(x) else np.empty((n, 0))
+
+
 def _split(splitter: Any, x: Any, n: int, y: Any) -> list[Any]:
-    rows = x if hasattr(x, "shape") and not is_dask(x) else np.empty((n, 0))
     try:
-        return list(splitter.split(rows, y))
+        return list(splitter.split(rows_for_splitter(x, n), y))
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"foldid could not split the rows: {str(error).rstrip('.')}. If it needs more than "

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
 from .._input.arrays import as_finite_vector, as_weights
-from .._input.formula_call import completed
 from .._input.labels import encode
+from .._input.row_arguments import completed
 from .._support import Array, Features, Floats
 from .._tools.cox import cindex
 from .._tools.survival import survfit
-from ._glmnet import _Glmnet
+from ._base import _Glmnet
 from ._shared import read_new_x
 
 
@@ -88,7 +88,7 @@ class GlmnetCox(_Glmnet):
         call = self._read_call(X, y, "cox", sample_weight, groups)
         self._tune(call, "cox")
         rows = {name: call.options.get(name) for name in ("weights", "offset", "strata")}
-        x = call.x if self.formula is None else X
+        x = call.given_x
         eta = self.result_.predict(x, self._s, newoffset=rows["offset"])
         self._centre = np.average(eta, weights=as_weights(rows["weights"], len(eta)))
         baseline: Any = survfit(self.result_, self._s, x, call.y, **rows)
@@ -102,7 +102,7 @@ class GlmnetCox(_Glmnet):
     def score(self, X: Features, y: Any = None, sample_weight: Any = None) -> float:
         """Give Harrell's concordance of `predict` with y. It compares rows of one stratum."""
         eta = self.predict(X)
-        return float(cindex(eta, self._response(X, y), sample_weight, strata=self._strata(X)))
+        return float(cindex(eta, *self._outcomes(X, y, sample_weight), strata=self._strata(X)))
 
     def predict_cumulative_hazard_function(self, X: Features, return_array: bool = False) -> Array:
         """Give each row's cumulative hazard, from the baseline that `glmalo.survfit` estimates.
@@ -121,7 +121,7 @@ class GlmnetCox(_Glmnet):
         return self._curves(np.exp(-self._hazards(X)), 1, return_array)
 
     def _strata(self, x: Features) -> Any:
-        labels = completed(self._encoding, read_new_x(self, x), "X", strata=None)["strata"]
+        labels = completed(self._preprocessor, read_new_x(self, x), "X", strata=None)["strata"]
         if labels is None and self._baseline.strata is not None:
             raise ValueError("the strata of new rows are unknown; make them a term of the formula")
         return labels

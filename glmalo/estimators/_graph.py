@@ -10,6 +10,7 @@ from sklearn.utils import Tags
 
 from .._covariance.path import deviance, graphical_lasso_path
 from .._covariance.tuning import tune_graphical_lasso
+from .._files.preprocessors import preprocessor_from_version_2
 from .._input.arrays import as_numbers
 from .._input.features import finite_rows, read_x
 from .._input.rows import require_same_index
@@ -78,14 +79,14 @@ class GraphicalLasso(TakesGroups, BaseEstimator):
         require_same_index(X=X, groups=groups)
         X = read_training_x(self, X, ensure_min_samples=2)
         options = {name: getattr(self, name) for name in _PASSED_ON.split()}
-        rows, self._names, self._encoding = read_x(X)
+        rows, self._preprocessor = read_x(X)
         self.result_: Any
         if is_scalar(self.rho):
             self.result_ = path = graphical_lasso_path(X, self.rho, **options)
             self.graph_ = path.at(path.rho[0])
         else:
             if self.criterion == "cv":
-                options["foldid"] = read_splits(self, rows.shape[0], y, groups)
+                options["foldid"] = read_splits(self, X, rows.shape[0], y, groups)
             elif groups is not None:
                 raise ValueError(
                     'groups needs criterion="cv", since the BIC takes the rows as independent'
@@ -108,8 +109,14 @@ class GraphicalLasso(TakesGroups, BaseEstimator):
         return np.einsum("ij,ij->i", rows @ self.precision_, rows)
 
     def _deviations(self, x: Features) -> Floats:
-        x = finite_rows(read_new_x(self, x), len(self.location_), self._names, self._encoding)
+        x = finite_rows(read_new_x(self, x), self._preprocessor)
         return as_numbers(x, "X") - self.location_
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_encoding" in state:  # Its pickle is of version 2 or older.
+            coding = state.pop("_encoding"), state.pop("_names"), len(state["location_"])
+            state["_preprocessor"] = preprocessor_from_version_2(*coding)
+        super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -81,7 +81,7 @@ class KernelLassoRegressor(TakesGroups, RegressorMixin, BaseEstimator):
         """
         choice = named_choice(self.s)
         X, y = read_training_rows(self, X, y, sample_weight, groups, ensure_min_samples=3)
-        splits = read_splits(self, len(y), y, groups)
+        splits = read_splits(self, X, len(y), y, groups)
         options = self.get_params(deep=False) | {"weights": sample_weight}
         del options["s"], options["cv"]
         if splits is not None:

@@ -10,8 +10,9 @@ from glmalo import families
 from glmalo._files.archive import to_bytes
 from glmalo._input.call import Call
 from glmalo._input.options import Options
+from glmalo._input.preprocessor import Preprocessor
+from glmalo._model.coefficients import Coefficients
 from glmalo._model.families.registry import find_family
-from glmalo._path.coefficients import Coefficients
 
 from .wire import SparseColumns
 
@@ -77,9 +78,9 @@ def rebuild_fit(model: dict[str, Any], like: Coefficients | None = None) -> glma
         dim=(blocks[0].shape[0], len(lambdas)),
         offset=model["offset"],
         classnames=1 + np.arange(max(len(blocks), 2)),
-        variable_names=None,
         _path=path,
         _family=kind,
+        _preprocessor=Preprocessor(blocks[0].shape[0]),
         _call=Call(family, {"lambda_": lambdas} if model["given"] else {}, ()),
         relaxed=None if model["relaxed"] is None else rebuild_fit(model["relaxed"], path),
     )

@@ -2,22 +2,23 @@
 
 import ast
 import builtins
-import copy
 import re
-import sys
-from collections.abc import Iterable, Mapping
-from types import ModuleType
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
-import numpy as np
+from ..survival_columns import refuse_censoring_flag
+from ..table import Table
+from .algebra import STRING, Expansion, split
+from .formula import Formula
+from .operators import require_brackets
+from .scope import callers_names, kept
+from .transforms import LISTED
+from .variables import ALIAS, Variable, free_names, with_names
 
-from .table import Table
-from .transforms import LISTED, require_formulaic
-from .variables import ALIAS, Module, Variable, free_names, with_names
-
-_STRING = r"""'(?:\\.|[^\\'])*'|"(?:\\.|[^\\"])*\""""
 _TOKEN = re.compile(
-    rf"(?<![\w.])Q\(\s*(?P<quoted>{_STRING})\s*\)|`(?P<ticked>[^`]*)`|{_STRING}|%in%|\^"
+    rf"(?<![\w.])Q\(\s*(?P<quoted>{STRING})\s*\)|`(?P<ticked>[^`]*)`|{STRING}|%in%|\^"
     r"|(?<![\w.)\]])(?P<name>\.?[^\W\d][\w.]*)(?P<after>\s*(?:\(|=(?!=)))?"
 )
 _SPECIALS = {"offset": "offset", "strata": "strata", "cluster": "clusters"}  # and their arguments
@@ -26,48 +27,69 @@ _ADVICE = {"ns": "natural splines are cr(x, df) here"} | dict.fromkeys(
     "a penalised factor keeps all its levels, so it takes no contrasts",
 )
 _SURV_KEYWORDS = ("time", "time2", "event")
-_LIBRARIES = ("glmalo", "sklearn", "joblib", "contextlib")  # which may stand between user and fit
 
 
-class Parsed(NamedTuple):
-    response: dict[str, Variable]  # by the names of the columns of y, or under "" if y is one
-    is_survival: bool
-    terms: list[tuple[Variable, ...]]
-    has_intercept: bool
-    arguments: dict[str, Variable]  # those with a value for each row, such as the weights
+def parse_formula(
+    text: str, table: Table, family: Any, by_row: Mapping[str, Any], constants: Mapping[str, Any]
+) -> tuple[Formula, dict[str, Variable]]:
+    """Also gives the clusters and the folds, which a fit does not keep.
+
+    `by_row` has the call's own arguments, of which those that are text name columns.
+    """
+    parser = _Parser(table, constants)
+    try:
+        formula = parser.parse(text, family if isinstance(family, str) else "", by_row)
+    except (SyntaxError, RecursionError) as error:
+        cause = with_names(getattr(error, "msg", "it is nested too deeply"), parser.columns)
+        raise ValueError(f"the formula {text!r} cannot be read: {cause}") from None
+    of_folds = formula.arguments.keys() & {"clusters", "foldid"}
+    return formula, {name: formula.arguments.pop(name) for name in of_folds}
 
 
-class Parser:
-    def __init__(self, table: Table) -> None:
-        self.table, self.aliases = table, dict[str, str]()  # the latter by column
-        self.columns, self.variables = dict[str, str](), dict[str, Variable]()
+class _Parser:
+    def __init__(self, table: Table, constants: Mapping[str, Any]) -> None:
+        self.table = table
+        self.constants = constants
+        self.aliases: dict[str, str] = {}  # by column
+        self.columns: dict[str, str] = {}  # by alias
+        self.numbers: dict[str, int] = {}  # of the right side's sources, as they first appear
 
-    def parse(self, text: str, named: Mapping[str, str]) -> Parsed:
-        """`named` has the arguments that were given as a column's name, or as an expression."""
-        arguments = {name: self._argument(value, name) for name, value in named.items()}
-        source = _TOKEN.sub(self._rewritten, text)
-        # "." is for the columns that have no other role, which a first reading finds.
-        left, right = self._sides(source, text, [self._alias(None)])
-        response, is_survival = self._response(left)
-        arguments |= self._special_arguments(right, arguments.keys())
-        if any(self._alias(None) in term for term in right):
-            used = {
-                c for v in (*response.values(), *arguments.values()) for c in v.columns.values()
-            }
-            rest = [self._alias(name) for name in self.table.names if name not in used]
-            right = self._sides(source, text, rest)[1]
-        terms = [
-            tuple(map(self._variable, term)) for term in right if term and not _special(term[0])
-        ]
+    def parse(self, text: str, family: str, by_row: Mapping[str, Any]) -> Formula:
+        tokens = split(_TOKEN.sub(self._rewritten, text))
+        if tokens.count("~") == 0:
+            tokens = ["~", *tokens]
+        middle = tokens.index("~")
+        response = self._response(" ".join(tokens[:middle]), family) if middle else {}
+        right = tokens[middle + 1 :]
+        arguments = self._arguments(right, by_row)
+        # "." is for the columns that have no other role.
+        roles = (*response.values(), *arguments.values())
+        used = {column for variable in roles for column in variable.columns.values()}
+        expansion = Expansion(right, lambda token: self._numbers(token, used))
+        sources = list(self.numbers)
+        terms = _without_specials(expansion.terms, sources)
         if not terms:
             raise ValueError(f"the formula {text!r} has no predictors")
-        for variable in (v for v in response.values() if (v,) in terms):
-            raise ValueError(f"{variable.term} is on both sides of the formula")
-        return Parsed(response, is_survival, terms, () in right, arguments)
+        for variable in response.values():
+            if (self.numbers.get(variable.source),) in terms:
+                raise ValueError(f"{variable.term} is on both sides of the formula")
+        # Terms that are taken away are read too, so that a misspelt one is noticed.
+        variables = {k: self._variable(s) for k, s in enumerate(sources) if not _special(s)}
+        numbers = sorted({number for term in terms for number in term})
+        places = {number: place for place, number in enumerate(numbers)}
+        return Formula(
+            text,
+            _with_distinct_labels([variables[number] for number in numbers]),
+            tuple(tuple(places[number] for number in term) for term in terms),
+            response,
+            arguments,
+            has_intercept=expansion.has_intercept or family == "cox",
+            event_first=family == "binomial",
+        )
 
-    def _alias(self, column: Any) -> str:
+    def _alias(self, column: str) -> str:
         alias = self.aliases.setdefault(column, f"_column_{len(self.aliases)}")
-        self.columns[alias] = "." if column is None else column
+        self.columns[alias] = column
         return alias
 
     def _rewritten(self, token: re.Match[str]) -> str:
@@ -82,108 +104,152 @@ class Parser:
             stem = stem.rpartition(".")[0]
         return self._alias(stem) + token[0][len(stem) :] if stem else token[0]
 
-    def _sides(self, source: str, text: str, dot: list[str]) -> list[list[tuple[str, ...]]]:
-        """The terms on the left and on the right. The intercept has no factors."""
-        formulaic = require_formulaic()
-        try:
-            formula = formulaic.Formula(source, _context={"__formulaic_variables_available__": dot})
-        except (formulaic.errors.FormulaicError, SyntaxError, ValueError) as error:
-            cause = with_names(str(error).splitlines()[0], self.columns)
-            raise ValueError(f"the formula {text!r} cannot be read: {cause}") from error
-        sides = getattr(formula, "lhs", []), getattr(formula, "rhs", formula)
-        if not all(isinstance(side, list | formulaic.SimpleFormula) for side in sides):
-            raise ValueError(f"the formula {text!r} has parts split by |, which mean nothing here")
-        for factor in (f for side in sides for term in side for f in term.factors):
-            if factor.eval_method.name == "LITERAL" and factor.expr != "1":
-                raise ValueError(f"the formula {text!r} scales a term; write I({factor.expr} * x)")
-            if factor.eval_method.name == "LOOKUP" and factor.expr not in self.columns:
-                name = with_names(factor.expr, self.columns)
-                raise self.table.lacks(name, f"the term {name!r}")
-        return [
-            [tuple(f.expr for f in term.factors if f.expr != "1") for term in side]
-            for side in sides
-        ]
+    def _numbers(self, token: str, used: set[str]) -> list[int]:
+        if token == ".":
+            sources = [self._alias(name) for name in self.table.names if name not in used]
+        else:
+            sources = [self._source(token[1:-1] if token.startswith("{") else token)]
+        return [self.numbers.setdefault(source, len(self.numbers)) for source in sources]
 
-    def _response(self, terms: list[tuple[str, ...]]) -> tuple[dict[str, Variable], bool]:
-        if any(len(term) != 1 or term[0] == self._alias(None) for term in terms):
-            raise ValueError("the left of a formula takes columns or expressions, as in I(a * b)")
-        sources = [term[0] for term in terms]
-        match ast.parse(sources[0], mode="eval").body if len(sources) == 1 else None:
+    def _source(self, text: str) -> str:
+        """An expression, spelt in the one way."""
+        text = text.strip()
+        if text in self.columns:
+            return text
+        if re.fullmatch(r"\.?[^\W\d][\w.]*", text) and not ALIAS.match(text):
+            raise self.table.lacks(text, f"the term {text!r}")
+        node = ast.parse(text, mode="eval").body
+        require_brackets(node)
+        return ast.unparse(node)
+
+    def _response(self, text: str, family: str) -> dict[str, Variable]:
+        text = text.replace("{", "(").replace("}", ")") if text.startswith("{") else text
+        if ":" in split(text) or "." in split(text):
+            raise ValueError("the left of a formula takes columns or expressions, as in a * b")
+        whole = ast.parse(self._source(text), mode="eval").body
+        match whole:
             case ast.Call(ast.Name("Surv"), given, keywords):
-                words = {word.arg: word.value for word in keywords}
-                given = [*given, *(words.pop(name) for name in _SURV_KEYWORDS if name in words)]
-                if words or len(given) not in (2, 3):
-                    raise ValueError("Surv takes (time, status) or (start, stop, status)")
-                names = ("start", "stop", "status")[-len(given) :]
-                variables = [self._variable(ast.unparse(part)) for part in given]
-                return dict(zip(names, variables, strict=True)), True
-            case ast.Call(ast.Name("cbind"), given, []):
-                sources = [ast.unparse(part) for part in given]
-        variables = [self._variable(source) for source in sources]
-        return {v.label if len(variables) > 1 else "": v for v in variables}, False
+                if family != "cox":
+                    raise ValueError('Surv on the left of a formula needs family="cox"')
+                return self._survival(given, {word.arg: word.value for word in keywords})
+            case ast.Call(ast.Name("cbind"), parts, []):
+                sources = list(map(ast.unparse, parts))
+            case _:
+                sources = _summands(text)
+        variables = [self._variable(self._source(source)) for source in sources]
+        if len(variables) == 1:
+            return {"": variables[0]}
+        return {variable.label: variable for variable in _with_distinct_labels(variables)}
 
-    def _special_arguments(
-        self, terms: list[tuple[str, ...]], given: Iterable[str]
-    ) -> dict[str, Variable]:
+    def _survival(self, given: list[ast.expr], words: dict[Any, ast.expr]) -> dict[str, Variable]:
+        given = [*given, *(words.pop(name) for name in _SURV_KEYWORDS if name in words)]
+        if words or len(given) not in (2, 3):
+            raise ValueError("Surv takes (time, status) or (start, stop, status)")
+        variables = [self._variable(ast.unparse(part)) for part in given]
+        if variables[-1].is_column:
+            refuse_censoring_flag(variables[-1].label)
+        return dict(zip(("start", "stop", "status")[-len(given) :], variables, strict=True))
+
+    def _arguments(self, tokens: list[str], by_row: Mapping[str, Any]) -> dict[str, Variable]:
+        """From the call's text, and from terms such as offset(...)."""
+        named = {name: text for name, text in by_row.items() if isinstance(text, str)}
+        arguments = {name: self._argument(text, name) for name, text in named.items()}
         found: dict[str, list[str]] = {}
-        for term in terms:
-            for name, inner in filter(None, map(_special, term)):
-                if len(term) > 1 or len(inner) != 1 or (name in found and name != "offset"):
-                    raise ValueError(
-                        f"the formula must give {name} once, by one column, and in no interaction"
-                    )
-                found.setdefault(name, []).extend(inner)
-        for name in found.keys() & given:
-            raise ValueError(f"{name} is given both in the formula and as an argument")
-        sums = {name: " + ".join(f"({part})" for part in parts) for name, parts in found.items()}
-        return {name: self._variable(source) for name, source in sums.items()}
+        sources = [self._source(token) for token in tokens if _special(token)]
+        for source in dict.fromkeys(sources):
+            call: Any = ast.parse(source, mode="eval").body
+            name = _SPECIALS[call.func.id]
+            is_repeated = name == "clusters" and name in found
+            if (
+                call.keywords
+                or not call.args
+                or (call.args[1:] and name != "strata")
+                or is_repeated
+            ):
+                raise ValueError(f"the formula must give {name} by one column or expression")
+            if name in by_row:
+                raise ValueError(f"{name} is given both in the formula and as an argument")
+            found.setdefault(name, []).extend(map(ast.unparse, call.args))
+        for name, parts in found.items():
+            source = " + ".join(f"({part})" for part in parts)
+            if name == "strata" and len(parts) > 1:
+                source = f"strata({', '.join(parts)})"
+            arguments[name] = self._variable(ast.unparse(ast.parse(source, mode="eval")))
+        return arguments
 
     def _argument(self, text: str, name: str) -> Variable:
         source = self._alias(text) if text in self.table else _TOKEN.sub(self._rewritten, text)
         try:
-            if not (source.isidentifier() and source not in self.columns):
-                return self._variable(source.strip())
-        except SyntaxError:
-            pass
-        raise self.table.lacks(text, name)
+            source = self._source(source)
+        except (SyntaxError, ValueError):
+            raise self.table.lacks(text, name) from None
+        return self._variable(source)
+
+    @cached_property
+    def _known(self) -> dict[str, Any]:
+        return {**self.constants, **callers_names()}
 
     def _variable(self, source: str) -> Variable:
-        if source not in self.variables:
-            plain = (
-                source if source in self.columns else ast.unparse(ast.parse(source, mode="eval"))
-            )
-            self.variables[source] = self._new_variable(plain)
-        return self.variables[source]
-
-    def _new_variable(self, source: str) -> Variable:
-        if source in self.columns:
-            return Variable(self.columns[source], source, {source: self.columns[source]})
         columns = {a: self.columns[a] for a in ALIAS.findall(source) if a in self.columns}
-        label, known, scope = with_names(source, columns), _callers_names(), {}
+        label = columns.get(source, with_names(source, columns))
+        for column in columns.values():
+            if column not in self.table:
+                raise self.table.lacks(column, f"the term {label!r}")
+        if source in columns:
+            return Variable(label, source, columns)
+        scope = {}
         for name in sorted(free_names(source) - columns.keys()):
-            if name not in known and hasattr(builtins, name):
+            if name not in self._known and hasattr(builtins, name):
                 continue
-            value = known.get(name)
             # Values for each row would not be there for new rows.
-            if name not in known or _length(value) == self.table.rows:
+            if name not in self._known or _length(self._known[name]) == self.table.rows:
                 if name in _ADVICE:
                     raise ValueError(f"the term {label!r} uses {name}; {_ADVICE[name]}")
                 if re.search(rf"\b{name}\(", source):
                     raise ValueError(f"the term {label!r} calls {name}, which is not defined")
                 raise self.table.lacks(name, f"the term {label!r}")
-            scope[name] = Module(value.__name__) if isinstance(value, ModuleType) else value
-            if isinstance(value, list | np.ndarray):
-                scope[name] = copy.deepcopy(value)
-        return Variable(label, source, columns, scope)
+            scope[name] = kept(self._known[name])
+        return Variable(label, source, columns, scope).learned(self.table)
 
 
-def _special(source: str) -> tuple[str, list[str]] | None:
-    """The argument that a term such as offset(...) stands for, and what is inside it."""
-    if source.partition("(")[0] in _SPECIALS:
-        match ast.parse(source, mode="eval").body:
-            case ast.Call(ast.Name(name), given, []):
-                return _SPECIALS[name], [ast.unparse(part) for part in given]
-    return None
+def _special(source: str) -> bool:
+    """Whether it is a term such as offset(...), which stands for an argument."""
+    function, bracket, _ = source.partition("(")
+    return function.strip() in _SPECIALS and bool(bracket) and source.endswith(")")
+
+
+def _without_specials(terms: list[tuple[int, ...]], sources: list[str]) -> list[tuple[int, ...]]:
+    specials = {number for number, source in enumerate(sources) if _special(source)}
+    involved = [term for term in terms if not specials.isdisjoint(term)]
+    if set(involved) != {(number,) for number in specials}:
+        raise ValueError("offset, strata and cluster must be added as terms, in no interaction")
+    return [term for term in terms if specials.isdisjoint(term)]
+
+
+def _summands(text: str) -> list[str]:
+    """A plain sum of expressions in columns is several responses. Anything else is one."""
+    parts = [""]
+    depth = 0
+    for token in split(text):
+        depth += (token == "(") - (token == ")")
+        if not depth and (token == "-" or token in "<>=&|"):
+            return [text]
+        if token == "+" and not depth:
+            parts.append("")
+        else:
+            parts[-1] += token
+    return parts if all(map(ALIAS.search, parts)) else [text]
+
+
+def _with_distinct_labels(variables: list[Variable]) -> tuple[Variable, ...]:
+    """A column may be named like an expression, such as "log(x)". It then gets backticks."""
+    expressions = {variable.label for variable in variables if not variable.is_column}
+    return tuple(
+        replace(each, label=f"`{each.label}`")
+        if each.is_column and each.label in expressions
+        else each
+        for each in variables
+    )
 
 
 def _length(value: Any) -> int | None:
@@ -191,10 +257,3 @@ def _length(value: Any) -> int | None:
         return len(value)
     shape = getattr(value, "shape", None)
     return shape[0] if isinstance(shape, tuple) and shape else None
-
-
-def _callers_names() -> dict[str, Any]:
-    frame: Any = sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
-        frame = frame.f_back
-    return {**frame.f_globals, **frame.f_locals}

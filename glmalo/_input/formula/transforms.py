@@ -1,6 +1,7 @@
 """The functions that every formula knows, and that a saved one may call."""
 
 import ast
+import operator
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
@@ -8,65 +9,42 @@ from typing import Any
 import numpy as np
 
 from ..columns import as_label
+from ..containers import factorised
+from . import splines
+from .operators import as_real
 
 # These are known both by their own names and after "np."
-_OF_NUMPY = [
-    "abs",
-    "sign",
-    "sqrt",
-    "cbrt",
-    "square",
-    "power",
-    "exp",
-    "exp2",
-    "expm1",
-    "log",
-    "log2",
-    "log10",
-    "log1p",
-    "sin",
-    "cos",
-    "tan",
-    "tanh",
-    "arcsin",
-    "arctan",
-    "arcsinh",
-    "floor",
-    "ceil",
-    "round",
-    "minimum",
-    "maximum",
-    "clip",
-    "where",
-    "isin",
-    "column_stack",
-]
+_OF_NUMPY = (  # noqa: SIM905
+    "abs sign sqrt cbrt square power exp exp2 expm1 log log2 log10 log1p sin cos tan tanh arcsin "
+    "arctan arcsinh floor ceil round minimum maximum clip where isin column_stack"
+).split()
 LEARNING = ("bs", "cr", "cc", "poly", "scale", "center", "standardize")
-_PLAIN_NAMES = ("I", "C", "factor", *LEARNING, *_OF_NUMPY)
+_PLAIN_NAMES = ("I", "C", "factor", "strata", *LEARNING, *_OF_NUMPY)
 LISTED = frozenset([*_PLAIN_NAMES, *(f"np.{name}" for name in _OF_NUMPY)])
+_MIGRATED_SUM = "_sum_or_either"  # in files of version 2, where booleans added as "or"
 
 _ARITHMETIC = ast.BinOp, ast.UnaryOp, ast.Compare
 _LARGEST_EXPONENT = 308
 
 
-def require_formulaic() -> Any:
-    try:
-        import formulaic
-    except ImportError as error:
-        raise ImportError("formulas need formulaic: pip install formulaic") from error
-    return formulaic
-
-
 @cache
 def functions() -> dict[str, Any]:
-    require_formulaic()
-    from formulaic.transforms import TRANSFORMS
+    try:
+        from formulaic.transforms import TRANSFORMS
+    except ImportError as error:
+        raise ImportError("formulas need formulaic: pip install formulaic") from error
 
     known: dict[str, Any] = {name: getattr(np, name) for name in _OF_NUMPY}
-    known |= {name: TRANSFORMS[name] for name in LEARNING}
-    known["bs"] = partial(known["bs"], extrapolation="extend")  # as in R
-    known["poly"] = partial(_polynomials, known["poly"])
-    return known | {"np": np, "I": lambda values: values, "C": _categorical, "factor": _categorical}
+    wrappers: dict[str, Callable[..., Any]] = {
+        "bs": splines.b_splines,
+        "cr": splines.cubic_splines,
+        "cc": splines.cyclic_splines,
+        "poly": splines.polynomials,
+    }
+    known |= {name: partial(wrappers.get(name, _of_reals), TRANSFORMS[name]) for name in LEARNING}
+    known |= dict.fromkeys(["C", "factor"], _categorical)
+    known[_MIGRATED_SUM] = operator.add
+    return known | {"np": np, "I": lambda values: values, "strata": _combinations}
 
 
 def learns(name: str, function: Callable[..., Any]) -> bool:
@@ -75,10 +53,17 @@ def learns(name: str, function: Callable[..., Any]) -> bool:
     return is_listed or getattr(function, "__is_stateful_transform__", False) is True
 
 
-def _polynomials(poly: Any, values: Any, degree: int = 1, raw: bool = False, *, _state: Any) -> Any:
-    if not (raw or _state) and degree >= (count := len(np.unique(values))):  # it would give noise
-        raise ValueError(f"the degree must be below the {count} distinct values")
-    return poly(values, degree, raw, _state=_state)
+def _of_reals(transform: Callable[..., Any], values: Any, *others: Any, **options: Any) -> Any:
+    return transform(as_real(values), *others, **options)
+
+
+def _combinations(*columns: Any) -> Any:
+    """Each row's values as one label."""
+    import pandas as pd
+
+    plain = (pd.Series(column).tolist() for column in columns)
+    distinct, codes = factorised(list(zip(*plain, strict=True)))
+    return np.fromiter(distinct, object)[codes]
 
 
 def _categorical(values: Any, *, levels: Any = None) -> Any:
@@ -107,9 +92,11 @@ def unlisted(node: ast.AST, columns: set[str], constants: set[str]) -> ast.AST |
         case ast.List(elts=items) | ast.Tuple(elts=items):
             return among(items)
         case ast.Call(func=function, args=arguments, keywords=keywords):
-            if ast.unparse(function) not in LISTED:
+            if ast.unparse(function) not in LISTED | {_MIGRATED_SUM}:
                 return function
             if any(word.arg is None or word.arg.startswith("_") for word in keywords):
+                return node
+            if ast.unparse(function).endswith("isin") and _reads_rows(arguments[1:], columns):
                 return node
             return among([*arguments, *(word.value for word in keywords)])
         case ast.BinOp() if _may_be_huge(node, columns):
@@ -117,6 +104,10 @@ def unlisted(node: ast.AST, columns: set[str], constants: set[str]) -> ast.AST |
     if not isinstance(node, _ARITHMETIC):
         return node
     return among(part for part in ast.iter_child_nodes(node) if isinstance(part, ast.expr))
+
+
+def _reads_rows(nodes: list[Any], columns: set[str]) -> bool:
+    return any(getattr(part, "id", None) in columns for node in nodes for part in ast.walk(node))
 
 
 def _may_be_huge(node: ast.BinOp, columns: set[str]) -> bool:
@@ -128,7 +119,7 @@ def _may_be_huge(node: ast.BinOp, columns: set[str]) -> bool:
         for side in sides
     ):
         return True
-    if any(isinstance(part, ast.Name) and part.id in columns for part in ast.walk(node)):
+    if _reads_rows([node], columns):
         return False
     match node:
         case ast.BinOp(ast.Constant(), ast.Pow(), ast.Constant(int() | float() as exponent)):

@@ -1,28 +1,29 @@
 """A formula's variables: the columns, or expressions in them, that its terms multiply."""
 
 import ast
-import importlib
 import itertools
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from ..._support import Floats, warn
+from ..._support import Array, Floats, Indices
 from ..arrays import as_numbers, first_not_finite
-from ..columns import Column, has_levels, read_column
-from .table import Table
+from ..columns import Column, read_column
+from ..containers import as_array, stored_kind
+from ..table import Table
+from .operators import HELPERS, compiled
+from .scope import Module as Module  # Pickles of version 2 look for it here.
+from .scope import imported, is_plain
+from .series import ColumnType, as_series
+from .summaries import with_summaries_kept
 from .transforms import LISTED, functions, learns, unlisted
 
 ALIAS = re.compile(r"\b_column_\d+\b")
-
-
-class Module(NamedTuple):
-    """Stands for one of the caller's modules, which could not be pickled."""
-
-    name: str
+_PROBES = 5  # rows, besides each column's extremes, that are tried without the others
 
 
 @dataclass(frozen=True)
@@ -32,76 +33,147 @@ class Variable:
     label: str
     source: str
     columns: dict[str, str]  # by their aliases
-    scope: dict[str, Any] = field(default_factory=dict)  # the caller's names that it uses
+    scope: dict[str, Any] = field(default_factory=dict)  # the constants and functions that it uses
     states: list[dict[str, Any]] = field(default_factory=list)  # of the transforms, as called
+    types: dict[str, ColumnType] = field(default_factory=dict)  # of the columns, by their aliases
 
     @property
     def term(self) -> str:
         return f"the term {self.label!r}"
 
+    @property
+    def is_column(self) -> bool:
+        return self.source in self.columns
+
+    def learned(self, table: Table) -> "Variable":
+        """With the types and the summaries of the training columns."""
+        self._require_columns(table)
+        types = {alias: ColumnType.of(table.column(name)) for alias, name in self.columns.items()}
+        if self._unlisted_part is None:
+            return replace(self, types=types)
+        trial = replace(self, types=types, states=[])
+        run = partial(trial._run, table, trial._series(table))
+        source, summaries = with_summaries_kept(self.source, self.columns, table.rows, run)
+        columns = {alias: self.columns[alias] for alias in ALIAS.findall(source)}
+        types = {alias: types[alias] for alias in columns}
+        scope = self.scope | summaries
+        scope = {name: scope[name] for name in free_names(source) & scope.keys()}
+        return Variable(self.label, source, columns, scope, types=types)
+
     def as_given(self, table: Table) -> Any:
         """For y or another argument, which has its own reader."""
-        table.require(self.columns.values(), self.term)
-        if self.source in self.columns:
+        self._require_columns(table)
+        if self.is_column:
             values = table.given(self.columns[self.source])
         else:
             values = self._evaluate(table)
             values = getattr(values, "array", values)  # without an index
-        if np.asarray(values[:1]).dtype.kind == "f":
+        if stored_kind(values) == "f":
             self._require_finite(as_numbers(values, self.term), table)
         return values
 
     def read(self, table: Table) -> Column | Floats:
         """A matrix, if it has several columns."""
-        table.require(self.columns.values(), self.term)
-        if self.source in self.columns:
-            column = table.read(self.columns[self.source])
+        self._require_columns(table)
+        if self.is_column:
+            column = table.column(self.columns[self.source])
         elif np.ndim(values := self._evaluate(table)) > 1:
-            self._require_finite(matrix := as_numbers(values, self.term), table)
+            matrix = as_numbers(values, self.term)
+            self._require_finite(matrix, table)
             return matrix
         else:
             column = read_column(values, self.label)
-        if not has_levels(column):
-            self._require_finite(column.values, table)
-        elif column.missing.any():
-            raise ValueError(f"{self.term} has no level{self._at(column.missing.argmax(), table)}")
+        if not column.as_predictor(self.label).has_levels:
+            self._require_finite(column.dense(table.rows).values, table)
+        elif (rows := column.missing_rows).size:
+            raise ValueError(f"{self.term} has no level{self._at(rows[0], table)}")
         return column
 
-    def unsaved_part(self) -> str | None:
-        """What keeps it out of a file, if anything does."""
-        constants = {name for name, value in self.scope.items() if _is_plain(value)}
+    @cached_property
+    def _unlisted_part(self) -> str | None:
+        constants = {name for name, value in self.scope.items() if is_plain(value)}
         if others := self.scope.keys() - constants:
             return min(others)
+        if self.is_column:
+            return None
         part = unlisted(ast.parse(self.source, mode="eval").body, set(self.columns), constants)
         return None if part is None else with_names(ast.unparse(part), self.columns)
 
-    def warn_if_rows_interact(self, table: Table) -> None:
-        """A listed transform remembers the training rows, but any other would look at new ones."""
-        if self.source in self.columns or self.unsaved_part() is None or table.rows < 2:
-            return
-        half = table.rows // 2
-        whole = np.asarray(self._evaluate(table))[half:]
-        try:
-            part = np.asarray(self._evaluate(table, half))
-        except ValueError:
-            part = whole[:0]
-        compare: Any = np.allclose if whole.dtype.kind == part.dtype.kind == "f" else np.array_equal
-        if whole.shape != part.shape or not compare(whole, part):
-            warn(
-                f"{self.term} depends on the other rows, so predict will work it out afresh from "
-                "the new ones; use center, scale, poly or bs, which keep what they learn"
+    def require_storable(self) -> None:
+        if self._unlisted_part is not None:
+            raise ValueError(
+                f"a file cannot hold {self.term}, because of {self._unlisted_part!r}: opening a "
+                "file runs no code, so a saved formula may use only arithmetic and the listed "
+                "transforms. Make that term a column of the data, or pickle the fit"
             )
 
-    def _evaluate(self, table: Table, first: int = 0) -> Any:
-        """On the rows from `first` on."""
-        names = functions() | {name: _imported(value) for name, value in self.scope.items()}
+    def require_independent_rows(self, table: Table) -> None:
+        """A listed transform remembers the training rows. Any other is tried on a few of them."""
+        if self._unlisted_part is None or table.rows < 2:
+            return
+        whole = as_array(self._evaluate(table), self.term)
+        series = self._series(table)
+        for rows in self._trial_rows(table):
+            some = {k: v.iloc[rows].reset_index(drop=True) for k, v in series.items()}
+            try:
+                agrees = _agree(
+                    as_array(self._run(table, some, self.source), self.term), whole, rows
+                )
+            except (TypeError, ValueError):
+                agrees = False
+            if not agrees:
+                raise ValueError(
+                    f"{self.term} depends on the other rows, so a prediction would too; make it a "
+                    "column of the data, or use summaries such as a.mean(), which are kept"
+                )
+
+    def _trial_rows(self, table: Table) -> list[Indices]:
+        """Half of the rows backwards, and single ones. Those are doubled, to stay a vector."""
+        singles = set(np.linspace(0, table.rows - 1, _PROBES).astype(int).tolist())
+        for name in self.columns.values():
+            column = table.column(name).dense(table.rows)
+            if column.kind != "other":
+                singles |= {column.values.argmin(), column.values.argmax()}
+        return [
+            np.arange(table.rows)[: table.rows // 2 - 1 : -1],
+            *(np.full(2, k) for k in singles),
+        ]
+
+    def _require_columns(self, table: Table) -> None:
+        for name in self.columns.values():
+            if name not in table:
+                raise table.lacks(name, self.term)
+            if (rows := table.column(name).missing_rows).size:
+                more = f" and {len(rows) - 1} more" * (len(rows) > 1)
+                raise ValueError(
+                    f"{self.term} needs the column {name!r}, which has a missing value at row "
+                    f"{rows[0]}{more} of {table.name}; drop such rows, or fill them in"
+                )
+
+    def _series(self, table: Table) -> dict[str, Any]:
+        return {
+            alias: as_series(table.column(name).dense(table.rows), name, self.types.get(alias))
+            for alias, name in self.columns.items()
+        }
+
+    def _evaluate(self, table: Table) -> Any:
+        values = self._run(table, self._series(table), self.source)
+        if np.shape(values)[:1] != (table.rows,) or np.ndim(values) > 2:
+            raise ValueError(
+                f"{self.term} must give a value for each of the {table.rows} rows of {table.name}, "
+                f"but has shape {np.shape(values)}"
+            )
+        return values
+
+    def _run(
+        self, table: Table, series: dict[str, Any], source: str, more: dict[str, Any] | None = None
+    ) -> Any:
+        names = functions() | {name: imported(value) for name, value in self.scope.items()}
         calls = itertools.count()
         names |= {k: self._with_state(f, calls) for k, f in names.items() if learns(k, f)}
-        for alias, column in self.columns.items():
-            names[alias] = table.series(column).iloc[first:].reset_index(drop=True)
         try:
             with np.errstate(all="ignore"):
-                values = eval(self.source, names)
+                values = eval(compiled(source), names | HELPERS | series | (more or {}))
         except Exception as error:
             cause = with_names(f"{type(error).__name__}: {error}", self.columns)
             raise ValueError(f"{self.term} fails on {table.name}, with {cause}") from error
@@ -109,11 +181,6 @@ class Variable:
             values = values.__wrapped__
         if isinstance(values, Mapping):
             values = np.array(list(values.values())).T
-        if np.shape(values)[:1] != (table.rows - first,) or np.ndim(values) > 2:
-            raise ValueError(
-                f"{self.term} must give a value for each of the {table.rows} rows of {table.name}, "
-                f"but has shape {np.shape(values)}"
-            )
         return np.asarray(values) if isinstance(values, list | tuple) else values
 
     def _with_state(self, transform: Callable[..., Any], calls: Any) -> Callable[..., Any]:
@@ -131,9 +198,20 @@ class Variable:
             raise ValueError(f"{self.term} is {what}{self._at(row, table)}")
 
     def _at(self, row: Any, table: Table) -> str:
-        inputs = () if self.source in self.columns else self.columns.values()
-        shown = " and ".join(f"{name!r} is {table.series(name)[row]}" for name in inputs)
+        inputs = {} if self.is_column else self._series(table)
+        shown = " and ".join(
+            f"{self.columns[k]!r} is {v.tolist()[row]!r}" for k, v in inputs.items()
+        )
         return f" at row {row} of {table.name}" + f", where {shown}" * bool(shown)
+
+
+def _agree(part: Array, whole: Array, rows: Indices) -> bool:
+    if part.shape != whole[rows].shape:
+        return False
+    if part.dtype.kind == whole.dtype.kind == "f":
+        rounding = 1e4 * np.finfo(whole.dtype).eps * abs(whole).max()
+        return bool(np.allclose(part, whole[rows], rtol=0, atol=rounding))
+    return bool(np.array_equal(part, whole[rows]))
 
 
 def with_names(text: str, columns: Mapping[str, str]) -> str:
@@ -156,15 +234,3 @@ def free_names(source: str) -> set[str]:
     bound = {node.arg for node in nodes if isinstance(node, ast.arg)}
     bound |= {node.id for node in names if isinstance(node.ctx, ast.Store)}
     return {node.id for node in names} - bound - {"np"}
-
-
-def _imported(value: Any) -> Any:
-    return importlib.import_module(value.name) if isinstance(value, Module) else value
-
-
-def _is_plain(value: Any) -> bool:
-    if type(value) in (list, tuple):
-        return all(map(_is_plain, value))
-    if type(value) is np.ndarray or isinstance(value, np.generic):
-        return value.dtype.kind in "biufU"
-    return value is None or type(value) in (bool, int, float, str)

@@ -13,7 +13,7 @@ from glmalo_cy.family.base import RowwiseFamily
 
 from ..._input.arrays import as_columns
 from ..._input.control import Control
-from ..._input.convert import in_memory
+from ..._input.lazy import in_memory
 from ..._support import Array, Floats, Indices
 
 

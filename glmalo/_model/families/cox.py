@@ -10,8 +10,8 @@ from glmalo_cy.family.concordance import ordered_pairs
 
 from ..._input.arrays import as_columns
 from ..._input.control import Control
-from ..._input.convert import in_memory
 from ..._input.labels import encode
+from ..._input.lazy import in_memory
 from ..._input.scalars import as_choice
 from ..._input.survival_columns import could_be_status, in_survival_order
 from ..._support import Floats, Indices, Mask, NothingToFitError

@@ -8,8 +8,9 @@ from glmalo_cy.family import rowwise
 from glmalo_cy.family.base import Callback
 from glmalo_cy.family.base import Family as Kernel
 
+from ..._input.containers import as_array
 from ..._input.control import Control
-from ..._input.labels import encode, read_classes
+from ..._input.labels import declared_classes, encode, read_classes
 from ..._support import Floats, Indices
 from ...families._huber import OUTER_CURVATURE, Huber
 from .base import Family, GainRule, Response
@@ -50,11 +51,11 @@ class Custom(Family):
 
     def read_y(self, y: Any, weights: Floats, names: Any) -> Response:
         if self.kind in ("binomial", "quasibinomial"):
-            if np.ndim(y) == 2 and np.shape(y)[1] == 2:  # as in glm, successes come first
+            values = as_array(y, "y")
+            if values.shape[1:] == (2,):  # as in glm, successes come first
                 proportions, totals, _ = read_classes(y, weights, None)
                 return Response(proportions[:, :1], totals)
-            is_categorical = hasattr(getattr(y, "dtype", 0), "categories")
-            if is_categorical or np.asarray(y).dtype.kind not in "biuf":
+            if declared_classes(y) is not None or values.dtype.kind not in "biuf":
                 names, codes = encode(y, "y", len(weights), names)
                 if len(names) != 2:
                     raise ValueError(f"y must have 2 classes for binomial(), not {len(names)}")

@@ -6,7 +6,7 @@ import numpy as np
 
 from glmalo_cy.family import rowwise
 
-from ..._input.arrays import as_columns, column_names
+from ..._input.arrays import as_outputs
 from ..._input.control import Control
 from ..._support import Floats, NothingToFitError
 from .base import Compiled, GainRule, Measure, Response, Target
@@ -63,8 +63,7 @@ class MultiGaussian(Gaussian):
         self.standardize_response = standardize_response
 
     def read_y(self, y: Any, weights: Floats, names: Any) -> Response:
-        values = as_columns(y, "y", len(weights), None if names is None else len(names))
-        names = np.array(column_names(y) or range(values.shape[1]))
+        values, names = as_outputs(y, len(weights), names)
         return Response(values, weights, values.shape[1], names)
 
     def gain_rule(self, control: Control) -> GainRule:

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._input.arrays import as_finite_vector, as_weights
-from ..._input.columns import frame_columns
-from ..._input.convert import is_dask
+from ..._input.containers import as_array, named_columns
 from ..._input.labels import distinct_labels
+from ..._input.lazy import is_dask, joined
 from ..._model.families.base import Family, Response
 from ..._model.problem import ROW_ARGUMENTS, Rows, read_rows
 from ..._model.storage import Storage
@@ -23,7 +23,7 @@ from ..._support.errors import on_some_rows
 from ..._support.graphs import computed, constant, persisted, task, tree
 from .problem import Observed, SpreadProblem, summarise
 from .rows import DaskRows
-from .spread import Spread, aligned, joined, take
+from .spread import Spread, aligned, take
 from .storage import OnDask
 
 _MOST_CLASSES = 10_000
@@ -96,10 +96,9 @@ class _Examples(NamedTuple):
 
 
 def _columns(y: Any) -> list[Array]:
-    if hasattr(y, "columns"):
-        return [np.asarray(column) for column in frame_columns(y)]
-    y = np.asarray(y)
-    return [y[name] for name in y.dtype.names] if y.dtype.names else list(y.reshape(len(y), -1).T)
+    if columns := named_columns(y, "y"):
+        return [as_array(column, "y") for _, column in columns]
+    return list(as_array(y, "y").reshape(len(y), -1).T)
 
 
 def _first_of_each(labels: Array, are_classes: bool) -> Indices:

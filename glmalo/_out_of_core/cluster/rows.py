@@ -1,4 +1,4 @@
-"""A Dask array or data frame. Dask schedules each pass, and recomputes what a lost worker held."""
+"""A Dask array. Dask schedules each pass, and recomputes what a lost worker held."""
 
 import functools
 from collections.abc import Callable
@@ -11,13 +11,13 @@ import scipy.sparse as sp
 from glmalo_cy.support import costs
 from glmalo_cy.support.runtime import Runtime
 
-from ..._input.arrays import as_features, as_numbers
+from ..._input.arrays import as_features
+from ..._input.containers import as_array
 from ..._support import Features, Floats, Indices
 from ..._support.graphs import (
     computed,
     constant,
     has_cluster,
-    partitions,
     persisted,
     sent,
     task,
@@ -58,12 +58,13 @@ class DaskRows(RowStream):
     def __init__(self, x: Any, name: str) -> None:
         if x.ndim != 2:
             raise ValueError(f"{name} must be a matrix, but has {x.ndim} dimensions")
-        read = _of_frame if hasattr(x, "columns") else _of_array
-        chunks, lengths, p, first_reading = read(x, name)
+        x = _with_whole_rows(x, name)
+        chunks = list(x.to_delayed().ravel())
+        lengths, first_reading = _measured(chunks) if np.isnan(x.shape[0]) else (x.chunks[0], None)
         ends, filled = np.cumsum([0, *lengths]).tolist(), np.flatnonzero(lengths).tolist()
         self.chunks, self.held = [chunks[k] for k in filled], list[Any]()
         self.places = [_Place(slice(ends[k], ends[k + 1]), k * _POSITIONS) for k in filled]
-        super().__init__(name, (ends[-1], p))
+        super().__init__(name, (ends[-1], x.shape[1]))
         self.first_reading = first_reading
         if not self.chunks:
             raise ValueError(f"{name} has no rows")
@@ -147,18 +148,10 @@ def _measure(chunk: Any, position: int) -> tuple[int, ColumnMoments]:
 
 
 def _as_matrix(chunk: Any) -> Features:
-    if sp.issparse(chunk):
-        is_ready = (
-            isinstance(chunk, sp.csc_array) and chunk.dtype == float and chunk.has_canonical_format
-        )
-        return chunk if is_ready and chunk.data.flags.contiguous else as_features(chunk, "x")
-    if hasattr(chunk, "columns"):
-        plain = all(isinstance(kind, np.dtype) and kind.kind != "b" for kind in chunk.dtypes)
-        return chunk.to_numpy() if plain else chunk.to_numpy(float, na_value=np.nan)
-    return as_numbers(chunk, "x") if np.ma.is_masked(chunk) else np.asarray(chunk)
+    return as_features(chunk, "x") if sp.issparse(chunk) else as_array(chunk, "x")
 
 
-def _of_array(x: Any, name: str) -> tuple[list[Any], list[int], int, ColumnMoments | None]:
+def _with_whole_rows(x: Any, name: str) -> Any:
     if not (isinstance(x._meta, np.ndarray) or sp.issparse(x._meta)):
         raise TypeError(
             f"{name} has chunks of type {type(x._meta).__name__}, but they must be NumPy arrays "
@@ -166,22 +159,18 @@ def _of_array(x: Any, name: str) -> tuple[list[Any], list[int], int, ColumnMomen
         )
     if x.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not values of type {x.dtype}")
-    if np.isnan(x.shape).any():
+    if np.isnan(x.shape).any() and (x.numblocks[1] > 1 or np.isnan(x.shape[1])):
         log_pass("the chunks' lengths")
         x = x.copy().compute_chunk_sizes()
     if x.numblocks[1] > 1:
         x = x.rechunk({1: -1} if sp.issparse(x._meta) else {0: "auto", 1: -1})
-    return list(x.to_delayed().ravel()), list(x.chunks[0]), x.shape[1], None
+    return x
 
 
-def _of_frame(x: Any, name: str) -> tuple[list[Any], list[int], int, ColumnMoments | None]:
-    for column, kind in x.dtypes.items():
-        if kind.kind not in "biuf":
-            raise TypeError(f"column {column!r} of {name} has type {kind}, but had numbers in x")
-    # Another query may be partitioned otherwise, so the lengths must come from these very chunks.
-    chunks = partitions(x)
-    log_pass("the partitions' lengths")
+def _measured(chunks: list[Any]) -> tuple[list[int], ColumnMoments]:
+    """Another query may be partitioned otherwise, so the lengths come from these very chunks."""
+    log_pass("the chunks' lengths")
     measures = (task(_measure, chunk, k * _POSITIONS) for k, chunk in enumerate(chunks))
     lengths, parts = zip(*computed(*measures), strict=True)
     with np.errstate(all="ignore"):
-        return chunks, list(lengths), len(x.columns), functools.reduce(ColumnMoments.merged, parts)
+        return list(lengths), functools.reduce(ColumnMoments.merged, parts)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._input.arrays import as_finite_vector
-from ..._input.convert import is_dask
+from ..._input.lazy import is_dask, joined
 from ..._input.rows import require_same_index
 from ..._input.scalars import as_integer
 from ..._model.families.base import Family
@@ -27,7 +27,7 @@ from ..._tuning.folds import (
 )
 from .problem import Observed, SpreadProblem
 from .rows import DaskRows
-from .spread import Spread, aligned, joined
+from .spread import Spread, aligned
 
 
 @dataclass(frozen=True, kw_only=True)

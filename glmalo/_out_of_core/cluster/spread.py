@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._input.convert import as_array, is_dask, require_unchanged
+from ..._input.containers import as_array
+from ..._input.lazy import is_dask, joined, require_unchanged
 from ..._support.graphs import computed, partitions, persisted, sent, task
 
 View = Callable[[dict[str, Any]], Any]
@@ -94,13 +95,3 @@ def _cut(rows: slice, *parts: Any) -> Any:
 
 def take(value: Any, rows: Any) -> Any:
     return value.iloc[rows] if hasattr(value, "iloc") else value[rows]
-
-
-def joined(*parts: Any) -> Any:
-    if len(parts) == 1:
-        return parts[0]
-    if hasattr(parts[0], "iloc"):
-        from dask.dataframe.dispatch import concat  # which unites categories
-
-        return concat(list(parts))
-    return (np.ma if any(map(np.ma.isMaskedArray, parts)) else np).concatenate(parts)

@@ -10,7 +10,7 @@ import numpy as np
 from glmalo_cy.support import costs
 
 from ..._input.arrays import not_finite
-from ..._input.convert import is_dask
+from ..._input.lazy import is_dask
 from ..._model.loss import loss_of
 from ..._model.problem import Problem
 from ..._model.storage import STORAGES, Storage

@@ -14,10 +14,10 @@ import numpy as np
 from glmalo_cy.design.base import Design
 from glmalo_cy.support.runtime import Runtime
 
+from ..._model.coefficients import Coefficients
 from ..._model.loss import Loss
 from ..._model.objective import Objective
 from ..._model.storage import Storage
-from ..._path.coefficients import Coefficients
 from ..._path.solve import Solution
 from ..._support import Floats, Indices, Mask
 from ..intervals import ErrorCounts

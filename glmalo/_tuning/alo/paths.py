@@ -9,7 +9,7 @@ import numpy as np
 from glmalo_cy.support import costs
 from glmalo_cy.support.runtime import Runtime
 
-from ..._path.coefficients import Coefficients, at_points, linear_predictor
+from ..._model.coefficients import Coefficients, at_points, linear_predictor
 from ..._support import Floats, Indices, map_stage
 from .curve import LeftOutCurve
 from .folds import LEAST_FOLDS, Effects

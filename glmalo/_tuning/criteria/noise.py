@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from ..._input.arrays import as_finite_vector
 from ..._input.scalars import as_choice
+from ..._model.coefficients import at_points, linear_predictor
 from ..._model.objective import Objective
 from ..._model.problem import Problem
-from ..._path.coefficients import at_points, linear_predictor
 from ..._path.solve import Solution, solve_path
 from ..._support import Floats
 from ..alo.full_fit import FullFit

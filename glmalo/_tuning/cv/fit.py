@@ -9,11 +9,11 @@ import numpy as np
 
 from glmalo_cy.support.runtime import Runtime
 
+from ..._model.coefficients import Coefficients, at_points, blended, interpolate
 from ..._model.families.base import Measure
 from ..._model.objective import Objective
 from ..._model.problem import Problem
 from ..._model.storage import Storage
-from ..._path.coefficients import Coefficients, at_points, blended, interpolate
 from ..._path.fit import fit_path
 from ..._path.relaxed import relax_path
 from ..._path.solve import Solution, solve_path

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._model.coefficients import Coefficients, linear_predictor
 from ..._model.families.base import Measure, Response
 from ..._model.storage import Storage
-from ..._path.coefficients import Coefficients, linear_predictor
 from ..._support import Floats, Indices
 from ..folds import Splits
 from ..tally import Tally, tally_rows

@@ -56,7 +56,7 @@ without_library_path <- function(code) {
   code
 }
 
-install_glmalo <- function(source, python = "python3", path = tools::R_user_dir("glmalo")) {
+install_glmalo <- function(source, python = NULL, path = tools::R_user_dir("glmalo")) {
   run <- function(command, ...) {
     if (without_library_path(system2(command, shQuote(c(...)))) != 0) {
       stop("this command failed: ", paste(command, ...), call. = FALSE)
@@ -66,6 +66,8 @@ install_glmalo <- function(source, python = "python3", path = tools::R_user_dir(
   if (is.null(source) || !(file.exists(source) || grepl("://", source))) {
     stop("source must be a checkout, a wheel or a git URL", if (length(source)) ", but there is no ", source, call. = FALSE)
   }
+  # On Windows, python3 is at most a link to the Store.
+  if (is.null(python)) python <- if (.Platform$OS.type == "windows") "python" else "python3"
   run(python, "-m", "venv", path.expand(path))
   target <- environment_python(path.expand(path))
   # pip would keep a wheel's namesake, even one of another protocol.

@@ -11,12 +11,13 @@
   \code{path} it is then found by itself, unless \env{RETICULATE_PYTHON} names another Python.
 }
 \usage{
-install_glmalo(source, python = "python3", path = tools::R_user_dir("glmalo"))
+install_glmalo(source, python = NULL, path = tools::R_user_dir("glmalo"))
 }
 \arguments{
   \item{source}{A checkout, a wheel or a git URL. By default the one above. All but a wheel need a
     C compiler.}
-  \item{python}{A Python of version 3.10 or later, built with a shared library.}
+  \item{python}{A Python of version 3.10 or later, built with a shared library. By default
+    \code{python3}, or \code{python} on Windows.}
   \item{path}{The folder of the environment.}
 }
 \value{The path of the environment's Python, invisibly.}

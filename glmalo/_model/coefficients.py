@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._model.storage import Storage
 from .._support import Array, Floats, Indices, require_memory, warn
+from .storage import Storage
 
 _LEAST_GAMMA = 1e-5  # R's stand-in for 0
 

@@ -1,0 +1,103 @@
+"""The model matrix, as products of the variables' columns."""
+
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._support import Array, Features, Indices, require_memory
+
+_LEAST_ZEROS_PER_VALUE = 4  # for a sparse matrix
+
+
+class Block(NamedTuple):
+    """Some columns, in which row i has the values[:, i] at the places first[i] + steps."""
+
+    width: int
+    steps: Indices
+    first: Indices | None = None  # None stands for 0
+    values: Array | None = None  # and here for 1
+    rows: Indices | None = None  # those that have values, if not all; it then joins no product
+
+    @classmethod
+    def of_numbers(cls, matrix: Array, rows: Indices | None = None) -> "Block":
+        return cls(matrix.shape[1], np.arange(matrix.shape[1]), values=matrix.T, rows=rows)
+
+    @classmethod
+    def of_levels(cls, codes: Indices, count: int) -> "Block":
+        """A row with a negative code has no level."""
+        values = (codes >= 0)[None] if codes.min(initial=0) < 0 else None
+        return cls(count, np.zeros(1, dtype=np.intp), np.maximum(codes, 0), values)
+
+    @property
+    def fits_in_bytes(self) -> bool:
+        return self.values is None or self.values.dtype in (bool, np.int8)
+
+    def times(self, other: "Block") -> "Block":
+        """All products of a column of each. As in R, this one's columns vary fastest."""
+        first = self.first
+        if other.first is not None:
+            first = self.width * other.first + (0 if first is None else first)
+        steps = (self.width * other.steps[:, None] + self.steps).ravel()
+        values = other.values if self.values is None else self.values
+        if self.values is not None and other.values is not None:
+            with np.errstate(over="ignore"):
+                values = np.multiply(other.values[:, None], self.values, dtype=float)
+            values = values.reshape(len(steps), -1)
+        return Block(self.width * other.width, steps, first, values)
+
+
+def is_mostly_zeros(terms: Sequence[Sequence[Block]], rows: int) -> bool:
+    return rows * _width(terms) > (1 + _LEAST_ZEROS_PER_VALUE) * _stored(terms, rows)
+
+
+def _width(terms: Sequence[Sequence[Block]]) -> int:
+    return sum(prod(block.width for block in term) for term in terms)
+
+
+def _stored(terms: Sequence[Sequence[Block]], rows: int) -> int:
+    lengths = (rows if term[0].rows is None else len(term[0].rows) for term in terms)
+    per_row = (prod(len(block.steps) for block in term) for term in terms)
+    return sum(map(prod, zip(lengths, per_row, strict=True)))
+
+
+def model_matrix(terms: Sequence[Sequence[Block]], rows: int, sparse: bool) -> Features:
+    """Each term is the product of its blocks."""
+    shape = rows, _width(terms)
+    blocks = (reduce(Block.times, term) for term in terms)
+    what, advice = "the model's matrix", "use fewer terms, or drop columns with many levels"
+    if sparse:
+        require_memory((_stored(terms, rows),), f"the nonzeros of {what}", advice, copies=6)
+        return _sparse(blocks, shape)
+    in_bytes = all(len(term) == 1 and term[0].fits_in_bytes for term in terms)
+    require_memory(shape, what, advice, copies=1 / 8 if in_bytes else 1)
+    matrix = np.zeros(shape, np.int8 if in_bytes else float, order="F")
+    start = 0
+    for block in blocks:
+        own = matrix.T[start : start + block.width]
+        start += block.width
+        values = 1 if block.values is None else block.values
+        if block.first is None:
+            own[:, slice(None) if block.rows is None else block.rows] = values
+        else:
+            own[block.first + block.steps[:, None], np.arange(rows)] = values
+    return matrix
+
+
+def _sparse(blocks: Iterable[Block], shape: tuple[int, int]) -> sp.csc_array:
+    entries = []
+    start = 0
+    every_row = np.arange(shape[0])
+    for block in blocks:
+        columns = start + block.steps[:, None] + (0 if block.first is None else block.first)
+        rows = every_row if block.rows is None else block.rows
+        parts = np.broadcast_arrays(1.0 if block.values is None else block.values, rows, columns)
+        entries.append([part.ravel() for part in parts])
+        start += block.width
+    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+    matrix = sp.csc_array((values, (rows, columns)), shape, dtype=float)
+    matrix.eliminate_zeros()
+    return matrix
