@@ -1,13 +1,23 @@
 """The estimators in scikit-learn's own checks and tools, and against the functions they wrap."""
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from out_of_core import counted_passes
 from problems import simulate
 from scipy.stats import multivariate_normal
+from sklearn.ensemble import BaggingClassifier
 from sklearn.feature_selection import SelectFromModel
-from sklearn.model_selection import GridSearchCV, GroupKFold, ShuffleSplit, TimeSeriesSplit
+from sklearn.model_selection import (
+    GridSearchCV,
+    GroupKFold,
+    PredefinedSplit,
+    ShuffleSplit,
+    TimeSeriesSplit,
+    cross_val_score,
+)
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
@@ -16,6 +26,7 @@ from sklearn.utils.estimator_checks import check_estimator
 import glmalo
 from glmalo.estimators import (
     GlmnetClassifier,
+    GlmnetCox,
     GlmnetRegressor,
     GraphicalLasso,
     KernelLassoRegressor,
@@ -141,3 +152,77 @@ def test_bad_splits_are_refused():
         KernelLassoRegressor().fit(X, Y, groups=GROUPS)
     with pytest.raises(ValueError, match="no row twice"):
         GlmnetRegressor(cv=[(np.arange(50), np.arange(40, 90))]).fit(X, Y)
+
+
+def test_y_as_one_column_gives_the_same_model():
+    flat, column = (GlmnetRegressor(alpha=0, s=1).fit(X, y) for y in (Y, Y[:, None]))
+    assert_allclose(column.coef_, flat.coef_[None])
+    assert_allclose(column.predict(X), flat.predict(X)[:, None])
+
+
+def test_the_support_has_small_coefficients_and_whole_terms():
+    frame = pd.DataFrame({"town": np.where(Y > 4, "u", "v"), "noise": X[:, 4], "price": 1e7 * Y})
+    for formula in None, "~ bs(price, 4) + noise + town":
+        model = GlmnetRegressor(formula=formula, s=0.1).fit(frame, Y + 3 * (Y > 4))
+        assert model.get_support(indices=True).tolist() == [0, 2]
+    with pytest.raises(TypeError, match="get_support"):
+        selector = SelectFromModel(GlmnetRegressor(formula="~ price + noise"), threshold=1e-12)
+        selector.fit(frame.iloc[:, 1:], Y).get_support()
+
+
+@pytest.mark.parametrize("backend", ["threading", "loky"])
+def test_a_scoring_and_a_constant_on_joblibs_workers(backend):
+    frame = pd.DataFrame(X, columns=list("abcde")).assign(y=Y)
+    model = GlmnetRegressor(formula="y ~ a + I(b > limit)", s=0.1)
+    for limit in 0, 1:
+        x = np.column_stack([X[:, 0], X[:, 1] > limit])
+        expected = cross_val_score(GlmnetRegressor(s=0.1), x, Y, cv=6, scoring="r2")
+        with joblib.parallel_config(backend):
+            found = cross_val_score(model, frame, Y, cv=6, scoring="r2", n_jobs=2)
+        assert_allclose(found, expected)
+    with pytest.raises(TypeError, match="they differ"):
+        model.fit(frame, -Y)
+
+
+def test_joblibs_read_only_maps_are_fitted_in_memory(tmp_path):
+    x, y, _ = simulate("cox", 2**14, 2**7)
+    (folder := tmp_path / "joblib_memmapping_folder_1").mkdir()
+    joblib.dump((x, y), folder / "data")
+    mapped = joblib.load(folder / "data", mmap_mode="r")
+    with counted_passes() as passes:
+        found = GlmnetCox(s=0.05).fit(*mapped)
+    assert not passes
+    assert_allclose(found.coef_, GlmnetCox(s=0.05).fit(x, y).coef_)
+
+
+@pytest.mark.filterwarnings("ignore::glmalo.GlmaloWarning")
+def test_bagging_with_a_rare_class():
+    labels = np.digitize(Y, np.quantile(Y, [0.3, 0.7]))
+    labels[:2] = 3
+    for model in GlmnetClassifier(s=0.02), GlmnetClassifier(nlambda=10):
+        bag = BaggingClassifier(model, 12, random_state=0).fit(X, labels)
+        assert_allclose(bag.predict_proba(X).sum(axis=1), 1)
+    without = GlmnetClassifier(s=0.02).fit(X, labels, labels < 3).predict_proba(X)
+    expected = GlmnetClassifier(s=0.02).fit(X[2:], labels[2:]).predict_proba(X)
+    assert_allclose(without, np.column_stack([expected, 0 * Y]), atol=1e-4)
+
+
+def test_a_splitter_sees_x():
+    class Bands(TimeSeriesSplit):
+        def split(self, x, y=None, groups=None):
+            return PredefinedSplit(np.digitize(x[:, 1], [-0.4, 0.4])).split()
+
+    expected = glmalo.cv_glmnet(X, Y, foldid=np.digitize(X[:, 1], [-0.4, 0.4]))
+    assert GlmnetRegressor(cv=Bands()).fit(X, Y).lambda_ == expected.lambda_min
+
+
+def test_a_masked_value_is_missing():
+    model = GlmnetRegressor(s=0.1).fit(X, Y)
+    holes = np.ma.masked_greater(X, 2)
+    for call in [
+        lambda: model.predict(holes),
+        lambda: model.fit(holes, Y),
+        lambda: model.fit(X, holes.sum(axis=1) + holes[:, 0]),
+    ]:
+        with pytest.raises(ValueError, match="NaN"):
+            call()

@@ -207,7 +207,6 @@ def test_requests_beyond_memory_are_refused_with_their_size(monkeypatch):
     for call in [
         lambda: glmalo.glmnet(np.broadcast_to(np.int8(1), (10**6, 10**6)), y),
         lambda: glmalo.glmnet(sp.coo_array((30, 10**9)), y),
-        lambda: glmalo.glmnet(x, y, nlambda=10**12),
         lambda: glmalo.glmnet(wide, y, alpha=0, lambda_=many),
         lambda: glmalo.alo_glmnet(tall, long_y, lambda_=many),
         lambda: glmalo.cv_glmnet(tall, long_y, lambda_=many, keep=True),

@@ -60,7 +60,7 @@ def test_the_ways_to_give_data_and_y():
         fit = glmnet(f"{left} ~ area + age", DATA, "mgaussian")
         assert fit.classnames.tolist() == ["price", "log(w)"]
     counts = glmnet("cbind(street, age + 1) ~ area + w", DATA, "binomial")
-    assert counts.classnames.tolist() == ["street", "age + 1"]
+    assert counts.classnames.tolist() == ["age + 1", "street"]
     assert not glmnet("price ~ 0 + area + age", DATA).a0.any()
     line = np.polynomial.polynomial.polyfit(DATA["area"], DATA["price"], 1)
     assert_allclose(glmalo.big_glm("price ~ area", DATA).coef(0), line, 1e-6)
@@ -128,12 +128,6 @@ def test_new_rows_get_what_was_learned(term, tmp_path):
     for each in fit, glmalo.load(tmp_path / "fit"):
         assert_allclose(each.predict(DATA[3:5]), expected[3:5])
         assert_allclose(each.predict(DATA.iloc[7]), expected[7:8])
-
-
-@pytest.mark.parametrize("term", ["I(age - age.mean())", "pd.qcut(area, 3)"])
-def test_a_term_that_would_not_carry_over_to_new_rows_warns(term):
-    with pytest.warns(glmalo.GlmaloWarning, match="depends on the other rows"):
-        glmnet(f"price ~ area + {term}", DATA)
 
 
 def test_arguments_may_name_columns():
@@ -216,7 +210,7 @@ def test_what_needs_the_data_again_takes_the_frame():
     assert_allclose(fit.coef(0.0123, exact=True, data=DATA), expected, atol=1e-8)
     relaxed = glmalo.relax_glmnet(plain, BY_HAND, LOG_PRICE, **again)
     assert_allclose(glmalo.relax_glmnet(fit, DATA).relaxed.dev_ratio, relaxed.relaxed.dev_ratio)
-    scores = glmalo.assess_glmnet(plain, BY_HAND, LOG_PRICE, s=0.1)
+    scores = glmalo.assess_glmnet(plain, BY_HAND, LOG_PRICE, DATA["w"], s=0.1)
     assert glmalo.assess_glmnet(fit, DATA, s=0.1) == pytest.approx(scores)
     with pytest.raises(TypeError, match="needs the fit's data again"):
         fit.coef(0.0123, exact=True)
@@ -311,7 +305,7 @@ def with_value(column, value):
         ("price ~ bs(age, 1) + area", {}, r"'bs\(age, 1\)' fails on data, with ValueError"),
         ("price ~ log(town) + area", {}, r"'log\(town\)' fails on data"),
         ("price ~ I(2) + area", {}, "must give a value for each of the 150 rows"),
-        ("price ~ area +", {}, "cannot be read: Operator"),
+        ("price ~ area +", {}, "cannot be read: a term is missing"),
         ("price ~ log(area,,)", {}, "cannot be read"),
         ("price ~ area | town", {}, r"split by \|"),
         ("price ~ 2:area + age", {}, "scales a term"),

@@ -75,7 +75,7 @@ def test_the_other_models_take_frames(frame):
     [
         pd.Series(pd.Categorical(TOWN, ["york", "bath", "ely"])),
         pl.Series(TOWN, dtype=pl.Enum(["york", "bath", "ely"])),
-        pa.chunked_array([pa.array(pd.Categorical(TOWN, ["york", "bath", "ely"]))]),
+        pa.chunked_array([pa.array(pd.Categorical(TOWN, ["york", "bath", "ely"], True))]),
     ],
 )
 def test_categoricals_keep_their_order(town):
@@ -163,9 +163,12 @@ def test_other_messages_name_columns():
         (lambda: glmalo.glmnet(DATA, Y, exclude=["twon"]), "did you mean 'town'"),
         (lambda: glmalo.glmnet(X, Y, penalty_factor={"age": 0}), "x has no column names"),
         (lambda: glmalo.glmnet(DATA, Y).predict(changed("town", 0, "x") | {"age": TOWN}), "'age'"),
-        (lambda: glmalo.relax_glmnet(glmalo.glmnet(frame, Y), frame[["b", "a"]], Y), "same order"),
+        (lambda: glmalo.relax_glmnet(glmalo.glmnet(frame, Y), frame[["b"]], Y), "x lacks .*'a'"),
         (lambda: glmalo.glmnet(pl.LazyFrame(DATA), Y), "collect"),
-        (lambda: glmalo.graphical_lasso(frame.cov(), frame.std()[::-1]), "another order"),
+        (
+            lambda: glmalo.graphical_lasso(frame.cov(), frame.cov().iloc[::-1, ::-1]),
+            "another order",
+        ),
     ]:
         with pytest.raises((ValueError, TypeError), match=message):
             call()

@@ -1,9 +1,12 @@
 """No call hangs the process that it runs in, or leaves it changed."""
 
+import multiprocessing
+import os
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -11,12 +14,14 @@ from problems import simulate
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import glmalo
-from glmalo._support.threads import thread_budget
+from glmalo._support import threads
+from glmalo._support.threads import map_tasks, thread_budget
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and /proc")
 
 
 def blas_threads():
+    """Empty for Accelerate, which threadpoolctl cannot see."""
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
 
@@ -68,12 +73,12 @@ loader.join()
 def test_overlapping_calls_give_blas_back(first_to_end):
     before, budgets = blas_threads(), [thread_budget(None) for _ in range(2)]
     with ThreadPoolExecutor(1) as first, ThreadPoolExecutor(1) as second:
-        threads, last = [first, second], 1 - first_to_end
-        runtimes = [t.submit(b.__enter__).result() for t, b in zip(threads, budgets, strict=True)]
-        threads[first_to_end].submit(budgets[first_to_end].__exit__, None, None, None).result()
-        threads[last].submit(runtimes[last].poll).result()
-        assert blas_threads() == {1}
-        threads[last].submit(budgets[last].__exit__, None, None, None).result()
+        pools, last = [first, second], 1 - first_to_end
+        runtimes = [t.submit(b.__enter__).result() for t, b in zip(pools, budgets, strict=True)]
+        pools[first_to_end].submit(budgets[first_to_end].__exit__, None, None, None).result()
+        pools[last].submit(runtimes[last].poll).result()
+        assert blas_threads() <= {1}
+        pools[last].submit(budgets[last].__exit__, None, None, None).result()
         assert blas_threads() == before
 
 
@@ -87,7 +92,7 @@ def test_other_threads_can_still_limit_blas_afterwards():
 
     (thread := threading.Thread(target=limit)).start()
     thread.join()
-    assert seen == [{1}]
+    assert len(seen) == 1 and seen[0] <= {1}
 
 
 @pytest.mark.parametrize("failure", [ZeroDivisionError, KeyboardInterrupt])
@@ -103,11 +108,11 @@ def test_a_failure_gives_blas_back(function, failure, calls):
                 raise failure
             return super().gradient(y, eta)
 
-    before, threads = (blas_threads(), np.geterr()), set(threading.enumerate())
+    before, running = (blas_threads(), np.geterr()), set(threading.enumerate())
     with pytest.raises(failure):
         function(*simulate("gaussian")[:2], Failing(1.0))
     assert (blas_threads(), np.geterr()) == before
-    assert set(threading.enumerate()) <= threads
+    assert set(threading.enumerate()) <= running
 
 
 @linux_only
@@ -141,3 +146,52 @@ for _ in range(200):  # a thread takes a moment to end
 print("changed:", *changed)
 """
     assert run(script) == ["changed:"]
+
+
+def test_each_task_limits_a_blas_that_counts_its_threads_by_thread(monkeypatch):
+    """As MKL does, through threadpoolctl."""
+
+    class Blas(threading.local):
+        num_threads = 4
+
+        @property
+        def lib_controllers(self):
+            return [self]
+
+        def set_num_threads(self, count):
+            self.num_threads = count
+
+        def limit(self, limits):
+            return nullcontext()
+
+    blas = Blas()
+    monkeypatch.setattr(threads, "_blas_libraries", lambda: [blas])
+    with thread_budget(2) as runtime:
+        assert map_tasks(lambda *_: blas.num_threads, range(4), runtime) == [1] * 4
+        assert threads.interruptible(lambda: blas.num_threads, runtime) == 1
+    assert blas.num_threads == 4
+
+
+def test_folds_run_in_a_thread_that_outlives_the_main_one():
+    script = """
+import threading, numpy as np, glmalo
+x = np.random.default_rng(0).standard_normal((60, 4))
+def work():
+    threading.main_thread().join()
+    print(glmalo.cv_glmnet(x, x[:, 0] + x[::-1, 1], n_jobs=2).glmnet_fit.nobs)
+threading.Thread(target=work).start()
+"""
+    assert run(script) == ["60"]
+
+
+def default_threads():
+    with thread_budget(None) as runtime:
+        return runtime.threads
+
+
+def test_workers_and_nested_limits_get_one_thread(monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(sys.path))
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert pool.apply(default_threads) == 1
+    monkeypatch.setenv("OMP_NUM_THREADS", "1,1")
+    assert default_threads() == 1

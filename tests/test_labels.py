@@ -93,7 +93,7 @@ FILTERED = [
     pd.Categorical(TEXT, ["c", "b", "a"]),
     pd.DataFrame({"y": pd.Categorical(TEXT, ["b", "c", "a"])}),
     pl.Series(TEXT, dtype=pl.Enum(["b", "a", "c"])),
-    pa.chunked_array([pa.array(pd.Categorical(TEXT, ["c", "b", "a"]))]),
+    pa.chunked_array([pa.array(pd.Categorical(TEXT, ["c", "b", "a"], ordered=True))]),
 ]
 
 
@@ -141,9 +141,10 @@ def test_lookalikes_are_named_and_kept_apart(variant, shown):
         (lambda: len(glmalo.glmnet(X, labels, "multinomial", **SHORT).classnames), 3),
         (lambda: len(GlmnetClassifier(s=0.1).fit(X, labels).classes_), 3),
         (lambda: glmalo.glmnet(X, times, "cox", strata=labels).nobs, 60),
-        (lambda: len(fit.predict(frame)), 60),
     ]:
         with pytest.warns(glmalo.GlmaloWarning, match=f"differ only.*{shown}|{shown}.*differ only"):
             assert call() == apart
+    with pytest.raises(ValueError, match=f"spelt like a known one.*{shown}"):
+        fit.predict(frame)
     with pytest.raises(ValueError, match=f"{shown}.*differ only"):
         glmalo.assess_glmnet(glmalo.glmnet(X, clean["drink"], "binomial", **SHORT), X, labels)

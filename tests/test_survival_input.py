@@ -70,11 +70,14 @@ def test_times_that_look_like_a_status(y):
 
 @pytest.mark.parametrize(
     ("y", "message"),
-    [({"a": TWO, "b": 1 + EVENT}, "ambiguous"), ({"t": TWO, "censored": EVENT}, "invert it")],
+    [
+        ({"a": TWO, "b": 1 + EVENT}, "ambiguous"),
+        ({"t": TWO, "censored": EVENT}, "'censored'.*without an event"),
+    ],
 )
-def test_a_doubt_is_said(y, message):
-    with pytest.warns(glmalo.GlmaloWarning, match=message):
-        assert glmalo.cindex(X[:, 0], y) == glmalo.cindex(X[:, 0], np.c_[TWO, EVENT])
+def test_a_doubtful_status_is_refused(y, message):
+    with pytest.raises(ValueError, match=message):
+        glmalo.cindex(X[:, 0], y)
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,7 @@ def test_make_x_levels():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ((np.eye(2),), "train must be a data frame"),
+        ((np.eye(2),), "needs train as a data frame"),
         (({"a": [1, "x"]},), "column 'a' must hold only"),
         (({"a": [1]}, {"b": [1]}), "differ in the columns"),
         (({"a": [1]}, {"a": ["x"]}), "column 'a' has different types"),

@@ -54,7 +54,7 @@ def cv_glmnet(
     nfolds : int
         At least 3.
     foldid : array_like of shape (n,), splitter, or iterable of (training, test) pairs, optional
-        Each row's fold, numbered from 0 or 1 without gaps; or a scikit-learn splitter; or the
+        Each row's fold, as a whole number from 0 on or as text; or a scikit-learn splitter; or the
         positions of each split's rows, such as ``GroupKFold().split(x, y, groups)`` gives.
     stratify : bool
         Draw folds that share out each class evenly, or for Cox the events.

@@ -69,6 +69,7 @@ def glmnet(
         A vector of numbers, or an (n, K) matrix for ``"mgaussian"``. For ``"binomial"`` and
         ``"multinomial"``, labels of any type, or one column of counts or proportions per class;
         classes are sorted, or in a categorical's order, and the second is binomial's event.
+        In a formula, counts are ``cbind(successes, failures)``, as in R's ``glm``.
         For ``"cox"``, columns (time, status) or (start, stop, status); in any order if they are
         a frame's or a record array's, whose names and types then tell them apart.
     family : str or family object
@@ -121,7 +122,7 @@ def glmnet(
         can be partly in: the sparse group lasso.
     penalty_factor : array_like of shape (p,), or dict, optional
         0 leaves a column unpenalised, and infinity excludes it. A dict maps names to values; a
-        name covers all of its column's levels, and the other columns get 1.
+        name covers all of its column's levels and transforms, and the other columns get 1.
     lower_limits, upper_limits : float, array_like of shape (p,), or dict
         Bounds on the coefficients, which must allow 0.
     maxit : int

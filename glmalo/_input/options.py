@@ -14,7 +14,7 @@ from .arrays import as_finite_vector, as_vector
 from .control import ARGUMENTS_IN_CONTROL, TRACE_KEYS, Control, as_control
 from .scalars import as_choice, as_flag, as_integer, as_number
 
-MOST_POINTS = 100_000  # of a path
+MOST_POINTS = 100_000  # of a computed grid
 
 
 def _share(value: Any, name: str) -> float:
@@ -126,7 +126,6 @@ def _lambdas(value: Any) -> Floats:
     lambdas = as_finite_vector(value, "lambda_")
     if lambdas.size == 0:
         raise ValueError("lambda_ is empty")
-    as_integer(lambdas.size, "the length of lambda_", most=MOST_POINTS)
     if lambdas.min() < 0:
         raise ValueError(f"lambda_ must not be negative, but holds {lambdas.min():g}")
     return np.sort(lambdas)[::-1].copy()

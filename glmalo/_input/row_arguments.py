@@ -51,9 +51,9 @@ def read_data(
     if not formula.response and y is None:
         raise TypeError("y must be on the left of the formula, or be given as an argument")
     values = formula.values(table)
+    preprocessor = Preprocessor.learn(values, formula, formula.flags_with_false(values))
     check_levels(values, name)
     formula.require_independent_rows(table)
-    preprocessor = Preprocessor.learn(values, formula, formula.flags_with_false(values))
     found = formula.given(table, ["y", *_BY_ROW])
     found |= {key: of_folds[key].as_given(table) for key in of_folds.keys() & keywords}
     if formula.response and y is not None:  # scikit-learn's scorers need it as well.

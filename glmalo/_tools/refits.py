@@ -4,14 +4,17 @@ from dataclasses import replace
 from typing import Any
 
 from .._input.row_arguments import read_data
+from .._input.scalars import reject_unknown
 from .._model.objective import Objective
-from .._model.problem import read_call
+from .._model.problem import ROW_ARGUMENTS, read_call
 from .._path.fit import with_relaxed
 from .._path.solve import Solution
 from .._path.solver import PathSolver
 from .._results.again import require_same_response, same_call
 from .._results.glmnet import GlmnetFit
 from .._support import Features, thread_budget
+
+_OF_REFITS = ("maxp", "path", "thresh", "maxit", "n_jobs", "trace_it")
 
 
 def big_glm(x: Features, y: Any = None, family: Any = "gaussian", **options: Any) -> GlmnetFit:
@@ -55,7 +58,8 @@ def relax_glmnet(fit: GlmnetFit, x: Features, y: Any = None, **options: Any) -> 
     x, y
         The data of the fit. For a fit of a formula, `x` is the frame.
     **options
-        Any ``weights``, ``offset`` or ``strata`` that the fit had; and ``maxp``, as for `glmnet`.
+        Any ``weights``, ``offset`` or ``strata`` that the fit had; and ``maxp``, ``thresh``,
+        ``maxit``, ``n_jobs`` and ``trace_it``, as for `glmnet`.
 
     Returns
     -------
@@ -72,7 +76,13 @@ def relax_glmnet(fit: GlmnetFit, x: Features, y: Any = None, **options: Any) -> 
     """
     if not isinstance(fit, GlmnetFit):
         raise TypeError(f"fit must be the result of glmnet(), not {type(fit).__name__}")
-    problem = same_call(fit, {**options, "x": x, "y": y, "relax": True}, "relax_glmnet")
+    reject_unknown(options, [*ROW_ARGUMENTS, *_OF_REFITS], "relax_glmnet()")
+    return with_refits(fit, x=x, y=y, **options)
+
+
+def with_refits(fit: GlmnetFit, **given: Any) -> GlmnetFit:
+    """`given` has the data, and any options of the call that the fit does not know."""
+    problem = same_call(fit, {**given, "relax": True}, "relax_glmnet")
     path = Solution(fit.lambda_, fit._path, fit.dev_ratio, fit.nulldev, fit.kkt, 0, fit.stop_reason)
     with thread_budget(problem.options.n_jobs, problem.options.trace_it) as runtime:
         objective = Objective.of(problem, runtime)

@@ -200,12 +200,12 @@ class _Glmnet(TakesGroups, BaseEstimator):
             mask = np.array([name in used for name in self._input_names])
         return np.flatnonzero(mask) if indices else mask
 
-    def _outcomes(self, x: Features, y: Any, weights: Any) -> tuple[Any, Any]:
-        """For `score`: y and the weights, or else those that the formula names."""
-        given = completed(self._preprocessor, read_new_x(self, x), "X", y=y, weights=weights)
-        if given["y"] is None:
+    def _response(self, x: Features, y: Any) -> Any:
+        """For `score`: y, or else the left of the formula."""
+        x = read_new_x(self, x)
+        if (y := completed(self._preprocessor, x, "X", y=y)["y"]) is None:
             raise ValueError("y is required, unless the formula has it on its left")
-        return given["y"], given["weights"]
+        return y
 
     def _predict(self, x: Features, type: str) -> Floats:
         x = read_new_x(self, x)

@@ -102,7 +102,7 @@ class GlmnetCox(_Glmnet):
     def score(self, X: Features, y: Any = None, sample_weight: Any = None) -> float:
         """Give Harrell's concordance of `predict` with y. It compares rows of one stratum."""
         eta = self.predict(X)
-        return float(cindex(eta, *self._outcomes(X, y, sample_weight), strata=self._strata(X)))
+        return float(cindex(eta, self._response(X, y), sample_weight, strata=self._strata(X)))
 
     def predict_cumulative_hazard_function(self, X: Features, return_array: bool = False) -> Array:
         """Give each row's cumulative hazard, from the baseline that `glmalo.survfit` estimates.

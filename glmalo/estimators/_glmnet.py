@@ -95,8 +95,8 @@ class GlmnetRegressor(RegressorMixin, _Glmnet):
         return means.reshape(len(means), -1) if np.ndim(self.intercept_) else means
 
     def score(self, X: Features, y: Any = None, sample_weight: Any = None) -> float:
-        """Give the R² of `predict`. y and the weights may be left to the formula."""
-        return float(super().score(X, *self._outcomes(X, y, sample_weight)))
+        """Give the R² of `predict`. y may be left to the formula."""
+        return float(super().score(X, self._response(X, y), sample_weight))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -182,8 +182,8 @@ class GlmnetClassifier(ClassifierMixin, _Glmnet):
         return self
 
     def score(self, X: Features, y: Any = None, sample_weight: Any = None) -> float:
-        """Give the accuracy of `predict`. y and the weights may be left to the formula."""
-        return float(super().score(X, *self._outcomes(X, y, sample_weight)))
+        """Give the accuracy of `predict`. y may be left to the formula."""
+        return float(super().score(X, self._response(X, y), sample_weight))
 
     def decision_function(self, X: Features) -> Floats:
         """Give the log-odds of the second of two classes, or a linear predictor for each."""

@@ -13,6 +13,7 @@ from glmalo._input.column_rules import RowRule
 from glmalo._input.survival_columns import in_survival_order
 from glmalo._model.families.registry import find_family
 from glmalo._support.progress import reported
+from glmalo._tools.refits import with_refits
 
 from . import models
 from .models import read_family, rebuild_fit
@@ -41,7 +42,7 @@ def _relax(model: Options, **options: Any) -> Any:
     options = _fit_options(options)
     del options["family"]
     options.pop("progress", None)
-    fit = glmalo.relax_glmnet(rebuild_fit(model), **options)
+    fit = with_refits(rebuild_fit(model), **options)
     return models.describe_fit(fit)["relaxed"]
 
 
