@@ -155,6 +155,8 @@ def named_columns(value: Any, name: str) -> list[tuple[str, Any]] | None:
 
 def as_array(value: Any, name: str) -> Array:
     """`np.asarray`, where a null or a masked value becomes NaN, NaT or None."""
+    if libraries.is_pandas_series(value) and isinstance(value.dtype, np.dtype):
+        return np.asarray(value.values)
     value = in_memory(value, name)
     if sp.issparse(value):
         require_memory(value.shape, f"{name} as a dense array", "use fewer rows or columns")
@@ -247,7 +249,7 @@ def categories_of(value: Any) -> Categories | None:
 
     An unordered Arrow dictionary, like Polars' Categorical, lists its values as it first met them.
     """
-    series = _as_series(value)
+    series = None if isinstance(getattr(value, "dtype", None), np.dtype) else _as_series(value)
     if series is None or series.dtype not in (nw.Categorical, nw.Enum):
         return None
     native = series.to_native()

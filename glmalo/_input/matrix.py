@@ -10,8 +10,6 @@ import scipy.sparse as sp
 
 from .._support import Array, Features, Indices, require_memory
 
-_LEAST_ZEROS_PER_VALUE = 4  # for a sparse matrix
-
 
 class Block(NamedTuple):
     """Some columns, in which row i has the values[:, i] at the places first[i] + steps."""
@@ -50,8 +48,9 @@ class Block(NamedTuple):
         return Block(self.width * other.width, steps, first, values)
 
 
-def is_mostly_zeros(terms: Sequence[Sequence[Block]], rows: int) -> bool:
-    return rows * _width(terms) > (1 + _LEAST_ZEROS_PER_VALUE) * _stored(terms, rows)
+def density(terms: Sequence[Sequence[Block]], rows: int) -> float:
+    """The share of the matrix that need not be 0."""
+    return _stored(terms, rows) / max(rows * _width(terms), 1)
 
 
 def _width(terms: Sequence[Sequence[Block]]) -> int:
@@ -88,16 +87,23 @@ def model_matrix(terms: Sequence[Sequence[Block]], rows: int, sparse: bool) -> F
 
 
 def _sparse(blocks: Iterable[Block], shape: tuple[int, int]) -> sp.csc_array:
-    entries = []
-    start = 0
-    every_row = np.arange(shape[0])
-    for block in blocks:
-        columns = start + block.steps[:, None] + (0 if block.first is None else block.first)
-        rows = every_row if block.rows is None else block.rows
-        parts = np.broadcast_arrays(1.0 if block.values is None else block.values, rows, columns)
-        entries.append([part.ravel() for part in parts])
-        start += block.width
-    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-    matrix = sp.csc_array((values, (rows, columns)), shape, dtype=float)
+    entries = [_by_columns(block, shape[0]) for block in blocks]
+    values, rows, counts = map(np.concatenate, zip(*entries, strict=True))
+    starts = np.append(0, counts.cumsum())
+    starts = starts.astype(np.intc) if starts[-1] < 2**31 else starts
+    matrix = sp.csc_array((values, rows, starts), shape, dtype=float)
     matrix.eliminate_zeros()
     return matrix
+
+
+def _by_columns(block: Block, length: int) -> tuple[Array, Array, Array]:
+    """The values and rows of its entries, and how many each column has."""
+    count = len(block.steps)
+    values = np.ones((1, length)) if block.values is None else block.values
+    if block.first is None:
+        rows = np.arange(length, dtype=np.intc) if block.rows is None else block.rows
+        return values.ravel(), np.tile(rows, count), np.full(count, len(rows))
+    columns = (block.first[:, None] + block.steps).ravel()
+    by_rows = values.T.ravel(), columns, count * np.arange(length + 1)
+    matrix = sp.csr_array(by_rows, (length, block.width), dtype=float).tocsc()
+    return matrix.data, matrix.indices.astype(np.intc), np.diff(matrix.indptr)

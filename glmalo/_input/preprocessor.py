@@ -16,7 +16,7 @@ from .._support.memory import TooLargeError
 from .columns import Column
 from .doubts import absent_levels
 from .formula.formula import Formula
-from .matrix import Block, is_mostly_zeros, model_matrix
+from .matrix import Block, density, model_matrix
 from .spelling import refuse_lookalikes
 from .table import Table, require_present
 
@@ -161,7 +161,7 @@ class Preprocessor:
             terms[number][self.terms[number].index(place)] = both
         if sparse is None:
             is_large = rows * self.width > _LEAST_SPARSE_SIZE
-            sparse = (is_large or self.formula is not None) and is_mostly_zeros(terms, rows)
+            sparse = density(terms, rows) < (0.2 if self.formula else 0.1 * is_large)
         return model_matrix(terms, rows, sparse)
 
     def _block(self, label: str, value: Column | Floats, rows: int, is_dense: bool) -> Block:

@@ -50,11 +50,10 @@ def read_data(
     formula, of_folds = parse_formula(x, table, family, by_row, constants or {})
     if not formula.response and y is None:
         raise TypeError("y must be on the left of the formula, or be given as an argument")
-    values = formula.values(table)
+    values = formula.values(table, probe=True)
     preprocessor = Preprocessor.learn(values, formula, formula.flags_with_false(values))
     check_levels(values, name)
-    formula.require_independent_rows(table)
-    found = formula.given(table, ["y", *_BY_ROW])
+    found = formula.given(table, ["y", *_BY_ROW], probe=True)
     found |= {key: of_folds[key].as_given(table) for key in of_folds.keys() & keywords}
     if formula.response and y is not None:  # scikit-learn's scorers need it as well.
         _require_same_y(y, found["y"], family == "cox")

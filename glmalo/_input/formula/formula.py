@@ -23,12 +23,17 @@ class Formula:
     has_intercept: bool = True  # or no use for one
     event_first: bool = False  # counts are (successes, failures), and y must have them reversed
 
-    def values(self, table: Table) -> dict[str, Column | Floats]:
-        return {variable.label: variable.read(table) for variable in self.variables}
+    def values(self, table: Table, probe: bool = False) -> dict[str, Column | Floats]:
+        """`probe` refuses what would make a row's prediction depend on the other rows."""
+        return {variable.label: variable.read(table, probe) for variable in self.variables}
 
-    def given(self, table: Table, wanted: Iterable[str]) -> dict[str, Any]:
+    def given(self, table: Table, wanted: Iterable[str], probe: bool = False) -> dict[str, Any]:
         """Those of the `wanted` arguments, such as "y" or "offset", that the formula supplies."""
-        found = {k: self.arguments[k].as_given(table) for k in wanted if k in self.arguments}
+        found = {
+            name: self.arguments[name].as_given(table, probe and name != "weights")
+            for name in wanted
+            if name in self.arguments
+        }
         if "y" in wanted and self.response:
             found["y"] = self._response(table)
         return found
@@ -43,12 +48,6 @@ class Formula:
         if self.event_first and getattr(y, "ndim", 1) == 2:
             return y.iloc[:, ::-1] if isinstance(y, pd.DataFrame) else np.flip(y, axis=1)
         return y
-
-    def require_independent_rows(self, table: Table) -> None:
-        """A row's prediction must not depend on the others that are predicted with it."""
-        predicting = (self.arguments.get(name) for name in ("offset", "strata"))
-        for variable in (*self.variables, *filter(None, predicting)):
-            variable.require_independent_rows(table)
 
     def flags_with_false(self, values: Mapping[str, Any]) -> tuple[tuple[int, int], ...]:
         """R's rule: a boolean does without its FALSE column if the rest of its term is a term."""

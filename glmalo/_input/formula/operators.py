@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._support import Array
 from ..columns import as_label
 
-LARGEST_EXACT = 2**53  # of the integers that a double holds
 _KEEP_INTEGERS = ast.Add, ast.Sub, ast.Mod, ast.FloorDiv
 _NEED_REALS = ast.Mult, ast.Div, ast.Pow
 _COMPARISONS = {
@@ -34,12 +34,18 @@ def _kind(value: Any) -> str:
     return str(getattr(getattr(value, "dtype", None), "kind", "")) if np.ndim(value) else ""
 
 
+def has_long_integers(values: Array) -> bool:
+    """Whether doubles would lose digits of them."""
+    if values.dtype.kind not in "iu":
+        return False
+    return max(int(values.max(initial=0)), -int(values.min(initial=0))) > 2**53
+
+
 def as_exact(value: Any) -> Any:
     """Booleans and integers as doubles; long ones as Python's integers, which keep every digit."""
     if _kind(value) not in ("b", "i", "u"):
         return value
-    is_long = len(value) and max(int(np.max(value)), -int(np.min(value))) > LARGEST_EXACT
-    return value.astype(object if is_long else float)
+    return value.astype(object if has_long_integers(np.asarray(value)) else float)
 
 
 def as_real(value: Any) -> Any:

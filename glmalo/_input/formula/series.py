@@ -7,7 +7,7 @@ import numpy as np
 
 from ..columns import Column
 from ..spelling import refuse_lookalikes
-from .operators import LARGEST_EXACT
+from .operators import has_long_integers
 
 
 class ColumnType(NamedTuple):
@@ -38,11 +38,8 @@ def as_series(column: Column, name: str, trained: ColumnType | None) -> Any:
     if column.kind == "other":
         return _in_zone(_times(column), name, trained.zone)
     values = column.values
-    is_long = (
-        values.dtype.kind in "iu" and abs(values.astype(float)).max(initial=0) >= LARGEST_EXACT
-    )
-    dtype = bool if column.kind == "flags" else values.dtype if is_long else float
-    return pd.Series(values.astype(dtype))
+    dtype = bool if column.kind == "flags" else values.dtype if has_long_integers(values) else float
+    return pd.Series(values.astype(dtype), copy=False)
 
 
 def _recoded(column: Column, name: str, trained: ColumnType) -> Any:

@@ -23,6 +23,7 @@ from .summaries import with_summaries_kept
 from .transforms import LISTED, functions, learns, unlisted
 
 ALIAS = re.compile(r"\b_column_\d+\b")
+_MOST_PROBED = 1000  # rows at once
 _PROBES = 5  # rows, besides each column's extremes, that are tried without the others
 
 
@@ -60,24 +61,24 @@ class Variable:
         scope = {name: scope[name] for name in free_names(source) & scope.keys()}
         return Variable(self.label, source, columns, scope, types=types)
 
-    def as_given(self, table: Table) -> Any:
-        """For y or another argument, which has its own reader."""
+    def as_given(self, table: Table, probe: bool = False) -> Any:
+        """For y or another argument, which has its own reader. See `read` for `probe`."""
         self._require_columns(table)
         if self.is_column:
             values = table.given(self.columns[self.source])
         else:
-            values = self._evaluate(table)
+            values = self._evaluate(table, probe)
             values = getattr(values, "array", values)  # without an index
         if stored_kind(values) == "f":
             self._require_finite(as_numbers(values, self.term), table)
         return values
 
-    def read(self, table: Table) -> Column | Floats:
-        """A matrix, if it has several columns."""
+    def read(self, table: Table, probe: bool = False) -> Column | Floats:
+        """A matrix, if it has several columns. `probe` refuses any use of the other rows."""
         self._require_columns(table)
         if self.is_column:
             column = table.column(self.columns[self.source])
-        elif np.ndim(values := self._evaluate(table)) > 1:
+        elif np.ndim(values := self._evaluate(table, probe)) > 1:
             matrix = as_numbers(values, self.term)
             self._require_finite(matrix, table)
             return matrix
@@ -107,12 +108,8 @@ class Variable:
                 "transforms. Make that term a column of the data, or pickle the fit"
             )
 
-    def require_independent_rows(self, table: Table) -> None:
+    def _require_independent_rows(self, table: Table, series: dict[str, Any], whole: Array) -> None:
         """A listed transform remembers the training rows. Any other is tried on a few of them."""
-        if self._unlisted_part is None or table.rows < 2:
-            return
-        whole = as_array(self._evaluate(table), self.term)
-        series = self._series(table)
         for rows in self._trial_rows(table):
             some = {k: v.iloc[rows].reset_index(drop=True) for k, v in series.items()}
             try:
@@ -128,14 +125,14 @@ class Variable:
                 )
 
     def _trial_rows(self, table: Table) -> list[Indices]:
-        """Half of the rows backwards, and single ones. Those are doubled, to stay a vector."""
+        """Some of the rows backwards, and single ones. Those are doubled, to stay a vector."""
         singles = set(np.linspace(0, table.rows - 1, _PROBES).astype(int).tolist())
         for name in self.columns.values():
             column = table.column(name).dense(table.rows)
             if column.kind != "other":
                 singles |= {column.values.argmin(), column.values.argmax()}
         return [
-            np.arange(table.rows)[: table.rows // 2 - 1 : -1],
+            np.arange(table.rows)[::-1][: min(table.rows // 2, _MOST_PROBED)],
             *(np.full(2, k) for k in singles),
         ]
 
@@ -156,13 +153,16 @@ class Variable:
             for alias, name in self.columns.items()
         }
 
-    def _evaluate(self, table: Table) -> Any:
-        values = self._run(table, self._series(table), self.source)
+    def _evaluate(self, table: Table, probe: bool) -> Any:
+        series = self._series(table)
+        values = self._run(table, series, self.source)
         if np.shape(values)[:1] != (table.rows,) or np.ndim(values) > 2:
             raise ValueError(
                 f"{self.term} must give a value for each of the {table.rows} rows of {table.name}, "
                 f"but has shape {np.shape(values)}"
             )
+        if probe and self._unlisted_part is not None and table.rows > 1:
+            self._require_independent_rows(table, series, as_array(values, self.term))
         return values
 
     def _run(
