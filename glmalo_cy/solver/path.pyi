@@ -15,15 +15,19 @@ class Path:
     def fit_null(
         self, intercept: Floats, unpenalised: int, tolerance: float
     ) -> tuple[float, Floats, float, float, Floats, Floats, bool]: ...
-    def walk(
+    def plan(
         self,
         lambdas: Floats,
         tolerances: Floats,
         wanted: Mask,
         null_lambda: float,
         rules: dict[str, Any],
-        solver: Callable[[int], tuple[str, Floats, float, float]] | None = None,
-    ) -> tuple[Indices, Floats, Floats, Floats, str]: ...
+        resume: bool,
+    ) -> None: ...
+    def advance(
+        self, length: int, solver: Callable[[int], tuple[str, Floats, float, float]] | None = None
+    ) -> str: ...
+    def export(self) -> tuple[Indices, Floats, Floats, Floats]: ...
     def would_end(self, losses: list[float], active: int) -> bool: ...
 
 def solve_point(

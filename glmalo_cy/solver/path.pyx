@@ -17,10 +17,12 @@ from ..penalty.base import by_block
 
 include "record.pxi"
 
-ENDINGS = ("complete", "small_gain", "saturated", "dfmax", "pmax", "maxit", "stalled", "crowded")
+ENDINGS = (
+    "complete", "small_gain", "saturated", "dfmax", "pmax", "maxit", "stalled", "crowded", "paused"
+)
 
 cdef enum Ending:
-    COMPLETE, SMALL_GAIN, SATURATED, DFMAX, PMAX, MAXIT, NO_PROGRESS, CROWDED
+    COMPLETE, SMALL_GAIN, SATURATED, DFMAX, PMAX, MAXIT, NO_PROGRESS, CROWDED, PAUSED
 
 # With D the share of deviance explained, the gain is small if
 # D[k] - D[k - lookback] < gain + gain_per_fit * D[k].
@@ -32,9 +34,9 @@ cdef struct Rules:
 
 @cython.final
 cdef class Path(Workspace):
-    """Call `fit_null` once, then `walk`, which goes on from wherever it last stopped.
+    """Call `fit_null` once. Then `plan` some values of lambda, and `advance` along them.
 
-    If another solver is to walk, setting `null_loss` does in place of `fit_null`.
+    If another solver is to solve the points, setting `null_loss` does in place of `fit_null`.
     """
 
     cdef Loss loss
@@ -48,7 +50,9 @@ cdef class Path(Workspace):
     cdef Rules rules
     cdef public double null_loss
     cdef bint left_null
+    cdef double null_lambda
     cdef Py_ssize_t count
+    cdef Py_ssize_t next  # the position of the first point that is still to be solved
     cdef const double* lambdas
     cdef const double* tolerances
     cdef const unsigned char* wanted
@@ -70,7 +74,7 @@ cdef class Path(Workspace):
 
     @property
     def length(self):
-        """The points that the walk has kept so far. Another thread may ask."""
+        """The points that have been kept so far. Another thread may ask."""
         return self.record.length
 
     def fit_null(self, intercept, Py_ssize_t unpenalised, double tolerance):
@@ -111,44 +115,61 @@ cdef class Path(Workspace):
         return (self.solver.solve(0, tolerance) != OUT_OF_PASSES
                 and self.solver.violation <= 1e5 * tolerance)
 
-    def walk(self, lambdas, tolerances, wanted, double null_lambda, Rules rules, solver=None):
-        """Solve at each of `lambdas`, which descend, and keep the points that are `wanted`.
+    def plan(self, lambdas, tolerances, wanted, double null_lambda, Rules rules, bint resume):
+        """Take `lambdas`, which descend, and of which the points that are `wanted` will be kept.
 
-        The null model solves `null_lambda` and above. Returns the support and coefficients as
-        `Record.export` does, the kept points' losses and KKT violations, and why the path ended.
-
-        A `solver` stands in for the path's own at all points: a function from a position in
-        `lambdas` to (ending, coefficients by column, loss, violation).
+        The null model solves `null_lambda` and above. To `resume`, `lambdas` must begin with those
+        that have been solved. Otherwise the record starts again, from the present coefficients.
         """
-        self.count, self.rules, self.other_solver = lambdas.size, rules, solver
-        losses, violations = np.zeros(self.count), np.zeros(self.count)
+        if not resume:
+            self.record.truncate(0)
+            self.next = 0
+        self.count = lambdas.size
+        self.rules = rules
+        self.null_lambda = null_lambda
         self.lambdas = self.borrow_doubles(lambdas, self.count)
         self.tolerances = self.borrow_doubles(tolerances, self.count)
         self.wanted = <unsigned char*>self.borrow(wanted, "bool", self.count)
-        self.losses = self.borrow_doubles(losses, self.count)
-        self.violations = self.borrow_doubles(violations, self.count)
-        with nogil:
-            self.record.truncate(0)
-            ending = self.solve_all(null_lambda)
-        length, self.other_solver = self.record.length, None
-        return *self.record.export(), losses[:length], violations[wanted][:length], ENDINGS[ending]
+        self.doubles(&self.losses, self.count)
+        self.doubles(&self.violations, self.count)
 
-    cdef int solve_all(self, double null_lambda) except -1 nogil:
-        cdef Py_ssize_t k = 0, first, last, standing, i
+    def advance(self, Py_ssize_t length, solver=None):
+        """Solve until at least `length` points are kept, or the path ends; and tell which.
+
+        It pauses only where the screen has checked every point, so a pause changes no result.
+        A `solver` stands in for the path's own: a function from a position in `lambdas` to
+        (ending, coefficients by column, loss, violation).
+        """
+        self.other_solver = solver
+        try:
+            with nogil:
+                ending = self.solve_until(length)
+        finally:
+            self.other_solver = None
+        return ENDINGS[ending]
+
+    def export(self):
+        """Give what `Record.export` does, then the kept points' losses and KKT violations."""
+        cdef Py_ssize_t length = self.record.length, k
+        losses = np.array([self.losses[k] for k in range(length)], float)
+        violations = np.array([self.violations[k] for k in range(self.next) if self.wanted[k]], float)
+        return *self.record.export(), losses, violations[:length]
+
+    cdef int solve_until(self, Py_ssize_t length) except -1 nogil:
+        cdef Py_ssize_t k = self.next, first, last, standing, i
+        cdef double null_lambda = self.null_lambda
         cdef int ending = COMPLETE
-        while k < self.count and ending == COMPLETE and self.other_solver is not None:
+        while self.goes_on(k, ending, length) and self.other_solver is not None:
             with gil:
                 ending = self.keep_other(k) if self.wanted[k] else COMPLETE
             k += 1
         if not self.left_null:
             self.working.iterates[0].lambda_, self.working.solved = null_lambda, null_lambda < INFINITY
-        while not self.left_null and k < self.count and self.lambdas[k] >= null_lambda and (
-            ending == COMPLETE
-        ):
+        while not self.left_null and self.goes_on(k, ending, length) and self.lambdas[k] >= null_lambda:
             self.violations[k] = self.working.violation(self.working.size)
             ending = self.keep_own(k)
             k += 1
-        while k < self.count and ending == COMPLETE:
+        while self.goes_on(k, ending, length):
             first, self.left_null = k, True
             last = k + self.screen.plan(self.lambdas + k, self.count - k)
             while k < last and ending == COMPLETE:
@@ -168,7 +189,11 @@ cdef class Path(Workspace):
                 ending = MAXIT if ending == MAXIT else COMPLETE
                 if self.unchecked is not None:
                     self.return_to(standing)
-        return ending
+        self.next = k - (ending == PMAX)  # That point was not kept.
+        return PAUSED if ending == COMPLETE and k < self.count else ending
+
+    cdef inline bint goes_on(self, Py_ssize_t k, int ending, Py_ssize_t length) noexcept nogil:
+        return k < self.count and ending == COMPLETE and self.record.length < length
 
     cdef int return_to(self, Py_ssize_t position) except -1 nogil:
         """From a later point's coefficients, the solver could reach another local minimum."""
@@ -258,7 +283,7 @@ cdef class Path(Workspace):
         return COMPLETE
 
     def would_end(self, losses, Py_ssize_t active):
-        """Tell whether the walk would end if these losses followed those that it has kept."""
+        """Tell whether the path would end if these losses followed those that it has kept."""
         kept = [self.losses[k] for k in range(self.record.length)]
         losses = np.array(kept + losses)
         return active > self.rules.pmax or COMPLETE != self.verdict(
