@@ -1,5 +1,6 @@
 """Family objects and Cox's likelihood, against finite differences and brute force."""
 
+import json
 import pickle
 
 import numpy as np
@@ -13,6 +14,8 @@ from problems import simulate
 
 import glmalo
 from glmalo import families
+from glmalo._files.records import VERSION
+from glmalo._files.tree import from_tree, to_tree
 
 STOCK = [
     *map(families.gaussian, ["identity", "log", "inverse"]),
@@ -84,6 +87,41 @@ def test_the_binomial_object_takes_what_glm_takes():
     expected = glmalo.glmnet(x, y, "binomial").coef()
     for given_y in y, np.array(["no", "yes"])[y], np.c_[y, 1 - y]:
         assert_allclose(glmalo.glmnet(x, given_y, families.binomial()).coef(), expected, atol=1e-9)
+
+
+class Doubled(families.Huber):
+    """Its own methods must be called, and pickled, in place of the compiled kernel."""
+
+    def deviance(self, y, eta):
+        return 2 * families.huber(self.c).deviance(y, eta)
+
+    def gradient(self, y, eta):
+        return 2 * super().gradient(y, eta)
+
+    def working_curvature(self, y, eta):
+        return 2 * super().working_curvature(y, eta)
+
+
+def test_a_subclass_of_huber_is_the_users_own_code(tmp_path):
+    x, y, _ = simulate("gaussian")
+    options = {"alpha": 0.5, "thresh": 1e-14}
+    fit = glmalo.glmnet(x, y, Doubled(1.0, 3.0), lambda_=0.2, **options)
+    halved = glmalo.glmnet(x, y, families.Huber(1.0, 3.0), lambda_=0.1, **options)
+    assert_allclose(fit.coef(), halved.coef(), atol=1e-6)
+    assert pickle.loads(pickle.dumps(fit)).family == Doubled(1.0, 3.0)
+    fit.save(tmp_path / "fit")
+    assert repr(glmalo.load(tmp_path / "fit").family) == "<family not saved>"
+
+
+@pytest.mark.parametrize(
+    "family", [*STOCK, families.huber(), families.Huber(2.0, 3.0), families.poisson]
+)
+def test_a_stock_family_is_saved_as_the_call_that_makes_it(family):
+    tree = json.loads(json.dumps(to_tree(family, None, "family")))
+    assert tree["family"] in families.__all__
+    expected = family() if callable(family) else family
+    for copy in from_tree(tree, VERSION, None, {}), pickle.loads(pickle.dumps(expected)):
+        assert repr(copy) == repr(expected)
 
 
 def test_errors_in_a_users_family_reach_the_user():

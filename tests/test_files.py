@@ -115,6 +115,7 @@ def manifest(**changes):
         (lambda: manifest(version=99), "version 99.*upgrade"),
         (lambda: manifest(result=[1]), "holds no result"),
         (lambda: manifest(result={"type": "Popen", "fields": {}}), "damaged"),
+        (lambda: manifest(result={"family": "make_link", "arguments": {"dict": []}}), "no family"),
         (lambda: first_array({"descr": "<f8", "shape": (10**12,)}), "does not hold"),
         (lambda: first_array({"descr": "|O", "shape": (1,)}), "does not hold"),
         (lambda: rewritten(lambda _, data: data, zipfile.ZIP_DEFLATED), "declares more"),

@@ -159,7 +159,7 @@ def _tune(
         full = FullFit.of(
             solution,
             tracks_intercept=key == "auc",
-            counts_errors=problem.family.name == "gaussian",
+            counts_errors=problem.family.has_intervals,
             restandardises=how.name == "auto",
             clusters=clusters,
             gammas=gammas,

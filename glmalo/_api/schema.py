@@ -3,7 +3,6 @@
 The names in quotes are the format. To change one, raise the version and add a migration.
 """
 
-import copyreg
 from typing import Any
 
 from .._covariance.path import GraphPath, Sample
@@ -11,15 +10,7 @@ from .._covariance.result import GraphFit
 from .._covariance.solve import Solver
 from .._covariance.tuning import TunedGraphFit
 from .._files.preprocessors import PREPROCESSOR_RECORDS
-from .._files.records import (
-    Fields,
-    Record,
-    as_arguments,
-    flat_record,
-    register,
-    stock_family,
-    written,
-)
+from .._files.records import Fields, Record, as_arguments, flat_record, register, written
 from .._input.call import Call
 from .._input.options import Options
 from .._kernel.records import KERNEL_RECORDS
@@ -33,8 +24,6 @@ from .._results.penalties import FittedGroups
 from .._results.stability import StabilityFit
 from .._tuning.intervals import IntervalWidths
 from .._tuning.relaxed import JudgedRiskCurve, RelaxedCv, RiskCurve
-from ..families._glm import GlmFamily
-from ..families._huber import Huber
 from . import version_2
 
 _CURVE = "lambda_ cvm cvsd index name"
@@ -90,11 +79,6 @@ def _read_graph_path(fields: Fields) -> GraphPath:
     return GraphPath(**as_arguments(fields, _GRAPH_PATH), _sample=sample)
 
 
-def _reduce_family(family: GlmFamily) -> Any:
-    """A stock family is pickled as the call that made it."""
-    return (stock_family, family._recipe) if family._recipe else object.__reduce_ex__(family, 2)
-
-
 register(
     "GlmnetFit", Record(GlmnetFit, _write_glmnet, _read_glmnet, from_version_2=version_2.glmnet_fit)
 )
@@ -117,7 +101,5 @@ _flat("LeftOutRows", LeftOutRows, "prediction loss leverage")
 _flat("GraphFit", GraphFit, _GRAPH)
 _flat("TunedGraphFit", TunedGraphFit, "best path criterion score score_sd index")
 _flat("FittedGroups", FittedGroups, "names codes scales")
-_flat("Huber", Huber, "c ridge_scale", from_version_2=version_2.huber)
 for _name, _record in (KERNEL_RECORDS | PREPROCESSOR_RECORDS).items():
     register(_name, _record)
-copyreg.pickle(GlmFamily, _reduce_family)

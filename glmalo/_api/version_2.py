@@ -56,7 +56,3 @@ def alo_fit(fields: Fields) -> Fields:
         order = own.argsort()
         widths[:, blend, point] = own[order][conformal_ranks(weights[order], rows)]
     return fields | {"intervals": IntervalWidths(levels, widths)}
-
-
-def huber(fields: Fields) -> Fields:
-    return fields | {"ridge_scale": 1.0}

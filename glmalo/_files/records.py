@@ -6,7 +6,7 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from .. import families
+from .._model.families.recipes import stock_family
 
 VERSION = 3
 Fields = dict[str, Any]
@@ -54,6 +54,8 @@ def restore(name: str, version: int, fields: Fields) -> Any:
     """Pickles call this by its name and module, which therefore must stay."""
     if version > VERSION:
         raise ValueError(f"this {name} has format version {version}, so upgrade glmalo to read it")
+    if name == "Huber":  # Up to version 2, this family was saved as a record.
+        return stock_family(name, fields)
     if version < VERSION and name not in RECORDS:  # a former part, which its owner takes in
         return fields
     for step in range(version, VERSION):
@@ -61,9 +63,8 @@ def restore(name: str, version: int, fields: Fields) -> Any:
     return RECORDS[name].read(fields)
 
 
-def stock_family(name: str, arguments: Fields) -> Any:
-    """Pickles call this one too."""
-    return getattr(families, name)(**arguments)
+# Pickles call this one too. They find it here, so that they name no other module.
+stock_family.__module__ = __name__
 
 
 def _from_version_1(name: str, fields: Fields) -> Fields:

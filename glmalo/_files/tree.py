@@ -7,11 +7,12 @@ from typing import Any, NoReturn
 import numpy as np
 import scipy.sparse as sp
 
-from .. import families
 from .._input.containers import as_array
+from .._model.families.base import FamilyObject
+from .._model.families.recipes import Recipe, is_maker, stock_family
 from .._support import Array
 from .labels import read_label, write_label
-from .records import NAMES, RECORDS, restore, stock_family
+from .records import NAMES, RECORDS, restore
 
 _CODE = ("family", "kernel", "exclude")  # fields and arguments that may hold the user's own
 
@@ -57,8 +58,8 @@ def to_tree(value: Any, set_aside: Callable[[Array], int], field: str = "") -> A
     if isinstance(value, Mapping):
         names = {key: key if field == "options" else "" for key in value}
         return {"dict": [[*items([k]), to_tree(v, set_aside, names[k])] for k, v in value.items()]}
-    if field == "family" and (recipe := _recipe(value)):
-        return {"family": recipe[0], "arguments": to_tree(recipe[1], set_aside)}
+    if recipe := _recipe(value):
+        return {"family": recipe.maker, "arguments": to_tree(recipe.arguments, set_aside)}
     if field in _CODE and (field == "family" or callable(value)):
         return {"code": field}
     if sp.issparse(value):
@@ -73,11 +74,11 @@ def to_tree(value: Any, set_aside: Callable[[Array], int], field: str = "") -> A
     return {"array": set_aside(array)}
 
 
-def _recipe(family: Any) -> tuple[str, dict[str, Any]] | None:
-    """The function of `glmalo.families` that makes this family, and its arguments."""
-    if (name := getattr(family, "__name__", "")) in families.__all__:
-        return (name, {}) if family is getattr(families, name) else None
-    return family._recipe if type(family) is families.GlmFamily else None
+def _recipe(value: Any) -> Recipe | None:
+    """The saved form of a family object, or of a function that stands for its default one."""
+    if is_maker(value):
+        return Recipe(value.__name__, {})
+    return value._saved_form() if isinstance(value, FamilyObject) else None
 
 
 def from_tree(
@@ -105,7 +106,7 @@ def from_tree(
             return np.fromiter(read(values), object)
         case {"dict": pairs}:
             return dict(read(pairs))
-        case {"family": name, "arguments": arguments} if name in families.__all__:
+        case {"family": name, "arguments": arguments}:
             return stock_family(name, read(arguments))
         case {"code": argument}:
             return NotSaved(argument) if code.get(argument) is None else code[argument]

@@ -7,12 +7,11 @@ import numpy as np
 from glmalo_cy.support.runtime import Runtime
 
 from .._model.families.base import Measure
-from .._model.families.custom import Custom
 from .._model.objective import Objective
 from .._model.problem import read_problem
 from .._path.solver import PathSolver
 from .._support import Array, Floats, Mask
-from ..families import huber
+from ..families._huber import HuberLoss, huber
 from .basis import Basis
 from .data import Data
 from .robust import capped_squares
@@ -27,7 +26,7 @@ def lambda_grid(solver: PathSolver, fractions: Array) -> Floats:
     return solver.lambda_max * fractions if solver.lambda_max else np.zeros(1)
 
 
-class _CappedHuber(Custom):
+class _CappedHuber(HuberLoss):
     """Fitted by Huber's loss, and scored by capped squares."""
 
     def measures(self, **more: Measure) -> dict[str, Measure]:

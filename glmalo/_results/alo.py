@@ -112,7 +112,7 @@ class AloFit(TunedFit, JudgedCurve):
         >>> alo.predict_interval([[0, 0, 0]], level=0.95).round().tolist()
         [[-2.0, 2.0]]
         """
-        if self.glmnet_fit._family.name != "gaussian":
+        if not self.glmnet_fit._family.has_intervals:
             raise ValueError('prediction intervals need family="gaussian"')
         if self._intervals is None:
             raise ValueError("this result was saved without intervals; call alo_glmnet again")

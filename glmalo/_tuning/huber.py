@@ -7,12 +7,11 @@ the spread of y, and is fitted again while that shrinks.
 
 from dataclasses import replace
 
-from .._model.families.custom import Custom
+from .._model.families.registry import find_family
 from .._model.objective import Objective
 from .._model.problem import Problem
 from .._path.solve import solve_path
 from .._support import Floats, NothingToFitError, thread_budget
-from ..families._huber import EFFICIENT_THRESHOLD, Huber
 from .alo.full_fit import FullFit
 from .alo.risk import leave_one_out
 from .medians import robust_scale, weighted_median
@@ -23,9 +22,8 @@ _LEAST_FALL = 0.5  # of the estimate, for which the lasso is fitted again
 
 
 def with_huber_threshold(problem: Problem) -> Problem:
-    """The same problem, unless its family is Huber's without a threshold."""
-    family = problem.family
-    if not (isinstance(family, Custom) and family.definition == Huber(None)):
+    """The same problem, unless its family needs the noise's scale, as `huber()` does."""
+    if not problem.family.needs_noise_scale:
         return problem
     rows = problem.gathered()
     weights = rows.unit_weights
@@ -42,8 +40,9 @@ def with_huber_threshold(problem: Problem) -> Problem:
 
 
 def _with_sd(problem: Problem, sd: float) -> Problem:
-    huber = Huber(EFFICIENT_THRESHOLD * sd, ridge_scale=sd)
-    return replace(problem, family=Custom(huber), call=replace(problem.call, family=huber))
+    completed = problem.family.at_noise_scale(sd)
+    call = replace(problem.call, family=completed)
+    return replace(problem, family=find_family(completed), call=call)
 
 
 def _left_out_residuals(problem: Problem) -> Floats:

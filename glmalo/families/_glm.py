@@ -6,13 +6,28 @@ from typing import Any
 
 import numpy as np
 
+from glmalo_cy.family import rowwise
+from glmalo_cy.family.base import RowwiseFamily
+
+from .._model.families.base import Family, FamilyObject
+from .._model.families.distributions import family_of
+from .._model.families.recipes import Recipe
 from .._support import Floats
 from ._links import Link
 from ._tails import BINOMIAL_TAILS, Tails
 
+# The stock families that have compiled kernels, by their names and links.
+_KERNELS: dict[tuple[str, str], type[RowwiseFamily]] = {
+    ("gaussian", "identity"): rowwise.Gaussian,
+    ("binomial", "logit"): rowwise.Binomial,
+    ("quasibinomial", "logit"): rowwise.Binomial,
+    ("poisson", "log"): rowwise.Poisson,
+    ("quasipoisson", "log"): rowwise.Poisson,
+}
+
 
 @dataclass(frozen=True, repr=False)
-class GlmFamily:
+class GlmFamily(FamilyObject):
     """A generalised linear family, from the parts of an R family object.
 
     Parameters
@@ -42,9 +57,8 @@ class GlmFamily:
     unit_deviance: Callable[[Floats, Floats], Floats]
     check_y: Callable[[Floats], None] | None = None
     parameters: dict[str, Any] = field(default_factory=dict)
-    # Set only by the stock families, whose canonical forms have compiled kernels
+    # Only the stock families set these two. Released pickles hold them under these names.
     _stock_name: tuple[str, str] = field(default=("", ""), init=False)
-    # The function of `glmalo.families` that made it, and its arguments, if a file can hold those
     _recipe: tuple[str, dict[str, Any]] | None = field(default=None, init=False)
 
     def linkinv(self, eta: Floats) -> Floats:
@@ -80,6 +94,12 @@ class GlmFamily:
     def check(self, y: Floats) -> None:
         if self.check_y is not None:
             self.check_y(y)
+
+    def _as_family(self) -> Family:
+        return family_of(self, _KERNELS.get(self._stock_name))
+
+    def _saved_form(self) -> Recipe | None:
+        return None if self._recipe is None else Recipe(*self._recipe)
 
     @property
     def _tails(self) -> Tails | None:

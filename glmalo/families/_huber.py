@@ -4,7 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from glmalo_cy.family import rowwise
+
 from .._input.scalars import as_number
+from .._model.families.base import Family, FamilyObject, Response
+from .._model.families.custom import Custom
+from .._model.families.distributions import family_of
+from .._model.families.recipes import Recipe, maker
 from .._support import Floats
 
 # A little of the reweighted least-squares weight keeps steps finite with few inliers.
@@ -13,8 +19,9 @@ OUTER_CURVATURE = 0.02
 EFFICIENT_THRESHOLD = 1.345
 
 
+@maker
 @dataclass(frozen=True)
-class Huber:
+class Huber(FamilyObject):
     """r ** 2 / 2 for residuals up to `c`, and linear beyond. Made by `huber`.
 
     Attributes
@@ -55,7 +62,37 @@ class Huber:
     def start(self, y: Floats, weights: Floats) -> float:
         return float(np.median(y))
 
+    def _as_family(self) -> Family:
+        # A subclass may have changed the loss, so its own methods are called.
+        family = HuberLoss(self) if type(self) is Huber else family_of(self)
+        family.ridge_scale = self.ridge_scale
+        return family
 
+    def _saved_form(self) -> Recipe | None:
+        if type(self) is not Huber:
+            return None
+        return Recipe("Huber", {"c": self.c, "ridge_scale": self.ridge_scale})
+
+
+class HuberLoss(Custom):
+    """Huber's loss through its compiled kernel."""
+
+    def __init__(self, definition: Huber) -> None:
+        super().__init__(definition)
+        self.needs_noise_scale = definition == Huber(None)
+
+    def at_noise_scale(self, sd: float) -> Huber:
+        return Huber(EFFICIENT_THRESHOLD * sd, ridge_scale=sd)
+
+    def kernel(self, response: Response, unit_weights: Floats) -> rowwise.Huber:
+        share = 0.0 if self.is_exact else OUTER_CURVATURE
+        return rowwise.Huber(response.y, unit_weights, self.definition.threshold, share)
+
+    def origin(self, response: Response, unit_weights: Floats, offset: Floats | None) -> float:
+        return float(self.start(response, unit_weights, offset)[0])
+
+
+@maker
 def huber(c: float | None = None) -> Huber:
     """Huber's robust loss.
 

@@ -1,8 +1,9 @@
 """R's family objects, under R's names."""
 
-from typing import Any
+from collections.abc import Callable
 
 from .._input.scalars import as_choice, as_number
+from .._model.families.recipes import maker
 from ._glm import GlmFamily
 from ._links import LINKS, Link, make_link
 from ._variances import BinomialVariance, NegativeBinomialVariance, PowerVariance, Variance
@@ -17,19 +18,26 @@ _QUASI: dict[str, Variance] = {
 }
 
 
-def _stock(name: str, link: _LinkLike, shape: Variance, **parameters: Any) -> GlmFamily:
+def _stock(
+    function: Callable[..., GlmFamily],
+    name: str,
+    link: _LinkLike,
+    shape: Variance,
+    **parameters: float | str,
+) -> GlmFamily:
+    """The family that `function` makes from the `parameters` and the link. `name` is R's."""
     made = make_link(link)
     family = GlmFamily(name, made, shape.variance, shape.unit_deviance, shape.check, parameters)
     if made is LINKS.get(made.name):
         link = made.name
         object.__setattr__(family, "_stock_name", (name, link))
-    if not isinstance(link, Link):
-        function = "tweedie" if name == "Tweedie" else name.replace(".", "_")
-        arguments = parameters if name == "Tweedie" else parameters | {"link": link}
-        object.__setattr__(family, "_recipe", (function, arguments))
+    if not isinstance(link, Link):  # A file cannot hold a link of the user's own.
+        arguments = parameters if "link_power" in parameters else parameters | {"link": link}
+        object.__setattr__(family, "_recipe", (function.__name__, arguments))
     return family
 
 
+@maker
 def gaussian(link: _LinkLike = "identity") -> GlmFamily:
     """Squared error. Unlike ``"gaussian"``, it does not divide the ridge term by sd(y).
 
@@ -44,9 +52,10 @@ def gaussian(link: _LinkLike = "identity") -> GlmFamily:
     >>> families.gaussian("log")
     gaussian(link='log')
     """
-    return _stock("gaussian", link, PowerVariance(0))
+    return _stock(gaussian, "gaussian", link, PowerVariance(0))
 
 
+@maker
 def binomial(link: _LinkLike = "logit") -> GlmFamily:
     """Proportions, two classes, or two columns of counts with the successes first.
 
@@ -61,9 +70,10 @@ def binomial(link: _LinkLike = "logit") -> GlmFamily:
     >>> families.binomial("probit")
     binomial(link='probit')
     """
-    return _stock("binomial", link, BinomialVariance())
+    return _stock(binomial, "binomial", link, BinomialVariance())
 
 
+@maker
 def quasibinomial(link: _LinkLike = "logit") -> GlmFamily:
     """The same fit as `binomial`; the dispersion does not enter a penalised path.
 
@@ -78,9 +88,10 @@ def quasibinomial(link: _LinkLike = "logit") -> GlmFamily:
     >>> families.quasibinomial("logit")
     quasibinomial(link='logit')
     """
-    return _stock("quasibinomial", link, BinomialVariance())
+    return _stock(quasibinomial, "quasibinomial", link, BinomialVariance())
 
 
+@maker
 def poisson(link: _LinkLike = "log") -> GlmFamily:
     """Counts.
 
@@ -95,9 +106,10 @@ def poisson(link: _LinkLike = "log") -> GlmFamily:
     >>> families.poisson("sqrt")
     poisson(link='sqrt')
     """
-    return _stock("poisson", link, PowerVariance(1))
+    return _stock(poisson, "poisson", link, PowerVariance(1))
 
 
+@maker
 def quasipoisson(link: _LinkLike = "log") -> GlmFamily:
     """The same fit as `poisson`; the dispersion does not enter a penalised path.
 
@@ -112,9 +124,10 @@ def quasipoisson(link: _LinkLike = "log") -> GlmFamily:
     >>> families.quasipoisson("log")
     quasipoisson(link='log')
     """
-    return _stock("quasipoisson", link, PowerVariance(1))
+    return _stock(quasipoisson, "quasipoisson", link, PowerVariance(1))
 
 
+@maker
 def Gamma(link: _LinkLike = "inverse") -> GlmFamily:
     """Positive responses with variance proportional to mu ** 2.
 
@@ -129,9 +142,10 @@ def Gamma(link: _LinkLike = "inverse") -> GlmFamily:
     >>> families.Gamma("log")
     Gamma(link='log')
     """
-    return _stock("Gamma", link, PowerVariance(2))
+    return _stock(Gamma, "Gamma", link, PowerVariance(2))
 
 
+@maker
 def inverse_gaussian(link: _LinkLike = "1/mu^2") -> GlmFamily:
     """Positive responses with variance proportional to mu ** 3.
 
@@ -146,9 +160,10 @@ def inverse_gaussian(link: _LinkLike = "1/mu^2") -> GlmFamily:
     >>> families.inverse_gaussian("log")
     inverse.gaussian(link='log')
     """
-    return _stock("inverse.gaussian", link, PowerVariance(3))
+    return _stock(inverse_gaussian, "inverse.gaussian", link, PowerVariance(3))
 
 
+@maker
 def quasi(link: _LinkLike = "identity", variance: str = "constant") -> GlmFamily:
     """Any link with any of R's variance functions.
 
@@ -163,9 +178,11 @@ def quasi(link: _LinkLike = "identity", variance: str = "constant") -> GlmFamily
     >>> families.quasi("log", "mu^2")
     quasi(variance='mu^2', link='log')
     """
-    return _stock("quasi", link, _QUASI[as_choice(variance, "variance", _QUASI)], variance=variance)
+    shape = _QUASI[as_choice(variance, "variance", _QUASI)]
+    return _stock(quasi, "quasi", link, shape, variance=variance)
 
 
+@maker
 def negative_binomial(theta: float, link: _LinkLike = "log") -> GlmFamily:
     """Counts with variance mu + mu ** 2 / theta, as in R's MASS.
 
@@ -183,9 +200,11 @@ def negative_binomial(theta: float, link: _LinkLike = "log") -> GlmFamily:
     negative.binomial(theta=2.0, link='log')
     """
     theta = as_number(theta, "theta", above=0)
-    return _stock("negative.binomial", link, NegativeBinomialVariance(theta), theta=theta)
+    shape = NegativeBinomialVariance(theta)
+    return _stock(negative_binomial, "negative.binomial", link, shape, theta=theta)
 
 
+@maker
 def tweedie(var_power: float = 0, link_power: float | None = None) -> GlmFamily:
     """Variance proportional to mu ** var_power, as in R's statmod.
 
@@ -204,4 +223,4 @@ def tweedie(var_power: float = 0, link_power: float | None = None) -> GlmFamily:
     """
     power = as_number(var_power, "var_power")
     link = 1 - power if link_power is None else as_number(link_power, "link_power")
-    return _stock("Tweedie", link, PowerVariance(power), var_power=power, link_power=link)
+    return _stock(tweedie, "Tweedie", link, PowerVariance(power), var_power=power, link_power=link)

@@ -88,7 +88,8 @@ cdef class Family(Workspace):
 cdef class RowwiseFamily(Family):
     """A sum of one function of (y, eta) over rows and outputs, which a subclass gives for a chunk.
 
-    Several outputs must have the same curvature.
+    Several outputs must have the same curvature. A subclass takes any parameters after y and the
+    weights, and sets them first if `least` needs them.
     """
 
     def __init__(self, y, weights):
@@ -141,11 +142,11 @@ cdef class RowwiseFamily(Family):
         return 0
 
     @classmethod
-    def deviances(cls, y, eta):
+    def deviances(cls, y, eta, **parameters):
         """Give the unit deviance of each y, at each of its values in the matching row of eta."""
         y, eta = np.ascontiguousarray(y, float).ravel(), np.asfortranarray(eta, float)
         result, least = np.empty(eta.shape, order="F"), np.empty(y.size)
-        cdef RowwiseFamily self = cls(np.zeros(1), np.ones(1))
+        cdef RowwiseFamily self = cls(np.zeros(1), np.ones(1), **parameters)
         cdef Py_ssize_t n = y.size, points = eta.shape[1], chunk, at, i
         cdef const double* given = <double*>address(y, "float64", n)
         cdef const double* source = <double*>address(eta, "float64", n * points)

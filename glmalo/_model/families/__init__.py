@@ -1,1 +1,1 @@
-"""What differs between families, outside the kernels: reading y, links, and measures of error."""
+"""All that differs between families: y, the link, the kernel, measures and the likelihood."""

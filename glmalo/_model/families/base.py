@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, SupportsIndex
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..._input.arrays import as_columns
 from ..._input.control import Control
 from ..._input.lazy import in_memory
 from ..._support import Array, Floats, Indices
+from .recipes import Recipe, maker, stock_family
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,68 @@ class GainRule(NamedTuple):
     saturation: float
 
 
-class Family(ABC):
-    """A family holds no data, so a fit can keep it."""
+class Likelihood:
+    """What turns a deviance into -2 log-likelihood, with the constants that R's logLik has.
+
+    This one suits any loss: it has a dispersion, and is the saddlepoint approximation, less a
+    constant. A distribution of counts has no dispersion while y holds whole numbers.
+    """
+
+    name = ""  # of a distribution of counts, for messages
+    # If so, each output's dispersion is its mean squared residual. Otherwise it is Pearson's.
+    is_normal = False
+
+    def counts(self, y: Floats) -> Floats | None:
+        """What each row counts in one trial, or None if y holds no counts."""
+        return None
+
+    def saturated_loss(self, response: Response, given_weights: Floats) -> float:
+        """-2 log-likelihood of a perfect fit of the counts."""
+        raise NotImplementedError
+
+    def scaled_loss(
+        self, response: Response, rows: Floats, deviance: Floats, dispersion: Floats | None
+    ) -> Floats:
+        """-2 log-likelihood for deviances of K x L, at the given or else the likeliest dispersion.
+
+        Each row stands for so many `rows`, and the rest of its weight is a precision.
+        """
+        live = rows > 0
+        rows = rows[live]
+        precisions = response.weights[live] / rows
+        if dispersion is None:
+            dispersion = deviance / rows.sum()
+        normaliser = self.normaliser(response.y[live, 0], rows, precisions, dispersion)
+        return (deviance / dispersion + normaliser).sum(axis=0)
+
+    def normaliser(self, y: Floats, rows: Floats, precisions: Floats, dispersion: Floats) -> Floats:
+        """-2 log-likelihood of a perfect fit, at each dispersion."""
+        return rows.sum() * np.log(2 * np.pi * dispersion) - rows @ np.log(precisions)
+
+
+class FamilyObject(ABC):
+    """A value of the `family` argument that supplies its own `Family` and its saved form.
+
+    The methods have underscores because public classes inherit them.
+    """
+
+    @abstractmethod
+    def _as_family(self) -> "Family":
+        """What the solver and the tuning work with."""
+
+    def _saved_form(self) -> Recipe | None:
+        """The call that makes it again, or None if it holds code of the user's own."""
+        return None
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        recipe = self._saved_form()
+        if recipe is None:
+            return super().__reduce_ex__(protocol)
+        return stock_family, tuple(recipe)
+
+
+class Family(FamilyObject):
+    """All that the solver and the tuning know of a loss. It holds no data, so a fit can keep it."""
 
     name: str
     title = ""  # in the name of its deviance, if not its own
@@ -91,7 +152,20 @@ class Family(ABC):
     couples_outputs = False  # a row's curvature is a K x K matrix
     grouped = False  # a column's K coefficients are penalised by their 2-norm
     can_separate = False  # the loss may have no minimum without a penalty
+    is_squared_error = False  # it has a `target`
+    has_intervals = False  # left-out errors give intervals for new values of y
+    needs_noise_scale = False  # it cannot be fitted before `at_noise_scale` has completed it
     ridge_scale = 1.0  # divides the ridge term, unless a Target's does
+
+    def _as_family(self) -> "Family":
+        return self
+
+    def at_noise_scale(self, sd: float) -> FamilyObject:
+        """The same family, with the parameters that follow from the noise's standard deviation."""
+        return self
+
+    def likelihood(self) -> Likelihood:
+        return Likelihood()
 
     def read(self, y: Any, weights: Floats, strata: Any = None, names: Any = None) -> Response:
         """Check y. `names` are the classes of an earlier fit, which y need not all show."""
@@ -109,7 +183,7 @@ class Family(ABC):
         """Refuse, or warn of, a y that cannot be fitted."""
         self.check_rows(response)
 
-    def check_rows(self, response: Response) -> None:  # noqa: B027
+    def check_rows(self, response: Response) -> None:
         """Refuse a y that cannot be fitted on the rows of positive weight, as in a fold."""
 
     def fold_classes(self, response: Response) -> Indices | None:
@@ -176,13 +250,37 @@ class Family(ABC):
 
 
 class Compiled(Family):
-    """A family that is no more than its kernel, which takes each row alone."""
+    """A family whose kernel takes each row alone, and takes the `parameters` as keywords."""
 
-    def __init__(self, name: str, kind: type[RowwiseFamily]) -> None:
-        self.name, self.kind = name, kind
+    _recipe: Recipe | None = None
+
+    def __init__(self, name: str, kind: type[RowwiseFamily], **parameters: float) -> None:
+        self.name = name
+        self.kind = kind
+        self.parameters = parameters
+
+    @classmethod
+    def define(cls, name: str, kind: type[RowwiseFamily]) -> Callable[..., "Compiled"]:
+        """Register a family, and give the function that makes it from its parameters."""
+
+        def make(**parameters: float) -> Compiled:
+            kind(np.zeros(1), np.ones(1), **parameters)  # The kernel refuses bad parameters.
+            family = cls(name, kind, **parameters)
+            family._recipe = Recipe(name, parameters)
+            return family
+
+        make.__name__ = name
+        return maker(make)
+
+    def _saved_form(self) -> Recipe | None:
+        return self._recipe
 
     def kernel(self, response: Response, unit_weights: Floats) -> Kernel:
-        return self.kind(response.y, unit_weights)
+        return self.kind(response.y, unit_weights, **self.parameters)
 
     def deviance(self, y: Floats, eta: Floats) -> Floats:
-        return self.kind.deviances(y, eta[:, 0])
+        return self.kind.deviances(y, eta[:, 0], **self.parameters)
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value}" for name, value in self.parameters.items())
+        return f"{self.name}({arguments})"

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, softmax
+from scipy.special import expit, gammaln, softmax, xlogy
 
 from glmalo_cy.family import multinomial, rowwise
 
 from ..._input.arrays import as_columns
 from ..._input.labels import read_classes
 from ..._support import Array, Floats, Indices, NothingToFitError, warn
-from .base import Compiled, Family, Measure, Response
+from .base import Compiled, Family, Likelihood, Measure, Response
 
 _LEAST_SHARE = 1e-9
 _LEAST_PROBABILITY = 1e-5  # R's floor in the held-out deviance
@@ -22,6 +22,30 @@ _LARGEST_LOGIT = np.log(1 / _LEAST_PROBABILITY - 1)
 @dataclass(frozen=True)
 class ClassResponse(Response):
     from_labels: bool = False
+
+
+class ClassLikelihood(Likelihood):
+    """The multinomial distribution. If y has one column, the other class has the rest."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def counts(self, y: Floats) -> Floats:
+        return y
+
+    def saturated_loss(self, response: Response, given_weights: Floats) -> float:
+        """A row's trials are its counts' total; or its weight, if y holds proportions."""
+        live = response.weights > 0
+        weights = response.weights[live]
+        shares = response.y[live]
+        if shares.shape[1] == 1:
+            shares = np.hstack([shares, 1 - shares])
+        trials = weights / given_weights[live]
+        if np.allclose(trials, 1):
+            trials = weights
+        counts = trials[:, None] * shares
+        logs = gammaln(trials + 1) + (xlogy(counts, shares) - gammaln(counts + 1)).sum(axis=1)
+        return float(-2 * (weights / trials) @ logs)
 
 
 class Classification(Family):
@@ -61,6 +85,9 @@ class Classification(Family):
         """A row of counts goes by the class that it holds most of, for that class's size."""
         proportions = self.proportions(response.y)
         return (proportions / (response.weights @ proportions)).argmax(axis=1)
+
+    def likelihood(self) -> Likelihood:
+        return ClassLikelihood(self.name)
 
     def wrong(self, y: Floats, eta: Floats) -> Floats:
         return 1 - np.take_along_axis(self.proportions(y), self.classify(eta), axis=1)

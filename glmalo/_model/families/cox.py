@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
 from glmalo_cy.family import cox as kernels
 from glmalo_cy.family.concordance import ordered_pairs
@@ -15,7 +16,7 @@ from ..._input.lazy import in_memory
 from ..._input.scalars import as_choice
 from ..._input.survival_columns import could_be_status, in_survival_order
 from ..._support import Floats, Indices, Mask, NothingToFitError
-from .base import Family, GainRule, Measure, Response
+from .base import Family, GainRule, Likelihood, Measure, Response
 
 _ROUNDING = np.finfo(float).eps ** 0.5  # as in R's survival package
 _LEAST_RANGE = 1e-5  # of the largest time, in case all the times are one
@@ -57,6 +58,26 @@ def _tied(times: Floats) -> Floats:
     extent = max(distinct[-1] - distinct[0], _LEAST_RANGE * distinct[-1])
     is_new = np.diff(distinct, prepend=-np.inf) > _ROUNDING * np.minimum(distinct, extent)
     return distinct[is_new][is_new.cumsum() - 1][places].reshape(times.shape)
+
+
+class PartialLikelihood(Likelihood):
+    name = "cox"
+
+    def __init__(self, efron: bool) -> None:
+        self.efron = efron
+
+    def counts(self, y: Floats) -> Floats:
+        """The events."""
+        return y[:, 2:]
+
+    def saturated_loss(self, response: Response, given_weights: Floats) -> float:
+        """In a perfect fit, only the tied events themselves are at risk."""
+        weights = event_weights(response)
+        times = risk_sets(response).exit[weights > 0]
+        counts = np.bincount(times)
+        tied = np.bincount(times, weights[weights > 0])
+        logs = np.log(tied) + self.efron * (gammaln(counts + 1) / counts - np.log(counts))
+        return float(2 * tied @ logs)
 
 
 class Cox(Family):
@@ -121,6 +142,9 @@ class Cox(Family):
 
     def gain_rule(self, control: Control) -> GainRule:
         return GainRule(control.mnlam - 1, 0, 100 * control.fdev, control.devmax * 0.99 / 0.999)
+
+    def likelihood(self) -> Likelihood:
+        return PartialLikelihood(self.efron)
 
     def deviance(self, y: Response, eta: Floats) -> Floats:
         return 2 * self.kernel(y, y.weights).losses(np.asfortranarray(eta))

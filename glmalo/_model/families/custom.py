@@ -1,43 +1,31 @@
-"""Family objects, built in or the user's own, as the solver sees them."""
+"""The family of any object that has the methods of `families.FamilyProtocol`."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
 
-from glmalo_cy.family import rowwise
-from glmalo_cy.family.base import Callback
+from glmalo_cy.family.base import Callback, RowwiseFamily
 from glmalo_cy.family.base import Family as Kernel
 
-from ..._input.containers import as_array
-from ..._input.control import Control
-from ..._input.labels import declared_classes, encode, read_classes
-from ..._support import Floats, Indices
-from ...families._huber import OUTER_CURVATURE, Huber
-from .base import Family, GainRule, Response
-from .gaussian import Gaussian
-from .poisson import Poisson
+from ..._support import Floats
+from .base import Family, Response
 
 PROTOCOL = ("deviance", "gradient", "curvature", "linkinv")
-_COMPILED = {
-    ("gaussian", "identity"): rowwise.Gaussian,
-    ("binomial", "logit"): rowwise.Binomial,
-    ("poisson", "log"): rowwise.Poisson,
-}
 
 
 class Custom(Family):
-    name, title = "a family object", "GLM"
+    """It calls the methods of its `definition`, unless a `compiled` kernel has the same loss."""
 
-    def __init__(self, definition: Any, exact: bool = False) -> None:
+    name = "a family object"
+    title = "GLM"
+
+    def __init__(self, definition: Any, compiled: type[RowwiseFamily] | None = None) -> None:
         self.definition = definition
-        working = hasattr(definition, "working_curvature") and not exact
-        self.curvature = "working_curvature" if working else "curvature"
-        self.kind = getattr(definition, "family", None)
-        link = getattr(getattr(definition, "link", None), "name", None)
-        # A mean of 0 or 1 can be neared without end, and only under these.
-        self.can_separate = self.kind in ("binomial", "quasibinomial") or link == "log"
-        if isinstance(definition, Huber):
-            self.ridge_scale = definition.ridge_scale
+        self.compiled = compiled
+        self.is_exact = not hasattr(definition, "working_curvature")
+        if getattr(getattr(definition, "link", None), "name", None) == "log":
+            self.can_separate = True  # The mean can near 0 without end.
 
     def call(self, method: str, *arrays: Floats) -> Floats:
         """Call a method of the definition on vectors. Leaving its domain is no error."""
@@ -50,41 +38,24 @@ class Custom(Family):
         return np.full(arrays[-1].shape, values)
 
     def read_y(self, y: Any, weights: Floats, names: Any) -> Response:
-        if self.kind in ("binomial", "quasibinomial"):
-            values = as_array(y, "y")
-            if values.shape[1:] == (2,):  # as in glm, successes come first
-                proportions, totals, _ = read_classes(y, weights, None)
-                return Response(proportions[:, :1], totals)
-            if declared_classes(y) is not None or values.dtype.kind not in "biuf":
-                names, codes = encode(y, "y", len(weights), names)
-                if len(names) != 2:
-                    raise ValueError(f"y must have 2 classes for binomial(), not {len(names)}")
-                return Response(codes[:, None].astype(float), weights, names=names)
         response = super().read_y(y, weights, names)
         if hasattr(self.definition, "check"):
             self.definition.check(response.y[:, 0])
         return response
 
-    def fold_classes(self, response: Response) -> Indices | None:
-        y, weights = response.y[:, 0], response.weights
-        is_binary = self.kind in ("binomial", "quasibinomial")
-        return (y > np.average(y, weights=weights)).astype(np.intp) if is_binary else None
-
     def uses_rs_glm_engine(self, response: Response) -> bool:
         return True
 
     def kernel(self, response: Response, unit_weights: Floats) -> Kernel:
-        name, link = getattr(self.definition, "_stock_name", ("", ""))
-        if compiled := _COMPILED.get((name.removeprefix("quasi"), link)):
-            return compiled(response.y, unit_weights)
-        if type(self.definition) is Huber:
-            share = OUTER_CURVATURE * (self.curvature != "curvature")
-            return rowwise.Huber(response.y, unit_weights, self.definition.threshold, share)
+        if self.compiled is not None:
+            return self.compiled(response.y, unit_weights)
         loss = _Callbacks(self, response.y[:, 0], unit_weights)
         return Callback(response.y, unit_weights, loss.first, loss.second)
 
     def with_exact_curvature(self) -> Family:
-        return Custom(self.definition, exact=True)
+        exact = copy(self)
+        exact.is_exact = True
+        return exact
 
     def start(self, response: Response, unit_weights: Floats, offset: Floats | None) -> Floats:
         live = unit_weights > 0
@@ -98,19 +69,8 @@ class Custom(Family):
                     return np.array([eta - shift])
         return np.array([eta])
 
-    def origin(self, response: Response, unit_weights: Floats, offset: Floats | None) -> float:
-        is_huber = type(self.definition) is Huber
-        return float(self.start(response, unit_weights, offset)[0]) if is_huber else 0.0
-
     def mean(self, eta: Floats) -> Floats:
         return self.call("linkinv", eta.ravel()).reshape(eta.shape)
-
-    def gain_rule(self, control: Control) -> GainRule:
-        if self.kind == "poisson":
-            return Poisson().gain_rule(control)
-        if self.kind == "gaussian":
-            return Gaussian().gain_rule(control)
-        return super().gain_rule(control)
 
     def deviance(self, y: Floats, eta: Floats) -> Floats:
         values = self.call("deviance", y.ravel().repeat(eta.shape[2]), eta.ravel())
@@ -136,7 +96,8 @@ class _Callbacks:
             return float(loss) if np.isfinite(loss + gradient.sum()) else np.inf, gradient
 
     def second(self, eta: Floats) -> Floats:
-        curvature = self.weighted(self.family.curvature, eta)
+        method = "curvature" if self.family.is_exact else "working_curvature"
+        curvature = self.weighted(method, eta)
         if not np.isfinite(curvature).all():
-            raise ValueError(f"family.{self.family.curvature} is not finite where the deviance is")
+            raise ValueError(f"family.{method} is not finite where the deviance is")
         return np.maximum(curvature, 0)

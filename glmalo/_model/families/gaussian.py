@@ -9,10 +9,18 @@ from glmalo_cy.family import rowwise
 from ..._input.arrays import as_outputs
 from ..._input.control import Control
 from ..._support import Floats, NothingToFitError
-from .base import Compiled, GainRule, Measure, Response, Target
+from .base import Compiled, GainRule, Likelihood, Measure, Response, Target
+
+
+class NormalLikelihood(Likelihood):
+    """The saddlepoint approximation is exact here."""
+
+    is_normal = True
 
 
 class Gaussian(Compiled):
+    is_squared_error = True
+    has_intervals = True
     standardize_response = False
 
     def __init__(self, name: str = "gaussian") -> None:
@@ -50,6 +58,9 @@ class Gaussian(Compiled):
     def gain_rule(self, control: Control) -> GainRule:
         return GainRule(1, 0, control.fdev, control.devmax)
 
+    def likelihood(self) -> Likelihood:
+        return NormalLikelihood()
+
     def measures(self, **more: Measure) -> dict[str, Measure]:
         _, *errors = super().measures().items()
         return dict(errors, deviance=Measure("Mean-squared Error", self.squared_error))
@@ -57,6 +68,7 @@ class Gaussian(Compiled):
 
 class MultiGaussian(Gaussian):
     has_output_axis = grouped = True
+    has_intervals = False
 
     def __init__(self, standardize_response: bool = False) -> None:
         super().__init__("mgaussian")

@@ -3,15 +3,26 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import gammaln, logsumexp, xlogy
 
 from glmalo_cy.family import rowwise
 
 from ..._input.control import Control
 from ..._support import Floats, NothingToFitError
-from .base import Compiled, GainRule, Response
+from .base import Compiled, GainRule, Likelihood, Response
 
 _OVERFLOW = 709  # of exp, where the kernel's is capped
+
+
+class PoissonLikelihood(Likelihood):
+    name = "poisson"
+
+    def counts(self, y: Floats) -> Floats:
+        return y
+
+    def saturated_loss(self, response: Response, given_weights: Floats) -> float:
+        y = response.y[:, 0]
+        return float(2 * response.weights @ (gammaln(y + 1) + y - xlogy(y, y)))
 
 
 class Poisson(Compiled):
@@ -41,6 +52,9 @@ class Poisson(Compiled):
 
     def gain_rule(self, control: Control) -> GainRule:
         return GainRule(control.mnlam - 1, 0, 10 * control.fdev, control.devmax)
+
+    def likelihood(self) -> Likelihood:
+        return PoissonLikelihood()
 
     def deviance(self, y: Floats, eta: Floats) -> Floats:
         return np.where(eta[:, 0] > _OVERFLOW, np.inf, super().deviance(y, eta))

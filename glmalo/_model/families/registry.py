@@ -5,12 +5,14 @@ from typing import Any
 
 from ..._input.options import Options
 from ..._input.scalars import as_choice
-from .base import Family
+from .base import Family, FamilyObject
 from .classes import Binomial, Multinomial
 from .cox import Cox
-from .custom import PROTOCOL, Custom
+from .custom import PROTOCOL
+from .distributions import family_of
 from .gaussian import Gaussian, MultiGaussian
 from .poisson import Poisson
+from .recipes import is_maker
 
 FAMILIES: dict[str, Callable[[Options], Family]] = {
     "gaussian": lambda options: Gaussian(),
@@ -25,11 +27,13 @@ FAMILIES: dict[str, Callable[[Options], Family]] = {
 def find_family(family: Any, options: Options | None = None) -> Family:
     if isinstance(family, str):
         return FAMILIES[as_choice(family, "family", FAMILIES)](options or Options())
-    if callable(family) and getattr(family, "__module__", "").startswith("glmalo.families"):
-        family = family()  # R takes `poisson` for `poisson()`
+    if is_maker(family) and not isinstance(family, type):
+        family = family()  # R takes `poisson` for `poisson()`.
+    if isinstance(family, FamilyObject):
+        return family._as_family()
     if isinstance(family, type) or not all(callable(getattr(family, m, None)) for m in PROTOCOL):
         raise TypeError(
             f"family must be one of {', '.join(map(repr, FAMILIES))}, or an object with the "
             f"methods {', '.join(PROTOCOL)}; not {family!r}"
         )
-    return Custom(family)
+    return family_of(family)

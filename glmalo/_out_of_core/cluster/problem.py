@@ -15,7 +15,6 @@ from scipy.linalg.blas import dnrm2
 from glmalo_cy.support.runtime import Runtime
 
 from ..._model.families.base import Family, Response
-from ..._model.families.gaussian import Gaussian
 from ..._model.loss import Loss, loss_of
 from ..._model.problem import Problem
 from ..._support import Floats, Mask
@@ -110,7 +109,7 @@ def summarise(
     x: RowStream, family: Family, rows: Spread, like: Response, has_offset: bool
 ) -> tuple[Summary, Response, Floats | None]:
     """Also gives the stand-ins, which take all else from a response `like` the rows'."""
-    squared = isinstance(family, Gaussian)
+    squared = family.is_squared_error
     job = Pass("sums", partial(Summary.of, squared), Summary.merged, reads_x=False, whole=True)
     summary = x.run(job, Runtime(1), rows)
     with np.errstate(all="ignore"):

@@ -11,9 +11,6 @@ import numpy as np
 
 from ..._model.problem import Problem
 from ..._support import Floats
-from .likelihood import distribution
-
-_COUNTED = ("binomial", "multinomial", "poisson", "negative.binomial", "cox")
 
 
 class Evidence(NamedTuple):
@@ -47,15 +44,14 @@ class Evidence(NamedTuple):
 
 
 def _counts(problem: Problem) -> Floats | None:
-    """What y counts in each row, if the family is one of counts. Cox's y counts events."""
-    name = distribution(problem)
-    if name not in _COUNTED:
-        return None
+    """What y counts in each row, if the family is one of counts."""
     response = problem.response
-    y = response.y[:, 2:] if name == "cox" else response.y
+    per_trial = problem.family.likelihood().counts(response.y)
+    if per_trial is None:
+        return None
     live = problem.given_weights > 0
     trials = np.divide(response.weights, problem.given_weights, out=0.0 * live, where=live)
-    return y * trials[:, None]
+    return per_trial * trials[:, None]
 
 
 def _is_whole(values: Floats) -> bool:

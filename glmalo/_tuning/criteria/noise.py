@@ -15,7 +15,6 @@ from ..._support import Floats
 from ..alo.full_fit import FullFit
 from .evidence import Evidence
 from .freedom import degrees_of_freedom
-from .likelihood import distribution
 from .overfit import cross_validated_point, is_wide
 
 _ROUNDING = 1e-15  # of the null deviance; a perfect fit would have no finite likelihood
@@ -24,9 +23,10 @@ _ROUNDING = 1e-15  # of the null deviance; a perfect fit would have no finite li
 def read_noise(evidence: Evidence, objective: Objective, given: ArrayLike | None) -> Floats | None:
     """The variance of each output's noise, K x 1, if it is not to be estimated at each point."""
     problem = evidence.problem
+    likelihood = problem.family.likelihood()
     if not evidence.has_dispersion:
         if given is not None:
-            raise ValueError(f"noise_variance does not apply to {distribution(problem)}")
+            raise ValueError(f"noise_variance does not apply to {likelihood.name}")
         return None
     if isinstance(given, str):
         as_choice(given, "noise_variance", ["unpenalised"])
@@ -34,19 +34,15 @@ def read_noise(evidence: Evidence, objective: Objective, given: ArrayLike | None
     if given is None:
         if is_wide(objective, evidence.rows.sum()):
             return _lasso_noise(evidence, objective)
-        if _is_gaussian(problem):
+        if likelihood.is_normal:
             return None
         return _unpenalised_noise(evidence, objective)
     variance = as_finite_vector(given, "noise_variance")
-    outputs = problem.response.outputs if _is_gaussian(problem) else 1
+    outputs = problem.response.outputs if likelihood.is_normal else 1
     if len(variance) not in (1, outputs) or not (variance > 0).all():
         each = f", or {outputs} of them" * (outputs > 1)
         raise ValueError(f"noise_variance must be a positive number{each}, not {given!r}")
     return np.broadcast_to(variance, outputs)[:, None]
-
-
-def _is_gaussian(problem: Problem) -> bool:
-    return distribution(problem) in ("gaussian", "mgaussian")
 
 
 def _unpenalised_noise(evidence: Evidence, objective: Objective) -> Floats:
@@ -84,7 +80,7 @@ def _noise_at(evidence: Evidence, fit: Solution, point: int) -> Floats:
     spare = rows - degrees_of_freedom(full)[0] / problem.response.outputs
     if spare < 1:
         raise ValueError("x fits y exactly, so the noise is unknown; give noise_variance")
-    if _is_gaussian(problem):
+    if problem.family.likelihood().is_normal:
         return deviances(problem, fit)[:, [point]] / spare
     _, scores, curvatures = full.loss.kernel(exact=True).derivatives(full.eta[..., 0])
     live = evidence.rows > 0
@@ -101,7 +97,7 @@ def deviances(problem: Problem, solution: Solution) -> Floats:
     """Of each output, K x L. The classes of one y count as one output."""
     response = problem.response
     values = solution.nulldev * (1 - solution.dev_ratio[None])
-    if response.outputs > 1 and _is_gaussian(problem):
+    if response.outputs > 1 and problem.family.likelihood().is_normal:
         squares = []
         for point in range(len(solution.lambdas)):
             path = at_points(solution.coefficients, [point])

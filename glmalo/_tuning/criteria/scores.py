@@ -9,7 +9,6 @@ from ..._support import Floats
 from ..alo.full_fit import FullFit
 from .evidence import Evidence
 from .freedom import degrees_of_freedom
-from .likelihood import saturated_loss, scaled_loss
 from .noise import deviances
 from .overfit import usable_points
 
@@ -29,11 +28,14 @@ def score(
     problem = evidence.problem
     df = degrees_of_freedom(FullFit.of(solution))
     k = df
+    likelihood = problem.family.likelihood()
     if evidence.has_dispersion:
-        loss = scaled_loss(problem, evidence.rows, deviances(problem, solution), noise)
+        deviance = deviances(problem, solution)
+        loss = likelihood.scaled_loss(problem.response, evidence.rows, deviance, noise)
         k = df + problem.response.outputs * (noise is None)
     else:
-        loss = solution.nulldev * (1 - solution.dev_ratio) + saturated_loss(problem)
+        saturated = likelihood.saturated_loss(problem.response, problem.given_weights)
+        loss = solution.nulldev * (1 - solution.dev_ratio) + saturated
     n = evidence.rows.sum()
     if problem.family.couples_rows:  # The information grows with the events.
         n = evidence.rows @ problem.response.y[:, 2]
