@@ -1,5 +1,5 @@
 import os
-import zlib
+import random
 
 import matplotlib
 import matplotlib.pyplot as plt
@@ -8,6 +8,8 @@ from hypothesis import settings
 
 matplotlib.use("agg")
 EXAMPLES = int(os.environ.get("GLMALO_TEST_EXAMPLES", 60))  # per property test
+SHARE = float(os.environ.get("GLMALO_TEST_SHARE", 1))  # of the tests, that are run
+SEED = os.environ.get("GLMALO_TEST_SEED", "")  # it chooses that share
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=EXAMPLES
 )
@@ -20,10 +22,13 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "needs_r" in getattr(item, "fixturenames", ()):
             item.add_marker("needs_r")
-    share, seed = float(os.environ.get("GLMALO_TEST_SHARE", 1)), os.environ.get("GLMALO_TEST_SEED")
-    items[:] = [
-        item for item in items if zlib.crc32(f"{item.nodeid}{seed}".encode()) < share * 2**32
-    ]
+    if SHARE < 1:
+        items[:] = [item for item in items if random.Random(SEED + item.nodeid).random() < SHARE]
+
+
+def pytest_terminal_summary(terminalreporter):
+    if SHARE < 1:
+        terminalreporter.write_line(f"GLMALO_TEST_SHARE={SHARE:g} GLMALO_TEST_SEED={SEED}")
 
 
 @pytest.fixture(autouse=True)
