@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import KINDS, OBJECTS, random_calls, simulate
@@ -33,9 +33,11 @@ def test_refitted_points_are_those_of_n_folds(call):
     if options.get("weights") is not None:
         options["weights"] += 0.1  # a fold needs some weight
     alo = alo_glmnet(x, y, **options | {"nlambda": 4, "lambda_min_ratio": 0.05})
-    truth, refitted = n_folds(alo, x, y, options), alo.method == "exact"
-    assert_allclose(alo.cvm[refitted], truth.cvm[refitted], rtol=0.01)
+    truth = n_folds(alo, x, y, options)
     assert_allclose(alo.cvm[list(alo.index)], truth.cvm[list(alo.index)], rtol=0.02)
+    refitted = alo.method == "exact"
+    assume(refitted.any())  # Hypothesis draws another call, and fails if too few have a refit.
+    assert_allclose(alo.cvm[refitted], truth.cvm[refitted], rtol=0.01)
 
 
 def rare_words(n=150, p=400, seed=0):
