@@ -1,0 +1,70 @@
+"""The sentences of the tutorials that quote results, worked out from what their code gives.
+
+Each function takes the names that a page's code left behind, and all that it printed.
+"""
+
+import re
+
+import numpy as np
+
+from glmalo import assess_glmnet
+
+
+def _printed(pattern, output):
+    return re.findall(pattern, output, re.MULTILINE)
+
+
+def _nonzero_at_minimum(output):
+    """From the first table of a tuned fit."""
+    header, row = re.search(r"^(.*Nonzero.*)\nmin(.*)$", output, re.MULTILINE).groups()
+    return int(row.split()[header.split().index("Nonzero")])
+
+
+def houses(names, output):
+    (error,) = _printed(r"typical error (\d+%)", output)
+    (inside,) = _printed(r"inside the 90% intervals: (\d+%)", output)
+    estimates = names["table"]["estimate"]
+    (rise,) = {f"{np.expm1(estimates[term]):.0%}" for term in ("fireplaces", "garage")}
+    rows, columns = names["houses"].shape
+    return [
+        f"We have {rows:,} sales",
+        f"these {columns} columns",
+        f"met within {error}, and the 90% intervals hold {inside} of them",
+        f"a price about {rise} higher",
+        f"10% more living area with {1.1 ** estimates['log(area)'] - 1:.0%} more",
+        f"central air is worth about {np.expm1(estimates['airY'] - estimates['airN']):.0%}",
+    ]
+
+
+def text(names, output):
+    books = names["test"]["book"]
+    (passages,) = set(names["passages"]["book"].value_counts())
+    right = float(_printed(r"Fraction correct: ([\d.]+)", output)[0])
+    wrong = assess_glmnet(names["fit"], names["newx"], books, s="lambda_min")["class"]
+    assert 75 <= _nonzero_at_minimum(output) <= 125, "about a hundred words for each"
+    assert names["fit"].alpha == 0.03, "the one nearest to ridge"
+    return [
+        f"We have {passages} passages",
+        f"{right:.0%} of the test passages",
+        f"{wrong:.0%} of the passages are misplaced",
+        f"guessing would misplace {1 - 1 / books.nunique():.0%}",
+    ]
+
+
+def survival(names, output):
+    tumours = names["tumours"]
+    genes = tumours.columns.str.match(r"g\d").sum()
+    concordances = np.array(_printed(r"^0\.\d+$", output), float)
+    (concordance,) = set(5 * np.round(20 * concordances))  # to the nearest 5%
+    fit = names["fit"]
+    at_minimum, at_1se = fit.nzero[list(fit.index)] - fit.nzero[0]
+    assert 15 <= at_minimum <= 25, "some twenty more columns"
+    assert at_1se == 0, "takes no gene at all"
+    return [
+        f"{len(tumours)} patients, {tumours['metastasis'].sum()} of whom",
+        f"{tumours.shape[1] - genes - 2} clinical columns and the expression of {genes} genes",
+        f"Both put about {concordance:.0f}% of the comparable pairs",
+    ]
+
+
+QUOTED = {"tutorial-houses.md": houses, "tutorial-text.md": text, "tutorial-survival.md": survival}
