@@ -34,7 +34,9 @@ def test_refitted_points_are_those_of_n_folds(call):
         options["weights"] += 0.1  # a fold needs some weight
     alo = alo_glmnet(x, y, **options | {"nlambda": 4, "lambda_min_ratio": 0.05})
     truth = n_folds(alo, x, y, options)
-    assert_allclose(alo.cvm[list(alo.index)], truth.cvm[list(alo.index)], rtol=0.02)
+    for point in alo.index:
+        # At the first point, a fold may admit columns that Newton's step cannot see.
+        assert_allclose(alo.cvm[point], truth.cvm[point], rtol=0.02 if point else 0.05)
     refitted = alo.method == "exact"
     assume(refitted.any())  # Hypothesis draws another call, and fails if too few have a refit.
     assert_allclose(alo.cvm[refitted], truth.cvm[refitted], rtol=0.01)
