@@ -40,10 +40,11 @@ OWNERS = {
 }
 # Names that belong to other packages, or to an example.
 FOREIGN = {
-    *("coxph", "lm", "parallel", "rotterdam", "saveRDS", "tune_grid"),  # R
+    *("coxph", "lm", "parallel", "rotterdam", "saveRDS", "set_engine", "tune_grid"),  # R
     *("check_estimator", "check_sample_weight_equivalence_on_sparse_data"),  # scikit-learn
     *("params", "set_fit_request", "step__groups"),
-    *("get_dummies", "set_index"),  # pandas
+    *("get_dummies", "set_index", "__index_level_0__"),  # pandas
+    "knots",  # formulaic
     *("glmalo.json", "logcosh", "nameFALSE", "nameTRUE"),
 }
 # What a function that takes **options hands on.
