@@ -1,40 +1,30 @@
 """`alo_glmnet`."""
 
-from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input.options import read_gammas
 from .._input.row_arguments import read_data
-from .._input.scalars import as_choice, as_integer
+from .._input.scalars import as_choice, as_flag, as_integer
 from .._model.objective import Objective
-from .._model.problem import Problem, read_call
-from .._path.fit import fit_path
+from .._model.problem import Problem
+from .._path.fit import finished
 from .._results.alo import AloFit
 from .._results.glmnet import GlmnetFit
 from .._results.tuned import typical_sizes
-from .._support import Features, thread_budget
+from .._support import Features, Floats, thread_budget
 from .._tuning.adaptive import adapted
-from .._tuning.alo.full_fit import FullFit
 from .._tuning.alo.inverses import UPDATES
-from .._tuning.alo.risk import METHODS, leave_one_out, require_room_for_rows, warn_if_unreliable
-from .._tuning.alo.sets import Sets, read_clusters
-from .._tuning.cv.fit import refit_path
-from .._tuning.huber import with_huber_threshold
+from .._tuning.alo.risk import METHODS, require_room_for_rows, warn_if_unreliable
+from .._tuning.alo.sets import read_clusters
 from .._tuning.intervals import IntervalWidths
+from .._tuning.left_out import LeaveOneOut, LeftOutEstimate, Method
 from .._tuning.relaxed import JudgedRiskCurve, choose_relaxed
 from .._tuning.risk import choose, measure_name
-from .alphas import over_alphas, read_keep, require_a_path
-
-
-class _Method(NamedTuple):
-    name: str
-    update: str
-    seed: int
-    keep: Any
+from .._tuning.search import search
+from .alphas import best_of, completed, read_keep, read_problems, require_a_path
 
 
 def alo_glmnet(
@@ -48,6 +38,7 @@ def alo_glmnet(
     seed: int = 0,
     keep: bool | str = False,
     clusters: Any = None,
+    early_stop: bool = False,
     gamma: ArrayLike = (0, 0.25, 0.5, 0.75, 1),
     **options: Any,
 ) -> AloFit:
@@ -82,6 +73,9 @@ def alo_glmnet(
     clusters : array_like of shape (n,), or the name of a column of ``data``, optional
         A label for each row, such as its patient or site. Each cluster is left out whole, and
         `cvsd` is the standard error over clusters.
+    early_stop : bool
+        End the path once the risk has clearly turned. That is quicker and makes the same choices,
+        but leaves less of the curve to plot.
     gamma : array_like
         With ``relax=True``, the blends to try. That needs ``"auto"`` or ``"exact"``.
 
@@ -106,24 +100,30 @@ def alo_glmnet(
     >>> bool(alo.reliable[list(alo.index)].all())
     True
     """
-    how = _Method(
-        as_choice(method, "method", METHODS),
-        as_choice(update, "update", ["auto", *UPDATES]),
-        as_integer(seed, "seed", least=0),
-        keep,
-    )
+    as_choice(method, "method", METHODS)
+    as_choice(update, "update", ["auto", *UPDATES])
+    seed = as_integer(seed, "seed", least=0)
+    early_stop = as_flag(early_stop, "early_stop")
     x, y, options = read_data(x, y, family, options | {"clusters": clusters})
     clusters = options.pop("clusters")
-
-    def tune(options: dict[str, Any]) -> AloFit:
-        problem = read_call(x, y, family, options, "alo_glmnet", rows_stay=True)
-        problem.x.refuse(problem, how.name, clusters is not None)
-        problem = with_huber_threshold(replace(problem, x=problem.x.for_leverages()))
-        own = how._replace(keep=read_keep(keep, problem))
-        sets = None if clusters is None else read_clusters(clusters, x, y, problem)
-        return _tune(problem, own, measure_name(problem.family, type_measure), sets, gamma)
-
-    result = over_alphas(tune, options)
+    problems = read_problems(x, y, family, options, "alo_glmnet", rows_stay=True)
+    for problem in problems:
+        problem.x.refuse(problem, method, clusters is not None)
+    first, *_ = problems = completed(problems, for_leverages=True)
+    key = measure_name(first.family, type_measure)
+    how = Method(key, method, update, seed, read_keep(keep, first))
+    sets = None if clusters is None else read_clusters(clusters, x, y, first)
+    gammas = np.unique(read_gammas(gamma)) if first.options.relax else np.ones(1)
+    _require_feasible(first, how, gammas)
+    shown = {"method": method, "clusters": clusters, "early_stop": early_stop or None}
+    results = []
+    with thread_budget(first.options.n_jobs, first.options.trace_it) as runtime:
+        data = Objective.of(first, runtime)
+        for problem in problems:
+            objective = adapted(problem, data.with_options(first, problem.options))
+            estimator = LeaveOneOut(problem, objective, how, sets, gammas)
+            results.append(_result(estimator, search(estimator, early_stop), shown))
+    result = best_of(results, options)
     errors = result.error[list(result.index)].tolist()
     if result.relaxed is not None:
         errors = [result.relaxed.statlist[g].error[point] for point, g in result.relaxed.index]
@@ -134,10 +134,8 @@ def alo_glmnet(
     return result
 
 
-def _tune(
-    problem: Problem, how: _Method, key: str, clusters: Sets | None, gamma: ArrayLike
-) -> AloFit:
-    options, measure = problem.options, problem.family.measures()[key]
+def _require_feasible(problem: Problem, how: Method, gammas: Floats) -> None:
+    options, measure = problem.options, problem.family.measures()[how.key]
     require_a_path(options)
     if options.relax and how.name in ("newton", "proximal"):
         raise ValueError(
@@ -149,25 +147,19 @@ def _tune(
             'keep="lazy" needs method="auto" or "newton", and a measure with a loss for each row; '
             "the others bring the rows here, so use keep=True"
         )
-    wanted = np.unique(read_gammas(gamma)) if options.relax else np.ones(1)
     if how.keep is True or problem.x.in_memory:
-        shape = problem.nobs, problem.response.outputs, options.length(100), len(wanted)
+        shape = problem.nobs, problem.response.outputs, options.length(100), len(gammas)
         require_room_for_rows(shape)
-    with thread_budget(options.n_jobs, options.trace_it) as runtime:
-        solution = fit_path(objective := adapted(problem, Objective.of(problem, runtime)))
-        gammas = np.union1d(wanted, 1)
-        full = FullFit.of(
-            solution,
-            tracks_intercept=key == "auc",
-            counts_errors=problem.family.has_intervals,
-            restandardises=how.name == "auto",
-            clusters=clusters,
-            gammas=gammas,
-            refit_path=partial(refit_path, problem, objective, solution.lambdas, gammas.tolist()),
-            offered=len(wanted),
-        )
-        risks = leave_one_out(full.x, full, key, *how)
-    fit, risk, relaxed = GlmnetFit._of(solution, problem, objective), risks[-1], None
+
+
+def _result(estimator: LeaveOneOut, found: LeftOutEstimate, shown: dict[str, Any]) -> AloFit:
+    problem, objective = estimator.problem, estimator.walk.objective
+    options, key, wanted = problem.options, estimator.method.key, estimator.gammas
+    measure = problem.family.measures()[key]
+    fit = GlmnetFit._of(finished(objective, found.solution), problem, objective)
+    risks = found.by_gamma
+    risk = risks[-1]
+    relaxed = None
     fields = risk._asdict()
     del fields["error_counts"]
     if options.relax:
@@ -179,18 +171,18 @@ def _tune(
         if risk.loss is not None:
             fields |= {"fit_preval": [r.fit_preval for r in risks], "loss": [r.loss for r in risks]}
     intervals = None
-    if (target := objective.loss.target) is not None and full.counts_errors:
+    if (target := objective.loss.target) is not None and problem.family.has_intervals:
         counts = [each.error_counts for each in risks if each.error_counts]
         intervals = IntervalWidths.of(counts, target.ridge_scale)
     return AloFit(
-        lambda_=solution.lambdas,
+        lambda_=fit.lambda_,
         index=choose(risk.cvm, risk.cvsd, measure.higher_is_better),
         name=measure.name,
         type_measure=key,
         alpha=options.alpha,
         glmnet_fit=fit,
         relaxed=relaxed,
-        call=problem.call.text("alo_glmnet", method=how.name, clusters=clusters),
+        call=problem.call.text("alo_glmnet", **shown),
         _higher_is_better=measure.higher_is_better,
         _intervals=intervals,
         **fields,

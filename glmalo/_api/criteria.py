@@ -9,17 +9,17 @@ from numpy.typing import ArrayLike
 from .._input.row_arguments import read_data
 from .._input.scalars import as_choice, as_flag, as_number
 from .._model.objective import Objective
-from .._model.problem import read_call
-from .._path.fit import fit_path
+from .._path.fit import finished
 from .._results.criteria import IcFit
 from .._results.glmnet import GlmnetFit
 from .._support import Features, thread_budget
 from .._tuning.adaptive import adapted
+from .._tuning.criteria.estimator import CriterionCurve
 from .._tuning.criteria.evidence import Evidence
 from .._tuning.criteria.noise import read_noise
-from .._tuning.criteria.scores import NAMES, score
-from .._tuning.huber import with_huber_threshold
-from .alphas import over_alphas
+from .._tuning.criteria.scores import NAMES
+from .._tuning.search import search
+from .alphas import best_of, completed, read_problems
 
 
 def ic_glmnet(
@@ -83,43 +83,44 @@ def ic_glmnet(
             "independent; use alo_glmnet or cv_glmnet"
         )
 
-    def tune(options: dict[str, Any]) -> IcFit:
-        problem = read_call(x, y, family, options, "ic_glmnet")
-        if problem.options.relax:
-            raise ValueError(
-                "relax=True has no information criterion: a refit's columns were chosen on the "
-                "same rows, so counting them understates its degrees of freedom; use alo_glmnet"
-            )
-        problem.x.refuse(problem, "newton")
-        problem = with_huber_threshold(replace(problem, x=problem.x.for_leverages()))
-        evidence = Evidence.of(problem, frequency_weights)
-        with thread_budget(problem.options.n_jobs, problem.options.trace_it) as runtime:
-            objective = Objective.of(evidence.problem, runtime)
-            noise = read_noise(evidence, objective, noise_variance)
-            solution = fit_path(objective := adapted(evidence.problem, objective))
-            scores = score(evidence, solution, noise, gamma)
-        # The path reports its deviances under the weights as they were given.
-        unit = problem.response.weights.sum() / evidence.problem.response.weights.sum()
-        solution = replace(solution, nulldev=solution.nulldev * unit)
-        best = int((values := scores.criteria[criterion]).argmin())
-        return IcFit(
-            lambda_=solution.lambdas,
-            cvm=values,
-            cvsd=np.zeros(len(values)),
-            index=(best, best),
-            name=NAMES[criterion],
-            type_measure=criterion,
-            glmnet_fit=GlmnetFit._of(solution, problem, objective),
-            call=problem.call.text(
-                "ic_glmnet",
-                criterion=criterion,
-                noise_variance=noise_variance,
-                frequency_weights=frequency_weights,
-            ),
-            alpha=problem.options.alpha,
-            _higher_is_better=False,
-            noise_variance=None if noise is None else noise[:, 0].copy(),
-            **scores._asdict(),
+    problems = read_problems(x, y, family, options, "ic_glmnet")
+    if problems[0].options.relax:
+        raise ValueError(
+            "relax=True has no information criterion: a refit's columns were chosen on the "
+            "same rows, so counting them understates its degrees of freedom; use alo_glmnet"
         )
-
-    return over_alphas(tune, options)
+    for problem in problems:
+        problem.x.refuse(problem, "newton")
+    first, *_ = problems = completed(problems, for_leverages=True)
+    evidence = Evidence.of(first, frequency_weights)
+    # The path reports its deviances under the weights as they were given.
+    unit = first.response.weights.sum() / evidence.problem.response.weights.sum()
+    shown = {"noise_variance": noise_variance, "frequency_weights": frequency_weights}
+    results = []
+    with thread_budget(first.options.n_jobs, first.options.trace_it) as runtime:
+        data = Objective.of(evidence.problem, runtime)
+        noise = read_noise(evidence, data, noise_variance)
+        for problem in problems:
+            own = evidence.problem.with_options(problem.options)
+            objective = adapted(own, data.with_options(own, own.options))
+            found = search(CriterionCurve(evidence, objective, criterion, noise, gamma))
+            solution = finished(objective, found.solution)
+            solution = replace(solution, nulldev=solution.nulldev * unit)
+            values = found.scores.criteria[criterion]
+            best = int(values.argmin())
+            result = IcFit(
+                lambda_=solution.lambdas,
+                cvm=values,
+                cvsd=np.zeros(len(values)),
+                index=(best, best),
+                name=NAMES[criterion],
+                type_measure=criterion,
+                glmnet_fit=GlmnetFit._of(solution, problem, objective),
+                call=problem.call.text("ic_glmnet", criterion=criterion, **shown),
+                alpha=problem.options.alpha,
+                _higher_is_better=False,
+                noise_variance=None if noise is None else noise[:, 0].copy(),
+                **found.scores._asdict(),
+            )
+            results.append(result)
+    return best_of(results, options)

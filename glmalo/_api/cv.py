@@ -1,6 +1,6 @@
 """`cv_glmnet`."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,20 +9,31 @@ from .._input.options import read_gammas
 from .._input.row_arguments import read_data
 from .._input.scalars import as_choice, as_flag
 from .._model.objective import Objective
-from .._model.problem import Problem, read_call
+from .._model.problem import Problem
+from .._path.fit import finished
 from .._results.cv import CvFit
 from .._results.glmnet import GlmnetFit
 from .._results.tuned import typical_sizes
-from .._support import Features, require_memory, thread_budget, warn
+from .._support import Features, Floats, require_memory, thread_budget, warn
 from .._tuning.adaptive import adapted
-from .._tuning.cv.doubts import warn_if_folds_end_at_best, warn_of_folds
-from .._tuning.cv.fit import FoldFit, run_folds
+from .._tuning.cv.doubts import check_folds
+from .._tuning.cv.scoring import Scoring
 from .._tuning.cv.splits import FoldRequest, splits_of
+from .._tuning.cv.validation import Validation, Validator
+from .._tuning.driver import Folds
 from .._tuning.folds import Splits
-from .._tuning.huber import with_huber_threshold
 from .._tuning.relaxed import RiskCurve, choose_relaxed
-from .._tuning.risk import choose, measure_name, require_finite_risk, risk_curve
-from .alphas import over_alphas, read_keep, require_a_path
+from .._tuning.risk import choose, measure_name
+from .._tuning.search import search
+from .alphas import best_of, completed, read_keep, read_problems, require_a_path
+
+
+class _Request(NamedTuple):
+    key: str  # of the measure
+    how: Scoring
+    gammas: Floats  # that may be chosen
+    splits: Splits
+    shown: dict[str, Any]  # in the call
 
 
 def cv_glmnet(
@@ -40,10 +51,13 @@ def cv_glmnet(
     grouped: bool = True,
     keep: bool | str = False,
     parallel: bool = True,
+    early_stop: bool = False,
     gamma: ArrayLike = (0, 0.25, 0.5, 0.75, 1),
     **options: Any,
 ) -> CvFit:
     """Choose lambda by K-fold cross-validation, as R's ``cv.glmnet`` does.
+
+    If the risk is still falling where R's path ends, the path goes on until it has turned.
 
     Parameters
     ----------
@@ -72,6 +86,9 @@ def cv_glmnet(
         Return ``foldid`` and ``fit_preval``. With x on Dask, ``"lazy"`` gives them as Dask arrays.
     parallel : bool
         Accepted as in R. Threads are set by `n_jobs`.
+    early_stop : bool
+        End the path once the risk has clearly turned. That is quicker and makes the same choices,
+        but leaves less of the curve to plot.
     gamma : array_like
         With ``relax=True``, the blends to try.
 
@@ -90,78 +107,65 @@ def cv_glmnet(
     array([0, 1])
     """
     as_flag(parallel, "parallel")
-    stratify, folds = as_flag(stratify, "stratify"), None
+    stratify = as_flag(stratify, "stratify")
+    early_stop = as_flag(early_stop, "early_stop")
     x, y, options = read_data(x, y, family, options | {"clusters": clusters, "foldid": foldid})
     clusters, foldid = options.pop("clusters"), options.pop("foldid")
-
-    def tune(options: dict[str, Any]) -> CvFit:
-        nonlocal folds
-        problem = read_call(x, y, family, options, "cv_glmnet", rows_stay=True)
-        require_a_path(problem.options)
-        folds = folds or splits_of(
-            problem, FoldRequest(x, y, nfolds, foldid, clusters, seed, stratify)
-        )
-        shown = {"foldid": foldid, "stratify": stratify or None, "clusters": clusters, "seed": seed}
-        text = problem.call.text("cv_glmnet", nfolds=len(folds.labels), **shown)
-        problem = with_huber_threshold(problem)
-        return _cross_validate(problem, text, folds, type_measure, alignment, grouped, keep, gamma)
-
-    return over_alphas(tune, options)
-
-
-def _cross_validate(
-    problem: Problem,
-    text: str,
-    folds: Splits,
-    type_measure: str,
-    alignment: str,
-    grouped: bool,
-    keep: Any,
-    gamma: ArrayLike,
-) -> CvFit:
-    labels = folds.labels
-    key, grouped = _scoring(problem, type_measure, as_flag(grouped, "grouped"), folds)
-    measure, keep = problem.family.measures()[key], read_keep(keep, problem)
-    by_position = _aligns_by_position(problem, alignment)
-    wanted = np.unique(read_gammas(gamma)) if problem.options.relax else np.ones(1)
-    gammas = np.union1d(wanted, 1).tolist()
-    if keep is True:
-        shape = problem.nobs, problem.response.outputs, problem.options.length(100), len(wanted)
+    problems = read_problems(x, y, family, options, "cv_glmnet", rows_stay=True)
+    require_a_path(problems[0].options)
+    splits = splits_of(problems[0], FoldRequest(x, y, nfolds, foldid, clusters, seed, stratify))
+    first, *_ = problems = completed(problems)
+    key, grouped = _scoring(first, type_measure, as_flag(grouped, "grouped"), splits)
+    measure = first.family.measures()[key]
+    how = Scoring(measure, grouped, first.family.couples_rows, read_keep(keep, first))
+    by_position = _aligns_by_position(first, alignment)
+    wanted = np.unique(read_gammas(gamma)) if first.options.relax else np.ones(1)
+    if how.keep is True:
+        shape = first.nobs, first.response.outputs, first.options.length(100), len(wanted)
         require_memory(shape, "fit_preval", "lower nlambda, or set keep=False", copies=2)
-    with thread_budget(problem.options.n_jobs, problem.options.trace_it) as runtime:
-        full = adapted(problem, Objective.of(problem, runtime))
-        job = FoldFit(problem, full, folds, gammas, measure, grouped, by_position, keep)
-        solution, scored, foldid, held_out = run_folds(problem.x, job)
-    fit = GlmnetFit._of(solution, problem, full)
-    results = dict(zip(labels, scored, strict=True))
-    by_rows = not grouped and measure.row_loss is not None
-    curves = [
-        RiskCurve(fit.lambda_, *risk_curve(tallies, by_rows, folds.repeats), typical_sizes(fit))
-        for tallies in zip(*(result.tallies for result in results.values()), strict=True)
-    ]
-    require_finite_risk(curves[-1].cvm, [result.tallies[-1] for result in scored])
-    prevals = [held_out(g) for g in range(len(wanted) * bool(keep))]
+    shown = {
+        "nfolds": len(splits.labels),
+        "foldid": foldid,
+        "stratify": stratify or None,
+        "clusters": clusters,
+        "seed": seed,
+        "early_stop": early_stop or None,
+    }
+    request = _Request(key, how, wanted, splits, shown)
+    gammas = np.union1d(wanted, 1).tolist()
+    results = []
+    with thread_budget(first.options.n_jobs, first.options.trace_it) as runtime:
+        folds = Folds(first, Objective.of(first, runtime), splits)
+        for problem in problems:
+            full = adapted(problem, folds.full.with_options(first, problem.options))
+            validator = Validator(folds, full, how, gammas, len(wanted), by_position)
+            validator.keeps_data = problem is not problems[-1]
+            results.append(_result(problem, full, search(validator, early_stop), request))
+    return best_of(results, options)
+
+
+def _result(problem: Problem, full: Objective, found: Validation, request: _Request) -> CvFit:
+    key, (measure, _, _, keep), gammas, splits, shown = request
+    fit = GlmnetFit._of(finished(full, found.solution), problem, full)
+    check_folds(found, full, measure)
+    curves = [RiskCurve(fit.lambda_, cvm, cvsd, typical_sizes(fit)) for cvm, cvsd in found.curves]
+    prevals = [found.held_out(g) for g in range(len(gammas) * bool(keep))]
     prevals = prevals if problem.family.has_output_axis else [eta[:, 0] for eta in prevals]
     relaxed = None
     if problem.options.relax:
-        relaxed = choose_relaxed(wanted, curves[: len(wanted)], measure.higher_is_better)
-    index = choose(curves[-1].cvm, curves[-1].cvsd, measure.higher_is_better)
-    warn_of_folds(results, full, measure)
-    if problem.options.lambda_ is None and not by_position:
-        best, blend = (index[0], -1) if relaxed is None else relaxed.index[0]
-        warn_if_folds_end_at_best(list(results.values()), curves[blend], best, full)
+        relaxed = choose_relaxed(gammas, curves[: len(gammas)], measure.higher_is_better)
     return CvFit(
         lambda_=fit.lambda_,
         cvm=curves[-1].cvm,
         cvsd=curves[-1].cvsd,
-        index=index,
+        index=choose(curves[-1].cvm, curves[-1].cvsd, measure.higher_is_better),
         name=measure.name,
         type_measure=key,
         glmnet_fit=fit,
-        call=text,
+        call=problem.call.text("cv_glmnet", **shown),
         alpha=problem.options.alpha,
         _higher_is_better=measure.higher_is_better,
-        foldid=foldid if keep else None,
+        foldid=splits.fold_of_rows(lazy=keep == "lazy") if keep else None,
         fit_preval=None if not keep else prevals if relaxed else prevals[0],
         relaxed=relaxed,
     )

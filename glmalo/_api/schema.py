@@ -39,7 +39,7 @@ _GLMNET = (
 _STABILITY = (
     "names frequency threshold false_picks most_selected mean_selected subsamples lambda_ call"
 )
-_PRIVATE = "preprocessor groups convex_points"
+_PRIVATE = "preprocessor groups convex_points is_final usual_length"
 
 
 def _flat(name: str, kind: type, public: str, private: str = "", **more: Any) -> None:

@@ -20,12 +20,12 @@ from .._support import (
     Features,
     Indices,
     Mask,
-    alone,
-    map_stage,
     require_memory,
     thread_budget,
     warn,
 )
+from .._tuning.driver import Folds
+from .._tuning.folds import Splits
 from .._tuning.huber import with_huber_threshold
 from .._tuning.stability import HalfFit, draw_halves, false_pick_bound
 
@@ -111,10 +111,10 @@ def stability_selection(
         candidates = len(np.unique(units[units >= 0]))
         most = _most_selected(most_selected, false_picks, threshold, candidates)
         job = HalfFit(
-            problem, full, units, most, least_lambda, codes if most_selected is None else None
+            problem.options, units, most, least_lambda, codes if most_selected is None else None
         )
-        shared = runtime if problem.x.in_memory else alone(runtime)
-        found = map_stage("Subsamples", job.run, halves, shared)
+        splits = Splits(list(range(count)), None, [(half, ~half) for half in halves])
+        found = Folds(problem, full, splits, "Subsamples").run(job.run)
     if cut := sum(half.ending in ("maxit", "stalled", "crowded") for half in found):
         warn(f"on {cut} of {count} halves the path did not converge to its end", ConvergenceWarning)
     picks, entries = (np.concatenate([half[field] for half in found]) for field in (0, 1))
@@ -172,7 +172,7 @@ def _twins(problem: Problem, full: Objective, units: Indices) -> Indices:
 
 def _halves(problem: Problem, clusters: Indices | None, count: int, seed: int | None) -> list[Mask]:
     n, live = problem.nobs, problem.unit_weights > 0
-    require_memory((n, count), "the subsamples", "lower subsamples", copies=1 / 8)
+    require_memory((n, count), "the subsamples", "lower subsamples", copies=1 / 4)
     if clusters is None:
         classes = problem.family.fold_classes(problem.response)
         codes, kinds = np.arange(n), np.where(live, 0 if classes is None else classes, -1)

@@ -7,6 +7,7 @@ import numpy as np
 from .._files.preprocessors import preprocessor_from_version_2
 from .._files.records import Fields
 from .._input.preprocessor import Preprocessor
+from .._path.outlook import last_step_promises_little
 from .._tuning.intervals import IntervalWidths, conformal_ranks, table_levels
 
 
@@ -24,7 +25,20 @@ def glmnet_fit(fields: Fields) -> Fields:
     preprocessor = preprocessor_from_version_2(*coding)
     if preprocessor.formula is not None:
         options |= _by_position(options, preprocessor)
-    return fields | {"options": options, "preprocessor": preprocessor}
+    ending = {"is_final": _is_final(fields), "usual_length": None}
+    return fields | {"options": options, "preprocessor": preprocessor} | ending
+
+
+def _is_final(fields: Fields) -> bool:
+    """Without the data, that is known only of a lasso that had all its columns for a whole step."""
+    lambdas, values = fields["lambda_"], fields["values"]
+    if lambdas[-1] == 0 or len(lambdas) < 2:
+        return bool(lambdas[-1] == 0)
+    has_all = len(values) == fields["dim"][0] and values[..., -2:].any(axis=1).all()
+    is_lasso = fields["options"].get("alpha", 1) > 0
+    return bool(
+        has_all and is_lasso and last_step_promises_little(lambdas, 1 - fields["dev_ratio"])
+    )
 
 
 def _by_position(options: dict[str, Any], preprocessor: Preprocessor) -> dict[str, Any]:

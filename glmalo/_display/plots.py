@@ -28,7 +28,7 @@ USUAL_AXIS, USUAL_SIGN = _UsualAxis("norm"), _UsualSign(1)
 
 def mirrored(call: Any, value: Any) -> Any:
     """A default that was left alone follows the release of glmnet that the fit mirrors."""
-    return getattr(value, "in_glmnet_5", value) if call.mirrors_glmnet_5 else value
+    return getattr(value, "in_glmnet_5", value) if call.mirror == "5.0" else value
 
 
 def panels(ax: Any, count: int) -> list["Axes"]:
@@ -188,6 +188,7 @@ def plot_risk(
     (panel,) = panels(ax, 1)
     draw_risk(panel, positions, tuned.cvm, tuned.cvsd, reliable)
     mark_choices(panel, positions[list(tuned.index[:choices])])
+    _mark_ending(panel, positions, tuned)
     name_axes(panel, axis_label, tuned.name)
     show_sizes(panel, positions, tuned.nzero)
     return panel
@@ -204,10 +205,28 @@ def plot_relaxed_risk(tuned: Any, relaxed: Any, sign_lambda: int, ax: Any) -> "A
         panel.fill_between(positions, curve.cvlo, curve.cvup, color=colour, alpha=0.12, linewidth=0)
         panel.plot(positions, curve.cvm, color=colour)
     mark_choices(panel, positions[relaxed.index[:, 0]])
+    _mark_ending(panel, positions, tuned)
     add_colour_bar(panel, colours, "γ")
     name_axes(panel, axis_label, tuned.name)
     show_sizes(panel, positions, tuned.nzero)
     return panel
+
+
+def _mark_ending(ax: "Axes", positions: Floats, tuned: Any) -> None:
+    """Shade the points that tuning added to glmnet's path, or say that it stopped early."""
+    if (fit := getattr(tuned, "glmnet_fit", None)) is None:
+        return
+    if fit._usual_length is not None and fit._usual_length < len(positions):
+        ends = positions[fit._usual_length - 1], positions[-1]
+        ax.axvspan(*ends, color="0.5", alpha=0.1, linewidth=0)
+        note = "past glmnet's end"
+    elif fit._usual_length is None and fit.stop_reason == "risk_turned":
+        note = "stopped early"
+    else:
+        return
+    side = "left" if positions[-1] < positions[0] else "right"
+    place: dict[str, Any] = {"xycoords": ("data", "axes fraction"), "ha": side, "va": "center"}
+    ax.annotate(f" {note} ", (positions[-1], 0.6), color="0.4", fontsize="small", **place)
 
 
 def mark_choices(ax: "Axes", positions: Floats, symbol: str = "λ") -> None:

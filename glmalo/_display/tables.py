@@ -10,6 +10,11 @@ from .._support import Array, Floats
 from .report import Report, Table
 
 _MOST_SHOWN = 200
+_ENDINGS = {
+    "risk_turned": "the risk had turned",
+    "nothing_left": "nothing was left to gain",
+    "deepest": "it reached its bound: y has next to no noise",
+}
 _CHOICES = ("lambda_min", "lambda_1se")
 
 TRUST = "method", "error", "reliable"
@@ -49,6 +54,19 @@ def path_table(fit: Any) -> Report:
 
 def group_counts(fit: Any, rows: Array | slice) -> dict[str, Array]:
     return {} if fit.group_df is None else {"Groups": fit.group_df[rows]}
+
+
+def ending(fit: Any) -> list[str]:
+    """What tuning did to the end of the path, if anything."""
+    if fit.stop_reason not in _ENDINGS and fit._usual_length is None:
+        return []
+    reason = _ENDINGS.get(fit.stop_reason, f"it ended as {fit.stop_reason!r}")
+    if fit._usual_length is None:
+        return [f"The path stopped early, once {reason}."]
+    more = len(fit.lambda_) - fit._usual_length
+    if not more:
+        return [f"The folds went past glmnet's ends, until {reason}."]
+    return [f"The path went {more} points past glmnet's end, until {reason}."]
 
 
 def convexity(fit: Any) -> list[str]:
@@ -204,4 +222,4 @@ def _with_call(tuned: Any, rows: Array, choices: Table) -> Report:
     if empty := names[tuned.glmnet_fit.df[rows] == 0].tolist():
         left = "the intercept" if tuned.glmnet_fit.a0 is not None else "the baseline hazard"
         parts.append(f"At {' and '.join(empty)} the model is empty: it predicts by {left} only.")
-    return parts + convexity(tuned.glmnet_fit)
+    return parts + ending(tuned.glmnet_fit) + convexity(tuned.glmnet_fit)

@@ -14,8 +14,8 @@ class Call:
     formula: str | None = None
 
     @property
-    def mirrors_glmnet_5(self) -> bool:
-        return bool((self.options.get("control") or {}).get("mirror") == "5.0")
+    def mirror(self) -> str | None:
+        return (self.options.get("control") or {}).get("mirror")
 
     def text(self, function: str, **extra: Any) -> str:
         """The call as Python, with "..." for arrays."""

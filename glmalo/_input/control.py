@@ -20,7 +20,7 @@ class Control(NamedTuple):
     big: float = 9.9e35
     mnlam: int = 5
     pmin: float = 1e-9
-    mirror: str = "4.1"  # the release of glmnet to follow, where they differ
+    mirror: str | None = None  # a release of glmnet, to follow even where it ends too soon
 
 
 def as_control(value: Any) -> Control:
@@ -34,7 +34,7 @@ def as_control(value: Any) -> Control:
     for name in value.keys() & Control._fields:
         label = f"control[{name!r}]"
         if name == "mirror":
-            checked[name] = as_choice(value[name], label, _MIRRORS)
+            checked[name] = value[name] and as_choice(value[name], label, _MIRRORS)
         elif name == "mnlam":
             checked[name] = as_integer(value[name], label, least=1)
         elif (number := as_number(value[name], label)) < 0 or (name == "big" and number == 0):

@@ -81,7 +81,7 @@ class Options:
         for name in control.keys() & ARGUMENTS_IN_CONTROL:  # in 5.0 an argument outweighs it
             default: Any = OPTIONS[name].default
             if (value := control.pop(name)) is not None and (
-                self.rules.mirror == "4.1" or np.array_equal(values[name], default)
+                self.rules.mirror != "5.0" or np.array_equal(values[name], default)
             ):
                 values[name] = value
         for name in control.keys() & TRACE_KEYS:

@@ -1,16 +1,18 @@
 """The linear problem of one kernel, as the one solver takes it."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from glmalo_cy.support.runtime import Runtime
 
+from .._input.column_rules import RowRule
 from .._model.families.base import Measure
 from .._model.objective import Objective
-from .._model.problem import read_problem
+from .._model.problem import Problem, read_problem
 from .._path.solver import PathSolver
-from .._support import Array, Floats, Mask
+from .._support import Array, Floats, Indices, Mask
 from ..families._huber import HuberLoss, huber
 from .basis import Basis
 from .data import Data
@@ -68,18 +70,22 @@ class Model:
     def beta_unit(self) -> float:
         return self.data.scale / self.size
 
-    def solver(
-        self, c: float, runtime: Runtime, capped: bool = True, training: Mask | None = None
-    ) -> PathSolver:
-        """A `capped` path ends past `dfmax` centres. Only `training` rows are centres, if given."""
-        data, count = self.data, self.matrix.shape[1]
-        outside = None
-        if training is not None:
-            outside = ~np.isin(data.labels[data.centres.rows], data.labels[training])
-        options = replace(data.options, pmax=count, exclude=outside, control=_NEVER_STOP)
+    def problem(self, c: float, capped: bool = True) -> Problem:
+        """A `capped` path ends past `dfmax` centres. Only training rows are centres."""
+        data = self.data
+
+        def outside(training: Indices) -> Mask:
+            return ~np.isin(data.labels[data.centres.rows], data.labels[training])
+
+        own: dict[str, Any] = {
+            "pmax": self.matrix.shape[1],
+            "exclude": RowRule(outside),
+            "control": _NEVER_STOP,
+        }
+        options = replace(data.options, **own)
         options = options if capped else replace(options, dfmax=None)
         problem = read_problem(self.matrix, data.y, huber(c), options, {"weights": data.weights}, 1)
-        problem = replace(problem, family=_CappedHuber(huber(c)))
-        if training is not None:
-            problem = problem.restricted(training)
-        return PathSolver(Objective.of(problem, runtime))
+        return replace(problem, family=_CappedHuber(huber(c)))
+
+    def solver(self, c: float, runtime: Runtime, capped: bool = True) -> PathSolver:
+        return PathSolver(Objective.of(self.problem(c, capped), runtime))

@@ -12,7 +12,7 @@ from .._display.report import Report
 from .._input.arrays import as_finite_vector
 from .._input.options import read_lambdas
 from .._input.scalars import as_flag, is_scalar
-from .._model.coefficients import between, interpolation, linear_predictor, warn_if_clamped
+from .._model.coefficients import between, interpolation, linear_predictor, require_on_path
 from .._model.storage import Dense
 from .._path.solve import Solution
 from .._results.base import Result
@@ -236,8 +236,7 @@ class KernelFit(Result):
         else:
             left, right, share = interpolation(-norms, -(wanted := read_budgets(t)))
             name, ends = "t", (norms[0], norms[-1])
-        if self._given or self._single:
-            warn_if_clamped(name, wanted, *ends, "fit again with that value")
+        require_on_path(name, wanted, *ends, "fit again with that value")
         names = "_lambdas", "_beta", "_a0", "_kkt", "_sigma", "_beyond"
         blends: Any = {name: between(getattr(self, name), left, right, share) for name in names}
         blends["_kkt"] = np.where(share % 1 == 0, blends["_kkt"], np.nan)

@@ -1,21 +1,23 @@
 """Walking down one kernel's path, for as long as the left-out error may still fall."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from glmalo_cy.support.runtime import Runtime
 
-from .._model.coefficients import linear_predictor
-from .._model.storage import Dense
+from .._model.coefficients import at_points, linear_predictor
+from .._model.objective import Objective
 from .._path.solve import Solution
 from .._path.solver import PathSolver
+from .._path.walk import Goal
 from .._support import Floats, Indices
 from .._tuning.alo.curve import LeftOutCurve
 from .._tuning.alo.full_fit import FullFit
 from .._tuning.alo.methods import run_newton
 from .._tuning.alo.sets import Sets
+from .._tuning.driver import Fold, FoldPath, Folds
 from .._tuning.folds import Splits, without_fold
 from .model import DEEPEST, Model, lambda_grid
 from .robust import capped_squares
@@ -66,18 +68,20 @@ def scan(
     leader: Scan | None = None,
 ) -> Scan:
     """Lambda falls by the factor `step`. Rows are left out by `folds`, or else by Newton's ALO."""
-    data, solver = model.data, model.solver(c, runtime)
-    if folds is None:
-        left_out = _by_newton(solver, data.twin_sets)
-    else:
-        left_out = _by_folds(model, c, folds, runtime)
+    data = model.data
+    problem = model.problem(c)
+    solver = PathSolver(Objective.of(problem, runtime))
     grid = lambda_grid(solver, step ** -np.arange(1 + int(np.log(1 / DEEPEST) / np.log(step))))
+    if folds is None:
+        left_out = _by_newton(solver, grid, data.twin_sets)
+    else:
+        left_out = _by_folds(Folds(problem, solver.objective, folds), grid)
     rows = left_out_rows(len(data.y), folds)
     y, weights = data.y[rows, None], data.weights[rows] / data.weights[rows].sum()
     sizes, residuals = np.empty(0, dtype=np.intp), np.empty((len(rows), 0))
     while True:
         count = 1 if sizes.max(initial=0) > DEAR_SIZE / 2 else _POINTS_AT_ONCE
-        fitted, more, complete = left_out(grid[len(sizes) : len(sizes) + count])
+        fitted, more, complete = left_out(slice(len(sizes), len(sizes) + count))
         sizes, residuals = np.append(sizes, more), np.hstack([residuals, y - fitted])
         gamma, lambdas = model.basis.kernel.gamma, grid[: len(sizes)]
         result = Scan(gamma, model.lambda_unit, lambdas, sizes, residuals, weights)
@@ -91,12 +95,13 @@ def scan(
             return result
 
 
-# Gives the left-out predictions, the numbers of centres, and whether the path goes on.
-LeftOut = Callable[[Floats], tuple[Floats, Indices, bool]]
+# For the next points: left-out predictions, numbers of centres, and whether the path goes on.
+LeftOut = Callable[[slice], tuple[Floats, Indices, bool]]
 
 
-def _by_newton(solver: PathSolver, twins: Sets | None) -> LeftOut:
-    def left_out(lambdas: Floats) -> tuple[Floats, Indices, bool]:
+def _by_newton(solver: PathSolver, grid: Floats, twins: Sets | None) -> LeftOut:
+    def left_out(points: slice) -> tuple[Floats, Indices, bool]:
+        lambdas = grid[points]
         path = solver.walk(lambdas)
         if not len(path.losses):
             return np.empty((solver.objective.loss.nobs, 0)), path.support[:0], False
@@ -108,20 +113,34 @@ def _by_newton(solver: PathSolver, twins: Sets | None) -> LeftOut:
     return left_out
 
 
-def _by_folds(model: Model, c: float, folds: Splits, runtime: Runtime) -> LeftOut:
-    solvers = {}
-    for label in folds.labels:
-        with without_fold(label):
-            solvers[label] = model.solver(c, runtime, training=folds.training(label))
+def _by_folds(folds: Folds, grid: Floats) -> LeftOut:
+    full = folds.full
+    options = replace(full.options, lambda_=grid)
+    paths = {label: FoldPath(options) for label in folds.splits.labels}
+    most_active = options.most_active(full.design.p)
+    folds.keep(0)
 
-    def left_out(lambdas: Floats) -> tuple[Floats, Indices, bool]:
-        etas, count, complete = [], len(lambdas), True
-        for label, solver in solvers.items():
-            solution = Solution.of(solver, lambdas, solver.walk(lambdas))
-            rows, count = folds.held_out(label), min(count, len(solution.lambdas))
-            etas.append(linear_predictor(Dense(model.matrix), solution.coefficients, None, rows))
-            complete &= solution.ending == "complete"
-        sizes = np.count_nonzero(solution.coefficients.values[:, 0, :count], axis=0)
-        return np.vstack([eta[:, 0, :count] for eta in etas]), sizes, complete
+    def left_out(points: slice) -> tuple[Floats, Indices, bool]:
+        stop = min(points.stop, len(grid))
+
+        def task(fold: Fold) -> tuple[Floats, Indices]:
+            path = paths[fold.label]
+            # A fold without room to pause must start again, so it goes twice as far each time.
+            length = stop if fold.may_keep or path.has_met(Goal(length=stop)) else 2 * stop
+            with without_fold(fold.label):
+                solution = path.reach(fold, Goal(length=length))
+            solved = int(np.isfinite(solution.lambdas).sum())
+            own = at_points(solution.coefficients, slice(points.start, min(stop, solved)))
+            eta = linear_predictor(full.x, own, None, folds.splits.held_out(fold.label))
+            return eta[:, 0], np.count_nonzero(own.values[:, 0], axis=0)
+
+        etas, sizes = zip(*folds.run(task), strict=True)
+        count = min(map(len, sizes))
+        largest = np.max([own[:count] for own in sizes], axis=0)
+        too_large = np.flatnonzero(largest > most_active)
+        count = int(too_large[0]) + 1 if too_large.size else count
+        folds.keep(int(largest.max(initial=0)))
+        goes_on = count == stop - points.start and not too_large.size
+        return np.vstack([eta[:, :count] for eta in etas]), sizes[-1][:count], goes_on
 
     return left_out

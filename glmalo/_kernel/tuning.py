@@ -220,7 +220,7 @@ def _under_other_weights(
 def _by_alo(model: Model, solution: Solution, method: str) -> LeftOutRisk:
     data = model.data
     full = FullFit.of(solution, clusters=data.twin_sets)
-    (risk,) = leave_one_out(full.x, full, "mse", method, "auto", data.seed, data.keep)
+    (risk,) = leave_one_out(full, "mse", method, "auto", data.seed, data.keep)
     return risk
 
 

@@ -6,18 +6,15 @@ same fit. So with sqrt(W) Z = Q R, pivoted, each column with a small pivot gives
 column of Q, which is what the columns before it do not explain.
 """
 
-from collections.abc import Iterable
 from dataclasses import replace
-from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from glmalo_cy.design.base import Design
 from glmalo_cy.support import costs
 
-from .._support import Array, Floats, Indices
+from .._support import Floats, Indices
 from .design import Scaling
 from .objective import Moments, Objective
 from .recombination import Recombination
@@ -80,7 +77,7 @@ def cancellation(scaling: Scaling, columns: Indices) -> Floats:
 
 def _pivoted_factor(objective: Objective, columns: Indices) -> tuple[Floats, Indices]:
     """R, and the columns in its order."""
-    factor = triangular_factor(objective.design, objective, columns)
+    factor = objective.source.triangular_factor(objective, columns)
     is_centred = objective.loss.fits_intercept or not objective.loss.family.has_intercept
     factor, order = qr(factor[int(is_centred) :, 1:], mode="r", pivoting=True)
     return factor, columns[order]
@@ -117,29 +114,3 @@ def _recombined(objective: Objective, kept: Indices, transform: Floats) -> Objec
         products = design.cross_products(loss.weights, loss.weighted_target)
         moments = Moments.of(*products, loss.target)
     return replace(objective, x=x, design=design, scaling=scaling, moments=moments)
-
-
-@singledispatch
-def triangular_factor(design: Design, objective: Objective, columns: Indices) -> Floats:
-    """R, where sqrt(W) [1, Z[:, columns]] = Q R. A design may register a way of its own."""
-    strips = objective.x.strips(columns)
-    return factor_of_strips(strips, objective.loss.weights, objective.scaling, columns)
-
-
-def factor_of_strips(
-    strips: Iterable[Array], weights: Floats, scaling: Scaling, columns: Indices
-) -> Floats:
-    """The same, from the values of those columns on consecutive rows."""
-    factor = np.zeros((len(columns) + 1,) * 2)
-    start = 0
-    for strip in strips:
-        standardised = (strip - scaling.centre[columns]) / scaling.scale[columns]
-        roots = np.sqrt(weights[start : start + len(strip), None])
-        factor = stacked_factor(factor, np.hstack([roots, roots * standardised]))
-        start += len(strip)
-    return factor
-
-
-def stacked_factor(first: Floats, second: Floats) -> Floats:
-    """The triangular factor of the rows of both."""
-    return np.asarray(np.linalg.qr(np.vstack([first, second]), mode="r"))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support import Array, Floats, Indices, require_memory, warn
+from .._support import Array, Floats, Indices, require_memory
 from .storage import Storage
 
 _LEAST_GAMMA = 1e-5  # R's stand-in for 0
@@ -52,15 +52,12 @@ def between(values: Floats, left: Any, right: Any, share: Any) -> Floats:
     return np.where(left == right, values[..., left], blends)
 
 
-def warn_if_clamped(name: str, wanted: Floats, least: float, most: float, cure: str) -> None:
-    """For a path that the user gave. A value from a printed table may be rounded."""
+def require_on_path(name: str, wanted: Floats, least: float, most: float, cure: str) -> None:
+    """A value from a printed table may be rounded."""
     if wanted.min() < least * (1 - 1e-3):
-        found = f"{wanted.min():g} is below the smallest"
-    elif wanted.max() > most * (1 + 1e-3):
-        found, least = f"{wanted.max():g} is above the largest", most
-    else:
-        return
-    warn(f"{name}={found} value of the given path, so the fit at {least:g} stands in; {cure}")
+        raise ValueError(f"{name}={wanted.min():g} is below the path's end, {least:g}; {cure}")
+    if wanted.max() > most * (1 + 1e-3):
+        raise ValueError(f"{name}={wanted.max():g} is above the path's end, {most:g}; {cure}")
 
 
 def interpolate(path: Coefficients, lambdas: Floats, s: Floats) -> Coefficients:

@@ -1,32 +1,19 @@
 """Columns that repeat others, as the rare words of one short document do."""
 
-from functools import singledispatch
-
 import numpy as np
-
-from glmalo_cy.design.base import Design
 
 from .._support import Floats, Indices
 
 _RESOLUTION = 2.0**36  # of products that have unit variance
 
 
-def duplicates(design: Design, weights: Floats, columns: Indices, *traits: Floats) -> Indices:
+def duplicates(columns: Indices, products: Floats, *traits: Floats) -> Indices:
     """Those of `columns` that repeat an earlier one with the same `traits`.
 
-    They are compared as standardised, up to sign, on the rows that have weight. Equal products
+    They are compared as standardised, up to sign, on the rows that have weight. Equal `products`
     with two random vectors stand for equality.
     """
-    return repeats(columns, probe_products(design, weights, columns) * _RESOLUTION, *traits)
-
-
-@singledispatch
-def probe_products(design: Design, weights: Floats, columns: Indices) -> Floats:
-    return design.transposed_product(columns, random_probes(weights))
-
-
-def random_probes(weights: Floats, seed: int = 0) -> Floats:
-    return (np.random.default_rng(seed).standard_normal((2, len(weights))) * np.sqrt(weights)).T
+    return repeats(columns, products * _RESOLUTION, *traits)
 
 
 def repeats(columns: Indices, products: Floats, *traits: Floats) -> Indices:

@@ -1,7 +1,6 @@
 """The loss: a family on the rows' responses. It never sees x."""
 
 from dataclasses import dataclass, replace
-from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ from glmalo_cy.loss.base import RowLoss
 
 from .._support import Floats, Indices
 from .families.base import Family, Response, Target
-from .problem import Problem
 
 
 @dataclass(frozen=True)
@@ -28,6 +26,16 @@ class Loss:
     nobs: int
     origin: float  # the kernels' y and linear predictors lack this
 
+    @classmethod
+    def of(
+        cls, family: Family, response: Response, offset: Floats | None, intercept: bool, nobs: int
+    ) -> "Loss":
+        weights = response.weights / response.weights.sum()
+        intercept = intercept and family.has_intercept
+        target = family.target(response.y, offset, weights, intercept)
+        origin = family.origin(response, weights, offset) if intercept else 0.0
+        return cls(family, response, offset, weights, target, intercept, nobs, origin)
+
     def __getitem__(self, rows: slice | Indices) -> "Loss":
         target, response, weights = self.target, self.response.take(rows), self.weights[rows]
         offset = None if self.offset is None else np.asfortranarray(self.offset[rows])
@@ -42,6 +50,14 @@ class Loss:
     def weighted_target(self) -> Floats:
         assert self.target is not None
         return self.target.values * self.weights[:, None]
+
+    @property
+    def total_weight(self) -> float:
+        return float(self.response.weights.sum())
+
+    @property
+    def uses_rs_glm_engine(self) -> bool:
+        return self.family.uses_rs_glm_engine(self.response)
 
     @property
     def squared_weight(self) -> float:
@@ -112,14 +128,4 @@ class Loss:
 
     def null_deviance(self, null_loss: float) -> float:
         mean = 2 * null_loss if self.target is None else self.target.squares.sum()
-        return float(mean * self.response.weights.sum())
-
-
-@singledispatch
-def loss_of(problem: Problem) -> Loss:
-    family, response, offset = problem.family, problem.response, problem.offset
-    weights = problem.unit_weights
-    intercept = problem.options.intercept and family.has_intercept
-    target = family.target(response.y, offset, weights, intercept)
-    origin = family.origin(response, weights, offset) if intercept else 0.0
-    return Loss(family, response, offset, weights, target, intercept, problem.nobs, origin)
+        return float(mean * self.total_weight)

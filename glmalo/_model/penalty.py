@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glmalo_cy.design.base import Design
 from glmalo_cy.penalty.base import TERM, by_block
 from glmalo_cy.penalty.base import Penalty as Kernel
 
@@ -62,7 +61,7 @@ class Penalty:
     ) -> "Penalty":
         options, rules = problem.options, problem.columns
         alpha, factors = options.alpha, np.where(problem.excluded, 1, rules.penalty_factor)
-        if loss.family.uses_rs_glm_engine(loss.response):
+        if loss.uses_rs_glm_engine:
             factors[~scaling.usable] = 1
         factors /= factors.mean(where=~rules.unused) or 1
         if adaptive_weights is not None:
@@ -124,6 +123,12 @@ class Penalty:
     def is_convex(self) -> bool:
         return self.shape.bend == 0
 
+    @property
+    def is_even(self) -> bool:
+        """Whether it treats all penalised columns about alike, once they are standardised."""
+        strength = self.strength[self.penalised]
+        return not self.has_groups and strength.max(initial=0) <= 2 * strength.min(initial=np.inf)
+
     @cached_property
     def is_ridge(self) -> bool:
         """Whether it is a quadratic, without limits."""
@@ -175,11 +180,11 @@ class Penalty:
         is_free = np.isinf(terms["lower"]) & np.isinf(terms["upper"]) & (terms["group_l1"] == 0)
         return self.penalised[is_free]
 
-    def without_duplicates(self, design: Design, weights: Floats) -> "Penalty":
-        """Hold such copies at 0."""
+    def without_duplicates(self, probe: Callable[[Indices], Floats]) -> "Penalty":
+        """Hold such copies at 0. `probe` multiplies columns by two random vectors."""
         if not (columns := self.interchangeable).size:
             return self
-        repeats = duplicates(design, weights, columns, self.terms["l1"], self.terms["unit"])
+        repeats = duplicates(columns, probe(columns), self.terms["l1"], self.terms["unit"])
         if not repeats.size:
             return self
         return replace(self.only(np.setdiff1d(self.columns[1:], repeats, True)), copies=repeats)

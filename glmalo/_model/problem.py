@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, singledispatch
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from .._support.memory import require_indexable, require_memory
 from .._support.types import Floats, Mask, Names
 from .families.base import Family, Response
 from .families.registry import find_family
+from .loss import Loss
 from .shapes import Shape
 from .storage import Storage, as_storage
 
@@ -72,6 +73,38 @@ class Problem:
             data = [values[self.training] for values in data]
         return excluded | as_excluded(rule(*data), len(excluded))
 
+    @property
+    def can_stratify(self) -> bool:
+        return self.family.fold_classes(self.response) is not None
+
+    def loss(self) -> Loss:
+        return Loss.of(self.family, self.response, self.offset, self.options.intercept, self.nobs)
+
+    def with_options(self, options: Options) -> "Problem":
+        """The same rows and columns, under another penalty or grid."""
+        if options is self.options:
+            return self
+        changed = replace(self, options=options)
+        if "excluded" in vars(self):  # A user's rule is asked once.
+            vars(changed)["excluded"] = self.excluded
+        return changed
+
+    def with_alpha(self, alpha: float) -> "Problem":
+        """As if the call had given that."""
+        options = replace(self.options, alpha=alpha)
+        Shape.of(options)
+        changed = self.with_options(options)
+        vars(changed)["call"] = replace(self.call, options=options.given())
+        changed.require_feasible()
+        return changed
+
+    def require_feasible(self) -> None:
+        self.x.refuse(self)
+        if self.options.alpha == 0:
+            columns = self.options.most_ever_active(self.x.shape[1])
+            shape = columns, self.response.outputs, self.options.length()
+            require_memory(shape, "a ridge path", "ask for fewer values of lambda", copies=3)
+
     def restricted(self, training: Mask) -> "Problem":
         """The same problem on some of the rows."""
         response = replace(self.response, weights=self.response.weights * training)
@@ -98,9 +131,8 @@ class Rows(NamedTuple):
     problem: Callable[..., Problem] = Problem  # the class that can hold them
 
 
-@singledispatch
 def read_rows(x: Storage, family: Family, y: Any, rows: Mapping[str, Any]) -> Rows:
-    """A storage may register a way to read them where its own rows lie."""
+    """In this process."""
     n, y = x.shape[0], in_memory(y, "y")
     weights = as_weights(rows["weights"], n)
     response = family.read(y, weights, rows["strata"])
@@ -139,7 +171,7 @@ def read_problem(
             f"x needs at least 2 rows and {least_columns} columns, but has shape {(n, p)}"
             f"{separator_hint(preprocessor.names)}"
         )
-    found = read_rows(storage, kind, y, rows)
+    found = storage.source.read_rows(storage, kind, y, rows) or read_rows(storage, kind, y, rows)
     if not kind.has_intercept and not options.intercept:
         warn("intercept has no effect, since the Cox model never has one")
     response, offset = found.response, found.offset
@@ -152,10 +184,7 @@ def read_problem(
     problem = found.problem(
         storage.for_fitting(), response, offset, kind, options, columns, preprocessor, *given
     )
-    storage.refuse(problem)
-    if options.alpha == 0:
-        shape = options.most_ever_active(p), response.outputs, options.length()
-        require_memory(shape, "a ridge path", "ask for fewer values of lambda", copies=3)
+    problem.require_feasible()
     return problem if rows_stay else problem.gathered()
 
 

@@ -17,6 +17,7 @@ from .._input.arrays import Fault, as_features, first_not_finite, not_finite
 from .._support.memory import require_indexable
 from .._support.types import Array, Features, Floats, Indices, Mask, Names
 from .recombination import Recombination
+from .source import Source
 
 _LEAST_CACHE_BYTES = 1 << 20
 _MOST_CENTRE_PER_SCALE = 4  # as in a sparse design's Gram matrix
@@ -26,6 +27,7 @@ _SPREAD = np.arange(500) * (5**0.5 - 1) / 2 % 1  # places in [0, 1) that follow 
 class Storage(ABC):
     """`values` is shared, never copied. The defaults suit a NumPy matrix of any real type."""
 
+    source = Source()
     in_memory = True  # otherwise each pass over x takes all the threads
     stored_cost = costs.GRAM_PRODUCT  # of one value, in a product with many vectors
     is_sparse = False

@@ -1,27 +1,26 @@
 """The design of a streamed x. Each product is one pass, unless its columns are held."""
 
-from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from glmalo_cy.design.callback import CallbackDesign
 from glmalo_cy.support.runtime import Runtime
 
-from .._model.basis import factor_of_strips, stacked_factor, triangular_factor
 from .._model.design import Scaling
-from .._model.duplicates import probe_products, random_probes
 from .._model.loss import Loss
 from .._model.objective import Objective
 from .._support import Floats, Indices
-from .._tuning.alo.full_fit import fourth_moments
 from .._tuning.alo.sets import Sets
 from .band import Band, SparseBand, spans
 from .held import HeldColumns
 from .mapped_rows import MappedRows
 from .moments import ColumnMoments
 from .passes import Part, Pass, RowStream, join
+
+if TYPE_CHECKING:
+    from .storage import Streamed
 
 
 class StreamedDesign(CallbackDesign):
@@ -66,7 +65,7 @@ class StreamedDesign(CallbackDesign):
     ) -> Floats:
         labels = np.full(self.n, -1.0)
         labels[rows] = np.arange(len(starts) - 1).repeat(np.diff(starts))
-        task = partial(_power_sums, self.scaling, len(starts) - 1, of_squares)
+        task = partial(power_sums, self.scaling, len(starts) - 1, of_squares)
         spread = self.x.spread(np.column_stack([weights, labels]))
         return self.x.run(Pass("the columns' scales", task), self.passes_runtime, spread)
 
@@ -119,6 +118,10 @@ def design_of(objective: Objective) -> StreamedDesign:
     return objective.design
 
 
+def storage_of(objective: Objective) -> "Streamed":
+    return cast("Streamed", objective.x)
+
+
 def rereads_x(objective: Objective) -> bool:
     """Whether the working columns are too many or too long to hold."""
     (n, p), held = objective.x.shape, design_of(objective).held
@@ -139,39 +142,7 @@ def _merged_moments(first: Any, second: Any) -> tuple[ColumnMoments, int]:
     return first[0].merged(second[0]), first[1] + second[1]
 
 
-@probe_products.register
-def _probe_products(design: StreamedDesign, weights: Any, columns: Indices) -> Floats:
-    job = Pass("repeated columns", partial(_probed, design.scaling))
-    return design.x.run(job, design.passes_runtime, design.x.spread(weights))[columns]
-
-
-def _probed(scaling: Scaling, band: Band) -> Floats:
-    probes = random_probes(band.data, band.first)
-    return band.transposed_product(np.arange(band.values.shape[1]), probes, scaling)
-
-
-@triangular_factor.register
-def _triangular_factor(design: StreamedDesign, objective: Objective, columns: Indices) -> Floats:
-    task = partial(_factor, objective.scaling, columns)
-    job = Pass("nearly dependent columns", task, stacked_factor, columns=columns)
-    return design.run(job, objective.loss)
-
-
-def _factor(scaling: Scaling, columns: Indices, band: Band) -> Floats:
-    return factor_of_strips(band.storage.strips(columns), band.data.weights, scaling, columns)
-
-
-@fourth_moments.register
-def _fourth_moments(design: StreamedDesign, loss: Loss) -> Floats:
-    return design.run(Pass("the columns' scales", partial(_fourth_powers, design.scaling)), loss)
-
-
-def _fourth_powers(scaling: Scaling, band: Band) -> Floats:
-    data = np.column_stack([band.data.weights**2, np.zeros(len(band))])
-    return _power_sums(scaling, 1, True, replace(band, data=data))[1, 0]
-
-
-def _power_sums(scaling: Scaling, count: int, of_squares: bool, band: Band) -> Floats:
+def power_sums(scaling: Scaling, count: int, of_squares: bool, band: Band) -> Floats:
     """The data's columns are each row's weight and its set, or -1."""
     columns = np.arange(band.values.shape[1])
     sums = np.zeros((2, count, len(columns)))

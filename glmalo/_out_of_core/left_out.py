@@ -5,31 +5,28 @@ from functools import partial
 import numpy as np
 
 from glmalo_cy.support import costs
-from glmalo_cy.support.runtime import Runtime
 
-from .._model.storage import Storage
 from .._support import Floats, Mask
 from .._tuning.alo.full_fit import FullFit
-from .._tuning.alo.refits import Refits, Request, open_refits
+from .._tuning.alo.refits import Refits, Request
 from .._tuning.alo.rescaling import Rescaled
 from .._tuning.alo.sets import Sets
 from .band import spans
 from .design import rereads_x
 from .rounds import Rounds, TooManyColumns
-from .storage import Streamed
 from .subproblem import Subproblem
 
 _MOST_ROUNDS = 200
 _GOOD_ENOUGH = 1e-5  # a violation at which a stalled fit still counts
 
 
-@open_refits.register(Streamed)
-def _open(x: Streamed, full: FullFit, request: Request, runtime: Runtime) -> Refits:
+def shared_refits(full: FullFit, request: Request) -> Refits | None:
+    """None, if the usual refits are as quick, or these cannot serve."""
     is_exact = (not request.proximal or full.loss.is_quadratic) and not full.couples_rows
-    is_small = full.sizes[request.point] < costs.MOST_SENT_ORDER / 2 or not x.is_local
+    is_small = full.sizes[request.point] < costs.MOST_SENT_ORDER / 2 or not full.x.is_local
     if is_exact and is_small and len(full.gammas) == 1 and rereads_x(full.objective):
         return partial(_in_shared_passes, full, request.point)
-    return open_refits.dispatch(Storage)(x, full, request, runtime)
+    return None
 
 
 def _in_shared_passes(

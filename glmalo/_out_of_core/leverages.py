@@ -5,26 +5,22 @@ Hessians, and so gets its leverages where it lies.
 """
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic
 
 import numpy as np
 
 from glmalo_cy.design.dense import DenseDesign
-from glmalo_cy.support.runtime import Runtime
 
 from .._model.design import Scaling
 from .._model.objective import Moments, Objective
-from .._model.storage import Storage
 from .._support import Floats, Indices
 from .._tuning.alo.full_fit import FullFit
 from .._tuning.alo.newton import Estimates, newton
-from .._tuning.criteria.freedom import loss_hessians
 from .band import Band
 from .design import design_of
 from .passes import Part, Pass, join
-from .storage import Streamed
 from .survey import Survey
 
 
@@ -57,7 +53,7 @@ class _Task(Generic[Part]):
             local = replace(full, objective=replace(full.objective, moments=moments))
             vars(local)["eta"] = full.eta
             update = self.update if full.loss.is_quadratic else "refactor"
-            newton(local.x, local, points, update, estimates, band.runtime)
+            newton(local, points, update, estimates, band.runtime)
         return self.finish(full, estimates)
 
     def pose(self, band: Band, rows: slice) -> FullFit:
@@ -123,30 +119,28 @@ def _hessians(
     return list(zip(served, used, found.hessians, strict=True))
 
 
-@loss_hessians.register(Streamed)
-def _in_few_passes(x: Streamed, full: FullFit) -> Iterator[Floats]:
-    if full.couples_rows:
-        yield from loss_hessians.dispatch(Storage)(x, full)
+def summed_hessians(
+    objective: Objective, support: Indices, theta: Floats, used: Sequence[Indices]
+) -> Iterator[Floats]:
+    """At each point, on its `used` rows of theta. A pass gives as many as fit in memory."""
+    if objective.loss.is_quadratic:  # One serves every point.
+        ((_, _, whole),) = _hessians(objective, support, theta, np.zeros(1, dtype=np.intp))
+        yield from (whole[np.ix_(rows, rows)] for rows in used)
         return
-    done = 0
-    for group in groups(full, np.arange(full.shape[2])):
-        group, done = group[group >= done], group[-1] + 1
-        kept, block = full.used(group), full.loss.hessian_rows
-        found = _hessians(full.objective, full.columns[kept[1:]], full.theta[kept], group)
-        for points, used, hessian in found:
-            for point in points:
-                own = np.flatnonzero(np.isin(kept[used], full.used([point])).repeat(block))
-                yield hessian[np.ix_(own, own)]
+    needs = np.cumsum([8.0 * (objective.loss.hessian_rows * len(rows)) ** 2 for rows in used])
+    room = design_of(objective).x.allowance / 4
+    start = 0
+    while start < len(used):
+        stop = int(np.searchsorted(needs, needs[start] + room, "right"))
+        at_points = theta[..., start:stop].transpose(0, 2, 1).copy()
+        survey = Survey(support, at_points, dict(enumerate(used[start:stop])), exact=True)
+        yield from survey.run(objective).hessians
+        start = stop
 
 
-@newton.register(Streamed)
-def _gathered(
-    x: Streamed, full: FullFit, points: Indices, update: str, out: Estimates, runtime: Runtime
-) -> None:
+def gather_estimates(full: FullFit, points: Indices, update: str, out: Estimates) -> None:
     """Bring every row's estimates at `points` here."""
-    if full.couples_rows or full.clusters is not None:
-        return newton.dispatch(Storage)(x, full, points, update, out, runtime)
-    for group in groups(full, points) if points.size else ():
+    for group in groups(full, points):
         start, everywhere = 0, np.arange(len(group))
         job = newton_in_strips(full.at(group), everywhere, update, _whole, join).as_pass()
         for part in design_of(full.objective).run(job, full.loss):

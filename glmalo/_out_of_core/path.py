@@ -11,42 +11,33 @@ from glmalo_cy.support import costs
 from .._model.coefficients import Coefficients, interpolate
 from .._model.objective import Objective
 from .._path.grid import Schedule
-from .._path.solver import PathSolver, ScaledPath, walk_on
+from .._path.solver import PathSolver, ScaledPath
 from .._support import Floats, Indices
 from .curvature import Anchor
-from .design import rereads_x
+from .design import rereads_x, storage_of
 from .matrix_free import Pipeline
 from .rounds import Rounds, TooManyColumns
-from .storage import Streamed
 from .subproblem import Subproblem
 
 
 class WarmStart(NamedTuple):
     """What one path leaves for its folds."""
 
+    alpha: float
     lambdas: Floats
     path: ScaledPath
     columns: Indices  # of the anchors
     anchors: list[Anchor]
 
 
-@walk_on.register(Streamed)
-def _in_shared_passes(x: Streamed, solver: PathSolver, steps: Schedule) -> ScaledPath:
+def open_window(solver: PathSolver) -> "Window | None":
+    """None, if the kernel's own solver needs no more passes."""
     objective = solver.posed
     if objective.moments is not None or not rereads_x(objective):
-        return solver.run(steps)
-    if x.is_local and _always_active(objective) > costs.MOST_SENT_ORDER:
-        return solver.run(steps)
-    window = Window(solver, steps, x.warm_start)
-    path = solver.run(steps, window.solve)
-    # Products with x can stand in for a Hessian that is too large, or for Cox's rough one.
-    if path.ending in ("crowded", "stalled") and x.is_local:
-        return solver.run(steps)
-    lambdas, rounds = steps.lambdas[steps.wanted][: len(path.losses)], window.rounds
-    # Under other penalties, a fold must not learn from the full fit.
-    if objective.options.penalty == "lasso" and x.keeps_warm_start:
-        x.warm_start = x.warm_start or WarmStart(lambdas, path, rounds.columns, rounds.anchors)
-    return path._replace(passes=path.passes + window.passes)
+        return None
+    if objective.x.is_local and _always_active(objective) > costs.MOST_SENT_ORDER:
+        return None
+    return Window(solver)
 
 
 def _always_active(objective: Objective) -> int:
@@ -55,8 +46,7 @@ def _always_active(objective: Objective) -> int:
 
 
 def _can_go_matrix_free(objective: Objective) -> bool:
-    assert isinstance(objective.x, Streamed)
-    return objective.x.goes_matrix_free and objective.penalty.is_convex
+    return storage_of(objective).goes_matrix_free and objective.penalty.is_convex
 
 
 def _open_rounds(objective: Objective) -> Rounds:
@@ -86,18 +76,22 @@ def solve_unpenalised(
 class Window:
     """Once the active columns outgrow a Hessian, it hands the path to a Pipeline, if it can."""
 
-    def __init__(self, solver: PathSolver, steps: Schedule, warm: WarmStart | None) -> None:
-        objective, self.solver, self.warm, self.passes = solver.posed, solver, warm, 0
+    steps: Schedule
+
+    def __init__(self, solver: PathSolver) -> None:
+        objective = solver.posed
+        self.solver = solver
+        self.passes = 0
+        warm = storage_of(objective).warm_start
+        self.warm = warm if warm and warm.alpha == objective.options.alpha else None
         rounds = _open_rounds(
             replace(objective, penalty=objective.penalty.weighted(solver.posed_weights))
         )
-        if warm and rounds.usable[warm.columns].all():
-            rounds.columns, rounds.anchors = warm.columns, list(warm.anchors)
-        self.rounds, self.steps, self.next_place = rounds, steps, 0
-        self.points = {
-            k: Subproblem(steps.lambdas[k], steps.tolerances[k])
-            for k in np.flatnonzero(steps.wanted).tolist()
-        }
+        if self.warm and rounds.usable[self.warm.columns].all():
+            rounds.columns, rounds.anchors = self.warm.columns, list(self.warm.anchors)
+        self.rounds = rounds
+        self.next_place = 0
+        self.points: dict[int, Subproblem] = {}  # from the one that was last asked for
         self.pipeline: Pipeline | None = None
         theta = solver.null_theta.copy("K")
         if rounds.block > 1:  # it may solve a point as it stands
@@ -105,10 +99,33 @@ class Window:
         null = theta, solver.null_gradient, solver.null_loss
         self.deepest = rounds.state(rounds.terms, *null, 0.0, np.empty(0))
 
+    def plan(self, steps: Schedule) -> None:
+        known = max(self.points, default=-1) + 1
+        for k in known + np.flatnonzero(steps.wanted[known:]):
+            self.points[int(k)] = Subproblem(steps.lambdas[k], steps.tolerances[k])
+        if self.pipeline is not None:
+            self.pipeline.lambdas = steps.lambdas[self.next_place :]
+            self.pipeline.tolerances = steps.tolerances[self.next_place :]
+        self.steps = steps
+
+    def review(self, path: ScaledPath) -> bool:
+        """Products with x can stand in for a Hessian that is too large, or for Cox's rough one."""
+        x, options = storage_of(self.solver.posed), self.solver.posed.options
+        if path.ending in ("crowded", "stalled") and x.is_local:
+            return True
+        # Under other penalties, a fold must not learn from the full fit.
+        if self.warm is None and options.penalty == "lasso" and x.keeps_warm_start:
+            lambdas = self.steps.lambdas[self.steps.wanted][: len(path.losses)]
+            anchors = list(self.rounds.anchors)
+            x.warm_start = WarmStart(options.alpha, lambdas, path, self.rounds.columns, anchors)
+        return False
+
     def solve(self, place: int) -> tuple[str, Floats, float, float]:
         """The ending is "crowded" if the active columns outgrow a Hessian, and it is needed."""
+        self.points = {k: point for k, point in self.points.items() if k >= place}
         queue, rounds = list(self.points.values()), self.rounds
-        point, most = self.points.pop(place), self.solver.objective.options.maxit - self.passes
+        point = self.points[place]
+        most = self.solver.objective.options.maxit - self.passes
         if point.lambda_ >= self.solver.null_lambda:
             self.next_place, null = place + 1, self.deepest
             free = np.append(-1, rounds.objective.penalty.unpenalised)

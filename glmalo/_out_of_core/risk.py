@@ -9,20 +9,18 @@ import numpy as np
 
 from glmalo_cy.support import costs
 
-from .._model.storage import Storage
 from .._support import Floats, Mask, stage
 from .._tuning.alo.full_fit import FullFit
 from .._tuning.alo.losses import RowLosses, runs
 from .._tuning.alo.newton import Estimates
 from .._tuning.alo.plan import Plan, fill_skipped
-from .._tuning.alo.risk import COPIES, Keep, LeftOutRisk, leave_one_out
+from .._tuning.alo.risk import COPIES, Keep, LeftOutRisk
 from .._tuning.alo.trust import Optimism, leak_errors, newton_errors, selection_errors
 from .._tuning.intervals import ErrorCounts
 from .._tuning.risk import require_finite_risk, risk_curve
 from .._tuning.tally import Tally
-from .design import design_of
+from .design import design_of, storage_of
 from .leverages import groups, newton_in_strips
-from .storage import Streamed
 
 
 class _Summary(NamedTuple):
@@ -61,10 +59,11 @@ def _losses(losses: RowLosses, estimates: Estimates) -> Floats:
     return values
 
 
-@leave_one_out.register(Streamed)
-def _without_rows(
-    x: Streamed, full: FullFit, key: str, method: str, update: str, seed: int, keep: Keep
-) -> list[LeftOutRisk]:
+def summed_risk(
+    full: FullFit, key: str, method: str, update: str, keep: Keep
+) -> LeftOutRisk | None:
+    """None, if the rows' estimates must come here."""
+    x = storage_of(full.objective)
     # Refits need every row's estimates here. Where those are too many, `auto` is Newton's method.
     has_room = 8 * COPIES * prod(full.shape) <= costs.MOST_KEPT_BYTES
     refits = method == "auto" and keep is False and has_room
@@ -72,8 +71,7 @@ def _without_rows(
     by_row = full.loss.family.measures()[key].row_loss
     is_plain = full.clusters is None and len(full.gammas) == 1 and not plan.probed.any()
     if keep is True or refits or not (is_plain and by_row and method in ("auto", "newton")):
-        full = replace(full, objective=full.objective.gathered())
-        return leave_one_out.dispatch(Storage)(x, full, key, method, update, seed, keep)
+        return None
     curve, optimism = np.empty((2, len(plan.skipped))), np.empty((3, len(plan.skipped)))
     design, lazy = design_of(full.objective), list[Any]()
     tallies = []
@@ -102,10 +100,10 @@ def _without_rows(
     counts = ErrorCounts(np.concatenate(masses, axis=2)) if masses else None
     risk = LeftOutRisk(curve[0], curve[1], plan.methods, errors, error_counts=counts)
     if not keep:
-        return [risk]
+        return risk
     values = np.concatenate(lazy, axis=2)
     eta = values[:, :-2] if full.loss.family.has_output_axis else values[:, 0]
-    return [risk._replace(fit_preval=eta, loss=values[:, -2], leverage=values[:, -1])]
+    return risk._replace(fit_preval=eta, loss=values[:, -2], leverage=values[:, -1])
 
 
 def _by_row(key: str, skipped: Mask, full: FullFit, estimates: Estimates) -> Floats:

@@ -20,12 +20,17 @@ from .design import StreamedDesign
 from .held import HeldColumns
 from .mapped_rows import MappedRows, is_large_map, mapping_of
 from .passes import Pass, RowStream, join
+from .path import WarmStart
+from .source import StreamedSource
 
 
 class Streamed(Storage):
+    source = StreamedSource()
     in_memory = False
     held: HeldColumns | None = None
-    warm_start: Any = None  # what the first path found, for those on much the same rows
+    warm_start: WarmStart | None = (
+        None  # what the first path found, for those on much the same rows
+    )
     keeps_warm_start = True
     goes_matrix_free = False  # once a Hessian would be too large to send
 

@@ -9,21 +9,43 @@ from glmalo_cy.support import costs
 from .._model.objective import Objective
 from .._support import ConvergenceWarning, warn
 from .convexity import convex_points
+from .outlook import leaves_little
 from .relaxed import relax_path
 from .separation import require_null_model, separating_column, separation
-from .solve import Solution, solve_path
+from .solve import Solution
+from .walk import Goal, Walk
 
 
 def fit_path(objective: Objective) -> Solution:
+    return finished(objective, advanced(open_walk(objective), Goal()))
+
+
+def open_walk(objective: Objective) -> Walk:
     require_null_model(objective)
-    solution = solve_path(objective)
-    warn_if_cut_short(solution.ending, np.isfinite(solution.lambdas).sum(), objective)
+    return Walk(objective)
+
+
+def advanced(walk: Walk, goal: Goal) -> Solution:
+    """Up to the goal, without any last points that have no solution, and relaxed if asked."""
+    objective = walk.objective
+    solution = walk.reach(goal).until(goal.least_lambda)
     if solution.lambdas[-1] == 0:
         solution = _without_separated_points(objective, solution)
-    if not objective.penalty.is_convex and (scaled := solution.scaled):
-        count = convex_points(objective, scaled.path, solution.lambdas)
-        solution = replace(solution, convex_points=count)
-    return with_relaxed(objective, solution) if objective.options.relax else solution
+    if not objective.options.relax:
+        return solution
+    return replace(solution, relaxed=relax_path(objective, solution, walk.refits))
+
+
+def finished(objective: Objective, solution: Solution) -> Solution:
+    """With what is known of it once it has ended; and warn of any trouble."""
+    warn_if_cut_short(solution.ending, np.isfinite(solution.lambdas).sum(), objective)
+    if solution.relaxed is not None:
+        warn_of_refits(solution.relaxed)
+    solution = replace(solution, is_final=leaves_little(solution))
+    if objective.penalty.is_convex or solution.scaled is None:
+        return solution
+    count = convex_points(objective, solution.scaled.path, solution.lambdas)
+    return replace(solution, convex_points=count)
 
 
 def _without_separated_points(objective: Objective, solution: Solution) -> Solution:
@@ -37,13 +59,12 @@ def _without_separated_points(objective: Objective, solution: Solution) -> Solut
     return solution.first(count, "separated")
 
 
-def with_relaxed(objective: Objective, solution: Solution) -> Solution:
-    refits, endings = relax_path(objective, solution)
+def warn_of_refits(refits: Solution) -> None:
+    endings = refits.refit_endings
     if separated := endings.count("separated"):
         warn(f"{separated} sets of active columns separate y, so their points stay penalised")
     if failures := len(endings) - separated - endings.count("complete"):
         warn(f"{failures} relaxed refits did not converge, and stay penalised", ConvergenceWarning)
-    return replace(solution, relaxed=refits)
 
 
 def warn_if_cut_short(ending: str, count: int, objective: Objective, where: str = "") -> None:

@@ -1,5 +1,7 @@
 """The lambdas of a path, and how closely each is solved."""
 
+import math
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -29,14 +31,22 @@ def least_ratio(objective: Objective) -> float:
         ratio = 0.01 if loss.nobs < objective.x.shape[1] else 1e-4
         if objective.penalty.adaptive_weights is not None:  # lambda then goes with a size squared
             ratio /= 100
-    if ratio <= 0 or not loss.family.uses_rs_glm_engine(loss.response):
+    if ratio <= 0 or not loss.uses_rs_glm_engine:
         ratio = max(ratio, objective.options.rules.eps)
     return ratio
 
 
-def default_grid(objective: Objective, lambda_max: float) -> Floats:
-    count = objective.options.nlambda
-    return lambda_max * least_ratio(objective) ** (np.arange(count) / max(count - 1, 1))
+def default_grid(objective: Objective, lambda_max: float, count: int) -> Floats:
+    """With more than `nlambda` points, it goes on at the same spacing."""
+    steps = np.arange(count) / max(objective.options.nlambda - 1, 1)
+    return lambda_max * least_ratio(objective) ** steps
+
+
+def grid_length(grid: Floats, least_lambda: float) -> int:
+    """How many points it needs at its spacing to reach `least_lambda`."""
+    if least_lambda <= 0:
+        return sys.maxsize
+    return 1 + max(math.ceil(math.log(least_lambda / grid[0], grid[1] / grid[0]) - 1e-6), 0)
 
 
 def plan(
@@ -51,7 +61,8 @@ def plan(
     # Far down the path a violation must also be small beside lambda, or the active set and the
     # gain in deviance would be noise.
     depth = lambdas / lambda_max if lambda_max > 0 else np.zeros(len(lambdas))
-    tolerances = np.maximum(tolerance * np.clip(1000 * depth, 1e-3, 0.99), min(rounding, tolerance))
+    shares = np.where(depth > 0, np.clip(1000 * depth, 1e-7, 0.99), 1e-3)
+    tolerances = np.maximum(tolerance * shares, min(rounding, tolerance))
     if bridges.size:
         tolerances[~wanted] = np.maximum(tolerance, 0.02 * np.minimum(depth[~wanted], 1))
     return Schedule(lambdas, tolerances, wanted)

@@ -9,9 +9,9 @@ has none of the levels. Here c is the one that a vanishing ridge term would choo
 import numpy as np
 
 from .._model.coefficients import Coefficients
-from .._model.duplicates import probe_products
 from .._model.objective import Objective
 from .._support import Floats, Indices
+from .solve import Solution
 
 _ROUNDING = 1e-9
 _FLAT = 1e-7  # the slope of the penalty in c, relative to its steepest
@@ -36,7 +36,7 @@ def factors(objective: Objective) -> list[Indices]:
     if not may_be.any():
         return []
     # The centred columns of a factor add up to 0, and so do their products with a random vector.
-    products = probe_products(objective.design, objective.loss.weights, columns)
+    products = objective.probe_products(columns)
     sums = np.vstack([[0, 0], (products * scaling.scale[columns, None]).cumsum(axis=0)])
     is_factor = may_be & (abs(sums[stops] - sums[:-1]).max(axis=1) < _ROUNDING)
     found = []
@@ -48,9 +48,11 @@ def factors(objective: Objective) -> list[Indices]:
     return found
 
 
-def with_centred_factors(objective: Objective, path: Coefficients, lambdas: Floats) -> Coefficients:
-    loss = objective.loss
-    candidates = factors(objective)
+def with_centred_factors(
+    objective: Objective, candidates: list[Indices], solution: Solution
+) -> Coefficients:
+    """`candidates` are the objective's `factors`."""
+    loss, path, lambdas = objective.loss, solution.coefficients, solution.lambdas
     if not candidates:
         return path
     may_move = objective.penalty.usable.copy()

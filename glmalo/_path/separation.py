@@ -14,7 +14,8 @@ from .._input.arrays import column_label
 from .._model.coefficients import Coefficients, at_points, linear_predictor
 from .._model.objective import Objective
 from .._support import Indices
-from .solve import Solution, solve_path
+from .solve import Solution
+from .walk import solve_path
 
 # Values of `thresh`, whose square root sets the tolerance
 _LOOSE = 1e-7

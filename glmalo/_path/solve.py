@@ -1,4 +1,4 @@
-"""A path by R's conventions, on the scale of the data."""
+"""A solved path, on the scale of the data."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -8,9 +8,6 @@ import numpy as np
 from .._model.coefficients import Coefficients, at_points
 from .._model.objective import Objective
 from .._support import Floats, Indices, Mask
-from .grid import default_grid
-from .levels import with_centred_factors
-from .ridge import Rotation
 from .solver import PathSolver, ScaledPath
 
 
@@ -43,6 +40,10 @@ class Solution:
     relaxed: "Solution | None" = None
     convex_points: int | None = None  # for a concave penalty; see `convexity`
     is_refitted: Mask | None = None  # for relaxed refits; the other points stay penalised
+    refit_endings: tuple[str, ...] = ()  # for those too: of each distinct refit
+    can_lengthen: bool = False  # its grid was computed, and nothing but R's rules has ended it
+    is_final: bool = False  # Its last point is as good as that of any smaller lambda.
+    usual_length: int | None = None  # of R's path, if tuning has gone past its end
 
     @classmethod
     def of(cls, solver: PathSolver, lambdas: Floats, path: ScaledPath) -> "Solution":
@@ -65,44 +66,18 @@ class Solution:
             scaled=self.scaled and self.scaled.first(count),
         )
 
+    def until(self, least_lambda: float) -> "Solution":
+        """As if it had paused at its first point that reaches this lambda."""
+        count = 1 + int(np.count_nonzero(self.lambdas > least_lambda * (1 + 1e-9)))
+        return self.first(count, "paused") if least_lambda and count < len(self.lambdas) else self
 
-def solve_path(objective: Objective) -> Solution:
-    options, solver = objective.options, PathSolver(objective)
-    entry, weights, solved_on = solver.entry, solver.weights, objective
-    if options.lambdas is not None:
-        lambdas = targets = options.lambdas
-    else:
-        lambdas = default_grid(objective, solver.lambda_max) if entry else np.zeros(1)
-        targets = np.concatenate([[np.inf], lambdas[1:]])
-    rotation = Rotation.of(objective) if entry and lambdas[-1] > 0 else None
-    if rotation and (paths := rotation.walk(solver, solver.schedule(targets))):
-        (solved, path), solved_on = paths, rotation.objective
-        weights = np.full(solved_on.design.p + 1, weights.max())
-    else:
-        solved = path = solver.walk(targets)
-    if not len(path.losses):  # as in R, the empty model stands in
-        lambdas = targets = np.array([np.inf])
-        theta, losses = solver.empty_intercept[None, :, None], np.array([solver.empty_loss])
-        solved = path = path._replace(theta=theta, losses=losses, kkt=np.zeros(1))
-    elif options.lambdas is None and options.alpha == 0 and entry:
-        path = _with_first_ridge_point(solver, path)
-    scaled = Scaled(solved_on, solved, targets[: len(path.losses)], weights, solver.lambda_max)
-    if solved_on is not objective:
-        real = scaled._replace(objective=objective, path=path, weights=solver.weights)
-        scaled = scaled._replace(unrotated=real)
-    solution = Solution.of(solver, lambdas, path)
-    coefficients = with_centred_factors(objective, solution.coefficients, solution.lambdas)
-    return replace(solution, coefficients=coefficients, scaled=scaled)
+    def without_objective(self) -> "Solution":
+        return replace(self, scaled=None)
 
-
-def _with_first_ridge_point(solver: PathSolver, path: ScaledPath) -> ScaledPath:
-    """R solves the first point at lambda = big. Its tiny coefficients still rank the rows."""
-    penalty, big = solver.objective.penalty, solver.objective.endless_lambda(solver.lambda_max)
-    columns = penalty.penalised
-    path = path.on(np.union1d(path.support, columns))
-    tiny = -solver.null_gradient[columns] / big / penalty.terms["l2"][columns, None]
-    path.theta[path.support.searchsorted(columns), :, 0] = np.clip(tiny, *penalty.bounds(columns))
-    return path
+    def without_coefficients(self) -> "Solution":
+        path = self.coefficients
+        none = Coefficients(path.support[:0], path.values[:0].copy(), path.intercept)
+        return replace(self, coefficients=none)
 
 
 def _unscaled(objective: Objective, support: Indices, theta: Floats) -> Coefficients:

@@ -1,17 +1,17 @@
 """The compiled path: its null model, its stopping rules, and walks along it."""
 
-from collections.abc import Callable
+import sys
 from dataclasses import replace
-from functools import partial, singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from glmalo_cy.loss.base import AbsentLoss
 from glmalo_cy.solver.path import Path
 
 from .._model.basis import Basis
 from .._model.objective import Objective
-from .._model.storage import Storage
+from .._model.source import PointSolver
 from .._support import Floats, Indices, NothingToFitError, stage
 from .grid import Schedule, kkt_tolerance, plan
 from .rounding import cancels, gradient_rounding
@@ -83,7 +83,7 @@ class NullModel(NamedTuple):
 
 
 class PathSolver:
-    """It stands at the null model at first, and then wherever it last stopped.
+    """A warm-started path solver, initialised at the null model.
 
     The null model has the intercept and the unpenalised columns. Where coefficients cancel, the
     objective is `posed` to the kernel again: in a better `basis` if no penalty acts on them, and
@@ -92,6 +92,9 @@ class PathSolver:
 
     def __init__(self, objective: Objective, basis: Basis | None = None) -> None:
         self.objective, self.basis = objective, basis
+        self.ends_by_fit = True  # by R's rules for a small gain and a saturated fit
+        self.most_ever_active = objective.options.most_ever_active(objective.design.p)
+        self.point_solver: PointSolver | None = None
         self.may_find_basis = basis is None and len(objective.penalty.unpenalised) > 1
         self.pose(objective if basis is None else basis.objective)
         while self.null_is_in_doubt() and (better := self.better_form()):
@@ -101,18 +104,22 @@ class PathSolver:
         alpha = objective.options.alpha
         self.lambda_max = self.entry / max(alpha, 1e-3)
         self.null_lambda = self.entry and (self.entry / alpha if alpha else np.inf)
-        self.last_lambda = self.null_lambda
+        self.start_lambda = self.last_lambda = self.null_lambda
 
     def pose(self, posed: Objective) -> None:
         """Start at the null model of this form of the objective."""
         options, penalty, self.posed = posed.options, posed.penalty, posed
         self.columns = penalty.columns  # the kernel reorders these and their terms
         self.terms, most = penalty.terms.take(self.columns), min(options.maxit, 2**31 - 1)
-        open_path = partial(
-            Path, penalty=penalty.kernel(), columns=self.columns, terms=self.terms, most_passes=most
-        )
         tolerance = max(min(1e-4 * kkt_tolerance(options.thresh), 1e-9), ROUNDING)
-        self.path, found = fit_null(posed.x, posed, open_path, tolerance)
+        found = posed.source.null_model(posed, tolerance)
+        absent = posed.design.p, posed.loss.outputs, posed.runtime
+        loss = posed.kernel() if found is None else AbsentLoss(*absent)
+        self.path = Path(loss, penalty.kernel(), self.columns, self.terms, most)
+        if found is None:
+            free = len(penalty.unpenalised)
+            found = NullModel(*self.path.fit_null(posed.loss.start(), free, tolerance))
+        self.path.null_loss = found.empty_loss
         self.empty_loss, self.empty_intercept, self.bound = found[:3]
         self.null_loss, self.null_theta, self.null_gradient, self.null_converged = found[3:]
 
@@ -171,19 +178,23 @@ class PathSolver:
     def schedule(self, lambdas: Floats) -> Schedule:
         rounding = ROUNDING * self.bound * self.weights.max()
         tolerance = kkt_tolerance(self.objective.options.thresh)
-        return plan(lambdas, self.lambda_max, self.last_lambda, tolerance, rounding)
+        return plan(lambdas, self.lambda_max, self.start_lambda, tolerance, rounding)
 
-    def walk(self, lambdas: Floats) -> ScaledPath:
-        path = self.walk_as_posed(lambdas)
+    def walk(self, lambdas: Floats, length: int = sys.maxsize, resume: bool = False) -> ScaledPath:
+        """Solve at least `length` of `lambdas`, from wherever it last stopped.
+
+        To `resume`, they begin with those of the last call, whose points and rules carry on.
+        """
+        path = self.walk_as_posed(lambdas, length, resume)
         unpenalised = None
-        if lambdas[-1] == 0 and self.is_in_doubt(path):
+        if lambdas[-1] == 0 and path.ending != "paused" and self.is_in_doubt(path):
             count = int(np.count_nonzero(lambdas))
             if len(path.losses) > count - (path.ending in _FAILURES):
                 unpenalised = self.walk_unpenalised(lambdas[count:])
             if unpenalised is not None:
                 path = path.first(count)._replace(ending="complete")
                 lambdas = lambdas[:count]
-        path = self.restored(self.trusted(path, lambdas))
+        path = self.restored(self.trusted(path, lambdas, length))
         if unpenalised is not None:
             passes = path.passes + unpenalised.passes
             if path.ending == "complete":
@@ -191,18 +202,22 @@ class PathSolver:
             path = path._replace(passes=passes)
         return self.with_rounding(path)
 
-    def walk_as_posed(self, lambdas: Floats) -> ScaledPath:
-        path = walk_on(self.posed.x, self, self.schedule(lambdas))
+    def walk_as_posed(
+        self, lambdas: Floats, length: int = sys.maxsize, resume: bool = False
+    ) -> ScaledPath:
+        if not resume:
+            self.start_lambda = self.last_lambda
+        path = self.run(self.schedule(lambdas), length, resume)
         self.last_lambda = min(lambdas[-1], self.null_lambda)
         return path
 
-    def trusted(self, path: ScaledPath, lambdas: Floats) -> ScaledPath:
+    def trusted(self, path: ScaledPath, lambdas: Floats, length: int = sys.maxsize) -> ScaledPath:
         """Walk again in better forms, for as long as the path is in doubt."""
         while len(lambdas) and self.is_in_doubt(path) and (better := self.better_form()):
             self.pose(better)
             self.check_null_model()
             self.last_lambda = self.null_lambda
-            path = self.walk_as_posed(lambdas)
+            path = self.walk_as_posed(lambdas, length)
         return path
 
     def walk_unpenalised(self, zeros: Floats) -> ScaledPath | None:
@@ -253,13 +268,28 @@ class PathSolver:
     def acceptable_violation(self) -> float:
         return kkt_tolerance(max(self.objective.options.thresh, 1e-7))
 
-    def run(self, steps: Schedule, solve: Any = None) -> ScaledPath:
-        """`solve` stands in for the kernel's own solver of a point; see `Path.walk`."""
+    def run(self, steps: Schedule, length: int = sys.maxsize, resume: bool = False) -> ScaledPath:
+        """Follow a schedule until `length` points are kept. To `resume`, it begins as the last."""
         self.terms["weight"] = self.posed_weights[self.columns]
+        if not resume:
+            self.point_solver = self.posed.source.point_solver(self)
+        path = self._advance(steps, length, resume)
+        if self.point_solver is not None and self.point_solver.review(path):
+            self.point_solver = None
+            return self._advance(steps, length, resume=False)
+        return path
+
+    def _advance(self, steps: Schedule, length: int, resume: bool) -> ScaledPath:
+        other = self.point_solver
+        self.path.plan(*steps, self.null_lambda, self.rules(), resume)
+        if other is not None:
+            other.plan(steps)
         with stage("Path", int(steps.wanted.sum())) as progress:
             progress.count = lambda: self.path.length
-            support, *found = self.path.walk(*steps, self.null_lambda, self.rules(), solve)
-        return ScaledPath._make([support[:-1], *found, self.path.passes, None])
+            ending = self.path.advance(length, None if other is None else other.solve)
+        support, theta, losses, kkt = self.path.export()
+        passes = self.path.passes + (0 if other is None else other.passes)
+        return ScaledPath(support[:-1], theta, losses, kkt, ending, passes)
 
     def rules(self) -> dict[str, Any]:
         options, penalty = self.objective.options, self.objective.penalty
@@ -267,29 +297,20 @@ class PathSolver:
         # A limit of 0 can hold the fit still for a while.
         if not (options.rules.fdev and penalty.limits.all()):
             rule = rule._replace(gain=-np.inf)
+        if not self.ends_by_fit:
+            rule = rule._replace(gain=-np.inf, saturation=np.inf)
         # A concave or adaptive fit stands still until the next column enters. What that then gains
         # goes with lambda^2, or under adaptive weights with lambda.
         power = 1 if penalty.adaptive_weights is not None else 0 if penalty.is_convex else 0.5
+        depth = options.rules.fdev**power if power else np.inf
+        if penalty.has_groups:  # A group of m columns gains m times as much as one.
+            largest = np.bincount(penalty.terms["block"][penalty.penalised]).max(initial=1)
+            depth = min(depth, 10 * (options.rules.fdev / largest) ** 0.5)
         return {
             **rule._asdict(),
-            "last_entry": self.null_lambda * options.rules.fdev**power if power else np.inf,
+            "last_entry": self.null_lambda * depth if depth < np.inf else np.inf,
             "least_points": options.rules.mnlam if options.lambdas is None else 2**31 - 1,
             "dfmax": options.most_active(p),
-            "pmax": options.most_ever_active(p),
+            "pmax": self.most_ever_active,
             "acceptable_violation": self.acceptable_violation,
         }
-
-
-@singledispatch
-def fit_null(
-    x: Storage, objective: Objective, open_path: Callable[..., Path], tolerance: float
-) -> tuple[Path, NullModel]:
-    """With a path that stands there. A storage may register a way of its own."""
-    path, free = open_path(objective.kernel()), len(objective.penalty.unpenalised)
-    return path, NullModel(*path.fit_null(objective.loss.start(), free, tolerance))
-
-
-@singledispatch
-def walk_on(x: Storage, solver: PathSolver, steps: Schedule) -> ScaledPath:
-    """A storage may register a way of its own to solve the points."""
-    return solver.run(steps)

@@ -75,7 +75,7 @@ class AloFit(TunedFit, JudgedCurve):
         """
         s, options = self._resolve(s, {} if gamma is None else {"gamma": gamma})
         kept = self._kept(options.get("gamma", 1))
-        self.glmnet_fit._warn_if_clamped(points := read_lambdas(s))
+        self.glmnet_fit._require_on_path(points := read_lambdas(s))
         blends = [between(values, *interpolation(self.lambda_, points)) for values in kept]
         return LeftOutRows(*(blend if np.ndim(s) else blend[..., 0] for blend in blends))
 

@@ -15,7 +15,7 @@ from .._input.call import Call
 from .._input.options import read_gammas, read_lambdas
 from .._input.preprocessor import Preprocessor
 from .._input.scalars import as_choice, as_flag, as_number, is_scalar
-from .._model.coefficients import Coefficients, blended, interpolate, warn_if_clamped
+from .._model.coefficients import Coefficients, blended, interpolate, require_on_path
 from .._model.families.base import Family
 from .._model.objective import Objective
 from .._model.predictor import TYPES, Predictor
@@ -56,7 +56,8 @@ class GlmnetFit(Result, PenaltyReport):
         The largest violation of the KKT conditions, over the null model's largest gradient.
     stop_reason : str
         Why the path ended: ``"complete"``; by one of R's rules, ``"small_gain"``,
-        ``"saturated"`` or ``"dfmax"``; or, with a warning, ``"pmax"``, ``"maxit"``,
+        ``"saturated"`` or ``"dfmax"``; by tuning, ``"risk_turned"``, ``"nothing_left"`` (to gain)
+        or ``"deepest"``; or, with a warning, ``"pmax"``, ``"maxit"``,
         ``"stalled"``, ``"separated"`` (lambda = 0 has no solution) or, on Dask, ``"crowded"``.
     jerr : int
         R's error code, 0 unless there was such a warning.
@@ -105,6 +106,8 @@ class GlmnetFit(Result, PenaltyReport):
     adaptive_weights: Floats | None = None
     _groups: FittedGroups | None = field(default=None, repr=False)
     _convex_points: int | None = field(default=None, repr=False)
+    _is_final: bool = field(default=False, repr=False)  # Its end may stand for any smaller s.
+    _usual_length: int | None = field(default=None, repr=False)  # if tuning went past R's end
 
     @classmethod
     def _fitted(cls, problem: Problem) -> "GlmnetFit":
@@ -133,6 +136,8 @@ class GlmnetFit(Result, PenaltyReport):
             adaptive_weights=objective.penalty.adaptive_weights,
             _groups=FittedGroups.of(problem, objective, solution.coefficients),
             _convex_points=solution.convex_points,
+            _is_final=solution.is_final,
+            _usual_length=solution.usual_length,
             relaxed=cls._of(solution.relaxed, problem, objective) if solution.relaxed else None,
         )
 
@@ -372,17 +377,18 @@ class GlmnetFit(Result, PenaltyReport):
         if exact and not np.isin(points, self.lambda_).all():
             fit = self._refit(points, data)
         elif s is not None:
-            self._warn_if_clamped(points)
+            self._require_on_path(points)
         refits = fit.relaxed or fit
         paths = [blended(fit._path, fit.lambda_, refits._path, refits.lambda_, g) for g in gammas]
         return paths if s is None else [interpolate(path, fit.lambda_, points) for path in paths]
 
-    def _warn_if_clamped(self, s: Floats) -> None:
-        if "lambda_" in self._call.options:
-            cure = "include it in lambda_, or set exact=True"
-            warn_if_clamped(
-                "s", s, self.lambda_[-1], self.lambda_[0] if self.df[0] else np.inf, cure
-            )
+    def _require_on_path(self, s: Floats) -> None:
+        if self._call.mirror is not None:  # R gives the nearest end.
+            return
+        least = 0 if self._is_final else self.lambda_[-1]
+        is_bounded = "lambda_" in self._call.options and self.df[0] > 0
+        cure = "set exact=True and give the data, or fit again with that value in lambda_"
+        require_on_path("s", s, least, self.lambda_[0] if is_bounded else np.inf, cure)
 
     def _refit(self, s: Floats, data: dict[str, Any]) -> "GlmnetFit":
         lambdas = np.union1d(self.lambda_, s)

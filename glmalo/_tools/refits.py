@@ -7,7 +7,8 @@ from .._input.row_arguments import read_data
 from .._input.scalars import reject_unknown
 from .._model.objective import Objective
 from .._model.problem import ROW_ARGUMENTS, read_call
-from .._path.fit import with_relaxed
+from .._path.fit import warn_of_refits
+from .._path.relaxed import relax_path
 from .._path.solve import Solution
 from .._path.solver import PathSolver
 from .._results.again import require_same_response, same_call
@@ -88,5 +89,6 @@ def with_refits(fit: GlmnetFit, **given: Any) -> GlmnetFit:
         objective = Objective.of(problem, runtime)
         nulldev = objective.loss.null_deviance(PathSolver(objective).empty_loss)
         require_same_response(fit, nulldev, "relax_glmnet")
-        relaxed = GlmnetFit._of(with_relaxed(objective, path), problem, objective).relaxed
-    return replace(fit, _call=problem.call, relaxed=relaxed)
+        refits = relax_path(objective, path, {})
+    warn_of_refits(refits)
+    return replace(fit, _call=problem.call, relaxed=GlmnetFit._of(refits, problem, objective))

@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._model.objective import Objective
-from .._model.penalty import Penalty
 from .._model.problem import Problem
-from .._path.solve import solve_path
 from .._path.solver import PathSolver
+from .._path.walk import solve_path
 from .._support import Floats
 from .alo.full_fit import FullFit
 from .alo.risk import leave_one_out
@@ -22,9 +21,7 @@ def adapted(problem: Problem, objective: Objective) -> Objective:
     """The problem's `objective`, with its weights if the penalty is adaptive."""
     if problem.options.penalty != "adaptive":
         return objective
-    weights = 1 / _sizes(problem, objective)
-    penalty = Penalty.of(problem, objective.scaling, objective.loss, weights)
-    return replace(objective, penalty=penalty)
+    return Objective.on(problem, objective, 1 / _sizes(problem, objective))
 
 
 def _sizes(problem: Problem, objective: Objective) -> Floats:
@@ -47,7 +44,7 @@ def _ridge_squares(problem: Problem, objective: Objective) -> Floats:
     lambdas = _ridge_grid(objective.with_options(problem, options))
     solution = solve_path(objective.with_options(problem, replace(options, lambda_=lambdas)))
     key, path = measure_name(problem.family, "default"), solution.coefficients
-    (risk,) = leave_one_out(objective.x, FullFit.of(solution), key, "newton", "auto", 0, False)
+    (risk,) = leave_one_out(FullFit.of(solution), key, "newton", "auto", 0, False)
     best = path.values[..., risk.cvm.argmin()] / objective.loss.scale
     squares = np.zeros(objective.design.p)
     squares[path.support] = np.square(best / (abs(best).max(initial=0) or 1)).sum(axis=1)

@@ -49,6 +49,15 @@ class Splits:
         )
 
     @property
+    def are_folds(self) -> bool:
+        """Whether each row is held out once, and trains all the others."""
+        return self.foldid is not None
+
+    def fold_of_rows(self, lazy: bool) -> Any:
+        """None, unless they are folds."""
+        return self.foldid
+
+    @property
     def mean_size(self) -> float:
         """Of the held-out sets."""
         if self.foldid is not None:

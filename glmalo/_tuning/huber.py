@@ -10,7 +10,7 @@ from dataclasses import replace
 from .._model.families.registry import find_family
 from .._model.objective import Objective
 from .._model.problem import Problem
-from .._path.solve import solve_path
+from .._path.walk import solve_path
 from .._support import Floats, NothingToFitError, thread_budget
 from .alo.full_fit import FullFit
 from .alo.risk import leave_one_out
@@ -51,6 +51,6 @@ def _left_out_residuals(problem: Problem) -> Floats:
     with thread_budget(options.n_jobs) as runtime:
         objective = Objective.of(replace(problem, options=options), runtime)
         full = FullFit.of(solve_path(objective))
-        (risk,) = leave_one_out(full.x, full, "deviance", "newton", "auto", 0, True)
+        (risk,) = leave_one_out(full, "deviance", "newton", "auto", 0, True)
     assert risk.fit_preval is not None
     return problem.response.y[:, 0] - risk.fit_preval[:, risk.cvm.argmin()]

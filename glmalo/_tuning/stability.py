@@ -1,19 +1,16 @@
 """Which columns or groups enter first, on random halves of the rows."""
 
 from bisect import bisect_left
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from glmalo_cy.support.runtime import Runtime
-
-from .._model.objective import Objective
-from .._model.problem import Problem
-from .._path.solve import Solution, solve_path
+from .._input.options import Options
+from .._path.solve import Solution
+from .._path.walk import Walk
 from .._support import Floats, Indices, Mask, NothingToFitError
-from .adaptive import adapted
-from .cv.objective import fold_objective
+from .driver import Fold
 
 # In batches, since the first usually decides. With 49, noise passes for clear on one half in 50.
 _NOISE_DRAWS = 1, 8, 20, 20
@@ -39,26 +36,24 @@ def draw_halves(kinds: Indices, count: int, seed: int | None) -> list[Mask]:
 
 @dataclass(frozen=True)
 class HalfFit:
-    problem: Problem
-    full: Objective
+    options: Options
     units: Indices  # each column's; -1 if the penalty cannot keep it out
     most: int  # units that a half may select
     least_lambda: float
     # Each row's cluster, if a half also selects all that enter before noise could
     clusters: Indices | None
 
-    def run(self, rows: Mask, runtime: Runtime) -> Entrants:
+    def run(self, half: Fold) -> Entrants:
         """The path is followed until a point would bring in too many."""
         try:
-            problem = self.problem.restricted(rows)
-            objective = adapted(problem, fold_objective(problem, self.full, runtime))
+            walk = Walk(half.objective(self.options))
         except NothingToFitError as error:
             if error.intercept is None:
                 raise ValueError(f"on a half of the rows, {error}") from error
             return Entrants(np.empty(0, dtype=np.intp), np.empty(0), "complete")
         room = self.most
         while True:
-            solution = self._path(objective, room)
+            solution = walk.admit(self._columns(room))
             length = len(solution.lambdas)
             firsts = self._first_points(solution)
             later = np.sort(np.append(firsts, length))[self.most :]
@@ -72,11 +67,10 @@ class HalfFit:
         ending = "complete" if is_done else solution.ending
         return Entrants(units, solution.lambdas[firsts[units]], ending)
 
-    def _path(self, objective: Objective, room: int) -> Solution:
-        """It ends once it has more columns than `room` units could hold."""
+    def _columns(self, room: int) -> int:
+        """The most that `room` units could hold, with those that are always in."""
         sizes = np.sort(np.bincount(self.units[self.units >= 0]))[::-1]
-        columns = int(sizes[:room].sum() + (self.units < 0).sum())
-        return solve_path(replace(objective, options=replace(objective.options, pmax=columns)))
+        return int(sizes[:room].sum() + (self.units < 0).sum())
 
     def _first_points(self, solution: Solution) -> Indices:
         """Where each unit enters; the length of the path, if it never does."""

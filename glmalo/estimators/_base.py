@@ -47,6 +47,7 @@ class _Glmnet(TakesGroups, BaseEstimator):
     cv: Any = None
     method: str = "auto"
     type_measure: str = "default"
+    early_stop: bool = True
     lambdas: ArrayLike | None = None
     fit_intercept: bool = True
     nlambda: int = 100
@@ -118,6 +119,7 @@ class _Glmnet(TakesGroups, BaseEstimator):
         else:
             named_choice(self.s)
             options.setdefault("type_measure", self.type_measure)
+            options.setdefault("early_stop", self.early_stop)
             if splits is None:
                 options.setdefault("method", self.method)
                 result = alo_glmnet(x, y, family, clusters=groups, **options)

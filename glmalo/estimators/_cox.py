@@ -39,7 +39,7 @@ class GlmnetCox(_Glmnet):
 
     Parameters
     ----------
-    formula, alpha, s, cv, method, type_measure, lambdas, options
+    formula, alpha, s, cv, method, type_measure, early_stop, lambdas, options
         As for `GlmnetRegressor`. Strata are a term of the formula, such as ``strata(site)``, and
         ``options={"cox_ties": "efron"}`` changes the handling of ties.
     nlambda, lambda_min_ratio, standardize, penalty_factor, exclude, lower_limits, upper_limits

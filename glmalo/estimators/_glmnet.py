@@ -32,8 +32,8 @@ class GlmnetRegressor(RegressorMixin, _Glmnet):
         The penalty to predict with. A number is used as it is, without tuning.
     cv : int, splitter or iterable of splits, optional
         By default leave-one-out, by `alo_glmnet`.
-    method, type_measure
-        As for `alo_glmnet`.
+    method, type_measure, early_stop
+        As for `alo_glmnet`, but `early_stop` is true by default.
     lambdas : array_like, optional
         `glmnet`'s ``lambda_``.
     fit_intercept : bool
@@ -119,8 +119,8 @@ class GlmnetClassifier(ClassifierMixin, _Glmnet):
         The penalty to predict with. A number is used as it is, without tuning.
     cv : int, splitter or iterable of splits, optional
         By default leave-one-out, by `alo_glmnet`.
-    method, type_measure
-        As for `alo_glmnet`.
+    method, type_measure, early_stop
+        As for `alo_glmnet`, but `early_stop` is true by default.
     lambdas : array_like, optional
         `glmnet`'s ``lambda_``.
     fit_intercept : bool

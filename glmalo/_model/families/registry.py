@@ -19,7 +19,7 @@ FAMILIES: dict[str, Callable[[Options], Family]] = {
     "binomial": lambda options: Binomial(),
     "poisson": lambda options: Poisson(),
     "multinomial": lambda options: Multinomial(options.type_multinomial == "grouped"),
-    "cox": lambda options: Cox(options.cox_ties, per_event=options.rules.mirror == "4.1"),
+    "cox": lambda options: Cox(options.cox_ties, per_event=options.rules.mirror != "5.0"),
     "mgaussian": lambda options: MultiGaussian(options.standardize_response),
 }
 

@@ -1,3 +1,3 @@
 """Dask: x in chunks of rows, with y and the other rows' values beside them on the workers."""
 
-from . import folds, null_model, responses, splits
+from . import storage

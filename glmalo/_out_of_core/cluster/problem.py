@@ -1,13 +1,14 @@
 """A problem and a loss whose rows stay on the workers.
 
-The client has a few rows that stand in for all: they have the sums by which a family checks y,
-scales it and finds its start. What else has a value for each row is a Spread, and no array.
+A few rows stand in for all: they have the sums by which a family checks y, scales it and finds its
+start. Only this module reads them. To other code, whatever has a value for each row is a Spread, or
+an object that refuses to be read.
 """
 
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import numpy as np
 from scipy.linalg.blas import dnrm2
@@ -15,16 +16,30 @@ from scipy.linalg.blas import dnrm2
 from glmalo_cy.support.runtime import Runtime
 
 from ..._model.families.base import Family, Response
-from ..._model.loss import Loss, loss_of
+from ..._model.loss import Loss
 from ..._model.problem import Problem
 from ..._support import Floats, Mask
 from ..band import Band
 from ..moments import ColumnMoments
 from ..passes import Pass, RowStream
 from .spread import Spread
-from .storage import OnDask
+
+if TYPE_CHECKING:
+    from .storage import OnDask
 
 _TRACE = 1e-12  # of the weight, for a stand-in that only marks the offsets' range
+
+
+class _OnWorkers:
+    """In place of an array whose rows are not here."""
+
+    def _refuse(self, *args: Any, **options: Any) -> NoReturn:
+        raise TypeError("these rows lie on the Dask workers; gather them, or sum them there")
+
+    __array__ = __len__ = __getitem__ = __iter__ = __bool__ = _refuse
+
+
+_ON_WORKERS: Any = _OnWorkers()
 
 
 @dataclass(frozen=True)
@@ -43,6 +58,12 @@ class Observed:
     def restricted(self, training: Mask) -> "Observed":
         response = replace(self.response, weights=self.response.weights * training)
         return replace(self, response=response, training=training)
+
+    def hidden(self) -> "Observed":
+        """It still names the outputs, and shows whether there are strata and an offset."""
+        strata = None if self.response.strata is None else _ON_WORKERS
+        response = replace(self.response, y=_ON_WORKERS, weights=_ON_WORKERS, strata=strata)
+        return Observed(response, None if self.offset is None else _ON_WORKERS, _ON_WORKERS)
 
     @classmethod
     def joined(cls, *parts: "Observed") -> "Observed":
@@ -107,7 +128,7 @@ class Summary(NamedTuple):
 
 def summarise(
     x: RowStream, family: Family, rows: Spread, like: Response, has_offset: bool
-) -> tuple[Summary, Response, Floats | None]:
+) -> tuple[Summary, Observed]:
     """Also gives the stand-ins, which take all else from a response `like` the rows'."""
     squared = family.is_squared_error
     job = Pass("sums", partial(Summary.of, squared), Summary.merged, reads_x=False, whole=True)
@@ -120,14 +141,28 @@ def summarise(
         ):
             raise ValueError("y is too large to square; rescale it")
         response, offset = summary.stand_ins(like, squared)
-    return summary, response, offset if has_offset else None
+    return summary, Observed(response, offset if has_offset else None, response.weights)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SpreadProblem(Problem):
-    x: OnDask = field(kw_only=False)
+    x: "OnDask" = field(kw_only=False)
     rows: Spread  # of Observed
     summary: Summary
+    stand_ins: Observed
+
+    @property
+    def can_stratify(self) -> bool:
+        return self.family.fold_classes(self.stand_ins.response) is not None
+
+    def loss(self) -> Loss:
+        rows = self.stand_ins
+        whole = Loss.of(self.family, rows.response, rows.offset, self.options.intercept, self.nobs)
+        parts = Spread.derived(partial(_part, whole, self.summary.moments.mass), self.rows)
+        target = whole.target and whole.target._replace(values=_ON_WORKERS)
+        hidden = {"response": self.response, "offset": self.offset, "target": target}
+        own: dict[str, Any] = vars(whole) | hidden | {"weights": self.unit_weights}
+        return SpreadLoss(**own, parts=parts, stand_in=whole, problem=self)
 
     @property
     def nobs(self) -> int:
@@ -139,23 +174,18 @@ class SpreadProblem(Problem):
 
     def restricted(self, training: Any) -> "SpreadProblem":
         rows = self.x.rows.derive(Observed.restricted, self.rows, training)
-        like = self.response, self.offset is not None
-        summary, response, offset = summarise(self.x.rows, self.family, rows, *like)
-        self.require_something_to_fit(response)
-        own: Any = {"rows": rows, "summary": summary, "response": response, "offset": offset}
-        return replace(self, **own, training=training)
-
-    def plain(self, **changes: Any) -> Problem:
-        return Problem(
-            **{each.name: getattr(self, each.name) for each in fields(Problem)} | changes
-        )
+        like = self.stand_ins.response, self.offset is not None
+        summary, stand_ins = summarise(self.x.rows, self.family, rows, *like)
+        self.require_something_to_fit(stand_ins.response)
+        return replace(self, rows=rows, summary=summary, stand_ins=stand_ins, training=training)
 
     def gathered(self) -> Problem:
         return self._gathered
 
     @cached_property
     def _gathered(self) -> Problem:
-        return self.plain(**vars(Observed.joined(*self.rows.gather())))
+        shared = {each.name: getattr(self, each.name) for each in fields(Problem)}
+        return Problem(**shared | vars(Observed.joined(*self.rows.gather())))
 
 
 def _unit_weights(mass: float, rows: Observed) -> Floats:
@@ -173,7 +203,7 @@ class SpreadLoss(Loss):
 
     @cached_property
     def _gathered(self) -> Loss:
-        return replace(loss_of(self.problem.gathered()), origin=self.origin)
+        return replace(self.problem.gathered().loss(), origin=self.origin)
 
     @property
     def weighted_target(self) -> Any:
@@ -184,16 +214,16 @@ class SpreadLoss(Loss):
         summary = self.problem.summary
         return float(summary.weight_norm / summary.moments.mass) ** 2
 
+    @property
+    def total_weight(self) -> float:
+        return self.stand_in.total_weight
+
+    @property
+    def uses_rs_glm_engine(self) -> bool:
+        return self.stand_in.uses_rs_glm_engine
+
     def start(self) -> Floats:
         return self.stand_in.start()
-
-
-@loss_of.register
-def _spread_loss(problem: SpreadProblem) -> Loss:
-    stand_in = replace(loss_of(problem.plain(training=None)), nobs=problem.nobs)
-    parts = Spread.derived(partial(_part, stand_in, problem.summary.moments.mass), problem.rows)
-    own = vars(stand_in) | {"weights": problem.unit_weights}
-    return SpreadLoss(**own, parts=parts, stand_in=stand_in, problem=problem)
 
 
 def _part(whole: Loss, mass: float, rows: Observed) -> Loss:

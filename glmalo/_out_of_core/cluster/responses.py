@@ -7,7 +7,7 @@ So each chunk is read together with a few *examples* from all chunks, which sett
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -24,14 +24,16 @@ from ..._support.graphs import computed, constant, persisted, task, tree
 from .problem import Observed, SpreadProblem, summarise
 from .rows import DaskRows
 from .spread import Spread, aligned, take
-from .storage import OnDask
+
+if TYPE_CHECKING:
+    from .storage import OnDask
 
 _MOST_CLASSES = 10_000
 _EXAMPLES_PER_CLASS = 8  # a class with fewer rows gets a warning
 
 
-@read_rows.register
-def _beside_x(x: OnDask, family: Family, y: Any, rows: Mapping[str, Any]) -> Rows:
+def read_beside_x(storage: Storage, family: Family, y: Any, rows: Mapping[str, Any]) -> Rows:
+    x = cast("OnDask", storage)
     if family.couples_rows and rows["strata"] is None and len(x.rows.spans) > 1:
         raise ValueError(
             'family="cox" on Dask needs each stratum within one chunk, since risk sets cannot '
@@ -40,19 +42,21 @@ def _beside_x(x: OnDask, family: Family, y: Any, rows: Mapping[str, Any]) -> Row
     if is_dask(y):
         spread, like = _on_workers(x.rows, family, y, rows)
     else:
-        found = read_rows.dispatch(Storage)(x, family, y, rows)
+        found = read_rows(x, family, y, rows)
         like = found.response
         spread = x.rows.spread(Observed(like, found.offset, found.given_weights))
     if rows["strata"] is not None:
         computed(tree(_disjoint, Spread.derived(_strata, spread).tasks()))
-    summary, response, offset = summarise(x.rows, family, spread, like, rows["offset"] is not None)
+    summary, stand_ins = summarise(x.rows, family, spread, like, rows["offset"] is not None)
     if not 0 < summary.moments.mass < np.inf:
         fault = "overflow" if summary.moments.mass else "are all zero"
         raise ValueError(f"weights must have a positive, finite sum, but they {fault}")
-    family.check_rows(response)
-    response = replace(response, names=None) if family.couples_rows else response
-    problem = partial(SpreadProblem, rows=spread, summary=summary)
-    return Rows(response, offset, None, response.weights, problem)
+    family.check_rows(stand_ins.response)
+    if family.couples_rows:
+        stand_ins = replace(stand_ins, response=replace(stand_ins.response, names=None))
+    problem = partial(SpreadProblem, rows=spread, summary=summary, stand_ins=stand_ins)
+    hidden = stand_ins.hidden()
+    return Rows(hidden.response, hidden.offset, None, hidden.given_weights, problem)
 
 
 def _strata(rows: Observed) -> set[Any]:

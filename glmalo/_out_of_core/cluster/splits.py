@@ -1,8 +1,9 @@
 """Folds that lie on the workers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from operator import methodcaller
+from operator import attrgetter, methodcaller
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,10 @@ from ..._input.lazy import is_dask, joined
 from ..._input.rows import require_same_index
 from ..._input.scalars import as_integer
 from ..._model.families.base import Family
-from ..._model.problem import Problem
 from ..._support import Array
 from ..._support.errors import on_some_rows
-from ..._support.graphs import computed, persisted, task, tree
-from ..._tuning.cv.splits import FoldRequest, classes_to_spread, splits_of
+from ..._support.graphs import as_collection, computed, persisted, task, tree
+from ..._tuning.cv.splits import FoldRequest, classes_to_spread, local_splits
 from ..._tuning.folds import (
     Splits,
     draw_folds,
@@ -34,11 +34,23 @@ from .spread import Spread, aligned
 class SpreadSplits(Splits):
     parts: Spread  # of Splits
     size: float
-    are_folds: bool
+    lengths: Sequence[int]  # of the chunks
+    have_foldid: bool = True
     times_held_out: float = 1.0
 
     def training(self, label: int) -> Any:
         return Spread.derived(methodcaller("training", label), self.parts)
+
+    @property
+    def are_folds(self) -> bool:
+        return self.have_foldid
+
+    def fold_of_rows(self, lazy: bool) -> Any:
+        if not self.are_folds:
+            return None
+        pieces = Spread.derived(attrgetter("foldid"), self.parts)
+        foldid = as_collection(pieces.tasks(), self.lengths, (), np.intp)
+        return foldid if lazy else foldid.compute()
 
     @property
     def mean_size(self) -> float:
@@ -49,20 +61,19 @@ class SpreadSplits(Splits):
         return self.times_held_out
 
 
-@splits_of.register
-def _on_workers(problem: SpreadProblem, asked: FoldRequest) -> Splits:
+def spread_splits(problem: SpreadProblem, asked: FoldRequest) -> Splits:
     x, n, foldid = problem.x.rows, problem.nobs, asked.foldid
-    asked.check()
     if foldid is not None and (asked.stratify or not is_dask(foldid)):  # it is here already
         if hasattr(foldid, "split"):
-            own = splits_of.dispatch(Problem)(problem.gathered(), asked)
+            own = local_splits(problem.gathered(), asked)
         else:
             own = read_folds(asked.x, n, asked.nfolds, foldid, asked.seed, None, asked.stratify)
         return SpreadSplits(
             own.labels,
             parts=x.spread(own),
             size=own.mean_size,
-            are_folds=own.foldid is not None,
+            lengths=x.lengths,
+            have_foldid=own.are_folds,
             times_held_out=own.repeats,
         )
     if foldid is None:
@@ -74,7 +85,7 @@ def _on_workers(problem: SpreadProblem, asked: FoldRequest) -> Splits:
         pieces = persisted([task(_numbers, rows.start, piece) for rows, piece in given])
     labels = fold_labels(*computed(tree(_distinct, [task(_distinct, piece) for piece in pieces])))
     parts = Spread.derived(partial(_splits, labels), Spread.of(pieces))
-    return SpreadSplits(labels, parts=parts, size=n / len(labels), are_folds=True)
+    return SpreadSplits(labels, parts=parts, size=n / len(labels), lengths=x.lengths)
 
 
 def _drawn(problem: SpreadProblem, x: DaskRows, asked: FoldRequest) -> Any:

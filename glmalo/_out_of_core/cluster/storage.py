@@ -11,7 +11,6 @@ from glmalo_cy.support import costs
 
 from ..._input.arrays import not_finite
 from ..._input.lazy import is_dask
-from ..._model.loss import loss_of
 from ..._model.problem import Problem
 from ..._model.storage import STORAGES, Storage
 from ..._support import Array
@@ -21,10 +20,12 @@ from ..band import Band, faults_in_band
 from ..passes import Pass
 from ..storage import Streamed
 from .rows import DaskRows
+from .source import DaskSource
 from .spread import Spread, aligned
 
 
 class OnDask(Streamed):
+    source = DaskSource()
     is_local = False
     goes_matrix_free = True
     rows: DaskRows
@@ -62,7 +63,7 @@ class OnDask(Streamed):
                 f"alo_glmnet does not take {'clusters' if clusters else 'relax=True'} on Dask, "
                 "since each refit would take passes of its own; use cv_glmnet, or a memory map"
             )
-        if method == "proximal" and not loss_of(problem).is_quadratic:
+        if method == "proximal" and not problem.loss().is_quadratic:
             raise ValueError(
                 'method="proximal" on Dask needs a gaussian family, since each of its refits would '
                 'take passes of its own; use "exact" or "auto"'

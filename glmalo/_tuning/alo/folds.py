@@ -141,9 +141,7 @@ class Folds:
         """Fill in its rows, and give the units that were then refitted alone."""
         full, tolerances = self.full, rough_tolerances(self.full, point, self.is_exact)
         far = len(self.sets) * _MANY_ROWS < full.shape[0]
-        refits = open_refits(
-            full.x, full, Request(point, tolerances(share.sets).min(), far=far), runtime
-        )
+        refits = open_refits(full, Request(point, tolerances(share.sets).min(), far=far), runtime)
 
         def leave_out(sets: Sets, batches: Iterable[tuple[slice, Rescaled | None]]) -> None:
             for some, rescaled in batches:

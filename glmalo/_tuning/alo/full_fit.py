@@ -6,13 +6,10 @@ then the change in its loss where rows are coupled, or else in the first interce
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, singledispatch
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-
-from glmalo_cy.design.base import Design
-from glmalo_cy.support.runtime import Runtime
 
 from ..._model.coefficients import Coefficients
 from ..._model.loss import Loss
@@ -20,11 +17,12 @@ from ..._model.objective import Objective
 from ..._model.storage import Storage
 from ..._path.solve import Solution
 from ..._support import Floats, Indices, Mask
+from ..folds import Splits
 from ..intervals import ErrorCounts
 from .sets import Sets
 
-# Fits the first points again without some rows; gives each gamma's path, and the points solved
-PathRefit = Callable[[Indices, int, Runtime], tuple[Sequence[Coefficients], int]]
+# Fits the first points in each fold, and hands on its label, its paths and the points solved.
+PathRefit = Callable[[Splits, int, Callable[[int, Sequence[Coefficients], int], None]], None]
 
 
 @dataclass(frozen=True)
@@ -103,7 +101,7 @@ class FullFit:
     @cached_property
     def concentration(self) -> Floats:
         """Each column's sum of (w z^2)^2: 3 / n if it is normal, 1 / m for a word in m rows."""
-        return fourth_moments(self.objective.design, self.loss)
+        return self.objective.source.fourth_moments(self.objective.design, self.loss)
 
     @cached_property
     def unit_share(self) -> float:
@@ -161,9 +159,3 @@ class FullFit:
         errors -= target.values
         errors /= target.ridge_scale
         return ErrorCounts.of(errors, self.loss.weights)
-
-
-@singledispatch
-def fourth_moments(design: Design, loss: Loss) -> Floats:
-    everything = np.arange(design.n), np.array([0, design.n])
-    return design.power_sums(*everything, loss.weights**2, of_squares=True)[1, 0]

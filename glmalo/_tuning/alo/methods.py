@@ -51,7 +51,7 @@ def _estimate(
     full: FullFit, plan: Plan, points: Indices, update: str, seed: int, out: Estimates
 ) -> None:
     runtime = task_runtime(full)
-    newton(full.x, full, points[~plan.probed[points]], update, out, runtime)
+    newton(full, points[~plan.probed[points]], update, out, runtime)
     map_tasks(partial(probe, full, seed, out), points[plan.probed[points]][::-1].tolist(), runtime)
 
 
@@ -81,7 +81,7 @@ def refit_all(curves: list[LeftOutCurve], method: str) -> None:
     def task(point: int, runtime: Runtime) -> Floats:
         tolerance = fine_tolerance(full, point)
         request = Request(point, tolerance, method == "proximal", far=len(units) < n / 4)
-        refits = open_refits(full.x, full, request, runtime)
+        refits = open_refits(full, request, runtime)
         shifts = np.zeros((n, outputs + 1, len(curves)))
         shifts[units.rows], converged = refits(units, np.full(len(units), tolerance), None)
         for g, curve in enumerate(curves):

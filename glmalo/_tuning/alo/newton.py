@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial, singledispatch
+from functools import partial
 
 import numpy as np
 
@@ -10,8 +10,6 @@ from glmalo_cy.loo.leverage import LocalModel
 from glmalo_cy.support import costs
 from glmalo_cy.support.runtime import Runtime
 
-from ..._model.penalty import Curvature
-from ..._model.storage import Storage
 from ..._support import Floats, Indices, interruptible, map_tasks
 from .clusters import cluster_shifts
 from .full_fit import FullFit
@@ -52,11 +50,8 @@ def hessian_change(full: FullFit) -> str:
     return RIDGE if penalty.terms["l2"].any() else SAME
 
 
-@singledispatch
-def newton(
-    x: Storage, full: FullFit, points: Indices, update: str, out: Estimates, runtime: Runtime
-) -> None:
-    if not points.size:
+def newton(full: FullFit, points: Indices, update: str, out: Estimates, runtime: Runtime) -> None:
+    if not points.size or full.objective.source.newton_steps(full, points, update, out):
         return
     change = hessian_change(full)
     if update == "auto" and full.takes_one_decomposition:
@@ -146,11 +141,10 @@ def _ridge(full: FullFit, points: Indices, out: Estimates) -> None:
     """With B' G B = diag(m) and B' (G + c D) B = I, H^-1 = B diag(m + (1 - m) lambda / c)^-1 B'."""
     objective, (n, outputs, _) = full.objective, full.shape
     columns = full.columns[int(not full.loss.fits_intercept) :]
-    model, terms = objective.local_model(objective.runtime), objective.penalty.terms.take(columns)
-    model.focus(columns)
-    model.move_to(full.eta[..., 0], Curvature.of_diagonal(np.zeros(len(columns) * outputs)))
-    first_output, ridge = outputs * np.arange(len(columns), dtype=np.intp), terms["l2"]
-    gram, lambdas = model.block(first_output, first_output), full.lambdas[points]
+    used = np.arange(len(full.columns) - len(columns), len(full.columns))
+    (gram,) = objective.source.hessians(objective, full.columns, full.theta[..., :1], [used])
+    ridge = objective.penalty.terms["l2"][columns]
+    lambdas = full.lambdas[points]
     usable = lambdas[(lambdas > 0) & (lambdas < full.endless_lambda)]
     middle = np.median(usable) if usable.size else 1.0
     shares, basis = interruptible(partial(_diagonalise, gram, middle * ridge), objective.runtime)

@@ -4,17 +4,18 @@ The left-out rows helped to set an adaptive penalty's weights, and to pick a con
 minimum. So each fold here is fitted as cross-validation fits it.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from glmalo_cy.support import costs
-from glmalo_cy.support.runtime import Runtime
 
 from ..._model.coefficients import Coefficients, at_points, linear_predictor
-from ..._support import Floats, Indices, map_stage
+from ..._support import Floats, Indices
+from ..folds import Splits
 from .curve import LeftOutCurve
 from .folds import LEAST_FOLDS, Effects
 from .full_fit import FullFit
-from .methods import task_runtime
 from .refits import failed_share, refit_cost
 from .relaxed import best_pairs
 from .trust import MOST_RELIABLE_ERROR
@@ -53,16 +54,18 @@ def refit_paths(curves: list[LeftOutCurve], count: int, stop: int, seed: int) ->
     keys = np.random.default_rng(seed).random(len(units)), *full.loss.response.y[firsts].T
     sets = units if is_exact else units.merged(np.lexsort(keys).argsort() % count)
     reached = np.zeros(full.shape[0], dtype=np.intp)
-    _ = full.couples_rows and full.row_losses  # before several threads ask for them
+    _ = full.eta, full.couples_rows and full.row_losses  # before several threads ask for them
 
-    def task(s: int, runtime: Runtime) -> None:
-        assert full.refit_path is not None
-        rows = sets.members(s)
-        paths, reached[rows] = full.refit_path(rows, stop, runtime)
-        for curve, path in zip(curves, paths, strict=False):
+    def use(label: int, paths: Sequence[Coefficients], solved: int) -> None:
+        rows = sets.members(label)
+        reached[rows] = solved
+        for curve, path in zip(curves, paths, strict=True):
             curve.estimates.shifts[rows, :, :stop] = _shifts(full, path, rows, stop)
 
-    map_stage("Left-out paths", task, range(len(sets)), task_runtime(full))
+    foldid = np.full(full.shape[0], -1)
+    foldid[sets.rows] = np.arange(len(sets)).repeat(sets.sizes)
+    assert full.refit_path is not None
+    full.refit_path(Splits(list(range(len(sets))), foldid), stop, use)
     for curve in curves:
         curve.refresh(np.arange(stop))
         curve.methods[:stop] = "exact" if is_exact else "folds"

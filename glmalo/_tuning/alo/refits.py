@@ -1,7 +1,6 @@
 """Leaving sets of rows out by refitting, at one point of the path."""
 
 from collections.abc import Callable
-from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,6 @@ import numpy as np
 from glmalo_cy.loo.refit import Refitter
 from glmalo_cy.support.runtime import Runtime
 
-from ..._model.storage import Storage
 from ..._path.grid import kkt_tolerance
 from ..._support import Floats, Mask
 from .full_fit import FullFit
@@ -30,8 +28,9 @@ class Request(NamedTuple):
 Refits = Callable[[Sets, Floats, Rescaled | None], tuple[Floats, Mask]]
 
 
-@singledispatch
-def open_refits(x: Storage, full: FullFit, request: Request, runtime: Runtime) -> Refits:
+def open_refits(full: FullFit, request: Request, runtime: Runtime) -> Refits:
+    if (shared := full.objective.source.refits(full, request)) is not None:
+        return shared
     loss, penalty, (point, tolerance, proximal, far) = full.loss, full.objective.penalty, request
     weights, design = loss.weights.copy(), full.objective.design.twin(runtime)
     rows = design, loss.kernel(weights, exact=proximal), loss.kernel_offset, weights

@@ -12,8 +12,9 @@ from glmalo_cy.design.base import Design
 from glmalo_cy.penalty.base import rescaled_terms
 from glmalo_cy.support.runtime import Runtime
 
-from ..._model.duplicates import random_probes, repeats
+from ..._model.duplicates import repeats
 from ..._model.objective import Objective
+from ..._model.sums import random_probes
 from ..._support import Floats, Terms
 from .full_fit import FullFit
 from .sets import Sets

@@ -1,11 +1,10 @@
 """The left-out risk along a path, by any of the methods."""
 
-from functools import singledispatch
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..._model.storage import Storage
 from ..._support import Array, Floats, require_memory, stage, warn
 from ..intervals import ErrorCounts
 from ..risk import require_finite_risk
@@ -33,11 +32,13 @@ class LeftOutRisk(NamedTuple):
     error_counts: ErrorCounts | None = None
 
 
-@singledispatch
 def leave_one_out(
-    x: Storage, full: FullFit, key: str, method: str, update: str, seed: int, keep: Keep
+    full: FullFit, key: str, method: str, update: str, seed: int, keep: Keep
 ) -> list[LeftOutRisk]:
     """For each gamma, under the measure `key`. `keep` asks for the rows' own results too."""
+    if (summed := full.objective.source.left_out_risk(full, key, method, update, keep)) is not None:
+        return [summed]
+    full = replace(full, objective=full.objective.gathered())
     require_room_for_rows((*full.shape, len(full.gammas)))
     curves = [LeftOutCurve(full, key) for _ in full.gammas]
     curve, length = curves[-1], full.shape[2]

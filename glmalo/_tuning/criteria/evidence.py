@@ -42,6 +42,13 @@ class Evidence(NamedTuple):
             )
         return cls(_at_effective_size(problem), rows, has_dispersion=False)
 
+    @property
+    def size(self) -> float:
+        """The n of the criteria. Cox's information grows with the events."""
+        if self.problem.family.couples_rows:
+            return float(self.rows @ self.problem.response.y[:, 2])
+        return float(self.rows.sum())
+
 
 def _counts(problem: Problem) -> Floats | None:
     """What y counts in each row, if the family is one of counts."""

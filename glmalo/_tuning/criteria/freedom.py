@@ -6,7 +6,6 @@ so MCP and SCAD count as the lasso does.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import singledispatch
 
 import numpy as np
 from scipy.linalg.lapack import dpotri, dpstrf
@@ -14,7 +13,6 @@ from scipy.linalg.lapack import dpotri, dpstrf
 from glmalo_cy.support import costs
 
 from ..._model.penalty import Curvature
-from ..._model.storage import Storage
 from ..._support import Floats, Indices
 from ..alo.full_fit import FullFit
 from ..alo.risk import leave_one_out
@@ -35,29 +33,17 @@ def degrees_of_freedom(full: FullFit) -> Floats:
         freedom[by_leverages] = _summed_leverages(full.at(np.flatnonzero(by_leverages)))
     if not by_leverages.all():
         rest = full.at(np.flatnonzero(~by_leverages))
-        hessians = enumerate(loss_hessians(full.x, rest))
+        used = [rest.used([point]) for point in range(rest.shape[2])]
+        source = full.objective.source
+        hessians = enumerate(source.hessians(full.objective, rest.columns, rest.theta, used))
         freedom[~by_leverages] = [_trace(rest, point, hessian) for point, hessian in hessians]
     return freedom
-
-
-@singledispatch
-def loss_hessians(x: Storage, full: FullFit) -> Iterator[Floats]:
-    """G at each point in turn, on the columns that it uses. Outputs that are not coupled share
-    one. A storage may register a way of its own."""
-    model, outputs = full.objective.local_model(full.objective.runtime), full.shape[1]
-    for point in range(full.shape[2]):
-        columns = full.columns[full.used([point])]
-        size = len(columns) * outputs
-        model.focus(columns)
-        model.move_to(full.eta[..., point], Curvature.of_diagonal(np.zeros(size)))
-        coordinates = np.arange(0, size, outputs // full.loss.hessian_rows, dtype=np.intp)
-        yield model.block(coordinates, coordinates)
 
 
 def _summed_leverages(full: FullFit) -> Floats:
     key = measure_name(full.loss.family, "default")
     full = replace(full, sound_points=full.shape[2])
-    (risk,) = leave_one_out(full.x, full, key, "newton", "auto", 0, True)
+    (risk,) = leave_one_out(full, key, "newton", "auto", 0, True)
     assert risk.leverage is not None
     return risk.leverage.sum(axis=0)
 
@@ -143,8 +129,7 @@ class _Span:
         objective, columns = self.full.objective, self.full.columns[self.rows]
         if objective.moments is None:
             return objective.design.weighted_gram(columns, objective.loss.weights)
-        places = np.append(0, columns[1:] + 1)
-        return objective.moments.gram[np.ix_(places, places)]
+        return objective.moments.on(columns)
 
     def rank(self, rows: Indices) -> int:
         self.full.objective.runtime.poll()

@@ -1,7 +1,5 @@
 """The variance of the noise, for a family whose deviance is in its units."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,12 +8,14 @@ from ..._input.scalars import as_choice
 from ..._model.coefficients import at_points, linear_predictor
 from ..._model.objective import Objective
 from ..._model.problem import Problem
-from ..._path.solve import Solution, solve_path
+from ..._path.solve import Solution
+from ..._path.walk import solve_path
 from ..._support import Floats
 from ..alo.full_fit import FullFit
+from ..search import search
 from .evidence import Evidence
 from .freedom import degrees_of_freedom
-from .overfit import cross_validated_point, is_wide
+from .overfit import cross_validated_point, fixed_folds, is_wide
 
 _ROUNDING = 1e-15  # of the null deviance; a perfect fit would have no finite likelihood
 
@@ -62,10 +62,9 @@ def _unpenalised_noise(evidence: Evidence, objective: Objective) -> Floats:
 
 def _lasso_noise(evidence: Evidence, objective: Objective) -> Floats:
     """From a cross-validated lasso's residuals (Reid, Tibshirani and Friedman, 2016)."""
-    problem = replace(evidence.problem, options=objective.options.plain_lasso())
-    lasso = objective.with_options(evidence.problem, problem.options)
-    fit = solve_path(lasso)
-    return _noise_at(evidence, fit, cross_validated_point(problem, lasso, fit.lambdas))
+    lasso = objective.with_options(evidence.problem, objective.options.plain_lasso())
+    found = search(fixed_folds(evidence.problem, lasso), early_stop=True)
+    return _noise_at(evidence, found.solution, cross_validated_point(found))
 
 
 def _noise_at(evidence: Evidence, fit: Solution, point: int) -> Floats:

@@ -10,10 +10,13 @@ import numpy as np
 from ..._model.objective import Objective
 from ..._model.problem import Problem
 from ..._path.solve import Solution
-from ..._support import Floats, alone, map_stage
-from ..cv.fit import FoldFit
+from ..._path.walk import Walk
+from ..cv.scoring import Scoring
+from ..cv.validation import Validation, Validator
+from ..driver import Folds
 from ..folds import Splits, draw_folds
-from ..risk import measure_name, require_finite_risk, risk_curve
+from ..risk import measure_name, require_finite_risk
+from .evidence import Evidence
 
 _FOLDS = 10
 _LEAST_ROWS_PER_COLUMN = 2
@@ -24,23 +27,20 @@ def is_wide(objective: Objective, rows: float) -> bool:
     return bool(_LEAST_ROWS_PER_COLUMN * np.count_nonzero(objective.penalty.usable) > rows)
 
 
-def usable_points(problem: Problem, solution: Solution, rows: float) -> int:
-    """How many leading points the criteria may choose from."""
+def needs_folds(evidence: Evidence, solution: Solution) -> bool:
+    """Whether the criteria may choose only up to the point that cross-validation finds best."""
     assert solution.scaled is not None
     objective = solution.scaled.objective
     penalty = objective.penalty
-    length = len(solution.lambdas)
-    if length == 1 or (penalty.is_convex and penalty.adaptive_weights is None):
-        return length
+    if len(solution.lambdas) == 1 or (penalty.is_convex and penalty.adaptive_weights is None):
+        return False
     coefficients = len(penalty.penalised) * objective.loss.hessian_rows
-    has_separated = problem.family.can_separate and solution.dev_ratio[-1] > 0.99
-    if _LEAST_ROWS_PER_SEARCHED_COLUMN * coefficients <= rows and not has_separated:
-        return length
-    return cross_validated_point(problem, objective, solution.lambdas) + 1
+    has_separated = evidence.problem.family.can_separate and solution.dev_ratio[-1] > 0.99
+    return bool(has_separated or _LEAST_ROWS_PER_SEARCHED_COLUMN * coefficients > evidence.size)
 
 
-def cross_validated_point(problem: Problem, objective: Objective, lambdas: Floats) -> int:
-    """The best of `lambdas`, by folds that are always the same."""
+def fixed_folds(problem: Problem, objective: Objective, walk: Walk | None = None) -> Validator:
+    """Cross-validation on folds that are always the same."""
     family = problem.family
     live = problem.response.weights > 0
     classes = family.fold_classes(problem.response)
@@ -48,9 +48,11 @@ def cross_validated_point(problem: Problem, objective: Objective, lambdas: Float
     count = min(_FOLDS, problem.nobs)
     splits = Splits.of_folds(draw_folds(problem.nobs, count, 0, classes).astype(np.intp))
     measure = family.measures()[measure_name(family, "default")]
-    job = FoldFit(problem, objective, splits, [1], measure, lambdas=lambdas)
-    runtime = objective.runtime if problem.x.in_memory else alone(objective.runtime)
-    tallies = [result.tallies[0] for result in map_stage("Folds", job.run, splits.labels, runtime)]
-    cvm, _ = risk_curve(tallies, by_rows=False)
-    require_finite_risk(cvm, tallies)
+    how = Scoring(measure, grouped=True, couples_rows=family.couples_rows)
+    return Validator(Folds(problem, objective, splits), objective, how, walk=walk)
+
+
+def cross_validated_point(found: Validation) -> int:
+    cvm = found.curves[0, 0]
+    require_finite_risk(cvm, [tally for own in found.tallies.values() for tally in own])
     return int(cvm.argmin())

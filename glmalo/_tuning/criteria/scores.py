@@ -10,7 +10,6 @@ from ..alo.full_fit import FullFit
 from .evidence import Evidence
 from .freedom import degrees_of_freedom
 from .noise import deviances
-from .overfit import usable_points
 
 NAMES = {"aic": "AIC", "aicc": "AICc", "bic": "BIC", "ebic": "Extended BIC"}
 
@@ -24,7 +23,6 @@ class Scores(NamedTuple):
 def score(
     evidence: Evidence, solution: Solution, noise: Floats | None, ebic_gamma: float
 ) -> Scores:
-    """Where a criterion cannot be trusted, it is infinite."""
     problem = evidence.problem
     df = degrees_of_freedom(FullFit.of(solution))
     k = df
@@ -36,9 +34,7 @@ def score(
     else:
         saturated = likelihood.saturated_loss(problem.response, problem.given_weights)
         loss = solution.nulldev * (1 - solution.dev_ratio) + saturated
-    n = evidence.rows.sum()
-    if problem.family.couples_rows:  # The information grows with the events.
-        n = evidence.rows @ problem.response.y[:, 2]
+    n = evidence.size
     spare = n - k - 1
     correction = np.divide(2 * k * (k + 1), spare, out=np.full(len(k), np.inf), where=spare > 0)
     chosen, candidates = _choices(solution)
@@ -49,9 +45,6 @@ def score(
         "bic": bic,
         "ebic": bic + 2 * ebic_gamma * chosen * np.log(max(candidates, 1)),
     }
-    usable = usable_points(problem, solution, n)
-    for values in criteria.values():
-        values[usable:] = np.inf
     return Scores(criteria, df, -loss / 2)
 
 

@@ -1,12 +1,14 @@
 """Scoring a fold's held-out rows: on all of x, or on one band of its rows after another."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..._model.coefficients import Coefficients, linear_predictor
 from ..._model.families.base import Measure, Response
+from ..._model.loss import Loss
 from ..._model.storage import Storage
 from ..._support import Floats, Indices
 from ..folds import Splits
@@ -37,10 +39,70 @@ class Scoring(NamedTuple):
     measure: Measure
     grouped: bool
     couples_rows: bool  # as Cox's likelihood does
-    keep: bool
+    keep: bool | Literal["lazy"] = False
 
 
-class ScoredRows(NamedTuple):
+class Scores(NamedTuple):
+    by_fold: dict[tuple[int, int], Any]  # by label and position of gamma; a Tally, or Ranked rows
+    kept: list[tuple[int, Indices, Floats]]  # a gamma's position, some rows, and their predictors
+
+    @classmethod
+    def of_folds(cls, parts: Iterable[Any]) -> "Scores":
+        """From the scores of different folds."""
+        whole = cls({}, [])
+        for part in parts:
+            whole.by_fold.update(part.by_fold)
+            whole.kept.extend(part.kept)
+        return whole
+
+    def merged(self, other: "Scores") -> "Scores":
+        """With those of the same folds on the next band of rows."""
+        both = {key: part.merged(other.by_fold[key]) for key, part in self.by_fold.items()}
+        return Scores(both, self.kept + other.kept)
+
+    def tallied(self, measure: Measure) -> "Scores":
+        return self._replace(by_fold={k: as_tally(measure, v) for k, v in self.by_fold.items()})
+
+
+def by_row(count: int, scores: Scores, g: int, first_row: int = 0) -> Floats:
+    """Each row's mean linear predictors over the splits that hold it out."""
+    parts = [(rows - first_row, own) for gamma, rows, own in scores.kept if gamma == g]
+    eta = np.zeros((count, *parts[0][1].shape[1:]))
+    counts = np.zeros(count)
+    for rows, own in parts:
+        eta[rows] += own
+        counts[rows] += 1
+    eta /= np.where(counts > 0, counts, np.nan)[:, None, None]
+    return eta
+
+
+class Scorer(NamedTuple):
+    """The one scorer, of any folds on any band of rows."""
+
+    paths: dict[int, Sequence[Coefficients]]  # by label, for each gamma
+    how: Scoring
+
+    def of_gamma(self, g: int) -> "Scorer":
+        """It keeps the predictions."""
+        paths: Any = {label: own[g : g + 1] for label, own in self.paths.items()}
+        return Scorer(paths, self.how._replace(keep=True))
+
+    def run(self, x: Storage, loss: Loss, splits: Splits) -> Scores:
+        """On all of x."""
+        return self.on_band(x, loss, splits, 0).tallied(self.how.measure)
+
+    def on_band(self, x: Storage, loss: Loss, splits: Splits, first_row: int) -> Scores:
+        band = _ScoredRows(x, loss.response, loss.offset, splits, first_row)
+        scores = Scores({}, [])
+        for label, paths in self.paths.items():
+            for g, path in enumerate(paths):
+                scores.by_fold[label, g], eta = band.score(self.how, path, label)
+                if self.how.keep is True:
+                    scores.kept.append((g, first_row + splits.held_out(label), eta))
+        return scores
+
+
+class _ScoredRows(NamedTuple):
     """Consecutive rows, which hold whole strata if the likelihood couples rows."""
 
     x: Storage
@@ -55,10 +117,10 @@ class ScoredRows(NamedTuple):
         held_out = self.splits.held_out(label)
         own = self.response.take(held_out)
         takes_difference = measure.total is not None and how.grouped
-        if takes_difference or (how.couples_rows and how.keep):
+        if takes_difference or (how.couples_rows and how.keep is True):
             everywhere = linear_predictor(self.x, path, self.offset)
             eta = everywhere[held_out]
-            kept = eta - self._stratum_means(everywhere, held_out) if how.keep else eta
+            kept = eta - self._stratum_means(everywhere, held_out) if how.keep is True else eta
         else:
             kept = eta = linear_predictor(self.x, path, self.offset, held_out)
         if measure.score is not None:

@@ -1,6 +1,5 @@
 """The folds that a call of `cv_glmnet` asks for."""
 
-from functools import singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,9 +28,12 @@ class FoldRequest(NamedTuple):
         require_same_index(x=self.x, y=self.y, clusters=self.clusters)
 
 
-@singledispatch
 def splits_of(problem: Problem, asked: FoldRequest) -> Splits:
     asked.check()
+    return problem.x.source.splits(problem, asked) or local_splits(problem, asked)
+
+
+def local_splits(problem: Problem, asked: FoldRequest) -> Splits:
     if asked.clusters is not None:
         return folds_of_clusters(asked.clusters, problem.nobs, asked.nfolds, asked.seed)
     family, response = problem.family, problem.response

@@ -6,12 +6,10 @@ import numpy as np
 
 from glmalo_cy.support.runtime import Runtime
 
-from ..._model.design import Scaling
-from ..._model.loss import loss_of
-from ..._model.objective import Moments, Objective
-from ..._model.penalty import Penalty
-from ..._model.problem import Problem
-from ..._support import Floats
+from .._model.design import Scaling
+from .._model.objective import Moments, Objective, Prepared
+from .._model.problem import Problem
+from .._support import Floats
 
 # Subtraction leaves too few digits in a column that keeps less of its variance than this.
 _LEAST_VARIANCE_SHARE = 1e-4
@@ -31,8 +29,8 @@ def fold_objective(
     """`removed` is overwritten."""
     if full.moments is None or (whole_target := full.loss.target) is None:
         return Objective.of(problem, runtime)
-    loss, design = loss_of(problem), full.design.twin(runtime)
-    share, target = loss.response.weights.sum() / full.loss.response.weights.sum(), loss.target
+    loss, design = problem.loss(), full.design.twin(runtime)
+    share, target = loss.total_weight / full.loss.total_weight, loss.target
     assert target is not None
     if removed is None:
         held_out = full.loss.weights * (loss.weights == 0)
@@ -68,5 +66,5 @@ def fold_objective(
     gram *= stretch
     gram *= stretch[:, None]
     design.standardise(scaling.centre - old.shift, scaling.scale)
-    penalty, moments = Penalty.of(problem, scaling, loss), Moments.of(gram, products, target)
-    return Objective(full.x, design, scaling, loss, penalty, problem.options, runtime, moments)
+    moments = Moments.of(gram, products, target)
+    return Objective.on(problem, Prepared(full.x, design, scaling, loss, runtime, moments))

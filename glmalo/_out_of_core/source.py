@@ -1,0 +1,113 @@
+"""The `Source` of a streamed x: each question takes as few passes as it can."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from glmalo_cy.design.base import Design
+
+from .._model.design import Scaling
+from .._model.loss import Loss
+from .._model.objective import Objective
+from .._model.source import FoldJob, PointSolver, Slope, Source
+from .._model.sums import factor_of_strips, random_probes, stacked_factor
+from .._path.solver import PathSolver
+from .._support import Floats, Indices
+from .._tuning.alo.full_fit import FullFit
+from .._tuning.alo.newton import Estimates
+from .._tuning.alo.refits import Refits, Request
+from .._tuning.alo.risk import Keep, LeftOutRisk
+from .._tuning.cv.scoring import Scorer, Scores
+from .._tuning.folds import Splits
+from .band import Band
+from .design import StreamedDesign, design_of, power_sums, rereads_x
+from .folds import in_turn, score_in_one_pass
+from .left_out import shared_refits
+from .leverages import gather_estimates, summed_hessians
+from .passes import Pass
+from .path import open_window
+from .risk import summed_risk
+from .survey import Survey
+
+
+class StreamedSource(Source):
+    folds_share_threads = True
+    scores_folds_together = True
+
+    def probe_products(self, design: Design, weights: Floats, columns: Indices) -> Floats:
+        assert isinstance(design, StreamedDesign)
+        job = Pass("repeated columns", partial(_probed, design.scaling))
+        return design.x.run(job, design.passes_runtime, design.x.spread(weights))[columns]
+
+    def fourth_moments(self, design: Design, loss: Loss) -> Floats:
+        assert isinstance(design, StreamedDesign)
+        job = Pass("the columns' scales", partial(_fourth_powers, design.scaling))
+        return design.run(job, loss)
+
+    def triangular_factor(self, objective: Objective, columns: Indices) -> Floats:
+        task = partial(_factor, objective.scaling, columns)
+        job = Pass("nearly dependent columns", task, stacked_factor, columns=columns)
+        return design_of(objective).run(job, objective.loss)
+
+    def hessians(
+        self, objective: Objective, columns: Indices, theta: Floats, used: Sequence[Indices]
+    ) -> Iterator[Floats]:
+        is_held = len(used) == 1 and not rereads_x(objective)
+        if objective.moments is not None or is_held or _needs_all_rows(objective):
+            return super().hessians(objective, columns, theta, used)
+        return summed_hessians(objective, columns[1:], theta, used)
+
+    def slope(self, objective: Objective, columns: Indices, theta: Floats, curved: bool) -> Slope:
+        if _needs_all_rows(objective):
+            return super().slope(objective, columns, theta, curved)
+        anchors = {0: np.arange(len(columns))} if curved else {}
+        found = Survey(columns[1:], theta.transpose(0, 2, 1), anchors).run(objective)
+        curvature = found.traces[0] / objective.loss.hessian_rows
+        return Slope(found.gradients[:, 0], curvature, next(iter(found.hessians), None))
+
+    def point_solver(self, solver: PathSolver) -> PointSolver | None:
+        return open_window(solver)
+
+    def run_folds(self, job: FoldJob) -> list[Any]:
+        return in_turn(job)
+
+    def score(self, full: Objective, splits: Splits, scorer: Scorer) -> Scores:
+        if scorer.how.measure.row_loss is None:  # Each fold's rows must then come here.
+            return super().score(full, splits, scorer)
+        return score_in_one_pass(full, splits, scorer)
+
+    def newton_steps(self, full: FullFit, points: Indices, update: str, out: Estimates) -> bool:
+        if full.couples_rows or full.clusters is not None:
+            return False
+        gather_estimates(full, points, update, out)
+        return True
+
+    def refits(self, full: FullFit, request: Request) -> Refits | None:
+        return shared_refits(full, request)
+
+    def left_out_risk(
+        self, full: FullFit, key: str, method: str, update: str, keep: Keep
+    ) -> LeftOutRisk | None:
+        return summed_risk(full, key, method, update, keep)
+
+
+def _needs_all_rows(objective: Objective) -> bool:
+    """Cox's risk sets span the bands of a map. On Dask, each chunk has whole strata."""
+    return objective.loss.family.couples_rows and objective.x.is_local
+
+
+def _probed(scaling: Scaling, band: Band) -> Floats:
+    probes = random_probes(band.data, band.first)
+    return band.transposed_product(np.arange(band.values.shape[1]), probes, scaling)
+
+
+def _factor(scaling: Scaling, columns: Indices, band: Band) -> Floats:
+    return factor_of_strips(band.storage.strips(columns), band.data.weights, scaling, columns)
+
+
+def _fourth_powers(scaling: Scaling, band: Band) -> Floats:
+    data = np.column_stack([band.data.weights**2, np.zeros(len(band))])
+    return power_sums(scaling, 1, True, replace(band, data=data))[1, 0]

@@ -1,0 +1,122 @@
+"""Leave-one-out's risk along a path that goes only as far as it must."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._model.coefficients import Coefficients, interpolate
+from .._model.objective import Objective
+from .._model.problem import Problem
+from .._path.fit import advanced, open_walk
+from .._path.walk import Goal
+from .._support import Floats, NothingToFitError
+from .alo.full_fit import FullFit
+from .alo.risk import Keep, LeftOutRisk, leave_one_out
+from .alo.sets import Sets
+from .driver import Fold, FoldPath, Folds
+from .folds import Splits
+from .search import Estimate, may_stop_early, pauses
+
+_SCOUTED_EVERY = 4  # points
+
+
+class Method(NamedTuple):
+    key: str  # of the measure
+    name: str
+    update: str
+    seed: int
+    keep: Keep
+
+
+@dataclass(frozen=True)
+class LeftOutEstimate(Estimate):
+    by_gamma: list[LeftOutRisk]
+
+
+class LeaveOneOut:
+    """`gammas` are those that may be chosen."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        objective: Objective,
+        method: Method,
+        clusters: Sets | None,
+        gammas: Floats,
+    ) -> None:
+        self.problem = problem
+        self.method = method
+        self.clusters = clusters
+        self.gammas = gammas
+        self.walk = open_walk(objective)
+        self._sign = -1 if problem.family.measures()[method.key].higher_is_better else 1
+
+    def estimate(self, goal: Goal) -> LeftOutEstimate:
+        solution = advanced(self.walk, goal)
+        gammas = np.union1d(self.gammas, 1)
+        data = self.problem, self.walk.objective
+        full = FullFit.of(
+            solution,
+            tracks_intercept=self.method.key == "auc",
+            counts_errors=self.problem.family.has_intervals,
+            restandardises=self.method.name == "auto",
+            clusters=self.clusters,
+            gammas=gammas,
+            refit_path=partial(_refit_paths, *data, solution.lambdas, gammas.tolist()),
+            offered=len(self.gammas),
+        )
+        risks = leave_one_out(full, *self.method)
+        offered = risks[: len(self.gammas)]
+        means = np.array([risk.cvm for risk in offered])
+        errors = np.array([risk.cvsd for risk in offered])
+        return LeftOutEstimate(solution, self._sign * means, errors, risks)
+
+    def stop_early(self) -> LeftOutEstimate | None:
+        """Newton's step at a few points finds the turn. The method itself must then bear it out."""
+        risks, errors = np.empty((2, 1, 0))
+        for goal in pauses(self.walk):
+            solution = self.walk.reach(goal).until(goal.least_lambda)
+            length, known = len(solution.lambdas), risks.shape[1]
+            if length <= known:
+                return None
+            points = np.arange(length - 1, known - 1, -_SCOUTED_EVERY)[::-1]
+            tracks_intercept = self.method.key == "auc"
+            full = FullFit.of(solution, tracks_intercept=tracks_intercept, clusters=self.clusters)
+            (scout,) = leave_one_out(full.at(points), self.method.key, "newton", "auto", 0, False)
+            nearest = points.searchsorted(np.arange(known, length))
+            risks = np.hstack([risks, self._sign * scout.cvm[None, nearest]])
+            errors = np.hstack([errors, scout.cvsd[None, nearest]])
+            if may_stop_early(Estimate(solution, risks, errors)):
+                found = self.estimate(goal)
+                return found if found.curve.has_clearly_turned else None
+        return None
+
+
+def _refit_paths(
+    problem: Problem,
+    full: Objective,
+    lambdas: Floats,
+    gammas: list[float],
+    splits: Splits,
+    stop: int,
+    use: Callable[[int, Sequence[Coefficients], int], None],
+) -> None:
+    """Fit leave-one-out's folds at the first `stop` of `lambdas`.
+
+    `use` is given each one's label, its path for each gamma, and how many points it solved.
+    """
+    options = replace(problem.options, lambda_=lambdas[:stop])
+
+    def task(fold: Fold) -> None:
+        path = FoldPath(options, gammas)
+        try:
+            solution = path.reach(fold, Goal())
+        except NothingToFitError:  # as when too little of a class is left
+            return
+        blends = [interpolate(blend, solution.lambdas, lambdas[:stop]) for blend in path.blends]
+        use(fold.label, blends, stop if solution.ending == "complete" else len(solution.lambdas))
+
+    Folds(problem.gathered(), full.gathered(), splits, "Left-out paths").run(task)

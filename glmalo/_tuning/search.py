@@ -1,0 +1,197 @@
+"""Where tuning ends: once the risk has turned, or nothing is left to gain.
+
+glmnet's grid and stopping rules were made to draw a path. They can end it before the best lambda,
+and often run far past that. Cross-validation, leave-one-out and the criteria share this one rule.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from .._input.options import Options
+from .._path.outlook import Outlook
+from .._path.solve import Solution
+from .._path.walk import Goal, Walk
+from .._support import Floats, warn
+
+DEEPEST = 1e-10  # the least lambda over the first, and the least share of the deviance left
+_POINTS_PER_PAUSE = 8
+_FIRST_STEP = 10**0.5  # by which lambda falls past the end; each later step is twice as long
+# In standard errors of the risk
+_CLEAR_RISE = 1.0
+_SLIGHT_CHANGE = 0.02
+_WORTHWHILE = 0.05
+_LEAST_POINTS_PAST_BEST = 5
+_OVERFITTING = 0.9  # of the training loss, over that at three times the lambda
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The risk at a path's leading points, with a row for each blend. Lower is better."""
+
+    solution: Solution
+    risks: Floats
+    errors: Floats  # their standard errors
+
+    @property
+    def curve(self) -> "RiskTrend":
+        best = self.risks.argmin(axis=0)
+        points = np.arange(len(best))
+        lambdas = self.solution.lambdas[points]
+        return RiskTrend(lambdas, self.risks[best, points], self.errors[best, points])
+
+
+Found = TypeVar("Found", bound=Estimate)
+Found_co = TypeVar("Found_co", bound=Estimate, covariant=True)
+
+
+class Estimator(Protocol[Found_co]):
+    @property
+    def walk(self) -> Walk: ...
+
+    def estimate(self, goal: Goal) -> Found_co:
+        """Take the path to the goal, and estimate the risk up to there."""
+
+    def stop_early(self) -> Found_co | None:
+        """The estimate at the first of the `pauses` that allows it, if one does."""
+
+
+@dataclass(frozen=True)
+class RiskTrend:
+    lambdas: Floats
+    risks: Floats
+    errors: Floats
+
+    @property
+    def best(self) -> int:
+        return int(self.risks.argmin())
+
+    @property
+    def excess(self) -> Floats:
+        """Of each risk over the best, in standard errors."""
+        with np.errstate(all="ignore"):
+            gaps = self.risks - self.risks[self.best]
+            return np.where(gaps > 0, gaps / self.errors[self.best], 0)
+
+    def last_within(self, factor: float) -> int:
+        """The last point whose lambda is at least `factor` times the end's, or else the first."""
+        return max(int(np.count_nonzero(self.lambdas >= factor * self.lambdas[-1])) - 1, 0)
+
+    @property
+    def has_clearly_turned(self) -> bool:
+        """It ends a standard error above its least, and was half that while lambda halved."""
+        tail = self.excess[min(self.last_within(2), len(self.risks) - 2) :]
+        return bool(tail[-1] > _CLEAR_RISE and tail.min() > _CLEAR_RISE / 2)
+
+    @property
+    def has_turned(self) -> bool:
+        is_past_best = len(self.risks) - 1 - self.best >= _LEAST_POINTS_PAST_BEST
+        return bool(self.excess[-1] > (_SLIGHT_CHANGE if is_past_best else _CLEAR_RISE))
+
+    @property
+    def is_level(self) -> bool:
+        """Whether halving lambda has gained next to nothing."""
+        before = self.last_within(2)
+        has_halved = self.lambdas[before] >= 2 * self.lambdas[-1]
+        return bool(has_halved and self.excess[: before + 1].min() <= _SLIGHT_CHANGE)
+
+
+def pauses(walk: Walk) -> Iterator[Goal]:
+    """The goals at which an early stop is weighed, while the path goes on."""
+    for lambda_ in walk.grid[
+        2 * _POINTS_PER_PAUSE - 1 : -_POINTS_PER_PAUSE // 2 : _POINTS_PER_PAUSE
+    ]:
+        yield Goal(lambda_)
+        if walk.solution.ending != "paused" and walk.solution.lambdas[-1] >= lambda_:
+            return
+
+
+def may_stop_early(found: Estimate) -> bool:
+    """A plateau is no turn: nothing that is clearly more than noise may be left to enter."""
+    curve = found.curve
+    if not curve.has_clearly_turned:
+        return False
+    outlook = Outlook(found.solution, len(curve.risks) - 1)
+    return not (outlook.exceeds_noise or outlook.has_strong_block)
+
+
+def search(estimator: Estimator[Found], early_stop: bool = False) -> Found:
+    """Tune along R's path, and past its end if that pays."""
+    if early_stop and (found := estimator.stop_early()) is not None:
+        return _ended(found, "risk_turned")
+    usual = found = estimator.estimate(Goal())
+    options = estimator.walk.objective.options
+    if options.rules.mirror is not None:
+        return usual
+    floor = _least_lambda(estimator.walk)
+    step = _FIRST_STEP
+    while (ending := _reason_to_end(found)) is None:
+        last = found.solution.lambdas[-1]
+        has_folds_behind = found is usual and len(found.curve.risks) < len(found.solution.lambdas)
+        is_exact = 1 - found.solution.dev_ratio[-1] < DEEPEST
+        is_deepest = last <= floor * (1 + 1e-6) or is_exact
+        if not found.solution.can_lengthen or (is_deepest and not has_folds_behind):
+            ending = _at_limit(found, options)
+            break
+        found = estimator.estimate(Goal(min(max(last / step, floor), last), past_end=True))
+        step *= step
+    curve = found.curve
+    gain = usual.curve.risks.min() - curve.risks.min()
+    if found is usual or not gain > _WORTHWHILE * curve.errors[curve.best]:
+        return usual
+    return _ended(found, ending, usual_length=len(usual.solution.lambdas))
+
+
+def _least_lambda(walk: Walk) -> float:
+    """A depth or a stopping rule that the user set is kept."""
+    options = walk.objective.options
+    if (options.control or {}).keys() & {"fdev", "devmax"}:
+        return np.inf
+    return walk.grid[-1] if options.lambda_min_ratio is not None else DEEPEST * walk.grid[0]
+
+
+def _reason_to_end(found: Estimate) -> str | None:
+    curve = found.curve
+    point = len(curve.risks) - 1
+    if not 0 < curve.lambdas[point] < np.inf:
+        return "nothing_left"
+    if not found.solution.can_lengthen and curve.best < point:
+        return found.solution.ending
+    outlook = Outlook(found.solution, point)
+    # The risk has a standard error of about 1 / sqrt(n) of itself.
+    if outlook.gain is not None and outlook.gain * np.sqrt(outlook.rows) < _WORTHWHILE:
+        return "nothing_left"
+    if not (curve.has_turned or curve.is_level) or outlook.exceeds_noise:
+        return None
+    # On a plateau the training loss stands still too.
+    left = 1 - found.solution.dev_ratio
+    overfits = curve.has_clearly_turned or left[point] < _OVERFITTING * left[curve.last_within(3)]
+    if outlook.is_wide and not overfits:
+        return None
+    if not (overfits and outlook.objective.penalty.is_even) and outlook.has_strong_block:
+        return None
+    return "risk_turned" if curve.has_turned else "nothing_left"
+
+
+def _at_limit(found: Estimate, options: Options) -> str:
+    """Name the ending. Warn if the user's own limit may hide a better lambda."""
+    solution, curve = found.solution, found.curve
+    limits = {
+        "lambda_": "add smaller values to lambda_" if options.lambdas is not None else "",
+        "dfmax": "raise dfmax" if solution.ending == "dfmax" else "",
+        "depth": "lower lambda_min_ratio" if options.lambda_min_ratio is not None else "",
+        "rules": "relax control" if (options.control or {}).keys() & {"fdev", "devmax"} else "",
+    }
+    cure = next(filter(None, limits.values()), None)
+    if cure is None:
+        return "deepest" if solution.can_lengthen else solution.ending
+    if 0 < curve.best == len(solution.lambdas) - 1:
+        warn(f"the best lambda is the path's last, {curve.lambdas[-1]:.3g}; {cure}")
+    return "complete" if solution.ending == "paused" else solution.ending
+
+
+def _ended(found: Found, ending: str, usual_length: int | None = None) -> Found:
+    solution = replace(found.solution, ending=ending, usual_length=usual_length)
+    return replace(found, solution=solution)
