@@ -10,10 +10,10 @@ from scipy.linalg.blas import dsyrk
 
 from glmalo_cy.graph.columns import ColumnSweeper
 from glmalo_cy.graph.pairs import PairStepper
+from glmalo_cy.solver.anderson import Anderson
 from glmalo_cy.support.runtime import Runtime
 
 from .._support import Floats, interruptible
-from .anderson import Anderson
 from .duality import Bounds, inverse
 
 # Yields the work so far, in multiply-adds, and a measure of its error that should keep falling.
@@ -87,7 +87,10 @@ def alm(bounds: Bounds, goal: float, runtime: Runtime) -> Steps:
     """
     s, rho, p = bounds.block.s, bounds.block.rho, len(bounds.precision)
     mu = _step_size(eigvalsh(bounds.precision))
-    v, history = bounds.precision + mu * (bounds.covariance - s), Anderson()
+    v = bounds.precision + mu * (bounds.covariance - s)
+    anderson = Anderson()
+    least = np.inf  # the smallest residual since Anderson's method last started
+    fallback = v  # the plain step that followed it
     for steps in count(1):
         pull = np.clip(v, -mu * rho, mu * rho)
         y = v - pull
@@ -96,11 +99,22 @@ def alm(bounds: Bounds, goal: float, runtime: Runtime) -> Steps:
         residual = 2 * (x - y)
         bounds.offer(np.asfortranarray(y), s + pull / mu)
         best, may_change = _step_size(values), steps & (steps - 1) == 0  # ever more rarely
+        size = float(np.linalg.norm(residual))
+        if size < least:
+            least = size
+            fallback = v + residual
         if may_change and not 0.5 < best / mu < 2:
-            v, mu, history = y + pull * (best / mu), best, Anderson()
+            v = y + pull * (best / mu)
+            mu = best
+            anderson = Anderson()
+            least = np.inf
+        elif size > 2 * least:  # The extrapolation did harm.
+            v = fallback
+            anderson = Anderson()
+            least = np.inf
         else:
-            v = history.extrapolate(v + residual, residual)
-        yield steps * alm_step_cost(p), float(np.linalg.norm(residual)) / mu**0.5
+            v = anderson.extrapolate(v, v + residual)
+        yield steps * alm_step_cost(p), size / mu**0.5
 
 
 def _step_size(eigenvalues: Floats) -> float:

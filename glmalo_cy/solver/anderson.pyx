@@ -3,8 +3,10 @@
 cimport cython
 from libc.math cimport sqrt
 
+import numpy as np
+
 from ..support.simd cimport simd
-from ..support.workspace cimport copy
+from ..support.workspace cimport address, copy
 
 cdef enum:
     DEPTH = 6  # differences held, before it starts again
@@ -16,6 +18,17 @@ cdef class Anderson(Workspace):
 
     The part of a new residual that the former explain is taken out of T(x) by the latter.
     """
+
+    def extrapolate(self, x, image):
+        """Give a better guess than `image`, which is T(x), as a new column-major array."""
+        cdef Py_ssize_t size = x.size
+        x = np.asfortranarray(x)
+        guess = np.array(image, order="F")
+        cdef const double* point = <double*>address(x, "float64", size)
+        cdef double* out = <double*>address(guess, "float64", size)
+        with nogil:
+            self.mix(size, point, out)
+        return guess
 
     cdef void forget(self) noexcept nogil:
         self.count, self.has_last = 0, False
