@@ -4,21 +4,27 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
-from test_solver import assert_optimal
+from oracle import Oracle
 
 import glmalo
-from glmalo_cy.support import costs, runtime
+from glmalo._model.storage import Sparse
 
 PATH = {"nlambda": 20, "lambda_min_ratio": 0.02}
 
 
-@pytest.fixture(autouse=True)
-def no_stored_hessian(monkeypatch):
-    monkeypatch.setattr(costs, "MOST_STORED_ORDER", 0)
-    runtime.load_costs()
-    yield
-    monkeypatch.undo()
-    runtime.load_costs()
+class WithoutStoredHessian(Sparse):
+    def design(self, runtime):
+        design = super().design(runtime)
+        design.most_stored_order = 0
+        return design
+
+
+def assert_optimal(x, y, options, bound=1e-5):
+    fit = glmalo.glmnet(WithoutStoredHessian(x), y, **options)
+    violations = Oracle(x, y, **options).relative_violations(fit)
+    assert violations.max() <= bound
+    assert (violations <= fit.kkt[1:] + 1e-9).all() and fit.kkt.max() <= bound
+    return fit
 
 
 def documents(classes, n=600, words=400):

@@ -8,11 +8,17 @@ from glmalo_cy.design.base import Design
 from glmalo_cy.support.runtime import Runtime
 
 from .._input.arrays import column_label
-from .._support import Floats, Mask
+from .._support import Floats, Indices, Mask
 from .problem import Problem
 
 # A column that varies less is a constant with rounding errors, as a spline of two values has.
 _LEAST_SD_PER_MEAN = 8 * np.finfo(float).eps
+# Products are centred afterwards, which loses log10(mean / sd) digits. Beyond these ratios x is
+# centred in a copy. Sparse Hessians work in single precision, and so have fewer digits to spare.
+_MOST_MEAN_PER_SD = 1e5
+_MOST_SPARSE_MEAN_PER_SD = 100
+_PANEL_COLUMNS = 512  # the most that `column_panels` takes at once
+_PANEL_VALUES = 1 << 21
 
 
 class Scaling(NamedTuple):
@@ -48,7 +54,8 @@ def standardised_design(problem: Problem, runtime: Runtime) -> tuple[Design, Sca
     _check_moments(problem, mean, variance)
     scaling = Scaling.of(problem, mean, variance)
     centre = scaling.centre
-    far = (abs(centre) > x.most_mean_per_sd * scaling.sd) & (scaling.sd > 0)
+    most_mean_per_sd = _MOST_SPARSE_MEAN_PER_SD if x.is_sparse else _MOST_MEAN_PER_SD
+    far = (abs(centre) > most_mean_per_sd * scaling.sd) & (scaling.sd > 0)
     if far.any():
         x, shift = x.shifted(mean * far)
         design = x.design(runtime)
@@ -56,6 +63,21 @@ def standardised_design(problem: Problem, runtime: Runtime) -> tuple[Design, Sca
         scaling = Scaling.of(problem, centre + shift, variance)._replace(shift=shift)
     design.standardise(centre, scaling.scale)
     return design, scaling
+
+
+def column_panels(design: Design, columns: Indices) -> list[Indices]:
+    """Split `columns` into runs that are small enough to copy."""
+    count = 1 + max(len(columns) // _PANEL_COLUMNS, design.stored_in(columns) // _PANEL_VALUES)
+    return [panel for panel in np.array_split(columns, count) if len(panel)]
+
+
+def row_squares(design: Design, columns: Indices) -> Floats:
+    """Give each row's sum of z^2 over `columns`."""
+    total = np.zeros(design.n)
+    for panel in column_panels(design, columns):
+        values, offsets = design.standardised_columns(panel)
+        total += (values**2).sum(axis=1) + 2 * (values @ offsets) + offsets @ offsets
+    return np.maximum(total, 0)
 
 
 def _check_moments(problem: Problem, mean: Floats, variance: Floats) -> None:

@@ -1,4 +1,7 @@
-"""x as it is stored: its design for the kernels, its products, and what those cost."""
+"""x as it is stored. A storage reads its raw values, and opens a design for the kernels.
+
+All products with standardised columns, and their costs, are the design's.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -9,38 +12,51 @@ import scipy.sparse as sp
 
 from glmalo_cy.design.base import Design
 from glmalo_cy.design.dense import DenseDesign
+from glmalo_cy.design.joined import JoinedDesign
 from glmalo_cy.design.sparse import SparseDesign
 from glmalo_cy.support import costs
 from glmalo_cy.support.runtime import Runtime
 
 from .._input.arrays import Fault, as_features, first_not_finite, not_finite
 from .._support.memory import require_indexable
-from .._support.types import Array, Features, Floats, Indices, Mask, Names
+from .._support.types import Array, Features, Floats, Indices, Names
 from .recombination import Recombination
 
 _LEAST_CACHE_BYTES = 1 << 20
-_MOST_CENTRE_PER_SCALE = 4  # as in a sparse design's Gram matrix
 _SPREAD = np.arange(500) * (5**0.5 - 1) / 2 % 1  # places in [0, 1) that follow no row or column
 
 
 class Storage(ABC):
-    """`values` is shared, never copied. The defaults suit a NumPy matrix of any real type."""
+    """`values` is shared, never copied. No default here reads it, so it may be of any type."""
 
     in_memory = True  # otherwise each pass over x takes all the threads
-    stored_cost = costs.GRAM_PRODUCT  # of one value, in a product with many vectors
     is_sparse = False
     is_local = True  # any part of it is as easy to reach as any other
 
     def __init__(self, values: Features, name: str = "x") -> None:
-        self.values, self.name, self.shape = values, name, values.shape
+        self.values = values
+        self.name = name
+        self.shape: tuple[int, int] = values.shape
 
     @classmethod
-    @abstractmethod
     def open(cls, value: Any, name: str) -> "Storage | None":
-        """Take what the user gave, if it is of this kind."""
+        """Take what the user gave, if it is of this kind. Each of STORAGES is asked in turn."""
+        return None
 
     @abstractmethod
     def design(self, runtime: Runtime) -> Design: ...
+
+    @abstractmethod
+    def product(self, columns: Indices, coef: Floats, rows: Indices | None) -> Floats:
+        """Give x[rows][:, columns] @ coef, as predictions need it."""
+
+    @abstractmethod
+    def first_fault(self) -> Fault | None:
+        """Find a value that is not finite."""
+
+    @abstractmethod
+    def shifted(self, shift: Floats) -> "tuple[Storage, Floats]":
+        """Take about `shift` from the columns, in a copy; also give what was taken."""
 
     def for_fitting(self) -> "Storage":
         """The same values, in the form in which many passes are quickest."""
@@ -54,78 +70,35 @@ class Storage(ABC):
     def stored(self) -> int:
         return self.shape[0] * self.shape[1]
 
-    @property
-    def most_mean_per_sd(self) -> float:
-        """Products are centred afterwards, which loses log10(mean / sd) digits."""
-        return 100 if self.is_sparse else 1e5  # sparse Hessians work in single precision
-
-    @property
-    def column_cost(self) -> float:
-        """Of a product with one column, in multiply-adds."""
-        return self.shape[0]
-
-    def stored_in(self, columns: Indices) -> int:
-        return self.shape[0] * len(columns)
-
     def gram_pays(self, points: int, usable: int) -> bool:
         """Whether to form all of Z'WZ at once, after which no step reads x."""
         n, p = self.shape
+        if self.is_sparse and self.in_memory:
+            return p**2 < 2 * self.stored
         most = min(n, costs.GRAM_COLUMNS_PER_POINT * points, costs.MOST_GRAM_COLUMNS)
         return p <= most and 3 * usable > p
 
-    def row_products_pay(self) -> bool:
-        """Whether to solve a wide ridge problem from Z Z'."""
-        return self.is_local and self.shape[0] <= costs.MOST_ROTATED_ROWS
-
-    def probing_pays(self, sizes: Floats) -> Mask:
-        """Whether random leverages cost less than exact ones, for active sets of these sizes."""
-        return sizes > costs.MOST_FACTORISED
-
     def refuse(self, problem: Any, method: str = "", clusters: bool = False) -> None:  # noqa: B027
         """Raise an error if it cannot serve this Problem, or leave its rows out by `method`."""
-
-    def first_fault(self) -> Fault | None:
-        return first_not_finite(self.values)
 
     def require_finite(self, names: Names, now: bool = True) -> None:
         """Unless it must be `now`, the check may wait for the next `product`."""
         if (now or self.in_memory) and (fault := self.first_fault()):
             raise not_finite(self.name, *fault, names)
 
-    def shifted(self, shift: Floats) -> "tuple[Storage, Floats]":
-        """Take about `shift` from the columns, in a copy; also give what was taken."""
-        shift = shift.astype(np.result_type(self.values.dtype, np.float32))
-        return Dense(self.values - shift), shift
-
     def recombined(self, recombination: Recombination) -> "Storage":
-        """A copy, with some columns replaced."""
-        return Dense(recombination.applied(self.values))
+        """Replace some columns. The new ones are joined to x, so that it is not copied."""
+        sources, targets, coef, constant = recombination
+        combined = Dense(np.asfortranarray(self.product(sources, coef, None) - constant))
+        order = np.arange(self.shape[1])
+        order[targets] = self.shape[1] + np.arange(len(targets))
+        return Joined(self, combined, order)
 
-    def columns(self, columns: Indices) -> Array:
-        return self.values[:, columns]
-
-    def strips(self, columns: Indices, rows: Indices | None = None) -> Iterator[Array]:
-        """x[rows][:, columns], a few rows at a time, so that x is never copied whole."""
-        x = self.values
-        for some in self._strip_rows(len(columns), rows):
-            # One flat `take` gathers faster than two-dimensional indexing.
-            if x.flags.c_contiguous:
-                yield x.reshape(-1).take(some[:, None] * x.shape[1] + columns)
-            elif x.flags.f_contiguous:
-                yield x.T.reshape(-1).take(columns[:, None] * len(x) + some).T
-            else:
-                yield x.T[np.ix_(columns, some)].T if by_columns(x) else x[np.ix_(some, columns)]
-
-    def _strip_rows(self, width: int, rows: Indices | None) -> list[Indices]:
-        chosen = np.arange(self.shape[0]) if rows is None else rows
-        step = max(256, (1 << 17) // max(width, 1))
-        return np.split(chosen, range(step, len(chosen), step))
-
-    def product(self, columns: Indices, coef: Floats, rows: Indices | None) -> Floats:
-        eta, end = np.empty((self.shape[0] if rows is None else len(rows), coef.shape[1])), 0
-        for strip in self.strips(columns, rows):
-            np.matmul(strip, coef, out=eta[end : (end := end + len(strip))])
-        return eta
+    def strips(self, columns: Indices) -> Iterator[Array]:
+        """Give x[:, columns] as dense blocks of a few rows, so that x is never copied whole."""
+        identity = np.eye(len(columns))
+        for rows in _strip_rows(np.arange(self.shape[0]), len(columns)):
+            yield self.product(columns, identity, rows)
 
     def map_rows(
         self, function: Callable[["Storage", Any], Array], like: Array, offset: Any
@@ -133,23 +106,35 @@ class Storage(ABC):
         """`function` of each part of x and of `offset`, lazily, with rows `like` those."""
         raise ValueError(f"lazy=True needs {self.name} on Dask")
 
-    def row_squares(self, columns: Indices, centre: Floats, weights: Floats) -> Floats:
-        """Each row's weighted sum of (x - centre)^2 over `columns`."""
-        return np.concatenate([(strip - centre) ** 2 @ weights for strip in self.strips(columns)])
-
-    def scaled_rows(self, columns: Indices, centre: Floats, scale: Floats) -> tuple[Any, Floats]:
-        """(x - centre) / scale on `columns`, as a CSR matrix plus an offset for each column."""
-        values = (self.columns(columns) - centre[columns]) / scale[columns]
-        return sp.csr_array(values), np.zeros(len(columns))
-
 
 class Dense(Storage):
+    """A NumPy matrix of any real type."""
+
     @classmethod
-    def open(cls, value: Any, name: str) -> Storage:
+    def open(cls, value: Any, name: str) -> Storage | None:
         x = as_features(value, name, keep=("float32", "int8", "uint8", "bool"))
         if x.dtype == np.uint8:
             x = x.view(np.int8) if x.max(initial=0) < 128 else as_features(x, name)
         return cls(x, name)
+
+    def design(self, runtime: Runtime) -> Design:
+        return DenseDesign(self.values, runtime, max(self.values.nbytes // 4, _LEAST_CACHE_BYTES))
+
+    def product(self, columns: Indices, coef: Floats, rows: Indices | None) -> Floats:
+        chosen = np.arange(self.shape[0]) if rows is None else rows
+        eta = np.empty((len(chosen), coef.shape[1]))
+        start = 0
+        for some in _strip_rows(chosen, len(columns)):
+            np.matmul(self._gather(some, columns), coef, out=eta[start : start + len(some)])
+            start += len(some)
+        return eta
+
+    def first_fault(self) -> Fault | None:
+        return first_not_finite(self.values)
+
+    def shifted(self, shift: Floats) -> tuple[Storage, Floats]:
+        shift = shift.astype(np.result_type(self.values.dtype, np.float32))
+        return Dense(self.values - shift), shift
 
     def for_fitting(self) -> Storage:
         """A sparse copy, if it is mostly zeros, as a one-hot table is."""
@@ -165,19 +150,30 @@ class Dense(Storage):
         matrix = sp.csc_array(parts, x.shape)
         return Sparse(matrix if x is self.values else matrix.T.tocsc(), self.name)
 
-    def design(self, runtime: Runtime) -> Design:
-        return DenseDesign(self.values, runtime, max(self.values.nbytes // 4, _LEAST_CACHE_BYTES))
+    def strips(self, columns: Indices) -> Iterator[Array]:
+        for rows in _strip_rows(np.arange(self.shape[0]), len(columns)):
+            yield self._gather(rows, columns)
+
+    def _gather(self, rows: Indices, columns: Indices) -> Array:
+        """One flat `take` is quicker than two-dimensional indexing."""
+        x = self.values
+        if x.flags.c_contiguous:
+            return x.reshape(-1).take(rows[:, None] * x.shape[1] + columns)
+        if x.flags.f_contiguous:
+            return x.T.reshape(-1).take(columns[:, None] * len(x) + rows).T
+        return x.T[np.ix_(columns, rows)].T if by_columns(x) else x[np.ix_(rows, columns)]
 
 
 class Sparse(Storage):
-    stored_cost = 1.0
+    """A SciPy matrix of doubles in compressed columns, with sorted and distinct rows."""
+
     is_sparse = True
 
     @classmethod
     def open(cls, value: Any, name: str) -> Storage | None:
-        return (
-            cls(as_features(value, name), name) if sp.issparse(value) and value.ndim == 2 else None
-        )
+        if sp.issparse(value) and value.ndim == 2:
+            return cls(as_features(value, name), name)
+        return None
 
     def design(self, runtime: Runtime) -> Design:
         x, n = self.values, self.shape[0]
@@ -185,27 +181,12 @@ class Sparse(Storage):
         rows = np.ascontiguousarray(x.indices, np.intc)
         return SparseDesign(x.data, rows, x.indptr.astype(np.int64), n, runtime)
 
-    @property
-    def stored(self) -> int:
-        return self.values.nnz
+    def product(self, columns: Indices, coef: Floats, rows: Indices | None) -> Floats:
+        part = self.values[:, columns]
+        return (part if rows is None else part[rows]) @ coef
 
-    @property
-    def column_cost(self) -> float:
-        return costs.NONZERO * self.stored / self.shape[1] + costs.SPARSE_COLUMN
-
-    def stored_in(self, columns: Indices) -> int:
-        return int(np.diff(self.values.indptr)[columns].sum())
-
-    def gram_pays(self, points: int, usable: int) -> bool:
-        return self.shape[1] ** 2 < 2 * self.stored
-
-    def row_products_pay(self) -> bool:
-        return super().row_products_pay() and self.shape[0] ** 2 <= costs.NONZERO * self.stored
-
-    def probing_pays(self, sizes: Floats) -> Mask:
-        exact = self.shape[0] + sizes * (self.column_cost + sizes / 4) / 2  # for each column
-        cheaper = (sizes > costs.PROBING) & (exact > costs.PROBING * self.column_cost)
-        return super().probing_pays(sizes) | cheaper
+    def first_fault(self) -> Fault | None:
+        return first_not_finite(self.values)
 
     def shifted(self, shift: Floats) -> tuple[Storage, Floats]:
         """The zeros of a shifted column are then stored too."""
@@ -216,47 +197,99 @@ class Sparse(Storage):
         ones = sp.csc_array(np.ones((x.shape[0], 1)))
         return Sparse(sp.csc_array(x - ones @ sp.csc_array(shift[None])).sorted_indices()), shift
 
-    def recombined(self, recombination: Recombination) -> Storage:
-        return Sparse(recombination.applied(self.values))
+    @property
+    def stored(self) -> int:
+        return self.values.nnz
 
-    def columns(self, columns: Indices) -> Array:
-        return self.values[:, columns].toarray()
-
-    def strips(self, columns: Indices, rows: Indices | None = None) -> Iterator[Array]:
+    def strips(self, columns: Indices) -> Iterator[Array]:
         by_rows = self.values[:, columns].tocsr()
-        return (by_rows[some].toarray() for some in self._strip_rows(len(columns), rows))
+        for rows in _strip_rows(np.arange(self.shape[0]), len(columns)):
+            yield by_rows[rows].toarray()
+
+
+class Joined(Storage):
+    """Two storages side by side, as the columns hstack([first, second])[:, order].
+
+    `order` takes no column twice. By default it takes them all as they lie.
+    """
+
+    def __init__(self, first: Storage, second: Storage, order: Indices | None = None) -> None:
+        if first.shape[0] != second.shape[0]:
+            raise ValueError(
+                f"{second.name} must have {first.shape[0]} rows to match {first.name}, "
+                f"but has {second.shape[0]}"
+            )
+        if not (first.in_memory and second.in_memory):
+            raise TypeError("a memory map or a Dask collection cannot be joined to other columns")
+        self.first = first
+        self.second = second
+        self.order = np.arange(first.shape[1] + second.shape[1]) if order is None else order
+        self.values = first.values, second.values
+        self.name = first.name
+        self.shape = first.shape[0], len(self.order)
+        self.is_sparse = first.is_sparse or second.is_sparse
+
+    def design(self, runtime: Runtime) -> Design:
+        first = self.first.design(runtime)
+        second = self.second.design(runtime)
+        return JoinedDesign(first, second, self.order, runtime)
 
     def product(self, columns: Indices, coef: Floats, rows: Indices | None) -> Floats:
-        part = self.values[:, columns]
-        return (part if rows is None else part[rows]) @ coef
+        sources = self.order[columns]
+        width = self.first.shape[1]
+        in_first = sources < width
+        eta = self.first.product(sources[in_first], coef[in_first], rows)
+        eta += self.second.product(sources[~in_first] - width, coef[~in_first], rows)
+        return eta
 
-    def row_squares(self, columns: Indices, centre: Floats, weights: Floats) -> Floats:
-        part, centre = self._partly_centred(columns, centre, weights**-0.5)
-        squares = part.power(2) @ weights - 2 * part @ (centre * weights) + centre**2 @ weights
-        return np.maximum(squares, 0)
+    def first_fault(self) -> Fault | None:
+        for part, start in (self.first, 0), (self.second, self.first.shape[1]):
+            if fault := part.first_fault():
+                (row, source), value = fault
+                return (row, int(np.argmax(self.order == start + source))), value
+        return None
 
-    def scaled_rows(self, columns: Indices, centre: Floats, scale: Floats) -> tuple[Any, Floats]:
-        part, centre = self._partly_centred(columns, centre[columns], scale[columns])
-        rows = part.tocsr()
-        rows.data /= scale[columns][rows.indices]
-        return rows, -centre / scale[columns]
+    def shifted(self, shift: Floats) -> tuple[Storage, Floats]:
+        """Only a part that has a shift is copied."""
+        parts = [self.first, self.second]
+        taken = np.zeros(self.first.shape[1] + self.second.shape[1])
+        taken[self.order] = shift
+        for side, own in enumerate(np.split(taken, [self.first.shape[1]])):
+            if own.any():
+                parts[side], own[:] = parts[side].shifted(own)
+        return Joined(parts[0], parts[1], self.order), taken[self.order]
 
-    def _partly_centred(
-        self, columns: Indices, centre: Floats, scale: Floats
-    ) -> tuple[sp.csc_array, Floats]:
-        """A copy of `columns`, and what is left of their centres. Those that would lose digits if
-        they were centred after squaring have few zeros, and are centred now."""
-        shift = centre * (abs(centre) > _MOST_CENTRE_PER_SCALE * scale)
-        part = Sparse(self.values[:, columns])
-        return (part.shifted(shift)[0] if shift.any() else part).values, centre - shift
+    def for_fitting(self) -> Storage:
+        return Joined(self.first.for_fitting(), self.second.for_fitting(), self.order)
+
+    @property
+    def stored(self) -> int:
+        return self.first.stored + self.second.stored
+
+    def refuse(self, problem: Any, method: str = "", clusters: bool = False) -> None:
+        if callable(problem.options.exclude):
+            raise TypeError(
+                "exclude cannot be a function where x is joined from parts, since it would be "
+                "handed x as one matrix; give the columns themselves"
+            )
+        self.first.refuse(problem, method, clusters)
+        self.second.refuse(problem, method, clusters)
 
 
 STORAGES: list[type[Storage]] = [Dense, Sparse]  # the last has the first say
 
 
 def as_storage(value: Any, name: str) -> Storage:
+    if isinstance(value, Storage):
+        return value
     return next(filter(None, (kind.open(value, name) for kind in reversed(STORAGES))))
 
 
 def by_columns(values: Array) -> bool:
     return abs(values.strides[0]) < abs(values.strides[1])
+
+
+def _strip_rows(rows: Indices, width: int) -> list[Indices]:
+    """Split `rows` into strips whose `width` columns stay in the cache."""
+    height = max(256, (1 << 17) // max(width, 1))
+    return np.split(rows, range(height, len(rows), height))

@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._model.design import Scaling
+from glmalo_cy.support import costs
+
+from .._model.design import Scaling, column_panels
 from .._model.objective import Objective
-from .._model.storage import Dense
+from .._model.storage import Dense, Storage
 from .._support import Floats, interruptible
 from .grid import Schedule
 from .solver import PathSolver, ScaledPath
@@ -32,7 +34,7 @@ class Rotation(NamedTuple):
         is_whole = min(options.most_active(p), options.most_ever_active(p)) >= p
         if not (is_whole and penalty.is_ridge and l2.max() <= 1e6 * l2.min()):
             return None
-        if not objective.x.row_products_pay():
+        if not _row_products_pay(objective.x):
             return None
         decompose = partial(np.linalg.eigh, _row_products(objective))
         squares, basis = interruptible(decompose, objective.runtime)
@@ -75,12 +77,21 @@ class Rotation(NamedTuple):
         return rotated, solver.with_rounding(path._replace(kkt=kkt))
 
 
+def _row_products_pay(x: Storage) -> bool:
+    """Whether to solve from Z Z', which is dense however sparse x is."""
+    n = x.shape[0]
+    if x.is_sparse and n**2 > costs.NONZERO * x.stored:
+        return False
+    return x.is_local and n <= costs.MOST_ROTATED_ROWS
+
+
 def _row_products(objective: Objective) -> Floats:
-    x, scaling, penalty = objective.x, objective.scaling, objective.penalty
-    total = np.zeros((x.shape[0], x.shape[0]))
-    for columns in np.array_split(penalty.penalised, len(penalty.penalised) // 512 + 1):
-        block = x.columns(columns) - scaling.centre[columns]
-        block /= scaling.scale[columns] * np.sqrt(penalty.terms["l2"][columns])
+    design, penalty = objective.design, objective.penalty
+    total = np.zeros((design.n, design.n))
+    for columns in column_panels(design, penalty.penalised):
+        values, offsets = design.standardised_columns(columns)
+        block = values + offsets
+        block /= np.sqrt(penalty.terms["l2"][columns])
         total += block @ block.T
         objective.runtime.poll()
     return total

@@ -31,7 +31,7 @@ cdef struct Job:
 cdef class Design(Workspace):
     cdef readonly Py_ssize_t n, p
     cdef readonly bint has_sparse_columns
-    cdef bint has_dense_doubles  # in memory, so that a copy in half precision is quicker to read
+    cdef public Py_ssize_t most_stored_order  # a larger Hessian is applied by products with x
     cdef Runtime runtime
     cdef double* centre
     cdef double* inverse_scale

@@ -45,7 +45,10 @@ cdef class Design(Workspace):
     """
 
     def __init__(self, Py_ssize_t n, Py_ssize_t p, Runtime runtime):
-        self.n, self.p, self.runtime = n, p, runtime
+        self.n = n
+        self.p = p
+        self.runtime = runtime
+        self.most_stored_order = costs.MOST_STORED_ORDER
 
     def moments(self, weights):
         """Give each raw column's mean and variance under `weights`, which sum to 1.
@@ -70,8 +73,17 @@ cdef class Design(Workspace):
         """Give the same standardised design, for another thread."""
         cdef Design other = self.reopen(runtime)
         other.centre, other.inverse_scale = self.centre, self.inverse_scale
+        other.most_stored_order = self.most_stored_order
         other.borrowed.append(self)
         return other
+
+    def hessian_type(self, family, has_intercept, has_groups):
+        """Give the subclass of ImplicitHessian that applies Z' A Z most quickly on this storage."""
+        from ..hessian import implicit  # It is built on this module, so it cannot be loaded first.
+
+        if family.couples_outputs:
+            return implicit.CoupledImplicitHessian
+        return implicit.ImplicitHessian
 
     def weighted_gram(self, columns, weights):
         """Give Z[:, columns]' diag(weights) Z[:, columns]."""
@@ -126,6 +138,27 @@ cdef class Design(Workspace):
         with nogil:
             self.correlate(chosen, values, width, out)
         return result
+
+    def standardised_columns(self, columns):
+        """Give Z[:, columns] as a matrix, and an offset that each of its columns still lacks.
+
+        The offsets let a sparse design give a sparse matrix. The intercept cannot be asked for.
+        """
+        cdef Py_ssize_t count = columns.size
+        values = np.empty((self.n, count), order="F")
+        cdef Columns chosen = Columns(<Py_ssize_t*>address(columns, "intp", count), count)
+        cdef double* out = <double*>address(values, "float64", self.n * count)
+        with nogil:
+            self.load(chosen, out)
+        return values, np.zeros(count)
+
+    def stored_in(self, columns):
+        """Count the values that these columns store."""
+        return self.n * columns.size
+
+    def column_cost(self):
+        """Give the mean work of a product with one column."""
+        return float(self.n)
 
     cdef int multiply(
         self, Columns columns, const double* coef, Py_ssize_t width, double* out

@@ -18,6 +18,10 @@ cdef class CallbackDesign(Design):
 
     cdef object last_column
 
+    def standardised_columns(self, columns):
+        """One product gives them all, where loading would take a product for each."""
+        return self.product(columns, np.eye(columns.size)), np.zeros(columns.size)
+
     cdef double raw_entry(self, Py_ssize_t i, Py_ssize_t j) except? -1 nogil:
         with gil:
             return self.entry(i, j)

@@ -10,6 +10,8 @@ from ..support.simd cimport BYTES, DOUBLES, FLOATS, Matrix, Vectors, matrix, sim
 from ..support.workspace cimport fill
 from .base cimport Column, Columns, Design, Job, Sets, power
 
+from ..hessian.half import HalfHessian, suits_halves
+
 ctypedef fused real:
     double
     float
@@ -66,7 +68,6 @@ cdef class DenseDesign(Design):
             raise ValueError("the kernel needs aligned values, with contiguous rows or columns")
         self.by_rows = not has_contiguous_columns(x)
         self.type = {8: DOUBLES, 4: FLOATS, 1: BYTES}[x.itemsize]
-        self.has_dense_doubles = self.type == DOUBLES
         self.array, self.itemsize, self.cache_bytes = x, x.itemsize, cache_bytes
         self.x = <char*><size_t>x.__array_interface__["data"][0]
         self.step = max(x.strides[not self.by_rows] // x.itemsize, x.shape[self.by_rows])
@@ -78,6 +79,13 @@ cdef class DenseDesign(Design):
 
     def reopen(self, Runtime runtime):
         return DenseDesign(self.array, runtime, self.cache_bytes)
+
+    def hessian_type(self, family, has_intercept, has_groups):
+        """Groups bring in so many columns that products with doubles would wait on memory."""
+        waits_on_memory = has_groups and self.type == DOUBLES
+        if waits_on_memory and not family.couples_outputs and suits_halves(family, has_intercept):
+            return HalfHessian
+        return Design.hessian_type(self, family, has_intercept, has_groups)
 
     def __dealloc__(self):
         cdef Py_ssize_t j

@@ -4,10 +4,16 @@ cimport cython
 from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
+import numpy as np
+import scipy.sparse as sp
+
 from ..support.runtime cimport Runtime, Task, costs
 from ..support.simd cimport Matrix, aligned, matrix, padded, simd
-from ..support.workspace cimport fill
+from ..support.workspace cimport address, fill
 from .base cimport Column, Columns, Design, Job, column_add, column_dot
+
+from ..hessian.lanes import LaneHessian
+from ..hessian.packed import PackedHessian
 
 
 cdef extern from *:
@@ -54,6 +60,57 @@ cdef class SparseDesign(Design):
 
     def reopen(self, Runtime runtime):
         return SparseDesign(*self.arrays, self.n, runtime)
+
+    def hessian_type(self, family, has_intercept, has_groups):
+        if family.couples_outputs:
+            return LaneHessian
+        if family.outputs == 1:
+            return PackedHessian
+        return Design.hessian_type(self, family, has_intercept, has_groups)
+
+    def stored_in(self, columns):
+        starts = self.arrays[2]
+        return int((starts[columns + 1] - starts[columns]).sum())
+
+    def column_cost(self):
+        return costs.NONZERO * self.starts[self.p] / self.p + costs.SPARSE_COLUMN
+
+    def standardised_columns(self, columns):
+        """A column that is centred first has a value in every row, and no offset."""
+        cdef Py_ssize_t count = columns.size, c, j
+        cdef const Py_ssize_t* index = <Py_ssize_t*>address(columns, "intp", count)
+        starts = np.zeros(count + 1, dtype=np.intp)
+        cdef Py_ssize_t* start = <Py_ssize_t*>address(starts, "intp", count + 1)
+        for c in range(count):
+            j = index[c]
+            start[c + 1] = start[c] + (self.n if self.is_centred_first(j) else self.column(j).count)
+        values = np.empty(start[count])
+        rows = np.empty(start[count], dtype=np.intp)
+        offsets = np.empty(count)
+        cdef double* value = <double*>address(values, "float64", values.size)
+        cdef Py_ssize_t* row = <Py_ssize_t*>address(rows, "intp", rows.size)
+        cdef double* offset = <double*>address(offsets, "float64", count)
+        with nogil:
+            for c in range(count):
+                offset[c] = self.write_scaled(index[c], value + start[c], row + start[c])
+        return sp.csc_array((values, rows, starts), (self.n, count)), offsets
+
+    cdef double write_scaled(self, Py_ssize_t j, double* values, Py_ssize_t* rows) noexcept nogil:
+        """Write one of `standardised_columns`, and give its offset."""
+        cdef Column column = self.column(j)
+        cdef double centre = self.centre[j], inverse = self.inverse_scale[j]
+        cdef Py_ssize_t i, e
+        if not self.is_centred_first(j):
+            for e in range(column.count):
+                rows[e] = column.rows[e]
+                values[e] = column.values[e] * inverse
+            return -centre * inverse
+        for i in range(self.n):
+            rows[i] = i
+            values[i] = -centre * inverse
+        for e in range(column.count):
+            values[column.rows[e]] = (column.values[e] - centre) * inverse
+        return 0
 
     cdef inline Column column(self, Py_ssize_t j) noexcept nogil:
         cdef Py_ssize_t count = self.starts[j + 1] - self.starts[j] if j < self.p else 0

@@ -11,7 +11,7 @@ from libc.math cimport INFINITY, fabs
 import numpy as np
 
 from ..design.base cimport Columns
-from ..loss.hessian cimport ExplicitHessian
+from ..hessian.explicit cimport ExplicitHessian
 from ..penalty.base cimport Penalty, Term, clip
 from ..solver.quadratic cimport QuadraticSolver
 from ..solver.working_set cimport cutoff

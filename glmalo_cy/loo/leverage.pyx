@@ -10,8 +10,8 @@ import numpy as np
 
 from ..design.base cimport Columns, Design
 from ..family.base cimport Family
+from ..hessian.explicit cimport ExplicitHessian
 from ..loss.base cimport Loss, RowLoss
-from ..loss.hessian cimport ExplicitHessian
 from ..support.simd cimport DOUBLES, Vectors, matrix, simd
 from ..support.workspace cimport Workspace, address, copy, fill
 

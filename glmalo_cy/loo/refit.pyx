@@ -7,8 +7,8 @@ import numpy as np
 
 from ..design.base cimport Columns, Design, Sets, mirror
 from ..family.base cimport Family
+from ..hessian.explicit cimport ExplicitHessian
 from ..loss.base cimport RowLoss
-from ..loss.hessian cimport ExplicitHessian
 from ..penalty.base cimport Penalty, Term, rescaled
 from ..solver.newton cimport CONVERGED, OUT_OF_PASSES, NewtonSolver
 from ..solver.preconditioner cimport Preconditioner

@@ -12,6 +12,7 @@ cdef class Loss(Workspace):
     cdef bint quadratic, couples_outputs
     cdef double magnitude  # as in Family
     cdef Py_ssize_t most_deferred
+    cdef Py_ssize_t most_stored_order  # as in Design
 
     cdef double evaluate(self, Columns columns, const double* beta) except? -1 nogil
     cdef int gradient(self, Columns columns, double* out) except -1 nogil

@@ -22,6 +22,10 @@ cdef Py_ssize_t NEW_COLUMNS_AT_ONCE = 12
 cdef class Loss(Workspace):
     """`gradient`, `defer` and `fix_curvature` refer to the point last given to `evaluate`."""
 
+    def implicit_hessian(self, has_intercept, has_groups):
+        """Give the Hessian as products with x, or None if the loss does not read x."""
+        return None
+
     cdef double evaluate(self, Columns columns, const double* beta) except? -1 nogil:
         raise NotImplementedError
 
@@ -79,10 +83,15 @@ cdef class RowLoss(Loss):
         self.quadratic, self.couples_outputs = family.quadratic, family.couples_outputs
         self.most_deferred = max(1, min(costs.MOST_DEFERRED,
                                         min(design.n, design.p) // (6 * self.outputs)))
+        self.most_stored_order = design.most_stored_order
         if offset is not None:
             self.offset = self.borrow_doubles(offset, size)
         self.doubles(&self.eta, size)
         self.doubles(&self.residual, size)
+
+    def implicit_hessian(self, has_intercept, has_groups):
+        hessian_type = self.design.hessian_type(self.family, has_intercept, has_groups)
+        return hessian_type(self.design, self.family, has_intercept)
 
     def hessian_at(self, columns, eta):
         """Give the whole of `hessian` at eta, which includes the offset."""

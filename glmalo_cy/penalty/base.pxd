@@ -1,6 +1,6 @@
 from libc.math cimport copysign, fabs
 
-from ..loss.hessian cimport Hessian
+from ..hessian.base cimport Hessian
 from ..support.workspace cimport Workspace
 
 

@@ -12,8 +12,9 @@
 
 from libc.math cimport INFINITY
 
-from glmalo_cy.loss.hessian cimport PACKED, STORED, ExplicitHessian, Hessian
-from glmalo_cy.loss.packed cimport PackedHessian, packed_add, packed_read
+from glmalo_cy.hessian.base cimport PACKED, STORED, Hessian
+from glmalo_cy.hessian.explicit cimport ExplicitHessian
+from glmalo_cy.hessian.packed cimport PackedHessian, packed_add, packed_read
 from glmalo_cy.penalty.base cimport Face, Penalty, Sweep, Term
 from glmalo_cy.support.simd cimport simd
 from glmalo_cy.support.workspace cimport is_zero

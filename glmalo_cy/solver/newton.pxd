@@ -1,7 +1,8 @@
 cimport cython
 
+from ..hessian.base cimport Hessian
+from ..hessian.explicit cimport ExplicitHessian
 from ..loss.base cimport Loss
-from ..loss.hessian cimport ExplicitHessian, Hessian
 from ..penalty.base cimport Penalty, Term
 from ..support.workspace cimport Workspace
 from .anderson cimport Anderson

@@ -5,18 +5,13 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, log, sqrt
 
 from ..design.base cimport Columns
+from ..hessian.base cimport PACKED
 from ..loss.base cimport RowLoss
-from ..loss.hessian cimport PACKED
 from ..penalty.base cimport Face, clip, rescaled
 from ..support.runtime cimport costs
 from ..support.workspace cimport copy
 from .radial cimport RadialFactor
 from .working_set cimport Iterate
-
-from ..loss.half import HalfHessian, suits_halves
-from ..loss.implicit import CoupledImplicitHessian, ImplicitHessian
-from ..loss.lanes import LaneHessian
-from ..loss.packed import PackedHessian
 
 cdef Py_ssize_t PASSES_PER_STEP = 200
 cdef int MOST_HALVINGS = 60
@@ -52,23 +47,20 @@ cdef class NewtonSolver(Workspace):
     """
 
     def __init__(self, Loss loss, WorkingSet working, Py_ssize_t most_passes):
-        self.loss, self.working, self.penalty = loss, working, working.penalty
-        self.most_passes, self.passes_per_point = most_passes, 12
-        self.explicit, self.anderson = ExplicitHessian(loss), Anderson()
-        if isinstance(loss, RowLoss):
-            sparse = (<RowLoss>loss).design.has_sparse_columns
-            has_intercept = working.terms[0].lower < working.terms[0].upper
-            if loss.couples_outputs:
-                self.implicit = LaneHessian(loss) if sparse else CoupledImplicitHessian(loss)
-            elif loss.outputs == 1 and sparse:
-                self.implicit = PackedHessian(loss, has_intercept)
-            elif working.has_wide_blocks and suits_halves(loss, has_intercept):
-                self.implicit = HalfHessian(loss)
-            else:
-                self.implicit = ImplicitHessian(loss)
+        cdef bint has_intercept = working.terms[0].lower < working.terms[0].upper
+        cdef bint has_groups = working.has_wide_blocks
+        self.loss = loss
+        self.working = working
+        self.penalty = working.penalty
+        self.most_passes = most_passes
+        self.passes_per_point = 12
+        self.anderson = Anderson()
+        self.explicit = ExplicitHessian(loss)
+        self.implicit = loss.implicit_hessian(has_intercept, has_groups)
         self.quadratic = QuadraticSolver(self.penalty, self.explicit, loss.runtime)
-        if working.has_wide_blocks and type(self.implicit) in (ImplicitHessian, HalfHessian):
-            self.quadratic.preconditioner.radial = RadialFactor(self.penalty, self.implicit)
+        if has_groups and self.implicit is not None:
+            if self.implicit.form != PACKED and not loss.couples_outputs:
+                self.quadratic.preconditioner.radial = RadialFactor(self.penalty, self.implicit)
 
     cdef int start(self, const double* intercept) except -1 nogil:
         copy(intercept, self.loss.outputs, self.working.iterates[0].beta)
@@ -148,7 +140,7 @@ cdef class NewtonSolver(Workspace):
         if self.settled:
             return self.quadratic.hessian is self.explicit
         cdef double order = self.working.size * self.loss.outputs
-        if order > costs.MOST_STORED_ORDER:
+        if order > self.loss.most_stored_order:
             return False
         cdef double life = costs.QUADRATIC_HESSIAN_LIFE if self.loss.quadratic else costs.HESSIAN_LIFE
         cdef double passes = costs.STORED_PASS * self.stored_passes_per_point
@@ -200,7 +192,7 @@ cdef class NewtonSolver(Workspace):
         cdef double gradient = self.loss.gradient_cost(self.working.columns())
         cdef double worth = 3.0 if not far else (
             costs.FOLD_PACKED_PRODUCT if self.implicit.form == PACKED else costs.FOLD_PRODUCT)
-        cdef bint explicit = rows <= costs.MOST_STORED_ORDER and rows * order < worth * gradient
+        cdef bint explicit = rows <= self.loss.most_stored_order and rows * order < worth * gradient
         with gil:
             self.quadratic.hessian = self.explicit if explicit else self.implicit
         self.outdated = self.settled = True

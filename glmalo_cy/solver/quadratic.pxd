@@ -1,6 +1,7 @@
 cimport cython
 
-from ..loss.hessian cimport ExplicitHessian, Hessian
+from ..hessian.base cimport Hessian
+from ..hessian.explicit cimport ExplicitHessian
 from ..penalty.base cimport Face, Penalty, Term
 from ..support.runtime cimport Runtime
 from ..support.workspace cimport Workspace

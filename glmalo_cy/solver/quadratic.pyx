@@ -10,7 +10,7 @@ preconditioner is an exact Cholesky factor. Every step of either kind lowers the
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
-from ..loss.hessian cimport PACKED
+from ..hessian.base cimport PACKED
 from ..penalty.base cimport Sweep, clip
 from ..support.runtime cimport costs
 from ..support.simd cimport simd

@@ -1,6 +1,6 @@
 cimport cython
 
-from ..loss.implicit cimport ImplicitHessian
+from ..hessian.implicit cimport ImplicitHessian
 from ..penalty.base cimport Face, Norm
 from ..support.cholesky cimport Cholesky
 from ..support.workspace cimport Workspace

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glmalo_cy.design.base import Design
 from glmalo_cy.support import costs
 
 from ..._support import Array, Floats, Indices, Mask
@@ -23,7 +24,7 @@ class Plan(NamedTuple):
         """Where Newton's method is dear, `thrifty` computes only some points."""
         length, lambdas = full.shape[2], full.lambdas
         orders = full.sizes / (full.shape[1] if full.is_plain_ridge else 1)
-        probed, skipped = full.x.probing_pays(orders), np.zeros(length, dtype=bool)
+        probed, skipped = _probing_pays(full.objective.design, orders), np.zeros(length, dtype=bool)
         if thrifty and not full.takes_one_decomposition:
             work = _work(full)
             coarse, fine = knots(lambdas, 4 * KNOT_SPACING), knots(lambdas, 2 * KNOT_SPACING)
@@ -49,6 +50,16 @@ class Plan(NamedTuple):
     @property
     def methods(self) -> Array:
         return np.where(self.probed, "probes", np.where(self.skipped, "interpolated", "newton"))
+
+
+def _probing_pays(design: Design, sizes: Floats) -> Mask:
+    """Whether random leverages cost less than exact ones, for active sets of these sizes."""
+    is_too_large = sizes > costs.MOST_FACTORISED
+    if not design.has_sparse_columns:
+        return is_too_large
+    column_cost = design.column_cost()
+    exact = design.n + sizes * (column_cost + sizes / 4) / 2  # for each column
+    return is_too_large | ((sizes > costs.PROBING) & (exact > costs.PROBING * column_cost))
 
 
 def _work(full: FullFit) -> Floats:

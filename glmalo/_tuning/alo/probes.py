@@ -13,6 +13,7 @@ from scipy.special import polygamma
 
 from glmalo_cy.support.runtime import Runtime
 
+from ..._model.design import row_squares
 from ..._model.penalty import Curvature
 from ..._support import Floats, Indices
 from .clusters import cox_loss_shifts
@@ -59,8 +60,7 @@ def probe(full: FullFit, seed: int, out: Estimates, point: int, runtime: Runtime
     rank, curved = outputs - coupled, a.sum(axis=(1, 2)) > 0
     rest = ((forces - curve(y)) ** 2 / np.maximum(a, 1e-300)).sum(axis=1).mean(axis=1)
     ratio = (y**2).sum(axis=1).mean(axis=1) / np.where(curved, rest, rank)
-    centre, scale = full.objective.scaling.centre, full.objective.scaling.scale
-    norms = 1 + full.x.row_squares(columns[1:], centre[columns[1:]], scale[columns[1:]] ** -2.0)
+    norms = 1 + row_squares(design, columns[1:])
     ratio = _shrunk(ratio, norms, 2 * polygamma(1, _PROBES * rank / 2))
     odds = ratio * (a * (1 - p)).sum(axis=(1, 2)) / (rank if coupled else 1)
     out.leverage[:, point] = rank * odds / (1 + odds)

@@ -84,7 +84,7 @@ def failed_share(losses: Floats, converged: Mask) -> Floats:
 
 def refit_cost(full: FullFit) -> Floats:
     """The work of one refit at each point, in multiply-adds, as fitted to measured times."""
-    (n, outputs, _), per_column = full.shape, full.x.column_cost
+    (n, outputs, _), per_column = full.shape, full.objective.design.column_cost()
     sizes, steps = full.sizes + 30.0, 1 if full.loss.is_quadratic else 2
     solving = np.minimum(12 * sizes**2, 60 * per_column * sizes)
     passes = 6 * per_column * sizes + 100 * n * outputs

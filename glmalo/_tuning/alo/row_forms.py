@@ -5,6 +5,7 @@ columns.
 """
 
 import numpy as np
+import scipy.sparse as sp
 
 from glmalo_cy.loo.leverage import LocalModel
 from glmalo_cy.support import costs
@@ -19,15 +20,21 @@ class RowFormRefactorising(Refactorising):
     def __init__(self, full: FullFit, model: LocalModel, runtime: Runtime) -> None:
         super().__init__(model, runtime)
         self.full = full
+        self.design = full.objective.design.twin(runtime)
 
     def spread(self, root: Floats) -> None:
-        (n, outputs, _), x, columns = self.full.shape, self.full.x, self.model.in_focus[1:]
-        order, pairs, length = len(root), outputs * (outputs + 1) / 2, 1 + x.stored_in(columns) / n
+        n, outputs, _ = self.full.shape
+        columns = self.model.in_focus[1:]
+        order = len(root)
+        pairs = outputs * (outputs + 1) / 2
+        length = 1 + self.design.stored_in(columns) / n
+        value_cost = 1.0 if self.design.has_sparse_columns else costs.GRAM_PRODUCT
         by_pairs = n * length**2 * (costs.ROW_PAIR + pairs / 4) + costs.GRAM_PRODUCT * order**3
         by_pairs += costs.ROW_FORM_ENTRY * ((outputs * len(columns)) ** 2 + n * length)
-        if by_pairs > order * n * (pairs + outputs * length * x.stored_cost):
+        if by_pairs > order * n * (pairs + outputs * length * value_cost):
             return super().spread(root)
-        rows, offsets = x.scaled_rows(columns, *self.full.objective.scaling[:2])
+        values, offsets = self.design.standardised_columns(columns)
+        rows = sp.csr_array(values)
         coupled = self.full.loss.family.couples_outputs
         if coupled:  # H is singular along shifts common to all classes, where the root is huge
             whole = np.bincount(self.members // outputs)[self.members // outputs] == outputs

@@ -2,12 +2,12 @@
 
 cimport cython
 
-from ..design.base cimport Columns
+from ..design.base cimport Columns, Design
+from ..family.base cimport Family
 from ..support.runtime cimport costs
 from ..support.simd cimport Quads, simd
 from ..support.workspace cimport fill
-from .base cimport RowLoss
-from .hessian cimport PACKED, regularised
+from .base cimport PACKED, regularised
 from .quads cimport quads_of
 
 
@@ -40,9 +40,10 @@ cdef class PackedHessian(ImplicitHessian):
     Single precision is enough, since the outer steps use exact gradients.
     """
 
-    def __init__(self, RowLoss loss, bint has_intercept):
-        super().__init__(loss)
-        self.form, self.has_intercept, self.x = PACKED, has_intercept, QuadColumns()
+    def __init__(self, Design design, Family family, bint has_intercept):
+        super().__init__(design, family, has_intercept)
+        self.form = PACKED
+        self.x = QuadColumns()
 
     cdef int extend(self, Columns columns) except -1 nogil:
         self.reserve(&self.packed, columns.count * sizeof(PackedColumn))

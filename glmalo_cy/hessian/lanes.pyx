@@ -3,10 +3,10 @@
 cimport cython
 from libc.string cimport memset
 
-from ..design.base cimport Columns
+from ..design.base cimport Columns, Design
+from ..family.base cimport Family
 from ..support.simd cimport Quads, aligned, padded, simd
 from ..support.workspace cimport fill, is_zero
-from .base cimport RowLoss
 from .implicit cimport CoupledImplicitHessian
 from .quads cimport QuadColumns, quads_of
 
@@ -26,8 +26,8 @@ cdef class LaneHessian(CoupledImplicitHessian):
     cdef double* centres  # scaled like the values
     cdef float* by_column  # coefficients or products, a row for each column
 
-    def __init__(self, RowLoss loss):
-        super().__init__(loss)
+    def __init__(self, Design design, Family family, bint has_intercept):
+        super().__init__(design, family, has_intercept)
         self.x, self.width = QuadColumns(), padded(self.outputs)
         self.image_size = 2 * self.width + 8 + self.n * self.width // 2
 

@@ -1,11 +1,12 @@
 from ..design.base cimport Design
 from ..family.base cimport Family
-from .hessian cimport Hessian
+from .base cimport Hessian
 
 
 cdef class ImplicitHessian(Hessian):
     cdef Design design
     cdef Family family
+    cdef bint has_intercept
     cdef Py_ssize_t n
     cdef const Py_ssize_t* index
     cdef Py_ssize_t* chosen

@@ -2,7 +2,7 @@
 
 cimport cython
 
-from ..design.base cimport Column
+from ..design.base cimport Column, row_of
 
 
 @cython.final
@@ -17,7 +17,7 @@ cdef class QuadColumns(Workspace):
         self, Py_ssize_t position, Design design, Py_ssize_t j, const double* weights
     ) except -1 nogil:
         """Make j the last column. Rows without weight, such as a held-out fold, are left out."""
-        cdef Py_ssize_t first = self.starts[position] if position else 0, count = 4 * first, e
+        cdef Py_ssize_t first = self.starts[position] if position else 0, count = 4 * first, row, e
         cdef double scale = design.inverse_scale[j]
         cdef Column column
         if position == 0:
@@ -32,13 +32,15 @@ cdef class QuadColumns(Workspace):
         cdef Quads x = self.all
         if self.keeps_all_rows:  # apart, so that it vectorises
             for e in range(column.count):
-                x.rows[count + e] = column.rows[e]
+                x.rows[count + e] = <int>row_of(column, e)
                 x.values[count + e] = <float>(scale * column.values[e])
             count += column.count
         else:
             for e in range(column.count):
-                x.rows[count], x.values[count] = column.rows[e], <float>(scale * column.values[e])
-                count += weights[column.rows[e]] != 0
+                row = row_of(column, e)
+                x.rows[count] = <int>row
+                x.values[count] = <float>(scale * column.values[e])
+                count += weights[row] != 0
         while count % 4:  # on distinct rows, so that adding to them does not queue
             self.spare_row = self.spare_row + 1 if self.spare_row + 1 < design.n else 0
             x.rows[count], x.values[count] = self.spare_row, 0

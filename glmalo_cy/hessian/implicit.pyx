@@ -3,20 +3,26 @@
 from ..design.base cimport Column, Columns, column_dot, row_of
 from ..support.simd cimport DOUBLES, matrix, simd
 from ..support.workspace cimport fill, is_zero
-from .base cimport RowLoss
-from .hessian cimport regularised
+from .base cimport regularised
 
 
 cdef class ImplicitHessian(Hessian):
     """H = Z' A Z, for a diagonal A that all outputs share.
 
+    This and its subclasses read x through `Design.view`, so each is right for any design.
+    `Design.hessian_type` names the one that is quickest.
+
     An image holds (t, shift, total), n x K, K and K numbers, with A Z v = t + A 1 shift and
     total = 1' t. Keeping the shift apart lets a sparse column be centred without filling it in.
     """
 
-    def __init__(self, RowLoss loss):
-        self.design, self.family = loss.design, loss.family
-        self.n, self.outputs, self.spread = loss.design.n, loss.outputs, 1
+    def __init__(self, Design design, Family family, bint has_intercept):
+        self.design = design
+        self.family = family
+        self.has_intercept = has_intercept
+        self.n = design.n
+        self.outputs = family.outputs
+        self.spread = 1
         self.image_size = (self.n + 2) * self.outputs
 
     cdef int extend(self, Columns columns) except -1 nogil:
@@ -125,8 +131,8 @@ cdef class ImplicitHessian(Hessian):
 cdef class CoupledImplicitHessian(ImplicitHessian):
     """The same where row i has its own K x K curvature, diag(a_i) - a_i p_i'."""
 
-    def __init__(self, RowLoss loss):
-        super().__init__(loss)
+    def __init__(self, Design design, Family family, bint has_intercept):
+        super().__init__(design, family, has_intercept)
         self.spread = 2
         self.doubles(&self.product, self.outputs)
 

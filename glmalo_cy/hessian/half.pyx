@@ -4,26 +4,26 @@ cimport cython
 from libc.math cimport fabs
 from libc.string cimport memset
 
-from ..design.base cimport Column, Columns
+from ..design.base cimport Column, Columns, Design, row_of
+from ..family.base cimport Family
 from ..support.runtime cimport Task, share
 from ..support.simd cimport HALF_ROWS, HALVES, Half, simd
 from ..support.workspace cimport fill, is_zero
-from .base cimport RowLoss
-from .hessian cimport regularised
+from .base cimport regularised
 from .implicit cimport ImplicitHessian
 
 cdef Py_ssize_t NONE = -1
 cdef double LEAST_WEIGHT = 1e-9  # a standardised value is under 1 / sqrt(weight); halves end at 65504
 
 
-def suits_halves(RowLoss loss, bint has_intercept):
+def suits_halves(Family family, bint has_intercept):
     """Tell whether halves hold the columns: they must be centred, and have no faint, far rows."""
-    cdef const double* weights = loss.family.weights
-    cdef double least = LEAST_WEIGHT * simd.sum(loss.design.n, weights)
+    cdef const double* weights = family.weights
+    cdef double least = LEAST_WEIGHT * simd.sum(family.n, weights)
     cdef Py_ssize_t i
-    if not (loss.design.has_dense_doubles and (has_intercept or loss.family.couples_rows)):
+    if not (has_intercept or family.couples_rows):
         return False
-    for i in range(loss.design.n):
+    for i in range(family.n):
         if 0 < weights[i] < least:
             return False
     return True
@@ -69,8 +69,8 @@ cdef class HalfHessian(ImplicitHessian):
     cdef Py_ssize_t selected
     cdef float* tables  # height x K, for each thread
 
-    def __init__(self, RowLoss loss):
-        super().__init__(loss)
+    def __init__(self, Design design, Family family, bint has_intercept):
+        super().__init__(design, family, has_intercept)
         self.image_size = self.n * self.outputs
         self.height = (self.n + HALF_ROWS - 1) // HALF_ROWS * HALF_ROWS
         self.indices(&self.slots, self.design.p + 1)
@@ -103,7 +103,7 @@ cdef class HalfHessian(ImplicitHessian):
 
     cdef int house(self, Py_ssize_t j) except -1 nogil:
         """Copy column j into the first vacant slot."""
-        cdef Py_ssize_t slot = self.first_vacancy, i
+        cdef Py_ssize_t slot = self.first_vacancy, e
         cdef double centre = self.design.centre[j], inverse = self.design.inverse_scale[j]
         cdef Column column
         while slot < self.slot_count and self.tenants[slot] != NONE:
@@ -111,9 +111,10 @@ cdef class HalfHessian(ImplicitHessian):
         self.slots[j], self.tenants[slot] = slot, j
         self.first_vacancy, self.slot_count = slot + 1, max(self.slot_count, slot + 1)
         self.design.view(j, &column)
-        fill(self.rows, self.n - column.count, 1)  # the intercept has no stored values
-        for i in range(column.count):
-            self.rows[i] = (column.values[i] - centre) * inverse
+        if column.count < self.n:
+            fill(self.rows, self.n, -centre * inverse)
+        for e in range(column.count):
+            self.rows[row_of(column, e)] = (column.values[e] - centre) * inverse
         memset(self.values + slot * self.height + self.n, 0, (self.height - self.n) * sizeof(Half))
         simd.to_halves(self.n, self.rows, self.values + slot * self.height)
         return 0

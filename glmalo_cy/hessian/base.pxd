@@ -1,8 +1,5 @@
-cimport cython
-
 from ..design.base cimport Columns
 from ..support.workspace cimport Workspace
-from .base cimport Loss
 
 
 # Coordinate descent is compiled for each of these. The last two have one output.
@@ -29,17 +26,6 @@ cdef class Hessian(Workspace):
     cdef int read_many(
         self, const Py_ssize_t* positions, Py_ssize_t count, const double* image, double* out
     ) except -1 nogil
-
-
-@cython.final
-cdef class ExplicitHessian(Hessian):
-    cdef Loss loss
-    cdef double* entries
-    cdef Py_ssize_t ld, order, copies
-    cdef const void** selection
-    cdef double* selected_values
-
-    cdef int complete(self, const double* v, const double* known, double* image) except -1 nogil
 
 
 cdef inline double regularised(double curvature, double typical) noexcept nogil:

@@ -18,7 +18,6 @@ cdef class PackedHessian(ImplicitHessian):
     cdef QuadColumns x
     cdef float* weighted  # a x
     cdef PackedColumn* packed
-    cdef bint has_intercept
     cdef const double* source  # of the product that the threads share
     cdef double* partial_sums  # n for each thread but the first
 

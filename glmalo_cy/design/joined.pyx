@@ -1,0 +1,260 @@
+"""Two designs on the same rows, side by side."""
+
+cimport cython
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..support.runtime cimport Runtime, costs
+from ..support.simd cimport Matrix, matrix
+from ..support.workspace cimport Workspace, copy, fill
+from .base cimport Column, Columns, Design
+
+cdef Py_ssize_t ABSENT = -1
+cdef Py_ssize_t PANEL = 12  # columns that are loaded at once, for products across the two parts
+
+
+@cython.final
+cdef class Part(Workspace):
+    """One side of a join. It translates the join's columns into those of its own design.
+
+    Its products take the columns that were last chosen.
+    """
+
+    cdef Design design
+    cdef object members  # the join's columns that it holds
+    cdef object sources  # the same columns, as its design numbers them
+    cdef const Py_ssize_t* source_of  # for each of the join's columns, or ABSENT
+    cdef Py_ssize_t* index
+    cdef Columns chosen  # by `choose`, in `index`
+    cdef Py_ssize_t* positions  # of the chosen columns, in the list that they were chosen from
+    cdef double* scratch
+
+    def __init__(self, Design design, order, bint has_intercept):
+        """Column j of the join is this design's column order[j], if it has such a column."""
+        self.design = design
+        self.members = np.flatnonzero((order >= 0) & (order < design.p))
+        self.sources = order[self.members]
+        source_of = np.full(order.size + 1, ABSENT, dtype=np.intp)
+        source_of[self.members] = self.sources
+        if has_intercept:
+            source_of[order.size] = design.p
+        self.source_of = <Py_ssize_t*>self.borrow(source_of, "intp", source_of.size)
+        # The estimates of cost cannot raise an error, so `choose` has its room from the start.
+        self.indices(&self.index, source_of.size)
+        self.indices(&self.positions, source_of.size)
+
+    def standardise(self, centre, scale):
+        own_centre = np.zeros(self.design.p)
+        own_scale = np.ones(self.design.p)
+        own_centre[self.sources] = centre[self.members]
+        own_scale[self.sources] = scale[self.members]
+        self.design.standardise(own_centre, own_scale)
+
+    cdef int choose(self, Columns columns) except -1 nogil:
+        """Set `chosen` to this part's share of `columns`, in their order, with their `positions`."""
+        cdef Py_ssize_t count = 0, i
+        self.indices(&self.index, columns.count)
+        self.indices(&self.positions, columns.count)
+        for i in range(columns.count):
+            self.index[count] = self.source_of[columns.index[i]]
+            self.positions[count] = i
+            count += self.index[count] != ABSENT
+        self.chosen = Columns(self.index, count)
+        return 0
+
+    def share_of(self, columns):
+        """Give what `choose` would set, as arrays: the design's own columns, and their positions."""
+        positions = np.flatnonzero(np.isin(columns, self.members))
+        return self.sources[self.members.searchsorted(columns[positions])], positions
+
+    cdef int raw_multiply(self, const double* coef, Py_ssize_t width, double* out) except -1 nogil:
+        cdef Columns own = self.chosen
+        cdef Py_ssize_t i
+        if own.count == 0:
+            return 0
+        self.doubles(&self.scratch, own.count * width)
+        for i in range(own.count):
+            copy(coef + self.positions[i] * width, width, self.scratch + i * width)
+        return self.design.raw_multiply(own, self.scratch, width, out)
+
+    cdef int raw_correlate(self, const double* other, Py_ssize_t width, Matrix out) except -1 nogil:
+        cdef Columns own = self.chosen
+        cdef Py_ssize_t i, k
+        cdef double* products
+        if own.count == 0:
+            return 0
+        self.doubles(&self.scratch, own.count * width)
+        fill(self.scratch, own.count * width, 0)
+        self.design.raw_correlate(own, other, width, matrix(self.scratch, width, 1))
+        for i in range(own.count):
+            products = out.data + self.positions[i] * out.row_step
+            for k in range(width):
+                products[k * out.column_step] += self.scratch[i * width + k]
+        return 0
+
+    cdef int gram(self, const double* weights, double* out, Py_ssize_t ld) except -1 nogil:
+        """Write the entries of the join's Gram matrix whose row and column both lie in this part."""
+        cdef Columns own = self.chosen
+        cdef Py_ssize_t a, b
+        if own.count == 0:
+            return 0
+        self.doubles(&self.scratch, own.count * own.count)
+        self.design.gram(own, weights, self.scratch, own.count)
+        for b in range(own.count):
+            for a in range(b + 1):
+                out[self.positions[b] * ld + self.positions[a]] = self.scratch[b * own.count + a]
+        return 0
+
+    cdef double cross_gram_cost(self, Part other) noexcept nogil:
+        cdef double loading = costs.GRAM_PACKING * self.design.n
+        cdef double product = costs.NEW_COLUMN_PRODUCT * other.design.product_cost(other.chosen)
+        return self.chosen.count * (loading + product)
+
+    cdef int cross_gram(
+        self, Part other, const double* weights, double* out, Py_ssize_t ld
+    ) except -1 nogil:
+        """Write the entries that lie across the two parts: the other's products with W Z."""
+        cdef Columns own = self.chosen, others = other.chosen
+        cdef Py_ssize_t n = self.design.n, start = 0, width, i, c, a, b
+        self.doubles(&self.scratch, n * min(PANEL, own.count))
+        other.doubles(&other.scratch, others.count * PANEL)
+        while start < own.count:
+            width = min(PANEL, own.count - start)
+            self.design.load(Columns(own.index + start, width), self.scratch)
+            for c in range(width):
+                for i in range(n):
+                    self.scratch[c * n + i] *= weights[i]
+            other.design.correlate(others, self.scratch, width, matrix(other.scratch, width, 1))
+            for c in range(width):
+                a = self.positions[start + c]
+                for i in range(others.count):
+                    b = other.positions[i]
+                    out[max(a, b) * ld + min(a, b)] = other.scratch[i * width + c]
+            start += width
+        return 0
+
+
+@cython.final
+cdef class JoinedDesign(Design):
+    """The columns hstack([first, second])[:, order], where `order` takes no column twice.
+
+    Each part computes its own share of a product, in its own way. A part may itself be a join.
+    """
+
+    cdef Part first  # which also stands in for the intercept
+    cdef Part second
+    cdef object order
+
+    def __init__(self, Design first, Design second, order, Runtime runtime):
+        if first.n != second.n:
+            raise ValueError("the kernel can only join designs that have the same rows")
+        super().__init__(first.n, order.size, runtime)
+        self.order = order
+        self.first = Part(first, order, True)
+        self.second = Part(second, order - first.p, False)
+        self.has_sparse_columns = first.has_sparse_columns or second.has_sparse_columns
+        self.most_stored_order = min(first.most_stored_order, second.most_stored_order)
+
+    def reopen(self, Runtime runtime):
+        first = self.first.design.twin(runtime)
+        second = self.second.design.twin(runtime)
+        return JoinedDesign(first, second, self.order, runtime)
+
+    def standardise(self, centre, scale):
+        Design.standardise(self, centre, scale)
+        self.first.standardise(centre, scale)
+        self.second.standardise(centre, scale)
+
+    def hessian_type(self, family, has_intercept, has_groups):
+        """The part that has more columns chooses."""
+        is_first_wider = self.first.members.size >= self.second.members.size
+        cdef Part wider = self.first if is_first_wider else self.second
+        return wider.design.hessian_type(family, has_intercept, has_groups)
+
+    def moments(self, weights):
+        both = self.first.design.moments(weights), self.second.design.moments(weights)
+        mean, variance = np.concatenate(both, axis=1).take(self.order, axis=1)
+        return mean, variance
+
+    def power_sums(self, rows, starts, weights, bint of_squares=False):
+        first = self.first.design.power_sums(rows, starts, weights, of_squares)
+        second = self.second.design.power_sums(rows, starts, weights, of_squares)
+        return np.concatenate([first, second], axis=2).take(self.order, axis=2)
+
+    def standardised_columns(self, columns):
+        if not self.has_sparse_columns:
+            return Design.standardised_columns(self, columns)
+        cdef Part part
+        blocks = []
+        positions = []
+        offsets = np.empty(columns.size)
+        for part in (self.first, self.second):
+            own, at = part.share_of(columns)
+            block, offsets[at] = part.design.standardised_columns(own)
+            blocks.append(sp.csc_array(block))
+            positions.append(at)
+        side_by_side = sp.csc_array(sp.hstack(blocks, format="csc"))
+        return side_by_side[:, np.concatenate(positions).argsort()], offsets
+
+    def stored_in(self, columns):
+        first = self.first.design.stored_in(self.first.share_of(columns)[0])
+        second = self.second.design.stored_in(self.second.share_of(columns)[0])
+        return first + second
+
+    def column_cost(self):
+        first = self.first.members.size * self.first.design.column_cost()
+        second = self.second.members.size * self.second.design.column_cost()
+        return (first + second) / self.p
+
+    cdef int raw_column(self, Py_ssize_t j, Column* column) except -1 nogil:
+        if self.first.source_of[j] != ABSENT:
+            return self.first.design.raw_column(self.first.source_of[j], column)
+        return self.second.design.raw_column(self.second.source_of[j], column)
+
+    cdef double raw_entry(self, Py_ssize_t i, Py_ssize_t j) except? -1 nogil:
+        if self.first.source_of[j] != ABSENT:
+            return self.first.design.raw_entry(i, self.first.source_of[j])
+        return self.second.design.raw_entry(i, self.second.source_of[j])
+
+    cdef int choose(self, Columns columns) except -1 nogil:
+        self.first.choose(columns)
+        return self.second.choose(columns)
+
+    cdef int raw_multiply(
+        self, Columns columns, const double* coef, Py_ssize_t width, double* out
+    ) except -1 nogil:
+        self.choose(columns)
+        self.first.raw_multiply(coef, width, out)
+        return self.second.raw_multiply(coef, width, out)
+
+    cdef int raw_correlate(
+        self, Columns columns, const double* other, Py_ssize_t width, Matrix out
+    ) except -1 nogil:
+        self.choose(columns)
+        self.first.raw_correlate(other, width, out)
+        return self.second.raw_correlate(other, width, out)
+
+    cdef int gram(
+        self, Columns columns, const double* weights, double* out, Py_ssize_t ld
+    ) except -1 nogil:
+        self.choose(columns)
+        self.first.gram(weights, out, ld)
+        self.second.gram(weights, out, ld)
+        if self.first.cross_gram_cost(self.second) < self.second.cross_gram_cost(self.first):
+            return self.first.cross_gram(self.second, weights, out, ld)
+        return self.second.cross_gram(self.first, weights, out, ld)
+
+    cdef double product_cost(self, Columns columns) noexcept nogil:
+        self.choose(columns)
+        cdef double first = self.first.design.product_cost(self.first.chosen)
+        cdef double second = self.second.design.product_cost(self.second.chosen)
+        return first + second
+
+    cdef double gram_cost(self, Columns columns) noexcept nogil:
+        self.choose(columns)
+        cdef double first = self.first.design.gram_cost(self.first.chosen)
+        cdef double second = self.second.design.gram_cost(self.second.chosen)
+        cdef double loading_first = self.first.cross_gram_cost(self.second)
+        cdef double loading_second = self.second.cross_gram_cost(self.first)
+        return first + second + min(loading_first, loading_second)
