@@ -7,8 +7,7 @@ from numpy.testing import assert_allclose
 from oracle import Oracle
 
 import glmalo
-from glmalo._model.storage import as_storage
-from glmalo_cy.support import costs
+from glmalo._model.storage import Dense, as_storage
 
 TIGHT = {"thresh": 1e-18, "nlambda": 6, "lambda_min_ratio": 0.05}
 
@@ -56,18 +55,22 @@ def test_a_frame_of_categories_gives_the_fit_of_its_indicators():
     assert_allclose(glmalo.glmnet(frame, y).coef(), glmalo.glmnet(x, y).coef(), atol=1e-9)
 
 
+class KeptDense(Dense):
+    def for_fitting(self):
+        return self
+
+
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "multinomial"])
-def test_a_matrix_of_mostly_zeros_gives_the_dense_fit(family, order, monkeypatch):
+def test_a_matrix_of_mostly_zeros_gives_the_dense_fit(family, order):
     rng = np.random.default_rng(0)
     x = np.array(rng.random((2000, 60)) * (rng.random((2000, 60)) < 0.03), order=order)
     x[:, 2] = 1e4 + rng.standard_normal(2000)  # a sparse Gram matrix would lose its digits
     y = responses(x - x.mean(axis=0), rng)[family]
     assert (as_storage(x, "x").for_fitting().values.toarray() == x).all()
     fit = glmalo.glmnet(x, y, family, **TIGHT)
-    monkeypatch.setattr(costs, "MOST_DENSITY", 0)
-    assert as_storage(x, "x").for_fitting().values is x
-    assert_allclose(fit.predict(x), glmalo.glmnet(x, y, family, **TIGHT).predict(x), atol=1e-6)
+    dense = glmalo.glmnet(KeptDense(x), y, family, **TIGHT)
+    assert_allclose(fit.predict(x), dense.predict(x), atol=1e-6)
 
 
 def test_an_exclude_function_sees_mostly_zeros_as_they_were_given():
