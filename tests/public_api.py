@@ -3,11 +3,11 @@
 import dataclasses
 import inspect
 
-import glmalo.estimators as estimators
 import numpy as np
 from results import FRAME, LABELS, MAKERS, TIMES, X, Y
 
 import glmalo
+import glmalo.estimators as estimators
 import r_compat
 
 MODULES = [glmalo, glmalo.families, estimators, r_compat]

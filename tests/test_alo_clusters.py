@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from glmalo.estimators import GlmnetClassifier, GlmnetRegressor
 from numpy.testing import assert_allclose
 from oracle import ratio_error
 from problems import KINDS, OBJECTS, simulate
 from test_alo import refit_without
 
 from glmalo import alo_glmnet, coxnet_deviance, cv_glmnet
+from glmalo.estimators import GlmnetClassifier, GlmnetRegressor
 from glmalo_cy.support import costs
 
 pytestmark = pytest.mark.filterwarnings("ignore:the leave-one-out error", "ignore:folds have under")

@@ -11,7 +11,6 @@ import polars as pl
 import pyarrow as pa
 import pytest
 import scipy.sparse as sp
-from glmalo.estimators import GlmnetClassifier, GlmnetRegressor, GraphicalLasso
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -19,6 +18,7 @@ from tables import ON_DASK, TYPED, UNTYPED, column_of, mixed_table
 
 import glmalo
 from glmalo._input.features import read_x
+from glmalo.estimators import GlmnetClassifier, GlmnetRegressor, GraphicalLasso
 
 ROWS = 40
 RIDGE = {"alpha": 0, "lambda_": [0.3, 0.1], "thresh": 1e-14}

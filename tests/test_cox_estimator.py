@@ -6,13 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
-from glmalo.estimators import (
-    GlmnetClassifier,
-    GlmnetCox,
-    GlmnetRegressor,
-    GraphicalLasso,
-    KernelLassoRegressor,
-)
 from live import needs_r, r  # noqa: F401
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import simulate
@@ -23,6 +16,13 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import glmalo
+from glmalo.estimators import (
+    GlmnetClassifier,
+    GlmnetCox,
+    GlmnetRegressor,
+    GraphicalLasso,
+    KernelLassoRegressor,
+)
 
 X, TIMES, _ = simulate("cox", 120, 4)
 RECORDS = np.rec.fromarrays(

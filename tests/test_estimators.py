@@ -4,13 +4,6 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from glmalo.estimators import (
-    GlmnetClassifier,
-    GlmnetCox,
-    GlmnetRegressor,
-    GraphicalLasso,
-    KernelLassoRegressor,
-)
 from numpy.testing import assert_allclose, assert_array_equal
 from out_of_core import counted_passes
 from problems import simulate
@@ -31,6 +24,13 @@ from sklearn.utils import estimator_checks
 from sklearn.utils.estimator_checks import check_estimator
 
 import glmalo
+from glmalo.estimators import (
+    GlmnetClassifier,
+    GlmnetCox,
+    GlmnetRegressor,
+    GraphicalLasso,
+    KernelLassoRegressor,
+)
 
 X, Y, _ = simulate("gaussian", 90, 5, seed=3)
 GROUPS = np.arange(90) // 6

@@ -13,12 +13,12 @@ import polars as pl
 import pyarrow as pa
 import pytest
 import scipy.sparse as sp
-from glmalo.estimators import GlmnetRegressor
 from numpy.testing import assert_allclose, assert_array_equal
 from results import MAKERS
 
 import glmalo
 from glmalo._input.features import read_x
+from glmalo.estimators import GlmnetRegressor
 
 RNG = np.random.default_rng(0)
 AGE, DOSE = RNG.standard_normal((2, 60))

@@ -3,7 +3,6 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from glmalo.estimators import GraphicalLasso
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -13,6 +12,7 @@ from sklearn.model_selection import KFold
 import glmalo
 from glmalo import graphical_lasso, graphical_lasso_path, tune_graphical_lasso
 from glmalo._covariance import methods
+from glmalo.estimators import GraphicalLasso
 
 METHODS = ["auto", "bcd", "alm", "greedy"]
 

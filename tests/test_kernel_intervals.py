@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from glmalo.estimators import KernelLassoRegressor
 from kernel_oracle import curve, truth
 from numpy.testing import assert_allclose
 from sklearn.gaussian_process import GaussianProcessRegressor
@@ -9,6 +8,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 
 from glmalo import kernel_lasso, tune_kernel_lasso
 from glmalo._kernel import intervals, process
+from glmalo.estimators import KernelLassoRegressor
 
 X, Y, _ = curve(120, outliers=0)
 NEW = np.linspace(-20, 25, 40)[:, None]  # x spans -13 to 17

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from glmalo.estimators import KernelLassoRegressor
 from kernel_oracle import centred_kernel, curve
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics.pairwise import rbf_kernel
@@ -13,6 +12,7 @@ from glmalo._kernel.folds import read_kernel_folds
 from glmalo._kernel.observations import Observations
 from glmalo._kernel.tuning import _read
 from glmalo._kernel.twins import find_twins
+from glmalo.estimators import KernelLassoRegressor
 
 pytestmark = pytest.mark.filterwarnings("ignore:the (best|leave-one-out)")
 X, Y, _ = curve(60, 2)

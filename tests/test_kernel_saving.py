@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from glmalo.estimators import KernelLassoRegressor
 from kernel_oracle import curve
 from numpy.testing import assert_allclose, assert_array_equal
 from results import X as RECORDED_X
@@ -14,6 +13,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 
 import glmalo
 from glmalo._files.records import RECORDS, restore
+from glmalo.estimators import KernelLassoRegressor
 
 pytestmark = pytest.mark.filterwarnings("ignore:the (best|leave-one-out)")
 X, Y, _ = curve(80, 2)

@@ -12,11 +12,11 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from glmalo.estimators import GlmnetClassifier
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import simulate
 
 import glmalo
+from glmalo.estimators import GlmnetClassifier
 
 X, CODES, _ = simulate("multinomial", 60, 3)
 SHORT = {"lambda_": [0.1, 0.01]}

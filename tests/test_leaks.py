@@ -10,7 +10,6 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
-from glmalo.estimators import GlmnetClassifier, GlmnetCox, GlmnetRegressor
 from numpy.testing import assert_allclose
 from problems import simulate
 from sklearn.model_selection import GroupKFold, KFold
@@ -18,6 +17,7 @@ from sklearn.model_selection import GroupKFold, KFold
 import glmalo
 from glmalo import alo_glmnet, families
 from glmalo._files import archive
+from glmalo.estimators import GlmnetClassifier, GlmnetCox, GlmnetRegressor
 
 X, Y, _ = simulate("gaussian", 200)
 on_unix = pytest.mark.skipif(sys.platform == "win32", reason="it needs Unix's modes and pipes")

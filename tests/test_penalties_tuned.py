@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from glmalo.estimators import GlmnetClassifier, GlmnetRegressor
 from hypothesis import given
 from numpy.testing import assert_allclose
 from problems import KINDS, penalised_calls, simulate
@@ -10,6 +9,7 @@ from sklearn.base import clone
 from sklearn.feature_selection import SelectFromModel
 
 from glmalo import alo_glmnet, cv_glmnet, glmnet
+from glmalo.estimators import GlmnetClassifier, GlmnetRegressor
 from glmalo_cy.support import costs
 
 pytestmark = pytest.mark.filterwarnings("ignore::glmalo.GlmaloWarning")

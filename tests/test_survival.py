@@ -4,7 +4,6 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
-from glmalo.estimators import GlmnetCox
 from hypothesis import given
 from hypothesis import strategies as st
 from live import needs_r, r  # noqa: F401
@@ -13,6 +12,7 @@ from problems import simulate
 
 import glmalo
 from glmalo import alo_glmnet, assess_glmnet, cindex, coxnet_deviance, cv_glmnet, glmnet, survfit
+from glmalo.estimators import GlmnetCox
 
 X, TIMES, _ = simulate("cox", 120)
 STRATA = np.arange(120) // 40

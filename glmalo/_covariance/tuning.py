@@ -16,12 +16,15 @@ from .._results.base import Result
 from .._support import Features, Floats, warn
 from .._tuning.folds import read_folds
 from .._tuning.risk import choose
+from .._tuning.search import STRONG_EVIDENCE, RiskTrend, deepened
 from .folds import cross_validate
 from .path import GraphPath, graphical_lasso_path, read_rows
 from .result import GraphFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_DEEPEST = 1e-6  # the least rho over the first
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -133,7 +136,8 @@ def tune_graphical_lasso(
     Warns
     -----
     GlmaloWarning
-        If the best rho is the grid's last, and leaves edges out.
+        If the score is still falling at the end of a grid that `rho` or ``rho_min_ratio`` set.
+        Otherwise the grid goes on until it has turned.
 
     Examples
     --------
@@ -152,15 +156,28 @@ def tune_graphical_lasso(
     rows, names = read_rows(x)
     n, p = rows.shape
     folds = read_folds(x, n, nfolds, foldid, seed) if criterion == "cv" else None
-    path = graphical_lasso_path(Predictors(rows, Preprocessor(p, names)), rho, **options)
-    if folds is None:
-        score = path.nedges * (np.log(n) + 4 * gamma * np.log(p)) - 2 * path.loglik
-        score_sd = np.zeros(len(score))
+    predictors = Predictors(rows, Preprocessor(p, names))
+    usual = graphical_lasso_path(predictors, rho, **options)
+    spacing = usual.rho[0] / usual.rho[1] if rho is None and len(usual.rho) > 1 else 1.0
+
+    def tune(count: int) -> tuple[GraphPath, RiskTrend]:
+        path = usual
+        if count > len(usual.rho):
+            grid = usual.rho[0] * spacing ** -np.arange(count)
+            path = graphical_lasso_path(predictors, grid, **options)
+        if folds is not None:
+            curve = cross_validate(path, rows, folds, options.get("n_jobs"))
+            return path, RiskTrend(path.rho, *curve)
+        ebic = path.nedges * (np.log(n) + 4 * gamma * np.log(p)) - 2 * path.loglik
+        return path, RiskTrend(path.rho, ebic, np.full(len(ebic), STRONG_EVIDENCE))
+
+    if rho is None and options.get("rho_min_ratio") is None:
+        path, trend = deepened(tune, len(usual.rho), spacing, _DEEPEST)
     else:
-        score, score_sd = cross_validate(path, rows, folds, options.get("n_jobs"))
+        path, trend = tune(len(usual.rho))
+        if trend.is_falling:
+            warn("the best rho is the path's last; lower rho_min_ratio, or give smaller values")
+    score = trend.risks
+    score_sd = np.zeros(len(score)) if folds is None else trend.errors
     index = choose(score, score_sd, higher_is_better=False)
-    if 0 < index[0] == len(score) - 1 and path.rho[-1] and path.nedges[-1] < p * (p - 1) / 2:
-        warn(
-            "the best rho lies on the edge of its grid; lower rho_min_ratio, or give smaller values"
-        )
     return TunedGraphFit(path.at(path.rho[index[0]]), path, criterion, score, score_sd, index)

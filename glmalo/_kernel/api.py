@@ -125,7 +125,7 @@ def kernel_lasso(
         threshold = Search(data, None, runtime).settle_c(model)
         solution = indexing.solve(model, threshold, runtime)
         fit = KernelFit._from_solution(model, threshold, solution)
-    return replace(fit, _single=indexing.is_scalar, _given=not indexing.is_computed)
+    return replace(fit, _single=indexing.is_scalar)
 
 
 class Indexing:

@@ -17,7 +17,7 @@ from .result import KernelFit
 from .tuned import RiskSurface, TunedKernelFit
 
 _FIT = "c candidates centres_drawn stop_reason length_scales"
-_PATH = "lambdas beta a0 kkt sigma beyond nobs uncertainty training keep single given"
+_PATH = "lambdas beta a0 kkt sigma beyond nobs uncertainty training keep single"
 _TUNED = "lambda_ cvm cvsd index name method error fit_preval leverage kernel_fit surface"
 _POSTERIOR = (
     "gamma landmarks means unit projection offsets to_mean mean_square intercept coefficients "

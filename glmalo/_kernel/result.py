@@ -82,7 +82,6 @@ class KernelFit(Result):
     _training: TrainingRows | None
     _keep: bool  # whether those are saved
     _single: bool
-    _given: bool = False  # its points are the user's, and not a whole path
     length_scales: Floats | None = None
 
     @classmethod
@@ -243,7 +242,7 @@ class KernelFit(Result):
         if self._training is not None:
             residuals = between(self._training.residuals, left, right, share)
             blends["_training"] = self._training._replace(residuals=residuals)
-        return replace(self, **blends, _given=True, _single=is_scalar(s) or is_scalar(t))
+        return replace(self, **blends, _single=is_scalar(s) or is_scalar(t))
 
     def coef(self, s: ArrayLike | None = None, *, t: ArrayLike | None = None) -> Floats:
         """Give the intercept, then a coefficient for every training row.

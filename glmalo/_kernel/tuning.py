@@ -16,6 +16,7 @@ from .._tuning.alo.full_fit import FullFit
 from .._tuning.alo.risk import METHODS, LeftOutRisk, leave_one_out, warn_if_unreliable
 from .._tuning.folds import Splits
 from .._tuning.risk import choose, risk_curve
+from .._tuning.search import RiskTrend, deepened
 from .._tuning.tally import Tally
 from .api import Indexing, kernel_lasso, solve_lambdas
 from .data import Data, read_data
@@ -79,8 +80,13 @@ def alo_kernel_lasso(
         final = indexing.solve(model, c, runtime)
         scored = _under_other_weights(final, model.untruncated(), model, c, runtime)
         result = _present(model, c, final, _by_alo(model, scored, method))
+    if RiskTrend(result.lambda_, result.cvm, result.cvsd).is_falling:
+        if final.ending == "dfmax":
+            warn("the best lambda is the path's last; raise dfmax")
+        elif not indexing.is_computed or "lambda_min_ratio" in options:
+            warn("the best lambda is the path's last; give a path that goes further")
     warn_if_unreliable(_error_at_best(result), method, 'tune_kernel_lasso(method="cv")')
-    return replace(result, kernel_fit=replace(result.kernel_fit, _given=not indexing.is_computed))
+    return result
 
 
 def tune_kernel_lasso(
@@ -192,15 +198,15 @@ def _can_learn_scales(data: Data, options: dict[str, Any]) -> bool:
 
 def _refine(model: Model, c: float, depth: float, method: str, runtime: Runtime) -> _Scored:
     """Score a fine grid down to `depth` times its first lambda, and on while its end is best."""
-    while True:
+
+    def tune(count: int) -> tuple[_Scored, RiskTrend]:
         solver = model.solver(c, runtime)
-        count = 1 + round(-np.log(max(depth, DEEPEST)) / np.log(_FINE_STEP))
-        lambdas = lambda_grid(solver, _FINE_STEP ** -np.arange(count))
-        solution = solve_lambdas(solver, lambdas)
+        solution = solve_lambdas(solver, lambda_grid(solver, _FINE_STEP ** -np.arange(count)))
         risk = _by_alo(model, solution, method)
-        if not 0 < risk.cvm.argmin() == count - 1 or depth <= DEEPEST:
-            return solution, risk
-        depth /= 10
+        return (solution, risk), RiskTrend(solution.lambdas, risk.cvm, risk.cvsd)
+
+    count = 1 + round(-np.log(max(depth, DEEPEST)) / np.log(_FINE_STEP))
+    return deepened(tune, count, _FINE_STEP, DEEPEST)[0]
 
 
 def _error_at_best(result: TunedKernelFit) -> dict[str, float]:

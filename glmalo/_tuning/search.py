@@ -4,7 +4,8 @@ glmnet's grid and stopping rules were made to draw a path. They can end it befor
 and often run far past that. Cross-validation, leave-one-out and the criteria share this one rule.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Protocol, TypeVar
 
@@ -17,6 +18,7 @@ from .._path.walk import Goal, Walk
 from .._support import Floats, warn
 
 DEEPEST = 1e-10  # the least lambda over the first, and the least share of the deviance left
+STRONG_EVIDENCE = 10.0  # a difference in a criterion, which stands in for a standard error
 _POINTS_PER_PAUSE = 8
 _FIRST_STEP = 10**0.5  # by which lambda falls past the end; each later step is twice as long
 # In standard errors of the risk
@@ -43,6 +45,7 @@ class Estimate:
         return RiskTrend(lambdas, self.risks[best, points], self.errors[best, points])
 
 
+Result = TypeVar("Result")
 Found = TypeVar("Found", bound=Estimate)
 Found_co = TypeVar("Found_co", bound=Estimate, covariant=True)
 
@@ -97,6 +100,14 @@ class RiskTrend:
         has_halved = self.lambdas[before] >= 2 * self.lambdas[-1]
         return bool(has_halved and self.excess[: before + 1].min() <= _SLIGHT_CHANGE)
 
+    @property
+    def is_falling(self) -> bool:
+        return 0 < self.best == len(self.risks) - 1 and self.lambdas[-1] > 0 and not self.is_level
+
+    def improves_on(self, other: "RiskTrend") -> bool:
+        margin = _WORTHWHILE * np.nan_to_num(self.errors[self.best])
+        return bool(self.risks.min() + margin < other.risks.min())
+
 
 def pauses(walk: Walk) -> Iterator[Goal]:
     """The goals at which an early stop is weighed, while the path goes on."""
@@ -137,11 +148,27 @@ def search(estimator: Estimator[Found], early_stop: bool = False) -> Found:
             break
         found = estimator.estimate(Goal(min(max(last / step, floor), last), past_end=True))
         step *= step
-    curve = found.curve
-    gain = usual.curve.risks.min() - curve.risks.min()
-    if found is usual or not gain > _WORTHWHILE * curve.errors[curve.best]:
+    if not found.curve.improves_on(usual.curve):
         return usual
     return _ended(found, ending, usual_length=len(usual.solution.lambdas))
+
+
+def deepened(
+    tune: Callable[[int], tuple[Result, RiskTrend]], count: int, spacing: float, deepest: float
+) -> tuple[Result, RiskTrend]:
+    """For a risk without plateaus, on a grid whose values fall by the factor `spacing`.
+
+    `tune` takes a number of points: `count`, and more while the last is best, down to `deepest`.
+    """
+    usual = found = tune(count)
+    if count < 2:
+        return usual
+    step = math.ceil(np.log(10) / np.log(spacing))
+    most = 1 + round(-np.log(deepest) / np.log(spacing))
+    while found[1].is_falling and len(found[1].risks) == count < most:
+        count = min(count + step, most)
+        found = tune(count)
+    return found if found[1].improves_on(usual[1]) else usual
 
 
 def _least_lambda(walk: Walk) -> float:

@@ -10,12 +10,10 @@ from ..._path.fit import advanced, open_walk
 from ..._path.walk import Goal
 from ..._support import Floats
 from ..cv.validation import Validator
-from ..search import Estimate
+from ..search import STRONG_EVIDENCE, Estimate
 from .evidence import Evidence
 from .overfit import cross_validated_point, fixed_folds, needs_folds
 from .scores import Scores, score
-
-_STRONG_EVIDENCE = 10.0  # A difference in a criterion, which stands in for a standard error.
 
 
 @dataclass(frozen=True)
@@ -51,7 +49,7 @@ class CriterionCurve:
             for values in scores.criteria.values():
                 values[best + 1 :] = np.inf
         risks = scores.criteria[self._criterion][None]
-        return Criteria(solution, risks, np.full(risks.shape, _STRONG_EVIDENCE), scores)
+        return Criteria(solution, risks, np.full(risks.shape, STRONG_EVIDENCE), scores)
 
     def stop_early(self) -> None:
         """The whole path costs little more."""
