@@ -29,7 +29,7 @@ def cross_check(
 
     Both sets of coefficients are put into one objective, written in plain NumPy, to show which
     is nearer the optimum. R's ``glmnet.control`` and random state are left as they were.
-    Against glmnet 5.0 or later, glmalo mirrors 5.0, unless ``control`` names a mirror.
+    glmalo mirrors the release of glmnet that R has, unless ``control`` names a mirror.
 
     Parameters
     ----------
@@ -69,8 +69,9 @@ def cross_check(
     if isinstance(x, str):
         raise TypeError("x must be a matrix, since R is sent the numbers and not a formula")
     tuned, folds, control = None, None, options.get("control")
-    if int(version.split()[-1].split(".")[0]) >= 5 and isinstance(control, Mapping | None):
-        options["control"] = {"mirror": "5.0", **(control or {})}
+    if isinstance(control, Mapping | None):
+        is_recent = int(version.split()[-1].split(".")[0]) >= 5
+        options["control"] = {"mirror": "5.0" if is_recent else "4.1", **(control or {})}
     if cv:
         tuned = glmalo.cv_glmnet(x, y, family, **{**options, "keep": True})
         if tuned.foldid is None:

@@ -160,7 +160,7 @@ def test_unknown_categories_and_frames_from_delayed():
     frame, y = table(5)
     parts = [dask.delayed(frame.iloc.__getitem__)(slice(at, at + 200)) for at in (0, 200, 400)]
     stored = dd.from_delayed(parts, meta=frame[:0]).astype({"town": "category"})
-    ours, _ = assert_same(glmalo.glmnet, stored, stored.compute(), y, alpha=0.5)
+    ours, _ = assert_same(glmalo.glmnet, stored, frame, y, alpha=0.5)
     assert_allclose(ours.predict(stored, lazy=True).compute(), ours.predict(frame))
 
 

@@ -75,7 +75,7 @@ def test_the_classifier_is_cv_glmnet(kind):
     folds = np.empty(90)
     for label, (_, test) in enumerate(GroupKFold(3).split(x, y, GROUPS)):
         folds[test] = label
-    expected = glmalo.cv_glmnet(x, y, kind, foldid=folds)
+    expected = glmalo.cv_glmnet(x, y, kind, foldid=folds, early_stop=True)
     assert_array_equal(model.result_.cvm, expected.cvm)
     assert_array_equal(model.predict(x), expected.predict(x, "lambda_min", "class"))
     probabilities = expected.predict(x, "lambda_min", "response").reshape(90, -1)

@@ -42,13 +42,12 @@ def test_pickles(fitted):
     assert_array_equal(pickle.loads(pickle.dumps(fit)).predict(x), fit.predict(x))
 
 
-def test_interpolation_is_linear_and_clipped():
+def test_interpolation_is_linear_and_a_mirror_clips_it():
     x, y, _ = simulate("gaussian")
-    fit = glmalo.glmnet(x, y, lambda_=[1, 0.2, 0.2, 0.1])
+    fit = glmalo.glmnet(x, y, lambda_=[1, 0.2, 0.2, 0.1], control={"mirror": "4.1"})
     path = fit.coef()
     expected = [path[:, 3], 0.25 * path[:, 0] + 0.75 * path[:, 1], path[:, 0], path[:, 1]]
-    with pytest.warns(glmalo.GlmaloWarning, match="below the smallest"):
-        assert_allclose(fit.coef([0, 0.4, 7, 0.2]).T, expected, atol=1e-4)
+    assert_allclose(fit.coef([0, 0.4, 7, 0.2]).T, expected, atol=1e-4)
 
 
 def test_exact_refits_with_the_same_options():
@@ -148,17 +147,17 @@ def test_an_empty_path_prints_but_does_not_plot():
         assert fit.plot() is None
 
 
-def test_an_s_beyond_a_given_path_warns():
+def test_an_s_beyond_a_given_path_is_refused():
     x, y, _ = simulate("gaussian")
-    given = {"lambda_": [0.05, 0.01]}
+    given = {"lambda_": [0.5, 0.2]}
     fit, alo = glmalo.glmnet(x, y, **given), glmalo.alo_glmnet(x, y, keep=True, **given)
-    kernel = glmalo.kernel_lasso(x, y, c=9, **given)
+    kernel = glmalo.kernel_lasso(x, y, c=9, lambda_=[0.05, 0.01])
     for call in fit.coef, fit.coef_frame, alo.coef, alo.rows, kernel.coef, kernel.at(0.02).coef:
-        with pytest.warns(glmalo.GlmaloWarning, match="s=0.001 is below the smallest"):
+        with pytest.raises(ValueError, match="s=0.001 is below the path's end"):
             call(0.001)
-        with pytest.warns(glmalo.GlmaloWarning, match="s=9 is above the largest"):
+        with pytest.raises(ValueError, match="s=9 is above"):
             call(9)
-    with pytest.warns(glmalo.GlmaloWarning, match="t=999 is above the largest"):
+    with pytest.raises(ValueError, match="t=999 is above"):
         kernel.at(t=999)
     exact = fit.coef(0, exact=True, x=x, y=y)
     assert_allclose(glmalo.glmnet(x, y).coef(0), exact, atol=0.05)

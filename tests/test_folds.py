@@ -146,13 +146,12 @@ def test_one_split_has_no_standard_error():
     assert cv.lambda_1se == cv.lambda_min
 
 
-def test_folds_that_end_far_sooner_than_the_full_path():
+def test_folds_go_as_deep_as_the_full_path():
     rng = np.random.default_rng(0)
     x = rng.standard_normal((105, 100))
     y = 100 * x[:, 0] + x[:, 1:9].sum(axis=1) + 0.3 * rng.standard_normal(105)
-    options = {"seed": 1, "control": {"devmax": 1, "fdev": 0}}
-    with pytest.warns(glmalo.GlmaloWarning, match="folds' own paths ended.*lambda_min_ratio=1e-4"):
-        short = glmalo.cv_glmnet(x, y, **options)
-    assert glmalo.cv_glmnet(x, y, lambda_min_ratio=1e-4, **options).cvm.min() < short.cvm.min() / 2
-    with pytest.warns(glmalo.GlmaloWarning, match="still falling"):
-        glmalo.cv_glmnet(x[:90], y[:90], **options)
+    short = glmalo.cv_glmnet(x, y, seed=1, control={"mirror": "4.1", "devmax": 1, "fdev": 0})
+    deep = glmalo.cv_glmnet(x, y, seed=1, lambda_min_ratio=1e-4, control={"devmax": 1, "fdev": 0})
+    tuned = glmalo.cv_glmnet(x, y, seed=1)
+    assert tuned.cvm.min() == pytest.approx(deep.cvm.min(), rel=0.02)
+    assert tuned.cvm.min() < short.cvm.min() / 2

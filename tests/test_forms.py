@@ -211,7 +211,7 @@ def test_requests_beyond_memory_are_refused_with_their_size(monkeypatch):
         lambda: glmalo.alo_glmnet(tall, long_y, lambda_=many),
         lambda: glmalo.cv_glmnet(tall, long_y, lambda_=many, keep=True),
         lambda: glmalo.glmnet(x, y).predict(tall, many),
-        lambda: glmalo.glmnet(wide, y, nlambda=2).coef(many),
+        lambda: glmalo.glmnet(wide, y, nlambda=2).coef(1 + many),
         lambda: glmalo.kernel_lasso(long_y[: 10**5, None], long_y[: 10**5], c=1, max_centres=10**5),
         lambda: glmalo.graphical_lasso_path(wide),
         lambda: glmalo.graphical_lasso(sp.eye(10**6), 0.1),

@@ -251,5 +251,5 @@ def test_the_extended_bic_finds_the_chain():
     assert_allclose(tuned.score, price * tuned.path.nedges - 2 * tuned.path.loglik)
     assert {edge.second - edge.first for edge in tuned.best.edges[:10]} == {1}
     assert "Extended BIC" in repr(tuned)
-    with pytest.warns(glmalo.GlmaloWarning, match="edge of its grid"):
+    with pytest.warns(glmalo.GlmaloWarning, match="best rho is the path's last"):
         tune_graphical_lasso(chain(400), [0.6, 0.4], criterion="ebic")

@@ -108,6 +108,8 @@ def test_an_old_precomputed_fit_has_standard_errors(t):
     fit = glmalo.kernel_lasso(matrix, Y, kernel="precomputed", c=0.3, t=t)
     predictor = fit._predictor
     fields = RECORDS["KernelFit"].write(fit) | {
+        "encoding": None,
+        "names": None,
         "y": Y,
         "residuals": fit.residuals[:, None],
         "weights": np.full(80, 1 / 80),

@@ -22,12 +22,11 @@ def translate(arguments):
         call["lambda_"] = call.pop("lambda")
     if "exclude" in call:
         call["exclude"] = np.array(call["exclude"]) - 1
-    return call | {"thresh": 1e-14}
+    return call | {"thresh": 1e-14, "control": {"mirror": "4.1"}}
 
 
 @pytest.mark.parametrize("storage", [np.ascontiguousarray, sp.csc_array])
 @pytest.mark.parametrize("name", R["paths"])
-@pytest.mark.filterwarnings("ignore:s=100 is above")
 def test_path(name, storage):
     expected = R["paths"][name]
     call = translate(expected["arguments"])

@@ -220,5 +220,6 @@ class TestEndings:
         with pytest.warns(glmalo.ConvergenceWarning, match="only the empty model"):
             fit = glmalo.glmnet(self.x, self.y, lambda_=0.001, maxit=1)
         assert fit.lambda_.tolist() == [np.inf]
-        with pytest.warns(glmalo.GlmaloWarning, match="below the smallest"):
-            assert_allclose(fit.predict(self.x, s=0.001), self.y.mean())
+        assert_allclose(fit.predict(self.x), self.y.mean())
+        with pytest.raises(ValueError, match="below the path's end"):
+            fit.predict(self.x, s=0.001)

@@ -16,10 +16,14 @@ from .passes import Request, Results, RowStream, merged, visit
 
 def mapping_of(value: Any) -> mmap.mmap | None:
     """The mapped file that an array views, if any."""
-    owner = value
-    while isinstance(owner, np.ndarray):
-        owner = owner.base
-    return owner if isinstance(owner, mmap.mmap) and owner is not value else None
+    owner = _first_view(value).base if isinstance(value, np.ndarray) else None
+    return owner if isinstance(owner, mmap.mmap) else None
+
+
+def _first_view(array: Array) -> Array:
+    while isinstance(array.base, np.ndarray):
+        array = array.base
+    return array
 
 
 def is_large_map(value: Any) -> bool:
@@ -27,7 +31,7 @@ def is_large_map(value: Any) -> bool:
     if mapping_of(value) is None or isinstance(value, np.ma.MaskedArray):
         return False
     # joblib hands its workers a map of any large array, which was in memory before.
-    if "joblib_memmapping_folder" in str(getattr(value, "filename", "")):
+    if "joblib_memmapping_folder" in str(getattr(_first_view(value), "filename", "")):
         return False
     return value.ndim == 2 and value.dtype.kind in "biuf" and value.size >= costs.LEAST_STREAMED
 

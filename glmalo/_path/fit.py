@@ -41,9 +41,13 @@ def finished(objective: Objective, solution: Solution) -> Solution:
     warn_if_cut_short(solution.ending, np.isfinite(solution.lambdas).sum(), objective)
     if solution.relaxed is not None:
         warn_of_refits(solution.relaxed)
-    solution = replace(solution, is_final=leaves_little(solution))
-    if objective.penalty.is_convex or solution.scaled is None:
+    return with_convexity(objective, replace(solution, is_final=leaves_little(solution)))
+
+
+def with_convexity(objective: Objective, solution: Solution) -> Solution:
+    if objective.penalty.is_convex or solution.convex_points is not None:
         return solution
+    assert solution.scaled is not None
     count = convex_points(objective, solution.scaled.path, solution.lambdas)
     return replace(solution, convex_points=count)
 

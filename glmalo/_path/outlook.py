@@ -39,7 +39,7 @@ class Outlook:
         rows = 1 + usable.searchsorted(scaled.path.support[is_usable])
         self._theta[rows, :, 0] = scaled.path.theta[:-1, :, point][is_usable]
         self._loss = max(float(scaled.path.losses[point]), 1e-300)
-        self.is_wide = len(self._columns) >= loss.nobs
+        self._is_wide = len(self._columns) >= loss.nobs
 
     @cached_property
     def rows(self) -> float:
@@ -59,6 +59,14 @@ class Outlook:
             return _decrement(hessian, gradients.T, free[0]) / self._dispersion
         pairs = zip(gradients, free, strict=True)
         return sum(_decrement(hessian, *pair) for pair in pairs) / self._dispersion
+
+    @property
+    def room(self) -> float:
+        """That gain; or, if it is not known, what the columns yet to enter would take of noise."""
+        if self.gain is not None:
+            return min(self.gain, 1)
+        waiting = np.count_nonzero(~self._theta[1:].any(axis=(1, 2)))
+        return 1 if self._is_wide else min(waiting / self.rows, 1)
 
     @property
     def exceeds_noise(self) -> bool:
@@ -94,7 +102,7 @@ class Outlook:
         x, loss = self.objective.x, self.objective.loss
         size = len(self._columns)
         order = size * loss.hessian_rows
-        if self.is_wide or order > costs.MOST_FACTORISED:
+        if self._is_wide or order > costs.MOST_FACTORISED:
             return False
         work = order**3 / 3
         if self.objective.moments is None:
@@ -143,8 +151,8 @@ def leaves_little(solution: Solution) -> bool:
 
 def last_step_promises_little(lambdas: Floats, left: Floats) -> bool:
     """Once no more columns enter, the deviance that is `left` falls in step with lambda^2."""
-    fall = lambdas[-2] ** 2 - lambdas[-1] ** 2
-    return bool((left[-2] - left[-1]) * lambdas[-1] ** 2 <= _LITTLE * left[-1] * fall)
+    share = (lambdas[-1] / lambdas[-2]) ** 2
+    return bool((left[-2] - left[-1]) * share <= _LITTLE * left[-1] * (1 - share))
 
 
 def _decrement(hessian: Floats, gradient: Floats, free: Mask) -> float:

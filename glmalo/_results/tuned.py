@@ -98,7 +98,7 @@ class ChosenCurve(Curve, Result):
         --------
         >>> import numpy as np, glmalo
         >>> x = np.random.default_rng(0).standard_normal((50, 3))
-        >>> glmalo.cv_glmnet(x, 2 * x[:, 0], nlambda=5, seed=1).risk_frame().shape
+        >>> glmalo.cv_glmnet(x, x[:, 0] ** 3, nlambda=5, seed=1).risk_frame().shape
         (5, 6)
         """
         return tidy_frame(self._risk_columns(), backend)

@@ -10,7 +10,7 @@ import numpy as np
 from .._model.coefficients import Coefficients, interpolate
 from .._model.objective import Objective
 from .._model.problem import Problem
-from .._path.fit import advanced, open_walk
+from .._path.fit import advanced, open_walk, with_convexity
 from .._path.walk import Goal
 from .._support import Floats, NothingToFitError
 from .alo.full_fit import FullFit
@@ -55,7 +55,7 @@ class LeaveOneOut:
         self._sign = -1 if problem.family.measures()[method.key].higher_is_better else 1
 
     def estimate(self, goal: Goal) -> LeftOutEstimate:
-        solution = advanced(self.walk, goal)
+        solution = with_convexity(self.walk.objective, advanced(self.walk, goal))
         gammas = np.union1d(self.gammas, 1)
         data = self.problem, self.walk.objective
         full = FullFit.of(

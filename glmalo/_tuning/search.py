@@ -12,6 +12,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from .._input.options import Options
+from .._model.loss import Loss
 from .._path.outlook import Outlook
 from .._path.solve import Solution
 from .._path.walk import Goal, Walk
@@ -19,6 +20,7 @@ from .._support import Floats, warn
 
 DEEPEST = 1e-10  # the least lambda over the first, and the least share of the deviance left
 STRONG_EVIDENCE = 10.0  # a difference in a criterion, which stands in for a standard error
+_SEPARATED = 1e-3  # the share of the deviance at which R ends a path
 _POINTS_PER_PAUSE = 8
 _FIRST_STEP = 10**0.5  # by which lambda falls past the end; each later step is twice as long
 # In standard errors of the risk
@@ -26,7 +28,7 @@ _CLEAR_RISE = 1.0
 _SLIGHT_CHANGE = 0.02
 _WORTHWHILE = 0.05
 _LEAST_POINTS_PAST_BEST = 5
-_OVERFITTING = 0.9  # of the training loss, over that at three times the lambda
+_STANDSTILL = 0.1  # of what is left to gain, for a fall of lambda by a factor of three
 
 
 @dataclass(frozen=True)
@@ -121,11 +123,20 @@ def pauses(walk: Walk) -> Iterator[Goal]:
 
 def may_stop_early(found: Estimate) -> bool:
     """A plateau is no turn: nothing that is clearly more than noise may be left to enter."""
-    curve = found.curve
-    if not curve.has_clearly_turned:
+    if not found.curve.has_clearly_turned:
         return False
-    outlook = Outlook(found.solution, len(curve.risks) - 1)
-    return not (outlook.exceeds_noise or outlook.has_strong_block)
+    outlook = Outlook(found.solution, len(found.curve.risks) - 1)
+    return not (_is_on_plateau(found, outlook) or outlook.exceeds_noise or outlook.has_strong_block)
+
+
+def _is_on_plateau(found: Estimate, outlook: Outlook) -> bool:
+    """Whether the fit itself stands still, with much left to gain. The risk then says nothing."""
+    curve = found.curve
+    if curve.has_clearly_turned and outlook.objective.penalty.is_even:
+        return False
+    left = 1 - found.solution.dev_ratio
+    fall = left[curve.last_within(3)] / left[len(curve.risks) - 1] - 1
+    return bool(fall < _STANDSTILL * outlook.room)
 
 
 def search(estimator: Estimator[Found], early_stop: bool = False) -> Found:
@@ -137,11 +148,12 @@ def search(estimator: Estimator[Found], early_stop: bool = False) -> Found:
     if options.rules.mirror is not None:
         return usual
     floor = _least_lambda(estimator.walk)
+    least_left = _least_deviance(estimator.walk.objective.loss)
     step = _FIRST_STEP
     while (ending := _reason_to_end(found)) is None:
         last = found.solution.lambdas[-1]
         has_folds_behind = found is usual and len(found.curve.risks) < len(found.solution.lambdas)
-        is_exact = 1 - found.solution.dev_ratio[-1] < DEEPEST
+        is_exact = 1 - found.solution.dev_ratio[-1] < least_left
         is_deepest = last <= floor * (1 + 1e-6) or is_exact
         if not found.solution.can_lengthen or (is_deepest and not has_folds_behind):
             ending = _at_limit(found, options)
@@ -179,6 +191,11 @@ def _least_lambda(walk: Walk) -> float:
     return walk.grid[-1] if options.lambda_min_ratio is not None else DEEPEST * walk.grid[0]
 
 
+def _least_deviance(loss: Loss) -> float:
+    """Its share of the null's. n rows cannot show that a class is much rarer than 1 in n."""
+    return min(_SEPARATED, 0.1 / loss.nobs) if loss.family.has_classes else DEEPEST
+
+
 def _reason_to_end(found: Estimate) -> str | None:
     curve = found.curve
     point = len(curve.risks) - 1
@@ -192,12 +209,9 @@ def _reason_to_end(found: Estimate) -> str | None:
         return "nothing_left"
     if not (curve.has_turned or curve.is_level) or outlook.exceeds_noise:
         return None
-    # On a plateau the training loss stands still too.
-    left = 1 - found.solution.dev_ratio
-    overfits = curve.has_clearly_turned or left[point] < _OVERFITTING * left[curve.last_within(3)]
-    if outlook.is_wide and not overfits:
+    if _is_on_plateau(found, outlook):
         return None
-    if not (overfits and outlook.objective.penalty.is_even) and outlook.has_strong_block:
+    if not (curve.has_turned and outlook.objective.penalty.is_even) and outlook.has_strong_block:
         return None
     return "risk_turned" if curve.has_turned else "nothing_left"
 
