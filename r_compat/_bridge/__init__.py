@@ -2,12 +2,14 @@
 
 import ctypes
 import signal
+import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from glmalo import ConvergenceWarning
+from glmalo._support.progress import reported
 
 from .messages import in_r_terms
 from .operations import OPERATIONS
@@ -36,6 +38,11 @@ def _python_takes_ctrl_c() -> Iterator[None]:
         _set_handler(signal.SIGINT, in_c)
 
 
+def _no_bar_through_r() -> AbstractContextManager[None]:
+    """The bar has a thread of its own, which must not write to a stream that calls R."""
+    return nullcontext() if sys.stderr is sys.__stderr__ else reported(lambda *_: None)
+
+
 def serve(tokens: list[str], call_back: Callable[[list[str]], list[str]]) -> list[str]:
     """Run one request. Nothing is raised: R turns the reply's outcome into a condition.
 
@@ -46,7 +53,7 @@ def serve(tokens: list[str], call_back: Callable[[list[str]], list[str]]) -> lis
         warnings.simplefilter("always")
         try:
             operation, arguments = Reader(tokens, call_back).read()
-            with _python_takes_ctrl_c():
+            with _python_takes_ctrl_c(), _no_bar_through_r():
                 reply["value"] = OPERATIONS[operation](**(arguments or {}))
         except KeyboardInterrupt:
             reply["outcome"] = "interrupt"

@@ -13,16 +13,20 @@ _NAMES = {
     "NaN": "NA",
     "dict": "list",
 }
-_QUOTED_OR_WORD = re.compile(r"""'[^']*'|"[^"]*"|\b(glmalo\.)?[A-Za-z]\w*""")
-_POSITION = re.compile(r"\b(row|column|index|variable) (\d+)\b")
+_QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""  # an apostrophe opens no quote
+_POSITION = r"\b(?P<axis>row|column|index|variable) (?P<position>\d+)\b"
+_WORD = r"\b(?P<word>(?:glmalo\.)?[A-Za-z]\w*)"
+_PART = re.compile(f"{_QUOTED}|{_POSITION}|{_WORD}")
 
 
 def in_r_terms(message: str) -> str:
     """Quoted text is the user's own, and stays."""
 
-    def rename(match: re.Match[str]) -> str:
-        word = match[0]
-        return word if word[0] in "'\"" else _NAMES.get(word, word.replace("_", "."))
+    def reword(match: re.Match[str]) -> str:
+        if match["axis"]:
+            return f"{match['axis']} {int(match['position']) + 1}"
+        if word := match["word"]:
+            return _NAMES.get(word, word.replace("_", "."))
+        return match[0]
 
-    message = _QUOTED_OR_WORD.sub(rename, message)
-    return _POSITION.sub(lambda match: f"{match[1]} {int(match[2]) + 1}", message)
+    return _PART.sub(reword, message)

@@ -81,7 +81,7 @@ def rebuild_fit(model: dict[str, Any], like: Coefficients | None = None) -> glma
         _path=path,
         _family=kind,
         _preprocessor=Preprocessor(blocks[0].shape[0]),
-        _call=Call(family, {"lambda_": lambdas} if model["given"] else {}, ()),
+        _call=Call(family, {}, ()),
         relaxed=None if model["relaxed"] is None else rebuild_fit(model["relaxed"], path),
     )
 
@@ -96,15 +96,22 @@ def describe_curve(curve: Any) -> dict[str, Any]:
 
 
 def describe_choice(tuned: Any) -> dict[str, Any]:
-    choice = _fields(tuned, "name lambda_min lambda_1se fit_preval")
+    choice = _fields(tuned, "name lambda_min lambda_1se")
+    choice["fit.preval"] = getattr(tuned, "fit_preval", None)  # a criterion holds no rows out
     return describe_curve(tuned) | choice | {"index": np.add(tuned.index, 1)}
 
 
-def describe_tuned(tuned: glmalo.CvFit | glmalo.AloFit) -> dict[str, Any]:
+def describe_tuned(tuned: glmalo.CvFit | glmalo.AloFit | glmalo.IcFit) -> dict[str, Any]:
+    if tuned.by_alpha is not None:
+        alphas = list(tuned.by_alpha)
+        results = [describe_tuned(result) for result in tuned.by_alpha.values()]
+        return {"alphas": np.array(alphas), "best": alphas.index(tuned.alpha) + 1, "each": results}
     result = describe_choice(tuned)
     result |= {"type.measure": tuned.type_measure, "glmnet.fit": describe_fit(tuned.glmnet_fit)}
     if isinstance(tuned, glmalo.AloFit):
         result |= _fields(tuned, "loss leverage")
+    elif isinstance(tuned, glmalo.IcFit):
+        result |= _fields(tuned, "criteria df loglik noise_variance")
     else:
         result["foldid"] = tuned.foldid
     if (relaxed := tuned.relaxed) is not None:
@@ -116,6 +123,11 @@ def describe_tuned(tuned: glmalo.CvFit | glmalo.AloFit) -> dict[str, Any]:
             "index": relaxed.index + 1,
         }
     return result
+
+
+def describe_stability(fit: glmalo.StabilityFit) -> dict[str, Any]:
+    names = "frequency threshold false_picks most_selected mean_selected subsamples lambda_"
+    return _fields(fit, names) | {"path": sp.csc_array(fit.path)}
 
 
 def _kept_fields(result: object, names: str, keep: bool) -> dict[str, object]:

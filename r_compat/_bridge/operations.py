@@ -46,15 +46,6 @@ def _relax(model: Options, **options: Any) -> Any:
     return models.describe_fit(fit)["relaxed"]
 
 
-def _predict(model: Options, type: str, gamma: Any, **options: Any) -> Any:
-    results = rebuild_fit(model).predict(type=type, gamma=gamma, **options)
-    return _from_one(results) if type == "nonzero" else results
-
-
-def _from_one(indices: Any) -> Any:
-    return [_from_one(item) for item in indices] if isinstance(indices, list) else indices + 1
-
-
 def _assess(link: Any, family: Any, **options: Any) -> Any:
     family = read_family(family)
     scores = glmalo.assess_glmnet(link, family=family, **options)
@@ -110,8 +101,9 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "big_glm": _fitting(glmalo.big_glm, models.describe_fit),
     "cv": _fitting(glmalo.cv_glmnet, models.describe_tuned),
     "alo": _fitting(glmalo.alo_glmnet, models.describe_tuned),
+    "ic": _fitting(glmalo.ic_glmnet, models.describe_tuned),
+    "stability": _fitting(glmalo.stability_selection, models.describe_stability),
     "relax": _relax,
-    "predict": _predict,
     "assess": _assess,
     "confusion": _confusion,
     "roc": lambda link, newy: glmalo.roc_glmnet(link, newy=newy),

@@ -13,6 +13,7 @@ A value is its kind, and then:
 
 import ctypes
 import math
+import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -95,6 +96,8 @@ class Reader:
         return array != 0 if kind == "lgl" else array
 
     def call(self, number: int, *arguments: Any) -> Any:
+        if threading.current_thread() is not threading.main_thread():
+            raise RuntimeError("an R function was called from another thread than R's")
         request = Writer([number, list(arguments)])
         succeeded, value = Reader(self.call_back(request.tokens), self.call_back).read()
         if not succeeded:

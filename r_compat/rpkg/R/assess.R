@@ -6,7 +6,7 @@ read_scored <- function(object, newx, newy, family, weights, ...) {
   if (inherits(object, c("glmnet", "cv.glmnet"))) {
     path <- if (inherits(object, "glmnet")) object else object$glmnet.fit
     recipe <- attr(path, "recipe")
-    if (missing(newy) && !is.null(recipe) && is.data.frame(newx)) newy <- response_in(newx, recipe)
+    if (missing(newy) && !is.null(recipe) && is.data.frame(newx)) newy <- new_response(newx, recipe)
     classes <- path[["classnames"]]
     family <- family.glmalo(path)
     method <- if (inherits(object, "glmnet")) predict.glmalo else predict.cv.glmalo
@@ -14,7 +14,7 @@ read_scored <- function(object, newx, newy, family, weights, ...) {
   }
   family <- read_family(family)
   rank <- if (is.character(family) && family %in% c("multinomial", "mgaussian")) 3 else 2
-  link <- as.array(if (is.data.frame(object) || is_matrix_object(object)) as.matrix(object) else object)
+  link <- as.array(if (is.data.frame(object) || is_matrix_object(object)) as.matrix(object) else unclassed(object))
   if (length(dim(link)) < rank) dim(link) <- c(dim(link), 1)
   response <- read_response(newy, family, weights, classes, outputs = if (rank == 3) dim(link)[2] else 1)
   if (!is.factor(response$y)) response$y <- as_rows(response$y)

@@ -12,14 +12,16 @@ caret_model <- function() {
     loop = caret_loop,
     fit = caret_fit,
     predict = function(modelFit, newdata, submodels = NULL, ...) {
-      type <- if (is.null(modelFit$classnames)) "response" else "class"
-      caret_predictions(modelFit, submodels, function(s) drop(predict(modelFit, newdata, s, type)))
+      caret_predictions(modelFit, submodels, function(s) {
+        responses <- predict(modelFit, newdata, s, "response")
+        if (is.null(classes_of(modelFit))) return(drop(responses))
+        shares <- class_shares(responses, modelFit)
+        colnames(shares)[max.col(shares, "first")]
+      })
     },
     prob = function(modelFit, newdata, submodels = NULL, ...) {
       caret_predictions(modelFit, submodels, function(s) {
-        shares <- matrix(predict(modelFit, newdata, s, "response"), nrow(newdata))
-        if (ncol(shares) == 1) shares <- cbind(1 - shares, shares)
-        setNames(as.data.frame(shares), modelFit$classnames)
+        as.data.frame(class_shares(predict(modelFit, newdata, s, "response"), modelFit))
       })
     },
     predictors = function(x, ...) {
@@ -27,7 +29,7 @@ caret_model <- function() {
       rownames(sizes)[rowSums(sizes) > 0]
     },
     varImp = function(object, ...) caret_sizes(object),
-    levels = function(x) x$classnames,
+    levels = classes_of,
     sort = function(x) x[order(-x$lambda, x$alpha), ]
   )
 }
@@ -36,13 +38,11 @@ caret_family <- function(y) {
   if (!is.factor(y)) "gaussian" else if (nlevels(y) == 2) "binomial" else "multinomial"
 }
 
+# These are the candidates of caret's own model, so that a seed gives the same search.
 caret_grid <- function(x, y, len = 3, search = "grid") {
-  top <- glmnet(x, y, caret_family(y), alpha = 0.5, nlambda = 1)$lambda
-  if (search == "grid") {
-    expand.grid(alpha = seq(1, 0.1, length.out = len), lambda = top * 1e-3^(seq_len(len) / len))
-  } else {
-    data.frame(alpha = stats::runif(len), lambda = top * 1e-3^stats::runif(len))
-  }
+  if (search != "grid") return(data.frame(alpha = stats::runif(len), lambda = 2^stats::runif(len, -10, 3)))
+  lambda <- unique(glmnet(x, y, caret_family(y), alpha = 0.5, nlambda = len + 2)$lambda)
+  expand.grid(alpha = seq(0.1, 1, length.out = len), lambda = lambda[-c(1, length(lambda))])
 }
 
 # One path serves every lambda of an alpha.
@@ -56,9 +56,11 @@ caret_loop <- function(grid) {
 }
 
 caret_fit <- function(x, y, wts, param, lev, last, classProbs, ..., family = caret_family(y)) {
-  fit <- glmnet(x, y, family, weights = wts, alpha = param$alpha, ...)
-  fit$lambdaOpt <- param$lambda
-  fit
+  model <- callers_model(utils::getS3method("train", "formula", TRUE, asNamespace("caret")), "form")
+  if (!is.null(stats::model.offset(model$frame))) {
+    refuse("caret drops a formula's offset; use cv.glmnet, or the parsnip engine")
+  }
+  engine_path(x, y, param$lambda, list(family = family, weights = wts, alpha = param$alpha, ...))
 }
 
 caret_predictions <- function(fit, submodels, at) {

@@ -9,6 +9,11 @@ stratifySurv <- function(y, strata = rep(1, length(y))) {
   structure(y, strata = strata, class = c("strata.glmalo", "stratifySurv", "Surv"))
 }
 
+with_strata <- function(y, strata) {
+  if (!is.null(attr(y, "strata"))) refuse("strata are given both with y and as an argument")
+  stratifySurv(y, if (is.data.frame(strata)) interaction(strata) else strata)
+}
+
 `[.strata.glmalo` <- function(x, i, j, drop = FALSE) {
   if (missing(i)) i <- TRUE
   values <- unclass(x)
@@ -50,29 +55,39 @@ survfit.cv.glmalo <- function(formula, s = c("lambda.1se", "lambda.min"), ...) {
 
 survival_curves <- function(fit, point, data, call, frame) {
   if (!is.null(attr(fit, "recipe"))) data <- survival_data(fit, data, frame)
-  needed <- c("x", "y", intersect(c("weights", "offset"), names(without_nulls(as.list(fit$call)))))
+  needed <- c("x", "y", intersect(c("weights", "offset", "strata"), names(without_nulls(as.list(fit$call)))))
   lacking <- setdiff(needed, names(data))
   if (length(lacking)) refuse("survfit needs these arguments of the fit again: ", toString(lacking))
+  if (!is.null(data[["strata"]])) data$y <- with_strata(data$y, data$strata)
+  for (name in intersect(c("x", "newx"), names(without_nulls(data)))) {
+    data[[name]] <- read_rows(data[[name]], variables_of(fit), name)
+  }
+  data$weights <- as_numbers(data[["weights"]], "weights")
+  s <- read_s(point$s)
   response <- cox_response(data[["y"]])
   if (!is.null(data[["newstrata"]])) data$newstrata <- as_array(as.character(data$newstrata))
   data$newoffset <- as_rows(data[["newoffset"]])
   if (is.numeric(data[["gamma"]])) point$gamma <- data$gamma
   passed <- data[intersect(c("x", "weights", "offset", "newx", "newoffset", "newstrata"), names(data))]
   curves <- ask("survfit", c(passed, response, list(
-    model = model_for_python(fit), s = as_array(point$s), gamma = point$gamma
+    model = model_for_python(fit), s = if (!is.null(s)) as_array(clamped(fit, s)), gamma = point$gamma
   )))
   one_or_all(lapply(curves, as_survfit, response, data, call), NULL)
 }
 
-# For a formula fit, from the frames `data` and `newx`.
+# For a formula fit, from the frames `data`, or `x`, and `newx`.
 survival_data <- function(fit, given, frame) {
   recipe <- attr(fit, "recipe")
   new <- if (is.null(given[["newx"]])) given[["newdata"]] else given[["newx"]]
   if (is.data.frame(new) && !is.null(recipe$rows[["strata"]])) {
-    given$newstrata <- evaluate_term(recipe$rows$strata, new, recipe)
+    given$newstrata <- evaluate_term(recipe$rows$strata, as_trained(new, recipe), recipe)
   }
-  training <- read_model(recipe$formula, call_on(fit, given[["data"]]), frame)$arguments
-  c(training[intersect(c("x", "y", "weights", "offset"), names(training))], with_new_rows(fit, given))
+  call <- call_on(fit, if (is.null(given[["data"]])) given[["x"]] else given$data, frame)
+  training <- read_model(call$x, call, frame)$arguments
+  training <- training[intersect(c("x", "y", "weights", "offset", "strata"), names(training))]
+  given <- with_new_rows(fit, given)
+  given[names(training)] <- training
+  given
 }
 
 # Without strata the curves are columns. With them they are stacked, each on its stratum's times.

@@ -1,10 +1,10 @@
 # Preparing x, and drawing classes.
 
 makeX <- function(train, test = NULL, na.impute = FALSE, sparse = FALSE, ...) {
-  train <- as.data.frame(train)
+  train <- with_distinct_names(train)
   # R's own factors fix the levels, and their order in this locale.
-  pooled <- rbind(train, if (!is.null(test)) as.data.frame(test))
-  columns <- lapply(do.call(data.frame, c(pooled, check.names = FALSE)), encodable)
+  pooled <- rbind(train, if (!is.null(test)) with_distinct_names(test))
+  columns <- lapply(pooled, encodable)
   rows <- seq_len(nrow(pooled)) <= nrow(train)
   part <- function(rows) lapply(columns, function(column) {
     if (is.factor(column)) column[rows] else as_array(column[rows])
@@ -22,8 +22,18 @@ makeX <- function(train, test = NULL, na.impute = FALSE, sparse = FALSE, ...) {
   if (is.null(test)) x else list(x = x, xtest = finish(made$xtest, !rows))
 }
 
+# Python's tables go by name, so blank and repeated names are completed as data.frame would.
+with_distinct_names <- function(frame) {
+  frame <- with_flat_columns(as.data.frame(frame))
+  frame[] <- lapply(frame, unclassed)
+  blank <- is.na(names(frame)) | !nzchar(names(frame))
+  names(frame)[blank] <- paste0("V", which(blank))
+  names(frame) <- make.unique(as_text(names(frame)))
+  frame
+}
+
 encodable <- function(column) {
-  if (is.character(column)) factor(column) else if (is.factor(column) || is.logical(column)) column else as.double(column)
+  if (is.character(column)) as_labels(column) else if (is.factor(column) || is.logical(column)) column else as.double(column)
 }
 
 prepareX <- function(df, sparse = FALSE, ...) makeX(df, sparse = sparse)

@@ -48,8 +48,13 @@ family_for_python <- function(family) {
 
 # y, with the weights and strata that it implies, and the names of its classes or columns.
 read_response <- function(y, family, weights = NULL, classes = NULL, outputs = NULL) {
-  if (is.data.frame(y) && !identical(unname(family), "cox")) y <- if (ncol(y) == 1) y[[1]] else as.matrix(y)
+  if (is.data.frame(y) && !identical(unname(family), "cox")) y <- if (ncol(y) == 1) y[[1]] else as_numbers(y, "y")
   if (is_matrix_object(y)) y <- as.matrix(y)
+  weights <- as_numbers(weights, "weights")
+  takes_labels <- NCOL(y) == 1 && family[[1]] %in% c("binomial", "quasibinomial", "multinomial")
+  if (!is.data.frame(y)) y <- if (takes_labels) unclassed(y) else as_numbers(y, "y")
+  # A formula's counts are glm's successes and failures, whereas glmnet's event is the second column.
+  if (isTRUE(attr(y, "event.first")) && identical(unname(family), "binomial")) y <- y[, 2:1, drop = FALSE]
   if (!is.character(family)) return(glm_response(y, family, weights))
   response <- switch(family,
     cox = cox_response(y),
@@ -65,9 +70,18 @@ column_labels <- function(y, prefix) {
   if (is.null(colnames(y))) paste0(prefix, seq_len(NCOL(y))) else colnames(y)
 }
 
+# In a UTF-8 locale, R cannot sort text that is not valid UTF-8.
+as_labels <- function(values) {
+  if (is.factor(values)) return(values)
+  values <- as.vector(unclassed(values))
+  if (!is.character(values)) return(as.factor(values))
+  labels <- unique(values)
+  factor(values, labels[order(as_text(labels), na.last = NA)])
+}
+
 class_response <- function(y, classes, outputs) {
   if (NCOL(y) > 1) return(list(y = y, labels = column_labels(y, "")))
-  y <- as.factor(if (is.factor(y)) y else as.vector(y))
+  y <- as_labels(y)
   if (all(as.character(unique(y)) %in% c(classes, NA)) && length(classes)) {
     y <- factor(y, classes)
   } else if (is.null(outputs) || nlevels(y) != max(outputs, 2)) {
@@ -93,7 +107,7 @@ cox_response <- function(y) {
   }
   strata <- attr(y, "strata")
   y <- if (inherits(y, "Surv") || is.null(colnames(y))) unclass(y) else survival_columns(y)
-  list(y = y, strata = if (!is.null(strata)) factor(strata))
+  list(y = y, strata = if (!is.null(strata)) droplevels(as_labels(strata)))
 }
 
 # Named columns as ([start,] stop, status). Durations are taken in days.
@@ -104,7 +118,7 @@ survival_columns <- function(y) {
   if (!ncol(y) %in% 2:3) return(as.matrix(y))
   columns <- lapply(as.data.frame(y), function(column) {
     if (inherits(column, c("Date", "POSIXt"))) refuse("y holds dates; subtract each row's origin, to give durations")
-    as_array(if (inherits(column, "difftime")) as.double(column, units = "days") else as.vector(column))
+    as_array(if (inherits(column, "difftime")) as.double(column, units = "days") else as.vector(unclassed(column)))
   })
   ask("survival_columns", list(y = setNames(columns, make.unique(names(columns)))))
 }

@@ -9,23 +9,23 @@ glmnet <- function(x, y, family = c("gaussian", "binomial", "poisson", "multinom
                    type.multinomial = c("ungrouped", "grouped"), relax = FALSE, trace.it = 0, ...,
                    penalty = "lasso", concavity = NULL, group = NULL, l1.share = 0,
                    cox.ties = c("breslow", "efron"), control = list()) {
-  if (!missing(x) && is_formula(x)) return(fit_formula(x, match.call(), parent.frame()))
+  if (!missing(x) && is_formula(x)) return(fit_formula(x, match.call(), parent.frame(), "glmnet"))
   given <- given_arguments()
   request <- fit_request(glmnet_arguments(given, list(...)))
-  as_fit(ask("glmnet", request$arguments), request, match.call())
+  as_fit(ask("glmnet", request$arguments), request, portable_call(match.call(), "glmnet"))
 }
 
 bigGlm <- function(x, ..., path = FALSE) {
   request <- fit_request(glmnet_arguments(list(x = x), list(...)))
   request$arguments$lambda_ <- NULL
-  fit <- as_fit(ask("big_glm", request$arguments), request, match.call())
+  fit <- as_fit(ask("big_glm", request$arguments), request, portable_call(match.call(), "bigGlm"))
   class(fit) <- append(class(fit), "bigGlm", 1)
   fit
 }
 
 relax.glmnet <- function(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.args = TRUE) {
   if (!is.null(attr(fit, "recipe"))) {
-    call <- call_on(fit, x)
+    call <- call_on(fit, x, parent.frame())
     call[c("relax", "maxp")] <- list(TRUE, maxp)
     return(with_recipe(eval(call, parent.frame()), attr(fit, "recipe"), fit$call))
   }
@@ -38,7 +38,7 @@ relax.glmnet <- function(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.ar
 # The arguments of a fit's call. The user gives the data anew; the rest is looked up in `frame`.
 arguments_again <- function(fit, given, frame, check = TRUE) {
   called <- as.list(match.call(glmnet, fit$call))[-1]
-  data <- c("x", "y", "weights", "offset", "penalty.factor", "lower.limits", "upper.limits")
+  data <- c("x", "y", "weights", "offset", "strata", "penalty.factor", "lower.limits", "upper.limits")
   if (!is.null(called[["penalty"]]) && !is.character(eval(called[["penalty"]], frame))) {
     names(called)[names(called) == "penalty"] <- "penalty.factor"
   }
@@ -46,6 +46,7 @@ arguments_again <- function(fit, given, frame, check = TRUE) {
   if (check && length(lacking)) {
     refuse("refitting needs these arguments of the first call again: ", toString(lacking))
   }
+  if (!is.null(given[["x"]])) given$x <- in_fitted_order(given$x, variables_of(fit), "x")
   given$family <- family.glmalo(fit)
   known <- setdiff(c(names(formals(glmnet)), BEYOND_FORMALS), c(names(given), "lambda"))
   without_old_abbreviations(c(given, lapply(called[names(called) %in% known], eval, frame)))
@@ -70,7 +71,7 @@ as_fit <- function(parts, request, call) {
     classnames = if (kind %in% c("lognet", "multnet")) request$labels,
     grouped = if (kind == "multnet") request$grouped,
     call = call,
-    family = if (kind == "glmnetfit") request$family,
+    family = if (kind == "glmnetfit") portable_value(request$family),
     nobs = parts$nobs
   )))
   if (!is.null(request$arguments[["lambda_"]])) attr(fit, "given.lambda") <- TRUE
@@ -92,12 +93,11 @@ model_for_python <- function(fit) {
     family = family_for_python(family),
     grouped = isTRUE(fit[["grouped"]]),
     a0 = as_array(fit[["a0"]]),
-    beta = if (is.list(fit$beta)) unname(fit$beta) else list(fit$beta),
+    beta = unname(beta_blocks(fit)),
     lambda = as_array(fit$lambda),
     dev.ratio = as_array(fit$dev.ratio),
     nulldev = fit$nulldev,
     nobs = fit$nobs,
-    given = isTRUE(attr(fit, "given.lambda")),
     offset = fit$offset,
     relaxed = if (!is.null(fit[["relaxed"]])) model_for_python(fit$relaxed)
   )

@@ -17,6 +17,7 @@ buildPredmat <- function(outlist, lambda, x, offset, foldid, alignment, ...) {
   link <- function(fit, rows) {
     attr(fit, "given.lambda") <- NULL # a fold's path may end sooner than `lambda`
     part <- if (NCOL(offset) > 1) offset[rows, , drop = FALSE] else offset[rows]
+    if (!isTRUE(fit$offset)) part <- NULL
     predict.glmalo(fit, x[rows, , drop = FALSE], aligned(fit), newoffset = part)
   }
   outputs <- if (is.list(outlist[[1]]$beta)) list(names(outlist[[1]]$beta))

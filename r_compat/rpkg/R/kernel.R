@@ -6,12 +6,16 @@ kernel_request <- function(given, dots) {
     kernels <- c("rbf", "laplacian", "polynomial", "linear", "precomputed")
     arguments$kernel <- choose_one(arguments[["kernel"]], kernels, "kernel")
   }
+  for (name in intersect(c("x", "y", "weights"), names(arguments))) arguments[[name]] <- as_numbers(arguments[[name]], name)
   if (is.null(dim(arguments[["x"]]))) arguments$x <- cbind(arguments[["x"]])
   python_names(arguments)
 }
 
 as_kernel_fit <- function(parts, request, call) {
-  structure(c(parts, list(kernel = request$kernel, nvars = ncol(request$x), call = call)), class = "kernel.lasso")
+  fields <- list(kernel = portable_value(request$kernel), nvars = ncol(request$x), call = call)
+  # The columns of a precomputed kernel are the training rows, whose names are not to be kept.
+  variables <- if (!identical(request$kernel, "precomputed")) colnames(request$x)
+  structure(c(parts, fields), variables = variables, class = "kernel.lasso")
 }
 
 as_tuned_kernel <- function(parts, request, call) {
@@ -25,14 +29,14 @@ kernel.lasso <- function(x, y, kernel = "rbf", gamma = NULL, c = NULL, lambda = 
                          weights = NULL, ..., keep = FALSE) {
   given <- given_arguments()
   request <- kernel_request(given, list(...))
-  as_kernel_fit(ask("kernel_lasso", request), request, match.call())
+  as_kernel_fit(ask("kernel_lasso", request), request, portable_call(match.call(), "kernel.lasso"))
 }
 
 alo.kernel.lasso <- function(x, y, kernel = "rbf", gamma = NULL, c = NULL, method = "auto",
                              weights = NULL, ..., keep = FALSE) {
   given <- given_arguments()
   request <- kernel_request(given, list(...))
-  as_tuned_kernel(ask("alo_kernel_lasso", request), request, match.call())
+  as_tuned_kernel(ask("alo_kernel_lasso", request), request, portable_call(match.call(), "alo.kernel.lasso"))
 }
 
 tune.kernel.lasso <- function(x, y, kernel = "rbf", gamma = NULL, c = NULL, method = "auto",
@@ -41,7 +45,7 @@ tune.kernel.lasso <- function(x, y, kernel = "rbf", gamma = NULL, c = NULL, meth
   request <- kernel_request(given, list(...))
   if (identical(method, "cv") && is.null(foldid)) foldid <- draw_folds(NROW(x), nfolds)
   request$foldid <- folds_for_python(foldid)
-  as_tuned_kernel(ask("tune_kernel_lasso", request), request, match.call())
+  as_tuned_kernel(ask("tune_kernel_lasso", request), request, portable_call(match.call(), "tune.kernel.lasso"))
 }
 
 kernel_method <- function(fit, method, ...) {
@@ -50,7 +54,7 @@ kernel_method <- function(fit, method, ...) {
 
 predict.kernel.lasso <- function(object, newx, s = NULL, t = NULL, se.fit = FALSE, ...,
                                  interval = "none", level = 0.95) {
-  if (is.null(dim(newx))) newx <- if (object$nvars == 1) cbind(newx) else rbind(newx)
+  newx <- read_rows(newx, attr(object, "variables"), "newx", object$nvars)
   interval <- choose_one(interval, c("none", "confidence", "prediction"), "interval")
   result <- kernel_method(object, "predict", newx = newx, s = s, t = t, return_std = se.fit)
   if (se.fit) result <- setNames(result, c("fit", "se.fit"))

@@ -18,7 +18,8 @@ read_group <- function(group, x) {
   if (is.null(group)) return(NULL)
   if (identical(group, "terms")) group <- term_labels(x)
   if (!is.atomic(group) || NCOL(group) > 1) refuse("group must have a label for each column of x")
-  factor(as.vector(group), unique(as.vector(group)))
+  labels <- as.vector(unclassed(group))
+  factor(labels, unique(labels))
 }
 
 # A term is named by what its columns' names start with.

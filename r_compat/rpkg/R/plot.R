@@ -2,8 +2,9 @@
 
 # Call `draw` with the user's graphical parameters in place of our defaults.
 with_defaults <- function(draw, defaults, ...) {
-  given <- list(...)
-  do.call(draw, c(defaults[!names(defaults) %in% names(given)], given))
+  given <- names(substitute(list(...))) # one such as panel.first must wait to be evaluated
+  kept <- lapply(defaults[!names(defaults) %in% setdiff(given, "")], enquote)
+  eval(as.call(c(draw, kept, quote(...))))
 }
 
 log_lambda <- function(lambda, sign = 1) {
@@ -16,7 +17,8 @@ show_sizes <- function(at, sizes) {
   axis(3, at[shown], sizes[shown], tick = FALSE, line = -0.5)
 }
 
-plot_curves <- function(beta, x_axis, sizes, label, title, names = seq_len(nrow(beta)), colours = NULL, ...) {
+# Arguments after the dots cannot be taken for a graphical parameter, such as `col`.
+plot_curves <- function(beta, x_axis, sizes, label, title, ..., names = seq_len(nrow(beta)), colours = NULL) {
   used <- which(rowSums(beta != 0) > 0)
   if (!length(used)) return(warning("there is nothing to plot: every coefficient is 0", call. = FALSE))
   curves <- t(beta[used, , drop = FALSE])
@@ -61,7 +63,7 @@ plot.glmalo <- function(x, xvar = c("norm", "lambda", "dev"), label = FALSE,
   for (k in seq_along(blocks)) {
     used <- if (is.null(group)) blocks[[k]] else rowsum(abs(blocks[[k]]), group)
     colours <- if (!is.null(group)) as.integer(group)
-    plot_curves(blocks[[k]], x_axis, colSums(used != 0), label, titles[k], names, colours, ...)
+    plot_curves(blocks[[k]], x_axis, colSums(used != 0), label, titles[k], ..., names = names, colours = colours)
     shade_beyond_convexity(x, x_axis$at)
   }
   invisible()
@@ -74,14 +76,14 @@ plot_frame <- function(tuned, x_axis, curves, ...) {
   show_sizes(x_axis$at, tuned$nzero)
 }
 
-plot_risk <- function(tuned, sign.lambda, ...) {
+plot_risk <- function(tuned, sign.lambda, ..., col = "red", pch = 20) {
   x_axis <- log_lambda(tuned$lambda, sign.lambda)
   plot_frame(tuned, x_axis, list(tuned), ...)
   segments(x_axis$at, tuned$cvlo, y1 = tuned$cvup, col = "darkgrey")
-  sound <- if (is.null(tuned[["reliable"]])) TRUE else tuned$reliable
-  points(x_axis$at, tuned$cvm, pch = ifelse(sound, 20, 4), col = ifelse(sound, "red", "grey30"))
+  sound <- if (is.null(tuned[["reliable"]])) rep(TRUE, length(tuned$lambda)) else tuned$reliable
+  points(x_axis$at, tuned$cvm, pch = ifelse(sound, pch, 4), col = ifelse(sound, col, "grey30"))
   if (!all(sound)) legend("top", "not reliable", pch = 4, col = "grey30", bty = "n")
-  abline(v = x_axis$at[tuned$index], lty = 3)
+  abline(v = x_axis$at[choice_points(tuned)], lty = 3)
 }
 
 plot_relaxed_risk <- function(tuned, sign.lambda, se.bands, ...) {

@@ -31,28 +31,44 @@ coef.relaxed <- function(object, s = NULL, gamma = 1, ...) {
 # `data` and `frame` supply the arguments of an exact refit.
 predict_path <- function(fit, given, data, frame) {
   type <- choose_one(given[["type"]], PREDICTIONS, "type")
-  s <- given[["s"]]
-  if (is.character(s)) refuse("s must be numeric here; \"", s[1], "\" needs a result of cv.glmnet")
-  wants_rows <- type %in% c("link", "response", "class")
-  if (wants_rows) given <- with_new_rows(fit, c(given, data[names(data) == "newdata"]))
-  if (isTRUE(given[["exact"]]) && !all(s %in% fit$lambda)) fit <- refit_at(fit, s, data, frame)
-  gamma <- if (is.null(fit[["relaxed"]]) || is.null(given[["gamma"]])) 1 else given[["gamma"]]
-  newx <- if (wants_rows) given[["newx"]]
-  results <- ask("predict", list(
-    model = model_for_python(fit), newx = newx, s = as_array(s), type = type,
-    newoffset = as_rows(given[["newoffset"]]), gamma = as_array(gamma)
-  ))
-  results <- lapply(results, name_prediction, fit, type, rownames(newx), column_names(fit, s))
+  s <- read_s(given[["s"]])
+  gamma <- if (is.null(fit[["relaxed"]]) || is.null(given[["gamma"]])) 1 else read_gamma(given[["gamma"]])
+  if (type == "class" && !inherits(fit, c("lognet", "multnet"))) {
+    refuse("type=\"class\" needs a binomial or multinomial fit")
+  }
+  if (type %in% c("link", "response", "class")) {
+    given <- with_new_rows(fit, c(given, data[names(data) == "newdata"]))
+    newx <- read_rows(given[["newx"]], variables_of(fit), "newx")
+    offset <- read_new_offset(given[["newoffset"]], fit, nrow(newx))
+  }
+  if (isTRUE(as.logical(given[["exact"]])) && !all(s %in% fit$lambda)) fit <- refit_at(fit, s, data, frame)
+  at <- neighbours(fit, s)
+  columns <- column_names(fit, s)
+  results <- lapply(gamma, function(blend) {
+    path <- coefficients_at(fit, at, blend)
+    switch(type,
+      coefficients = as_coefficients(path, fit, columns),
+      nonzero = nonzero_of(path, fit, columns),
+      as_prediction(linear_predictors(path, newx, offset), fit, type, rownames(newx), columns)
+    )
+  })
   if (length(gamma) == 1) results[[1]] else setNames(results, gamma)
 }
 
 refit_at <- function(fit, s, data, frame) {
   lambda <- unique(c(s, fit$lambda[fit$lambda >= min(s, fit$lambda[1])]))
-  if (!is.null(attr(fit, "recipe"))) return(eval(`[[<-`(call_on(fit, data[["data"]]), "lambda", lambda), frame))
-  data <- without_old_abbreviations(data[names(data) %in% c(names(formals(glmnet)), BEYOND_FORMALS)])
-  data$lambda <- lambda
-  request <- fit_request(arguments_again(fit, data, frame))
-  as_fit(ask("glmnet", request$arguments), request, fit$call)
+  if (is.null(attr(fit, "recipe"))) {
+    data <- without_old_abbreviations(data[names(data) %in% c(names(formals(glmnet)), BEYOND_FORMALS)])
+    data$lambda <- lambda
+    request <- fit_request(arguments_again(fit, data, frame))
+    refit <- as_fit(ask("glmnet", request$arguments), request, fit$call)
+  } else {
+    call <- call_on(fit, data[["data"]], frame)
+    call$lambda <- lambda
+    refit <- eval(call, frame)
+  }
+  if (min(refit$lambda) > min(s)) refuse("exact=TRUE found no solution at s=", min(s), ": the path ended before it")
+  refit
 }
 
 column_names <- function(fit, s) {
@@ -62,34 +78,76 @@ column_names <- function(fit, s) {
   if (!is.null(names(s))) names(s) else if (recent) paste0("s=", format(s)) else paste0("s", seq_along(s))
 }
 
-name_prediction <- function(values, fit, type, rows, columns) {
-  outputs <- if (is.list(fit$beta)) names(fit$beta)
-  if (type == "nonzero") {
-    by_class <- is.list(values[[1]])
-    shaped <- function(indices) as_nonzero(indices, columns, as_frame = !mirrors_glmnet_5(fit))
-    if (by_class) setNames(lapply(values, shaped), outputs) else shaped(values)
-  } else if (type == "class") {
-    array(fit$classnames[values], dim(values), list(if (is.null(outputs)) rows, columns))
-  } else if (type != "coefficients") {
-    `dimnames<-`(values, if (is.null(outputs)) list(rows, columns) else list(rows, outputs, columns))
-  } else if (is.null(outputs)) {
-    as_coefficients(values, fit, fit$beta, columns)
-  } else {
-    blocks <- lapply(seq_along(outputs), function(k) matrix(values[, k, ], nrow(values)))
-    setNames(lapply(blocks, as_coefficients, fit, fit$beta[[1]], columns), outputs)
+# A matrix for each output. A missing value matters only where its coefficient is not 0.
+linear_predictors <- function(path, x, offset) {
+  if (length(path$support) < ncol(x)) x <- x[, path$support, drop = FALSE]
+  stored <- if (isS4(x)) x@x else x
+  gaps <- NULL
+  if (!is.finite(sum(stored, 0))) {
+    if (any(is.infinite(stored))) refuse("newx has an infinite value at row ", which(Matrix::rowSums(is.infinite(x)) > 0)[1])
+    gaps <- is.na(x) + 0
+    if (isS4(x)) x@x[is.na(stored)] <- 0 else x[is.na(stored)] <- 0
   }
+  lapply(seq_along(path$values), function(output) {
+    beta <- path$values[[output]][-1, , drop = FALSE]
+    eta <- as.matrix(x %*% beta) + rep(path$values[[output]][1, ], each = nrow(x))
+    if (!is.null(gaps)) eta[as.matrix(gaps %*% abs(sign(beta))) > 0] <- NA
+    if (is.null(offset)) eta else eta + offset[, output]
+  })
+}
+
+# The means, from a matrix of linear predictors for each output.
+inverse_link <- function(etas, fit) {
+  if (inherits(fit, "multnet")) {
+    largest <- do.call(pmax, etas)
+    odds <- lapply(etas, function(eta) exp(eta - largest))
+    return(lapply(odds, `/`, Reduce(`+`, odds)))
+  }
+  if (inherits(fit, "lognet")) return(lapply(etas, stats::plogis))
+  if (inherits(fit, c("fishnet", "coxnet"))) return(lapply(etas, exp))
+  if (!inherits(fit, "glmnetfit")) return(etas)
+  known <- !is.na(etas[[1]])
+  if (any(known)) etas[[1]][known] <- fit$family$linkinv(etas[[1]][known])
+  etas
+}
+
+as_prediction <- function(etas, fit, type, rows, columns) {
+  shape <- dim(etas[[1]])
+  has_outputs <- is.list(fit$beta)
+  if (type == "class") {
+    codes <- if (has_outputs) max.col(do.call(cbind, lapply(etas, c)), "first") else 1 + (etas[[1]] > 0)
+    classes <- if (is.null(fit[["classnames"]])) as.character(seq_len(max(length(etas), 2))) else fit$classnames
+    return(array(classes[c(codes)], shape, list(if (!has_outputs) rows, columns)))
+  }
+  if (type == "response") etas <- inverse_link(etas, fit)
+  if (!has_outputs) return(array(etas[[1]], shape, list(rows, columns)))
+  stacked <- array(unlist(etas), c(shape, length(etas)), list(rows, columns, names(fit$beta)))
+  aperm(stacked, c(1, 3, 2))
 }
 
 # As in glmnet, an intercept is stored even where it is 0.
-as_coefficients <- function(values, fit, beta, columns) {
+as_coefficients <- function(path, fit, columns) {
   has_intercept <- !is.null(fit[["a0"]])
-  stored <- values != 0
-  stored[1, ] <- stored[1, ] | has_intercept
-  at <- which(stored, arr.ind = TRUE)
-  sparseMatrix(
-    at[, 1], at[, 2], x = values[at], dims = dim(values),
-    dimnames = list(c("(Intercept)"[has_intercept], rownames(beta)), columns)
-  )
+  rows <- c(0, path$support) + has_intercept
+  names <- list(c("(Intercept)"[has_intercept], variables_of(fit)), columns)
+  blocks <- lapply(path$values, function(values) {
+    stored <- values != 0
+    stored[1, ] <- has_intercept
+    at <- which(stored, arr.ind = TRUE)
+    sparseMatrix(rows[at[, 1]], at[, 2], x = values[at], dims = lengths(names), dimnames = names)
+  })
+  if (is.list(fit$beta)) setNames(blocks, names(fit$beta)) else blocks[[1]]
+}
+
+# Only the ungrouped multinomial has a result for each class.
+nonzero_of <- function(path, fit, columns) {
+  shaped <- function(used) {
+    indices <- lapply(seq_along(columns), function(k) path$support[used[-1, k]])
+    as_nonzero(indices, columns, as_frame = !mirrors_glmnet_5(fit))
+  }
+  used <- lapply(path$values, `!=`, 0)
+  if (!inherits(fit, "multnet") || isTRUE(fit[["grouped"]])) return(shaped(Reduce(`|`, used)))
+  setNames(lapply(used, shaped), names(fit$beta))
 }
 
 # Before 5.0, glmnet gives a data frame if every s has as many variables.
@@ -120,6 +178,9 @@ coef.cv.glmalo <- function(object, s = c("lambda.1se", "lambda.min"), ...) {
 chosen_point <- function(tuned, s, gamma = NULL) {
   choices <- if (is.null(tuned[["relaxed"]])) tuned else tuned$relaxed
   rule <- "lambda.1se"
+  if (is.character(s) && isTRUE(s %in% names(tuned[["criteria"]]))) {
+    s <- setNames(tuned$lambda[which.min(tuned$criteria[[s]])], s)
+  }
   if (is.character(s)) {
     rule <- choose_one(s, c("lambda.1se", "lambda.min"), "s")
     s <- setNames(choices[[rule]], rule)

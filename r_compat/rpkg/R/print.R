@@ -23,8 +23,13 @@ print.glmalo <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   invisible(table)
 }
 
+# Results of glmnet before 4.1 have no index.
+choice_points <- function(tuned) {
+  if (is.null(tuned[["index"]])) match(c(tuned$lambda.min, tuned$lambda.1se), tuned$lambda) else tuned$index[, 1]
+}
+
 choice_table <- function(tuned) {
-  at <- tuned$index[, 1]
+  at <- choice_points(tuned)
   data.frame(
     Lambda = tuned$lambda[at], Index = at, Measure = tuned$cvm[at], SE = tuned$cvsd[at],
     Nonzero = tuned$nzero[at], row.names = c("min", "1se")
@@ -55,7 +60,7 @@ print.cv.glmalo <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   print_call(x$call)
   cat("Measure:", x$name, "\n\n")
   table <- if (is.null(x[["relaxed"]])) choice_table(x) else relaxed_choice_table(x$relaxed)
-  at <- (if (is.null(x[["relaxed"]])) x else x$relaxed)$index[, 1]
+  at <- choice_points(if (is.null(x[["relaxed"]])) x else x$relaxed)
   table$Groups <- x$glmnet.fit[["group.df"]][at]
   table <- print_table(table, digits)
   print_convexity(x$glmnet.fit)
@@ -72,4 +77,9 @@ print.confusion.glmalo <- function(x, digits = max(3, getOption("digits") - 3), 
   right <- sum(counts[cbind(rownames(counts), rownames(counts))])
   cat("\n Percent Correct: ", format(right / sum(counts), digits = digits), "\n")
   invisible(x)
+}
+
+as_tidy <- function(table) {
+  rownames(table) <- NULL
+  if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(table) else table
 }

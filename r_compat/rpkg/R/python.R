@@ -6,14 +6,14 @@ answering <- function(held) {
     request <- read_tokens(strings(tokens))
     fail <- function(condition) {
       held$condition <- condition
-      list(FALSE, NULL)
+      held$answer <- new_holder()
+      write_value(list(FALSE, NULL), held$answer)
     }
-    answer <- tryCatch(
-      list(TRUE, do.call(held$functions[[request[[1]]]], request[[2]])),
-      error = fail, interrupt = fail
-    )
-    held$answer <- new_holder()
-    write_value(answer, held$answer)
+    tryCatch(error = fail, interrupt = fail, {
+      answer <- do.call(held$functions[[request[[1]]]], request[[2]])
+      held$answer <- new_holder()
+      write_value(list(TRUE, answer), held$answer)
+    })
   }
 }
 
@@ -31,10 +31,7 @@ ask <- function(operation, arguments) {
   tokens <- strings(session$python$serve(tokens, if (length(held$functions)) answering(held)))
   reply <- read_tokens(tokens)
   if (tokens[length(tokens)] == "large") session$python$release()
-  for (item in reply$warnings) {
-    kind <- c(if (item[[2]]) "glmalo_convergence_warning", "glmalo_warning")
-    warning(warningCondition(item[[1]], class = kind))
-  }
+  for (item in reply$warnings) caution(item[[1]], class = if (item[[2]]) "glmalo_convergence_warning")
   switch(reply$outcome,
     value = reply$value,
     error = refuse(reply$message),
@@ -45,6 +42,8 @@ ask <- function(operation, arguments) {
 forget_seed <- function() if (!is.null(globalenv()$.Random.seed)) rm(list = ".Random.seed", envir = globalenv())
 
 refuse <- function(...) stop(errorCondition(paste0(...), class = "glmalo_error"))
+caution <- function(..., class = NULL) warning(warningCondition(paste0(...), class = c(class, "glmalo_warning")))
+quoted <- function(labels) toString(paste0("'", as_text(as.character(utils::head(labels, 10))), "'"))
 
 interrupt <- function() {
   signalCondition(structure(list(), class = c("interrupt", "condition")))

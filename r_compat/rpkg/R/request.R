@@ -4,7 +4,8 @@ CHOICES <- list(
   type.gaussian = c("covariance", "naive"), type.logistic = c("Newton", "modified.Newton"),
   type.multinomial = c("ungrouped", "grouped"), cox.ties = c("breslow", "efron")
 )
-BEYOND_FORMALS <- c("maxp", "path", "n.jobs")
+BEYOND_FORMALS <- c("maxp", "path", "n.jobs", "strata")
+NUMERIC_ARGUMENTS <- c("x", "weights", "offset", "lambda", "penalty.factor", "lower.limits", "upper.limits")
 
 # Names in `dots` are completed as a call of glmnet would complete them. Unnamed values follow
 # those in `given`.
@@ -16,19 +17,42 @@ glmnet_arguments <- function(given, dots) {
   names(arguments)[!is.na(shortened)] <- in_glmnet_5[shortened[!is.na(shortened)]]
   known <- names(arguments) %in% c(names(formals(glmnet)), BEYOND_FORMALS)
   if (!all(known)) {
-    warning("ignoring unknown arguments: ", toString(names(arguments)[!known]), call. = FALSE)
+    refuse_row_choices(names(without_nulls(arguments[!known])))
+    caution("ignoring unknown arguments: ", toString(names(arguments)[!known]), class = "glmalo_unknown_argument")
   }
   without_old_abbreviations(without_nulls(arguments[known]))
 }
 
+# To ignore one of these would give another model or another risk than the user asked for.
+refuse_row_choices <- function(names) {
+  if ("subset" %in% names) refuse("subset is not an argument; give only the rows that you want")
+  if (any(c("cluster", "clusters") %in% names)) {
+    refuse("clusters, spelt in full, is an argument only of cv.glmnet, alo.glmnet and stability.selection")
+  }
+}
+
 # Gives Python's arguments, and what is needed to name the result.
-fit_request <- function(arguments) {
+fit_request <- function(arguments, tunes_alpha = FALSE) {
   for (name in c("x", "y")) if (is.null(arguments[[name]])) refuse(name, " is missing")
+  for (name in names(arguments)) {
+    value <- arguments[[name]]
+    if (name %in% NUMERIC_ARGUMENTS) {
+      arguments[[name]] <- as_numbers(value, name)
+    } else if (is.object(value)) {
+      arguments[[name]] <- unclassed(value)
+    }
+  }
   x <- arguments[["x"]]
   family <- read_family(arguments[["family"]])
+  if (!is.null(arguments[["strata"]])) {
+    if (!identical(unname(family), "cox")) refuse("strata need family=\"cox\"")
+    arguments$y <- with_strata(arguments$y, arguments$strata)
+  }
   response <- read_response(arguments[["y"]], family, arguments[["weights"]])
   arguments <- with_control(arguments)
-  if (length(arguments[["alpha"]]) > 1) refuse("alpha must be a single number")
+  if (length(arguments[["alpha"]]) > 1 && !tunes_alpha) {
+    refuse("alpha must be a single number; cv.glmnet, alo.glmnet and ic.glmnet choose among several")
+  }
   for (name in names(arguments)[names(arguments) %in% names(CHOICES)]) {
     arguments[[name]] <- choose_one(arguments[[name]], CHOICES[[name]], name)
   }
@@ -51,6 +75,7 @@ read_exclude <- function(arguments) {
   rule <- arguments[["exclude"]]
   x <- arguments[["x"]]
   from_zero <- function(columns) {
+    columns <- unclassed(columns)
     if (is.logical(columns)) columns <- which(columns)
     if (!all(columns %in% 0:NCOL(x))) refuse("exclude must hold column numbers from 1 to ", NCOL(x))
     as_array(as.double(columns[columns != 0]) - 1)

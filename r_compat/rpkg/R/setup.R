@@ -13,6 +13,7 @@ CHECKOUT <- if (file.exists("../../pyproject.toml")) normalizePath("../..")
     py_require <- getExportedValue("reticulate", "py_require")
     try(py_require(paste("glmalo @", pip_url(source))), silent = TRUE)
   }
+  if (!isNamespaceLoaded("glmnet")) serve_fits_of_glmnet()
   if (isNamespaceLoaded("parsnip")) register_engines() else setHook(packageEvent("parsnip"), register_engines)
 }
 

@@ -6,43 +6,55 @@ cv.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
                       type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
                       nfolds = 10, foldid = NULL, alignment = c("lambda", "fraction"), grouped = TRUE,
                       keep = FALSE, parallel = FALSE, gamma = c(0, 0.25, 0.5, 0.75, 1), relax = FALSE,
-                      trace.it = 0, ..., stratify = FALSE, group = NULL, control = list()) {
-  if (is_formula(x)) return(fit_formula(x, match.call(), parent.frame(), "folds"))
+                      trace.it = 0, ..., stratify = FALSE, group = NULL, control = list(),
+                      clusters = NULL) {
+  if (is_formula(x)) return(fit_formula(x, match.call(), parent.frame(), "cv.glmnet"))
   if (is_flag(group)) grouped <- group
   given <- list(
     x = x, y = y, weights = weights, offset = offset, lambda = lambda, relax = relax, group = group,
     trace.it = if (!missing(trace.it)) trace.it, control = if (!missing(control)) control
   )
-  request <- fit_request(glmnet_arguments(given, list(...)))
-  if (is.null(foldid) && isFALSE(stratify)) foldid <- draw_folds(NROW(x), nfolds)
+  request <- fit_request(glmnet_arguments(given, list(...)), tunes_alpha = TRUE)
+  clusters <- clusters_for_python(clusters)
+  if (!is.null(clusters) && !is.null(foldid)) refuse("clusters sets the folds, so it cannot go with foldid")
+  if (is.null(foldid) && isFALSE(stratify)) {
+    foldid <- if (is.null(clusters)) draw_folds(NROW(x), nfolds) else draw_cluster_folds(clusters, NROW(x), nfolds)
+  }
   seed <- if (is.null(foldid)) sample.int(.Machine$integer.max, 1) # Python knows the classes
   parts <- ask("cv", c(request$arguments, list(
     type_measure = choose_one(type.measure, MEASURES, "type.measure"),
     foldid = folds_for_python(foldid), nfolds = nfolds, stratify = stratify, seed = seed,
+    clusters = if (is.null(foldid)) clusters,
     alignment = choose_one(alignment, c("lambda", "fraction"), "alignment"),
     grouped = grouped, keep = keep, gamma = gamma
   )))
-  tuned <- as_tuned(parts, request, match.call(), names(formals(cv.glmnet)))
-  if (keep) tuned$foldid <- if (is.null(foldid) || is.list(foldid)) parts$foldid else foldid
-  with_relaxed_choice(tuned, parts$relaxed)
+  call <- portable_call(match.call(), "cv.glmnet")
+  over_alphas(parts, function(parts) {
+    tuned <- as_tuned(parts, request, call, names(formals(cv.glmnet)))
+    if (keep) tuned$foldid <- if (is.null(foldid) || is.list(foldid)) parts$foldid else foldid
+    with_relaxed_choice(tuned, parts$relaxed)
+  })
 }
 
 alo.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
                        type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
                        method = c("auto", "newton", "proximal", "exact"), seed = 0, ...,
                        clusters = NULL, gamma = c(0, 0.25, 0.5, 0.75, 1), keep = FALSE) {
-  if (is_formula(x)) return(fit_formula(x, match.call(), parent.frame(), "rows"))
+  if (is_formula(x)) return(fit_formula(x, match.call(), parent.frame(), "alo.glmnet"))
   given <- list(x = x, y = y, weights = weights, offset = offset, lambda = lambda)
-  request <- fit_request(glmnet_arguments(given, list(...)))
+  request <- fit_request(glmnet_arguments(given, list(...)), tunes_alpha = TRUE)
   parts <- ask("alo", c(request$arguments, list(
     type_measure = choose_one(type.measure, MEASURES, "type.measure"), seed = seed,
     method = choose_one(method, c("auto", "newton", "proximal", "exact"), "method"),
     clusters = clusters_for_python(clusters), gamma = gamma, keep = keep
   )))
-  tuned <- as_tuned(parts, request, match.call(), names(formals(alo.glmnet)))
-  extras <- without_nulls(parts[c("method", "error", "reliable", "loss", "leverage")])
-  tuned <- with_relaxed_choice(structure(c(tuned, extras), class = class(tuned)), parts$relaxed)
-  structure(tuned, class = c("alo.glmalo", class(tuned)))
+  call <- portable_call(match.call(), "alo.glmnet")
+  over_alphas(parts, function(parts) {
+    tuned <- as_tuned(parts, request, call, names(formals(alo.glmnet)))
+    extras <- without_nulls(parts[c("method", "error", "reliable", "loss", "leverage")])
+    tuned <- with_relaxed_choice(structure(c(tuned, extras), class = class(tuned)), parts$relaxed)
+    structure(tuned, class = c("alo.glmalo", class(tuned)))
+  })
 }
 
 # One permutation from R's generator, so set.seed gives the folds of glmnet.
@@ -53,9 +65,17 @@ draw_folds <- function(rows, nfolds) {
   (sample.int(rows) - 1L) %% as.integer(min(nfolds, rows)) + 1L
 }
 
+draw_cluster_folds <- function(clusters, rows, nfolds) {
+  if (!is.factor(clusters) || length(clusters) != rows) refuse("clusters needs one label for each of the ", rows, " rows")
+  if (anyNA(clusters)) refuse("clusters has a missing value at index ", which(is.na(clusters))[1])
+  if (nlevels(clusters) < 3) refuse("clusters needs at least 3 labels, since each fold holds whole clusters")
+  draw_folds(nlevels(clusters), nfolds)[clusters]
+}
+
 # Each row's fold, or a list of pairs of training and test rows.
 folds_for_python <- function(foldid) {
-  if (!is.list(foldid) || is.data.frame(foldid)) return(if (!is.null(foldid)) as.double(unlist(foldid)))
+  if (is.null(foldid)) return(NULL)
+  if (!is.list(foldid) || is.data.frame(foldid)) return(as.double(as_numbers(foldid, "foldid")))
   from_zero <- function(rows) {
     if (is.logical(rows)) rows <- which(rows)
     if (!is.numeric(rows) || !isTRUE(all(rows >= 1))) refuse("foldid must hold row numbers, from 1")
@@ -71,7 +91,9 @@ folds_for_python <- function(foldid) {
 # A factor keeps its missing values on the way.
 clusters_for_python <- function(clusters) {
   if (is.data.frame(clusters) && ncol(clusters) == 1) clusters <- clusters[[1]]
-  if (is.null(clusters) || !is.null(dim(clusters))) clusters else factor(clusters)
+  if (is.null(clusters) || NCOL(clusters) > 1) return(clusters)
+  if (inherits(clusters, "integer64")) clusters <- as.character(clusters) # as doubles, long keys would merge
+  droplevels(as_labels(clusters))
 }
 
 as_curve <- function(parts) {
@@ -93,6 +115,10 @@ as_tuned <- function(parts, request, call, own_arguments) {
   path_call <- call[!names(call) %in% setdiff(own_arguments, names(formals(glmnet)))]
   is_qualified <- is.call(call[[1]])
   path_call[[1]] <- if (is_qualified) quote(glmalo::glmnet) else quote(glmnet)
+  if (!is.null(parts[["alpha"]])) {
+    path_call <- path_call[is.na(pmatch(names(path_call), "alpha"))]
+    path_call$alpha <- parts$alpha
+  }
   fields <- without_nulls(list(
     call = call,
     name = setNames(parts$name, parts$type.measure),
