@@ -249,7 +249,9 @@ def categories_of(value: Any) -> Categories | None:
 
     An unordered Arrow dictionary, like Polars' Categorical, lists its values as it first met them.
     """
-    series = None if isinstance(getattr(value, "dtype", None), np.dtype) else _as_series(value)
+    if isinstance(dtype := getattr(value, "dtype", None), Categories):  # an R factor
+        return dtype
+    series = None if isinstance(dtype, np.dtype) else _as_series(value)
     if series is None or series.dtype not in (nw.Categorical, nw.Enum):
         return None
     native = series.to_native()

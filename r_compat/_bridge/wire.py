@@ -17,11 +17,12 @@ import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+
+from glmalo._input.containers import Categories
 
 _TYPES = {"dbl": np.float64, "int": np.int32, "lgl": np.int32, "raw": np.uint8}
 _KINDS = {"f": "dbl", "i": "int", "b": "lgl", "u": "raw", "U": "chr"}
@@ -42,10 +43,11 @@ class CallbackFailed(BaseException):
 
 
 class Factor:
-    """R's factor, with as much of a pandas categorical as glmalo reads."""
+    """R's factor, whose `dtype` tells glmalo the levels and their order."""
 
     def __init__(self, codes: Any, levels: Any) -> None:
-        self.dtype, self.shape = SimpleNamespace(categories=levels), codes.shape
+        self.dtype = Categories(levels.tolist(), codes.astype(np.intp) - 1, True, False)
+        self.shape = codes.shape
         # Code 0 is NA.
         self.labels = (
             levels[codes - 1] if codes.all() else np.array([None, *levels.tolist()])[codes]
@@ -53,6 +55,9 @@ class Factor:
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         return np.array(self.labels, dtype=dtype)
+
+    def __len__(self) -> int:
+        return len(self.labels)
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self.labels.tolist())

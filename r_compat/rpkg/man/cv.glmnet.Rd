@@ -12,14 +12,16 @@ cv.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
           type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
           nfolds = 10, foldid = NULL, alignment = c("lambda", "fraction"), grouped = TRUE,
           keep = FALSE, parallel = FALSE, gamma = c(0, 0.25, 0.5, 0.75, 1), relax = FALSE,
-          trace.it = 0, ..., stratify = FALSE, group = NULL, control = list())
+          trace.it = 0, ..., stratify = FALSE, group = NULL, control = list(),
+          clusters = NULL)
 alo.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
            type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
            method = c("auto", "newton", "proximal", "exact"), seed = 0, ...,
            clusters = NULL, gamma = c(0, 0.25, 0.5, 0.75, 1), keep = FALSE)
 }
 \arguments{
-  \item{x, y, weights, offset, lambda, relax, \dots}{As for \code{\link{glmnet}}.}
+  \item{x, y, weights, offset, lambda, relax, \dots}{As for \code{\link{glmnet}}. Several values of
+    \code{alpha} \link[=print.alphas.glmalo]{choose that too}.}
   \item{type.measure}{The measure of error; see \code{\link{glmnet.measures}}.}
   \item{nfolds, foldid}{The number of folds, or each row's fold. \code{foldid} may also be a list of
     pairs \code{list(training, test)} of row numbers, such as for time-ordered splits.}
@@ -35,8 +37,8 @@ alo.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
     \code{"proximal"} is between them. \code{"auto"} refits only where the choice depends on it,
     and is the only one that standardises again without the row, as \code{cv.glmnet} does.}
   \item{seed}{For the folds of those refits. R's random state is not used.}
-  \item{clusters}{A label for each row, such as its patient. Each cluster is left out whole, and the
-    standard error is over clusters.}
+  \item{clusters}{A label for each row, such as its patient. Each cluster is left out whole, or lies
+    in one fold.}
 }
 \value{
   A plain list with \code{lambda}, \code{cvm}, \code{cvsd}, \code{cvup}, \code{cvlo}, \code{nzero},

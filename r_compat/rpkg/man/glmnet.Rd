@@ -46,7 +46,7 @@ relax.glmnet(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.args = TRUE)
   \item{standardize.response}{Whether \code{"mgaussian"} scales each response.}
   \item{type.multinomial}{\code{"grouped"} lets a column in for all classes at once.}
   \item{relax}{Whether to add the relaxed refits.}
-  \item{\dots}{For \code{glmnet}: \code{maxp}, and \code{n.jobs}, the number of threads.
+  \item{\dots}{For \code{glmnet}: \code{maxp}; \code{strata}, for Cox; and \code{n.jobs}, the number of threads.
     For the other two, the arguments of \code{glmnet}.}
   \item{penalty}{\code{"lasso"}, \code{"mcp"}, \code{"scad"} or \code{"adaptive"}. As in \pkg{glmnet},
     numbers here are taken for \code{penalty.factor}.}
@@ -69,11 +69,12 @@ relax.glmnet(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.args = TRUE)
 }
 \seealso{\code{\link{predict.glmalo}}, \code{\link{cv.glmnet}}, \code{\link{install_glmalo}}}
 \section{Formulas}{
-  Factors keep all their levels, a logical is one column, and wide terms are built sparse. A missing value
-  is an error, so no row is dropped. \code{weights}, \code{offset}, \code{foldid} and \code{clusters} are
+  Factors keep all their levels, a logical is coded as by \code{model.matrix}, and wide terms are built sparse. A missing value
+  is an error, so no row is dropped. \code{weights}, \code{offset}, \code{strata}, \code{foldid} and \code{clusters} are
   looked up in the data, and the terms \code{offset()}, \code{strata()} and \code{cluster()} are known.
   \code{group = "terms"} keeps each term's columns together. \code{penalty.factor} and the limits may be
-  named by terms, and \code{exclude} may name them.
+  named by terms, and \code{exclude} may name them. Binomial counts are read as by \code{glm}. A term keeps
+  what it learned from the training rows, or is refused.
 
   \code{predict} and \code{assess.glmnet} then take a data frame, and reuse the fit's levels and knots.
   \code{relax.glmnet} takes the data as \code{x}; \code{survfit} and \code{exact = TRUE} take \code{data}.

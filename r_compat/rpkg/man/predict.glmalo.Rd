@@ -18,7 +18,7 @@
 \title{Methods for paths and tuned paths}
 \description{
   Results have the shapes and names that \pkg{glmnet} gives. There are also methods for
-  \code{print}, \code{deviance} and \code{family}.
+  \code{print}, \code{deviance} and \code{family}. Only \code{exact} needs Python.
 }
 \usage{
 \method{predict}{glmalo}(object, newx, s = NULL,
@@ -33,7 +33,9 @@
 }
 \arguments{
   \item{object, x}{A result of \code{\link{glmnet}}, \code{\link{cv.glmnet}} or \code{\link{alo.glmnet}}.}
-  \item{newx, newoffset}{The rows to predict, and their offset if the fit had one.}
+  \item{newx, newoffset}{The rows to predict, and their offset if the fit had one. A data frame is
+    matched by name, and so is a matrix with the fit's names in another order. A missing value gives
+    \code{NA} unless its coefficient is 0.}
   \item{s}{Values of lambda. Coefficients are interpolated linearly between the path's points.}
   \item{type}{What to give.}
   \item{exact}{Whether to refit at \code{s}. Give \code{x} and \code{y} again, with any weights,

@@ -61,7 +61,24 @@ test_that("caret tunes as it does with its own glmnet model", {
     expect_equal(predict(fits[[1]], x, type), predict(fits[[2]], x, type), tolerance = 1e-4, ignore_attr = TRUE)
     expect_true("a" %in% caret::predictors(fits[[1]]))
   }
-  expect_equal(nrow(caret_model()$grid(x, y, 3)), 9)
+})
+
+test_that("caret gets its own candidates, and loses no penalty, link or offset", {
+  for (search in c("grid", "random")) {
+    grids <- lapply(list(caret_model(), caret::getModelInfo("^glmnet$")[[1]]), function(model) {
+      set.seed(1)
+      model$grid(x, responses$binomial, 4, search)
+    })
+    expect_equal(grids[[1]], grids[[2]], tolerance = 1e-6)
+  }
+  d <- data.frame(x, y, w, class = responses$binomial)
+  train <- function(formula, ...) {
+    grid <- data.frame(alpha = 0, lambda = 1e-7)
+    caret::train(formula, d, method = caret_model(), trControl = caret::trainControl("none"), tuneGrid = grid, ...)
+  }
+  found <- predict(train(class ~ a + b, family = binomial("probit")), d, "prob")$down
+  expect_equal(found, unname(fitted(glm(class ~ a + b, binomial("probit"), d))), tolerance = 1e-4)
+  expect_error(utils::capture.output(train(y ~ a + b + offset(w))), "offset")
 })
 
 test_that("fits are made and used in other processes", {

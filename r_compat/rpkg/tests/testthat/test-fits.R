@@ -22,6 +22,7 @@ for (name in names(responses)) {
     expect_as_glmnet(ignore_attr = c("names", "classnames", "cvraw"), tolerance = 1e-4, {
       cv <- cv.glmnet(x, y, family = name, nfolds = 4, nlambda = 8, keep = TRUE, thresh = 1e-16)
       if (name == "mgaussian") cv$nzero <- NULL # glmnet counts the intercept
+      if (name == "cox") cv$fit.preval <- apply(cv$fit.preval, 2, function(eta) eta - ave(eta, cv$foldid)) # its level is free
       list(cv, coef(cv), predict(cv, x[1:2, ], s = "lambda.min"), runif(1))
     })
   })

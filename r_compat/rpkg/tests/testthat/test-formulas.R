@@ -91,3 +91,51 @@ test_that("errors name the term and the row", {
   fit <- glmalo::glmnet(Price ~ Weight + Type, cars)
   expect_warning(predict(fit, data.frame(Weight = 1, Type = "Bus")), "new levels, Bus")
 })
+
+test_that("a term keeps what it learned, or is refused", {
+  d <- transform(cars, days = as.difftime(Length, units = "days"))
+  terms <- expression(
+    base::scale(Weight), I(scale(Weight)^2), I(Weight / max(Weight)), I(Weight > median(Weight)), as.numeric(Type),
+    cut(Weight, quantile(Weight), include.lowest = TRUE), relevel(Type, "Van"), as.integer(factor(Passengers)),
+    factor(Weight > 3000, labels = c("light", "heavy")), poly(Weight, Width, degree = 2), days
+  )
+  for (term in terms) {
+    formula <- eval(bquote(Price ~ RPM + .(term)))
+    new <- droplevels(d[2, ])
+    units(new$days) <- "hours"
+    found <- predict(glmnet(formula, d, lambda = 0, thresh = 1e-16), new)
+    expect_equal(c(found), fitted(lm(formula, d))[[2]], tolerance = 1e-4, label = deparse(term))
+  }
+  for (term in expression(rank(Weight), cumsum(Weight), ave(Weight, Type), cut(Weight, 3), d$Weight)) {
+    expect_error(glmnet(eval(bquote(Price ~ RPM + .(term))), d), "depends on other rows")
+  }
+  outside <- d$Width
+  expect_error(predict(glmnet(Price ~ RPM + outside, d), d), "needs the column 'outside'")
+  expect_error(predict(glmnet(Price ~ RPM + Type, d), data.frame(RPM = 1, Type = "van ")), "spelt like")
+})
+
+test_that("counts are read as glm reads them, and booleans coded as by model.matrix", {
+  formula <- cbind(ncases, ncontrols) ~ as.numeric(agegp) + as.numeric(alcgp)
+  model <- glm(formula, binomial, esoph)
+  for (family in list("binomial", binomial())) {
+    fit <- glmnet(formula, esoph, family, lambda = 0, thresh = 1e-16)
+    expect_equal(coef(fit)[, 1], coef(model), tolerance = 1e-5)
+    expect_lt(assess.glmnet(fit, esoph)$deviance, 1)
+  }
+  d <- transform(cars, big = Weight > 3000, fast = RPM > 5000)
+  for (formula in c(Price ~ big * Width, Price ~ big:Width + RPM, Price ~ 0 + big + fast, Price ~ big + big:Width)) {
+    expected <- model.matrix(formula, d)
+    expect_equal(rownames(glmnet(formula, d)$beta), setdiff(colnames(expected), "(Intercept)"))
+  }
+  lung <- transform(survival::veteran, censored = 1 - status)
+  expect_error(glmnet(Surv(time, censored) ~ age + karno, lung, "cox"), "without an event")
+})
+
+test_that("a variable's name covers its transforms, and a refit's dot leaves the folds out", {
+  fit <- glmnet(Price ~ Weight + log(Weight) + Width + RPM, cars, exclude = "Weight", group = c(Width = "g", RPM = "g"))
+  expect_equal(unname(Matrix::rowSums(fit$beta != 0) > 0), c(FALSE, FALSE, TRUE, TRUE))
+  d <- data.frame(x, y, fold = rep(1:4, 30))
+  cv <- cv.glmnet(y ~ ., d, foldid = fold, alpha = c(0.3, 0.6))
+  expected <- coef(glmnet(x, y, alpha = cv$alpha, lambda = 0.0123))[, 1]
+  expect_equal(coef(cv, 0.0123, exact = TRUE, data = d)[, 1], expected, tolerance = 1e-4)
+})

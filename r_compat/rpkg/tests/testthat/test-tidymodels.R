@@ -53,4 +53,38 @@ if (getRversion() >= "4.5") {
     unset <- parsnip::set_engine(parsnip::poisson_reg(), "glmalo")
     expect_error(parsnip::fit_xy(unset, x, responses$poisson), "needs one penalty")
   })
+
+  engine <- function(model, ...) parsnip::set_engine(model, "glmalo", ...)
+
+  test_that("the engine keeps a formula's offset, a link, and a second outcome", {
+    d <- data.frame(x, w, y, count = responses$poisson, class = responses$binomial)
+    formula <- count ~ a + b + offset(log(w))
+    fit <- parsnip::fit(engine(parsnip::poisson_reg(penalty = 0)), formula, d)
+    expected <- unname(fitted(glm(formula, poisson, d))[5:1])
+    expect_equal(predict(fit, d[5:1, ])$.pred, expected, tolerance = 1e-4)
+    expect_equal(parsnip::multi_predict(fit, d[5, ], penalty = 0:1)$.pred[[1]]$.pred[1], expected[1], tolerance = 1e-4)
+    fit <- parsnip::fit(engine(parsnip::logistic_reg(penalty = 0), family = binomial("probit")), class ~ a + b, d)
+    expect_equal(predict(fit, d, "prob")$.pred_down, unname(fitted(glm(class ~ a + b, binomial("probit"), d))), tolerance = 1e-4)
+    fit <- parsnip::fit(engine(parsnip::linear_reg(penalty = 0), family = "mgaussian"), cbind(y, w) ~ a + b, d)
+    expect_equal(predict(fit, d)$.pred_w, unname(fitted(lm(w ~ a + b, d))), tolerance = 1e-4)
+    expect_error(parsnip::fit(engine(parsnip::linear_reg(penalty = 0)), y ~ a + I(b - mean(b)), d), "other rows")
+  })
+
+  test_that("the engine reaches any penalty, and passes on its dots", {
+    fit <- parsnip::fit_xy(engine(parsnip::linear_reg(penalty = 1, mixture = 0)), x, y)
+    expect_equal(predict(fit, x, penalty = 1e-10)$.pred, unname(fitted(lm(y ~ x))), tolerance = 1e-4)
+    short <- parsnip::fit_xy(engine(parsnip::linear_reg(penalty = 0.01), path_values = !!lambdas), x, y)
+    expect_equal(broom::tidy(short)$estimate, as.vector(coef(glmnet(x, y, lambda = 0.01))), tolerance = 1e-4)
+    expect_error(parsnip::multi_predict(short, x, penalty = 1e-3), "below the path's end")
+    relaxed <- parsnip::fit_xy(engine(parsnip::linear_reg(penalty = 0.8), relax = TRUE), x, y)
+    found <- parsnip::multi_predict(relaxed, x[1:2, ], gamma = 0)$.pred[[1]]$.pred
+    expect_equal(found, fitted(lm(y ~ x[, 1]))[[1]], tolerance = 1e-3)
+    expect_error(parsnip::multi_predict(relaxed, x, gama = 0), "no argument 'gama'")
+  })
+
+  test_that("tune's ranges are those of the glmnet engine", {
+    model <- parsnip::linear_reg(penalty = tune::tune(), mixture = tune::tune())
+    ranges <- function(name) generics::tunable(parsnip::set_engine(model, name))$call_info
+    expect_equal(ranges("glmalo"), ranges("glmnet"))
+  })
 }
