@@ -53,13 +53,19 @@ callers_model <- function(method, argument, other = NULL) {
     if (identical(sys.function(k), other)) break
     if (!identical(sys.function(k), method)) next
     formula <- sys.frame(k)[[argument]]
-    data <- tryCatch(as.data.frame(sys.frame(k)[["data"]]), error = function(error) NULL)
-    if (!is_formula(formula) || is.null(data)) break
+    if (!is_formula(formula) || has_only_columns(formula)) break
+    data <- as.data.frame(sys.frame(k)[["data"]])
     model <- list(frame = stats::model.frame(formula, data), data = data)
     require_rowwise_terms(model)
     return(model)
   }
   NULL
+}
+
+has_only_columns <- function(formula) {
+  right <- formula[[length(formula)]]
+  operators <- c("+", "-", "*", ":", "^", "(")
+  sum(!all.names(right) %in% operators) == length(all.vars(right, unique = FALSE))
 }
 
 # The other package evaluates the terms on new rows, so they cannot be made to keep what they learned.

@@ -48,8 +48,11 @@ frame_as_numbers <- function(frame, name) {
   is_plain <- vapply(frame, function(column) !is.object(column) && (is.numeric(column) || is.logical(column)), TRUE)
   for (k in which(!is_plain)) {
     column <- if (is.factor(frame[[k]])) as.character(frame[[k]]) else frame[[k]]
-    if (!is.atomic(column) && !is.data.frame(column)) refuse(name, " must hold numbers, but its column ", k, " is a list")
-    frame[[k]] <- as_numbers(column, paste0(name, " must be numeric, so its column '", as_text(names(frame)[k]), "'"))
+    owner <- paste0(name, " must be numeric, so its column ", quoted(names(frame)[k]))
+    # Their unit may be another in new rows.
+    if (inherits(column, c("Date", "POSIXt", "difftime"))) refuse(owner, " cannot hold dates or durations; convert it")
+    if (!is.atomic(column) && !is.data.frame(column)) refuse(owner, " cannot be a list")
+    frame[[k]] <- as_numbers(column, owner)
   }
   numbers <- as.matrix(frame)
   rownames(numbers) <- rows

@@ -36,6 +36,7 @@ portable_value <- function(value, seen = new.env()) {
   names <- setdiff(c(all.names(body(value)), unlist(lapply(formals(value), all.names))), names(formals(value)))
   names <- local_names(names, environment(value))
   if (length(names)) names <- intersect(names, codetools::findGlobals(value))
+  if (!is.null(attr(value, "srcref"))) value <- utils::removeSource(value) # it holds the whole script
   environment(value) <- portable_scope(names, environment(value), seen)
   value
 }

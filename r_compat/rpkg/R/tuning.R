@@ -16,15 +16,15 @@ cv.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
   )
   request <- fit_request(glmnet_arguments(given, list(...)), tunes_alpha = TRUE)
   clusters <- clusters_for_python(clusters)
-  if (!is.null(clusters) && !is.null(foldid)) refuse("clusters sets the folds, so it cannot go with foldid")
-  if (is.null(foldid) && isFALSE(stratify)) {
+  is_drawn_here <- is.null(foldid) && isFALSE(stratify)
+  if (!is.null(clusters) && !is_drawn_here) refuse("clusters sets the folds, so it cannot go with foldid or stratify")
+  if (is_drawn_here) {
     foldid <- if (is.null(clusters)) draw_folds(NROW(x), nfolds) else draw_cluster_folds(clusters, NROW(x), nfolds)
   }
   seed <- if (is.null(foldid)) sample.int(.Machine$integer.max, 1) # Python knows the classes
   parts <- ask("cv", c(request$arguments, list(
     type_measure = choose_one(type.measure, MEASURES, "type.measure"),
     foldid = folds_for_python(foldid), nfolds = nfolds, stratify = stratify, seed = seed,
-    clusters = if (is.null(foldid)) clusters,
     alignment = choose_one(alignment, c("lambda", "fraction"), "alignment"),
     grouped = grouped, keep = keep, gamma = gamma
   )))
@@ -75,6 +75,8 @@ draw_cluster_folds <- function(clusters, rows, nfolds) {
 # Each row's fold, or a list of pairs of training and test rows.
 folds_for_python <- function(foldid) {
   if (is.null(foldid)) return(NULL)
+  if (is.data.frame(foldid) && ncol(foldid) == 1) foldid <- foldid[[1]]
+  if (is.character(foldid)) foldid <- as_labels(foldid)
   if (!is.list(foldid) || is.data.frame(foldid)) return(as.double(as_numbers(foldid, "foldid")))
   from_zero <- function(rows) {
     if (is.logical(rows)) rows <- which(rows)

@@ -14,8 +14,8 @@ stand.in(on = TRUE)
 }
 \details{
   The fits follow the installed \pkg{glmnet}: they mirror its release, obey its \code{glmnet.control},
-  and have its classes first, so that its methods serve them. \code{inherits(fit, "glmalo")} tells them
-  apart. A worker process that is not forked needs its own call.
+  and have its classes first, so that its methods serve them. A path still inherits from
+  \code{"glmalo"}. A worker process that is not forked needs its own call.
 }
 \value{Whether it was on before, invisibly.}
 \examples{

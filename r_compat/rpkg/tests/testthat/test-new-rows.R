@@ -78,7 +78,7 @@ test_that("a saved fit holds no training rows", {
     raised <- function(v) v^power
     outside <- d$y
     list(
-      glmnet(y ~ raised(a) + b, d), glmnet(outside ~ a + b, d, offset = d$c), cv.glmnet(y ~ a + b, d, alpha = 0:1),
+      glmnet(y ~ raised(a) + b, d), glmnet(outside ~ a + b, d, offset = (outside - d) / 2), cv.glmnet(y ~ a + b, d, alpha = 0:1),
       do.call(glmnet, list(y ~ a + b, d)), do.call(cv.glmnet, list(x, y, foldid = rep(1:4, 30))),
       do.call(alo.glmnet, list(x, y, exclude = function(...) power)), do.call(bigGlm, list(x, y)),
       glmnet(x, d$up, binomial(link = "probit")), glmnet(x, exp(y), quasi(link = "log", variance = "mu^2")),

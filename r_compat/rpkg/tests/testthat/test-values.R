@@ -41,6 +41,8 @@ test_that("numbers may be held as text", {
   expect_equal(predict(fit, text), predict(glmnet(x, y, weights = w), x))
   mixed <- data.frame(x, on = factor(rep(0:1, 60)))
   expect_equal(glmnet(mixed, y)$beta, glmnet(cbind(x, on = 0:1), y)$beta)
+  expect_error(glmnet(data.frame(x, day = Sys.Date() + 1:n), y), "'day' cannot hold dates")
+  expect_equal(cv.glmnet(x, y, foldid = rep(letters[1:4], 30))$cvm, cv.glmnet(x, y, foldid = rep(1:4, 30))$cvm)
   expect_error(predict(fit, replace(text, 122, "?")), "'\\?' at row 2, column 2")
 })
 
@@ -64,10 +66,9 @@ test_that("subset, strata and clusters work or are refused", {
   expect_error(glmnet(x, y, clusters = d$site), "clusters")
   expect_error(ic.glmnet(y ~ a + b + cluster(site), d), "clusters")
   expect_error(cv.glmnet(x, y, cluster = d$site), "spelt in full")
-  for (stratify in c(FALSE, TRUE)) {
-    cv <- cv.glmnet(x, responses$binomial, family = "binomial", clusters = d$site, nfolds = 4, keep = TRUE, stratify = stratify)
-    expect_true(all(rowSums(table(d$site, cv$foldid) > 0) == 1))
-  }
+  expect_error(cv.glmnet(x, y > 0, family = "binomial", clusters = d$site, stratify = TRUE), "cannot go with")
+  cv <- cv.glmnet(x, y, clusters = d$site, nfolds = 4, keep = TRUE)
+  expect_true(all(rowSums(table(d$site, cv$foldid) > 0) == 1))
   expected <- coef(glmnet(x[, 1:2], stratifySurv(responses$cox, d$site), "cox"))
   expect_equal(coef(glmnet(x[, 1:2], responses$cox, "cox", strata = d$site)), expected)
   expect_equal(coef(glmnet(Surv(time, status) ~ a + b, d, "cox", strata = site)), expected)
