@@ -33,7 +33,8 @@ with_distinct_names <- function(frame) {
 }
 
 encodable <- function(column) {
-  if (is.character(column)) as_labels(column) else if (is.factor(column) || is.logical(column)) column else as.double(column)
+  if (is.character(column)) return(as_labels(column))
+  if (is.factor(column) || is.logical(column)) column else as.double(column)
 }
 
 prepareX <- function(df, sparse = FALSE, ...) makeX(df, sparse = sparse)

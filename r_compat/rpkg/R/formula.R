@@ -60,7 +60,8 @@ read_model <- function(formula, call, frame) {
   data <- as.data.frame(data)
   rows <- lapply(as.list(call)[intersect(c(ROW_SPECIALS, "weights", "foldid"), names(call))], function(given) {
     value <- eval(given, data, frame)
-    if (is.character(value) && length(value) == 1) list(call = as.name(value)) else if (!is.null(value)) list(call = given, value = value)
+    if (is.null(value)) return(NULL)
+    if (is.character(value) && length(value) == 1) list(call = as.name(value)) else list(call = given, value = value)
   })
   recipe <- read_terms(formula, data, lapply(rows, `[[`, "call"))
   recipe$formula <- without_tuning_columns(formula, lapply(rows[c("foldid", "clusters")], `[[`, "call"), data)

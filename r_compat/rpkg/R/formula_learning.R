@@ -17,7 +17,8 @@ learned <- function(expression, data, scope, keeps_levels = FALSE) {
   for (k in seq_along(expression)[-1]) {
     if (is.call(expression[[k]])) expression[[k]] <- learned(expression[[k]], data, scope, keeps_levels)
   }
-  called <- if (is.name(expression[[1]])) get0(as.character(expression[[1]]), scope, "function") else attempt(expression[[1]], NULL, scope)
+  head <- expression[[1]]
+  called <- if (is.name(head)) get0(as.character(head), scope, "function") else attempt(head, NULL, scope)
   is_one_of <- function(...) any(vapply(list(...), identical, TRUE, called))
   if (is_one_of(scale, scale.default)) return(with_centre_and_scale(expression, value))
   if (keeps_levels && is_one_of(factor, as.factor, ordered)) return(with_levels(expression, value, data, scope))
@@ -78,7 +79,8 @@ rowwise_form <- function(variable, value, data, scope) {
 }
 
 refuse_row_dependence <- function(variable, cure) {
-  refuse("the term '", label_of(variable), "' depends on other rows than its own, so new rows could not be predicted; ", cure)
+  term <- paste0("the term '", label_of(variable), "'")
+  refuse(term, " depends on other rows than its own, so new rows could not be predicted; ", cure)
 }
 
 # The recipe as a fit keeps it: with what its terms learned, and without the training rows.

@@ -44,7 +44,8 @@ evaluate_new <- function(variable, data, recipe) {
   if (!length(known)) return(rep(NA, nrow(data)))
   # poly takes a second variable with one value for its degree, so a single row goes in twice.
   tried <- if (length(known) == 1) rep(known, 2) else known
-  value <- evaluate_term(variable, if (identical(tried, seq_len(nrow(data)))) data else rows_of(data, tried), recipe, tried)
+  part <- if (identical(tried, seq_len(nrow(data)))) data else rows_of(data, tried)
+  value <- evaluate_term(variable, part, recipe, tried)
   rows_of(unclassed(value), match(seq_len(nrow(data)), tried))
 }
 
@@ -79,7 +80,9 @@ with_new_rows <- function(fit, given) {
 }
 
 new_response <- function(data, recipe) {
-  if (isTRUE(recipe[["needs_newy"]])) refuse("newy is required, since the fit's response or strata were not columns of its data")
+  if (isTRUE(recipe[["needs_newy"]])) {
+    refuse("newy is required, since the fit's response or strata were not columns of its data")
+  }
   data <- as_trained(data, recipe)
   y <- response_in(if (is.null(recipe[["response"]])) recipe$formula[[2]] else recipe$response, data, recipe)
   if (is.null(recipe$rows[["strata"]])) y else stratifySurv(y, evaluate_term(recipe$rows$strata, data, recipe))

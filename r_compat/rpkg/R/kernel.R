@@ -6,7 +6,9 @@ kernel_request <- function(given, dots) {
     kernels <- c("rbf", "laplacian", "polynomial", "linear", "precomputed")
     arguments$kernel <- choose_one(arguments[["kernel"]], kernels, "kernel")
   }
-  for (name in intersect(c("x", "y", "weights"), names(arguments))) arguments[[name]] <- as_numbers(arguments[[name]], name)
+  for (name in intersect(c("x", "y", "weights"), names(arguments))) {
+    arguments[[name]] <- as_numbers(arguments[[name]], name)
+  }
   if (is.null(dim(arguments[["x"]]))) arguments$x <- cbind(arguments[["x"]])
   python_names(arguments)
 }

@@ -26,7 +26,7 @@ columns_named <- function(x, variables, name) {
   given <- colnames(x)
   repeated <- intersect(c(variables[duplicated(variables)], given[duplicated(given)]), variables)
   if (length(repeated)) {
-    refuse(name, " cannot be matched by name, since several columns are called ", quoted(repeated), "; give the fit's order")
+    refuse(name, " cannot be matched by name, since several columns are called ", quoted(repeated))
   }
   if (is.data.frame(x)) x <- as.data.frame(x) # a data.table would read the numbers as a column
   x[, match(variables, given), drop = FALSE]

@@ -90,7 +90,8 @@ prediction_table <- function(object, new_data, type, penalty, options) {
   type <- choose_one(type, if (has_classes) c("class", "prob") else "numeric", "type")
   if (any(c("s", "type") %in% names(options))) refuse("s and the path's own type need type = \"raw\"; use penalty")
   responses <- predict_raw_rows(object, new_data, c(list(s = penalty, type = "response"), options))
-  stacked <- if (length(dim(responses)) == 3) matrix(aperm(responses, c(1, 3, 2)), ncol = ncol(responses)) else c(responses)
+  has_outputs <- length(dim(responses)) == 3
+  stacked <- if (has_outputs) matrix(aperm(responses, c(1, 3, 2)), ncol = ncol(responses)) else c(responses)
   values <- tidy_predictions(type)(stacked, object)
   if (is.data.frame(values)) return(tibble::as_tibble(setNames(values, paste0(".pred_", names(values)))))
   tibble::as_tibble(setNames(list(values), if (has_classes) ".pred_class" else ".pred"))

@@ -84,7 +84,9 @@ linear_predictors <- function(path, x, offset) {
   stored <- if (isS4(x)) x@x else x
   gaps <- NULL
   if (!is.finite(sum(stored, 0))) {
-    if (any(is.infinite(stored))) refuse("newx has an infinite value at row ", which(Matrix::rowSums(is.infinite(x)) > 0)[1])
+    if (any(is.infinite(stored))) {
+      refuse("newx has an infinite value at row ", which(Matrix::rowSums(is.infinite(x)) > 0)[1])
+    }
     gaps <- is.na(x) + 0
     if (isS4(x)) x@x[is.na(stored)] <- 0 else x[is.na(stored)] <- 0
   }

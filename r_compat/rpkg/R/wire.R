@@ -46,7 +46,9 @@ write_list <- function(value, held) {
   items <- lapply(value, tokens_of, held)
   keys <- names(value)
   if (is.null(keys)) return(c("list", length(value), unlist(items)))
-  if (anyNA(keys) || anyDuplicated(keys)) refuse("names must not be missing or repeated: ", quoted(keys[duplicated(keys)]))
+  if (anyNA(keys) || anyDuplicated(keys)) {
+    refuse("names must not be missing or repeated: ", quoted(keys[duplicated(keys)]))
+  }
   c("dict", length(value), unlist(rbind(as.list(keys), items), use.names = FALSE))
 }
 
