@@ -13,14 +13,16 @@ A value is its kind, and then:
 
 import ctypes
 import math
+import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+
+from glmalo._input.containers import Categories
 
 _TYPES = {"dbl": np.float64, "int": np.int32, "lgl": np.int32, "raw": np.uint8}
 _KINDS = {"f": "dbl", "i": "int", "b": "lgl", "u": "raw", "U": "chr"}
@@ -41,10 +43,11 @@ class CallbackFailed(BaseException):
 
 
 class Factor:
-    """R's factor, with as much of a pandas categorical as glmalo reads."""
+    """R's factor, whose `dtype` tells glmalo the levels and their order."""
 
     def __init__(self, codes: Any, levels: Any) -> None:
-        self.dtype, self.shape = SimpleNamespace(categories=levels), codes.shape
+        self.dtype = Categories(levels.tolist(), codes.astype(np.intp) - 1, True, False)
+        self.shape = codes.shape
         # Code 0 is NA.
         self.labels = (
             levels[codes - 1] if codes.all() else np.array([None, *levels.tolist()])[codes]
@@ -52,6 +55,9 @@ class Factor:
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         return np.array(self.labels, dtype=dtype)
+
+    def __len__(self) -> int:
+        return len(self.labels)
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self.labels.tolist())
@@ -95,6 +101,8 @@ class Reader:
         return array != 0 if kind == "lgl" else array
 
     def call(self, number: int, *arguments: Any) -> Any:
+        if threading.current_thread() is not threading.main_thread():
+            raise RuntimeError("an R function was called from another thread than R's")
         request = Writer([number, list(arguments)])
         succeeded, value = Reader(self.call_back(request.tokens), self.call_back).read()
         if not succeeded:
