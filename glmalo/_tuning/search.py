@@ -87,8 +87,11 @@ class RiskTrend:
     @property
     def has_clearly_turned(self) -> bool:
         """It ends a standard error above its least, and was half that while lambda halved."""
-        tail = self.excess[min(self.last_within(2), len(self.risks) - 2) :]
-        return bool(tail[-1] > _CLEAR_RISE and tail.min() > _CLEAR_RISE / 2)
+        # The empty model's standard error can be tiny, so those after it count too.
+        error = max(self.errors[self.best], np.median(self.errors[self.best :]))
+        least = self.risks[self.best]
+        tail = self.risks[min(self.last_within(2), len(self.risks) - 2) :]
+        return bool(tail[-1] > least + error and tail.min() > least + error / 2)
 
     @property
     def has_turned(self) -> bool:
