@@ -153,7 +153,7 @@ def test_an_s_beyond_a_given_path_is_refused():
     fit, alo = glmalo.glmnet(x, y, **given), glmalo.alo_glmnet(x, y, keep=True, **given)
     kernel = glmalo.kernel_lasso(x, y, c=9, lambda_=[0.05, 0.01])
     for call in fit.coef, fit.coef_frame, alo.coef, alo.rows, kernel.coef, kernel.at(0.02).coef:
-        with pytest.raises(ValueError, match="s=0.001 is below the path's end"):
+        with pytest.raises(ValueError, match=r"s=0\.001 is below the path"):
             call(0.001)
         with pytest.raises(ValueError, match="s=9 is above"):
             call(9)

@@ -145,8 +145,9 @@ def glmnet(
     cox_ties : {"breslow", "efron"}
     control : dict, optional
         R's ``glmnet.control`` for this call: ``fdev``, ``devmax``, ``mnlam``, ``eps``, ``big``, and
-        any of the other keys of glmnet 5.0. ``{"mirror": "5.0"}`` follows that release where it
-        differs from 4.1: in the scale of Cox's cross-validated deviance, and in the plots' axes.
+        any of the other keys of glmnet 5.0. ``{"mirror": "4.1"}`` or ``"5.0"`` is for comparing
+        with that release: tuning keeps its grid, and an `s` beyond the path gets the nearest end.
+        5.0 also changes the scale of Cox's cross-validated deviance, and the plots' axes.
     n_jobs : int, optional
         Threads; -1 means all cores. The default is all, or one inside a joblib worker.
 
