@@ -125,7 +125,12 @@ class Penalty:
 
     @property
     def is_even(self) -> bool:
-        """Whether it treats all penalised columns about alike, once they are standardised."""
+        """Whether it treats all penalised columns about alike, once they are standardised.
+
+        A limit does not: it holds back a column that has entered.
+        """
+        if (np.isfinite(self.limits) & (self.limits != 0)).any():
+            return False
         strength = self.strength[self.penalised]
         return not self.has_groups and strength.max(initial=0) <= 2 * strength.min(initial=np.inf)
 

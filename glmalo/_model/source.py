@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 
 from glmalo_cy.design.base import Design
+from glmalo_cy.loss.base import RowLoss
 from glmalo_cy.support.runtime import Runtime
 
 from .._support import Floats, Indices, map_stage
@@ -121,15 +122,19 @@ class Source:
             yield kernel.hessian_at(columns[rows], eta)
 
     def slope(self, objective: Objective, columns: Indices, theta: Floats, curved: bool) -> Slope:
-        """At one point. If `curved`, give the Hessian on all of `columns` too."""
-        design = objective.design
-        eta = objective.loss.eta(design, columns, theta)
+        """At one point. If `curved`, give the solver's Hessian on all of `columns` too."""
+        design, loss = objective.design, objective.loss
+        family = loss.kernel()
+        eta = loss.eta(design, columns, theta)
         by_row = np.empty_like(eta)
-        _, (trace,) = objective.loss.kernel().losses(eta, by_row)
+        _, (trace,) = family.losses(eta, by_row)
         gradient = design.transposed_product(np.arange(design.p), by_row[..., 0])
         gradient = np.vstack([gradient, by_row[..., 0].sum(axis=0)])
-        hessians = self.hessians(objective, columns, theta, [np.arange(len(columns))] * curved)
-        return Slope(gradient, trace / objective.loss.hessian_rows, next(hessians, None))
+        hessian = None
+        if curved:
+            kernel = RowLoss(design.twin(objective.runtime), family, None)
+            hessian = kernel.hessian_at(columns, eta[..., 0])
+        return Slope(gradient, trace / loss.hessian_rows, hessian)
 
     # The path
 

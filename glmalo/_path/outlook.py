@@ -75,7 +75,8 @@ class Outlook:
             return False
         size = len(self._columns)
         spare = max(self.rows - size, 1)
-        chance = size * (1 + 4 * np.sqrt(2 / size + 2 / spare)) + 10
+        # Below twice the noise's own share, fitting costs more than it brings (Akaike's rule).
+        chance = size * max(2, 1 + 4 * np.sqrt(2 / size + 2 / spare)) + 10
         return self.gain * spare > chance * max(1 - self.gain, 0)
 
     @property
@@ -145,8 +146,20 @@ def leaves_little(solution: Solution) -> bool:
         return bool(lambdas[-1] == 0)
     if len(lambdas) > 1 and not last_step_promises_little(lambdas, left):
         return False
+    if len(lambdas) > 1 and _lasso_has_all_columns(solution):
+        return True
     gain = Outlook(solution, len(lambdas) - 1).gain
     return gain is not None and gain <= _LITTLE
+
+
+def _lasso_has_all_columns(solution: Solution) -> bool:
+    """For the whole of its last step, so that this foretells the rest."""
+    assert solution.scaled is not None
+    objective = solution.scaled.objective
+    values = solution.coefficients.values[..., -2:]
+    if objective.options.alpha < 1 or not objective.penalty.is_convex:
+        return False
+    return len(values) == len(objective.penalty.columns) - 1 and bool(values.all())
 
 
 def last_step_promises_little(lambdas: Floats, left: Floats) -> bool:
