@@ -26,7 +26,7 @@ docs: .venv/installed
 # The tutorials draw their own.
 pictures: .venv/installed
 	cd docs && for page in tutorial-*.md; do \
-		../$(BIN)/python ../tests/doc_blocks.py $$page python | MPLBACKEND=agg ../$(BIN)/python - || exit; done
+		../$(BIN)/python ../tests/helpers/doc_blocks.py $$page python | MPLBACKEND=agg ../$(BIN)/python - || exit; done
 	mv docs/tutorial-*.png docs/images && rm docs/*.glmalo
 
 # With the R that is first on the PATH. R CMD check succeeds in spite of warnings, so its verdict is

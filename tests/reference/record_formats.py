@@ -7,7 +7,7 @@ import numpy as np
 
 from glmalo._files.records import VERSION
 
-sys.path.append(str(Path(__file__).parents[1]))
+sys.path.append(str(Path(__file__).parents[1] / "helpers"))
 from results import MAKERS, numbers
 
 

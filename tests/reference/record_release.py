@@ -9,7 +9,7 @@ import numpy as np
 
 import glmalo
 
-sys.path.append(str(Path(__file__).parents[1]))
+sys.path.append(str(Path(__file__).parents[1] / "helpers"))
 from public_api import OTHERS, other_numbers
 from results import MAKERS, numbers
 

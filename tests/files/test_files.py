@@ -13,7 +13,7 @@ from results import FLAGS, LABELS, MAKERS, X, Y, assert_as_recorded, numbers
 import glmalo
 from glmalo._files import archive, records
 
-FORMATS = Path(__file__).parent / "reference" / "formats"
+FORMATS = Path(__file__).parents[1] / "reference" / "formats"
 pytestmark = pytest.mark.filterwarnings("ignore:the best")
 
 

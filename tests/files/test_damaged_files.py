@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from glmalo._files.archive import from_bytes, to_bytes
 
-FILES = sorted((Path(__file__).parent / "reference" / "formats").glob("*/*.glmalo"))
+FILES = sorted((Path(__file__).parents[1] / "reference" / "formats").glob("*/*.glmalo"))
 ORIGINALS = st.sampled_from(FILES).map(Path.read_bytes)
 MANY = settings(max_examples=5 * settings().max_examples)
 ODD_NODES = [

@@ -11,7 +11,7 @@ from oracle import ratio_error
 
 import glmalo
 
-R = json.loads((Path(__file__).parent / "reference" / "glmnet.json").read_text())
+R = json.loads((Path(__file__).parents[1] / "reference" / "glmnet.json").read_text())
 
 
 def translate(arguments):

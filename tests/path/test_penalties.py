@@ -149,7 +149,7 @@ def test_what_must_give_the_lasso(kind, same):
     assert fit.locally_convex.all()
 
 
-PEERS = np.load(Path(__file__).parent / "reference" / "penalties.npz")
+PEERS = np.load(Path(__file__).parents[1] / "reference" / "penalties.npz")
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from glmalo.estimators import KernelLassoRegressor
 
 pytestmark = pytest.mark.filterwarnings("ignore:the (best|leave-one-out)")
 X, Y, _ = curve(80, 2)
-OLD_FILE = Path(__file__).parent / "reference" / "formats" / "2" / "tuned-kernel.glmalo"
+OLD_FILE = Path(__file__).parents[1] / "reference" / "formats" / "2" / "tuned-kernel.glmalo"
 MAKERS = {
     "model": lambda **keep: glmalo.kernel_lasso(X, Y, c=0.3, t=3, **keep),
     "alo": lambda **keep: glmalo.alo_kernel_lasso(X, Y, c=0.3, nlambda=9, dfmax=20, **keep),

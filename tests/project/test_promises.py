@@ -8,7 +8,7 @@ import pytest
 from public_api import OTHERS, describe, other_numbers
 from results import assert_as_recorded, numbers
 
-REFERENCE = Path(__file__).parent / "reference"
+REFERENCE = Path(__file__).parents[1] / "reference"
 RELEASES = sorted((REFERENCE / "releases").iterdir())
 pytestmark = pytest.mark.filterwarnings("ignore:the best")
 

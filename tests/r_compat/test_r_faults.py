@@ -12,7 +12,7 @@ from oracle import Oracle
 import glmalo
 from glmalo import cv_glmnet, families, glmnet
 
-DATA = json.loads((Path(__file__).parent / "reference" / "faults.json").read_text())
+DATA = json.loads((Path(__file__).parents[1] / "reference" / "faults.json").read_text())
 X, Y, LABELS, CLASSES, COUNTS, TIME, STATUS, W, SIGNAL = (
     np.array(DATA[name])
     for name in "x gaussian binomial multinomial poisson time status weights signal".split()  # noqa: SIM905

@@ -161,7 +161,7 @@ usual_outcome = cache(outcome)
 
 def without_effect():
     """Pairs of an argument and an entry point, or "" for any."""
-    page = (Path(__file__).parents[1] / "docs/your-data.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/your-data.md").read_text(encoding="utf-8")
     table = page.partition("## Arguments without effect")[2].partition("\n## ")[0]
     for arguments, places in re.findall(r"^\| (`.*?) \| (.*?) \|", table, re.MULTILINE):
         for argument in re.findall(r"`(\w+)`", arguments):
