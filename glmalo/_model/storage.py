@@ -22,6 +22,7 @@ from .._support.memory import require_indexable
 from .._support.types import Array, Features, Floats, Indices, Names
 from .recombination import Recombination
 from .source import Source
+from .thresholds import Thresholds
 
 _LEAST_CACHE_BYTES = 1 << 20
 _SPREAD = np.arange(500) * (5**0.5 - 1) / 2 % 1  # places in [0, 1) that follow no row or column
@@ -35,9 +36,12 @@ class Storage(ABC):
     is_sparse = False
     is_local = True  # any part of it is as easy to reach as any other
 
-    def __init__(self, values: Features, name: str = "x") -> None:
+    def __init__(
+        self, values: Features, name: str = "x", thresholds: Thresholds | None = None
+    ) -> None:
         self.values = values
         self.name = name
+        self.thresholds = thresholds or Thresholds.usual()
         self.shape: tuple[int, int] = values.shape
 
     @classmethod
@@ -77,7 +81,7 @@ class Storage(ABC):
         n, p = self.shape
         if self.is_sparse and self.in_memory:
             return p**2 < 2 * self.stored
-        most = min(n, costs.GRAM_COLUMNS_PER_POINT * points, costs.MOST_GRAM_COLUMNS)
+        most = min(n, costs.GRAM_COLUMNS_PER_POINT * points, self.thresholds.most_gram_columns)
         return p <= most and 3 * usable > p
 
     def refuse(self, problem: Any, method: str = "", clusters: bool = False) -> None:  # noqa: B027
@@ -136,7 +140,7 @@ class Dense(Storage):
 
     def shifted(self, shift: Floats) -> tuple[Storage, Floats]:
         shift = shift.astype(np.result_type(self.values.dtype, np.float32))
-        return Dense(self.values - shift), shift
+        return Dense(self.values - shift, thresholds=self.thresholds), shift
 
     def for_fitting(self) -> Storage:
         """A sparse copy, if it is mostly zeros, as a one-hot table is."""
@@ -150,7 +154,7 @@ class Dense(Storage):
         starts = places.searchsorted(len(x) * np.arange(x.shape[1] + 1))
         parts = x.T.flat[places].astype(float), places % len(x), starts
         matrix = sp.csc_array(parts, x.shape)
-        return Sparse(matrix if x is self.values else matrix.T.tocsc(), self.name)
+        return Sparse(matrix if x is self.values else matrix.T.tocsc(), self.name, self.thresholds)
 
     def strips(self, columns: Indices) -> Iterator[Array]:
         for rows in _strip_rows(np.arange(self.shape[0]), len(columns)):
@@ -195,9 +199,11 @@ class Sparse(Storage):
         x, counts = self.values, np.diff(self.values.indptr)
         if (counts[shift != 0] == x.shape[0]).all():  # the rows need no copy
             values = x.data - np.repeat(shift, counts)
-            return Sparse(sp.csc_array((values, x.indices, x.indptr), x.shape)), shift
-        ones = sp.csc_array(np.ones((x.shape[0], 1)))
-        return Sparse(sp.csc_array(x - ones @ sp.csc_array(shift[None])).sorted_indices()), shift
+            matrix = sp.csc_array((values, x.indices, x.indptr), x.shape)
+        else:
+            ones = sp.csc_array(np.ones((x.shape[0], 1)))
+            matrix = sp.csc_array(x - ones @ sp.csc_array(shift[None])).sorted_indices()
+        return Sparse(matrix, thresholds=self.thresholds), shift
 
     @property
     def stored(self) -> int:
@@ -228,6 +234,7 @@ class Joined(Storage):
         self.order = np.arange(first.shape[1] + second.shape[1]) if order is None else order
         self.values = first.values, second.values
         self.name = first.name
+        self.thresholds = first.thresholds
         self.shape = first.shape[0], len(self.order)
         self.is_sparse = first.is_sparse or second.is_sparse
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from glmalo_cy.design.base import Design
 from glmalo_cy.design.dense import DenseDesign, is_readable
-from glmalo_cy.support import costs
 from glmalo_cy.support.runtime import Runtime
 
 from .._input.arrays import Fault, first_not_finite
 from .._model.design import Scaling
 from .._model.storage import Dense, Sparse, Storage, by_columns
+from .._model.thresholds import Thresholds
 from .._support import Array, Features, Floats, Indices
 
 
@@ -31,6 +31,7 @@ class Band:
     data: Any  # what was spread over the rows for this pass
     shift: Floats | None  # taken from the values as they are read
     runtime: Runtime
+    thresholds: Thresholds
     whole: bool = False  # its rows must not be parted, as those of a stratum
 
     def __len__(self) -> int:
@@ -39,7 +40,7 @@ class Band:
     @property
     def storage(self) -> Storage:
         """Without the shift."""
-        return Dense(self.values)
+        return Dense(self.values, thresholds=self.thresholds)
 
     def parts(self, width: int) -> Iterator["Band"]:
         """For a task that holds `width` values for each row."""
@@ -47,7 +48,7 @@ class Band:
         return map(self.take, spans(len(self), height)) if height < len(self) else iter([self])
 
     def _part_height(self, width: int) -> int:
-        return min(max(costs.BAND // width, 256), 2**16)
+        return min(max(self.thresholds.band // width, 256), 2**16)
 
     def take(self, rows: slice) -> "Band":
         data = None if self.data is None else self.data[rows]
@@ -94,7 +95,7 @@ class Band:
         return spans(len(self), len(self) if self.whole else self.strip_height(width, square))
 
     def strip_height(self, width: int, square: bool = False) -> int:
-        return max(costs.TILE // max(width, 16), 256, 2 * width * square)
+        return max(self.thresholds.tile // max(width, 16), 256, 2 * width * square)
 
     def tiles(self, count: int) -> Iterator[tuple[slice, slice]]:
         """Rows, and places among `count` columns, that cover them in the order of the file."""
@@ -104,7 +105,7 @@ class Band:
         return spans(len(self), self._tile_height(count))
 
     def panels(self, count: int) -> Iterator[slice]:
-        return spans(count, max(costs.TILE // self._tile_height(count), 16))
+        return spans(count, max(self.thresholds.tile // self._tile_height(count), 16))
 
     def _tile_height(self, count: int) -> int:
         return len(self) if by_columns(self.values) else min(self.strip_height(count), len(self))
@@ -124,10 +125,11 @@ class SparseBand(Band):
 
     @property
     def storage(self) -> Storage:
-        return Sparse(self.values)
+        return Sparse(self.values, thresholds=self.thresholds)
 
     def _part_height(self, width: int) -> int:
-        return max(4 * costs.BAND // width, 256)  # each part has results for all columns
+        # Each part has results for all columns, so the parts are few.
+        return max(4 * self.thresholds.band // width, 256)
 
     def tile(self, rows: slice | Indices, columns: Indices) -> Storage:
         values = self.values if len(columns) == self.values.shape[1] else self.values[:, columns]

@@ -6,7 +6,6 @@ import numpy as np
 
 from glmalo_cy.design.base import Design
 from glmalo_cy.design.dense import DenseDesign
-from glmalo_cy.support import costs
 from glmalo_cy.support.runtime import Runtime
 
 from .._support import Array, Indices
@@ -22,7 +21,8 @@ class HeldColumns:
         (n, p), self.x, self.runtime = x.shape, x, runtime
         is_as_stored = x.shift is None and x.recombination is None
         self.dtype = exact_float(x.values.dtype) if is_as_stored else np.float64
-        room = min(max(x.values.nbytes // 4, costs.LEAST_HELD_BYTES), costs.MOST_HELD_BYTES)
+        room = max(x.values.nbytes // 4, x.thresholds.least_held_bytes)
+        room = min(room, x.thresholds.most_held_bytes)
         self.capacity = min(p, room // (n * np.dtype(self.dtype).itemsize))
         self.places = np.full(p, -1)
         self.last_used, self.clock = np.zeros(self.capacity, dtype=int), 0

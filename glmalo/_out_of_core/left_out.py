@@ -4,8 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from glmalo_cy.support import costs
-
 from .._support import Floats, Mask
 from .._tuning.alo.full_fit import FullFit
 from .._tuning.alo.refits import Refits, Request
@@ -23,7 +21,8 @@ _GOOD_ENOUGH = 1e-5  # a violation at which a stalled fit still counts
 def shared_refits(full: FullFit, request: Request) -> Refits | None:
     """None, if the usual refits are as quick, or these cannot serve."""
     is_exact = (not request.proximal or full.loss.is_quadratic) and not full.couples_rows
-    is_small = full.sizes[request.point] < costs.MOST_SENT_ORDER / 2 or not full.x.is_local
+    most_order = full.x.thresholds.most_sent_order
+    is_small = full.sizes[request.point] < most_order / 2 or not full.x.is_local
     if is_exact and is_small and len(full.gammas) == 1 and rereads_x(full.objective):
         return partial(_in_shared_passes, full, request.point)
     return None

@@ -9,6 +9,7 @@ import numpy as np
 from glmalo_cy.support import costs
 from glmalo_cy.support.runtime import Runtime
 
+from .._model.thresholds import Thresholds
 from .._support import Array, Indices, map_tasks
 from .band import Band, spans
 from .passes import Request, Results, RowStream, merged, visit
@@ -39,15 +40,18 @@ def is_large_map(value: Any) -> bool:
 class MappedRows(RowStream):
     cure = "; its file was rewritten during the fit, so wait for the writer, or fit on a copy"
 
-    def __init__(self, values: Array, name: str) -> None:
-        super().__init__(name, (values.shape[0], values.shape[1]))
+    def __init__(self, values: Array, name: str, thresholds: Thresholds) -> None:
+        super().__init__(name, (values.shape[0], values.shape[1]), thresholds)
         self.values, self.file_size = np.asarray(values), _file_size(values)
 
     def _run(self, requests: list[Request], runtime: Runtime, columns: Indices) -> Results:
         jobs = [request.job for request in requests]
 
         def task(rows: slice, runtime: Runtime) -> Results:
-            whole = (Band(self.values, 0, spread, shift, runtime) for _, spread, shift in requests)
+            whole = (
+                Band(self.values, 0, spread, shift, runtime, self.thresholds)
+                for _, spread, shift in requests
+            )
             return visit(jobs, (band.take(rows) for band in whole), rows.start, columns)
 
         self.require_whole_file()

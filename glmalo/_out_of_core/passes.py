@@ -12,6 +12,7 @@ import numpy as np
 from glmalo_cy.support.runtime import Runtime
 
 from .._model.recombination import Recombination
+from .._model.thresholds import Thresholds
 from .._support import Floats, Indices
 from .._support.progress import log_pass
 from .band import Band
@@ -102,13 +103,15 @@ class RowStream(ABC):
     first_reading: ColumnMoments | None = None  # the fingerprint of all columns
     nonzeros: int | None = None  # if it is sparse; the first pass counts them
 
-    def __init__(self, name: str, shape: tuple[int, int]) -> None:
-        self.name, self.shape = name, shape
+    def __init__(self, name: str, shape: tuple[int, int], thresholds: Thresholds) -> None:
+        self.name = name
+        self.shape = shape
+        self.thresholds = thresholds
 
     @property
     def allowance(self) -> int:
         """The bytes that any one store of Hessians or gradients may take."""
-        return min(max(2 * prod(self.shape), 2**25), 2**27)
+        return min(max(2 * prod(self.shape), 2**25), self.thresholds.most_store_bytes)
 
     def spread(self, data: Any) -> Any:
         """Put `data`, which slices by rows, beside x for later passes."""

@@ -35,7 +35,7 @@ def open_window(solver: PathSolver) -> "Window | None":
     objective = solver.posed
     if objective.moments is not None or not rereads_x(objective):
         return None
-    if objective.x.is_local and _always_active(objective) > costs.MOST_SENT_ORDER:
+    if objective.x.is_local and _always_active(objective) > objective.x.thresholds.most_sent_order:
         return None
     return Window(solver)
 
@@ -53,7 +53,7 @@ def _open_rounds(objective: Objective) -> Rounds:
     rounds = Rounds(objective)
     if _can_go_matrix_free(objective):
         if objective.x.is_sparse:
-            rounds.most_order = min(rounds.most_order, costs.MOST_SPARSE_ORDER)
+            rounds.most_order = min(rounds.most_order, objective.x.thresholds.most_sparse_order)
         if _always_active(objective) > rounds.most_order or rounds.is_too_wide:
             rounds.most_order = 0
     return rounds

@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glmalo_cy.support import costs
-
 from .._support import Floats, Mask, stage
 from .._tuning.alo.full_fit import FullFit
 from .._tuning.alo.losses import RowLosses, runs
@@ -65,7 +63,7 @@ def summed_risk(
     """None, if the rows' estimates must come here."""
     x = storage_of(full.objective)
     # Refits need every row's estimates here. Where those are too many, `auto` is Newton's method.
-    has_room = 8 * COPIES * prod(full.shape) <= costs.MOST_KEPT_BYTES
+    has_room = 8 * COPIES * prod(full.shape) <= x.thresholds.most_kept_bytes
     refits = method == "auto" and keep is False and has_room
     plan = Plan.of(full, thrifty=method == "auto")
     by_row = full.loss.family.measures()[key].row_loss

@@ -9,7 +9,6 @@ import numpy as np
 from glmalo_cy.loss.base import GramLoss
 from glmalo_cy.solver.path import solve_point
 from glmalo_cy.solver.working_set import strongest
-from glmalo_cy.support import costs
 
 from .._model.basis import ROUNDOFF, cancellation
 from .._model.objective import Objective
@@ -39,7 +38,7 @@ class Rounds:
         self.anchors: list[Anchor] = []
         self.allowance = design_of(objective).x.allowance
         self.wanted = np.flatnonzero(self.usable) if 2 * self.usable_count < self.p else None
-        self.most_order = costs.MOST_SENT_ORDER
+        self.most_order = objective.x.thresholds.most_sent_order
 
     @property
     def capacity(self) -> int:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from glmalo_cy.design.base import Design
-from glmalo_cy.support import costs
 from glmalo_cy.support.runtime import Runtime
 
 from .._input.arrays import Fault, not_finite
 from .._model.problem import Problem
 from .._model.recombination import Recombination
 from .._model.storage import STORAGES, Storage, as_storage
+from .._model.thresholds import Thresholds
 from .._support import Features, Floats, Indices, thread_budget
 from .band import Band, faults_in_band
 from .design import StreamedDesign
@@ -36,6 +36,7 @@ class Streamed(Storage):
 
     def __init__(self, values: Features, rows: RowStream) -> None:
         self.values, self.rows, self.name, self.shape = values, rows, rows.name, rows.shape
+        self.thresholds = rows.thresholds
 
     @property
     def is_sparse(self) -> bool:  # type: ignore[override]
@@ -50,7 +51,8 @@ class Streamed(Storage):
 
     def gram_pays(self, points: int, usable: int) -> bool:
         n, p = self.shape  # with few columns, passes matter more than work
-        return p <= min(n, costs.MOST_GRAM_COLUMNS / 3) or super().gram_pays(points, usable)
+        most = min(n, self.thresholds.most_gram_columns / 3)
+        return p <= most or super().gram_pays(points, usable)
 
     def refuse(self, problem: Problem, method: str = "", clusters: bool = False) -> None:
         if callable(problem.options.exclude):
@@ -103,7 +105,7 @@ class Mapped(Streamed):
     @classmethod
     def open(cls, value: Any, name: str) -> Storage | None:
         if is_large_map(value):
-            return cls(np.asarray(value), MappedRows(value, name))
+            return cls(np.asarray(value), MappedRows(value, name, Thresholds.usual()))
         # In a copy, no writer can change it.
         return None if mapping_of(value) is None else as_storage(value.copy(order="K"), name)
 

@@ -127,3 +127,5 @@ LEAST_STREAMED = 2**21  # values; a smaller memory map is simply copied
 LEAST_HELD_BYTES, MOST_HELD_BYTES = 2**25, 2**29  # of a memory map's working columns
 MOST_STRETCHES = 2**22  # values, of the columns' scales without each fold
 MOST_KEPT_BYTES = 2**28  # of leave-one-out's results for each row, if x is not in memory
+MOST_STORE_BYTES = 2**27  # of any one store of Hessians or gradients, if x is not in memory
+MOST_CLUSTER_BLOCK = 2**20  # values, in a block of rows of Z whose clusters are left out

@@ -4,16 +4,15 @@ import logging
 import tempfile
 import warnings
 from contextlib import contextmanager
-from unittest import mock
 
 import dask
 import dask.array as da
 import numpy as np
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
+from storages import streamed_map
 
 import glmalo
-from glmalo_cy.support import costs
 
 STORAGES = ["rows", "columns", "sparse", "map", "map read in passes", "dask", "sparse dask"]
 TIGHT = {"thresh": 1e-12, "nlambda": 10, "lambda_min_ratio": 0.02}
@@ -46,12 +45,11 @@ def in_chunks(values, ends):
 def stored(x, storage):
     """Gives x as one of STORAGES."""
     if storage.startswith("map"):
-        room = 0 if storage == "map read in passes" else costs.MOST_HELD_BYTES
-        limits = mock.patch.multiple(costs, LEAST_STREAMED=1, MOST_HELD_BYTES=room)
-        with limits, tempfile.TemporaryFile() as file:
+        room = {"most_held_bytes": 0} if storage == "map read in passes" else {}
+        with tempfile.TemporaryFile() as file:
             mapped = np.memmap(file, x.dtype, "w+", shape=x.shape)
             mapped[:] = x
-            yield mapped
+            yield streamed_map(mapped, **room)
     elif storage.endswith("dask"):
         with dask.config.set(scheduler="sync"):
             yield in_chunks(sp.csr_array(x) if "sparse" in storage else x, [len(x) // 2])

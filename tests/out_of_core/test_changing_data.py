@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from problems import simulate
+from storages import streamed_map
 
 import glmalo
 from glmalo import estimators
 from glmalo._out_of_core.passes import RowStream
-from glmalo_cy.support import costs
 
 X, Y, _ = simulate("gaussian", 600, 4)
 TABLE = pd.DataFrame(X, columns=list("abcd")).assign(y=Y)
@@ -109,8 +109,6 @@ def test_partitions_may_differ_if_the_rows_line_up():
 @pytest.fixture
 def before_pass(monkeypatch):
     """Arrange for `action` to run just before the pass of this number."""
-    monkeypatch.setattr(costs, "LEAST_STREAMED", 0)
-    monkeypatch.setattr(costs, "LEAST_HELD_BYTES", 0)
 
     def arrange(number, action):
         run, passes = RowStream.run, itertools.count()
@@ -135,14 +133,15 @@ def test_one_value_of_a_map_is_rewritten(before_pass, tmp_path, name, number, or
     stored[:] = X
     before_pass(number, lambda: stored.__setitem__((417, 1), value))
     with pytest.raises(ValueError, match=r"in column 1; its file was rewritten"):
-        CALLS[name](stored, Y)
+        CALLS[name](streamed_map(stored, least_held_bytes=0), Y)
 
 
 def test_a_file_that_shrinks(before_pass, tmp_path):
     np.save(tmp_path / "x.npy", X)
     before_pass(1, lambda: np.save(tmp_path / "x.npy", X[:10]))
+    stored = streamed_map(np.load(tmp_path / "x.npy", mmap_mode="r"), least_held_bytes=0)
     with pytest.raises(ValueError, match="lost 18,880 bytes"):
-        glmalo.glmnet(np.load(tmp_path / "x.npy", mmap_mode="r"), Y)
+        glmalo.glmnet(stored, Y)
 
 
 def test_a_small_map_is_fitted_as_it_was(tmp_path):

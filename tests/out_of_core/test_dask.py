@@ -12,9 +12,9 @@ from distributed import Client
 from numpy.testing import assert_allclose, assert_array_equal
 from out_of_core import PENALTIES, assert_same, counted_passes, local_cluster
 from problems import simulate
+from storages import in_memory, streamed_chunks
 
 import glmalo
-from glmalo_cy.support import costs
 
 UNEVEN = ((1, 250, 0, 40, 309), -1)
 ROW_SUMS = ["gaussian", "binomial", "multinomial", "grouped", "poisson", "mgaussian", "huber"]
@@ -129,12 +129,11 @@ def test_a_missing_value_is_placed(client):
     [partial(glmalo.glmnet, penalty="mcp", concavity=50), glmalo.alo_glmnet, glmalo.ic_glmnet],
 )
 @pytest.mark.filterwarnings("ignore:the (leave|best)")
-def test_a_path_that_needs_its_hessian_and_outgrows_it_keeps_its_start(monkeypatch, call):
+def test_a_path_that_needs_its_hessian_and_outgrows_it_keeps_its_start(call):
     x, y, options = simulate("binomial", 600, 12)
     expected = call(x, y, **options)
-    monkeypatch.setattr(costs, "MOST_SENT_ORDER", 5)
     with pytest.warns(glmalo.ConvergenceWarning, match="at most"):
-        fit = call(chunked(x), y, **options)
+        fit = call(streamed_chunks(chunked(x), most_sent_order=5), y, **options)
     assert getattr(fit, "glmnet_fit", fit).stop_reason == "crowded"
     assert_allclose(fit.coef(None), expected.coef(fit.lambda_), atol=1e-3)
 
@@ -170,8 +169,9 @@ def test_other_penalties(kind, penalty):
     assert_array_equal(ours.glmnet_fit.locally_convex, theirs.glmnet_fit.locally_convex)
 
 
-def test_paths_are_fitted_anew_on_a_cluster(client, monkeypatch):
-    monkeypatch.setattr(costs, "CHEAP_PATHS", 0)
+def test_paths_are_fitted_anew_on_a_cluster(client):
     x, y, _ = simulate("gaussian", 600, 6)
-    ours, _ = assert_same(glmalo.alo_glmnet, chunked(x), x, y, penalty="adaptive", nlambda=4)
+    stored = streamed_chunks(chunked(x), cheap_paths=0)
+    held = in_memory(x, cheap_paths=0)
+    ours, _ = assert_same(glmalo.alo_glmnet, stored, held, y, penalty="adaptive", nlambda=4)
     assert "folds" in ours.method

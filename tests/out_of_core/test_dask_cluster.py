@@ -11,9 +11,9 @@ import scipy.sparse as sp
 from distributed import Client
 from out_of_core import assert_same, in_chunks, local_cluster
 from problems import simulate
+from storages import streamed_chunks
 
 import glmalo
-from glmalo_cy.support import costs
 
 
 @contextmanager
@@ -51,10 +51,10 @@ def test_x_exceeds_the_workers_memory():
         assert_same(glmalo.cv_glmnet, x, in_memory, responses, spread=lambda _: y, **options)
 
 
-def test_a_lost_worker_had_sparse_chunks_and_unseeded_folds(monkeypatch):
-    monkeypatch.setattr(costs, "MOST_SPARSE_ORDER", 0)
+def test_a_lost_worker_had_sparse_chunks_and_unseeded_folds():
     x, y, options = simulate("binomial", 600, 30, density=0.2)
-    stored, responses = in_chunks(sp.csr_array(x), [100, 200, 400]), in_chunks(y, [300])
+    stored = streamed_chunks(in_chunks(sp.csr_array(x), [100, 200, 400]), most_sparse_order=0)
+    responses = in_chunks(y, [300])
     options |= {"nlambda": 4, "lambda_min_ratio": 0.1, "thresh": 1e-10, "keep": True}
     with local_cluster() as cluster, Client(cluster), worker_ended(cluster, 8):
         ours = glmalo.cv_glmnet(stored, responses, nfolds=3, **options)

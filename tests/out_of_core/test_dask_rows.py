@@ -15,9 +15,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from out_of_core import assert_same, counted_passes, in_chunks, local_cluster
 from problems import KINDS, simulate
 from sklearn.model_selection import ShuffleSplit
+from storages import streamed_chunks
 
 import glmalo
-from glmalo_cy.support import costs
 
 ENDS = [1, 120, 160]
 STRATA = np.searchsorted([*ENDS, 250], np.arange(300), "right")
@@ -66,11 +66,11 @@ def test_options_of_cross_validation(serial, kind, options):
 
 
 @pytest.mark.parametrize("kind", ["gaussian", "poisson"])
-def test_splits_that_are_no_folds_and_more_than_share_a_pass(serial, monkeypatch, kind):
-    monkeypatch.setattr(costs, "MOST_FOLDS_AT_ONCE", 2)
+def test_splits_that_are_no_folds_and_more_than_share_a_pass(serial, kind):
     x, y, options = problem(kind)
     options |= {"foldid": ShuffleSplit(3, train_size=0.5, test_size=0.2, random_state=0)}
-    assert assert_same(glmalo.cv_glmnet, chunked(x), x, y, keep=True, **options)[0].foldid is None
+    stored = streamed_chunks(chunked(x), most_folds_at_once=2)
+    assert assert_same(glmalo.cv_glmnet, stored, x, y, keep=True, **options)[0].foldid is None
 
 
 def test_folds_without_a_seed_are_even_and_differ(serial):
@@ -81,17 +81,17 @@ def test_folds_without_a_seed_are_even_and_differ(serial):
 
 
 @pytest.mark.parametrize("kind", ["gaussian", "binomial", "multinomial", "cox", "text"])
-def test_folds_take_at_most_twice_the_passes_of_a_path(serial, monkeypatch, kind):
+def test_folds_take_at_most_twice_the_passes_of_a_path(serial, kind):
     x, y, options = problem("binomial" if kind == "text" else kind, p=8)
     if kind == "gaussian":
         x[:, 4] = np.arange(300) == 7  # constant in one fold
     if kind == "text":
         x = sp.csr_array(x * (abs(x) > 1))
-        monkeypatch.setattr(costs, "MOST_SPARSE_ORDER", 0)
+    thresholds = {"most_sparse_order": 0} if kind == "text" else {}
     counts = []
     for function in glmalo.glmnet, partial(glmalo.cv_glmnet, seed=1, nfolds=5, keep=True):
         with counted_passes() as passes:
-            function(chunked(x), chunked(y), nlambda=20, **options)
+            function(streamed_chunks(chunked(x), **thresholds), chunked(y), nlambda=20, **options)
         counts.append(len(passes))
     assert counts[0] < counts[1] <= 2 * counts[0]
 
@@ -223,13 +223,15 @@ def test_lazy_predictions(kind, type, s):
     "function", [glmalo.cv_glmnet, partial(glmalo.alo_glmnet, method="newton")]
 )
 @pytest.mark.filterwarnings("ignore:the leave-one-out")
-def test_lazy_results_for_each_row(serial, monkeypatch, tmp_path, function, kind):
-    monkeypatch.setattr("glmalo._out_of_core.passes.RowStream.allowance", 2**14)
+def test_lazy_results_for_each_row(serial, tmp_path, function, kind):
     x, y, options = problem(kind)
-    lazy, kept = (
-        function(chunked(x), chunked(y), keep=keep, seed=1, nlambda=8, **options)
-        for keep in ("lazy", True)
-    )
+
+    def tune(keep):
+        stored = streamed_chunks(chunked(x), most_store_bytes=2**14)
+        return function(stored, chunked(y), keep=keep, seed=1, nlambda=8, **options)
+
+    lazy = tune("lazy")
+    kept = tune(True)
     lazy.save(tmp_path / "fit")
     for name in {"fit_preval", "foldid", "loss", "leverage"} & vars(kept).keys():
         assert isinstance(getattr(lazy, name), da.Array) and type(getattr(kept, name)) is np.ndarray

@@ -15,9 +15,9 @@ from oracle import Oracle
 from out_of_core import assert_same, counted_passes, in_chunks
 from problems import penalised_calls, random_calls, simulate
 from sklearn.feature_extraction.text import HashingVectorizer
+from storages import streamed_chunks
 
 import glmalo
-from glmalo_cy.support import costs
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -53,10 +53,8 @@ def test_without_a_hessian_any_convex_call_meets_the_kkt_conditions(call, order)
     x, y, options = call
     options |= {"lambda_min_ratio": 0.2, "nlambda": 5}
     stored, responses, spread = on_dask(x, y, options)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(costs, "MOST_SENT_ORDER", order)
-        patch.setattr(costs, "MOST_GRAM_COLUMNS", 0)
-        fit = glmalo.glmnet(stored, responses, **spread)
+    stored = streamed_chunks(stored, most_sent_order=order, most_gram_columns=0)
+    fit = glmalo.glmnet(stored, responses, **spread)
     assert Oracle(x, y, **options).relative_violations(fit).max(initial=0) <= 1.01e-5
     assert_allclose(fit.lambda_, glmalo.glmnet(x, y, **options).lambda_, rtol=1e-5)
 
@@ -98,17 +96,15 @@ def test_risk_curves_on_sparse_chunks(function, kind):
 @pytest.mark.parametrize(
     "options", [{"alpha": 0}, {"relax": True}, {"penalty_factor": np.arange(12) > 7}]
 )
-def test_ridge_refits_and_the_null_model_without_a_hessian(monkeypatch, options):
-    monkeypatch.setattr(costs, "MOST_SENT_ORDER", 5)
+def test_ridge_refits_and_the_null_model_without_a_hessian(options):
     x, y, family = simulate("binomial", 300, 12)
     options = options | family | {"nfolds": 3, "seed": 1, "nlambda": 4}
-    ours, theirs = assert_same(glmalo.cv_glmnet, in_chunks(x, [100]), x, y, 1e-3, **options)
+    stored = streamed_chunks(in_chunks(x, [100]), most_sent_order=5)
+    ours, theirs = assert_same(glmalo.cv_glmnet, stored, x, y, 1e-3, **options)
     assert_allclose(ours.coef(), theirs.coef(), atol=1e-3)
 
 
-def test_sparse_rows_that_move_are_seen_without_a_hessian(monkeypatch):
-    monkeypatch.setattr(costs, "MOST_SPARSE_ORDER", 0)
-    monkeypatch.setattr(costs, "MOST_HELD_BYTES", 0)
+def test_sparse_rows_that_move_are_seen_without_a_hessian():
     x, y, options = simulate("binomial", 200, 30, density=0.3)
     readings = []
 
@@ -117,8 +113,9 @@ def test_sparse_rows_that_move_are_seen_without_a_hessian(monkeypatch):
         return chunk[::-1] if len(readings) > 12 else chunk
 
     stored = in_chunks(sp.csr_array(x), [100])
+    moving = stored.map_blocks(unstable, meta=stored._meta)
     with pytest.raises(ValueError, match="changed between two passes"):
-        glmalo.glmnet(stored.map_blocks(unstable, meta=stored._meta), y, **options)
+        glmalo.glmnet(streamed_chunks(moving, most_sparse_order=0, most_held_bytes=0), y, **options)
 
 
 def test_a_missing_value_in_a_sparse_chunk_is_placed():

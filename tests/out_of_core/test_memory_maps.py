@@ -1,4 +1,4 @@
-"""Memory maps give what memory gives. Limits are lowered, so that small files count as large."""
+"""Memory maps give what memory gives. Thresholds are lowered, so small files count as large."""
 
 import numpy as np
 import pytest
@@ -8,26 +8,20 @@ from numpy.testing import assert_allclose
 from oracle import Oracle
 from out_of_core import PENALTIES, assert_same, counted_passes
 from problems import KINDS, penalised_calls, random_calls, simulate
+from storages import in_memory, streamed_map
 
 import glmalo
-from glmalo._out_of_core.passes import RowStream
 from glmalo_cy.support import costs
 
-
-@pytest.fixture(autouse=True)
-def small_limits(monkeypatch):
-    monkeypatch.setattr(costs, "LEAST_STREAMED", 0)
-    monkeypatch.setattr(costs, "LEAST_HELD_BYTES", 0)
-    monkeypatch.setattr(costs, "TILE", 2**10)
-    monkeypatch.setattr(costs, "BAND", 2**12)
+SMALL = {"least_held_bytes": 0, "tile": 2**10, "band": 2**12}
 
 
 @pytest.fixture
 def on_disk(tmp_path):
-    def save(x):
+    def save(x, **changes):
         path = tmp_path / f"{len(list(tmp_path.iterdir()))}.npy"
         np.save(path, x)
-        return np.load(path, mmap_mode="r")
+        return streamed_map(np.load(path, mmap_mode="r"), **SMALL, **changes)
 
     return save
 
@@ -56,9 +50,23 @@ def test_a_point_that_the_null_model_solves_has_its_classes_in_the_standard_shif
 def test_orders_and_types(on_disk, order, dtype, kind):
     x, y, options = simulate(kind, 700, 9)
     x = np.array(abs(x).round(0 if "f" not in dtype else 9), dtype, order=order)
-    stored = on_disk(x)
-    ours, theirs = assert_same(glmalo.glmnet, stored, x.astype(float), y, **options)
-    assert_allclose(ours.predict(stored), theirs.predict(x), atol=1e-4)
+    ours, theirs = assert_same(glmalo.glmnet, on_disk(x), x.astype(float), y, **options)
+    assert_allclose(ours.predict(on_disk(x)), theirs.predict(x), atol=1e-4)
+
+
+@pytest.mark.parametrize(("dtype", "order"), [("f8", "C"), (">f4", "F"), ("i1", "C"), ("?", "F")])
+def test_only_a_large_map_is_read_in_passes_unasked(tmp_path, dtype, order):
+    x, y, _ = simulate("gaussian", costs.LEAST_STREAMED // 16 + 1, 16)
+    x = np.array(abs(x).round(), dtype, order=order)
+    np.save(tmp_path / "x.npy", x)
+    mapped = np.load(tmp_path / "x.npy", mmap_mode="r")
+    with counted_passes() as passes:
+        glmalo.glmnet(mapped[2:], y[2:], nlambda=3)
+    assert not passes
+    with counted_passes() as passes:
+        ours, theirs = assert_same(glmalo.glmnet, mapped[1:], x[1:].astype(float), y[1:])
+        assert_allclose(ours.predict(mapped), theirs.predict(x), atol=1e-4)
+    assert passes[-1] == "predictions" and len(passes) > 1
 
 
 def test_a_slice_of_a_raw_map_with_a_large_mean(tmp_path):
@@ -67,7 +75,9 @@ def test_a_slice_of_a_raw_map_with_a_large_mean(tmp_path):
     x.tofile(tmp_path / "x")
     stored = np.memmap(tmp_path / "x", float, "r", shape=x.shape)[100:, ::2]
     with counted_passes() as passes:
-        assert_same(glmalo.alo_glmnet, stored, x[100:, ::2], y[100:], **options)
+        assert_same(
+            glmalo.alo_glmnet, streamed_map(stored, **SMALL), x[100:, ::2], y[100:], **options
+        )
     assert "leverages" in passes
 
 
@@ -130,13 +140,12 @@ def test_wide_maps(on_disk, kind, alpha):
     ("kind", "measure"),
     [("gaussian", "mse"), ("binomial", "class"), ("multinomial", "deviance"), ("poisson", "mae")],
 )
-def test_many_rows_are_summed_and_not_kept(on_disk, monkeypatch, kind, measure):
-    monkeypatch.setattr(costs, "MOST_KEPT_BYTES", 0)
-    monkeypatch.setattr(costs, "CHEAP_POINT", 100)
-    monkeypatch.setattr(RowStream, "allowance", 2**13)
+def test_many_rows_are_summed_and_not_kept(on_disk, kind, measure):
     x, y, options = simulate(kind, 3000, 5)
     options |= {"type_measure": measure, "weights": np.arange(3000) > 700, "nlambda": 25}
-    ours, theirs = assert_same(glmalo.alo_glmnet, on_disk(x), x, y, **options)
+    stored = on_disk(x, most_kept_bytes=0, cheap_point=100, most_store_bytes=2**13)
+    held = in_memory(x, cheap_point=100)
+    ours, theirs = assert_same(glmalo.alo_glmnet, stored, held, y, **options)
     alike = ours.method == theirs.method  # in memory, a few points may get refits too
     computed = alike & (ours.method == "newton")
     assert_allclose(ours.error[computed][:8], theirs.error[computed][:8], rtol=0.02, atol=1e-6)
@@ -163,10 +172,9 @@ def test_a_whole_path_takes_few_passes(on_disk, function, kind, most):
     assert len(passes) <= most < len(fit.lambda_)
 
 
-def test_too_many_active_columns_for_a_hessian(on_disk, monkeypatch):
-    monkeypatch.setattr(costs, "MOST_SENT_ORDER", 4)
+def test_too_many_active_columns_for_a_hessian(on_disk):
     x, y, options = simulate("binomial", 300, 12)
-    assert_same(glmalo.glmnet, on_disk(x), x, y, **options)
+    assert_same(glmalo.glmnet, on_disk(x, most_sent_order=4), x, y, **options)
 
 
 @pytest.mark.parametrize("order", "CF")
@@ -174,10 +182,9 @@ def test_too_many_active_columns_for_a_hessian(on_disk, monkeypatch):
 def test_a_value_that_is_not_finite_is_placed(on_disk, order, value, name):
     x, y, _ = simulate("gaussian", 3000, 5)
     fit, x[2711, 3] = glmalo.glmnet(x, y), value
-    stored = on_disk(np.array(x, order=order))
-    for call in lambda: glmalo.glmnet(stored, y), lambda: fit.predict(stored):
+    for call in lambda stored: glmalo.glmnet(stored, y), fit.predict:
         with pytest.raises(ValueError, match=f"{name} value.* row 2711, column 3"):
-            call()
+            call(on_disk(np.array(x, order=order)))
 
 
 def test_an_exclude_function_is_refused_before_any_pass(on_disk):

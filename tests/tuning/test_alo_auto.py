@@ -7,9 +7,9 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import KINDS, OBJECTS, random_calls, simulate
+from storages import in_memory
 
 from glmalo import alo_glmnet, cv_glmnet
-from glmalo_cy.support import costs
 
 pytestmark = pytest.mark.filterwarnings("ignore:the leave-one-out error", "ignore:y has only")
 BY_ROWS = [kind for kind in KINDS + OBJECTS if kind != "cox"]
@@ -62,11 +62,9 @@ def test_words_in_one_or_two_rows(family, alpha):
 
 
 @pytest.mark.parametrize("seed", range(1, 5))
-def test_the_search_goes_on_where_newtons_step_explodes(monkeypatch, seed):
-    monkeypatch.setattr(costs, "CHEAP_REFITS", 0)
-    monkeypatch.setattr(costs, "CHEAP_POINT", 1e3)
+def test_the_search_goes_on_where_newtons_step_explodes(seed):
     x, y = rare_words(300, 900, seed)
-    alo = alo_glmnet(x, y, nlambda=30)
+    alo = alo_glmnet(in_memory(x, cheap_refits=0, cheap_point=1e3), y, nlambda=30)
     truth = n_folds(alo, x, y, {})
     assert_stands(alo, truth, error=0.03, regret=0.015)
     assert truth.cvm[alo_glmnet(x, y, nlambda=30, method="newton").index[0]] > truth.cvm.min()
@@ -94,30 +92,30 @@ def test_heavy_tails_do_not_leak_through_the_scales(p, alpha):
 @pytest.mark.parametrize(
     "store", [np.ascontiguousarray, np.asfortranarray, sp.csc_array, np.float32]
 )
-def test_many_folds_stand_in_for_dear_refits(monkeypatch, store):
-    monkeypatch.setattr(costs, "CHEAP_REFITS", 0)
+def test_many_folds_stand_in_for_dear_refits(store):
     x, y = rare_words(500, 600)
     x, grid = store(x.toarray()), {"lambda_": np.geomspace(0.1, 0.01, 12)}
-    alo = alo_glmnet(x, y, keep=True, **grid)
+    costly = in_memory(x, cheap_refits=0)
+    alo = alo_glmnet(costly, y, keep=True, **grid)
     truth, best = n_folds(alo, x, y, {}), alo.index[0]
     assert alo.method[best] == "folds"
     assert_stands(alo, truth, error=alo.error[list(alo.index)].max())
     assert np.corrcoef(alo.fit_preval[:, best], truth.fit_preval[:, best])[0, 1] > 0.98
     assert_allclose(alo.loss.mean(axis=0), alo.cvm)
-    assert_array_equal(alo_glmnet(x, y, keep=True, **grid, n_jobs=1).method, alo.method)
+    assert_array_equal(alo_glmnet(costly, y, keep=True, **grid, n_jobs=1).method, alo.method)
 
 
-def test_scales_that_are_not_kept_give_the_same_refits(monkeypatch):
+def test_scales_that_are_not_kept_give_the_same_refits():
     x, y = rare_words()
     kept = alo_glmnet(x, y, nlambda=10)
-    monkeypatch.setattr(costs, "MOST_STRETCHES", 10 * x.shape[1])
-    assert_allclose(alo_glmnet(x, y, nlambda=10).cvm, kept.cvm, rtol=1e-3)
+    cramped = in_memory(x, most_stretches=10 * x.shape[1])
+    assert_allclose(alo_glmnet(cramped, y, nlambda=10).cvm, kept.cvm, rtol=1e-3)
 
 
-def test_points_far_past_the_minimum_are_guessed_and_say_so(monkeypatch):
-    monkeypatch.setattr(costs, "CHEAP_POINT", 1e3)
+def test_points_far_past_the_minimum_are_guessed_and_say_so():
     x, y, options = simulate("binomial", 300, 100)
-    alo = alo_glmnet(x, y, keep=True, **options, nlambda=40, lambda_min_ratio=0.003)
+    costly = in_memory(x, cheap_point=1e3)
+    alo = alo_glmnet(costly, y, keep=True, **options, nlambda=40, lambda_min_ratio=0.003)
     guessed = alo.method == "extrapolated"
     assert guessed[-1] and not alo.reliable[guessed].any()
     assert_stands(alo, n_folds(alo, x, y, options))
@@ -134,13 +132,8 @@ def test_points_far_past_the_minimum_are_guessed_and_say_so(monkeypatch):
 def test_leverages_from_pairs_of_values(kind, sparse, seed):
     x, y, options = simulate(kind, 90, 5, seed, density=0.5, outputs=4)
     x, found = sp.csc_array(x) if sparse else x, []
+    options |= {"keep": True, "method": "newton", "nlambda": 4, "lambda_min_ratio": 0.02}
     for cost in -1e9, 1e9:
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(costs, "ROW_FORM_ENTRY", cost)
-            found.append(
-                alo_glmnet(
-                    x, y, keep=True, **options, method="newton", nlambda=4, lambda_min_ratio=0.02
-                )
-            )
+        found.append(alo_glmnet(in_memory(x, row_form_entry=cost), y, **options))
     assert_allclose(found[0].leverage, found[1].leverage, atol=1e-5)
     assert_allclose(found[0].cvm, found[1].cvm, rtol=1e-5)

@@ -7,11 +7,11 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 from oracle import ratio_error
 from problems import KINDS, OBJECTS, simulate
-from test_alo import refit_without
+from refits import refit_without
+from storages import in_memory
 
 from glmalo import alo_glmnet, coxnet_deviance, cv_glmnet
 from glmalo.estimators import GlmnetClassifier, GlmnetRegressor
-from glmalo_cy.support import costs
 
 pytestmark = pytest.mark.filterwarnings("ignore:the leave-one-out error", "ignore:folds have under")
 # One cluster has a third of the rows, and many have one.
@@ -78,14 +78,13 @@ def test_auto_is_cross_validation_by_clusters(kind, store):
 
 
 @pytest.mark.parametrize("kind", ["gaussian", "mgaussian"])
-@pytest.mark.parametrize("p", [8, 300])
-def test_newton_is_exact_for_ridge(monkeypatch, kind, p):
-    monkeypatch.setattr("glmalo._tuning.alo.clusters._MOST_VALUES", 300)
+@pytest.mark.parametrize("p", [8, 200, 300])
+def test_newton_is_exact_for_ridge(kind, p):
     x, y, options = simulate(kind, 120, p)
     options |= {"alpha": 0, "lambda_": [3, 0.3], "clusters": UNEQUAL, "thresh": 1e-14}
-    newton, exact = (
-        alo_glmnet(x, y, keep=True, **options, method=method) for method in ("newton", "exact")
-    )
+    in_blocks = in_memory(x, most_cluster_block=300)
+    newton = alo_glmnet(in_blocks, y, keep=True, **options, method="newton")
+    exact = alo_glmnet(x, y, keep=True, **options, method="exact")
     assert_allclose(newton.fit_preval, exact.fit_preval, atol=1e-3)
 
 
@@ -114,10 +113,10 @@ def repeated_measures(patients=150):
     return x, x[:, 0] + rng.standard_normal(patients)[patient] + rng.normal(0, 0.2, len(x)), patient
 
 
-def test_repeated_measures_mislead_only_without_clusters(monkeypatch):
-    monkeypatch.setattr(costs, "CHEAP_REFITS", 0)
+def test_repeated_measures_mislead_only_without_clusters():
     x, y, patient = repeated_measures()
-    by_row, alo = (alo_glmnet(x, y, clusters=labels, nlambda=40) for labels in (None, patient))
+    costly = in_memory(x, cheap_refits=0)
+    by_row, alo = (alo_glmnet(costly, y, clusters=labels, nlambda=40) for labels in (None, patient))
     cv, best = cv_glmnet(x, y, foldid=patient, lambda_=alo.lambda_), alo.index[0]
     assert by_row.cvm.min() < 0.7 * cv.cvm.min()
     assert abs(alo.cvm[best] / cv.cvm[best] - 1) <= alo.error[best] <= 0.03

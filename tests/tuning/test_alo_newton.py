@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracle import Oracle, ratio_error
 from problems import KINDS, OBJECTS, random_calls, simulate
 from scipy.linalg import block_diag
+from storages import in_memory
 
 import glmalo
 
@@ -132,15 +133,12 @@ def test_leverages_are_the_hat_matrix_diagonal():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_probes_are_marked_seeded_and_close(kind, monkeypatch):
+def test_probes_are_marked_seeded_and_close(kind):
     x, y, options = simulate(kind, 1200, 500, density=0.05)
     options |= {"method": "newton", "alpha": 0.2, "nlambda": 4, "lambda_min_ratio": 0.02}
-    monkeypatch.setattr("glmalo_cy.support.costs.PROBING", 10**6)
-    expected = glmalo.alo_glmnet(sp.csc_array(x), y, **options)
-    monkeypatch.setattr("glmalo_cy.support.costs.MOST_FACTORISED", 10)
-    first, again, other = (
-        glmalo.alo_glmnet(sp.csc_array(x), y, **options, seed=k) for k in (1, 1, 2)
-    )
+    expected = glmalo.alo_glmnet(in_memory(sp.csc_array(x), probing=10**6), y, **options)
+    probed = in_memory(sp.csc_array(x), most_factorised=10)
+    first, again, other = (glmalo.alo_glmnet(probed, y, **options, seed=k) for k in (1, 1, 2))
     assert first.method[-1] == "probes" and first.cvm[-1] != other.cvm[-1]
     assert_array_equal(first.cvm, again.cvm)
     assert_allclose(first.cvm, expected.cvm, rtol=0.03)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import KINDS, simulate
+from storages import in_memory
 
 from glmalo import alo_glmnet, coxnet_deviance, cv_glmnet, glmnet
-from glmalo_cy.support import costs
 
 pytestmark = pytest.mark.filterwarnings("ignore:folds have under")
 
@@ -56,10 +56,10 @@ def test_cox():
     assert_allclose(alo.loss[0][5, 1] * y[:, 1].mean(), whole - rest, atol=1e-3)
 
 
-def test_by_many_folds(monkeypatch):
-    monkeypatch.setattr(costs, "CHEAP_REFITS", 0)
+def test_by_many_folds():
     x, y, _ = simulate("gaussian", 400, 20)
-    alo = alo_glmnet(x, y, relax=True, gamma=[0, 1], nlambda=15, lambda_min_ratio=0.01)
+    costly = in_memory(x, cheap_refits=0)
+    alo = alo_glmnet(costly, y, relax=True, gamma=[0, 1], nlambda=15, lambda_min_ratio=0.01)
     truth = risks(
         cv_glmnet(x, y, relax=True, gamma=[0, 1], nfolds=100, seed=1, lambda_=alo.lambda_)
     )

@@ -9,10 +9,10 @@ from problems import KINDS, OBJECTS, simulate
 from scipy.stats import norm
 from sklearn.datasets import load_diabetes
 from sklearn.linear_model import LassoLarsIC
+from storages import streamed_map
 
 import glmalo
 from glmalo import families, ic_glmnet
-from glmalo_cy.support import costs
 
 RNG = np.random.default_rng(0)
 TIGHT = {"thresh": 1e-20}
@@ -143,14 +143,13 @@ def test_the_hat_matrix_of_the_elastic_net(n, p, alpha, store):
 
 
 @pytest.mark.parametrize("kind", ["gaussian", "binomial", "multinomial", "mgaussian", "cox"])
-def test_leverages_stand_in_where_the_hessian_is_not_factorised(kind, monkeypatch, tmp_path):
+def test_leverages_stand_in_where_the_hessian_is_not_factorised(kind, tmp_path):
     x, y, options = simulate(kind, 200, 12)
     options |= {"alpha": 0.5, "nlambda": 8, "lambda_min_ratio": 0.05}
     expected = ic_glmnet(x, y, **options).df
-    monkeypatch.setattr(costs, "LEAST_STREAMED", 0)
     np.save(tmp_path / "x.npy", x)
     assert_allclose(
-        ic_glmnet(np.load(tmp_path / "x.npy", "r"), y, **options).df,
+        ic_glmnet(streamed_map(np.load(tmp_path / "x.npy", "r")), y, **options).df,
         expected,
         0.1 if kind == "cox" else 0.02,
         1e-6,

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from out_of_core import counted_passes, stored
 from problems import simulate
+from storages import in_memory
 
 from glmalo import ic_glmnet
-from glmalo_cy.support import costs
 
 GRID = {"nlambda": 6, "lambda_min_ratio": 0.03, "thresh": 1e-12}
 GROUPS = np.arange(9) // 3
@@ -61,11 +61,11 @@ def test_the_lassos_are_the_rank_of_its_columns(kind, storage):
     assert_array_equal(ic.df, ranks(x, ic))
 
 
-def test_ranks_on_a_path_whose_columns_are_too_many_to_factorise_together(monkeypatch):
+def test_ranks_on_a_path_whose_columns_are_too_many_to_factorise_together():
     x, y, _ = simulate("gaussian", 30, 200)
     x[:, :3] = np.eye(3)[np.arange(30) % 3]
-    monkeypatch.setattr(costs, "MOST_FACTORISED", 31)
-    ic = ic_glmnet(x, y, penalty_factor=np.arange(200) > 2, noise_variance=1)
+    cramped = in_memory(x, most_factorised=31)
+    ic = ic_glmnet(cramped, y, penalty_factor=np.arange(200) > 2, noise_variance=1)
     assert np.count_nonzero(ic.coef(s=None).any(axis=1)) > 31
     assert_array_equal(ic.df, ranks(x, ic))
 

@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose
 from problems import KINDS, penalised_calls, simulate
 from sklearn.base import clone
 from sklearn.feature_selection import SelectFromModel
+from storages import in_memory
 
 from glmalo import alo_glmnet, cv_glmnet, glmnet
 from glmalo.estimators import GlmnetClassifier, GlmnetRegressor
-from glmalo_cy.support import costs
 
 pytestmark = pytest.mark.filterwarnings("ignore::glmalo.GlmaloWarning")
 BY_ROWS = [kind for kind in KINDS if kind != "cox"]
@@ -72,13 +72,12 @@ def test_newton_is_the_derivative_in_a_rows_weight(penalty, kind, standardize, u
 
 
 @pytest.mark.parametrize("kind", ["gaussian", "multinomial", "mgaussian"])
-def test_probes_know_the_curvature_of_norms(kind, monkeypatch):
+def test_probes_know_the_curvature_of_norms(kind):
     x, y, options = simulate(kind, 300, 120)
     options |= {"group": np.arange(120) % 12, "l1_share": 0.3, "method": "newton"}
     options["lambda_"] = glmnet(x, y, options["family"]).lambda_[[25, 35]]
     expected = alo_glmnet(x, y, keep=True, **options)
-    monkeypatch.setattr(costs, "MOST_FACTORISED", 0)
-    found = alo_glmnet(x, y, keep=True, **options)
+    found = alo_glmnet(in_memory(x, most_factorised=0), y, keep=True, **options)
     assert set(found.method) == {"probes"}
     assert_allclose(found.leverage.sum(axis=0), expected.leverage.sum(axis=0), rtol=0.12)
 
@@ -137,11 +136,10 @@ def test_clusters_and_blends_are_fitted_anew_too():
 
 @pytest.mark.parametrize("penalty", LEAKING)
 @pytest.mark.parametrize("kind", ["gaussian", "binomial"])
-def test_folds_stand_in_where_n_paths_are_dear(kind, penalty, monkeypatch):
+def test_folds_stand_in_where_n_paths_are_dear(kind, penalty):
     x, y, options = simulate(kind, 400, 60)
     options |= {"penalty": penalty, "nlambda": 20, "lambda_min_ratio": 0.01}
-    monkeypatch.setattr(costs, "CHEAP_PATHS", 0)
-    alo = alo_glmnet(x, y, **options)
+    alo = alo_glmnet(in_memory(x, cheap_paths=0), y, **options)
     truth, chosen = n_folds(alo, x, y, options), list(alo.index)
     assert alo.reliable[chosen].all()
     assert_allclose(alo.cvm[chosen], truth.cvm[chosen], rtol=0.03)

@@ -4,8 +4,6 @@ from functools import partial
 from operator import attrgetter
 from typing import Any
 
-from glmalo_cy.support import costs
-
 from ..._model.objective import Objective
 from ..._model.source import FoldJob
 from ..._support import Floats
@@ -23,8 +21,9 @@ from .rows import DaskRows
 
 def side_by_side(job: FoldJob) -> list[Any]:
     storage_of(job.full).keeps_warm_start = False  # Whichever path ended first would set it.
+    thresholds = job.full.x.thresholds
     results: list[Any] = []
-    for labels in in_groups(job, costs.MOST_HELD_BYTES, costs.MOST_FOLDS_AT_ONCE):
+    for labels in in_groups(job, thresholds.most_held_bytes, thresholds.most_folds_at_once):
         removed = removed_moments(job, labels)
         folds = [partial(_fold, job, label, removed) for label in labels]
         leader = (lambda: None) if results else job.leader

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from glmalo_cy.support import costs
 from glmalo_cy.support.runtime import Runtime
 
 from ..._input.arrays import as_features
 from ..._input.containers import as_array
+from ..._model.thresholds import Thresholds
 from ..._support import Features, Floats, Indices
 from ..._support.graphs import (
     computed,
@@ -42,6 +42,7 @@ class _Order(NamedTuple):
     columns: Indices  # to take the fingerprint of
     name: str
     width: int
+    thresholds: Thresholds
 
 
 class _Place(NamedTuple):
@@ -55,7 +56,7 @@ class DaskRows(RowStream):
         "order; call persist() on the table, and take both x and y from that"
     )
 
-    def __init__(self, x: Any, name: str) -> None:
+    def __init__(self, x: Any, name: str, thresholds: Thresholds) -> None:
         if x.ndim != 2:
             raise ValueError(f"{name} must be a matrix, but has {x.ndim} dimensions")
         x = _with_whole_rows(x, name)
@@ -64,7 +65,7 @@ class DaskRows(RowStream):
         ends, filled = np.cumsum([0, *lengths]).tolist(), np.flatnonzero(lengths).tolist()
         self.chunks, self.held = [chunks[k] for k in filled], list[Any]()
         self.places = [_Place(slice(ends[k], ends[k + 1]), k * _POSITIONS) for k in filled]
-        super().__init__(name, (ends[-1], x.shape[1]))
+        super().__init__(name, (ends[-1], x.shape[1]), thresholds)
         self.first_reading = first_reading
         if not self.chunks:
             raise ValueError(f"{name} has no rows")
@@ -101,7 +102,16 @@ class DaskRows(RowStream):
         sources = {name: parts for each in spreads if each for name, parts in each.sources.items()}
         views = [each and each.view for each in spreads]
         order = constant(
-            _Order(jobs, views, shifts, list(sources), columns, self.name, self.shape[1])
+            _Order(
+                jobs,
+                views,
+                shifts,
+                list(sources),
+                columns,
+                self.name,
+                self.shape[1],
+                self.thresholds,
+            )
         )
         chunks = self.held or self.chunks
         chunks = chunks if any(job.reads_x for job in jobs) else [None] * len(chunks)
@@ -112,7 +122,7 @@ class DaskRows(RowStream):
         """Keep sparse chunks on the workers, in the form in which they are read."""
         if self.held or self.nonzeros is None:
             return
-        if has_cluster() or 12 * self.nonzeros <= costs.MOST_HELD_BYTES:
+        if has_cluster() or 12 * self.nonzeros <= self.thresholds.most_held_bytes:
             self.held.extend(persisted([task(_as_matrix, chunk) for chunk in self.chunks]))
 
 
@@ -127,7 +137,7 @@ def _visit(place: _Place, order: _Order, chunk: Any, *pieces: Any) -> Results:
     kind = SparseBand if sp.issparse(values) else Band
     own = dict(zip(order.sources, pieces, strict=True))
     bands = (
-        kind(values, first, view and view(own), shift, Runtime(1))
+        kind(values, first, view and view(own), shift, Runtime(1), order.thresholds)
         for view, shift in zip(order.views, order.shifts, strict=True)
     )
     return visit(order.jobs, bands, place.position, order.columns)
@@ -142,7 +152,7 @@ def _first_result(results: Results) -> Any:
 
 
 def _measure(chunk: Any, position: int) -> tuple[int, ColumnMoments]:
-    band = Band(_as_matrix(chunk), 0, None, None, Runtime(1))
+    band = Band(_as_matrix(chunk), 0, None, None, Runtime(1), Thresholds.usual())
     with np.errstate(all="ignore"):
         return len(band), fingerprint(band, position, np.arange(band.values.shape[1]))
 

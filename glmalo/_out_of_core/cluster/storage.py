@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from glmalo_cy.support import costs
-
 from ..._input.arrays import not_finite
 from ..._input.lazy import is_dask
 from ..._model.problem import Problem
 from ..._model.storage import STORAGES, Storage
+from ..._model.thresholds import Thresholds
 from ..._support import Array
 from ..._support.errors import on_some_rows
 from ..._support.graphs import as_collection
@@ -32,7 +31,7 @@ class OnDask(Streamed):
 
     @classmethod
     def open(cls, value: Any, name: str) -> Storage | None:
-        return cls(value, DaskRows(value, name)) if is_dask(value) else None
+        return cls(value, DaskRows(value, name, Thresholds.usual())) if is_dask(value) else None
 
     def for_leverages(self) -> Storage:
         (other := copy.copy(self)).goes_matrix_free = False
@@ -50,12 +49,13 @@ class OnDask(Streamed):
         is_free = is_adaptive | (problem.options.alpha * factors == 0)
         count = 1 + (is_free & ~problem.excluded).sum()
         count *= problem.response.outputs if family.couples_outputs else 1
-        if count > costs.MOST_SENT_ORDER and (method or problem.options.penalty != "lasso"):
+        most = self.thresholds.most_sent_order
+        if count > most and (method or problem.options.penalty != "lasso"):
             cause = "alpha and penalty_factor leave"
             cause = 'the ridge fit of penalty="adaptive" has' if is_adaptive else cause
             raise ValueError(
                 f"{cause} {count} coefficients without an L1 penalty, but on Dask, leverages, MCP "
-                f"and SCAD take at most {costs.MOST_SENT_ORDER}; use cv_glmnet with "
+                f"and SCAD take at most {most}; use cv_glmnet with "
                 'penalty="lasso", or a memory map'
             )
         if method and (clusters or problem.options.relax):

@@ -8,7 +8,6 @@ from ..._support import Floats, Indices
 from .full_fit import FullFit
 from .inverses import Refactorising
 
-_MOST_VALUES = 2**20  # in a block of rows of Z
 _DAMPING = 1e-7  # for the coefficients that a cluster has to itself
 
 
@@ -18,7 +17,8 @@ def cluster_shifts(
     """Replace each row's shifts in `out` by those for leaving out its whole cluster."""
     step, units = _Step(full, point, model, inverse), full.units
     order, outputs = len(inverse.members), full.shape[1]
-    height = max(_MOST_VALUES // (outputs * max(order, len(model.in_focus))), 1)
+    most_values = full.x.thresholds.most_cluster_block
+    height = max(most_values // (outputs * max(order, len(model.in_focus))), 1)
     for size in np.unique(units.sizes).tolist() if order else ():
         rows = units.take(np.flatnonzero(units.sizes == size)).rows.reshape(-1, size)
         step.runtime.poll()

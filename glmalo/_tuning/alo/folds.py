@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glmalo_cy.support import costs
 from glmalo_cy.support.runtime import Runtime
 
 from ..._support import Floats, Indices, Mask, map_tasks
@@ -105,7 +104,7 @@ class Folds:
         if not self.full.restandardises:
             yield slice(None), None
             return
-        step = max(costs.MOST_STRETCHES // (4 * self.full.x.shape[1]), 1)
+        step = max(self.full.x.thresholds.most_stretches // (4 * self.full.x.shape[1]), 1)
         for start in range(0, len(sets), step):
             some = slice(start, start + step)
             yield some, Rescaled.of(self.full, sets.take(some), runtime)
@@ -121,7 +120,7 @@ class Folds:
 
         if self.full.restandardises:
             _ = self.full.concentration, self.full.eta  # before several threads ask for them
-        room = max(costs.MOST_STRETCHES, self.full.x.stored / 8)
+        room = max(self.full.x.thresholds.most_stretches, self.full.x.stored / 8)
         if not self.shares[0].rescaled and len(self.sets) * self.full.x.shape[1] <= room:
             map_tasks(self.keep_scales, self.shares, runtime)
         shares, units, results = range(len(self.shares)), self.full.units, []

@@ -33,7 +33,8 @@ def may_mislead(curve: LeftOutCurve, leaks: Floats) -> bool:
 def refit_until_reliable(curves: list[LeftOutCurve], seed: int) -> None:
     """A few folds find where the choices lie, and then more settle the path up to there."""
     full = curves[-1].full
-    is_cheap = len(full.units) * (refit_cost(full).sum() + costs.PATH_SET_UP) < costs.CHEAP_PATHS
+    path_cost = refit_cost(full).sum() + costs.PATH_SET_UP
+    is_cheap = len(full.units) * path_cost < full.x.thresholds.cheap_paths
     count, stop = len(full.units) if is_cheap else LEAST_FOLDS, full.shape[2]
     while not refit_paths(curves, count, stop, seed) and count < MOST_PATHS:
         pairs = best_pairs(curves)

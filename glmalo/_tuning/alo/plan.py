@@ -4,9 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glmalo_cy.design.base import Design
-from glmalo_cy.support import costs
-
 from ..._support import Array, Floats, Indices, Mask
 from .full_fit import FullFit
 from .inverses import SAME
@@ -24,13 +21,12 @@ class Plan(NamedTuple):
         """Where Newton's method is dear, `thrifty` computes only some points."""
         length, lambdas = full.shape[2], full.lambdas
         orders = full.sizes / (full.shape[1] if full.is_plain_ridge else 1)
-        probed, skipped = _probing_pays(full.objective.design, orders), np.zeros(length, dtype=bool)
+        probed, skipped = _probing_pays(full, orders), np.zeros(length, dtype=bool)
         if thrifty and not full.takes_one_decomposition:
             work = _work(full)
+            cheap = full.x.thresholds.cheap_point
             coarse, fine = knots(lambdas, 4 * KNOT_SPACING), knots(lambdas, 2 * KNOT_SPACING)
-            skipped = np.where(
-                work > 30 * costs.CHEAP_POINT, ~coarse, ~fine & (work > costs.CHEAP_POINT)
-            )
+            skipped = np.where(work > 30 * cheap, ~coarse, ~fine & (work > cheap))
         skipped[probed] = ~knots(lambdas, (2 + 2 * thrifty) * KNOT_SPACING)[probed]
         return cls(probed, skipped)
 
@@ -40,7 +36,8 @@ class Plan(NamedTuple):
         if full.takes_one_decomposition or full.couples_rows or not full.x.in_memory:
             return [length]
         growth = 8 if hessian_change(full) == SAME else 2  # a factor that is updated starts again
-        total, enough = np.cumsum(_work(full) * ~self.skipped), 30 * costs.CHEAP_POINT
+        total = np.cumsum(_work(full) * ~self.skipped)
+        enough = 30 * full.x.thresholds.cheap_point
         for point in np.flatnonzero(~self.skipped)[1:-1:2]:  # in pairs, for the threads
             if total[point] > enough and total[-1] > 1.3 * total[point]:
                 stops.append(int(point) + 1)
@@ -52,14 +49,17 @@ class Plan(NamedTuple):
         return np.where(self.probed, "probes", np.where(self.skipped, "interpolated", "newton"))
 
 
-def _probing_pays(design: Design, sizes: Floats) -> Mask:
+def _probing_pays(full: FullFit, sizes: Floats) -> Mask:
     """Whether random leverages cost less than exact ones, for active sets of these sizes."""
-    is_too_large = sizes > costs.MOST_FACTORISED
+    design = full.objective.design
+    thresholds = full.x.thresholds
+    is_too_large = sizes > thresholds.most_factorised
     if not design.has_sparse_columns:
         return is_too_large
     column_cost = design.column_cost()
     exact = design.n + sizes * (column_cost + sizes / 4) / 2  # for each column
-    return is_too_large | ((sizes > costs.PROBING) & (exact > costs.PROBING * column_cost))
+    is_cheaper = (sizes > thresholds.probing) & (exact > thresholds.probing * column_cost)
+    return is_too_large | is_cheaper
 
 
 def _work(full: FullFit) -> Floats:

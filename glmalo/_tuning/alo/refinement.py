@@ -39,7 +39,7 @@ class Refinement:
         self.curves, self.curve, self.seed = curves, curves[-1], seed
         full, (_, outputs, length) = self.curve.full, self.curve.full.shape
         cost, self.runtime = refit_cost(full), task_runtime(full)
-        self.affordable = max(costs.CHEAP_REFITS, full.x.stored * outputs) / cost
+        self.affordable = max(full.x.thresholds.cheap_refits, full.x.stored * outputs) / cost
         self.cheap = self.affordable >= len(full.units)
         self.tolerated = np.where(self.cheap, _NEGLIGIBLE, _TOLERATED)
         fine, coarse = (knots(full.lambdas, times * KNOT_SPACING) for times in (1, 2))

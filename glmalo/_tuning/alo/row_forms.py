@@ -30,7 +30,8 @@ class RowFormRefactorising(Refactorising):
         length = 1 + self.design.stored_in(columns) / n
         value_cost = 1.0 if self.design.has_sparse_columns else costs.GRAM_PRODUCT
         by_pairs = n * length**2 * (costs.ROW_PAIR + pairs / 4) + costs.GRAM_PRODUCT * order**3
-        by_pairs += costs.ROW_FORM_ENTRY * ((outputs * len(columns)) ** 2 + n * length)
+        entries = (outputs * len(columns)) ** 2 + n * length
+        by_pairs += self.full.x.thresholds.row_form_entry * entries
         if by_pairs > order * n * (pairs + outputs * length * value_cost):
             return super().spread(root)
         values, offsets = self.design.standardised_columns(columns)

@@ -10,8 +10,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg.lapack import dpotri, dpstrf
 
-from glmalo_cy.support import costs
-
 from ..._model.penalty import Curvature
 from ..._support import Floats, Indices
 from ..alo.full_fit import FullFit
@@ -27,7 +25,7 @@ def degrees_of_freedom(full: FullFit) -> Floats:
     if is_flat and not (family.grouped and full.shape[1] > 1):
         return _ranks(full)
     # For plain ridge, one decomposition gives the leverages at every point.
-    by_leverages = full.is_plain_ridge | (full.sizes > costs.MOST_FACTORISED)
+    by_leverages = full.is_plain_ridge | (full.sizes > full.x.thresholds.most_factorised)
     freedom = np.empty(full.shape[2])
     if by_leverages.any():
         freedom[by_leverages] = _summed_leverages(full.at(np.flatnonzero(by_leverages)))
@@ -107,7 +105,7 @@ def _runs(full: FullFit) -> Iterator[list[int]]:
     seen = np.zeros(len(full.columns), dtype=bool)
     for point in range(full.shape[2]):
         used = np.count_nonzero(full.theta[..., point], axis=1) > 0
-        if points and np.count_nonzero(seen | used) > costs.MOST_FACTORISED:
+        if points and np.count_nonzero(seen | used) > full.x.thresholds.most_factorised:
             yield points
             points, seen = [], used
         points.append(point)
@@ -121,7 +119,7 @@ class _Span:
     def __init__(self, full: FullFit, rows: Indices) -> None:
         self.full, self.rows = full, rows
         self.most = int(np.count_nonzero(full.loss.weights))
-        self.gram = self._gram() if 1 < len(rows) <= costs.MOST_FACTORISED else None
+        self.gram = self._gram() if 1 < len(rows) <= full.x.thresholds.most_factorised else None
         if self.gram is not None and len(_pivoted_cholesky(self.gram)[1]) == len(rows):
             self.gram = None
 
