@@ -68,9 +68,11 @@ def test_options_of_cross_validation(serial, kind, options):
 @pytest.mark.parametrize("kind", ["gaussian", "poisson"])
 def test_splits_that_are_no_folds_and_more_than_share_a_pass(serial, kind):
     x, y, options = problem(kind)
-    options |= {"foldid": ShuffleSplit(3, train_size=0.5, test_size=0.2, random_state=0)}
-    stored = streamed_chunks(chunked(x), most_folds_at_once=2)
-    assert assert_same(glmalo.cv_glmnet, stored, x, y, keep=True, **options)[0].foldid is None
+    splitter = ShuffleSplit(3, train_size=0.5, test_size=0.2, random_state=0)
+    in_pairs = streamed_chunks(chunked(x), most_folds_at_once=2)
+    for stored, foldid in (chunked(x), splitter), (in_pairs, list(splitter.split(x))):
+        ours, _ = assert_same(glmalo.cv_glmnet, stored, x, y, keep=True, foldid=foldid, **options)
+        assert ours.foldid is None
 
 
 def test_folds_without_a_seed_are_even_and_differ(serial):
@@ -270,6 +272,7 @@ def client_peak(call, rows):
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 def test_the_client_holds_nothing_for_each_row():
     calls = partial(glmalo.cv_glmnet, nfolds=3, seed=1), partial(glmalo.alo_glmnet, keep="lazy")
     rows = 500_000

@@ -110,9 +110,10 @@ def class_of_two():
 def test_awkward_data(problem):
     x, y, options = problem()
     options |= {"nlambda": 30, "standardize": False}
-    exact, auto, newton = (
-        alo_glmnet(x, y, **options, method=m) for m in ("exact", "auto", "newton")
-    )
+    auto = alo_glmnet(x, y, **options)
+    newton = alo_glmnet(x, y, **options, method="newton")
+    # Each method's own risk decides where its path ends, so the grid is given.
+    exact = alo_glmnet(x, y, **options, method="exact", lambda_=newton.lambda_)
     # The others keep the total penalty, where `auto` keeps it for each row.
     options["lambda_"] = auto.lambda_ * (len(y) - 1) / len(y)
     truth, chosen = alo_glmnet(x, y, **options, method="exact").cvm, list(auto.index)
