@@ -1,15 +1,21 @@
 # Each target sets up what it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 KERNELS := $(wildcard glmalo_cy/*/*.pyx glmalo_cy/*/*.px[di] glmalo_cy/*/*.[ch])
 
-.PHONY: demo test test-checked test-matrix test-r docs pictures lint bench clean
+.PHONY: demo test test-quick test-checked test-matrix test-r docs pictures lint bench clean
 
 demo: .venv/installed
 	$(BIN)/python examples/demo.py
 
 test: .venv/installed
-	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
+	$(PYTEST)
+
+# A share of each folder's tests, seeded by the commit, with few examples for each property
+test-quick: export GLMALO_TEST_SEED ?= $(shell git rev-parse --short=12 HEAD 2> /dev/null)
+test-quick: .venv/installed
+	GLMALO_TEST_SHARE=0.1 GLMALO_TEST_EXAMPLES=10 $(PYTEST) -m "not (needs_r or slow)"
 
 # The whole suite, on kernels built with bounds checks and sanitizers
 test-checked: .venv/installed

@@ -1,5 +1,7 @@
+import math
 import os
 import random
+from collections import defaultdict
 
 import matplotlib
 import matplotlib.pyplot as plt
@@ -23,7 +25,20 @@ def pytest_collection_modifyitems(items):
         if "needs_r" in getattr(item, "fixturenames", ()):
             item.add_marker("needs_r")
     if SHARE < 1:
-        items[:] = [item for item in items if random.Random(SEED + item.nodeid).random() < SHARE]
+        kept = seeded_share(items)
+        items[:] = [item for item in items if item in kept]
+
+
+def seeded_share(items):
+    """Each folder gives its share, rounded up, so that none is left out."""
+    folders = defaultdict(list)
+    for item in items:
+        folders[item.path.parent].append(item)
+    kept = set()
+    for members in folders.values():
+        members.sort(key=lambda item: random.Random(SEED + item.nodeid).random())
+        kept.update(members[: math.ceil(SHARE * len(members))])
+    return kept
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -38,6 +38,7 @@ def worker_ended(cluster, at_pass):
 
 
 @pytest.mark.limits_memory
+@pytest.mark.slow
 def test_x_exceeds_the_workers_memory():
     n, p, limit = 1_000_000, 128, 450 * 2**20
     x = da.random.default_rng(0).random((n, p), chunks=(20_000, p))
