@@ -235,7 +235,7 @@ class KernelFit(Result):
         else:
             left, right, share = interpolation(-norms, -(wanted := read_budgets(t)))
             name, ends = "t", (norms[0], norms[-1])
-        require_on_path(name, wanted, *ends, "fit again with that value")
+        require_on_path(name, wanted, *ends, "fit again with that value in lambda_ or t")
         names = "_lambdas", "_beta", "_a0", "_kkt", "_sigma", "_beyond"
         blends: Any = {name: between(getattr(self, name), left, right, share) for name in names}
         blends["_kkt"] = np.where(share % 1 == 0, blends["_kkt"], np.nan)

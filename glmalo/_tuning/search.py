@@ -22,7 +22,8 @@ DEEPEST = 1e-10  # the least lambda over the first, and the least share of the d
 STRONG_EVIDENCE = 10.0  # a difference in a criterion, which stands in for a standard error
 _SEPARATED = 1e-3  # the share of the deviance at which R ends a path
 _POINTS_PER_PAUSE = 8
-_FIRST_STEP = 10**0.5  # by which lambda falls past the end; each later step is twice as long
+_FIRST_STEP = 10**0.5  # by which lambda falls past the end
+_LATER_STEP = 10.0
 # In standard errors of the risk
 _CLEAR_RISE = 1.0
 _SLIGHT_CHANGE = 0.02
@@ -162,7 +163,7 @@ def search(estimator: Estimator[Found], early_stop: bool = False) -> Found:
             ending = _at_limit(found, options)
             break
         found = estimator.estimate(Goal(min(max(last / step, floor), last), past_end=True))
-        step *= step
+        step = _LATER_STEP
     if not found.curve.improves_on(usual.curve):
         return usual
     return _ended(found, ending, usual_length=len(usual.solution.lambdas))
