@@ -48,6 +48,9 @@ def describe_fit(fit: glmalo.GlmnetFit) -> dict[str, Any]:
         "jerr": fit.jerr,
         "offset": fit.offset,
         "nobs": fit.nobs,
+        "stop.reason": fit.stop_reason,
+        "is.final": fit._is_final,
+        "usual.length": fit._usual_length,
         "relaxed": None if fit.relaxed is None else describe_fit(fit.relaxed),
         **(_fields(fit, "group_df group_norms") if fit.group is not None else {}),
         **(_fields(fit, "locally_convex") if fit._convex_points is not None else {}),
@@ -72,7 +75,7 @@ def rebuild_fit(model: dict[str, Any], like: Coefficients | None = None) -> glma
         dev_ratio=model["dev.ratio"],
         nulldev=model["nulldev"],
         kkt=np.full(len(lambdas), np.nan),
-        stop_reason="complete",
+        stop_reason=model["stop.reason"] or "complete",  # glmnet's own fits have none
         npasses=0,
         nobs=model["nobs"],
         dim=(blocks[0].shape[0], len(lambdas)),
@@ -82,6 +85,8 @@ def rebuild_fit(model: dict[str, Any], like: Coefficients | None = None) -> glma
         _family=kind,
         _preprocessor=Preprocessor(blocks[0].shape[0]),
         _call=Call(family, {}, ()),
+        _is_final=model["is.final"],
+        _usual_length=model["usual.length"],
         relaxed=None if model["relaxed"] is None else rebuild_fit(model["relaxed"], path),
     )
 
@@ -144,6 +149,7 @@ def describe_kernel_fit(fit: glmalo.KernelFit) -> dict[str, Any]:
         "support": fit.support + 1,
         "candidates": fit.candidates + 1,
         "state": to_bytes(fit),
+        "stop.reason": fit.stop_reason,
     }
 
 

@@ -4,4 +4,4 @@
 library(glmalo)
 tests <- "r_compat/rpkg/tests/testthat"
 for (helper in c("helper.R", "helper-release.R")) source(file.path(tests, helper))
-writeLines(under_mirror("4.1", public_api()), file.path(tests, "api.txt"))
+writeLines(under_mirror(NULL, public_api()), file.path(tests, "api.txt"))

@@ -22,23 +22,25 @@ read_gamma <- function(gamma) {
   gamma
 }
 
-# The one rule for an s beyond the path's ends. A value from a printed table may be rounded.
+nearest_on_path <- function(fit, s) pmin(pmax(as.vector(s), min(fit$lambda)), max(fit$lambda))
+
+# The one rule for an s beyond the path's ends. A mirror gives the nearest end, as glmnet's own fits do.
 clamped <- function(fit, s) {
-  first <- fit$lambda[1]
-  last <- fit$lambda[length(fit$lambda)]
-  is_below <- min(s) < last * (1 - 1e-3)
-  is_above <- max(s) > first * (1 + 1e-3) && fit$df[1] > 0
-  if (is_below && isTRUE(attr(fit, "stops.short"))) {
-    refuse("the penalty ", min(s), " is below the path's end, ", signif(last, 6), "; fit a path that reaches it")
+  if (inherits(fit, "glmalo") && is.null(mirror_of(fit))) require_on_path(fit, s)
+  nearest_on_path(fit, s)
+}
+
+# A value from a printed table may be rounded.
+require_on_path <- function(fit, s) {
+  refuse_beyond <- function(value, side, end) {
+    cure <- "set exact = TRUE and give the data, or fit again with that value in lambda"
+    refuse(sprintf("s=%g is %s the path's end, %g; %s", value, side, end, cure))
   }
-  if ((is_below || is_above) && isTRUE(attr(fit, "given.lambda"))) {
-    found <- if (is_below) sprintf("%g is below the smallest", min(s)) else sprintf("%g is above the largest", max(s))
-    caution(
-      "s=", found, " value of the given path, so the fit at ", sprintf("%g", if (is_below) last else first),
-      " stands in; include it in lambda, or set exact=TRUE"
-    )
-  }
-  pmin(pmax(as.vector(s), last), first)
+  first <- max(fit$lambda)
+  last <- min(fit$lambda)
+  if (min(s) < last * (1 - 1e-3) && !is_final(fit)) refuse_beyond(min(s), "below", last)
+  is_bounded <- isTRUE(attr(fit, "given.lambda")) && fit$df[1] > 0
+  if (max(s) > first * (1 + 1e-3) && is_bounded) refuse_beyond(max(s), "above", first)
 }
 
 # The points on either side of each s, and the left one's share. It is linear in lambda, as in glmnet.

@@ -18,7 +18,7 @@ current_control <- function() {
 glmnet.control <- function(fdev = 1e-5, devmax = 0.999, eps = 1e-6, big = 9.9e35, mnlam = 5,
                            pmin = 1e-9, exmx = 250, prec = 1e-10, mxit = 100, itrace = 0,
                            epsnr = 1e-6, mxitnr = 25, factory = FALSE, thresh = 1e-7, maxit = 1e5,
-                           dfmax = NULL, pmax = NULL, trace.it = 0, mirror = "4.1") {
+                           dfmax = NULL, pmax = NULL, trace.it = 0, mirror = NULL) {
   given <- given_arguments()
   if (!length(given)) return(current_control())
   changed <- if (factory) session$control[names(session$control) == "mirror"] else session$control
@@ -30,8 +30,10 @@ glmnet.control <- function(fdev = 1e-5, devmax = 0.999, eps = 1e-6, big = 9.9e35
     changed$itrace <- if (missing(trace.it)) changed[["itrace"]] else changed[["trace.it"]]
     changed$trace.it <- NULL
   }
-  if (!missing(mirror)) changed$mirror <- if (checked_mirror(mirror) == "5.0") "5.0"
-  if (!is.null(changed[["mirror"]])) changed$trace.it <- changed[["itrace"]]
+  if (!missing(mirror)) changed$mirror <- checked_mirror(mirror)
+  # Tuning keeps a stopping rule that the user set, so one that is set back must count as unset.
+  for (name in names(FACTORY)) if (identical(changed[[name]], FACTORY[[name]])) changed[[name]] <- NULL
+  changed$trace.it <- if (identical(changed[["mirror"]], "5.0")) changed[["itrace"]]
   session$control <- changed
   invisible(current_control())
 }
@@ -45,15 +47,17 @@ checked_setting <- function(value, name) {
 }
 
 checked_mirror <- function(mirror) {
-  if (!isTRUE(is.character(mirror) && mirror %in% MIRRORS)) refuse("mirror must be \"4.1\" or \"5.0\"")
+  is_known <- is.null(mirror) || isTRUE(is.character(mirror) && length(mirror) == 1 && mirror %in% MIRRORS)
+  if (!is_known) refuse("mirror must be NULL, \"4.1\" or \"5.0\"")
   mirror
 }
 
 # A fit keeps the mirror that it was made under. One that was made under none follows the session.
-mirrors_glmnet_5 <- function(fit = NULL) {
-  mirror <- attr(fit, "mirror")
-  identical(if (is.null(mirror)) session$control[["mirror"]] else mirror, "5.0")
+mirror_of <- function(fit = NULL) {
+  if (is.null(attr(fit, "mirror"))) session$control[["mirror"]] else attr(fit, "mirror")
 }
+
+mirrors_glmnet_5 <- function(fit = NULL) identical(mirror_of(fit), "5.0")
 
 # The session's settings come last. In glmnet 5.0 a call's arguments outweigh its `control`.
 with_control <- function(arguments) {

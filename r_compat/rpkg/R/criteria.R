@@ -28,6 +28,7 @@ print.ic.glmalo <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   )
   table$Groups <- x$glmnet.fit[["group.df"]][at]
   print(table, digits = digits)
+  print_ending(x$glmnet.fit)
   print_convexity(x$glmnet.fit)
   invisible(x)
 }

@@ -14,6 +14,16 @@ full_grid <- function(arguments) {
   c(usual, rest[rest < 0.9 * min(usual)])
 }
 
+# A given grid would lift the limit on size. So the path computes its own, as deep as `grid`.
+with_depth_of <- function(arguments, grid) {
+  spacing <- grid[2] / grid[1]
+  steps <- ceiling(log(min(grid) / grid[1]) / log(spacing))
+  arguments$nlambda <- steps + 1
+  arguments$lambda.min.ratio <- spacing^steps
+  arguments$control <- utils::modifyList(as.list(arguments[["control"]]), list(fdev = 0, devmax = 1, eps = spacing^steps))
+  arguments
+}
+
 # A path that reaches `penalty`. `arguments` are glmnet's, and may have a `lambda` of their own.
 engine_path <- function(x, y, penalty, arguments) {
   penalty <- read_s(penalty)
@@ -22,13 +32,19 @@ engine_path <- function(x, y, penalty, arguments) {
     arguments$exclude <- c(read_exclude(arguments)(seq_len(NROW(x)))) + 1
   }
   limits_size <- any(c("dfmax", "pmax") %in% c(names(arguments), names(arguments[["control"]]), names(session$control)))
-  is_full <- is.null(arguments[["lambda"]]) && !limits_size
-  if (is_full) arguments$lambda <- full_grid(arguments)
-  grid <- arguments[["lambda"]]
-  if (length(grid) && (penalty > max(grid) || (penalty < min(grid) && !is_full))) arguments$lambda <- c(grid, penalty)
+  given <- arguments[["lambda"]]
+  if (!is.null(given)) {
+    if (penalty > max(given) || penalty < min(given)) arguments$lambda <- c(given, penalty)
+  } else if (limits_size) {
+    arguments <- with_depth_of(arguments, full_grid(arguments))
+  } else {
+    arguments$lambda <- full_grid(arguments)
+  }
   fit <- do.call("glmnet", arguments)
-  if (is_full) attr(fit, "given.lambda") <- NULL
-  attr(fit, "stops.short") <- !is_full || min(fit$lambda) > min(grid)
+  if (is.null(given)) {
+    attr(fit, "given.lambda") <- NULL
+    attr(fit, "is.final") <- is_final(fit) || fit$stop.reason == "complete"
+  }
   if (is.factor(y)) attr(fit, "classes") <- levels(droplevels(y))
   fit$lambdaOpt <- penalty
   fit

@@ -67,14 +67,18 @@ as_fit <- function(parts, request, call) {
   }
   parts <- with_penalty_names(parts, request, points)
   kind <- if (is.character(request$family)) FIT_CLASSES[[request$family]] else "glmnetfit"
-  fit <- c(parts[!names(parts) %in% c("nobs", "relaxed")], without_nulls(list(
+  moved <- c("nobs", "relaxed", "stop.reason", "is.final", "usual.length")
+  fit <- c(parts[!names(parts) %in% moved], without_nulls(list(
     classnames = if (kind %in% c("lognet", "multnet")) request$labels,
     grouped = if (kind == "multnet") request$grouped,
     call = call,
     family = if (kind == "glmnetfit") portable_value(request$family),
-    nobs = parts$nobs
+    nobs = parts$nobs,
+    stop.reason = parts$stop.reason
   )))
   if (!is.null(request$arguments[["lambda_"]])) attr(fit, "given.lambda") <- TRUE
+  attr(fit, "is.final") <- parts$is.final
+  attr(fit, "usual.length") <- parts$usual.length
   attr(fit, "mirror") <- request$mirror
   class(fit) <- c("glmalo", kind, "glmnet")
   if (is.null(parts$relaxed)) fit else with_relaxed(fit, as_fit(parts$relaxed, request, call))
@@ -99,6 +103,9 @@ model_for_python <- function(fit) {
     nulldev = fit$nulldev,
     nobs = fit$nobs,
     offset = fit$offset,
+    stop.reason = fit[["stop.reason"]],
+    is.final = is_final(fit),
+    usual.length = attr(fit, "usual.length"),
     relaxed = if (!is.null(fit[["relaxed"]])) model_for_python(fit$relaxed)
   )
 }

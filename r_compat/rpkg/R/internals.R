@@ -15,10 +15,10 @@ buildPredmat <- function(outlist, lambda, x, offset, foldid, alignment, ...) {
   by_position <- choose_one(alignment, c("lambda", "fraction"), "alignment") == "fraction"
   aligned <- function(fit) if (by_position) fit$lambda[pmin(seq_along(lambda), length(fit$lambda))] else lambda
   link <- function(fit, rows) {
-    attr(fit, "given.lambda") <- NULL # a fold's path may end sooner than `lambda`
+    s <- nearest_on_path(fit, aligned(fit)) # a fold's path may end sooner than `lambda`
     part <- if (NCOL(offset) > 1) offset[rows, , drop = FALSE] else offset[rows]
     if (!isTRUE(fit$offset)) part <- NULL
-    predict.glmalo(fit, x[rows, , drop = FALSE], aligned(fit), newoffset = part)
+    predict.glmalo(fit, x[rows, , drop = FALSE], s, newoffset = part)
   }
   outputs <- if (is.list(outlist[[1]]$beta)) list(names(outlist[[1]]$beta))
   held_out <- matrix(NA_real_, nrow(x), max(lengths(outputs), 1) * length(lambda))

@@ -73,6 +73,7 @@ plot_frame <- function(tuned, x_axis, curves, ...) {
   limits <- range(lapply(curves, `[`, c("cvlo", "cvup")), finite = TRUE)
   defaults <- list(x_axis$at, tuned$cvm, type = "n", ylim = limits, xlab = x_axis$label, ylab = tuned$name)
   with_defaults(function(x, y, ...) plot(x, y, ...), defaults, ...)
+  mark_ending(tuned[["glmnet.fit"]], x_axis$at)
   show_sizes(x_axis$at, tuned$nzero)
 }
 

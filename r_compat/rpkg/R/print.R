@@ -63,6 +63,7 @@ print.cv.glmalo <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   at <- choice_points(if (is.null(x[["relaxed"]])) x else x$relaxed)
   table$Groups <- x$glmnet.fit[["group.df"]][at]
   table <- print_table(table, digits)
+  print_ending(x$glmnet.fit)
   print_convexity(x$glmnet.fit)
   if (inherits(x, "alo.glmalo")) print_trust(x)
   invisible(table)

@@ -12,7 +12,7 @@ stand.in <- function(on = TRUE) {
     theirs <- mget(REPLACED, asNamespace("glmnet"))
     ours <- Map(stand_in_for, REPLACED, theirs)
     replace_everywhere(theirs, ours)
-    session$standing <- list(theirs = theirs, ours = ours, mirror = if (mirrors_glmnet_5()) "5.0" else "4.1")
+    session$standing <- list(theirs = theirs, ours = ours, mirror = mirror_of())
     glmnet.control(mirror = installed_release())
   } else if (!on && was_on) {
     replace_everywhere(session$standing$ours, session$standing$theirs)
@@ -62,7 +62,7 @@ settings_of_glmnet <- function() {
   factory <- c(FACTORY, FACTORY_ARGUMENTS)
   settings <- without_nulls(settings[intersect(names(settings), setdiff(names(factory), "trace.it"))])
   is_changed <- vapply(names(settings), function(name) !isTRUE(all.equal(settings[[name]], factory[[name]])), TRUE)
-  c(settings[is_changed], if (installed_release() == "5.0") list(mirror = "5.0"))
+  c(settings[is_changed], list(mirror = installed_release()))
 }
 
 # Packages look at a fit's first class, so ours go last. That also leaves it to glmnet's methods.

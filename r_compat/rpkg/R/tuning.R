@@ -7,7 +7,7 @@ cv.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
                       nfolds = 10, foldid = NULL, alignment = c("lambda", "fraction"), grouped = TRUE,
                       keep = FALSE, parallel = FALSE, gamma = c(0, 0.25, 0.5, 0.75, 1), relax = FALSE,
                       trace.it = 0, ..., stratify = FALSE, group = NULL, control = list(),
-                      clusters = NULL) {
+                      clusters = NULL, early.stop = FALSE) {
   if (is_formula(x)) return(fit_formula(x, match.call(), parent.frame(), "cv.glmnet"))
   if (is_flag(group)) grouped <- group
   given <- list(
@@ -26,7 +26,7 @@ cv.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
     type_measure = choose_one(type.measure, MEASURES, "type.measure"),
     foldid = folds_for_python(foldid), nfolds = nfolds, stratify = stratify, seed = seed,
     alignment = choose_one(alignment, c("lambda", "fraction"), "alignment"),
-    grouped = grouped, keep = keep, gamma = gamma
+    grouped = grouped, keep = keep, gamma = gamma, early_stop = early.stop
   )))
   call <- portable_call(match.call(), "cv.glmnet")
   over_alphas(parts, function(parts) {
@@ -39,14 +39,15 @@ cv.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
 alo.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
                        type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
                        method = c("auto", "newton", "proximal", "exact"), seed = 0, ...,
-                       clusters = NULL, gamma = c(0, 0.25, 0.5, 0.75, 1), keep = FALSE) {
+                       clusters = NULL, gamma = c(0, 0.25, 0.5, 0.75, 1), keep = FALSE,
+                       early.stop = FALSE) {
   if (is_formula(x)) return(fit_formula(x, match.call(), parent.frame(), "alo.glmnet"))
   given <- list(x = x, y = y, weights = weights, offset = offset, lambda = lambda)
   request <- fit_request(glmnet_arguments(given, list(...)), tunes_alpha = TRUE)
   parts <- ask("alo", c(request$arguments, list(
     type_measure = choose_one(type.measure, MEASURES, "type.measure"), seed = seed,
     method = choose_one(method, c("auto", "newton", "proximal", "exact"), "method"),
-    clusters = clusters_for_python(clusters), gamma = gamma, keep = keep
+    clusters = clusters_for_python(clusters), gamma = gamma, keep = keep, early_stop = early.stop
   )))
   call <- portable_call(match.call(), "alo.glmnet")
   over_alphas(parts, function(parts) {

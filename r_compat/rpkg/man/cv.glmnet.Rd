@@ -13,11 +13,12 @@ cv.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
           nfolds = 10, foldid = NULL, alignment = c("lambda", "fraction"), grouped = TRUE,
           keep = FALSE, parallel = FALSE, gamma = c(0, 0.25, 0.5, 0.75, 1), relax = FALSE,
           trace.it = 0, ..., stratify = FALSE, group = NULL, control = list(),
-          clusters = NULL)
+          clusters = NULL, early.stop = FALSE)
 alo.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
            type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
            method = c("auto", "newton", "proximal", "exact"), seed = 0, ...,
-           clusters = NULL, gamma = c(0, 0.25, 0.5, 0.75, 1), keep = FALSE)
+           clusters = NULL, gamma = c(0, 0.25, 0.5, 0.75, 1), keep = FALSE,
+           early.stop = FALSE)
 }
 \arguments{
   \item{x, y, weights, offset, lambda, relax, \dots}{As for \code{\link{glmnet}}. Several values of
@@ -39,6 +40,15 @@ alo.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
   \item{seed}{For the folds of those refits. R's random state is not used.}
   \item{clusters}{A label for each row, such as its patient. Each cluster is left out whole, or lies
     in one fold.}
+  \item{early.stop}{Whether to end the path once the risk has clearly turned. That is quicker and makes
+    the same choices, but leaves less of the curve to plot.}
+}
+\details{
+  Where \pkg{glmnet}'s path ends before the best lambda, tuning adds points at the same spacing until the
+  risk has turned or nothing is left to gain. The printout and the plot then say so, and
+  \code{glmnet.fit$stop.reason} has the reason. Your own \code{lambda}, \code{lambda.min.ratio} or
+  \code{dfmax} is kept, with a warning if its last point is best. A \code{mirror} in
+  \code{\link{glmnet.control}} keeps \pkg{glmnet}'s grid.
 }
 \value{
   A plain list with \code{lambda}, \code{cvm}, \code{cvsd}, \code{cvup}, \code{cvlo}, \code{nzero},

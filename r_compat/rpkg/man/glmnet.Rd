@@ -62,10 +62,15 @@ relax.glmnet(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.args = TRUE)
 }
 \value{
   A plain list with the fields \code{a0}, \code{beta}, \code{df}, \code{dim}, \code{lambda},
-  \code{dev.ratio}, \code{nulldev}, \code{npasses}, \code{jerr}, \code{offset}, \code{call} and
-  \code{nobs}. It has the class \code{"glmalo"}, and then those that \pkg{glmnet} gives.
+  \code{dev.ratio}, \code{nulldev}, \code{npasses}, \code{jerr}, \code{offset}, \code{call},
+  \code{nobs} and \code{stop.reason}. It has the class \code{"glmalo"}, and then those that \pkg{glmnet} gives.
   Groups add \code{group}, \code{group.df} and \code{group.norms}; MCP and SCAD add
   \code{locally.convex}; and the adaptive lasso adds \code{adaptive.weights}.
+
+  \code{stop.reason} says why the path ended: \code{"complete"}; by one of \pkg{glmnet}'s rules,
+  \code{"small_gain"}, \code{"saturated"} or \code{"dfmax"}; by tuning, \code{"risk_turned"},
+  \code{"nothing_left"} (to gain) or \code{"deepest"}; or, with a warning, \code{"pmax"}, \code{"maxit"},
+  \code{"stalled"} or \code{"separated"}.
 }
 \seealso{\code{\link{predict.glmalo}}, \code{\link{cv.glmnet}}, \code{\link{install_glmalo}}}
 \section{Formulas}{

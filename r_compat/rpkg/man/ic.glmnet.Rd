@@ -6,7 +6,7 @@
 \title{Choose the penalty by an information criterion}
 \description{
   From a single fit. Each criterion is -2 log-likelihood plus a charge for the degrees of freedom.
-  Rows must be independent.
+  Rows must be independent. As in \code{\link{cv.glmnet}}, the path goes past \pkg{glmnet}'s end if that pays.
 }
 \usage{
 ic.glmnet(x, y, ..., criterion = c("bic", "aic", "aicc", "ebic"), ebic.gamma = 0.5,

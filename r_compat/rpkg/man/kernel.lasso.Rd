@@ -35,7 +35,7 @@ tune.kernel.lasso(x, y, kernel = "rbf", gamma = NULL, c = NULL, method = "auto",
     \code{"precomputed"}, or a function of two matrices of rows.}
   \item{gamma}{The kernel's scale; by default 1 over the number of columns. For tuning, a coarse grid.}
   \item{c}{The residual at which the loss turns linear; by default 1.345 robust residual scales.}
-  \item{lambda, s}{Values of the penalty.}
+  \item{lambda, s}{Values of the penalty. An \code{s} that the path does not reach is refused.}
   \item{t}{Budgets on the coefficients' 1-norm, in place of those.}
   \item{method}{As for \code{\link{alo.glmnet}}; for tuning, also \code{"cv"}.}
   \item{nfolds, foldid}{For \code{method = "cv"}.}

@@ -19,7 +19,7 @@ parsnip_path(x, y, lambda = NULL, path_values = NULL, ...)
   \item{x, y}{As for \code{\link{glmnet}}.}
   \item{lambda}{The model's \code{penalty}, at which it predicts.}
   \item{path_values}{An engine argument: your own grid. It is extended to \code{lambda}, and a smaller
-    penalty is then refused.}
+    penalty is then refused, unless the grid's end is as good.}
   \item{\dots}{Other engine arguments, for \code{\link{glmnet}}.}
 }
 \value{A path, with the penalty as \code{lambdaOpt}.}

@@ -36,7 +36,10 @@
   \item{newx, newoffset}{The rows to predict, and their offset if the fit had one. A data frame is
     matched by name, and so is a matrix with the fit's names in another order. A missing value gives
     \code{NA} unless its coefficient is 0.}
-  \item{s}{Values of lambda. Coefficients are interpolated linearly between the path's points.}
+  \item{s}{Values of lambda. Coefficients are interpolated linearly between the path's points.
+    A value below the path is refused, unless the last point is as good as the unpenalised fit. So is one
+    above a given \code{lambda} whose first point has variables. Use \code{exact}, or put the value in
+    \code{lambda}. Under a \code{\link[=glmnet.control]{mirror}}, the nearest end stands in.}
   \item{type}{What to give.}
   \item{exact}{Whether to refit at \code{s}. Give \code{x} and \code{y} again, with any weights,
     offset, penalty factors and limits.}

@@ -41,13 +41,13 @@ with_both <- function(code, frame) {
   })
 }
 
-# Drop what is meant to differ: our classes, the count of passes, the call, and survfit's copy of it.
+# Drop what is meant to differ: our classes, the passes, the stop reason, the call, and survfit's copy of it.
 comparable <- function(value) {
   if (isS4(value)) return(as.matrix(value))
   if (!is.null(oldClass(value))) oldClass(value) <- grep("glmalo", class(value), invert = TRUE, value = TRUE)
   if (!is.list(value) || is.data.frame(value) || inherits(value, "family")) return(value)
   fields <- lapply(unclass(value), comparable)
-  if (!is.null(names(fields))) fields <- fields[sort(setdiff(names(fields), c("npasses", "call", "newdata")))]
+  if (!is.null(names(fields))) fields <- fields[sort(setdiff(names(fields), c("npasses", "stop.reason", "call", "newdata")))]
   structure(fields, classes = oldClass(value))
 }
 
