@@ -41,7 +41,6 @@ test_that("folds can be stratified, or given as pairs", {
 })
 
 test_that("doubtful input warns, with the evidence", {
-  expect_warning(coef(glmnet(x, y, lambda = lambdas), s = 0.001), "below the smallest.*exact=TRUE")
   expect_silent(coef(glmnet(x, y, lambda = NULL, lambda.min.ratio = 0.1), s = 0))
   expect_warning(glmnet(x, rep(c("yes", "no", "Yes "), 40), "multinomial", lambda = 1), "'Yes '")
   expect_warning(makeX(data.frame(town = c("York", "york.", "Ely", "Ely"))), "'york.'")

@@ -75,7 +75,8 @@ if (getRversion() >= "4.5") {
     expect_equal(predict(fit, x, penalty = 1e-10)$.pred, unname(fitted(lm(y ~ x))), tolerance = 1e-4)
     short <- parsnip::fit_xy(engine(parsnip::linear_reg(penalty = 0.01), path_values = !!lambdas), x, y)
     expect_equal(broom::tidy(short)$estimate, as.vector(coef(glmnet(x, y, lambda = 0.01))), tolerance = 1e-4)
-    expect_equal(parsnip::multi_predict(short, x, penalty = 1e-3)$.pred[[1]]$.pred, predict(short, x)$.pred[1])
+    ridge <- under_mirror(NULL, parsnip::fit_xy(engine(parsnip::linear_reg(penalty = 1, mixture = 0), path_values = 2:1), x, y))
+    expect_error(under_mirror(NULL, parsnip::multi_predict(ridge, x, penalty = 1e-3)), "below the path's end")
     relaxed <- parsnip::fit_xy(engine(parsnip::linear_reg(penalty = !!glmnet(x, y)$lambda[2]), relax = TRUE), x, y)
     found <- parsnip::multi_predict(relaxed, x[1:2, ], gamma = 0)$.pred[[1]]$.pred
     expect_equal(found, fitted(lm(y ~ x[, 1]))[[1]], tolerance = 1e-3)
