@@ -15,7 +15,7 @@ test: .venv/installed
 # A share of each folder's tests, seeded by the commit, with few examples for each property
 test-quick: export GLMALO_TEST_SEED ?= $(shell git rev-parse --short=12 HEAD 2> /dev/null)
 test-quick: .venv/installed
-	GLMALO_TEST_SHARE=0.1 GLMALO_TEST_EXAMPLES=10 $(PYTEST) -m "not (needs_r or slow)"
+	GLMALO_TEST_SHARE=0.05 GLMALO_TEST_EXAMPLES=10 $(PYTEST) -m "not (needs_r or slow)"
 
 # The whole suite, on kernels built with bounds checks and sanitizers
 test-checked: .venv/installed
