@@ -67,6 +67,9 @@ class PointSolver(Protocol):
     def solve(self, place: int) -> tuple[str, Floats, float, float]:
         """Give the ending, the coefficients by column, the loss and the KKT violation."""
 
+    def slope(self, point: int, columns: Indices | None) -> Slope | None:
+        """At a kept point, with a Hessian on any `columns`; None if that would take a pass."""
+
     def review(self, path: ScaledPath) -> bool:
         """Take note of the points so far; tell whether the kernel's own solver could do better."""
 

@@ -10,14 +10,17 @@ from glmalo_cy.support import costs
 
 from .._model.coefficients import Coefficients, interpolate
 from .._model.objective import Objective
+from .._model.source import Slope
 from .._path.grid import Schedule
 from .._path.solver import PathSolver, ScaledPath
 from .._support import Floats, Indices
-from .curvature import Anchor
+from .curvature import Anchor, estimate, nearest
 from .design import rereads_x, storage_of
 from .matrix_free import Pipeline
 from .rounds import Rounds, TooManyColumns
-from .subproblem import Subproblem
+from .subproblem import State, Subproblem
+
+_REMEMBERED = 8  # Folds may end a few points before the full path.
 
 
 class WarmStart(NamedTuple):
@@ -91,6 +94,7 @@ class Window:
             rounds.columns, rounds.anchors = self.warm.columns, list(self.warm.anchors)
         self.rounds = rounds
         self.next_place = 0
+        self.solved: dict[int, State] = {}  # at the last few places
         self.points: dict[int, Subproblem] = {}  # from the one that was last asked for
         self.pipeline: Pipeline | None = None
         theta = solver.null_theta.copy("K")
@@ -107,6 +111,24 @@ class Window:
             self.pipeline.lambdas = steps.lambdas[self.next_place :]
             self.pipeline.tolerances = steps.tolerances[self.next_place :]
         self.steps = steps
+
+    def slope(self, point: int, columns: Indices | None) -> Slope | None:
+        """The Hessian is the estimate that a step from there would use."""
+        rounds = self.rounds
+        state = self.solved.get(int(np.flatnonzero(self.steps.wanted)[point]))
+        if state is None or not state.trace > 0:
+            return None
+        hessian = None
+        if columns is not None:
+            objective = rounds.objective
+            is_rough = objective.loss.family.couples_rows and objective.x.is_local
+            if is_rough or not rounds.anchors or len(columns) != len(rounds.working):
+                return None
+            (anchor,) = nearest(rounds.anchors, [state.theta[rounds.working]])
+            places = np.argsort((rounds.working + 1) % (rounds.p + 1))
+            rows = (rounds.block * places[:, None] + np.arange(rounds.block)).ravel()
+            hessian = estimate(anchor, state.trace, None)[np.ix_(rows, rows)]
+        return Slope(state.gradient, state.trace / rounds.block, hessian)
 
     def review(self, path: ScaledPath) -> bool:
         """Products with x can stand in for a Hessian that is too large, or for Cox's rough one."""
@@ -150,6 +172,8 @@ class Window:
         # So that maxit reaches as far here, only their steps count against the later points.
         self.passes += point.steps
         self.deepest = point.state or self.deepest
+        self.solved = {k: state for k, state in self.solved.items() if k > place - _REMEMBERED}
+        self.solved[place] = self.deepest
         self.next_place = place + 1
         return ending, self.deepest.theta, self.deepest.loss, point.violation
 

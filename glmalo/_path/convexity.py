@@ -8,7 +8,6 @@ from bisect import bisect_left
 
 import numpy as np
 
-from glmalo_cy.support import costs
 from glmalo_cy.support.cholesky import Cholesky
 
 from .._model.objective import Objective
@@ -39,7 +38,7 @@ def _is_convex(objective: Objective, path: ScaledPath, point: int, lambda_: floa
     moving = np.roll(path.theta[..., : point + 2].any(axis=2), 1, axis=0)
     moving[0] = loss.fits_intercept
     used = np.append(0, 1 + np.flatnonzero(moving[1:].any(axis=1)))
-    if len(used) * loss.hessian_rows > costs.MOST_FACTORISED:
+    if len(used) * loss.hessian_rows > objective.x.thresholds.most_factorised:
         return False
     columns, moving = np.append(objective.design.p, path.support)[used], moving[used]
     terms = penalty.terms.take(columns)

@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from glmalo_cy.support import costs
-
 from .._model.objective import Objective
 from .._support import ConvergenceWarning, warn
 from .convexity import convex_points
@@ -77,8 +75,8 @@ def warn_if_cut_short(ending: str, count: int, objective: Objective, where: str 
         "maxit": f"maxit={options.maxit} passes were not enough",
         "pmax": f"more than pmax={options.most_ever_active(p)} variables entered",
         "stalled": "the solver could make no more progress",
-        "crowded": f"on Dask, leverages, MCP and SCAD take at most {costs.MOST_SENT_ORDER} "
-        "coefficients",
+        "crowded": f"on Dask, leverages, MCP and SCAD take at most "
+        f"{objective.x.thresholds.most_sent_order} coefficients",
     }
     if ending in causes:
         kept = f"the path ends after {count} lambdas" if count else "only the empty model is left"

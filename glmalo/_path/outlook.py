@@ -9,8 +9,6 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from glmalo_cy.support import costs
-
 from .._model.source import Slope
 from .._support import Floats, Mask
 from .solve import Solution
@@ -29,6 +27,8 @@ class Outlook:
         scaled = solution.scaled.unrotated or solution.scaled
         self.objective = scaled.objective
         self._passes = solution.passes
+        self._point = point
+        self._solver = scaled.point_solver
         loss = self.objective.loss
         penalty = self.objective.penalty
         usable = np.sort(penalty.columns[1:])
@@ -103,7 +103,7 @@ class Outlook:
         x, loss = self.objective.x, self.objective.loss
         size = len(self._columns)
         order = size * loss.hessian_rows
-        if self._is_wide or order > costs.MOST_FACTORISED:
+        if self._is_wide or order > x.thresholds.most_factorised:
             return False
         work = order**3 / 3
         if self.objective.moments is None:
@@ -116,6 +116,9 @@ class Outlook:
     @cached_property
     def _slope(self) -> Slope:
         objective = self.objective
+        curved = self._columns if self._takes_hessian else None
+        if self._solver is not None and (known := self._solver.slope(self._point, curved)):
+            return known
         if objective.moments is None:
             kept = np.logical_or(self._takes_hessian, self._theta.any(axis=(1, 2)))
             kept[0] = True

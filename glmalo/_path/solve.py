@@ -7,6 +7,7 @@ import numpy as np
 
 from .._model.coefficients import Coefficients, at_points
 from .._model.objective import Objective
+from .._model.source import PointSolver
 from .._support import Floats, Indices, Mask
 from .solver import PathSolver, ScaledPath
 
@@ -20,6 +21,7 @@ class Scaled(NamedTuple):
     weights: Floats  # that make KKT violations relative, the intercept's last
     lambda_max: float
     unrotated: "Scaled | None" = None  # on the columns of x, if the path was solved on others
+    point_solver: PointSolver | None = None  # that solved it, on these same columns
 
     def first(self, count: int) -> "Scaled":
         unrotated = self.unrotated and self.unrotated.first(count)

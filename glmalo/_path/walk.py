@@ -87,6 +87,8 @@ class Walk:
             path = _with_first_ridge_point(solver, path)
         targets = targets[: len(path.losses)]
         scaled = Scaled(self.objective, solved, targets, solver.weights, solver.lambda_max)
+        if solver.basis is None:
+            scaled = scaled._replace(point_solver=solver.point_solver)
         if self._rotation and rotated:
             own = self._rotation.objective
             weights = np.full(own.design.p + 1, solver.weights.max())
