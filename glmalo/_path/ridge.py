@@ -41,7 +41,10 @@ class Rotation(NamedTuple):
         kept = squares > 1e-14 * squares[-1]
         squares, basis, free = squares[kept], basis[:, kept], len(penalty.unpenalised)
         columns = [objective.design.product(penalty.unpenalised, np.eye(free))] if free else []
-        x = Dense(np.asfortranarray(np.hstack([*columns, basis * n**0.5])))
+        x = Dense(
+            np.asfortranarray(np.hstack([*columns, basis * n**0.5])),
+            thresholds=objective.x.thresholds,
+        )
         design, ones = x.design(objective.runtime), np.ones(x.shape[1])
         design.standardise(0 * ones, ones)
         penalty = penalty.on(penalty.columns[1 : 1 + x.shape[1]])

@@ -47,7 +47,7 @@ class FullFit:
     @classmethod
     def of(cls, solution: Solution, **settings: Any) -> "FullFit":
         assert solution.scaled is not None
-        objective, path, solved, weights, lambda_max, unrotated = solution.scaled
+        objective, path, solved, weights, lambda_max, unrotated, _ = solution.scaled
         if unrotated is not None and settings.get("restandardises"):
             settings["unrotated"] = cls.of(replace(solution, scaled=unrotated), **settings)
         if solution.relaxed is not None:
