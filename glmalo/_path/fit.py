@@ -39,7 +39,8 @@ def finished(objective: Objective, solution: Solution) -> Solution:
     warn_if_cut_short(solution.ending, np.isfinite(solution.lambdas).sum(), objective)
     if solution.relaxed is not None:
         warn_of_refits(solution.relaxed)
-    return with_convexity(objective, replace(solution, is_final=leaves_little(solution)))
+    solution = replace(solution, is_final=solution.is_final or leaves_little(solution))
+    return with_convexity(objective, solution)
 
 
 def with_convexity(objective: Objective, solution: Solution) -> Solution:

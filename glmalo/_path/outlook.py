@@ -61,6 +61,11 @@ class Outlook:
         return sum(_decrement(hessian, *pair) for pair in pairs) / self._dispersion
 
     @property
+    def is_final(self) -> bool:
+        """Whether this point, and so each later one, is as good as the unpenalised fit."""
+        return self.gain is not None and self.gain <= _LITTLE
+
+    @property
     def room(self) -> float:
         """That gain; or, if it is not known, what the columns yet to enter would take of noise."""
         if self.gain is not None:
@@ -151,8 +156,7 @@ def leaves_little(solution: Solution) -> bool:
         return False
     if len(lambdas) > 1 and _lasso_has_all_columns(solution):
         return True
-    gain = Outlook(solution, len(lambdas) - 1).gain
-    return gain is not None and gain <= _LITTLE
+    return Outlook(solution, len(lambdas) - 1).is_final
 
 
 def _lasso_has_all_columns(solution: Solution) -> bool:

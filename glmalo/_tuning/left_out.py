@@ -20,8 +20,6 @@ from .driver import Fold, FoldPath, Folds
 from .folds import Splits
 from .search import Estimate, may_stop_early, pauses
 
-_SCOUTED_EVERY = 4  # points
-
 
 class Method(NamedTuple):
     key: str  # of the measure
@@ -75,24 +73,34 @@ class LeaveOneOut:
         return LeftOutEstimate(solution, self._sign * means, errors, risks)
 
     def stop_early(self) -> LeftOutEstimate | None:
-        """Newton's step at a few points finds the turn. The method itself must then bear it out."""
+        """Newton's step at each pause finds the turn. The method itself must then bear it out."""
         risks, errors = np.empty((2, 1, 0))
         for goal in pauses(self.walk):
             solution = self.walk.reach(goal).until(goal.least_lambda)
             length, known = len(solution.lambdas), risks.shape[1]
             if length <= known:
                 return None
-            points = np.arange(length - 1, known - 1, -_SCOUTED_EVERY)[::-1]
             tracks_intercept = self.method.key == "auc"
             full = FullFit.of(solution, tracks_intercept=tracks_intercept, clusters=self.clusters)
-            (scout,) = leave_one_out(full.at(points), self.method.key, "newton", "auto", 0, False)
-            nearest = points.searchsorted(np.arange(known, length))
-            risks = np.hstack([risks, self._sign * scout.cvm[None, nearest]])
-            errors = np.hstack([errors, scout.cvsd[None, nearest]])
+            last = full.at(np.array([length - 1]))
+            if _costs_more_than_it_saves(last):
+                return None
+            (scout,) = leave_one_out(last, self.method.key, "newton", "auto", 0, False)
+            # It stands for all the points since the last pause.
+            risks = np.hstack([risks, np.tile(self._sign * scout.cvm, (1, length - known))])
+            errors = np.hstack([errors, np.tile(scout.cvsd, (1, length - known))])
             if may_stop_early(Estimate(solution, risks, errors)):
                 found = self.estimate(goal)
-                return found if found.curve.has_clearly_turned else None
+                return found if found.curve.has_turned else None
         return None
+
+
+def _costs_more_than_it_saves(point: FullFit) -> bool:
+    """Once half the coefficients are in, the rest of the path is cheap beside dear leverages."""
+    rows, outputs, _ = point.shape
+    size = float(point.sizes[0])
+    is_dear = rows * size**2 > 30 * point.x.thresholds.cheap_point
+    return is_dear and 2 * size > outputs * len(point.objective.penalty.columns)
 
 
 def _refit_paths(

@@ -7,6 +7,7 @@ and often run far past that. Cross-validation, leave-one-out and the criteria sh
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -46,6 +47,15 @@ class Estimate:
         points = np.arange(len(best))
         lambdas = self.solution.lambdas[points]
         return RiskTrend(lambdas, self.risks[best, points], self.errors[best, points])
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        """From the last of those points."""
+        return Outlook(self.solution, self.risks.shape[1] - 1)
+
+    @property
+    def has_outlook(self) -> bool:
+        return "outlook" in vars(self)
 
 
 Result = TypeVar("Result")
@@ -129,13 +139,13 @@ def may_stop_early(found: Estimate) -> bool:
     """A plateau is no turn: nothing that is clearly more than noise may be left to enter."""
     if not found.curve.has_clearly_turned:
         return False
-    outlook = Outlook(found.solution, len(found.curve.risks) - 1)
-    return not (_is_on_plateau(found, outlook) or outlook.exceeds_noise or outlook.has_strong_block)
+    outlook = found.outlook
+    return not (_is_on_plateau(found) or outlook.exceeds_noise or outlook.has_strong_block)
 
 
-def _is_on_plateau(found: Estimate, outlook: Outlook) -> bool:
+def _is_on_plateau(found: Estimate) -> bool:
     """Whether the fit itself stands still, with much left to gain. The risk then says nothing."""
-    curve = found.curve
+    curve, outlook = found.curve, found.outlook
     if curve.has_clearly_turned and outlook.objective.penalty.is_even:
         return False
     left = 1 - found.solution.dev_ratio
@@ -165,7 +175,7 @@ def search(estimator: Estimator[Found], early_stop: bool = False) -> Found:
         found = estimator.estimate(Goal(min(max(last / step, floor), last), past_end=True))
         step = _LATER_STEP
     if not found.curve.improves_on(usual.curve):
-        return usual
+        return _ended(usual, usual.solution.ending)
     return _ended(found, ending, usual_length=len(usual.solution.lambdas))
 
 
@@ -207,13 +217,13 @@ def _reason_to_end(found: Estimate) -> str | None:
         return "nothing_left"
     if not found.solution.can_lengthen and curve.best < point:
         return found.solution.ending
-    outlook = Outlook(found.solution, point)
+    outlook = found.outlook
     # The risk has a standard error of about 1 / sqrt(n) of itself.
     if outlook.gain is not None and outlook.gain * np.sqrt(outlook.rows) < _WORTHWHILE:
         return "nothing_left"
     if not (curve.has_turned or curve.is_level) or outlook.exceeds_noise:
         return None
-    if _is_on_plateau(found, outlook):
+    if _is_on_plateau(found):
         return None
     if not (curve.has_turned and outlook.objective.penalty.is_even) and outlook.has_strong_block:
         return None
@@ -238,5 +248,6 @@ def _at_limit(found: Estimate, options: Options) -> str:
 
 
 def _ended(found: Found, ending: str, usual_length: int | None = None) -> Found:
-    solution = replace(found.solution, ending=ending, usual_length=usual_length)
+    is_final = found.has_outlook and found.outlook.is_final
+    solution = replace(found.solution, ending=ending, usual_length=usual_length, is_final=is_final)
     return replace(found, solution=solution)

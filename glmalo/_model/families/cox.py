@@ -32,6 +32,14 @@ class RiskSets(NamedTuple):
 
 
 def risk_sets(response: Response) -> RiskSets:
+    """They take a sort, so the response keeps them for its next kernel."""
+    kept = vars(response)
+    if "risk_sets" not in kept:
+        kept["risk_sets"] = _sorted_risk_sets(response)
+    return kept["risk_sets"]
+
+
+def _sorted_risk_sets(response: Response) -> RiskSets:
     start, stop, status = response.y.T
     # One integer key orders by stratum, then by time.
     times, ranks = np.unique(np.concatenate([start, stop]), return_inverse=True)

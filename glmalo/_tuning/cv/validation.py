@@ -81,7 +81,8 @@ class Validator:
 
         def lead() -> None:
             found.append(advanced(self.walk, goal))
-            self._size = int(np.count_nonzero(found[0].coefficients.values[..., -1]))
+            columns = np.count_nonzero(found[0].coefficients.values[..., -1].any(axis=1))
+            self._size = int(columns) * self.full.loss.hessian_rows
 
         def task(fold: Fold) -> Scores | None:
             path = self.paths[fold.label]
