@@ -28,7 +28,8 @@ class Scatter(NamedTuple):
         norm = float(dnrm2(sizes)) if len(sizes) else 0.0
         direction = sizes / (norm or 1)
         projection = direction @ totals
-        residuals = totals - direction[:, None] * projection
+        residuals = np.multiply(direction[:, None], projection, out=np.empty_like(totals, float))
+        residuals -= totals
         scale = np.where(projection != 0, abs(projection), 1)  # The squares could overflow.
         residuals /= scale
         residual = scale * np.sqrt(np.einsum("ul,ul->l", residuals, residuals))
