@@ -98,8 +98,8 @@ class RiskTrend:
     @property
     def has_clearly_turned(self) -> bool:
         """It ends a standard error above its least, and was half that while lambda halved."""
-        # The empty model's standard error can be tiny, so those after it count too.
-        error = max(self.errors[self.best], np.median(self.errors[self.best :]))
+        # The empty model's standard error can be tiny, so the next few count too.
+        error = self.errors[self.best :][:_LEAST_POINTS_PAST_BEST].max()
         least = self.risks[self.best]
         tail = self.risks[min(self.last_within(2), len(self.risks) - 2) :]
         return bool(tail[-1] > least + error and tail.min() > least + error / 2)
