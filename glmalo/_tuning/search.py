@@ -137,7 +137,7 @@ def pauses(walk: Walk) -> Iterator[Goal]:
 
 def may_stop_early(found: Estimate) -> bool:
     """A plateau is no turn: nothing that is clearly more than noise may be left to enter."""
-    if not found.curve.has_clearly_turned:
+    if found.solution.ending != "paused" or not found.curve.has_clearly_turned:
         return False
     outlook = found.outlook
     return not (_is_on_plateau(found) or outlook.exceeds_noise or outlook.has_strong_block)
