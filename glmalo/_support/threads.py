@@ -145,7 +145,7 @@ def map_tasks(
         with suppress(IndexError):  # No item is left.
             while not cancelled.is_set():
                 future, item = waiting.popleft()
-                _fulfil(future, functools.partial(task, item, Runtime(1, poll)))
+                run(future, functools.partial(task, item, Runtime(1, poll)))
 
     # A ThreadPoolExecutor would take no work once the main thread has ended.
     workers = [threading.Thread(target=work) for _ in range(min(runtime.threads, len(items)))]
@@ -164,7 +164,8 @@ def map_tasks(
                 worker.join()
 
 
-def _fulfil(future: Future[Outcome], function: Callable[[], Outcome]) -> None:
+def run(future: Future[Outcome], function: Callable[[], Outcome]) -> None:
+    """Settle the future with the function's result or error."""
     try:
         with one_blas_thread():
             outcome = function()
@@ -193,7 +194,7 @@ def map_stage(
 def interruptible(function: Callable[[], Outcome], runtime: Runtime) -> Outcome:
     """Run one long call of NumPy on a thread of its own, which Ctrl-C leaves to finish alone."""
     future: Future[Outcome] = Future()
-    thread = threading.Thread(target=_fulfil, args=(future, function), daemon=True)
+    thread = threading.Thread(target=run, args=(future, function), daemon=True)
     _long_calls.add(thread)
     thread.start()
     while wait([future], timeout=0.1).not_done:
