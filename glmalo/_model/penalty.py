@@ -80,7 +80,8 @@ class Penalty:
         np.copyto(own["unit"], unit, where=unit > 0)
         shape = Shape.of(options) if alpha else PENALTIES["lasso"]
         if alpha and options.l1_share < 1 and (rules.groups or options.l1_share):
-            counted = usable & (unit > 0)
+            is_intercept = usable & (unit == 0)
+            counted = ~(problem.excluded | rules.unused | is_intercept)
             strength = unit * usable * _add_groups(own, problem, counted, factors, shape)
         reach, limits = scaling.scale / loss.scale[0], rules.limits
         for name, limit, end in zip(("lower", "upper"), limits, (-np.inf, np.inf), strict=True):

@@ -37,8 +37,9 @@ class Oracle:
         self.penalty = options.get("penalty", "lasso")
         self.concavity = options.get("concavity", 3 if self.penalty == "mcp" else 3.7)
         labels, self.share = np.asarray(options.get("group", range(p))), options.get("l1_share", 0)
+        counted = ~np.isin(np.arange(p), options.get("exclude", []))
         self.members = sp.csr_array(
-            sp.coo_array((1.0 * self.usable, (np.unique(labels, return_inverse=True)[1], range(p))))
+            sp.coo_array((1.0 * counted, (np.unique(labels, return_inverse=True)[1], range(p))))
         )
         self.lower = (options.get("lower_limits", -np.inf) * self.sd)[:, None]
         self.upper = (options.get("upper_limits", np.inf) * self.sd)[:, None]
