@@ -74,7 +74,7 @@ def alo_glmnet(
         A label for each row, such as its patient or site. Each cluster is left out whole, and
         `cvsd` is the standard error over clusters.
     early_stop : bool
-        End the path once the risk has clearly turned. That is quicker and makes the same choices,
+        End the path once the risk has clearly turned. That is quicker if the turn comes early,
         but leaves less of the curve to plot.
     gamma : array_like
         With ``relax=True``, the blends to try. That needs ``"auto"`` or ``"exact"``.

@@ -36,8 +36,9 @@ def has_several_alphas(options: dict[str, Any]) -> bool:
 def completed(problems: list[Problem], for_leverages: bool = False) -> list[Problem]:
     """With Huber's threshold, which does not depend on alpha, and one x for them all."""
     first = problems[0]
-    x = first.x.for_leverages() if for_leverages else first.x
-    first = with_huber_threshold(replace(first, x=x) if for_leverages else first)
+    if for_leverages:
+        first = replace(first, x=first.x.for_leverages())
+    first = with_huber_threshold(first)
     return [first, *(first.with_alpha(other.options.alpha) for other in problems[1:])]
 
 

@@ -87,7 +87,7 @@ def cv_glmnet(
     parallel : bool
         Accepted as in R. Threads are set by `n_jobs`.
     early_stop : bool
-        End the path once the risk has clearly turned. That is quicker and makes the same choices,
+        End the path once the risk has clearly turned. That is quicker if the turn comes early,
         but leaves less of the curve to plot.
     gamma : array_like
         With ``relax=True``, the blends to try.

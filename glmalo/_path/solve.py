@@ -70,7 +70,7 @@ class Solution:
 
     def until(self, least_lambda: float) -> "Solution":
         """As if it had paused at its first point that reaches this lambda."""
-        count = 1 + int(np.count_nonzero(self.lambdas > least_lambda * (1 + 1e-9)))
+        count = points_to_reach(self.lambdas, least_lambda)
         return self.first(count, "paused") if least_lambda and count < len(self.lambdas) else self
 
     def without_objective(self) -> "Solution":
@@ -80,6 +80,11 @@ class Solution:
         path = self.coefficients
         none = Coefficients(path.support[:0], path.values[:0].copy(), path.intercept)
         return replace(self, coefficients=none)
+
+
+def points_to_reach(lambdas: Floats, least_lambda: float) -> int:
+    """Up to the first that is as small, but for rounding; one more than all, if none is."""
+    return 1 + int(np.count_nonzero(lambdas > least_lambda * (1 + 1e-9)))
 
 
 def _unscaled(objective: Objective, support: Indices, theta: Floats) -> Coefficients:

@@ -12,7 +12,7 @@ from .._support import Floats, Indices
 from .grid import default_grid, grid_length
 from .levels import factors, with_centred_factors
 from .ridge import Rotation
-from .solve import Scaled, Solution
+from .solve import Scaled, Solution, points_to_reach
 from .solver import PathSolver, ScaledPath
 
 _OPEN_ENDINGS = ("paused", "complete", "small_gain", "saturated")  # after which it could go on
@@ -27,7 +27,7 @@ class Goal(NamedTuple):
 
     def is_met_by(self, solution: Solution) -> bool:
         lambdas = solution.lambdas
-        if len(lambdas) >= self.length or lambdas[-1] <= self.least_lambda * (1 + 1e-9):
+        if len(lambdas) >= min(self.length, points_to_reach(lambdas, self.least_lambda)):
             return True
         return solution.ending != "paused" and not (self.past_end and solution.can_lengthen)
 
@@ -53,8 +53,7 @@ class Walk:
     def reach(self, goal: Goal) -> Solution:
         if self._has_started and goal.is_met_by(self.solution):
             return self.solution
-        above = int(np.count_nonzero(self.grid > goal.least_lambda * (1 + 1e-9)))
-        length = min(goal.length, above + 1)
+        length = min(goal.length, points_to_reach(self.grid, goal.least_lambda))
         if goal.past_end and self._is_computed and len(self.grid) > 1:
             self.solver.ends_by_fit = False
             length = min(goal.length, grid_length(self.grid, goal.least_lambda))

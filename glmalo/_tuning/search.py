@@ -200,7 +200,7 @@ def deepened(
 def _least_lambda(walk: Walk) -> float:
     """A depth or a stopping rule that the user set is kept."""
     options = walk.objective.options
-    if (options.control or {}).keys() & {"fdev", "devmax"}:
+    if _has_own_stopping_rule(options):
         return np.inf
     return walk.grid[-1] if options.lambda_min_ratio is not None else DEEPEST * walk.grid[0]
 
@@ -233,18 +233,27 @@ def _reason_to_end(found: Estimate) -> str | None:
 def _at_limit(found: Estimate, options: Options) -> str:
     """Name the ending. Warn if the user's own limit may hide a better lambda."""
     solution, curve = found.solution, found.curve
-    limits = {
-        "lambda_": "add smaller values to lambda_" if options.lambdas is not None else "",
-        "dfmax": "raise dfmax" if solution.ending == "dfmax" else "",
-        "depth": "lower lambda_min_ratio" if options.lambda_min_ratio is not None else "",
-        "rules": "relax control" if (options.control or {}).keys() & {"fdev", "devmax"} else "",
-    }
-    cure = next(filter(None, limits.values()), None)
+    cure = _cure_for_limit(options, solution.ending)
     if cure is None:
         return "deepest" if solution.can_lengthen else solution.ending
     if 0 < curve.best == len(solution.lambdas) - 1:
         warn(f"the best lambda is the path's last, {curve.lambdas[-1]:.3g}; {cure}")
     return "complete" if solution.ending == "paused" else solution.ending
+
+
+def _cure_for_limit(options: Options, ending: str) -> str | None:
+    """None, if no limit of the user's has ended the path."""
+    if options.lambdas is not None:
+        return "add smaller values to lambda_"
+    if ending == "dfmax":
+        return "raise dfmax"
+    if options.lambda_min_ratio is not None:
+        return "lower lambda_min_ratio"
+    return "relax control" if _has_own_stopping_rule(options) else None
+
+
+def _has_own_stopping_rule(options: Options) -> bool:
+    return bool((options.control or {}).keys() & {"fdev", "devmax"})
 
 
 def _ended(found: Found, ending: str, usual_length: int | None = None) -> Found:
