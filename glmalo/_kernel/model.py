@@ -35,7 +35,7 @@ class _CappedHuber(HuberLoss):
         def row_loss(y: Floats, eta: Floats) -> Floats:
             return capped_squares(y - eta[:, 0], self.definition.c)
 
-        return {"mse": Measure(MEASURE, row_loss)}
+        return {"mse": Measure(MEASURE, row_loss, is_smooth=True)}
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,9 @@ class LeaveOneOut:
         self.clusters = clusters
         self.gammas = gammas
         self.walk = open_walk(objective)
-        self._sign = -1 if problem.family.measures()[method.key].higher_is_better else 1
+        measure = problem.family.measures()[method.key]
+        self._sign = -1 if measure.higher_is_better else 1
+        self._tracks_intercept = measure.ignores_level and problem.family.has_intercept
 
     def estimate(self, goal: Goal) -> LeftOutEstimate:
         solution = with_convexity(self.walk.objective, advanced(self.walk, goal))
@@ -58,7 +60,7 @@ class LeaveOneOut:
         data = self.problem, self.walk.objective
         full = FullFit.of(
             solution,
-            tracks_intercept=self.method.key == "auc",
+            tracks_intercept=self._tracks_intercept,
             counts_errors=self.problem.family.has_intervals,
             restandardises=self.method.name == "auto",
             clusters=self.clusters,
@@ -80,8 +82,9 @@ class LeaveOneOut:
             length, known = len(solution.lambdas), risks.shape[1]
             if length <= known:
                 return None
-            tracks_intercept = self.method.key == "auc"
-            full = FullFit.of(solution, tracks_intercept=tracks_intercept, clusters=self.clusters)
+            full = FullFit.of(
+                solution, tracks_intercept=self._tracks_intercept, clusters=self.clusters
+            )
             last = full.at(np.array([length - 1]))
             if _costs_more_than_it_saves(last):
                 return None

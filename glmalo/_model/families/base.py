@@ -59,6 +59,8 @@ class Measure:
     total: Callable[[Response, Floats], Floats] | None = None
     higher_is_better: bool = False
     sizes: Callable[[Response], Floats] = attrgetter("weights")
+    is_smooth: bool = False  # in the predictions; counts and ranks jump, and a user's function may
+    ignores_level: bool = False  # adding a constant to every linear predictor changes nothing
 
 
 class Target(NamedTuple):
@@ -231,11 +233,12 @@ class Family(FamilyObject):
 
     def measures(self, **more: Measure) -> dict[str, Measure]:
         """The measures that apply, the default first."""
+        title = self.title or self.name.capitalize()
         return {
-            "deviance": Measure(f"{self.title or self.name.capitalize()} Deviance", self.deviance),
+            "deviance": Measure(f"{title} Deviance", self.deviance, is_smooth=True),
             **more,
-            "mse": Measure("Mean-Squared Error", self.squared_error),
-            "mae": Measure("Mean Absolute Error", self.absolute_error),
+            "mse": Measure("Mean-Squared Error", self.squared_error, is_smooth=True),
+            "mae": Measure("Mean Absolute Error", self.absolute_error, is_smooth=True),
         }
 
     @abstractmethod

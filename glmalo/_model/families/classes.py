@@ -157,7 +157,9 @@ class Binomial(Classification, Compiled):
         return scores
 
     def measures(self, **more: Measure) -> dict[str, Measure]:
-        return super().measures(auc=Measure("AUC", score=self.auc, higher_is_better=True))
+        return super().measures(
+            auc=Measure("AUC", score=self.auc, higher_is_better=True, ignores_level=True)
+        )
 
 
 class Multinomial(Classification):

@@ -176,7 +176,9 @@ class Cox(Family):
         return scores
 
     def measures(self, **more: Measure) -> dict[str, Measure]:
-        deviance = Measure("Partial Likelihood Deviance", total=self.deviance)
+        deviance = Measure("Partial Likelihood Deviance", total=self.deviance, is_smooth=True)
         deviance = replace(deviance, sizes=event_weights) if self.per_event else deviance
-        concordance = Measure("C-index", score=self.concordance, higher_is_better=True)
+        concordance = Measure(
+            "C-index", score=self.concordance, higher_is_better=True, ignores_level=True
+        )
         return {"deviance": deviance, "C": concordance}

@@ -63,7 +63,8 @@ class Gaussian(Compiled):
 
     def measures(self, **more: Measure) -> dict[str, Measure]:
         _, *errors = super().measures().items()
-        return dict(errors, deviance=Measure("Mean-squared Error", self.squared_error))
+        deviance = Measure("Mean-squared Error", self.squared_error, is_smooth=True)
+        return dict(errors, deviance=deviance)
 
 
 class MultiGaussian(Gaussian):

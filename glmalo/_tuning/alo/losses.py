@@ -9,8 +9,6 @@ import numpy as np
 from ..._support import Floats, Indices
 from .full_fit import FullFit
 
-_SMOOTH = ("mse", "mae", "deviance")
-
 
 def runs(points: Indices, full: FullFit) -> Iterator[slice]:
     """Ascending points as slices, each small enough for its temporaries to stay in the cache."""
@@ -30,7 +28,7 @@ class RowLosses:
     @classmethod
     def smooth(cls, full: FullFit, key: str) -> "RowLosses":
         """Counts and ranks jump, so their accuracy is judged by the deviance instead."""
-        return cls(full, key if key in _SMOOTH else "deviance")
+        return cls(full, key if full.loss.family.measures()[key].is_smooth else "deviance")
 
     def __call__(
         self, shifts: Floats, points: Any = slice(None), rows: Any = slice(None)
