@@ -129,7 +129,7 @@ class Validator:
             else:
                 lambdas = solution.lambdas[start:]
                 aligned[label] = [interpolate(blend, own, lambdas) for blend in path.blends]
-        return Scorer(aligned, self.how)
+        return Scorer(aligned, self.how, solution.lambdas[start:])
 
     def _start(self, solution: Solution) -> int:
         return min(self._covered, len(solution.lambdas) - 1)
