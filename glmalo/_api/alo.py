@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._input.options import read_gammas
 from .._input.row_arguments import read_data
 from .._input.scalars import as_choice, as_flag, as_integer
+from .._model.families.base import Measure
 from .._model.objective import Objective
 from .._model.problem import Problem
 from .._path.fit import finished
@@ -17,12 +18,14 @@ from .._results.tuned import typical_sizes
 from .._support import Features, Floats, thread_budget
 from .._tuning.adaptive import adapted
 from .._tuning.alo.inverses import UPDATES
+from .._tuning.alo.pooled import with_level_tested
 from .._tuning.alo.risk import METHODS, require_room_for_rows, warn_if_unreliable
 from .._tuning.alo.sets import read_clusters
 from .._tuning.intervals import IntervalWidths
 from .._tuning.left_out import LeaveOneOut, LeftOutEstimate, Method
+from .._tuning.own_measure import TypeMeasure, read_measure
 from .._tuning.relaxed import JudgedRiskCurve, choose_relaxed
-from .._tuning.risk import choose, measure_name
+from .._tuning.risk import choose
 from .._tuning.search import search
 from .alphas import best_of, completed, read_keep, read_problems, require_a_path
 
@@ -33,7 +36,7 @@ def alo_glmnet(
     family: Any = "gaussian",
     *,
     method: str = "auto",
-    type_measure: str = "default",
+    type_measure: TypeMeasure = "default",
     update: str = "auto",
     seed: int = 0,
     keep: bool | str = False,
@@ -59,8 +62,9 @@ def alo_glmnet(
         coefficients can enter and leave. ``"exact"`` solves each left-out fit in full.
         Where an adaptive or concave penalty would carry the left-out row into such refits,
         ``"auto"`` and ``"exact"`` fit each path anew, as `cv_glmnet` does; the others flag it.
-    type_measure : str
-        As for `cv_glmnet`.
+    type_measure : str or function
+        As for `cv_glmnet`. A function gets all the rows' left-out predictions at once, and its
+        standard error is a jackknife's over ten groups of rows.
     update : {"auto", "refactor", "cholesky", "schulz"}
         How Newton's method follows the inverse Hessian along the path. The results are the same.
     seed : int
@@ -110,18 +114,19 @@ def alo_glmnet(
     for problem in problems:
         problem.x.refuse(problem, method, clusters is not None)
     first, *_ = problems = completed(problems, for_leverages=True)
-    key = measure_name(first.family, type_measure)
+    key, measure = read_measure(first, type_measure)
+    measure = with_level_tested(measure, first)
     how = Method(key, method, update, seed, read_keep(keep, first))
     sets = None if clusters is None else read_clusters(clusters, x, y, first)
     gammas = np.unique(read_gammas(gamma)) if first.options.relax else np.ones(1)
-    _require_feasible(first, how, gammas)
+    _require_feasible(first, measure, how, gammas)
     shown = {"method": method, "clusters": clusters, "early_stop": early_stop or None}
     results = []
     with thread_budget(first.options.n_jobs, first.options.trace_it) as runtime:
         data = Objective.of(first, runtime)
         for problem in problems:
             objective = adapted(problem, data.with_options(first, problem.options))
-            estimator = LeaveOneOut(problem, objective, how, sets, gammas)
+            estimator = LeaveOneOut(problem, objective, measure, how, sets, gammas)
             results.append(_result(estimator, search(estimator, early_stop), shown))
     result = best_of(results, options)
     errors = result.error[list(result.index)].tolist()
@@ -134,8 +139,8 @@ def alo_glmnet(
     return result
 
 
-def _require_feasible(problem: Problem, how: Method, gammas: Floats) -> None:
-    options, measure = problem.options, problem.family.measures()[how.key]
+def _require_feasible(problem: Problem, measure: Measure, how: Method, gammas: Floats) -> None:
+    options = problem.options
     require_a_path(options)
     if options.relax and how.name in ("newton", "proximal"):
         raise ValueError(
@@ -155,7 +160,7 @@ def _require_feasible(problem: Problem, how: Method, gammas: Floats) -> None:
 def _result(estimator: LeaveOneOut, found: LeftOutEstimate, shown: dict[str, Any]) -> AloFit:
     problem, objective = estimator.problem, estimator.walk.objective
     options, key, wanted = problem.options, estimator.method.key, estimator.gammas
-    measure = problem.family.measures()[key]
+    measure = estimator.measure
     fit = GlmnetFit._of(finished(objective, found.solution), problem, objective)
     risks = found.by_gamma
     risk = risks[-1]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._input.options import read_gammas
 from .._input.row_arguments import read_data
 from .._input.scalars import as_choice, as_flag
+from .._model.families.base import Measure
 from .._model.objective import Objective
 from .._model.problem import Problem
 from .._path.fit import finished
@@ -22,8 +23,9 @@ from .._tuning.cv.splits import FoldRequest, splits_of
 from .._tuning.cv.validation import Validation, Validator
 from .._tuning.driver import Folds
 from .._tuning.folds import Splits
+from .._tuning.own_measure import TypeMeasure, is_own, read_measure
 from .._tuning.relaxed import RiskCurve, choose_relaxed
-from .._tuning.risk import choose, measure_name
+from .._tuning.risk import choose
 from .._tuning.search import search
 from .alphas import best_of, completed, read_keep, read_problems, require_a_path
 
@@ -41,7 +43,7 @@ def cv_glmnet(
     y: Any = None,
     family: Any = "gaussian",
     *,
-    type_measure: str = "default",
+    type_measure: TypeMeasure = "default",
     nfolds: int = 10,
     foldid: Any = None,
     stratify: bool = False,
@@ -63,8 +65,12 @@ def cv_glmnet(
     ----------
     x, y, family, **options
         As for `glmnet`. Several values of ``alpha`` choose that too, on the same folds.
-    type_measure : {"default", "mse", "mae", "deviance", "class", "auc", "C"}
+    type_measure : {"default", "mse", "mae", "deviance", "class", "auc", "C", "brier", "pr_auc"}
         The default is ``"mse"`` for gaussian and mgaussian, and else ``"deviance"``.
+        It may also be a function ``f(y, predictions, weights)`` that gives one number, of which
+        lower is better. It gets copies of one fold's rows at one lambda: y with its own labels,
+        and predictions as from ``predict(type="response")``. If it fails or gives NaN, the error
+        names the fold and lambda.
     nfolds : int
         At least 3.
     foldid : array_like of shape (n,), splitter, or iterable of (training, test) pairs, optional
@@ -105,6 +111,10 @@ def cv_glmnet(
     >>> cv = glmalo.cv_glmnet(x, y, seed=1)
     >>> cv.predict(type="nonzero", s="lambda_1se")
     array([0, 1])
+    >>> def worst_miss(y, predictions, weights):
+    ...     return abs(y - predictions).max()
+    >>> glmalo.cv_glmnet(x, y, type_measure=worst_miss, seed=1).name
+    'worst_miss'
     """
     as_flag(parallel, "parallel")
     stratify = as_flag(stratify, "stratify")
@@ -115,8 +125,8 @@ def cv_glmnet(
     require_a_path(problems[0].options)
     splits = splits_of(problems[0], FoldRequest(x, y, nfolds, foldid, clusters, seed, stratify))
     first, *_ = problems = completed(problems)
-    key, grouped = _scoring(first, type_measure, as_flag(grouped, "grouped"), splits)
-    measure = first.family.measures()[key]
+    key, measure = read_measure(first, type_measure)
+    grouped = _is_grouped(measure, as_flag(grouped, "grouped"), splits)
     how = Scoring(measure, grouped, first.family.couples_rows, read_keep(keep, first))
     by_position = _aligns_by_position(first, alignment)
     wanted = np.unique(read_gammas(gamma)) if first.options.relax else np.ones(1)
@@ -171,10 +181,12 @@ def _result(problem: Problem, full: Objective, found: Validation, request: _Requ
     )
 
 
-def _scoring(problem: Problem, type_measure: Any, grouped: bool, folds: Splits) -> tuple[str, bool]:
-    """The measure, and `grouped` after R's fallbacks for small folds."""
-    key, fold_size = measure_name(problem.family, type_measure), folds.mean_size
-    measure = problem.family.measures()[key]
+def _is_grouped(measure: Measure, grouped: bool, folds: Splits) -> bool:
+    """`grouped`, after R's fallbacks for small folds."""
+    fold_size = folds.mean_size
+    if is_own(measure) and not grouped:
+        warn("type_measure gives no loss for each row, so grouped=True is used")
+        grouped = True
     if measure.total is not None and not grouped and fold_size < 10:
         warn("folds have under 10 rows, so grouped=True is used")
         grouped = True
@@ -183,7 +195,7 @@ def _scoring(problem: Problem, type_measure: Any, grouped: bool, folds: Splits) 
         grouped = False
     if len(folds.labels) == 1 and (grouped or measure.row_loss is None):
         warn("a single split gives no standard error over folds, so lambda_1se is lambda_min")
-    return key, grouped
+    return grouped
 
 
 def _aligns_by_position(problem: Problem, alignment: Any) -> bool:

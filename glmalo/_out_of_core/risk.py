@@ -66,7 +66,7 @@ def summed_risk(
     has_room = 8 * COPIES * prod(full.shape) <= x.thresholds.most_kept_bytes
     refits = method == "auto" and keep is False and has_room
     plan = Plan.of(full, thrifty=method == "auto")
-    by_row = full.loss.family.measures()[key].row_loss
+    by_row = full.measure(key).row_loss
     is_plain = full.clusters is None and len(full.gammas) == 1 and not plan.probed.any()
     if keep is True or refits or not (is_plain and by_row and method in ("auto", "newton")):
         return None

@@ -38,15 +38,15 @@ class AloFit(TunedFit, JudgedCurve):
         small folds; ``"interpolated"`` between its neighbours; or ``"extrapolated"``, which is a
         guess at points well beyond the minimum.
     error : ndarray, shape (L,)
-        A cautious estimate of the relative distance of `cvm` from true leave-one-out. For the
-        measures ``"class"``, ``"auc"`` and ``"C"`` it is that of the deviance.
+        A cautious estimate of the relative distance of `cvm` from true leave-one-out. For
+        ``"class"``, ``"auc"``, ``"pr_auc"``, ``"C"`` and a function, it is that of the deviance.
     reliable : ndarray of bool, shape (L,)
         Whether that is at most 3%.
     fit_preval : ndarray, shape (n, L) or (n, K, L)
         Each row's linear predictor under the fit that leaves it out.
     loss, leverage : ndarray, shape (n, L)
-        Each row's left-out loss (its deviance, for ``"auc"`` and ``"C"``), and its leverage.
-        These three are None unless ``keep=True`` was given. In a relaxed
+        Each row's left-out loss (its deviance, if the measure scores all rows together), and its
+        leverage. These three are None unless ``keep=True`` was given. In a relaxed
         result `fit_preval` and `loss` are lists, with one array for each gamma.
     """
 

@@ -22,7 +22,8 @@ class CvFit(TunedFit):
     index : tuple of int
         Their positions in `lambda_`.
     name, type_measure : str
-        The measure that was used, in words and as its keyword.
+        The measure that was used, in words and as its keyword. A function has its own name and
+        the keyword ``"function"``; the result does not hold it.
     alpha : float
     by_alpha : dict or None
         If several values of alpha were given, each one's result. This one is the best of them.

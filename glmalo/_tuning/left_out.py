@@ -3,14 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._model.coefficients import Coefficients, interpolate
+from .._model.families.base import Measure
 from .._model.objective import Objective
 from .._model.problem import Problem
 from .._path.fit import advanced, open_walk, with_convexity
+from .._path.solve import Solution
 from .._path.walk import Goal
 from .._support import Floats, NothingToFitError
 from .alo.full_fit import FullFit
@@ -18,6 +20,7 @@ from .alo.risk import Keep, LeftOutRisk, leave_one_out
 from .alo.sets import Sets
 from .driver import Fold, FoldPath, Folds
 from .folds import Splits
+from .own_measure import is_own
 from .search import Estimate, may_stop_early, pauses
 
 
@@ -41,29 +44,36 @@ class LeaveOneOut:
         self,
         problem: Problem,
         objective: Objective,
+        measure: Measure,
         method: Method,
         clusters: Sets | None,
         gammas: Floats,
     ) -> None:
         self.problem = problem
+        self.measure = measure
         self.method = method
         self.clusters = clusters
         self.gammas = gammas
         self.walk = open_walk(objective)
-        measure = problem.family.measures()[method.key]
         self._sign = -1 if measure.higher_is_better else 1
-        self._tracks_intercept = measure.ignores_level and problem.family.has_intercept
+
+    def _full_fit(self, solution: Solution, **settings: Any) -> FullFit:
+        return FullFit.of(
+            solution,
+            own_measure=self.measure if is_own(self.measure) else None,
+            tracks_intercept=self.measure.ignores_level and self.problem.family.has_intercept,
+            clusters=self.clusters,
+            **settings,
+        )
 
     def estimate(self, goal: Goal) -> LeftOutEstimate:
         solution = with_convexity(self.walk.objective, advanced(self.walk, goal))
         gammas = np.union1d(self.gammas, 1)
         data = self.problem, self.walk.objective
-        full = FullFit.of(
+        full = self._full_fit(
             solution,
-            tracks_intercept=self._tracks_intercept,
             counts_errors=self.problem.family.has_intervals,
             restandardises=self.method.name == "auto",
-            clusters=self.clusters,
             gammas=gammas,
             refit_path=partial(_refit_paths, *data, solution.lambdas, gammas.tolist()),
             offered=len(self.gammas),
@@ -82,9 +92,7 @@ class LeaveOneOut:
             length, known = len(solution.lambdas), risks.shape[1]
             if length <= known:
                 return None
-            full = FullFit.of(
-                solution, tracks_intercept=self._tracks_intercept, clusters=self.clusters
-            )
+            full = self._full_fit(solution)
             last = full.at(np.array([length - 1]))
             if _costs_more_than_it_saves(last):
                 return None

@@ -13,7 +13,7 @@ from .._model.families.base import Family
 from .._support import Floats, Indices
 from .tally import Scatter, Tally
 
-_MEASURES = ("default", "mse", "deviance", "class", "auc", "mae", "C")
+MEASURES = ("default", "mse", "deviance", "class", "auc", "mae", "C", "brier", "pr_auc")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -106,7 +106,7 @@ def choose_pairs(cvm: Floats, cvsd: Floats, higher_is_better: bool) -> Indices:
 def measure_name(family: Family, type_measure: Any) -> str:
     """The key of the measure to use."""
     keys = list(family.measures())
-    if as_choice(type_measure, "type_measure", _MEASURES) == "default":
+    if as_choice(type_measure, "type_measure", MEASURES) == "default":
         return keys[0]
     if type_measure not in keys:
         raise ValueError(

@@ -20,8 +20,10 @@ from .._input.scalars import as_number
 from .._input.survival_columns import in_survival_order
 from .._results.tuned import named_choice
 from .._support import Array, Features, Floats
+from .._tuning.own_measure import TypeMeasure
 from ._formula import constants_for_clone
 from ._penalty_name import PenaltyName
+from ._scorers import as_type_measure
 from ._shared import TakesGroups, read_new_x, read_splits, read_training_rows, read_training_x
 
 _PASSED_ON = (
@@ -46,7 +48,7 @@ class _Glmnet(TakesGroups, BaseEstimator):
     s: str | float = "lambda_min"
     cv: Any = None
     method: str = "auto"
-    type_measure: str = "default"
+    type_measure: TypeMeasure = "default"
     early_stop: bool = True
     lambdas: ArrayLike | None = None
     fit_intercept: bool = True
@@ -118,7 +120,8 @@ class _Glmnet(TakesGroups, BaseEstimator):
             self.lambda_, self.alpha_ = float(self.s), as_number(self.alpha, "alpha")
         else:
             named_choice(self.s)
-            options.setdefault("type_measure", self.type_measure)
+            measure = options.get("type_measure", self.type_measure)
+            options["type_measure"] = as_type_measure(measure, family, y)
             options.setdefault("early_stop", self.early_stop)
             if splits is None:
                 options.setdefault("method", self.method)

@@ -41,7 +41,8 @@ class GlmnetCox(_Glmnet):
     ----------
     formula, alpha, s, cv, method, type_measure, early_stop, lambdas, options
         As for `GlmnetRegressor`. Strata are a term of the formula, such as ``strata(site)``, and
-        ``options={"cox_ties": "efron"}`` changes the handling of ties.
+        ``options={"cox_ties": "efron"}`` changes the handling of ties. scikit-learn's scorers do
+        not apply.
     nlambda, lambda_min_ratio, standardize, penalty_factor, exclude, lower_limits, upper_limits
         As for `glmnet`.
     penalty, concavity, group, l1_share, dfmax, thresh, maxit, n_jobs

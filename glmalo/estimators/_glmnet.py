@@ -32,7 +32,10 @@ class GlmnetRegressor(RegressorMixin, _Glmnet):
         The penalty to predict with. A number is used as it is, without tuning.
     cv : int, splitter or iterable of splits, optional
         By default leave-one-out, by `alo_glmnet`.
-    method, type_measure, early_stop
+    type_measure : str, function or scorer
+        As for `cv_glmnet`; or a scikit-learn scorer or its name, such as ``"r2"``.
+        ``result_.cvm`` then holds its scores, of which higher is better.
+    method, early_stop
         As for `alo_glmnet`, but `early_stop` is true by default.
     lambdas : array_like, optional
         `glmnet`'s ``lambda_``.
@@ -119,7 +122,10 @@ class GlmnetClassifier(ClassifierMixin, _Glmnet):
         The penalty to predict with. A number is used as it is, without tuning.
     cv : int, splitter or iterable of splits, optional
         By default leave-one-out, by `alo_glmnet`.
-    method, type_measure, early_stop
+    type_measure : str, function or scorer
+        As for `cv_glmnet`; or a scikit-learn scorer or its name, such as ``"balanced_accuracy"``.
+        ``result_.cvm`` then holds its scores, of which higher is better.
+    method, early_stop
         As for `alo_glmnet`, but `early_stop` is true by default.
     lambdas : array_like, optional
         `glmnet`'s ``lambda_``.

@@ -98,17 +98,23 @@ DATA = {name: np.array(values) for name, values in R["data"].items()}
 HELPERS = R["helpers"]
 
 
+def in_glmnet(measures):
+    return [key for key in measures if key not in ("brier", "pr_auc")]
+
+
 @pytest.mark.parametrize("family", R["assessments"])
 def test_assess(family):
     x, y = DATA["x"], DATA[family]
     fit = glmalo.glmnet(x, y, family, nlambda=20, thresh=1e-14)
     found = glmalo.assess_glmnet(fit, x[:50], y[:50], DATA["weights"][:50], s=[0.1, 0.01])
+    found = {key: found[key] for key in in_glmnet(found)}
     assert list(found) == list(R["assessments"][family])
     assert_allclose(list(found.values()), list(R["assessments"][family].values()), rtol=1e-5)
 
 
 def test_measures_and_roc():
-    assert glmalo.glmnet_measures() == HELPERS["measures"]
+    measures = {family: in_glmnet(keys) for family, keys in glmalo.glmnet_measures().items()}
+    assert measures == HELPERS["measures"]
     assert_allclose(glmalo.roc_glmnet(HELPERS["eta"], newy=DATA["binomial"]), HELPERS["roc"])
 
 

@@ -178,6 +178,10 @@ class Family(FamilyObject):
     def read_y(self, y: Any, weights: Floats, names: Any) -> Response:
         return Response(as_columns(y, "y", len(weights), 1), weights)
 
+    def as_given(self, response: Response) -> Array:
+        """y in the form that its user knows."""
+        return response.y if self.has_output_axis else response.y[:, 0]
+
     def read_offset(self, offset: Any, name: str, rows: int, outputs: int) -> Floats:
         return as_columns(offset, name, rows, outputs)
 

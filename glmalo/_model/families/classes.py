@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -92,8 +93,25 @@ class Classification(Family):
     def wrong(self, y: Floats, eta: Floats) -> Floats:
         return 1 - np.take_along_axis(self.proportions(y), self.classify(eta), axis=1)
 
+    def brier(self, y: Floats, eta: Floats) -> Floats:
+        """The mean over a row's trials of the squared error, summed over the classes.
+
+        That is the error of its proportions plus their variance. Two classes count as one.
+        """
+        shares = self.proportions(y)
+        variance = (shares * (1 - shares)).sum(axis=1, keepdims=True)
+        return (self.squared_error(y, eta) + variance) / (2 if shares.shape[1] == 2 else 1)
+
     def measures(self, **more: Measure) -> dict[str, Measure]:
-        return super().measures(**{"class": Measure("Misclassification Error", self.wrong)}, **more)
+        wrong = Measure("Misclassification Error", self.wrong)
+        brier = Measure("Brier Score", self.brier, is_smooth=True)
+        return super().measures(**{"class": wrong}, **more) | {"brier": brier}
+
+    def as_given(self, response: Response) -> Array:
+        """The labels; or for counts, their proportions."""
+        assert isinstance(response, ClassResponse) and response.names is not None
+        shares = self.proportions(response.y)
+        return response.names[shares.argmax(axis=1)] if response.from_labels else shares
 
     def require_two_classes(self, names: Array) -> None:
         if len(names) < 2:
@@ -156,10 +174,23 @@ class Binomial(Classification, Compiled):
             scores[k] = np.bincount(ranks, events) @ (tied.cumsum() - tied / 2) / pairs
         return scores
 
+    def average_precision(self, response: Response, eta: Floats) -> Floats:
+        """The events' mean of the precision among the rows that rank at least as high."""
+        events = response.weights * response.y[:, 0]
+        has_both_classes = events.any() and (response.weights - events).any()
+        scores = np.full(eta.shape[2], np.nan)
+        for k, p in enumerate(expit(eta[:, 0]).T if has_both_classes else ()):
+            ranks = np.unique(-p, return_inverse=True)[1]
+            found = np.bincount(ranks, events)
+            flagged = np.bincount(ranks, response.weights).cumsum()
+            precisions = found.cumsum() / np.where(flagged > 0, flagged, 1)
+            scores[k] = found @ precisions / events.sum()
+        return scores
+
     def measures(self, **more: Measure) -> dict[str, Measure]:
-        return super().measures(
-            auc=Measure("AUC", score=self.auc, higher_is_better=True, ignores_level=True)
-        )
+        of_ranks = partial(Measure, higher_is_better=True, ignores_level=True)
+        measures = super().measures(auc=of_ranks("AUC", score=self.auc))
+        return measures | {"pr_auc": of_ranks("Precision-Recall AUC", score=self.average_precision)}
 
 
 class Multinomial(Classification):

@@ -131,6 +131,10 @@ class Cox(Family):
         labels, codes = encode(strata, "strata", len(weights), names)
         return Response(y, weights, names=labels, strata=codes)
 
+    def as_given(self, response: Response) -> Floats:
+        has_starts = (response.y[:, 0] != _BEFORE_TIME).any()
+        return response.y if has_starts else response.y[:, 1:]
+
     def check_rows(self, response: Response) -> None:
         if not event_weights(response).any():
             raise NothingToFitError("y has no events, so there is nothing to fit")

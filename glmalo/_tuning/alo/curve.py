@@ -1,21 +1,20 @@
 """The left-out estimates along a path, with the risk curve that they give."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ..._support import Floats, Indices, Mask
 from ..risk import choose, risk_curve
-from ..tally import Scatter, Tally, tally_rows
+from ..tally import Scatter, Tally
 from .full_fit import FullFit
 from .losses import RowLosses, runs
 from .newton import Estimates
+from .pooled import pooled_score
 from .trust import Optimism
 
 _CLEAR_RISE = 0.03  # of the risk above its minimum, relative
 _MOST_SPREAD = 0.06  # a larger relative standard error comes from rows that all points share
-_JACKKNIFE_GROUPS = 10
 
 
 class LeftOutCurve:
@@ -24,7 +23,7 @@ class LeftOutCurve:
     def __init__(self, full: FullFit, key: str) -> None:
         length = full.shape[2]
         self.full, self.losses = full, RowLosses.smooth(full, key)
-        self.measure, self.estimates = full.loss.family.measures()[key], Estimates.empty(full)
+        self.measure, self.estimates = full.measure(key), Estimates.empty(full)
         self.methods, self.errors = np.full(length, "newton", dtype="U12"), np.zeros(length)
         self.values = np.empty_like(self.estimates.leverage)  # of `losses`, n x L
         self.row_scores = np.empty_like(self.values) if key == "class" else self.values
@@ -52,7 +51,7 @@ class LeftOutCurve:
                 tally = self.tally(self.row_scores[:, run])
                 self._scores[:, run] = risk_curve([tally], by_rows=True)
             else:
-                self._scores[:, run] = self._pooled_score(shifts[..., run], run)
+                self._scores[:, run] = pooled_score(self.full, self.measure, shifts[..., run], run)
         self._changed[:] = False
         return self._scores
 
@@ -83,30 +82,3 @@ class LeftOutCurve:
         with np.errstate(all="ignore"):
             totals = clusters.sums(np.where(weights[:, None] > 0, losses, 0) * weights[:, None])
             return replace(tally, scatter=Scatter.of(totals, clusters.sums(sizes)))
-
-    def _pooled_score(self, shifts: Floats, points: Any) -> tuple[Floats, Floats]:
-        """AUC or C over all rows, with the standard error of a jackknife over groups of units."""
-        full, response = self.full, self.full.loss.response
-        eta = full.predictions(shifts, points)
-        if not full.couples_rows:
-            # Leaving a row out moves the intercept away from its class. That says nothing of how
-            # it ranks against other rows, and would give an empty model an AUC of 0.
-            eta = eta - shifts[:, -1:]
-        if full.loss.offset is None:
-            eta[..., np.ptp(eta, axis=0)[0] < 1e-6] = 0  # an empty model ties all rows
-        groups, count = np.zeros(len(eta), dtype=int), _JACKKNIFE_GROUPS
-        if (clusters := full.clusters) is None:
-            order = np.lexsort([*response.y.T, response.weights == 0])
-            groups[order] = np.arange(len(eta)) % count
-        else:
-            count = min(count, len(clusters))
-            groups[clusters.rows] = (clusters.sizes.argsort().argsort() % count).repeat(
-                clusters.sizes
-            )
-        parts = [groups != group for group in range(-1, count)]
-        whole, *rest = (
-            tally_rows(self.measure, response.take(rows), eta[rows]).mean for rows in parts
-        )
-        if np.isnan(whole).any():
-            raise ValueError("y has no pair of rows that this type_measure can compare")
-        return whole, np.sqrt(count - 1) * np.nanstd(rest, axis=0)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..._model.coefficients import Coefficients
+from ..._model.families.base import Measure
 from ..._model.loss import Loss
 from ..._model.objective import Objective
 from ..._model.storage import Storage
@@ -43,6 +44,7 @@ class FullFit:
     offered: int = 1  # how many of those may be chosen
     relaxed: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))  # points with a blend
     unrotated: "FullFit | None" = None  # on the columns of x, if these are those of a Rotation
+    own_measure: Measure | None = None  # for a key that the family lacks
 
     @classmethod
     def of(cls, solution: Solution, **settings: Any) -> "FullFit":
@@ -68,6 +70,11 @@ class FullFit:
 
     def at(self, points: slice | Indices) -> "FullFit":
         return replace(self, theta=self.theta[..., points], lambdas=self.lambdas[points])
+
+    def measure(self, key: str) -> Measure:
+        found = self.loss.family.measures().get(key, self.own_measure)
+        assert found is not None
+        return found
 
     @property
     def x(self) -> Storage:

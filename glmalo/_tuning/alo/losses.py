@@ -28,14 +28,14 @@ class RowLosses:
     @classmethod
     def smooth(cls, full: FullFit, key: str) -> "RowLosses":
         """Counts and ranks jump, so their accuracy is judged by the deviance instead."""
-        return cls(full, key if full.loss.family.measures()[key].is_smooth else "deviance")
+        return cls(full, key if full.measure(key).is_smooth else "deviance")
 
     def __call__(
         self, shifts: Floats, points: Any = slice(None), rows: Any = slice(None)
     ) -> Floats:
         """`shifts` are those of `rows` at `points`; gives rows x points."""
         full, response = self.full, self.full.loss.response
-        measure = full.loss.family.measures()[self.key]
+        measure = full.measure(self.key)
         with np.errstate(all="ignore"):
             if measure.row_loss is None:  # scaled so that the weighted mean is the measure
                 shares = full.row_losses[:, points][rows] + shifts[:, -1]

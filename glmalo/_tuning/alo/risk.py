@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._support import Array, Floats, require_memory, stage, warn
 from ..intervals import ErrorCounts
+from ..own_measure import require_finite_score
 from ..risk import require_finite_risk
 from .curve import LeftOutCurve
 from .full_fit import FullFit
@@ -59,6 +60,7 @@ def leave_one_out(
         for each in curves:
             each.errors += leaks
     if not np.isfinite(cvm := curve.scores()[0]).any():
+        require_finite_score(curve.measure, cvm)
         require_finite_risk(cvm, [curve.tally(curve.row_scores)])
     if method == "auto" and keep:
         complete_leverages(curve, curve.choices()[0], update, seed)

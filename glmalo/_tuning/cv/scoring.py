@@ -12,6 +12,7 @@ from ..._model.loss import Loss
 from ..._model.storage import Storage
 from ..._support import Floats, Indices
 from ..folds import Splits
+from ..own_measure import Place, tally_at
 from ..tally import Tally, tally_rows
 
 
@@ -20,9 +21,10 @@ class Ranked(NamedTuple):
 
     responses: list[Response]
     etas: list[Floats]
+    place: Place
 
     def merged(self, other: "Ranked") -> "Ranked":
-        return Ranked(self.responses + other.responses, self.etas + other.etas)
+        return Ranked(self.responses + other.responses, self.etas + other.etas, self.place)
 
 
 def as_tally(measure: Measure, *parts: Tally | Ranked) -> Tally:
@@ -32,7 +34,8 @@ def as_tally(measure: Measure, *parts: Tally | Ranked) -> Tally:
         whole = whole.merged(part)  # type: ignore[arg-type]
     if isinstance(whole, Tally):
         return whole
-    return tally_rows(measure, Response.joined(whole.responses), np.concatenate(whole.etas))
+    response = Response.joined(whole.responses)
+    return tally_at(whole.place, measure, response, np.concatenate(whole.etas))
 
 
 class Scoring(NamedTuple):
@@ -81,18 +84,19 @@ class Scorer(NamedTuple):
 
     paths: dict[int, Sequence[Coefficients]]  # by label, for each gamma
     how: Scoring
+    lambdas: Floats  # of the full fit, at the paths' points
 
     def of_gamma(self, g: int) -> "Scorer":
         """It keeps the predictions."""
         paths: Any = {label: own[g : g + 1] for label, own in self.paths.items()}
-        return Scorer(paths, self.how._replace(keep=True))
+        return self._replace(paths=paths, how=self.how._replace(keep=True))
 
     def run(self, x: Storage, loss: Loss, splits: Splits) -> Scores:
         """On all of x."""
         return self.on_band(x, loss, splits, 0).tallied(self.how.measure)
 
     def on_band(self, x: Storage, loss: Loss, splits: Splits, first_row: int) -> Scores:
-        band = _ScoredRows(x, loss.response, loss.offset, splits, first_row)
+        band = _ScoredRows(x, loss.response, loss.offset, splits, self.lambdas, first_row)
         scores = Scores({}, [])
         for label, paths in self.paths.items():
             for g, path in enumerate(paths):
@@ -109,6 +113,7 @@ class _ScoredRows(NamedTuple):
     response: Response
     offset: Floats | None
     splits: Splits
+    lambdas: Floats
     first_row: int = 0
 
     def score(self, how: Scoring, path: Coefficients, label: int) -> tuple[Tally | Ranked, Floats]:
@@ -124,7 +129,7 @@ class _ScoredRows(NamedTuple):
         else:
             kept = eta = linear_predictor(self.x, path, self.offset, held_out)
         if measure.score is not None:
-            return Ranked([own], [eta]), kept
+            return Ranked([own], [eta], Place(f"fold {label}", self.lambdas)), kept
         if takes_difference:
             total = self._added_loss(measure, everywhere, label)
             return Tally(total, float(measure.sizes(own).sum())), kept

@@ -1,0 +1,80 @@
+"""Measures that score all the left-out predictions together: AUC, C, or a user's function."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._model.families.base import Measure
+from ..._model.families.classes import Binomial
+from ..._model.problem import Problem
+from ..._support import Floats, Indices
+from ..own_measure import Place, is_own, tally_at
+from .full_fit import FullFit
+
+_JACKKNIFE_GROUPS = 10
+_TRIED_LEVELS = np.array([-12.0, 0.0, 12.0])  # log-odds, beyond any threshold on either side
+
+
+def pooled_score(
+    full: FullFit, measure: Measure, shifts: Floats, points: slice
+) -> tuple[Floats, Floats]:
+    """The score of all rows, with the standard error of a jackknife over groups of units."""
+    eta = full.predictions(shifts, points)
+    if measure.ignores_level and not full.couples_rows:
+        # Leaving a row out moves the intercept away from its class. That says nothing of how
+        # it ranks against other rows, and would give an empty model an AUC of 0.
+        eta = eta - shifts[:, -1:]
+    if measure.ignores_level and full.loss.offset is None:
+        eta[..., np.ptp(eta, axis=0)[0] < 1e-6] = 0  # an empty model ties all rows
+    groups, count = _jackknife_groups(full)
+
+    def score_without(group: int, name: str) -> Floats:
+        rows = groups != group
+        place = Place(name, full.lambdas[points])
+        return tally_at(place, measure, full.loss.response.take(rows), eta[rows]).mean
+
+    whole = score_without(-1, "the left-out predictions of all rows")
+    if np.isnan(whole).any():
+        raise ValueError("y has no pair of rows that this type_measure can compare")
+    name = "the left-out predictions without group {} of the standard error's jackknife"
+    rest = np.array([score_without(group, name.format(group)) for group in range(count)])
+    is_finite = np.isfinite(whole) & ~np.isinf(rest).any(axis=0)
+    spread = np.nanstd(np.where(is_finite, rest, 0), axis=0)
+    return whole, np.where(is_finite, np.sqrt(count - 1) * spread, np.inf)
+
+
+def _jackknife_groups(full: FullFit) -> tuple[Indices, int]:
+    """Each row's group, and their number."""
+    response, clusters = full.loss.response, full.clusters
+    groups = np.zeros(len(response.y), dtype=np.intp)
+    if clusters is not None:
+        count = min(_JACKKNIFE_GROUPS, len(clusters))
+        groups[clusters.rows] = (clusters.sizes.argsort().argsort() % count).repeat(clusters.sizes)
+        return groups, count
+    # Classes and events are shared out evenly. Sharing out a number's values would hide its spread.
+    keys = response.y.T
+    if full.loss.family.fold_classes(response) is None:
+        keys = np.zeros((1, len(groups)))
+        live = response.weights > 0
+        keys[0, live] = np.random.default_rng(0).random(live.sum())
+    count = min(_JACKKNIFE_GROUPS, int(np.count_nonzero(response.weights)))
+    order = np.lexsort([*keys, response.weights == 0])
+    groups[order] = np.arange(len(groups)) % count
+    return groups, count
+
+
+def with_level_tested(measure: Measure, problem: Problem) -> Measure:
+    """Find out whether a function of two classes only ranks the rows, as the AUC does.
+
+    If so, it gives one value for the same made-up log-odds at every level.
+    """
+    if not (is_own(measure) and isinstance(problem.family, Binomial)):
+        return measure
+    response = problem.gathered().response
+    eta = response.y + np.random.default_rng(0).uniform(-1.5, 0.5, response.y.shape)
+    place = Place("made-up predictions", _TRIED_LEVELS)
+    try:
+        scores = tally_at(place, measure, response, eta[..., None] + _TRIED_LEVELS).mean
+    except ValueError:  # If it fails on real predictions too, that error will say where.
+        return measure
+    return replace(measure, ignores_level=bool(np.allclose(scores, scores[0], rtol=1e-6, atol=0)))
