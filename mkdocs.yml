@@ -16,6 +16,7 @@ nav:
   - your-data.md
   - formulas.md
   - penalties.md
+  - measures.md
   - path-end.md
   - leave-one-out.md
   - selection.md
