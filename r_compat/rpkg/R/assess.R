@@ -33,6 +33,8 @@ assess.glmnet <- function(object, newx = NULL, newy, weights = NULL,
     link = scored$link, family = family_for_python(scored$family), newy = scored$y,
     weights = scored$weights, strata = scored$strata
   ))
+  names(scores) <- measure_from_python(names(scores))
+  scores <- scores[listed_measures(names(scores))]
   lapply(scores, function(score) structure(score[[1]], names = scored$columns, measure = score[[2]]))
 }
 
@@ -61,6 +63,6 @@ glmnet.measures <- function(family = c("all", "gaussian", "binomial", "poisson",
                                        "mgaussian", "GLM")) {
   family <- choose_one(family, eval(formals()$family), "family")
   measures <- ask("measures", list(family = family))
-  if (family != "all") return(unlist(measures))
-  lapply(measures, unlist)[c("gaussian", "binomial", "poisson", "cox", "multinomial", "mgaussian", "GLM")]
+  if (family != "all") return(listed_measures(measures))
+  lapply(measures, listed_measures)[c("gaussian", "binomial", "poisson", "cox", "multinomial", "mgaussian", "GLM")]
 }

@@ -1,7 +1,5 @@
 # cv.glmnet and alo.glmnet.
 
-MEASURES <- c("default", "mse", "deviance", "class", "auc", "mae", "C")
-
 cv.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
                       type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
                       nfolds = 10, foldid = NULL, alignment = c("lambda", "fraction"), grouped = TRUE,
@@ -23,7 +21,7 @@ cv.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
   }
   seed <- if (is.null(foldid)) sample.int(.Machine$integer.max, 1) # Python knows the classes
   parts <- ask("cv", c(request$arguments, list(
-    type_measure = choose_one(type.measure, MEASURES, "type.measure"),
+    type_measure = measure_for_python(type.measure),
     foldid = folds_for_python(foldid), nfolds = nfolds, stratify = stratify, seed = seed,
     alignment = choose_one(alignment, c("lambda", "fraction"), "alignment"),
     grouped = grouped, keep = keep, gamma = gamma, early_stop = early.stop
@@ -45,7 +43,7 @@ alo.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
   given <- list(x = x, y = y, weights = weights, offset = offset, lambda = lambda)
   request <- fit_request(glmnet_arguments(given, list(...)), tunes_alpha = TRUE)
   parts <- ask("alo", c(request$arguments, list(
-    type_measure = choose_one(type.measure, MEASURES, "type.measure"), seed = seed,
+    type_measure = measure_for_python(type.measure), seed = seed,
     method = choose_one(method, c("auto", "newton", "proximal", "exact"), "method"),
     clusters = clusters_for_python(clusters), gamma = gamma, keep = keep, early_stop = early.stop
   )))
@@ -124,7 +122,7 @@ as_tuned <- function(parts, request, call, own_arguments) {
   }
   fields <- without_nulls(list(
     call = call,
-    name = setNames(parts$name, parts$type.measure),
+    name = setNames(parts$name, measure_from_python(parts$type.measure)),
     glmnet.fit = as_fit(parts$glmnet.fit, request, path_call),
     fit.preval = if (!is.null(parts$fit.preval)) name_held_out(parts$fit.preval)
   ))

@@ -23,7 +23,10 @@ alo.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
 \arguments{
   \item{x, y, weights, offset, lambda, relax, \dots}{As for \code{\link{glmnet}}. Several values of
     \code{alpha} \link[=print.alphas.glmalo]{choose that too}.}
-  \item{type.measure}{The measure of error; see \code{\link{glmnet.measures}}.}
+  \item{type.measure}{The measure of error; see \code{\link{glmnet.measures}}. Beyond those of
+    \pkg{glmnet}, \code{"brier"} is the Brier score of a binomial or multinomial fit, and
+    \code{"pr.auc"} (or \code{"pr_auc"}) the average precision of a binomial one, for its second class.
+    A function is refused; set \code{keep = TRUE}, and apply it to \code{fit.preval}.}
   \item{nfolds, foldid}{The number of folds, or each row's fold. \code{foldid} may also be a list of
     pairs \code{list(training, test)} of row numbers, such as for time-ordered splits.}
   \item{group, control}{As for \code{\link{glmnet}}.}
