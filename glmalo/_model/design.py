@@ -47,17 +47,21 @@ class Scaling(NamedTuple):
         return (self.sd > 0) | self.is_intercept
 
 
-def standardised_design(problem: Problem, runtime: Runtime) -> tuple[Design, Scaling]:
+def standardised_design(
+    problem: Problem, runtime: Runtime, whole: tuple[Design, Scaling] | None = None
+) -> tuple[Design, Scaling]:
+    """A fold shares any copy of x that was centred for the `whole` of the rows."""
     x, weights = problem.x, problem.unit_weights
-    design = x.design(runtime)
+    shift: Floats | float = 0.0 if whole is None else whole[1].shift
+    design = whole[0].twin(runtime) if whole and np.any(shift) else x.design(runtime)
     mean, variance = design.moments(weights)
     _check_moments(problem, mean, variance)
-    scaling = Scaling.of(problem, mean, variance)
-    centre = scaling.centre
+    scaling = Scaling.of(problem, mean + shift, variance)._replace(shift=shift)
+    centre = np.where(shift, mean, scaling.centre)
     most_mean_per_sd = _MOST_SPARSE_MEAN_PER_SD if x.is_sparse else _MOST_MEAN_PER_SD
     far = (abs(centre) > most_mean_per_sd * scaling.sd) & (scaling.sd > 0)
     if far.any():
-        x, shift = x.shifted(mean * far)
+        x, shift = x.shifted(mean * far + shift)
         design = x.design(runtime)
         centre, variance = design.moments(weights)
         scaling = Scaling.of(problem, centre + shift, variance)._replace(shift=shift)

@@ -70,9 +70,11 @@ class Objective(Prepared):
     names: Names = None  # of the columns, for messages
 
     @classmethod
-    def of(cls, problem: Problem, runtime: Runtime) -> "Objective":
+    def of(cls, problem: Problem, runtime: Runtime, whole: Prepared | None = None) -> "Objective":
+        """For a fold, `whole` is the data of all the rows."""
         x, options = problem.x, problem.options
-        design, scaling = standardised_design(problem, runtime)
+        shared = None if whole is None else (whole.design, whole.scaling)
+        design, scaling = standardised_design(problem, runtime, shared)
         loss = problem.loss()
         moments = None
         points = options.length() + 10 * (options.lambdas is not None)  # some lead up to those

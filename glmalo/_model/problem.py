@@ -73,7 +73,7 @@ class Problem:
             data = [values[self.training] for values in data]
         return excluded | as_excluded(rule(*data), len(excluded))
 
-    @property
+    @cached_property
     def can_stratify(self) -> bool:
         return self.family.fold_classes(self.response) is not None
 
@@ -107,7 +107,7 @@ class Problem:
 
     def restricted(self, training: Mask) -> "Problem":
         """The same problem on some of the rows."""
-        response = replace(self.response, weights=self.response.weights * training)
+        response = self.response.restricted(training)
         self.require_something_to_fit(response)
         return replace(self, response=response, training=training)
 

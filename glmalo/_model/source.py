@@ -153,12 +153,11 @@ class Source:
 
     def run_folds(self, job: FoldJob) -> list[Any]:
         """Give each task's result."""
-        job.leader()
 
         def task(label: int, runtime: Runtime) -> Any:
             return job.task(label, runtime, None)
 
-        return map_stage(job.name, task, job.labels, job.full.runtime)
+        return map_stage(job.name, task, job.labels, job.full.runtime, job.leader)
 
     def score(self, full: Objective, splits: Splits, scorer: Scorer) -> Scores:
         return scorer.run(full.x, full.loss, splits)

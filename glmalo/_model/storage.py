@@ -5,6 +5,7 @@ All products with standardised columns, and their costs, are the design's.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -182,14 +183,24 @@ class Sparse(Storage):
         return None
 
     def design(self, runtime: Runtime) -> Design:
-        x, n = self.values, self.shape[0]
-        require_indexable(n, "rows in a sparse x")
-        rows = np.ascontiguousarray(x.indices, np.intc)
-        return SparseDesign(x.data, rows, x.indptr.astype(np.int64), n, runtime)
+        require_indexable(self.shape[0], "rows in a sparse x")
+        return SparseDesign(*self._by_columns, self.shape[0], self._row_arrays, runtime)
+
+    @cached_property
+    def _by_columns(self) -> tuple[Array, Array, Array]:
+        return _kernel_arrays(self.values)
+
+    @cached_property
+    def _by_rows(self) -> sp.csr_array:
+        """A copy, which all folds share."""
+        return self.values.tocsr()
+
+    def _row_arrays(self) -> tuple[Array, Array, Array]:
+        require_indexable(self.shape[1], "columns in a sparse x")
+        return _kernel_arrays(self._by_rows)
 
     def product(self, columns: Indices, coef: Floats, rows: Indices | None) -> Floats:
-        part = self.values[:, columns]
-        return (part if rows is None else part[rows]) @ coef
+        return (self.values if rows is None else self._by_rows[rows])[:, columns] @ coef
 
     def first_fault(self) -> Fault | None:
         return first_not_finite(self.values)
@@ -296,6 +307,10 @@ def as_storage(value: Any, name: str) -> Storage:
 
 def by_columns(values: Array) -> bool:
     return abs(values.strides[0]) < abs(values.strides[1])
+
+
+def _kernel_arrays(x: sp.csc_array | sp.csr_array) -> tuple[Array, Array, Array]:
+    return x.data, np.ascontiguousarray(x.indices, np.intc), x.indptr.astype(np.int64)
 
 
 def _strip_rows(rows: Indices, width: int) -> list[Indices]:

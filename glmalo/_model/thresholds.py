@@ -14,6 +14,7 @@ class Thresholds:
 
     most_gram_columns: int
     most_factorised: int
+    least_rough: float
 
     # Leave-one-out
     cheap_refits: float

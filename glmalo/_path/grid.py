@@ -9,7 +9,8 @@ import numpy as np
 from .._model.objective import Objective
 from .._support import Floats, Mask
 
-_DEFAULT_THRESH, _DEFAULT_TOLERANCE = 1e-7, 1e-5
+DEFAULT_THRESH = 1e-7
+_DEFAULT_TOLERANCE = 1e-5
 _LONGEST_STEP = 2.5  # a larger ratio between lambdas is bridged, to keep warm starts warm
 
 
@@ -21,7 +22,7 @@ class Schedule(NamedTuple):
 
 def kkt_tolerance(thresh: float) -> float:
     """The KKT violation allowed, relative to the null model's largest gradient."""
-    return _DEFAULT_TOLERANCE * (thresh / _DEFAULT_THRESH) ** 0.5
+    return _DEFAULT_TOLERANCE * (thresh / DEFAULT_THRESH) ** 0.5
 
 
 def least_ratio(objective: Objective) -> float:

@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -175,6 +176,12 @@ class PathSolver:
         as_given = (pulls / unit[penalty.penalised]).max() * unit
         return float(entries.max()), 1 / np.clip(as_given, 1e-4 * largest, largest)
 
+    @cached_property
+    def signal(self) -> float:
+        """The largest penalised gradient at the null model, in standard errors of noise."""
+        pull = abs(self.null_gradient[self.posed.penalty.penalised]).max(initial=0)
+        return float(pull / (self.bound * self.posed.loss.squared_weight**0.5))
+
     def schedule(self, lambdas: Floats) -> Schedule:
         rounding = ROUNDING * self.bound * self.weights.max()
         tolerance = kkt_tolerance(self.objective.options.thresh)
@@ -310,6 +317,7 @@ class PathSolver:
             **rule._asdict(),
             "last_entry": self.null_lambda * depth if depth < np.inf else np.inf,
             "least_points": options.rules.mnlam if options.lambdas is None else 2**31 - 1,
+            "is_rough": False,
             "dfmax": options.most_active(p),
             "pmax": self.most_ever_active,
             "acceptable_violation": self.acceptable_violation,

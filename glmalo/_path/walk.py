@@ -36,10 +36,11 @@ class Walk:
     """It starts at the null model. It may go further than it is asked to."""
 
     solution: Solution  # once it has been given a goal
+    solver_type = PathSolver
 
     def __init__(self, objective: Objective) -> None:
         self.objective = objective
-        self.solver = PathSolver(objective)
+        self.solver = self.solver_type(objective)
         self.refits: dict[bytes, Solution] = {}  # by active set, if it is relaxed
         given = objective.options.lambdas
         self._is_computed = given is None and self.solver.entry > 0
@@ -57,8 +58,7 @@ class Walk:
         if goal.past_end and self._is_computed and len(self.grid) > 1:
             self.solver.ends_by_fit = False
             length = min(goal.length, grid_length(self.grid, goal.least_lambda))
-            count = max(length, len(self.grid))
-            self.grid = default_grid(self.objective, self.solver.lambda_max, count)
+            self._lengthen(length)
         return self._advance(length)
 
     def admit(self, columns: int) -> Solution:
@@ -66,8 +66,16 @@ class Walk:
         self.solver.most_ever_active = columns
         return self._advance(sys.maxsize)
 
+    def _lengthen(self, length: int) -> None:
+        count = max(length, len(self.grid))
+        self.grid = default_grid(self.objective, self.solver.lambda_max, count)
+
     def _advance(self, length: int) -> Solution:
-        solver, lambdas = self.solver, self.grid
+        self.solution = self._solve(self.grid, length)
+        return self.solution
+
+    def _solve(self, lambdas: Floats, length: int) -> Solution:
+        solver = self.solver
         # The null model stands for the first point of a computed grid.
         targets = lambdas if self.objective.options.lambdas is not None else _from_infinity(lambdas)
         rotated = self._rotation and self._rotation.walk(solver, solver.schedule(targets))
@@ -94,13 +102,12 @@ class Walk:
             unrotated = scaled._replace(path=path)
             scaled = Scaled(own, rotated[0], targets, weights, solver.lambda_max, unrotated)
         solution = Solution.of(solver, lambdas, path)
-        self.solution = replace(
+        return replace(
             solution,
             coefficients=with_centred_factors(self.objective, self._factors, solution),
             scaled=scaled,
             can_lengthen=self._is_computed and len(self.grid) > 1 and path.ending in _OPEN_ENDINGS,
         )
-        return self.solution
 
     @cached_property
     def _factors(self) -> list[Indices]:

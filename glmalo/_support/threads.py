@@ -127,10 +127,17 @@ def alone(runtime: Runtime) -> Runtime:
 
 
 def map_tasks(
-    task: Callable[[Item, Runtime], Outcome], items: Sequence[Item], runtime: Runtime
+    task: Callable[[Item, Runtime], Outcome],
+    items: Sequence[Item],
+    runtime: Runtime,
+    leader: Callable[[], object] = lambda: None,
 ) -> list[Outcome]:
-    """Run tasks side by side, with one thread each. An error or Ctrl-C stops them all."""
+    """Run tasks side by side, with one thread each. An error or Ctrl-C stops them all.
+
+    `leader` runs beside them on this thread, and on those of `runtime` that they leave idle.
+    """
     if runtime.threads == 1 or len(items) < 2:
+        leader()
         return [task(item, runtime) for item in items]
     cancelled = threading.Event()
 
@@ -146,11 +153,17 @@ def map_tasks(
             while not cancelled.is_set():
                 future, item = waiting.popleft()
                 run(future, functools.partial(task, item, Runtime(1, poll)))
+        runtime.lent = sum(not future.done() for future in futures)
 
     # A ThreadPoolExecutor would take no work once the main thread has ended.
     workers = [threading.Thread(target=work) for _ in range(min(runtime.threads, len(items)))]
     try:
-        for worker in workers:
+        early = workers[: runtime.threads - 1]
+        runtime.lent = len(early)
+        for worker in early:
+            worker.start()
+        leader()
+        for worker in workers[len(early) :]:
             worker.start()
         while True:  # a wait without a timeout cannot be interrupted on Windows
             done, pending = wait(futures, timeout=0.2, return_when=FIRST_EXCEPTION)
@@ -162,6 +175,7 @@ def map_tasks(
         for worker in workers:
             if worker.ident is not None:
                 worker.join()
+        runtime.lent = 0
 
 
 def run(future: Future[Outcome], function: Callable[[], Outcome]) -> None:
@@ -176,7 +190,11 @@ def run(future: Future[Outcome], function: Callable[[], Outcome]) -> None:
 
 
 def map_stage(
-    name: str, task: Callable[[Item, Runtime], Outcome], items: Sequence[Item], runtime: Runtime
+    name: str,
+    task: Callable[[Item, Runtime], Outcome],
+    items: Sequence[Item],
+    runtime: Runtime,
+    leader: Callable[[], object] = lambda: None,
 ) -> list[Outcome]:
     """`map_tasks`, as a stage of the progress bar."""
     done: list[Item] = []
@@ -188,7 +206,7 @@ def map_stage(
 
     with stage(name, len(items)) as progress:
         progress.count = done.__len__
-        return map_tasks(counted, items, runtime)
+        return map_tasks(counted, items, runtime, leader)
 
 
 def interruptible(function: Callable[[], Outcome], runtime: Runtime) -> Outcome:

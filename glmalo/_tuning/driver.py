@@ -9,11 +9,12 @@ from glmalo_cy.support import costs
 from glmalo_cy.support.runtime import Runtime
 
 from .._input.options import Options
-from .._model.coefficients import Coefficients, blended
+from .._model.coefficients import Coefficients, blended, interpolate
 from .._model.objective import Objective
 from .._model.problem import Problem
 from .._model.source import FoldJob
 from .._path.relaxed import relax_path
+from .._path.rough import Parabolas, RoughWalk
 from .._path.solve import Solution
 from .._path.walk import Goal, Walk
 from .._support import Floats, NothingToFitError
@@ -41,6 +42,7 @@ class Fold:
     def __init__(self, label: int, problem: Problem, full: Objective, splits: Splits) -> None:
         self.label = label
         self.may_keep = False  # whether there is room to keep its data and its path after a task
+        self.hessian_room = 0  # if so, the bytes that are left for its Hessian
         self.removed: Removed | None = None
         self.relay = _Relay(full.runtime)
         self.prepared: tuple[Problem, Objective] | None = None
@@ -98,31 +100,58 @@ class Folds:
     def keep(self, size: int | None) -> None:
         """Let as many folds as there is room for keep their data, and a path of this size.
 
-        None keeps nothing.
+        They share the room that is left for their Hessians. None keeps nothing.
         """
-        room = 0 if size is None else self.budget // self._footprint(size)
+        footprint = self._footprint(size or 0)
+        count = 0 if size is None else min(self.budget // footprint, len(self.folds))
         for place, fold in enumerate(self.folds.values()):
-            fold.may_keep = place < room
+            fold.may_keep = place < count
+            fold.hessian_room = self.budget // max(count, 1) - footprint
 
     def _footprint(self, size: int) -> int:
-        """In bytes: a Gram matrix or copies of columns, a Hessian with its factor, and vectors."""
+        """In bytes: a Gram matrix or copies of columns, and vectors.
+
+        Out of core there are no copies, but a path needs its Hessians to go on.
+        """
         x, loss = self.full.x, self.full.loss
         order = min(2 * size, costs.MOST_STORED_ORDER)
-        columns = x.stored * min(order / x.shape[1], 1) * x.in_memory
+        columns = x.stored * min(order / x.shape[1], 1) if x.in_memory else 2 * order**2
         data = columns if self.full.moments is None else self.full.moments.gram.size
         vectors = _ROW_VECTORS * loss.outputs * (x.shape[0] * x.is_local + x.shape[1])
-        return int(8 * (data + 2 * order**2 + vectors))
+        return int(8 * (data + vectors))
 
 
 class FoldPath:
     """A fold's path under one set of options, on its own grid, with a blend for each gamma."""
 
-    def __init__(self, options: Options, gammas: Sequence[float] = (1,)) -> None:
+    def __init__(
+        self, options: Options, gammas: Sequence[float] = (1,), is_rough: bool = False
+    ) -> None:
         self.options = options
+        self._walk_type = RoughWalk if is_rough else Walk
         self.gammas = gammas
         self.solution: Solution | None = None
         self.blends: list[Coefficients] = []
         self._walk: Walk | None = None
+        self._parabolas: Parabolas | None = None
+
+    @property
+    def lambdas(self) -> Floats:
+        """Its grid, as far as it has come."""
+        assert self.solution is not None
+        return (self._parabolas or self.solution).lambdas
+
+    @property
+    def end(self) -> tuple[str, int]:
+        """How it ended, and after how many lambdas."""
+        assert self.solution is not None
+        return self.solution.ending, int(np.isfinite(self.lambdas).sum())
+
+    def at(self, s: Floats) -> list[Coefficients]:
+        """Each blend at these lambdas."""
+        if self._parabolas is not None:
+            return [self._parabolas.interpolate(blend, s) for blend in self.blends]
+        return [interpolate(blend, self.lambdas, s) for blend in self.blends]
 
     def has_met(self, goal: Goal) -> bool:
         return self.solution is not None and bool(self.blends) and goal.is_met_by(self.solution)
@@ -134,7 +163,7 @@ class FoldPath:
         if more_to_come and not (fold.may_keep or goal.past_end):
             goal = Goal()
         try:
-            walk = self._walk or Walk(fold.objective(self.options))
+            walk = self._walk or self._walk_type(fold.objective(self.options))
         except NothingToFitError as error:
             if error.intercept is None:
                 raise
@@ -147,13 +176,20 @@ class FoldPath:
         both = solution.coefficients, solution.lambdas, refits.coefficients, refits.lambdas
         self.blends = [blended(*both, gamma) for gamma in self.gammas]
         self.solution = solution.without_objective()
+        self._parabolas = walk.parabolas if isinstance(walk, RoughWalk) else None
+        walk.solver.path.shed(fold.hessian_room)
         self._walk = walk if fold.may_keep else None
         return self.solution
 
-    def forget_coefficients(self) -> None:
+    def forget(self, goal: Goal) -> None:
+        """Keep only the record of how it got to `goal`. To go further it must start again."""
         assert self.solution is not None
-        self.solution = self.solution.without_coefficients()
+        solution = self.solution.until(goal.least_lambda)
+        if goal.length < len(solution.lambdas):
+            solution = solution.first(goal.length, "paused")
+        self.solution = solution.without_coefficients()
         self.blends = []
+        self._walk = None
 
 
 def _constant(intercept: Floats) -> Solution:

@@ -28,7 +28,7 @@ def fold_objective(
 ) -> Objective:
     """`removed` is overwritten."""
     if full.moments is None or (whole_target := full.loss.target) is None:
-        return Objective.of(problem, runtime)
+        return Objective.of(problem, runtime, full)
     loss, design = problem.loss(), full.design.twin(runtime)
     share, target = loss.total_weight / full.loss.total_weight, loss.target
     assert target is not None
@@ -46,10 +46,10 @@ def fold_objective(
         exact = design.moments(problem.unit_weights)[1] if exact is None else exact
         # Without an intercept, a column that is constant counts unless it is exactly 0.
         if exact[lost].any() or not loss.fits_intercept:
-            return Objective.of(problem, runtime)
+            return Objective.of(problem, runtime, full)
         varies[lost] = False
     if (target.squares * share < _LEAST_VARIANCE_SHARE * whole_target.squares).any():
-        return Objective.of(problem, runtime)
+        return Objective.of(problem, runtime, full)
     scaling = Scaling.of(problem, old.centre + old.scale * mean, variance * varies * old.scale**2)
     scaling = scaling._replace(shift=old.shift)
 

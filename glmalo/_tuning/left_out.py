@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._model.coefficients import Coefficients, interpolate
+from .._model.coefficients import Coefficients
 from .._model.families.base import Measure
 from .._model.objective import Objective
 from .._model.problem import Problem
@@ -135,7 +135,7 @@ def _refit_paths(
             solution = path.reach(fold, Goal())
         except NothingToFitError:  # as when too little of a class is left
             return
-        blends = [interpolate(blend, solution.lambdas, lambdas[:stop]) for blend in path.blends]
+        blends = path.at(lambdas[:stop])
         use(fold.label, blends, stop if solution.ending == "complete" else len(solution.lambdas))
 
     Folds(problem.gathered(), full.gathered(), splits, "Left-out paths").run(task)

@@ -15,7 +15,7 @@ import numpy as np
 from .._input.options import Options
 from .._model.loss import Loss
 from .._path.outlook import Outlook
-from .._path.solve import Solution
+from .._path.solve import Solution, points_to_reach
 from .._path.walk import Goal, Walk
 from .._support import Floats, warn
 
@@ -25,6 +25,10 @@ _SEPARATED = 1e-3  # the share of the deviance at which R ends a path
 _POINTS_PER_PAUSE = 8
 _FIRST_STEP = 10**0.5  # by which lambda falls past the end
 _LATER_STEP = 10.0
+_NEAR_PAUSE = 1.3  # and from one pause to the next
+_USUAL_PAUSE = 4.0
+_FAR_PAUSE = 6.0
+_NOISE = 1.5  # standard errors of a gradient
 # In standard errors of the risk
 _CLEAR_RISE = 1.0
 _SLIGHT_CHANGE = 0.02
@@ -41,7 +45,7 @@ class Estimate:
     risks: Floats
     errors: Floats  # their standard errors
 
-    @property
+    @cached_property
     def curve(self) -> "RiskTrend":
         best = self.risks.argmin(axis=0)
         points = np.arange(len(best))
@@ -96,13 +100,39 @@ class RiskTrend:
         return max(int(np.count_nonzero(self.lambdas >= factor * self.lambdas[-1])) - 1, 0)
 
     @property
-    def has_clearly_turned(self) -> bool:
-        """It ends a standard error above its least, and was half that while lambda halved."""
+    def rise(self) -> float:
+        return float(self._rises[-1])
+
+    @property
+    def _rises(self) -> Floats:
+        """Of each risk over the best, in standard errors."""
         # The empty model's standard error can be tiny, so the next few count too.
         error = self.errors[self.best :][:_LEAST_POINTS_PAST_BEST].max()
-        least = self.risks[self.best]
-        tail = self.risks[min(self.last_within(2), len(self.risks) - 2) :]
-        return bool(tail[-1] > least + error and tail.min() > least + error / 2)
+        with np.errstate(all="ignore"):
+            return np.nan_to_num((self.risks - self.risks[self.best]) / error)
+
+    @property
+    def has_clearly_turned(self) -> bool:
+        """It ends a standard error above its least. While lambda halved, it stayed half that
+        above, or else rose at every step, as no bump of a jagged curve does.
+        """
+        start = min(self.last_within(2), len(self.risks) - 2)
+        is_high = self._rises[start:].min() > _CLEAR_RISE / 2
+        is_steady = start + _LEAST_POINTS_PAST_BEST < len(self.risks) and start >= self.best
+        is_steady = is_steady and bool((np.diff(self._rises[start + 1 :]) > 0).all())
+        return bool(self.rise > _CLEAR_RISE and (is_high or is_steady))
+
+    @property
+    def next_pause(self) -> float:
+        """About where it will have clearly turned, if it rises as a parabola in log lambda."""
+        best, last = self.lambdas[self.best], self.lambdas[-1]
+        if not self.rise > 0:
+            is_steep = self.excess[self.last_within(2)] > _CLEAR_RISE
+            return float(last / (_FAR_PAUSE if is_steep else _USUAL_PAUSE))
+        risen = best * (last / best) ** (_CLEAR_RISE / self.rise) ** 0.5
+        return float(
+            np.clip(min(risen, best / 2) / _NEAR_PAUSE**0.5, last / _FAR_PAUSE, last / _NEAR_PAUSE)
+        )
 
     @property
     def has_turned(self) -> bool:
@@ -133,6 +163,22 @@ def pauses(walk: Walk) -> Iterator[Goal]:
         yield Goal(lambda_)
         if walk.solution.ending != "paused" and walk.solution.lambdas[-1] >= lambda_:
             return
+
+
+def at_clear_turn(estimator: Estimator[Found]) -> Found | None:
+    """Estimate the risk at as few pauses as can find the turn. None, if the path ends first."""
+    grid = estimator.walk.grid
+    # The risk seldom turns before lambda lets noise in.
+    noise = estimator.walk.solver.lambda_max * _NOISE / max(estimator.walk.solver.signal, _NOISE)
+    length = points_to_reach(grid, min(grid[0] / _USUAL_PAUSE, noise))
+    while length + _POINTS_PER_PAUSE // 2 <= len(grid):
+        found = estimator.estimate(Goal(grid[length - 1]))
+        if may_stop_early(found):
+            return found
+        if found.solution.ending != "paused" or len(found.curve.risks) < length:
+            break  # The path or a fold has ended.
+        length = max(points_to_reach(grid, found.curve.next_pause), length + 1)
+    return None
 
 
 def may_stop_early(found: Estimate) -> bool:

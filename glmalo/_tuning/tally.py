@@ -63,15 +63,19 @@ class Tally:
         weights: Floats,
         rows: Indices | None = None,
         sizes: Floats | None = None,
+        by_rows: bool = True,
     ) -> "Tally":
-        """`rows` are their numbers in x. A loss that is undefined counts as infinite."""
+        """`rows` are their numbers in x. A loss that is undefined counts as infinite.
+
+        The scatter is found only for a standard error `by_rows`.
+        """
         live = np.flatnonzero(weights)
         sizes = (weights if sizes is None else sizes)[live]
         infinite_row = np.full(losses.shape[1], -1)
         with np.errstate(all="ignore"):
             totals = weights[live, None] * (losses if weights.all() else losses[live])
             total = np.ones(len(live)) @ totals
-            scatter = Scatter.of(totals, sizes)
+            scatter = Scatter.of(totals, sizes) if by_rows else None
         if (infinite := ~np.isfinite(total)).any():
             total[infinite] = np.inf
             worst = np.nan_to_num(totals[:, infinite], nan=np.inf).argmax(axis=0)
@@ -90,17 +94,22 @@ class Tally:
         """The tally of both sets. `other` counts its rows from `first_row`."""
         total = self.total + other.total
         size = self.size + other.size
-        if self.scatter is None or other.scatter is None:
+        if self.infinite_row is None or other.infinite_row is None:
             return Tally(total, size)
-        assert self.infinite_row is not None and other.infinite_row is not None
         later = np.where(other.infinite_row < 0, -1, first_row + other.infinite_row)
         infinite_row = np.where(self.infinite_row < 0, later, self.infinite_row)
+        if self.scatter is None or other.scatter is None:
+            return Tally(total, size, None, infinite_row)
         with np.errstate(all="ignore"):
             return Tally(total, size, self.scatter.merged(other.scatter), infinite_row)
 
 
 def tally_rows(
-    measure: Measure, response: Response, eta: Floats, rows: Indices | None = None
+    measure: Measure,
+    response: Response,
+    eta: Floats,
+    rows: Indices | None = None,
+    by_rows: bool = True,
 ) -> Tally:
     """Score the linear predictors of a set of rows, whose numbers in x are `rows`."""
     size = float(measure.sizes(response).sum())
@@ -112,4 +121,4 @@ def tally_rows(
     assert measure.row_loss is not None
     with np.errstate(all="ignore"):
         losses = measure.row_loss(response.y, eta) if len(eta) else eta[:, 0]
-    return Tally.of_rows(losses, response.weights, rows)
+    return Tally.of_rows(losses, response.weights, rows, by_rows=by_rows)

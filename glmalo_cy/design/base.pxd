@@ -66,6 +66,10 @@ cdef class Design(Workspace):
     cdef int gram(
         self, Columns columns, const double* weights, double* out, Py_ssize_t ld
     ) except -1 nogil
+    cdef int extend_gram(
+        self, Columns columns, Py_ssize_t first, const double* weights, double* out, Py_ssize_t ld,
+        double rival,
+    ) except -1 nogil
     cdef double product_cost(self, Columns columns) noexcept nogil
     cdef double gram_cost(self, Columns columns) noexcept nogil
 

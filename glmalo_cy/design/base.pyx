@@ -249,16 +249,15 @@ cdef class Design(Workspace):
         for j in range(self.p):
             self.raw_column(j, &column)
             seen, covered, origin, total, squares = 0, 0, 0, 0, 0
+            if column.count >= live:  # Summed about a stored value, a constant column has sum 0.
+                for e in range(column.count):
+                    origin = column.values[e] if weights[row_of(column, e)] > 0 else origin
             for e in range(column.count):
                 w = weights[row_of(column, e)]
                 covered += w
                 seen += w > 0
-                origin = column.values[e] if w > 0 else origin
-            if seen < live:  # else sum about a stored value, to see a constant column as one
-                origin = 0
-            for e in range(column.count):
-                total += weights[row_of(column, e)] * (column.values[e] - origin)
-            mean[j] = origin + total
+                total += w * (column.values[e] - origin)
+            mean[j] = total + origin * (covered if seen < live else 1)
             for e in range(column.count):
                 w = weights[row_of(column, e)] * (column.values[e] - mean[j])
                 squares += w * (column.values[e] - mean[j])
@@ -334,6 +333,16 @@ cdef class Design(Workspace):
                 self.loaded[i] *= weights[i]
             self.correlate(Columns(columns.index, c + 1), self.loaded, 1, matrix(out + c * ld, 1, ld))
         return 0
+
+    cdef int extend_gram(
+        self, Columns columns, Py_ssize_t first, const double* weights, double* out, Py_ssize_t ld,
+        double rival,
+    ) except -1 nogil:
+        """Add columns[first:] to such a triangle, if that takes less work than `rival`; tell which.
+
+        The first column must be the intercept.
+        """
+        return False
 
     cdef double product_cost(self, Columns columns) noexcept nogil:
         """The work of multiplying these columns by one vector."""

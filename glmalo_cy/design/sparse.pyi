@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,5 +14,6 @@ class SparseDesign(Design):
         rows: NDArray[np.intc],
         starts: NDArray[np.int64],
         n: int,
+        by_rows: Callable[[], tuple[Floats, NDArray[np.intc], NDArray[np.int64]]],
         runtime: Runtime,
     ) -> None: ...

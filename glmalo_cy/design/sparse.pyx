@@ -27,17 +27,27 @@ cdef extern from *:
     void prefetch "glmalo_prefetch"(const void* address) noexcept nogil
 
 
-cdef Py_ssize_t ROW_BLOCK = 2048
 # Centring a Gram matrix afterwards multiplies its rounding by (centre / scale)^2. A column beyond
 # this ratio has zeros on at most 1 / 17 of the weight, so it costs little to centre it first.
 cdef double MOST_CENTRE_PER_SCALE = 4
 
+cdef struct Compressed:
+    const double* values
+    const int* places
+    const int64_t* starts
+
 
 @cython.final
 cdef class SparseDesign(Design):
-    """Takes SciPy's CSC arrays, with sorted, distinct row indices."""
+    """Takes SciPy's CSC arrays, with sorted, distinct row indices.
+
+    `by_rows` is a function that gives the same three arrays for x in compressed rows.
+    """
 
     cdef tuple arrays
+    cdef object by_rows
+    cdef Compressed transposed  # those arrays, once they have been asked for
+    cdef double forgone  # the work that they would have saved until then
     cdef const double* values
     cdef const int* rows
     cdef const int64_t* starts
@@ -47,19 +57,22 @@ cdef class SparseDesign(Design):
     cdef Py_ssize_t* row_columns
     cdef double* row_values
     cdef double* sums
+    cdef double* row_totals  # a weighted sum of rows
     cdef Py_ssize_t* splits  # where each part's columns begin
     cdef Py_ssize_t threads  # that share the parts
     cdef double* scratch
 
-    def __init__(self, values, rows, starts, Py_ssize_t n, Runtime runtime):
+    def __init__(self, values, rows, starts, Py_ssize_t n, by_rows, Runtime runtime):
         super().__init__(n, starts.size - 1, runtime)
-        self.has_sparse_columns, self.arrays = True, (values, rows, starts)
+        self.has_sparse_columns = True
+        self.arrays = values, rows, starts
+        self.by_rows = by_rows
         self.values = self.borrow_doubles(values, values.size)
         self.rows = <int*>self.borrow(rows, "intc", values.size)
         self.starts = <int64_t*>self.borrow(starts, "int64", self.p + 1)
 
     def reopen(self, Runtime runtime):
-        return SparseDesign(*self.arrays, self.n, runtime)
+        return SparseDesign(*self.arrays, self.n, self.by_rows, runtime)
 
     def hessian_type(self, family, has_intercept, has_groups):
         if family.couples_outputs:
@@ -241,85 +254,21 @@ cdef class SparseDesign(Design):
     cdef inline bint is_centred_first(self, Py_ssize_t j) noexcept nogil:
         return fabs(self.centre[j]) * self.inverse_scale[j] > MOST_CENTRE_PER_SCALE
 
-    cdef inline void append_to_row(self, Py_ssize_t row, Py_ssize_t c, double value) noexcept nogil:
-        cdef Py_ssize_t at = self.row_ends[row]
-        self.row_ends[row] += 1
-        self.row_columns[at] = c
-        self.row_values[at] = value
-
-    cdef int transpose_block(self, Columns columns, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
-        """Lay out rows [first, last) of the scaled columns row by row, and move the cursors on.
-
-        A column that is centred first has a value in every row.
-        """
-        cdef Py_ssize_t full_columns = 0, c, e, i, j
-        cdef double value
-        cdef Column column
-        for i in range(last - first + 1):
-            self.row_ends[i] = 0
-        for c in range(columns.count):
-            if self.is_centred_first(columns.index[c]):
-                full_columns += 1
-                continue
-            column, e = self.column(columns.index[c]), self.cursors[c]
-            while e < column.count and column.rows[e] < last:
-                self.row_ends[column.rows[e] - first + 1] += 1
-                e += 1
-        for i in range(last - first):
-            self.row_ends[i + 1] += self.row_ends[i] + full_columns
-        self.indices(&self.row_columns, self.row_ends[last - first])
-        self.doubles(&self.row_values, self.row_ends[last - first])
-        for c in range(columns.count):
-            j = columns.index[c]
-            column, e = self.column(j), self.cursors[c]
-            if self.is_centred_first(j):
-                for i in range(first, last):
-                    value = 0
-                    if e < column.count and column.rows[e] == i:
-                        value = column.values[e]
-                        e += 1
-                    self.append_to_row(i - first, c, (value - self.centre[j]) * self.inverse_scale[j])
-            while e < column.count and column.rows[e] < last:
-                self.append_to_row(column.rows[e] - first, c, column.values[e] * self.inverse_scale[j])
-                e += 1
-            self.cursors[c] = e
-        return 0
-
     cdef int gram(
         self, Columns columns, const double* weights, double* out, Py_ssize_t ld
     ) except -1 nogil:
-        cdef Py_ssize_t m = columns.count, first = 0, last, start, stop, i, a, b
-        cdef double weighted, total = simd.sum(self.n, weights)
-        cdef double* target
-        self.indices(&self.cursors, m)
-        self.indices(&self.row_ends, ROW_BLOCK + 1)
-        self.doubles(&self.sums, 2 * m)
-        cdef double* centres = self.sums + m
-        for a in range(m):
-            self.cursors[a], self.sums[a] = 0, 0
-            centres[a] = self.centre[columns.index[a]] * self.inverse_scale[columns.index[a]]
-            if self.is_centred_first(columns.index[a]):
-                centres[a] = 0
-            fill(out + a * ld, a + 1, 0)
-        while first < self.n:
-            last, stop = min(first + ROW_BLOCK, self.n), 0
-            self.transpose_block(columns, first, last)
-            for i in range(first, last):
-                start, stop = stop, self.row_ends[i - first]
-                if weights[i] == 0:
-                    continue
-                for a in range(start, stop):
-                    weighted, target = weights[i] * self.row_values[a], out + self.row_columns[a] * ld
-                    self.sums[self.row_columns[a]] += weighted
-                    for b in range(start, a + 1):
-                        target[self.row_columns[b]] += weighted * self.row_values[b]
-                self.runtime.spend(3.0 * (stop - start) * (stop - start + 10))
-            first = last
-        # sum w (u - c)(v - d) = sum w u v - c sum w v - d (sum w u - c sum w)
-        for a in range(m):
-            simd.axpy(a + 1, -centres[a], self.sums, out + a * ld)
-            simd.axpy(a + 1, centres[a] * total - self.sums[a], centres, out + a * ld)
-        return 0
+        return whole_gram(self, columns, weights, out, ld)
+
+    cdef int extend_gram(
+        self, Columns columns, Py_ssize_t first, const double* weights, double* out, Py_ssize_t ld,
+        double rival,
+    ) except -1 nogil:
+        cdef Py_ssize_t count
+        if not rows_pay(self, Columns(columns.index + first, columns.count - first), columns.count, rival):
+            return False
+        for count in range(first + 1, columns.count + 1):
+            gram_column(self, Columns(columns.index, count), weights, out, ld)
+        return True
 
 
 cdef inline void fetch(SparseDesign design, const double* rows, Py_ssize_t part) noexcept nogil:
@@ -380,3 +329,6 @@ cdef void multiply_columns(SparseDesign design, Py_ssize_t part, Py_ssize_t part
         column = design.visit(job.columns, i)
         for k in range(job.width):
             column_add(column, job.source[i * job.width + k], out + k * n)
+
+
+include "sparse_gram.pxi"

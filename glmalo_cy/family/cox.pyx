@@ -10,6 +10,7 @@ from ..support.workspace cimport address, copy, fill
 from .base cimport Family
 
 cdef double LOG_2 = 0.6931471805599453
+cdef double LEVEL_STEP = 64  # coarse, so that most levels are equal
 cdef double SMALL_SHARE = 0.005
 
 
@@ -60,7 +61,12 @@ cdef class Cox(Family):
     cdef Py_ssize_t* term_time
     cdef double* term_weight  # e
     cdef double* term_share  # f
-    cdef Sum* sums
+    cdef Py_ssize_t* failing  # the rows that have an event
+    cdef Py_ssize_t* late  # those that enter after their stratum's first time
+    cdef Py_ssize_t failing_count, late_count
+    cdef double* at_risk  # 1 for a row that has weight and is ever at risk, and else 0
+    cdef Sum* all_sums
+    cdef Sum* sums  # of each time, after one at -1 for the rows that are never at risk
     cdef double* tied
     cdef double* row_scratch
     cdef double* term_scratch
@@ -76,7 +82,16 @@ cdef class Cox(Family):
         self.entry = <Py_ssize_t*>self.borrow(entry, "intp", n)
         self.exit = <Py_ssize_t*>self.borrow(exit, "intp", n)
         self.opens = <unsigned char*>self.borrow(opens, "bool", self.times)
-        self.reserve(&self.sums, self.times * sizeof(Sum))
+        self.reserve(&self.all_sums, (self.times + 1) * sizeof(Sum))
+        self.sums = self.all_sums + 1
+        self.indices(&self.failing, n)
+        self.indices(&self.late, n)
+        self.doubles(&self.at_risk, n)
+        cdef Py_ssize_t i
+        for i in range(n):
+            self.failing[self.failing_count] = self.late[self.late_count] = i
+            self.failing_count += (self.exit[i] >= 0) & (self.y[i] != 0)
+            self.late_count += (self.exit[i] >= 0) & (self.entry[i] >= 0)
         self.doubles(&self.tied, self.times)
         self.indices(&self.term_time, n)
         self.doubles(&self.term_weight, n)
@@ -95,6 +110,7 @@ cdef class Cox(Family):
         fill(self.tied, self.times, 0)
         fill(self.row_scratch, self.times, 0)
         for i in range(n):
+            self.at_risk[i] = (self.exit[i] >= 0) & (self.weights[i] > 0)
             if self.y[i] * self.weights[i] > 0:
                 self.tied[self.exit[i]] += self.weights[i]
                 self.row_scratch[self.exit[i]] += 1
@@ -111,19 +127,25 @@ cdef class Cox(Family):
 
     cdef void over_rows(self, const double* levels, const double* values, double* out) noexcept nogil:
         """For each term, S - f D with `values` in place of the risks."""
-        cdef Py_ssize_t i, t, s
+        cdef Py_ssize_t i, t, s, e
         cdef double carry
-        fill(<double*>self.sums, 2 * self.times, 0)
+        cdef Sum* sums = self.sums
+        cdef const Py_ssize_t* exit = self.exit
+        fill(<double*>(sums - 1), 2 * (self.times + 1), 0)
         fill(self.tied, self.times, 0)
-        for i in range(self.n):
-            t = self.exit[i]
-            if t < 0:
-                continue
-            add(self.sums + t, values[i])
-            self.tied[t] += self.y[i] * values[i]
-            if self.entry[i] >= 0:
-                add(self.sums + self.entry[i],
-                    -values[i] * power_of_two(levels[t] - levels[self.entry[i]]))
+        if self.late_count:
+            for i in range(self.n):
+                add(sums + exit[i], values[i])
+        else:  # nothing is subtracted, so rounding does no harm
+            for i in range(self.n):
+                sums[exit[i]].high += values[i]
+        for e in range(self.late_count):
+            i = self.late[e]
+            carry = power_of_two(levels[exit[i]] - levels[self.entry[i]])
+            add(sums + self.entry[i], -values[i] * carry)
+        for e in range(self.failing_count):
+            i = self.failing[e]
+            self.tied[exit[i]] += self.y[i] * values[i]
         for t in range(self.times - 1, 0, -1):
             if not self.opens[t]:
                 carry = power_of_two(levels[t] - levels[t - 1])
@@ -137,9 +159,11 @@ cdef class Cox(Family):
         self, const double* levels, const double* values, double* out, int power=1
     ) noexcept nogil:
         """The transpose of `over_rows`; or, with power 2, that of its squared coefficients."""
-        cdef Py_ssize_t i, t, s
+        cdef Py_ssize_t i, t, s, e
         cdef double carry, share
-        fill(<double*>self.sums, 2 * self.times, 0)
+        cdef Sum* sums = self.sums
+        cdef const Py_ssize_t* exit = self.exit
+        fill(<double*>(sums - 1), 2 * (self.times + 1), 0)
         fill(self.tied, self.times, 0)
         for s in range(self.terms):
             share = self.term_share[s]
@@ -151,15 +175,35 @@ cdef class Cox(Family):
                 add(self.sums + t, carry * self.sums[t - 1].high)
                 self.sums[t].low += carry * self.sums[t - 1].low
         for i in range(self.n):
-            t, s = self.exit[i], self.entry[i]
-            if t < 0:
-                out[i] = 0
-                continue
-            out[i] = self.sums[t].high
-            if s >= 0:
-                carry = power_of_two(power * (levels[t] - levels[s]))
-                out[i] = (out[i] - carry * self.sums[s].high) - carry * self.sums[s].low
-            out[i] += self.sums[t].low - self.y[i] * self.tied[t]
+            out[i] = sums[exit[i]].high + sums[exit[i]].low
+        for e in range(self.late_count):
+            i = self.late[e]
+            t, s = exit[i], self.entry[i]
+            carry = power_of_two(power * (levels[t] - levels[s]))
+            out[i] = (sums[t].high - carry * sums[s].high) - carry * sums[s].low + sums[t].low
+        for e in range(self.failing_count):
+            i = self.failing[e]
+            out[i] -= self.y[i] * self.tied[exit[i]]
+
+    cdef void find_risks(self, const double* eta, double* levels, double* risks) noexcept nogil:
+        """Choose the times' levels, and write each row's log risk in their units."""
+        cdef const double* at_risk = self.at_risk
+        cdef Py_ssize_t i, t
+        if simd.largest(self.n, at_risk, eta) < LEVEL_STEP * LOG_2 / 2:  # as it nearly always is
+            fill(levels, self.times, 0)
+            for i in range(self.n):
+                risks[i] = at_risk[i] * eta[i]
+            return
+        fill(levels, self.times, -1e300)
+        for i in range(self.n):
+            if at_risk[i]:
+                levels[self.exit[i]] = max(levels[self.exit[i]], eta[i])
+        for t in range(self.times - 1, -1, -1):
+            levels[t] = LEVEL_STEP * ceil(levels[t] / (LEVEL_STEP * LOG_2) - 0.5)
+            if t + 1 < self.times and not self.opens[t + 1]:
+                levels[t] = max(levels[t], levels[t + 1])
+        for i in range(self.n):
+            risks[i] = eta[i] - LOG_2 * levels[self.exit[i]] if at_risk[i] else 0
 
     cdef double expected_events(self, const double* eta, Py_ssize_t half, double* out) noexcept nogil:
         """Fill one half of the arrays, write each row's expected events, and give the loss."""
@@ -167,20 +211,11 @@ cdef class Cox(Family):
         cdef double* risks = self.risks + half * self.n
         cdef double* denominators = self.denominators + half * self.n
         cdef double loss = -self.saturated
-        cdef Py_ssize_t i, t, s
-        fill(levels, self.times, -1e300)
-        for i in range(self.n):
-            if self.exit[i] >= 0 and self.weights[i] > 0:
-                levels[self.exit[i]] = max(levels[self.exit[i]], eta[i])
-        for t in range(self.times - 1, -1, -1):
-            levels[t] = 64 * ceil(levels[t] / (64 * LOG_2) - 0.5)  # coarse, so mostly equal
-            if t + 1 < self.times and not self.opens[t + 1]:
-                levels[t] = max(levels[t], levels[t + 1])
-        for i in range(self.n):
-            risks[i] = 0
-            if self.exit[i] >= 0 and self.weights[i] > 0:
-                risks[i] = eta[i] - LOG_2 * levels[self.exit[i]]
-                loss -= self.weights[i] * self.y[i] * risks[i]
+        cdef Py_ssize_t i, e, s
+        self.find_risks(eta, levels, risks)
+        for e in range(self.failing_count):
+            i = self.failing[e]
+            loss -= self.weights[i] * self.y[i] * risks[i]
         simd.exp(self.n, risks)
         for i in range(self.n):
             risks[i] *= self.weights[i]

@@ -19,6 +19,13 @@ include "classes.pxi"
 cdef Py_ssize_t NEW_COLUMNS_AT_ONCE = 12
 
 
+cdef double cost_by_products(Design design, Columns columns, Py_ssize_t first) noexcept nogil:
+    """Of adding columns[first:] to a Gram matrix. Each is written out, and a few share one pass."""
+    cdef Py_ssize_t count = columns.count - first
+    cdef double passes = max(1.0, costs.NEW_COLUMN_PRODUCT * count)
+    return passes * design.product_cost(columns) + costs.GRAM_PACKING * design.n * count
+
+
 cdef class Loss(Workspace):
     """`gradient`, `defer` and `fix_curvature` refer to the point last given to `evaluate`."""
 
@@ -158,8 +165,7 @@ cdef class RowLoss(Loss):
     ) except -1 nogil:
         """The upper triangle of Z' A Z from column `first`; no `weights` means the family's A."""
         cdef Py_ssize_t n = self.design.n, count, i, c
-        cdef double by_products = (
-            costs.NEW_COLUMN_PRODUCT * (columns.count - first) * self.design.product_cost(columns))
+        cdef double by_products = cost_by_products(self.design, columns, first)
         if weights != NULL and (first == 0 or self.design.gram_cost(columns) < by_products):
             return self.design.gram(columns, weights, out, ld)
         self.doubles(&self.loaded, n * min(NEW_COLUMNS_AT_ONCE, columns.count - first))
@@ -182,8 +188,14 @@ cdef class RowLoss(Loss):
     ) except -1 nogil:
         if self.couples_outputs:
             return class_hessian(self, columns, first, out, ld)
-        return self.weighted_gram(
-            columns, first, NULL if self.family.couples_rows else self.family.diagonal, out, ld)
+        if self.family.couples_rows:
+            return self.weighted_gram(columns, first, NULL, out, ld)
+        cdef const double* weights = self.family.diagonal
+        if first > 0 and self.design.extend_gram(
+            columns, first, weights, out, ld, cost_by_products(self.design, columns, first)
+        ):
+            return 0
+        return self.weighted_gram(columns, first, weights, out, ld)
 
     cdef double gradient_cost(self, Columns columns) noexcept nogil:
         return (2 * self.design.product_cost(columns) + costs.ROW_LOSS * self.design.n) * self.outputs

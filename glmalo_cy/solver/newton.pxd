@@ -28,8 +28,10 @@ cdef class NewtonSolver(Workspace):
     cdef Py_ssize_t most_passes
     cdef double value, violation, first_value
     cdef double debt
+    cdef double entrants, growth  # columns that have joined the working set at this lambda, and lately
     cdef double passes_per_point, stored_passes_per_point  # lately, with products and with a matrix
     cdef bint outdated
+    cdef bint is_rough
     cdef bint keeps_working_set
     cdef bint settled  # on one form of the Hessian
     cdef double* trial
@@ -43,6 +45,7 @@ cdef class NewtonSolver(Workspace):
     cdef bint prefers_explicit(self) noexcept nogil
     cdef int update_hessian(self) except -1 nogil
     cdef int settle_hessian(self, bint far) except -1 nogil
+    cdef void shed(self, double most_bytes) noexcept nogil
     cdef int step(self, bint guessed, double tolerance) except -1 nogil
     cdef int solve_model(
         self, const Term* terms, const double* gradient, double tolerance

@@ -71,6 +71,8 @@ cdef class NewtonSolver(Workspace):
     cdef int solve(self, double lambda_, double tolerance) except -1 nogil:
         """Meet the KKT conditions on all candidates; returns an Outcome."""
         self.penalty.lambda_ = lambda_
+        self.growth += 0.3 * (self.entrants - self.growth)
+        self.entrants = 0
         # The errors of an old Hessian carry over to the next lambda, but not to another row's refit.
         self.anderson.has_last = False
         if self.keeps_working_set:
@@ -149,13 +151,17 @@ cdef class NewtonSolver(Workspace):
                 self.stored_passes_per_point if self.quadratic.hessian is self.explicit
                 else min(self.passes_per_point, costs.MOST_GROUP_PASSES))
         cdef double stored = self.renewal_cost() / life + order * order * max(costs.STORED_SOLVE, passes)
-        cdef double products = self.passes_per_point * self.loss.gradient_cost(self.working.columns())
+        cdef double gradient = self.loss.gradient_cost(self.working.columns())
+        cdef double products = self.passes_per_point * gradient
+        # Each column that joins takes a share of a product with x, which is half a gradient.
+        stored += self.growth * costs.NEW_COLUMN_PRODUCT * gradient / 2
         if self.implicit.form == PACKED:
             products *= costs.PACKED_PASS
         return stored < products * (1.3 if self.quadratic.hessian is self.explicit else 0.7)
 
     cdef int update_hessian(self) except -1 nogil:
         """Make the Hessian cover the working set, starting afresh if that is due."""
+        self.entrants += self.working.size - self.quadratic.hessian.size
         cdef bint explicit = self.prefers_explicit()
         if explicit != (self.quadratic.hessian is self.explicit):
             with gil:
@@ -202,6 +208,16 @@ cdef class NewtonSolver(Workspace):
             self.quadratic.factorise(self.working.terms, self.working.iterates[0].beta)
         return explicit
 
+    cdef void shed(self, double most_bytes) noexcept nogil:
+        """Free the stored Hessian and its factor, if they take more than this."""
+        if 16.0 * self.explicit.ld * self.explicit.ld <= most_bytes:
+            return
+        self.explicit.release(&self.explicit.entries)
+        self.explicit.ld = self.explicit.size = 0
+        self.quadratic.preconditioner.factor.release(&self.quadratic.preconditioner.factor.lower)
+        self.quadratic.preconditioner.factor.ld = self.quadratic.preconditioner.factor.size = 0
+        self.outdated |= self.quadratic.hessian is self.explicit
+
     cdef void charge(self, double contraction) noexcept nogil:
         """Renew the Hessian once slow steps have wasted as much work as a new one takes."""
         cdef double wasted = 1 - log(max(contraction, 1e-300)) / log(0.02)
@@ -229,7 +245,12 @@ cdef class NewtonSolver(Workspace):
         copy(centre.beta, size, self.trial)
         if guessed:
             self.penalty.follow(self.working.terms, current.beta, self.trial, self.working.size)
-        if self.quadratic.preconditioner.factored:
+        if self.is_rough:  # What a step leaves of the model's violation is a bias, so it leaves less.
+            tolerance /= 2
+        # A factor makes the last digits cheap; but not for norms, and there no later step needs them.
+        if self.quadratic.preconditioner.factored and (
+            self.penalty.piecewise_quadratic or not self.loss.quadratic
+        ):
             tolerance *= 0.3
         elif self.loss.quadratic:
             tolerance *= 0.95

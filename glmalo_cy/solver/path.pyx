@@ -30,6 +30,7 @@ cdef enum Ending:
 cdef struct Rules:
     Py_ssize_t least_points, lookback, dfmax, pmax
     double gain, gain_per_fit, saturation, acceptable_violation, last_entry
+    bint is_rough  # The tolerances are loose, and only a risk is read.
 
 
 @cython.final
@@ -126,6 +127,8 @@ cdef class Path(Workspace):
             self.next = 0
         self.count = lambdas.size
         self.rules = rules
+        self.screen.is_rough = rules.is_rough
+        self.solver.is_rough = rules.is_rough
         self.null_lambda = null_lambda
         self.lambdas = self.borrow_doubles(lambdas, self.count)
         self.tolerances = self.borrow_doubles(tolerances, self.count)
@@ -147,6 +150,10 @@ cdef class Path(Workspace):
         finally:
             self.other_solver = None
         return ENDINGS[ending]
+
+    def shed(self, double most_bytes):
+        """While it pauses, keep no larger Hessian. A new one moves later points within tolerance."""
+        self.solver.shed(most_bytes)
 
     def export(self):
         """Give what `Record.export` does, then the kept points' losses and KKT violations."""
@@ -216,7 +223,8 @@ cdef class Path(Workspace):
             return NO_PROGRESS
         self.violations[k] = self.solver.violation
         if self.working.candidates < self.working.count:
-            self.loss.defer(position)
+            if not self.rules.is_rough:
+                self.loss.defer(position)
             if self.unchecked is not None:
                 self.unchecked.truncate(position)
                 self.unchecked.append(self.working.columns(), self.working.iterates[0].beta)

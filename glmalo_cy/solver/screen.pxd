@@ -12,11 +12,16 @@ cdef class Screen(Workspace):
     cdef Py_ssize_t batch
     cdef double* gradients
     cdef double* pulls
+    cdef bint is_rough
+    cdef double* anchor  # if so, the gradient at which the columns were set aside
+    cdef double anchor_lambda
 
     cdef Py_ssize_t plan(self, const double* lambdas, Py_ssize_t remaining) except -1 nogil
     cdef Py_ssize_t check(
         self, const double* lambdas, const double* tolerances, double* violations, Py_ssize_t count
     ) except -1 nogil
+    cdef int interpolate(self, const double* lambdas, Py_ssize_t count) except -1 nogil
+    cdef int make_room(self) except -1 nogil
     cdef int read_deferred(self, Py_ssize_t count) except -1 nogil
     cdef double judge(
         self, Py_ssize_t point, Py_ssize_t count, double* gradient, double lambda_, double allowed

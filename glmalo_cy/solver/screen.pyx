@@ -1,6 +1,7 @@
 """Screening: most columns are set aside for several lambdas, then checked in one pass over x."""
 
 cimport cython
+from libc.math cimport INFINITY
 
 from ..support.runtime cimport costs
 from ..support.workspace cimport copy, fill
@@ -21,6 +22,8 @@ cdef class Screen(Workspace):
         cdef Py_ssize_t most = 64 + first + last // 16
         # With few columns to set aside, each must be long enough to repay the risk of a redo.
         cdef double least = costs.LEAST_COST_TO_SCREEN * (20 if most > (last - first) // 2 else 1)
+        if self.is_rough:
+            least = max(least, costs.ROUGH_SCREENING * self.loss.gradient_cost(self.working.columns()))
         if self.batch < 2 or self.loss.gradient_cost(self.working.between(first, last)) < least:
             self.working.candidates = last
             return 1
@@ -35,6 +38,10 @@ cdef class Screen(Workspace):
         for j in range(first, last):
             self.working.scores[j] = max(self.working.scores[j], self.pulls[j])
         self.working.candidates = self.working.promote(first, last, costs.CANDIDATE_SCORE, most)
+        if self.is_rough:
+            self.doubles(&self.anchor, last * self.loss.outputs)
+            copy(self.working.iterates[0].gradient, last * self.loss.outputs, self.anchor)
+            self.anchor_lambda = self.working.iterates[0].lambda_
         return count
 
     cdef Py_ssize_t check(
@@ -51,7 +58,10 @@ cdef class Screen(Workspace):
         cdef bint convex = self.working.penalty.convex
         if self.working.candidates == self.working.count:
             return count
-        self.read_deferred(count)
+        if self.is_rough:
+            self.interpolate(lambdas, count)
+        else:
+            self.read_deferred(count)
         for i in range(count):
             age, allowed = (count - 1 - i) * convex, max(tolerances[i], violations[i])
             gradient = (self.working.iterates[age] if age < HISTORY else self.working.centre).gradient
@@ -70,13 +80,37 @@ cdef class Screen(Workspace):
         self.working.solved = 0
         return standing
 
+    cdef int interpolate(self, const double* lambdas, Py_ssize_t count) except -1 nogil:
+        """Stand in for `read_deferred`, by one product where that takes `count`.
+
+        The gradients are exact at the last point, and linear in lambda since the `anchor`.
+        """
+        cdef Py_ssize_t K = self.loss.outputs, first = self.working.candidates, last = self.working.count
+        cdef Py_ssize_t j, k, point
+        cdef double* latest = self.working.centre.gradient
+        cdef double span = self.anchor_lambda - lambdas[count - 1], share
+        self.make_room()
+        self.loss.gradient(self.working.between(first, last), latest + first * K)
+        for point in range(count):
+            share = (lambdas[point] - lambdas[count - 1]) / span if 0 < span < INFINITY else 0
+            for k in range(K):
+                for j in range(first, last):
+                    self.gradients[((j - first) * count + point) * K + k] = latest[j * K + k] + share * (
+                        self.anchor[j * K + k] - latest[j * K + k])
+        return 0
+
     cdef int read_deferred(self, Py_ssize_t count) except -1 nogil:
         """Take the gradients of the columns set aside, at the loss's `count` deferred points."""
         cdef Py_ssize_t first = self.working.candidates, last = self.working.count
-        self.doubles(&self.gradients, (last - first) * self.loss.most_deferred * self.loss.outputs)
-        self.doubles(&self.pulls, last)
-        fill(self.pulls, last, 0)
+        self.make_room()
         return self.loss.deferred_gradients(self.working.between(first, last), count, self.gradients)
+
+    cdef int make_room(self) except -1 nogil:
+        cdef Py_ssize_t aside = self.working.count - self.working.candidates
+        self.doubles(&self.gradients, aside * self.loss.most_deferred * self.loss.outputs)
+        self.doubles(&self.pulls, self.working.count)
+        fill(self.pulls, self.working.count, 0)
+        return 0
 
     cdef double judge(
         self, Py_ssize_t point, Py_ssize_t count, double* gradient, double lambda_, double allowed

@@ -52,7 +52,7 @@ cdef void backward(
     cdef double* v
     cdef double inverse, total
     while last > 0:
-        first = max(last - STRIP, 0)
+        first = (last - 1) // STRIP * STRIP
         for j in range(first, last):
             strip[j - first] = lower + j * ld
         simd.dots(Vectors(&strip[0], last - first, last, size - last, DOUBLES), x.data, x.column_step,

@@ -73,6 +73,13 @@ LANE = 0.2  # of a sparse product with one vector, for each of several that shar
 # path: one-hot
 MOST_DENSITY = 0.1  # of a dense matrix that is fitted from a sparse copy
 LEAST_COMPRESSED = 1e5  # values
+TRANSPOSITION = 30.0  # of one stored value, from compressed columns to compressed rows
+
+# cv: wide
+ROUGH_SCREENING = 15.0  # gradients of the working set, that the columns set aside must cost
+LEAST_ROUGH = (
+    1e5  # rows x columns x outputs. Smaller folds are solved in full, which is more precise.
+)
 
 # alo: wide
 REFIT_SCORE = 0.93  # NEARLY_ACTIVE, for a fit that only loses one row

@@ -12,7 +12,7 @@ cdef struct Costs:
     double OVER_RELAXATION, SLOWEST_PROGRESS, FEW_MOVED, LEAST_ACCELERATED_COST
     double STORED_PASS, PACKED_PASS, LANE, FOLD_PRODUCT, FOLD_PACKED_PRODUCT, FOLD_FACTOR
     double AGED_RATIO, AGED_FLOOR, GROUP_PASS, MOST_GROUP_PASSES, RADIAL_STEPS, RADIAL_LIFE
-    double ENTRY_FORCING, SHARED_QUAD
+    double ENTRY_FORCING, SHARED_QUAD, TRANSPOSITION, ROUGH_SCREENING
     Py_ssize_t MOST_DEFERRED, SWEEPS_PER_REVIEW, MOST_STORED_ORDER, PARTS_PER_THREAD
 
 
@@ -21,6 +21,7 @@ cdef Costs costs
 
 cdef class Runtime:
     cdef readonly Py_ssize_t threads
+    cdef public Py_ssize_t lent  # of those, to other work. That changes who runs a part, not the parts.
     cdef object on_poll
     cdef void* team
     cdef double unpolled_work

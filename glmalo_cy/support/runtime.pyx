@@ -77,11 +77,11 @@ cdef class Runtime:
 
     cdef void run(self, Task task, void* job, Py_ssize_t parts) noexcept nogil:
         """The result depends on `parts` alone, and not on which thread takes which."""
-        team_run(<Team*>self.team, task, job, parts, parts)
+        self.run_on(parts, task, job, parts)
 
     cdef void run_on(self, Py_ssize_t threads, Task task, void* job, Py_ssize_t parts) noexcept nogil:
         """The same on fewer threads than parts, which evens out parts of uncertain cost."""
-        team_run(<Team*>self.team, task, job, parts, threads)
+        team_run(<Team*>self.team, task, job, parts, max(min(threads, self.threads - self.lent), 1))
 
     cdef int combine(self, Vectors x, Matrix coef, Py_ssize_t width, Matrix out) except -1 nogil:
         """out += x coef, for a column-major `out`."""

@@ -5,6 +5,7 @@
 #define vec NAMED(vec)
 #define load NAMED(load)
 #define store NAMED(store)
+#define held NAMED(held)
 #define entry NAMED(entry)
 #define total NAMED(total)
 
@@ -31,6 +32,14 @@ TARGET INLINE vec load(const void *x, ptrdiff_t i, int type) {
 #endif
     for (int l = 0; l < LANES && type != DOUBLES; l++) lanes[l] = entry(x, i + l, type);
     memcpy(&v, type == DOUBLES ? (const double *)x + i : lanes, sizeof v);
+    return v;
+}
+
+/* For a value with several uses. GCC would else read it from memory again for each. */
+TARGET INLINE vec held(vec v) {
+#if LANES > 2
+    __asm__("" : "+v"(v));
+#endif
     return v;
 }
 
@@ -146,14 +155,16 @@ TARGET static void NAMED(log)(ptrdiff_t n, double *x) {
 
 TARGET INLINE void NAMED(dots_tile)(const void *const *x, ptrdiff_t start, ptrdiff_t end,
                                     const double *other, ptrdiff_t ld, Matrix out, int count,
-                                    int width, int type) {
+                                    int width, int type, const char *ahead) {
     vec sums[8][3] = {0};
     ptrdiff_t i = start;
-    for (; i + LANES <= end; i += LANES)
+    for (; i + LANES <= end; i += LANES) {
+        if (width > 1) PREFETCH(ahead + i * (type == BYTES ? 1 : type == FLOATS ? 4 : 8));
         for (int v = 0; v < count; v++) {
-            vec value = load(x[v], i, type);
+            vec value = held(load(x[v], i, type));
             for (int k = 0; k < width; k++) sums[v][k] += value * load(other + k * ld, i, 0);
         }
+    }
     double totals[8][3];
     for (int v = 0; v < count; v++)
         for (int k = 0; k < width; k++) totals[v][k] = total(sums[v][k]);
@@ -169,10 +180,15 @@ TARGET INLINE void NAMED(dots_strip)(Vectors x, ptrdiff_t v, const double *other
                                      ptrdiff_t width, Matrix out, int count, int type) {
     ptrdiff_t end = x.start + x.length;
     out.data += v * out.row_step;
-    for (; width >= 3; width -= 3, other += 3 * ld, out.data += 3 * out.column_step)
-        NAMED(dots_tile)(x.data + v, x.start, end, other, ld, out, count, 3, type);
-    if (width == 2) NAMED(dots_tile)(x.data + v, x.start, end, other, ld, out, count, 2, type);
-    if (width == 1) NAMED(dots_tile)(x.data + v, x.start, end, other, ld, out, count, 1, type);
+    /* Only the first tile would wait on memory, so each fetches a vector of the next strip. */
+    ptrdiff_t next = v + count < x.count ? v + count : v;
+    for (; width >= 3; width -= 3, other += 3 * ld, out.data += 3 * out.column_step) {
+        NAMED(dots_tile)(x.data + v, x.start, end, other, ld, out, count, 3, type, x.data[next]);
+        next += next + 1 < x.count && next + 1 < v + 2 * count;
+    }
+    if (width == 2)
+        NAMED(dots_tile)(x.data + v, x.start, end, other, ld, out, count, 2, type, x.data[next]);
+    if (width == 1) NAMED(dots_tile)(x.data + v, x.start, end, other, ld, out, count, 1, type, NULL);
 }
 
 TARGET INLINE void NAMED(dots_typed)(Vectors x, const double *other, ptrdiff_t ld,
@@ -191,52 +207,79 @@ TARGET static void NAMED(dots)(Vectors x, const double *other, ptrdiff_t ld, ptr
     else NAMED(dots_typed)(x, other, ld, width, out, DOUBLES);
 }
 
-TARGET INLINE void NAMED(combine_tile)(const void *const *x, ptrdiff_t start, ptrdiff_t end,
-                                       Matrix coef, double *out, ptrdiff_t ld, int count,
-                                       int width, int type) {
-    double c[8][3];
-    for (int v = 0; v < count; v++)
-        for (int k = 0; k < width; k++)
-            c[v][k] = coef.data[v * coef.row_step + k * coef.column_step];
-    ptrdiff_t i = start;
+/* One column of `out`, which is read and written once for `count` vectors. */
+TARGET INLINE void NAMED(combine_strip)(Vectors x, ptrdiff_t v, Matrix coef, double *out, int count,
+                                        int type) {
+    const void *data[8]; /* a local copy cannot alias `out`, so it stays in registers */
+    double c[8];
+    for (int u = 0; u < count; u++)
+        data[u] = x.data[v + u], c[u] = coef.data[(v + u) * coef.row_step];
+    ptrdiff_t i = x.start, end = x.start + x.length;
     for (; i + 2 * LANES <= end; i += 2 * LANES) {
-        vec sums[3][2];
-        for (int k = 0; k < width; k++)
-            for (int u = 0; u < 2; u++) sums[k][u] = load(out + k * ld, i + u * LANES, 0);
-        for (int v = 0; v < count; v++)
-            for (int u = 0; u < 2; u++) {
-                vec value = load(x[v], i + u * LANES, type);
-                for (int k = 0; k < width; k++) sums[k][u] += c[v][k] * value;
-            }
-        for (int k = 0; k < width; k++)
-            for (int u = 0; u < 2; u++) store(out + k * ld, i + u * LANES, sums[k][u]);
+        vec sums[2] = {load(out, i, 0), load(out, i + LANES, 0)};
+        for (int u = 0; u < count; u++)
+            for (int h = 0; h < 2; h++) sums[h] += c[u] * load(data[u], i + h * LANES, type);
+        store(out, i, sums[0]);
+        store(out, i + LANES, sums[1]);
     }
-    for (; i < end; i++)
-        for (int k = 0; k < width; k++) {
-            double sum = out[k * ld + i];
-            for (int v = 0; v < count; v++) sum += c[v][k] * entry(x[v], i, type);
-            out[k * ld + i] = sum;
-        }
+    for (; i < end; i++) {
+        double sum = out[i];
+        for (int u = 0; u < count; u++) sum += c[u] * entry(data[u], i, type);
+        out[i] = sum;
+    }
 }
 
-TARGET INLINE void NAMED(combine_strip)(Vectors x, ptrdiff_t v, Matrix coef, ptrdiff_t width,
-                                        double *out, ptrdiff_t ld, int count, int type) {
-    const void *data[8]; /* a local copy cannot alias `out`, so it stays in registers */
-    for (int u = 0; u < count; u++) data[u] = x.data[v + u];
-    ptrdiff_t end = x.start + x.length;
-    coef.data += v * coef.row_step;
-    for (; width >= 3; width -= 3, out += 3 * ld, coef.data += 3 * coef.column_step)
-        NAMED(combine_tile)(data, x.start, end, coef, out, ld, count, 3, type);
-    if (width == 2) NAMED(combine_tile)(data, x.start, end, coef, out, ld, count, 2, type);
-    if (width == 1) NAMED(combine_tile)(data, x.start, end, coef, out, ld, count, 1, type);
+/* `height` vectors of rows from i on, and `width` columns of `out`, stay in registers. */
+TARGET INLINE void NAMED(combine_tile)(Vectors x, ptrdiff_t i, Matrix coef, double *out,
+                                       ptrdiff_t ld, int height, int width, int type) {
+    vec sums[3][4];
+    for (int k = 0; k < width; k++)
+        for (int h = 0; h < height; h++) sums[k][h] = load(out + k * ld, i + h * LANES, 0);
+    for (ptrdiff_t v = 0; v < x.count; v++, coef.data += coef.row_step)
+        for (int h = 0; h < height; h++) {
+            vec value = held(load(x.data[v], i + h * LANES, type));
+            for (int k = 0; k < width; k++) sums[k][h] += coef.data[k * coef.column_step] * value;
+        }
+    for (int k = 0; k < width; k++)
+        for (int h = 0; h < height; h++) store(out + k * ld, i + h * LANES, sums[k][h]);
+}
+
+TARGET INLINE void NAMED(combine_panel)(Vectors x, Matrix coef, double *out, ptrdiff_t ld,
+                                        int width, int type) {
+    ptrdiff_t i = x.start, end = x.start + x.length;
+    for (; i + 4 * LANES <= end; i += 4 * LANES)
+        NAMED(combine_tile)(x, i, coef, out, ld, 4, width, type);
+    for (; i + LANES <= end; i += LANES) NAMED(combine_tile)(x, i, coef, out, ld, 1, width, type);
+    for (; i < end; i++) {
+        double sums[3];
+        for (int k = 0; k < width; k++) sums[k] = out[k * ld + i];
+        for (ptrdiff_t v = 0; v < x.count; v++)
+            for (int k = 0; k < width; k++)
+                sums[k] += coef.data[v * coef.row_step + k * coef.column_step] *
+                           entry(x.data[v], i, type);
+        for (int k = 0; k < width; k++) out[k * ld + i] = sums[k];
+    }
 }
 
 TARGET INLINE void NAMED(combine_typed)(Vectors x, Matrix coef, ptrdiff_t width, double *out,
                                         ptrdiff_t ld, int type) {
+    enum { PANEL = 16 }; /* vectors, which stay in the cache while the columns take turns */
     ptrdiff_t v = 0;
-    for (; v + 8 <= x.count; v += 8) NAMED(combine_strip)(x, v, coef, width, out, ld, 8, type);
-    for (; v + 2 <= x.count; v += 2) NAMED(combine_strip)(x, v, coef, width, out, ld, 2, type);
-    if (v < x.count) NAMED(combine_strip)(x, v, coef, width, out, ld, 1, type);
+    if (width == 1) {
+        for (; v + 8 <= x.count; v += 8) NAMED(combine_strip)(x, v, coef, out, 8, type);
+        for (; v + 2 <= x.count; v += 2) NAMED(combine_strip)(x, v, coef, out, 2, type);
+        if (v < x.count) NAMED(combine_strip)(x, v, coef, out, 1, type);
+        return;
+    }
+    for (; v < x.count; v += PANEL) {
+        Vectors panel = {x.data + v, x.count - v < PANEL ? x.count - v : PANEL, x.start, x.length};
+        Matrix c = {coef.data + v * coef.row_step, coef.row_step, coef.column_step};
+        ptrdiff_t k = 0;
+        for (; width - k == 3 || width - k > 4; k += 3, c.data += 3 * c.column_step)
+            NAMED(combine_panel)(panel, c, out + k * ld, ld, 3, type);
+        for (; k < width; k += 2, c.data += 2 * c.column_step)
+            NAMED(combine_panel)(panel, c, out + k * ld, ld, 2, type);
+    }
 }
 
 TARGET static void NAMED(combine)(Vectors x, Matrix coef, ptrdiff_t width, double *out,
@@ -309,6 +352,7 @@ static const Simd NAMED(table) = {
 #undef vec
 #undef load
 #undef store
+#undef held
 #undef entry
 #undef total
 #undef LANES

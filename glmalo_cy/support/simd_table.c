@@ -6,11 +6,13 @@
 #if defined(__GNUC__) || defined(__clang__) /* clang-cl is not the first */
 #define HAS_VECTOR_TYPES
 #define INLINE static inline __attribute__((always_inline))
+#define PREFETCH(address) __builtin_prefetch(address)
 #define LANES 2
 #define FLOAT_LANES 8
 typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
 #else
 #define INLINE static __forceinline
+#define PREFETCH(address)
 #define LANES 1
 #define FLOAT_LANES 1
 typedef float floats;

@@ -4,11 +4,13 @@ cdef enum:
 
 cdef class Workspace:
     cdef void** buffers[MOST_BUFFERS]
+    cdef char* blocks[MOST_BUFFERS]  # as allocated
     cdef Py_ssize_t capacities[MOST_BUFFERS]
     cdef int buffer_count
     cdef list borrowed
 
     cdef int reserve(self, void* field, Py_ssize_t size) except -1 nogil
+    cdef void release(self, void* field) noexcept nogil
     cdef int doubles(self, double** field, Py_ssize_t count) except -1 nogil
     cdef int indices(self, Py_ssize_t** field, Py_ssize_t count) except -1 nogil
     cdef void* borrow(self, array, dtype, Py_ssize_t count) except? NULL

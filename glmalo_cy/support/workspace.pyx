@@ -2,7 +2,7 @@
 
 from cpython.buffer cimport PyBUF_ANY_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from cpython.mem cimport PyMem_RawFree, PyMem_RawRealloc
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memmove
 
 import numpy as np
 
@@ -22,6 +22,14 @@ cdef extern from *:
     }
     """
     void glmalo_advise(void* data, Py_ssize_t size) noexcept nogil
+
+
+cdef Py_ssize_t CACHE_LINE = 64
+
+
+cdef inline Py_ssize_t skew(const char* block) noexcept nogil:
+    """The bytes from there to the start of a cache line."""
+    return -<Py_ssize_t>block & (CACHE_LINE - 1)
 
 
 cdef void* address(array, dtype, Py_ssize_t count) except? NULL:
@@ -50,10 +58,13 @@ cdef class Workspace:
 
     def __dealloc__(self):
         for i in range(self.buffer_count):
-            PyMem_RawFree(self.buffers[i][0])
+            PyMem_RawFree(self.blocks[i])
 
     cdef int reserve(self, void* field, Py_ssize_t size) except -1 nogil:
-        """Make the pointer at `field` hold at least `size` bytes, keeping its contents."""
+        """Make the pointer at `field` hold at least `size` bytes, keeping its contents.
+
+        It starts on a cache line, since a vector that straddles two takes twice as long to move.
+        """
         cdef int i = 0
         while i < self.buffer_count and self.buffers[i] != <void**>field:
             i += 1
@@ -66,14 +77,27 @@ cdef class Workspace:
         if size <= self.capacities[i]:
             return 0
         size = max(size, self.capacities[i] + self.capacities[i] // 2)
-        cdef void* grown = PyMem_RawRealloc(self.buffers[i][0], size)
+        cdef Py_ssize_t old_skew = skew(self.blocks[i])
+        cdef char* grown = <char*>PyMem_RawRealloc(self.blocks[i], size + CACHE_LINE)
         if grown == NULL:
             with gil:
                 raise MemoryError(f"the fit needs a further {size / 2.0**30:.2f} GiB")
         glmalo_advise(grown, size)
-        self.buffers[i][0] = grown
+        if skew(grown) != old_skew:
+            memmove(grown + skew(grown), grown + old_skew, self.capacities[i])
+        self.blocks[i] = grown
+        self.buffers[i][0] = grown + skew(grown)
         self.capacities[i] = size
         return 0
+
+    cdef void release(self, void* field) noexcept nogil:
+        """Free the buffer at `field`, if it has one."""
+        cdef int i
+        for i in range(self.buffer_count):
+            if self.buffers[i] == <void**>field:
+                PyMem_RawFree(self.blocks[i])
+                self.buffers[i][0] = self.blocks[i] = NULL
+                self.capacities[i] = 0
 
     cdef int doubles(self, double** field, Py_ssize_t count) except -1 nogil:
         return self.reserve(field, count * sizeof(double))

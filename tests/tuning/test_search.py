@@ -153,9 +153,10 @@ def test_an_early_stop_makes_the_same_choices(tuner, options):
     x, y, _ = simulate("gaussian", 80, 60)
     whole = TUNERS[tuner](x, y, **options)
     early = TUNERS[tuner](x, y, early_stop=True, **options)
-    # Newton's step flatters a concave penalty, and so sees no turn.
-    stops = tuner == "cv" or options != {"penalty": "mcp"}
-    assert (len(early.lambda_) < len(whole.lambda_)) == ("stopped early" in str(early)) == stops
+    stops = len(early.lambda_) < len(whole.lambda_)
+    assert stops == ("stopped early" in str(early))
+    # Newton's step flatters a concave penalty, and so may see no turn.
+    assert stops or (tuner, options) == ("alo", {"penalty": "mcp"})
     for choice in "lambda_min", "lambda_1se":
         assert_allclose(early.coef(choice), whole.coef(choice), atol=1e-4)
 
@@ -168,7 +169,7 @@ def test_an_early_stop_gives_the_start_of_the_curve(storage, options):
     whole = glmalo.cv_glmnet(x, y, **options)
     with stored(x, storage) as held:
         early = glmalo.cv_glmnet(held, y, early_stop=True, **options)
-    count = len(early.lambda_) - 1  # Some fold may have paused above the last point.
+    count = len(early.lambda_)
     assert_allclose(early.cvm[:count], whole.cvm[:count], rtol=2e-3)
     assert_allclose(early.fit_preval[:, :count], whole.fit_preval[:, :count], atol=0.05)
 

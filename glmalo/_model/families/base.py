@@ -14,7 +14,7 @@ from glmalo_cy.family.base import RowwiseFamily
 from ..._input.arrays import as_columns
 from ..._input.control import Control
 from ..._input.lazy import in_memory
-from ..._support import Array, Floats, Indices
+from ..._support import Array, Floats, Indices, Mask
 from .recipes import Recipe, maker, stock_family
 
 
@@ -30,6 +30,17 @@ class Response:
         strata = None if self.strata is None else self.strata[rows]
         y = np.asfortranarray(self.y[rows])
         return replace(self, y=y, weights=self.weights[rows], strata=strata)
+
+    def restricted(self, rows: Mask) -> "Response":
+        """With a weight of 0 on all other rows."""
+        part = replace(self, weights=self.weights * rows)
+        vars(part)["_whole"] = self.whole  # not a field, since it must not outlast another change
+        return part
+
+    @property
+    def whole(self) -> "Response":
+        """What it was restricted from, or else itself."""
+        return vars(self).get("_whole", self)
 
     @property
     def stratum_codes(self) -> Indices:

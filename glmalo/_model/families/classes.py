@@ -77,7 +77,9 @@ class Classification(Family):
 
     def check_rows(self, response: Response) -> None:
         assert response.names is not None
-        shares = response.weights @ self.proportions(response.y) / response.weights.sum()
+        # BLAS is not yet held to one thread here, and its others would spin beside the fit.
+        masses = np.einsum("i,ik->k", response.weights, self.proportions(response.y))
+        shares = masses / response.weights.sum()
         if shares.min() <= _LEAST_SHARE:
             rarest = response.names.tolist()[shares.argmin()]
             raise NothingToFitError(f"y has no rows of class {rarest!r} that carry weight")

@@ -32,10 +32,10 @@ class RiskSets(NamedTuple):
 
 
 def risk_sets(response: Response) -> RiskSets:
-    """They take a sort, so the response keeps them for its next kernel."""
-    kept = vars(response)
+    """They take a sort, so the response keeps them for its next kernel, and for its folds."""
+    kept = vars(response.whole)
     if "risk_sets" not in kept:
-        kept["risk_sets"] = _sorted_risk_sets(response)
+        kept["risk_sets"] = _sorted_risk_sets(response.whole)
     return kept["risk_sets"]
 
 
@@ -81,8 +81,8 @@ class PartialLikelihood(Likelihood):
     def saturated_loss(self, response: Response, given_weights: Floats) -> float:
         """In a perfect fit, only the tied events themselves are at risk."""
         weights = event_weights(response)
-        times = risk_sets(response).exit[weights > 0]
-        counts = np.bincount(times)
+        exits = risk_sets(response).exit[weights > 0]
+        _, times, counts = np.unique(exits, return_inverse=True, return_counts=True)
         tied = np.bincount(times, weights[weights > 0])
         logs = np.log(tied) + self.efron * (gammaln(counts + 1) / counts - np.log(counts))
         return float(2 * tied @ logs)

@@ -40,7 +40,7 @@ class Poisson(Compiled):
         return response
 
     def check_rows(self, response: Response) -> None:
-        if not response.weights @ response.y[:, 0] > 0:
+        if not (response.weights * response.y[:, 0]).any():
             raise NothingToFitError("y is 0 on every row, so there is nothing to fit")
 
     def start(self, response: Response, unit_weights: Floats, offset: Floats | None) -> Floats:

@@ -16,9 +16,8 @@ def check_folds(found: Validation, full: Objective, measure: Measure) -> None:
     cvm = found.curves[-1, 0]
     require_finite_score(measure, cvm)
     require_finite_risk(cvm, tallies)
-    for label, solution in found.fold_solutions.items():
-        length = np.isfinite(solution.lambdas).sum()
-        warn_if_cut_short(solution.ending, length, full, f"in fold {label}, ")
+    for label, (ending, length) in found.fold_ends.items():
+        warn_if_cut_short(ending, length, full, f"in fold {label}, ")
     if count := np.isinf(found.curves[:, 0]).any(axis=0).sum():
         cause = "a fold has no finite type_measure" if is_own(measure) else infinite_loss(tallies)
         warn(f"{cause}, so the risk is infinite at {count} values of lambda")

@@ -1,12 +1,12 @@
 """Scoring a fold's held-out rows: on all of x, or on one band of its rows after another."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from functools import reduce
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..._model.coefficients import Coefficients, linear_predictor
+from ..._model.coefficients import Coefficients, at_points, linear_predictor
 from ..._model.families.base import Measure, Response
 from ..._model.loss import Loss
 from ..._model.storage import Storage
@@ -14,6 +14,9 @@ from ..._support import Floats, Indices
 from ..folds import Splits
 from ..own_measure import Place, tally_at
 from ..tally import Tally, tally_rows
+
+_BLOCK = 2**17  # linear predictors that are scored at once, so that they stay in the cache
+_LEAST_BLOCK_POINTS = 8  # that share a pass over x
 
 
 class Ranked(NamedTuple):
@@ -100,8 +103,9 @@ class Scorer(NamedTuple):
         scores = Scores({}, [])
         for label, paths in self.paths.items():
             for g, path in enumerate(paths):
-                scores.by_fold[label, g], eta = band.score(self.how, path, label)
+                scores.by_fold[label, g] = band.score(self.how, path, label)
                 if self.how.keep is True:
+                    eta = band.predictions(self.how, path, label)
                     scores.kept.append((g, first_row + splits.held_out(label), eta))
         return scores
 
@@ -116,34 +120,52 @@ class _ScoredRows(NamedTuple):
     lambdas: Floats
     first_row: int = 0
 
-    def score(self, how: Scoring, path: Coefficients, label: int) -> tuple[Tally | Ranked, Floats]:
-        """The score of the rows that a fold holds out, and their linear predictors."""
+    def score(self, how: Scoring, path: Coefficients, label: int) -> Tally | Ranked:
+        """The score of the rows that a fold holds out."""
         measure = how.measure
         held_out = self.splits.held_out(label)
-        own = self.response.take(held_out)
-        takes_difference = measure.total is not None and how.grouped
-        if takes_difference or (how.couples_rows and how.keep is True):
-            everywhere = linear_predictor(self.x, path, self.offset)
-            eta = everywhere[held_out]
-            kept = eta - self._stratum_means(everywhere, held_out) if how.keep is True else eta
-        else:
-            kept = eta = linear_predictor(self.x, path, self.offset, held_out)
-        if measure.score is not None:
-            return Ranked([own], [eta], Place(f"fold {label}", self.lambdas)), kept
-        if takes_difference:
-            total = self._added_loss(measure, everywhere, label)
-            return Tally(total, float(measure.sizes(own).sum())), kept
-        return tally_rows(measure, own, eta, self.first_row + held_out), kept
+        if measure.total is not None and how.grouped:
+            size = measure.sizes(self.response)[held_out].sum()
+            return Tally(self._added_loss(measure, path, label), float(size))
+        blocks = (
+            1 if measure.row_loss is None else 1 + len(held_out) * path.intercept.size // _BLOCK
+        )
+        parts = [
+            self._score_rows(how, path, label, rows) for rows in np.array_split(held_out, blocks)
+        ]
+        return reduce(lambda whole, part: whole.merged(part), parts)  # type: ignore[arg-type]
 
-    def _added_loss(self, measure: Measure, eta: Floats, label: int) -> Floats:
+    def _score_rows(
+        self, how: Scoring, path: Coefficients, label: int, rows: Indices
+    ) -> Tally | Ranked:
+        own = self.response.take(rows)
+        eta = linear_predictor(self.x, path, self.offset, rows)
+        if how.measure.score is not None:
+            return Ranked([own], [eta], Place(f"fold {label}", self.lambdas))
+        return tally_rows(how.measure, own, eta, self.first_row + rows, by_rows=not how.grouped)
+
+    def predictions(self, how: Scoring, path: Coefficients, label: int) -> Floats:
+        """The linear predictors of the rows that a fold holds out."""
+        held_out = self.splits.held_out(label)
+        if not how.couples_rows:
+            return linear_predictor(self.x, path, self.offset, held_out)
+        everywhere = linear_predictor(self.x, path, self.offset)
+        return everywhere[held_out] - self._stratum_means(everywhere, held_out)
+
+    def _added_loss(self, measure: Measure, path: Coefficients, label: int) -> Floats:
         """What the held-out rows add to the loss of the training rows."""
         assert measure.total is not None
         used = self.splits.training(label).copy()
-        without = replace(self.response, weights=self.response.weights * used)
+        without = self.response.restricted(used)
         used[self.splits.held_out(label)] = True
-        both = replace(self.response, weights=self.response.weights * used)
-        with np.errstate(invalid="ignore"):
-            added = measure.total(both, eta) - measure.total(without, eta)
+        both = self.response.restricted(used)
+        added = np.empty(path.intercept.shape[1])
+        width = max(_BLOCK // len(used), _LEAST_BLOCK_POINTS)
+        for start in range(0, len(added), width):
+            points = slice(start, start + width)
+            eta = np.asfortranarray(linear_predictor(self.x, at_points(path, points), self.offset))
+            with np.errstate(invalid="ignore"):
+                added[points] = measure.total(both, eta) - measure.total(without, eta)
         return np.where(np.isnan(added), np.inf, added)
 
     def _stratum_means(self, eta: Floats, rows: Indices) -> Floats:

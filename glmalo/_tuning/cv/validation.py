@@ -6,16 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._model.coefficients import Coefficients, at_points, interpolate
+from ..._model.coefficients import Coefficients, at_points
 from ..._model.objective import Objective
 from ..._path.fit import advanced, open_walk
+from ..._path.rough import may_be_rough
 from ..._path.solve import Solution
 from ..._path.walk import Goal, Walk
 from ..._support import Floats
 from ..driver import Fold, FoldPath, Folds
 from ..folds import without_fold
 from ..risk import risk_curve
-from ..search import Estimate, may_stop_early, pauses
+from ..search import Estimate, at_clear_turn
 from ..tally import Tally
 from .scoring import Scorer, Scores, Scoring, by_row
 
@@ -31,7 +32,7 @@ class _Piece(NamedTuple):
 @dataclass(frozen=True)
 class Validation(Estimate):
     curves: Floats  # gammas x (cvm, cvsd) x points
-    fold_solutions: dict[int, Solution]
+    fold_ends: dict[int, tuple[str, int]]  # how each fold ended, and after how many lambdas
     tallies: dict[int, list[Tally]]  # of each fold, for the last gamma, piece by piece
     held_out: Callable[[int], Any]  # each row's linear predictors, for the gamma at a position
 
@@ -55,7 +56,10 @@ class Validator:
         self.offered = offered
         self.by_position = by_position
         self.keeps_data = False  # for another penalty
-        self.paths = {label: FoldPath(full.options, gammas) for label in folds.splits.labels}
+        is_rough = how.measure.is_smooth and not by_position and may_be_rough(full)
+        self.paths = {
+            label: FoldPath(full.options, gammas, is_rough) for label in folds.splits.labels
+        }
         self._walk = walk
         self._pieces: list[_Piece] = []
         self._size = 0  # of the full fit, at its last point so far
@@ -68,45 +72,47 @@ class Validator:
         return self._walk
 
     def stop_early(self) -> Validation | None:
-        return next(filter(may_stop_early, map(self.estimate, pauses(self.walk))), None)
+        return at_clear_turn(self)
 
     def estimate(self, goal: Goal) -> Validation:
+        """The full fit runs beside the folds, or shares their passes over x."""
         is_last = goal == Goal()  # unless the risk has not turned, which is rare
         source = self.full.source
-        together = source.scores_folds_together
-        # Folds that need not wait for the full fit's end can share its passes.
-        go_beside = together and (is_last or not self.by_position)
-        keeps = self.keeps_data or not is_last
+        splits = self.folds.splits
         found: list[Solution] = []
 
         def lead() -> None:
-            found.append(advanced(self.walk, goal))
-            columns = np.count_nonzero(found[0].coefficients.values[..., -1].any(axis=1))
+            solution = advanced(self.walk, goal)
+            columns = np.count_nonzero(solution.coefficients.values[..., -1].any(axis=1))
             self._size = int(columns) * self.full.loss.hessian_rows
+            found.append(solution)
 
-        def task(fold: Fold) -> Scores | None:
-            path = self.paths[fold.label]
-            own = goal if go_beside else self._goal_of_folds(goal, found[0])
-            with without_fold(fold.label, self.folds.problem.can_stratify):
-                path.reach(fold, own, more_to_come=not is_last)
-            if together:
-                return None
-            scores = source.score(
-                self.full, self.folds.splits, self._scorer([fold.label], found[0])
-            )
+        def score(fold: Fold) -> Scores:
+            scores = source.score(self.full, splits, self._scorer([fold.label], found[0]))
             if is_last:
-                path.forget_coefficients()
+                self.paths[fold.label].forget(self._goal_of_folds(goal, found[0]))
             return scores
 
-        if not go_beside:
+        def fit(fold: Fold) -> Scores | None:
+            """It is scored at once if the full fit's lambdas are known by then."""
+            own = self._goal_of_folds(goal, found[0]) if waits else goal
+            with without_fold(fold.label, self.folds.problem.can_stratify):
+                self.paths[fold.label].reach(fold, own, more_to_come=not is_last)
+            return score(fold) if found and not together else None
+
+        together = source.scores_folds_together
+        waits = self.by_position and not is_last
+        if waits:
             lead()
-        self.folds.keep(self._size if keeps else None)
-        parts = self.folds.run(task, leader=lead if go_beside else lambda: None)
-        (solution,) = found
+        self.folds.keep(self._size if self.keeps_data or not is_last else None)
+        parts = self.folds.run(fit, leader=(lambda: None) if waits else lead)
         if together:
-            everyone = self._scorer(self.folds.splits.labels, solution)
-            parts = [source.score(self.full, self.folds.splits, everyone)]
-        return self._extended(solution, Scores.of_folds(parts))
+            parts = [source.score(self.full, splits, self._scorer(splits.labels, found[0]))]
+        elif early := [
+            label for label, part in zip(splits.labels, parts, strict=True) if part is None
+        ]:
+            parts += self.folds.run(score, early)
+        return self._extended(found[0], Scores.of_folds(filter(None, parts)))
 
     def _goal_of_folds(self, goal: Goal, solution: Solution) -> Goal:
         if self.by_position:
@@ -121,14 +127,11 @@ class Validator:
         aligned: dict[int, Sequence[Coefficients]] = {}
         for label in labels:
             path = self.paths[label]
-            assert path.solution is not None
-            own = path.solution.lambdas
             if self.by_position:
-                points = np.arange(start, len(solution.lambdas)).clip(max=len(own) - 1)
+                points = np.arange(start, len(solution.lambdas)).clip(max=len(path.lambdas) - 1)
                 aligned[label] = [at_points(blend, points) for blend in path.blends]
             else:
-                lambdas = solution.lambdas[start:]
-                aligned[label] = [interpolate(blend, own, lambdas) for blend in path.blends]
+                aligned[label] = path.at(solution.lambdas[start:])
         return Scorer(aligned, self.how, solution.lambdas[start:])
 
     def _start(self, solution: Solution) -> int:
@@ -142,8 +145,8 @@ class Validator:
         curves = np.array([risk_curve(tallies, by_rows, splits.repeats) for tallies in by_gamma])
         self._pieces.append(_Piece(self._start(solution), scores, curves))
         pieces = list(self._pieces)
-        ends = {label: path.solution for label, path in self.paths.items() if path.solution}
-        self._covered = min(self._reach(own, solution.lambdas) for own in ends.values())
+        ends = {label: path.end for label, path in self.paths.items()}
+        self._covered = min(self._reach(own, solution.lambdas) for own in self.paths.values())
         curves = _joined(pieces, lambda piece: piece.curves)
         is_lazy = self.how.keep == "lazy"
         scorer = self._scorer(splits.labels, solution, start=0) if is_lazy else None
@@ -158,9 +161,10 @@ class Validator:
         tallies = {k: [piece.scores.by_fold[k, count - 1] for piece in pieces] for k in ends}
         return Validation(solution, sign * risks, errors, curves, ends, tallies, held_out)
 
-    def _reach(self, fold: Solution, lambdas: Floats) -> int:
+    def _reach(self, fold: FoldPath, lambdas: Floats) -> int:
         """How many of the full fit's points a fold has reached, or ever will."""
-        if not (fold.can_lengthen or fold.ending == "paused"):
+        assert fold.solution is not None
+        if not (fold.solution.can_lengthen or fold.solution.ending == "paused"):
             return len(lambdas)
         if self.by_position:
             return min(len(fold.lambdas), len(lambdas))
