@@ -4,6 +4,7 @@ It solves about every third lambda, to a tolerance that is a share of that lambd
 parabolas through the solutions.
 """
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -119,13 +120,22 @@ class RoughWalk(Walk):
         super().__init__(objective)
         self._usual_length = len(self.grid)
 
+    @cached_property
+    def _first_stride(self) -> float:
+        """The lambda from which points are skipped.
+
+        None is under limits or uneven penalties, where one column can bend the path sharply.
+        """
+        if not self.objective.penalty.is_even:
+            return -np.inf
+        first = min(self.grid[0], self.solver.lambda_max)
+        return float(first * _FIRST_STRIDE if self.solver.is_faint else first)
+
     def _lengthen(self, length: int) -> None:
         super()._lengthen(length + _MOST_STEPS)
 
     def _advance(self, length: int) -> Solution:
-        start = min(self.grid[0], self.solver.lambda_max)
-        start *= _FIRST_STRIDE if self.solver.is_faint else 1
-        solved = strides(self.grid, start, self._usual_length)
+        solved = strides(self.grid, self._first_stride, self._usual_length)
         count = 1 + int(solved.searchsorted(min(length, len(self.grid)) - 1))
         self.solution = self._solve(self.grid[solved], count)
         self.parabolas = Parabolas.through(self.grid, solved[: len(self.solution.lambdas)])

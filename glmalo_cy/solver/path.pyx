@@ -21,6 +21,9 @@ ENDINGS = (
     "complete", "small_gain", "saturated", "dfmax", "pmax", "maxit", "stalled", "crowded", "paused"
 )
 
+# Among so many, the largest violation is well above the typical one, which is what a risk feels.
+cdef double MANY_COEFFICIENTS = 60
+
 cdef enum Ending:
     COMPLETE, SMALL_GAIN, SATURATED, DFMAX, PMAX, MAXIT, NO_PROGRESS, CROWDED, PAUSED
 
@@ -213,6 +216,8 @@ cdef class Path(Workspace):
 
     cdef int solve_point(self, Py_ssize_t k, Py_ssize_t position) except -1 nogil:
         cdef double tolerance = self.tolerances[k]
+        if self.rules.is_rough:
+            tolerance *= min(self.working.size * self.loss.outputs / MANY_COEFFICIENTS + 0.2, 1.0)
         cdef int outcome = self.solver.solve(self.lambdas[k], tolerance)
         # Settling can add up the violations of a column's other K - 1 coefficients.
         if outcome == CONVERGED and self.loss.couples_outputs and self.settle() > tolerance:
