@@ -1,9 +1,12 @@
 """Time paths and 10-fold CV beside R glmnet, adelie and scikit-learn, and draw the chart."""
 
 import argparse
+import os
+import signal
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import joblib
@@ -45,13 +48,40 @@ def find_peers(adelie_python, rscript):
     return found
 
 
-def run_peer(peers, name, workload, mode="path", threads=1, lambdas=()):
+def peer_arguments(name, folder, mode):
+    if name == "glmstar":
+        return [PEERS / "with_glmstar.py", folder, mode]
+    if name.startswith("R"):
+        return [PEERS / "glmnet.R", "glmalo" if name == "R glmalo" else "glmnet", folder, mode]
+    return [PEERS / "in_python.py", name, folder]
+
+
+def run_with_workers(command, patience):
+    """Its workers end with it, since they would slow whatever is timed next."""
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    ) as process:
+        try:
+            errors = process.communicate(timeout=patience)[1]
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+    return subprocess.CompletedProcess(command, process.returncode, stderr=errors)
+
+
+def run_peer(peers, name, workload, mode="path", threads=1, lambdas=(), patience=None):
     """The peer's seconds and KKT error; None if it is missing or has no such model.
 
-    A peer that outlasts PATIENCE takes infinitely long.
+    A peer that outlasts `patience` takes infinitely long. By default only a path has such a limit.
     """
     if name not in peers:
         return None
+    if patience is None and mode == "path":
+        patience = PATIENCE
     x, y, family, alpha = workload
     arrays = {"x": x.data, "indices": x.indices, "indptr": x.indptr} if sp.issparse(x) else {"x": x}
     with tempfile.TemporaryDirectory() as folder:
@@ -59,17 +89,9 @@ def run_peer(peers, name, workload, mode="path", threads=1, lambdas=()):
             np.asarray(values, dtype=float).ravel("F").tofile(f"{folder}/{label}.bin")
         about = f"n: {x.shape[0]}\np: {x.shape[1]}\nfamily: {family}\nalpha: {alpha}\n"
         Path(folder, "about.txt").write_text(about)
-        words = (
-            [PEERS / "glmnet.R", "glmalo" if name == "R glmalo" else "glmnet", folder, mode]
-            if name[0] == "R"
-            else [PEERS / "in_python.py", name, folder]
-        )
-        command, patience = (
-            [peers[name], *words, str(threads)],
-            PATIENCE if mode == "path" else None,
-        )
+        command = [peers[name], *peer_arguments(name, folder, mode), str(threads)]
         try:
-            done = subprocess.run(command, capture_output=True, text=True, timeout=patience)
+            done = run_with_workers(command, patience)
         except subprocess.TimeoutExpired:
             return np.inf, None
         if done.returncode:
@@ -103,11 +125,15 @@ def cell(*results):
     return times if results[0][1] is None else f"{times} ({results[0][1]:.0e})"
 
 
-def path_row(name, workload, peers, ratios):
-    (one, _), (all_cores, fit) = (run_glmalo(glmalo.glmnet, workload, k) for k in (1, CORES))
+def own_kkt_error(workload, fit):
     coef = fit.coef().reshape(len(fit.coef()), -1, len(fit.lambda_))
     coef = np.concatenate([0 * coef[:1], coef]) if fit.a0 is None else coef
-    error, r = kkt_error(workload, fit.lambda_, coef), run_peer(peers, "R", workload)
+    return kkt_error(workload, fit.lambda_, coef)
+
+
+def path_row(name, workload, peers, ratios):
+    (one, _), (all_cores, fit) = (run_glmalo(glmalo.glmnet, workload, k) for k in (1, CORES))
+    error, r = own_kkt_error(workload, fit), run_peer(peers, "R", workload)
     others = {
         peer: [run_peer(peers, peer, workload, "path", k, fit.lambda_) for k in (1, CORES)]
         for peer in ("adelie", "scikit-learn")

@@ -1,5 +1,6 @@
 """Peak memory, growth with the size of x, and distance from this machine's limits."""
 
+import argparse
 from functools import partial
 
 import numpy as np
@@ -9,9 +10,77 @@ from workloads import WORKLOADS, clicks, simulate
 
 import glmalo
 
+CV_MEMORY_CASES = {
+    "dense tall": partial(simulate, "gaussian", 50_000, 200),
+    "dense wide": partial(simulate, "gaussian", 500, 20_000),
+    "sparse": partial(simulate, "binomial", 50_000, 1_000, density=0.02),
+    "Cox": partial(simulate, "cox", 20_000, 200),
+}
+# Each has the shape whose rows are multiplied, and then the one whose columns are.
+CV_GROWTH_SHAPES = {
+    "column-major": ((8_000, 200), (300, 3_000)),
+    "row-major": ((8_000, 200), (300, 3_000)),
+    "sparse": ((10_000, 500), (1_000, 4_000)),
+}
+
 
 def fit(workload, function=glmalo.glmnet):
     return function(workload.x, workload.y, workload.family, alpha=workload.alpha)
+
+
+def stored_bytes(x):
+    return x.data.nbytes + x.indices.nbytes if sp.issparse(x) else x.nbytes
+
+
+def cross_validation(workload, **options):
+    return partial(fit, workload, partial(glmalo.cv_glmnet, seed=1, **options))
+
+
+def cv_memory_rows():
+    for name, load in CV_MEMORY_CASES.items():
+        workload = load()
+        n, p = workload.x.shape
+        size = stored_bytes(workload.x)
+        peaks = [peak_bytes(cross_validation(workload, early_stop=stop)) for stop in (False, True)]
+        shares = [f"{peak / size:.2f}" for peak in peaks]
+        yield [f"{name}, {workload.family} {n}×{p}", f"{size / 1e6:.0f}", *shares]
+
+
+def cv_seconds(family, layout, n, p):
+    workload = simulate(family, n, p, density=0.01 if layout == "sparse" else None)
+    if layout == "row-major":
+        workload = workload._replace(x=np.ascontiguousarray(workload.x))
+    return best_time(cross_validation(workload))[0]
+
+
+def cv_growth_cells(family, layout, small, large):
+    before, after = (cv_seconds(family, layout, *shape) for shape in (small, large))
+    return [f"{small[0]}×{small[1]}", milliseconds(before), f"{after / before:.1f}"]
+
+
+def cv_growth_rows():
+    for family in "gaussian", "binomial":
+        for layout, (tall, wide) in CV_GROWTH_SHAPES.items():
+            more_rows = cv_growth_cells(family, layout, tall, (10 * tall[0], tall[1]))
+            more_columns = cv_growth_cells(family, layout, wide, (wide[0], 10 * wide[1]))
+            yield [f"{family}, {layout}", *more_rows, *more_columns]
+
+
+def print_cv_tables():
+    print(f"{hardware()}. Each fit is a 10-fold CV on all cores.")
+    print_table(
+        ["CV's peak memory / size of x", "x, MB", "default", "`early_stop`"], cv_memory_rows()
+    )
+    header = [
+        "CV's time",
+        "from",
+        "ms",
+        "factor for 10× rows",
+        "from",
+        "ms",
+        "factor for 10× columns",
+    ]
+    print_table(header, cv_growth_rows())
 
 
 def memory_rows():
@@ -59,7 +128,7 @@ def leave_one_out_rows():
         runs = [partial(glmalo.alo_glmnet, *workload[:3], **short) for workload in workloads]
         alo, x = runs[1](), workloads[1].x
         results = alo.fit_preval.nbytes + alo.loss.nbytes + alo.leverage.nbytes
-        size = x.data.nbytes + x.indices.nbytes if sp.issparse(x) else x.nbytes
+        size = stored_bytes(x)
         yield [
             f"{name}, {rows} rows",
             *growth(runs),
@@ -93,6 +162,11 @@ def limit_rows(bandwidth, flops):
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cv", action="store_true", help="measure cross-validation instead")
+    if parser.parse_args().cv:
+        print_cv_tables()
+        return
     big, square = np.ones((50_000, 500)), np.ones((1500, 1500))
     bandwidth = big.nbytes / best_time(lambda: big @ big[0])[0]
     flops = (

@@ -74,8 +74,7 @@ def in_standard_units(x, solve):
     return np.vstack([intercepts - mean / sd @ b, b / sd[:, None]])
 
 
-def main(peer, folder, threads):
-    folder, threads = Path(folder), int(threads)
+def read_problem(folder):
     about = dict(line.split(": ") for line in (folder / "about.txt").read_text().splitlines())
     shape = int(about["n"]), int(about["p"])
     x, y, lambdas = (np.fromfile(folder / f"{name}.bin") for name in ("x", "y", "lambdas"))
@@ -87,6 +86,12 @@ def main(peer, folder, threads):
         x = sp.csc_matrix((x, *slots), shape)
     else:
         x = x.reshape(shape, order="F")
+    return x, y, lambdas, about
+
+
+def main(peer, folder, threads):
+    folder, threads = Path(folder), int(threads)
+    x, y, lambdas, about = read_problem(folder)
 
     def fit():
         path = adelie_path if peer == "adelie" else sklearn_path
