@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def random_probes(weights: Floats, seed: int = 0) -> Floats:
     """Two random vectors, whose products with a standardised column have unit variance."""
-    return (np.random.default_rng(seed).standard_normal((2, len(weights))) * np.sqrt(weights)).T
+    return (np.random.default_rng(seed).uniform(-1, 1, (2, len(weights))) * np.sqrt(3 * weights)).T
 
 
 def factor_of_strips(

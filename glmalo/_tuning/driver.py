@@ -97,16 +97,18 @@ class Folds:
         job = FoldJob(self._name, self.full, self.splits, labels, unprepared, on_fold, leader)
         return self.full.source.run_folds(job)
 
-    def keep(self, size: int | None) -> None:
+    def keep(self, size: int | None, share: float = 1) -> None:
         """Let as many folds as there is room for keep their data, and a path of this size.
 
-        They share the room that is left for their Hessians. None keeps nothing.
+        They take a `share` of the budget, of which what is left is for their Hessians.
+        None keeps nothing.
         """
+        budget = int(share * self.budget)
         footprint = self._footprint(size or 0)
-        count = 0 if size is None else min(self.budget // footprint, len(self.folds))
+        count = 0 if size is None else min(budget // footprint, len(self.folds))
         for place, fold in enumerate(self.folds.values()):
             fold.may_keep = place < count
-            fold.hessian_room = self.budget // max(count, 1) - footprint
+            fold.hessian_room = budget // max(count, 1) - footprint
 
     def _footprint(self, size: int) -> int:
         """In bytes: a Gram matrix or copies of columns, and vectors.

@@ -21,6 +21,7 @@ cdef class Family(Workspace):
     cdef double* probability  # p: n x K if the outputs are coupled
 
     cdef double evaluate(self, const double* eta, double* gradient) except? -1 nogil
+    cdef double value(self, const double* eta, double* scratch) except? -1 nogil
     cdef double evaluate_rows(
         self, const double* eta, double* gradient, Py_ssize_t first, Py_ssize_t last
     ) noexcept nogil

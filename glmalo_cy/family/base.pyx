@@ -33,8 +33,11 @@ cdef class Family(Workspace):
         cdef double* out = <double*>address(results, "float64", 2 * count)
         with nogil:
             for point in range(count):
-                out[2 * point] = self.evaluate(at + point * size, gradient + whole * point * size)
-                if not (whole and isfinite(out[2 * point])):
+                if not whole:
+                    out[2 * point] = self.value(at + point * size, gradient)
+                    continue
+                out[2 * point] = self.evaluate(at + point * size, gradient + point * size)
+                if not isfinite(out[2 * point]):
                     continue
                 self.fix_curvature(at + point * size)
                 out[2 * point + 1] = simd.sum(size if self.couples_outputs else self.n, self.diagonal)
@@ -60,10 +63,14 @@ cdef class Family(Workspace):
         """Give the loss, infinite outside its domain, and write its gradient."""
         return self.evaluate_rows(eta, gradient, 0, self.n) - self.saturated
 
+    cdef double value(self, const double* eta, double* scratch) except? -1 nogil:
+        """The loss alone. `scratch` is as large as a gradient."""
+        return self.evaluate(eta, scratch)
+
     cdef double evaluate_rows(
         self, const double* eta, double* gradient, Py_ssize_t first, Py_ssize_t last
     ) noexcept nogil:
-        """The same on some rows, before `saturated` is taken off."""
+        """`evaluate` on some rows, before `saturated` is taken off."""
 
     cdef int fix_curvature(self, const double* eta) except -1 nogil:
         """Fix the curvature at eta. It stays until the next call."""

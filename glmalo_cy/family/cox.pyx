@@ -206,7 +206,7 @@ cdef class Cox(Family):
             risks[i] = eta[i] - LOG_2 * levels[self.exit[i]] if at_risk[i] else 0
 
     cdef double expected_events(self, const double* eta, Py_ssize_t half, double* out) noexcept nogil:
-        """Fill one half of the arrays, write each row's expected events, and give the loss."""
+        """Fill one half of the arrays, write each row's expected events to any `out`, and give the loss."""
         cdef double* levels = self.levels + half * self.n
         cdef double* risks = self.risks + half * self.n
         cdef double* denominators = self.denominators + half * self.n
@@ -224,12 +224,16 @@ cdef class Cox(Family):
             if not denominators[s] > 1e-150:
                 return INFINITY
             self.term_scratch[s] = self.term_weight[s] / denominators[s]
-        self.over_terms(levels, self.term_scratch, out)
-        for i in range(self.n):
-            out[i] *= risks[i]
+        if out != NULL:
+            self.over_terms(levels, self.term_scratch, out)
+            for i in range(self.n):
+                out[i] *= risks[i]
         copy(denominators, self.terms, self.term_scratch)
         simd.log(self.terms, self.term_scratch)
         return loss + simd.dot(self.terms, self.term_weight, self.term_scratch)
+
+    cdef double value(self, const double* eta, double* scratch) except? -1 nogil:
+        return self.expected_events(eta, 0, NULL)
 
     cdef double evaluate(self, const double* eta, double* gradient) except? -1 nogil:
         cdef double loss = self.expected_events(eta, 0, gradient)

@@ -10,6 +10,7 @@ cdef class Loss(Workspace):
     cdef Runtime runtime
     cdef readonly Py_ssize_t p, outputs
     cdef bint quadratic, couples_outputs
+    cdef bint is_rough  # The tolerances are loose, and only a risk will be read.
     cdef double magnitude  # as in Family
     cdef Py_ssize_t most_deferred
     cdef Py_ssize_t most_stored_order  # as in Design
@@ -37,6 +38,7 @@ cdef class RowLoss(Loss):
     cdef double* deferred
     cdef double* loaded
     cdef double* sums  # of each thread
+    cdef float* float_sums
     cdef double* pair_weights
     cdef double* pair_gram
     cdef Py_ssize_t first_new, last_new  # the columns whose products are wanted

@@ -5,11 +5,12 @@ Coefficients and gradients are row-major: K values for each column.
 
 cimport cython
 from libc.math cimport INFINITY, sqrt
+from libc.string cimport memset
 
 import numpy as np
 
 from ..design.base cimport Columns, mirror
-from ..support.blas cimport gemm
+from ..support.blas cimport add_float_products, gemm
 from ..support.runtime cimport Task, costs, share
 from ..support.simd cimport DOUBLES, Vectors, matrix, simd
 from ..support.workspace cimport address, copy, fill, is_zero

@@ -8,6 +8,12 @@ cdef enum:
     PAIR_ROWS = 96  # of those two matrices at once
     MOST_LOADED = 1 << 23
 
+cdef double LEAST_FLOAT = 1e-25  # is added to a weight, since subnormal products are slow
+
+ctypedef fused real:
+    double
+    float
+
 
 cdef inline Py_ssize_t triangle(Py_ssize_t size) noexcept nogil:
     return size * (size + 1) // 2
@@ -25,30 +31,52 @@ cdef double cost_of_all_pairs(RowLoss loss, Columns columns, Py_ssize_t first) n
         2 * products + pairs + columns.count))
 
 
-cdef void multiply_pairs(RowLoss loss, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
+cdef void add_pairs(
+    RowLoss loss, Py_ssize_t row, Py_ssize_t last, real* block, real* sums
+) noexcept nogil:
     cdef Py_ssize_t n = loss.design.n, pairs = triangle(loss.outputs - 1), count, i, a, b
     cdef Py_ssize_t products = triangle(loss.last_new) - triangle(loss.first_new)
-    cdef Py_ssize_t row = share(n, part, parts), last = share(n, part + 1, parts)
-    cdef double* sums = loss.sums + part * products * pairs
-    cdef double* block = loss.pair_weights + part * PAIR_ROWS * (products + pairs)
-    cdef double* target
-    fill(sums, products * pairs, 0)
+    cdef const double* first
+    cdef const double* second
+    cdef real* target
     while row < last:
         count, target = min(<Py_ssize_t>PAIR_ROWS, last - row), block
         for a in range(loss.first_new, loss.last_new):
             for b in range(a + 1):
+                first, second = loss.loaded + a * n + row, loss.loaded + b * n + row
                 for i in range(count):
-                    target[i] = loss.loaded[a * n + row + i] * loss.loaded[b * n + row + i]
+                    target[i] = <real>(first[i] * second[i])
                 target += count
         for a in range(loss.outputs):
             for b in range(a):
+                first, second = loss.family.diagonal + a * n + row, loss.family.probability + b * n + row
                 for i in range(count):
-                    target[i] = loss.family.diagonal[a * n + row + i] * (
-                        loss.family.probability[b * n + row + i])
+                    target[i] = <real>(first[i] * second[i] + (LEAST_FLOAT if real is float else 0))
                 target += count
-        gemm("TN", products, pairs, count, 1, block, count, block + products * count, count, 1, sums,
-             products)
+        if real is float:
+            add_float_products(products, pairs, count, block, block + products * count, sums)
+        else:
+            gemm("TN", products, pairs, count, 1, block, count, block + products * count, count, 1,
+                 sums, products)
         row += count
+
+
+cdef void multiply_pairs(RowLoss loss, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
+    """A rough path does with single precision, which takes half the time."""
+    cdef Py_ssize_t pairs = triangle(loss.outputs - 1), i
+    cdef Py_ssize_t products = triangle(loss.last_new) - triangle(loss.first_new)
+    cdef Py_ssize_t row = share(loss.design.n, part, parts), last = share(loss.design.n, part + 1, parts)
+    cdef double* sums = loss.sums + part * products * pairs
+    cdef double* block = loss.pair_weights + part * PAIR_ROWS * (products + pairs)
+    fill(sums, products * pairs, 0)
+    if not loss.is_rough:
+        add_pairs(loss, row, last, block, sums)
+        return
+    cdef float* rounded = loss.float_sums + part * products * pairs
+    memset(rounded, 0, products * pairs * sizeof(float))
+    add_pairs(loss, row, last, <float*>block, rounded)
+    for i in range(products * pairs):
+        sums[i] = rounded[i]
 
 
 cdef int sum_all_pairs(RowLoss loss, Columns columns, Py_ssize_t first) except -1 nogil:
@@ -60,6 +88,7 @@ cdef int sum_all_pairs(RowLoss loss, Columns columns, Py_ssize_t first) except -
     loss.doubles(&loss.loaded, loss.design.n * columns.count)
     loss.doubles(&loss.sums, parts * products * pairs)
     loss.doubles(&loss.pair_weights, parts * PAIR_ROWS * (products + pairs))
+    loss.reserve(&loss.float_sums, loss.is_rough * parts * products * pairs * sizeof(float))
     loss.design.load(columns, loss.loaded)
     loss.first_new, loss.last_new = first, columns.count
     loss.runtime.run(<Task>multiply_pairs, <void*>loss, parts)

@@ -31,7 +31,6 @@ cdef class NewtonSolver(Workspace):
     cdef double entrants, growth  # columns that have joined the working set at this lambda, and lately
     cdef double passes_per_point, stored_passes_per_point  # lately, with products and with a matrix
     cdef bint outdated
-    cdef bint is_rough
     cdef bint keeps_working_set
     cdef bint settled  # on one form of the Hessian
     cdef double* trial

@@ -245,7 +245,7 @@ cdef class NewtonSolver(Workspace):
         copy(centre.beta, size, self.trial)
         if guessed:
             self.penalty.follow(self.working.terms, current.beta, self.trial, self.working.size)
-        if self.is_rough:  # What a step leaves of the model's violation is a bias, so it leaves less.
+        if self.loss.is_rough:  # What is left of the model's violation is a bias, so leave less.
             tolerance /= 2
         # A factor makes the last digits cheap; but not for norms, and there no later step needs them.
         if self.quadratic.preconditioner.factored and (

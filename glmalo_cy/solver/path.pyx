@@ -33,7 +33,7 @@ cdef enum Ending:
 cdef struct Rules:
     Py_ssize_t least_points, lookback, dfmax, pmax
     double gain, gain_per_fit, saturation, acceptable_violation, last_entry
-    bint is_rough  # The tolerances are loose, and only a risk is read.
+    bint is_rough  # as in Loss
 
 
 @cython.final
@@ -130,8 +130,7 @@ cdef class Path(Workspace):
             self.next = 0
         self.count = lambdas.size
         self.rules = rules
-        self.screen.is_rough = rules.is_rough
-        self.solver.is_rough = rules.is_rough
+        self.loss.is_rough = rules.is_rough
         self.null_lambda = null_lambda
         self.lambdas = self.borrow_doubles(lambdas, self.count)
         self.tolerances = self.borrow_doubles(tolerances, self.count)
@@ -216,7 +215,7 @@ cdef class Path(Workspace):
 
     cdef int solve_point(self, Py_ssize_t k, Py_ssize_t position) except -1 nogil:
         cdef double tolerance = self.tolerances[k]
-        if self.rules.is_rough:
+        if self.loss.is_rough:
             tolerance *= min(self.working.size * self.loss.outputs / MANY_COEFFICIENTS + 0.2, 1.0)
         cdef int outcome = self.solver.solve(self.lambdas[k], tolerance)
         # Settling can add up the violations of a column's other K - 1 coefficients.
@@ -228,7 +227,7 @@ cdef class Path(Workspace):
             return NO_PROGRESS
         self.violations[k] = self.solver.violation
         if self.working.candidates < self.working.count:
-            if not self.rules.is_rough:
+            if not self.loss.is_rough:
                 self.loss.defer(position)
             if self.unchecked is not None:
                 self.unchecked.truncate(position)

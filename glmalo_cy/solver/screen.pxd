@@ -12,8 +12,7 @@ cdef class Screen(Workspace):
     cdef Py_ssize_t batch
     cdef double* gradients
     cdef double* pulls
-    cdef bint is_rough
-    cdef double* anchor  # if so, the gradient at which the columns were set aside
+    cdef double* anchor  # on a rough path, the gradient at which the columns were set aside
     cdef double anchor_lambda
 
     cdef Py_ssize_t plan(self, const double* lambdas, Py_ssize_t remaining) except -1 nogil

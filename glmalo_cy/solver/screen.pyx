@@ -22,7 +22,7 @@ cdef class Screen(Workspace):
         cdef Py_ssize_t most = 64 + first + last // 16
         # With few columns to set aside, each must be long enough to repay the risk of a redo.
         cdef double least = costs.LEAST_COST_TO_SCREEN * (20 if most > (last - first) // 2 else 1)
-        if self.is_rough:
+        if self.loss.is_rough:
             least = max(least, costs.ROUGH_SCREENING * self.loss.gradient_cost(self.working.columns()))
         if self.batch < 2 or self.loss.gradient_cost(self.working.between(first, last)) < least:
             self.working.candidates = last
@@ -38,7 +38,7 @@ cdef class Screen(Workspace):
         for j in range(first, last):
             self.working.scores[j] = max(self.working.scores[j], self.pulls[j])
         self.working.candidates = self.working.promote(first, last, costs.CANDIDATE_SCORE, most)
-        if self.is_rough:
+        if self.loss.is_rough:
             self.doubles(&self.anchor, last * self.loss.outputs)
             copy(self.working.iterates[0].gradient, last * self.loss.outputs, self.anchor)
             self.anchor_lambda = self.working.iterates[0].lambda_
@@ -58,7 +58,7 @@ cdef class Screen(Workspace):
         cdef bint convex = self.working.penalty.convex
         if self.working.candidates == self.working.count:
             return count
-        if self.is_rough:
+        if self.loss.is_rough:
             self.interpolate(lambdas, count)
         else:
             self.read_deferred(count)

@@ -1,6 +1,6 @@
 # SciPy's BLAS and LAPACK, called by value. Matrices are column-major.
 
-from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrsm
+from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrsm, sgemm
 from scipy.linalg.cython_lapack cimport dpotrf
 
 
@@ -12,6 +12,15 @@ cdef inline void gemm(
     if m > 0 and n > 0:
         dgemm(transposes, transposes + 1, &m, &n, &k, &alpha, <double*>a, &lda, <double*>b, &ldb,
               &beta, c, &ldc)
+
+
+cdef inline void add_float_products(
+    int m, int n, int k, const float* a, const float* b, float* c
+) noexcept nogil:
+    """c += a' b, in single precision, for matrices without gaps."""
+    cdef float one = 1
+    if m > 0 and n > 0:
+        sgemm("T", "N", &m, &n, &k, &one, <float*>a, &k, <float*>b, &k, &one, c, &m)
 
 
 cdef inline void syrk(

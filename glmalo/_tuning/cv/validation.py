@@ -20,6 +20,8 @@ from ..search import Estimate, at_clear_turn
 from ..tally import Tally
 from .scoring import Scorer, Scores, Scoring, by_row
 
+_SHARE_PAST_END = 1 / 8  # of the folds' budget of memory, since they seldom go on again from there
+
 
 class _Piece(NamedTuple):
     """The scores of consecutive points. A later piece may take the place of its last ones."""
@@ -104,7 +106,8 @@ class Validator:
         waits = self.by_position and not is_last
         if waits:
             lead()
-        self.folds.keep(self._size if self.keeps_data or not is_last else None)
+        share = _SHARE_PAST_END if goal.past_end and not self.keeps_data else 1
+        self.folds.keep(self._size if self.keeps_data or not is_last else None, share)
         parts = self.folds.run(fit, leader=(lambda: None) if waits else lead)
         if together:
             parts = [source.score(self.full, splits, self._scorer(splits.labels, found[0]))]
