@@ -67,9 +67,12 @@ bench: .venv/installed
 	-test -d .venv/adelie || { $(PYTHON) -m venv .venv/adelie && .venv/adelie/bin/pip install -q adelie skglm threadpoolctl; }
 	$(BIN)/python benchmarks/compare.py --adelie-python .venv/adelie/bin/python --chart docs/images/speed.png
 	$(BIN)/python benchmarks/compare.py --adelie-python .venv/adelie/bin/python --simulated --paths-only
+	-test -d .venv/glmstar || { $(PYTHON) -m venv .venv/glmstar && .venv/glmstar/bin/pip install -q glmstar threadpoolctl; }
+	$(BIN)/python benchmarks/tuning.py --peer-python .venv/glmstar/bin/python
 	$(BIN)/python benchmarks/penalties.py --peer-python .venv/adelie/bin/python
 	$(BIN)/python benchmarks/formulas.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/scaling.py --cv
 	$(BIN)/python benchmarks/updates.py
 	$(BIN)/python benchmarks/constants.py
 	$(BIN)/python benchmarks/trust.py

@@ -17,6 +17,7 @@ nav:
   - formulas.md
   - penalties.md
   - measures.md
+  - cross-validation.md
   - path-end.md
   - leave-one-out.md
   - selection.md

@@ -50,7 +50,8 @@ def benchmark(kind, name, folder):
     if kind in ("groups", "mcp"):
         penalty = {"penalty": kind} if kind == "mcp" else {"group": np.arange(x.shape[1]) // 5}
         return partial(glmalo.glmnet, x, y, family, **penalty)
-    return partial(glmalo.alo_glmnet if kind == "alo" else glmalo.glmnet, x, y, family, alpha=alpha)
+    tuners = {"alo": glmalo.alo_glmnet, "cv": partial(glmalo.cv_glmnet, seed=1)}
+    return partial(tuners.get(kind, glmalo.glmnet), x, y, family, alpha=alpha)
 
 
 def variants(name, value):

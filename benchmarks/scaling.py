@@ -18,8 +18,8 @@ CV_MEMORY_CASES = {
 }
 # Each has the shape whose rows are multiplied, and then the one whose columns are.
 CV_GROWTH_SHAPES = {
-    "column-major": ((8_000, 200), (300, 3_000)),
-    "row-major": ((8_000, 200), (300, 3_000)),
+    "column-major": ((20_000, 200), (300, 3_000)),
+    "row-major": ((20_000, 200), (300, 3_000)),
     "sparse": ((10_000, 500), (1_000, 4_000)),
 }
 

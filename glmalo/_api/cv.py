@@ -61,6 +61,10 @@ def cv_glmnet(
 
     If the risk is still falling where R's path ends, the path goes on until it has turned.
 
+    On large data the folds are solved only so closely that ``cvm`` lies within
+    0.1 ``cvsd`` + 0.05 (``cvm`` - its minimum) of the exact curve. Any ``thresh`` below the default
+    applies to them in full. The coefficients that are returned are always solved in full.
+
     Parameters
     ----------
     x, y, family, **options

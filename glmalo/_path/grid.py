@@ -50,6 +50,11 @@ def grid_length(grid: Floats, least_lambda: float) -> int:
     return 1 + max(math.ceil(math.log(least_lambda / grid[0], grid[1] / grid[0]) - 1e-6), 0)
 
 
+def on_grid(grid: Floats, least_lambda: float) -> float:
+    """The first point at its spacing that reaches `least_lambda`."""
+    return float(grid[0] * (grid[1] / grid[0]) ** (grid_length(grid, least_lambda) - 1))
+
+
 def plan(
     lambdas: Floats, lambda_max: float, null_lambda: float, tolerance: float, rounding: float
 ) -> Schedule:

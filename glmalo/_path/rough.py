@@ -29,11 +29,14 @@ def may_be_rough(objective: Objective) -> bool:
     """Whether a smooth risk of this objective's folds may come from rough paths.
 
     A relaxed fit, a limit on size and a concave penalty's choice of minimum all turn on which
-    coefficients are exactly 0. A small problem has no time to save.
+    coefficients are exactly 0. A small problem has no time to save, and a mirror is for
+    comparing with R digit by digit.
     """
     options = objective.options
     has_size_limit = options.dfmax is not None or options.pmax is not None
     if options.relax or has_size_limit or not objective.penalty.is_convex:
+        return False
+    if options.rules.mirror is not None:
         return False
     rows, columns = objective.x.shape
     is_large = rows * columns * objective.loss.outputs >= objective.x.thresholds.least_rough

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._input.options import Options
 from .._model.loss import Loss
+from .._path.grid import on_grid
 from .._path.outlook import Outlook
 from .._path.solve import Solution, points_to_reach
 from .._path.walk import Goal, Walk
@@ -218,7 +219,8 @@ def search(estimator: Estimator[Found], early_stop: bool = False) -> Found:
         if not found.solution.can_lengthen or (is_deepest and not has_folds_behind):
             ending = _at_limit(found, options)
             break
-        found = estimator.estimate(Goal(min(max(last / step, floor), last), past_end=True))
+        target = on_grid(estimator.walk.grid, min(max(last / step, floor), last))
+        found = estimator.estimate(Goal(target, past_end=True))
         step = _LATER_STEP
     if not found.curve.improves_on(usual.curve):
         return _ended(usual, usual.solution.ending)

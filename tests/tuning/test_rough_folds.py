@@ -115,6 +115,7 @@ def test_any_given_grid_keeps_the_bound(seed, kind):
         {"penalty": "mcp"},
         {"dfmax": 10},
         {"alignment": "fraction"},
+        {"control": {"mirror": "4.1"}},
     ],
     ids=lambda options: next(iter(options)),
 )

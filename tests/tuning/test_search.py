@@ -105,6 +105,13 @@ def test_a_streamed_glm_goes_as_deep_as_in_memory(storage, early_stop):
     assert_allclose(found.fit_preval, expected.fit_preval, atol=0.05)
 
 
+def test_the_folds_reach_the_last_point_past_the_end():
+    x, y = dominated()
+    tuned = glmalo.cv_glmnet(x, y, seed=1)
+    given = glmalo.cv_glmnet(x, y, seed=1, lambda_=tuned.lambda_)
+    assert_allclose(tuned.cvm[-3:], given.cvm[-3:], rtol=1e-4)
+
+
 @pytest.mark.parametrize("kind", KINDS + OBJECTS)
 def test_a_curve_that_has_turned_stays_rs(kind):
     x, y, options = simulate(kind, 120, 30)

@@ -81,6 +81,8 @@ class Validator:
         is_last = goal == Goal()  # unless the risk has not turned, which is rare
         source = self.full.source
         splits = self.folds.splits
+        together = source.scores_folds_together
+        waits = self.by_position and not is_last  # for the full fit's length
         found: list[Solution] = []
 
         def lead() -> None:
@@ -102,19 +104,16 @@ class Validator:
                 self.paths[fold.label].reach(fold, own, more_to_come=not is_last)
             return score(fold) if found and not together else None
 
-        together = source.scores_folds_together
-        waits = self.by_position and not is_last
         if waits:
             lead()
         share = _SHARE_PAST_END if goal.past_end and not self.keeps_data else 1
         self.folds.keep(self._size if self.keeps_data or not is_last else None, share)
         parts = self.folds.run(fit, leader=(lambda: None) if waits else lead)
+        unscored = [label for label, part in zip(splits.labels, parts, strict=True) if not part]
         if together:
-            parts = [source.score(self.full, splits, self._scorer(splits.labels, found[0]))]
-        elif early := [
-            label for label, part in zip(splits.labels, parts, strict=True) if part is None
-        ]:
-            parts += self.folds.run(score, early)
+            parts = [source.score(self.full, splits, self._scorer(unscored, found[0]))]
+        elif unscored:
+            parts += self.folds.run(score, unscored)
         return self._extended(found[0], Scores.of_folds(filter(None, parts)))
 
     def _goal_of_folds(self, goal: Goal, solution: Solution) -> Goal:
