@@ -107,7 +107,8 @@ cdef int rows_pay(SparseDesign design, Columns new, Py_ssize_t size, double riva
     count, so that a fold's result does not depend on which other folds have run.
     """
     cdef double stored = design.starts[design.p]
-    cdef double row = costs.NONZERO * stored / design.n + costs.SPARSE_COLUMN
+    # A row's values are added where a column's are only read, and fuller rows come up more often.
+    cdef double row = 3 * costs.NONZERO * stored / design.n + costs.SPARSE_COLUMN
     cdef double work = design.nonzeros(new) * row + 2 * costs.NONZERO * new.count * size
     cdef Py_ssize_t c
     for c in range(new.count):

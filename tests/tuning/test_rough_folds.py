@@ -48,8 +48,8 @@ def random_call(seed, shapes=((600, 20), (250, 100), (100, 400))):
     count = rng.choice([2, p // 2])
     eta = x[:, :count] @ rng.standard_normal(count)
     y, family = response(rng, kind, rng.choice([0, 0.3, 1, 2.5]) * eta / eta.std())
-    measures = {"cox": ["deviance"], "binomial": ["deviance", "brier", "mae"]}
-    options = {"type_measure": str(rng.choice(measures.get(kind, ["deviance", "mse", "mae"])))}
+    measures = {"cox": ["deviance"], "binomial": ["deviance", "brier"]}
+    options = {"type_measure": str(rng.choice(measures.get(kind, ["deviance", "mse"])))}
     options |= {"type_multinomial": "grouped"} if kind == "grouped" else {}
     options |= rng.choice(
         [
@@ -110,6 +110,7 @@ def test_any_given_grid_keeps_the_bound(seed, kind):
     [
         {"thresh": 0.9e-7},
         {"type_measure": "class"},
+        {"type_measure": "mae"},
         {"type_measure": lambda y, chances, weights: np.mean((chances > 0.3) != y)},
         {"relax": True},
         {"penalty": "mcp"},

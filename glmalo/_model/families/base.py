@@ -253,7 +253,7 @@ class Family(FamilyObject):
             "deviance": Measure(f"{title} Deviance", self.deviance, is_smooth=True),
             **more,
             "mse": Measure("Mean-Squared Error", self.squared_error, is_smooth=True),
-            "mae": Measure("Mean Absolute Error", self.absolute_error, is_smooth=True),
+            "mae": Measure("Mean Absolute Error", self.absolute_error),
         }
 
     @abstractmethod
