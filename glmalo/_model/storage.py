@@ -69,6 +69,10 @@ class Storage(ABC):
         """The same values, in the form in which many passes are quickest."""
         return self
 
+    def for_folds(self) -> "Storage":
+        """The same values, in the form that is quickest for many fits which share it."""
+        return self
+
     def for_leverages(self) -> "Storage":
         """The same values, for a path that must end where its leverages could not be had."""
         return self
@@ -156,6 +160,14 @@ class Dense(Storage):
         parts = x.T.flat[places].astype(float), places % len(x), starts
         matrix = sp.csc_array(parts, x.shape)
         return Sparse(matrix if x is self.values else matrix.T.tocsc(), self.name, self.thresholds)
+
+    def for_folds(self) -> Storage:
+        """A copy by columns, if x is tall. Each fold would else gather most of them for itself."""
+        n, p = self.shape
+        is_affordable = self.values.nbytes <= costs.MOST_TRANSPOSED_BYTES
+        if by_columns(self.values) or p > n or not is_affordable:
+            return self
+        return Dense(np.asfortranarray(self.values), self.name, self.thresholds)
 
     def strips(self, columns: Indices) -> Iterator[Array]:
         for rows in _strip_rows(np.arange(self.shape[0]), len(columns)):

@@ -21,6 +21,7 @@ _SHARE = 0.04  # of the penalty's slope, that a point may violate
 _STEP_SHARE = 0.4  # likewise, of that slope's change since the last point
 _MOST_STEPS = 3  # of the grid, in one stride
 _LONGEST_STRIDE = 1.33  # a ratio of lambdas
+_LEAST_STRIDE = 1.001  # A grid may repeat a value, and a parabola needs three that differ.
 _CLEAR_SIGNAL = 10.0  # standard errors of a gradient
 _FIRST_STRIDE = 0.5  # of the first lambda, if the signal is faint
 
@@ -164,7 +165,9 @@ def strides(grid: Floats, start: float, usual_length: int) -> Indices:
         # A stride much longer than the last would magnify the errors of the parabola's points.
         longest = min(_LONGEST_STRIDE, ratio ** (_MOST_STEPS + 0.5)) if lambdas[at] <= start else 1
         end = at + 1
-        while end < min(at + _MOST_STEPS, last) and lambdas[at] < longest * lambdas[end + 1]:
+        while end < min(at + _MOST_STEPS, last):
+            if not _LEAST_STRIDE * lambdas[end + 1] < lambdas[at] < longest * lambdas[end + 1]:
+                break
             end += 1
         ratio = min(lambdas[at] / lambdas[end], _LONGEST_STRIDE) if lambdas[end] else 1.0
         solved.append(end)

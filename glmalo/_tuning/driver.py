@@ -1,6 +1,7 @@
 """The one driver of folds: it prepares their data, and steps their paths together."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,6 +25,7 @@ from .folds import Splits
 
 Outcome = TypeVar("Outcome")
 _ROW_VECTORS = 16  # that a path holds for each output
+_HESSIANS_SHARE = 0.25  # of the budget, at most
 
 
 class _Relay:
@@ -72,6 +74,8 @@ class Folds:
         self.splits = splits
         self.budget = max(costs.MOST_PAUSED_BYTES, 8 * full.x.stored * full.x.in_memory)
         self._name = name
+        if full.moments is None:
+            problem = replace(problem, x=problem.x.for_folds())
         self.folds = {label: Fold(label, problem, full, splits) for label in splits.labels}
 
     def run(
@@ -100,15 +104,16 @@ class Folds:
     def keep(self, size: int | None, share: float = 1) -> None:
         """Let as many folds as there is room for keep their data, and a path of this size.
 
-        They take a `share` of the budget, of which what is left is for their Hessians.
+        They take a `share` of the budget, and shed the Hessians that it has no room for.
         None keeps nothing.
         """
         budget = int(share * self.budget)
         footprint = self._footprint(size or 0)
         count = 0 if size is None else min(budget // footprint, len(self.folds))
+        each = budget // max(count, 1)
         for place, fold in enumerate(self.folds.values()):
             fold.may_keep = place < count
-            fold.hessian_room = budget // max(count, 1) - footprint
+            fold.hessian_room = min(each - footprint, int(_HESSIANS_SHARE * each))
 
     def _footprint(self, size: int) -> int:
         """In bytes: a Gram matrix or copies of columns, and vectors.

@@ -77,6 +77,9 @@ cdef class Design(Workspace):
         other.borrowed.append(self)
         return other
 
+    def shed(self):
+        """Free the scratch space of its products."""
+
     def hessian_type(self, family, has_intercept, has_groups):
         """Give the subclass of ImplicitHessian that applies Z' A Z most quickly on this storage."""
         from ..hessian import implicit  # It is built on this module, so it cannot be loaded first.

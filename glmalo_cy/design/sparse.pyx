@@ -74,6 +74,9 @@ cdef class SparseDesign(Design):
     def reopen(self, Runtime runtime):
         return SparseDesign(*self.arrays, self.n, self.by_rows, runtime)
 
+    def shed(self):
+        self.release(&self.scratch)
+
     def hessian_type(self, family, has_intercept, has_groups):
         if family.couples_outputs:
             return LaneHessian
@@ -264,7 +267,8 @@ cdef class SparseDesign(Design):
         double rival,
     ) except -1 nogil:
         cdef Py_ssize_t count
-        if not rows_pay(self, Columns(columns.index + first, columns.count - first), columns.count, rival):
+        cdef Columns new = Columns(columns.index + first, columns.count - first)
+        if not rows_pay(self, new, columns.count, rival):
             return False
         for count in range(first + 1, columns.count + 1):
             gram_column(self, Columns(columns.index, count), weights, out, ld)

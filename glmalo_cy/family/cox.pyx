@@ -206,7 +206,7 @@ cdef class Cox(Family):
             risks[i] = eta[i] - LOG_2 * levels[self.exit[i]] if at_risk[i] else 0
 
     cdef double expected_events(self, const double* eta, Py_ssize_t half, double* out) noexcept nogil:
-        """Fill one half of the arrays, write each row's expected events to any `out`, and give the loss."""
+        """Fill one half of the arrays, write the rows' expected events to any `out`; give the loss."""
         cdef double* levels = self.levels + half * self.n
         cdef double* risks = self.risks + half * self.n
         cdef double* denominators = self.denominators + half * self.n

@@ -34,6 +34,9 @@ cdef class Loss(Workspace):
         """Give the Hessian as products with x, or None if the loss does not read x."""
         return None
 
+    def shed(self, double most_bytes):
+        """Free any scratch space that takes more than this."""
+
     cdef double evaluate(self, Columns columns, const double* beta) except? -1 nogil:
         raise NotImplementedError
 
@@ -100,6 +103,11 @@ cdef class RowLoss(Loss):
     def implicit_hessian(self, has_intercept, has_groups):
         hessian_type = self.design.hessian_type(self.family, has_intercept, has_groups)
         return hessian_type(self.design, self.family, has_intercept)
+
+    def shed(self, double most_bytes):
+        if 8.0 * NEW_COLUMNS_AT_ONCE * self.design.n > most_bytes / 2:  # The design has as much.
+            self.release(&self.loaded)
+            self.design.shed()
 
     def hessian_at(self, columns, eta):
         """Give the whole of `hessian` at eta, which includes the offset."""

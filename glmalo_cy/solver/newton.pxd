@@ -44,7 +44,8 @@ cdef class NewtonSolver(Workspace):
     cdef bint prefers_explicit(self) noexcept nogil
     cdef int update_hessian(self) except -1 nogil
     cdef int settle_hessian(self, bint far) except -1 nogil
-    cdef void shed(self, double most_bytes) noexcept nogil
+    cdef int shed(self, double most_bytes) except -1
+    cdef int shed_packed(self, double most_bytes) except -1
     cdef int step(self, bint guessed, double tolerance) except -1 nogil
     cdef int solve_model(
         self, const Term* terms, const double* gradient, double tolerance

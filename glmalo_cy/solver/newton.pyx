@@ -6,6 +6,7 @@ from libc.math cimport INFINITY, fabs, log, sqrt
 
 from ..design.base cimport Columns
 from ..hessian.base cimport PACKED
+from ..hessian.packed cimport PackedHessian
 from ..loss.base cimport RowLoss
 from ..penalty.base cimport Face, clip, rescaled
 from ..support.runtime cimport costs
@@ -17,6 +18,7 @@ cdef Py_ssize_t PASSES_PER_STEP = 200
 cdef int MOST_HALVINGS = 60
 cdef int CONCAVE_HALVINGS = 6  # beyond these, the way to a concave model's minimum may start uphill
 cdef int MOST_IDLE_STEPS = 6
+cdef double PACKED_QUAD_BYTES = 52  # four rows, values and weighted values, and their column
 cdef double LEAST_CANCELLING_TERM = 1e3  # a smaller one rounds no more than the loss's own sum
 
 # What `step` achieved
@@ -208,15 +210,29 @@ cdef class NewtonSolver(Workspace):
             self.quadratic.factorise(self.working.terms, self.working.iterates[0].beta)
         return explicit
 
-    cdef void shed(self, double most_bytes) noexcept nogil:
-        """Free the stored Hessian and its factor, if they take more than this."""
+    cdef int shed(self, double most_bytes) except -1:
+        """Free each form of the Hessian that takes more than this, with any factor."""
+        self.shed_packed(most_bytes)
         if 16.0 * self.explicit.ld * self.explicit.ld <= most_bytes:
-            return
+            return 0
         self.explicit.release(&self.explicit.entries)
         self.explicit.ld = self.explicit.size = 0
         self.quadratic.preconditioner.factor.release(&self.quadratic.preconditioner.factor.lower)
         self.quadratic.preconditioner.factor.ld = self.quadratic.preconditioner.factor.size = 0
         self.outdated |= self.quadratic.hessian is self.explicit
+        return 0
+
+    cdef int shed_packed(self, double most_bytes) except -1:
+        if self.implicit is None or self.implicit.form != PACKED:
+            return 0
+        cdef PackedHessian packed = <PackedHessian>self.implicit
+        if PACKED_QUAD_BYTES * packed.x.room <= most_bytes:
+            return 0
+        self.implicit = PackedHessian(packed.design, packed.family, packed.has_intercept)
+        if self.quadratic.hessian is packed:
+            self.quadratic.hessian = self.implicit
+            self.outdated = True
+        return 0
 
     cdef void charge(self, double contraction) noexcept nogil:
         """Renew the Hessian once slow steps have wasted as much work as a new one takes."""

@@ -154,7 +154,11 @@ cdef class Path(Workspace):
         return ENDINGS[ending]
 
     def shed(self, double most_bytes):
-        """While it pauses, keep no larger Hessian. A new one moves later points within tolerance."""
+        """While it pauses, keep no larger Hessian or scratch space.
+
+        A new Hessian moves later points, within the tolerance.
+        """
+        self.loss.shed(most_bytes)
         self.solver.shed(most_bytes)
 
     def export(self):

@@ -129,6 +129,7 @@ MOST_FACTORISED = 5000  # coefficients, for exact leverages and degrees of freed
 MOST_ORTHOGONALISED = 2500  # unpenalised columns, for which a better basis is sought
 MOST_SENT_ORDER = 5000  # of a Hessian that is summed over the chunks of x
 MOST_PAUSED_BYTES = 2**28  # of the folds that wait to go on, unless x is larger
+MOST_TRANSPOSED_BYTES = 2**30  # of a tall, row-major x that is copied for its folds
 MOST_FOLDS_AT_ONCE = 32  # that share passes on Dask
 LEAST_STREAMED = 2**21  # values; a smaller memory map is simply copied
 LEAST_HELD_BYTES, MOST_HELD_BYTES = 2**25, 2**29  # of a memory map's working columns

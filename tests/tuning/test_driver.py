@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -68,6 +69,21 @@ def test_folds_without_room_to_pause_give_the_same_curve(budget):
     # With little room, a fold sheds its Hessian, and a new one takes other steps.
     tolerance = 1e-3 if budget == 100_000 else 1e-12
     assert_allclose(validator.estimate(Goal()).curves[0, 0], expected.cvm, rtol=tolerance)
+
+
+@pytest.mark.parametrize("kind", ["gaussian", "binomial", "multinomial", "cox"])
+@pytest.mark.parametrize("density", [0.03, 1])
+def test_a_path_goes_on_after_shedding_its_hessian(kind, density):
+    x, y, options = simulate(kind, 400, 600, density=density)
+    call = sp.csc_array(x) if density < 1 else x, y, options | {"lambda_min_ratio": 0.05}
+    whole = Walk(posed(*call)[1]).reach(Goal())
+    walk = Walk(posed(*call)[1])
+    for length in range(10, 100, 20):
+        walk.reach(Goal(length=length))
+        walk.solver.path.shed(0)
+    found = walk.reach(Goal())
+    assert found.kkt.max() < 1e-5
+    assert_allclose(found.dev_ratio, whole.dev_ratio, atol=1e-3)
 
 
 @pytest.mark.parametrize("storage", ["map", "dask"])
