@@ -19,7 +19,7 @@ COLUMNS, CHUNK_ROWS = 256, 2**14
 CALLS = {
     "path": glmalo.glmnet,
     "ALO": partial(glmalo.alo_glmnet, keep=False),
-    "CV": partial(glmalo.cv_glmnet, seed=1),
+    "CV": partial(glmalo.cv_glmnet, seed=1, thresh=9.9e-8),  # with folds solved in full
 }
 
 

@@ -100,6 +100,7 @@ def truth_for(workload, method):
     folds = {
         "foldid": np.arange(len(y)),
         "grouped": False,
+        "thresh": 9e-8,  # Below the default, the folds are solved in full.
         "lambda_": tune(workload, "newton").lambda_,
     }
     return glmalo.cv_glmnet(x, y, family, alpha=alpha, **folds).cvm
