@@ -346,5 +346,5 @@ def test_a_measure_can_be_sent_to_a_worker():
 def test_which_measures_are_smooth():
     for family in "gaussian", "binomial", "poisson", "multinomial", "cox", "mgaussian":
         for key, measure in find_family(family).measures().items():
-            assert measure.is_smooth == (key in ("deviance", "mse", "brier"))
+            assert measure.is_smooth == (key in ("deviance", "mse", "mae", "brier"))
     assert not read_measure(read_call(X, Y, "gaussian", {}, ""), squared_error)[1].is_smooth

@@ -71,6 +71,7 @@ class Measure:
     higher_is_better: bool = False
     sizes: Callable[[Response], Floats] = attrgetter("weights")
     is_smooth: bool = False  # in the predictions; counts and ranks jump, and a user's function may
+    has_kinks: bool = False  # It has no jumps, but its slope does.
     ignores_level: bool = False  # adding a constant to every linear predictor changes nothing
 
 
@@ -253,7 +254,9 @@ class Family(FamilyObject):
             "deviance": Measure(f"{title} Deviance", self.deviance, is_smooth=True),
             **more,
             "mse": Measure("Mean-Squared Error", self.squared_error, is_smooth=True),
-            "mae": Measure("Mean Absolute Error", self.absolute_error),
+            "mae": Measure(
+                "Mean Absolute Error", self.absolute_error, is_smooth=True, has_kinks=True
+            ),
         }
 
     @abstractmethod

@@ -58,7 +58,8 @@ class Validator:
         self.offered = offered
         self.by_position = by_position
         self.keeps_data = False  # for another penalty
-        is_rough = how.measure.is_smooth and not by_position and may_be_rough(full)
+        is_differentiable = how.measure.is_smooth and not how.measure.has_kinks
+        is_rough = is_differentiable and not by_position and may_be_rough(full)
         self.paths = {
             label: FoldPath(full.options, gammas, is_rough) for label in folds.splits.labels
         }
