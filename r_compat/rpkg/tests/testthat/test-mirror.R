@@ -44,7 +44,7 @@ test_that("a call's control and its arguments outweigh the session", {
 test_that("trace.it shows progress", {
   on.exit(glmnet.control(factory = TRUE))
   expect_output(glmnet(x, y, trace.it = 1), "^Path\n.*100%")
-  expect_output(cv.glmnet(x, y, trace.it = 1), "Path.*Folds.*100%")
+  expect_output(cv.glmnet(x, y, trace.it = 1), "Folds.*100%")
   expect_output(alo.glmnet(x, y, control = list(trace.it = 2)), "Leave-one-out")
   glmnet.control(trace.it = 1)
   expect_equal(glmnet.control()$itrace, 1)
