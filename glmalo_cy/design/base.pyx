@@ -1,6 +1,7 @@
 """The solver's view of x: products with standardised columns, whatever the storage."""
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..support.runtime cimport costs
 from ..support.simd cimport matrix
@@ -154,6 +155,16 @@ cdef class Design(Workspace):
         with nogil:
             self.load(chosen, out)
         return values, np.zeros(count)
+
+    def standardised_rows(self, columns):
+        """Give `standardised_columns` in bands of rows, each as the three arrays of a CSR matrix.
+
+        The design can do nothing else until the last band has been read.
+        """
+        values, offsets = self.standardised_columns(columns)
+        rows = sp.csr_array(values)
+        rows.sort_indices()
+        return [(rows.data, rows.indices.astype(np.intp), rows.indptr.astype(np.intp))], offsets
 
     def stored_in(self, columns):
         """Count the values that these columns store."""

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from ..support.runtime cimport Runtime, Task, costs
 from ..support.simd cimport Matrix, aligned, matrix, padded, simd
-from ..support.workspace cimport address, fill
+from ..support.workspace cimport address, copied, fill
 from .base cimport Column, Columns, Design, Job, column_add, column_dot
 
 from ..hessian.lanes import LaneHessian
@@ -110,6 +110,16 @@ cdef class SparseDesign(Design):
             for c in range(count):
                 offset[c] = self.write_scaled(index[c], value + start[c], row + start[c])
         return sp.csc_array((values, rows, starts), (self.n, count)), offsets
+
+    def standardised_rows(self, columns):
+        cdef Py_ssize_t count = columns.size, c, j
+        cdef const Py_ssize_t* index = <Py_ssize_t*>address(columns, "intp", count)
+        offsets = np.empty(count)
+        cdef double* offset = <double*>address(offsets, "float64", count)
+        for c in range(count):
+            j = index[c]
+            offset[c] = 0 if self.is_centred_first(j) else -self.centre[j] * self.inverse_scale[j]
+        return transposed_blocks(self, columns), offsets
 
     cdef double write_scaled(self, Py_ssize_t j, double* values, Py_ssize_t* rows) noexcept nogil:
         """Write one of `standardised_columns`, and give its offset."""

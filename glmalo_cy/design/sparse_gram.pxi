@@ -53,6 +53,24 @@ cdef int transpose_block(
     return 0
 
 
+def transposed_blocks(SparseDesign design, columns):
+    """Yield each block of rows as the values, columns and starts of a CSR matrix."""
+    cdef Py_ssize_t count = columns.size, first, last, c, stored
+    cdef const Py_ssize_t* index = <Py_ssize_t*>address(columns, "intp", count)
+    design.indices(&design.cursors, count)
+    design.indices(&design.row_ends, ROW_BLOCK + 1)
+    for c in range(count):
+        design.cursors[c] = 0
+    for first in range(0, design.n, ROW_BLOCK):
+        last = min(first + ROW_BLOCK, design.n)
+        with nogil:
+            transpose_block(design, Columns(index, count), first, last)
+        starts = np.zeros(last - first + 1, dtype=np.intp)
+        starts[1:] = copied(design.row_ends, "intp", last - first)
+        stored = starts[last - first]
+        yield copied(design.row_values, float, stored), copied(design.row_columns, "intp", stored), starts
+
+
 cdef int whole_gram(
     SparseDesign design, Columns columns, const double* weights, double* out, Py_ssize_t ld
 ) except -1 nogil:

@@ -224,7 +224,7 @@ class Multinomial(Classification):
         return eta.argmax(axis=1)
 
     def deviance(self, y: Floats, eta: Floats) -> Floats:
-        rows, classes = np.nonzero(y)  # usually one for each row
+        rows, classes = np.divmod(np.flatnonzero(y > 0), y.shape[1])  # usually one for each row
         shifted, shares = eta - eta.max(axis=1, keepdims=True), y[rows, classes, None]
         logs = shifted[rows, classes]
         logs -= np.log(np.exp(shifted, out=shifted).sum(axis=1))[rows]

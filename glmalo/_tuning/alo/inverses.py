@@ -34,6 +34,10 @@ class Refactorising:
     def solve(self, columns: Floats) -> Floats:
         return self.factor.unwhiten(self.factor.whiten(columns))
 
+    def finish(self, shifts: Floats, leverage: Floats) -> None:
+        """Write each row's shifts and leverage, as `RowSteps` defines them."""
+        self.model.finish(shifts, leverage)
+
     def restart(self, free: Mask) -> Floats:
         self.members = np.flatnonzero(free)
         matrix, jitter = self.model.block(self.members, self.members), 1e-11

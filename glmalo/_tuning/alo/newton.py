@@ -95,7 +95,7 @@ def _walk(
                 if penalty.is_convex or not exact:
                     raise
         shifts, previous = out.shifts[..., point], lambda_
-        model.finish(shifts, out.leverage[:, point])
+        inverse.finish(shifts, out.leverage[:, point])
         if full.clusters is not None:
             shifts[:] = 0
             cluster_shifts(full, point, model, inverse, shifts)

@@ -17,6 +17,7 @@ from ..._model.design import row_squares
 from ..._model.penalty import Curvature
 from ..._support import Floats, Indices
 from .clusters import cox_loss_shifts
+from .conjugate import conjugate_gradients
 from .full_fit import FullFit
 from .newton import Estimates
 
@@ -55,7 +56,7 @@ def probe(full: FullFit, seed: int, out: Estimates, point: int, runtime: Runtime
     forces = np.sqrt(a) * rng.standard_normal((n, outputs, _PROBES))
     forces -= p * forces.sum(axis=1, keepdims=True)
     pushes = backward(forces) + _penalty_forces(curvature, rng).reshape(-1, outputs, _PROBES)
-    y = forward(_conjugate_gradients(hessian, pushes, a.sum() / outputs + diagonal))
+    y = forward(_roughly_solved(hessian, pushes, a.sum() / outputs + diagonal))
     y -= y.mean(axis=1, keepdims=True) * coupled
     rank, curved = outputs - coupled, a.sum(axis=(1, 2)) > 0
     rest = ((forces - curve(y)) ** 2 / np.maximum(a, 1e-300)).sum(axis=1).mean(axis=1)
@@ -90,26 +91,14 @@ def _penalty_forces(curvature: Curvature, rng: np.random.Generator) -> Floats:
     return forces * free[:, None]
 
 
-def _conjugate_gradients(
-    product: Callable[[Floats], Floats], b: Floats, diagonal: Floats
-) -> Floats:
+def _roughly_solved(product: Callable[[Floats], Floats], b: Floats, diagonal: Floats) -> Floats:
     """Solve for each last index of b, until the steps add little to x' H x."""
-    x, residual, energy = np.zeros_like(b), b.copy(), 0.0
-    direction = residual / diagonal
-    progress = np.einsum("jks,jks->s", residual, direction)
-    for step in range(_MOST_STEPS):
-        image = product(direction)
-        length = progress / np.maximum(np.einsum("jks,jks->s", direction, image), 1e-300)
-        x += length * direction
-        residual -= length * image
-        gain = length @ progress
-        energy += gain
-        if gain * (1 + step) < _TOLERANCE * energy:
+    energy = 0.0
+    for count, step in enumerate(conjugate_gradients(product, b, diagonal), 1):
+        energy += step.gain
+        if step.gain * count < _TOLERANCE * energy or count == _MOST_STEPS:
             break
-        scaled, last = residual / diagonal, progress
-        progress = np.einsum("jks,jks->s", residual, scaled)
-        direction = scaled + progress / np.maximum(last, 1e-300) * direction
-    return x
+    return step.solution
 
 
 def _shrunk(ratio: Floats, norms: Floats, noise: float) -> Floats:
