@@ -1,5 +1,5 @@
 from ..support.arrays import Floats, Indices
 
 def ordered_pairs(
-    ranks: Indices, rows: Indices, changes: Floats, queries: Floats
-) -> tuple[float, float]: ...
+    ranks: Indices, groups: Indices, count: int, changes: Floats, queries: Floats
+) -> tuple[Floats, Floats]: ...

@@ -5,36 +5,57 @@ import numpy as np
 from ..support.workspace cimport address
 
 
-cdef double weight_below(const double* tree, Py_ssize_t rank) noexcept nogil:
-    cdef double total = 0
+cdef inline void add_scaled(
+    Py_ssize_t count, double factor, const double* values, double* out
+) noexcept nogil:
+    cdef Py_ssize_t g
+    for g in range(count):
+        out[g] += factor * values[g]
+
+
+cdef inline void add_lower_ranks(
+    const double* tree, Py_ssize_t count, Py_ssize_t rank, double factor, double* out
+) noexcept nogil:
+    """Add each group's weight below `rank`, and half of that at it.
+
+    That is the mean of two sums over the tree's nodes, whose paths soon join.
+    """
+    cdef Py_ssize_t with_ties = rank + 1
+    add_scaled(count, factor / 2, tree + with_ties * count, out)
+    with_ties &= with_ties - 1
     while rank > 0:
-        total += tree[rank]
+        add_scaled(count, factor / 2 if rank > with_ties else factor, tree + rank * count, out)
         rank &= rank - 1
-    return total
 
 
-def ordered_pairs(ranks, rows, changes, queries):
+def ordered_pairs(ranks, groups, Py_ssize_t count, changes, queries):
     """Play a list of steps on a pool of rows; give the weight of ordered pairs, and of all pairs.
 
-    Step s adds changes[s] to the pool's weight of row rows[s], then pairs that row, with weight
-    queries[s], with the pool. A pair is ordered if the row has the higher rank; a tie counts half.
+    Step s concerns a row of rank ranks[s], in group groups[s] of `count`. It adds changes[s] to
+    that row's weight in the pool, then pairs the row, with weight queries[s], with the pool. A pair
+    is ordered if the row has the higher rank; a tie counts half. Entry (g, h) of each result is for
+    the rows of group g, paired with those of group h in the pool.
     """
-    cdef Py_ssize_t n = ranks.size, count = rows.size, s, rank, node
-    nodes = np.zeros(n + 1)
-    cdef double* tree = <double*>address(nodes, "float64", n + 1)
-    cdef const Py_ssize_t* rank_of = <Py_ssize_t*>address(ranks, "intp", n)
-    cdef const Py_ssize_t* row = <Py_ssize_t*>address(rows, "intp", count)
-    cdef const double* change = <double*>address(changes, "float64", count)
-    cdef const double* query = <double*>address(queries, "float64", count)
-    cdef double ordered = 0, pairs = 0
+    cdef Py_ssize_t steps = ranks.size, distinct = ranks.max(initial=0) + 1, s, node
+    nodes = np.zeros((distinct + 1) * count)
+    weights = np.zeros(count)
+    totals = np.zeros((2, count, count))
+    cdef double* tree = <double*>address(nodes, "float64", nodes.size)
+    cdef double* pool = <double*>address(weights, "float64", count)
+    cdef double* ordered = <double*>address(totals.T, "float64", totals.size)
+    cdef double* pairs = ordered + count * count
+    cdef const Py_ssize_t* rank = <Py_ssize_t*>address(ranks, "intp", steps)
+    cdef const Py_ssize_t* group = <Py_ssize_t*>address(groups, "intp", steps)
+    cdef const double* change = <double*>address(changes, "float64", steps)
+    cdef const double* query = <double*>address(queries, "float64", steps)
     with nogil:
-        for s in range(count):
-            rank = rank_of[row[s]]
-            node = rank + 1
-            while change[s] != 0 and node <= n:
-                tree[node] += change[s]
+        for s in range(steps):
+            pool[group[s]] += change[s]
+            node = rank[s] + 1
+            while change[s] != 0 and node <= distinct:
+                tree[node * count + group[s]] += change[s]
                 node += node & -node
             if query[s] != 0:
-                ordered += query[s] * (weight_below(tree, rank) + weight_below(tree, rank + 1)) / 2
-                pairs += query[s] * weight_below(tree, n)
-    return ordered, pairs
+                add_lower_ranks(tree, count, rank[s], query[s], ordered + group[s] * count)
+                add_scaled(count, query[s], pool, pairs + group[s] * count)
+    return totals[0], totals[1]

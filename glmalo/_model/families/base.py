@@ -16,6 +16,7 @@ from ..._input.control import Control
 from ..._input.lazy import in_memory
 from ..._support import Array, Floats, Indices, Mask
 from .recipes import Recipe, maker, stock_family
+from .pairs import Pairs
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class Measure:
     is_smooth: bool = False  # in the predictions; counts and ranks jump, and a user's function may
     has_kinks: bool = False  # It has no jumps, but its slope does.
     ignores_level: bool = False  # adding a constant to every linear predictor changes nothing
+    pairs: Callable[[Response], Pairs] | None = None  # if the score is the share of these in order
 
 
 class Target(NamedTuple):

@@ -14,6 +14,7 @@ from ..._input.arrays import as_columns
 from ..._input.labels import read_classes
 from ..._support import Array, Floats, Indices, NothingToFitError, warn
 from .base import Compiled, Family, Likelihood, Measure, Response
+from .pairs import Pairs
 
 _LEAST_SHARE = 1e-9
 _LEAST_PROBABILITY = 1e-5  # R's floor in the held-out deviance
@@ -176,6 +177,14 @@ class Binomial(Classification, Compiled):
             scores[k] = np.bincount(ranks, events) @ (tied.cumsum() - tied / 2) / pairs
         return scores
 
+    def comparable_pairs(self, response: Response) -> Pairs:
+        """Those of the AUC: all others enter the pool, and then each event meets them."""
+        events = response.weights * response.y[:, 0]
+        none = np.zeros(len(events))
+        rows = np.tile(np.arange(len(events)), 2)
+        changes = np.concatenate([response.weights - events, none])
+        return Pairs(rows, changes, np.concatenate([none, events]), ranked=expit)
+
     def average_precision(self, response: Response, eta: Floats) -> Floats:
         """The events' mean of the precision among the rows that rank at least as high."""
         events = response.weights * response.y[:, 0]
@@ -191,7 +200,7 @@ class Binomial(Classification, Compiled):
 
     def measures(self, **more: Measure) -> dict[str, Measure]:
         of_ranks = partial(Measure, higher_is_better=True, ignores_level=True)
-        measures = super().measures(auc=of_ranks("AUC", score=self.auc))
+        measures = super().measures(auc=of_ranks("AUC", score=self.auc, pairs=self.comparable_pairs))
         return measures | {"pr_auc": of_ranks("Precision-Recall AUC", score=self.average_precision)}
 
 

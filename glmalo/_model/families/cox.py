@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import gammaln
 
 from glmalo_cy.family import cox as kernels
-from glmalo_cy.family.concordance import ordered_pairs
 
 from ..._input.arrays import as_columns
 from ..._input.control import Control
@@ -17,6 +16,7 @@ from ..._input.scalars import as_choice
 from ..._input.survival_columns import could_be_status, in_survival_order
 from ..._support import Floats, Indices, Mask, NothingToFitError
 from .base import Family, GainRule, Likelihood, Measure, Response
+from .pairs import Pairs
 
 _ROUNDING = np.finfo(float).eps ** 0.5  # as in R's survival package
 _LEAST_RANGE = 1e-5  # of the largest time, in case all the times are one
@@ -162,7 +162,11 @@ class Cox(Family):
         return 2 * self.kernel(y, y.weights).losses(np.asfortranarray(eta))
 
     def concordance(self, response: Response, eta: Floats) -> Floats:
-        """Harrell's C. Time runs backwards in each stratum, and an event meets the rows at risk."""
+        """Harrell's C."""
+        return self.comparable_pairs(response).scores(eta)
+
+    def comparable_pairs(self, response: Response) -> Pairs:
+        """Time runs backwards in each stratum, and an event meets the rows at risk."""
         (start, stop, status), weights = response.y.T, response.weights
         n, none = len(stop), np.zeros(len(stop))
         # At one time: rows that start then leave, the censored enter, events pair, events enter.
@@ -171,18 +175,12 @@ class Cox(Family):
         order = np.lexsort((stage, -np.concatenate([start, stop, stop]), strata))
         changes = np.concatenate([-weights, none, weights])[order]
         queries = np.concatenate([none, weights * status, none])[order]
-        scores = np.full(eta.shape[2], np.nan)
-        for k, values in enumerate(eta[:, 0].T):
-            ranks = np.unique(values, return_inverse=True)[1]
-            ordered, pairs = ordered_pairs(ranks, order % n, changes, queries)
-            if pairs > 1e-12 * weights.max(initial=0) ** 2:
-                scores[k] = ordered / pairs
-        return scores
+        return Pairs(order % n, changes, queries, 1e-12 * weights.max(initial=0) ** 2)
 
     def measures(self, **more: Measure) -> dict[str, Measure]:
         deviance = Measure("Partial Likelihood Deviance", total=self.deviance, is_smooth=True)
         deviance = replace(deviance, sizes=event_weights) if self.per_event else deviance
         concordance = Measure(
-            "C-index", score=self.concordance, higher_is_better=True, ignores_level=True
+            "C-index", score=self.concordance, pairs=self.comparable_pairs, higher_is_better=True, ignores_level=True
         )
         return {"deviance": deviance, "C": concordance}

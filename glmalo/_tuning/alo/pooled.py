@@ -26,21 +26,49 @@ def pooled_score(
         eta = eta - shifts[:, -1:]
     if measure.ignores_level and full.loss.offset is None:
         eta[..., np.ptp(eta, axis=0)[0] < 1e-6] = 0  # an empty model ties all rows
-    groups, count = _jackknife_groups(full)
-
-    def score_without(group: int, name: str) -> Floats:
-        rows = groups != group
-        place = Place(name, full.lambdas[points])
-        return tally_at(place, measure, full.loss.response.take(rows), eta[rows]).mean
-
-    whole = score_without(-1, "the left-out predictions of all rows")
-    if np.isnan(whole).any():
-        raise ValueError("y has no pair of rows that this type_measure can compare")
-    name = "the left-out predictions without group {} of the standard error's jackknife"
-    rest = np.array([score_without(group, name.format(group)) for group in range(count)])
+    whole, rest = _jackknife(full, measure).scores(eta, full.lambdas[points])
     is_finite = np.isfinite(whole) & ~np.isinf(rest).any(axis=0)
     spread = np.nanstd(np.where(is_finite, rest, 0), axis=0)
-    return whole, np.where(is_finite, np.sqrt(count - 1) * spread, np.inf)
+    return whole, np.where(is_finite, np.sqrt(len(rest) - 1) * spread, np.inf)
+
+
+class _Jackknife:
+    """What all points share, since to find it takes several sorts of the rows."""
+
+    def __init__(self, full: FullFit, measure: Measure) -> None:
+        self.measure, self.response = measure, full.loss.response
+        self.groups, self.count = _jackknife_groups(full)
+        self.pairs = None if measure.pairs is None else measure.pairs(self.response)
+
+    def scores(self, eta: Floats, lambdas: Floats) -> tuple[Floats, Floats]:
+        """Of all rows, and without each group."""
+        if self.pairs is not None:
+            scores = self.pairs.jackknife(eta, self.groups, self.count)
+            return _compared(scores[0]), scores[1:]
+
+        def score_without(group: int, name: str) -> Floats:
+            rows = self.groups != group
+            place = Place(name, lambdas)
+            return tally_at(place, self.measure, self.response.take(rows), eta[rows]).mean
+
+        whole = _compared(score_without(-1, "the left-out predictions of all rows"))
+        name = "the left-out predictions without group {} of the standard error's jackknife"
+        rest = [score_without(group, name.format(group)) for group in range(self.count)]
+        return whole, np.array(rest)
+
+
+def _jackknife(full: FullFit, measure: Measure) -> _Jackknife:
+    """The full fit keeps it, as it keeps its cached properties."""
+    kept: _Jackknife | None = vars(full).get("_jackknife")
+    if kept is None or kept.measure != measure:
+        kept = vars(full)["_jackknife"] = _Jackknife(full, measure)
+    return kept
+
+
+def _compared(scores: Floats) -> Floats:
+    if np.isnan(scores).any():
+        raise ValueError("y has no pair of rows that this type_measure can compare")
+    return scores
 
 
 def _jackknife_groups(full: FullFit) -> tuple[Indices, int]:
