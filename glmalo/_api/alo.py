@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._input.containers import row_dates
 from .._input.options import read_gammas
 from .._input.row_arguments import read_data
 from .._input.scalars import as_choice, as_flag, as_integer
@@ -15,19 +16,27 @@ from .._path.fit import finished
 from .._results.alo import AloFit
 from .._results.glmnet import GlmnetFit
 from .._results.tuned import typical_sizes
-from .._support import Features, Floats, thread_budget
+from .._support import Features, Floats, Indices, thread_budget
 from .._tuning.adaptive import adapted
+from .._tuning.alo.curve import Method
 from .._tuning.alo.inverses import UPDATES
 from .._tuning.alo.pooled import with_level_tested
-from .._tuning.alo.risk import METHODS, require_room_for_rows, warn_if_unreliable
-from .._tuning.alo.sets import read_clusters
+from .._tuning.alo.risk import (
+    METHODS,
+    require_room_for_rows,
+    warn_if_unreliable,
+    warn_of_dependence,
+)
+from .._tuning.alo.sets import Sets, neighbours_in_time, read_clusters
 from .._tuning.intervals import IntervalWidths
-from .._tuning.left_out import LeaveOneOut, LeftOutEstimate, Method
+from .._tuning.left_out import LeaveOneOut, LeftOutEstimate, Rows
 from .._tuning.own_measure import TypeMeasure, read_measure
 from .._tuning.relaxed import JudgedRiskCurve, choose_relaxed
 from .._tuning.risk import choose
 from .._tuning.search import search
 from .alphas import best_of, completed, read_keep, read_problems, require_a_path
+
+_FIELDS = ("cvm", "cvsd", "method", "error", "fit_preval", "loss", "leverage")
 
 
 def alo_glmnet(
@@ -45,10 +54,10 @@ def alo_glmnet(
     gamma: ArrayLike = (0, 0.25, 0.5, 0.75, 1),
     **options: Any,
 ) -> AloFit:
-    """Choose lambda by leave-one-out, from a single fit.
+    """Choose lambda by leave-one-out, for about the cost of a few paths.
 
     Rows must be independent, unless `clusters` says which belong together. Rows in time order need
-    `cv_glmnet` with `foldid`.
+    `cv_glmnet` with a forward splitter as `foldid`.
 
     Parameters
     ----------
@@ -56,12 +65,13 @@ def alo_glmnet(
         As for `glmnet`. Several values of ``alpha`` choose that too, and ``relax=True`` `gamma`.
     method : {"auto", "newton", "proximal", "exact"}
         ``"auto"`` estimates what ``cv_glmnet(nfolds=n)`` gives: it takes Newton's method along the
-        path, then refits around `lambda_min` and `lambda_1se` until they stand. The others keep the
+        path, and refits the rows for which that fails, alone or in folds. The others keep the
         full data's standardisation and total penalty. ``"newton"`` is classic ALO: one Newton step
         on the active set. ``"proximal"`` solves the same quadratic model with the penalty, so that
         coefficients can enter and leave. ``"exact"`` solves each left-out fit in full.
-        Where an adaptive or concave penalty would carry the left-out row into such refits,
-        ``"auto"`` and ``"exact"`` fit each path anew, as `cv_glmnet` does; the others flag it.
+        An adaptive or concave penalty, an ``exclude`` function, or an unpenalised effect of one row
+        or cluster would carry the left-out row into those. Then ``"auto"`` and ``"exact"`` fit each
+        path anew, as `cv_glmnet` does; the others flag it.
     type_measure : str or function
         As for `cv_glmnet`. A function gets all the rows' left-out predictions at once, and its
         standard error is a jackknife's over ten groups of rows.
@@ -108,6 +118,7 @@ def alo_glmnet(
     as_choice(update, "update", ["auto", *UPDATES])
     seed = as_integer(seed, "seed", least=0)
     early_stop = as_flag(early_stop, "early_stop")
+    dated = (x, y, options.get("data"))
     x, y, options = read_data(x, y, family, options | {"clusters": clusters})
     clusters = options.pop("clusters")
     problems = read_problems(x, y, family, options, "alo_glmnet", rows_stay=True)
@@ -118,17 +129,24 @@ def alo_glmnet(
     measure = with_level_tested(measure, first)
     how = Method(key, method, update, seed, read_keep(keep, first))
     sets = None if clusters is None else read_clusters(clusters, x, y, first)
+    rows = Rows(sets, _neighbours(first, sets, *dated))
     gammas = np.unique(read_gammas(gamma)) if first.options.relax else np.ones(1)
     _require_feasible(first, measure, how, gammas)
     shown = {"method": method, "clusters": clusters, "early_stop": early_stop or None}
     results = []
+    serial = []
     with thread_budget(first.options.n_jobs, first.options.trace_it) as runtime:
         data = Objective.of(first, runtime)
         for problem in problems:
             objective = adapted(problem, data.with_options(first, problem.options))
-            estimator = LeaveOneOut(problem, objective, measure, how, sets, gammas)
-            results.append(_result(estimator, search(estimator, early_stop), shown))
+            estimator = LeaveOneOut(problem, objective, measure, how, rows, gammas)
+            found = search(estimator, early_stop)
+            results.append(_result(estimator, found, shown))
+            serial.append(found.by_gamma[-1].dependence)
     result = best_of(results, options)
+    if dependence := max(serial):
+        warn_of_dependence(dependence)
+        return result
     errors = result.error[list(result.index)].tolist()
     if result.relaxed is not None:
         errors = [result.relaxed.statlist[g].error[point] for point, g in result.relaxed.index]
@@ -137,6 +155,15 @@ def alo_glmnet(
         dict(zip(["lambda_min", "lambda_1se"], errors, strict=True)), method, by_folds
     )
     return result
+
+
+def _neighbours(problem: Problem, clusters: Sets | None, *given: Any) -> tuple[Indices, ...]:
+    """The rows that follow each other in time, if any of the `given` data has dates."""
+    for dates in map(row_dates, given if problem.x.in_memory else ()):
+        if dates is not None:
+            units = clusters or Sets.singles(np.flatnonzero(problem.response.weights))
+            return neighbours_in_time(dates, units)
+    return ()
 
 
 def _require_feasible(problem: Problem, measure: Measure, how: Method, gammas: Floats) -> None:
@@ -165,8 +192,7 @@ def _result(estimator: LeaveOneOut, found: LeftOutEstimate, shown: dict[str, Any
     risks = found.by_gamma
     risk = risks[-1]
     relaxed = None
-    fields = risk._asdict()
-    del fields["error_counts"]
+    fields = {name: getattr(risk, name) for name in _FIELDS}
     if options.relax:
         risks, sizes = risks[: len(wanted)], typical_sizes(fit)
         curves = [

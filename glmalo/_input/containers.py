@@ -17,6 +17,7 @@ from .lazy import in_memory, is_dask
 
 # What Parquet, Dask and CSV files call a pandas index that had no name
 _STORED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__|Unnamed: 0(\.\d+)*")
+_DATES = ("datetime64", "datetime", "date", "period")  # as pandas infers them of an index
 
 
 class Frame(NamedTuple):
@@ -278,6 +279,19 @@ def factorised(values: Any) -> tuple[list[Any], Indices]:
     items = values if isinstance(values, list | tuple) else as_array(values, "a column").tolist()
     codes = np.fromiter((places.setdefault(item, len(places)) for item in items), np.intp)
     return list(places), codes
+
+
+def row_dates(value: Any) -> Indices | None:
+    """Each row's rank in time: by a pandas index of dates, or else a frame's first such column."""
+    keys = []
+    if libraries.is_pandas_dataframe(value) or libraries.is_pandas_series(value):
+        levels = map(value.index.get_level_values, range(value.index.nlevels))
+        keys = [level.factorize(sort=True)[0] for level in levels if level.inferred_type in _DATES]
+    for _, column in named_columns(value, "the data") or () if not keys else ():
+        series = _as_series(column)
+        if series is not None and series.dtype in (nw.Date, nw.Datetime):
+            return series.rank("dense").fill_null(0).to_numpy().astype(np.intp)
+    return keys[0] if keys else None
 
 
 def stored_kind(value: Any) -> str:

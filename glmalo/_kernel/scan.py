@@ -13,9 +13,9 @@ from .._path.solve import Solution
 from .._path.solver import PathSolver
 from .._path.walk import Goal
 from .._support import Floats, Indices
-from .._tuning.alo.curve import LeftOutCurve
+from .._tuning.alo.curve import Method
 from .._tuning.alo.full_fit import FullFit
-from .._tuning.alo.methods import run_newton
+from .._tuning.alo.methods import newton_steps
 from .._tuning.alo.sets import Sets
 from .._tuning.driver import Fold, FoldPath, Folds
 from .._tuning.folds import Splits, without_fold
@@ -106,8 +106,8 @@ def _by_newton(solver: PathSolver, grid: Floats, twins: Sets | None) -> LeftOut:
         if not len(path.losses):
             return np.empty((solver.objective.loss.nobs, 0)), path.support[:0], False
         full = FullFit.of(Solution.of(solver, lambdas, path), clusters=twins)
-        run_newton(curve := LeftOutCurve(full, "mse"), "auto", seed=0, thrifty=False)
-        fitted = full.predictions(curve.estimates.shifts)[:, 0]
+        steps, _ = newton_steps(full, Method("mse", "newton"))
+        fitted = full.predictions(steps.shifts(full.lambdas, np.arange(full.shape[2])))[:, 0]
         return fitted, np.count_nonzero(path.theta[:-1, 0], axis=0), path.ending == "complete"
 
     return left_out

@@ -12,8 +12,9 @@ from .._input.arrays import as_finite_vector
 from .._input.scalars import as_choice, reject_unknown
 from .._path.solve import Solution
 from .._support import Features, Floats, stage, thread_budget, warn
+from .._tuning.alo.curve import LeftOutRisk
 from .._tuning.alo.full_fit import FullFit
-from .._tuning.alo.risk import METHODS, LeftOutRisk, leave_one_out, warn_if_unreliable
+from .._tuning.alo.risk import METHODS, leave_one_out, warn_if_unreliable
 from .._tuning.folds import Splits
 from .._tuning.risk import choose, risk_curve
 from .._tuning.search import RiskTrend, deepened

@@ -21,16 +21,15 @@ from .sums import factor_of_strips, random_probes
 if TYPE_CHECKING:
     from .._path.grid import Schedule
     from .._path.solver import NullModel, PathSolver, ScaledPath
+    from .._tuning.alo.curve import LeftOutRisk, Method
     from .._tuning.alo.full_fit import FullFit
     from .._tuning.alo.newton import Estimates
     from .._tuning.alo.refits import Refits, Request
-    from .._tuning.alo.risk import Keep, LeftOutRisk
     from .._tuning.cv.scoring import Scorer, Scores
     from .._tuning.cv.splits import FoldRequest
     from .._tuning.fold_objective import Removed
     from .._tuning.folds import Splits
     from .families.base import Family
-    from .loss import Loss
     from .objective import Objective
     from .problem import Problem, Rows
     from .storage import Storage
@@ -95,11 +94,6 @@ class Source:
     def probe_products(self, design: Design, weights: Floats, columns: Indices) -> Floats:
         """Multiply columns by two random vectors, which equal columns cannot tell apart."""
         return design.transposed_product(columns, random_probes(weights))
-
-    def fourth_moments(self, design: Design, loss: Loss) -> Floats:
-        """Give each column's sum of (w z^2)^2."""
-        everything = np.arange(design.n), np.array([0, design.n])
-        return design.power_sums(*everything, loss.weights**2, of_squares=True)[1, 0]
 
     def triangular_factor(self, objective: Objective, columns: Indices) -> Floats:
         """Give R, where sqrt(W) [1, Z[:, columns]] = Q R."""
@@ -176,8 +170,6 @@ class Source:
         """Open refits that share their passes."""
         return None
 
-    def left_out_risk(
-        self, full: FullFit, key: str, method: str, update: str, keep: Keep
-    ) -> LeftOutRisk | None:
+    def left_out_risk(self, full: FullFit, how: Method) -> LeftOutRisk | None:
         """Sum Newton's risk where the rows lie."""
         return None

@@ -167,6 +167,10 @@ class Dense(Storage):
         is_affordable = self.values.nbytes <= costs.MOST_TRANSPOSED_BYTES
         if by_columns(self.values) or p > n or not is_affordable:
             return self
+        return self._by_columns
+
+    @cached_property
+    def _by_columns(self) -> Storage:
         return Dense(np.asfortranarray(self.values), self.name, self.thresholds)
 
     def strips(self, columns: Indices) -> Iterator[Array]:

@@ -22,7 +22,6 @@ class Thresholds:
     cheap_point: float
     row_form_entry: float
     probing: float
-    most_stretches: int
     most_cluster_block: int
 
     # Memory maps and Dask

@@ -12,7 +12,6 @@ from .._model.design import Scaling
 from .._model.loss import Loss
 from .._model.objective import Objective
 from .._support import Floats, Indices
-from .._tuning.alo.sets import Sets
 from .band import Band, SparseBand, spans
 from .held import HeldColumns
 from .mapped_rows import MappedRows
@@ -59,15 +58,6 @@ class StreamedDesign(CallbackDesign):
         spread = self.x.derive(_side_by_side, weights, responses)
         gram, products = self.x.run(Pass("the Gram matrix", task), self.passes_runtime, spread)
         return np.asfortranarray(gram), np.asfortranarray(products)
-
-    def power_sums(
-        self, rows: Indices, starts: Indices, weights: Floats, of_squares: bool = False
-    ) -> Floats:
-        labels = np.full(self.n, -1.0)
-        labels[rows] = np.arange(len(starts) - 1).repeat(np.diff(starts))
-        task = partial(power_sums, self.scaling, len(starts) - 1, of_squares)
-        spread = self.x.spread(np.column_stack([weights, labels]))
-        return self.x.run(Pass("the columns' scales", task), self.passes_runtime, spread)
 
     def weighted_gram(self, columns: Indices, weights: Floats) -> Floats:
         order = np.argsort((columns + 1) % (self.p + 1))
@@ -140,22 +130,6 @@ def _moments(band: Band) -> tuple[ColumnMoments, int]:
 
 def _merged_moments(first: Any, second: Any) -> tuple[ColumnMoments, int]:
     return first[0].merged(second[0]), first[1] + second[1]
-
-
-def power_sums(scaling: Scaling, count: int, of_squares: bool, band: Band) -> Floats:
-    """The data's columns are each row's weight and its set, or -1."""
-    columns = np.arange(band.values.shape[1])
-    sums = np.zeros((2, count, len(columns)))
-    for strip, places in band.tiles(len(columns)):
-        weights, labels = np.ascontiguousarray(band.data[strip].T)
-        if (rows := np.flatnonzero(labels >= 0)).size:
-            sets = Sets.by_label(rows, labels[rows])
-            design = band.design(strip, columns[places], scaling)[0]
-            present = labels[sets.rows[sets.starts[:-1]]].astype(int)
-            sums[:, present, places] += design.power_sums(
-                sets.rows, sets.starts, weights, of_squares
-            )
-    return sums
 
 
 def cross_products(

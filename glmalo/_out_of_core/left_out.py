@@ -7,7 +7,6 @@ import numpy as np
 from .._support import Floats, Mask
 from .._tuning.alo.full_fit import FullFit
 from .._tuning.alo.refits import Refits, Request
-from .._tuning.alo.rescaling import Rescaled
 from .._tuning.alo.sets import Sets
 from .band import spans
 from .design import rereads_x
@@ -24,22 +23,17 @@ def shared_refits(full: FullFit, request: Request) -> Refits | None:
     most_order = full.x.thresholds.most_sent_order
     is_small = full.sizes[request.point] < most_order / 2 or not full.x.is_local
     if is_exact and is_small and len(full.gammas) == 1 and rereads_x(full.objective):
-        return partial(_in_shared_passes, full, request.point)
+        return partial(_in_shared_passes, full, request)
     return None
 
 
-def _in_shared_passes(
-    full: FullFit, at: int, sets: Sets, tolerances: Floats, rescaled: Rescaled | None
-) -> tuple[Floats, Mask]:
+def _in_shared_passes(full: FullFit, request: Request, sets: Sets) -> tuple[Floats, Mask]:
+    at = request.point
     rounds, theta, lambda_ = Rounds(full.objective), full.coefficients(at), full.lambdas[at]
     shifts, converged = np.empty((len(sets.rows), rounds.outputs + 1)), np.empty(len(sets), bool)
 
     def without(s: int) -> Subproblem:
-        terms = rounds.terms if rescaled is None else rescaled.terms(s, rounds.terms)
-        guess = theta * (terms["lower"] < terms["upper"])[:, None]
-        return Subproblem(
-            lambda_, tolerances[s], guess=guess, left_out=sets.members(s), terms=terms
-        )
+        return Subproblem(lambda_, request.tolerance, guess=theta.copy(), left_out=sets.members(s))
 
     for batch in spans(len(sets), rounds.capacity):
         points = [without(s) for s in range(batch.start, batch.stop)]

@@ -98,7 +98,7 @@ def newton_in_strips(
     absent: dict[str, Any] = dict.fromkeys(["x", "design", "loss", "runtime", "moments"])
     bare = replace(objective, scaling=scaling, penalty=objective.penalty.on(support), **absent)
     columns = np.roll(np.arange(len(theta)), 1)
-    template = replace(full, objective=bare, columns=columns, theta=theta, refit_path=None)
+    template = replace(full, objective=bare, columns=columns, theta=theta)
     return _Task(
         support, template, _hessians(objective, support, theta, points), update, finish, combine
     )

@@ -76,7 +76,7 @@ def _power_sums(design: Design, loss: Loss, curvature: Floats) -> Floats:
     """Of a x and a x^2, 2 x (columns, then the intercept) x outputs, for each row's curvature a."""
     if loss.family.couples_outputs:  # w p (1 - p), from w p
         curvature = curvature * (1 - curvature / np.maximum(loss.weights, 1e-300)[:, None])
-    rows, parts = (np.arange(design.n), np.array([0, design.n])), []
+    parts = []
     for own in np.asfortranarray(curvature).T:
-        parts.append(np.column_stack([design.power_sums(*rows, own)[:, 0], np.full(2, own.sum())]))
+        parts.append(np.column_stack([design.power_sums(own), np.full(2, own.sum())]))
     return np.stack(parts, axis=-1)

@@ -80,7 +80,7 @@ class Rounds:
 
     def step(self, point: Subproblem, anchor: Anchor, start: Floats) -> Floats:
         state, last, working = point.state, point.previous, self.working
-        terms = self.terms_of(point)
+        terms = self.terms
         assert state is not None
         is_exact = point.left_out is None and (
             self.objective.loss.is_quadratic or np.array_equal(anchor.theta, state.theta[working])
@@ -157,7 +157,7 @@ class Rounds:
         for k, (point, theta) in enumerate(zip(points, proposals, strict=True)):
             gradient = found.gradients[:, k].copy()
             sums = found.losses[k], found.traces[k], found.left_out[k]
-            state = self.state(self.terms_of(point), theta, gradient, *sums)
+            state = self.state(self.terms, theta, gradient, *sums)
             point.guess = None
             point.offer(state, self.violation(state, point), self.rounding(point, found.magnitude))
             if lacking[k]:
@@ -190,19 +190,14 @@ class Rounds:
         penalty = functools.cache(partial(self.penalty.value_at, terms, theta))
         return State(theta, gradient, loss, penalty, *rest)
 
-    def terms_of(self, point: Subproblem) -> Terms:
-        return self.terms if point.terms is None else point.terms
-
     def violation(self, state: State, point: Subproblem) -> float:
         if not np.isfinite(state.gradient.sum()):
             return np.inf
-        return self.penalty.violation_at(
-            self.terms_of(point), state.theta, state.gradient, point.lambda_
-        )
+        return self.penalty.violation_at(self.terms, state.theta, state.gradient, point.lambda_)
 
     def scores(self, point: Subproblem) -> Floats:
         assert point.state is not None
-        scores = self.penalty.scores_at(self.terms_of(point), point.state.gradient, point.lambda_)
+        scores = self.penalty.scores_at(self.terms, point.state.gradient, point.lambda_)
         return np.where(self.usable, scores[:-1], 0)
 
     def lacks_columns(self, point: Subproblem) -> bool:

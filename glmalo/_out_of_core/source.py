@@ -1,7 +1,6 @@
 """The `Source` of a streamed x: each question takes as few passes as it can."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,20 +9,19 @@ import numpy as np
 from glmalo_cy.design.base import Design
 
 from .._model.design import Scaling
-from .._model.loss import Loss
 from .._model.objective import Objective
 from .._model.source import FoldJob, PointSolver, Slope, Source
 from .._model.sums import factor_of_strips, random_probes, stacked_factor
 from .._path.solver import PathSolver
 from .._support import Floats, Indices
+from .._tuning.alo.curve import LeftOutRisk, Method
 from .._tuning.alo.full_fit import FullFit
 from .._tuning.alo.newton import Estimates
 from .._tuning.alo.refits import Refits, Request
-from .._tuning.alo.risk import Keep, LeftOutRisk
 from .._tuning.cv.scoring import Scorer, Scores
 from .._tuning.folds import Splits
 from .band import Band
-from .design import StreamedDesign, design_of, power_sums, rereads_x
+from .design import StreamedDesign, design_of, rereads_x
 from .folds import in_turn, score_in_one_pass
 from .left_out import shared_refits
 from .leverages import gather_estimates, summed_hessians
@@ -41,11 +39,6 @@ class StreamedSource(Source):
         assert isinstance(design, StreamedDesign)
         job = Pass("repeated columns", partial(_probed, design.scaling))
         return design.x.run(job, design.passes_runtime, design.x.spread(weights))[columns]
-
-    def fourth_moments(self, design: Design, loss: Loss) -> Floats:
-        assert isinstance(design, StreamedDesign)
-        job = Pass("the columns' scales", partial(_fourth_powers, design.scaling))
-        return design.run(job, loss)
 
     def triangular_factor(self, objective: Objective, columns: Indices) -> Floats:
         task = partial(_factor, objective.scaling, columns)
@@ -88,10 +81,8 @@ class StreamedSource(Source):
     def refits(self, full: FullFit, request: Request) -> Refits | None:
         return shared_refits(full, request)
 
-    def left_out_risk(
-        self, full: FullFit, key: str, method: str, update: str, keep: Keep
-    ) -> LeftOutRisk | None:
-        return summed_risk(full, key, method, update, keep)
+    def left_out_risk(self, full: FullFit, how: Method) -> LeftOutRisk | None:
+        return summed_risk(full, how)
 
 
 def _needs_all_rows(objective: Objective) -> bool:
@@ -106,8 +97,3 @@ def _probed(scaling: Scaling, band: Band) -> Floats:
 
 def _factor(scaling: Scaling, columns: Indices, band: Band) -> Floats:
     return factor_of_strips(band.storage.strips(columns), band.data.weights, scaling, columns)
-
-
-def _fourth_powers(scaling: Scaling, band: Band) -> Floats:
-    data = np.column_stack([band.data.weights**2, np.zeros(len(band))])
-    return power_sums(scaling, 1, True, replace(band, data=data))[1, 0]

@@ -8,7 +8,7 @@ import numpy as np
 
 from glmalo_cy.support import costs
 
-from .._support import Floats, Indices, Terms
+from .._support import Floats, Indices
 
 _MOST_IDLE_ROUNDS = 8
 
@@ -34,7 +34,6 @@ class Subproblem:
     state: State | None = None  # the best so far
     guess: Floats | None = None  # to be tried next, in place of a step
     left_out: Indices | None = None  # rows, ascending
-    terms: Terms | None = None  # if not the objective's
     previous: State | None = None
     violation: float = np.inf
     reach: float = 1.0  # the share of the next step to take

@@ -9,6 +9,7 @@ from .._model.problem import Problem
 from .._path.solver import PathSolver
 from .._path.walk import solve_path
 from .._support import Floats
+from .alo.curve import Method
 from .alo.full_fit import FullFit
 from .alo.risk import leave_one_out
 from .risk import measure_name
@@ -44,7 +45,7 @@ def _ridge_squares(problem: Problem, objective: Objective) -> Floats:
     lambdas = _ridge_grid(objective.with_options(problem, options))
     solution = solve_path(objective.with_options(problem, replace(options, lambda_=lambdas)))
     key, path = measure_name(problem.family, "default"), solution.coefficients
-    (risk,) = leave_one_out(FullFit.of(solution), key, "newton", "auto", 0, False)
+    risk = leave_one_out(FullFit.of(solution), Method(key, "newton"))
     best = path.values[..., risk.cvm.argmin()] / objective.loss.scale
     squares = np.zeros(objective.design.p)
     squares[path.support] = np.square(best / (abs(best).max(initial=0) or 1)).sum(axis=1)

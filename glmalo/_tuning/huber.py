@@ -12,6 +12,7 @@ from .._model.objective import Objective
 from .._model.problem import Problem
 from .._path.walk import solve_path
 from .._support import Floats, NothingToFitError, thread_budget
+from .alo.curve import Method
 from .alo.full_fit import FullFit
 from .alo.risk import leave_one_out
 from .medians import robust_scale, weighted_median
@@ -51,6 +52,6 @@ def _left_out_residuals(problem: Problem) -> Floats:
     with thread_budget(options.n_jobs) as runtime:
         objective = Objective.of(replace(problem, options=options), runtime)
         full = FullFit.of(solve_path(objective))
-        (risk,) = leave_one_out(full, "deviance", "newton", "auto", 0, True)
+        risk = leave_one_out(full, Method("deviance", "newton", keep=True))
     assert risk.fit_preval is not None
     return problem.response.y[:, 0] - risk.fit_preval[:, risk.cvm.argmin()]

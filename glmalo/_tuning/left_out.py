@@ -1,35 +1,34 @@
 """Leave-one-out's risk along a path that goes only as far as it must."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from .._model.coefficients import Coefficients
 from .._model.families.base import Measure
 from .._model.objective import Objective
 from .._model.problem import Problem
 from .._path.fit import advanced, open_walk, with_convexity
 from .._path.solve import Solution
 from .._path.walk import Goal
-from .._support import Floats, NothingToFitError
+from .._support import Floats, Indices, stage
+from .alo.curve import LeftOutRisk, Method
 from .alo.full_fit import FullFit
-from .alo.risk import Keep, LeftOutRisk, leave_one_out
+from .alo.plan import Plan
 from .alo.sets import Sets
-from .driver import Fold, FoldPath, Folds
-from .folds import Splits
+from .auto.scales import has_own_effects
+from .left_out_path import LeftOutPath
 from .own_measure import is_own
-from .search import Estimate, may_stop_early, pauses
+from .search import Estimate, at_clear_turn, may_stop_early
+
+_MOST_SPREAD = 0.03  # A larger relative standard error comes from rows that all points share.
 
 
-class Method(NamedTuple):
-    key: str  # of the measure
-    name: str
-    update: str
-    seed: int
-    keep: Keep
+class Rows(NamedTuple):
+    """What is known of how the rows depend on each other."""
+
+    clusters: Sets | None
+    neighbours: tuple[Indices, ...]  # pairs of rows that follow each other in time, 2 x pairs
 
 
 @dataclass(frozen=True)
@@ -46,96 +45,106 @@ class LeaveOneOut:
         objective: Objective,
         measure: Measure,
         method: Method,
-        clusters: Sets | None,
+        rows: Rows,
         gammas: Floats,
     ) -> None:
         self.problem = problem
         self.measure = measure
         self.method = method
-        self.clusters = clusters
+        self.rows = rows
         self.gammas = gammas
         self.walk = open_walk(objective)
-        self._sign = -1 if measure.higher_is_better else 1
-
-    def _full_fit(self, solution: Solution, **settings: Any) -> FullFit:
-        return FullFit.of(
-            solution,
-            own_measure=self.measure if is_own(self.measure) else None,
-            tracks_intercept=self.measure.ignores_level and self.problem.family.has_intercept,
-            clusters=self.clusters,
-            **settings,
-        )
-
-    def estimate(self, goal: Goal) -> LeftOutEstimate:
-        solution = with_convexity(self.walk.objective, advanced(self.walk, goal))
-        gammas = np.union1d(self.gammas, 1)
-        data = self.problem, self.walk.objective
-        full = self._full_fit(
-            solution,
-            counts_errors=self.problem.family.has_intervals,
-            restandardises=self.method.name == "auto",
-            gammas=gammas,
-            refit_path=partial(_refit_paths, *data, solution.lambdas, gammas.tolist()),
-            offered=len(self.gammas),
-        )
-        risks = leave_one_out(full, *self.method)
-        offered = risks[: len(self.gammas)]
-        means = np.array([risk.cvm for risk in offered])
-        errors = np.array([risk.cvsd for risk in offered])
-        return LeftOutEstimate(solution, self._sign * means, errors, risks)
+        self._path = LeftOutPath(problem, objective, method, len(gammas))
+        self._screened = _screened_columns(problem, objective, rows.clusters)
+        self._has_looked = False  # for a turn
+        self._has_turned = False
 
     def stop_early(self) -> LeftOutEstimate | None:
-        """Newton's step at each pause finds the turn. The method itself must then bear it out."""
-        risks, errors = np.empty((2, 1, 0))
-        for goal in pauses(self.walk):
-            solution = self.walk.reach(goal).until(goal.least_lambda)
-            length, known = len(solution.lambdas), risks.shape[1]
-            if length <= known:
-                return None
-            full = self._full_fit(solution)
-            last = full.at(np.array([length - 1]))
-            if _costs_more_than_it_saves(last):
-                return None
-            (scout,) = leave_one_out(last, self.method.key, "newton", "auto", 0, False)
-            # It stands for all the points since the last pause.
-            risks = np.hstack([risks, np.tile(self._sign * scout.cvm, (1, length - known))])
-            errors = np.hstack([errors, np.tile(scout.cvsd, (1, length - known))])
-            if may_stop_early(Estimate(solution, risks, errors)):
-                found = self.estimate(goal)
-                return found if found.curve.has_turned else None
-        return None
+        found = self._find_turn()
+        if found is None:
+            return None
+        return self._result(self._full_fit(found.solution), found.solution)
+
+    def estimate(self, goal: Goal) -> LeftOutEstimate:
+        """Where its points are dear, `auto` estimates the risk only until that has turned."""
+        solution = self._advanced(goal)
+        full = self._full_fit(solution)
+        with stage("Leave-one-out"), np.errstate(invalid="ignore"):  # Risks may be infinite.
+            if self.method.name == "auto" and not self._has_looked and _is_dear(full):
+                self._find_turn()
+            if not self._has_turned:
+                self._path.extend(full, self.walk.grid)
+                self._path.settle()
+            return self._result(full, solution)
+
+    def _find_turn(self) -> Estimate | None:
+        self._has_looked = True
+        with stage("Leave-one-out"), np.errstate(invalid="ignore"):
+            found = at_clear_turn(self.walk, self._at_pause)
+        self._has_turned = found is not None
+        return found
+
+    def _at_pause(self, goal: Goal) -> Estimate:
+        solution = self._advanced(goal)
+        full = self._full_fit(solution)
+        # The risk may turn before Newton's step grows too dear.
+        affordable = int(np.append(Plan.of(full, thrifty=True).probed, True).argmax())
+        if self._path.takes_steps and self._path.length < affordable < full.shape[2]:
+            found = self._pause_at(solution.first(affordable, "paused"), full.at(slice(affordable)))
+            if may_stop_early(found):
+                return found
+        return self._pause_at(solution, full)
+
+    def _pause_at(self, solution: Solution, full: FullFit) -> Estimate:
+        self._path.extend(full, self.walk.grid, more_to_come=True)
+        if self._so_far(solution).curve.has_clearly_turned:
+            self._path.settle()
+        return self._so_far(solution)
+
+    def _so_far(self, solution: Solution) -> Estimate:
+        risks, errors = self._curves(self._path.risks)
+        if self.measure.is_smooth:
+            errors = np.minimum(errors, _MOST_SPREAD * abs(risks))
+        return Estimate(solution, risks, errors)
+
+    def _advanced(self, goal: Goal) -> Solution:
+        return with_convexity(self.walk.objective, advanced(self.walk, goal))
+
+    def _full_fit(self, solution: Solution) -> FullFit:
+        family = self.problem.family
+        return FullFit.of(
+            solution,
+            self._screened,
+            own_measure=self.measure if is_own(self.measure) else None,
+            tracks_intercept=self.measure.ignores_level and family.has_intercept,
+            counts_errors=family.has_intervals,
+            gammas=np.union1d(self.gammas, 1),
+            **self.rows._asdict(),
+        )
+
+    def _curves(self, risks: list[LeftOutRisk]) -> tuple[Floats, Floats]:
+        sign = -1 if self.measure.higher_is_better else 1
+        offered = risks[: len(self.gammas)]
+        means = np.array([risk.cvm for risk in offered])
+        return sign * means, np.array([risk.cvsd for risk in offered])
+
+    def _result(self, full: FullFit, solution: Solution) -> LeftOutEstimate:
+        risks = self._path.result(full)
+        return LeftOutEstimate(solution, *self._curves(risks), risks)
 
 
-def _costs_more_than_it_saves(point: FullFit) -> bool:
-    """Once half the coefficients are in, the rest of the path is cheap beside dear leverages."""
-    rows, outputs, _ = point.shape
-    size = float(point.sizes[0])
-    is_dear = rows * size**2 > 30 * point.x.thresholds.cheap_point
-    return is_dear and 2 * size > outputs * len(point.objective.penalty.columns)
+def _is_dear(full: FullFit) -> bool:
+    """Whether pauses are worth their trouble. Out of core, each would cost passes over x."""
+    return full.x.in_memory and bool(Plan.of(full, thrifty=True).skipped.any())
 
 
-def _refit_paths(
-    problem: Problem,
-    full: Objective,
-    lambdas: Floats,
-    gammas: list[float],
-    splits: Splits,
-    stop: int,
-    use: Callable[[int, Sequence[Coefficients], int], None],
-) -> None:
-    """Fit leave-one-out's folds at the first `stop` of `lambdas`.
+def _screened_columns(problem: Problem, objective: Objective, clusters: Sets | None) -> float:
+    """Among how many the rows have chosen before the path begins.
 
-    `use` is given each one's label, its path for each gamma, and how many points it solved.
+    An unpenalised effect of one unit is all that unit's doing, and nothing bounds its harm.
     """
-    options = replace(problem.options, lambda_=lambdas[:stop])
-
-    def task(fold: Fold) -> None:
-        path = FoldPath(options, gammas)
-        try:
-            solution = path.reach(fold, Goal())
-        except NothingToFitError:  # as when too little of a class is left
-            return
-        blends = path.at(lambdas[:stop])
-        use(fold.label, blends, stop if solution.ending == "complete" else len(solution.lambdas))
-
-    Folds(problem.gathered(), full.gathered(), splits, "Left-out paths").run(task)
+    if objective.penalty.unpenalised.size and objective.x.is_local:
+        units = clusters or Sets.singles(np.flatnonzero(objective.loss.weights))
+        if has_own_effects(objective, units):
+            return np.inf
+    return problem.x.shape[1] if callable(problem.options.exclude) else 0

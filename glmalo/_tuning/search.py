@@ -5,7 +5,7 @@ and often run far past that. Cross-validation, leave-one-out and the criteria sh
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol, TypeVar
@@ -23,7 +23,7 @@ from .._support import Floats, warn
 DEEPEST = 1e-10  # the least lambda over the first, and the least share of the deviance left
 STRONG_EVIDENCE = 10.0  # a difference in a criterion, which stands in for a standard error
 _SEPARATED = 1e-3  # the share of the deviance at which R ends a path
-_POINTS_PER_PAUSE = 8
+_LEAST_POINTS_SAVED = 4  # by a pause
 _FIRST_STEP = 10**0.5  # by which lambda falls past the end
 _LATER_STEP = 10.0
 _NEAR_PAUSE = 1.3  # and from one pause to the next
@@ -76,7 +76,7 @@ class Estimator(Protocol[Found_co]):
         """Take the path to the goal, and estimate the risk up to there."""
 
     def stop_early(self) -> Found_co | None:
-        """The estimate at the first of the `pauses` that allows it, if one does."""
+        """The estimate at a pause where the risk has clearly turned, if there is one."""
 
 
 @dataclass(frozen=True)
@@ -156,24 +156,14 @@ class RiskTrend:
         return bool(self.risks.min() + margin < other.risks.min())
 
 
-def pauses(walk: Walk) -> Iterator[Goal]:
-    """The goals at which an early stop is weighed, while the path goes on."""
-    for lambda_ in walk.grid[
-        2 * _POINTS_PER_PAUSE - 1 : -_POINTS_PER_PAUSE // 2 : _POINTS_PER_PAUSE
-    ]:
-        yield Goal(lambda_)
-        if walk.solution.ending != "paused" and walk.solution.lambdas[-1] >= lambda_:
-            return
-
-
-def at_clear_turn(estimator: Estimator[Found]) -> Found | None:
+def at_clear_turn(walk: Walk, estimate: Callable[[Goal], Found]) -> Found | None:
     """Estimate the risk at as few pauses as can find the turn. None, if the path ends first."""
-    grid = estimator.walk.grid
+    grid = walk.grid
     # The risk seldom turns before lambda lets noise in.
-    noise = estimator.walk.solver.lambda_max * _NOISE / max(estimator.walk.solver.signal, _NOISE)
+    noise = walk.solver.lambda_max * _NOISE / max(walk.solver.signal, _NOISE)
     length = points_to_reach(grid, min(grid[0] / _USUAL_PAUSE, noise))
-    while length + _POINTS_PER_PAUSE // 2 <= len(grid):
-        found = estimator.estimate(Goal(grid[length - 1]))
+    while length + _LEAST_POINTS_SAVED <= len(grid):
+        found = estimate(Goal(grid[length - 1]))
         if may_stop_early(found):
             return found
         if found.solution.ending != "paused" or len(found.curve.risks) < length:

@@ -14,12 +14,6 @@ cdef struct Column:
     const int* rows
     Py_ssize_t count
 
-# Sets of rows: set s has rows[starts[s]:starts[s + 1]].
-cdef struct Sets:
-    const Py_ssize_t* rows
-    const Py_ssize_t* starts
-    Py_ssize_t count
-
 # What the threads of a product share
 cdef struct Job:
     Columns columns
@@ -53,9 +47,7 @@ cdef class Design(Workspace):
     # A storage provides `raw_column`, and those others that it can do faster.
     cdef double raw_entry(self, Py_ssize_t i, Py_ssize_t j) except? -1 nogil
     cdef int raw_moments(self, const double* weights, double* mean, double* variance) except -1 nogil
-    cdef int sum_powers(
-        self, Sets sets, const double* weights, bint of_squares, double* out
-    ) except -1 nogil
+    cdef int sum_powers(self, const double* weights, bint of_squares, double* out) except -1 nogil
     cdef int raw_multiply(
         self, Columns columns, const double* coef, Py_ssize_t width, double* out
     ) except -1 nogil

@@ -107,18 +107,13 @@ cdef class Design(Workspace):
         products = self.transposed_product(order, responses)
         return self.weighted_gram(order, weights), np.asfortranarray(products)
 
-    def power_sums(self, rows, starts, weights, bint of_squares=False):
-        """Give the sums of w u and of w u^2, 2 x sets x p, where u is z or else z^2.
-
-        Set s has the rows rows[starts[s]:starts[s + 1]], and no row is in two sets.
-        """
-        cdef Sets sets = Sets(<Py_ssize_t*>address(rows, "intp", rows.size),
-                              <Py_ssize_t*>address(starts, "intp", starts.size), starts.size - 1)
-        sums = np.zeros((2, sets.count, self.p))
+    def power_sums(self, weights, bint of_squares=False):
+        """Give each column's sums of w u and of w u^2, 2 x p, where u is z or else z^2."""
+        sums = np.zeros((2, self.p))
         cdef double* w = <double*>address(weights, "float64", self.n)
         cdef double* out = <double*>address(sums.T, "float64", sums.size)
         with nogil:
-            self.sum_powers(sets, w, of_squares, out)
+            self.sum_powers(w, of_squares, out)
         return sums
 
     def product(self, columns, coef):
@@ -279,35 +274,22 @@ cdef class Design(Workspace):
             self.runtime.spend(3 * costs.NONZERO * column.count)
         return 0
 
-    cdef int sum_powers(
-        self, Sets sets, const double* weights, bint of_squares, double* out
-    ) except -1 nogil:
-        # Each set starts as if the column were all zeros, and the stored values correct that.
-        cdef Py_ssize_t second = sets.count * self.p, i, j, e, s
-        cdef double zero, u
+    cdef int sum_powers(self, const double* weights, bint of_squares, double* out) except -1 nogil:
+        # Each sum starts as if the column were all zeros, and the stored values correct that.
+        cdef double mass = simd.sum(self.n, weights), zero, u, w
+        cdef Py_ssize_t j, e
         cdef Column column
-        self.indices(&self.picked, self.n)
-        self.doubles(&self.scaled, sets.count)
-        for i in range(self.n):
-            self.picked[i] = -1
-        for s in range(sets.count):
-            self.scaled[s] = 0
-            for e in range(sets.starts[s], sets.starts[s + 1]):
-                self.picked[sets.rows[e]] = s
-                self.scaled[s] += weights[sets.rows[e]]
         for j in range(self.p):
             self.raw_column(j, &column)
             zero = power(-self.centre[j] * self.inverse_scale[j], of_squares) * (column.count < self.n)
-            for s in range(sets.count):
-                out[s * self.p + j] = self.scaled[s] * zero
-                out[second + s * self.p + j] = self.scaled[s] * zero * zero
+            out[j] = mass * zero
+            out[self.p + j] = mass * zero * zero
             for e in range(column.count):
-                i = row_of(column, e)
-                if self.picked[i] >= 0:
-                    u = power((column.values[e] - self.centre[j]) * self.inverse_scale[j], of_squares)
-                    out[self.picked[i] * self.p + j] += weights[i] * (u - zero)
-                    out[second + self.picked[i] * self.p + j] += weights[i] * (u * u - zero * zero)
-            self.runtime.spend(3 * costs.NONZERO * column.count + sets.count)
+                u = power((column.values[e] - self.centre[j]) * self.inverse_scale[j], of_squares)
+                w = weights[row_of(column, e)]
+                out[j] += w * (u - zero)
+                out[self.p + j] += w * (u * u - zero * zero)
+            self.runtime.spend(3 * costs.NONZERO * column.count)
         return 0
 
     cdef int raw_multiply(

@@ -8,7 +8,7 @@ from libc.stdint cimport int8_t
 from ..support.runtime cimport Runtime, Task, costs, share, stretch
 from ..support.simd cimport BYTES, DOUBLES, FLOATS, Matrix, Vectors, matrix, simd
 from ..support.workspace cimport fill
-from .base cimport Column, Columns, Design, Job, Sets, power
+from .base cimport Column, Columns, Design, Job, power
 
 from ..hessian.half import HalfHessian, suits_halves
 
@@ -60,7 +60,6 @@ cdef class DenseDesign(Design):
     cdef Py_ssize_t* block_rows
     cdef Py_ssize_t height  # of that block
     cdef double* scratch
-    cdef Sets sets
 
     def __init__(self, x, Runtime runtime, Py_ssize_t cache_bytes):
         super().__init__(x.shape[0], x.shape[1], runtime)
@@ -152,13 +151,10 @@ cdef class DenseDesign(Design):
             variance[j] = self.scratch[2 * self.p + j] - self.scratch[self.p + j] ** 2
         return self.runtime.spend(<double>self.n * self.p)
 
-    cdef int sum_powers(
-        self, Sets sets, const double* weights, bint of_squares, double* out
-    ) except -1 nogil:
-        cdef double work = 3.0 * sets.starts[sets.count] * self.p
-        self.sets = sets
+    cdef int sum_powers(self, const double* weights, bint of_squares, double* out) except -1 nogil:
+        cdef double work = 3.0 * self.n * self.p
         self.job = Job(Columns(NULL, 0), weights, 1 + of_squares, matrix(out, self.p, 1))
-        self.run(<Task>sum_set_powers, work)
+        self.run(<Task>powers_part, work)
         return self.runtime.spend(work)
 
     cdef int raw_multiply(

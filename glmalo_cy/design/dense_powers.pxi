@@ -4,45 +4,39 @@
 cdef void powers_by_rows(
     DenseDesign design, const real* x, Py_ssize_t first, Py_ssize_t last
 ) noexcept nogil:
-    cdef Sets sets = design.sets
     cdef const double* centre = design.centre
     cdef const double* inverse = design.inverse_scale
     cdef bint of_squares = design.job.width == 2
+    cdef double* sums = design.job.out.data
+    cdef double* squares = sums + design.p
     cdef const real* row
-    cdef double* sums
-    cdef double* squares
-    cdef Py_ssize_t s, e, j
+    cdef Py_ssize_t i, j
     cdef double u, w
-    for s in range(sets.count):
-        sums = design.job.out.data + s * design.p
-        squares = sums + sets.count * design.p
-        for e in range(sets.starts[s], sets.starts[s + 1]):
-            row, w = x + sets.rows[e] * design.step, design.job.source[sets.rows[e]]
-            for j in range(first, last):
-                u = power((row[j] - centre[j]) * inverse[j], of_squares)
-                sums[j] += w * u
-                squares[j] += w * u * u
+    for i in range(design.n):
+        row, w = x + i * design.step, design.job.source[i]
+        for j in range(first, last):
+            u = power((row[j] - centre[j]) * inverse[j], of_squares)
+            sums[j] += w * u
+            squares[j] += w * u * u
 
 
 cdef void powers_by_columns(
     DenseDesign design, const real* x, Py_ssize_t first, Py_ssize_t last
 ) noexcept nogil:
-    cdef Sets sets = design.sets
     cdef const double* weights = design.job.source
     cdef bint of_squares = design.job.width == 2
     cdef const real* column
-    cdef Py_ssize_t s, e, j
+    cdef Py_ssize_t i, j
     cdef double u, centre, inverse, total, squares
     for j in range(first, last):
         column, centre, inverse = x + j * design.step, design.centre[j], design.inverse_scale[j]
-        for s in range(sets.count):
-            total = squares = 0
-            for e in range(sets.starts[s], sets.starts[s + 1]):
-                u = power((column[sets.rows[e]] - centre) * inverse, of_squares)
-                total += weights[sets.rows[e]] * u
-                squares += weights[sets.rows[e]] * u * u
-            design.job.out.data[s * design.p + j] = total
-            design.job.out.data[(sets.count + s) * design.p + j] = squares
+        total = squares = 0
+        for i in range(design.n):
+            u = power((column[i] - centre) * inverse, of_squares)
+            total += weights[i] * u
+            squares += weights[i] * u * u
+        design.job.out.data[j] = total
+        design.job.out.data[design.p + j] = squares
 
 
 cdef void powers(DenseDesign design, const real* x, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
@@ -52,7 +46,7 @@ cdef void powers(DenseDesign design, const real* x, Py_ssize_t first, Py_ssize_t
         powers_by_columns(design, x, first, last)
 
 
-cdef void sum_set_powers(DenseDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
+cdef void powers_part(DenseDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
     cdef Py_ssize_t first = share(design.p, part, parts), last = share(design.p, part + 1, parts)
     if design.type == BYTES:
         powers(design, <const int8_t*>design.x, first, last)

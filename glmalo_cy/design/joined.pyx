@@ -177,10 +177,10 @@ cdef class JoinedDesign(Design):
         mean, variance = np.concatenate(both, axis=1).take(self.order, axis=1)
         return mean, variance
 
-    def power_sums(self, rows, starts, weights, bint of_squares=False):
-        first = self.first.design.power_sums(rows, starts, weights, of_squares)
-        second = self.second.design.power_sums(rows, starts, weights, of_squares)
-        return np.concatenate([first, second], axis=2).take(self.order, axis=2)
+    def power_sums(self, weights, bint of_squares=False):
+        first = self.first.design.power_sums(weights, of_squares)
+        second = self.second.design.power_sums(weights, of_squares)
+        return np.concatenate([first, second], axis=1).take(self.order, axis=1)
 
     def standardised_columns(self, columns):
         if not self.has_sparse_columns:

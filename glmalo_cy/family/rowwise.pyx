@@ -81,7 +81,8 @@ cdef class Binomial(RowwiseFamily):
             out[i] /= (1 + out[i]) * (1 + out[i])
 
     cdef double least(self, double y) noexcept nogil:
-        return -y_log_y(y) - y_log_y(1 - y)
+        # For labels this test is always false, so it is never mispredicted.
+        return -y_log_y(y) - y_log_y(1 - y) if y * (1 - y) > 0 else 0
 
 
 cdef class Poisson(RowwiseFamily):

@@ -19,11 +19,4 @@ class Refitter:
     def start(
         self, theta: Floats, eta: Floats, lambda_: float, tolerance: float, far: bool
     ) -> None: ...
-    def refit(
-        self,
-        rows: Indices,
-        starts: Indices,
-        tolerances: Floats,
-        stretches: Floats | None = None,
-        gains: Floats | None = None,
-    ) -> tuple[Floats, Mask]: ...
+    def refit(self, rows: Indices, starts: Indices) -> tuple[Floats, Mask]: ...

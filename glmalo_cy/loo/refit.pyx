@@ -5,11 +5,11 @@ from libc.math cimport sqrt
 
 import numpy as np
 
-from ..design.base cimport Columns, Design, Sets, mirror
+from ..design.base cimport Columns, Design, mirror
 from ..family.base cimport Family
 from ..hessian.explicit cimport ExplicitHessian
 from ..loss.base cimport RowLoss
-from ..penalty.base cimport Penalty, Term, rescaled
+from ..penalty.base cimport Penalty, Term
 from ..solver.newton cimport CONVERGED, OUT_OF_PASSES, NewtonSolver
 from ..solver.preconditioner cimport Preconditioner
 from ..solver.screen cimport Screen
@@ -25,6 +25,12 @@ include "quadratic_model.pxi"
 include "shared_hessian.pxi"
 
 cdef Py_ssize_t PASSES_PER_REFIT = 5000
+
+# Sets of rows: set s has rows[starts[s]:starts[s + 1]].
+cdef struct Sets:
+    const Py_ssize_t* rows
+    const Py_ssize_t* starts
+    Py_ssize_t count
 
 
 @cython.final
@@ -45,7 +51,7 @@ cdef class Refitter(Workspace):
     cdef Screen screen
     cdef double* weights
     cdef Py_ssize_t n, outputs, size, blends
-    cdef double lambda_, relaxed_tolerance
+    cdef double lambda_, tolerance, relaxed_tolerance
     cdef const double* gammas
     cdef bint explicit
     # The full fit
@@ -57,9 +63,6 @@ cdef class Refitter(Workspace):
     cdef double* residual
     # The refits in hand
     cdef Sets sets
-    cdef const double* tolerances
-    cdef const double* stretches
-    cdef const double* gains
     cdef double* z
     cdef double* curvature  # of the set's rows, and 0 elsewhere
     cdef double* penalised_eta
@@ -102,6 +105,7 @@ cdef class Refitter(Workspace):
         cdef double* values = <double*>address(theta, "float64", (self.design.p + 1) * self.outputs)
         copy(<double*>address(eta, "float64", size), size, self.eta)
         self.lambda_ = self.working.penalty.lambda_ = lambda_
+        self.tolerance = tolerance
         with nogil:
             self.solver.first_value = self.family.evaluate(self.eta, self.residual)
             self.choose_columns(values, far)
@@ -161,21 +165,16 @@ cdef class Refitter(Workspace):
         self.solver.value = self.loss.family.evaluate(self.eta, self.loss.residual)
         return 0
 
-    def refit(self, rows, starts, tolerances, stretches=None, gains=None):
+    def refit(self, rows, starts):
         """Leave out each set, rows[starts[s]:starts[s + 1]], in turn.
 
         Gives K + 1 figures for each row and gamma, and whether each set's fit converged. They are
         the linear predictors, then the change in the first intercept or for Cox the row's share of
-        the loss. In set s, column j has `stretches[s, j]` times its scale, or is dropped if that is
-        0, and the penalty's two terms are multiplied by `gains[s]`.
+        the loss.
         """
-        cdef Py_ssize_t count = tolerances.size, done = 0, batch, i
+        cdef Py_ssize_t count = starts.size - 1, done = 0, batch, i
         self.sets = Sets(<Py_ssize_t*>address(rows, "intp", rows.size),
                          <Py_ssize_t*>address(starts, "intp", count + 1), count)
-        self.tolerances, self.stretches = <double*>address(tolerances, "float64", count), NULL
-        if stretches is not None:
-            self.stretches = <double*>address(stretches.T, "float64", count * self.design.p)
-            self.gains = <double*>address(gains.T, "float64", 2 * count)
         results, converged = np.zeros((rows.size, self.blends, self.outputs + 1)), np.zeros(count)
         queue = np.arange(count, dtype=np.intp)
         cdef double* out = <double*>address(results.T, "float64", results.size)
@@ -189,34 +188,25 @@ cdef class Refitter(Workspace):
                 done += self.check(waiting + done, batch)
         return results.transpose(0, 2, 1), converged > 0
 
-    cdef void use_terms(self, Py_ssize_t s, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
-        """Give the columns at these positions the penalty that they have without set s."""
-        cdef Py_ssize_t j, column
-        if self.stretches == NULL and self.gammas == NULL:
-            return
-        cdef double root = 1 if self.stretches == NULL else sqrt(self.gains[2 * s])
-        for j in range(max(first, 1), last):
-            column = self.working.column[j]
-            self.working.terms[j] = self.terms[column] if self.stretches == NULL else rescaled(
-                self.terms[column], root, self.gains[2 * s + 1],
-                self.stretches[s * self.design.p + column])
+    cdef void restore_terms(self) noexcept nogil:
+        """A relaxed refit has held some columns at 0."""
+        cdef Py_ssize_t j
+        for j in range(1, self.working.candidates if self.gammas != NULL else 0):
+            self.working.terms[j] = self.terms[self.working.column[j]]
 
     cdef int leave_out(self, Py_ssize_t s) except -1 nogil:
-        """Put the solver at the full fit, with the weights, terms and gradient of set s's problem."""
+        """Put the solver at the full fit, with the weights and gradient of set s's problem."""
         cdef Py_ssize_t K = self.outputs, first = self.sets.starts[s], last = self.sets.starts[s + 1]
         cdef Py_ssize_t i, j, k, e
         cdef double* gradient
-        cdef double* beta
-        cdef const Term* term
-        cdef bint moved = False
         # A few rows are taken out of the factor too. Where outputs or rows are coupled, many are
         # left in the Hessian, which is still a good guess.
         cdef bint few = last - first == 1 or (last - first - 1) * (self.size * K) ** 2 < (
             costs.DOWNDATES * self.loss.gradient_cost(self.working.between(0, self.size)))
         few &= last - first == 1 or self.explicit
         self.working.rewind(self.size, self.beta, self.gradient)
-        self.use_terms(s, 0, self.working.candidates)
-        beta, gradient = self.working.iterates[0].beta, self.working.iterates[0].gradient
+        self.restore_terms()
+        gradient = self.working.iterates[0].gradient
         if self.explicit:
             self.shared.restore()
             self.family.fix_curvature(self.eta)
@@ -239,14 +229,7 @@ cdef class Refitter(Workspace):
         for e in range(first, last):
             self.weights[self.sets.rows[e]] = 0
         self.use_weights()
-        for j in range(1, self.size):
-            term = self.working.terms + j
-            if term.lower == term.upper and not is_zero(beta + j * K, K):
-                fill(beta + j * K, K, 0)
-                moved = True
-        if moved:
-            self.solver.value = self.loss.evaluate(self.working.columns(), beta)
-        if moved or not few or self.family.couples_rows:
+        if not few or self.family.couples_rows:
             self.solver.update_gradient(0, self.size if few else self.working.candidates)
         self.loss.quadratic = self.loss.family.quadratic and exact
         self.solver.outdated, self.solver.debt = not self.explicit, 0
@@ -260,7 +243,7 @@ cdef class Refitter(Workspace):
     cdef int solve_set(self, Py_ssize_t s, Py_ssize_t position, double* out) except -1 nogil:
         cdef Py_ssize_t size = self.n * self.outputs, g, i
         self.leave_out(s)
-        cdef bint converged = self.solve(self.lambda_, self.tolerances[s])
+        cdef bint converged = self.solve(self.lambda_, self.tolerance)
         cdef double moved = self.working.iterates[0].beta[0] - self.beta[0], gamma
         if self.working.candidates < self.working.count:
             self.loss.defer(position)
@@ -317,16 +300,14 @@ cdef class Refitter(Workspace):
         Returns how many of the refits stand, and moves them to the front.
         """
         cdef Py_ssize_t standing = 0, i
-        cdef double allowed
         if self.working.candidates == self.working.count:
             return count
         self.screen.read_deferred(count)
         self.working.penalty.lambda_ = self.lambda_
         for i in range(count):
-            allowed = self.tolerances[batch[i]]
-            self.use_terms(batch[i], self.working.candidates, self.working.count)
-            if allowed >= self.screen.judge(i, count, self.working.centre.gradient, self.lambda_,
-                                            allowed):
+            if self.tolerance >= self.screen.judge(
+                i, count, self.working.centre.gradient, self.lambda_, self.tolerance
+            ):
                 batch[standing], batch[i] = batch[i], batch[standing]
                 standing += 1
         if standing < count:

@@ -1,4 +1,4 @@
-from libc.math cimport copysign, fabs
+from libc.math cimport copysign, fabs, sqrt
 
 from ..hessian.base cimport Hessian
 from ..support.workspace cimport Workspace
@@ -110,14 +110,12 @@ cdef inline Shape column_shape(Penalty self, const Term* term) noexcept nogil:
     return Shape(self.lambda_ * term.l1, term.unit * term.unit, self.plateau, self.concavity)
 
 
-cdef inline Term rescaled(Term term, double root, double ridge_gain, double stretch) noexcept nogil:
-    """With P times root^2, and the column's scale times `stretch`; a stretch of 0 drops it."""
-    if stretch == 0:
-        term.lower, term.upper, stretch = 0, 0, 1
-    term.l1 *= root * root * stretch
-    term.l2 *= ridge_gain * stretch * stretch
-    term.weight /= stretch
-    term.unit *= root * stretch  # since P(a t; a c) = a^2 P(t; c)
+cdef inline Term rescaled(Term term, double share) noexcept nogil:
+    """With the whole penalty times `share`."""
+    cdef double root = sqrt(share)
+    term.l1 *= share
+    term.l2 *= share
+    term.unit *= root  # since P(a t; a c) = a^2 P(t; c)
     term.group_l1 *= root
     return term
 

@@ -5,7 +5,6 @@ from ..support.arrays import Floats, Indices, Mask, Terms
 TERM: np.dtype[np.void]
 
 def by_block(terms: Terms) -> Indices | slice: ...
-def rescaled_terms(terms: Terms, stretches: Floats, gain: float, ridge_gain: float) -> Terms: ...
 
 class Penalty:
     piecewise_quadratic: bool

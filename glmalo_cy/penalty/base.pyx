@@ -3,7 +3,7 @@
 Coefficients and gradients are row-major, with K values for each column of the table of terms.
 """
 
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY
 
 import numpy as np
 
@@ -25,17 +25,6 @@ cdef inline double* values_of(Penalty self, array, terms) except NULL:
 def by_block(terms):
     """Give an index that makes each block's columns neighbours."""
     return np.argsort(terms["block"], kind="stable") if terms["group_l1"].any() else slice(None)
-
-
-def rescaled_terms(terms, stretches, double gain, double ridge_gain):
-    """Give the terms of a fit whose first columns have `stretches` times their scale."""
-    terms = terms.copy()
-    cdef Term* term = terms_of(terms)
-    cdef const double* stretch = <double*>address(stretches, "float64", stretches.size)
-    cdef Py_ssize_t j
-    for j in range(stretches.size):
-        term[j] = rescaled(term[j], sqrt(gain), ridge_gain, stretch[j])
-    return terms
 
 
 cdef class Penalty(Workspace):

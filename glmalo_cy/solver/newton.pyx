@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, log, sqrt
+from libc.math cimport INFINITY, fabs, log
 
 from ..design.base cimport Columns
 from ..hessian.base cimport PACKED
@@ -306,7 +306,7 @@ cdef class NewtonSolver(Workspace):
         self.reserve(&self.damped_terms, self.working.size * sizeof(Term))
         self.doubles(&self.damped_gradient, size)
         for c in range(self.working.size):
-            self.damped_terms[c] = rescaled(self.working.terms[c], sqrt(share), share, 1)
+            self.damped_terms[c] = rescaled(self.working.terms[c], share)
         for c in range(size):
             self.damped_gradient[c] = share * self.working.centre.gradient[c]
         copy(self.working.centre.beta, size, self.trial)

@@ -83,16 +83,14 @@ LEAST_ROUGH = (
 
 # alo: wide
 REFIT_SCORE = 0.93  # NEARLY_ACTIVE, for a fit that only loses one row
-FOLD_PRODUCT = (
-    0.3  # of a gradient's cost: a product with a stored Hessian that still pays for folds
-)
+FOLD_PRODUCT = 0.3  # of a gradient: a product with a stored Hessian that still pays for clusters
 FOLD_PACKED_PRODUCT = 0.1  # likewise, against packed sweeps
 FOLD_FACTOR = 20.0  # gradients that the cube of a factor's order may reach
 DOWNDATES = 1.0  # gradients that may be spent on taking a set's rows out of the Hessian
-CHEAP_REFITS = 1e8  # at one point: for less, every row is left out alone, which is more precise
-DEAR_REFIT = 5e7  # for more, the refitted points lie twice as far apart, which is less so
-CHEAP_PATHS = 1e10  # as CHEAP_REFITS, where each refit walks the whole path
-PATH_SET_UP = 1e7  # of one such refit, however small
+CHEAP_REFITS = 1.6e8  # that may be spent on a choice that is already reliable, to sharpen it
+CHEAP_PATHS = 1e10  # that a small problem may spend on folds, to make its choice reliable
+PRODUCTS_PER_POINT = 10.0  # with each active column, in a fold's path
+PATH_SET_UP = 1e7  # of such a path, however small
 CHEAP_POINT = 3e6  # leverages that cost less are not worth interpolating
 LEAST_WORK_TO_SHARE = 1e6  # of a point's leverages, for points to go side by side
 
@@ -133,7 +131,7 @@ MOST_TRANSPOSED_BYTES = 2**30  # of a tall, row-major x that is copied for its f
 MOST_FOLDS_AT_ONCE = 32  # that share passes on Dask
 LEAST_STREAMED = 2**21  # values; a smaller memory map is simply copied
 LEAST_HELD_BYTES, MOST_HELD_BYTES = 2**25, 2**29  # of a memory map's working columns
-MOST_STRETCHES = 2**22  # values, of the columns' scales without each fold
+
 MOST_KEPT_BYTES = 2**28  # of leave-one-out's results for each row, if x is not in memory
 MOST_STORE_BYTES = 2**27  # of any one store of Hessians or gradients, if x is not in memory
 MOST_CLUSTER_BLOCK = 2**20  # values, in a block of rows of Z whose clusters are left out

@@ -56,13 +56,13 @@ def test_the_products_are_those_of_the_concatenation(last, count):
     other = rng.standard_normal((70, 3))
     gram = z[:, used].T @ (weights[:, None] * z[:, used])
     values, offsets = design.standardised_columns(columns)
-    sums = design.power_sums(np.array([3, 9, 4]), np.array([0, 2, 3]), weights)
+    sums = design.power_sums(weights, of_squares=True)
     assert_allclose(design.product(used, coef), z[:, used] @ coef, atol=1e-11)
     assert_allclose(design.transposed_product(used, other), z[:, used].T @ other, atol=1e-11)
     assert_allclose(design.weighted_gram(used, weights), gram, atol=1e-11)
     assert_allclose(sp.csc_array(values).toarray() + offsets, z[:, columns], atol=1e-11)
     assert_allclose(row_squares(design, columns), (z[:, columns] ** 2).sum(axis=1))
-    assert_allclose(sums[1, 0], weights[[3, 9]] @ z[[3, 9], :44] ** 2)
+    assert_allclose(sums, [weights @ z[:, :44] ** power for power in (2, 4)])
     assert_allclose(np.vstack(list(joined.strips(columns))), x[:, columns])
 
 

@@ -15,8 +15,8 @@ from ..._input.arrays import as_columns
 from ..._input.control import Control
 from ..._input.lazy import in_memory
 from ..._support import Array, Floats, Indices, Mask
-from .recipes import Recipe, maker, stock_family
 from .pairs import Pairs
+from .recipes import Recipe, maker, stock_family
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,10 @@ class Measure:
     has_kinks: bool = False  # It has no jumps, but its slope does.
     ignores_level: bool = False  # adding a constant to every linear predictor changes nothing
     pairs: Callable[[Response], Pairs] | None = None  # if the score is the share of these in order
+
+    @property
+    def is_differentiable(self) -> bool:
+        return self.is_smooth and not self.has_kinks
 
 
 class Target(NamedTuple):

@@ -56,7 +56,7 @@ class Observed:
         return Observed(self.response.take(rows), offset, self.given_weights[rows])
 
     def restricted(self, training: Mask) -> "Observed":
-        response = replace(self.response, weights=self.response.weights * training)
+        response = self.response.restricted(training)
         return replace(self, response=response, training=training)
 
     def hidden(self) -> "Observed":

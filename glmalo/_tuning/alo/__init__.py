@@ -1,1 +1,1 @@
-"""Leave-one-out from a single fit."""
+"""Leave-one-out from the full fit alone, and what all its methods share."""

@@ -4,72 +4,98 @@ What leaving a row out does is held as its K + 1 *shifts*: the changes in its K 
 then the change in its loss where rows are coupled, or else in the first intercept.
 """
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..._model.coefficients import Coefficients
+from glmalo_cy.support.runtime import Runtime
+
 from ..._model.families.base import Measure
 from ..._model.loss import Loss
 from ..._model.objective import Objective
 from ..._model.storage import Storage
 from ..._path.solve import Solution
 from ..._support import Floats, Indices, Mask
-from ..folds import Splits
 from ..intervals import ErrorCounts
 from .sets import Sets
-
-# Fits the first points in each fold, and hands on its label, its paths and the points solved.
-PathRefit = Callable[[Splits, int, Callable[[int, Sequence[Coefficients], int], None]], None]
 
 
 @dataclass(frozen=True)
 class FullFit:
-    objective: Objective
+    objective: Objective  # on the columns that the solver used, which may be a better basis
     columns: Indices  # the intercept, then the support
     theta: Floats  # len(columns) x K x L
     lambdas: Floats
     lambda_max: float
     endless_lambda: float  # stands for infinity
-    sound_points: int  # the leading ones, at which a refit may start from this fit
-    refit_path: PathRefit | None = None  # for the others
+    # At each point, the coefficients among which the rows have chosen in a way that a refit from
+    # this fit would not repeat
+    candidates: Floats
+    support: Indices  # the columns of x that the path uses
+    is_active: Mask  # len(support) x L
+    is_relaxed: Mask  # whether each point has a blend
     tracks_intercept: bool = False  # whether Newton's method must give its shift
     counts_errors: bool = False  # for the prediction intervals of a gaussian fit
-    restandardises: bool = False  # whether `auto`'s refits do
     clusters: Sets | None = None  # each has some weight
+    neighbours: tuple[Indices, ...] = ()  # pairs of rows that follow each other in time, 2 x pairs
     gammas: Floats = field(default_factory=lambda: np.ones(1))  # they ascend to 1
-    offered: int = 1  # how many of those may be chosen
-    relaxed: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))  # points with a blend
-    unrotated: "FullFit | None" = None  # on the columns of x, if these are those of a Rotation
     own_measure: Measure | None = None  # for a key that the family lacks
 
     @classmethod
-    def of(cls, solution: Solution, **settings: Any) -> "FullFit":
+    def of(cls, solution: Solution, screened: float = 0, **settings: Any) -> "FullFit":
+        """`screened` counts the columns among which the rows had chosen before the path began."""
         assert solution.scaled is not None
         objective, path, solved, weights, lambda_max, unrotated, _ = solution.scaled
-        if unrotated is not None and settings.get("restandardises"):
-            settings["unrotated"] = cls.of(replace(solution, scaled=unrotated), **settings)
+        is_relaxed = np.zeros(len(solved), dtype=bool)
         if solution.relaxed is not None:
             refitted = solution.relaxed.lambdas[solution.relaxed.is_refitted]
-            settings["relaxed"] = np.isin(solution.lambdas, refitted)
-        sound = solution.convex_points if objective.penalty.adaptive_weights is None else 0
-        sound = len(solved) if sound is None else sound
-        refits_paths = sound < len(solved) and settings.get("refit_path") is not None
-        if path.basis is not None and not refits_paths:  # those come on the columns of x
+            is_relaxed = np.isin(solution.lambdas, refitted)
+        candidates = _candidates((unrotated or solution.scaled).objective, solution, screened)
+        if path.basis is not None:
             objective, path = path.basis.objective, path.in_basis()
         objective = replace(objective, penalty=objective.penalty.weighted(weights))
         # With some L1 penalty, the null model is the solution at the first lambda itself.
         endless = objective.endless_lambda(lambda_max)
         lambdas = solution.lambdas if objective.options.alpha >= 1e-3 else solved
-        lambdas = np.where(np.isinf(lambdas), endless, lambdas)
-        columns, theta = np.append(objective.design.p, path.support), np.roll(path.theta, 1, axis=0)
-        return cls(objective, columns, theta, lambdas, lambda_max, endless, sound, **settings)
+        return cls(
+            objective,
+            columns=np.append(objective.design.p, path.support),
+            theta=np.roll(path.theta, 1, axis=0),
+            lambdas=np.where(np.isinf(lambdas), endless, lambdas),
+            lambda_max=lambda_max,
+            endless_lambda=endless,
+            candidates=candidates,
+            support=solution.coefficients.support,
+            is_active=np.count_nonzero(solution.coefficients.values, axis=1) > 0,
+            is_relaxed=is_relaxed,
+            **settings,
+        )
 
     def at(self, points: slice | Indices) -> "FullFit":
-        return replace(self, theta=self.theta[..., points], lambdas=self.lambdas[points])
+        """Some of the points, on the columns that those use."""
+        used = self.used(points)
+        is_used = self.is_active[:, points].any(axis=1)
+        return replace(
+            self,
+            support=self.support[is_used],
+            is_active=self.is_active[:, points][is_used],
+            columns=self.columns[used],
+            theta=self.theta[..., points][used],
+            lambdas=self.lambdas[points],
+            candidates=self.candidates[points],
+            is_relaxed=self.is_relaxed[points],
+        )
+
+    def on(self, runtime: Runtime) -> "FullFit":
+        """The same fit, for a task that runs beside others."""
+        design = self.objective.design.twin(runtime)
+        return replace(self, objective=replace(self.objective, design=design, runtime=runtime))
+
+    def gathered(self) -> "FullFit":
+        """The same fit, with the loss's rows in this process."""
+        return replace(self, objective=self.objective.gathered())
 
     def measure(self, key: str) -> Measure:
         found = self.loss.family.measures().get(key, self.own_measure)
@@ -102,23 +128,15 @@ class FullFit:
         return self.is_plain_ridge and self.clusters is None
 
     @cached_property
-    def log_lambdas(self) -> Floats:
-        return np.log(np.maximum(self.lambdas, 1e-300))
-
-    @cached_property
-    def concentration(self) -> Floats:
-        """Each column's sum of (w z^2)^2: 3 / n if it is normal, 1 / m for a word in m rows."""
-        return self.objective.source.fourth_moments(self.objective.design, self.loss)
-
-    @cached_property
     def unit_share(self) -> float:
         """The sum of the units' squared weights: 1 / n, if all n are alike."""
         if self.clusters is None:
             return self.loss.squared_weight
-        return float(np.square(self.clusters.sums(self.loss.weights)).sum())
+        return float(np.square(self.unit_weights).sum())
 
-    def relaxes(self, point: int) -> bool:
-        return len(self.gammas) > 1 and bool(self.relaxed[point])
+    @cached_property
+    def unit_weights(self) -> Floats:
+        return self.units.sums(self.loss.weights)
 
     @cached_property
     def units(self) -> Sets:
@@ -156,13 +174,23 @@ class FullFit:
         """Left-out linear predictors on the scale of y, for the given `shifts` of some rows."""
         return self.loss.unscaled(self.eta[..., points][rows] + shifts[:, :-1], rows)
 
-    def error_counts(self, shifts: Floats) -> ErrorCounts | None:
+    def error_counts(self, shifts: Floats, points: slice = slice(None)) -> ErrorCounts | None:
         """Of the left-out errors that these shifts of all rows give, if they are wanted."""
         if not self.counts_errors:
             return None
         target = self.loss.target
         assert target is not None
-        errors = self.eta[:, 0] + shifts[:, 0]
+        errors = self.eta[:, 0, points] + shifts[:, 0]
         errors -= target.values
         errors /= target.ridge_scale
         return ErrorCounts.of(errors, self.loss.weights)
+
+
+def _candidates(objective: Objective, solution: Solution, screened: float) -> Floats:
+    """The rows choose an adaptive penalty's weights, and a concave penalty's local minimum."""
+    penalty = objective.penalty
+    candidates = np.full(len(solution.lambdas), float(screened))
+    first = solution.convex_points if penalty.adaptive_weights is None else 0
+    if first is not None:
+        candidates[first:] = max(screened, len(penalty.penalised))
+    return candidates * objective.loss.outputs

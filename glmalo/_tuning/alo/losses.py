@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import Floats, Indices
+from ..._support import Floats
 from .full_fit import FullFit
 
 
-def runs(points: Indices, full: FullFit) -> Iterator[slice]:
-    """Ascending points as slices, each small enough for its temporaries to stay in the cache."""
-    most = max(1, 2**15 // (full.shape[0] * full.shape[1]))
-    for run in np.split(points, np.flatnonzero(np.diff(points) > 1) + 1):
-        for start in range(0, len(run), most):
-            yield slice(run[start], run[start : start + most][-1] + 1)
+def runs(full: FullFit) -> Iterator[slice]:
+    """All the points, in slices whose temporaries are small enough to stay in the cache."""
+    rows, outputs, length = full.shape
+    width = max(2**15 // (rows * outputs), 4 // outputs, 1)
+    for start in range(0, length, width):
+        yield slice(start, min(start + width, length))
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array, Floats, Indices, Mask
+from ..._support import Array, Floats, Mask
 from .full_fit import FullFit
 from .inverses import SAME
-from .newton import Estimates, hessian_change
+from .newton import hessian_change
 
-KNOT_SPACING = 0.18  # in log lambda; shifts are smooth enough to interpolate across this
+_KNOT_SPACING = 0.36  # in log lambda; shifts are smooth enough to interpolate across this
+_ROW_WORK = 100  # in multiply-adds, apart from the row's leverage
 
 
 class Plan(NamedTuple):
@@ -19,34 +20,18 @@ class Plan(NamedTuple):
     @classmethod
     def of(cls, full: FullFit, thrifty: bool) -> "Plan":
         """Where Newton's method is dear, `thrifty` computes only some points."""
-        length, lambdas = full.shape[2], full.lambdas
         orders = full.sizes / (full.shape[1] if full.is_plain_ridge else 1)
-        probed, skipped = _probing_pays(full, orders), np.zeros(length, dtype=bool)
+        probed = _probing_pays(full, orders)
+        spacings = np.where(probed, _KNOT_SPACING, 0.0)
         if thrifty and not full.takes_one_decomposition:
-            work = _work(full)
-            cheap = full.x.thresholds.cheap_point
-            coarse, fine = knots(lambdas, 4 * KNOT_SPACING), knots(lambdas, 2 * KNOT_SPACING)
-            skipped = np.where(work > 30 * cheap, ~coarse, ~fine & (work > cheap))
-        skipped[probed] = ~knots(lambdas, (2 + 2 * thrifty) * KNOT_SPACING)[probed]
-        return cls(probed, skipped)
-
-    def stops(self, full: FullFit) -> list[int]:
-        """Where to ask whether the other points are needed: each time the work has doubled."""
-        length, stops = len(self.skipped), []
-        if full.takes_one_decomposition or full.couples_rows or not full.x.in_memory:
-            return [length]
-        growth = 8 if hessian_change(full) == SAME else 2  # a factor that is updated starts again
-        total = np.cumsum(_work(full) * ~self.skipped)
-        enough = 30 * full.x.thresholds.cheap_point
-        for point in np.flatnonzero(~self.skipped)[1:-1:2]:  # in pairs, for the threads
-            if total[point] > enough and total[-1] > 1.3 * total[point]:
-                stops.append(int(point) + 1)
-                enough = growth * total[point]
-        return [*stops, length]
+            is_dear = probed | (_work(full) > full.x.thresholds.cheap_point)
+            spacings = np.where(is_dear, 2 * _KNOT_SPACING, 0.0)
+        return cls(probed, ~_knots(full.lambdas, spacings))
 
     @property
     def methods(self) -> Array:
-        return np.where(self.probed, "probes", np.where(self.skipped, "interpolated", "newton"))
+        methods = np.where(self.skipped, "interpolated", "newton")
+        return np.where(self.probed, "probes", methods)
 
 
 def _probing_pays(full: FullFit, sizes: Floats) -> Mask:
@@ -63,47 +48,22 @@ def _probing_pays(full: FullFit, sizes: Floats) -> Mask:
 
 
 def _work(full: FullFit) -> Floats:
-    """Of each point's leverages."""
+    """Of Newton's step at each point."""
+    rows, outputs, _ = full.shape
     updates = hessian_change(full) == SAME and full.clusters is None
-    return full.sizes**2.0 * (full.shape[0] + full.sizes) / (20 if updates else 1)
+    leverages = full.sizes**2.0 * (rows + full.sizes) / (20 if updates else 1)
+    return leverages + _ROW_WORK * rows * outputs
 
 
-def knots(lambdas: Floats, spacing: float) -> Mask:
-    """Points about `spacing` apart in log lambda, with both ends."""
+def _knots(lambdas: Floats, spacings: Floats) -> Mask:
+    """Points that are about their `spacings` apart in log lambda, with both ends."""
     with np.errstate(divide="ignore"):
-        logs = np.log(lambdas)
-    chosen, last = np.zeros(len(logs), dtype=bool), np.inf
-    for point, value in enumerate(logs):
-        if last - value >= spacing or value == -np.inf or point == len(logs) - 1:
+        logs = np.log(lambdas).tolist()
+    chosen = np.zeros(len(logs), dtype=bool)
+    last = np.inf
+    for point, (value, spacing) in enumerate(zip(logs, spacings.tolist(), strict=True)):
+        if value == -np.inf or last - value >= spacing or point == len(logs) - 1:
             chosen[max(point - 1, 0)] |= last - value > 2 * spacing
-            chosen[point], last = True, value
+            chosen[point] = True
+            last = value
     return chosen
-
-
-def interpolate(lambdas: Floats, points: Indices, known: Indices, values: Floats) -> None:
-    """Fill in `values` at `points`, linearly in lambda between the `known` ones."""
-    for point, after in zip(points, np.searchsorted(known, points), strict=True):
-        left, right = known[after - 1], known[after]
-        share = (lambdas[point] - lambdas[right]) / (lambdas[left] - lambdas[right] or 1)
-        values[..., point] = share * values[..., left] + (1 - share) * values[..., right]
-
-
-def fill_skipped(lambdas: Floats, skipped: Mask, estimates: Estimates, start: int = 0) -> None:
-    points = start + np.flatnonzero(skipped[start:])
-    for values in estimates.leverage, estimates.shifts:
-        interpolate(lambdas, points, np.flatnonzero(~skipped), values)
-
-
-def extrapolate(full: FullFit, last: int, points: Indices, shifts: Floats) -> None:
-    """Let the left-out predictions at `last` spread about their mean as the fitted ones do."""
-    offset = 0 if full.loss.kernel_offset is None else full.loss.kernel_offset
-    fitted = full.eta[..., last] - offset
-    mean, spread = fitted.mean(axis=0), np.linalg.norm(fitted.std(axis=0))
-    left_out = fitted + shifts[:, :-1, last] - mean
-    for point in points:
-        fitted = full.eta[..., point] - offset
-        growth = max(np.linalg.norm(fitted.std(axis=0)) / spread, 1) if spread > 0 else 1
-        shifts[:, :-1, point] = mean + growth * left_out - fitted
-        shifts[:, -1, point] = shifts[:, -1, last]
-        if full.couples_rows:
-            shifts[:, -1, point] += full.row_losses[:, last] - full.row_losses[:, point]

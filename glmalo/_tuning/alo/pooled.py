@@ -20,12 +20,6 @@ def pooled_score(
 ) -> tuple[Floats, Floats]:
     """The score of all rows, with the standard error of a jackknife over groups of units."""
     eta = full.predictions(shifts, points)
-    if measure.ignores_level and not full.couples_rows:
-        # Leaving a row out moves the intercept away from its class. That says nothing of how
-        # it ranks against other rows, and would give an empty model an AUC of 0.
-        eta = eta - shifts[:, -1:]
-    if measure.ignores_level and full.loss.offset is None:
-        eta[..., np.ptp(eta, axis=0)[0] < 1e-6] = 0  # an empty model ties all rows
     whole, rest = _jackknife(full, measure).scores(eta, full.lambdas[points])
     is_finite = np.isfinite(whole) & ~np.isinf(rest).any(axis=0)
     spread = np.nanstd(np.where(is_finite, rest, 0), axis=0)

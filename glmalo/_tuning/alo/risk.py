@@ -1,85 +1,38 @@
-"""The left-out risk along a path, by any of the methods."""
-
-from dataclasses import replace
-from typing import Literal, NamedTuple
+"""The left-out risk as the caller gets it: checked, and with a warning if it is in doubt."""
 
 import numpy as np
 
-from ..._support import Array, Floats, require_memory, stage, warn
-from ..intervals import ErrorCounts
+from ..._support import require_memory, stage, warn
 from ..own_measure import require_finite_score
 from ..risk import require_finite_risk
-from .curve import LeftOutCurve
+from ..tally import Tally
+from .curve import LeftOutRisk, Method, offered_scores
 from .full_fit import FullFit
-from .methods import complete_leverages, refit_all, run_newton
-from .paths import may_mislead, refit_paths, refit_until_reliable
-from .refinement import Refinement
-from .relaxed import RelaxedRefinement, offered_scores
-from .trust import MOST_RELIABLE_ERROR, selection_errors
+from .methods import by_method
+from .trust import MOST_RELIABLE_ERROR, with_rivals
 
-Keep = bool | Literal["lazy"]
 METHODS = ("auto", "newton", "proximal", "exact")
 COPIES = 6  # of an n x K x L array, at most: the predictions, the shifts, the losses, the leverage
 
 
-class LeftOutRisk(NamedTuple):
-    cvm: Floats
-    cvsd: Floats
-    method: Array
-    error: Floats
-    fit_preval: Floats | None = None  # these three are by row, if they are kept
-    loss: Floats | None = None
-    leverage: Floats | None = None
-    error_counts: ErrorCounts | None = None
+def leave_one_out(full: FullFit, how: Method) -> LeftOutRisk:
+    """By a method that needs nothing but the full fit."""
+    with stage("Leave-one-out"):
+        risk = full.objective.source.left_out_risk(full, how) or by_method(full.gathered(), how)[0]
+    return finished(full, how, risk, 0, full.shape[2])
 
 
-def leave_one_out(
-    full: FullFit, key: str, method: str, update: str, seed: int, keep: Keep
-) -> list[LeftOutRisk]:
-    """For each gamma, under the measure `key`. `keep` asks for the rows' own results too."""
-    if (summed := full.objective.source.left_out_risk(full, key, method, update, keep)) is not None:
-        return [summed]
-    full = replace(full, objective=full.objective.gathered())
-    require_room_for_rows((*full.shape, len(full.gammas)))
-    curves = [LeftOutCurve(full, key) for _ in full.gammas]
-    curve, length = curves[-1], full.shape[2]
-    with stage("Leave-one-out"), np.errstate(invalid="ignore"):  # Risks may be infinite.
-        run_newton(curve, update, seed, thrifty=method == "auto")
-        leaks = np.zeros(length)
-        if full.sound_points < length:
-            leaks = selection_errors(full, curve.optimism(np.arange(length)).total)
-        if method == "auto" and not may_mislead(curve, leaks):
-            (RelaxedRefinement if len(curves) > 1 else Refinement)(curves, seed).run()
-    if method == "auto" and may_mislead(curve, leaks):
-        refit_until_reliable(curves, seed)
-    elif method == "exact" and leaks.any():
-        refit_paths(curves, len(full.units), length, seed)
-    else:
-        if method in ("proximal", "exact"):
-            refit_all(curves, method)
-        for each in curves:
-            each.errors += leaks
-    if not np.isfinite(cvm := curve.scores()[0]).any():
-        require_finite_score(curve.measure, cvm)
-        require_finite_risk(cvm, [curve.tally(curve.row_scores)])
-    if method == "auto" and keep:
-        complete_leverages(curve, curve.choices()[0], update, seed)
-    leverage = curve.estimates.leverage if keep else None
-    return [_result(curve, g, leverage) for g, curve in enumerate(curves)]
-
-
-def _result(curve: LeftOutCurve, g: int, leverage: Floats | None) -> LeftOutRisk:
-    full, (cvm, cvsd) = curve.full, offered_scores(curve, g)
-    errors = np.where(np.isfinite(curve.risks), curve.errors, np.inf)
-    counts = full.error_counts(curve.estimates.shifts)
-    risk = LeftOutRisk(cvm, cvsd, curve.methods, errors, error_counts=counts)
-    if leverage is None:
-        return risk
-    eta = curve.estimates.shifts[:, :-1]
-    eta = np.add(full.eta, eta, out=full.eta if g == len(full.gammas) - 1 else None)  # its last use
-    eta = full.loss.unscaled(eta, slice(None))
-    eta = eta if full.loss.family.has_output_axis else eta[:, 0]
-    return risk._replace(fit_preval=eta, loss=curve.row_scores, leverage=leverage)
+def finished(full: FullFit, how: Method, risk: LeftOutRisk, g: int, known: int) -> LeftOutRisk:
+    """The points after those that are `known` are guesses."""
+    measure = full.measure(how.key)
+    if full.gammas[g] == 1 and not np.isfinite(risk.cvm).any():
+        require_finite_score(measure, risk.cvm)
+        require_finite_risk(risk.cvm, [Tally(risk.cvm, 1, infinite_row=risk.infinite_row)])
+    errors = np.where(np.isfinite(risk.smooth), risk.error, np.inf)
+    errors[:known] = with_rivals(risk.smooth[:known], errors[:known])
+    errors = np.maximum(errors, risk.dependence)
+    cvm, cvsd = offered_scores(full, risk, g, how)
+    return risk._replace(cvm=cvm, cvsd=cvsd, error=errors)
 
 
 def require_room_for_rows(shape: tuple[int, ...]) -> None:
@@ -96,3 +49,11 @@ def warn_if_unreliable(errors: dict[str, float], method: str, by_folds: str) -> 
                 f"the leave-one-out error at {name} is not reliable: it may be off by "
                 f"{min(error, 9.99):.0%}; use {advice}"
             )
+
+
+def warn_of_dependence(correlation: float) -> None:
+    warn(
+        "the leave-one-out error is not reliable: the rows are dated, and each left-out residual "
+        f"follows the last with a correlation of {correlation:.2f}, so they are not independent; "
+        "use cv_glmnet with a forward splitter, such as foldid=TimeSeriesSplit(5, gap=horizon)"
+    )

@@ -39,6 +39,12 @@ class Sets:
     def members(self, s: int) -> Indices:
         return self.rows[self.starts[s] : self.starts[s + 1]]
 
+    def labels(self, count: int) -> Indices:
+        """The set of each of `count` rows, or -1."""
+        labels = np.full(count, -1)
+        labels[self.rows] = np.arange(len(self)).repeat(self.sizes)
+        return labels
+
     def take(self, chosen: Indices | slice) -> "Sets":
         sizes = self.sizes[chosen]
         starts = np.append(0, sizes.cumsum())
@@ -51,7 +57,25 @@ class Sets:
 
     def sums(self, values: Floats) -> Floats:
         """Over each set, of `values`, whose first axis covers all rows of x."""
-        return np.add.reduceat(values[self.rows], self.starts[:-1])
+        members = values[self.rows]
+        return members if len(self) == len(members) else np.add.reduceat(members, self.starts[:-1])
+
+
+def neighbours_in_time(dates: Indices, units: Sets) -> tuple[Indices, ...]:
+    """Pairs of rows in different units that follow each other: by date, and as they are listed.
+
+    A panel's rows follow each other in the second way, if it lists one subject after another.
+    """
+    unit_of = units.labels(len(dates))
+    listed = np.flatnonzero(unit_of >= 0)
+    found = []
+    for order in listed[dates[listed].argsort(kind="stable")], listed:
+        pairs = np.array([order[:-1], order[1:]])
+        earlier, later = pairs
+        found.append(
+            pairs[:, (unit_of[earlier] != unit_of[later]) & (dates[earlier] <= dates[later])]
+        )
+    return tuple(found)
 
 
 def read_clusters(labels: Any, x: Any, y: Any, problem: Problem) -> Sets:

@@ -1,128 +1,173 @@
-"""Estimates of the relative error of the risk, where no refit measures it.
+"""How far an estimate of the left-out risk may be from the truth, as a share of that risk.
 
-Every error is a share of the *optimism*: the part of the risk that leaving out adds to the
-training loss. The constants are empirical; benchmarks/trust.py measures them on other problems.
+A *unit* is what is left out: a row, or a cluster. Its *effect* is what leaving it out adds to its
+loss. Every error is a share of those effects. The constants are empirical, and
+benchmarks/trust.py tests them on other problems.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array, Floats, Indices
+from ..._support import Floats, Mask
 from .full_fit import FullFit
 from .losses import RowLosses, runs
 
 MOST_RELIABLE_ERROR = 0.03
-HOPELESS = 0.3  # an error at which Newton's step does not even say where the minimum is
-_LEAST_OPTIMISM = 0.01  # for which x is read again from disk, to bound the leak through its scales
-_OUTLIER = 0.6  # a column's concentration, where one row has about 3/4 of its variance
+HOPELESS = 0.3  # an error at which an estimate does not even say which way the risk goes
+# Shares of a unit's effect
+_NEWTON_BIAS = 0.15  # times its leverage
+_NEWTON_NOISE = 2.0  # likewise
+_SUPPORT_NOISE = 0.5  # from coefficients that enter or leave, at any leverage
+_RARITY_BIAS = 2.5  # times its concentration, since a rare column's coefficient rests on it
+_SCALES_BIAS = 2.0  # likewise, since that column's scale does too
+_CURVATURE_SHARE = 0.3  # of Newton's error, that comes from keeping the full fit's curvature
+_PROBES_BIAS = 0.1
+_FOLD_BIAS = 0.2  # times the unit's company; that is two fifths of the correction
+# Others
+_STRETCH_NOISE = 3.0  # the square of a coefficient that is noise, in its standard errors
+_STEEPEST = 4  # the squared slope of a class's deviance
+_DEVIATIONS = 2  # of a fold's noise
 
 
-class Optimism(NamedTuple):
-    """What the rows' shifts add to the risk at each point, as a share of it."""
+class Effects(NamedTuple):
+    """As shares of the risk, with a row for each unit and a column for each point."""
 
-    total: Floats
-    leveraged: Floats  # each row's part times its leverage
-    scatter: Floats  # the root sum of squares of those
+    added: Floats
+    slopes: Floats  # squared, of the loss in the prediction; the loss itself stands in
+    leverage: Floats
 
     @classmethod
-    def of(
-        cls,
-        losses: RowLosses,
-        values: Floats,
-        leverage: Floats,
-        points: Indices | slice = slice(None),
-    ) -> "Optimism":
-        weights, (n, outputs, length) = losses.full.loss.weights, losses.full.shape
-        result = np.empty((3, length))
-        for run in runs(np.arange(length)[points], losses.full):
-            unmoved = np.broadcast_to(0.0, (n, outputs + 1, run.stop - run.start))
-            with np.errstate(invalid="ignore"):
-                added = abs(values[:, run] - losses(unmoved, run))
-                added *= weights[:, None] / np.maximum(losses.risk(values[:, run]), 1e-300)
-            if not np.isfinite(added.sum()):
-                added = np.where(np.isfinite(added), added, weights[:, None] > 0)
-            result[0, run] = added.sum(axis=0)
-            added *= np.minimum(leverage[:, run], 1)
-            result[1:, run] = added.sum(axis=0), np.linalg.norm(added, axis=0)
-        return cls(*result[:, points])
-
-    def merged(self, other: "Optimism", share: Floats) -> "Optimism":
-        """That of two sets of rows, of which `other` has this share of the risk."""
-        a, b = np.array(self) * (1 - share), np.array(other) * share
-        return Optimism(a[0] + b[0], a[1] + b[1], np.hypot(a[2], b[2]))
+    def of(cls, losses: RowLosses, shifts: Floats, leverage: Floats | None = None) -> "Effects":
+        full = losses.full
+        rows, outputs, length = full.shape
+        weights = full.loss.weights[:, None]
+        steepest = _STEEPEST if full.loss.family.has_classes else np.inf
+        added, slopes = np.empty((2, length, rows)).transpose(0, 2, 1)
+        for run in runs(full):
+            unmoved = np.broadcast_to(0.0, (rows, outputs + 1, run.stop - run.start))
+            # An infinite loss counts as the whole risk.
+            left_out = np.clip(losses(shifts[..., run], run), -1e150, 1e150)
+            fitted = np.clip(losses(unmoved, run), -1e150, 1e150)
+            scale = weights / np.maximum(losses.risk(left_out), 1e-150)
+            added[:, run] = scale * abs(left_out - fitted)
+            slopes[:, run] = scale * np.minimum(abs(left_out), steepest)
+        sums = full.units.sums
+        leverage = np.zeros(length) if leverage is None else np.minimum(sums(leverage), 1)
+        return cls(sums(added), sums(slopes), leverage)
 
 
-def curvature_errors(optimism: Optimism) -> Floats:
-    """From keeping the full fit's curvature, which is wrong for rows that move far."""
-    return 0.02 * optimism.total + 0.05 * optimism.leveraged + 0.25 * optimism.scatter
+class Doubts(NamedTuple):
+    """Each unit's part in the error at each point. Biases add up, and so do variances."""
+
+    bias: Floats
+    variance: Floats
+
+    def summed(self) -> "Doubts":
+        return Doubts(self.bias.sum(axis=0), self.variance.sum(axis=0))
+
+    @property
+    def errors(self) -> Floats:
+        """Of each entry by itself."""
+        return np.sqrt(self.bias**2 + self.variance)
+
+    def scaled(self, share: Floats | float) -> "Doubts":
+        return Doubts(share * self.bias, share**2 * self.variance)
+
+    def in_company(self, share: float) -> "Doubts":
+        """From `fold_doubts`, if this share of the data leaves with each unit."""
+        return Doubts(share * self.bias, share * self.variance)
+
+    def plus(self, other: "Doubts") -> "Doubts":
+        return Doubts(self.bias + other.bias, self.variance + other.variance)
 
 
-def newton_errors(full: FullFit, optimism: Optimism, probed: Array) -> Floats:
-    errors = 0.1 * probed * optimism.total
-    if not full.is_plain_ridge:  # coefficients may enter or leave
-        # That averages out over rows, but only over those that a column touches.
-        rows_per_column = max(full.x.stored / full.x.shape[1], 1)
-        scatter = np.maximum(optimism.scatter, 2 * optimism.leveraged / rows_per_column**0.5)
-        errors += 0.05 * optimism.total + 3 * scatter
-    if not full.loss.is_quadratic:
-        errors += curvature_errors(optimism)
-    if full.clusters is not None:  # probes leave out only rows, and few clusters do not average
-        errors += probed + 2 * optimism.total * full.unit_share**0.5
-    return errors
+def newton_doubts(
+    full: FullFit, effects: Effects, concentration: Floats, probed: Mask | bool = False
+) -> Doubts:
+    """The step misses the coefficients that enter or leave, and any change in curvature.
+
+    Random leverages are rough, and leave out only rows, never clusters.
+    """
+    added, _, leverage = effects
+    bias = probed * (_PROBES_BIAS if full.clusters is None else 1) * added
+    if full.is_plain_ridge:
+        return Doubts(bias, np.zeros_like(bias))
+    bias += (_NEWTON_BIAS * leverage + _RARITY_BIAS * concentration[:, None]) * added
+    bias += np.outer(full.unit_weights, _entry_errors(full))
+    return Doubts(bias, added**2 * (_SUPPORT_NOISE**2 + (_NEWTON_NOISE * leverage) ** 2))
 
 
-def entry_errors(full: FullFit, points: Indices) -> Floats:
+def scales_doubts(
+    full: FullFit, effects: Effects, concentration: Floats, stretches: Floats | float = 0
+) -> Doubts:
+    """The step also keeps the columns' scales, and a penalty that is one unit's weight too high.
+
+    A column that a unit `stretches` enters without it about as often as any other column does.
+    """
+    counts = full.is_active.sum(axis=0)
+    bias = (
+        full.objective.options.standardize * _SCALES_BIAS * concentration[:, None] * effects.added
+    )
+    bias += full.unit_share * full.unit_weights[:, None]
+    chances = counts / max(len(full.objective.penalty.penalised), 1)
+    noise = _STRETCH_NOISE * np.outer(full.unit_weights * stretches, np.minimum(chances, 1))
+    return Doubts(bias * (counts > 0), np.minimum(noise, 1) ** 2)
+
+
+def proximal_doubts(effects: Effects) -> Doubts:
+    leveraged = effects.added * effects.leverage
+    return Doubts(_NEWTON_BIAS * (effects.added + leveraged), leveraged**2).scaled(_CURVATURE_SHARE)
+
+
+def fold_doubts(effects: Effects, inflation: float) -> Doubts:
+    """Of units in folds, for each share of the data that leaves with them.
+
+    A fold biases each loss, which is mostly corrected, and gives it noise: the variance of the
+    prediction, times the squared slope of the loss.
+    """
+    variance = _DEVIATIONS**2 * 2 * effects.slopes * effects.added
+    return Doubts(_FOLD_BIAS * inflation * effects.added, variance)
+
+
+def _entry_errors(full: FullFit) -> Floats:
     """Newton's step leaves an empty model empty. Without a row, a whole group may enter it, or a
     coefficient that a concave penalty hardly shrinks."""
     penalty = full.objective.penalty
     if penalty.is_convex and not penalty.has_groups:
-        return np.zeros(len(points))
+        return np.zeros(full.shape[2])
     active = full.theta[np.isin(full.columns, penalty.penalised)].any(axis=1).sum(axis=0)
     width = active[active > 0][:1].sum() if penalty.is_convex else 2
-    return (active[points] == 0) * 2 * full.unit_share * max(width, 1) ** 0.5
+    return (active == 0) * 2 * full.unit_share * max(width, 1) ** 0.5
 
 
-def leak_errors(full: FullFit, optimism: Floats, points: Indices) -> Floats:
-    """From keeping the full data's scales, which the left-out unit has helped to set."""
-    real = full.unrotated or full
-    if not full.restandardises:
-        return np.zeros(len(points))
-    share = full.unit_share  # the penalty follows the weight
-    active = real.theta[1:, :, points].any(axis=1)
-    counts = active.sum(axis=0)
-    is_worth_a_pass = real.x.in_memory or optimism.max(initial=0) > _LEAST_OPTIMISM
-    if not (real.objective.options.standardize and is_worth_a_pass):
-        return (optimism + (counts > 0)) * share
-    excess = np.maximum(real.concentration - 3 * full.loss.squared_weight, 0)
-    # Without its largest value, a column may be rescaled until it explodes on that row.
-    outliers = (excess[real.objective.penalty.penalised] > _OUTLIER).any()
-    mean = excess[real.columns[1:]] @ active / np.maximum(counts, 1)
-    return optimism * (share + mean) + (share + 0.01 * outliers) * (counts > 0)
+def selection_errors(full: FullFit, added: Floats) -> Floats:
+    """From choices that the left-out unit has helped to make, and that only a new path repeats.
 
-
-def selection_errors(full: FullFit, optimism: Floats) -> Floats:
-    """At each point, from weights or a local minimum that the left-out unit has helped to choose.
-
-    At worst every column then costs as much as each nonzero one is seen to, and twice that for the
-    search among them.
+    At worst every candidate then costs as much as each nonzero coefficient is seen to, and twice
+    that for the search among them. `added` is the sum of the effects.
     """
-    if full.sound_points >= len(optimism):
-        return np.zeros(len(optimism))
-    real = full.unrotated or full
-    candidates = len(real.objective.penalty.penalised) * full.shape[1]
     least = 2 * full.unit_share  # as in least squares
-    errors = np.minimum(2 * candidates * np.maximum(optimism / np.maximum(real.sizes, 1), least), 1)
-    errors[: full.sound_points] = 0
+    each = np.maximum(added / np.maximum(full.sizes, 1), least)
+    return np.minimum(2 * full.candidates * each, 1)
+
+
+def count_rivals(risks: Floats, errors: Floats) -> int:
+    """The leading points that could be the best: all, up to the first that is surely worse."""
+    best = int(risks.argmin())
+    with np.errstate(invalid="ignore"):
+        is_worse = risks * (1 - errors) > risks[best] * (1 + errors[best])
+    is_worse &= errors < HOPELESS
+    return best + int(np.append(is_worse[best:], True).argmax())
+
+
+def with_rivals(risks: Floats, errors: Floats) -> Floats:
+    """The best point's error is at least what another could beat it by."""
+    best = int(risks.argmin())
+    errors = errors.copy()
+    if 0 < risks[best] < np.inf:
+        rivals = slice(count_rivals(risks, errors))
+        with np.errstate(invalid="ignore"):
+            lowest = np.nanmin(risks[rivals] * (1 - np.minimum(errors[rivals], 1)))
+        errors[best] = max(errors[best], 1 - lowest / risks[best])
     return errors
-
-
-def with_audit(
-    prior: Floats, newton: Floats, refitted: Floats, errors: Floats, audited: Array
-) -> Floats:
-    """Raise the `prior` errors wherever the audited points show them to be too small."""
-    if not audited.any():
-        return prior
-    with np.errstate(all="ignore"):
-        seen = np.nan_to_num(abs(newton / refitted - 1) - errors, nan=0, posinf=1)[audited]
-    return prior * max(1, float(np.max(seen / np.maximum(prior[audited], 1e-3))))

@@ -5,13 +5,13 @@ so MCP and SCAD count as the lasso does.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy.linalg.lapack import dpotri, dpstrf
 
 from ..._model.penalty import Curvature
 from ..._support import Floats, Indices
+from ..alo.curve import Method
 from ..alo.full_fit import FullFit
 from ..alo.risk import leave_one_out
 from ..risk import measure_name
@@ -40,8 +40,7 @@ def degrees_of_freedom(full: FullFit) -> Floats:
 
 def _summed_leverages(full: FullFit) -> Floats:
     key = measure_name(full.loss.family, "default")
-    full = replace(full, sound_points=full.shape[2])
-    (risk,) = leave_one_out(full, key, "newton", "auto", 0, True)
+    risk = leave_one_out(full, Method(key, "newton", keep=True))
     assert risk.leverage is not None
     return risk.leverage.sum(axis=0)
 

@@ -58,8 +58,7 @@ class Validator:
         self.offered = offered
         self.by_position = by_position
         self.keeps_data = False  # for another penalty
-        is_differentiable = how.measure.is_smooth and not how.measure.has_kinks
-        is_rough = is_differentiable and not by_position and may_be_rough(full)
+        is_rough = how.measure.is_differentiable and not by_position and may_be_rough(full)
         self.paths = {
             label: FoldPath(full.options, gammas, is_rough) for label in folds.splits.labels
         }
@@ -75,7 +74,7 @@ class Validator:
         return self._walk
 
     def stop_early(self) -> Validation | None:
-        return at_clear_turn(self)
+        return at_clear_turn(self.walk, self.estimate)
 
     def estimate(self, goal: Goal) -> Validation:
         """The full fit runs beside the folds, or shares their passes over x."""

@@ -1,0 +1,147 @@
+"""Refits without some units, in folds that each walk the path as those of cross-validation do.
+
+So a refit repeats all that the fit learned from its rows: the columns' scales, a screening, an
+adaptive penalty's weights, and the choice of columns to relax.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._model.coefficients import Coefficients, linear_predictor
+from ..._model.objective import Objective
+from ..._model.problem import Problem
+from ..._path.walk import Goal
+from ..._support import Floats, Indices, Mask, NothingToFitError
+from ..alo.full_fit import FullFit
+from ..driver import Fold, FoldPath, Folds
+from ..folds import Splits
+
+_RARE_CLASS = 8  # units; a fold could take all but one of fewer
+_FAILURES = ("maxit", "stalled", "crowded")
+
+
+def deal(full: FullFit, units: Indices, count: int, seed: int) -> Indices:
+    """A fold for each of these units.
+
+    They are dealt at random, since folds that are balanced in y would flatter the fit. Only a rare
+    class is spread over them.
+    """
+    keys = [np.random.default_rng([seed, count]).random(len(units))]
+    if (classes := full.loss.family.fold_classes(full.loss.response)) is not None:
+        classes = classes[full.units.rows[full.units.starts[:-1]]]
+        _, codes, sizes = np.unique(classes, return_inverse=True, return_counts=True)
+        keys.append(np.where(sizes[codes] < _RARE_CLASS, codes, -1)[units])
+    return np.lexsort(keys).argsort() % count
+
+
+class LeftOutFolds:
+    """Each of the `units` lies in the fold that `labels` gives it.
+
+    `objective` is that of `problem`, on the columns of x.
+    """
+
+    def __init__(
+        self,
+        full: FullFit,
+        problem: Problem,
+        objective: Objective,
+        units: Indices,
+        labels: Indices,
+        is_rough: bool,
+    ) -> None:
+        self.units = units
+        self.sets = full.units.take(units).merged(labels)
+        # The share of the data that leaves with each unit
+        self.company = (len(units) / len(self.sets) - 1) / len(full.units)
+        self._labels = labels
+        self._is_rough = is_rough
+        held_out = np.zeros((len(self.sets), problem.nobs), dtype=bool)
+        held_out[np.arange(len(self.sets)).repeat(self.sets.sizes), self.sets.rows] = True
+        splits = Splits(list(range(len(held_out))), listed=[(~mask, mask) for mask in held_out])
+        self._folds = Folds(problem.gathered(), objective.gathered(), splits, "Left-out folds")
+        self._grid = np.empty(0)
+        self._paths: dict[int, FoldPath] = {}
+        # By gamma, point, output and row of the sets: the left-out predictors, then what the last
+        # shift is a change in. They are NaN where a fold has no solution.
+        self._stretches: list[Floats] = []
+
+    @property
+    def length(self) -> int:
+        return sum(stretch.shape[1] for stretch in self._stretches)
+
+    def reach(self, full: FullFit, grid: Floats, more_to_come: bool) -> None:
+        """Walk as far as the full fit, whose lambdas begin the `grid`."""
+        lambdas = grid[self.length : full.shape[2]]
+        if not lambdas.size:
+            return
+        if len(grid) != len(self._grid):  # A path that goes past its end starts them again.
+            self._grid = grid
+            self._paths = {}
+        options = replace(self._folds.problem.options, lambda_=grid)
+        shape = len(full.gammas), len(lambdas), full.shape[1] + 1, len(self.sets.rows)
+        stretch = np.full(shape, np.nan)
+
+        def walk(fold: Fold) -> None:
+            label = fold.label
+            path = self._paths.pop(label, None)
+            path = path or FoldPath(options, full.gammas.tolist(), self._is_rough)
+            try:
+                solution = path.reach(fold, Goal(lambdas[-1]), more_to_come)
+            except NothingToFitError:  # as when too little of a class is left
+                return
+            solved = lambdas[lambdas >= solution.lambdas[-1] * (solution.ending in _FAILURES)]
+            own = stretch[
+                :, : len(solved), :, self.sets.starts[label] : self.sets.starts[label + 1]
+            ]
+            for values, blend in zip(own, path.at(solved) if solved.size else (), strict=False):
+                values[:] = self._predict(full, blend, self.sets.members(label)).T
+            if more_to_come:
+                self._paths[label] = path
+
+        self._folds.keep(int(full.sizes[-1]) if more_to_come else None)
+        self._folds.run(walk)
+        self._stretches.append(stretch)
+
+    def _predict(self, full: FullFit, path: Coefficients, rows: Indices) -> Floats:
+        """In the full fit's coordinates, rows x (K + 1) x points."""
+        loss = full.loss
+        objective = self._folds.full
+        level = np.tensordot(objective.scaling.centre[path.support], path.values, 1)
+        values = np.empty((len(rows), loss.outputs + 1, level.shape[1]))
+        if full.couples_rows:
+            eta = linear_predictor(objective.x, path, loss.offset) - level
+            kernel = loss.kernel()
+            values[:, -1].T[:] = [kernel.row_losses(column.copy())[rows] for column in eta[:, 0].T]
+            eta = eta[rows]
+        else:
+            eta = linear_predictor(objective.x, path, loss.kernel_offset, rows) - loss.origin
+            values[:, -1] = path.intercept[0] + level[0]
+        if loss.target is not None:
+            eta = (eta - loss.target.shift[:, None]) / loss.scale[:, None]
+        values[:, :-1] = eta
+        return values
+
+    def _at(self, points: Indices, g: int) -> list[Floats]:
+        by_point = [values for stretch in self._stretches for values in stretch[g]]
+        return [by_point[point] for point in points.tolist()]
+
+    def has_failed(self, points: Indices) -> Mask:
+        """For each of its units and these points, whether the fold has no solution."""
+        firsts = self.sets.starts[:-1]
+        return np.isnan([values[0, firsts] for values in self._at(points, 0)]).T[self._labels]
+
+    def shifts(self, full: FullFit, points: Indices, g: int) -> Floats:
+        """Of the sets' rows for one gamma, or 0 where a fold has failed.
+
+        `full` has only these points.
+        """
+        rows = self.sets.rows
+        shifts = np.array(self._at(points, g))
+        shifts[:, :-1] -= full.eta.T.take(rows, axis=2)
+        if full.couples_rows:
+            shifts[:, -1] -= full.row_losses[rows].T
+        else:
+            shifts[:, -1] = (shifts[:, -1] - full.theta[0, 0, :, None]) * full.tracks_intercept
+        shifts[np.isnan(shifts)] = 0
+        return shifts.T
