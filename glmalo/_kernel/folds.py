@@ -6,6 +6,8 @@ from .._support import Features, Indices, Mask
 from .._tuning.folds import Splits, draw_folds, read_folds
 from .data import Data
 
+_OWN_FOLDS = 5
+
 
 def read_kernel_folds(x: Features, data: Data, nfolds: int, foldid: object) -> Splits:
     """Drawn folds keep twins together. Given ones may part them, and then lose some rows."""
@@ -14,6 +16,13 @@ def read_kernel_folds(x: Features, data: Data, nfolds: int, foldid: object) -> S
         return Splits.of_folds(folds.astype(np.intp)[data.twins])
     given = data.given
     return _without_twins(read_folds(x, len(given.y), nfolds, foldid, data.seed, given.y), data)
+
+
+def own_folds(data: Data) -> Splits:
+    """For a call that asks for no folds. They keep twins together, and ignore the rows' order."""
+    count = data.twins.max() + 1
+    folds = np.random.default_rng(data.seed).permutation(count) % _OWN_FOLDS
+    return Splits.of_folds(folds[_ranks(data)])
 
 
 def _without_twins(splits: Splits, data: Data) -> Splits:

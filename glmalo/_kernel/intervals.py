@@ -2,7 +2,7 @@
 
 A Gaussian process gives the function a posterior N(m, v), and so the fit f a mean squared error of
 v + (m - f)^2. That counts the penalty's bias, the centres that were not chosen, and whatever the
-weights have cost.
+weights have cost. Length scales that were learned from the same rows add an error of their own.
 """
 
 from dataclasses import dataclass, replace
@@ -61,6 +61,7 @@ class Posterior:
     noise: float  # a standard deviation
     diagonal: float | None  # of a precomputed kernel, if that is constant
     usual_remainder: float  # the variance outside the directions, where k(u, u) is not known
+    kernel_error: float = 0.0  # a standard deviation, from learned length scales
 
     def errors(self, kernel: Kernel, points: Floats, fitted: Floats) -> Floats:
         """The root mean squared errors of `fitted`, which has a column for each model."""
@@ -69,7 +70,7 @@ class Posterior:
         for start in range(0, len(points), ROWS_AT_ONCE):
             part = slice(start, start + ROWS_AT_ONCE)
             mean, variance = self._moments(kernel, points[part])
-            spread = self.noise * np.sqrt(variance)
+            spread = np.hypot(self.noise * np.sqrt(variance), self.kernel_error)
             result[part] = np.hypot(spread[:, None], mean[:, None] - fitted[part])
         return result
 

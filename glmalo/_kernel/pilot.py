@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 
 from glmalo_cy.support.runtime import Runtime
 
-from .._support import Floats
+from .._support import Floats, Indices
 from .._tuning.medians import robust_scale
 from .data import Data
 from .observations import independent_rows
@@ -36,32 +36,45 @@ class Pilot(NamedTuple):
 
 
 def fit_pilot(data: Data, runtime: Runtime) -> Pilot:
-    """The columns must be standardised. The length scales' inverse squares have a mean of 1.
-
-    Each observation counts once, since twins would say that there is no noise.
-    """
-    rows = independent_rows(data.twins, data.weights)
-    varies = data.reader.inverse_scale > 0
-    count, p = np.clip(len(rows) // 4, *_ROWS), np.count_nonzero(varies)
-    rows = np.sort(np.random.default_rng(data.seed).permutation(rows)[:count])
-    y = data.y[rows].clip(-1e6, 1e6)
-    if not y.any():  # the sample has missed all that varies
+    """The columns must be standardised. The length scales' inverse squares have a mean of 1."""
+    p = np.count_nonzero(data.reader.inverse_scale)
+    process = _process_of(data, np.arange(len(data.y)), runtime)
+    if not process.y.any():  # the sample has missed all that varies
         return Pilot(1 / p, None, 1.0)
-    process = _Process(data.points[np.ix_(rows, varies)] / p**0.5, y, runtime)
-    shared = process.best_of([np.log([g, 0.1]) for g in (1 / 8, 1, 8, 64)])
-    process.find_outliers(shared)
-    shared = process.improve(shared)[0]
-    # At very long scales, or with little noise, the evidence is too flat to leave.
-    separate = np.append(np.full(p, max(shared[0], 0)), max(shared[1], np.log(0.01)))
-    process.find_outliers(shared)
-    separate = process.shorten(process.improve(separate)[0])
-    separate, separate_cost = process.improve(separate)
+    shared = process.fit_shared()
+    separate, separate_cost = process.fit_separate(shared)
     shared, shared_cost = process.improve(shared)
     if separate_cost > shared_cost - _CLEAR_EVIDENCE:
         return Pilot(np.exp(shared[0]) / p, None, process.residual_scale(shared))
-    g, lengths = np.exp(separate[:-1]) / p, np.full(len(varies), np.inf)
-    lengths[varies] = np.sqrt(g.mean() / g)
-    return Pilot(g.mean(), lengths, process.residual_scale(separate))
+    gamma = np.exp(separate[:-1]).mean() / p
+    return Pilot(gamma, _length_scales(data, separate), process.residual_scale(separate))
+
+
+def relearn_scales(data: Data, rows: Indices, runtime: Runtime) -> Floats:
+    """The pilot's length scales from `rows` alone, whether or not those clearly prefer them.
+
+    Nothing starts from the pilot of all rows, whose optimum would carry the other rows in.
+    """
+    process = _process_of(data, rows, runtime)
+    if not np.ptp(process.y):
+        return np.ones(data.points.shape[1])
+    return _length_scales(data, process.fit_separate(process.fit_shared())[0])
+
+
+def _process_of(data: Data, rows: Indices, runtime: Runtime) -> "_Process":
+    """On a sample of `rows`. Each observation counts once, since twins would deny all noise."""
+    rows = rows[independent_rows(data.twins[rows], data.weights[rows])]
+    count = np.clip(len(rows) // 4, *_ROWS)
+    rows = np.sort(np.random.default_rng(data.seed).permutation(rows)[:count])
+    points = data.points[np.ix_(rows, data.reader.inverse_scale > 0)]
+    return _Process(points / points.shape[1] ** 0.5, data.y[rows].clip(-1e6, 1e6), runtime)
+
+
+def _length_scales(data: Data, logs: Floats) -> Floats:
+    g = np.exp(logs[:-1])
+    lengths = np.full(data.points.shape[1], np.inf)
+    lengths[data.reader.inverse_scale > 0] = np.sqrt(g.mean() / g)
+    return lengths
 
 
 class _Process:
@@ -71,6 +84,20 @@ class _Process:
         self.points, self.y, self.runtime = points, y, runtime
         # Each row's noise, over the usual. At first, rows far from the median count as outliers.
         self.inflation = np.maximum((y / _OUTLIER) ** 2, 1)
+
+    def fit_shared(self) -> Floats:
+        """With one scale for all columns."""
+        logs = self.best_of([np.log([g, 0.1]) for g in (1 / 8, 1, 8, 64)])
+        self.find_outliers(logs)
+        return self.improve(logs)[0]
+
+    def fit_separate(self, shared: Floats) -> tuple[Floats, float]:
+        """With a scale for each column; and its cost."""
+        self.find_outliers(shared)
+        # At very long scales, or with little noise, the evidence is too flat to leave.
+        scales = np.full(self.points.shape[1], max(shared[0], 0))
+        logs = np.append(scales, max(shared[1], np.log(0.01)))
+        return self.improve(self.shorten(self.improve(logs)[0]))
 
     def solve(self, logs: Floats) -> tuple[Floats, Floats, Floats, float]:
         """The kernel matrix, the lower triangle of C^-1, C^-1 y, and log det C."""

@@ -37,6 +37,7 @@ class PendingPosterior:
     c: float
     columns: Indices | None = None  # of those landmarks
     diagonal: float | None = None
+    held_out_error: float = 0.0  # a root mean square, where the kernel was learned from these rows
 
     @classmethod
     def of(
@@ -73,9 +74,19 @@ class PendingPosterior:
             kept = again
             process = self._best_process(process.features.kernel, y, kept)
         posterior = process.summary(shift, unit)
+        if self.held_out_error:
+            posterior = replace(posterior, kernel_error=self._kernel_error(posterior, kept))
         if self.columns is None:
             return posterior
         return replace(posterior, landmarks=self.columns, diagonal=self.diagonal)
+
+    def _kernel_error(self, posterior: Posterior, kept: Mask) -> float:
+        """The part of the held-out error that the process, which trusts its kernel, leaves out."""
+        rows = np.flatnonzero(kept)[:_SAMPLE]
+        fitted = self.y[rows] - self.residuals[rows]
+        errors = posterior.errors(self.kernel, self.points[rows], fitted[:, None])
+        expected = np.hypot(errors, posterior.noise) / self.held_out_error
+        return float(self.held_out_error * np.sqrt(max(1 - np.mean(expected**2), 0)))
 
     def _best_process(self, kernel: Kernel, y: Floats, kept: Mask) -> "_Process":
         """With the gamma of most evidence, uphill from the kernel's own."""

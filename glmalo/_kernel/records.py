@@ -91,13 +91,22 @@ def _pending_from_version_2(fields: Fields, live: Indices, guide: Floats) -> Pen
     return PendingPosterior(kernel, values[rows], y[rows], guide[rows], fields["c"], columns)
 
 
+def _write_posterior(posterior: Posterior) -> Fields:
+    """Only a fit with learned length scales has a "kernel_error"."""
+    return written(posterior, _POSTERIOR + " kernel_error" * bool(posterior.kernel_error))
+
+
+def _read_posterior(fields: Fields) -> Posterior:
+    return Posterior(**as_arguments(fields, _POSTERIOR), kernel_error=fields.get("kernel_error", 0))
+
+
 def _write_tuned(tuned: TunedKernelFit) -> Fields:
     return written(tuned._as_saved(), _TUNED)
 
 
 KERNEL_RECORDS = {
     "KernelFit": Record(KernelFit, _write_fit, _read_fit, from_version_2=_fit_from_version_2),
-    "KernelPosterior": flat_record(Posterior, _POSTERIOR),
+    "KernelPosterior": Record(Posterior, _write_posterior, _read_posterior),
     "KernelRows": flat_record(TrainingRows, "y residuals"),
     "TunedKernelFit": flat_record(TunedKernelFit, _TUNED)._replace(write=_write_tuned),
     "RiskSurface": flat_record(RiskSurface, _SURFACE),

@@ -85,7 +85,9 @@ class KernelFit(Result):
     length_scales: Floats | None = None
 
     @classmethod
-    def _from_solution(cls, model: Model, c: float, path: Solution) -> "KernelFit":
+    def _from_solution(
+        cls, model: Model, c: float, path: Solution, held_out_error: float = 0.0
+    ) -> "KernelFit":
         """`path` has the weights as they were given, and `model` the truncated ones."""
         data, coefficients = model.data, path.coefficients
         candidates = data.rows[data.centres.rows]
@@ -106,6 +108,7 @@ class KernelFit(Result):
         sigma = noise_scales(observed, data.weights, sizes)
         guide = residuals[:, good_point(sigma, len(observed), sizes)]
         rows = data.rows[independent_rows(data.twins, data.weights)]
+        pending = PendingPosterior.of(model.basis.kernel, points, y, guide, c, rows)
         return cls(
             c=c,
             candidates=candidates,
@@ -119,7 +122,7 @@ class KernelFit(Result):
             _beyond=(abs(residuals[~absent]) > c).sum(axis=0, dtype=float),
             _nobs=len(y),
             _predictor=predictor,
-            _uncertainty=PendingPosterior.of(model.basis.kernel, points, y, guide, c, rows),
+            _uncertainty=replace(pending, held_out_error=held_out_error * data.scale),
             _training=TrainingRows(y, residuals),
             _keep=data.keep,
             _single=False,

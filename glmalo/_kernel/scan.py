@@ -38,8 +38,11 @@ class Scan:
     residuals: Floats  # a row for each row that is left out, split after split
     weights: Floats  # of those; they sum to 1
 
+    def losses(self, c: float) -> Floats:
+        return capped_squares(self.residuals, c)
+
     def risks(self, c: float) -> Floats:
-        return self.weights @ capped_squares(self.residuals, c)
+        return self.weights @ self.losses(c)
 
     def has_risen(self, c: float) -> bool:
         risks = self.risks(c)
@@ -73,9 +76,9 @@ def scan(
     solver = PathSolver(Objective.of(problem, runtime))
     grid = lambda_grid(solver, step ** -np.arange(1 + int(np.log(1 / DEEPEST) / np.log(step))))
     if folds is None:
-        left_out = _by_newton(solver, grid, data.twin_sets)
+        left_out = _left_out_by_newton(solver, grid, data.twin_sets)
     else:
-        left_out = _by_folds(Folds(problem, solver.objective, folds), grid)
+        left_out = left_out_by_folds(Folds(problem, solver.objective, folds), grid)
     rows = left_out_rows(len(data.y), folds)
     y, weights = data.y[rows, None], data.weights[rows] / data.weights[rows].sum()
     sizes, residuals = np.empty(0, dtype=np.intp), np.empty((len(rows), 0))
@@ -99,7 +102,7 @@ def scan(
 LeftOut = Callable[[slice], tuple[Floats, Indices, bool]]
 
 
-def _by_newton(solver: PathSolver, grid: Floats, twins: Sets | None) -> LeftOut:
+def _left_out_by_newton(solver: PathSolver, grid: Floats, twins: Sets | None) -> LeftOut:
     def left_out(points: slice) -> tuple[Floats, Indices, bool]:
         lambdas = grid[points]
         path = solver.walk(lambdas)
@@ -113,7 +116,7 @@ def _by_newton(solver: PathSolver, grid: Floats, twins: Sets | None) -> LeftOut:
     return left_out
 
 
-def _by_folds(folds: Folds, grid: Floats) -> LeftOut:
+def left_out_by_folds(folds: Folds, grid: Floats) -> LeftOut:
     full = folds.full
     options = replace(full.options, lambda_=grid)
     paths = {label: FoldPath(options) for label in folds.splits.labels}

@@ -12,9 +12,10 @@ from .._support import Floats, map_tasks, stage, warn
 from .._tuning.folds import Splits
 from .._tuning.medians import robust_scale
 from .data import Data
+from .luck import share_of_luck
 from .model import Model
 from .pilot import Pilot
-from .scan import DEAR_SIZE, Scan, scan
+from .scan import DEAR_SIZE, Scan, left_out_rows, scan
 
 _EFFICIENT = 1.345  # residual scales, for 95% of the efficiency of squared loss on normal noise
 _FIRST_C, _LEAST_C = 0.5, 1e-3  # in robust scales of y
@@ -52,6 +53,12 @@ class Search:
 
     def risk(self, gamma: float | None) -> float:
         return float(self.scans[gamma].risks(self.c).min())
+
+    def luck(self, best: float | None) -> float:
+        """The share by which the risk at `best` is too low, because it was chosen as the least."""
+        twins = self.data.twins[left_out_rows(len(self.data.y), self.folds)]
+        share = share_of_luck(list(self.scans.values()), self.scans[best], self.c, twins)
+        return share * self.share  # Luck falls as 1 / n, and only the sample's rows have any.
 
     def finds_signal(self, gamma: float) -> bool:
         empty = self.scans[gamma].risks(self.c)[0]

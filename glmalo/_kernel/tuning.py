@@ -1,6 +1,7 @@
 """`alo_kernel_lasso` and `tune_kernel_lasso`."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,27 +13,23 @@ from .._input.arrays import as_finite_vector
 from .._input.scalars import as_choice, reject_unknown
 from .._path.solve import Solution
 from .._support import Features, Floats, stage, thread_budget, warn
-from .._tuning.alo.full_fit import FullFit
-from .._tuning.alo.risk import METHODS, LeftOutRisk, leave_one_out, warn_if_unreliable
+from .._tuning.alo.risk import METHODS, warn_if_unreliable
 from .._tuning.folds import Splits
-from .._tuning.risk import choose, risk_curve
-from .._tuning.search import RiskTrend, deepened
-from .._tuning.tally import Tally
+from .._tuning.risk import choose
+from .._tuning.search import RiskTrend
 from .api import Indexing, kernel_lasso, solve_lambdas
 from .data import Data, read_data
-from .folds import read_kernel_folds
+from .folds import own_folds, read_kernel_folds
 from .functions import Kernel
-from .model import DEEPEST, MEASURE, Model, lambda_grid
+from .model import MEASURE, Model
 from .pilot import fit_pilot
+from .relearning import RelearnedFolds, scales_leak
 from .result import KernelFit
-from .robust import capped_squares
-from .scan import left_out_rows, scan
+from .scoring import Scored, by_folds, by_leave_one_out, by_relearned_folds, on_fine_grid
 from .search import CLEAR_FALL, Search
 from .tuned import RiskSurface, TunedKernelFit
 
-_FINE_STEP = 2 ** (1 / 3)  # between lambdas
 _DEFAULTS = dict(kernel_lasso.__kwdefaults__ or {})
-_Scored = tuple[Solution, LeftOutRisk]
 _PATH_OPTIONS = ("lambda_", "t", "nlambda", "lambda_min_ratio")
 
 
@@ -79,7 +76,7 @@ def alo_kernel_lasso(
         c = Search(data, None, runtime).settle_c(model)
         final = indexing.solve(model, c, runtime)
         scored = _under_other_weights(final, model.untruncated(), model, c, runtime)
-        result = _present(model, c, final, _by_alo(model, scored, method))
+        result = _present(model, c, final, by_leave_one_out(model, method, scored))
     if RiskTrend(result.lambda_, result.cvm, result.cvsd).is_falling:
         if final.ending == "dfmax":
             warn("the best lambda is the path's last; raise dfmax")
@@ -158,23 +155,22 @@ def tune_kernel_lasso(
     folds = read_kernel_folds(x, data, nfolds, foldid) if method == "cv" else None
     with thread_budget(data.options.n_jobs) as runtime:
         pilot = None
+        relearned = None
         if is_auto and _can_learn_scales(data, _DEFAULTS | options):
             with stage("Choosing length scales"):
                 pilot = fit_pilot(data, runtime)
             if pilot.length_scales is not None:
+                if scales_leak(data):
+                    relearned = RelearnedFolds(data, folds or own_folds(data), runtime)
                 data = replace(data.with_length_scales(pilot.length_scales), centred=bool(centred))
         search = Search(data, folds, runtime, pilot)
         with stage("Choosing gamma"):
             best = search.best_gamma(grid)
         model = Model.of(data, best)
-        if folds is None:
-            seen = search.scans[best]
-            depth = seen.lambdas[-1] / (seen.lambdas[0] or 1) * search.share**0.5
-            scored, risk = _refine(model, search.c, depth, method, runtime)
-        else:
-            scored, risk = _by_folds(model, search.c, folds, runtime)
-        final = _under_other_weights(scored, model, model.untruncated(), search.c, runtime)
-        result = _present(model, search.c, final, risk)
+        scored = _score(model, search, method, relearned or folds, runtime)
+        final = _under_other_weights(scored.solution, model, model.untruncated(), search.c, runtime)
+        result = _present(model, search.c, final, scored)
+        result = replace(result, cvm=result.cvm + search.luck(best) * result.cvm.min())
     if result.cvm[-1] < CLEAR_FALL * result.cvm[:-2].min(initial=result.cvm[0]):
         is_full = result.nzero[-1] >= 0.9 * data.options.most_active(len(data.y))
         cure = "raise dfmax" if is_full else "y has little noise, or gamma is too small"
@@ -196,17 +192,23 @@ def _can_learn_scales(data: Data, options: dict[str, Any]) -> bool:
     return bool(is_free and np.count_nonzero(data.reader.inverse_scale) > 1)
 
 
-def _refine(model: Model, c: float, depth: float, method: str, runtime: Runtime) -> _Scored:
-    """Score a fine grid down to `depth` times its first lambda, and on while its end is best."""
-
-    def tune(count: int) -> tuple[_Scored, RiskTrend]:
-        solver = model.solver(c, runtime)
-        solution = solve_lambdas(solver, lambda_grid(solver, _FINE_STEP ** -np.arange(count)))
-        risk = _by_alo(model, solution, method)
-        return (solution, risk), RiskTrend(solution.lambdas, risk.cvm, risk.cvsd)
-
-    count = 1 + round(-np.log(max(depth, DEEPEST)) / np.log(_FINE_STEP))
-    return deepened(tune, count, _FINE_STEP, DEEPEST)[0]
+def _score(
+    model: Model,
+    search: Search,
+    method: str,
+    folds: RelearnedFolds | Splits | None,
+    runtime: Runtime,
+) -> Scored:
+    """The path of the kernel that the search chose."""
+    if isinstance(folds, Splits):
+        return by_folds(model, search.c, folds, runtime)
+    if folds is None:
+        score = partial(by_leave_one_out, model, method)
+    else:
+        score = partial(by_relearned_folds, model, search.c, folds)
+    seen = search.scans[model.basis.kernel.gamma]
+    depth = seen.lambdas[-1] / (seen.lambdas[0] or 1) * search.share**0.5
+    return on_fine_grid(model, search.c, depth, score, runtime)
 
 
 def _error_at_best(result: TunedKernelFit) -> dict[str, float]:
@@ -223,33 +225,10 @@ def _under_other_weights(
     return solve_lambdas(other.solver(c, runtime, capped=False), lambdas)
 
 
-def _by_alo(model: Model, solution: Solution, method: str) -> LeftOutRisk:
+def _present(model: Model, c: float, final: Solution, scored: Scored) -> TunedKernelFit:
     data = model.data
-    full = FullFit.of(solution, clusters=data.twin_sets)
-    (risk,) = leave_one_out(full, "mse", method, "auto", data.seed, data.keep)
-    return risk
-
-
-def _by_folds(model: Model, c: float, folds: Splits, runtime: Runtime) -> _Scored:
-    data, fine = model.data, scan(model, c, _FINE_STEP, folds, runtime)
-    solution = solve_lambdas(model.solver(c, runtime, capped=False), fine.lambdas)
-    count = len(solution.lambdas)
-    residuals, rows = fine.residuals[:, :count], left_out_rows(len(data.y), folds)
-    ends = np.cumsum([len(folds.held_out(label)) for label in folds.labels])[:-1]
-    parts = zip(
-        np.split(capped_squares(residuals, c), ends), np.split(fine.weights, ends), strict=True
-    )
-    tallies = [Tally.of_rows(part, weights) for part, weights in parts if weights.any()]
-    eta = None
-    if data.keep and folds.foldid is not None:
-        eta = data.y[:, None] - residuals[rows.argsort()]
-    curve = risk_curve(tallies, by_rows=False, repeats=folds.repeats)
-    return solution, LeftOutRisk(*curve, np.full(count, "cv"), np.zeros(count), eta)
-
-
-def _present(model: Model, c: float, final: Solution, risk: LeftOutRisk) -> TunedKernelFit:
-    data = model.data
-    fit = KernelFit._from_solution(model, c, final)
+    risk = scored.risk
+    fit = KernelFit._from_solution(model, c, final, scored.held_out_error)
     count = min(len(final.lambdas), len(risk.cvm))  # Either path may have been cut short.
     if count < len(final.lambdas):
         fit = fit.at(fit.lambda_[:count])
