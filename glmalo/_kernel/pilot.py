@@ -77,6 +77,11 @@ def _length_scales(data: Data, logs: Floats) -> Floats:
     return lengths
 
 
+def _inverse(factor: Floats) -> Floats:
+    """The lower triangle of C^-1, in the place of its factor."""
+    return lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+
+
 class _Process:
     """`logs` are the logarithms of each p g_j, or of one for all columns, and then of the noise."""
 
@@ -99,8 +104,8 @@ class _Process:
         logs = np.append(scales, max(shared[1], np.log(0.01)))
         return self.improve(self.shorten(self.improve(logs)[0]))
 
-    def solve(self, logs: Floats) -> tuple[Floats, Floats, Floats, float]:
-        """The kernel matrix, the lower triangle of C^-1, C^-1 y, and log det C."""
+    def factorise(self, logs: Floats) -> tuple[Floats, Floats, Floats]:
+        """The kernel matrix, the lower Cholesky factor of C, and C^-1 y."""
         self.runtime.poll()
         scaled = self.points * np.exp(logs[:-1] / 2)
         norms = np.column_stack([np.square(scaled).sum(axis=1), np.ones(len(scaled))])
@@ -109,13 +114,19 @@ class _Process:
         covariance = kernel + 1
         np.einsum("ii->i", covariance)[:] += np.exp(logs[-1]) * self.inflation
         factor = lapack.dpotrf(covariance, lower=True, overwrite_a=True)[0]
+        return kernel, factor, lapack.dpotrs(factor, self.y, lower=True)[0]
+
+    def value(self, logs: Floats, factor: Floats, dual: Floats) -> float:
+        """Minus the log posterior."""
         log_determinant = 2 * np.log(factor.diagonal()).sum()
-        inverse = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-        return kernel, inverse, blas.dsymv(1, inverse, self.y, lower=True), log_determinant
+        deviations = (logs[:-1] - logs[:-1].mean()) / _PRIOR_SPREAD
+        return (len(dual) * np.log(dual @ self.y) + log_determinant + deviations @ deviations) / 2
 
     def cost(self, logs: Floats) -> tuple[float, Floats]:
-        """Minus the log posterior, and its gradient."""
-        kernel, inverse, dual, log_determinant = self.solve(logs)
+        """That value, and its gradient."""
+        kernel, factor, dual = self.factorise(logs)
+        value = self.value(logs, factor, dual)
+        inverse = _inverse(factor)
         n, squares, points = len(dual), dual @ self.y, self.points
         # Twice the gradient in C is C^-1 - n dual dual' / squares.
         slope = blas.dsyr(-n / squares, dual, lower=True, a=inverse, overwrite_a=True)
@@ -124,12 +135,11 @@ class _Process:
         sums = blas.dsymm(1, slope, np.column_stack([np.ones(n), points]), lower=True)
         distances = (points * (sums[:, :1] * points - sums[:, 1:])).sum(axis=0)
         of_g = -np.exp(logs[:-1]) * (distances if len(logs) > 2 else distances.sum())
-        deviations = (logs[:-1] - logs[:-1].mean()) / _PRIOR_SPREAD
-        value = (n * np.log(squares) + log_determinant + deviations @ deviations) / 2
-        return value, np.append(of_g + deviations / _PRIOR_SPREAD, of_noise)
+        of_prior = (logs[:-1] - logs[:-1].mean()) / _PRIOR_SPREAD**2
+        return value, np.append(of_g + of_prior, of_noise)
 
     def best_of(self, candidates: list[Floats]) -> Floats:
-        return min(candidates, key=lambda logs: self.cost(logs)[0])
+        return min(candidates, key=lambda logs: self.value(logs, *self.factorise(logs)[1:]))
 
     def improve(self, logs: Floats) -> tuple[Floats, float]:
         bounds = [_LOG_SUM_RANGE] * (len(logs) - 1) + [_LOG_NOISE_RANGE]
@@ -151,13 +161,13 @@ class _Process:
         return self.best_of(list(candidates))
 
     def residual_scale(self, logs: Floats) -> float:
-        _, inverse, dual, _ = self.solve(logs)
-        return robust_scale(dual / inverse.diagonal(), np.ones(len(dual)))
+        _, factor, dual = self.factorise(logs)
+        return robust_scale(dual / _inverse(factor).diagonal(), np.ones(len(dual)))
 
     def find_outliers(self, logs: Floats) -> Floats:
         """Give each the noise that explains it; return the left-out residuals, standardised."""
-        _, inverse, dual, _ = self.solve(logs)
-        noise, variances = np.exp(logs[-1]), 1 / inverse.diagonal()
+        _, factor, dual = self.factorise(logs)
+        noise, variances = np.exp(logs[-1]), 1 / _inverse(factor).diagonal()
         usual = np.maximum(variances - noise * self.inflation, 0) + noise
         sizes = dual * variances / np.sqrt(usual)
         sizes /= robust_scale(sizes, np.ones(len(sizes)))

@@ -75,18 +75,22 @@ class PendingPosterior:
             process = self._best_process(process.features.kernel, y, kept)
         posterior = process.summary(shift, unit)
         if self.held_out_error:
-            posterior = replace(posterior, kernel_error=self._kernel_error(posterior, kept))
+            posterior = self._widened(posterior, kept)
         if self.columns is None:
             return posterior
         return replace(posterior, landmarks=self.columns, diagonal=self.diagonal)
 
-    def _kernel_error(self, posterior: Posterior, kept: Mask) -> float:
-        """The part of the held-out error that the process, which trusts its kernel, leaves out."""
+    def _widened(self, posterior: Posterior, kept: Mask) -> Posterior:
+        """With the part of the held-out error that the process, which trusts its kernel, misses.
+
+        Fitted parameters hide as much noise as they add error, so half of it goes to each.
+        """
         rows = np.flatnonzero(kept)[:_SAMPLE]
         fitted = self.y[rows] - self.residuals[rows]
         errors = posterior.errors(self.kernel, self.points[rows], fitted[:, None])
-        expected = np.hypot(errors, posterior.noise) / self.held_out_error
-        return float(self.held_out_error * np.sqrt(max(1 - np.mean(expected**2), 0)))
+        explained = np.mean((np.hypot(errors, posterior.noise) / self.held_out_error) ** 2)
+        half = self.held_out_error * np.sqrt(max(1 - explained, 0) / 2)
+        return replace(posterior, noise=np.hypot(posterior.noise, half), kernel_error=half)
 
     def _best_process(self, kernel: Kernel, y: Floats, kept: Mask) -> "_Process":
         """With the gamma of most evidence, uphill from the kernel's own."""

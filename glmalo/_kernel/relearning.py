@@ -11,6 +11,7 @@ from .._support import Floats, map_tasks, stage
 from .._tuning.driver import Folds
 from .._tuning.folds import Splits
 from .data import Data
+from .folds import own_folds
 from .model import Model
 from .observations import independent_rows
 from .pilot import relearn_scales
@@ -31,16 +32,16 @@ def scales_leak(data: Data) -> bool:
 
 
 class RelearnedFolds:
-    """`data` has no length scales yet."""
+    """`data` has no length scales yet. Without `splits`, it draws a few folds."""
 
-    def __init__(self, data: Data, splits: Splits, runtime: Runtime) -> None:
+    def __init__(self, data: Data, splits: Splits | None, runtime: Runtime) -> None:
         self.data = data
-        self.splits = splits
+        self.splits = splits or own_folds(data)
+        self.are_asked_for = splits is not None
         self.runtime = runtime
         with stage("Length scales in folds"):
-            self.scales = dict(
-                zip(splits.labels, map_tasks(self._learn, splits.labels, runtime), strict=True)
-            )
+            scales = map_tasks(self._learn, self.splits.labels, runtime)
+        self.scales = dict(zip(self.splits.labels, scales, strict=True))
 
     def _learn(self, label: int, runtime: Runtime) -> Floats:
         return relearn_scales(self.data, np.flatnonzero(self.splits.training(label)), runtime)

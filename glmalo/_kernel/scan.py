@@ -23,7 +23,7 @@ from .model import DEEPEST, Model, lambda_grid
 from .robust import capped_squares
 
 DEAR_SIZE = 250  # centres
-_POINTS_AT_ONCE = 3
+_FIRST_POINTS = 4
 _CLEAR_RISE = 2.6  # of the risk, relative, times the root of the number of rows
 
 
@@ -44,10 +44,13 @@ class Scan:
     def risks(self, c: float) -> Floats:
         return self.weights @ self.losses(c)
 
-    def has_risen(self, c: float) -> bool:
+    def points_to_go(self, c: float) -> int:
+        """At least so many more, until the last two lie clearly above the least risk."""
         risks = self.risks(c)
-        rise = 1 + _CLEAR_RISE * np.linalg.norm(self.weights)
-        return bool(len(risks) > 2 and risks[-2:].min() > rise * risks.min())
+        is_high = risks > (1 + _CLEAR_RISE * np.linalg.norm(self.weights)) * risks.min()
+        if not is_high[-1]:
+            return 2
+        return 0 if is_high[-2] else 1
 
     def trails(self, leader: "Scan", c: float) -> bool:
         """Whether it is still behind with twice the centres, now that points have become dear."""
@@ -82,8 +85,8 @@ def scan(
     rows = left_out_rows(len(data.y), folds)
     y, weights = data.y[rows, None], data.weights[rows] / data.weights[rows].sum()
     sizes, residuals = np.empty(0, dtype=np.intp), np.empty((len(rows), 0))
+    count = _FIRST_POINTS
     while True:
-        count = 1 if sizes.max(initial=0) > DEAR_SIZE / 2 else _POINTS_AT_ONCE
         fitted, more, complete = left_out(slice(len(sizes), len(sizes) + count))
         sizes, residuals = np.append(sizes, more), np.hstack([residuals, y - fitted])
         gamma, lambdas = model.basis.kernel.gamma, grid[: len(sizes)]
@@ -94,8 +97,11 @@ def scan(
             or sizes[-1] > data.options.most_active(len(data.y))
         ):
             return result
-        if result.has_risen(c) or (leader and result.trails(leader, c)):
+        count = result.points_to_go(c)
+        if not count or (leader and result.trails(leader, c)):
             return result
+        if sizes.max() > DEAR_SIZE / 2:
+            count = 1
 
 
 # For the next points: left-out predictions, numbers of centres, and whether the path goes on.

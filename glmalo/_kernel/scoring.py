@@ -1,6 +1,7 @@
 """The left-out risk along the path that is returned: by leave-one-out, or by folds."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ from .._path.solve import Solution
 from .._support import Floats
 from .._tuning.alo.full_fit import FullFit
 from .._tuning.alo.risk import LeftOutRisk, leave_one_out
+from .._tuning.alo.sets import Sets
 from .._tuning.folds import Splits
 from .._tuning.risk import risk_curve
 from .._tuning.search import RiskTrend, deepened
-from .._tuning.tally import Tally
+from .._tuning.tally import Scatter, Tally
 from .api import solve_lambdas
 from .data import Data
 from .model import DEEPEST, Model, lambda_grid
@@ -43,6 +45,8 @@ def by_leave_one_out(model: Model, method: str, solution: Solution) -> Scored:
 def by_relearned_folds(model: Model, c: float, folds: RelearnedFolds, solution: Solution) -> Scored:
     residuals = folds.residuals(model, c, solution.lambdas)
     risk = _risk_of_folds(model.data, c, folds.splits, residuals)
+    if not folds.are_asked_for:
+        risk = risk._replace(cvsd=_error_by_twins(model.data, c, folds.splits, residuals))
     best = residuals[:, risk.cvm.argmin()]
     usual = best[inliers(best, np.ones(len(best)), c)]
     return Scored(solution, risk, float(np.sqrt(np.mean(usual**2))))
@@ -84,3 +88,12 @@ def _risk_of_folds(data: Data, c: float, folds: Splits, residuals: Floats) -> Le
     curve = risk_curve(tallies, by_rows=False, repeats=folds.repeats)
     count = residuals.shape[1]
     return LeftOutRisk(*curve, np.full(count, "cv"), np.zeros(count), eta)
+
+
+def _error_by_twins(data: Data, c: float, folds: Splits, residuals: Floats) -> Floats:
+    """cvsd as leave-one-out has it, from the sets of twins. A few folds would give a noisy one."""
+    losses = capped_squares(residuals[left_out_rows(len(data.y), folds).argsort()], c)
+    sets = Sets.by_label(np.arange(len(data.y)), data.twins)
+    scatter = Scatter.of(sets.sums(losses * data.weights[:, None]), sets.sums(data.weights))
+    tally = replace(Tally.of_rows(losses, data.weights), scatter=scatter)
+    return risk_curve([tally], by_rows=True)[1]

@@ -19,7 +19,7 @@ from .._tuning.risk import choose
 from .._tuning.search import RiskTrend
 from .api import Indexing, kernel_lasso, solve_lambdas
 from .data import Data, read_data
-from .folds import own_folds, read_kernel_folds
+from .folds import read_kernel_folds
 from .functions import Kernel
 from .model import MEASURE, Model
 from .pilot import fit_pilot
@@ -29,6 +29,7 @@ from .scoring import Scored, by_folds, by_leave_one_out, by_relearned_folds, on_
 from .search import CLEAR_FALL, Search
 from .tuned import RiskSurface, TunedKernelFit
 
+_PAST_THE_SEARCH = 4  # a ratio of lambdas
 _DEFAULTS = dict(kernel_lasso.__kwdefaults__ or {})
 _PATH_OPTIONS = ("lambda_", "t", "nlambda", "lambda_min_ratio")
 
@@ -161,7 +162,7 @@ def tune_kernel_lasso(
                 pilot = fit_pilot(data, runtime)
             if pilot.length_scales is not None:
                 if scales_leak(data):
-                    relearned = RelearnedFolds(data, folds or own_folds(data), runtime)
+                    relearned = RelearnedFolds(data, folds, runtime)
                 data = replace(data.with_length_scales(pilot.length_scales), centred=bool(centred))
         search = Search(data, folds, runtime, pilot)
         with stage("Choosing gamma"):
@@ -202,12 +203,15 @@ def _score(
     """The path of the kernel that the search chose."""
     if isinstance(folds, Splits):
         return by_folds(model, search.c, folds, runtime)
+    seen = search.scans[model.basis.kernel.gamma]
+    least = seen.lambdas[-1]
     if folds is None:
         score = partial(by_leave_one_out, model, method)
     else:
         score = partial(by_relearned_folds, model, search.c, folds)
-    seen = search.scans[model.basis.kernel.gamma]
-    depth = seen.lambdas[-1] / (seen.lambdas[0] or 1) * search.share**0.5
+        # The search's scales had seen its rows, so the folds seldom want a smaller lambda.
+        least = max(least, seen.lambdas[seen.risks(search.c).argmin()] / _PAST_THE_SEARCH)
+    depth = least / (seen.lambdas[0] or 1) * search.share**0.5
     return on_fine_grid(model, search.c, depth, score, runtime)
 
 
