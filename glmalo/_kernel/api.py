@@ -16,6 +16,7 @@ from .._path.fit import warn_if_cut_short
 from .._path.solve import Solution
 from .._path.solver import PathSolver
 from .._support import Features, Floats, require_memory, thread_budget, warn
+from .assembly import assemble_fit
 from .budget import Budgets
 from .data import read_data
 from .functions import Kernel
@@ -124,7 +125,7 @@ def kernel_lasso(
         model = Model.of(data, data.kernel.gamma)
         threshold = Search(data, None, runtime).settle_c(model)
         solution = indexing.solve(model, threshold, runtime)
-        fit = KernelFit._from_solution(model, threshold, solution)
+        fit = assemble_fit(model, threshold, solution)
     return replace(fit, _single=indexing.is_scalar)
 
 

@@ -11,12 +11,12 @@ from .scan import Scan
 _DRAWS = 400
 
 
-def share_of_luck(scans: Sequence[Scan], chosen: Scan, c: float, twins: Indices) -> float:
+def share_of_luck(scans: Sequence[Scan], chosen: Scan, c: float, units: Indices) -> float:
     """What the choice among `scans` gains beyond a choice along one, over the least risk.
 
     The risks of all points are about jointly normal. A draw from that law stands for another
-    sample, and its best point looks better than it is by that point's error. `twins` label the
-    scans' rows.
+    sample, and its best point looks better than it is by that point's error. Rows of the scans
+    with different `units` are independent.
     """
     least = chosen.risks(c).min()
     if len(scans) < 2 or not least > 0:
@@ -24,7 +24,7 @@ def share_of_luck(scans: Sequence[Scan], chosen: Scan, c: float, twins: Indices)
     losses = np.hstack([scan.losses(c) for scan in scans])
     risks = chosen.weights @ losses
     deviations = (losses - risks) * chosen.weights[:, None]
-    errors = _draw_errors(Sets.by_label(np.arange(len(twins)), twins).sums(deviations))
+    errors = _draw_errors(Sets.by_label(np.arange(len(units)), units).sums(deviations))
     is_chosen = np.concatenate([np.full(len(scan.lambdas), scan is chosen) for scan in scans])
     luck = _optimism(risks, errors) - _optimism(risks[is_chosen], errors[:, is_chosen])
     return float(max(luck, 0) / least)

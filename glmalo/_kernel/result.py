@@ -12,17 +12,13 @@ from .._display.report import Report
 from .._input.arrays import as_finite_vector
 from .._input.options import read_lambdas
 from .._input.scalars import as_flag, is_scalar
-from .._model.coefficients import between, interpolation, linear_predictor, require_on_path
-from .._model.storage import Dense
-from .._path.solve import Solution
+from .._model.coefficients import between, interpolation, require_on_path
 from .._results.base import Result
 from .._support import Features, Floats, Indices
 from .intervals import Interval, Posterior
-from .model import Model
-from .observations import independent_rows
 from .predictor import Predictor
 from .process import PendingPosterior
-from .residuals import TrainingRows, good_point, noise_scales
+from .residuals import TrainingRows
 from .robust import huber_weights
 
 if TYPE_CHECKING:
@@ -83,51 +79,6 @@ class KernelFit(Result):
     _keep: bool  # whether those are saved
     _single: bool
     length_scales: Floats | None = None
-
-    @classmethod
-    def _from_solution(
-        cls, model: Model, c: float, path: Solution, held_out_error: float = 0.0
-    ) -> "KernelFit":
-        """`path` has the weights as they were given, and `model` the truncated ones."""
-        data, coefficients = model.data, path.coefficients
-        candidates = data.rows[data.centres.rows]
-        used = coefficients.support
-        predictor = Predictor.of(data.reader, model.basis, used, candidates[used])
-        beta = coefficients.values[:, 0] * model.beta_unit
-        a0 = data.shift + data.scale * coefficients.intercept[0]
-        c *= data.scale
-
-        eta = linear_predictor(Dense(model.matrix), coefficients, None)[:, 0]
-        observed = (data.y[:, None] - eta) * data.scale
-        points, y, owners = data.given
-        residuals = observed[owners]
-        absent = owners < 0
-        residuals[absent] = y[absent, None] - a0 - predictor.product(points[absent], beta)
-
-        sizes = np.count_nonzero(beta, axis=0)
-        sigma = noise_scales(observed, data.weights, sizes)
-        guide = residuals[:, good_point(sigma, len(observed), sizes)]
-        rows = data.rows[independent_rows(data.twins, data.weights)]
-        pending = PendingPosterior.of(model.basis.kernel, points, y, guide, c, rows)
-        return cls(
-            c=c,
-            candidates=candidates,
-            centres_drawn=data.centres.drawn,
-            stop_reason=path.ending,
-            _lambdas=path.lambdas * model.untruncated().lambda_unit,
-            _beta=beta,
-            _a0=a0,
-            _kkt=path.kkt,
-            _sigma=sigma,
-            _beyond=(abs(residuals[~absent]) > c).sum(axis=0, dtype=float),
-            _nobs=len(y),
-            _predictor=predictor,
-            _uncertainty=replace(pending, held_out_error=held_out_error * data.scale),
-            _training=TrainingRows(y, residuals),
-            _keep=data.keep,
-            _single=False,
-            length_scales=data.length_scales,
-        )
 
     @property
     def _posterior(self) -> Posterior:

@@ -47,6 +47,9 @@ def by_relearned_folds(model: Model, c: float, folds: RelearnedFolds, solution: 
     risk = _risk_of_folds(model.data, c, folds.splits, residuals)
     if not folds.are_asked_for:
         risk = risk._replace(cvsd=_error_by_twins(model.data, c, folds.splits, residuals))
+        if model.data.keep:
+            leverage = by_leave_one_out(model, "newton", solution).risk.leverage
+            risk = risk._replace(leverage=leverage)
     best = residuals[:, risk.cvm.argmin()]
     usual = best[inliers(best, np.ones(len(best)), c)]
     return Scored(solution, risk, float(np.sqrt(np.mean(usual**2))))

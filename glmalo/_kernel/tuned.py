@@ -41,14 +41,17 @@ class TunedKernelFit(JudgedCurve):
     centred : bool
     lambda_, cvm, cvsd, cvup, cvlo, nzero, lambda_min, lambda_1se, index, name
         As in `CvFit`. The measure is squared error up to ``3 * c``, linear from there up to the
-        robust scale of y, and constant beyond both.
+        robust scale of y, and constant beyond both. If gamma was searched, `cvm` includes the
+        luck in choosing it, and so is a little above the mean loss of `fit_preval`.
     method, error, reliable
-        As in `AloFit`. After cross-validation `method` is ``"cv"`` and `error` is 0.
+        As in `AloFit`. `method` is ``"cv"`` and `error` is 0 where folds scored the path, as they
+        do if they had to learn length scales again.
     fit_preval, leverage : ndarray of shape (n, L), or None
-        With ``keep=True``, as in `AloFit`. Cross-validation has no leverages, and has predictions
+        With ``keep=True``, as in `AloFit`. ``method="cv"`` has no leverages, and has predictions
         only if its splits are folds that part no twins.
     surface : RiskSurface or None
-        What the search over gamma saw.
+        The scores by which the search compared values of gamma. They have the length scales of
+        all rows, so only `cvm` estimates the error on new ones.
     """
 
     kernel_fit: KernelFit

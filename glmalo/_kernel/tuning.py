@@ -18,13 +18,13 @@ from .._tuning.folds import Splits
 from .._tuning.risk import choose
 from .._tuning.search import RiskTrend
 from .api import Indexing, kernel_lasso, solve_lambdas
+from .assembly import assemble_fit
 from .data import Data, read_data
 from .folds import read_kernel_folds
 from .functions import Kernel
 from .model import MEASURE, Model
 from .pilot import fit_pilot
 from .relearning import RelearnedFolds, scales_leak
-from .result import KernelFit
 from .scoring import Scored, by_folds, by_leave_one_out, by_relearned_folds, on_fine_grid
 from .search import CLEAR_FALL, Search
 from .tuned import RiskSurface, TunedKernelFit
@@ -105,6 +105,9 @@ def tune_kernel_lasso(
     The search for gamma and c sees at most 5,000 rows and 1,000 centres; lambda comes from all.
     Rows that repeat each other, as in a bootstrap sample, are left out together.
 
+    The risk allows for what was tuned. Length scales are learned again in each of five folds,
+    which then score the path, and `cvm` is raised by the luck in choosing gamma.
+
     Parameters
     ----------
     x, y, **options
@@ -120,7 +123,9 @@ def tune_kernel_lasso(
         As for `kernel_lasso`. By default false if length scales were learned, and else true.
     method : {"auto", "newton", "proximal", "exact", "cv"}
         With the first four, Newton's leave-one-out scores the search and this method the final
-        path, as in `alo_glmnet`. ``"cv"`` scores both by K-fold cross-validation.
+        path, as in `alo_glmnet`. ``"cv"`` scores both by K-fold cross-validation. Leave-one-out
+        cannot learn length scales again, so with those, folds score the final path under any
+        method, unless there are about 100 rows for each column.
     nfolds, foldid
         As for `cv_glmnet`; ``seed`` draws the folds.
 
@@ -161,7 +166,8 @@ def tune_kernel_lasso(
             with stage("Choosing length scales"):
                 pilot = fit_pilot(data, runtime)
             if pilot.length_scales is not None:
-                if scales_leak(data):
+                # Given folds may be groups, which are far fewer observations than the rows.
+                if foldid is not None or scales_leak(data):
                     relearned = RelearnedFolds(data, folds, runtime)
                 data = replace(data.with_length_scales(pilot.length_scales), centred=bool(centred))
         search = Search(data, folds, runtime, pilot)
@@ -232,7 +238,7 @@ def _under_other_weights(
 def _present(model: Model, c: float, final: Solution, scored: Scored) -> TunedKernelFit:
     data = model.data
     risk = scored.risk
-    fit = KernelFit._from_solution(model, c, final, scored.held_out_error)
+    fit = assemble_fit(model, c, final, scored.held_out_error)
     count = min(len(final.lambdas), len(risk.cvm))  # Either path may have been cut short.
     if count < len(final.lambdas):
         fit = fit.at(fit.lambda_[:count])
