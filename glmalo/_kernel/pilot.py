@@ -33,6 +33,7 @@ class Pilot(NamedTuple):
     gamma: float
     length_scales: Floats | None  # if they are clearly better than one for all columns
     residual_scale: float  # of the left-out rows
+    logs: Floats | None = None  # the process's parameters, if there are length scales
 
 
 def fit_pilot(data: Data, runtime: Runtime) -> Pilot:
@@ -47,18 +48,23 @@ def fit_pilot(data: Data, runtime: Runtime) -> Pilot:
     if separate_cost > shared_cost - _CLEAR_EVIDENCE:
         return Pilot(np.exp(shared[0]) / p, None, process.residual_scale(shared))
     gamma = np.exp(separate[:-1]).mean() / p
-    return Pilot(gamma, _length_scales(data, separate), process.residual_scale(separate))
+    return Pilot(gamma, _length_scales(data, separate), process.residual_scale(separate), separate)
 
 
-def relearn_scales(data: Data, rows: Indices, runtime: Runtime) -> Floats:
-    """The pilot's length scales from `rows` alone, whether or not those clearly prefer them.
+def relearn_scales(data: Data, rows: Indices, pilot: Pilot, runtime: Runtime) -> Floats:
+    """The length scales from `rows`, whether or not those clearly prefer them to one for all.
 
-    Nothing starts from the pilot of all rows, whose optimum would carry the other rows in.
+    The search starts afresh, since the `pilot` of all rows would carry the other rows in. But it
+    can miss a column, so where `rows` themselves clearly prefer the pilot, it goes on from there.
     """
     process = _process_of(data, rows, runtime)
     if not np.ptp(process.y):
         return np.ones(data.points.shape[1])
-    return _length_scales(data, process.fit_separate(process.fit_shared())[0])
+    logs, cost = process.fit_separate(process.fit_shared())
+    assert pilot.logs is not None
+    if process.cost_alone(pilot.logs) < cost - _CLEAR_EVIDENCE:
+        logs = process.improve(pilot.logs)[0]
+    return _length_scales(data, logs)
 
 
 def _process_of(data: Data, rows: Indices, runtime: Runtime) -> "_Process":
@@ -138,8 +144,12 @@ class _Process:
         of_prior = (logs[:-1] - logs[:-1].mean()) / _PRIOR_SPREAD**2
         return value, np.append(of_g + of_prior, of_noise)
 
+    def cost_alone(self, logs: Floats) -> float:
+        """Without the gradient, it needs no inverse."""
+        return self.value(logs, *self.factorise(logs)[1:])
+
     def best_of(self, candidates: list[Floats]) -> Floats:
-        return min(candidates, key=lambda logs: self.value(logs, *self.factorise(logs)[1:]))
+        return min(candidates, key=self.cost_alone)
 
     def improve(self, logs: Floats) -> tuple[Floats, float]:
         bounds = [_LOG_SUM_RANGE] * (len(logs) - 1) + [_LOG_NOISE_RANGE]

@@ -89,8 +89,12 @@ class PendingPosterior:
         fitted = self.y[rows] - self.residuals[rows]
         errors = posterior.errors(self.kernel, self.points[rows], fitted[:, None])
         explained = np.mean((np.hypot(errors, posterior.noise) / self.held_out_error) ** 2)
-        half = self.held_out_error * np.sqrt(max(1 - explained, 0) / 2)
-        return replace(posterior, noise=np.hypot(posterior.noise, half), kernel_error=half)
+        half = max(1 - explained, 0) / 2
+        return replace(
+            posterior,
+            noise=posterior.noise * np.sqrt(1 + half / explained),  # the unit of every variance
+            kernel_error=self.held_out_error * np.sqrt(half),
+        )
 
     def _best_process(self, kernel: Kernel, y: Floats, kept: Mask) -> "_Process":
         """With the gamma of most evidence, uphill from the kernel's own."""

@@ -14,7 +14,7 @@ from .data import Data
 from .folds import own_folds
 from .model import Model
 from .observations import independent_rows
-from .pilot import relearn_scales
+from .pilot import Pilot, relearn_scales
 from .scan import left_out_by_folds
 
 _NEGLIGIBLE_LEAK = 0.02  # of the risk
@@ -34,8 +34,9 @@ def scales_leak(data: Data) -> bool:
 class RelearnedFolds:
     """`data` has no length scales yet. Without `splits`, it draws a few folds."""
 
-    def __init__(self, data: Data, splits: Splits | None, runtime: Runtime) -> None:
+    def __init__(self, data: Data, pilot: Pilot, splits: Splits | None, runtime: Runtime) -> None:
         self.data = data
+        self.pilot = pilot
         self.splits = splits or own_folds(data)
         self.are_asked_for = splits is not None
         self.runtime = runtime
@@ -44,7 +45,8 @@ class RelearnedFolds:
         self.scales = dict(zip(self.splits.labels, scales, strict=True))
 
     def _learn(self, label: int, runtime: Runtime) -> Floats:
-        return relearn_scales(self.data, np.flatnonzero(self.splits.training(label)), runtime)
+        rows = np.flatnonzero(self.splits.training(label))
+        return relearn_scales(self.data, rows, self.pilot, runtime)
 
     def residuals(self, model: Model, c: float, lambdas: Floats) -> Floats:
         """Of the held-out rows, split after split, at as many lambdas as every fold reaches.

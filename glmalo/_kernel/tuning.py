@@ -168,7 +168,7 @@ def tune_kernel_lasso(
             if pilot.length_scales is not None:
                 # Given folds may be groups, which are far fewer observations than the rows.
                 if foldid is not None or scales_leak(data):
-                    relearned = RelearnedFolds(data, folds, runtime)
+                    relearned = RelearnedFolds(data, pilot, folds, runtime)
                 data = replace(data.with_length_scales(pilot.length_scales), centred=bool(centred))
         search = Search(data, folds, runtime, pilot)
         with stage("Choosing gamma"):

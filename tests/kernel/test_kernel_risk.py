@@ -10,11 +10,8 @@ from sklearn.model_selection import GroupKFold
 
 from glmalo import tune_kernel_lasso
 from glmalo._kernel.luck import share_of_luck
-from glmalo._kernel.pilot import relearn_scales
 from glmalo._kernel.scan import Scan
-from glmalo._kernel.tuning import _read
 from glmalo.estimators import KernelLassoRegressor
-from glmalo_cy.support.runtime import Runtime
 
 pytestmark = pytest.mark.filterwarnings("ignore:the (best|leave-one-out)")
 
@@ -58,12 +55,11 @@ def test_intervals_cover_fresh_rows_and_are_saved():
     assert 0.87 < np.mean(shares) < 0.94
 
 
-def test_a_folds_scales_do_not_see_its_held_out_rows():
-    x, y, _, _ = draw(60, 8, 0)
-    data, _ = _read(x, y, {})
-    before = relearn_scales(data, np.arange(45), Runtime(1))
-    data.y[45:] = 9
-    assert_array_equal(relearn_scales(data, np.arange(45), Runtime(1)), before)
+def test_a_fold_that_misses_a_column_spoils_neither_the_risk_nor_the_fit():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-2, 2, (80, 8))
+    y = 2 * np.sin(2 * x[:, 0]) + 0.2 * rng.standard_normal(80)
+    assert tune_kernel_lasso(x, y).cvm.min() == pytest.approx(0.2**2, rel=0.4)
 
 
 def test_the_kept_rows_are_those_of_the_folds():
@@ -85,15 +81,25 @@ def test_the_folds_ignore_the_order_of_the_rows_and_the_threads():
     assert_allclose(second.cvm, first.cvm, rtol=0.01)
 
 
-def test_few_scales_among_many_rows_keep_leave_one_out_but_for_groups():
+def test_few_scales_among_many_rows_keep_leave_one_out():
     x, y, _, _ = draw(220, 3, 0)
-    tuned = tune_kernel_lasso(x, y)
+    tuned = tune_kernel_lasso(x, y + np.sin(4 * x[:, 0]))
     assert tuned.length_scales is not None
     assert "cv" not in tuned.method
-    grouped = KernelLassoRegressor(cv=GroupKFold(3)).fit(x, y, groups=np.arange(220) // 20)
-    fixed = KernelLassoRegressor(cv=GroupKFold(3), length_scales=tuned.length_scales, centred=False)
-    fixed.fit(x, y, groups=np.arange(220) // 20)
-    assert grouped.result_.cvm.min() > fixed.result_.cvm.min()
+
+
+def test_the_estimators_groups_learn_their_own_scales():
+    """Each group has one x but for noise, and an effect that no column explains."""
+    fresh, reported = [], []
+    for seed in range(4):
+        x, y, newx, newy = draw(60, 40, seed)
+        rng = np.random.default_rng(seed)
+        groups = np.arange(60).repeat(2)
+        x = x[groups] + rng.normal(0, 0.2, (120, 40))
+        model = KernelLassoRegressor(cv=GroupKFold(5)).fit(x, y[groups], groups=groups)
+        fresh.append(measure(newy - model.predict(newx), model.c_, y).mean())
+        reported.append(model.result_.cvm.min())
+    assert np.mean(reported) > 0.8 * np.mean(fresh)
 
 
 def test_luck_is_what_the_least_of_equal_risks_gains():
