@@ -1,4 +1,4 @@
-"""The kernel lasso beside tuned SVR and kernel ridge; its intervals' coverage; and its size."""
+"""The kernel lasso beside tuned SVR and kernel ridge; its reported risk, intervals and size."""
 
 import argparse
 import time
@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 from measure import hardware, peak_bytes, print_table
+from scipy.stats import median_abs_deviation
 from sklearn import datasets
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.exceptions import ConvergenceWarning
@@ -34,6 +35,15 @@ def hills(n, rng):
 
 def friedman(n, rng):
     return *datasets.make_friedman1(n, random_state=int(rng.integers(2**31))), 1.0
+
+
+def few_columns(p, n, rng):
+    x = rng.uniform(-2, 2, (n, p))
+    return x, 2 * np.sin(x[:, 0]) + x[:, 1], 1.0
+
+
+def pure_noise(p, n, rng):
+    return rng.uniform(-2, 2, (n, p)), np.zeros(n), 1.0
 
 
 def diabetes(n, rng):
@@ -89,6 +99,30 @@ def comparison_rows(splits):
             yield [f"{load.__name__}, {outliers:.0%} outliers", *cells]
 
 
+def risks(x, y, newx, _, newy):
+    """The reported one, and the same measure on the test rows."""
+    tuned = glmalo.tune_kernel_lasso(x, y, n_jobs=1)
+    sizes = abs(tuned.predict(newx) - newy)
+    scale = median_abs_deviation(y, scale="normal")
+    losses = np.minimum(sizes, 3 * tuned.c) * np.minimum(sizes, max(3 * tuned.c, scale))
+    return tuned.cvm.min(), losses.mean()
+
+
+def risk_rows(splits):
+    problems = [
+        ("two columns matter", partial(few_columns, 2), 60),
+        ("two columns matter", partial(few_columns, 100), 60),
+        ("two columns matter", partial(few_columns, 50), 150),
+        ("pure noise", partial(pure_noise, 100), 150),
+        ("friedman", friedman, 100),
+        ("friedman", friedman, 300),
+    ]
+    for name, load, n in problems:
+        data = [draw(load, 0, seed, n) for seed in range(splits)]
+        means = np.mean([risks(*d) for d in data], 0)
+        yield [f"{name}, {n} × {data[0][0].shape[1]}", *(f"{mean:.2f}" for mean in means)]
+
+
 def process_interval(x, y, newx):
     """scikit-learn's, for the true function, with a length scale for each column."""
     kernel = 1.0 * RBF(x.std(axis=0)) + WhiteKernel(0.1)
@@ -140,6 +174,7 @@ def main():
     warnings.simplefilter("ignore", ConvergenceWarning)  # of an endless length scale
     print(f"{hardware()}. Test error / basis functions / seconds to tune on one thread.")
     print_table(["problem", *METHODS], comparison_rows(splits))
+    print_table(["problem", "reported risk", "on fresh rows"], risk_rows(15 * splits))
     print("Coverage / mean width of 95% intervals")
     header = ["problem", "confidence", "Gaussian process", "prediction"]
     print_table(header, coverage_rows(4 * splits))

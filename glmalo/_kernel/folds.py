@@ -6,7 +6,7 @@ from .._support import Features, Indices, Mask
 from .._tuning.folds import Splits, draw_folds, read_folds
 from .data import Data
 
-_OWN_FOLDS = 5
+_FEW_ROWS = 200  # Below that, a fit suffers much from losing a fifth of them.
 
 
 def read_kernel_folds(x: Features, data: Data, nfolds: int, foldid: object) -> Splits:
@@ -21,7 +21,8 @@ def read_kernel_folds(x: Features, data: Data, nfolds: int, foldid: object) -> S
 def own_folds(data: Data) -> Splits:
     """For a call that asks for no folds. They keep twins together, and ignore the rows' order."""
     count = data.twins.max() + 1
-    folds = np.random.default_rng(data.seed).permutation(count) % _OWN_FOLDS
+    nfolds = 10 if count < _FEW_ROWS else 5
+    folds = np.random.default_rng(data.seed).permutation(count) % nfolds
     return Splits.of_folds(folds[_ranks(data)])
 
 

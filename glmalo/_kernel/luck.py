@@ -11,23 +11,22 @@ from .scan import Scan
 _DRAWS = 400
 
 
-def share_of_luck(scans: Sequence[Scan], chosen: Scan, c: float, units: Indices) -> float:
-    """What the choice among `scans` gains beyond a choice along one, over the least risk.
+def share_of_luck(scans: Sequence[Scan], c: float, units: Indices) -> float:
+    """How far the least of all the scans' risks is too low, over that risk.
 
-    The risks of all points are about jointly normal. A draw from that law stands for another
-    sample, and its best point looks better than it is by that point's error. Rows of the scans
-    with different `units` are independent.
+    The risks are about jointly normal. A draw from that law stands for another sample, and its
+    best point looks better than it is by that point's error. Rows of different `units` are
+    independent.
     """
-    least = chosen.risks(c).min()
-    if len(scans) < 2 or not least > 0:
-        return 0.0
+    weights = scans[0].weights
     losses = np.hstack([scan.losses(c) for scan in scans])
-    risks = chosen.weights @ losses
-    deviations = (losses - risks) * chosen.weights[:, None]
+    risks = weights @ losses
+    if not risks.min() > 0:
+        return 0.0
+    deviations = (losses - risks) * weights[:, None]
     errors = _draw_errors(Sets.by_label(np.arange(len(units)), units).sums(deviations))
-    is_chosen = np.concatenate([np.full(len(scan.lambdas), scan is chosen) for scan in scans])
-    luck = _optimism(risks, errors) - _optimism(risks[is_chosen], errors[:, is_chosen])
-    return float(max(luck, 0) / least)
+    best = (risks + errors).argmin(axis=1)
+    return float(-errors[np.arange(_DRAWS), best].mean() / risks.min())
 
 
 def _draw_errors(deviations: Floats) -> Floats:
@@ -36,8 +35,3 @@ def _draw_errors(deviations: Floats) -> Floats:
     root = (vectors * np.sqrt(np.maximum(variances, 0))) @ vectors.T
     errors = np.random.default_rng(0).standard_normal((_DRAWS // 2, len(root))) @ root
     return np.vstack([errors, -errors])  # Opposite pairs cancel the error that all points share.
-
-
-def _optimism(risks: Floats, errors: Floats) -> float:
-    best = (risks + errors).argmin(axis=1)
-    return float(-errors[np.arange(len(errors)), best].mean())

@@ -54,13 +54,15 @@ class Search:
     def risk(self, gamma: float | None) -> float:
         return float(self.scans[gamma].risks(self.c).min())
 
-    def luck(self, best: float | None) -> float:
-        """The share by which the risk at `best` is too low, because it was chosen as the least."""
+    def luck(self) -> float:
+        """The share by which the least risk is too low, if it was chosen among several kernels."""
+        if len(self.scans) < 2:
+            return 0.0
         # Folds may be groups of rows that are alike, so they are the independent units.
         folds = self.folds
         units = self.data.twins if folds is None or folds.foldid is None else folds.foldid
         units = units[left_out_rows(len(units), folds)]
-        share = share_of_luck(list(self.scans.values()), self.scans[best], self.c, units)
+        share = share_of_luck(list(self.scans.values()), self.c, units)
         return share * self.share  # Luck falls as 1 / n, and only the sample's rows have any.
 
     def finds_signal(self, gamma: float) -> bool:

@@ -42,7 +42,7 @@ class TunedKernelFit(JudgedCurve):
     lambda_, cvm, cvsd, cvup, cvlo, nzero, lambda_min, lambda_1se, index, name
         As in `CvFit`. The measure is squared error up to ``3 * c``, linear from there up to the
         robust scale of y, and constant beyond both. If gamma was searched, `cvm` includes the
-        luck in choosing it, and so is a little above the mean loss of `fit_preval`.
+        luck in that choice, and so is a little above the mean loss of `fit_preval`.
     method, error, reliable
         As in `AloFit`. `method` is ``"cv"`` and `error` is 0 where folds scored the path, as they
         do if they had to learn length scales again.

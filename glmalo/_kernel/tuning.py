@@ -29,7 +29,6 @@ from .scoring import Scored, by_folds, by_leave_one_out, by_relearned_folds, on_
 from .search import CLEAR_FALL, Search
 from .tuned import RiskSurface, TunedKernelFit
 
-_PAST_THE_SEARCH = 4  # a ratio of lambdas
 _DEFAULTS = dict(kernel_lasso.__kwdefaults__ or {})
 _PATH_OPTIONS = ("lambda_", "t", "nlambda", "lambda_min_ratio")
 
@@ -105,8 +104,8 @@ def tune_kernel_lasso(
     The search for gamma and c sees at most 5,000 rows and 1,000 centres; lambda comes from all.
     Rows that repeat each other, as in a bootstrap sample, are left out together.
 
-    The risk allows for what was tuned. Length scales are learned again in each of five folds,
-    which then score the path, and `cvm` is raised by the luck in choosing gamma.
+    The risk allows for what was tuned. Length scales are learned again in each of a few folds,
+    which then score the path, and `cvm` is raised by the luck in choosing gamma and lambda.
 
     Parameters
     ----------
@@ -177,7 +176,7 @@ def tune_kernel_lasso(
         scored = _score(model, search, method, relearned or folds, runtime)
         final = _under_other_weights(scored.solution, model, model.untruncated(), search.c, runtime)
         result = _present(model, search.c, final, scored)
-        result = replace(result, cvm=result.cvm + search.luck(best) * result.cvm.min())
+        result = replace(result, cvm=result.cvm + search.luck() * result.cvm.min())
     if result.cvm[-1] < CLEAR_FALL * result.cvm[:-2].min(initial=result.cvm[0]):
         is_full = result.nzero[-1] >= 0.9 * data.options.most_active(len(data.y))
         cure = "raise dfmax" if is_full else "y has little noise, or gamma is too small"
@@ -209,15 +208,12 @@ def _score(
     """The path of the kernel that the search chose."""
     if isinstance(folds, Splits):
         return by_folds(model, search.c, folds, runtime)
-    seen = search.scans[model.basis.kernel.gamma]
-    least = seen.lambdas[-1]
     if folds is None:
         score = partial(by_leave_one_out, model, method)
     else:
         score = partial(by_relearned_folds, model, search.c, folds)
-        # The search's scales had seen its rows, so the folds seldom want a smaller lambda.
-        least = max(least, seen.lambdas[seen.risks(search.c).argmin()] / _PAST_THE_SEARCH)
-    depth = least / (seen.lambdas[0] or 1) * search.share**0.5
+    seen = search.scans[model.basis.kernel.gamma]
+    depth = seen.lambdas[-1] / (seen.lambdas[0] or 1) * search.share**0.5
     return on_fine_grid(model, search.c, depth, score, runtime)
 
 

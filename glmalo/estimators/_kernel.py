@@ -21,7 +21,7 @@ class KernelLassoRegressor(TakesGroups, RegressorMixin, BaseEstimator):
     ----------
     s : {"lambda_min", "lambda_1se"}
     cv : int, splitter or iterable of splits, optional
-        By default leave-one-out, or five folds where length scales must be learned again.
+        By default leave-one-out, or a few folds where length scales must be learned again.
     kernel, gamma, degree, coef0, length_scales, centred, c, method
         As for `tune_kernel_lasso`.
     dfmax, standardize, max_centres, seed, n_jobs

@@ -112,10 +112,9 @@ def test_luck_is_what_the_least_of_equal_risks_gains():
         return Scan(1.0, 1.0, np.ones(1), np.ones(1, dtype=int), values, weights)
 
     def luck(other):
-        chosen = scan(residuals)
-        return share_of_luck([chosen, scan(other)], chosen, np.inf, np.arange(2000))
+        return share_of_luck([scan(residuals), scan(other)], np.inf, np.arange(2000))
 
     standard_error = np.std(residuals**2) / 2000**0.5 / np.mean(residuals**2)
     assert luck(rng.permutation(residuals)) == pytest.approx(standard_error / np.pi**0.5, rel=0.15)
     assert luck(residuals) == pytest.approx(0, abs=1e-6)
-    assert luck(2 * residuals) == 0
+    assert luck(2 * residuals) == pytest.approx(0, abs=1e-6)
