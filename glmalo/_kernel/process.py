@@ -37,6 +37,7 @@ class PendingPosterior:
     c: float
     columns: Indices | None = None  # of those landmarks
     diagonal: float | None = None
+    held_out_error: float = 0.0  # a root mean square, where the kernel was learned from these rows
 
     @classmethod
     def of(
@@ -73,9 +74,27 @@ class PendingPosterior:
             kept = again
             process = self._best_process(process.features.kernel, y, kept)
         posterior = process.summary(shift, unit)
+        if self.held_out_error:
+            posterior = self._widened(posterior, kept)
         if self.columns is None:
             return posterior
         return replace(posterior, landmarks=self.columns, diagonal=self.diagonal)
+
+    def _widened(self, posterior: Posterior, kept: Mask) -> Posterior:
+        """With the part of the held-out error that the process, which trusts its kernel, misses.
+
+        Fitted parameters hide as much noise as they add error, so half of it goes to each.
+        """
+        rows = np.flatnonzero(kept)[:_SAMPLE]
+        fitted = self.y[rows] - self.residuals[rows]
+        errors = posterior.errors(self.kernel, self.points[rows], fitted[:, None])
+        explained = np.mean((np.hypot(errors, posterior.noise) / self.held_out_error) ** 2)
+        half = max(1 - explained, 0) / 2
+        return replace(
+            posterior,
+            noise=posterior.noise * np.sqrt(1 + half / explained),  # the unit of every variance
+            kernel_error=self.held_out_error * np.sqrt(half),
+        )
 
     def _best_process(self, kernel: Kernel, y: Floats, kept: Mask) -> "_Process":
         """With the gamma of most evidence, uphill from the kernel's own."""

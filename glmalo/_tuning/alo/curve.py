@@ -48,6 +48,14 @@ class LeftOutRisk(NamedTuple):
     leverage: Floats | None = None
     error_counts: ErrorCounts | None = None
 
+    @classmethod
+    def of_curve(cls, cvm: Floats, cvsd: Floats, method: str) -> "LeftOutRisk":
+        """With nothing known against it."""
+        nothing = np.zeros(len(cvm))
+        return cls(
+            cvm, cvsd, cvm, np.full(len(cvm), method), nothing, np.full(len(cvm), -1), nothing
+        )
+
     @property
     def dependence(self) -> float:
         """The serial correlation at the best point, or 0 if the rows seem independent."""
