@@ -75,13 +75,17 @@ def column_panels(design: Design, columns: Indices) -> list[Indices]:
     return [panel for panel in np.array_split(columns, count) if len(panel)]
 
 
-def row_squares(design: Design, columns: Indices) -> Floats:
-    """Give each row's sum of z^2 over `columns`."""
-    total = np.zeros(design.n)
+def sums_of_squares(design: Design, columns: Indices, weights: Floats) -> tuple[Floats, Floats]:
+    """Give each row's sum of z^2 over `columns`, and their sums under each column of `weights`."""
+    by_row = np.zeros(design.n)
+    by_column = [np.empty((0, weights.shape[1]))]
     for panel in column_panels(design, columns):
         values, offsets = design.standardised_columns(panel)
-        total += (values**2).sum(axis=1) + 2 * (values @ offsets) + offsets @ offsets
-    return np.maximum(total, 0)
+        squares = values**2
+        by_row += squares.sum(axis=1) + 2 * (values @ offsets) + offsets @ offsets
+        across = 2 * (values.T @ weights) + np.outer(offsets, weights.sum(axis=0))
+        by_column.append(squares.T @ weights + offsets[:, None] * across)
+    return np.maximum(by_row, 0), np.vstack(by_column)
 
 
 def _check_moments(problem: Problem, mean: Floats, variance: Floats) -> None:

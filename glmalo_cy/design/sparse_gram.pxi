@@ -68,7 +68,8 @@ def transposed_blocks(SparseDesign design, columns):
         starts = np.zeros(last - first + 1, dtype=np.intp)
         starts[1:] = copied(design.row_ends, "intp", last - first)
         stored = starts[last - first]
-        yield copied(design.row_values, float, stored), copied(design.row_columns, "intp", stored), starts
+        values = copied(design.row_values, float, stored)
+        yield values, copied(design.row_columns, "intp", stored), starts
 
 
 cdef int whole_gram(

@@ -154,17 +154,20 @@ cdef class RowPairs(Workspace):
         cdef const double* value = <double*>address(values, "float64", values.size)
         cdef const Py_ssize_t* column = <Py_ssize_t*>address(columns, "intp", values.size)
         cdef const Py_ssize_t* start = <Py_ssize_t*>address(starts, "intp", rows + 1)
+        cdef double work
         self.doubles(&self.values, self.ld)
         with nogil:
             while done < rows:
                 height = min(BAND, rows - done)
+                work = 0
                 for i in range(height):
                     length = start[i + 1] - start[i]
                     if self.outputs == 1:
                         self.reach[i] = self.one_output(value + start[i], column + start[i], length)
                     else:
                         self.several_outputs(value + start[i], column + start[i], length, i, height)
-                    self.runtime.spend(<double>self.entries * length * length)
+                    work += length * length
+                self.runtime.spend(work)
                 self.steps.take(first + done, height, self.reach, height)
                 start += height
                 done += height
@@ -200,6 +203,7 @@ cdef class RowPairs(Workspace):
                 self.pairs[count + b] = <int>(row + columns[b] + 1)
                 self.products[count + b] = values[a] * values[b]
             count += a + 1
+        self.runtime.spend(<double>count * self.ld)
         simd.gather_rows(count, self.products, self.pairs, self.table, self.ld, self.values)
         for e in range(self.entries):
             self.reach[e * height + i] = self.values[e]

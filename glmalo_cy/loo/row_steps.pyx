@@ -14,7 +14,7 @@ from ..support.workspace cimport address, copy, fill
 LEAST_SLACK = 1e-7  # below this, 1 - leverage is lost in rounding
 
 cdef double least_slack = LEAST_SLACK
-cdef Py_ssize_t BAND = 64
+cdef Py_ssize_t BAND = 32
 
 
 @cython.final

@@ -8,7 +8,7 @@ from oracle import Oracle
 from problems import KINDS, OBJECTS, simulate
 
 import glmalo
-from glmalo._model.design import row_squares
+from glmalo._model.design import sums_of_squares
 from glmalo._model.storage import Dense, Joined, Sparse
 from glmalo_cy.support.runtime import Runtime
 
@@ -61,7 +61,10 @@ def test_the_products_are_those_of_the_concatenation(last, count):
     assert_allclose(design.transposed_product(used, other), z[:, used].T @ other, atol=1e-11)
     assert_allclose(design.weighted_gram(used, weights), gram, atol=1e-11)
     assert_allclose(sp.csc_array(values).toarray() + offsets, z[:, columns], atol=1e-11)
-    assert_allclose(row_squares(design, columns), (z[:, columns] ** 2).sum(axis=1))
+    shares = np.linspace(0, 1, 2 * len(z)).reshape(-1, 2)
+    by_row, by_column = sums_of_squares(design, columns, shares)
+    assert_allclose(by_row, (z[:, columns] ** 2).sum(axis=1))
+    assert_allclose(by_column, z[:, columns].T ** 2 @ shares, atol=1e-9)
     assert_allclose(sums[1, 0], weights[[3, 9]] @ z[[3, 9], :44] ** 2)
     assert_allclose(np.vstack(list(joined.strips(columns))), x[:, columns])
 

@@ -15,8 +15,8 @@ from ..._input.arrays import as_columns
 from ..._input.control import Control
 from ..._input.lazy import in_memory
 from ..._support import Array, Floats, Indices, Mask
-from .recipes import Recipe, maker, stock_family
 from .pairs import Pairs
+from .recipes import Recipe, maker, stock_family
 
 
 @dataclass(frozen=True)

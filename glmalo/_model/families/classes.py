@@ -200,7 +200,9 @@ class Binomial(Classification, Compiled):
 
     def measures(self, **more: Measure) -> dict[str, Measure]:
         of_ranks = partial(Measure, higher_is_better=True, ignores_level=True)
-        measures = super().measures(auc=of_ranks("AUC", score=self.auc, pairs=self.comparable_pairs))
+        measures = super().measures(
+            auc=of_ranks("AUC", score=self.auc, pairs=self.comparable_pairs)
+        )
         return measures | {"pr_auc": of_ranks("Precision-Recall AUC", score=self.average_precision)}
 
 

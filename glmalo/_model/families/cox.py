@@ -181,6 +181,10 @@ class Cox(Family):
         deviance = Measure("Partial Likelihood Deviance", total=self.deviance, is_smooth=True)
         deviance = replace(deviance, sizes=event_weights) if self.per_event else deviance
         concordance = Measure(
-            "C-index", score=self.concordance, pairs=self.comparable_pairs, higher_is_better=True, ignores_level=True
+            "C-index",
+            score=self.concordance,
+            pairs=self.comparable_pairs,
+            higher_is_better=True,
+            ignores_level=True,
         )
         return {"deviance": deviance, "C": concordance}

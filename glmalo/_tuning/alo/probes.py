@@ -6,20 +6,25 @@ Their ratio estimates K_i / (1 - h_i), which turns a row's gradient into its shi
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.special import polygamma
 
+from glmalo_cy.design.base import Design
+from glmalo_cy.loo.sparse_rows import SparseRows
 from glmalo_cy.support.runtime import Runtime
 
-from ..._model.design import row_squares
+from ..._model.design import sums_of_squares
 from ..._model.penalty import Curvature
 from ..._support import Floats, Indices
 from .clusters import cox_loss_shifts
 from .conjugate import conjugate_gradients
 from .full_fit import FullFit
 from .newton import Estimates
+
+Product = Callable[[Floats], Floats]
 
 _PROBES, _MOST_STEPS, _TOLERANCE = 12, 100, 0.02
 
@@ -38,36 +43,60 @@ def probe(full: FullFit, seed: int, out: Estimates, point: int, runtime: Runtime
         for part in (curvature.free, curvature.diagonal * curvature.free)
     )
     radials = _by_norm(curvature.radial * curvature.free, curvature.owner)
+    product, transposed_product = _products(design, columns)
 
     def hessian(v: Floats) -> Floats:
-        lost = radials.T @ (radials @ v.reshape(radials.shape[1], -1))
-        return backward(curve(forward(v))) + diagonal * v - lost.reshape(v.shape)
+        image = backward(curve(forward(v))) + diagonal * v
+        if radials.nnz:
+            image -= (radials.T @ (radials @ v.reshape(radials.shape[1], -1))).reshape(v.shape)
+        return image
 
     def curve(v: Floats) -> Floats:
         return a * (v - (p * v).sum(axis=1, keepdims=True)) if coupled else a * v
 
     def forward(v: Floats) -> Floats:
-        return design.product(columns, v.reshape(len(v), -1)).reshape(n, outputs, -1)
+        return product(v.reshape(len(v), -1)).reshape(n, outputs, -1)
 
     def backward(v: Floats) -> Floats:
-        return design.transposed_product(columns, v.reshape(n, -1)).reshape(-1, *v.shape[1:]) * free
+        return transposed_product(v.reshape(n, -1)).reshape(-1, *v.shape[1:]) * free
 
     rng = np.random.default_rng([seed, point])
-    forces = np.sqrt(a) * rng.standard_normal((n, outputs, _PROBES))
-    forces -= p * forces.sum(axis=1, keepdims=True)
+    forces = rng.standard_normal((n, outputs, _PROBES))
+    forces *= np.sqrt(a)
+    if coupled:
+        forces -= p * forces.sum(axis=1, keepdims=True)
     pushes = backward(forces) + _penalty_forces(curvature, rng).reshape(-1, outputs, _PROBES)
-    y = forward(_roughly_solved(hessian, pushes, a.sum() / outputs + diagonal))
-    y -= y.mean(axis=1, keepdims=True) * coupled
+    variances = a * (1 - p)  # the diagonal of each A_i
+    by_row, by_column = sums_of_squares(design, columns[1:], variances[..., 0])
+    # H's diagonal preconditions it. Rare words often lie in rows of little curvature.
+    totals = variances[..., 0].sum(axis=0)
+    by_column = np.maximum(np.vstack([totals, by_column]), 1e-8 * totals.max() + 1e-300)
+    y = forward(_roughly_solved(hessian, pushes, by_column[..., None] + diagonal))
+    if coupled:
+        y -= y.mean(axis=1, keepdims=True)
     rank, curved = outputs - coupled, a.sum(axis=(1, 2)) > 0
-    rest = ((forces - curve(y)) ** 2 / np.maximum(a, 1e-300)).sum(axis=1).mean(axis=1)
-    ratio = (y**2).sum(axis=1).mean(axis=1) / np.where(curved, rest, rank)
-    norms = 1 + row_squares(design, columns[1:])
-    ratio = _shrunk(ratio, norms, 2 * polygamma(1, _PROBES * rank / 2))
-    odds = ratio * (a * (1 - p)).sum(axis=(1, 2)) / (rank if coupled else 1)
+    forces -= curve(y)
+    rest = (_mean_squares(forces) / np.maximum(a[..., 0], 1e-300)).sum(axis=1)
+    ratio = _mean_squares(y).sum(axis=1) / np.where(curved, rest, rank)
+    ratio = _shrunk(ratio, 1 + by_row, 2 * polygamma(1, _PROBES * rank / 2))
+    odds = ratio * variances.sum(axis=(1, 2)) / (rank if coupled else 1)
     out.leverage[:, point] = rank * odds / (1 + odds)
     out.shifts[:, :-1, point] = shifts = ratio[:, None] * gradient
     if full.couples_rows:
         out.shifts[:, -1, point] = cox_loss_shifts(a[:, 0, 0], gradient[:, 0], shifts[:, 0])
+
+
+def _products(design: Design, columns: Indices) -> tuple[Product, Product]:
+    """With Z[:, columns], and with its transpose."""
+    if design.has_sparse_columns and len(columns) < design.n:
+        rows = SparseRows(design, columns)
+        return rows.product, rows.transposed_product
+    return partial(design.product, columns), partial(design.transposed_product, columns)
+
+
+def _mean_squares(values: Floats) -> Floats:
+    """Over the probes."""
+    return np.einsum("iks,iks->ik", values, values) / _PROBES
 
 
 def _by_norm(values: Floats, owner: Indices) -> sp.csr_array:
@@ -91,7 +120,7 @@ def _penalty_forces(curvature: Curvature, rng: np.random.Generator) -> Floats:
     return forces * free[:, None]
 
 
-def _roughly_solved(product: Callable[[Floats], Floats], b: Floats, diagonal: Floats) -> Floats:
+def _roughly_solved(product: Product, b: Floats, diagonal: Floats) -> Floats:
     """Solve for each last index of b, until the steps add little to x' H x."""
     energy = 0.0
     for count, step in enumerate(conjugate_gradients(product, b, diagonal), 1):
