@@ -16,7 +16,7 @@ from .._tuning.alo.newton import Estimates
 from .._tuning.alo.plan import Plan
 from .._tuning.alo.risk import COPIES
 from .._tuning.alo.steps import interpolated
-from .._tuning.alo.trust import Doubts, Effects, newton_doubts, scales_doubts, selection_errors
+from .._tuning.alo.trust import Doubts, Effects, even_bias, newton_doubts, scales_doubts, selection_errors
 from .._tuning.intervals import ErrorCounts
 from .._tuning.risk import risk_curve
 from .._tuning.tally import Tally
@@ -40,7 +40,8 @@ class _Summary(NamedTuple):
         values = _losses(smooth, estimates)
         scored = values if smooth.key == key else _losses(RowLosses(full, key), estimates)
         effects = Effects.of(smooth, estimates.shifts, estimates.leverage)
-        concentration = Concentration(full.objective.design).add(full.columns[1:]).of_units(full)
+        held = Concentration(full.objective.design).add(full.columns[1:], estimates.leverage)
+        concentration = held.of_units(full)
         doubts = newton_doubts(full, effects, concentration)
         if how.name == "auto":
             doubts = doubts.plus(scales_doubts(full, effects, concentration))
@@ -90,6 +91,7 @@ def summed_risk(full: FullFit, how: Method) -> LeftOutRisk | None:
     length = full.shape[2]
     curves = np.empty((3, length))  # cvm, cvsd and the smooth risk
     errors = np.empty(length)
+    even = even_bias(full, restandardises=method == "auto")
     infinite_row = np.empty(length, dtype=np.intp)
     design, lazy = design_of(full.objective), list[Any]()
     masses: list[Floats] = []
@@ -100,7 +102,8 @@ def summed_risk(full: FullFit, how: Method) -> LeftOutRisk | None:
             job = newton_in_strips(full.at(span), group - group[0], update, finish, _Summary.merged)
             found = design.run(job.as_pass(), full.loss)
         curves[:, span] = *risk_curve([found.tally], by_rows=True), found.risk
-        errors[span] = found.doubts.errors + selection_errors(full.at(span), found.added)
+        doubts = found.doubts._replace(bias=found.doubts.bias + even[span])
+        errors[span] = doubts.errors + selection_errors(full.at(span), found.added)
         assert found.tally.infinite_row is not None
         infinite_row[span] = found.tally.infinite_row
         if found.error_counts:

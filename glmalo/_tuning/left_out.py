@@ -66,13 +66,16 @@ class LeaveOneOut:
         return self._result(self._full_fit(found.solution), found.solution)
 
     def estimate(self, goal: Goal) -> LeftOutEstimate:
-        """Where its points are dear, `auto` estimates the risk only until that has turned."""
+        """`auto` first looks for a turn, as an early stop does, and so makes the same choices.
+
+        Where its points are dear, it goes no further. Out of core each pause would cost passes.
+        """
         solution = self._advanced(goal)
         full = self._full_fit(solution)
         with stage("Leave-one-out"), np.errstate(invalid="ignore"):  # Risks may be infinite.
-            if self.method.name == "auto" and not self._has_looked and _is_dear(full):
+            if self.method.name == "auto" and not self._has_looked and full.x.in_memory:
                 self._find_turn()
-            if not self._has_turned:
+            if not (self._has_turned and Plan.of(full, thrifty=True).skipped.any()):
                 self._path.extend(full, self.walk.grid)
                 self._path.settle()
             return self._result(full, solution)
@@ -131,11 +134,6 @@ class LeaveOneOut:
     def _result(self, full: FullFit, solution: Solution) -> LeftOutEstimate:
         risks = self._path.result(full)
         return LeftOutEstimate(solution, *self._curves(risks), risks)
-
-
-def _is_dear(full: FullFit) -> bool:
-    """Whether pauses are worth their trouble. Out of core, each would cost passes over x."""
-    return full.x.in_memory and bool(Plan.of(full, thrifty=True).skipped.any())
 
 
 def _screened_columns(problem: Problem, objective: Objective, clusters: Sets | None) -> float:

@@ -13,6 +13,8 @@ from ..._model.design import column_panels
 from ..._support import Floats, Indices
 from .full_fit import FullFit
 
+_LEAST_LEVERAGE = 0.05
+
 
 class Concentration:
     """Over the columns of a design that have been active so far."""
@@ -20,12 +22,14 @@ class Concentration:
     def __init__(self, design: Design) -> None:
         self._design = design
         self._seen = np.empty(0, dtype=np.intp)
-        self._powers = np.zeros((2, design.n))
+        self._powers = np.zeros((2, 1))
 
-    def add(self, columns: Indices) -> "Concentration":
-        columns = np.setdiff1d(columns, self._seen)
-        self._powers += _row_powers(self._design, columns)
-        self._seen = np.append(self._seen, columns)
+    def add(self, columns: Indices, leverage: Floats) -> "Concentration":
+        """These columns give the rows this leverage. If that is low, they are not worth a pass."""
+        if leverage.max(initial=0) > _LEAST_LEVERAGE:
+            columns = np.setdiff1d(columns, self._seen)
+            self._powers = self._powers + _row_powers(self._design, columns)
+            self._seen = np.append(self._seen, columns)
         return self
 
     def of_units(self, full: FullFit) -> Floats:

@@ -63,7 +63,7 @@ class LeftOutRisk(NamedTuple):
 
     def first(self, count: int) -> "LeftOutRisk":
         *arrays, counts = self
-        fields: list[Any] = [None if each is None else each[..., :count] for each in arrays]  # type: ignore[index]
+        fields: list[Any] = [None if each is None else each[..., :count] for each in arrays]
         fields.append(counts and ErrorCounts(counts.masses[..., :count]))
         return LeftOutRisk(*fields)
 

@@ -77,7 +77,7 @@ class FullFit:
         """Some of the points, on the columns that those use."""
         used = self.used(points)
         is_used = self.is_active[:, points].any(axis=1)
-        return replace(
+        part = replace(
             self,
             support=self.support[is_used],
             is_active=self.is_active[:, points][is_used],
@@ -87,6 +87,14 @@ class FullFit:
             candidates=self.candidates[points],
             is_relaxed=self.is_relaxed[points],
         )
+        if "eta" in vars(self):
+            vars(part)["eta"] = np.asfortranarray(self.eta[..., points])
+        return part
+
+    def read_once(self) -> None:
+        """Out of core, find all the linear predictors in one pass, for its parts to share."""
+        if not self.x.in_memory:
+            _ = self.eta
 
     def on(self, runtime: Runtime) -> "FullFit":
         """The same fit, for a task that runs beside others."""

@@ -14,6 +14,7 @@ from .refits import Request, open_refits
 from .steps import NewtonSteps, newton_estimates, task_runtime
 from .trust import (
     Effects,
+    even_bias,
     newton_doubts,
     proximal_doubts,
     selection_errors,
@@ -27,6 +28,7 @@ def by_method(full: FullFit, how: Method) -> list[LeftOutRisk]:
 
 def newton_steps(full: FullFit, how: Method) -> tuple[NewtonSteps, Plan]:
     plan = Plan.of(full, thrifty=False)
+    full.read_once()
     knots = np.flatnonzero(~plan.skipped)
     steps = NewtonSteps()
     steps.add(knots, newton_estimates(full.at(knots), plan.probed[knots], how.update, how.seed))
@@ -35,16 +37,19 @@ def newton_steps(full: FullFit, how: Method) -> tuple[NewtonSteps, Plan]:
 
 def _by_newton(full: FullFit, how: Method) -> LeftOutRisk:
     steps, plan = newton_steps(full, how)
-    concentration = Concentration(full.objective.design).add(full.columns[1:]).of_units(full)
+    everywhere = np.arange(full.shape[2])
+    highest = steps.leverages(full.lambdas, everywhere[-1:])
+    concentration = Concentration(full.objective.design).add(full.columns[1:], highest)
+    even = even_bias(full, restandardises=False)
 
     def estimate(part: FullFit, points: Indices) -> list[Shifted]:
         shifts = steps.shifts(full.lambdas, points)
         leverage = steps.leverages(full.lambdas, points)
         effects = Effects.of(RowLosses.smooth(part, how.key), shifts, leverage)
-        errors = newton_doubts(part, effects, concentration, plan.probed[points]).summed().errors
+        doubts = newton_doubts(part, effects, concentration.of_units(part), plan.probed[points])
+        errors = doubts.with_even(even[points], part.unit_weights).summed().errors
         return [Shifted(shifts, errors + selection_errors(part, effects.added.sum(axis=0)))]
 
-    everywhere = np.arange(full.shape[2])
     (risk,) = score(full, how, everywhere, estimate)
     leverage = steps.leverages(full.lambdas, everywhere) if how.keep else None
     return risk._replace(method=plan.methods, leverage=leverage)

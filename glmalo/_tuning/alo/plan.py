@@ -20,7 +20,8 @@ class Plan(NamedTuple):
     @classmethod
     def of(cls, full: FullFit, thrifty: bool) -> "Plan":
         """Where Newton's method is dear, `thrifty` computes only some points."""
-        orders = full.sizes / (full.shape[1] if full.is_plain_ridge else 1)
+        # Responses that are not coupled share one factor.
+        orders = full.sizes * (full.loss.hessian_rows / full.shape[1])
         probed = _probing_pays(full, orders)
         spacings = np.where(probed, _KNOT_SPACING, 0.0)
         if thrifty and not full.takes_one_decomposition:

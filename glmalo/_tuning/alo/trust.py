@@ -78,6 +78,10 @@ class Doubts(NamedTuple):
         """From `fold_doubts`, if this share of the data leaves with each unit."""
         return Doubts(share * self.bias, share * self.variance)
 
+    def with_even(self, bias: Floats, weights: Floats) -> "Doubts":
+        """With a bias that the units share by their weights."""
+        return Doubts(self.bias + np.outer(weights, bias), self.variance)
+
     def plus(self, other: "Doubts") -> "Doubts":
         return Doubts(self.bias + other.bias, self.variance + other.variance)
 
@@ -94,22 +98,23 @@ def newton_doubts(
     if full.is_plain_ridge:
         return Doubts(bias, np.zeros_like(bias))
     bias += (_NEWTON_BIAS * leverage + _RARITY_BIAS * concentration[:, None]) * added
-    bias += np.outer(full.unit_weights, _entry_errors(full))
     return Doubts(bias, added**2 * (_SUPPORT_NOISE**2 + (_NEWTON_NOISE * leverage) ** 2))
 
 
 def scales_doubts(
-    full: FullFit, effects: Effects, concentration: Floats, stretches: Floats | float = 0
+    full: FullFit, effects: Effects, concentration: Floats, stretches: Floats | None = None
 ) -> Doubts:
-    """The step also keeps the columns' scales, and a penalty that is one unit's weight too high.
+    """The step also keeps the columns' scales.
 
     A column that a unit `stretches` enters without it about as often as any other column does.
+    If those factors are not known, the active columns give a rough one.
     """
+    if not full.objective.options.standardize:
+        return Doubts(*np.zeros((2, *effects.added.shape)))
+    if stretches is None:
+        stretches = (concentration > 0.5) / np.maximum(1 - concentration, 1e-10)
     counts = full.is_active.sum(axis=0)
-    bias = (
-        full.objective.options.standardize * _SCALES_BIAS * concentration[:, None] * effects.added
-    )
-    bias += full.unit_share * full.unit_weights[:, None]
+    bias = _SCALES_BIAS * concentration[:, None] * effects.added
     chances = counts / max(len(full.objective.penalty.penalised), 1)
     noise = _STRETCH_NOISE * np.outer(full.unit_weights * stretches, np.minimum(chances, 1))
     return Doubts(bias * (counts > 0), np.minimum(noise, 1) ** 2)
@@ -130,15 +135,20 @@ def fold_doubts(effects: Effects, inflation: float) -> Doubts:
     return Doubts(_FOLD_BIAS * inflation * effects.added, variance)
 
 
-def _entry_errors(full: FullFit) -> Floats:
-    """Newton's step leaves an empty model empty. Without a row, a whole group may enter it, or a
-    coefficient that a concave penalty hardly shrinks."""
+def even_bias(full: FullFit, restandardises: bool) -> Floats:
+    """The bias of Newton's step at each point that all units share, whatever their effects.
+
+    The step leaves an empty model empty. Without a unit, a whole group may enter it, or a
+    coefficient that a concave penalty hardly shrinks. And a fit that standardises again has a
+    penalty that is lower by one unit's weight.
+    """
     penalty = full.objective.penalty
-    if penalty.is_convex and not penalty.has_groups:
-        return np.zeros(full.shape[2])
     active = full.theta[np.isin(full.columns, penalty.penalised)].any(axis=1).sum(axis=0)
-    width = active[active > 0][:1].sum() if penalty.is_convex else 2
-    return (active == 0) * 2 * full.unit_share * max(width, 1) ** 0.5
+    bias = np.where(active > 0, restandardises * full.unit_share, 0.0)
+    if penalty.has_groups or not penalty.is_convex:
+        width = active[active > 0][:1].sum() if penalty.is_convex else 2
+        bias[active == 0] = 2 * full.unit_share * max(width, 1) ** 0.5
+    return bias
 
 
 def selection_errors(full: FullFit, added: Floats) -> Floats:

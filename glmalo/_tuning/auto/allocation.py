@@ -69,6 +69,7 @@ def allocate(
         # The bias of few folds varies along the path, and must be too small to move its best.
         errors *= max(_USUAL_FOLDS / folds, 1)
         options += _options(order, errors[: others - folds + 1] / goals, folds)
+    options.append((0.0, Allocation(np.setdiff1d(np.arange(units), alone), 0)))
     options = [(miss, option) for miss, option in options if option.cost <= budget]
     miss, best = min(options, key=lambda pair: (max(pair[0], 1), pair[1].cost, pair[0]))
     return best if best.cost and miss <= max(1, _LEAST_GAIN * present_miss) else None

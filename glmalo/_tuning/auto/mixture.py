@@ -19,7 +19,7 @@ from ..alo.losses import RowLosses
 from ..alo.newton import Estimates
 from ..alo.plan import Plan
 from ..alo.steps import NewtonSteps, newton_estimates
-from ..alo.trust import Doubts, Effects, fold_doubts, newton_doubts, scales_doubts, selection_errors
+from ..alo.trust import Doubts, Effects, fold_doubts, newton_doubts, scales_doubts, even_bias, selection_errors
 from .bias import Correction
 from .folds import LeftOutFolds, deal
 from .scales import stretches
@@ -71,13 +71,15 @@ class Mixture:
         return self._singles if self.folds is None else [self.folds, *self._singles]
 
     @cached_property
-    def _stretches(self) -> Floats:
-        return stretches(self.objective, self.full.units)
+    def _stretches(self) -> Floats | None:
+        return stretches(self.objective, self.full.units) if self.objective.x.in_memory else None
 
     def follow(self, full: FullFit, grid: Floats, more_to_come: bool) -> None:
         """Take a longer fit, whose lambdas begin the `grid`."""
         self.full = full
         self.plan = Plan.of(full, thrifty=True)
+        full.read_once()
+        self._even_bias = even_bias(full, restandardises=True)
         self._grid = grid
         self._more_to_come = more_to_come
 
@@ -85,10 +87,10 @@ class Mixture:
         """Bring every estimate to the fit's last point."""
         if self.takes_steps:
             done = max(self.steps.knots, default=-1) + 1
-            knots = done + np.flatnonzero(~self.plan.skipped[done:])
-            self.take_steps(knots)
+            self.take_steps(done + np.flatnonzero(~self.plan.skipped[done:]))
+            leverage = self.steps.leverages(self.full.lambdas, np.array([self.full.shape[2] - 1]))
+            self._concentration.add(self.full.support[self.full.is_active.any(axis=1)], leverage)
             _ = self._stretches  # before several threads ask for them
-            self._concentration.add(self.full.support[self.full.is_active[:, knots].any(axis=1)])
         for refits in self._refits:
             refits.reach(self.full, self._grid, self._more_to_come)
 
@@ -144,6 +146,7 @@ class Mixture:
             concentration = self._concentration.of_units(part)
             doubts = newton_doubts(part, effects, concentration)
             doubts = doubts.plus(scales_doubts(part, effects, concentration, self._stretches))
+            doubts = doubts.with_even(self._even_bias[points], part.unit_weights)
             floor += selection_errors(part, effects.added.sum(axis=0))
         else:
             company = 0 if self.folds is None else self.folds.company

@@ -27,8 +27,7 @@ def stretches(objective: Objective, units: Sets) -> Floats:
     left constant does no harm.
     """
     totals = np.zeros(len(units))
-    # Out of core, so many rows make such a column too rare to repay a pass.
-    if not (objective.options.standardize and objective.x.in_memory):
+    if not objective.options.standardize:
         return totals
     columns = objective.penalty.penalised
     concentration = objective.design.power_sums(objective.loss.weights**2, of_squares=True)[1]

@@ -182,6 +182,8 @@ class Auto:
         mixture = self.mixture
         self._spent += allocation.cost
         mixture.leave_alone(allocation.alone)
+        if mixture.folds is None:
+            self._scouts = None
         if not allocation.folds:
             return
         mixture.folds = mixture.deal(allocation.folds)
