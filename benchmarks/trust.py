@@ -1,12 +1,14 @@
 """How often ALO's reliability flag is wrong, and how often its prediction intervals cover.
 
-The truth for "auto" is cv_glmnet with a fold for each row, and for the other methods, which keep
-the full data's scales, method="exact". Seeds below 1000 were used to set the constants of the error
-estimate; the default ones were not. The sparse real data needs R.
+The truth for "auto" is a refit without each row or cluster, and for the other methods, which keep
+the full data's scales, method="exact". The constants of the error estimate were set on seeds below
+1000 and on the real data, so only the simulated problems are a fair test. The sparse real data
+needs R.
 """
 
 import argparse
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 from measure import print_table
@@ -85,35 +87,73 @@ def sparse_real(rows=1000):
         yield Workload(indicators(frame, by), y, family)
 
 
-def tune(workload, method):
+def tune(workload, method, **options):
     x, y, family, alpha = workload
     ratio = 0.02 if x.shape[0] < 2 * x.shape[1] else 0.002
-    return glmalo.alo_glmnet(
-        x, y, family, alpha=alpha, method=method, nlambda=40, lambda_min_ratio=ratio
-    )
+    grid = {"nlambda": 40, "lambda_min_ratio": ratio}
+    return glmalo.alo_glmnet(x, y, family, alpha=alpha, method=method, **grid, **options)
 
 
-def truth_for(workload, method):
+def cox_refits(workload, lambdas, units):
+    """What each unit adds to the deviance, at the fit without it, per event."""
+    x, y, family, alpha = workload
+    total = 0
+    for unit in np.unique(units):
+        others = 1.0 * (units != unit)
+        eta = glmalo.glmnet(x, y, family, alpha=alpha, weights=others, lambda_=lambdas).predict(x)
+        total += glmalo.coxnet_deviance(eta, y, std_weights=False)
+        total -= glmalo.coxnet_deviance(eta, y, weights=others, std_weights=False)
+    return total / y[:, 1].sum()
+
+
+class Curve(NamedTuple):
+    """A relaxed fit's curves are joined end to end."""
+
+    cvm: np.ndarray
+    reliable: np.ndarray
+    index: tuple[int, int]
+
+    @classmethod
+    def of(cls, tuned):
+        if tuned.relaxed is None:
+            return cls(tuned.cvm, getattr(tuned, "reliable", None), tuned.index)
+        curves = tuned.relaxed.statlist
+        reliable = np.hstack([getattr(curve, "reliable", []) for curve in curves])
+        index = tuple(g * len(tuned.cvm) + point for point, g in tuned.relaxed.index)
+        return cls(np.hstack([curve.cvm for curve in curves]), reliable, index)
+
+
+def truth_for(workload, method, lambdas, clusters=None, **options):
     x, y, family, alpha = workload
     if method != "auto":
         return tune(workload, "exact").cvm
-    folds = {
-        "foldid": np.arange(len(y)),
-        "grouped": False,
-        "thresh": 9e-8,  # Below the default, the folds are solved in full.
-        "lambda_": tune(workload, "newton").lambda_,
-    }
-    return glmalo.cv_glmnet(x, y, family, alpha=alpha, **folds).cvm
+    units = np.arange(len(y)) if clusters is None else clusters
+    if family == "cox":
+        return cox_refits(workload, lambdas, units)
+    # Below the default thresh, the folds are solved in full.
+    folds = {"foldid": units, "grouped": False, "thresh": 9e-8, "lambda_": lambdas}
+    return Curve.of(glmalo.cv_glmnet(x, y, family, alpha=alpha, **folds, **options)).cvm
 
 
-def flag_rows(title, workloads, methods):
+def in_clusters(workload):
+    return {"clusters": np.arange(len(workload.y)) // 4}
+
+
+def relaxed(workload):
+    return {"relax": True, "gamma": [0, 0.5, 1]}
+
+
+def flag_rows(title, workloads, methods, options_for=lambda workload: {}):
     known = {}
     for method in methods:
-        if method == "auto":  # a fold of one row does not give Cox's loss
-            workloads = [workload for workload in workloads if workload.family != "cox"]
+        fits = [tune(workload, method, **options_for(workload)) for workload in workloads]
         if (method == "auto") not in known:
-            known[method == "auto"] = [truth_for(workload, method) for workload in workloads]
-        truths, fits = known[method == "auto"], [tune(workload, method) for workload in workloads]
+            known[method == "auto"] = [
+                truth_for(workload, method, fit.lambda_, **options_for(workload))
+                for workload, fit in zip(workloads, fits, strict=True)
+            ]
+        truths = known[method == "auto"]
+        fits = [Curve.of(fit) for fit in fits]
         misses = [abs(fit.cvm / truth - 1) for fit, truth in zip(fits, truths, strict=True)]
         wrong, flagged = (
             np.concatenate(misses) > 0.03,
@@ -152,7 +192,10 @@ def main():
     parser.add_argument("--problems", type=int, default=40)
     args = parser.parse_args()
     warnings.simplefilter("ignore", glmalo.GlmaloWarning)
-    workloads = [drawn(args.first_seed + k) for k in range(args.problems)] + list(real())
+    np.seterr(invalid="ignore")  # A blend that does not exist has an infinite risk.
+    simulated = [drawn(args.first_seed + k) for k in range(args.problems)]
+    # A relaxed fit of few classes separates them, and each of its refits is slow.
+    unseparated = [each for each in simulated if each.family in ("gaussian", "poisson")]
     header = [
         "method",
         "points off by over 3%",
@@ -161,8 +204,13 @@ def main():
         "worst error at the chosen λ",
         "worst regret",
     ]
-    rows = list(flag_rows("mixed", workloads, ["newton", "proximal", "auto"]))
-    print_table(header, [*rows, *flag_rows("sparse real", list(sparse_real()), ["auto"])])
+    rows = [
+        *flag_rows("simulated", simulated, ["newton", "proximal", "auto"]),
+        *flag_rows("in clusters", simulated, ["auto"], in_clusters),
+        *flag_rows("relaxed", unseparated, ["auto"], relaxed),
+        *flag_rows("real", [*real(), *sparse_real()], ["auto"]),
+    ]
+    print_table(header, rows)
     print_table(["90% intervals", "at lambda_1se", "at lambda_min"], coverage_rows())
 
 

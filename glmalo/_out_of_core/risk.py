@@ -16,7 +16,14 @@ from .._tuning.alo.newton import Estimates
 from .._tuning.alo.plan import Plan
 from .._tuning.alo.risk import COPIES
 from .._tuning.alo.steps import interpolated
-from .._tuning.alo.trust import Doubts, Effects, even_bias, newton_doubts, scales_doubts, selection_errors
+from .._tuning.alo.trust import (
+    Doubts,
+    Effects,
+    even_bias,
+    newton_doubts,
+    scales_doubts,
+    selection_errors,
+)
 from .._tuning.intervals import ErrorCounts
 from .._tuning.risk import risk_curve
 from .._tuning.tally import Tally

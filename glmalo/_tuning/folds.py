@@ -23,7 +23,7 @@ class Splits:
     """Pairs of training and held-out rows: folds, or any others that a splitter has listed."""
 
     labels: list[int]
-    foldid: Indices | None = None
+    foldid: Indices | None = None  # A row whose label is not among them is never held out.
     listed: Sequence[tuple[Mask, Mask]] = ()
 
     @classmethod
@@ -51,7 +51,7 @@ class Splits:
     @property
     def are_folds(self) -> bool:
         """Whether each row is held out once, and trains all the others."""
-        return self.foldid is not None
+        return self.foldid is not None and bool(np.isin(self.foldid, self.labels).all())
 
     def fold_of_rows(self, lazy: bool) -> Any:
         """None, unless they are folds."""

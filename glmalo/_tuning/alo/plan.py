@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array, Floats, Mask
+from ..._support import Array, Floats, Indices, Mask
 from .full_fit import FullFit
 from .inverses import SAME
 from .newton import hessian_change
 
 _KNOT_SPACING = 0.36  # in log lambda; shifts are smooth enough to interpolate across this
-_ROW_WORK = 100  # in multiply-adds, apart from the row's leverage
+_ROW_WORK = 1500  # in multiply-adds, to score and judge a row at one point
 
 
 class Plan(NamedTuple):
@@ -21,7 +21,7 @@ class Plan(NamedTuple):
     def of(cls, full: FullFit, thrifty: bool) -> "Plan":
         """Where Newton's method is dear, `thrifty` computes only some points."""
         # Responses that are not coupled share one factor.
-        orders = full.sizes * (full.loss.hessian_rows / full.shape[1])
+        orders = full.sizes * full.loss.hessian_rows // full.shape[1]
         probed = _probing_pays(full, orders)
         spacings = np.where(probed, _KNOT_SPACING, 0.0)
         if thrifty and not full.takes_one_decomposition:
@@ -35,7 +35,7 @@ class Plan(NamedTuple):
         return np.where(self.probed, "probes", methods)
 
 
-def _probing_pays(full: FullFit, sizes: Floats) -> Mask:
+def _probing_pays(full: FullFit, sizes: Indices) -> Mask:
     """Whether random leverages cost less than exact ones, for active sets of these sizes."""
     design = full.objective.design
     thresholds = full.x.thresholds

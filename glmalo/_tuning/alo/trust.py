@@ -28,6 +28,7 @@ _FOLD_BIAS = 0.2  # times the unit's company; that is two fifths of the correcti
 _STRETCH_NOISE = 3.0  # the square of a coefficient that is noise, in its standard errors
 _STEEPEST = 4  # the squared slope of a class's deviance
 _DEVIATIONS = 2  # of a fold's noise
+_RELAXED_DEVIATIONS = 4  # A column then enters at its full size, for all of a fold's rows at once.
 
 
 class Effects(NamedTuple):
@@ -94,6 +95,8 @@ def newton_doubts(
     Random leverages are rough, and leave out only rows, never clusters.
     """
     added, _, leverage = effects
+    # A unit that is fitted all but exactly has no gradient, and so shows no effect.
+    added = np.maximum(added, leverage**2 * np.outer(full.unit_weights, added.sum(axis=0)))
     bias = probed * (_PROBES_BIAS if full.clusters is None else 1) * added
     if full.is_plain_ridge:
         return Doubts(bias, np.zeros_like(bias))
@@ -125,13 +128,14 @@ def proximal_doubts(effects: Effects) -> Doubts:
     return Doubts(_NEWTON_BIAS * (effects.added + leveraged), leveraged**2).scaled(_CURVATURE_SHARE)
 
 
-def fold_doubts(effects: Effects, inflation: float) -> Doubts:
+def fold_doubts(full: FullFit, effects: Effects, inflation: float) -> Doubts:
     """Of units in folds, for each share of the data that leaves with them.
 
     A fold biases each loss, which is mostly corrected, and gives it noise: the variance of the
     prediction, times the squared slope of the loss.
     """
-    variance = _DEVIATIONS**2 * 2 * effects.slopes * effects.added
+    deviations = _DEVIATIONS if len(full.gammas) == 1 else _RELAXED_DEVIATIONS
+    variance = deviations**2 * 2 * effects.slopes * effects.added
     return Doubts(_FOLD_BIAS * inflation * effects.added, variance)
 
 

@@ -7,15 +7,17 @@ import numpy as np
 from ..._support import Floats, Indices
 from ..alo.trust import HOPELESS, MOST_RELIABLE_ERROR, Doubts, count_rivals, fold_doubts
 from .bias import USUAL_INFLATION
-from .mixture import Verdict
+from .mixture import Mixture, Verdict
 
+MOST_FOLDS = 24  # With the full fit, they cost under 2.5 times 10-fold cross-validation.
 SAFE_ERROR = 0.9 * MOST_RELIABLE_ERROR  # to plan for
 FINE_ERROR = 0.005  # at the best lambda, if refits are cheap
 _SPAN_SHARE = 0.5  # of the gain over the empty model, that an error may reach
 _LEAST_FOLDS = 4
 _USUAL_FOLDS = 10
 _LEAST_MEMBERS = 4  # of a fold; smaller ones save little, and blur a jagged curve
-_MOST_HEAVY = 6  # units that are refitted alone beside folds; more would be chosen by their noise
+_BATCH = 4  # units alone are bought in these, since each purchase has a cost of its own
+_MOST_HEAVY = 8  # units that are refitted alone beside folds; more would be chosen by their noise
 _GROWTH = 1.1  # from one number of folds that is tried to the next
 _LEAST_GAIN = 0.7  # the share of the error that may be left, if the goals are out of reach
 
@@ -47,19 +49,20 @@ def goals_for(risks: Floats, errors: Floats, chosen: Indices, error: float) -> F
 
 
 def allocate(
-    verdict: Verdict, goals: Floats, budget: int, alone: Indices, is_by_folds: bool
+    verdict: Verdict, goals: Floats, budget: int, mixture: Mixture, is_small: bool
 ) -> Allocation | None:
-    """If the goals are out of reach, give the best that the budget buys, should that be worth it.
-
-    Some units are already `alone`.
-    """
+    """If the goals are out of reach, give the best that the budget buys, if that is worth it."""
+    alone = mixture.alone
     units = len(verdict.doubts.bias)
     others = units - len(alone)
-    most_alone = min(_MOST_HEAVY if is_by_folds else budget, others)
-    order, left = _ranked(verdict.doubts, goals, most_alone)
+    most_alone = _MOST_HEAVY
+    # Units alone often need a sequel, which only a small problem can afford.
+    if mixture.takes_steps:
+        most_alone = budget if is_small else max(_MOST_HEAVY - len(alone), 0)
+    order, left = _ranked(verdict.doubts, goals, min(most_alone, others))
     options = _options(order, (left.errors + verdict.floor) / goals, 0)
     present_miss = options[0][0]
-    in_folds = fold_doubts(verdict.effects, USUAL_INFLATION)
+    in_folds = fold_doubts(verdict.part, verdict.effects, USUAL_INFLATION)
     for part in in_folds:
         part[alone] = 0
     order, left = _ranked(in_folds, goals, _MOST_HEAVY)
@@ -85,7 +88,10 @@ def _ranked(doubts: Doubts, goals: Floats, most: int) -> tuple[Indices, Doubts]:
 def _options(order: Indices, ratios: Floats, folds: int) -> list[tuple[float, Allocation]]:
     """Each with its largest ratio of an error to a goal. Row m of those has m units alone."""
     misses = ratios.max(axis=1).tolist()
-    return [(miss, Allocation(order[:count], folds)) for count, miss in enumerate(misses)]
+    return [
+        (miss, Allocation(order[:count], folds))
+        for count, miss in list(enumerate(misses))[::_BATCH]
+    ]
 
 
 def _ladder(first: int, last: int) -> Indices:

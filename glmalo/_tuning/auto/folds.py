@@ -50,15 +50,11 @@ class LeftOutFolds:
         labels: Indices,
         is_rough: bool,
     ) -> None:
-        self.units = units
         self.sets = full.units.take(units).merged(labels)
         # The share of the data that leaves with each unit
         self.company = (len(units) / len(self.sets) - 1) / len(full.units)
-        self._labels = labels
         self._is_rough = is_rough
-        held_out = np.zeros((len(self.sets), problem.nobs), dtype=bool)
-        held_out[np.arange(len(self.sets)).repeat(self.sets.sizes), self.sets.rows] = True
-        splits = Splits(list(range(len(held_out))), listed=[(~mask, mask) for mask in held_out])
+        splits = Splits(list(range(len(self.sets))), self.sets.labels(problem.nobs))
         self._folds = Folds(problem.gathered(), objective.gathered(), splits, "Left-out folds")
         self._grid = np.empty(0)
         self._paths: dict[int, FoldPath] = {}
@@ -127,9 +123,8 @@ class LeftOutFolds:
         return [by_point[point] for point in points.tolist()]
 
     def has_failed(self, points: Indices) -> Mask:
-        """For each of its units and these points, whether the fold has no solution."""
-        firsts = self.sets.starts[:-1]
-        return np.isnan([values[0, firsts] for values in self._at(points, 0)]).T[self._labels]
+        """For each of these points, whether some fold has no solution."""
+        return np.array([np.isnan(values[0]).any() for values in self._at(points, 0)])
 
     def shifts(self, full: FullFit, points: Indices, g: int) -> Floats:
         """Of the sets' rows for one gamma, or 0 where a fold has failed.

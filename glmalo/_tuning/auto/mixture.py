@@ -19,7 +19,15 @@ from ..alo.losses import RowLosses
 from ..alo.newton import Estimates
 from ..alo.plan import Plan
 from ..alo.steps import NewtonSteps, newton_estimates
-from ..alo.trust import Doubts, Effects, fold_doubts, newton_doubts, scales_doubts, even_bias, selection_errors
+from ..alo.trust import (
+    Doubts,
+    Effects,
+    even_bias,
+    fold_doubts,
+    newton_doubts,
+    scales_doubts,
+    selection_errors,
+)
 from .bias import Correction
 from .folds import LeftOutFolds, deal
 from .scales import stretches
@@ -28,6 +36,7 @@ from .scales import stretches
 class Verdict(NamedTuple):
     """On an estimate, at some points."""
 
+    part: FullFit  # at those points
     effects: Effects
     doubts: Doubts
     floor: Floats  # the error that is no unit's
@@ -57,14 +66,17 @@ class Mixture:
         self.alone = np.empty(0, dtype=np.intp)
         self._singles: list[LeftOutFolds] = []  # the refits of those units
         self._concentration = Concentration(objective.design)
+        self._even_bias = np.empty(0)
         self._grid = np.empty(0)
         self._more_to_come = False
 
     @property
     def takes_steps(self) -> bool:
-        return self.folds is None and not (
-            self.alone.size and self.alone.size == len(self.full.units)
-        )
+        return self.folds is None and not self._are_all_alone
+
+    @property
+    def _are_all_alone(self) -> bool:
+        return bool(self._singles) and len(self.alone) == len(self.full.units)
 
     @property
     def _refits(self) -> list[LeftOutFolds]:
@@ -103,7 +115,7 @@ class Mixture:
         if (units := np.setdiff1d(units, self.alone)).size:
             self._singles.append(self._open(units, np.arange(len(units))))
             self.alone = np.union1d(self.alone, units)
-        if self.alone.size == len(self.full.units):
+        if self._are_all_alone:
             self.folds = None
 
     def deal(self, count: int) -> LeftOutFolds:
@@ -150,13 +162,12 @@ class Mixture:
             floor += selection_errors(part, effects.added.sum(axis=0))
         else:
             company = 0 if self.folds is None else self.folds.company
-            doubts = fold_doubts(effects, self.correction.inflation).in_company(company)
+            doubts = fold_doubts(part, effects, self.correction.inflation).in_company(company)
         for part_of_error in doubts:
             part_of_error[self.alone] = 0
         for refits in self._refits:
-            if (has_failed := refits.has_failed(points)).any():
-                floor += np.sum((effects.added + effects.slopes)[refits.units], 0, where=has_failed)
-        return Verdict(effects, doubts, floor)
+            floor += refits.has_failed(points)
+        return Verdict(part, effects, doubts, floor)
 
     @property
     def methods(self) -> Array:
@@ -165,4 +176,4 @@ class Mixture:
             is_knot = np.isin(np.arange(self.full.shape[2]), self.steps.knots)
             return np.where(is_knot, "newton", "interpolated")
         name = "folds" if self.folds is not None and self.folds.company else "exact"
-        return np.full(self.full.shape[2], "refitted" if self.takes_steps else name)
+        return np.full(self.full.shape[2], "mixed" if self.takes_steps else name)

@@ -18,16 +18,13 @@ from ..alo.curve import LeftOutRisk, Method, Shifted, joined_by_gamma, offered_s
 from ..alo.full_fit import FullFit
 from ..alo.steps import extrapolated
 from ..risk import choose_pairs
-from .allocation import FINE_ERROR, SAFE_ERROR, Allocation, allocate, goals_for
+from .allocation import FINE_ERROR, MOST_FOLDS, SAFE_ERROR, Allocation, allocate, goals_for
 from .bias import Correction
 from .folds import LeftOutFolds
 from .mixture import Mixture, Verdict
 
-_MOST_FOLDS = 24  # With the full fit, they cost under 2.5 times 10-fold cross-validation.
 _SLACK = 0.08  # of the error that was aimed for, by which it may be missed
 _WIDEST_GAP = 1.7  # the ratio of the lambdas of Newton's knots, on either side of the best
-_MANY_VALUES = 2**17  # linear predictors, above which errors are estimated only at Newton's knots
-DEBUG = False
 
 
 class Auto:
@@ -54,18 +51,16 @@ class Auto:
             mixture.leave_alone(np.arange(len(full.units)))
         if mixture.takes_steps and (len(full.gammas) > 1 or mixture.plan.probed.any()):
             mixture.folds = self._scouts = mixture.deal(2)
+            self._spent = min(self._spent, MOST_FOLDS // 2)  # They must be replaced.
             start = 0
         if start < full.shape[2]:
             self._assess(start)
 
     def settle(self) -> None:
         """Refit until the choice is reliable, and then further if that is cheap."""
-        thresholds = self.mixture.full.x.thresholds
-        cost = self._fold_cost()
-        most = max(int(thresholds.cheap_paths / cost), _MOST_FOLDS)
-        spare = int(thresholds.cheap_refits / cost)
+        spare = self._affordable(self.mixture.full.x.thresholds.cheap_refits)
         self._close_in()
-        while self._improve(SAFE_ERROR, most) or self._improve(FINE_ERROR, spare):
+        while self._improve(SAFE_ERROR, self._most_folds) or self._improve(FINE_ERROR, spare):
             self._assess(0)
             self._close_in()
 
@@ -75,12 +70,13 @@ class Auto:
         if not mixture.takes_steps:
             return
         knots = np.array(mixture.steps.knots)
-        gaps = mixture.full.lambdas[knots[:-1]] > _WIDEST_GAP * mixture.full.lambdas[knots[1:]]
-        nearest = abs(knots - self._choices()[0, 0]).argmin()
-        gaps &= abs(np.arange(len(gaps)) + 0.5 - nearest) < 1
-        if (middles := np.setdiff1d((knots[:-1] + knots[1:])[gaps] // 2, knots)).size:
-            mixture.take_steps(middles)
-            self._assess(int(knots[gaps.argmax()]) + 1)
+        nearest = int(abs(knots - self._choices()[0, 0]).argmin())
+        near = knots[max(nearest - 1, 0) : nearest + 2]
+        lambdas = mixture.full.lambdas[near]
+        is_wide = (lambdas[:-1] > _WIDEST_GAP * lambdas[1:]) & (np.diff(near) > 1)
+        if is_wide.any():
+            mixture.take_steps((near[:-1] + near[1:])[is_wide] // 2)
+            self._assess(int(near[is_wide.argmax()]) + 1)
             self._close_in()
 
     def result(self, whole: FullFit) -> list[LeftOutRisk]:
@@ -101,7 +97,7 @@ class Auto:
         mixture = self.mixture
         mixture.catch_up()
         full = mixture.full
-        is_judged = ~mixture.plan.skipped | (np.prod(full.shape) < _MANY_VALUES)
+        is_judged = ~mixture.plan.skipped  # The other points' errors are interpolated.
         is_judged[mixture.steps.knots] = True
 
         def estimate(part: FullFit, points: Indices) -> list[Shifted]:
@@ -128,11 +124,17 @@ class Auto:
         cvm, cvsd = np.stack(offered, axis=2)
         return choose_pairs(cvm, cvsd, full.measure(self.how.key).higher_is_better)
 
-    def _fold_cost(self) -> float:
-        """In multiply-adds, roughly."""
+    def _affordable(self, work: float) -> int:
+        """Roughly how many folds this many multiply-adds would buy."""
         full = self.mixture.full
         products = costs.PRODUCTS_PER_POINT * full.sizes + full.x.shape[1] * full.shape[1]
-        return float(full.objective.design.column_cost() * products.sum() + costs.PATH_SET_UP)
+        return int(
+            work / (full.objective.design.column_cost() * products.sum() + costs.PATH_SET_UP)
+        )
+
+    @property
+    def _most_folds(self) -> int:
+        return max(self._affordable(self.mixture.full.x.thresholds.cheap_paths), MOST_FOLDS)
 
     def _improve(self, error: float, budget: int) -> bool:
         """Buy refits for this `error` at the best lambda; tell whether any were worth it."""
@@ -141,7 +143,7 @@ class Auto:
             chosen = choices[choices[:, 1] == g, 0]
             found = self._allocation(g, chosen, error, budget)
             # Where so many are needed the curve is jagged, and only a small error finds its best.
-            if found and self._spent + found[0].cost > _MOST_FOLDS:
+            if found and self._spent + found[0].cost > MOST_FOLDS:
                 found = self._allocation(g, chosen, error / 2, budget) or found
             if found:
                 self._buy(*found, int(self.risks[g].smooth.argmin()))
@@ -167,15 +169,7 @@ class Auto:
         # The halves only show what is needed. They never give the result.
         verdict = verdict._replace(floor=verdict.floor + is_scouted)
         left = budget - self._spent
-        found = allocate(verdict, goals[points], left, mixture.alone, not mixture.takes_steps)
-        if DEBUG:
-            print(
-                points,
-                risk.error[points].round(3),
-                goals[points].round(3),
-                found and (len(found.alone), found.folds),
-                budget,
-            )
+        found = allocate(verdict, goals[points], left, mixture, self._most_folds > 2 * MOST_FOLDS)
         return None if found is None else (found, verdict)
 
     def _buy(self, allocation: Allocation, verdict: Verdict, best: int) -> None:
@@ -196,8 +190,6 @@ class Auto:
             halves = mixture.deal(2)
         if mixture.folds.company:
             mixture.correct(best, halves)
-            if DEBUG:
-                print(mixture.correction)
 
     def _guesses(self, whole: FullFit) -> list[LeftOutRisk]:
         end = np.array([self.length - 1])
