@@ -73,6 +73,7 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/formulas.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/scaling.py --cv
+	$(BIN)/python benchmarks/scaling.py --alo
 	$(BIN)/python benchmarks/updates.py
 	$(BIN)/python benchmarks/constants.py
 	$(BIN)/python benchmarks/trust.py

@@ -117,23 +117,19 @@ def growth_rows():
 
 
 def leave_one_out_rows():
-    """The last column is the peak memory, less that of the results, over the size of x."""
+    """The last column is the peak memory over the size of x."""
     short = {"nlambda": 50, "lambda_min_ratio": 0.01}
     for name, make, rows in [
         ("binomial, 200 columns", lambda n: simulate("binomial", n, 200), 20_000),
         ("multinomial, 50 columns", lambda n: simulate("multinomial", n, 50), 20_000),
+        ("Cox by C, 50 columns", lambda n: simulate("cox", n, 50), 10_000),
         ("clicks, 40000 columns", clicks, 50_000),
     ]:
         workloads = make(rows), make(10 * rows)
-        runs = [partial(glmalo.alo_glmnet, *workload[:3], **short) for workload in workloads]
-        alo, x = runs[1](), workloads[1].x
-        results = alo.fit_preval.nbytes + alo.loss.nbytes + alo.leverage.nbytes
-        size = stored_bytes(x)
-        yield [
-            f"{name}, {rows} rows",
-            *growth(runs),
-            f"{(peak_bytes(runs[1]) - results) / size:.1f}",
-        ]
+        options = short | {"type_measure": "C" if workloads[0].family == "cox" else "default"}
+        runs = [partial(glmalo.alo_glmnet, *workload[:3], **options) for workload in workloads]
+        share = peak_bytes(runs[1]) / stored_bytes(workloads[1].x)
+        yield [f"{name}, {rows} rows", *growth(runs), f"{share:.1f}"]
 
 
 def growth(runs):
@@ -164,8 +160,14 @@ def limit_rows(bandwidth, flops):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cv", action="store_true", help="measure cross-validation instead")
-    if parser.parse_args().cv:
+    parser.add_argument("--alo", action="store_true", help="measure leave-one-out instead")
+    args = parser.parse_args()
+    if args.cv:
         print_cv_tables()
+        return
+    if args.alo:
+        header = ["ALO on ten times the rows", "time ratio", "memory ratio", "peak / size of x"]
+        print_table(header, leave_one_out_rows())
         return
     big, square = np.ones((50_000, 500)), np.ones((1500, 1500))
     bandwidth = big.nbytes / best_time(lambda: big @ big[0])[0]
@@ -181,13 +183,6 @@ def main():
         memory_rows(),
     )
     print_table(["ten times the data", "time ratio", "memory ratio"], growth_rows())
-    header = [
-        "ALO on ten times the rows",
-        "time ratio",
-        "memory ratio",
-        "working memory / size of x",
-    ]
-    print_table(header, leave_one_out_rows())
 
 
 if __name__ == "__main__":

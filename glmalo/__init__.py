@@ -1,4 +1,4 @@
-"""glmnet for Python, with R's numbers and leave-one-out tuning from a single fit."""
+"""glmnet for Python, with R's numbers and approximate leave-one-out tuning."""
 
 from . import families
 from ._api.alo import alo_glmnet

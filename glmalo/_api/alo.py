@@ -54,7 +54,7 @@ def alo_glmnet(
     gamma: ArrayLike = (0, 0.25, 0.5, 0.75, 1),
     **options: Any,
 ) -> AloFit:
-    """Choose lambda by leave-one-out, for about the cost of a few paths.
+    """Choose lambda by approximate leave-one-out, and say whether it can be trusted.
 
     Rows must be independent, unless `clusters` says which belong together. Rows in time order need
     `cv_glmnet` with a forward splitter as `foldid`.
@@ -100,7 +100,8 @@ def alo_glmnet(
     Warns
     -----
     GlmaloWarning
-        If the estimate at `lambda_min` or `lambda_1se` is not reliable.
+        If the estimate at `lambda_min` or `lambda_1se` is not reliable, as when the rows of a
+        frame are dated and their residuals follow each other.
 
     Examples
     --------

@@ -34,9 +34,10 @@ class AloFit(TunedFit, JudgedCurve):
     ----------
     method : ndarray of str, shape (L,)
         What produced each point: ``"newton"``; ``"probes"``, which is Newton's method with
-        random leverages; ``"proximal"``; ``"exact"``; ``"folds"``, which is refits without many
-        small folds; ``"interpolated"`` between its neighbours; or ``"extrapolated"``, which is a
-        guess at points well beyond the minimum.
+        random leverages; ``"proximal"``; ``"exact"``; ``"mixed"``, which is refits of some rows
+        and Newton's step for the others; ``"folds"``, corrected for their bias;
+        ``"interpolated"`` between its neighbours; or ``"extrapolated"``, which is a guess at
+        points well beyond the minimum.
     error : ndarray, shape (L,)
         A cautious estimate of the relative distance of `cvm` from true leave-one-out. For
         ``"class"``, ``"auc"``, ``"pr_auc"``, ``"C"`` and a function, it is that of the deviance.

@@ -106,7 +106,7 @@ class LeaveOneOut:
 
     def _so_far(self, solution: Solution) -> Estimate:
         risks, errors = self._curves(self._path.risks)
-        if self.measure.is_smooth:
+        if self.measure.is_smooth and len(self._path.risks) == 1:  # A blend's curve is jagged.
             errors = np.minimum(errors, _MOST_SPREAD * abs(risks))
         return Estimate(solution, risks, errors)
 

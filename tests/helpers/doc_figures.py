@@ -58,7 +58,7 @@ def survival(names, output):
     (concordance,) = set(5 * np.round(20 * concordances))  # to the nearest 5%
     fit = names["fit"]
     at_minimum, at_1se = fit.nzero[list(fit.index)] - fit.nzero[0]
-    assert 15 <= at_minimum <= 25, "some twenty more columns"
+    assert 8 <= at_minimum <= 13, "about ten more columns"
     assert at_1se == 0, "takes no gene at all"
     return [
         f"{len(tumours)} patients, {tumours['metastasis'].sum()} of whom",

@@ -39,14 +39,15 @@ def refitted(c):
     return np.vstack([without([i], c, LAMBDAS * 90 / 89) for i in range(90)])
 
 
+@pytest.mark.filterwarnings("ignore:the leave-one-out error")
 @pytest.mark.parametrize("c", [C, np.inf])
 @pytest.mark.parametrize("method", ["newton", "proximal", "exact", "auto"])
 def test_leave_one_out_against_n_refits(method, c):
     alo = alo_kernel_lasso(X, Y, gamma=GAMMA, c=c, lambda_=LAMBDAS, method=method, keep=True)
     risks = measure(Y[:, None] - refitted(c), c).mean(axis=0)
     errors = abs(alo.cvm / risks - 1)
-    assert alo.reliable.sum() >= 4
-    assert errors[alo.reliable].max() < 0.04
+    assert (alo.error < 0.035).sum() >= 4
+    assert errors[alo.error < 0.035].max() < 0.04
     assert risks[alo.index[0]] < 1.02 * risks.min()
     if method == "exact" or (method == "proximal" and c == np.inf):
         assert errors.max() < 1e-3

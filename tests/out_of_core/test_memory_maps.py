@@ -142,14 +142,15 @@ def test_wide_maps(on_disk, kind, alpha):
 )
 def test_many_rows_are_summed_and_not_kept(on_disk, kind, measure):
     x, y, options = simulate(kind, 3000, 5)
-    options |= {"type_measure": measure, "weights": np.arange(3000) > 700, "nlambda": 25}
+    options |= {"type_measure": measure, "weights": np.arange(3000) > 700, "nlambda": 60}
     stored = on_disk(x, most_kept_bytes=0, cheap_point=100, most_store_bytes=2**13)
-    held = in_memory(x, cheap_point=100)
-    ours, theirs = assert_same(glmalo.alo_glmnet, stored, held, y, **options)
-    alike = ours.method == theirs.method  # in memory, a few points may get refits too
-    computed = alike & (ours.method == "newton")
+    held = in_memory(x, cheap_point=np.inf)
+    ours, theirs = (glmalo.alo_glmnet(each, y, **options) for each in (stored, held))
+    assert set(ours.method) == {"newton", "interpolated"}
+    assert_allclose([ours.cvm, ours.cvsd], [theirs.cvm, theirs.cvsd], rtol=5e-3)
+    computed = (ours.method == "newton") & (theirs.method == "newton")
+    assert_allclose(ours.cvm[computed], theirs.cvm[computed], rtol=1e-4)
     assert_allclose(ours.error[computed][:8], theirs.error[computed][:8], rtol=0.02, atol=1e-6)
-    assert "interpolated" in ours.method[alike]
     assert ours.fit_preval is ours.loss is ours.leverage is None
     with pytest.raises(ValueError, match="keep=True"):
         ours.rows()

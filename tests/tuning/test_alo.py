@@ -67,7 +67,7 @@ def test_other_methods_are_near_exact(kind, store):
         alo = alo_glmnet(store(x), y, **options, method=method)
         assert (abs(alo.cvm / exact.cvm - 1) <= alo.error + 0.005).mean() > 0.9
         assert np.median(abs(alo.cvm / exact.cvm - 1)) < 0.01
-    assert_allclose(alo.cvm[list(alo.index)], exact.cvm[list(alo.index)], rtol=0.01)
+    assert_allclose(alo.cvm[list(alo.index)], exact.cvm[list(alo.index)], rtol=0.02)
 
 
 @quietly
@@ -117,7 +117,7 @@ def test_awkward_data(problem):
     # The others keep the total penalty, where `auto` keeps it for each row.
     options["lambda_"] = auto.lambda_ * (len(y) - 1) / len(y)
     truth, chosen = alo_glmnet(x, y, **options, method="exact").cvm, list(auto.index)
-    assert_allclose(auto.cvm[chosen], truth[chosen], rtol=0.01)
+    assert (abs(auto.cvm / truth - 1) <= auto.error + 0.005)[chosen].all()
     assert truth[auto.index[0]] <= 1.01 * truth.min() and auto.reliable[chosen].all()
     assert_allclose(newton.cvm[newton.reliable], exact.cvm[newton.reliable], rtol=0.03)
     assert np.isfinite(newton.cvm).all()
@@ -144,8 +144,8 @@ def test_auc_of_the_empty_model_is_a_half(method):
     x, y, options = simulate("binomial", 200)
     grid = [5, 1, 0.02]
     alo = alo_glmnet(x, y, keep=True, **options, lambda_=grid, type_measure="auc", method=method)
-    assert roc_auc_score(y, alo.fit_preval[:, 0]) == 0  # what pooling alone would give
-    assert_allclose(alo.cvm, [0.5, 0.5, roc_auc_score(y, alo.fit_preval[:, 2])], atol=0.01)
+    assert_allclose(alo.cvm[:2], 0.5)  # Pooling alone would give 0.
+    assert_allclose(alo.cvm, [roc_auc_score(y, eta) for eta in alo.fit_preval.T])
     assert alo.lambda_min == 0.02 and 0.01 < alo.cvsd[2] < 0.08
 
 

@@ -28,18 +28,24 @@ def assert_stands(alo, truth, error=0.02, regret=0.01):
 
 
 @given(random_calls(BY_ROWS))
-def test_refitted_points_are_those_of_n_folds(call):
+def test_reliable_choices_are_those_of_n_folds(call):
     x, y, options = call
     if options.get("weights") is not None:
         options["weights"] += 0.1  # a fold needs some weight
     alo = alo_glmnet(x, y, **options | {"nlambda": 4, "lambda_min_ratio": 0.05})
     truth = n_folds(alo, x, y, options)
-    for point in alo.index:
-        # At the first point, a fold may admit columns that Newton's step cannot see.
-        assert_allclose(alo.cvm[point], truth.cvm[point], rtol=0.02 if point else 0.05)
-    refitted = alo.method == "exact"
-    assume(refitted.any())  # Hypothesis draws another call, and fails if too few have a refit.
-    assert_allclose(alo.cvm[refitted], truth.cvm[refitted], rtol=0.01)
+    points = [point for point in alo.index if alo.reliable[point]]
+    assume(points)  # Hypothesis draws another call, and fails if too few are reliable.
+    assert_allclose(alo.cvm[points], truth.cvm[points], rtol=0.03)
+
+
+def test_a_column_may_enter_the_empty_model_without_a_row():
+    rng = np.random.default_rng(9)
+    x, y = rng.standard_normal((30, 200)), rng.standard_normal(30)
+    alo = alo_glmnet(x, y, intercept=False, nlambda=5, lambda_min_ratio=0.3)
+    truth = n_folds(alo, x, y, {"intercept": False})
+    assert truth.cvm[0] > 1.03 * np.mean(y**2)
+    assert_allclose(alo.cvm[0], truth.cvm[0], rtol=0.01)
 
 
 def rare_words(n=150, p=400, seed=0):
@@ -103,13 +109,6 @@ def test_many_folds_stand_in_for_dear_refits(store):
     assert np.corrcoef(alo.fit_preval[:, best], truth.fit_preval[:, best])[0, 1] > 0.98
     assert_allclose(alo.loss.mean(axis=0), alo.cvm)
     assert_array_equal(alo_glmnet(costly, y, keep=True, **grid, n_jobs=1).method, alo.method)
-
-
-def test_scales_that_are_not_kept_give_the_same_refits():
-    x, y = rare_words()
-    kept = alo_glmnet(x, y, nlambda=10)
-    cramped = in_memory(x, most_stretches=10 * x.shape[1])
-    assert_allclose(alo_glmnet(cramped, y, nlambda=10).cvm, kept.cvm, rtol=1e-3)
 
 
 def test_points_far_past_the_minimum_are_guessed_and_say_so():

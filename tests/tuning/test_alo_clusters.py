@@ -149,7 +149,8 @@ def test_estimators_leave_out_their_groups(estimator):
     x, y, patient = repeated_measures(40)
     family, y = ("gaussian", y) if estimator is GlmnetRegressor else ("binomial", y > 0)
     fitted = estimator(nlambda=10).fit(x, y, groups=patient)
-    assert_allclose(fitted.result_.cvm, alo_glmnet(x, y, family, nlambda=10, clusters=patient).cvm)
+    alo = alo_glmnet(x, y, family, nlambda=10, clusters=patient, early_stop=True)
+    assert_allclose(fitted.result_.cvm, alo.cvm)
 
 
 @pytest.mark.parametrize(

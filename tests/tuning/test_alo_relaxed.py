@@ -57,8 +57,8 @@ def test_cox():
 
 
 def test_by_many_folds():
-    x, y, _ = simulate("gaussian", 400, 20)
-    costly = in_memory(x, cheap_refits=0)
+    x, y, _ = simulate("gaussian", 3000, 20)
+    costly = in_memory(x, cheap_refits=0, cheap_paths=0)
     alo = alo_glmnet(costly, y, relax=True, gamma=[0, 1], nlambda=15, lambda_min_ratio=0.01)
     truth = risks(
         cv_glmnet(x, y, relax=True, gamma=[0, 1], nfolds=100, seed=1, lambda_=alo.lambda_)

@@ -26,7 +26,8 @@ class Plan(NamedTuple):
         spacings = np.where(probed, _KNOT_SPACING, 0.0)
         if thrifty and not full.takes_one_decomposition:
             is_dear = probed | (_work(full) > full.x.thresholds.cheap_point)
-            spacings = np.where(is_dear, 2 * _KNOT_SPACING, 0.0)
+            # In memory, more knots can be added near the best; out of core that would cost passes.
+            spacings = np.where(is_dear, _KNOT_SPACING * (2 if full.x.in_memory else 1), 0.0)
         return cls(probed, ~_knots(full.lambdas, spacings))
 
     @property

@@ -142,17 +142,14 @@ def fold_doubts(full: FullFit, effects: Effects, inflation: float) -> Doubts:
 def even_bias(full: FullFit, restandardises: bool) -> Floats:
     """The bias of Newton's step at each point that all units share, whatever their effects.
 
-    The step leaves an empty model empty. Without a unit, a whole group may enter it, or a
-    coefficient that a concave penalty hardly shrinks. And a fit that standardises again has a
+    The step leaves an empty model empty. Without a unit a column may enter it, or a whole group,
+    or a coefficient that a concave penalty hardly shrinks. And a fit that standardises again has a
     penalty that is lower by one unit's weight.
     """
     penalty = full.objective.penalty
     active = full.theta[np.isin(full.columns, penalty.penalised)].any(axis=1).sum(axis=0)
-    bias = np.where(active > 0, restandardises * full.unit_share, 0.0)
-    if penalty.has_groups or not penalty.is_convex:
-        width = active[active > 0][:1].sum() if penalty.is_convex else 2
-        bias[active == 0] = 2 * full.unit_share * max(width, 1) ** 0.5
-    return bias
+    width = active[active > 0][:1].sum() * penalty.has_groups if penalty.is_convex else 2
+    return full.unit_share * np.where(active > 0, restandardises, 2 * max(width, 1) ** 0.5)
 
 
 def selection_errors(full: FullFit, added: Floats) -> Floats:

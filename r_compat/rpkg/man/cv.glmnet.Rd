@@ -4,7 +4,7 @@
 \title{Choose the penalty by cross-validation or by leave-one-out}
 \description{
   After the same \code{set.seed}, \code{cv.glmnet} draws the folds that \pkg{glmnet} draws.
-  \code{alo.glmnet} estimates leave-one-out from a single fit, and warns if its choice cannot be
+  \code{alo.glmnet} estimates leave-one-out with few refits or none, and warns if its choice cannot be
   trusted. It needs independent rows, or independent \code{clusters}.
 }
 \usage{
@@ -38,7 +38,7 @@ alo.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
   \item{parallel, trace.it}{Accepted without effect: folds use all cores, or \code{n.jobs}.}
   \item{gamma}{The blends of a relaxed fit to try.}
   \item{method}{\code{"newton"} takes one step for each row, and \code{"exact"} refits.
-    \code{"proximal"} is between them. \code{"auto"} refits only where the choice depends on it,
+    \code{"proximal"} is between them. \code{"auto"} refits only if the choice depends on it,
     and is the only one that standardises again without the row, as \code{cv.glmnet} does.}
   \item{seed}{For the folds of those refits. R's random state is not used.}
   \item{clusters}{A label for each row, such as its patient. Each cluster is left out whole, or lies
