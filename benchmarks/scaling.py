@@ -1,6 +1,7 @@
 """Peak memory, growth with the size of x, and distance from this machine's limits."""
 
 import argparse
+import warnings
 from functools import partial
 
 import numpy as np
@@ -118,6 +119,7 @@ def growth_rows():
 
 def leave_one_out_rows():
     """The last column is the peak memory over the size of x."""
+    warnings.simplefilter("ignore", glmalo.GlmaloWarning)  # The best lambda may be the last.
     short = {"nlambda": 50, "lambda_min_ratio": 0.01}
     for name, make, rows in [
         ("binomial, 200 columns", lambda n: simulate("binomial", n, 200), 20_000),

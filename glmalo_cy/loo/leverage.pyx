@@ -44,7 +44,9 @@ cdef class LocalModel(Workspace):
         self.n, self.outputs = loss.design.n, loss.outputs
         self.steps = RowSteps(loss)
         self.views = self.steps.views
-        self.width = max(16, min(48, 2**22 // (self.n * self.views)))  # of the panel
+        # A wide panel saves passes over x, but a tall one may take only a quarter of a thin x's room.
+        least = min(max(loss.design.p // (4 * self.views), 4), 16)
+        self.width = max(least, min(48, 2**22 // (self.n * self.views)))
 
     def focus(self, columns):
         """Take the columns, intercept first, that the next points use."""

@@ -20,7 +20,7 @@ from .pooled import pooled_score
 Keep = bool | Literal["lazy"]
 
 _STRETCH_VALUES = 2**18  # linear predictors that are held at once
-_LEAST_STRETCH = 4  # points that share a pass over x
+_LEAST_STRETCH = 4  # linear predictors of each row that share a pass over x
 _CLOSE_CORRELATION = 0.3  # at which a row's neighbours nearly halve what leaving it out shows
 _CHANCE_CORRELATION = 3.5  # standard errors
 
@@ -96,7 +96,8 @@ Estimator = Callable[[FullFit, Indices], Sequence[Shifted]]
 def score(full: FullFit, how: Method, points: Indices, estimate: Estimator) -> list[LeftOutRisk]:
     """For each gamma. Only a few points are held at once, unless each would cost a pass over x."""
     rows, outputs, length = full.shape
-    width = max(_STRETCH_VALUES // (rows * outputs), _LEAST_STRETCH) if full.x.in_memory else length
+    width = max(max(_STRETCH_VALUES // rows, _LEAST_STRETCH) // outputs, 1)
+    width = width if full.x.in_memory else length
     stretches = np.array_split(points, math.ceil(len(points) / width))
 
     def score_stretch(some: Indices, runtime: Runtime) -> list[LeftOutRisk]:

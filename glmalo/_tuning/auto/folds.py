@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._model.coefficients import Coefficients, linear_predictor
+from ..._model.coefficients import Coefficients, at_points, linear_predictor
 from ..._model.objective import Objective
 from ..._model.problem import Problem
 from ..._path.walk import Goal
@@ -18,6 +18,7 @@ from ..driver import Fold, FoldPath, Folds
 from ..folds import Splits
 
 _RARE_CLASS = 8  # units; a fold could take all but one of fewer
+_MOST_PREDICTED = 2**21  # values at once, by one fold
 _FAILURES = ("maxit", "stalled", "crowded")
 
 
@@ -54,12 +55,13 @@ class LeftOutFolds:
         # The share of the data that leaves with each unit
         self.company = (len(units) / len(self.sets) - 1) / len(full.units)
         self._is_rough = is_rough
+        self._has_last_shift = full.couples_rows or full.tracks_intercept
         splits = Splits(list(range(len(self.sets))), self.sets.labels(problem.nobs))
         self._folds = Folds(problem.gathered(), objective.gathered(), splits, "Left-out folds")
         self._grid = np.empty(0)
         self._paths: dict[int, FoldPath] = {}
         # By gamma, point, output and row of the sets: the left-out predictors, then what the last
-        # shift is a change in. They are NaN where a fold has no solution.
+        # shift is a change in, if it is needed. They are NaN where a fold has no solution.
         self._stretches: list[Floats] = []
 
     @property
@@ -75,8 +77,8 @@ class LeftOutFolds:
             self._grid = grid
             self._paths = {}
         options = replace(self._folds.problem.options, lambda_=grid)
-        shape = len(full.gammas), len(lambdas), full.shape[1] + 1, len(self.sets.rows)
-        stretch = np.full(shape, np.nan)
+        planes = full.shape[1] + self._has_last_shift
+        stretch = np.full((len(full.gammas), len(lambdas), planes, len(self.sets.rows)), np.nan)
 
         def walk(fold: Fold) -> None:
             label = fold.label
@@ -87,17 +89,24 @@ class LeftOutFolds:
             except NothingToFitError:  # as when too little of a class is left
                 return
             solved = lambdas[lambdas >= solution.lambdas[-1] * (solution.ending in _FAILURES)]
-            own = stretch[
-                :, : len(solved), :, self.sets.starts[label] : self.sets.starts[label + 1]
-            ]
+            own = stretch[:, : len(solved), :, slice(*self.sets.starts[label : label + 2])]
             for values, blend in zip(own, path.at(solved) if solved.size else (), strict=False):
-                values[:] = self._predict(full, blend, self.sets.members(label)).T
+                self._fill(values, full, blend, self.sets.members(label))
             if more_to_come:
                 self._paths[label] = path
 
         self._folds.keep(int(full.sizes[-1]) if more_to_come else None)
         self._folds.run(walk)
         self._stretches.append(stretch)
+
+    def _fill(self, values: Floats, full: FullFit, path: Coefficients, rows: Indices) -> None:
+        """A few points at a time, unless each time would cost a pass over x."""
+        length, planes, _ = values.shape
+        predicted = full.shape[0] if full.couples_rows else len(rows) * planes
+        width = max(_MOST_PREDICTED // predicted, 1) if full.x.in_memory else length
+        for start in range(0, length, width):
+            some = slice(start, start + width)
+            values[some] = self._predict(full, at_points(path, some), rows)[:, :planes].T
 
     def _predict(self, full: FullFit, path: Coefficients, rows: Indices) -> Floats:
         """In the full fit's coordinates, rows x (K + 1) x points."""
@@ -132,11 +141,13 @@ class LeftOutFolds:
         `full` has only these points.
         """
         rows = self.sets.rows
-        shifts = np.array(self._at(points, g))
+        shifts = np.zeros((len(points), full.shape[1] + 1, len(rows)))
+        for own, values in zip(shifts, self._at(points, g), strict=True):
+            own[: len(values)] = values
         shifts[:, :-1] -= full.eta.T.take(rows, axis=2)
         if full.couples_rows:
             shifts[:, -1] -= full.row_losses[rows].T
-        else:
-            shifts[:, -1] = (shifts[:, -1] - full.theta[0, 0, :, None]) * full.tracks_intercept
+        elif full.tracks_intercept:
+            shifts[:, -1] -= full.theta[0, 0, :, None]
         shifts[np.isnan(shifts)] = 0
         return shifts.T
