@@ -23,7 +23,7 @@ _RARITY_BIAS = 2.5  # times its concentration, since a rare column's coefficient
 _SCALES_BIAS = 2.0  # likewise, since that column's scale does too
 _CURVATURE_SHARE = 0.3  # of Newton's error, that comes from keeping the full fit's curvature
 _PROBES_BIAS = 0.1
-_FOLD_BIAS = 0.2  # times the unit's company; that is two fifths of the correction
+_FOLD_BIAS = 0.25  # times the unit's company; that is half of the correction
 # Others
 _STRETCH_NOISE = 3.0  # the square of a coefficient that is noise, in its standard errors
 _STEEPEST = 4  # the squared slope of a class's deviance

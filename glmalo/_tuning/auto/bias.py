@@ -39,8 +39,9 @@ class Correction(NamedTuple):
             if halves is not None:
                 coarse = np.zeros((full.shape[0], *shifts.shape[1:]))
                 coarse[halves.sets.rows] = halves.shifts(full, point, -1)
-                # The risk is taken to be linear in the log of the data's size.
-                near, far = np.log1p(-np.array([folds.company, halves.company]))
+                # The risk of n rows is taken to be linear in 1 / sqrt(n). That lies between least
+                # squares' 1 / n and the log(n) of text.
+                near, far = (1 - np.array([folds.company, halves.company])) ** -0.5 - 1
                 inflation = _weighed((weighted(coarse[rows]) - own) * near / (far - near) / usual)
             # One step of the secant method finds the cut in the shifts that takes off the bias.
             most = inflation * folds.company / 2
