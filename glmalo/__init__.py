@@ -6,6 +6,8 @@ from ._api.criteria import ic_glmnet
 from ._api.cv import cv_glmnet
 from ._api.glmnet import glmnet
 from ._api.stability import stability_selection
+from ._api.validate import validate_glmnet
+from ._assessment.curves import CalibrationCurve
 from ._covariance.api import graphical_lasso
 from ._covariance.path import GraphPath, graphical_lasso_path
 from ._covariance.result import Edge, GraphFit
@@ -19,7 +21,9 @@ from ._results.alo import AloFit, LeftOutRows
 from ._results.criteria import IcFit
 from ._results.cv import CvFit
 from ._results.glmnet import GlmnetFit
+from ._results.scorer import Scorer
 from ._results.stability import StabilityFit
+from ._results.validation import ValidationReport
 from ._support import ConvergenceWarning, GlmaloWarning
 from ._tools.assess import (
     Confusion,
@@ -38,6 +42,7 @@ from ._version import __version__
 
 __all__ = [
     "AloFit",
+    "CalibrationCurve",
     "Confusion",
     "ConvergenceWarning",
     "CvFit",
@@ -52,10 +57,12 @@ __all__ = [
     "ModelMatrix",
     "RiskSurface",
     "Roc",
+    "Scorer",
     "StabilityFit",
     "SurvivalCurves",
     "TunedGraphFit",
     "TunedKernelFit",
+    "ValidationReport",
     "__version__",
     "alo_glmnet",
     "alo_kernel_lasso",
@@ -83,4 +90,5 @@ __all__ = [
     "survfit",
     "tune_graphical_lasso",
     "tune_kernel_lasso",
+    "validate_glmnet",
 ]

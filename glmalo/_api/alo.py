@@ -32,7 +32,7 @@ from .._tuning.intervals import IntervalWidths
 from .._tuning.left_out import LeaveOneOut, LeftOutEstimate, Rows
 from .._tuning.own_measure import TypeMeasure, read_measure
 from .._tuning.relaxed import JudgedRiskCurve, choose_relaxed
-from .._tuning.risk import choose
+from .._tuning.risk import choose, choose_paired
 from .._tuning.search import search
 from .alphas import best_of, completed, read_keep, read_problems, require_a_path
 
@@ -206,6 +206,7 @@ def _result(estimator: LeaveOneOut, found: LeftOutEstimate, shown: dict[str, Any
     if (target := objective.loss.target) is not None and problem.family.has_intervals:
         counts = [each.error_counts for each in risks if each.error_counts]
         intervals = IntervalWidths.of(counts, target.ridge_scale)
+    offered = [each.cvm for each in risks], [each.deviations for each in risks]
     return AloFit(
         lambda_=fit.lambda_,
         index=choose(risk.cvm, risk.cvsd, measure.higher_is_better),
@@ -216,6 +217,7 @@ def _result(estimator: LeaveOneOut, found: LeftOutEstimate, shown: dict[str, Any
         relaxed=relaxed,
         call=problem.call.text("alo_glmnet", **shown),
         _higher_is_better=measure.higher_is_better,
+        _paired=choose_paired(*offered, measure.higher_is_better),
         _intervals=intervals,
         **fields,
     )

@@ -119,6 +119,7 @@ def ic_glmnet(
                 call=problem.call.text("ic_glmnet", criterion=criterion, **shown),
                 alpha=problem.options.alpha,
                 _higher_is_better=False,
+                _paired=(best, 0),
                 noise_variance=None if noise is None else noise[:, 0].copy(),
                 **found.scores._asdict(),
             )

@@ -25,7 +25,7 @@ from .._tuning.driver import Folds
 from .._tuning.folds import Splits
 from .._tuning.own_measure import TypeMeasure, is_own, read_measure
 from .._tuning.relaxed import RiskCurve, choose_relaxed
-from .._tuning.risk import choose
+from .._tuning.risk import choose, choose_paired
 from .._tuning.search import search
 from .alphas import best_of, completed, read_keep, read_problems, require_a_path
 
@@ -168,6 +168,8 @@ def _result(problem: Problem, full: Objective, found: Validation, request: _Requ
     relaxed = None
     if problem.options.relax:
         relaxed = choose_relaxed(gammas, curves[: len(gammas)], measure.higher_is_better)
+    offered = [curve.cvm for curve in curves[: len(gammas)]]
+    deviations = [found.deviations(g) for g in range(len(gammas))]
     return CvFit(
         lambda_=fit.lambda_,
         cvm=curves[-1].cvm,
@@ -179,6 +181,7 @@ def _result(problem: Problem, full: Objective, found: Validation, request: _Requ
         call=problem.call.text("cv_glmnet", **shown),
         alpha=problem.options.alpha,
         _higher_is_better=measure.higher_is_better,
+        _paired=choose_paired(offered, deviations, measure.higher_is_better),
         foldid=splits.fold_of_rows(lazy=keep == "lazy") if keep else None,
         fit_preval=None if not keep else prevals if relaxed else prevals[0],
         relaxed=relaxed,

@@ -49,6 +49,7 @@ def glmnet(
     trace_it: bool = False,
     strata: ArrayLike | None = None,
     cox_ties: str = "breslow",
+    missing: str = "error",
     control: Mapping[str, Any] | None = None,
     n_jobs: int | None = None,
 ) -> GlmnetFit:
@@ -143,6 +144,11 @@ def glmnet(
     strata : array_like, shape (n,), optional
         For ``"cox"``, labels of groups that each have their own baseline hazard.
     cox_ties : {"breslow", "efron"}
+    missing : {"error", "impute", "indicate"}
+        What to do about missing values in x. ``"impute"`` gives a number its column's weighted
+        mean in the training rows, and a factor the level ``(missing)``; new rows get the same.
+        ``"indicate"`` also adds a 0/1 column, such as ``age(missing)``, after all the others for
+        each column of numbers that has a gap. y, weights and offsets are never imputed.
     control : dict, optional
         R's ``glmnet.control`` for this call: ``fdev``, ``devmax``, ``mnlam``, ``eps``, ``big``, and
         any of the other keys of glmnet 5.0. ``{"mirror": "4.1"}`` or ``"5.0"`` is for comparing
@@ -173,7 +179,7 @@ def glmnet(
     (3, 2)
     """
     rows: dict[str, Any] = {"weights": weights, "offset": offset, "strata": strata}
-    x, y, rows = read_data(x, y, family, rows | {"data": data})
+    x, y, rows = read_data(x, y, family, rows | {"data": data, "missing": missing})
     options = Options(
         alpha=alpha,
         nlambda=nlambda,
@@ -202,6 +208,7 @@ def glmnet(
         path=path,
         trace_it=trace_it,
         cox_ties=cox_ties,
+        missing=missing,
         control=control,
         n_jobs=n_jobs,
     )

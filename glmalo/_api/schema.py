@@ -5,6 +5,7 @@ The names in quotes are the format. To change one, raise the version and add a m
 
 from typing import Any
 
+from .._assessment.curves import CalibrationCurve
 from .._covariance.path import GraphPath, Sample
 from .._covariance.result import GraphFit
 from .._covariance.solve import Solver
@@ -14,14 +15,21 @@ from .._files.records import Fields, Record, as_arguments, flat_record, register
 from .._input.call import Call
 from .._input.options import Options
 from .._kernel.records import KERNEL_RECORDS
+from .._model.baseline import Baseline
 from .._model.coefficients import Coefficients
 from .._model.families.registry import find_family
+from .._model.predictor import Predictor
+from .._model.single import SingleModel
+from .._model.summary import TrainingSummary
 from .._results.alo import AloFit, LeftOutRows
 from .._results.criteria import IcFit
 from .._results.cv import CvFit
 from .._results.glmnet import GlmnetFit
 from .._results.penalties import FittedGroups
+from .._results.scorer import Scorer
 from .._results.stability import StabilityFit
+from .._results.validation import ValidationReport
+from .._tools.survival import SurvivalCurves
 from .._tuning.intervals import IntervalWidths
 from .._tuning.relaxed import JudgedRiskCurve, RelaxedCv, RiskCurve
 from . import version_2
@@ -39,7 +47,10 @@ _GLMNET = (
 _STABILITY = (
     "names frequency threshold false_picks most_selected mean_selected subsamples lambda_ call"
 )
-_PRIVATE = "preprocessor groups convex_points is_final usual_length"
+_PRIVATE = "preprocessor groups convex_points is_final usual_length summary baseline"
+_CHOICES = "higher_is_better paired choice"
+_BASELINE = "strata ends starts times is_step log_hazards centres changes"
+_MODEL = "lambda_ has_strata summary baseline"
 
 
 def _flat(name: str, kind: type, public: str, private: str = "", **more: Any) -> None:
@@ -68,6 +79,28 @@ def _read_glmnet(fields: Fields) -> GlmnetFit:
     )
 
 
+def _write_scorer(scorer: Scorer) -> Fields:
+    model = scorer._model
+    return {
+        "family": model.given_family,
+        **written(model, _MODEL),
+        **written(model.predictor, "preprocessor classes has_offset"),
+        **written(model.predictor.path, "support values intercept"),
+        **written(scorer, "positions full_width", "_"),
+    }
+
+
+def _read_scorer(fields: Fields) -> Scorer:
+    predictor = Predictor(
+        path=Coefficients(fields["support"], fields["values"], fields["intercept"]),
+        family=find_family(fields["family"]),
+        is_scalar=True,
+        **as_arguments(fields, "preprocessor classes has_offset"),
+    )
+    model = SingleModel(predictor, fields["family"], **as_arguments(fields, _MODEL))
+    return Scorer(model, fields["positions"], fields["full_width"])
+
+
 def _write_graph_path(path: GraphPath) -> Fields:
     sample = written(path._sample, "s scale penalize_diagonal")
     return written(path, _GRAPH_PATH) | sample | written(path._sample.solver, "method tol maxit")
@@ -83,7 +116,13 @@ register(
     "GlmnetFit", Record(GlmnetFit, _write_glmnet, _read_glmnet, from_version_2=version_2.glmnet_fit)
 )
 register("GraphPath", Record(GraphPath, _write_graph_path, _read_graph_path))
-_flat("CvFit", CvFit, f"{_TUNED} foldid fit_preval relaxed", "higher_is_better")
+_flat(
+    "CvFit",
+    CvFit,
+    f"{_TUNED} foldid fit_preval relaxed",
+    _CHOICES,
+    from_version_2=version_2.tuned_fit,
+)
 _flat("RelaxedCv", RelaxedCv, _RELAXED)
 _flat("RiskCurve", RiskCurve, "lambda_ cvm cvsd nzero")
 _flat("JudgedRiskCurve", JudgedRiskCurve, "lambda_ cvm cvsd nzero method error")
@@ -91,15 +130,27 @@ _flat(
     "AloFit",
     AloFit,
     f"{_TUNED} {_ALO} loss relaxed",
-    "higher_is_better intervals",
+    f"{_CHOICES} intervals",
     from_version_2=version_2.alo_fit,
 )
 _flat("IntervalWidths", IntervalWidths, "levels widths")
-_flat("IcFit", IcFit, f"{_TUNED} criteria df loglik noise_variance", "higher_is_better")
+_flat(
+    "IcFit",
+    IcFit,
+    f"{_TUNED} criteria df loglik noise_variance",
+    _CHOICES,
+    from_version_2=version_2.tuned_fit,
+)
 _flat("StabilityFit", StabilityFit, _STABILITY, "ever path")
 _flat("LeftOutRows", LeftOutRows, "prediction loss leverage")
 _flat("GraphFit", GraphFit, _GRAPH)
 _flat("TunedGraphFit", TunedGraphFit, "best path criterion score score_sd index")
 _flat("FittedGroups", FittedGroups, "names codes scales")
+_flat("SurvivalCurves", SurvivalCurves, "time cumhaz n_risk n_event strata")
+_flat("TrainingSummary", TrainingSummary, "means sds counts exposures")
+_flat("Baseline", Baseline, _BASELINE)
+_flat("ValidationReport", ValidationReport, "measures std_errors times calibration nobs lambda_")
+_flat("CalibrationCurve", CalibrationCurve, "label predicted observed lower upper count")
+register("Scorer", Record(Scorer, _write_scorer, _read_scorer))
 for _name, _record in (KERNEL_RECORDS | PREPROCESSOR_RECORDS).items():
     register(_name, _record)

@@ -26,6 +26,7 @@ def glmnet_fit(fields: Fields) -> Fields:
     if preprocessor.formula is not None:
         options |= _by_position(options, preprocessor)
     ending = {"is_final": _is_final(fields), "usual_length": None}
+    ending |= {"summary": None, "baseline": None}
     return fields | {"options": options, "preprocessor": preprocessor} | ending
 
 
@@ -55,8 +56,13 @@ def _by_position(options: dict[str, Any], preprocessor: Preprocessor) -> dict[st
     return changed
 
 
+def tuned_fit(fields: Fields) -> Fields:
+    return fields | {"paired": None, "choice": None}
+
+
 def alo_fit(fields: Fields) -> Fields:
     """It kept y and the weights for its intervals. The table of their widths takes their place."""
+    fields = tuned_fit(fields)
     if fields["observed"] is None:
         return fields | {"intervals": None}
     y, weights = fields["observed"]

@@ -15,8 +15,11 @@ _BACKENDS = ("pandas", "polars", "pyarrow")
 _PORTABLE = {str, bytes, bool, int, float, date, datetime, timedelta, Decimal}
 
 
-def tidy_frame(columns: dict[str, Any], backend: str | None) -> Any:
-    """By default it is of the first library that is installed."""
+def tidy_frame(columns: dict[str, Any], backend: str | None, like: Any = None) -> Any:
+    """By default it is of the first library that is installed.
+
+    If it and the frame that it is `like` are both of pandas, they share their index.
+    """
     backend = backend or next(filter(importlib.util.find_spec, _BACKENDS), None)
     if backend is None:
         raise ImportError("a data frame needs pandas, polars or pyarrow: pip install pandas")
@@ -28,4 +31,7 @@ def tidy_frame(columns: dict[str, Any], backend: str | None) -> Any:
         is_huge = kinds == {int} and max(map(abs, plain[name])) >= 2**63
         if len(kinds) > 1 or not kinds <= _PORTABLE or is_huge:  # only pandas holds any object
             plain[name] = list(map(str, plain[name]))
-    return nw.from_dict(plain, backend=library).to_native()
+    frame = nw.from_dict(plain, backend=library).to_native()
+    if backend == "pandas" and isinstance(like, library.DataFrame):
+        frame.index = like.index
+    return frame

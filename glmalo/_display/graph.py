@@ -8,11 +8,11 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .._input.scalars import as_choice
 from .._support import Floats
+from .legends import label_style
 from .plots import (
     PLAIN,
     add_colour_bar,
     draw_risk,
-    label_style,
     log_lambda,
     mark_choices,
     name_axes,

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._input.scalars import as_choice
+from .legends import add_legend
 from .plots import add_colour_bar, draw_curves, log_lambda, name_axes, panels, show_sizes
 from .report import Report, Table
 from .tables import choice_table, reliable_count, significant, trust_columns
@@ -68,7 +69,7 @@ def plot_residuals(fit: Any, ax: Any) -> "Axes":
     dots.set_cmap("plasma_r")
     if np.isfinite(fit.c):
         panel.axhspan(-fit.c, fit.c, color="0.9", zorder=0, label="within c")
-        panel.legend(frameon=False)
+        add_legend(panel)
     add_colour_bar(panel, dots, "Huber weight")
     name_axes(panel, "Fitted value", "Residual")
     return panel
@@ -87,5 +88,5 @@ def plot_surface(tuned: Any, surface: Any, ax: Any) -> "Axes":
     add_colour_bar(panel, dots, f"{tuned.name}, % above the least", format="%g")
     panel.set(xscale="log", yscale="log")
     name_axes(panel, "γ", "λ")
-    panel.legend(frameon=False)
+    add_legend(panel)
     return panel

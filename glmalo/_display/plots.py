@@ -1,11 +1,12 @@
 """Plots of paths and risk curves. matplotlib is imported only when one is drawn."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._input.scalars import as_choice
+from .._input.scalars import as_choice, as_flag
 from .._support import Array, Floats, warn
+from .legends import PLAIN, add_legend, label_ends
 from .report import printable
 from .tables import variable_labels
 
@@ -21,8 +22,17 @@ class _UsualSign(int):
     in_glmnet_5 = -1
 
 
-_LINE_INCHES = 0.15  # of a label
-PLAIN: Any = {"parse_math": False, "usetex": False}  # Names are no markup, and LaTeX has no λ.
+class PathStyle(NamedTuple):
+    """The arguments of `GlmnetFit.plot`."""
+
+    xvar: str
+    label: bool
+    type_coef: str
+    sign_lambda: int
+    standardize: bool
+
+
+_SLIGHT_RETURN = 0.002  # of an axis, which nobody sees
 USUAL_AXIS, USUAL_SIGN = _UsualAxis("norm"), _UsualSign(1)
 
 
@@ -31,7 +41,7 @@ def mirrored(call: Any, value: Any) -> Any:
     return getattr(value, "in_glmnet_5", value) if call.mirror == "5.0" else value
 
 
-def panels(ax: Any, count: int) -> list["Axes"]:
+def panels(ax: Any, count: int, size: tuple[float, float] = (6.4, 4.4)) -> list["Axes"]:
     """The user's axes, or those of a new figure."""
     if ax is not None:
         axes = list(np.ravel(ax))
@@ -44,7 +54,7 @@ def panels(ax: Any, count: int) -> list["Axes"]:
         raise ImportError("plots need matplotlib: pip install matplotlib") from error
     across = min(count, 3)
     down = -(-count // across)
-    size = (6.4, 4.4) if count == 1 else (4.2 * across, 3.6 * down)
+    size = size if count == 1 else (4.2 * across, 3.6 * down)
     figure = plt.figure(figsize=size, layout="constrained")
     return [figure.add_subplot(down, across, k + 1) for k in range(count)]
 
@@ -78,16 +88,27 @@ def show_sizes(
         top.set_xlabel(label)
 
 
-def plot_path(
-    fit: Any, xvar: str, label: bool, type_coef: str, sign_lambda: int, ax: Any
-) -> "Axes | Array | None":
-    values, support = fit._path.values, fit._path.support
-    positions, axis_label = {
-        "norm": (abs(values).sum(axis=(0, 1)), "L1 norm"),
-        "lambda": log_lambda(fit.lambda_, sign_lambda),
+def _path_axis(fit: Any, values: Floats, style: PathStyle) -> tuple[Floats, str]:
+    norms = abs(values).sum(axis=(0, 1))
+    doubles_back = (np.maximum.accumulate(norms) - norms).max() > _SLIGHT_RETURN * np.ptp(norms)
+    xvar = "lambda" if style.xvar is USUAL_AXIS and doubles_back else style.xvar
+    return {
+        "norm": (norms, "L1 norm"),
+        "lambda": log_lambda(fit.lambda_, style.sign_lambda),
         "dev": (fit.dev_ratio, "Fraction of deviance explained"),
     }[as_choice(xvar, "xvar", ["norm", "lambda", "dev"])]
-    as_choice(type_coef, "type_coef", ["coef", "2norm"])
+
+
+def plot_path(fit: Any, style: PathStyle, ax: Any) -> "Axes | Array | None":
+    values, support = fit._path.values, fit._path.support
+    noun = "Coefficients"
+    if as_flag(style.standardize, "standardize"):
+        if fit._summary is None:
+            raise ValueError("this fit was saved without its columns' scales; fit it again")
+        values = values * fit._summary.sds[:, None, None]
+        noun = "Standardised coefficients"
+    positions, axis_label = _path_axis(fit, values, style)
+    type_coef = as_choice(style.type_coef, "type_coef", ["coef", "2norm"])
     if not values.any():
         warn("there is nothing to plot: every coefficient is 0")
         return None
@@ -98,14 +119,14 @@ def plot_path(
         curves = {"2-norm of each group": groups.norms(fit._path)[used]}
         names, colours = list(map(str, groups.names[used].tolist())), np.arange(len(used))
     elif fit.dfmat is None or fit.classnames is None:
-        curves = {"Coefficients": values[:, 0]}
+        curves = {noun: values[:, 0]}
     elif type_coef == "2norm":
-        curves = {"2-norm of coefficients": np.linalg.norm(values, axis=1)}
+        curves = {f"2-norm of {noun.lower()}": np.linalg.norm(values, axis=1)}
     else:
-        curves = {f"Coefficients: {name}": values[:, k] for k, name in enumerate(fit.classnames)}
+        curves = {f"{noun}: {name}": values[:, k] for k, name in enumerate(fit.classnames)}
     axes = panels(ax, len(curves))
     for panel, (title, curve) in zip(axes, curves.items(), strict=True):
-        draw_curves(panel, positions, curve, names if label else None, colours)
+        draw_curves(panel, positions, curve, names if style.label else None, colours)
         name_axes(panel, axis_label, title)
         if colours is None:
             show_sizes(panel, positions, np.count_nonzero(curve, axis=0))
@@ -114,7 +135,7 @@ def plot_path(
             show_sizes(panel, positions, np.array(sizes), "Nonzero groups")
         if (beyond := positions[~fit.locally_convex & np.isfinite(positions)]).size:
             panel.axvspan(beyond.min(), beyond.max(), color="0.93", label="not locally convex")
-            panel.legend(loc="upper left", frameon=False)
+            add_legend(panel)
     return axes[0] if len(axes) == 1 else np.array(axes)
 
 
@@ -137,39 +158,6 @@ def draw_curves(
         label_ends(ax, positions[shown], ends, [names[row] for row in rows], hues)
 
 
-def label_ends(ax: "Axes", positions: Floats, ends: Floats, names: list[str], hues: Array) -> None:
-    """Name each curve beside its last point. Labels move apart, if there is room for all."""
-    rightwards, order = positions[-1] >= positions[0], np.argsort(ends, kind="stable")
-    lines = ax.bbox.height / ax.figure.dpi / _LINE_INCHES
-    steps = np.arange(len(ends)) * np.ptp(ax.get_ylim()) / lines * (len(ends) < lines)
-    # Pushing up and pushing down both leave a line between neighbours, and so does their mean.
-    slack, heights = ends[order] - steps, np.empty(len(ends))
-    up, down = np.maximum.accumulate(slack), np.minimum.accumulate(slack[::-1])[::-1]
-    heights[order] = steps + (up + down) / 2
-    ax.update_datalim([(positions[-1], heights.min()), (positions[-1], heights.max())])
-    ax.autoscale_view(scalex=False)
-    for name, height, hue in zip(names, heights, hues, strict=True):
-        style: Any = label_style(rightwards) | {"color": f"C{hue % 10}"}
-        gap = (3 if rightwards else -3, 0)
-        ax.annotate(
-            printable(name), (positions[-1], height), gap, textcoords="offset points", **style
-        )
-    _make_room(ax, max(map(len, names)), rightwards)
-
-
-def label_style(rightwards: bool, size: str = "small") -> dict[str, Any]:
-    side = "left" if rightwards else "right"
-    return {"ha": side, "va": "center", "fontsize": size, **PLAIN}
-
-
-def _make_room(ax: "Axes", letters: int, rightwards: bool) -> None:
-    """Widen the axis on one side, for labels of about 0.07 inches a letter."""
-    (left, right), inches = ax.get_xlim(), ax.bbox.width / ax.figure.dpi
-    share = min(0.07 * letters / inches, 0.5)
-    extra = (right - left) * share / (1 - share)
-    ax.set_xlim(left - extra * (not rightwards), right + extra * rightwards)
-
-
 def draw_risk(
     ax: "Axes", positions: Floats, risk: Floats, error: Floats, reliable: Array | None = None
 ) -> None:
@@ -187,6 +175,7 @@ def plot_risk(
     positions, axis_label = log_lambda(tuned.lambda_, sign_lambda)
     (panel,) = panels(ax, 1)
     draw_risk(panel, positions, tuned.cvm, tuned.cvsd, reliable)
+    _draw_alphas(panel, tuned, sign_lambda)
     mark_choices(panel, positions[list(tuned.index[:choices])])
     _mark_ending(panel, positions, tuned)
     name_axes(panel, axis_label, tuned.name)
@@ -204,12 +193,29 @@ def plot_relaxed_risk(tuned: Any, relaxed: Any, sign_lambda: int, ax: Any) -> "A
     for colour, curve in zip(colours.to_rgba(relaxed.gamma), relaxed.statlist, strict=True):
         panel.fill_between(positions, curve.cvlo, curve.cvup, color=colour, alpha=0.12, linewidth=0)
         panel.plot(positions, curve.cvm, color=colour)
+    _draw_alphas(panel, tuned, sign_lambda)
     mark_choices(panel, positions[relaxed.index[:, 0]])
     _mark_ending(panel, positions, tuned)
     add_colour_bar(panel, colours, "γ")
     name_axes(panel, axis_label, tuned.name)
     show_sizes(panel, positions, tuned.nzero)
     return panel
+
+
+def _draw_alphas(ax: "Axes", tuned: Any, sign_lambda: int) -> None:
+    """A line for each value of alpha; for a relaxed fit, at that value's best gamma."""
+    results = getattr(tuned, "by_alpha", None) or {}
+    others = iter([f"C{hue}" for hue in (0, 2, 1, 4, 5, 6, 8, 9)] * len(results))
+    for alpha, result in results.items():
+        curve = result.relaxed.statlist[result.relaxed.index[0, 1]] if result.relaxed else result
+        is_best = alpha == tuned.alpha
+        ax.plot(
+            log_lambda(curve.lambda_, sign_lambda)[0],
+            curve.cvm,
+            color="tab:red" if is_best else next(others),
+            linewidth=1.2,
+            label=f"α = {alpha:g}" + " (best)" * is_best,
+        )
 
 
 def _mark_ending(ax: "Axes", positions: Floats, tuned: Any) -> None:
@@ -232,5 +238,4 @@ def _mark_ending(ax: "Axes", positions: Floats, tuned: Any) -> None:
 def mark_choices(ax: "Axes", positions: Floats, symbol: str = "λ") -> None:
     for position, name, style in zip(positions, ["min", "1se"], [":", "--"], strict=False):
         ax.axvline(position, color="0.3", linestyle=style, linewidth=1, label=f"{symbol} {name}")
-    for text in ax.legend(loc="best", frameon=False).get_texts():
-        text.set(**PLAIN)
+    add_legend(ax)

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._support import Array
-from .plots import label_ends, log_lambda, name_axes, panels
+from .legends import label_ends
+from .plots import log_lambda, name_axes, panels
 from .report import Report, Table
 
 if TYPE_CHECKING:
@@ -52,6 +53,7 @@ def plot_frequencies(fit: Any, sign_lambda: int, ax: Any) -> "Axes":
     if (chosen := np.flatnonzero(ends >= fit.threshold)).size:
         for k, row in enumerate(chosen):
             panel.plot(positions, fit._path[row], color=f"C{k % 10}", linewidth=1.4)
+        panel.autoscale_view()
         label_ends(
             panel, positions, ends[chosen], [names[k] for k in chosen], np.arange(len(chosen))
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._model.coefficients import Coefficients
 from .._support import Array, Floats
-from .report import Report, Table
+from .report import Report, Table, printable
 
 _MOST_SHOWN = 200
 _ENDINGS = {
@@ -49,7 +49,26 @@ def path_table(fit: Any) -> Report:
         columns["%Dev R"] = [refits.get(value, "") for value in fit.lambda_]
     columns["Lambda"] = significant(np.array([float(f"{v:.3e}") for v in fit.lambda_]), span=5)
     title = ["Relaxed"] * (fit.relaxed is not None)
-    return [f"Call: {fit.call}", *title, Table(range(len(fit.lambda_)), columns), *convexity(fit)]
+    notes = event(fit._family, fit.classnames) + convexity(fit)
+    return [f"Call: {fit.call}", *title, Table(range(len(fit.lambda_)), columns), *notes]
+
+
+def event(family: Any, classes: Array | None) -> list[str]:
+    """Which of two classes the coefficients are for."""
+    if not family.has_classes or family.has_output_axis or classes is None:
+        return []
+    other, chosen = classes.tolist()
+    return [f"The event is {chosen!r}, against {other!r}."]
+
+
+def scorer_table(scorer: Any, predictor: Any) -> Report:
+    names = ", ".join(map(printable, scorer.columns[:_MOST_SHOWN])) or "none"
+    more = ", ..." * (len(scorer.columns) > _MOST_SHOWN)
+    return [
+        f"Scorer at lambda = {scorer.lambda_:.4g}, for {predictor.family.name}",
+        f"Columns ({len(scorer.columns)}): {names}{more}",
+        *event(predictor.family, predictor.classes),
+    ]
 
 
 def group_counts(fit: Any, rows: Array | slice) -> dict[str, Array]:
@@ -222,4 +241,19 @@ def _with_call(tuned: Any, rows: Array, choices: Table) -> Report:
     if empty := names[tuned.glmnet_fit.df[rows] == 0].tolist():
         left = "the intercept" if tuned.glmnet_fit.a0 is not None else "the baseline hazard"
         parts.append(f"At {' and '.join(empty)} the model is empty: it predicts by {left} only.")
-    return parts + ending(tuned.glmnet_fit) + convexity(tuned.glmnet_fit)
+        parts += _milder_choice(tuned) if "lambda_1se" in empty else []
+    if tuned._choice is not None:
+        parts.append(f"By default it predicts at {tuned._choice}, as its estimator does.")
+    fit = tuned.glmnet_fit
+    return parts + event(fit._family, fit.classnames) + ending(fit) + convexity(fit)
+
+
+def _milder_choice(tuned: Any) -> list[str]:
+    if tuned._paired is None:
+        return []
+    count = tuned.glmnet_fit.df[tuned._paired[0]]
+    if not count:
+        return ['So is that at s="lambda_paired": no model is clearly better.']
+    return [
+        f'The milder choice s="lambda_paired" has {count} nonzero coefficient{"s" * (count > 1)}.'
+    ]

@@ -8,6 +8,7 @@ from .._input.formula.formula import Formula
 from .._input.formula.operators import calling
 from .._input.formula.series import ColumnType
 from .._input.formula.variables import Variable
+from .._input.imputation import Imputation
 from .._input.preprocessor import Preprocessor
 from .._support import Names
 from .records import Fields, flat_record
@@ -54,8 +55,9 @@ def _variable_from_version_2(fields: Fields) -> Fields:
 
 PREPROCESSOR_RECORDS = {
     "Preprocessor": flat_record(
-        Preprocessor, "width variables levels absent flags widths with_false formula"
+        Preprocessor, "width variables levels absent flags widths with_false formula imputation"
     ),
+    "Imputation": flat_record(Imputation, "labels means indicated"),
     "ParsedFormula": flat_record(
         Formula, "text variables terms response arguments has_intercept event_first"
     ),

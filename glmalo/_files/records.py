@@ -1,6 +1,7 @@
 """Records: the plain fields that stand for a result, in files and in pickles alike."""
 
 import copyreg
+import importlib
 import sys
 from collections.abc import Callable
 from types import ModuleType
@@ -9,6 +10,13 @@ from typing import Any, NamedTuple
 from .._model.families.recipes import stock_family
 
 VERSION = 3
+_ESTIMATORS = (
+    "GlmnetRegressor",
+    "GlmnetClassifier",
+    "GlmnetCox",
+    "KernelLassoRegressor",
+    "GraphicalLasso",
+)
 Fields = dict[str, Any]
 
 
@@ -45,9 +53,11 @@ RECORDS: dict[str, Record] = {}  # by their names in the format; the schema fill
 NAMES: dict[type, str] = {}
 
 
-def register(name: str, record: Record) -> None:
+def register(name: str, record: Record, pickles: bool = True) -> None:
+    """Unless it serves `pickles` too, those hold the object's own attributes."""
     RECORDS[name], NAMES[record.kind] = record, name
-    copyreg.pickle(record.kind, lambda value: (restore, (name, VERSION, record.write(value))))
+    if pickles:
+        copyreg.pickle(record.kind, lambda value: (restore, (name, VERSION, record.write(value))))
 
 
 def restore(name: str, version: int, fields: Fields) -> Any:
@@ -56,6 +66,8 @@ def restore(name: str, version: int, fields: Fields) -> Any:
         raise ValueError(f"this {name} has format version {version}, so upgrade glmalo to read it")
     if name == "Huber":  # Up to version 2, this family was saved as a record.
         return stock_family(name, fields)
+    if name in _ESTIMATORS:  # They need scikit-learn, and so register only once they are imported.
+        importlib.import_module("glmalo.estimators")
     if version < VERSION and name not in RECORDS:  # a former part, which its owner takes in
         return fields
     for step in range(version, VERSION):

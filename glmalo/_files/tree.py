@@ -15,6 +15,7 @@ from .labels import read_label, write_label
 from .records import NAMES, RECORDS, restore
 
 _CODE = ("family", "kernel", "exclude")  # fields and arguments that may hold the user's own
+_PARAMETERS = ("cv", "type_measure")  # likewise of estimators, which need them only to fit again
 
 
 class NotSaved:
@@ -24,12 +25,13 @@ class NotSaved:
         self.argument = argument
 
     def __call__(self, *_: Any) -> NoReturn:
+        call = "set_params(" if self.argument in _PARAMETERS else "glmalo.load(path, "
         raise ValueError(
             f"this needs the fit's own {self.argument}, which a file cannot hold; "
-            f"give it again: glmalo.load(path, {self.argument}=...)"
+            f"give it again: {call}{self.argument}=...)"
         )
 
-    deviance = gradient = curvature = linkinv = __call__
+    deviance = gradient = curvature = linkinv = split = __call__
 
     def __repr__(self) -> str:
         return f"<{self.argument} not saved>"
@@ -61,6 +63,8 @@ def to_tree(value: Any, set_aside: Callable[[Array], int], field: str = "") -> A
     if recipe := _recipe(value):
         return {"family": recipe.maker, "arguments": to_tree(recipe.arguments, set_aside)}
     if field in _CODE and (field == "family" or callable(value)):
+        return {"code": field}
+    if field in _PARAMETERS and not hasattr(value, "__array__"):
         return {"code": field}
     if sp.issparse(value):
         matrix = sp.csc_array(value)

@@ -5,6 +5,7 @@ No other module tells these apart.
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import narwhals.stable.v1 as nw
@@ -12,11 +13,12 @@ import numpy as np
 import scipy.sparse as sp
 from narwhals import dependencies as libraries
 
-from .._support import Array, Indices, Names, require_memory
+from .._support import Array, Floats, Indices, Names, require_memory
 from .lazy import in_memory, is_dask
 
 # What Parquet, Dask and CSV files call a pandas index that had no name
 _STORED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__|Unnamed: 0(\.\d+)*")
+PLAIN_NUMBERS = float, int, np.floating, np.integer, np.bool_
 _DATES = ("datetime64", "datetime", "date", "period")  # as pandas infers them of an index
 
 
@@ -28,6 +30,8 @@ class Frame(NamedTuple):
     rows: int
     index_labels: Sequence[Any] = ()  # of the columns that are known to hold a stored index
     pandas: Any = None
+    # Some columns as one array, if its container can give that without a call for each
+    matrix: Callable[[list[int]], Array | None] = lambda places: None
 
     @property
     def predictors(self) -> list[int]:
@@ -36,7 +40,7 @@ class Frame(NamedTuple):
             place
             for place, label in enumerate(self.labels)
             if (label or place) and label not in self.index_labels
-            if not _STORED_INDEX.fullmatch(label)
+            if not (label.startswith(("__", "Unnamed")) and _STORED_INDEX.fullmatch(label))
         ]
 
     def block(self, places: list[int]) -> Array | None:
@@ -49,6 +53,11 @@ class Frame(NamedTuple):
         is_whole = places == list(range(len(self.labels)))
         chosen = self.pandas if is_whole else self.pandas.iloc[:, places]
         return chosen.to_numpy(np.result_type(*dtypes, bool))
+
+    def numbers(self, places: list[int]) -> Floats | None:
+        """Those columns as one matrix, if all hold plain numbers or booleans. Missing is NaN."""
+        values = self.matrix(places) if self.pandas is None else self.block(places)
+        return None if values is None else values.astype(float, copy=False)
 
     def holds_booleans(self) -> list[bool]:
         """For each column of a frame that has a `block`."""
@@ -70,10 +79,12 @@ def open_frame(value: Any, name: str) -> Frame | None:
         labels = tuple(map(str, value.columns))
         return Frame(labels, lambda place: value.iloc[:, place], len(value), pandas=value)
     if libraries.is_polars_dataframe(value):
-        return Frame(tuple(value.columns), value.to_series, len(value))
+        matrix = partial(_polars_matrix, value)
+        return Frame(tuple(value.columns), value.to_series, len(value), matrix=matrix)
     if (arrow := libraries.get_pyarrow()) and isinstance(value, arrow.Table | arrow.RecordBatch):
         stored = (value.schema.pandas_metadata or {}).get("index_columns", ())
-        return Frame(tuple(value.schema.names), value.column, value.num_rows, stored)
+        matrix = partial(_arrow_matrix, value)
+        return Frame(tuple(value.schema.names), value.column, value.num_rows, stored, matrix=matrix)
     if libraries.is_polars_lazyframe(value):
         raise TypeError(f"{name} is a lazy data frame; call .collect() first")
     if any(hasattr(type(value), mark) for mark in ("columns", "column_names", "schema")):
@@ -82,6 +93,31 @@ def open_frame(value: Any, name: str) -> Frame | None:
             "read; convert it to a pandas, Polars or Arrow frame"
         )
     return None
+
+
+def _polars_matrix(frame: Any, places: list[int]) -> Array | None:
+    dtypes = frame.dtypes
+    kinds = {type(dtypes[place]) for place in places}
+    is_plain = all(kind.__name__.startswith(("Float", "Int", "UInt")) for kind in kinds)
+    if not is_plain or any(kind.__name__.endswith("128") for kind in kinds):
+        return None
+    columns = frame.get_columns()
+    return type(frame)([columns[place] for place in places]).to_numpy()
+
+
+def _arrow_matrix(table: Any, places: list[int]) -> Array | None:
+    arrow = libraries.get_pyarrow()
+    chosen = table.select(places)
+    is_plain = arrow.types.is_floating, arrow.types.is_integer
+    if not all(any(test(kind) for test in is_plain) for kind in set(chosen.schema.types)):
+        return None
+    return np.array([column.to_numpy(zero_copy_only=False) for column in chosen.columns]).T
+
+
+def _plain_matrix(rows: list[list[Any]]) -> Array | None:
+    kinds = {type(value) for row in rows for value in row}
+    is_plain = all(issubclass(kind, (*PLAIN_NUMBERS, type(None))) for kind in kinds)
+    return np.array(rows, dtype=float) if is_plain else None
 
 
 def _is_record(row: Any) -> bool:
@@ -99,7 +135,10 @@ def _of_records(rows: Sequence[Any], name: str) -> Frame:
     def column(place: int) -> Array:
         return np.fromiter((record.get(keys[place]) for record in records), object)
 
-    return Frame(tuple(map(str, keys)), column, len(records))
+    def matrix(places: list[int]) -> Array | None:
+        return _plain_matrix([[record.get(keys[place]) for place in places] for record in records])
+
+    return Frame(tuple(map(str, keys)), column, len(records), matrix=matrix)
 
 
 def _of_columns(columns: Mapping[Any, Any], name: str) -> Frame:
@@ -107,12 +146,20 @@ def _of_columns(columns: Mapping[Any, Any], name: str) -> Frame:
     lengths = {len(column) if _is_sized(column) else -1 for column in values}
     if len(lengths) != 1 or -1 in lengths:
         raise ValueError(f"{name} must have one or more columns, all of one length")
-    return Frame(tuple(map(str, columns)), values.__getitem__, lengths.pop())
+
+    def matrix(places: list[int]) -> Array | None:
+        chosen = [values[place] for place in places]
+        if not all(type(column) in (list, tuple, np.ndarray) for column in chosen):
+            return None
+        return _plain_matrix(list(map(list, zip(*chosen, strict=True))))
+
+    return Frame(tuple(map(str, columns)), values.__getitem__, lengths.pop(), matrix=matrix)
 
 
 def _is_sized(value: Any) -> bool:
-    is_single = isinstance(value, str | bytes) or getattr(value, "ndim", 1) == 0
-    return hasattr(value, "__len__") and not is_single
+    if not hasattr(value, "__len__"):
+        return False
+    return not (isinstance(value, str | bytes) or getattr(value, "ndim", 1) == 0)
 
 
 def as_rows(value: Any, by_name: bool) -> Any:
@@ -133,6 +180,34 @@ def as_rows(value: Any, by_name: bool) -> Any:
         return np.array([value])
     array = as_array(value, "newx")
     return array[None] if array.ndim == 1 else value
+
+
+def single_record(value: Any) -> Mapping[Any, Any] | None:
+    """The values by name, if `value` may be one row. A dict's might yet be whole columns."""
+    if type(value) is list and len(value) == 1:
+        value = value[0]
+    if isinstance(value, dict):
+        return value
+    if libraries.is_pandas_dataframe(value) and len(value) == 1 and value.columns.is_unique:
+        return dict(zip(value.columns.tolist(), value.to_numpy(object)[0], strict=True))
+    return None
+
+
+def take_rows(value: Any, rows: Indices, name: str) -> Any:
+    """Some rows of a matrix, a frame or a vector, in a container that is read in the same way."""
+    if isinstance(value, list | tuple):
+        return [value[row] for row in rows.tolist()]
+    if sp.issparse(value):
+        return sp.csr_array(checked_sparse(value, name))[rows]
+    if isinstance(value, Mapping):
+        return {key: take_rows(column, rows, name) for key, column in value.items()}
+    if hasattr(value, "iloc"):
+        return value.iloc[rows]
+    if libraries.is_polars_dataframe(value) or libraries.is_polars_series(value):
+        return value[rows]
+    if isinstance(value, np.ndarray):
+        return value[rows]
+    return value.take(rows) if hasattr(value, "take") else as_array(value, name)[rows]
 
 
 def series_labels(value: Any) -> Names:

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 from .._support import Features, Names, warn
 from .._support.memory import require_indexable
-from .arrays import as_features, require_finite
+from .arrays import as_features, as_weights, require_finite
 from .containers import as_rows, column_names
 from .doubts import check_levels
+from .imputation import Imputation
 from .lazy import is_dask
 from .partitions import lazy_matrix, learn_from_partitions
 from .preprocessor import Preprocessor
@@ -26,12 +27,19 @@ class Predictors(NamedTuple):
         return self.preprocessor.names
 
 
-def read_x(x: Any, convert: Convert = as_features) -> Predictors:
-    """Whether its numbers are finite is left to the caller, who may read them anyway."""
+def read_x(
+    x: Any, convert: Convert = as_features, missing: str = "error", weights: Any = None
+) -> Predictors:
+    """Whether its numbers are finite is left to the caller, who may read them anyway.
+
+    The `weights` are for the means that stand in for `missing` values.
+    """
     _require_indexable(x, "x")
     preprocessor = None
     if isinstance(x, Predictors):
         x, preprocessor = x
+    elif missing != "error":
+        x, preprocessor = _learn_to_impute(x, weights, indicate=missing == "indicate")
     elif (table := Table.of(x, "x")) is not None:
         x, preprocessor = _learn(table)
     elif is_dask(x) and column_names(x) is not None:
@@ -40,16 +48,32 @@ def read_x(x: Any, convert: Convert = as_features) -> Predictors:
     return Predictors(matrix, preprocessor or Preprocessor(matrix.shape[1]))
 
 
-def _learn(table: Table) -> Predictors:
+def _learn_to_impute(x: Any, weights: Any, indicate: bool) -> Predictors:
+    _require_in_memory(x, "x")
+    if (table := Table.of(x, "x")) is None:
+        x = as_features(x, "x")
+        imputation = Imputation.of_matrix(x, as_weights(weights, x.shape[0]), indicate)
+        x = imputation.filled_matrix(x)
+        return Predictors(x, Preprocessor(x.shape[1], imputation=imputation))
+    imputation = Imputation.of_table(table, table.names, as_weights(weights, table.rows), indicate)
+    return _learn(imputation.filled_table(table), imputation)
+
+
+def _require_in_memory(x: Any, name: str) -> None:
+    if is_dask(x):
+        raise TypeError(f"to impute missing values, {name} must be in memory, and not on Dask")
+
+
+def _learn(table: Table, imputation: Imputation | None = None) -> Predictors:
     if (block := table.block(table.names)) is not None:
         if hint := separator_hint(table.names):
             warn(f"{table.name} may have been misread{hint}")
         return Predictors(block, Preprocessor(block.shape[1], table.names, flags=table.block_flags))
     if not table.names:
         raise ValueError(f"{table.name} has no columns")
-    columns = table.predictors(table.names)
+    columns = table.predictors([*table.names, *(imputation.indicators if imputation else ())])
     check_levels(columns, table.name, lambda: require_present(columns, table.name))
-    preprocessor = Preprocessor.learn(columns)
+    preprocessor = Preprocessor.learn(columns, imputation=imputation)
     return Predictors(preprocessor.matrix(columns, table.rows), preprocessor)
 
 
@@ -59,6 +83,7 @@ def read_new_rows(
     """A vector is one row. A frame's columns are matched by name, and a matrix is the model's."""
     _require_indexable(newx, name)
     newx = as_rows(newx, by_name=preprocessor.variables is not None)
+    newx = _filled_by_position(newx, preprocessor, name)
     given = column_names(newx)
     own = Preprocessor(preprocessor.width) if given is None else _matching(preprocessor, given)
     if given is not None and is_dask(newx) and own.formula is None:
@@ -72,6 +97,18 @@ def read_new_rows(
             f"{name} must have {preprocessor.width} columns, like x{encoded}, but has {x.shape[1]}"
         )
     return Predictors(x, own)
+
+
+def _filled_by_position(newx: Any, preprocessor: Preprocessor, name: str) -> Any:
+    """A frame that is matched by name is filled in as it is read."""
+    if (imputation := preprocessor.imputation) is None:
+        return newx
+    _require_in_memory(newx, name)
+    is_by_name = preprocessor.variables is not None and column_names(newx) is not None
+    if is_by_name or preprocessor.levels or preprocessor.formula is not None:
+        return newx
+    x = as_features(newx, name)
+    return imputation.filled_matrix(x) if x.shape[1] == len(imputation.means) else x
 
 
 def _matching(preprocessor: Preprocessor, given: tuple[str, ...]) -> Preprocessor:

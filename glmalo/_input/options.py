@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._support import Floats
 from .arrays import as_finite_vector, as_vector
 from .control import ARGUMENTS_IN_CONTROL, TRACE_KEYS, Control, as_control
+from .imputation import WAYS
 from .scalars import as_choice, as_flag, as_integer, as_number
 
 MOST_POINTS = 100_000  # of a computed grid
@@ -70,6 +71,7 @@ class Options:
     path: bool = _option(False, as_flag)
     trace_it: bool = _option(False, as_flag)
     cox_ties: str = _option("breslow", as_choice, choices=["breslow", "efron"])
+    missing: str = _option("error", as_choice, choices=WAYS)
     control: Mapping[str, Any] | None = None
     n_jobs: int | None = _option(None, as_jobs)
     rules: Control = field(init=False)  # `control`, with its defaults

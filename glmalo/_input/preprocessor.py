@@ -4,24 +4,27 @@ The coding is that of R's `makeX`: a 0/1 column for every level of a factor, and
 """
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from math import prod
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._support import Features, Floats, Indices, Mask, Names, warn
 from .._support.memory import TooLargeError
 from .columns import Column
 from .doubts import absent_levels
 from .formula.formula import Formula
+from .imputation import Imputation
 from .matrix import Block, density, model_matrix
 from .spelling import refuse_lookalikes
 from .table import Table, require_present
 
 MOST_COLUMNS = 10**7
 _LEAST_SPARSE_SIZE = 2**22  # of a plain frame's matrix, which an `exclude` function may be given
+_BULK_SHAPE = 100  # variables for each row, beyond which those of numbers are read together
 Values = Mapping[str, Column | Floats]  # of each variable; a matrix if it has several columns
 
 
@@ -37,6 +40,7 @@ class Preprocessor:
     widths: dict[str, int] = field(default_factory=dict)  # of the variables that are matrices
     with_false: tuple[tuple[int, int], ...] = ()  # (term, flag) where FALSE has a column too
     formula: Formula | None = None
+    imputation: Imputation | None = None
 
     @classmethod
     def learn(
@@ -44,6 +48,7 @@ class Preprocessor:
         values: Values,
         formula: Formula | None = None,
         with_false: tuple[tuple[int, int], ...] = (),
+        imputation: Imputation | None = None,
     ) -> "Preprocessor":
         columns = {label: value for label, value in values.items() if isinstance(value, Column)}
         factors = {label: column for label, column in columns.items() if column.has_levels}
@@ -56,6 +61,7 @@ class Preprocessor:
             widths={k: v.shape[1] for k, v in values.items() if not isinstance(v, Column)},
             with_false=with_false,
             formula=formula,
+            imputation=imputation,
         )
         if (width := sum(coding.term_widths)) > MOST_COLUMNS:
             raise TooLargeError(
@@ -66,7 +72,11 @@ class Preprocessor:
     @property
     def keeps_columns(self) -> bool:
         """Whether the matrix is the frame's own columns, as numbers."""
-        return not (self.levels or self.with_false or self.formula)
+        return not (self.levels or self.with_false or self.formula or self._indicators)
+
+    @property
+    def _indicators(self) -> dict[str, str]:
+        return {} if self.imputation is None else self.imputation.indicators
 
     @cached_property
     def terms(self) -> tuple[tuple[int, ...], ...]:
@@ -76,7 +86,7 @@ class Preprocessor:
         return tuple((place,) for place in range(len(self.variables or ())))
 
     @cached_property
-    def _suffixes(self) -> list[list[tuple[str, tuple[str, ...]]]]:
+    def term_variables(self) -> list[list[tuple[str, tuple[str, ...]]]]:
         """For each term its variables, each with what its columns add to its name."""
         labels = self.variables or ()
         known = self.levels | dict.fromkeys(self.flags, ("TRUE",))
@@ -89,11 +99,11 @@ class Preprocessor:
 
     @cached_property
     def term_names(self) -> tuple[str, ...]:
-        return tuple(":".join(label for label, _ in term) for term in self._suffixes)
+        return tuple(":".join(label for label, _ in term) for term in self.term_variables)
 
     @cached_property
     def term_widths(self) -> list[int]:
-        return [prod(len(suffixes) for _, suffixes in term) for term in self._suffixes]
+        return [prod(len(suffixes) for _, suffixes in term) for term in self.term_variables]
 
     @cached_property
     def spans(self) -> list[range]:
@@ -104,10 +114,10 @@ class Preprocessor:
     @cached_property
     def names(self) -> Names:
         """Of the matrix's columns, as R's model.matrix gives them."""
-        if self.keeps_columns and not self.flags:
+        if self.variables is None or (self.keeps_columns and not self.flags):
             return self.variables
         names: list[str] = []
-        for term in self._suffixes:
+        for term in self.term_variables:
             own = [[label + suffix for suffix in suffixes] for label, suffixes in term[::-1]]
             names += (":".join(parts[::-1]) for parts in itertools.product(*own))
         return tuple(names)
@@ -119,7 +129,7 @@ class Preprocessor:
         if not absent:
             return np.zeros(self.width, dtype=bool)
         masks: list[Mask] = []
-        for term in self._suffixes:
+        for term in self.term_variables:
             own = [[each in absent.get(label, ()) for each in ends] for label, ends in term[::-1]]
             masks.append(reduce(np.logical_or.outer, map(np.array, own)).ravel())
         return np.concatenate(masks)
@@ -127,12 +137,95 @@ class Preprocessor:
     @cached_property
     def term_sources(self) -> list[set[str]]:
         """The frame's columns that each term is made of."""
-        if self.formula is None:
-            return [{label} for label in self.variables or ()]
-        own = [set(variable.columns.values()) for variable in self.formula.variables]
-        return [set().union(*(own[k] for k in term)) for term in self.terms]
+        return list(map(self._sources_of, range(len(self.terms))))
+
+    def _sources_of(self, term: int) -> set[str]:
+        labels = [(self.variables or ())[place] for place in self.terms[term]]
+        if self.formula is not None:
+            own = [self.formula.variables[place] for place in self.terms[term]]
+            labels = [label for variable in own for label in variable.columns.values()]
+        return {self._indicators.get(label, label) for label in labels}
+
+    @property
+    def level_columns(self) -> Indices:
+        """Those of the terms that are one factor or one boolean."""
+        coded = {*self.levels, *self.flags}
+        labels = self.variables or ()
+        terms = [k for k, term in enumerate(self.terms if coded else ()) if len(term) == 1]
+        return self.columns_of(k for k in terms if labels[self.terms[k][0]] in coded)
+
+    def columns_of(self, terms: Iterable[int]) -> Indices:
+        return np.array([column for term in terms for column in self.spans[term]], dtype=np.intp)
+
+    def with_names(self) -> "Preprocessor":
+        """The columns of a matrix are called by their positions."""
+        if self.variables is not None:
+            return self
+        positions = map(str, range(self.width - len(self._indicators)))
+        return replace(self, variables=(*positions, *self._indicators))
+
+    def restricted(self, terms: Sequence[int]) -> "Preprocessor":
+        """To some terms, so that it reads only their columns."""
+        used = sorted({place for term in terms for place in self.terms[term]})
+        places = {old: new for new, old in enumerate(used)}
+        numbers = {old: new for new, old in enumerate(terms)}
+        labels = tuple((self.variables or ())[place] for place in used)
+        formula = self.formula and replace(
+            self.formula,
+            variables=tuple(self.formula.variables[place] for place in used),
+            terms=tuple(tuple(places[place] for place in self.terms[term]) for term in terms),
+        )
+        sources = sorted(set().union(*(self._sources_of(term) for term in terms)))
+        return Preprocessor(
+            width=sum(self.term_widths[term] for term in terms),
+            variables=labels,
+            levels={label: self.levels[label] for label in labels if label in self.levels},
+            absent={label: self.absent[label] for label in labels if label in self.absent},
+            flags=tuple(filter(set(self.flags).__contains__, labels)),
+            widths={label: self.widths[label] for label in labels if label in self.widths},
+            with_false=tuple((numbers[k], places[j]) for k, j in self.with_false if k in numbers),
+            formula=formula,
+            imputation=self.imputation and self.imputation.restricted(sources),
+        )
 
     def transform(self, table: Table) -> Features:
+        if self.imputation is not None:
+            table = self.imputation.filled_table(table)
+        is_short = table.rows * _BULK_SHAPE < len(self.variables or ())
+        matrix = self._transform_in_bulk(table) if is_short else None
+        return self._transform(table) if matrix is None else matrix
+
+    @cached_property
+    def _bulk(self) -> "tuple[tuple[str, ...], Preprocessor, Indices]":
+        """The terms that are just a column of numbers; the others; and their columns' order."""
+        labels = list(self.variables or ())
+        coded = {*self.levels, *self.flags}
+        if self.formula is not None:
+            # A label may have backticks that its column's name lacks.
+            own = self.formula.variables
+            coded |= {each.label for each in own if each.columns.get(each.source) != each.label}
+        is_plain = np.array(
+            [len(term) == 1 and labels[term[0]] not in coded for term in self.terms]
+        )
+        plain = tuple(labels[self.terms[k][0]] for k in np.flatnonzero(is_plain).tolist())
+        others = self.restricted(np.flatnonzero(~is_plain).tolist())
+        order = np.argsort(~is_plain.repeat(self.term_widths), kind="stable").argsort()
+        return plain, others, order
+
+    def _transform_in_bulk(self, table: Table) -> Features | None:
+        """On few rows, a look at each column would take most of the time. None if it is needed."""
+        plain, others, order = self._bulk
+        numbers = table.numbers(plain) if plain and len(set(plain)) == len(plain) else None
+        if numbers is None or not np.isfinite(numbers).all():
+            return None
+        if not others.width:
+            return numbers
+        rest = others._transform(table)
+        if sp.issparse(rest):
+            return sp.hstack([sp.csc_array(numbers), rest], format="csc")[:, order]
+        return np.hstack([numbers, rest])[:, order]
+
+    def _transform(self, table: Table) -> Features:
         if self.formula is not None:
             return self.matrix(self.formula.values(table), table.rows)
         assert self.variables is not None

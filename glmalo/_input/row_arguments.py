@@ -5,17 +5,22 @@ from typing import Any
 
 import numpy as np
 
+from .arrays import as_weights
 from .containers import as_array, as_rows, column_names
 from .doubts import check_levels
 from .features import Predictors
+from .formula.formula import Formula
 from .formula.parsing import parse_formula
+from .imputation import WAYS, Imputation, roughly_filled
 from .lazy import is_dask, together
 from .preprocessor import Preprocessor
 from .rows import require_same_index
+from .scalars import as_choice
 from .survival_columns import in_survival_order
 from .table import Table
 
-_BY_ROW = ("weights", "offset", "strata", "clusters", "foldid")
+_AS_FACTOR = ("C(", "factor(")
+BY_ROW = ("weights", "offset", "strata", "clusters", "foldid")
 
 
 def read_data(
@@ -33,7 +38,7 @@ def read_data(
     """
     keywords = dict(keywords)
     data = keywords.pop("data", None)
-    by_row = {key: keywords[key] for key in _BY_ROW if keywords.get(key) is not None}
+    by_row = {key: keywords[key] for key in BY_ROW if keywords.get(key) is not None}
     if not isinstance(x, str):
         if data is not None:
             raise TypeError(f'data needs a formula, such as "y ~ a + b", not {type(x).__name__}')
@@ -47,13 +52,20 @@ def read_data(
         data, y = y, None
     require_same_index(**{name: data, "y": y}, **by_row)
     table = Table.required(data, name, "a formula")
-    formula, of_folds = parse_formula(x, table, family, by_row, constants or {})
+    missing = as_choice(keywords.get("missing", "error"), "missing", WAYS)
+    filled = table if missing == "error" else roughly_filled(table)
+    formula, of_folds = parse_formula(x, filled, family, by_row, constants or {})
     if not formula.response and y is None:
         raise TypeError("y must be on the left of the formula, or be given as an argument")
-    values = formula.values(table, probe=True)
-    preprocessor = Preprocessor.learn(values, formula, formula.flags_with_false(values))
+    imputation = None
+    if missing != "error":
+        weights = (by_row | formula.given(table, ["weights"])).get("weights")
+        formula, imputation = _with_imputation(formula, table, weights, missing == "indicate")
+        filled = imputation.filled_table(table)
+    values = formula.values(filled, probe=True)
+    preprocessor = Preprocessor.learn(values, formula, formula.flags_with_false(values), imputation)
     check_levels(values, name)
-    found = formula.given(table, ["y", *_BY_ROW], probe=True)
+    found = formula.given(table, ["y", *BY_ROW], probe=True)
     found |= {key: of_folds[key].as_given(table) for key in of_folds.keys() & keywords}
     if formula.response and y is not None:  # scikit-learn's scorers need it as well.
         _require_same_y(y, found["y"], family == "cox")
@@ -61,6 +73,22 @@ def read_data(
         keywords["intercept"] = False
     predictors = Predictors(preprocessor.matrix(values, table.rows), preprocessor)
     return predictors, found.pop("y", y), keywords | found
+
+
+def _with_imputation(
+    formula: Formula, table: Table, weights: Any, indicate: bool
+) -> tuple[Formula, Imputation]:
+    """Only the columns of its terms are filled in. Each indicator becomes a term."""
+    labels = dict.fromkeys(name for each in formula.variables for name in each.columns.values())
+    imputation = Imputation.of_table(table, labels, as_weights(weights, table.rows), indicate)
+    for variable in formula.variables:
+        for name in variable.columns.values() if variable.source.startswith(_AS_FACTOR) else ():
+            if not table.column(name).has_levels and table.column(name).missing_rows.size:
+                raise ValueError(
+                    f"{variable.term} takes the numbers in {name!r} as levels, so their mean "
+                    "cannot stand in for a missing one; make that column a categorical"
+                )
+    return formula.with_columns(imputation.indicators), imputation
 
 
 def _require_same_y(given: Any, left: Any, survival: bool) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support import Array
+from .._support import Array, Floats
 from .arrays import not_finite
 from .columns import Column, read_column
 from .containers import Frame, open_frame
@@ -65,6 +65,12 @@ class Table:
         is_all = labels == self.names  # Names may then be repeated.
         places = self._frame.predictors if is_all else list(map(self._place, labels))
         return self._frame.block(places)
+
+    def numbers(self, labels: tuple[str, ...]) -> Floats | None:
+        """As `block` does, but from any container, as floats, and with NaN for a missing value."""
+        if self._repeated or not all(map(self._places.__contains__, labels)):
+            return None
+        return self._frame.numbers([self._places[label] for label in labels])
 
     @property
     def block_flags(self) -> tuple[str, ...]:

@@ -101,13 +101,15 @@ def _read_posterior(fields: Fields) -> Posterior:
 
 
 def _write_tuned(tuned: TunedKernelFit) -> Fields:
-    return written(tuned._as_saved(), _TUNED)
+    return written(tuned._as_saved(), _TUNED) | {"choice": tuned._choice}
 
 
 KERNEL_RECORDS = {
     "KernelFit": Record(KernelFit, _write_fit, _read_fit, from_version_2=_fit_from_version_2),
     "KernelPosterior": Record(Posterior, _write_posterior, _read_posterior),
     "KernelRows": flat_record(TrainingRows, "y residuals"),
-    "TunedKernelFit": flat_record(TunedKernelFit, _TUNED)._replace(write=_write_tuned),
+    "TunedKernelFit": flat_record(TunedKernelFit, _TUNED, "choice")._replace(
+        write=_write_tuned, from_version_2=lambda fields: fields | {"choice": None}
+    ),
     "RiskSurface": flat_record(RiskSurface, _SURFACE),
 }

@@ -7,12 +7,14 @@ from numpy.typing import ArrayLike
 
 from .._display import kernel as display
 from .._display.report import Report
-from .._results.tuned import JudgedCurve
+from .._results.tuned import JudgedCurve, UsualChoice
 from .._support import Array, Features, Floats, Indices
 from .result import KernelFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_USUAL_CHOICE = UsualChoice("lambda_min")
 
 
 class RiskSurface(NamedTuple):
@@ -89,7 +91,7 @@ class TunedKernelFit(JudgedCurve):
     def nzero(self) -> Array:
         return self.kernel_fit.df
 
-    def coef(self, s: ArrayLike = "lambda_min") -> Floats:
+    def coef(self, s: ArrayLike = _USUAL_CHOICE) -> Floats:
         """Give the intercept, then a coefficient for every training row.
 
         Parameters
@@ -105,7 +107,7 @@ class TunedKernelFit(JudgedCurve):
         """
         return self.kernel_fit.coef(self._lambda(s))
 
-    def coef_frame(self, s: ArrayLike = "lambda_min", backend: str | None = None) -> Any:
+    def coef_frame(self, s: ArrayLike = _USUAL_CHOICE, backend: str | None = None) -> Any:
         """Give the centres' coefficients at `s`, as `KernelFit.coef_frame` does.
 
         Examples
@@ -118,7 +120,9 @@ class TunedKernelFit(JudgedCurve):
         """
         return self.kernel_fit.coef_frame(self._lambda(s), backend)
 
-    def predict(self, newx: Features, s: ArrayLike = "lambda_min", return_std: bool = False) -> Any:
+    def predict(
+        self, newx: Features, s: ArrayLike = _USUAL_CHOICE, return_std: bool = False
+    ) -> Any:
         """Predict new rows.
 
         Parameters
@@ -139,7 +143,7 @@ class TunedKernelFit(JudgedCurve):
     def predict_interval(
         self,
         newx: Features,
-        s: float | str = "lambda_min",
+        s: float | str = _USUAL_CHOICE,
         level: float = 0.9,
         kind: str = "prediction",
     ) -> Floats:

@@ -29,6 +29,7 @@ class Scaling(NamedTuple):
     sd: Floats  # 0 for a constant column
     shift: Floats | float = 0.0  # the part of the centre that the design's copy of x already lacks
     is_intercept: Mask | bool = False  # constant, but not 0, in a model that has no other intercept
+    mean: Floats | None = None  # of the user's columns, even if they are not centred
 
     @classmethod
     def of(cls, problem: Problem, mean: Floats, variance: Floats) -> "Scaling":
@@ -36,10 +37,11 @@ class Scaling(NamedTuple):
         sd[sd < _LEAST_SD_PER_MEAN * abs(mean)] = 0
         # A loss that has no use for an intercept ignores a shift of eta, so centring is free.
         if problem.options.intercept or not problem.family.has_intercept:
-            return cls(mean, np.where(sd > 0, sd, 1), sd)
+            return cls(mean, np.where(sd > 0, sd, 1), sd, mean=mean)
         size = np.hypot(sd, mean)
         is_intercept = (sd == 0) & (size > 0)
-        return cls(np.zeros_like(mean), np.where(size > 0, size, 1), sd, is_intercept=is_intercept)
+        scale = np.where(size > 0, size, 1)
+        return cls(np.zeros_like(mean), scale, sd, is_intercept=is_intercept, mean=mean)
 
     @property
     def usable(self) -> Mask:

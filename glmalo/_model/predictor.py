@@ -34,16 +34,13 @@ class Predictor:
             return self._nonzero()
         if type == "coefficients":
             return self._shaped(self._dense())
-        x, newoffset = self._read(newx, newoffset)
-        has_classes = isinstance(self.family, Classification) and self.classes is not None
-        if type == "class" and not has_classes:
-            raise ValueError('type="class" needs a binomial or multinomial fit')
+        x, newoffset = self.read(newx, newoffset)
         if not lazy:
             return self._on_rows(type, x, newoffset)
-        one_row = self._from_link(type, np.zeros((1, *self.path.intercept.shape)))
+        one_row = self.from_link(type, np.zeros((1, *self.path.intercept.shape)))
         return x.map_rows(partial(self._on_rows, type), one_row, newoffset)
 
-    def _read(self, newx: Any, newoffset: Any) -> tuple[Storage, Any]:
+    def read(self, newx: Any, newoffset: Any) -> tuple[Storage, Any]:
         if newx is None:
             raise TypeError("newx is required for this type of prediction")
         if newoffset is not None and not self.has_offset:
@@ -62,12 +59,13 @@ class Predictor:
         if offset is not None:
             outputs = len(self.path.intercept)
             offset = self.family.read_offset(offset, "newoffset", x.shape[0], outputs)
-        return self._from_link(type, linear_predictor(x, self.path, offset))
+        return self.from_link(type, linear_predictor(x, self.path, offset))
 
-    def _from_link(self, type: str, eta: Floats) -> Array:
+    def from_link(self, type: str, eta: Floats) -> Array:
         if type != "class":
             return self._shaped(self.family.mean(eta) if type == "response" else eta)
-        assert isinstance(self.family, Classification) and self.classes is not None
+        if not isinstance(self.family, Classification) or self.classes is None:
+            raise ValueError('type="class" needs a binomial or multinomial fit')
         return self.classes[self.family.classify(eta)][..., 0 if self.is_scalar else slice(None)]
 
     def _shaped(self, values: Floats) -> Floats:

@@ -162,7 +162,7 @@ def read_problem(
     kind, rows = find_family(family, options), {name: rows.get(name) for name in ROW_ARGUMENTS}
     require_same_index(x=x, y=y, **rows)
     if earlier is None:
-        storage, preprocessor = read_x(x, as_storage)
+        storage, preprocessor = read_x(x, as_storage, options.missing, rows["weights"])
     else:
         storage, preprocessor = read_new_rows(x, earlier, as_storage, "x").matrix, earlier
     n, p = storage.shape

@@ -25,8 +25,8 @@ from .._tuning.alo.trust import (
     selection_errors,
 )
 from .._tuning.intervals import ErrorCounts
-from .._tuning.risk import risk_curve
-from .._tuning.tally import Tally
+from .._tuning.risk import risk_curve, unit_deviations
+from .._tuning.tally import Groups, Tally
 from .design import design_of, storage_of
 from .leverages import groups, newton_in_strips
 
@@ -38,6 +38,7 @@ class _Summary(NamedTuple):
     doubts: Doubts  # likewise
     rows: int
     error_counts: ErrorCounts | None
+    groups: Groups
 
     @classmethod
     def of(cls, how: Method, skipped: Mask, full: FullFit, estimates: Estimates) -> "_Summary":
@@ -54,8 +55,9 @@ class _Summary(NamedTuple):
             doubts = doubts.plus(scales_doubts(full, effects, concentration))
         sums = effects.added.sum(axis=0), doubts.summed()
         tally = Tally.of_rows(scored, weights)
+        by_group = Groups.of(scored, weights, weights)
         counts = full.error_counts(estimates.shifts)
-        return cls(tally, smooth.risk(values), *sums, len(weights), counts)
+        return cls(tally, smooth.risk(values), *sums, len(weights), counts, by_group)
 
     def merged(self, other: "_Summary") -> "_Summary":
         risk = self.risk + other.risk
@@ -66,7 +68,8 @@ class _Summary(NamedTuple):
         counts = None
         if self.error_counts and other.error_counts:
             counts = self.error_counts.merged(other.error_counts)
-        return _Summary(tally, risk, added, doubts, self.rows + other.rows, counts)
+        by_group = self.groups.merged(other.groups, first_row=self.rows)
+        return _Summary(tally, risk, added, doubts, self.rows + other.rows, counts, by_group)
 
 
 def _fill_skipped(lambdas: Floats, skipped: Mask, estimates: Estimates) -> None:
@@ -102,6 +105,7 @@ def summed_risk(full: FullFit, how: Method) -> LeftOutRisk | None:
     infinite_row = np.empty(length, dtype=np.intp)
     design, lazy = design_of(full.objective), list[Any]()
     masses: list[Floats] = []
+    deviations: list[Floats] = []
     for group in groups(full, np.flatnonzero(~plan.skipped)):
         span = slice(group[0], group[-1] + 1)
         finish = partial(_Summary.of, how, plan.skipped[span])
@@ -113,6 +117,7 @@ def summed_risk(full: FullFit, how: Method) -> LeftOutRisk | None:
         errors[span] = doubts.errors + selection_errors(full.at(span), found.added)
         assert found.tally.infinite_row is not None
         infinite_row[span] = found.tally.infinite_row
+        deviations.append(unit_deviations(*found.groups)[:, bool(deviations) :])
         if found.error_counts:
             masses.append(found.error_counts.masses[..., bool(masses) :])  # The groups overlap.
         if keep:
@@ -124,7 +129,7 @@ def summed_risk(full: FullFit, how: Method) -> LeftOutRisk | None:
     counts = ErrorCounts(np.concatenate(masses, axis=2)) if masses else None
     cvm, cvsd, smooth = curves
     trust = plan.methods, errors, infinite_row, np.zeros(length)
-    risk = LeftOutRisk(cvm, cvsd, smooth, *trust, error_counts=counts)
+    risk = LeftOutRisk(cvm, cvsd, smooth, *trust, np.hstack(deviations), error_counts=counts)
     if not keep:
         return risk
     values = np.concatenate(lazy, axis=2)

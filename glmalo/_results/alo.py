@@ -13,7 +13,7 @@ from .._input.scalars import as_number
 from .._model.coefficients import between, interpolation
 from .._support import Features, Floats
 from .._tuning.intervals import IntervalWidths
-from .tuned import JudgedCurve, TunedFit
+from .tuned import USUAL_CHOICE, JudgedCurve, TunedFit
 
 
 class LeftOutRows(NamedTuple):
@@ -54,14 +54,14 @@ class AloFit(TunedFit, JudgedCurve):
     loss: Any
     _intervals: IntervalWidths | None = field(repr=False)  # if the family is gaussian
 
-    def rows(self, s: ArrayLike = "lambda_1se", gamma: float | str | None = None) -> LeftOutRows:
+    def rows(self, s: ArrayLike = USUAL_CHOICE, gamma: float | str | None = None) -> LeftOutRows:
         """Give each training row's left-out prediction, loss and leverage at `s`.
 
         This needs ``keep=True``.
 
         Parameters
         ----------
-        s : {"lambda_1se", "lambda_min"}, float or array_like
+        s : {"lambda_1se", "lambda_min", "lambda_paired"}, float or array_like
             Values are interpolated as in `GlmnetFit.coef`. A scalar drops the last axis.
         gamma : {"gamma_1se", "gamma_min"} or float, optional
             For a relaxed result, one of the values that were tried. By default it goes with `s`.
@@ -83,7 +83,7 @@ class AloFit(TunedFit, JudgedCurve):
     def predict_interval(
         self,
         newx: Features,
-        s: float | str = "lambda_1se",
+        s: float | str = USUAL_CHOICE,
         level: float = 0.9,
         newoffset: ArrayLike | None = None,
     ) -> Floats:

@@ -21,6 +21,9 @@ class CvFit(TunedFit):
         The best lambda, and the largest within one standard error of it.
     index : tuple of int
         Their positions in `lambda_`.
+    lambda_paired : float
+        The largest lambda whose error exceeds the best by at most the standard error of that
+        difference, over the same folds or rows. It usually lies between the other two.
     name, type_measure : str
         The measure that was used, in words and as its keyword. A function has its own name and
         the keyword ``"function"``; the result does not hold it.

@@ -15,11 +15,14 @@ from .._input.call import Call
 from .._input.options import read_gammas, read_lambdas
 from .._input.preprocessor import Preprocessor
 from .._input.scalars import as_choice, as_flag, as_number, is_scalar
+from .._model.baseline import Baseline
 from .._model.coefficients import Coefficients, blended, interpolate, require_on_path
 from .._model.families.base import Family
 from .._model.objective import Objective
 from .._model.predictor import TYPES, Predictor
 from .._model.problem import Problem
+from .._model.single import SingleModel
+from .._model.summary import TrainingSummary
 from .._path.fit import fit_path
 from .._path.solve import Solution
 from .._support import Array, Features, Floats, Names, thread_budget
@@ -27,6 +30,8 @@ from .._tuning.adaptive import adapted
 from .._tuning.huber import with_huber_threshold
 from .again import require_same_response, same_call
 from .base import Result
+from .baselines import baseline_at, baseline_of
+from .one_model import OneModel, Point
 from .penalties import FittedGroups, PenaltyReport
 
 if TYPE_CHECKING:
@@ -34,8 +39,10 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class GlmnetFit(Result, PenaltyReport):
-    """A fitted path of L points, from `glmnet`. It holds none of the training data.
+class GlmnetFit(Result, PenaltyReport, OneModel):
+    """A fitted path of L points, from `glmnet`. It holds none of the training rows.
+
+    A Cox fit holds its baseline hazard, and so the times of the events.
 
     Attributes
     ----------
@@ -108,6 +115,8 @@ class GlmnetFit(Result, PenaltyReport):
     _convex_points: int | None = field(default=None, repr=False)
     _is_final: bool = field(default=False, repr=False)  # Its end may stand for any smaller s.
     _usual_length: int | None = field(default=None, repr=False)  # if tuning went past R's end
+    _summary: TrainingSummary | None = field(default=None, repr=False)  # Older files have none.
+    _baseline: Baseline | str | None = field(default=None, repr=False)
 
     @classmethod
     def _fitted(cls, problem: Problem) -> "GlmnetFit":
@@ -118,7 +127,7 @@ class GlmnetFit(Result, PenaltyReport):
 
     @classmethod
     def _of(cls, solution: Solution, problem: Problem, objective: Objective) -> "GlmnetFit":
-        return cls(
+        fit = cls(
             lambda_=solution.lambdas,
             dev_ratio=solution.dev_ratio,
             nulldev=solution.nulldev,
@@ -139,7 +148,9 @@ class GlmnetFit(Result, PenaltyReport):
             _is_final=solution.is_final,
             _usual_length=solution.usual_length,
             relaxed=cls._of(solution.relaxed, problem, objective) if solution.relaxed else None,
+            _summary=TrainingSummary.of(problem, objective, solution.coefficients.support),
         )
+        return replace(fit, _baseline=baseline_of(fit, problem))
 
     @property
     def variable_names(self) -> Names:
@@ -316,8 +327,7 @@ class GlmnetFit(Result, PenaltyReport):
         as_choice(type, "type", TYPES)
         paths = self._at(s, read_gammas(gamma), exact, data)
         lazy = as_flag(lazy, "lazy")
-        link = self._family, self.classnames, self.offset, is_scalar(s)
-        predictors = (Predictor(self._preprocessor, path, *link) for path in paths)
+        predictors = (self._predictor(path, is_scalar(s)) for path in paths)
         results = [predictor.predict(newx, type, newoffset, lazy) for predictor in predictors]
         return results[0] if is_scalar(gamma) else results
 
@@ -330,15 +340,17 @@ class GlmnetFit(Result, PenaltyReport):
         ax: Any = None,
         *,
         gamma: float = 1,
+        standardize: bool = False,
     ) -> "Axes | Array | None":
         """Plot each coefficient along the path. Needs matplotlib.
 
         Parameters
         ----------
         xvar : {"norm", "lambda", "dev"}
-            Plot against the L1 norm, log lambda, or the share of deviance explained.
+            Plot against the L1 norm, log lambda, or the share of deviance explained. The default
+            is log lambda where the norm would double back, as it may with unpenalised columns.
         label : bool
-            Put each variable's name or index at the end of its line.
+            Put the names or indices of the ten largest at the ends of their lines.
         type_coef : {"coef", "2norm"}
             With K outputs: a panel for each, or one of 2-norms. With groups: a colour for each, or
             each one's 2-norm.
@@ -348,6 +360,8 @@ class GlmnetFit(Result, PenaltyReport):
         ax : matplotlib Axes, or one for each panel, optional
         gamma : float
             As for `coef`.
+        standardize : bool
+            Draw each coefficient times its column's standard deviation, so that effects compare.
 
         Returns
         -------
@@ -362,10 +376,27 @@ class GlmnetFit(Result, PenaltyReport):
         """
         (path,) = self._at(None, read_gammas(as_number(gamma, "gamma")), False, {})
         xvar, sign_lambda = (plots.mirrored(self._call, value) for value in (xvar, sign_lambda))
-        return plots.plot_path(replace(self, _path=path), xvar, label, type_coef, sign_lambda, ax)
+        style = plots.PathStyle(xvar, label, type_coef, sign_lambda, standardize)
+        return plots.plot_path(replace(self, _path=path), style, ax)
 
     def _report(self) -> Report:
         return tables.path_table(self)
+
+    def _predictor(self, path: Coefficients, is_scalar: bool) -> Predictor:
+        link = self._family, self.classnames, self.offset, is_scalar
+        return Predictor(self._preprocessor, path, *link)
+
+    def _single(self, s: Point, gamma: Point) -> SingleModel:
+        if s is None and len(self.lambda_) > 1:
+            raise TypeError("s is required, since a path has a model for each lambda")
+        if not (s is None or is_scalar(s)):
+            raise TypeError(f"s must be one value of lambda, not {s!r}")
+        (lambda_,) = self.lambda_ if s is None else read_lambdas(s)
+        (blend,) = gammas = read_gammas(1 if gamma is None else as_number(gamma, "gamma"))
+        (path,) = self._at(lambda_, gammas, False, {})
+        has_strata = "strata" in self._call.row_arguments
+        facts = float(lambda_), has_strata, self._summary, baseline_at(self, lambda_, blend)
+        return SingleModel(self._predictor(path, True), self.family, *facts)
 
     def _at(self, s: Any, gammas: Floats, exact: bool, data: dict[str, Any]) -> list[Coefficients]:
         """The coefficients at `s`, for each gamma."""

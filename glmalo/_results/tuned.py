@@ -10,22 +10,32 @@ from .._display import plots, tables
 from .._display.frames import tidy_frame
 from .._display.report import Report
 from .._input.scalars import as_choice
+from .._model.single import SingleModel
 from .._support import Array, Features, Floats, Mask
 from .._tuning.alo.trust import MOST_RELIABLE_ERROR
 from .._tuning.relaxed import RelaxedCv
 from .._tuning.risk import Curve
 from .base import Result
 from .glmnet import GlmnetFit
+from .one_model import OneModel, Point
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def named_choice(value: str, name: str = "s") -> int:
-    """0 for the best value of lambda or gamma, and 1 for that within a standard error."""
+class UsualChoice(str):
+    """As a default of `s`, it gives way to the choice of the estimator that made the result."""
+
+
+USUAL_CHOICE = UsualChoice("lambda_1se")
+_RULES = ("min", "1se", "paired")
+
+
+def named_choice(value: str, name: str = "s", rules: int = len(_RULES)) -> int:
+    """0 for the best lambda or gamma, 1 for that within a standard error, and 2 for the paired."""
     stem = "lambda" if name == "s" else name
-    choices = [f"{stem}{joint}{rule}" for joint in "_." for rule in ("min", "1se")]
-    return choices.index(as_choice(value, name, choices)) % 2
+    choices = [f"{stem}{joint}{rule}" for joint in "_." for rule in _RULES[:rules]]
+    return choices.index(as_choice(value, name, choices)) % rules
 
 
 def curve_columns(curve: Curve, nzero: Array) -> dict[str, Any]:
@@ -47,6 +57,7 @@ class ChosenCurve(Curve, Result):
 
     index: tuple[int, int]
     name: str
+    _choice: str | None = field(default=None, repr=False)  # the `s` of the estimator that made it
 
     @property
     def nzero(self) -> Array:
@@ -103,8 +114,12 @@ class ChosenCurve(Curve, Result):
         """
         return tidy_frame(self._risk_columns(), backend)
 
+    def _as_meant(self, s: Any) -> Any:
+        return (self._choice or str(s)) if isinstance(s, UsualChoice) else s
+
     def _lambda(self, s: Any) -> Any:
-        return self.lambda_[self.index[named_choice(s)]] if isinstance(s, str) else s
+        s = self._as_meant(s)
+        return self.lambda_[self.index[named_choice(s, rules=2)]] if isinstance(s, str) else s
 
     def _draw(self, sign_lambda: int, ax: Any) -> "Axes":
         return plots.plot_risk(self, sign_lambda, ax)
@@ -114,7 +129,7 @@ class ChosenCurve(Curve, Result):
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class TunedFit(ChosenCurve):
+class TunedFit(ChosenCurve, OneModel):
     """An elastic-net path with an estimate of its error at each lambda."""
 
     type_measure: str
@@ -124,17 +139,23 @@ class TunedFit(ChosenCurve):
     relaxed: RelaxedCv | None = None
     by_alpha: "dict[float, Any] | None" = None
     _higher_is_better: bool = field(repr=False)
+    # The positions of lambda_paired and of its gamma. Older files have none.
+    _paired: tuple[int, int] | None = field(default=None, repr=False)
+
+    @property
+    def lambda_paired(self) -> float:
+        return float(self.lambda_[self._place(2)[0]])
 
     @property
     def nzero(self) -> Array:
         return typical_sizes(self.glmnet_fit)
 
-    def coef(self, s: ArrayLike | None = "lambda_1se", **options: Any) -> Floats:
+    def coef(self, s: ArrayLike | None = USUAL_CHOICE, **options: Any) -> Floats:
         """Give the coefficients of the full fit at `s`.
 
         Parameters
         ----------
-        s : {"lambda_1se", "lambda_min"}, float or array_like
+        s : {"lambda_1se", "lambda_min", "lambda_paired"}, float or array_like
             R's spellings, with a dot, are accepted too.
         **options
             As for `GlmnetFit.coef`.
@@ -148,12 +169,12 @@ class TunedFit(ChosenCurve):
         """
         return self.predict(s=s, type="coefficients", **options)
 
-    def coef_frame(self, s: ArrayLike | None = "lambda_1se", **options: Any) -> Any:
+    def coef_frame(self, s: ArrayLike | None = USUAL_CHOICE, **options: Any) -> Any:
         """Give the coefficients of the full fit at `s`, as a tidy data frame.
 
         Parameters
         ----------
-        s : {"lambda_1se", "lambda_min"}, float or array_like
+        s : {"lambda_1se", "lambda_min", "lambda_paired"}, float or array_like
         **options
             As for `GlmnetFit.coef_frame`.
 
@@ -170,7 +191,7 @@ class TunedFit(ChosenCurve):
     def predict(
         self,
         newx: Features = None,
-        s: ArrayLike | None = "lambda_1se",
+        s: ArrayLike | None = USUAL_CHOICE,
         type: str = "link",
         newoffset: ArrayLike | None = None,
         **options: Any,
@@ -179,7 +200,7 @@ class TunedFit(ChosenCurve):
 
         Parameters
         ----------
-        s : {"lambda_1se", "lambda_min"}, float or array_like
+        s : {"lambda_1se", "lambda_min", "lambda_paired"}, float or array_like
         newx, type, newoffset, **options
             As for `GlmnetFit.predict`.
 
@@ -201,17 +222,32 @@ class TunedFit(ChosenCurve):
             risk = self.relaxed.statlist[blend].cvm[point]
         return float(risk) * (-1 if self._higher_is_better else 1)
 
+    def _place(self, choice: int) -> tuple[int, int]:
+        """The positions of a named lambda and of its gamma."""
+        if choice < 2:
+            return (self.index[choice], 0) if self.relaxed is None else self.relaxed.index[choice]
+        if self._paired is None:
+            raise ValueError("this result was saved without lambda_paired; tune it again")
+        return self._paired
+
+    def _lambda(self, s: Any) -> Any:
+        return self.lambda_[self._place(named_choice(s))[0]] if isinstance(s, str) else s
+
     def _resolve(self, s: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         """Turn a named `s` into the arguments of the full fit."""
+        s = self._as_meant(s)
         if self.relaxed is None:
             return self._lambda(s), options
-        choice = named_choice(s) if isinstance(s, str) else 1
-        gamma = options.get("gamma", ("gamma_min", "gamma_1se")[choice])
+        rule = _RULES[named_choice(s if isinstance(s, str) else self._as_meant(USUAL_CHOICE))]
+        gamma = options.get("gamma", f"gamma_{rule}")
         if isinstance(gamma, str):
-            gamma = self.relaxed.gamma[self.relaxed.index[named_choice(gamma, "gamma"), 1]]
-        if isinstance(s, str):
-            s = self.lambda_[self.relaxed.index[choice, 0]]
-        return s, {**options, "gamma": gamma}
+            gamma = self.relaxed.gamma[self._place(named_choice(gamma, "gamma"))[1]]
+        return self._lambda(s), {**options, "gamma": gamma}
+
+    def _single(self, s: Point, gamma: Point) -> SingleModel:
+        given = {} if gamma is None else {"gamma": gamma}
+        s, options = self._resolve(USUAL_CHOICE if s is None else s, given)
+        return self.glmnet_fit._single(s, options.get("gamma"))
 
     def _risk_columns(self) -> dict[str, Any]:
         if self.relaxed is None:

@@ -1,12 +1,13 @@
 """Judging predictions on test data."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._display.report import Report, Reported, Table
+from .._display.validation import plot_roc
 from .._model.families.base import Family
 from .._model.families.classes import Binomial, Classification
 from .._model.families.registry import find_family
@@ -14,6 +15,9 @@ from .._support import Array, Features, Floats
 from .._tuning.tally import tally_rows
 from ..families import gaussian
 from .predictions import read_scored
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _FAMILIES = ("gaussian", "binomial", "poisson", "multinomial", "cox", "mgaussian", "GLM")
 
@@ -155,11 +159,34 @@ def confusion_glmnet(
     return tables[0] if single else tables
 
 
-class Roc(NamedTuple):
-    """False and true positive rates, at each distinct score from the highest down."""
-
+class _Rates(NamedTuple):
     fpr: Floats
     tpr: Floats
+
+
+class Roc(_Rates):
+    """A ROC curve, at each distinct score from the highest down. It unpacks as ``fpr, tpr``.
+
+    Attributes
+    ----------
+    fpr, tpr : ndarray
+        The false and the true positive rates.
+    thresholds : ndarray
+        At each point, the least probability that is called an event.
+    """
+
+    thresholds: Floats
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the curve, from the origin. Needs matplotlib.
+
+        Examples
+        --------
+        >>> import glmalo
+        >>> glmalo.roc_glmnet([3, 2, 1, 0], newy=[1, 0, 1, 0]).plot().get_ylabel()
+        'True positive rate'
+        """
+        return plot_roc(self.fpr, self.tpr, ax)
 
 
 def roc_glmnet(
@@ -192,6 +219,7 @@ def roc_glmnet(
         raise ValueError("newy must hold both classes")
     curves = []
     for scores in eta[:, 0].T:
-        ranks = np.unique(-scores, return_inverse=True)[1]
+        distinct, ranks = np.unique(-scores, return_inverse=True)
         curves.append(Roc(*(np.bincount(ranks, rows).cumsum() / rows.sum() for rows in classes)))
+        curves[-1].thresholds = kind.mean(-distinct)
     return curves[0] if single else curves

@@ -12,6 +12,7 @@ from .._path.relaxed import relax_path
 from .._path.solve import Solution
 from .._path.solver import PathSolver
 from .._results.again import require_same_response, same_call
+from .._results.baselines import baseline_of
 from .._results.glmnet import GlmnetFit
 from .._support import Features, thread_budget
 
@@ -91,4 +92,5 @@ def with_refits(fit: GlmnetFit, **given: Any) -> GlmnetFit:
         require_same_response(fit, nulldev, "relax_glmnet")
         refits = relax_path(objective, path, {})
     warn_of_refits(refits)
-    return replace(fit, _call=problem.call, relaxed=GlmnetFit._of(refits, problem, objective))
+    fit = replace(fit, _call=problem.call, relaxed=GlmnetFit._of(refits, problem, objective))
+    return replace(fit, _baseline=baseline_of(fit, problem))

@@ -12,6 +12,7 @@ from .._input.arrays import as_weights
 from .._input.labels import encode
 from .._input.row_arguments import completed
 from .._input.rows import require_same_index
+from .._model.baseline import EventTimes
 from .._model.families.base import Response
 from .._model.families.cox import Cox
 from .._results.again import data_again
@@ -188,12 +189,8 @@ def _sums_by_time(response: Response, times: Floats, values: Floats) -> tuple[Fl
 
 
 def _baseline(response: Response, times: Floats, risk: Floats) -> Floats:
-    """Efron: q tied events add their mean weight times sum_r 1 / (at risk - r / q tied)."""
-    weights = response.weights
-    at_risk, tied = _sums_by_time(response, times, weights * risk)
-    event_weights = _sums_by_time(response, times, weights)[1]
-    counts = _sums_by_time(response, times, (weights > 0).astype(float))[1].astype(int)
-    cell = np.repeat(np.arange(counts.size), counts.ravel())
-    q, r = counts.flat[cell], np.arange(len(cell)) - np.searchsorted(cell, cell)
-    steps = event_weights.flat[cell] / (q * at_risk.flat[cell] - r * tied.flat[cell])
-    return np.bincount(cell, steps, counts.size).reshape(counts.shape).cumsum(axis=0)
+    """The cumulative hazard, as times x strata."""
+    events = EventTimes(response)
+    hazards = np.zeros((len(times), response.stratum_codes.max() + 1))
+    hazards[times.searchsorted(events.times), events.strata] = events.hazards(risk[:, None])[:, 0]
+    return np.maximum.accumulate(hazards)

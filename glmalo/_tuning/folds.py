@@ -127,8 +127,7 @@ def read_folds(
         return foldid
     if hasattr(foldid, "split") and not isinstance(foldid, str | bytes):
         return Splits.of_pairs(n, _split(foldid, x, n, y), "foldid")
-    first = foldid[0] if isinstance(foldid, list | tuple) and foldid else None
-    if isinstance(foldid, Iterator) or (isinstance(first, list | tuple) and len(first) > 1):
+    if are_pairs(foldid):
         return Splits.of_pairs(n, foldid, "foldid")
     require_same_index(x=x, foldid=foldid)
     labels = as_array(foldid, "foldid")
@@ -136,6 +135,12 @@ def read_folds(
         labels = 1 + encode(foldid, "foldid", n)[1]
     ids = as_finite_vector(labels, "foldid", n)
     return Splits(fold_labels(np.unique(ids)), ids.astype(np.intp))
+
+
+def are_pairs(foldid: Any) -> bool:
+    """Whether it lists each split's training and test rows."""
+    first = foldid[0] if isinstance(foldid, list | tuple) and foldid else None
+    return isinstance(foldid, Iterator) or (isinstance(first, list | tuple) and len(first) > 1)
 
 
 def fold_labels(labels: Array) -> list[int]:

@@ -40,9 +40,7 @@ def risk_curve(
 
     Holding a row out again tells nothing new, so the number of units is divided by `repeats`.
     """
-    scored = [t for t in tallies if not np.isnan(t.total).any() and (t.size or t.total.any())]
-    totals = np.array([tally.total for tally in scored])
-    sizes = np.array([tally.size for tally in scored])
+    scored, totals, sizes = _scored(tallies)
     if not sizes.any():
         raise ValueError(
             "no fold could be scored with this type_measure; use fewer folds, or stratify=True"
@@ -59,6 +57,14 @@ def risk_curve(
     return cvm, np.where(np.isfinite(cvm), cvsd, np.inf)
 
 
+def _scored(tallies: Sequence[Tally]) -> tuple[list[Tally], Floats, Floats]:
+    """Those that have a score, with their totals and their sizes."""
+    scored = [t for t in tallies if not np.isnan(t.total).any() and (t.size or t.total.any())]
+    totals = np.array([tally.total for tally in scored])
+    sizes = np.array([tally.size for tally in scored])
+    return scored, totals, sizes
+
+
 def _fold_error(deviations: Floats, sizes: Floats, repeats: float) -> Floats:
     """R's standard error: the weighted spread of the N folds' means, over sqrt(N - 1)."""
     spread = np.hypot.reduce(np.sqrt(sizes / sizes.sum())[:, None] * deviations, axis=0, initial=0)
@@ -71,6 +77,24 @@ def _ratio_error(scatter: Scatter, risk: Floats, size: float, repeats: float) ->
     For units of one size it equals R's, which is too small where a few have most of the weight.
     """
     return scatter.about(risk) / size * np.sqrt(scatter.units / max(scatter.units / repeats - 1, 1))
+
+
+def fold_deviations(tallies: Sequence[Tally], repeats: float = 1.0) -> Floats:
+    """Folds x lambdas. The norm of two columns' difference is the standard error of that in cvm."""
+    _, totals, sizes = _scored(tallies)
+    if not sizes.all():
+        return unit_deviations(totals, sizes, repeats)
+    with np.errstate(all="ignore"):
+        gaps = totals / sizes[:, None] - totals.sum(axis=0) / sizes.sum()
+        return np.sqrt(sizes / sizes.sum() / max(len(sizes) / repeats - 1, 1))[:, None] * gaps
+
+
+def unit_deviations(totals: Floats, sizes: Floats, repeats: float = 1.0) -> Floats:
+    """Likewise for the ratio sum(T) / sum(U), from the totals of any independent sets of rows."""
+    units = np.count_nonzero((sizes > 0) | totals.any(axis=1))
+    with np.errstate(all="ignore"):
+        gaps = totals - np.outer(sizes, totals.sum(axis=0) / sizes.sum())
+        return gaps / sizes.sum() * np.sqrt(units / max(units / repeats - 1, 1))
 
 
 def infinite_loss(tallies: Sequence[Tally]) -> str:
@@ -101,6 +125,23 @@ def choose_pairs(cvm: Floats, cvsd: Floats, higher_is_better: bool) -> Indices:
     chosen = choose(cvm[:, ::-1].ravel(), cvsd[:, ::-1].ravel(), higher_is_better)
     points, reverse = np.divmod(chosen, cvm.shape[1])
     return np.column_stack([points, cvm.shape[1] - 1 - reverse])
+
+
+def choose_paired(
+    cvm: Sequence[Floats], deviations: Sequence[Floats], higher_is_better: bool
+) -> tuple[int, int]:
+    """The first point within a standard error of its own difference from the best, and its gamma.
+
+    The arguments have an entry for each gamma. Ties go to the larger.
+    """
+    risks = np.column_stack(cvm[::-1]).ravel() * (-1 if higher_is_better else 1)
+    spread = np.stack(deviations[::-1], axis=2).reshape(-1, len(risks))
+    best = int(risks.argmin())
+    with np.errstate(invalid="ignore", over="ignore"):
+        errors = np.hypot.reduce(spread - spread[:, [best]], axis=0, initial=0)
+        is_near = risks - risks[best] <= np.nan_to_num(errors, nan=0, posinf=0)
+    point, reverse = divmod(int(is_near.argmax()), len(cvm))
+    return point, len(cvm) - 1 - reverse
 
 
 def measure_name(family: Family, type_measure: Any) -> str:

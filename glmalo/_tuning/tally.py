@@ -13,6 +13,8 @@ from scipy.linalg.blas import dnrm2
 from .._model.families.base import Measure, Response
 from .._support import Floats, Indices
 
+_GROUPS = 1021  # A standard error from so many is good to 2%. A prime shares no period with data.
+
 
 class Scatter(NamedTuple):
     """The least-squares line through the origin of the units' totals on their sizes."""
@@ -45,6 +47,29 @@ class Scatter(NamedTuple):
         slope = (1 - share) * self.slope + share * other.slope
         residual = np.hypot(self.about(slope), other.about(slope))
         return Scatter(self.units + other.units, norm, slope, residual)
+
+
+class Groups(NamedTuple):
+    """The units dealt round a fixed number of groups, whose sums stand in for them."""
+
+    totals: Floats  # groups x lambdas
+    sizes: Floats
+
+    @classmethod
+    def of(cls, losses: Floats, weights: Floats, sizes: Floats) -> "Groups":
+        """Units of weight 0 have no part in them."""
+        units = np.flatnonzero(weights)
+        places = units % _GROUPS
+        with np.errstate(all="ignore"):
+            totals = [np.bincount(places, (own * weights)[units], _GROUPS) for own in losses.T]
+        summed = np.bincount(places, sizes[units], _GROUPS)
+        return cls(np.array(totals, float).T, summed.astype(float))
+
+    def merged(self, other: "Groups", first_row: int) -> "Groups":
+        """`other` counts its rows from `first_row`."""
+        return Groups(
+            *(a + np.roll(b, first_row, axis=0) for a, b in zip(self, other, strict=True))
+        )
 
 
 @dataclass(frozen=True)

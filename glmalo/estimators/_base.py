@@ -1,7 +1,7 @@
 """What the estimators of the elastic net share: their parameters, tuning and support."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,12 +23,13 @@ from .._support import Array, Features, Floats
 from .._tuning.own_measure import TypeMeasure
 from ._formula import constants_for_clone
 from ._penalty_name import PenaltyName
+from ._saving import Saves
 from ._scorers import as_type_measure
 from ._shared import TakesGroups, read_new_x, read_splits, read_training_rows, read_training_x
 
 _PASSED_ON = (
     "alpha nlambda lambda_min_ratio standardize penalty_factor exclude lower_limits upper_limits "
-    "dfmax thresh maxit n_jobs group l1_share concavity"
+    "dfmax thresh maxit n_jobs group l1_share concavity missing"
 )
 _LEAST = {"ensure_min_samples": 2, "ensure_min_features": 2}
 
@@ -42,7 +43,7 @@ class _Call(NamedTuple):
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
-class _Glmnet(TakesGroups, BaseEstimator):
+class _Glmnet(TakesGroups, Saves, BaseEstimator):
     formula: str | None = None
     alpha: ArrayLike = 1.0
     s: str | float = "lambda_min"
@@ -66,6 +67,7 @@ class _Glmnet(TakesGroups, BaseEstimator):
     dfmax: int | None = None
     thresh: float = 1e-7
     maxit: int = 100_000
+    missing: str = "error"
     n_jobs: int | None = None
     options: dict[str, Any] | None = None
     _leaves_out_groups = True
@@ -128,6 +130,7 @@ class _Glmnet(TakesGroups, BaseEstimator):
                 result = alo_glmnet(x, y, family, clusters=groups, **options)
             else:
                 result = cv_glmnet(x, y, family, foldid=splits, **options)
+            result = replace(result, _choice=self.s.replace(".", "_"))
             self.lambda_, self.alpha_ = float(result._resolve(self.s, {})[0]), result.alpha
         self.result_ = result
         self._s = self.s
@@ -153,6 +156,13 @@ class _Glmnet(TakesGroups, BaseEstimator):
         self.__dict__["coef_"] = values
 
     @property
+    def coef_names_(self) -> Array:
+        """The names of the encoded columns, in the order of `coef_`."""
+        if "coef_" not in vars(self):
+            raise AttributeError("coef_names_ is only set by fit")
+        return np.array(self._preprocessor.with_names().names, dtype=object)
+
+    @property
     def _coef(self) -> Floats:
         if "coef_" not in vars(self):
             raise AttributeError("coef_ is only set by fit")
@@ -172,10 +182,10 @@ class _Glmnet(TakesGroups, BaseEstimator):
     @property
     def _keeps_columns(self) -> bool:
         coding = self._preprocessor
+        if coding.variables is None:
+            return coding.keeps_columns
         in_order = [{name} for name in self._input_names]
-        return coding.variables is None or (
-            coding.term_sources == in_order and coding.width == len(in_order)
-        )
+        return coding.term_sources == in_order and coding.width == len(in_order)
 
     def get_support(self, indices: bool = False) -> Array:
         """Say which columns of X the model uses, however small their coefficients are.
@@ -200,7 +210,8 @@ class _Glmnet(TakesGroups, BaseEstimator):
         check_is_fitted(self)
         mask: Any = np.atleast_2d(self._coef).any(axis=0)
         if not self._keeps_columns:
-            terms = zip(self._preprocessor.term_sources, self._preprocessor.spans, strict=True)
+            coding = self._preprocessor.with_names()
+            terms = zip(coding.term_sources, coding.spans, strict=True)
             used = {name for sources, span in terms if mask[span].any() for name in sources}
             mask = np.array([name in used for name in self._input_names])
         return np.flatnonzero(mask) if indices else mask
@@ -219,4 +230,5 @@ class _Glmnet(TakesGroups, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.missing != "error"
         return tags

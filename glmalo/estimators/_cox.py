@@ -14,6 +14,7 @@ from .._support import Array, Features, Floats
 from .._tools.cox import cindex
 from .._tools.survival import survfit
 from ._base import _Glmnet
+from ._saving import saved_with
 from ._shared import read_new_x
 
 
@@ -30,6 +31,7 @@ class StepFunction:
         return np.append(self.start, self.y)[steps.reshape(np.shape(times))]
 
 
+@saved_with("coef_ lambda_ alpha_ unique_times_ _s _centre _baseline")
 @dataclass(repr=False, eq=False, kw_only=True)
 class GlmnetCox(_Glmnet):
     """Cox regression with an elastic net, which tunes its own penalty.
@@ -45,12 +47,12 @@ class GlmnetCox(_Glmnet):
         not apply.
     nlambda, lambda_min_ratio, standardize, penalty_factor, exclude, lower_limits, upper_limits
         As for `glmnet`.
-    penalty, concavity, group, l1_share, dfmax, thresh, maxit, n_jobs
+    penalty, concavity, group, l1_share, dfmax, thresh, maxit, missing, n_jobs
         Likewise.
 
     Attributes
     ----------
-    coef_ : ndarray, shape (p,)
+    coef_, coef_names_ : ndarray, shape (p,)
     lambda_, alpha_ : float
         The values in use.
     unique_times_ : ndarray, shape (T,)

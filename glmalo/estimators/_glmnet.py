@@ -1,5 +1,6 @@
 """The elastic net as a regressor and as a classifier."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +11,13 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 
 from .._input.arrays import as_weights
+from .._input.scalars import as_number
 from .._support import Array, Features, Floats, Mask
 from ._base import _Glmnet
+from ._saving import saved_with
 
 
+@saved_with("coef_ intercept_ lambda_ alpha_ _s")
 @dataclass(repr=False, eq=False, kw_only=True)
 class GlmnetRegressor(RegressorMixin, _Glmnet):
     """The elastic net for numbers, which tunes its own penalty.
@@ -28,7 +32,7 @@ class GlmnetRegressor(RegressorMixin, _Glmnet):
         With ``"gaussian"``, a y of several columns is fitted as ``"mgaussian"``.
     alpha : float or array_like
         1 for the lasso, 0 for ridge; this is scikit-learn's ``l1_ratio``. Several values are tuned.
-    s : {"lambda_min", "lambda_1se"} or float
+    s : {"lambda_min", "lambda_1se", "lambda_paired"} or float
         The penalty to predict with. A number is used as it is, without tuning.
     cv : int, splitter or iterable of splits, optional
         By default leave-one-out, by `alo_glmnet`.
@@ -42,7 +46,7 @@ class GlmnetRegressor(RegressorMixin, _Glmnet):
     fit_intercept : bool
     nlambda, lambda_min_ratio, standardize, penalty_factor, exclude, lower_limits, upper_limits
         As for `glmnet`.
-    penalty, concavity, group, l1_share, dfmax, thresh, maxit, n_jobs
+    penalty, concavity, group, l1_share, dfmax, thresh, maxit, missing, n_jobs
         Likewise.
     options : dict, optional
         Its other arguments, such as ``relax`` or ``type_multinomial``.
@@ -50,11 +54,14 @@ class GlmnetRegressor(RegressorMixin, _Glmnet):
     Attributes
     ----------
     coef_ : ndarray, shape (p,) or (K, p)
-        For a frame with levels, p counts the encoded columns; see ``result_.coef_frame()``.
+        For a frame with levels, p counts the encoded columns.
+    coef_names_ : ndarray, shape (p,)
+        Their names.
     intercept_ : float or ndarray of shape (K,)
     lambda_, alpha_ : float
         The values in use.
     result_ : AloFit, CvFit, or GlmnetFit if `s` is a number
+        It too predicts at `s`, unless it is given another.
     n_features_in_, feature_names_in_
 
     Examples
@@ -108,6 +115,7 @@ class GlmnetRegressor(RegressorMixin, _Glmnet):
         return tags
 
 
+@saved_with("classes_ coef_ intercept_ lambda_ alpha_ _s")
 @dataclass(repr=False, eq=False, kw_only=True)
 class GlmnetClassifier(ClassifierMixin, _Glmnet):
     """Logistic or multinomial regression with an elastic net, which tunes its own penalty.
@@ -116,9 +124,12 @@ class GlmnetClassifier(ClassifierMixin, _Glmnet):
     ----------
     formula : str, optional
         As for `GlmnetRegressor`.
+    class_weight : dict or "balanced", optional
+        Multiplies the weights of each class's rows, in the fit and in its tuning. ``"balanced"``
+        gives all classes the same total. Probabilities are then those of the reweighted classes.
     alpha : float or array_like
         1 for the lasso, 0 for ridge; this is scikit-learn's ``l1_ratio``. Several values are tuned.
-    s : {"lambda_min", "lambda_1se"} or float
+    s : {"lambda_min", "lambda_1se", "lambda_paired"} or float
         The penalty to predict with. A number is used as it is, without tuning.
     cv : int, splitter or iterable of splits, optional
         By default leave-one-out, by `alo_glmnet`.
@@ -132,7 +143,7 @@ class GlmnetClassifier(ClassifierMixin, _Glmnet):
     fit_intercept : bool
     nlambda, lambda_min_ratio, standardize, penalty_factor, exclude, lower_limits, upper_limits
         As for `glmnet`.
-    penalty, concavity, group, l1_share, dfmax, thresh, maxit, n_jobs
+    penalty, concavity, group, l1_share, dfmax, thresh, maxit, missing, n_jobs
         Likewise.
     options : dict, optional
         Its other arguments, such as ``relax`` or ``type_multinomial``.
@@ -141,10 +152,13 @@ class GlmnetClassifier(ClassifierMixin, _Glmnet):
     ----------
     classes_ : ndarray, shape (K,)
     coef_ : ndarray, shape (1, p) for two classes, and else (K, p)
+    coef_names_ : ndarray, shape (p,)
+        The names of the encoded columns.
     intercept_ : ndarray, shape (1,) or (K,)
     lambda_, alpha_ : float
         The values in use.
     result_ : AloFit, CvFit, or GlmnetFit if `s` is a number
+        It too predicts at `s`, unless it is given another.
     n_features_in_, feature_names_in_
 
     Examples
@@ -155,6 +169,8 @@ class GlmnetClassifier(ClassifierMixin, _Glmnet):
     >>> GlmnetClassifier(cv=5).fit(x, y).predict(x[[0, -1]]).tolist()
     [0, 2]
     """
+
+    class_weight: Mapping[Any, float] | str | None = None
 
     def fit(
         self, X: Features, y: Any = None, sample_weight: Any = None, groups: Any = None
@@ -173,6 +189,10 @@ class GlmnetClassifier(ClassifierMixin, _Glmnet):
         call = self._read_call(X, y, "multinomial", sample_weight, groups)
         check_classification_targets(call.y)
         self.classes_, codes = np.unique(call.y, return_inverse=True)
+        if self.class_weight is not None:
+            weights = as_weights(call.options["weights"], len(codes))
+            factors = _class_factors(self.class_weight, self.classes_, np.bincount(codes, weights))
+            call.options["weights"] = weights * factors[codes]
         # Bagging resamples by weights. A class that gets none is not fitted, and never predicted.
         has_weight = np.bincount(codes, as_weights(call.options["weights"], len(codes))) > 0
         if has_weight.sum() > 1:
@@ -212,6 +232,22 @@ class GlmnetClassifier(ClassifierMixin, _Glmnet):
         return (
             log_expit(np.column_stack([-eta, eta])) if eta.ndim == 1 else log_softmax(eta, axis=1)
         )
+
+
+def _class_factors(given: Any, classes: Array, totals: Array) -> Floats:
+    """`totals` are the classes' sums of the rows' own weights."""
+    if isinstance(given, str) and given == "balanced":
+        return totals.sum() / np.count_nonzero(totals) / np.where(totals > 0, totals, 1)
+    if not isinstance(given, Mapping):
+        raise ValueError(f'class_weight must be a dict, "balanced" or None, not {given!r}')
+    names = classes.tolist()
+    # A fold may lack a class, but then all of its own are named.
+    if (unknown := [key for key in given if key not in names]) and not set(names) <= set(given):
+        raise ValueError(f"class_weight names {unknown[0]!r}, but the classes are {names}")
+    factors = np.array([as_number(given.get(name, 1), "class_weight") for name in names])
+    if not 0 <= factors.min() <= factors.max() < np.inf:
+        raise ValueError(f"class_weight must hold finite weights of at least 0, not {given!r}")
+    return factors
 
 
 def _for_all_classes(values: Floats, is_fitted: Mask, others: float) -> Floats:

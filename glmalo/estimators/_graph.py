@@ -16,13 +16,15 @@ from .._input.features import finite_rows, read_x
 from .._input.rows import require_same_index
 from .._input.scalars import is_scalar
 from .._support import Features, Floats
+from ._saving import Saves, saved_with
 from ._shared import TakesGroups, read_new_x, read_splits, read_training_x
 
 _PASSED_ON = "nrho rho_min_ratio standardize penalize_diagonal method tol maxit n_jobs"
 
 
+@saved_with("precision_ covariance_ location_ rho_ graph_ _preprocessor")
 @dataclass(repr=False, eq=False, kw_only=True)
-class GraphicalLasso(TakesGroups, BaseEstimator):
+class GraphicalLasso(TakesGroups, Saves, BaseEstimator):
     """A sparse inverse covariance, which tunes its own penalty.
 
     Parameters

@@ -1,6 +1,6 @@
 """The kernel lasso as a regressor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -10,11 +10,13 @@ from sklearn.utils import Tags
 from .._kernel.tuning import tune_kernel_lasso
 from .._results.tuned import named_choice
 from .._support import Features
+from ._saving import Saves, saved_with
 from ._shared import TakesGroups, read_new_x, read_splits, read_training_rows
 
 
+@saved_with("support_ dual_coef_ intercept_ lambda_ gamma_ c_ length_scales_")
 @dataclass(repr=False, eq=False, kw_only=True)
-class KernelLassoRegressor(TakesGroups, RegressorMixin, BaseEstimator):
+class KernelLassoRegressor(TakesGroups, Saves, RegressorMixin, BaseEstimator):
     """Robust nonlinear regression on few centres, which tunes its own kernel and penalty.
 
     Parameters
@@ -79,7 +81,7 @@ class KernelLassoRegressor(TakesGroups, RegressorMixin, BaseEstimator):
         groups : array_like, shape (n,), optional
             For the splitter. With a number as `cv`, each group stays within one fold.
         """
-        choice = named_choice(self.s)
+        choice = named_choice(self.s, rules=2)
         X, y = read_training_rows(self, X, y, sample_weight, groups, ensure_min_samples=3)
         splits = read_splits(self, X, len(y), y, groups)
         options = self.get_params(deep=False) | {"weights": sample_weight}
@@ -87,7 +89,7 @@ class KernelLassoRegressor(TakesGroups, RegressorMixin, BaseEstimator):
         if splits is not None:
             options |= {"method": "cv", "foldid": splits}
         tuned = tune_kernel_lasso(X, y, **options)._as_saved()
-        self.result_ = tuned
+        self.result_ = replace(tuned, _choice=self.s)
         self.lambda_ = float(tuned.lambda_[tuned.index[choice]])
         model = tuned.kernel_fit.at(self.lambda_)
         self.support_, self.dual_coef_, self.intercept_ = model.support, model.beta, model.a0

@@ -40,6 +40,8 @@ def _checked_array(estimator: Any, x: Any, **checks: Any) -> Any:
         x = checked_sparse(x, "X")
     elif np.ma.is_masked(x):
         x = as_numbers(x, "X")
+    if get_tags(estimator).input_tags.allow_nan:
+        checks["ensure_all_finite"] = "allow-nan"
     return validate_data(estimator, x, accept_sparse=["csc", "csr"], **checks)
 
 

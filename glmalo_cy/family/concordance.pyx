@@ -13,6 +13,16 @@ cdef inline void add_scaled(
         out[g] += factor * values[g]
 
 
+cdef inline void add_at_rank(
+    double* tree, Py_ssize_t distinct, Py_ssize_t count, Py_ssize_t rank, double weight
+) noexcept nogil:
+    """The tree's nodes lie `count` apart."""
+    cdef Py_ssize_t node = rank + 1
+    while weight != 0 and node <= distinct:
+        tree[node * count] += weight
+        node += node & -node
+
+
 cdef inline void add_lower_ranks(
     const double* tree, Py_ssize_t count, Py_ssize_t rank, double factor, double* out
 ) noexcept nogil:
@@ -36,7 +46,7 @@ def ordered_pairs(ranks, groups, Py_ssize_t count, changes, queries):
     is ordered if the row has the higher rank; a tie counts half. Entry (g, h) of each result is for
     the rows of group g, paired with those of group h in the pool.
     """
-    cdef Py_ssize_t steps = ranks.size, distinct = ranks.max(initial=0) + 1, s, node
+    cdef Py_ssize_t steps = ranks.size, distinct = ranks.max(initial=0) + 1, s
     nodes = np.zeros((distinct + 1) * count)
     weights = np.zeros(count)
     totals = np.zeros((2, count, count))
@@ -51,11 +61,30 @@ def ordered_pairs(ranks, groups, Py_ssize_t count, changes, queries):
     with nogil:
         for s in range(steps):
             pool[group[s]] += change[s]
-            node = rank[s] + 1
-            while change[s] != 0 and node <= distinct:
-                tree[node * count + group[s]] += change[s]
-                node += node & -node
+            add_at_rank(tree + group[s], distinct, count, rank[s], change[s])
             if query[s] != 0:
                 add_lower_ranks(tree, count, rank[s], query[s], ordered + group[s] * count)
                 add_scaled(count, query[s], pool, pairs + group[s] * count)
     return totals[0], totals[1]
+
+
+def pool_by_step(ranks, changes, queries):
+    """Play the same steps. Give the pool's weight below each query's rank, and all of it."""
+    cdef Py_ssize_t steps = ranks.size, distinct = ranks.max(initial=0) + 1, s
+    nodes = np.zeros(distinct + 1)
+    totals = np.zeros((2, steps))
+    cdef double* tree = <double*>address(nodes, "float64", nodes.size)
+    cdef double* lower = <double*>address(totals.T, "float64", totals.size)
+    cdef double* whole = lower + steps
+    cdef const Py_ssize_t* rank = <Py_ssize_t*>address(ranks, "intp", steps)
+    cdef const double* change = <double*>address(changes, "float64", steps)
+    cdef const double* query = <double*>address(queries, "float64", steps)
+    cdef double pool = 0
+    with nogil:
+        for s in range(steps):
+            pool += change[s]
+            add_at_rank(tree, distinct, 1, rank[s], change[s])
+            if query[s] != 0:
+                add_lower_ranks(tree, 1, rank[s], 1, lower + s)
+                whole[s] = pool
+    return totals

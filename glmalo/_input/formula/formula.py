@@ -1,7 +1,7 @@
 """A formula, with the knots, centres and summaries that it has learned from the training rows."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,12 @@ class Formula:
     def values(self, table: Table, probe: bool = False) -> dict[str, Column | Floats]:
         """`probe` refuses what would make a row's prediction depend on the other rows."""
         return {variable.label: variable.read(table, probe) for variable in self.variables}
+
+    def with_columns(self, labels: Iterable[str]) -> "Formula":
+        """With each of these as a further term."""
+        more = tuple(map(Variable.of_column, labels))
+        terms = tuple((len(self.variables) + place,) for place in range(len(more)))
+        return replace(self, variables=self.variables + more, terms=self.terms + terms)
 
     def given(self, table: Table, wanted: Iterable[str], probe: bool = False) -> dict[str, Any]:
         """Those of the `wanted` arguments, such as "y" or "offset", that the formula supplies."""

@@ -38,7 +38,8 @@ def as_series(column: Column, name: str, trained: ColumnType | None) -> Any:
     if column.kind == "other":
         return _in_zone(_times(column), name, trained.zone)
     values = column.values
-    dtype = bool if column.kind == "flags" else values.dtype if has_long_integers(values) else float
+    is_boolean = column.kind == "flags" and np.isin(values, (0, 1)).all()  # An imputed one is not.
+    dtype = bool if is_boolean else values.dtype if has_long_integers(values) else float
     return pd.Series(values.astype(dtype), copy=False)
 
 

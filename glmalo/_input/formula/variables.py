@@ -38,6 +38,15 @@ class Variable:
     states: list[dict[str, Any]] = field(default_factory=list)  # of the transforms, as called
     types: dict[str, ColumnType] = field(default_factory=dict)  # of the columns, by their aliases
 
+    @classmethod
+    def of_column(cls, name: str) -> "Variable":
+        return cls(name, "_column_0", {"_column_0": name})
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether it uses only arithmetic and the listed functions."""
+        return self._unlisted_part is None
+
     @property
     def term(self) -> str:
         return f"the term {self.label!r}"
@@ -168,20 +177,32 @@ class Variable:
     def _run(
         self, table: Table, series: dict[str, Any], source: str, more: dict[str, Any] | None = None
     ) -> Any:
-        names = functions() | {name: imported(value) for name, value in self.scope.items()}
-        calls = itertools.count()
-        names |= {k: self._with_state(f, calls) for k, f in names.items() if learns(k, f)}
+        evaluate = self.evaluator(source)
         try:
-            with np.errstate(all="ignore"):
-                values = eval(compiled(source), names | HELPERS | series | (more or {}))
+            return evaluate(series | (more or {}))
         except Exception as error:
             cause = with_names(f"{type(error).__name__}: {error}", self.columns)
             raise ValueError(f"{self.term} fails on {table.name}, with {cause}") from error
-        if type(values).__name__ == "FactorValues":
-            values = values.__wrapped__
-        if isinstance(values, Mapping):
-            values = np.array(list(values.values())).T
-        return np.asarray(values) if isinstance(values, list | tuple) else values
+
+    def evaluator(self, source: str | None = None) -> Callable[[dict[str, Any]], Any]:
+        """A function of the columns, by their aliases."""
+        names = functions() | {name: imported(value) for name, value in self.scope.items()}
+        code = compiled(source or self.source)
+        names |= HELPERS
+        learning = {k: f for k, f in names.items() if k in (source or self.source) and learns(k, f)}
+
+        def evaluate(columns: dict[str, Any]) -> Any:
+            calls = itertools.count()
+            stateful = {name: self._with_state(f, calls) for name, f in learning.items()}
+            with np.errstate(all="ignore"):
+                values = eval(code, names | stateful | columns)
+            if type(values).__name__ == "FactorValues":
+                values = values.__wrapped__
+            if isinstance(values, Mapping):
+                values = np.array(list(values.values())).T
+            return np.asarray(values) if isinstance(values, list | tuple) else values
+
+        return evaluate
 
     def _with_state(self, transform: Callable[..., Any], calls: Any) -> Callable[..., Any]:
         def call(*arguments: Any, **keywords: Any) -> Any:

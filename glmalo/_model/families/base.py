@@ -214,6 +214,10 @@ class Family(FamilyObject):
         """What `stratify` spreads evenly over the folds, if y has such a thing."""
         return None
 
+    def exposures(self, response: Response, offset: Floats | None) -> Floats | None:
+        """What each row's rate of events applies to, such as its time at risk."""
+        return None
+
     def uses_rs_glm_engine(self, response: Response) -> bool:
         """Whether R would use its second engine, whose conventions differ in two details.
 

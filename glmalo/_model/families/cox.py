@@ -142,6 +142,9 @@ class Cox(Family):
     def fold_classes(self, response: Response) -> Indices:
         return response.y[:, 2].astype(np.intp)
 
+    def exposures(self, response: Response, offset: Floats | None) -> Floats:
+        return response.y[:, 1] - np.maximum(response.y[:, 0], 0)
+
     def uses_rs_glm_engine(self, response: Response) -> bool:
         return bool((response.y[:, 0] > 0).any() or response.stratum_codes.any())
 

@@ -24,8 +24,8 @@ class Custom(Family):
         self.definition = definition
         self.compiled = compiled
         self.is_exact = not hasattr(definition, "working_curvature")
-        if getattr(getattr(definition, "link", None), "name", None) == "log":
-            self.can_separate = True  # The mean can near 0 without end.
+        self.has_log_link = getattr(getattr(definition, "link", None), "name", None) == "log"
+        self.can_separate |= self.has_log_link  # The mean can near 0 without end.
 
     def call(self, method: str, *arrays: Floats) -> Floats:
         """Call a method of the definition on vectors. Leaving its domain is no error."""
@@ -42,6 +42,9 @@ class Custom(Family):
         if hasattr(self.definition, "check"):
             self.definition.check(response.y[:, 0])
         return response
+
+    def exposures(self, response: Response, offset: Floats | None) -> Floats | None:
+        return np.exp(offset[:, 0]) if self.has_log_link and offset is not None else None
 
     def uses_rs_glm_engine(self, response: Response) -> bool:
         return True

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glmalo_cy.family.concordance import ordered_pairs
+from glmalo_cy.family.concordance import ordered_pairs, pool_by_step
 
 from ..._support import Floats, Indices
 
@@ -30,6 +30,18 @@ class Pairs:
     def scores(self, eta: Floats) -> Floats:
         """At each lambda; NaN if there is no pair."""
         return self.jackknife(eta, np.zeros(len(eta), dtype=np.intp), 1)[0]
+
+    def by_row(self, eta: Floats) -> Floats:
+        """The weight of the ordered pairs that each row is part of, and of all its pairs.
+
+        Played backwards, with the ranks reversed, each change meets the queries after it.
+        """
+        ranks = np.unique(self.ranked(eta), return_inverse=True)[1][self.rows]
+        steps = self.queries[::-1].copy(), self.changes[::-1].copy()
+        later = pool_by_step(ranks.max(initial=0) - ranks[::-1], *steps)[:, ::-1]
+        weights = self.queries * pool_by_step(ranks, self.changes, self.queries)
+        weights += self.changes * later
+        return np.array([np.bincount(self.rows, own, len(eta)) for own in weights])
 
     def jackknife(self, eta: Floats, groups: Indices, count: int) -> Floats:
         """The scores of all rows, and below them those without each group, from one pass."""

@@ -47,6 +47,9 @@ class Poisson(Compiled):
         exposure = 0 if offset is None else logsumexp(offset[:, 0], b=unit_weights)
         return np.log(unit_weights @ response.y) - exposure
 
+    def exposures(self, response: Response, offset: Floats | None) -> Floats | None:
+        return None if offset is None else np.exp(offset[:, 0])
+
     def mean(self, eta: Floats) -> Floats:
         return np.exp(eta)
 

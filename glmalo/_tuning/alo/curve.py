@@ -11,8 +11,8 @@ from glmalo_cy.support.runtime import Runtime
 
 from ..._support import Array, Floats, Indices, map_tasks
 from ..intervals import ErrorCounts
-from ..risk import risk_curve
-from ..tally import Scatter, Tally
+from ..risk import risk_curve, unit_deviations
+from ..tally import Groups, Scatter, Tally
 from .full_fit import FullFit
 from .losses import RowLosses, runs
 from .pooled import pooled_score
@@ -43,6 +43,7 @@ class LeftOutRisk(NamedTuple):
     error: Floats
     infinite_row: Indices  # the first row whose loss is infinite, or -1
     serial: Floats  # the correlation of the residuals of rows that follow each other in time
+    deviations: Floats  # of groups of units, for the standard error of a paired difference
     fit_preval: Floats | None = None  # these three are by row, if they are kept
     loss: Floats | None = None
     leverage: Floats | None = None
@@ -52,9 +53,8 @@ class LeftOutRisk(NamedTuple):
     def of_curve(cls, cvm: Floats, cvsd: Floats, method: str) -> "LeftOutRisk":
         """With nothing known against it."""
         nothing = np.zeros(len(cvm))
-        return cls(
-            cvm, cvsd, cvm, np.full(len(cvm), method), nothing, np.full(len(cvm), -1), nothing
-        )
+        methods, rows = np.full(len(cvm), method), np.full(len(cvm), -1)
+        return cls(cvm, cvsd, cvm, methods, nothing, rows, nothing, nothing[None])
 
     @property
     def dependence(self) -> float:
@@ -121,15 +121,16 @@ def _score_run(full: FullFit, how: Method, found: Shifted, run: slice) -> LeftOu
         shifts = _without_level(full, shifts, run)
     if measure.score is None and smooth.key != how.key:
         values = RowLosses(full, how.key)(shifts, run)
-    tally = _tally(full, how.key, values)
+    tally, groups = _tally(full, how.key, values)
     if measure.score is None:
         cvm, cvsd = risk_curve([tally], by_rows=True)
+        deviations = unit_deviations(*groups)
     else:
-        cvm, cvsd = pooled_score(full, measure, shifts, run)
+        cvm, cvsd, deviations = pooled_score(full, measure, shifts, run)
     assert tally.infinite_row is not None
     methods = np.full(len(cvm), how.name)
     errors = found.errors[run]
-    risk = LeftOutRisk(cvm, cvsd, risks, methods, errors, tally.infinite_row, serial)
+    risk = LeftOutRisk(cvm, cvsd, risks, methods, errors, tally.infinite_row, serial, deviations)
     if not how.keep:
         return risk._replace(error_counts=counts)
     eta = full.predictions(shifts, run)
@@ -152,18 +153,20 @@ def _without_level(full: FullFit, shifts: Floats, run: slice) -> Floats:
     return shifts
 
 
-def _tally(full: FullFit, key: str, losses: Floats) -> Tally:
-    """Of some points' row losses, with the rows or the clusters as its units."""
+def _tally(full: FullFit, key: str, losses: Floats) -> tuple[Tally, Groups]:
+    """Of some points' row losses, with the rows or the clusters as their units."""
     response = full.loss.response
     weights = response.weights
     sizes = full.measure(key).sizes(response)
     sizes = sizes * (weights.sum() / sizes.sum())  # The losses' weighted mean is the measure.
     tally = Tally.of_rows(losses, weights, sizes=sizes)
     if full.clusters is None:
-        return tally
+        return tally, Groups.of(losses, weights, sizes)
+    sizes = full.clusters.sums(sizes)
     with np.errstate(all="ignore"):
         totals = full.clusters.sums(np.where(weights[:, None] > 0, losses, 0) * weights[:, None])
-        return replace(tally, scatter=Scatter.of(totals, full.clusters.sums(sizes)))
+        tally = replace(tally, scatter=Scatter.of(totals, sizes))
+    return tally, Groups.of(totals, np.ones(len(sizes)), sizes)
 
 
 def _serial_correlation(full: FullFit, shifts: Floats, run: slice) -> Floats:

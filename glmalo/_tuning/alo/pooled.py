@@ -17,13 +17,18 @@ _TRIED_LEVELS = np.array([-12.0, 0.0, 12.0])  # log-odds, beyond any threshold o
 
 def pooled_score(
     full: FullFit, measure: Measure, shifts: Floats, points: slice
-) -> tuple[Floats, Floats]:
-    """The score of all rows, with the standard error of a jackknife over groups of units."""
+) -> tuple[Floats, Floats, Floats]:
+    """The score of all rows, with the standard error of a jackknife over groups of units.
+
+    Last come those groups' deviations, for paired differences.
+    """
     eta = full.predictions(shifts, points)
     whole, rest = _jackknife(full, measure).scores(eta, full.lambdas[points])
     is_finite = np.isfinite(whole) & ~np.isinf(rest).any(axis=0)
-    spread = np.nanstd(np.where(is_finite, rest, 0), axis=0)
-    return whole, np.where(is_finite, np.sqrt(len(rest) - 1) * spread, np.inf)
+    rest = np.where(is_finite, rest, 0)
+    share = (len(rest) - 1) / np.maximum((~np.isnan(rest)).sum(axis=0), 1)
+    deviations = np.nan_to_num(rest - np.nanmean(rest, axis=0)) * np.sqrt(share)
+    return whole, np.where(is_finite, np.linalg.norm(deviations, axis=0), np.inf), deviations
 
 
 class _Jackknife:

@@ -15,7 +15,7 @@ from ..._path.walk import Goal, Walk
 from ..._support import Floats
 from ..driver import Fold, FoldPath, Folds
 from ..folds import without_fold
-from ..risk import risk_curve
+from ..risk import fold_deviations, risk_curve
 from ..search import Estimate, at_clear_turn
 from ..tally import Tally
 from .scoring import Scorer, Scores, Scoring, by_row
@@ -37,6 +37,7 @@ class Validation(Estimate):
     fold_ends: dict[int, tuple[str, int]]  # how each fold ended, and after how many lambdas
     tallies: dict[int, list[Tally]]  # of each fold, for the last gamma, piece by piece
     held_out: Callable[[int], Any]  # each row's linear predictors, for the gamma at a position
+    deviations: Callable[[int], Floats]  # likewise the folds', for paired standard errors
 
 
 class Validator:
@@ -158,10 +159,19 @@ class Validator:
                 return self.full.source.lazy_predictions(self.full, splits, scorer.of_gamma(g))
             return _joined(pieces, lambda piece: by_row(self.full.x.shape[0], piece.scores, g))
 
+        def deviations(g: int) -> Floats:
+            def totals(label: int) -> Tally:
+                total = _joined(pieces, lambda piece: piece.scores.by_fold[label, g].total)
+                return Tally(total, pieces[-1].scores.by_fold[label, g].size)
+
+            return fold_deviations(list(map(totals, splits.labels)), splits.repeats)
+
         sign = -1 if self.how.measure.higher_is_better else 1
         risks, errors = curves[: self.offered, :, : self._covered].transpose(1, 0, 2)
         tallies = {k: [piece.scores.by_fold[k, count - 1] for piece in pieces] for k in ends}
-        return Validation(solution, sign * risks, errors, curves, ends, tallies, held_out)
+        return Validation(
+            solution, sign * risks, errors, curves, ends, tallies, held_out, deviations
+        )
 
     def _reach(self, fold: FoldPath, lambdas: Floats) -> int:
         """How many of the full fit's points a fold has reached, or ever will."""

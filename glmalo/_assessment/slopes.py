@@ -1,0 +1,133 @@
+"""Calibration by regression: y on the model's own linear predictor."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._model.baseline import EventTimes
+from .._model.families.base import Family, Response
+from .._support import Floats
+from .cohort import Cohort, Estimate
+
+_MOST_STEPS = 100
+_HALVINGS = 30
+_TOLERANCE = 1e-9  # of a step, in the linear predictor's standard deviations or in its own unit
+
+
+class _Derivatives(NamedTuple):
+    loss: float
+    by_row: Floats  # each row's part in the gradient, rows x parameters
+    hessian: Floats
+
+
+def slope(family: Family, cohorts: Sequence[Cohort]) -> Estimate | None:
+    """Each cohort has an intercept of its own, or a baseline. None if it has no finite value."""
+    sizes = [len(cohort.eta) for cohort in cohorts]
+    is_used = np.array([_is_informative(family, cohort) for cohort in cohorts])
+    if not is_used.any():
+        return None
+    used = [cohort for cohort, use in zip(cohorts, is_used, strict=True) if use]
+    centred = [_centred(each.eta - each.offset, each.response.weights) for each in used]
+    linear = np.concatenate(centred)
+    response = Response.joined([_with_strata(family, each.response) for each in used])
+    spread = np.sqrt(np.average(linear**2, weights=response.weights))
+    design = sp.csr_array(linear[:, None] / spread)
+    if family.has_intercept:
+        design = sp.hstack([design, sp.block_diag([np.ones((len(own), 1)) for own in centred])])
+    eta = np.concatenate([each.eta[:, 0] for each in used])
+    found = _regression(family, response, eta, sp.csr_array(design))
+    if found is None:
+        return None
+    influence = np.zeros(sum(sizes))
+    influence[is_used.repeat(sizes)] = found.influence / spread
+    return Estimate(1 + found.value / spread, influence)
+
+
+def intercept(family: Family, response: Response, eta: Floats) -> Estimate | None:
+    """What must be added to the linear predictors, with their slope held at 1."""
+    return _regression(family, response, eta, sp.csr_array(np.ones((len(eta), 1))))
+
+
+def _is_informative(family: Family, cohort: Cohort) -> bool:
+    live = cohort.response.weights > 0
+    y = cohort.response.y[live]
+    linear = (cohort.eta - cohort.offset)[live]
+    varies = live.any() and np.ptp(linear) > _TOLERANCE * abs(cohort.eta[live]).max()
+    return bool(varies and (y[:, 2].any() if family.couples_rows else np.ptp(y)))
+
+
+def _centred(values: Floats, weights: Floats) -> Floats:
+    return values[:, 0] - np.average(values[:, 0], weights=weights)
+
+
+def _with_strata(family: Family, response: Response) -> Response:
+    """So that no risk set spans two cohorts."""
+    return replace(response, strata=response.stratum_codes) if family.couples_rows else response
+
+
+def _regression(
+    family: Family, response: Response, eta: Floats, design: sp.csr_array
+) -> Estimate | None:
+    """The first coefficient of `design`, as an addition to eta, by Newton's method."""
+    derivatives = _derivatives_of(family, response, design)
+    scale = 1 + eta.std() * family.is_squared_error
+    theta = np.zeros(design.shape[1])
+    now = derivatives(eta)
+    for _ in range(_MOST_STEPS):
+        if not (np.isfinite(now.hessian).all() and np.linalg.eigvalsh(now.hessian)[0] > 0):
+            return None
+        inverse = np.linalg.inv(now.hessian)
+        step = inverse @ now.by_row.sum(axis=0)
+        if abs(step).max() <= _TOLERANCE * (scale + abs(theta).max()):
+            return Estimate(float(theta[0] - step[0]), -(now.by_row @ inverse[0]))
+        for _ in range(_HALVINGS):
+            trial = derivatives(eta + design @ (theta - step))
+            if trial.loss <= now.loss + _TOLERANCE * abs(now.loss):
+                break
+            step /= 2
+        theta -= step
+        now = trial
+    return None
+
+
+def _derivatives_of(
+    family: Family, response: Response, design: sp.csr_array
+) -> Callable[[Floats], _Derivatives]:
+    response = replace(response, weights=response.weights / response.weights.sum())
+    kernel = family.kernel(response, response.weights)
+    values = design.toarray()
+    events = EventTimes(response) if family.couples_rows else None
+
+    def derivatives(eta: Floats) -> _Derivatives:
+        loss, gradient, curvature = kernel.derivatives(eta)
+        if events is None:
+            return _Derivatives(loss, gradient * values, values.T @ (curvature * values))
+        with np.errstate(all="ignore"):
+            by_row, information = _cox_scores(events, response, eta, values[:, 0])
+        # The kernel's gradient has the fit's own treatment of ties.
+        by_row += response.weights * (gradient[:, 0] @ values[:, 0] - by_row.sum())
+        return _Derivatives(loss, by_row[:, None], np.array([[information]]))
+
+    return derivatives
+
+
+def _cox_scores(
+    events: EventTimes, response: Response, eta: Floats, z: Floats
+) -> tuple[Floats, float]:
+    """Minus the weighted score residuals for a coefficient of z, and its information.
+
+    A row's residual is the integral of z - (its mean over the risk set) against the row's events
+    less its hazard.
+    """
+    risks = np.exp(eta - eta.max())
+    total, first, second = events.at_risk(risks[:, None] * z[:, None] ** np.arange(3)).T
+    means = first / total
+    steps = events.event_weights / total
+    running = events.accumulated(np.column_stack([steps, steps * means]))
+    running = np.vstack([running, np.zeros(2)])  # for the place -1
+    hazard, weighted = (running[events.exit] - running[events.entry]).T * (events.exit >= 0)
+    residuals = response.y[:, 2] * (z - means[events.exit]) - risks * (z * hazard - weighted)
+    return -response.weights * residuals, float(events.event_weights @ (second / total - means**2))
