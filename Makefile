@@ -71,6 +71,7 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/tuning.py --peer-python .venv/glmstar/bin/python
 	$(BIN)/python benchmarks/penalties.py --peer-python .venv/adelie/bin/python
 	$(BIN)/python benchmarks/formulas.py
+	$(BIN)/python benchmarks/serving.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/scaling.py --cv
 	$(BIN)/python benchmarks/scaling.py --alo

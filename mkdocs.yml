@@ -21,6 +21,8 @@ nav:
   - path-end.md
   - leave-one-out.md
   - selection.md
+  - reporting.md
+  - serving.md
   - scikit-learn.md
   - large-data.md
   - kernel-lasso.md

@@ -18,7 +18,7 @@ EXPORT = 'data(golub, package = "multtest"); write(rbind(golub.cl, golub), "", n
 def main(picture):
     table = np.loadtxt(subprocess.check_output(["Rscript", "-e", EXPORT], text=True).splitlines())
     warnings.simplefilter("ignore", glmalo.GlmaloWarning)
-    figure, panels = plt.subplots(1, 2, figsize=(10, 4), sharey=True, layout="constrained")
+    figure, panels = plt.subplots(1, 2, figsize=(10, 4.6), sharey=True, layout="constrained")
     data = table[:, 1:], table[:, 0], "binomial"
     exact, *fits = (
         glmalo.alo_glmnet(*data, method=method) for method in ("exact", "newton", "auto")
@@ -29,7 +29,7 @@ def main(picture):
         logs = np.log(exact.lambda_)
         panel.plot(logs, truth.cvm, color="tab:blue", label="true leave-one-out")
         panel.plot(logs, exact.cvm, "--", color="tab:blue", label="with the full data's scales")
-        panel.legend(frameon=False, loc="upper left")
+        panel.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, frameon=False)
     figure.savefig(picture, dpi=100)
 
 

@@ -11,7 +11,7 @@ from .censoring import KaplanMeier
 from .cohort import weighted_mean
 
 _MOST_GROUPS = 10
-_LEAST_GROUP = 40  # rows, unless there are only two groups
+_GROUPS_PER_ROOT = 0.25  # of the number of rows, so that groups grow in number and in size
 _DEVIATIONS = 1.96  # for a 95% interval
 
 Observer = Callable[[Indices], tuple[float, float, float]]  # some rows' value, and its interval
@@ -46,7 +46,7 @@ def calibration_curve(
 ) -> CalibrationCurve:
     """Rows are ranked within their cohort, since each fold's model has a level of its own."""
     live = weights > 0
-    count = int(np.clip(live.sum() // _LEAST_GROUP, 2, _MOST_GROUPS))
+    count = int(np.clip(round(_GROUPS_PER_ROOT * live.sum() ** 0.5), 2, _MOST_GROUPS))
     parts = np.split(live, np.cumsum([len(values) for values in by_cohort])[:-1])
     ranks = np.concatenate(list(map(_mid_ranks, by_cohort, parts)))
     groups = np.where(live, (ranks * count).astype(int), -1)

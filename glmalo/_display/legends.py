@@ -15,7 +15,7 @@ MOST_LABELS = 10
 _MOST_LETTERS = 24
 _LINE_INCHES = 0.16  # of a label
 _LETTER_INCHES = 0.08
-_ENTRY_INCHES = 0.6  # of a legend's symbol and its gaps
+_ENTRY_INCHES = 0.4  # of a legend's symbol and its gaps
 _BELOW_AXIS_POINTS = 38  # of the ticks and the axis's name
 
 
@@ -25,7 +25,7 @@ def add_legend(ax: "Axes", handles: Any = None) -> None:
 
     handles = handles or ax.get_legend_handles_labels()[0] or ax.containers
     labels = [shortened(handle.get_label()) for handle in handles]
-    entry = _ENTRY_INCHES + _LETTER_INCHES * max(map(len, labels))
+    entry = _ENTRY_INCHES + _LETTER_INCHES * float(np.mean(list(map(len, labels))))
     below = ScaledTranslation(0, -_BELOW_AXIS_POINTS / 72, ax.figure.dpi_scale_trans)
     legend = ax.legend(
         handles,

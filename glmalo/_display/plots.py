@@ -148,7 +148,7 @@ def draw_curves(
 ) -> None:
     shown = np.flatnonzero(np.isfinite(positions))
     rows = np.flatnonzero(curves.any(axis=1))
-    ax.axhline(0, color="0.8", linewidth=0.8)
+    ax.plot(positions, np.zeros(len(positions)), color="0.8", linewidth=0.8)
     for row in rows:
         colour = f"C{(row if colours is None else colours[row]) % 10}"
         ax.plot(positions, curves[row], color=colour, lw=1.2, marker="o" if len(shown) < 3 else "")

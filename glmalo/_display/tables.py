@@ -251,7 +251,7 @@ def _with_call(tuned: Any, rows: Array, choices: Table) -> Report:
 def _milder_choice(tuned: Any) -> list[str]:
     if tuned._paired is None:
         return []
-    count = tuned.glmnet_fit.df[tuned._paired[0]]
+    count = int(tuned.glmnet_fit.df[tuned._paired[0]])
     if not count:
         return ['So is that at s="lambda_paired": no model is clearly better.']
     return [

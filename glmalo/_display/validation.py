@@ -35,12 +35,12 @@ def validation_table(report: Any) -> Report:
         "SE": [f"{value:#.2g}" for value in np.hstack(list(report.std_errors.values()))],
     }
     lambdas = report.lambda_
-    title = f"Validation on {report.nobs} rows, at lambda = {lambdas[0]:.4g}"
+    penalty = f"at lambda = {lambdas[0]:.4g}"
+    if np.ptp(lambdas):
+        penalty = f"that chose lambda from {lambdas.min():.4g} to {lambdas.max():.4g}"
+    title = f"Validation on {report.nobs} rows, {penalty}"
     if len(lambdas) > 1:
-        title = (
-            f"Nested validation on {report.nobs} rows, in {len(lambdas)} folds that chose lambda "
-            f"from {lambdas.min():.4g} to {lambdas.max():.4g}"
-        )
+        title = f"Nested validation on {report.nobs} rows, in {len(lambdas)} folds {penalty}"
     return [title, Table(labels, columns)]
 
 

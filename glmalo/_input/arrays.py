@@ -29,7 +29,7 @@ def as_numbers(value: Any, name: str, keep: tuple[str, ...] = ()) -> Array:
         require_memory(array.shape, f"{name} in double precision", _ON_DISK)
     try:
         return array.astype(np.float64, copy=False)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise TypeError(f"{name} must be numeric: {error}") from None
 
 

@@ -5,6 +5,7 @@ No other module tells these apart.
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -76,7 +77,7 @@ def open_frame(value: Any, name: str) -> Frame | None:
     if isinstance(value, Mapping):
         return _of_columns(value, name)
     if libraries.is_pandas_dataframe(value):
-        labels = tuple(map(str, value.columns))
+        labels = tuple(map(str, value.columns.tolist()))
         return Frame(labels, lambda place: value.iloc[:, place], len(value), pandas=value)
     if libraries.is_polars_dataframe(value):
         matrix = partial(_polars_matrix, value)
@@ -117,7 +118,9 @@ def _arrow_matrix(table: Any, places: list[int]) -> Array | None:
 def _plain_matrix(rows: list[list[Any]]) -> Array | None:
     kinds = {type(value) for row in rows for value in row}
     is_plain = all(issubclass(kind, (*PLAIN_NUMBERS, type(None))) for kind in kinds)
-    return np.array(rows, dtype=float) if is_plain else None
+    with suppress(OverflowError):  # Python's integers have no bound.
+        return np.array(rows, dtype=float) if is_plain else None
+    return None
 
 
 def _is_record(row: Any) -> bool:

@@ -175,7 +175,7 @@ class Preprocessor:
             variables=tuple(self.formula.variables[place] for place in used),
             terms=tuple(tuple(places[place] for place in self.terms[term]) for term in terms),
         )
-        sources = sorted(set().union(*(self._sources_of(term) for term in terms)))
+        sources = [name for term in terms for name in sorted(self._sources_of(term))]
         return Preprocessor(
             width=sum(self.term_widths[term] for term in terms),
             variables=labels,
@@ -254,7 +254,9 @@ class Preprocessor:
             terms[number][self.terms[number].index(place)] = both
         if sparse is None:
             is_large = rows * self.width > _LEAST_SPARSE_SIZE
-            sparse = density(terms, rows) < (0.2 if self.formula else 0.1 * is_large)
+            sparse = bool(terms) and density(terms, rows) < (
+                0.2 if self.formula else 0.1 * is_large
+            )
         return model_matrix(terms, rows, sparse)
 
     def _block(self, label: str, value: Column | Floats, rows: int, is_dense: bool) -> Block:

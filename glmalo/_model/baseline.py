@@ -18,6 +18,8 @@ GAMMAS = np.linspace(0, 1, 5)  # the blends of a relaxed fit that have a baselin
 _LEVELS = 512  # of the hazard that large data keep, over all strata
 _LEAST_LEVELS = 32  # in one stratum
 _MOST_ERROR = 0.005  # in the log of a hazard that is interpolated between two fits
+# Of a log hazard. With more digits, its steps along the path would give each row's x away.
+_RESOLUTION = 2.0**-14
 _SAMPLE = 2000  # rows, that show how far two fits differ
 _IN_CACHE = 2**17  # linear predictors that are held at once
 _IN_ONE_PASS = 2**26  # likewise, out of core
@@ -118,6 +120,7 @@ class Baseline:
             eta[response.weights == 0] = 0
             with np.errstate(all="ignore"):
                 logs[:, g, points] = np.log(events.hazards(np.exp(eta, out=eta))[is_knot])
+        logs = (logs / _RESOLUTION).round() * _RESOLUTION
         changes = np.zeros((2, *centres.shape))
         changes[0, :, :-1] = np.diff(sampled, axis=2).var(axis=0)
         changes[1, :-1] = np.diff(sampled, axis=1).var(axis=0)

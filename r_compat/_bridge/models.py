@@ -11,6 +11,7 @@ from glmalo._files.archive import to_bytes
 from glmalo._input.call import Call
 from glmalo._input.options import Options
 from glmalo._input.preprocessor import Preprocessor
+from glmalo._model.baseline import Baseline
 from glmalo._model.coefficients import Coefficients
 from glmalo._model.families.registry import find_family
 
@@ -52,10 +53,19 @@ def describe_fit(fit: glmalo.GlmnetFit) -> dict[str, Any]:
         "is.final": fit._is_final,
         "usual.length": fit._usual_length,
         "relaxed": None if fit.relaxed is None else describe_fit(fit.relaxed),
+        "scales": fit._summary and {"columns": fit._path.support + 1, "sds": fit._summary.sds},
+        "baseline": _describe_baseline(fit._baseline),
         **(_fields(fit, "group_df group_norms") if fit.group is not None else {}),
         **(_fields(fit, "locally_convex") if fit._convex_points is not None else {}),
         **(_fields(fit, "adaptive_weights") if fit.adaptive_weights is not None else {}),
     }
+
+
+def _describe_baseline(baseline: Baseline | str | None) -> Any:
+    if not isinstance(baseline, Baseline):
+        return baseline
+    fields = {name: value for name, value in vars(baseline).items() if value is not None}
+    return {name: v.astype(str) if name == "strata" else v for name, v in fields.items()}
 
 
 def rebuild_fit(model: dict[str, Any], like: Coefficients | None = None) -> glmalo.GlmnetFit:
@@ -113,6 +123,7 @@ def describe_tuned(tuned: glmalo.CvFit | glmalo.AloFit | glmalo.IcFit) -> dict[s
         return {"alphas": np.array(alphas), "best": alphas.index(tuned.alpha) + 1, "each": results}
     result = describe_choice(tuned)
     result |= {"type.measure": tuned.type_measure, "glmnet.fit": describe_fit(tuned.glmnet_fit)}
+    result["paired"] = np.add(tuned._place(2), 1)
     if isinstance(tuned, glmalo.AloFit):
         result |= _fields(tuned, "loss leverage")
     elif isinstance(tuned, glmalo.IcFit):

@@ -15,7 +15,7 @@ from glmalo._model.families.registry import find_family
 from glmalo._support.progress import reported
 from glmalo._tools.refits import with_refits
 
-from . import models
+from . import models, reports
 from .models import read_family, rebuild_fit
 
 Options = dict[str, Any]
@@ -43,7 +43,7 @@ def _relax(model: Options, **options: Any) -> Any:
     del options["family"]
     options.pop("progress", None)
     fit = with_refits(rebuild_fit(model), **options)
-    return models.describe_fit(fit)["relaxed"]
+    return models.describe_fit(fit)
 
 
 def _assess(link: Any, family: Any, **options: Any) -> Any:
@@ -56,6 +56,11 @@ def _assess(link: Any, family: Any, **options: Any) -> Any:
 def _confusion(link: Any, **options: Any) -> Any:
     tables: Any = glmalo.confusion_glmnet(link, **options)
     return [table.counts for table in tables]
+
+
+def _roc(link: Any, newy: Any) -> Any:
+    curves: Any = glmalo.roc_glmnet(link, newy=newy)
+    return [[*curve, curve.thresholds] for curve in curves]
 
 
 def _survfit(model: Options, **options: Any) -> Any:
@@ -106,7 +111,10 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "relax": _relax,
     "assess": _assess,
     "confusion": _confusion,
-    "roc": lambda link, newy: glmalo.roc_glmnet(link, newy=newy),
+    "roc": _roc,
+    "effect_frame": reports.effect_frame,
+    "predict_survival": reports.predict_survival,
+    "validate": reports.validate,
     "measures": glmalo.glmnet_measures,
     "survival_columns": in_survival_order,
     "cindex": glmalo.cindex,

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from public_api import ESTIMATORS, other_numbers
 from results import FLAGS, LABELS, MAKERS, X, Y, assert_as_recorded, numbers
 
 import glmalo
@@ -33,6 +34,18 @@ def test_files_and_pickles_give_identical_results(name, tmp_path):
 def test_files_of_every_format_version_still_open(path):
     result = glmalo.load(path)
     assert_as_recorded(numbers(result, path.stem), result, path, int(path.parent.name) < 3)
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_estimators_of_every_format_version_still_open(name, tmp_path):
+    (model := ESTIMATORS[name]()).save(tmp_path / "model")
+    loaded = glmalo.load(tmp_path / "model")
+    assert type(loaded) is type(model) and vars(loaded).keys() == vars(model).keys()
+    assert_array_equal(other_numbers(loaded), other_numbers(model))
+    paths = list(FORMATS.glob(f"*/estimators/{name.replace(' ', '-')}.glmalo"))
+    assert str(archive.VERSION) in [path.parents[1].name for path in paths]
+    for path in paths:
+        assert_as_recorded(other_numbers(glmalo.load(path)), loaded, path, is_older=False)
 
 
 def test_the_current_version_has_its_files():

@@ -32,7 +32,7 @@ def houses(names, output):
         f"met within {error}, and the 90% intervals hold {inside} of them",
         f"a price about {rise} higher",
         f"10% more living area with {1.1 ** estimates['log(area)'] - 1:.0%} more",
-        f"central air is worth about {np.expm1(estimates['airY'] - estimates['airN']):.0%}",
+        f"central air is worth about {np.expm1(estimates['airY']):.0%}",
     ]
 
 
@@ -52,18 +52,31 @@ def text(names, output):
 
 
 def survival(names, output):
-    tumours = names["tumours"]
+    tumours = names["pd"].read_csv("data/gse7390.csv")
     genes = tumours.columns.str.match(r"g\d").sum()
-    concordances = np.array(_printed(r"^0\.\d+$", output), float)
-    (concordance,) = set(5 * np.round(20 * concordances))  # to the nearest 5%
-    fit = names["fit"]
+    fit, reports = names["fit"], (names["with_genes"], names["without"])
     at_minimum, at_1se = fit.nzero[list(fit.index)] - fit.nzero[0]
-    assert 8 <= at_minimum <= 13, "about ten more columns"
+    assert at_minimum >= 10, "ten or more genes"
     assert at_1se == 0, "takes no gene at all"
+    assert reports[0].measures["calibration_slope"] < 0.85, "well below 1"
+    for curve in (report.calibration[0] for report in reports):
+        assert len(curve.count) == 4, "a quarter of the patients"
+        assert ((curve.lower < curve.predicted) & (curve.predicted < curve.upper)).all()
+    better, worse = (5 * round(20 * report.measures["C"]) for report in reports)
+    (error,) = {round(100 * report.std_errors["C"]) for report in reports}
+    age, size, negative, _ = names["ratios"]["estimate"]
+    counts = names["tumours"]["er"].value_counts()
     return [
         f"{len(tumours)} patients, {tumours['metastasis'].sum()} of whom",
         f"{tumours.shape[1] - genes - 2} clinical columns and the expression of {genes} genes",
-        f"Both put about {concordance:.0f}% of the comparable pairs",
+        f"With genes, about {better}% of the comparable pairs",
+        f"without them about {worse}%",
+        f"a standard error of {error} points",
+        f"for each year | {age:.2f} |",
+        f"for each cm | {size:.2f} |",
+        f"the reference | 1.00 | {counts['positive']} |",
+        f"receptor negative | {negative:.2f} | {counts['negative']} |",
+        f"a risk of {names['risk'][0]:.0%} within five years",
     ]
 
 

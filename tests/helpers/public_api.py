@@ -27,6 +27,7 @@ OTHERS = {
     "classifier": _fitted(estimators.GlmnetClassifier(nlambda=4, cv=3), FRAME, LABELS),
     "kernel regressor": _fitted(estimators.KernelLassoRegressor(gamma=0.1, cv=3), FRAME, Y),
     "graph estimator": _fitted(estimators.GraphicalLasso(rho=0.2), FRAME.assign(g=LABELS)),
+    "cox estimator": _fitted(estimators.GlmnetCox(nlambda=4, cv=3), FRAME, TIMES),
     "confusion": lambda: glmalo.confusion_glmnet(X[:, 0], newy=Y > 4),
     "roc": lambda: glmalo.roc_glmnet(X[:, 0], newy=Y > 4),
     "model matrix": lambda: glmalo.make_x(FRAME.assign(g=LABELS)),
@@ -35,6 +36,9 @@ OTHERS = {
     "edge": lambda: MAKERS["graph"]().edges[0],
     "family": lambda: glmalo.families.negative_binomial(2, "sqrt"),
 }
+
+
+ESTIMATORS = {name: make for name, make in OTHERS.items() if name.endswith(("or", "er"))}
 
 
 def other_numbers(value):

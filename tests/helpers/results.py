@@ -15,6 +15,7 @@ LABELS = pd.Series(np.array(["u", "v", "w"], dtype=object)[simulate("multinomial
 MIXED = FRAME.assign(g=LABELS.astype("category").cat.add_categories("z"), f=X[:, 0] > 0)
 FLAGS = FRAME.assign(f=X[:, 0] > 0, h=X[:, 1] > 0)
 TIMES = simulate("cox", 40, 3)[1]
+GAPS = MIXED.assign(a=MIXED["a"].mask(MIXED.index < 3), g=MIXED["g"].mask(MIXED.index > 36))
 SHORT = {"nlambda": 4}
 MAKERS = {
     "path": lambda: glmalo.glmnet(FRAME, Y, relax=True, upper_limits=[9, np.inf, 9], **SHORT),
@@ -56,6 +57,12 @@ MAKERS = {
     ),
     "stability": lambda: glmalo.stability_selection(FRAME, Y, subsamples=4),
     "grouped": lambda: glmalo.glmnet(X, LABELS, "multinomial", type_multinomial="grouped", **SHORT),
+    "imputed": lambda: glmalo.cv_glmnet(GAPS, Y, missing="indicate", seed=1, **SHORT),
+    "baseline": lambda: glmalo.glmnet(MIXED, TIMES, "cox", strata=X[:, 1] > 0, relax=True, **SHORT),
+    "scorer": lambda: glmalo.glmnet(
+        "~ bs(a, 4) * f + g", TIMES, "cox", data=GAPS, missing="indicate", lambda_=0.02
+    ).scorer(),
+    "validation": lambda: MAKERS["cox"]().validate(X, TIMES, 0, times=[3, 8]),
 }
 
 
@@ -74,6 +81,15 @@ def numbers(result, name=""):
     """What users get from it."""
     if name.startswith("flags"):
         return [result.predict(FLAGS[::-1]), result.coef()]
+    if name == "imputed":
+        return [result.predict(GAPS, "lambda_paired"), result.effect_frame(0.1)["count"]]
+    if name == "baseline":
+        survival = result.predict_survival(MIXED, [1, 4], result.lambda_[2], newstrata=X[:, 1] > 0)
+        return [survival, result.effect_frame(0.01)["exposure"]]
+    if name == "scorer":
+        return [result.predict_survival(GAPS, 4), result.contributions(GAPS).to_numpy()]
+    if name == "validation":
+        return [*result.measures.values(), *result.std_errors.values(), result.calibration[1].upper]
     if name == "terms":
         fit = result.glmnet_fit
         return [fit.predict(FRAME.assign(g=LABELS)), fit.group_norms, fit.locally_convex]

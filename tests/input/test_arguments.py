@@ -67,6 +67,8 @@ OTHER_VALUES = {
     "kernel": "laplacian",
     "type": "nonzero",
     "kind": "confidence",
+    "missing": "impute",
+    "class_weight": {True: 3},
     "backend": "polars",
 }
 GLMNET = inspect.signature(glmalo.glmnet).parameters

@@ -296,7 +296,7 @@ def test_tables_and_plots_show_the_groups(table):
     assert "Groups" in str(fit) and "Groups" in str(cv) and "locally convex" in str(cv)
     ax = fit.plot(type_coef="2norm", label=True, xvar="lambda")
     assert_allclose([line.get_ydata() for line in ax.lines[1:]], fit.group_norms)
-    assert [text.get_text() for text in ax.texts] == fit.group_names.tolist()
+    assert {text.get_text() for text in ax.texts} == set(fit.group_names.tolist())
     assert [text.get_text() for text in ax.get_legend().texts] == ["not locally convex"]
     assert len({line.get_color() for line in fit.plot().lines[2:7]}) == 1
 

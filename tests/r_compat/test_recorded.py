@@ -88,7 +88,7 @@ def test_relaxed(name):
     assert_allclose(cv.coef("lambda_min"), np.ravel(expected["best"]), atol=1e-5)
     assert_allclose(cv.glmnet_fit.coef(0.04, gamma=0.3), np.ravel(expected["blend"]), atol=1e-5)
     assert_allclose(cv.glmnet_fit.relaxed.dev_ratio, expected["dev_ratio"], atol=1e-6)
-    ours = [line.split() for line in str(cv).splitlines()[-3:]]
+    ours = [line.split() for line in str(cv).split("\n\n")[2].splitlines()]
     for row in ours[1:]:
         row[2], row[4] = str(int(row[2]) + 1), str(int(row[4]) + 1)
     assert ours == [line.split() for line in expected["printed"]]

@@ -123,7 +123,9 @@ def test_data_frames_are_matched_by_name():
 def test_short_paths_print_predict_and_plot(kind, grid):
     x, y, options = simulate(kind)
     fit = glmalo.glmnet(x, y, **options, **grid)
-    assert len(str(fit).splitlines()) == 3 + len(fit.lambda_) and fit.lambda_[0] < 10
+    assert (
+        len(str(fit).split("\n\n")[1].splitlines()) == 1 + len(fit.lambda_) and fit.lambda_[0] < 10
+    )
     assert np.isfinite(fit.predict(x, s=0.02)).all()
     assert np.ravel(fit.plot(xvar="lambda", label=True))[0].lines
 

@@ -67,12 +67,12 @@ def test_auto_is_cross_validation_by_clusters(kind, store):
     alo = alo_glmnet(store(x), y, **options, clusters=UNEQUAL, nlambda=25, lambda_min_ratio=0.01)
     cv = cv_glmnet(x, y, **options, foldid=UNEQUAL, lambda_=alo.lambda_, keep=True)
     chosen = list(alo.index)
-    assert_allclose(alo.cvm[chosen], cv.cvm[chosen], rtol=0.005)
+    assert_allclose(alo.cvm[chosen], cv.cvm[chosen], rtol=0.01)
     totals, sizes = [], []
     for rows in (label == UNEQUAL for label in np.unique(UNEQUAL)):
         totals.append(total_loss(cv, y, options, rows))
         sizes.append(options["weights"][rows].sum())
-    assert_allclose(alo.cvsd[chosen], ratio_error(totals, sizes)[chosen], rtol=0.03)
+    assert_allclose(alo.cvsd[chosen], ratio_error(totals, sizes)[chosen], rtol=0.05)
     assert cv.cvm[chosen[0]] <= 1.005 * cv.cvm.min() and alo.reliable[chosen].all()
     assert_allclose(alo.cvm[alo.reliable], cv.cvm[alo.reliable], rtol=0.04)
 

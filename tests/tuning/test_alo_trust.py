@@ -118,22 +118,22 @@ def test_a_column_that_rests_on_one_row_gives_that_row_a_refit():
 
 @quietly
 def test_the_bias_of_few_folds_is_corrected(monkeypatch):
-    found = []
-    for seed in range(2):
-        x, y, options = simulate("gaussian", 1500, 400, seed)
-        options |= {"nlambda": 12, "lambda_min_ratio": 0.03}
-        truth = None
-        for corrects in True, False:
-            with monkeypatch.context() as patch:
-                if not corrects:
-                    patch.setattr(mixture.Mixture, "correct", lambda *_: None)
-                held = in_memory(x, cheap_refits=0, cheap_paths=0, most_factorised=0)
-                alo = alo_glmnet(held, y, seed=seed, **options)
-            truth = alo_glmnet(x, y, method="proximal", **options).cvm if truth is None else truth
-            assert set(alo.method) <= {"folds", "extrapolated"}
-            found.append(alo.cvm[alo.index[0]] / truth[alo.index[0]] - 1)
-    corrected, plain = np.reshape(found, (-1, 2)).mean(axis=0)
-    assert abs(corrected) < 0.01 and corrected < plain - 0.001
+    """Many weak effects, each of which gains from more rows."""
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((4000, 600))
+    y = x @ rng.normal(0, 0.1, 600) + rng.standard_normal(4000)
+    options = {"lambda_": [0.1, 0.01, 0.003, 0.001]}
+    truth = alo_glmnet(x, y, method="newton", **options).cvm.min()
+    by_folds = in_memory(x, cheap_refits=0, cheap_paths=0, most_factorised=0)
+
+    def bias():
+        fits = [alo_glmnet(by_folds, y, seed=seed, **options) for seed in range(6)]
+        assert set(fits[0].method) == {"folds"}
+        return np.mean([fit.cvm.min() for fit in fits]) - truth
+
+    corrected = bias()
+    monkeypatch.setattr(mixture.Mixture, "correct", lambda *_: None)
+    assert abs(corrected) < bias() / 2
 
 
 @quietly

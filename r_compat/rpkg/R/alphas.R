@@ -36,13 +36,14 @@ plot.alphas.glmalo <- function(x, sign.lambda = 1, ..., col = NULL, lwd = 2) {
     unlist(lapply(axes, `[[`, "at")), unlist(lapply(curves, `[[`, "cvm")),
     type = "n", xlab = axes[[1]]$label, ylab = x$name
   )
+  defaults$ylim <- with_headroom(range(defaults[[2]], finite = TRUE), TRUE)
   with_defaults(function(x, y, ...) plot(x, y, ...), defaults, ...)
   for (k in seq_along(curves)) {
     lines(axes[[k]]$at, curves[[k]]$cvm, col = col[k], lwd = lwd)
     best <- curves[[k]]$index[1, 1]
     points(axes[[k]]$at[best], curves[[k]]$cvm[best], col = col[k], pch = if (x$by.alpha[[k]]$alpha == x$alpha) 19 else 1)
   }
-  legend("top", legend = names(curves), col = col, lwd = lwd, title = expression(alpha), bty = "n")
+  top_legend(as_equations(quote(alpha), as.double(names(curves))), col = col, lwd = lwd)
   invisible()
 }
 

@@ -56,7 +56,11 @@ roc.glmnet <- function(object, newx = NULL, newy, ...) {
   scored <- read_scored(object, newx, newy, "binomial", NULL, ...)
   if (scored$family[[1]] != "binomial") refuse("roc.glmnet needs a binomial fit")
   curves <- ask("roc", list(link = scored$link, newy = scored$y))
-  one_or_all(lapply(curves, function(r) data.frame(FPR = r[[1]], TPR = r[[2]])), scored$columns)
+  # As a third column, the thresholds would change what plot and lines draw.
+  as_rates <- function(curve) {
+    structure(data.frame(FPR = curve[[1]], TPR = curve[[2]]), thresholds = if (is.null(mirror_of())) curve[[3]])
+  }
+  one_or_all(lapply(curves, as_rates), scored$columns)
 }
 
 glmnet.measures <- function(family = c("all", "gaussian", "binomial", "poisson", "multinomial", "cox",

@@ -60,7 +60,7 @@ survival_curves <- function(fit, point, data, call, frame) {
   if (length(lacking)) refuse("survfit needs these arguments of the fit again: ", toString(lacking))
   if (!is.null(data[["strata"]])) data$y <- with_strata(data$y, data$strata)
   for (name in intersect(c("x", "newx"), names(without_nulls(data)))) {
-    data[[name]] <- read_rows(data[[name]], variables_of(fit), name)
+    data[[name]] <- rows_for_fit(fit, data[[name]], name)
   }
   data$weights <- as_numbers(data[["weights"]], "weights")
   s <- read_s(point$s)

@@ -70,14 +70,18 @@ read_model <- function(formula, call, frame) {
   for (name in names(recipe$rows)) {
     if (is.null(arguments[[name]])) arguments[name] <- list(evaluate_term(recipe$rows[[name]], data, recipe))
   }
+  unfilled <- data
+  recipe <- with_imputation(recipe, data, arguments[["weights"]], eval(call[["missing"]], frame))
+  data <- fill_frame(data, recipe[["imputation"]])
   values <- lapply(recipe$variables, evaluate_term, data, recipe)
   recipe$levels <- lapply(values, function(value) if (is.factor(value) || is.character(value)) levels(as_labels(value)))
   recipe$suffixes <- Map(suffixes_of, values, recipe$levels)
   recipe$with_false <- booleans_with_false(recipe, values)
   recipe$event.first <- TRUE
-  arguments$y <- response_in(formula[[2]], data, recipe)
+  arguments$y <- response_in(formula[[2]], unfilled, recipe)
   arguments$x <- formula_matrix(values, recipe, rownames(data))
   if (!recipe$intercept && !inherits(arguments$y, "Surv")) arguments$intercept <- FALSE
+  recipe$tallies <- level_tallies(recipe, arguments)
   recipe <- for_new_rows(recipe, data, values, arguments)
   terms <- rep(seq_along(recipe$terms), lengths(term_columns(recipe)))
   list(

@@ -71,8 +71,9 @@ with_new_rows <- function(fit, given) {
   recipe <- attr(fit, "recipe")
   data <- if (is.null(given[["newx"]])) given[["newdata"]] else given[["newx"]]
   if (is.null(recipe) || !is.data.frame(data)) return(given)
+  filled <- as_trained(fill_frame(data, recipe[["imputation"]]), recipe)
   data <- as_trained(data, recipe)
-  given$newx <- formula_matrix(lapply(recipe$variables, evaluate_new, data, recipe), recipe, rownames(data))
+  given$newx <- formula_matrix(lapply(recipe$variables, evaluate_new, filled, recipe), recipe, rownames(data))
   if (is.null(given[["newoffset"]]) && recipe$has_offset_column) {
     given$newoffset <- evaluate_new(recipe$rows$offset, data, recipe)
   }

@@ -32,7 +32,8 @@ relax.glmnet <- function(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.ar
   given <- glmnet_arguments(list(x = x, maxp = maxp), list(...))
   request <- fit_request(arguments_again(fit, given, parent.frame(), check.args))
   refits <- ask("relax", c(list(model = model_for_python(fit)), request$arguments))
-  with_relaxed(fit, as_fit(refits, request, fit$call))
+  attr(fit, "baseline") <- refits$baseline
+  with_relaxed(fit, as_fit(refits$relaxed, request, fit$call))
 }
 
 # The arguments of a fit's call. The user gives the data anew; the rest is looked up in `frame`.
@@ -46,7 +47,7 @@ arguments_again <- function(fit, given, frame, check = TRUE) {
   if (check && length(lacking)) {
     refuse("refitting needs these arguments of the first call again: ", toString(lacking))
   }
-  if (!is.null(given[["x"]])) given$x <- in_fitted_order(given$x, variables_of(fit), "x")
+  if (!is.null(given[["x"]])) given$x <- in_fitted_order(given$x, given_variables(fit), "x")
   given$family <- family.glmalo(fit)
   known <- setdiff(c(names(formals(glmnet)), BEYOND_FORMALS), c(names(given), "lambda"))
   without_old_abbreviations(c(given, lapply(called[names(called) %in% known], eval, frame)))
@@ -67,7 +68,7 @@ as_fit <- function(parts, request, call) {
   }
   parts <- with_penalty_names(parts, request, points)
   kind <- if (is.character(request$family)) FIT_CLASSES[[request$family]] else "glmnetfit"
-  moved <- c("nobs", "relaxed", "stop.reason", "is.final", "usual.length")
+  moved <- c("nobs", "relaxed", "stop.reason", "is.final", "usual.length", "scales", "baseline")
   fit <- c(parts[!names(parts) %in% moved], without_nulls(list(
     classnames = if (kind %in% c("lognet", "multnet")) request$labels,
     grouped = if (kind == "multnet") request$grouped,
@@ -79,6 +80,9 @@ as_fit <- function(parts, request, call) {
   if (!is.null(request$arguments[["lambda_"]])) attr(fit, "given.lambda") <- TRUE
   attr(fit, "is.final") <- parts$is.final
   attr(fit, "usual.length") <- parts$usual.length
+  attr(fit, "scales") <- parts$scales
+  attr(fit, "baseline") <- parts$baseline
+  attr(fit, "imputation") <- request$imputation
   attr(fit, "mirror") <- request$mirror
   class(fit) <- c("glmalo", kind, "glmnet")
   if (is.null(parts$relaxed)) fit else with_relaxed(fit, as_fit(parts$relaxed, request, call))

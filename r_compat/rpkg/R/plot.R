@@ -23,33 +23,45 @@ plot_curves <- function(beta, x_axis, sizes, label, title, ..., names = seq_len(
   if (!length(used)) return(warning("there is nothing to plot: every coefficient is 0", call. = FALSE))
   curves <- t(beta[used, , drop = FALSE])
   defaults <- list(x_axis$at, curves, type = "l", lty = 1, xlab = x_axis$label, ylab = title)
-  if (!is.null(colours)) defaults$col <- colours[used]
+  defaults$col <- if (is.null(colours)) rep_len(1:6, length(used)) else colours[used]
+  last <- max(which(is.finite(x_axis$at)))
+  side <- if (x_axis$at[last] < x_axis$at[1]) -1 else 1
+  largest <- utils::head(order(-abs(curves[last, ])), MOST_LABELS)
+  texts <- shortened(names[used][largest])
+  if (label) defaults$xlim <- with_room(range(x_axis$at, finite = TRUE), texts, side)
   with_defaults(function(x, y, ...) matplot(x, y, ...), defaults, ...)
   show_sizes(x_axis$at, sizes)
-  if (label) {
-    last <- max(which(is.finite(x_axis$at)))
-    side <- if (x_axis$at[last] < x_axis$at[1]) 2 else 4
-    text(x_axis$at[last], curves[last, ], names[used], cex = 0.6, pos = side, offset = 0.2)
-  }
+  if (label) label_ends(x_axis$at[last], curves[last, largest], texts, side, defaults$col[largest])
 }
 
+# For each output, the coefficients times their columns' standard deviations.
+standardised <- function(blocks, fit) {
+  scales <- attr(fit, "scales")
+  if (is.null(scales)) refuse("this fit was saved without its columns' scales; fit it again")
+  lapply(blocks, `*`, replace(numeric(fit$dim[1]), scales$columns, scales$sds))
+}
+
+doubles_back <- function(values) max(cummax(values) - values) > 0.002 * diff(range(values))
+
 plot.glmalo <- function(x, xvar = c("norm", "lambda", "dev"), label = FALSE,
-                        type.coef = c("coef", "2norm"), gamma = 1, sign.lambda = 1, ...) {
-  if (missing(xvar) && (inherits(x, "relaxed") || mirrors_glmnet_5(x))) xvar <- "lambda"
+                        type.coef = c("coef", "2norm"), gamma = 1, sign.lambda = 1, ..., standardize = FALSE) {
   if (missing(sign.lambda) && mirrors_glmnet_5(x)) sign.lambda <- -1
   blocks <- if (gamma == 1) x$beta else coef(x, gamma = gamma)
   blocks <- lapply(if (is.list(blocks)) blocks else list(blocks), function(block) {
     as.matrix(block)[nrow(block) - x$dim[1] + seq_len(x$dim[1]), , drop = FALSE]
   })
+  if (standardize) blocks <- standardised(blocks, x)
+  total <- colSums(Reduce(`+`, lapply(blocks, abs)))
+  if (missing(xvar) && (inherits(x, "relaxed") || mirrors_glmnet_5(x) || doubles_back(total))) xvar <- "lambda"
   x_axis <- switch(choose_one(xvar, c("norm", "lambda", "dev"), "xvar"),
-    norm = list(at = colSums(Reduce(`+`, lapply(blocks, abs))), label = "L1 Norm"),
+    norm = list(at = total, label = "L1 Norm"),
     lambda = log_lambda(x$lambda, sign.lambda),
     dev = list(at = x$dev.ratio, label = "Fraction Deviance Explained")
   )
-  titles <- if (is.list(x$beta)) paste("Coefficients: Response", names(x$beta)) else "Coefficients"
+  titles <- paste0("Standardized "[standardize], "Coefficients", if (is.list(x$beta)) paste(": Response", names(x$beta)))
   norms <- choose_one(type.coef, c("coef", "2norm"), "type.coef") == "2norm"
   group <- x[["group"]]
-  names <- seq_len(x$dim[1])
+  names <- if (is.null(mirror_of(x))) variables_of(x) else seq_len(x$dim[1])
   if (norms && !is.null(group)) {
     if (gamma != 1) refuse("the groups' norms are those of gamma = 1; plot fit$relaxed for the refits")
     blocks <- list(x$group.norms)
@@ -69,8 +81,9 @@ plot.glmalo <- function(x, xvar = c("norm", "lambda", "dev"), label = FALSE,
   invisible()
 }
 
-plot_frame <- function(tuned, x_axis, curves, ...) {
+plot_frame <- function(tuned, x_axis, curves, has_legend, ...) {
   limits <- range(lapply(curves, `[`, c("cvlo", "cvup")), finite = TRUE)
+  limits <- with_headroom(limits, has_legend)
   defaults <- list(x_axis$at, tuned$cvm, type = "n", ylim = limits, xlab = x_axis$label, ylab = tuned$name)
   with_defaults(function(x, y, ...) plot(x, y, ...), defaults, ...)
   mark_ending(tuned[["glmnet.fit"]], x_axis$at)
@@ -79,25 +92,25 @@ plot_frame <- function(tuned, x_axis, curves, ...) {
 
 plot_risk <- function(tuned, sign.lambda, ..., col = "red", pch = 20) {
   x_axis <- log_lambda(tuned$lambda, sign.lambda)
-  plot_frame(tuned, x_axis, list(tuned), ...)
-  segments(x_axis$at, tuned$cvlo, y1 = tuned$cvup, col = "darkgrey")
   sound <- if (is.null(tuned[["reliable"]])) rep(TRUE, length(tuned$lambda)) else tuned$reliable
+  plot_frame(tuned, x_axis, list(tuned), !all(sound), ...)
+  segments(x_axis$at, tuned$cvlo, y1 = tuned$cvup, col = "darkgrey")
   points(x_axis$at, tuned$cvm, pch = ifelse(sound, pch, 4), col = ifelse(sound, col, "grey30"))
-  if (!all(sound)) legend("top", "not reliable", pch = 4, col = "grey30", bty = "n")
   abline(v = x_axis$at[choice_points(tuned)], lty = 3)
+  if (!all(sound)) top_legend("not reliable", pch = 4, col = "grey30")
 }
 
 plot_relaxed_risk <- function(tuned, sign.lambda, se.bands, ...) {
   x_axis <- log_lambda(tuned$lambda, sign.lambda)
   curves <- tuned$relaxed$statlist
   colours <- grDevices::hcl.colors(length(curves) + 1)[seq_along(curves)]
-  plot_frame(tuned, x_axis, curves, ...)
+  plot_frame(tuned, x_axis, curves, TRUE, ...)
   for (curve in curves[se.bands]) {
     polygon(c(x_axis$at, rev(x_axis$at)), c(curve$cvlo, rev(curve$cvup)), col = "grey93", border = NA)
   }
   for (k in seq_along(curves)) lines(x_axis$at, curves[[k]]$cvm, col = colours[k], lwd = 2)
   abline(v = x_axis$at[tuned$relaxed$index[, 1]], lty = 3)
-  legend("top", legend = tuned$relaxed$gamma, col = colours, lwd = 2, title = expression(gamma), bty = "n")
+  top_legend(as_equations(quote(gamma), tuned$relaxed$gamma), col = colours, lwd = 2)
 }
 
 plot.cv.glmalo <- function(x, sign.lambda = 1, se.bands = TRUE, ...) {

@@ -1,6 +1,7 @@
 # coef and predict, with glmnet's shapes and names.
 
 PREDICTIONS <- c("link", "response", "coefficients", "nonzero", "class")
+NAMED_LAMBDAS <- c("lambda.1se", "lambda.min", "lambda.paired")
 
 predict.glmalo <- function(object, newx, s = NULL,
                            type = c("link", "response", "coefficients", "nonzero", "class"),
@@ -38,7 +39,7 @@ predict_path <- function(fit, given, data, frame) {
   }
   if (type %in% c("link", "response", "class")) {
     given <- with_new_rows(fit, c(given, data[names(data) == "newdata"]))
-    newx <- read_rows(given[["newx"]], variables_of(fit), "newx")
+    newx <- rows_for_fit(fit, given[["newx"]], "newx")
     offset <- read_new_offset(given[["newoffset"]], fit, nrow(newx))
   }
   if (isTRUE(as.logical(given[["exact"]])) && !all(s %in% fit$lambda)) fit <- refit_at(fit, s, data, frame)
@@ -184,11 +185,12 @@ chosen_point <- function(tuned, s, gamma = NULL) {
     s <- setNames(tuned$lambda[which.min(tuned$criteria[[s]])], s)
   }
   if (is.character(s)) {
-    rule <- choose_one(s, c("lambda.1se", "lambda.min"), "s")
+    rule <- choose_one(if (identical(s, NAMED_LAMBDAS[1:2])) NULL else s, NAMED_LAMBDAS, "s")
+    if (is.null(choices[[rule]])) refuse("this result has no ", rule, "; tune it again, without a mirror")
     s <- setNames(choices[[rule]], rule)
   }
   if (is.null(tuned[["relaxed"]])) return(list(s = s, gamma = 1))
   if (is.null(gamma)) gamma <- sub("lambda", "gamma", rule)
-  if (is.character(gamma)) gamma <- choices[[choose_one(gamma, c("gamma.1se", "gamma.min"), "gamma")]]
+  if (is.character(gamma)) gamma <- choices[[choose_one(gamma[1], sub("lambda", "gamma", NAMED_LAMBDAS), "gamma")]]
   list(s = s, gamma = gamma)
 }

@@ -19,8 +19,22 @@ print.glmalo <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   }
   table$Lambda <- signif(x$lambda, digits)
   table <- print_table(table, max(getOption("digits") - 2, 3))
+  print_event(x)
   print_convexity(x)
   invisible(table)
+}
+
+print_event <- function(fit) {
+  classes <- fit[["classnames"]]
+  if (!inherits(fit, "lognet") || !is.null(mirror_of(fit)) || length(classes) != 2) return(invisible())
+  cat("\nThe event is ", quoted(classes[2]), ", against ", quoted(classes[1]), ".\n", sep = "")
+}
+
+print_milder_choice <- function(tuned) {
+  choices <- if (is.null(tuned[["relaxed"]])) tuned else tuned$relaxed
+  size_at <- function(lambda) tuned$glmnet.fit$df[match(lambda, tuned$lambda)]
+  if (is.null(choices[["lambda.paired"]]) || size_at(choices$lambda.1se) > 0) return(invisible())
+  cat("\nAt lambda.1se the model is empty. Nonzero at the milder s = \"lambda.paired\": ", size_at(choices$lambda.paired), "\n", sep = "")
 }
 
 # Results of glmnet before 4.1 have no index.
@@ -63,6 +77,8 @@ print.cv.glmalo <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   at <- choice_points(if (is.null(x[["relaxed"]])) x else x$relaxed)
   table$Groups <- x$glmnet.fit[["group.df"]][at]
   table <- print_table(table, digits)
+  print_milder_choice(x)
+  print_event(x$glmnet.fit)
   print_ending(x$glmnet.fit)
   print_convexity(x$glmnet.fit)
   if (inherits(x, "alo.glmalo")) print_trust(x)

@@ -4,7 +4,7 @@ CHOICES <- list(
   type.gaussian = c("covariance", "naive"), type.logistic = c("Newton", "modified.Newton"),
   type.multinomial = c("ungrouped", "grouped"), cox.ties = c("breslow", "efron")
 )
-BEYOND_FORMALS <- c("maxp", "path", "n.jobs", "strata")
+BEYOND_FORMALS <- c("maxp", "path", "n.jobs", "strata", "missing")
 NUMERIC_ARGUMENTS <- c("x", "weights", "offset", "lambda", "penalty.factor", "lower.limits", "upper.limits")
 
 # Names in `dots` are completed as a call of glmnet would complete them. Unnamed values follow
@@ -42,7 +42,9 @@ fit_request <- function(arguments, tunes_alpha = FALSE) {
       arguments[[name]] <- unclassed(value)
     }
   }
-  x <- arguments[["x"]]
+  imputation <- learn_matrix_imputation(arguments[["x"]], arguments[["weights"]], arguments[["missing"]])
+  arguments$missing <- NULL
+  x <- arguments$x <- fill_matrix(arguments[["x"]], imputation)
   family <- read_family(arguments[["family"]])
   if (!is.null(arguments[["strata"]])) {
     if (!identical(unname(family), "cox")) refuse("strata need family=\"cox\"")
@@ -66,7 +68,7 @@ fit_request <- function(arguments, tunes_alpha = FALSE) {
   list(
     arguments = python_names(without_nulls(arguments)), family = family, labels = response$labels,
     variables = column_labels(x, "V"), rows = rownames(x), group = arguments[["group"]],
-    mirror = arguments[["control"]][["mirror"]],
+    imputation = imputation, mirror = arguments[["control"]][["mirror"]],
     grouped = identical(arguments[["type.multinomial"]], "grouped")
   )
 }

@@ -126,7 +126,9 @@ as_tuned <- function(parts, request, call, own_arguments) {
     glmnet.fit = as_fit(parts$glmnet.fit, request, path_call),
     fit.preval = if (!is.null(parts$fit.preval)) name_held_out(parts$fit.preval)
   ))
-  structure(c(as_curve(parts), fields, as_choice(parts)), class = c("cv.glmalo", "cv.glmnet"))
+  paired <- if (is.null(request$mirror)) list(lambda.paired = parts$lambda[parts$paired[1]])
+  if (length(paired) && !is.null(parts$relaxed)) paired$gamma.paired <- parts$relaxed$gamma[parts$paired[2]]
+  structure(c(as_curve(parts), fields, as_choice(parts), paired), class = c("cv.glmalo", "cv.glmnet"))
 }
 
 with_relaxed_choice <- function(tuned, parts) {
@@ -134,7 +136,8 @@ with_relaxed_choice <- function(tuned, parts) {
   with_trust <- function(curve) c(as_curve(curve), curve[intersect(c("method", "error", "reliable"), names(curve))])
   parts$statlist <- setNames(lapply(parts$statlist, with_trust), paste0("g:", round(parts$gamma, 2)))
   dimnames(parts$index) <- list(c("min", "1se"), c("Lambda", "Gamma"))
-  tuned$relaxed <- parts
+  tuned$relaxed <- c(parts, unclass(tuned)[intersect(c("lambda.paired", "gamma.paired"), names(tuned))])
+  tuned[c("lambda.paired", "gamma.paired")] <- NULL
   for (field in intersect(c("fit.preval", "loss"), names(tuned))) names(tuned[[field]]) <- names(parts$statlist)
   structure(tuned, class = c("cv.glmalo", "cv.relaxed", "cv.glmnet"))
 }

@@ -21,7 +21,8 @@ glmnet.measures(family = c("all", "gaussian", "binomial", "poisson", "multinomia
   \item{\dots}{Passed to \code{predict}, such as \code{s}.}
 }
 \value{
-  A list of measures; a table; a data frame of \code{FPR} and \code{TPR}; or the measures' names.
+  A list of measures; a table; a data frame of \code{FPR} and \code{TPR}, with the attribute
+  \code{thresholds}; or the measures' names.
   With several values of lambda, tables and curves come in a list. The measures \code{brier} and
   \code{pr.auc} come last, and are left out under a \code{mirror} in \code{\link{glmnet.control}}.
 }

@@ -55,7 +55,8 @@ alo.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
 }
 \value{
   A plain list with \code{lambda}, \code{cvm}, \code{cvsd}, \code{cvup}, \code{cvlo}, \code{nzero},
-  \code{name}, \code{glmnet.fit}, \code{lambda.min}, \code{lambda.1se} and \code{index}.
+  \code{name}, \code{glmnet.fit}, \code{lambda.min}, \code{lambda.1se} and \code{index}. Without a mirror
+  there is also \code{lambda.paired}: the largest lambda within a standard error of its own difference from the best.
   \code{alo.glmnet} adds each point's \code{method}, estimated relative \code{error} and whether it
   is \code{reliable}; with \code{keep = TRUE}, also each row's \code{fit.preval}, \code{loss} and
   \code{leverage}.

@@ -46,7 +46,9 @@ relax.glmnet(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.args = TRUE)
   \item{standardize.response}{Whether \code{"mgaussian"} scales each response.}
   \item{type.multinomial}{\code{"grouped"} lets a column in for all classes at once.}
   \item{relax}{Whether to add the relaxed refits.}
-  \item{\dots}{For \code{glmnet}: \code{maxp}; \code{strata}, for Cox; and \code{n.jobs}, the number of threads.
+  \item{\dots}{For \code{glmnet}: \code{maxp}; \code{strata}, for Cox; \code{n.jobs}, the number of threads;
+    and \code{missing}. With \code{missing = "impute"}, a missing number in \code{x} gets its column's mean in the
+    training rows, and a factor the level \code{(missing)}; \code{"indicate"} also adds a 0/1 column for each such number.
     For the other two, the arguments of \code{glmnet}.}
   \item{penalty}{\code{"lasso"}, \code{"mcp"}, \code{"scad"} or \code{"adaptive"}. As in \pkg{glmnet},
     numbers here are taken for \code{penalty.factor}.}

@@ -28,7 +28,8 @@
 \method{predict}{cv.glmalo}(object, newx, s = c("lambda.1se", "lambda.min"), ...)
 \method{coef}{cv.glmalo}(object, s = c("lambda.1se", "lambda.min"), ...)
 \method{plot}{glmalo}(x, xvar = c("norm", "lambda", "dev"), label = FALSE,
-     type.coef = c("coef", "2norm"), gamma = 1, sign.lambda = 1, ...)
+     type.coef = c("coef", "2norm"), gamma = 1, sign.lambda = 1, ...,
+     standardize = FALSE)
 \method{plot}{cv.glmalo}(x, sign.lambda = 1, se.bands = TRUE, ...)
 }
 \arguments{
@@ -39,14 +40,17 @@
   \item{s}{Values of lambda. Coefficients are interpolated linearly between the path's points.
     A value below the path is refused, unless the last point is as good as the unpenalised fit. So is one
     above a given \code{lambda} whose first point has variables. Use \code{exact}, or put the value in
-    \code{lambda}. Under a \code{\link[=glmnet.control]{mirror}}, the nearest end stands in.}
+    \code{lambda}. Under a \code{\link[=glmnet.control]{mirror}}, the nearest end stands in.
+    A tuned result also takes \code{"lambda.paired"}; see \code{\link{cv.glmnet}}.}
   \item{type}{What to give.}
   \item{exact}{Whether to refit at \code{s}. Give \code{x} and \code{y} again, with any weights,
     offset, penalty factors and limits.}
   \item{gamma}{For a relaxed fit, the share of the penalised coefficients.}
   \item{xvar, sign.lambda}{What is on the horizontal axis, and the sign of log lambda there. Under
-    \code{mirror = "5.0"} the defaults are \code{"lambda"} and -1.}
-  \item{label}{Whether to number the curves.}
+    \code{mirror = "5.0"} the defaults are \code{"lambda"} and -1. The default is also \code{"lambda"}
+    where the norm would double back.}
+  \item{label}{Whether to name the ten curves that end furthest from 0.}
+  \item{standardize}{Whether to draw each coefficient times its column's standard deviation.}
   \item{type.coef}{With several outputs: a plot for each, or one of 2-norms.}
   \item{se.bands}{Whether to shade the standard errors of a relaxed fit.}
   \item{\dots}{The data for \code{exact}, arguments of the path's method, or graphical parameters.}

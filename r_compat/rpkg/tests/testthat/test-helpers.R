@@ -60,7 +60,8 @@ test_that("plots draw on glmnet's axes", {
     par("usr")
   }
   for (xvar in c("norm", "lambda", "dev")) {
-    expect_as_glmnet(limits(glmnet(x, y, lambda = lambdas, thresh = 1e-16), xvar, label = TRUE))
+    expect_as_glmnet(limits(glmnet(x, y, lambda = lambdas, thresh = 1e-16), xvar))
+    expect_silent(plot(glmnet(x, y), xvar, label = TRUE, standardize = TRUE))
   }
   expect_as_glmnet(limits(cv.glmnet(x, y, lambda = lambdas, thresh = 1e-16), sign.lambda = -1, main = "a"))
   expect_as_glmnet(limits(glmnet(x, responses$mgaussian, "mgaussian", thresh = 1e-16), type.coef = "2norm")[1:2], 1e-3)

@@ -1,0 +1,69 @@
+"""Effects, survival and validation, for one model of a fit that R holds."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from glmalo import ValidationReport
+from glmalo._assessment import effects
+from glmalo._assessment.cohort import Cohort
+from glmalo._model.baseline import Baseline
+from glmalo._model.single import SingleModel
+
+from .models import rebuild_fit
+
+Options = dict[str, Any]
+
+
+def _single(model: Options, s: float, gamma: float, classes: Any, baseline: Any) -> SingleModel:
+    if isinstance(baseline, dict):
+        baseline = Baseline(baseline.pop("strata", None), **baseline)
+    fit = replace(rebuild_fit(model), classnames=classes, _baseline=baseline)
+    return fit._single(s, gamma)
+
+
+def _with_strata(model: SingleModel, given: Any) -> SingleModel:
+    """Only its baseline can tell whether a fit had strata."""
+    known = given if isinstance(model.baseline, str) else model.baseline.strata
+    return replace(model, has_strata=known is not None)
+
+
+def effect_frame(
+    point: Options, terms: list[Any], tallies: Options | None, **asked: Any
+) -> Options:
+    axes = [
+        tuple(
+            effects.Axis(label, tuple(suffixes.tolist()), is_factor, tuple(absent.tolist()))
+            for label, suffixes, is_factor, absent in term
+        )
+        for term in terms
+    ]
+    sums = {
+        key: dict(zip(names.tolist(), values.tolist(), strict=True))
+        for key, (names, values) in (tallies or {}).items()
+    }
+    columns = effects.effect_table(_single(**point), axes, sums, effects.Request(**asked))
+    has_level = np.array([level is not None for level in columns["level"]], dtype=bool)
+    plain = {key: v.astype(str) if v.dtype.hasobject else v for key, v in columns.items()}
+    return plain | {"has_level": has_level}
+
+
+def predict_survival(point: Options, newx: Any, times: Any, newoffset: Any, newstrata: Any) -> Any:
+    model = _with_strata(_single(**point), newstrata)
+    return model.survival(newx, times, newoffset, newstrata)
+
+
+def validate(cohorts: list[Options], units: Any, times: Any) -> Options:
+    def read(point: Options, **rows: Any) -> Cohort:
+        return Cohort.read(_with_strata(_single(**point), rows["strata"]), **rows)
+
+    report = ValidationReport._of([read(**each) for each in cohorts], units.astype(np.intp), times)
+    return {
+        "measures": report.measures,
+        "std.errors": report.std_errors,
+        "times": report.times,
+        "calibration": [vars(curve) for curve in report.calibration],
+        "nobs": report.nobs,
+        "lambda": report.lambda_,
+    }
