@@ -110,9 +110,10 @@ def validate_glmnet(
     cohorts = []
     for label in splits.labels:
         with without_fold(label):
+            problem.restricted(splits.training(label))  # It must leave something to fit.
             training = _on_rows(given, np.flatnonzero(splits.training(label)))
             model = _fitted(training, problem, _Tuning(s, tune, seed))
-            cohorts.append(_cohort(model, _on_rows(given, splits.held_out(label))))
+            cohorts.append(_cohort(model, given, problem, splits.held_out(label)))
     tested = np.concatenate([splits.held_out(label) for label in splits.labels])
     return ValidationReport._of(cohorts, units[tested], times)
 
@@ -177,8 +178,11 @@ def _fitted(training: Arguments, whole: Problem, how: _Tuning) -> SingleModel:
     return _TUNERS[how.tune](x, y, family, **options)._single(how.s, None)
 
 
-def _cohort(model: SingleModel, rows: Arguments) -> Cohort:
+def _cohort(model: SingleModel, given: Arguments, whole: Problem, held_out: Indices) -> Cohort:
     """What a formula names is found in the data."""
+    rows = _on_rows(given, held_out)
+    if whole.family.couples_rows:  # Only all the rows can tell whether a status of 1 is an event.
+        rows["y"] = whole.family.as_given(whole.response)[held_out]
     arrays = (rows.get(name) for name in ("y", "weights", "offset", "strata"))
     newx = rows["data"] if isinstance(rows["x"], str) else rows["x"]
     return Cohort.read(model, newx, *(None if isinstance(v, str) else v for v in arrays))

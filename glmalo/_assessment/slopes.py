@@ -33,7 +33,7 @@ def slope(family: Family, cohorts: Sequence[Cohort]) -> Estimate | None:
     centred = [_centred(each.eta - each.offset, each.response.weights) for each in used]
     linear = np.concatenate(centred)
     response = Response.joined([_with_strata(family, each.response) for each in used])
-    spread = np.sqrt(np.average(linear**2, weights=response.weights))
+    spread = float(np.average(linear**2, weights=response.weights)) ** 0.5
     design = sp.csr_array(linear[:, None] / spread)
     if family.has_intercept:
         design = sp.hstack([design, sp.block_diag([np.ones((len(own), 1)) for own in centred])])

@@ -11,6 +11,7 @@ from .containers import as_array, checked_sparse, column_names, series_labels
 from .lazy import is_dask
 from .spelling import separator_hint
 
+IMPUTE_ADVICE = 'fit a glmnet model with missing="impute"'
 _ON_DISK = "glmnet's models can read it from a memory map or Dask"
 Fault = tuple[tuple[int, ...], float]  # a place, and the value there
 
@@ -99,7 +100,7 @@ def not_finite(
     advice = ""
     if name in ("x", "newx"):
         call = f"make_x({name}, na_impute=True).x" if columns else f"na_replace({name})"
-        advice = f"; drop such rows, or impute column means with glmalo.{call}"
+        advice = f"; drop such rows, {IMPUTE_ADVICE}, or impute column means with glmalo.{call}"
     return ValueError(f"{name} has a missing value (NaN) at {place}{advice}")
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._support import Array, Floats
-from .arrays import not_finite
+from .arrays import IMPUTE_ADVICE, not_finite
 from .columns import Column, read_column
 from .containers import Frame, open_frame
 from .lazy import is_dask
@@ -104,7 +104,9 @@ def require_present(
             continue
         place = f"{name} has a missing value at row {rows[0]}, column {label!r}"
         if column.has_levels or label in (factors or ()):
-            raise ValueError(f"{place}; drop such rows, or give them a level such as 'missing'")
+            raise ValueError(
+                f"{place}; drop such rows, {IMPUTE_ADVICE}, or give them a level such as 'missing'"
+            )
         if factors is None and column.rows is None and len(rows) == len(column.values):
             raise ValueError(f"{place}, as on every other row; drop that column")
         raise not_finite(name, (int(rows[0]), 0), np.nan, (label,))

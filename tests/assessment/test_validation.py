@@ -153,6 +153,14 @@ def test_nested_folds_repeat_the_tuning(kind, tune):
     assert report.plot().lines and "Nested validation on 160 rows" in str(report)
 
 
+def test_a_fold_without_events_is_read_as_the_whole_is():
+    x, y, _ = simulate("cox", 120, 4)
+    folds = np.arange(120) % 4
+    y[folds == 0, 1] = 0
+    reports = [glmalo.validate_glmnet(x, y + [0, k], "cox", s=0.05, foldid=folds) for k in (0, 1)]
+    assert reports[0].measures == reports[1].measures
+
+
 def test_empty_models_are_not_pooled():
     rng = np.random.default_rng(0)
     x, y = rng.standard_normal((60, 3)), np.arange(60) < 25

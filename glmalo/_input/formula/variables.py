@@ -153,7 +153,8 @@ class Variable:
                 more = f" and {len(rows) - 1} more" * (len(rows) > 1)
                 raise ValueError(
                     f"{self.term} needs the column {name!r}, which has a missing value at row "
-                    f"{rows[0]}{more} of {table.name}; drop such rows, or fill them in"
+                    f"{rows[0]}{more} of {table.name}; drop such rows, or fill them in, as "
+                    'missing="impute" does for a predictor'
                 )
 
     def _series(self, table: Table) -> dict[str, Any]:

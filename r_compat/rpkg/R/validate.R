@@ -64,7 +64,8 @@ validate.glmnet <- function(x, y, ..., s = c("lambda.1se", "lambda.min", "lambda
       tuned <- tune_on(call, rows, -test, tune, frame)
       held <- lapply(rows$whole, take_rows, test)
       newx <- if (is_formula(x)) take_rows(rows$passed$data, test) else held$x
-      finds_y <- is_formula(x) && !isTRUE(attr(tuned$glmnet.fit, "recipe")[["needs_newy"]])
+      # Only all the rows can tell whether a status of 1 is an event.
+      finds_y <- is_formula(x) && !inherits(held$y, "Surv") && !isTRUE(attr(tuned$glmnet.fit, "recipe")[["needs_newy"]])
       cohort_for_python(tuned, s, NULL, newx, if (!finds_y) held$y, held$weights, held$offset, held$strata)
     })
   })
