@@ -7,7 +7,7 @@ import numpy as np
 
 from .._model.coefficients import Coefficients
 from .._support import Array, Floats
-from .report import Report, Table, printable
+from .report import Report, Table
 
 _MOST_SHOWN = 200
 _ENDINGS = {
@@ -62,11 +62,12 @@ def event(family: Any, classes: Array | None) -> list[str]:
 
 
 def scorer_table(scorer: Any, predictor: Any) -> Report:
-    names = ", ".join(map(printable, scorer.columns[:_MOST_SHOWN])) or "none"
-    more = ", ..." * (len(scorer.columns) > _MOST_SHOWN)
+    shown = scorer.columns[:_MOST_SHOWN]
+    first = f"; the first {_MOST_SHOWN}" * (len(scorer.columns) > _MOST_SHOWN)
     return [
-        f"Scorer at lambda = {scorer.lambda_:.4g}, for {predictor.family.name}",
-        f"Columns ({len(scorer.columns)}): {names}{more}",
+        f"Scorer at lambda = {scorer.lambda_:.4g}, for {predictor.family.name}. "
+        f"Columns that it reads: {len(scorer.columns)}{first}",
+        Table(range(len(shown)), {"Column": shown}),
         *event(predictor.family, predictor.classes),
     ]
 

@@ -157,7 +157,9 @@ def test_a_fold_without_events_is_read_as_the_whole_is():
     x, y, _ = simulate("cox", 120, 4)
     folds = np.arange(120) % 4
     y[folds == 0, 1] = 0
-    reports = [glmalo.validate_glmnet(x, y + [0, k], "cox", s=0.05, foldid=folds) for k in (0, 1)]
+    reports = [
+        glmalo.validate_glmnet(x, y + np.r_[0, k], "cox", s=0.05, foldid=folds) for k in (0, 1)
+    ]
     assert reports[0].measures == reports[1].measures
 
 
