@@ -72,6 +72,8 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/penalties.py --peer-python .venv/adelie/bin/python
 	$(BIN)/python benchmarks/formulas.py
 	$(BIN)/python benchmarks/serving.py
+	$(BIN)/python -m pip install --quiet glum
+	$(BIN)/python benchmarks/tariffs.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/scaling.py --cv
 	$(BIN)/python benchmarks/scaling.py --alo

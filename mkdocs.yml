@@ -11,6 +11,7 @@ nav:
       - tutorial-houses.md
       - tutorial-text.md
       - tutorial-survival.md
+      - tutorial-tariff.md
       - tutorial-r.md
   - coming-from-r.md
   - your-data.md

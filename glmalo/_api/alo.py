@@ -202,10 +202,7 @@ def _result(estimator: LeaveOneOut, found: LeftOutEstimate, shown: dict[str, Any
         relaxed = choose_relaxed(wanted, curves, measure.higher_is_better)
         if risk.loss is not None:
             fields |= {"fit_preval": [r.fit_preval for r in risks], "loss": [r.loss for r in risks]}
-    intervals = None
-    if (target := objective.loss.target) is not None and problem.family.has_intervals:
-        counts = [each.error_counts for each in risks if each.error_counts]
-        intervals = IntervalWidths.of(counts, target.ridge_scale)
+    tables = [each.error_table for each in risks if each.error_table is not None]
     offered = [each.cvm for each in risks], [each.deviations for each in risks]
     return AloFit(
         lambda_=fit.lambda_,
@@ -218,6 +215,6 @@ def _result(estimator: LeaveOneOut, found: LeftOutEstimate, shown: dict[str, Any
         call=problem.call.text("alo_glmnet", **shown),
         _higher_is_better=measure.higher_is_better,
         _paired=choose_paired(*offered, measure.higher_is_better),
-        _intervals=intervals,
+        _intervals=IntervalWidths.of(tables) if tables else None,
         **fields,
     )

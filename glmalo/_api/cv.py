@@ -23,6 +23,7 @@ from .._tuning.cv.splits import FoldRequest, splits_of
 from .._tuning.cv.validation import Validation, Validator
 from .._tuning.driver import Folds
 from .._tuning.folds import Splits
+from .._tuning.intervals import ErrorScale, IntervalWidths
 from .._tuning.own_measure import TypeMeasure, is_own, read_measure
 from .._tuning.relaxed import RiskCurve, choose_relaxed
 from .._tuning.risk import choose, choose_paired
@@ -81,7 +82,8 @@ def cv_glmnet(
         Each row's fold, as a whole number from 0 on or as text; or a scikit-learn splitter; or the
         positions of each split's rows, such as ``GroupKFold().split(x, y, groups)`` gives.
     stratify : bool
-        Draw folds that share out each class evenly, or for Cox the events.
+        Draw folds that share out each class evenly, or for Cox the events. With `clusters`,
+        each cluster goes by the rarest class that it has.
     clusters : array_like, shape (n,), optional
         A label for each row, such as its patient. The folds are then drawn from whole clusters.
         With a formula, this and `foldid` may name columns of ``data``.
@@ -145,11 +147,12 @@ def cv_glmnet(
         "seed": seed,
         "early_stop": early_stop or None,
     }
-    request = _Request(key, how, wanted, splits, shown)
     gammas = np.union1d(wanted, 1).tolist()
     results = []
     with thread_budget(first.options.n_jobs, first.options.trace_it) as runtime:
         folds = Folds(first, Objective.of(first, runtime), splits)
+        how = how._replace(error_scale=ErrorScale.of(folds.full.loss))
+        request = _Request(key, how, wanted, splits, shown)
         for problem in problems:
             full = adapted(problem, folds.full.with_options(first, problem.options))
             validator = Validator(folds, full, how, gammas, len(wanted), by_position)
@@ -159,7 +162,7 @@ def cv_glmnet(
 
 
 def _result(problem: Problem, full: Objective, found: Validation, request: _Request) -> CvFit:
-    key, (measure, _, _, keep), gammas, splits, shown = request
+    key, (measure, _, _, keep, error_scale), gammas, splits, shown = request
     fit = GlmnetFit._of(finished(full, found.solution), problem, full)
     check_folds(found, full, measure)
     curves = [RiskCurve(fit.lambda_, cvm, cvsd, typical_sizes(fit)) for cvm, cvsd in found.curves]
@@ -170,6 +173,7 @@ def _result(problem: Problem, full: Objective, found: Validation, request: _Requ
         relaxed = choose_relaxed(gammas, curves[: len(gammas)], measure.higher_is_better)
     offered = [curve.cvm for curve in curves[: len(gammas)]]
     deviations = [found.deviations(g) for g in range(len(gammas))]
+    tables = [found.error_table(g) for g in range(len(gammas)) if error_scale is not None]
     return CvFit(
         lambda_=fit.lambda_,
         cvm=curves[-1].cvm,
@@ -182,6 +186,7 @@ def _result(problem: Problem, full: Objective, found: Validation, request: _Requ
         alpha=problem.options.alpha,
         _higher_is_better=measure.higher_is_better,
         _paired=choose_paired(offered, deviations, measure.higher_is_better),
+        _intervals=IntervalWidths.of(tables) if tables else None,
         foldid=splits.fold_of_rows(lazy=keep == "lazy") if keep else None,
         fit_preval=None if not keep else prevals if relaxed else prevals[0],
         relaxed=relaxed,

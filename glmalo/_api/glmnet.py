@@ -30,6 +30,7 @@ def glmnet(
     thresh: float = 1e-7,
     dfmax: int | None = None,
     pmax: int | None = None,
+    max_size: int | None = None,
     exclude: Any = None,
     penalty: str = "lasso",
     concavity: float | None = None,
@@ -38,6 +39,7 @@ def glmnet(
     penalty_factor: ArrayLike | Mapping[Any, float] | None = None,
     lower_limits: ArrayLike | Mapping[Any, float] = -np.inf,
     upper_limits: ArrayLike | Mapping[Any, float] = np.inf,
+    monotone: Mapping[Any, str] | None = None,
     maxit: int = 100_000,
     type_gaussian: str | None = None,
     type_logistic: str = "Newton",
@@ -103,6 +105,10 @@ def glmnet(
     pmax : int, optional
         Stop, with a warning, before more variables than this have ever been nonzero.
         The default is ``2 * dfmax + 20``.
+    max_size : int, optional
+        No point has more variables than this, and the last has exactly so many unless several
+        enter at once. A column counts once over the outputs, and so does a group. Any smaller
+        ``s`` gives that last model, and each fold of a tuning obeys the same limit.
     exclude : array_like or callable, optional
         Columns to leave out: names, 0-based indices, a boolean mask, or a function of ``(x, y,
         weights)`` that gives indices or a mask. Cross-validation calls it again in each fold.
@@ -126,6 +132,10 @@ def glmnet(
         name covers all of its column's levels and transforms, and the other columns get 1.
     lower_limits, upper_limits : float, array_like of shape (p,), or dict
         Bounds on the coefficients, which must allow 0.
+    monotone : dict, optional
+        ``"increasing"`` or ``"decreasing"`` for some columns, by name or position. The predicted
+        mean, or Cox's hazard, then moves only that way with the column. A formula may use it
+        plainly, by its log or root, in ``steps`` or in ``bs``; anything else is refused.
     maxit : int
         The most passes over the working set, for the whole path.
     type_gaussian, type_logistic, path
@@ -179,7 +189,8 @@ def glmnet(
     (3, 2)
     """
     rows: dict[str, Any] = {"weights": weights, "offset": offset, "strata": strata}
-    x, y, rows = read_data(x, y, family, rows | {"data": data, "missing": missing})
+    of_formula = {"missing": missing, "monotone": monotone}
+    x, y, rows = read_data(x, y, family, rows | {"data": data} | of_formula)
     options = Options(
         alpha=alpha,
         nlambda=nlambda,
@@ -190,6 +201,7 @@ def glmnet(
         thresh=thresh,
         dfmax=dfmax,
         pmax=pmax,
+        max_size=max_size,
         exclude=exclude,
         penalty=penalty,
         concavity=concavity,
@@ -198,6 +210,7 @@ def glmnet(
         penalty_factor=penalty_factor,
         lower_limits=lower_limits,
         upper_limits=upper_limits,
+        monotone=monotone,
         maxit=maxit,
         type_gaussian=type_gaussian,
         type_logistic=type_logistic,

@@ -120,7 +120,7 @@ _flat(
     "CvFit",
     CvFit,
     f"{_TUNED} foldid fit_preval relaxed",
-    _CHOICES,
+    f"{_CHOICES} intervals",
     from_version_2=version_2.tuned_fit,
 )
 _flat("RelaxedCv", RelaxedCv, _RELAXED)

@@ -25,7 +25,7 @@ from .._support import (
     warn,
 )
 from .._tuning.driver import Folds
-from .._tuning.folds import Splits
+from .._tuning.folds import Splits, rarest_classes
 from .._tuning.huber import with_huber_threshold
 from .._tuning.stability import HalfFit, draw_halves, false_pick_bound
 
@@ -56,7 +56,7 @@ def stability_selection(
     Parameters
     ----------
     x, y, family, **options
-        As for `glmnet`, without ``dfmax``, ``pmax`` and ``relax``. With ``group``, whole groups
+        As for `glmnet`, without a limit on size or ``relax``. With ``group``, whole groups
         are counted; by default, a factor's or a term's columns are one. Only the smallest value of
         ``lambda_`` matters: nothing is selected below it. The grid has at least 100 points.
     threshold : float
@@ -69,7 +69,8 @@ def stability_selection(
     subsamples : int
         The number of halves. They come in complementary pairs, and share out classes or events.
     clusters : array_like, shape (n,), optional
-        A label for each row. The halves then hold whole clusters.
+        A label for each row. The halves then hold whole clusters, each of which goes by the
+        rarest class that it has.
     seed : int or None
         No global random state is used.
 
@@ -93,7 +94,7 @@ def stability_selection(
     x, y, options = read_data(x, y, family, options | {"clusters": clusters})
     require_same_index(x=x, y=y, clusters=(clusters := options.pop("clusters")))
     problem = with_huber_threshold(read_call(x, y, family, options, "stability_selection"))
-    for name in problem.call.options.keys() & {"dfmax", "pmax", "relax"}:
+    for name in problem.call.options.keys() & {"dfmax", "pmax", "max_size", "relax"}:
         raise ValueError(f"{name} does not apply to stability_selection; see most_selected")
     if problem.options.alpha == 0:
         raise ValueError("alpha must be above 0, since ridge selects every column")
@@ -173,12 +174,10 @@ def _twins(problem: Problem, full: Objective, units: Indices) -> Indices:
 def _halves(problem: Problem, clusters: Indices | None, count: int, seed: int | None) -> list[Mask]:
     n, live = problem.nobs, problem.unit_weights > 0
     require_memory((n, count), "the subsamples", "lower subsamples", copies=1 / 4)
-    if clusters is None:
-        classes = problem.family.fold_classes(problem.response)
-        codes, kinds = np.arange(n), np.where(live, 0 if classes is None else classes, -1)
-    else:
-        codes = clusters
-        kinds = np.where(np.bincount(codes, live) > 0, 0, -1)
+    classes = problem.family.fold_classes(problem.response)
+    codes, kinds = np.arange(n), np.where(live, 0 if classes is None else classes, -1)
+    if clusters is not None:
+        codes, kinds = clusters, rarest_classes(clusters, kinds)[0]
     if (kinds >= 0).sum() < 4:
         fault = "x has under 4 rows" if clusters is None else "clusters has under 4 clusters"
         raise ValueError(f"{fault} with weight, which is too few to halve")

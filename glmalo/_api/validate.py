@@ -69,7 +69,7 @@ def validate_glmnet(
     times : float or array_like, optional
         As for `GlmnetFit.validate`.
     nfolds : int
-        The outer folds. Without `clusters` they share out the classes or events evenly.
+        The outer folds. They share out the classes or events evenly.
     foldid : array_like of shape (n,), or splitter, optional
         Each row's outer fold; the tuning then leaves out the other folds in turn. A scikit-learn
         splitter, such as ``TimeSeriesSplit()``, splits each training set again for the tuning.
@@ -139,7 +139,7 @@ def _outer_folds(
         raise TypeError("foldid must be labels or a splitter, since the tuning needs folds too")
     of_path = {name: options[name] for name in options.keys() - _OF_TUNING}
     problem, *_ = read_problems(x, y, family, of_path, "validate_glmnet")
-    stratify = problem.can_stratify and clusters is None and foldid is None
+    stratify = problem.can_stratify and foldid is None
     splits = splits_of(problem, FoldRequest(x, y, nfolds, foldid, clusters, seed, stratify))
     if clusters is None:
         return problem, splits, np.arange(problem.nobs)
@@ -174,7 +174,7 @@ def _fitted(training: Arguments, whole: Problem, how: _Tuning) -> SingleModel:
         rows = (x.matrix if isinstance(x, Predictors) else as_array(y, "y")).shape[0]
         units = rows if clusters is None else len(encode(clusters, "clusters", rows)[0])
         options |= {"clusters": clusters, "seed": how.seed, "nfolds": min(units, _INNER_FOLDS)}
-        options["stratify"] = whole.can_stratify and clusters is None
+        options["stratify"] = whole.can_stratify
     return _TUNERS[how.tune](x, y, family, **options)._single(how.s, None)
 
 

@@ -57,14 +57,14 @@ def _by_position(options: dict[str, Any], preprocessor: Preprocessor) -> dict[st
 
 
 def tuned_fit(fields: Fields) -> Fields:
-    return fields | {"paired": None, "choice": None}
+    return fields | {"paired": None, "choice": None, "intervals": None}
 
 
 def alo_fit(fields: Fields) -> Fields:
     """It kept y and the weights for its intervals. The table of their widths takes their place."""
     fields = tuned_fit(fields)
     if fields["observed"] is None:
-        return fields | {"intervals": None}
+        return fields
     y, weights = fields["observed"]
     rows = int(np.count_nonzero(weights))
     predictions = fields["fit_preval"] if fields["relaxed"] else [fields["fit_preval"]]
@@ -75,4 +75,4 @@ def alo_fit(fields: Fields) -> Fields:
         own = errors[:, blend, point]
         order = own.argsort()
         widths[:, blend, point] = own[order][conformal_ranks(weights[order], rows)]
-    return fields | {"intervals": IntervalWidths(levels, widths)}
+    return fields | {"intervals": IntervalWidths(levels, widths[:, :, None])}

@@ -6,6 +6,7 @@ the same, in the coding of R's treatment contrasts.
 """
 
 import difflib
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from .._input.columns import as_label
 from .._model.single import SingleModel
 from .._support import Array, Floats
 
+ALL_ROWS = ""  # their name among the tallies
 _BOTH = ("FALSE", "TRUE")
 
 
@@ -25,6 +27,7 @@ class Axis(NamedTuple):
     suffixes: tuple[str, ...]  # that its columns add to its name
     is_factor: bool
     absent: tuple[str, ...] = ()  # levels without rows
+    is_steps: bool = False  # Its levels are bands, and its columns the steps between them.
 
 
 Term = tuple[Axis, ...]
@@ -56,11 +59,22 @@ def effect_table(
     references = _reference_levels(terms, request.reference)
     effects = _against_references(terms, values[:-1], values[-1], references)
     effects = effects if family.has_intercept else effects[1:]  # The baseline has that level.
+    tallies = {key: _by_band(terms, sums) for key, sums in tallies.items()}
     columns = _columns(effects, references, tallies, outputs, request.zeros)
     if request.exponentiate:
         with np.errstate(over="ignore"):
             columns["estimate"] = np.exp(columns["estimate"])
     return columns
+
+
+def _by_band(terms: Sequence[Term], sums: Mapping[str, float]) -> Mapping[str, float]:
+    """A step's sum is over its own band and all those above."""
+    found = dict(sums)
+    for axis in (term[0] for term in terms if len(term) == 1 and term[0].is_steps):
+        names = [axis.label + band for band in axis.suffixes]
+        above = np.array([sums[ALL_ROWS], *(sums[name] for name in names[1:]), 0])
+        found |= zip(names, (above[:-1] - above[1:]).tolist(), strict=True)
+    return found
 
 
 def _class_position(classes: Array, given: Any) -> int:
@@ -74,7 +88,9 @@ def model_terms(model: SingleModel) -> list[Term]:
     coding = model.predictor.preprocessor.with_names()
     return [
         tuple(
-            Axis(label, suffixes, label in coding.levels, coding.absent.get(label, ()))
+            Axis(label, coding.bands[label], True, is_steps=True)
+            if label in coding.bands
+            else Axis(label, suffixes, label in coding.levels, coding.absent.get(label, ()))
             for label, suffixes in term
         )
         for term in coding.term_variables
@@ -86,6 +102,7 @@ def model_tallies(model: SingleModel) -> Tallies:
     if model.summary is None or not model.summary.counts.size:
         return {}
     names = [(coding.names or ())[column] for column in coding.level_columns]
+    names.append(ALL_ROWS)
     sums = {"count": model.summary.counts, "exposure": model.summary.exposures}
     return {k: dict(zip(names, v.tolist(), strict=True)) for k, v in sums.items() if v is not None}
 
@@ -101,8 +118,9 @@ def _reference_levels(terms: Sequence[Term], given: Any) -> dict[str, str]:
         raise TypeError(f"reference must be a dict of columns and levels, not {given!r}")
     references = {label: own[0] for label, own in levels.items()}
     for key, value in given.items():
-        spellings = str(key), f"C({key})", f"factor({key})"
-        if (label := next(filter(levels.__contains__, spellings), None)) is None:
+        of_column = re.compile(rf"(C|factor|cut|steps)\({re.escape(str(key))}[,)]")
+        label = str(key) if str(key) in levels else next(filter(of_column.match, levels), None)
+        if label is None:
             close = difflib.get_close_matches(str(key), levels, 1)
             hint = f"; did you mean {close[0]!r}?" if close else ""
             raise ValueError(f"reference names {key!r}, which is no factor of the fit{hint}")
@@ -125,9 +143,11 @@ def _against_references(
     effects: dict[Any, tuple[Term, Floats]] = {(): ((), intercept.astype(float))}
     start = 0
     for number, term in enumerate(terms):
-        shape = [len(axis.suffixes) for axis in term]
+        shape = [len(axis.suffixes) - axis.is_steps for axis in term]
         own = coefficients[start : (start := start + int(np.prod(shape)))]
         values = own.reshape((*shape, len(intercept)), order="F")
+        for place in (place for place, axis in enumerate(term) if axis.is_steps):
+            values = np.insert(values, 0, 0, axis=place).cumsum(axis=place)
         for part, effect in _contrasted(term, values, references):
             key: tuple[Any, ...] = tuple(sorted(axis.label for axis in part))
             if key in effects and part == term and not any(axis.is_factor for axis in term):

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from .._model.baseline import EventTimes
 from .._model.families.base import Family, Response
-from .._support import Floats
+from .._support import Floats, warn
 from .cohort import Cohort, Estimate
 
 _MOST_STEPS = 100
@@ -49,6 +49,22 @@ def slope(family: Family, cohorts: Sequence[Cohort]) -> Estimate | None:
 def intercept(family: Family, response: Response, eta: Floats) -> Estimate | None:
     """What must be added to the linear predictors, with their slope held at 1."""
     return _regression(family, response, eta, sp.csr_array(np.ones((len(eta), 1))))
+
+
+def deviance_explained(cohort: Cohort) -> float:
+    """Against a model with only the offset and an intercept, which is fitted to the same rows."""
+    family, response = cohort.model.predictor.family, cohort.response
+    with np.errstate(all="ignore"):
+        start = family.start(response, response.weights / response.weights.sum(), cohort.offset)
+        null = cohort.offset[:, 0] + start
+        found = intercept(family, response, null) if np.isfinite(start).all() else None
+        eta = np.column_stack([cohort.eta[:, 0], null + (found.value if found else 0)])
+        live = response.weights > 0
+        own, empty = response.weights[live] @ family.deviance(response.y[live], eta[live, None])
+    if not empty > 0:
+        warn("y is fitted exactly without predictors, so the share of deviance explained is NaN")
+        return np.nan
+    return float(1 - np.nan_to_num(own, nan=np.inf, posinf=np.inf) / empty)
 
 
 def _is_informative(family: Family, cohort: Cohort) -> bool:

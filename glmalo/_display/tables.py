@@ -76,6 +76,12 @@ def group_counts(fit: Any, rows: Array | slice) -> dict[str, Array]:
     return {} if fit.group_df is None else {"Groups": fit.group_df[rows]}
 
 
+def _other_counts(fit: Any, rows: Array) -> dict[str, Array]:
+    """What `max_size` counts. R's own count for several classes is their median."""
+    is_other = fit.dfmat is not None and not fit.grouped and "max_size" in fit._call.options
+    return group_counts(fit, rows) or ({"Variables": fit.df[rows]} if is_other else {})
+
+
 def ending(fit: Any) -> list[str]:
     """What tuning did to the end of the path, if anything."""
     if fit.stop_reason not in _ENDINGS and fit._usual_length is None:
@@ -165,7 +171,7 @@ def criteria_table(tuned: Any, names: dict[str, str]) -> Report:
         "Value": [f"{tuned.criteria[key].min():.1f}" for key in names],
         "Df": [f"{df:.1f}" for df in tuned.df[rows]],
         "Nonzero": tuned.nzero[rows],
-        **group_counts(tuned.glmnet_fit, rows),
+        **_other_counts(tuned.glmnet_fit, rows),
     }
     return _with_call(tuned, np.array(tuned.index[:1]), Table(list(names.values()), columns))
 
@@ -219,7 +225,7 @@ def choice_table(
         "Measure": significant(cvm),
         "SE": significant(cvsd),
         "Nonzero": tuned.nzero[rows],
-        **(group_counts(tuned.glmnet_fit, rows) if hasattr(tuned, "glmnet_fit") else {}),
+        **(_other_counts(tuned.glmnet_fit, rows) if hasattr(tuned, "glmnet_fit") else {}),
         **last,
     }
     return Table(["min", "1se"], columns)

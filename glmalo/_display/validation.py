@@ -1,4 +1,4 @@
-"""The table and the plots of a validation."""
+"""The tables and plots of one model: its validation, and the shapes of its terms."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._support import Floats
-from .legends import add_legend
+from .legends import PLAIN, add_legend, shortened
 from .plots import name_axes, panels
 from .report import Report, Table, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_TICKS = 40
+_MOST_TICK_LETTERS = 40  # that fit side by side
 _NAMES = {
     "auc": "AUC",
     "C": "C-index",
@@ -74,6 +76,28 @@ def plot_roc(false_rates: Floats, true_rates: Floats, ax: Any) -> "Axes":
     panel.plot(np.append(0, false_rates), np.append(0, true_rates))
     panel.set(xlim=(-0.01, 1.01), ylim=(-0.01, 1.01))
     name_axes(panel, "False positive rate", "True positive rate")
+    return panel
+
+
+def plot_shape(shape: Any, exponentiate: bool, ax: Any) -> "Axes":
+    (panel,) = panels(ax, 1)
+    across = shape.across
+    has_levels = across.codes is not None
+    positions = np.arange(len(across.values)) if has_levels else across.values
+    panel.axhline(float(exponentiate), color="0.8", linewidth=0.8)
+    lines = []
+    for label, curve in shape.curves.items():
+        values = np.exp(curve) if exponentiate else curve
+        lines += panel.plot(positions, values, "o" if has_levels else "-", label=label)
+    if has_levels:
+        shown = positions[:: 1 + len(positions) // _MOST_TICKS]
+        names = list(map(shortened, across.values[shown]))
+        is_crowded = sum(map(len, names)) > _MOST_TICK_LETTERS
+        panel.set_xticks(shown, names, rotation=90 * is_crowded, **PLAIN)
+        panel.set_xlim(-0.5, len(positions) - 0.5)
+    name_axes(panel, printable(across.name), "Ratio" if exponentiate else "Effect")
+    if len(lines) > 1:
+        add_legend(panel, lines)
     return panel
 
 

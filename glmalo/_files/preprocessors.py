@@ -67,5 +67,5 @@ PREPROCESSOR_RECORDS = {
         vet=Variable.require_storable,
         from_version_2=_variable_from_version_2,
     ),
-    "ColumnType": flat_record(ColumnType, "categories levels is_ordered zone"),
+    "ColumnType": flat_record(ColumnType, "categories levels is_ordered zone extent"),
 }

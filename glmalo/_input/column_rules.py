@@ -41,6 +41,10 @@ class ColumnRules(NamedTuple):
         """On any rows, whatever an `exclude` function picks there."""
         return self.excluded | np.isinf(self.penalty_factor)
 
+    def with_signs(self, signs: Floats) -> "ColumnRules":
+        """With a limit of 0 on each coefficient that must have a sign."""
+        return self._replace(limits=np.where([signs > 0, signs < 0], 0, self.limits))
+
     @classmethod
     def of(cls, options: Options, preprocessor: Preprocessor) -> "ColumnRules":
         """A column's name stands for all its levels, and an integer is a position."""

@@ -1,9 +1,10 @@
 """The model matrix, as products of the variables' columns."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import reduce
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -48,6 +49,28 @@ class Block(NamedTuple):
         return Block(self.width * other.width, steps, first, values)
 
 
+@dataclass(frozen=True)
+class SplitMatrix:
+    """The columns hstack([first, second])[:, order], of which each part keeps its own type."""
+
+    first: Features
+    second: Features
+    order: Indices
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.first.shape[0], len(self.order)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        require_memory(self.shape, "the model's matrix", "use fewer terms", copies=2)
+        second = self.second.toarray() if sp.issparse(self.second) else self.second
+        return np.hstack([self.first, second], dtype=dtype or float)[:, self.order]
+
+
+def whole_matrix(matrix: Features) -> Features:
+    return np.asarray(matrix) if isinstance(matrix, SplitMatrix) else matrix
+
+
 def density(terms: Sequence[Sequence[Block]], rows: int) -> float:
     """The share of the matrix that need not be 0."""
     return _stored(terms, rows) / max(rows * _width(terms), 1)
@@ -72,6 +95,11 @@ def model_matrix(terms: Sequence[Sequence[Block]], rows: int, sparse: bool) -> F
         require_memory((_stored(terms, rows),), f"the nonzeros of {what}", advice, copies=6)
         return _sparse(blocks, shape)
     in_bytes = all(len(term) == 1 and term[0].fits_in_bytes for term in terms)
+    if in_bytes and len(terms) == 1:
+        only = terms[0][0]
+        is_whole = only.first is None and only.rows is None and only.width > 1
+        if is_whole and only.values is not None and only.values.dtype == bool:
+            return only.values.T.view(np.int8)  # An expression made it, so it needs no copy.
     require_memory(shape, what, advice, copies=1 / 8 if in_bytes else 1)
     matrix = np.zeros(shape, np.int8 if in_bytes else float, order="F")
     start = 0

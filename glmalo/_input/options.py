@@ -53,6 +53,7 @@ class Options:
     thresh: float = _option(1e-7, as_number, above=0)
     dfmax: int | None = _option(None, as_integer, least=0)
     pmax: int | None = _option(None, as_integer, least=0)
+    max_size: int | None = _option(None, as_integer, least=1)
     exclude: Any = None
     penalty: str = "lasso"
     concavity: float | None = _option(None, as_number)
@@ -61,6 +62,7 @@ class Options:
     penalty_factor: ArrayLike | Mapping[Any, float] | None = None
     lower_limits: ArrayLike | Mapping[Any, float] = -np.inf
     upper_limits: ArrayLike | Mapping[Any, float] = np.inf
+    monotone: Mapping[Any, str] | None = None
     maxit: int = _option(100_000, as_integer, least=1)
     type_gaussian: str | None = _option(None, as_choice, choices=["covariance", "naive"])
     type_logistic: str = _option("Newton", as_choice, choices=["Newton", "modified.Newton"])
@@ -101,7 +103,7 @@ class Options:
     def plain_lasso(self, **changes: Any) -> "Options":
         """For a pilot fit: the lasso on single columns, with the whole of its default path."""
         shape = {"alpha": 1, "penalty": "lasso", "concavity": None, "l1_share": 1}
-        unset = dict.fromkeys(["lambda_", "lambda_min_ratio", "dfmax", "pmax"])
+        unset = dict.fromkeys(["lambda_", "lambda_min_ratio", "dfmax", "pmax", "max_size"])
         options: dict[str, Any] = shape | unset | {"nlambda": 100, "relax": False} | changes
         return replace(self, **options)
 

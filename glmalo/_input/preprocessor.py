@@ -18,12 +18,14 @@ from .columns import Column
 from .doubts import absent_levels
 from .formula.formula import Formula
 from .imputation import Imputation
-from .matrix import Block, density, model_matrix
+from .matrix import Block, SplitMatrix, density, model_matrix, whole_matrix
 from .spelling import refuse_lookalikes
 from .table import Table, require_present
 
 MOST_COLUMNS = 10**7
 _LEAST_SPARSE_SIZE = 2**22  # of a plain frame's matrix, which an `exclude` function may be given
+_LEAST_SPLIT_SIZE = 2**23  # of the steps' part of a matrix
+_MOST_DENSITY = 0.2  # of a formula's sparse matrix
 _BULK_SHAPE = 100  # variables for each row, beyond which those of numbers are read together
 Values = Mapping[str, Column | Floats]  # of each variable; a matrix if it has several columns
 
@@ -72,11 +74,18 @@ class Preprocessor:
     @property
     def keeps_columns(self) -> bool:
         """Whether the matrix is the frame's own columns, as numbers."""
-        return not (self.levels or self.with_false or self.formula or self._indicators)
+        return not (self.levels or self.with_false or self.formula or self.indicators)
 
     @property
-    def _indicators(self) -> dict[str, str]:
+    def indicators(self) -> dict[str, str]:
         return {} if self.imputation is None else self.imputation.indicators
+
+    @cached_property
+    def bands(self) -> dict[str, tuple[str, ...]]:
+        """Of each variable that is steps(...). The first band has no column."""
+        own = self.formula.variables if self.formula else ()
+        steps = [each for each in own if each.states and each.outer_function == "steps"]
+        return {each.label: tuple(each.states[-1]["bands"]) for each in steps}
 
     @cached_property
     def terms(self) -> tuple[tuple[int, ...], ...]:
@@ -91,6 +100,7 @@ class Preprocessor:
         labels = self.variables or ()
         known = self.levels | dict.fromkeys(self.flags, ("TRUE",))
         known |= {k: tuple(map(str, range(1, n + 1))) for k, n in self.widths.items() if n > 1}
+        known |= {label: bands[1:] for label, bands in self.bands.items()}
         both = dict.fromkeys(self.with_false, ("FALSE", "TRUE"))
         return [
             [(labels[k], both.get((number, k)) or known.get(labels[k], ("",))) for k in term]
@@ -144,12 +154,12 @@ class Preprocessor:
         if self.formula is not None:
             own = [self.formula.variables[place] for place in self.terms[term]]
             labels = [label for variable in own for label in variable.columns.values()]
-        return {self._indicators.get(label, label) for label in labels}
+        return {self.indicators.get(label, label) for label in labels}
 
     @property
     def level_columns(self) -> Indices:
-        """Those of the terms that are one factor or one boolean."""
-        coded = {*self.levels, *self.flags}
+        """Those of the terms that are one factor, boolean or set of steps."""
+        coded = {*self.levels, *self.flags, *self.bands}
         labels = self.variables or ()
         terms = [k for k, term in enumerate(self.terms if coded else ()) if len(term) == 1]
         return self.columns_of(k for k in terms if labels[self.terms[k][0]] in coded)
@@ -161,8 +171,8 @@ class Preprocessor:
         """The columns of a matrix are called by their positions."""
         if self.variables is not None:
             return self
-        positions = map(str, range(self.width - len(self._indicators)))
-        return replace(self, variables=(*positions, *self._indicators))
+        positions = map(str, range(self.width - len(self.indicators)))
+        return replace(self, variables=(*positions, *self.indicators))
 
     def restricted(self, terms: Sequence[int]) -> "Preprocessor":
         """To some terms, so that it reads only their columns."""
@@ -220,7 +230,7 @@ class Preprocessor:
             return None
         if not others.width:
             return numbers
-        rest = others._transform(table)
+        rest = whole_matrix(others._transform(table))
         if sp.issparse(rest):
             return sp.hstack([sp.csc_array(numbers), rest], format="csc")[:, order]
         return np.hstack([numbers, rest])[:, order]
@@ -252,12 +262,27 @@ class Preprocessor:
             (flag,) = blocks[place].values  # type: ignore[misc]
             both = Block.of_numbers(np.column_stack([1 - flag, flag]))
             terms[number][self.terms[number].index(place)] = both
+        apart = [
+            k for k, name in enumerate(self.term_names if self.bands else ()) if name in self.bands
+        ]
+        if rows * len(self.columns_of(apart)) > _LEAST_SPLIT_SIZE and len(apart) < len(terms):
+            return self._split(terms, apart, rows)
         if sparse is None:
             is_large = rows * self.width > _LEAST_SPARSE_SIZE
             sparse = bool(terms) and density(terms, rows) < (
-                0.2 if self.formula else 0.1 * is_large
+                _MOST_DENSITY if self.formula else 0.1 * is_large
             )
         return model_matrix(terms, rows, sparse)
+
+    def _split(self, terms: list[list[Block]], apart: list[int], rows: int) -> SplitMatrix:
+        """Steps stay bytes, which beside other numbers would take eight times the room."""
+        others = [k for k in range(len(terms)) if k not in apart]
+        rest = [terms[k] for k in others]
+        return SplitMatrix(
+            model_matrix([terms[k] for k in apart], rows, sparse=False),
+            model_matrix(rest, rows, sparse=density(rest, rows) < _MOST_DENSITY),
+            self.columns_of(apart + others).argsort(),
+        )
 
     def _block(self, label: str, value: Column | Floats, rows: int, is_dense: bool) -> Block:
         owner = f"column {label!r}" if self.formula is None else f"the term {label!r}"

@@ -13,6 +13,7 @@ from .formula.formula import Formula
 from .formula.parsing import parse_formula
 from .imputation import WAYS, Imputation, roughly_filled
 from .lazy import is_dask, together
+from .monotone import with_rising_splines
 from .preprocessor import Preprocessor
 from .rows import require_same_index
 from .scalars import as_choice
@@ -57,6 +58,7 @@ def read_data(
     formula, of_folds = parse_formula(x, filled, family, by_row, constants or {})
     if not formula.response and y is None:
         raise TypeError("y must be on the left of the formula, or be given as an argument")
+    formula = with_rising_splines(formula, keywords.get("monotone"))
     imputation = None
     if missing != "error":
         weights = (by_row | formula.given(table, ["weights"])).get("weights")

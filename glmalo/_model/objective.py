@@ -79,6 +79,8 @@ class Objective(Prepared):
         moments = None
         points = options.length() + 10 * (options.lambdas is not None)  # some lead up to those
         usable = min(options.most_ever_active(x.shape[1]), x.shape[1] - problem.excluded.sum())
+        if options.max_size is not None and problem.columns.groups is None:
+            usable = min(usable, 2 * options.max_size)
         if loss.target is not None and x.gram_pays(points, usable):
             products = design.cross_products(loss.weights, loss.weighted_target)
             moments = Moments.of(*products, loss.target)

@@ -13,6 +13,7 @@ from .._input.column_rules import ColumnRules, RowRule, as_excluded, with_plain_
 from .._input.containers import as_array
 from .._input.features import read_new_rows, read_x
 from .._input.lazy import in_memory
+from .._input.monotone import required_signs
 from .._input.options import OPTIONS, Options
 from .._input.preprocessor import Preprocessor
 from .._input.rows import require_same_index
@@ -101,6 +102,8 @@ class Problem:
     def require_feasible(self) -> None:
         self.x.refuse(self)
         if self.options.alpha == 0:
+            if self.options.max_size is not None:
+                raise ValueError("max_size needs an alpha above 0, since ridge keeps every column")
             columns = self.options.most_ever_active(self.x.shape[1])
             shape = columns, self.response.outputs, self.options.length()
             require_memory(shape, "a ridge path", "ask for fewer values of lambda", copies=3)
@@ -177,6 +180,10 @@ def read_problem(
     response, offset = found.response, found.offset
     options = with_plain_labels(options)
     columns = ColumnRules.of(options, preprocessor)
+    if options.monotone is not None:
+        columns = columns.with_signs(
+            kind.direction() * required_signs(options.monotone, preprocessor)
+        )
     row_arguments = tuple(name for name in rows if rows[name] is not None)
     text = None if preprocessor.formula is None else preprocessor.formula.text
     call = Call(family, options.given(), row_arguments, text)

@@ -35,6 +35,24 @@ class SingleModel:
         values[path.support] = path.values[..., 0]
         return values
 
+    def moments(self, columns: Indices) -> Floats:
+        """Their training means and standard deviations; 0 for those that the path never uses."""
+        if self.summary is None:
+            raise ValueError("this fit was saved without its columns' means; fit it again")
+        moments = np.zeros((2, self.predictor.preprocessor.width))
+        moments[:, self.predictor.path.support] = self.summary.means, self.summary.sds
+        return moments[:, columns]
+
+    def output_position(self, name: Any) -> int:
+        if not self.predictor.family.has_output_axis:
+            if name is not None:
+                raise TypeError("output was given, but the model has only one linear predictor")
+            return 0
+        names = [] if self.predictor.classes is None else self.predictor.classes.tolist()
+        if name not in names:
+            raise ValueError(f"output must be one of {names}, not {name!r}")
+        return names.index(name)
+
     def required_baseline(self) -> Baseline:
         if not isinstance(self.predictor.family, Cox):
             raise ValueError(f'survival needs family="cox", not {self.predictor.family.name}')

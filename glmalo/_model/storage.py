@@ -19,6 +19,7 @@ from glmalo_cy.support import costs
 from glmalo_cy.support.runtime import Runtime
 
 from .._input.arrays import Fault, as_features, first_not_finite, not_finite
+from .._input.matrix import SplitMatrix
 from .._support.memory import require_indexable
 from .._support.types import Array, Features, Floats, Indices, Names
 from .recombination import Recombination
@@ -318,6 +319,10 @@ STORAGES: list[type[Storage]] = [Dense, Sparse]  # the last has the first say
 def as_storage(value: Any, name: str) -> Storage:
     if isinstance(value, Storage):
         return value
+    if isinstance(value, SplitMatrix):
+        joined = Joined(as_storage(value.first, name), as_storage(value.second, name), value.order)
+        joined.values = value
+        return joined
     return next(filter(None, (kind.open(value, name) for kind in reversed(STORAGES))))
 
 

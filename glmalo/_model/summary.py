@@ -17,7 +17,7 @@ class TrainingSummary:
 
     means: Floats  # of the columns that the path uses
     sds: Floats
-    counts: Floats  # of the preprocessor's `level_columns`
+    counts: Floats  # of the preprocessor's `level_columns`, if it has any, and then of all rows
     exposures: Floats | None  # likewise, if the family has such a thing
 
     @classmethod
@@ -31,7 +31,7 @@ class TrainingSummary:
         if levels.size:
             is_local = problem.x.is_local
             total = problem.response.weights.sum() if is_local else objective.loss.total_weight
-            counts = _rounded(scaling.mean[levels] * total, total)
+            counts = _rounded(np.append(scaling.mean[levels], 1) * total, total)
         if levels.size and problem.x.in_memory:
             exposures = _exposures(problem, objective, levels)
         return cls(scaling.mean[support], scaling.sd[support], counts, exposures)
@@ -46,7 +46,8 @@ def _exposures(problem: Problem, objective: Objective, columns: Indices) -> Floa
     scaling = objective.scaling
     sums = objective.design.transposed_product(columns, by_row[:, None])[:, 0]
     total = by_row.sum()
-    return _rounded(sums * scaling.scale[columns] + total * scaling.centre[columns], total)
+    sums = sums * scaling.scale[columns] + total * scaling.centre[columns]
+    return _rounded(np.append(sums, total), total)
 
 
 def _rounded(sums: Floats, total: float) -> Floats:

@@ -67,7 +67,7 @@ class _Summary(NamedTuple):
         tally = self.tally.merged(other.tally, first_row=self.rows)
         counts = None
         if self.error_counts and other.error_counts:
-            counts = self.error_counts.merged(other.error_counts)
+            counts = ErrorCounts.summed([self.error_counts, other.error_counts])
         by_group = self.groups.merged(other.groups, first_row=self.rows)
         return _Summary(tally, risk, added, doubts, self.rows + other.rows, counts, by_group)
 
@@ -104,7 +104,7 @@ def summed_risk(full: FullFit, how: Method) -> LeftOutRisk | None:
     even = even_bias(full, restandardises=method == "auto")
     infinite_row = np.empty(length, dtype=np.intp)
     design, lazy = design_of(full.objective), list[Any]()
-    masses: list[Floats] = []
+    tables: list[Floats] = []
     deviations: list[Floats] = []
     for group in groups(full, np.flatnonzero(~plan.skipped)):
         span = slice(group[0], group[-1] + 1)
@@ -119,17 +119,17 @@ def summed_risk(full: FullFit, how: Method) -> LeftOutRisk | None:
         infinite_row[span] = found.tally.infinite_row
         deviations.append(unit_deviations(*found.groups)[:, bool(deviations) :])
         if found.error_counts:
-            masses.append(found.error_counts.masses[..., bool(masses) :])  # The groups overlap.
+            tables.append(found.error_counts.table()[..., bool(tables) :])  # The groups overlap.
         if keep:
             own: Any = {"finish": partial(_by_row, key, plan.skipped[span]), "combine": _stacked}
             rows = replace(job, **own).as_pass()
             shape = full.shape[1] + 2, span.stop - span.start
             values = x.lazily(rows, x.rows.spread(full.loss), shape)
             lazy.append(values[..., 1:] if lazy else values)  # the groups overlap
-    counts = ErrorCounts(np.concatenate(masses, axis=2)) if masses else None
+    table = np.concatenate(tables, axis=2) if tables else None
     cvm, cvsd, smooth = curves
     trust = plan.methods, errors, infinite_row, np.zeros(length)
-    risk = LeftOutRisk(cvm, cvsd, smooth, *trust, np.hstack(deviations), error_counts=counts)
+    risk = LeftOutRisk(cvm, cvsd, smooth, *trust, np.hstack(deviations), error_table=table)
     if not keep:
         return risk
     values = np.concatenate(lazy, axis=2)

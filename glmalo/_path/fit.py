@@ -39,7 +39,9 @@ def finished(objective: Objective, solution: Solution) -> Solution:
     warn_if_cut_short(solution.ending, np.isfinite(solution.lambdas).sum(), objective)
     if solution.relaxed is not None:
         warn_of_refits(solution.relaxed)
-    solution = replace(solution, is_final=solution.is_final or leaves_little(solution))
+    # Under max_size, any smaller lambda stands for the last model, as it does in the folds.
+    is_final = solution.is_final or solution.ending == "max_size" or leaves_little(solution)
+    solution = replace(solution, is_final=is_final)
     return with_convexity(objective, solution)
 
 

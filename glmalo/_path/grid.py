@@ -55,6 +55,20 @@ def on_grid(grid: Floats, least_lambda: float) -> float:
     return float(grid[0] * (grid[1] / grid[0]) ** (grid_length(grid, least_lambda) - 1))
 
 
+def spaced_points(lambdas: Floats, spacings: Floats) -> Mask:
+    """Points that are about their `spacings` apart in log lambda, with both ends."""
+    with np.errstate(divide="ignore"):
+        logs = np.log(lambdas).tolist()
+    chosen = np.zeros(len(logs), dtype=bool)
+    last = np.inf
+    for point, (value, spacing) in enumerate(zip(logs, spacings.tolist(), strict=True)):
+        if value == -np.inf or last - value >= spacing or point == len(logs) - 1:
+            chosen[max(point - 1, 0)] |= last - value > 2 * spacing
+            chosen[point] = True
+            last = value
+    return chosen
+
+
 def plan(
     lambdas: Floats, lambda_max: float, null_lambda: float, tolerance: float, rounding: float
 ) -> Schedule:

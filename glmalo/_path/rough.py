@@ -34,7 +34,7 @@ def may_be_rough(objective: Objective) -> bool:
     comparing with R digit by digit.
     """
     options = objective.options
-    has_size_limit = options.dfmax is not None or options.pmax is not None
+    has_size_limit = (options.dfmax, options.pmax, options.max_size) != (None, None, None)
     if options.relax or has_size_limit or not objective.penalty.is_convex:
         return False
     if options.rules.mirror is not None:

@@ -26,7 +26,9 @@ _SAME_DEVIANCE = 1e-5  # of the null deviance
 
 
 def unpenalised_fit(objective: Objective, columns: Indices, thresh: float) -> Solution:
-    options = replace(objective.options, lambda_=0, pmax=objective.design.p, thresh=thresh)
+    options = replace(
+        objective.options, lambda_=0, pmax=objective.design.p, max_size=None, thresh=thresh
+    )
     fit = solve_path(replace(objective, options=options, penalty=objective.penalty.only(columns)))
     return replace(fit, scaled=None)
 
@@ -77,7 +79,7 @@ def require_null_model(objective: Objective) -> None:
     penalty.terms["l1"][free] = 1
     strength = np.ones_like(penalty.strength)
     penalty = replace(penalty, penalised=free, unpenalised=free[:0], alpha=1, strength=strength)
-    options = replace(objective.options, alpha=1, thresh=_LOOSE)
+    options = replace(objective.options, alpha=1, max_size=None, thresh=_LOOSE)
     posed = replace(objective, penalty=penalty, options=options)
     column = separating_column(posed, free, unpenalised_fit(posed, free, _LOOSE))
     if column is not None:

@@ -50,13 +50,16 @@ class ScaledPath(NamedTuple):
         return self._replace(support=support, theta=theta)
 
     def first(self, count: int) -> "ScaledPath":
-        theta = self.theta[..., :count]
+        return self.at(slice(count))
+
+    def at(self, points: slice | Indices) -> "ScaledPath":
+        theta = self.theta[..., points]
         used = theta[:-1].any(axis=(1, 2))
         return self._replace(
             support=self.support[used],
             theta=theta[np.append(used, True)],
-            losses=self.losses[:count],
-            kkt=self.kkt[:count],
+            losses=self.losses[points],
+            kkt=self.kkt[points],
         )
 
     def in_basis(self) -> "ScaledPath":
@@ -95,6 +98,7 @@ class PathSolver:
         self.objective, self.basis = objective, basis
         self.ends_by_fit = True  # by R's rules for a small gain and a saturated fit
         self.most_ever_active = objective.options.most_ever_active(objective.design.p)
+        self.most_columns = objective.design.p
         self.point_solver: PointSolver | None = None
         self.may_find_basis = basis is None and len(objective.penalty.unpenalised) > 1
         self.pose(objective if basis is None else basis.objective)
@@ -319,6 +323,7 @@ class PathSolver:
             "least_points": options.rules.mnlam if options.lambdas is None else 2**31 - 1,
             "is_rough": False,
             "dfmax": options.most_active(p),
+            "most_columns": self.most_columns,
             "pmax": self.most_ever_active,
             "acceptable_violation": self.acceptable_violation,
         }

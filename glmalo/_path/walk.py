@@ -2,19 +2,21 @@
 
 import sys
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._model.objective import Objective
 from .._support import Floats, Indices
+from . import sizes
 from .grid import default_grid, grid_length
 from .levels import factors, with_centred_factors
 from .ridge import Rotation
 from .solve import Scaled, Solution, points_to_reach
 from .solver import PathSolver, ScaledPath
 
+_DEEPEST = 1e-8  # the least lambda over the first, in the search for a size
 _OPEN_ENDINGS = ("paused", "complete", "small_gain", "saturated")  # after which it could go on
 
 
@@ -41,6 +43,7 @@ class Walk:
     def __init__(self, objective: Objective) -> None:
         self.objective = objective
         self.solver = self.solver_type(objective)
+        self.solver.most_columns = sizes.most_columns(objective)
         self.refits: dict[bytes, Solution] = {}  # by active set, if it is relaxed
         given = objective.options.lambdas
         self._is_computed = given is None and self.solver.entry > 0
@@ -59,7 +62,26 @@ class Walk:
             self.solver.ends_by_fit = False
             length = min(goal.length, grid_length(self.grid, goal.least_lambda))
             self._lengthen(length)
-        return self._advance(length)
+        solution = self._advance(length)
+        return self._deepened() if goal == Goal() and solution.can_lengthen else solution
+
+    def _deepened(self) -> Solution:
+        """Go past R's end, if the path has yet to reach a size that it could."""
+        options, penalty = self.objective.options, self.objective.penalty
+        if options.max_size is None or options.lambda_min_ratio is not None:
+            return self.solution
+        units = len(np.unique(penalty.terms["block"][penalty.columns[1:]]))
+        is_reachable = options.max_size <= min(units, self.objective.loss.nobs - 2)
+        while is_reachable and self.solution.can_lengthen:
+            solution = self.solution
+            is_separated = (
+                self.objective.loss.family.can_separate and solution.dev_ratio[-1] > 0.999
+            )
+            is_full = len(sizes.variables(self.objective, solution)[-1]) == options.max_size
+            if is_full or is_separated or solution.lambdas[-1] < _DEEPEST * self.grid[0]:
+                break
+            self.reach(Goal(solution.lambdas[-1] / 10, past_end=True))
+        return self.solution
 
     def admit(self, columns: int) -> Solution:
         """Go on until more than these columns have ever been nonzero, or to the end."""
@@ -72,7 +94,55 @@ class Walk:
 
     def _advance(self, length: int) -> Solution:
         self.solution = self._solve(self.grid, length)
+        if self.objective.options.max_size is not None:
+            self.solution = self._within_size(self.solution, self.objective.options.max_size)
         return self.solution
+
+    def _within_size(self, solution: Solution, limit: int) -> Solution:
+        """End it, if it has gone past the limit."""
+        count = sizes.points_within(sizes.variables(self.objective, solution), limit)
+        if count == len(solution.lambdas):
+            return solution
+        solver = self.solver
+        solver.ends_by_fit = False
+        beyond = solution.lambdas[count]
+        if not count:  # The first of the user's lambdas is already too small.
+            solution = self._points(np.array([solver.null_lambda]))
+            if (forced := len(sizes.variables(self.objective, solution)[0])) > limit:
+                raise ValueError(
+                    f"max_size={limit} is less than the {forced} unpenalised variables"
+                )
+        within = solution.first(max(count, 1), "max_size")
+        found = sizes.last_point(
+            partial(self._points, after=within), self.objective, within, beyond
+        )
+        parts = [(within, np.arange(len(within.lambdas)))] * (count > 0 or found is None)
+        parts += [(found[0], np.array([found[1]]))] if found else []
+        self.grid = np.concatenate([part.lambdas[points] for part, points in parts])
+        scaled = [(part.scaled, points) for part, points in parts if part.scaled is not None]
+        path = ScaledPath.joined([own.path.at(points) for own, points in scaled])
+        targets = np.concatenate([own.lambdas[points] for own, points in scaled])
+        return self._solution(self.grid, path._replace(ending="max_size"), targets)
+
+    def _points(self, lambdas: Floats, after: Solution | None = None) -> Solution:
+        """Solve these off the grid. A concave penalty must come to them along its own path."""
+        if self.objective.penalty.is_convex or after is None:
+            return self._solution(lambdas, self.solver.walk(lambdas), lambdas)
+        solver = PathSolver(self.objective)
+        solver.ends_by_fit = False
+        path = solver.walk(np.append(after.lambdas, lambdas))
+        return self._solution(
+            lambdas, path.at(np.arange(len(after.lambdas), len(path.kkt))), lambdas
+        )
+
+    def _solution(self, lambdas: Floats, path: ScaledPath, targets: Floats) -> Solution:
+        solver = self.solver
+        solution = Solution.of(solver, lambdas, path)
+        return replace(
+            solution,
+            coefficients=with_centred_factors(self.objective, self._factors, solution),
+            scaled=Scaled(self.objective, path, targets, solver.weights, solver.lambda_max),
+        )
 
     def _solve(self, lambdas: Floats, length: int) -> Solution:
         solver = self.solver
@@ -101,10 +171,8 @@ class Walk:
             weights = np.full(own.design.p + 1, solver.weights.max())
             unrotated = scaled._replace(path=path)
             scaled = Scaled(own, rotated[0], targets, weights, solver.lambda_max, unrotated)
-        solution = Solution.of(solver, lambdas, path)
         return replace(
-            solution,
-            coefficients=with_centred_factors(self.objective, self._factors, solution),
+            self._solution(lambdas, path, targets),
             scaled=scaled,
             can_lengthen=self._is_computed and len(self.grid) > 1 and path.ending in _OPEN_ENDINGS,
         )

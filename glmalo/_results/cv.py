@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from .._support import Floats, Indices
-from .tuned import TunedFit
+from .held_out import HeldOutFit
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class CvFit(TunedFit):
+class CvFit(HeldOutFit):
     """A cross-validated path, from `cv_glmnet`.
 
     Attributes

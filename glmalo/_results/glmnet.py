@@ -63,8 +63,8 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
         The largest violation of the KKT conditions, over the null model's largest gradient.
     stop_reason : str
         Why the path ended: ``"complete"``; by one of R's rules, ``"small_gain"``,
-        ``"saturated"`` or ``"dfmax"``; by tuning, ``"risk_turned"``, ``"nothing_left"`` (to gain)
-        or ``"deepest"``; or, with a warning, ``"pmax"``, ``"maxit"``,
+        ``"saturated"`` or ``"dfmax"``; by ``"max_size"``; by tuning, ``"risk_turned"``,
+        ``"nothing_left"`` (to gain) or ``"deepest"``; or, with a warning, ``"pmax"``, ``"maxit"``,
         ``"stalled"``, ``"separated"`` (lambda = 0 has no solution) or, on Dask, ``"crowded"``.
     jerr : int
         R's error code, 0 unless there was such a warning.

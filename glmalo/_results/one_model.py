@@ -1,14 +1,16 @@
 """What paths and tuned results both do with one of their models."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._assessment import effects
 from .._assessment.cohort import Cohort
+from .._assessment.shapes import term_shape
 from .._display.frames import tidy_frame
+from .._display.validation import plot_shape
 from .._input.labels import encode
 from .._input.rows import require_same_index
 from .._input.scalars import as_flag
@@ -16,6 +18,9 @@ from .._model.single import SingleModel
 from .._support import Features, Floats
 from .scorer import Scorer
 from .validation import ValidationReport
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Point = float | str | None  # a value of lambda or gamma, or the name of a choice
 
@@ -79,6 +84,45 @@ class OneModel:
         )
         terms, tallies = effects.model_terms(model), effects.model_tallies(model)
         return tidy_frame(effects.effect_table(model, terms, tallies, request), backend)
+
+    def plot_term(
+        self,
+        term: str | int,
+        s: Point = None,
+        *,
+        gamma: Point = None,
+        output: Any = None,
+        exponentiate: bool = False,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Plot the shape of one term, from the average training row. Needs matplotlib.
+
+        Parameters
+        ----------
+        term : str or int
+            A term's name. A column's name or position stands for all the terms of it alone.
+        s, gamma, exponentiate
+            As for `effect_frame`.
+        output : optional
+            The class or response; required if there are several.
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        matplotlib Axes
+            An interaction has a curve for each level of its other variables, or for three of their
+            values.
+
+        Examples
+        --------
+        >>> import glmalo
+        >>> data = {"age": [20, 30, 40, 50], "y": [4, 3, 1, 1]}
+        >>> glmalo.glmnet("y ~ steps(age, [25, 35])", data).plot_term("age", 0.1).get_xlabel()
+        'age'
+        """
+        model = self._single(s, gamma)
+        shape = term_shape(model, str(term), model.output_position(output))
+        return plot_shape(shape, as_flag(exponentiate, "exponentiate"), ax)
 
     def predict_survival(
         self,

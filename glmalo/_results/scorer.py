@@ -14,6 +14,7 @@ from .._display.report import Report
 from .._input.arrays import as_features
 from .._input.containers import as_rows, column_names, single_record
 from .._input.lazy import is_dask
+from .._input.matrix import whole_matrix
 from .._input.scalars import as_choice
 from .._model.coefficients import Coefficients
 from .._model.records import RecordScorer
@@ -168,13 +169,11 @@ class Scorer(Result):
         --------
         >>> import glmalo
         >>> fit = glmalo.glmnet({"dose": [1, 2, 3, 4], "age": [0, 1, 0, 1]}, [2, 4, 6, 8])
-        >>> fit.scorer(s=0.01).contributions({"dose": 4}).round().to_dict("list")
+        >>> fit.scorer(s=0.1).contributions({"dose": 4}).round().to_dict("list")
         {'(Intercept)': [5.0], 'dose': [3.0]}
         """
-        predictor, summary = self._model.predictor, self._model.summary
-        if summary is None:
-            raise ValueError("this fit was saved without its columns' means; fit it again")
-        k = self._output(output)
+        predictor = self._model.predictor
+        k = self._model.output_position(output)
         coding, path = predictor.preprocessor, predictor.path
         x, offset = predictor.read(self._by_name(rows), newoffset)
         if not x.in_memory:
@@ -183,8 +182,8 @@ class Scorer(Result):
         owners = np.arange(len(coding.terms)).repeat(coding.term_widths)[path.support]
         places = np.arange(len(owners)), owners
         by_term = sp.csr_array((path.values[:, k, 0], places), (len(owners), len(coding.terms)))
-        means = summary.means @ by_term
-        parts = x.values[:, path.support] @ by_term
+        means = self._model.moments(path.support)[0] @ by_term
+        parts = whole_matrix(x.values)[:, path.support] @ by_term
         parts = (parts.toarray() if sp.issparse(parts) else parts) - means
         columns = {"(Intercept)": np.full(len(parts), path.intercept[k, 0] + means.sum())}
         columns |= dict(zip(coding.term_names, parts.T, strict=True))
@@ -192,16 +191,6 @@ class Scorer(Result):
             shape = len(parts), len(path.intercept)
             columns["(offset)"] = predictor.family.read_offset(offset, "newoffset", *shape)[:, k]
         return tidy_frame(columns, backend, like=rows)
-
-    def _output(self, name: Any) -> int:
-        if not self._model.predictor.family.has_output_axis:
-            if name is not None:
-                raise TypeError("output was given, but the model has only one linear predictor")
-            return 0
-        names = [] if self.classnames is None else self.classnames.tolist()
-        if name not in names:
-            raise ValueError(f"output must be one of {names}, not {name!r}")
-        return names.index(name)
 
     @cached_property
     def _by_record(self) -> RecordScorer:

@@ -61,7 +61,7 @@ def assess_glmnet(
     Parameters
     ----------
     fit : GlmnetFit, CvFit, AloFit or array of linear predictors
-        For example ``cv.fit_preval``.
+        For example ``cv.fit_preval``, whose rows that no split has tested are NaN, and are skipped.
     newx, newy, weights
         The test data; `newx` only with a fit. A fit of a formula finds `newy` in `newx`, and any
         weights that it named.

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._input.arrays import as_numbers, as_weights, require_finite
 from .._input.labels import declared_classes
 from .._input.lazy import in_memory, together
@@ -62,6 +64,11 @@ def read_scored(
             raise TypeError(f"{next(iter(options), 'newx')} needs a fit, not linear predictors")
     if newy is None:
         raise TypeError("newy is required")
+    link = as_numbers(link, "the predictions")
+    # `fit_preval` is NaN on the rows that no split has tested.
+    is_untested = np.array(np.isnan(link).all(axis=tuple(range(1, link.ndim))) & (link.size > 0))
+    if is_untested.any() and not is_untested.all():
+        link = np.where(is_untested, 0, link.T).T
     eta, single = read_link(link, "the predictions", kind.has_output_axis)
     if names is None and kind.has_classes:  # a category without rows may still have been fitted
         declared = declared_classes(newy := in_memory(newy, "newy"))
@@ -72,4 +79,6 @@ def read_scored(
         raise ValueError(f"newy or weights: {error}") from None
     if response.outputs != eta.shape[1]:
         raise ValueError(f"newy has {response.outputs} outputs, but the predictions {eta.shape[1]}")
+    if is_untested.any():
+        response, eta = response.take(~is_untested), eta[~is_untested]
     return Scored(kind, response, eta, single)

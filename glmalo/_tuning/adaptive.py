@@ -41,7 +41,7 @@ def _sizes(problem: Problem, objective: Objective) -> Floats:
 
 
 def _ridge_squares(problem: Problem, objective: Objective) -> Floats:
-    options = replace(problem.options, alpha=0, dfmax=None, pmax=None)
+    options = replace(problem.options, alpha=0, dfmax=None, pmax=None, max_size=None)
     lambdas = _ridge_grid(objective.with_options(problem, options))
     solution = solve_path(objective.with_options(problem, replace(options, lambda_=lambdas)))
     key, path = measure_name(problem.family, "default"), solution.coefficients

@@ -152,10 +152,31 @@ def fold_labels(labels: Array) -> list[int]:
     return labels.astype(int).tolist()
 
 
-def folds_of_clusters(clusters: Any, n: int, nfolds: Any, seed: Any) -> Splits:
+def folds_of_clusters(
+    clusters: Any, n: int, nfolds: Any, seed: Any, classes: Indices | None = None
+) -> Splits:
+    """Any `classes` of the rows are shared out, as far as whole clusters allow."""
     names, codes = encode(clusters, "clusters", n)
-    folds = draw_folds(len(names), nfolds, seed, None, "clusters")
+    kinds = None
+    if classes is not None:
+        rarest, counts = rarest_classes(codes, classes)
+        kinds = rarest * (n + 1) + counts
+    folds = draw_folds(len(names), nfolds, seed, kinds, "clusters")
     return Splits.of_folds(folds.astype(np.intp)[codes])
+
+
+def rarest_classes(clusters: Indices, classes: Indices) -> tuple[Indices, Indices]:
+    """Each cluster's class that the fewest clusters have, and its number of rows in that class.
+
+    The class -1 is for rows without weight, and for clusters that have no others.
+    """
+    live = classes >= 0
+    pairs, counts = np.unique([clusters[live], classes[live]], axis=1, return_counts=True)
+    order = np.lexsort((pairs[1], np.bincount(pairs[1])[pairs[1]]))
+    owners, firsts = np.unique(pairs[0, order], return_index=True)
+    found = np.full((2, clusters.max() + 1), -1)
+    found[:, owners] = pairs[1, order[firsts]], counts[order[firsts]]
+    return found[0], found[1]
 
 
 def rows_for_splitter(x: Any, n: int) -> Any:

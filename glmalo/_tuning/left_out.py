@@ -17,6 +17,7 @@ from .alo.full_fit import FullFit
 from .alo.plan import Plan
 from .alo.sets import Sets
 from .auto.scales import has_own_effects
+from .intervals import ErrorScale
 from .left_out_path import LeftOutPath
 from .own_measure import is_own
 from .search import Estimate, at_clear_turn, may_stop_early
@@ -120,7 +121,7 @@ class LeaveOneOut:
             self._screened,
             own_measure=self.measure if is_own(self.measure) else None,
             tracks_intercept=self.measure.ignores_level and family.has_intercept,
-            counts_errors=family.has_intervals,
+            error_scale=ErrorScale.of(self.walk.objective.loss),
             gammas=np.union1d(self.gammas, 1),
             **self.rows._asdict(),
         )

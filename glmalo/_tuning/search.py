@@ -249,6 +249,8 @@ def _least_deviance(loss: Loss) -> float:
 
 
 def _reason_to_end(found: Estimate) -> str | None:
+    if found.solution.ending == "max_size":
+        return "max_size"
     curve = found.curve
     point = len(curve.risks) - 1
     if not 0 < curve.lambdas[point] < np.inf:

@@ -12,6 +12,7 @@ from scipy.linalg.blas import dnrm2
 
 from .._model.families.base import Measure, Response
 from .._support import Floats, Indices
+from .intervals import ErrorCounts
 
 _GROUPS = 1021  # A standard error from so many is good to 2%. A prime shares no period with data.
 
@@ -80,6 +81,7 @@ class Tally:
     size: float
     scatter: Scatter | None = None  # if the loss is a sum over rows
     infinite_row: Indices | None = None  # the first row whose loss is infinite, or -1
+    errors: ErrorCounts | None = None  # for prediction intervals
 
     @classmethod
     def of_rows(
@@ -121,12 +123,13 @@ class Tally:
         size = self.size + other.size
         if self.infinite_row is None or other.infinite_row is None:
             return Tally(total, size)
+        errors = self.errors and other.errors and ErrorCounts.summed([self.errors, other.errors])
         later = np.where(other.infinite_row < 0, -1, first_row + other.infinite_row)
         infinite_row = np.where(self.infinite_row < 0, later, self.infinite_row)
         if self.scatter is None or other.scatter is None:
-            return Tally(total, size, None, infinite_row)
+            return Tally(total, size, None, infinite_row, errors)
         with np.errstate(all="ignore"):
-            return Tally(total, size, self.scatter.merged(other.scatter), infinite_row)
+            return Tally(total, size, self.scatter.merged(other.scatter), infinite_row, errors)
 
 
 def tally_rows(

@@ -1,6 +1,7 @@
 """What the estimators of the elastic net share: their parameters, tuning and support."""
 
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -29,7 +30,7 @@ from ._shared import TakesGroups, read_new_x, read_splits, read_training_rows, r
 
 _PASSED_ON = (
     "alpha nlambda lambda_min_ratio standardize penalty_factor exclude lower_limits upper_limits "
-    "dfmax thresh maxit n_jobs group l1_share concavity missing"
+    "dfmax max_size monotone thresh maxit n_jobs group l1_share concavity missing"
 )
 _LEAST = {"ensure_min_samples": 2, "ensure_min_features": 2}
 
@@ -64,7 +65,9 @@ class _Glmnet(TakesGroups, Saves, BaseEstimator):
     exclude: Any = None
     lower_limits: Any = -np.inf
     upper_limits: Any = np.inf
+    monotone: Mapping[Any, str] | None = None
     dfmax: int | None = None
+    max_size: int | None = None
     thresh: float = 1e-7
     maxit: int = 100_000
     missing: str = "error"
@@ -82,7 +85,9 @@ class _Glmnet(TakesGroups, Saves, BaseEstimator):
             clone._constants = constants_for_clone(self)
         return clone
 
-    def _read_call(self, x: Features, y: Any, family: Any, weights: Any, groups: Any) -> _Call:
+    def _read_call(
+        self, x: Features, y: Any, family: Any, weights: Any, groups: Any, offset: Any
+    ) -> _Call:
         options = {name: getattr(self, name) for name in _PASSED_ON.split()}
         options |= {"lambda_": self.lambdas, "intercept": self.fit_intercept}
         options |= {"penalty": PenaltyName.as_set(self)} | (self.options or {})
@@ -90,6 +95,8 @@ class _Glmnet(TakesGroups, Saves, BaseEstimator):
             raise ValueError("options cannot hold clusters; give them to fit as groups")
         if options.setdefault("weights", weights) is not weights and weights is not None:
             raise ValueError("options has weights, and fit was given sample_weight; use only one")
+        if options.setdefault("offset", offset) is not offset and offset is not None:
+            raise ValueError("options has an offset, and so has fit; use only one")
         is_survival = isinstance(family, str) and family == "cox"
         options["clusters"] = groups
         given_x = x
@@ -223,9 +230,22 @@ class _Glmnet(TakesGroups, Saves, BaseEstimator):
             raise ValueError("y is required, unless the formula has it on its left")
         return y
 
-    def _predict(self, x: Features, type: str) -> Floats:
+    def _predict(self, x: Features, type: str, offset: Any) -> Floats:
         x = read_new_x(self, x)
-        return self.result_.predict(x, self._s, type)
+        return self.result_.predict(x, self._s, type, self._offset(x, offset))
+
+    def _offset(self, x: Features, offset: Any) -> Any:
+        """As given, or else the formula's."""
+        had_offset = getattr(self.result_, "glmnet_fit", self.result_).offset
+        if offset is not None and not had_offset:
+            raise TypeError("offset was given, but fit had none")
+        offset = completed(self._preprocessor, x, "X", offset=offset)["offset"]
+        if offset is None and had_offset:
+            raise TypeError(
+                "offset is required, since fit had one; in a pipeline or a search, ask for it by "
+                "set_predict_request(offset=True) and set_score_request(offset=True)"
+            )
+        return offset
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -47,7 +47,7 @@ class GlmnetCox(_Glmnet):
         not apply.
     nlambda, lambda_min_ratio, standardize, penalty_factor, exclude, lower_limits, upper_limits
         As for `glmnet`.
-    penalty, concavity, group, l1_share, dfmax, thresh, maxit, missing, n_jobs
+    penalty, concavity, group, l1_share, monotone, dfmax, max_size, missing, thresh, maxit, n_jobs
         Likewise.
 
     Attributes
@@ -76,7 +76,12 @@ class GlmnetCox(_Glmnet):
     """
 
     def fit(
-        self, X: Features, y: Any = None, sample_weight: Any = None, groups: Any = None
+        self,
+        X: Features,
+        y: Any = None,
+        sample_weight: Any = None,
+        groups: Any = None,
+        offset: Any = None,
     ) -> "GlmnetCox":
         """Fit and tune.
 
@@ -85,10 +90,10 @@ class GlmnetCox(_Glmnet):
         X : array, SciPy sparse matrix or data frame, shape (n, p)
         y : record array, data frame or array
             As for `glmnet`: the status, with a time or with a start and a stop.
-        sample_weight, groups : array_like, shape (n,), optional
+        sample_weight, groups, offset : array_like, shape (n,), optional
             As for `GlmnetRegressor.fit`.
         """
-        call = self._read_call(X, y, "cox", sample_weight, groups)
+        call = self._read_call(X, y, "cox", sample_weight, groups, offset)
         self._tune(call, "cox")
         rows = {name: call.options.get(name) for name in ("weights", "offset", "strata")}
         x = call.given_x
@@ -98,16 +103,20 @@ class GlmnetCox(_Glmnet):
         self._baseline, self.unique_times_ = baseline, baseline.time
         return self
 
-    def predict(self, X: Features) -> Floats:
+    def predict(self, X: Features, offset: Any = None) -> Floats:
         """Give each row's risk score, the log of its relative hazard."""
-        return self._predict(X, "link")
+        return self._predict(X, "link", offset)
 
-    def score(self, X: Features, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self, X: Features, y: Any = None, sample_weight: Any = None, offset: Any = None
+    ) -> float:
         """Give Harrell's concordance of `predict` with y. It compares rows of one stratum."""
-        eta = self.predict(X)
+        eta = self.predict(X, offset)
         return float(cindex(eta, self._response(X, y), sample_weight, strata=self._strata(X)))
 
-    def predict_cumulative_hazard_function(self, X: Features, return_array: bool = False) -> Array:
+    def predict_cumulative_hazard_function(
+        self, X: Features, return_array: bool = False, offset: Any = None
+    ) -> Array:
         """Give each row's cumulative hazard, from the baseline that `glmalo.survfit` estimates.
 
         Parameters
@@ -116,12 +125,15 @@ class GlmnetCox(_Glmnet):
         return_array : bool
             Give the values at `unique_times_`, as (m, T). Otherwise each row has a function of
             time, whose steps are its `x` and `y`.
+        offset : array_like, shape (m,), optional
         """
-        return self._curves(self._hazards(X), 0, return_array)
+        return self._curves(self._hazards(X, offset), 0, return_array)
 
-    def predict_survival_function(self, X: Features, return_array: bool = False) -> Array:
+    def predict_survival_function(
+        self, X: Features, return_array: bool = False, offset: Any = None
+    ) -> Array:
         """Give each row's chance of having no event; see `predict_cumulative_hazard_function`."""
-        return self._curves(np.exp(-self._hazards(X)), 1, return_array)
+        return self._curves(np.exp(-self._hazards(X, offset)), 1, return_array)
 
     def _strata(self, x: Features) -> Any:
         labels = completed(self._preprocessor, read_new_x(self, x), "X", strata=None)["strata"]
@@ -129,8 +141,8 @@ class GlmnetCox(_Glmnet):
             raise ValueError("the strata of new rows are unknown; make them a term of the formula")
         return labels
 
-    def _hazards(self, x: Features) -> Floats:
-        eta, known = self.predict(x), self._baseline.strata
+    def _hazards(self, x: Features, offset: Any) -> Floats:
+        eta, known = self.predict(x, offset), self._baseline.strata
         strata = np.zeros(len(eta), dtype=np.intp)
         if known is not None:
             strata = encode(self._strata(x), "the strata of X", len(eta), known)[1]

@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 from scipy.special import log_expit, log_softmax
 from sklearn.base import ClassifierMixin, RegressorMixin
+from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 
+from .._assessment.cohort import Cohort
+from .._assessment.slopes import deviance_explained
 from .._input.arrays import as_weights
 from .._input.scalars import as_number
 from .._support import Array, Features, Floats, Mask
 from ._base import _Glmnet
 from ._saving import saved_with
+from ._shared import read_new_x
 
 
 @saved_with("coef_ intercept_ lambda_ alpha_ _s")
@@ -46,7 +50,7 @@ class GlmnetRegressor(RegressorMixin, _Glmnet):
     fit_intercept : bool
     nlambda, lambda_min_ratio, standardize, penalty_factor, exclude, lower_limits, upper_limits
         As for `glmnet`.
-    penalty, concavity, group, l1_share, dfmax, thresh, maxit, missing, n_jobs
+    penalty, concavity, group, l1_share, monotone, dfmax, max_size, missing, thresh, maxit, n_jobs
         Likewise.
     options : dict, optional
         Its other arguments, such as ``relax`` or ``type_multinomial``.
@@ -76,7 +80,12 @@ class GlmnetRegressor(RegressorMixin, _Glmnet):
     family: Any = "gaussian"
 
     def fit(
-        self, X: Features, y: Any = None, sample_weight: Any = None, groups: Any = None
+        self,
+        X: Features,
+        y: Any = None,
+        sample_weight: Any = None,
+        groups: Any = None,
+        offset: Any = None,
     ) -> "GlmnetRegressor":
         """Fit and tune.
 
@@ -88,10 +97,13 @@ class GlmnetRegressor(RegressorMixin, _Glmnet):
         groups : array_like, shape (n,), optional
             Leave-one-out leaves out each group whole. With a number as `cv`, each stays within one
             fold. A splitter is given them, and is refused if it parts one.
+        offset : array_like, shape (n,) or (n, K), optional
+            Added to the linear predictor, as the log of an exposure is. `predict` and `score` then
+            need theirs too.
         """
         if self.family in ("binomial", "multinomial", "cox"):
             raise ValueError(f"family={self.family!r} is no regression on numbers")
-        call = self._read_call(X, y, self.family, sample_weight, groups)
+        call = self._read_call(X, y, self.family, sample_weight, groups, offset)
         is_matrix = call.y.ndim == 2 and self.family == "gaussian"
         self._tune(call, "mgaussian" if is_matrix and call.y.shape[1] > 1 else self.family)
         if is_matrix:
@@ -99,14 +111,26 @@ class GlmnetRegressor(RegressorMixin, _Glmnet):
             self.intercept_ = np.atleast_1d(self.intercept_)
         return self
 
-    def predict(self, X: Features) -> Floats:
+    def predict(self, X: Features, offset: Any = None) -> Floats:
         """Give the mean of y for each row."""
-        means = self._predict(X, "response")
+        means = self._predict(X, "response", offset)
         return means.reshape(len(means), -1) if np.ndim(self.intercept_) else means
 
-    def score(self, X: Features, y: Any = None, sample_weight: Any = None) -> float:
-        """Give the R² of `predict`. y may be left to the formula."""
-        return float(super().score(X, self._response(X, y), sample_weight))
+    def score(
+        self, X: Features, y: Any = None, sample_weight: Any = None, offset: Any = None
+    ) -> float:
+        """Give the share of the deviance that is explained, which for gaussian y is R².
+
+        The null model has an intercept, fitted to these rows, and their offset. y may be left to
+        the formula.
+        """
+        y = self._response(X, y)
+        model = self.result_._single(self._s, None)
+        if model.predictor.family.is_squared_error:
+            return float(r2_score(y, self.predict(X, offset), sample_weight=sample_weight))
+        x = read_new_x(self, X)
+        weights = np.ones(len(y)) if sample_weight is None else sample_weight
+        return deviance_explained(Cohort.read(model, x, y, weights, self._offset(x, offset), None))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -143,7 +167,7 @@ class GlmnetClassifier(ClassifierMixin, _Glmnet):
     fit_intercept : bool
     nlambda, lambda_min_ratio, standardize, penalty_factor, exclude, lower_limits, upper_limits
         As for `glmnet`.
-    penalty, concavity, group, l1_share, dfmax, thresh, maxit, missing, n_jobs
+    penalty, concavity, group, l1_share, monotone, dfmax, max_size, missing, thresh, maxit, n_jobs
         Likewise.
     options : dict, optional
         Its other arguments, such as ``relax`` or ``type_multinomial``.
@@ -173,7 +197,12 @@ class GlmnetClassifier(ClassifierMixin, _Glmnet):
     class_weight: Mapping[Any, float] | str | None = None
 
     def fit(
-        self, X: Features, y: Any = None, sample_weight: Any = None, groups: Any = None
+        self,
+        X: Features,
+        y: Any = None,
+        sample_weight: Any = None,
+        groups: Any = None,
+        offset: Any = None,
     ) -> "GlmnetClassifier":
         """Fit and tune.
 
@@ -185,8 +214,11 @@ class GlmnetClassifier(ClassifierMixin, _Glmnet):
         groups : array_like, shape (n,), optional
             Leave-one-out leaves out each group whole. With a number as `cv`, each stays within one
             fold. A splitter is given them, and is refused if it parts one.
+        offset : array_like, shape (n,) or (n, K), optional
+            Added to the linear predictor, as the log of an exposure is. `predict` and `score` then
+            need theirs too.
         """
-        call = self._read_call(X, y, "multinomial", sample_weight, groups)
+        call = self._read_call(X, y, "multinomial", sample_weight, groups, offset)
         check_classification_targets(call.y)
         self.classes_, codes = np.unique(call.y, return_inverse=True)
         if self.class_weight is not None:
@@ -207,28 +239,31 @@ class GlmnetClassifier(ClassifierMixin, _Glmnet):
             self.intercept_ = _for_all_classes(self.intercept_, has_weight, -np.inf)
         return self
 
-    def score(self, X: Features, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self, X: Features, y: Any = None, sample_weight: Any = None, offset: Any = None
+    ) -> float:
         """Give the accuracy of `predict`. y may be left to the formula."""
-        return float(super().score(X, self._response(X, y), sample_weight))
+        y = self._response(X, y)
+        return float(accuracy_score(y, self.predict(X, offset), sample_weight=sample_weight))
 
-    def decision_function(self, X: Features) -> Floats:
+    def decision_function(self, X: Features, offset: Any = None) -> Floats:
         """Give the log-odds of the second of two classes, or a linear predictor for each."""
-        eta = self._predict(X, "link")
+        eta = self._predict(X, "link", offset)
         is_fitted = np.isfinite(self.intercept_)
         return eta if is_fitted.all() else _for_all_classes(eta, is_fitted, -np.inf)
 
-    def predict(self, X: Features) -> Array:
+    def predict(self, X: Features, offset: Any = None) -> Array:
         """Give each row's most probable class."""
-        best = self.predict_log_proba(X).argmax(axis=1)
+        best = self.predict_log_proba(X, offset).argmax(axis=1)
         return self.classes_[best]
 
-    def predict_proba(self, X: Features) -> Floats:
+    def predict_proba(self, X: Features, offset: Any = None) -> Floats:
         """Give each row's probabilities, in the order of `classes_`."""
-        return np.exp(self.predict_log_proba(X))
+        return np.exp(self.predict_log_proba(X, offset))
 
-    def predict_log_proba(self, X: Features) -> Floats:
+    def predict_log_proba(self, X: Features, offset: Any = None) -> Floats:
         """Give the logarithms of `predict_proba`."""
-        eta = self.decision_function(X)
+        eta = self.decision_function(X, offset)
         return (
             log_expit(np.column_stack([-eta, eta])) if eta.ndim == 1 else log_softmax(eta, axis=1)
         )

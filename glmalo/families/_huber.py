@@ -10,6 +10,7 @@ from .._input.scalars import as_number
 from .._model.families.base import Family, FamilyObject, Response
 from .._model.families.custom import Custom
 from .._model.families.distributions import family_of
+from .._model.families.noise import AdditiveNoise
 from .._model.families.recipes import Recipe, maker
 from .._support import Floats
 
@@ -79,6 +80,7 @@ class HuberLoss(Custom):
 
     def __init__(self, definition: Huber) -> None:
         super().__init__(definition)
+        self.noise = AdditiveNoise()
         self.needs_noise_scale = definition == Huber(None)
 
     def at_noise_scale(self, sd: float) -> Huber:

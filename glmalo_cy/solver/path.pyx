@@ -30,8 +30,9 @@ cdef enum Ending:
 # With D the share of deviance explained, the gain is small if
 # D[k] - D[k - lookback] < gain + gain_per_fit * D[k].
 # Above `last_entry` that ends the path only if no column is left to enter.
+# Unlike R's `dfmax`, `most_columns` holds from the first point on, and on any grid.
 cdef struct Rules:
-    Py_ssize_t least_points, lookback, dfmax, pmax
+    Py_ssize_t least_points, lookback, dfmax, pmax, most_columns
     double gain, gain_per_fit, saturation, acceptable_violation, last_entry
     bint is_rough  # as in Loss
 
@@ -285,6 +286,8 @@ cdef class Path(Workspace):
     cdef Ending verdict(self, const double* losses, Py_ssize_t point, Py_ssize_t active) noexcept nogil:
         cdef Rules rules = self.rules
         cdef double fit = 1 - losses[point] / self.null_loss
+        if active > rules.most_columns:
+            return DFMAX
         if point + 1 < rules.least_points:
             return COMPLETE
         if active > rules.dfmax:

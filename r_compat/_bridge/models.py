@@ -124,6 +124,8 @@ def describe_tuned(tuned: glmalo.CvFit | glmalo.AloFit | glmalo.IcFit) -> dict[s
     result = describe_choice(tuned)
     result |= {"type.measure": tuned.type_measure, "glmnet.fit": describe_fit(tuned.glmnet_fit)}
     result["paired"] = np.add(tuned._place(2), 1)
+    if not isinstance(tuned, glmalo.IcFit) and tuned._intervals is not None:
+        result["intervals"] = vars(tuned._intervals)
     if isinstance(tuned, glmalo.AloFit):
         result |= _fields(tuned, "loss leverage")
     elif isinstance(tuned, glmalo.IcFit):

@@ -35,6 +35,11 @@ def _fit_options(options: Options) -> Options:
         options["n_jobs"] = 1  # R's functions run on R's one thread
     if callable(rule):  # it gets the rows' numbers, and takes them from R's own x and y
         options["exclude"] = RowRule(lambda rows: rule(rows + 1))
+    if "monotone" in options:
+        columns, directions = options["monotone"]
+        options["monotone"] = dict(
+            zip(columns.astype(int).tolist(), directions.tolist(), strict=True)
+        )
     return options | {"family": read_family(family)} if family else options
 
 
@@ -113,6 +118,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "confusion": _confusion,
     "roc": _roc,
     "effect_frame": reports.effect_frame,
+    "predict_interval": reports.predict_interval,
     "predict_survival": reports.predict_survival,
     "validate": reports.validate,
     "measures": glmalo.glmnet_measures,

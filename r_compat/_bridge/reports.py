@@ -1,4 +1,4 @@
-"""Effects, survival and validation, for one model of a fit that R holds."""
+"""Effects, intervals, survival and validation, for one model of a fit that R holds."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,10 +8,14 @@ import numpy as np
 from glmalo import ValidationReport
 from glmalo._assessment import effects
 from glmalo._assessment.cohort import Cohort
+from glmalo._input.scalars import as_number
 from glmalo._model.baseline import Baseline
+from glmalo._model.families.registry import find_family
 from glmalo._model.single import SingleModel
+from glmalo._support import Floats
+from glmalo._tuning.intervals import IntervalWidths
 
-from .models import rebuild_fit
+from .models import read_family, rebuild_fit
 
 Options = dict[str, Any]
 
@@ -34,8 +38,10 @@ def effect_frame(
 ) -> Options:
     axes = [
         tuple(
-            effects.Axis(label, tuple(suffixes.tolist()), is_factor, tuple(absent.tolist()))
-            for label, suffixes, is_factor, absent in term
+            effects.Axis(
+                label, tuple(suffixes.tolist()), is_factor, tuple(absent.tolist()), is_steps
+            )
+            for label, suffixes, is_factor, absent, is_steps in term
         )
         for term in terms
     ]
@@ -47,6 +53,16 @@ def effect_frame(
     has_level = np.array([level is not None for level in columns["level"]], dtype=bool)
     plain = {key: v.astype(str) if v.dtype.hasobject else v for key, v in columns.items()}
     return plain | {"has_level": has_level}
+
+
+def predict_interval(
+    family: Any, levels: Floats, widths: Floats, lambdas: Floats, means: Floats, **at: Any
+) -> Floats:
+    noise = find_family(read_family(family)).noise
+    assert noise is not None
+    level = as_number(at["level"], "level", above=0, below=1)
+    own = IntervalWidths(levels, widths).at(level, at["blend"], lambdas, np.array([at["s"]]))
+    return noise.ends(means if len(own) > 1 else means[:, 0], own)
 
 
 def predict_survival(point: Options, newx: Any, times: Any, newoffset: Any, newstrata: Any) -> Any:

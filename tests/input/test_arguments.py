@@ -32,7 +32,8 @@ OTHER_VALUES = {
     **dict.fromkeys(["strata", "newstrata", "clusters", "groups", "foldid"], ROWS // 8),
     **dict.fromkeys(["lambda_", "lambdas", "rho", "t"], (0.7, 0.3, 0.02)),
     **dict.fromkeys(["nlambda", "nrho", "nfolds", "cv", "subsamples", "seed", "max_centres"], 4),
-    **dict.fromkeys(["dfmax", "pmax", "maxp", "maxit", "degree", "n_jobs"], 1),
+    **dict.fromkeys(["dfmax", "pmax", "maxp", "maxit", "degree", "n_jobs", "max_size"], 1),
+    "monotone": {0: "decreasing", 1: "decreasing"},
     **dict.fromkeys(
         ["alpha", "l1_share", "lambda_min_ratio", "rho_min_ratio", "thresh", "tol"], 0.3
     ),

@@ -155,3 +155,15 @@ def test_folds_go_as_deep_as_the_full_path():
     tuned = glmalo.cv_glmnet(x, y, seed=1)
     assert tuned.cvm.min() == pytest.approx(deep.cvm.min(), rel=0.02)
     assert tuned.cvm.min() < short.cvm.min() / 2
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_stratified_folds_of_clusters_share_out_the_rare_class(seed):
+    rng = np.random.default_rng(seed)
+    patients = rng.permutation(np.repeat(np.arange(40), 3))
+    is_ill = patients < 10
+    x = rng.standard_normal((120, 3))
+    options = {"clusters": patients, "stratify": True, "nfolds": 5, "seed": seed, "keep": True}
+    folds = glmalo.cv_glmnet(x, is_ill, "binomial", **options).foldid
+    assert np.unique([patients, folds], axis=1).shape[1] == 40
+    assert np.unique(folds[is_ill], return_counts=True)[1].tolist() == [6] * 5

@@ -10,7 +10,9 @@ import numpy as np
 from ..._support import Floats
 from .variables import Variable
 
-_SPLINE = re.compile(r"(bs|cr|cc)\(_column_\d+(,(?!.*_column_).*)?\)")  # of a bare column
+_SPLINE = re.compile(
+    r"(bs|_rising_bs|cr|cc)\(_column_\d+(,(?!.*_column_).*)?\)"
+)  # of a bare column
 _MOST_DEGREE = 5
 
 OnNumbers = Callable[[Sequence[Any]], list[float]]  # from the columns' values to the variable's
@@ -30,8 +32,8 @@ def on_numbers(variable: Variable) -> OnNumbers:
     if not _SPLINE.fullmatch(variable.source) or len(variable.states) != 1:
         return general
     knots = variable.states[0]["knots"]
-    degree = list(knots).count(knots[0]) - 1 if variable.source.startswith("bs") else 3
-    if degree > _MOST_DEGREE or not _is_one_call(variable.source):
+    degree = 3 if variable.source.startswith("c") else list(knots).count(knots[0]) - 1
+    if degree > _MOST_DEGREE or variable.outer_function is None:
         return general
     (alias,) = variable.columns
     breaks = np.unique(knots).tolist()
@@ -46,12 +48,6 @@ def on_numbers(variable: Variable) -> OnNumbers:
         return np.dot([share**power for power in range(degree + 1)], pieces[piece]).tolist()
 
     return by_pieces
-
-
-def _is_one_call(source: str) -> bool:
-    """Whether its first bracket closes last."""
-    depths = np.cumsum([(letter == "(") - (letter == ")") for letter in source[2:-1]])
-    return bool(depths.all())
 
 
 def _pieces(basis: Callable[[Floats], Floats], breaks: list[float], degree: int) -> Floats:

@@ -9,6 +9,9 @@ from ..columns import Column
 from ..spelling import refuse_lookalikes
 from .operators import has_long_integers
 
+_SAMPLE = 10_000  # rows
+_OUTERMOST = 0.005  # of the rows, at either end
+
 
 class ColumnType(NamedTuple):
     """What new rows take from a training column, so that an expression means the same."""
@@ -17,11 +20,16 @@ class ColumnType(NamedTuple):
     levels: tuple[str, ...] = ()  # their labels
     is_ordered: bool = False
     zone: Any = None
+    extent: tuple[float, float] | None = None  # of numbers, without the outermost; for plots
 
     @classmethod
     def of(cls, column: Column) -> "ColumnType":
         if column.kind == "categorical":
             return cls(column.categories, column.levels, column.is_ordered)
+        if column.kind == "numbers" and column.rows is None and len(column.values):
+            some = column.values[:: 1 + len(column.values) // _SAMPLE].astype(float)
+            low, high = np.quantile(some, [_OUTERMOST, 1 - _OUTERMOST], method="nearest").tolist()
+            return cls(extent=(low, high))
         zone = getattr(_times(column).dtype, "tz", None) if column.kind == "other" else None
         return cls(zone=getattr(zone, "key", zone))
 

@@ -83,6 +83,17 @@ def b_splines(
     return build(x, None, knots, degree, include_intercept, **options, _state=_state)
 
 
+def rising_splines(build: Callable[..., Any], *arguments: Any, **options: Any) -> Floats:
+    """Each column is the sum of the B-splines from its own on, and so rises from 0 to 1.
+
+    Beyond the boundary knots they stay level, since a polynomial would turn there.
+    """
+    if options.setdefault("extrapolation", "clip") not in ("clip", "raise"):
+        raise ValueError('under monotone, extrapolation must be "clip" or "raise"')
+    basis = np.array(list(b_splines(build, *arguments, **options).values()))
+    return basis[::-1].cumsum(axis=0)[::-1].T
+
+
 def cubic_splines(
     build: Callable[..., Any],
     x: Any,

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..columns import as_label
 from ..containers import factorised
-from . import splines
+from . import bands, splines
 from .operators import as_real
 
 # These are known both by their own names and after "np."
@@ -18,10 +18,11 @@ _OF_NUMPY = (  # noqa: SIM905
     "abs sign sqrt cbrt square power exp exp2 expm1 log log2 log10 log1p sin cos tan tanh arcsin "
     "arctan arcsinh floor ceil round minimum maximum clip where isin column_stack"
 ).split()
-LEARNING = ("bs", "cr", "cc", "poly", "scale", "center", "standardize")
-_PLAIN_NAMES = ("I", "C", "factor", "strata", *LEARNING, *_OF_NUMPY)
+LEARNING = ("bs", "cr", "cc", "poly", "scale", "center", "standardize", "steps")
+_PLAIN_NAMES = ("I", "C", "factor", "strata", "cut", *LEARNING, *_OF_NUMPY)
 LISTED = frozenset([*_PLAIN_NAMES, *(f"np.{name}" for name in _OF_NUMPY)])
 _MIGRATED_SUM = "_sum_or_either"  # in files of version 2, where booleans added as "or"
+RISING_SPLINE = "_rising_bs"  # takes the place of bs under `monotone`
 
 _ARITHMETIC = ast.BinOp, ast.UnaryOp, ast.Compare
 _LARGEST_EXPONENT = 308
@@ -41,7 +42,10 @@ def functions() -> dict[str, Any]:
         "cc": splines.cyclic_splines,
         "poly": splines.polynomials,
     }
-    known |= {name: partial(wrappers.get(name, _of_reals), TRANSFORMS[name]) for name in LEARNING}
+    known |= {"cut": bands.cut, "steps": bands.steps}
+    for name in set(LEARNING) - known.keys():
+        known[name] = partial(wrappers.get(name, _of_reals), TRANSFORMS[name])
+    known[RISING_SPLINE] = partial(splines.rising_splines, TRANSFORMS["bs"])
     known |= dict.fromkeys(["C", "factor"], _categorical)
     known[_MIGRATED_SUM] = operator.add
     return known | {"np": np, "I": lambda values: values, "strata": _combinations}
@@ -49,7 +53,7 @@ def functions() -> dict[str, Any]:
 
 def learns(name: str, function: Callable[..., Any]) -> bool:
     """Whether it keeps what it has learned from the training rows in the keyword `_state`."""
-    is_listed = name in LEARNING and function is functions()[name]
+    is_listed = name in (*LEARNING, RISING_SPLINE) and function is functions()[name]
     return is_listed or getattr(function, "__is_stateful_transform__", False) is True
 
 
@@ -92,7 +96,7 @@ def unlisted(node: ast.AST, columns: set[str], constants: set[str]) -> ast.AST |
         case ast.List(elts=items) | ast.Tuple(elts=items):
             return among(items)
         case ast.Call(func=function, args=arguments, keywords=keywords):
-            if ast.unparse(function) not in LISTED | {_MIGRATED_SUM}:
+            if ast.unparse(function) not in LISTED | {_MIGRATED_SUM, RISING_SPLINE}:
                 return function
             if any(word.arg is None or word.arg.startswith("_") for word in keywords):
                 return node

@@ -48,6 +48,12 @@ class Variable:
         return self._unlisted_part is None
 
     @property
+    def outer_function(self) -> str | None:
+        """Its name, if the whole expression is one call."""
+        node = None if self.is_column else ast.parse(self.source, mode="eval").body
+        return ast.unparse(node.func) if isinstance(node, ast.Call) else None
+
+    @property
     def term(self) -> str:
         return f"the term {self.label!r}"
 
@@ -88,7 +94,7 @@ class Variable:
         if self.is_column:
             column = table.column(self.columns[self.source])
         elif np.ndim(values := self._evaluate(table, probe)) > 1:
-            matrix = as_numbers(values, self.term)
+            matrix = as_numbers(values, self.term, keep=("bool",))
             self._require_finite(matrix, table)
             return matrix
         else:

@@ -15,6 +15,7 @@ from ..._input.arrays import as_columns
 from ..._input.control import Control
 from ..._input.lazy import in_memory
 from ..._support import Array, Floats, Indices, Mask
+from .noise import AdditiveNoise
 from .pairs import Pairs
 from .recipes import Recipe, maker, stock_family
 
@@ -173,7 +174,7 @@ class Family(FamilyObject):
     grouped = False  # a column's K coefficients are penalised by their 2-norm
     can_separate = False  # the loss may have no minimum without a penalty
     is_squared_error = False  # it has a `target`
-    has_intervals = False  # left-out errors give intervals for new values of y
+    noise: AdditiveNoise | None = None  # if held-out errors give intervals for new values of y
     needs_noise_scale = False  # it cannot be fitted before `at_noise_scale` has completed it
     ridge_scale = 1.0  # divides the ridge term, unless a Target's does
 
@@ -253,6 +254,13 @@ class Family(FamilyObject):
     def mean(self, eta: Floats) -> Floats:
         """The inverse link, on (rows, K, lambdas)."""
         return eta
+
+    def direction(self) -> int:
+        """1 if the mean rises with the linear predictor, and -1 if it falls."""
+        if self.couples_outputs:
+            raise ValueError("monotone needs two classes, since with more they share the chances")
+        low, high = self.mean(np.array([[[0.25, 0.5]]])).ravel()
+        return 1 if high > low else -1
 
     def gain_rule(self, control: Control) -> GainRule:
         return GainRule(1, control.fdev, 0, control.devmax)

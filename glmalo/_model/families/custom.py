@@ -10,8 +10,10 @@ from glmalo_cy.family.base import Family as Kernel
 
 from ..._support import Floats
 from .base import Family, Response
+from .noise import AdditiveNoise, RelativeNoise
 
 PROTOCOL = ("deviance", "gradient", "curvature", "linkinv")
+_NOISES = {"gaussian": AdditiveNoise(), "Gamma": RelativeNoise()}
 
 
 class Custom(Family):
@@ -24,6 +26,7 @@ class Custom(Family):
         self.definition = definition
         self.compiled = compiled
         self.is_exact = not hasattr(definition, "working_curvature")
+        self.noise = _NOISES.get(str(getattr(definition, "family", "")))
         self.has_log_link = getattr(getattr(definition, "link", None), "name", None) == "log"
         self.can_separate |= self.has_log_link  # The mean can near 0 without end.
 

@@ -10,6 +10,7 @@ from ..._input.arrays import as_outputs
 from ..._input.control import Control
 from ..._support import Floats, NothingToFitError
 from .base import Compiled, GainRule, Likelihood, Measure, Response, Target
+from .noise import AdditiveNoise
 
 
 class NormalLikelihood(Likelihood):
@@ -20,7 +21,7 @@ class NormalLikelihood(Likelihood):
 
 class Gaussian(Compiled):
     is_squared_error = True
-    has_intervals = True
+    noise = AdditiveNoise()
     standardize_response = False
 
     def __init__(self, name: str = "gaussian") -> None:
@@ -69,7 +70,6 @@ class Gaussian(Compiled):
 
 class MultiGaussian(Gaussian):
     has_output_axis = grouped = True
-    has_intervals = False
 
     def __init__(self, standardize_response: bool = False) -> None:
         super().__init__("mgaussian")

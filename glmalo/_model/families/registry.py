@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 from ..._input.options import Options
-from ..._input.scalars import as_choice
 from .base import Family, FamilyObject
 from .classes import Binomial, Multinomial
 from .cox import Cox
@@ -26,14 +25,20 @@ FAMILIES: dict[str, Callable[[Options], Family]] = {
 
 def find_family(family: Any, options: Options | None = None) -> Family:
     if isinstance(family, str):
-        return FAMILIES[as_choice(family, "family", FAMILIES)](options or Options())
+        if family not in FAMILIES:
+            raise ValueError(
+                f"family must be one of {', '.join(map(repr, FAMILIES))}, not {family!r}; "
+                "glmalo.families has the others, such as Gamma() and tweedie()"
+            )
+        return FAMILIES[family](options or Options())
     if is_maker(family) and not isinstance(family, type):
         family = family()  # R takes `poisson` for `poisson()`.
     if isinstance(family, FamilyObject):
         return family._as_family()
     if isinstance(family, type) or not all(callable(getattr(family, m, None)) for m in PROTOCOL):
         raise TypeError(
-            f"family must be one of {', '.join(map(repr, FAMILIES))}, or an object with the "
+            f"family must be one of {', '.join(map(repr, FAMILIES))}, one of glmalo.families, "
+            "or an object with the "
             f"methods {', '.join(PROTOCOL)}; not {family!r}"
         )
     return family_of(family)

@@ -92,20 +92,21 @@ def _drawn(problem: SpreadProblem, x: DaskRows, asked: FoldRequest) -> Any:
     """One task draws them all, as in memory. It has a seed, since it may have to run again."""
     seed = np.random.default_rng().integers(2**31) if asked.seed is None else asked.seed
     n, count, seed = problem.nobs, fold_count(asked.nfolds, problem.nobs), as_integer(seed, "seed")
-    if asked.clusters is not None:
-        return task(_of_clusters, n, count, seed, *aligned(asked.clusters, "clusters", x.spans))
+    classes = None
     if asked.stratify:
-        return task(partial(_stratified, problem.family), count, seed, *problem.rows.tasks())
-    return task(draw_folds, n, count, seed, None)
+        classes = task(partial(_classes, problem.family), *problem.rows.tasks())
+    if asked.clusters is None:
+        return task(draw_folds, n, count, seed, classes)
+    labels = aligned(asked.clusters, "clusters", x.spans)
+    return task(_of_clusters, n, count, seed, classes, *labels)
 
 
-def _of_clusters(n: int, count: int, seed: int, *labels: Any) -> Any:
-    return folds_of_clusters(joined(*labels), n, count, seed).foldid
+def _of_clusters(n: int, count: int, seed: int, classes: Any, *labels: Any) -> Any:
+    return folds_of_clusters(joined(*labels), n, count, seed, classes).foldid
 
 
-def _stratified(family: Family, count: int, seed: int, *rows: Observed) -> Array:
-    classes = classes_to_spread(family, Observed.joined(*rows).response)
-    return draw_folds(len(classes), count, seed, classes)
+def _classes(family: Family, *rows: Observed) -> Array:
+    return classes_to_spread(family, Observed.joined(*rows).response)
 
 
 def _piece(rows: slice, whole: Array) -> Array:

@@ -10,7 +10,6 @@ import numpy as np
 from glmalo_cy.support.runtime import Runtime
 
 from ..._support import Array, Floats, Indices, map_tasks
-from ..intervals import ErrorCounts
 from ..risk import risk_curve, unit_deviations
 from ..tally import Groups, Scatter, Tally
 from .full_fit import FullFit
@@ -47,7 +46,7 @@ class LeftOutRisk(NamedTuple):
     fit_preval: Floats | None = None  # these three are by row, if they are kept
     loss: Floats | None = None
     leverage: Floats | None = None
-    error_counts: ErrorCounts | None = None
+    error_table: Floats | None = None  # for prediction intervals
 
     @classmethod
     def of_curve(cls, cvm: Floats, cvsd: Floats, method: str) -> "LeftOutRisk":
@@ -62,21 +61,17 @@ class LeftOutRisk(NamedTuple):
         return float(self.serial[self.smooth.argmin()])
 
     def first(self, count: int) -> "LeftOutRisk":
-        *arrays, counts = self
-        fields: list[Any] = [None if each is None else each[..., :count] for each in arrays]
-        fields.append(counts and ErrorCounts(counts.masses[..., :count]))
+        fields: list[Any] = [None if each is None else each[..., :count] for each in self]
         return LeftOutRisk(*fields)
 
     @classmethod
     def joined(cls, parts: "Sequence[LeftOutRisk]") -> "LeftOutRisk":
         if len(parts) == 1:
             return parts[0]
-        fields: list[Any] = []
-        for values in zip(*parts, strict=True):
-            if isinstance(values[0], ErrorCounts):
-                fields.append(ErrorCounts(np.concatenate([own.masses for own in values], axis=-1)))
-            else:
-                fields.append(None if values[0] is None else np.concatenate(values, axis=-1))
+        fields: list[Any] = [
+            None if values[0] is None else np.concatenate(values, axis=-1)
+            for values in zip(*parts, strict=True)
+        ]
         return cls(*fields)
 
 
@@ -131,11 +126,12 @@ def _score_run(full: FullFit, how: Method, found: Shifted, run: slice) -> LeftOu
     methods = np.full(len(cvm), how.name)
     errors = found.errors[run]
     risk = LeftOutRisk(cvm, cvsd, risks, methods, errors, tally.infinite_row, serial, deviations)
+    risk = risk._replace(error_table=None if counts is None else counts.table())
     if not how.keep:
-        return risk._replace(error_counts=counts)
+        return risk
     eta = full.predictions(shifts, run)
     eta = eta if full.loss.family.has_output_axis else eta[:, 0]
-    return risk._replace(fit_preval=eta, loss=values, error_counts=counts)
+    return risk._replace(fit_preval=eta, loss=values)
 
 
 def _without_level(full: FullFit, shifts: Floats, run: slice) -> Floats:

@@ -18,7 +18,7 @@ from ..._model.objective import Objective
 from ..._model.storage import Storage
 from ..._path.solve import Solution
 from ..._support import Floats, Indices, Mask
-from ..intervals import ErrorCounts
+from ..intervals import ErrorCounts, ErrorScale
 from .sets import Sets
 
 
@@ -37,7 +37,7 @@ class FullFit:
     is_active: Mask  # len(support) x L
     is_relaxed: Mask  # whether each point has a blend
     tracks_intercept: bool = False  # whether Newton's method must give its shift
-    counts_errors: bool = False  # for the prediction intervals of a gaussian fit
+    error_scale: ErrorScale | None = None  # for prediction intervals
     clusters: Sets | None = None  # each has some weight
     neighbours: tuple[Indices, ...] = ()  # pairs of rows that follow each other in time, 2 x pairs
     gammas: Floats = field(default_factory=lambda: np.ones(1))  # they ascend to 1
@@ -184,14 +184,9 @@ class FullFit:
 
     def error_counts(self, shifts: Floats, points: slice = slice(None)) -> ErrorCounts | None:
         """Of the left-out errors that these shifts of all rows give, if they are wanted."""
-        if not self.counts_errors:
+        if self.error_scale is None:
             return None
-        target = self.loss.target
-        assert target is not None
-        errors = self.eta[:, 0, points] + shifts[:, 0]
-        errors -= target.values
-        errors /= target.ridge_scale
-        return ErrorCounts.of(errors, self.loss.weights)
+        return self.error_scale.counts(self.loss.response, self.predictions(shifts, points))
 
 
 def _candidates(objective: Objective, solution: Solution, screened: float) -> Floats:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._path.grid import spaced_points
 from ..._support import Array, Floats, Indices, Mask
 from .full_fit import FullFit
 from .inverses import SAME
@@ -28,7 +29,7 @@ class Plan(NamedTuple):
             is_dear = probed | (_work(full) > full.x.thresholds.cheap_point)
             # In memory, more knots can be added near the best; out of core that would cost passes.
             spacings = np.where(is_dear, _KNOT_SPACING * (2 if full.x.in_memory else 1), 0.0)
-        return cls(probed, ~_knots(full.lambdas, spacings))
+        return cls(probed, ~spaced_points(full.lambdas, spacings))
 
     @property
     def methods(self) -> Array:
@@ -55,17 +56,3 @@ def _work(full: FullFit) -> Floats:
     updates = hessian_change(full) == SAME and full.clusters is None
     leverages = full.sizes**2.0 * (rows + full.sizes) / (20 if updates else 1)
     return leverages + _ROW_WORK * rows * outputs
-
-
-def _knots(lambdas: Floats, spacings: Floats) -> Mask:
-    """Points that are about their `spacings` apart in log lambda, with both ends."""
-    with np.errstate(divide="ignore"):
-        logs = np.log(lambdas).tolist()
-    chosen = np.zeros(len(logs), dtype=bool)
-    last = np.inf
-    for point, (value, spacing) in enumerate(zip(logs, spacings.tolist(), strict=True)):
-        if value == -np.inf or last - value >= spacing or point == len(logs) - 1:
-            chosen[max(point - 1, 0)] |= last - value > 2 * spacing
-            chosen[point] = True
-            last = value
-    return chosen

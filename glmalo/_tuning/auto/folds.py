@@ -73,7 +73,7 @@ class LeftOutFolds:
         lambdas = grid[self.length : full.shape[2]]
         if not lambdas.size:
             return
-        if len(grid) != len(self._grid):  # A path that goes past its end starts them again.
+        if not np.array_equal(grid, self._grid):  # A path that has left its grid starts them again.
             self._grid = grid
             self._paths = {}
         options = replace(self._folds.problem.options, lambda_=grid)

@@ -1,6 +1,7 @@
 """Scoring a fold's held-out rows: on all of x, or on one band of its rows after another."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import reduce
 from typing import Any, Literal, NamedTuple
 
@@ -10,12 +11,15 @@ from ..._model.coefficients import Coefficients, at_points, linear_predictor
 from ..._model.families.base import Measure, Response
 from ..._model.loss import Loss
 from ..._model.storage import Storage
-from ..._support import Floats, Indices
+from ..._path.grid import spaced_points
+from ..._support import Floats, Indices, Mask
 from ..folds import Splits
+from ..intervals import ErrorCounts, ErrorScale
 from ..own_measure import Place, tally_at
 from ..tally import Tally, tally_rows
 
 _BLOCK = 2**17  # linear predictors that are scored at once, so that they stay in the cache
+_COUNTED_SPACING = 0.25  # in log lambda
 _LEAST_BLOCK_POINTS = 8  # that share a pass over x
 
 
@@ -25,9 +29,11 @@ class Ranked(NamedTuple):
     responses: list[Response]
     etas: list[Floats]
     place: Place
+    errors: tuple[ErrorCounts, ...] = ()
 
     def merged(self, other: "Ranked") -> "Ranked":
-        return Ranked(self.responses + other.responses, self.etas + other.etas, self.place)
+        rows = self.responses + other.responses, self.etas + other.etas
+        return Ranked(*rows, self.place, self.errors + other.errors)
 
 
 def as_tally(measure: Measure, *parts: Tally | Ranked) -> Tally:
@@ -38,7 +44,8 @@ def as_tally(measure: Measure, *parts: Tally | Ranked) -> Tally:
     if isinstance(whole, Tally):
         return whole
     response = Response.joined(whole.responses)
-    return tally_at(whole.place, measure, response, np.concatenate(whole.etas))
+    tally = tally_at(whole.place, measure, response, np.concatenate(whole.etas))
+    return replace(tally, errors=ErrorCounts.summed(whole.errors) if whole.errors else None)
 
 
 class Scoring(NamedTuple):
@@ -46,6 +53,12 @@ class Scoring(NamedTuple):
     grouped: bool
     couples_rows: bool  # as Cox's likelihood does
     keep: bool | Literal["lazy"] = False
+    error_scale: ErrorScale | None = None  # for prediction intervals
+
+
+def counted_points(lambdas: Floats) -> Mask:
+    """Those whose errors are counted for intervals. The widths between them are interpolated."""
+    return spaced_points(lambdas, np.full(len(lambdas), _COUNTED_SPACING))
 
 
 class Scores(NamedTuple):
@@ -140,9 +153,14 @@ class _ScoredRows(NamedTuple):
     ) -> Tally | Ranked:
         own = self.response.take(rows)
         eta = linear_predictor(self.x, path, self.offset, rows)
+        errors = None
+        if how.error_scale is not None:
+            errors = how.error_scale.counts(own, eta[..., counted_points(self.lambdas)])
         if how.measure.score is not None:
-            return Ranked([own], [eta], Place(f"fold {label}", self.lambdas))
-        return tally_rows(how.measure, own, eta, self.first_row + rows, by_rows=not how.grouped)
+            place = Place(f"fold {label}", self.lambdas)
+            return Ranked([own], [eta], place, () if errors is None else (errors,))
+        tally = tally_rows(how.measure, own, eta, self.first_row + rows, by_rows=not how.grouped)
+        return replace(tally, errors=errors)
 
     def predictions(self, how: Scoring, path: Coefficients, label: int) -> Floats:
         """The linear predictors of the rows that a fold holds out."""

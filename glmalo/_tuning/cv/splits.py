@@ -23,8 +23,8 @@ class FoldRequest(NamedTuple):
     def check(self) -> None:
         if self.clusters is None:
             return
-        if self.foldid is not None or self.stratify:
-            raise ValueError("clusters sets the folds, so it cannot go with foldid or stratify")
+        if self.foldid is not None:
+            raise ValueError("clusters sets the folds, so it cannot go with foldid")
         require_same_index(x=self.x, y=self.y, clusters=self.clusters)
 
 
@@ -34,12 +34,13 @@ def splits_of(problem: Problem, asked: FoldRequest) -> Splits:
 
 
 def local_splits(problem: Problem, asked: FoldRequest) -> Splits:
-    if asked.clusters is not None:
-        return folds_of_clusters(asked.clusters, problem.nobs, asked.nfolds, asked.seed)
     family, response = problem.family, problem.response
     classes = family.fold_classes(response)
     if asked.stratify:
         classes = classes_to_spread(family, response)
+    if asked.clusters is not None:
+        spread = classes if asked.stratify else None
+        return folds_of_clusters(asked.clusters, problem.nobs, asked.nfolds, asked.seed, spread)
     y = response.y[:, 0] if classes is None else classes
     return read_folds(
         asked.x, problem.nobs, asked.nfolds, asked.foldid, asked.seed, y, asked.stratify

@@ -15,10 +15,11 @@ from ..._path.walk import Goal, Walk
 from ..._support import Floats
 from ..driver import Fold, FoldPath, Folds
 from ..folds import without_fold
+from ..intervals import ErrorCounts
 from ..risk import fold_deviations, risk_curve
 from ..search import Estimate, at_clear_turn
 from ..tally import Tally
-from .scoring import Scorer, Scores, Scoring, by_row
+from .scoring import Scorer, Scores, Scoring, by_row, counted_points
 
 _SHARE_PAST_END = 1 / 8  # of the folds' budget of memory, since they seldom go on again from there
 
@@ -29,6 +30,7 @@ class _Piece(NamedTuple):
     start: int
     scores: Scores
     curves: Floats  # gammas x (cvm, cvsd) x points
+    lambdas: Floats
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Validation(Estimate):
     tallies: dict[int, list[Tally]]  # of each fold, for the last gamma, piece by piece
     held_out: Callable[[int], Any]  # each row's linear predictors, for the gamma at a position
     deviations: Callable[[int], Floats]  # likewise the folds', for paired standard errors
+    error_table: Callable[[int], Floats]  # likewise, for prediction intervals
 
 
 class Validator:
@@ -146,7 +149,8 @@ class Validator:
         by_rows = not self.how.grouped and self.how.measure.row_loss is not None
         by_gamma = [[scores.by_fold[label, g] for label in splits.labels] for g in range(count)]
         curves = np.array([risk_curve(tallies, by_rows, splits.repeats) for tallies in by_gamma])
-        self._pieces.append(_Piece(self._start(solution), scores, curves))
+        start = self._start(solution)
+        self._pieces.append(_Piece(start, scores, curves, solution.lambdas[start:]))
         pieces = list(self._pieces)
         ends = {label: path.end for label, path in self.paths.items()}
         self._covered = min(self._reach(own, solution.lambdas) for own in self.paths.values())
@@ -166,11 +170,14 @@ class Validator:
 
             return fold_deviations(list(map(totals, splits.labels)), splits.repeats)
 
+        def error_table(g: int) -> Floats:
+            return _joined(pieces, lambda piece: _error_table(piece, g, splits.labels))
+
         sign = -1 if self.how.measure.higher_is_better else 1
         risks, errors = curves[: self.offered, :, : self._covered].transpose(1, 0, 2)
         tallies = {k: [piece.scores.by_fold[k, count - 1] for piece in pieces] for k in ends}
         return Validation(
-            solution, sign * risks, errors, curves, ends, tallies, held_out, deviations
+            solution, sign * risks, errors, curves, ends, tallies, held_out, deviations, error_table
         )
 
     def _reach(self, fold: FoldPath, lambdas: Floats) -> int:
@@ -181,6 +188,14 @@ class Validator:
         if self.by_position:
             return min(len(fold.lambdas), len(lambdas))
         return max(int(np.count_nonzero(lambdas >= fold.lambdas[-1] * (1 - 1e-9))), 1)
+
+
+def _error_table(piece: _Piece, g: int, labels: list[int]) -> Floats:
+    """NaN at the points whose errors were not counted."""
+    known = ErrorCounts.summed([piece.scores.by_fold[label, g].errors for label in labels]).table()
+    table = np.full((*known.shape[:2], len(piece.lambdas)), np.nan)
+    table[..., counted_points(piece.lambdas)] = known
+    return table
 
 
 def _joined(pieces: list[_Piece], values: Callable[[_Piece], Floats]) -> Floats:

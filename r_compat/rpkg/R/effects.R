@@ -6,15 +6,20 @@ path_of <- function(object) {
   object
 }
 
-# What Python needs to make that model again.
-point_for_python <- function(object, s, gamma) {
-  fit <- path_of(object)
+one_point <- function(object, s, gamma) {
   if (inherits(object, "cv.glmnet")) {
     point <- chosen_point(object, if (is.null(s)) "lambda.1se" else s, gamma)
   } else {
-    point <- list(s = if (is.null(s)) fit$lambda else s, gamma = if (is.null(gamma)) 1 else gamma)
+    point <- list(s = if (is.null(s)) path_of(object)$lambda else s, gamma = if (is.null(gamma)) 1 else gamma)
   }
   if (length(point$s) != 1) refuse("s must be one value of lambda")
+  point
+}
+
+# What Python needs to make that model again.
+point_for_python <- function(object, s, gamma) {
+  fit <- path_of(object)
+  point <- one_point(object, s, gamma)
   baseline <- attr(fit, "baseline")
   list(
     model = model_for_python(fit), s = clamped(fit, read_s(point$s)), gamma = point$gamma,
@@ -23,15 +28,16 @@ point_for_python <- function(object, s, gamma) {
   )
 }
 
-# For each term that is one factor or boolean, its columns' weighted counts and exposures.
+# For each term that is one factor, boolean or steps, its columns' weighted counts and exposures.
+# Those of all rows come last, without a name.
 level_tallies <- function(recipe, arguments) {
   terms <- rep(recipe$terms, lengths(term_columns(recipe)))
-  is_coded <- lengths(recipe$levels) > 0 | vapply(recipe$suffixes, identical, TRUE, "TRUE")
+  is_coded <- lengths(recipe$levels) > 0 | lengths(recipe$bands) > 0 | vapply(recipe$suffixes, identical, TRUE, "TRUE")
   x <- arguments$x[, vapply(terms, function(own) length(own) == 1 && is_coded[[own]], TRUE), drop = FALSE]
   if (!ncol(x)) return(NULL)
   y <- arguments$y
   weights <- row_weights(arguments[["weights"]], nrow(x))
-  sums <- function(values) setNames(as.vector((weights * values) %*% x), colnames(x))
+  sums <- function(values) setNames(c(as.vector((weights * values) %*% x), sum(weights * values)), c(colnames(x), ""))
   offset <- arguments[["offset"]]
   without_nulls(list(
     rows = sums(1),
@@ -51,16 +57,19 @@ tallies_of <- function(fit) {
   ))
 }
 
-# Each variable of each term: its label, its columns' suffixes, whether it is a factor, and its unused levels.
+# Each variable of each term: its label, its columns' suffixes, whether it is a factor, its unused levels,
+# and whether those levels are the bands of steps.
 terms_for_python <- function(fit, counts) {
   axis <- function(label, suffixes, is_factor) {
     is_absent <- is_factor & paste0(label, suffixes) %in% names(counts)[counts == 0]
-    list(label, as_array(as.character(suffixes)), is_factor, as_array(as.character(suffixes[is_absent])))
+    list(label, as_array(as.character(suffixes)), is_factor, as_array(as.character(suffixes[is_absent])), FALSE)
   }
   recipe <- attr(fit, "recipe")
   if (is.null(recipe)) return(lapply(variables_of(fit), function(name) list(axis(name, "", FALSE))))
   lapply(seq_along(recipe$terms), function(k) {
     lapply(unname(recipe$terms[[k]]), function(place) {
+      bands <- recipe[["bands"]][[place]]
+      if (!is.null(bands)) return(list(names(recipe$suffixes)[place], as_array(bands), TRUE, as_array(character()), TRUE))
       suffixes <- if (place %in% recipe[["with_false"]][[k]]) c("FALSE", "TRUE") else recipe$suffixes[[place]]
       axis(names(recipe$suffixes)[place], suffixes, length(recipe$levels[[place]]) > 0)
     })

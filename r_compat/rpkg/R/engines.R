@@ -31,7 +31,7 @@ engine_path <- function(x, y, penalty, arguments) {
   if (is.function(arguments[["exclude"]])) { # the grid and the path must have the same columns
     arguments$exclude <- c(read_exclude(arguments)(seq_len(NROW(x)))) + 1
   }
-  limits_size <- any(c("dfmax", "pmax") %in% c(names(arguments), names(arguments[["control"]]), names(session$control)))
+  limits_size <- any(c("dfmax", "pmax", "max.size") %in% c(names(arguments), names(arguments[["control"]]), names(session$control)))
   given <- arguments[["lambda"]]
   if (!is.null(given)) {
     if (penalty > max(given) || penalty < min(given)) arguments$lambda <- c(given, penalty)

@@ -73,7 +73,10 @@ read_model <- function(formula, call, frame) {
   unfilled <- data
   recipe <- with_imputation(recipe, data, arguments[["weights"]], eval(call[["missing"]], frame))
   data <- fill_frame(data, recipe[["imputation"]])
+  recipe <- with_directions(recipe, eval(call[["monotone"]], frame), data)
   values <- lapply(recipe$variables, evaluate_term, data, recipe)
+  recipe$bands <- lapply(values, attr, "bands")
+  recipe$extents <- column_extents(data, recipe)
   recipe$levels <- lapply(values, function(value) if (is.factor(value) || is.character(value)) levels(as_labels(value)))
   recipe$suffixes <- Map(suffixes_of, values, recipe$levels)
   recipe$with_false <- booleans_with_false(recipe, values)
@@ -84,6 +87,10 @@ read_model <- function(formula, call, frame) {
   recipe$tallies <- level_tallies(recipe, arguments)
   recipe <- for_new_rows(recipe, data, values, arguments)
   terms <- rep(seq_along(recipe$terms), lengths(term_columns(recipe)))
+  if (!is.null(recipe[["directions"]])) {
+    directions <- setNames(recipe$directions[terms], colnames(arguments$x))
+    arguments$monotone <- directions[!is.na(directions)]
+  }
   list(
     arguments = c(without_nulls(arguments), by_term(call, frame, recipe, terms, colnames(arguments$x))),
     recipe = recipe, terms = names(recipe$terms)[terms]
@@ -110,10 +117,7 @@ with_outside_columns <- function(data, formula) {
 # `rows` has the expressions for arguments such as the weights, which "." leaves out.
 read_terms <- function(formula, data, rows) {
   listed_in <- function(terms) as.list(attr(terms, "variables"))[-1]
-  special_of <- function(variable) {
-    name <- if (is.call(variable)) sub(".*::", "", deparse(variable[[1]])[1]) else ""
-    unname(ROW_SPECIALS[name])
-  }
+  special_of <- function(variable) unname(ROW_SPECIALS[called_name(variable)])
   rows <- without_nulls(rows)
   given <- names(rows)
   for (variable in listed_in(stats::terms(formula, allowDotAsName = TRUE))[-1]) {
@@ -160,7 +164,7 @@ response_in <- function(response, data, recipe) {
 
 # Data sets use such names both for the censored rows and for the events.
 refuse_censoring_flag <- function(response) {
-  if (!is.call(response) || sub(".*::", "", deparse(response[[1]])[1]) != "Surv") return(invisible())
+  if (called_name(response) != "Surv") return(invisible())
   parts <- match.call(survival::Surv, response)
   status <- if (is.null(parts[["event"]])) parts[["time2"]] else parts[["event"]]
   if (is.name(status) && grepl("(?<!un)censor|cnsr|alive|living|survived", status, ignore.case = TRUE, perl = TRUE)) {

@@ -42,6 +42,7 @@ formula_matrix <- function(values, recipe, rows) {
   total <- function(sizes) sum(vapply(recipe$terms, function(own) prod(sizes[own]), 1))
   sparse <- total(widths) > 5 * total(stored)
   blocks <- Map(variable_columns, values, recipe$levels, names(values), widths, sparse)
+  blocks[recipe[["rising"]]] <- lapply(blocks[recipe[["rising"]]], rising_basis)
   times <- function(a, b) {
     if (sparse) return(Matrix::t(Matrix::KhatriRao(Matrix::t(b), Matrix::t(a))))
     a[, rep(seq_len(ncol(a)), ncol(b)), drop = FALSE] * b[, rep(seq_len(ncol(b)), each = ncol(a)), drop = FALSE]

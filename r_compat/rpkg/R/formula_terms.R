@@ -5,7 +5,9 @@ rows_of <- function(value, rows) if (is.null(dim(value))) value[rows] else value
 
 term_scope <- function(recipe) {
   scope <- environment(recipe$formula)
-  if (exists("Surv", scope)) scope else list2env(list(Surv = function(...) survival::Surv(...)), parent = scope)
+  unattached <- list(Surv = function(...) survival::Surv(...), steps = steps)
+  lacking <- Filter(function(name) !exists(name, scope, mode = "function"), names(unattached))
+  if (length(lacking)) list2env(unattached[lacking], parent = scope) else scope
 }
 
 # The columns of `data` that a variable uses. One that is absent must not be found elsewhere.

@@ -76,6 +76,9 @@ print.cv.glmalo <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   table <- if (is.null(x[["relaxed"]])) choice_table(x) else relaxed_choice_table(x$relaxed)
   at <- choice_points(if (is.null(x[["relaxed"]])) x else x$relaxed)
   table$Groups <- x$glmnet.fit[["group.df"]][at]
+  # The usual count for several classes is their median, which is not what max.size limits.
+  counts_classes_apart <- inherits(x$glmnet.fit, "multnet") && !isTRUE(x$glmnet.fit[["grouped"]])
+  if (counts_classes_apart && is.null(table[["Groups"]]) && "max.size" %in% names(x$call)) table$Variables <- x$glmnet.fit$df[at]
   table <- print_table(table, digits)
   print_milder_choice(x)
   print_event(x$glmnet.fit)

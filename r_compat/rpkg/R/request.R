@@ -4,7 +4,7 @@ CHOICES <- list(
   type.gaussian = c("covariance", "naive"), type.logistic = c("Newton", "modified.Newton"),
   type.multinomial = c("ungrouped", "grouped"), cox.ties = c("breslow", "efron")
 )
-BEYOND_FORMALS <- c("maxp", "path", "n.jobs", "strata", "missing")
+BEYOND_FORMALS <- c("maxp", "path", "n.jobs", "strata", "missing", "max.size", "monotone")
 NUMERIC_ARGUMENTS <- c("x", "weights", "offset", "lambda", "penalty.factor", "lower.limits", "upper.limits")
 
 # Names in `dots` are completed as a call of glmnet would complete them. Unnamed values follow
@@ -63,6 +63,7 @@ fit_request <- function(arguments, tunes_alpha = FALSE) {
   }
   arguments[["group"]] <- read_group(arguments[["group"]], x)
   arguments$exclude <- read_exclude(arguments)
+  arguments$monotone <- monotone_for_python(arguments[["monotone"]], x)
   arguments$family <- family_for_python(family)
   arguments[c("y", "weights", "strata")] <- response[c("y", "weights", "strata")]
   list(

@@ -14,15 +14,15 @@ cv.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
   )
   request <- fit_request(glmnet_arguments(given, list(...)), tunes_alpha = TRUE)
   clusters <- clusters_for_python(clusters)
-  is_drawn_here <- is.null(foldid) && isFALSE(stratify)
-  if (!is.null(clusters) && !is_drawn_here) refuse("clusters sets the folds, so it cannot go with foldid or stratify")
-  if (is_drawn_here) {
+  if (!is.null(clusters) && !is.null(foldid)) refuse("clusters sets the folds, so it cannot go with foldid")
+  if (is.null(foldid) && isFALSE(stratify)) {
     foldid <- if (is.null(clusters)) draw_folds(NROW(x), nfolds) else draw_cluster_folds(clusters, NROW(x), nfolds)
   }
   seed <- if (is.null(foldid)) sample.int(.Machine$integer.max, 1) # Python knows the classes
   parts <- ask("cv", c(request$arguments, list(
     type_measure = measure_for_python(type.measure),
     foldid = folds_for_python(foldid), nfolds = nfolds, stratify = stratify, seed = seed,
+    clusters = if (is.null(foldid)) clusters,
     alignment = choose_one(alignment, c("lambda", "fraction"), "alignment"),
     grouped = grouped, keep = keep, gamma = gamma, early_stop = early.stop
   )))
@@ -51,7 +51,8 @@ alo.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
   over_alphas(parts, function(parts) {
     tuned <- as_tuned(parts, request, call, names(formals(alo.glmnet)))
     extras <- without_nulls(parts[c("method", "error", "reliable", "loss", "leverage")])
-    tuned <- with_relaxed_choice(structure(c(tuned, extras), class = class(tuned)), parts$relaxed)
+    tuned[names(extras)] <- extras
+    tuned <- with_relaxed_choice(tuned, parts$relaxed)
     structure(tuned, class = c("alo.glmalo", class(tuned)))
   })
 }
@@ -128,7 +129,8 @@ as_tuned <- function(parts, request, call, own_arguments) {
   ))
   paired <- if (is.null(request$mirror)) list(lambda.paired = parts$lambda[parts$paired[1]])
   if (length(paired) && !is.null(parts$relaxed)) paired$gamma.paired <- parts$relaxed$gamma[parts$paired[2]]
-  structure(c(as_curve(parts), fields, as_choice(parts), paired), class = c("cv.glmalo", "cv.glmnet"))
+  intervals <- if (is.null(request$mirror)) parts[["intervals"]]
+  structure(c(as_curve(parts), fields, as_choice(parts), paired), intervals = intervals, class = c("cv.glmalo", "cv.glmnet"))
 }
 
 with_relaxed_choice <- function(tuned, parts) {

@@ -30,7 +30,8 @@ alo.glmnet(x, y, weights = NULL, offset = NULL, lambda = NULL,
   \item{nfolds, foldid}{The number of folds, or each row's fold. \code{foldid} may also be a list of
     pairs \code{list(training, test)} of row numbers, such as for time-ordered splits.}
   \item{group, control}{As for \code{\link{glmnet}}.}
-  \item{stratify}{Whether to draw folds that share out each class evenly, or for Cox the events.}
+  \item{stratify}{Whether to draw folds that share out each class evenly, or for Cox the events.
+    With \code{clusters}, each goes by the rarest class that it has.}
   \item{alignment}{Whether the folds' paths are matched by lambda or by position.}
   \item{grouped}{Whether the standard error is over folds, and not over rows.}
   \item{keep}{Whether to return results for each row: the held-out predictions, with the folds or

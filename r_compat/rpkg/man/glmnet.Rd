@@ -49,6 +49,9 @@ relax.glmnet(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.args = TRUE)
   \item{\dots}{For \code{glmnet}: \code{maxp}; \code{strata}, for Cox; \code{n.jobs}, the number of threads;
     and \code{missing}. With \code{missing = "impute"}, a missing number in \code{x} gets its column's mean in the
     training rows, and a factor the level \code{(missing)}; \code{"indicate"} also adds a 0/1 column for each such number.
+    With \code{max.size}, no point has more variables than that, and the last has exactly so many unless several enter at once.
+    \code{monotone}, such as \code{c(age = "decreasing")}, holds columns to one direction; a formula may use them plainly, by
+    their log or root, in \code{\link{steps}} or in \code{bs}.
     For the other two, the arguments of \code{glmnet}.}
   \item{penalty}{\code{"lasso"}, \code{"mcp"}, \code{"scad"} or \code{"adaptive"}. As in \pkg{glmnet},
     numbers here are taken for \code{penalty.factor}.}
@@ -70,7 +73,7 @@ relax.glmnet(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.args = TRUE)
   \code{locally.convex}; and the adaptive lasso adds \code{adaptive.weights}.
 
   \code{stop.reason} says why the path ended: \code{"complete"}; by one of \pkg{glmnet}'s rules,
-  \code{"small_gain"}, \code{"saturated"} or \code{"dfmax"}; by tuning, \code{"risk_turned"},
+  \code{"small_gain"}, \code{"saturated"} or \code{"dfmax"}; by \code{"max_size"}; by tuning, \code{"risk_turned"},
   \code{"nothing_left"} (to gain) or \code{"deepest"}; or, with a warning, \code{"pmax"}, \code{"maxit"},
   \code{"stalled"} or \code{"separated"}.
 }
