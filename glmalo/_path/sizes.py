@@ -11,7 +11,7 @@ from .._model.objective import Objective
 from .._support import Floats, Indices
 from .solve import Solution
 
-_FINE_POINTS = 12  # They share a pass over x.
+_FINE_POINTS = 4, 12  # the fewest and the most in a round, which share a pass over x
 _FINE_RATIO = 1.01  # from the last lambda to the next one, at which the model has changed
 _LEAST_RATIO = 1 + 1e-7  # Variables that enter closer together than this cannot be told apart.
 _MOST_ROUNDS = 16
@@ -56,7 +56,9 @@ def last_point(
     for _ in range(_MOST_ROUNDS):
         if upper <= beyond * (_FINE_RATIO if len(model) == limit else _LEAST_RATIO):
             break
-        lambdas = np.linspace(upper, beyond, _FINE_POINTS + 2)[1:]
+        gap = upper / max(beyond, upper / 2) - 1
+        points = int(np.clip(gap / (_FINE_RATIO - 1), *_FINE_POINTS))
+        lambdas = np.linspace(upper, beyond, points + 2)[1:]
         solution = solve(lambdas[:-1])
         models = variables(objective, solution)
         count = points_within([model, *models], limit) - 1

@@ -26,7 +26,14 @@ from ._formula import constants_for_clone
 from ._penalty_name import PenaltyName
 from ._saving import Saves
 from ._scorers import as_type_measure
-from ._shared import TakesGroups, read_new_x, read_splits, read_training_rows, read_training_x
+from ._shared import (
+    TakesGroups,
+    TakesOffset,
+    read_new_x,
+    read_splits,
+    read_training_rows,
+    read_training_x,
+)
 
 _PASSED_ON = (
     "alpha nlambda lambda_min_ratio standardize penalty_factor exclude lower_limits upper_limits "
@@ -44,7 +51,7 @@ class _Call(NamedTuple):
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
-class _Glmnet(TakesGroups, Saves, BaseEstimator):
+class _Glmnet(TakesGroups, TakesOffset, Saves, BaseEstimator):
     formula: str | None = None
     alpha: ArrayLike = 1.0
     s: str | float = "lambda_min"

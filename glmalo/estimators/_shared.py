@@ -28,6 +28,17 @@ class TakesGroups:
     __metadata_request__fit: ClassVar = {"groups": True}
 
 
+class TakesOffset:
+    """Likewise for an offset, in each method that takes one."""
+
+    __metadata_request__fit: ClassVar = {"offset": True}
+    __metadata_request__score: ClassVar = {"offset": True}
+    __metadata_request__predict: ClassVar = {"offset": True}
+    __metadata_request__predict_proba: ClassVar = {"offset": True}
+    __metadata_request__predict_log_proba: ClassVar = {"offset": True}
+    __metadata_request__decision_function: ClassVar = {"offset": True}
+
+
 def _is_ours_to_check(x: Any) -> bool:
     """scikit-learn would refuse categories, drop names, or load what should stay on disk."""
     is_dict = isinstance(x, Mapping) and not sp.issparse(x)

@@ -80,4 +80,24 @@ def survival(names, output):
     ]
 
 
-QUOTED = {"tutorial-houses.md": houses, "tutorial-text.md": text, "tutorial-survival.md": survival}
+def tariff(names, output):
+    table, fit = names["table"], names["fit"]
+    factors = dict(zip(table["level"], table["estimate"], strict=True))
+    assert table.groupby("variable", sort=False)["estimate"].nunique().tolist() == [1, 3, 2, 3]
+    assert abs(fit.coef("lambda_1se")[1:]).sum() < 0.8 * abs(fit.coef("lambda_paired")[1:]).sum()
+    return [
+        f"per year | {table['estimate'][0]:.2f} |",
+        f"under 25 | {factors['[21,25)']:.2f} |",
+        f"25 to 34 | {factors['[25,30)']:.2f} |",
+        f"120 or more | {factors['[120,160)']:.2f} |",
+        f"town | {factors['town']:.2f} |",
+        f"city | {factors['city']:.2f} |",
+    ]
+
+
+QUOTED = {
+    "tutorial-houses.md": houses,
+    "tutorial-text.md": text,
+    "tutorial-survival.md": survival,
+    "tutorial-tariff.md": tariff,
+}

@@ -33,7 +33,7 @@ OTHER_VALUES = {
     **dict.fromkeys(["lambda_", "lambdas", "rho", "t"], (0.7, 0.3, 0.02)),
     **dict.fromkeys(["nlambda", "nrho", "nfolds", "cv", "subsamples", "seed", "max_centres"], 4),
     **dict.fromkeys(["dfmax", "pmax", "maxp", "maxit", "degree", "n_jobs", "max_size"], 1),
-    "monotone": {0: "decreasing", 1: "decreasing"},
+    "monotone": dict.fromkeys(range(4), "increasing"),
     **dict.fromkeys(
         ["alpha", "l1_share", "lambda_min_ratio", "rho_min_ratio", "thresh", "tol"], 0.3
     ),
