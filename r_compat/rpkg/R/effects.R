@@ -108,8 +108,7 @@ new_rows_for_python <- function(fit, newx, newoffset, newstrata) {
   )
 }
 
-predict.survival <- function(object, newx, times, s = NULL, gamma = NULL, newoffset = NULL, newstrata = NULL, ...) {
-  if (...length()) refuse("predict.survival has no argument ", quoted(names(list(...))))
+survival.at <- function(object, newx, times, s = NULL, gamma = NULL, newoffset = NULL, newstrata = NULL) {
   rows <- new_rows_for_python(path_of(object), newx, newoffset, newstrata)
   point <- point_for_python(object, s, gamma)
   chances <- ask("predict_survival", c(rows, list(point = point, times = as_array(as_numbers(times, "times")))))

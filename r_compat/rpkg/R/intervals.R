@@ -1,7 +1,6 @@
 # Prediction intervals, from the table of held-out errors that a tuned result holds.
 
-predict.interval <- function(object, newx, s = "lambda.1se", level = 0.9, gamma = NULL, newoffset = NULL, ...) {
-  if (...length()) refuse("predict.interval has no argument ", quoted(names(list(...))))
+prediction.interval <- function(object, newx, s = "lambda.1se", level = 0.9, gamma = NULL, newoffset = NULL) {
   fit <- path_of(object)
   table <- attr(object, "intervals")
   if (is.null(table)) {

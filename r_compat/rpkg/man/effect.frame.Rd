@@ -1,16 +1,16 @@
 \name{effect.frame}
 \alias{effect.frame}
-\alias{predict.survival}
+\alias{survival.at}
 \title{One model's effects, and its survival at given times}
 \description{
   \code{effect.frame} gives each level of a formula's factors against a reference level.
-  \code{predict.survival} gives the chance of having no event, from a Cox fit alone.
+  \code{survival.at} gives the chance of having no event, from a Cox fit alone.
 }
 \usage{
 effect.frame(object, s = NULL, reference = NULL, exponentiate = FALSE, gamma = NULL,
              reference.class = NULL, zeros = FALSE)
-predict.survival(object, newx, times, s = NULL, gamma = NULL, newoffset = NULL,
-                 newstrata = NULL, ...)
+survival.at(object, newx, times, s = NULL, gamma = NULL, newoffset = NULL,
+            newstrata = NULL)
 }
 \arguments{
   \item{object}{A path, or a tuned result.}
@@ -22,17 +22,16 @@ predict.survival(object, newx, times, s = NULL, gamma = NULL, newoffset = NULL,
   \item{zeros}{Also list the terms that are not in the model.}
   \item{newx, newoffset, newstrata}{The rows to predict. A formula finds its offset and strata in \code{newx}.}
   \item{times}{Within the training rows' follow-up.}
-  \item{\dots}{Not used.}
 }
 \value{
   \code{effect.frame} gives a data frame with \code{term}, \code{variable}, \code{level}, \code{reference}
   and \code{estimate}. A level has its weighted \code{count}, and its \code{exposure}: the time at risk, or
-  the sum of \code{exp(offset)}. \code{predict.survival} gives a matrix, rows by times.
+  the sum of \code{exp(offset)}. \code{survival.at} gives a matrix, rows by times.
 }
 \examples{
 fit <- glmnet(breaks ~ wool + tension, warpbreaks, family = "poisson")
 effect.frame(fit, s = 0.1, reference = c(tension = "H"), exponentiate = TRUE)
 x <- as.matrix(mtcars[c("hp", "wt")])
 cox <- glmnet(x, cbind(time = mtcars$mpg, status = 1), family = "cox")
-predict.survival(cox, x[1:2, ], times = c(15, 20), s = 0.1)
+survival.at(cox, x[1:2, ], times = c(15, 20), s = 0.1)
 }

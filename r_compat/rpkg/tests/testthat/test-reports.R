@@ -21,8 +21,8 @@ test_that("a saved Cox fit gives survival and is validated as by the survival pa
   fit <- unserialize(serialize(glmnet(formula, training, family = "cox", lambda = 0, thresh = 1e-16), NULL))
   peer <- survival::coxph(formula, training, model = TRUE)
   right <- summary(survival::survfit(peer, cohort[c(1, 60), ]), times = c(0.3, 1))$surv
-  expect_equal(c(t(predict.survival(fit, cohort[c(1, 60), ], c(0.3, 1)))), right, tolerance = 1e-4)
-  expect_error(predict.survival(fit, cohort, 1e4), "beyond the training rows' follow-up")
+  expect_equal(c(t(survival.at(fit, cohort[c(1, 60), ], c(0.3, 1)))), right, tolerance = 1e-4)
+  expect_error(survival.at(fit, cohort, 1e4), "beyond the training rows' follow-up")
   report <- validate(fit, cohort, times = c(0.3, 1))
   ranks <- survival::concordance(peer, newdata = cohort)
   expect_equal(c(report$measures$C, report$std.errors$C), c(ranks$concordance, sqrt(ranks$var)), ignore_attr = TRUE, tolerance = 1e-6)

@@ -53,12 +53,12 @@ test_that("stratified folds hold whole clusters", {
 test_that("intervals have the width of the held-out errors", under_mirror(NULL, {
   for (tune in list(cv.glmnet, alo.glmnet)) {
     tuned <- unserialize(serialize(tune(y ~ age + size, d, keep = TRUE), NULL))
-    ends <- predict.interval(tuned, d[1:2, ], "lambda.min", level = 0.8)
+    ends <- prediction.interval(tuned, d[1:2, ], "lambda.min", level = 0.8)
     errors <- abs(d$y - tuned$fit.preval[, tuned$index[1]])
     expect_equal(unname(ends[, 2] - ends[, 1]) / 2, rep(quantile(errors, 0.8, names = FALSE), 2), tolerance = 0.04)
   }
-  expect_equal(dim(predict.interval(cv.glmnet(cbind(y, z) ~ age + w, d, family = "mgaussian"), d[1, ])), c(1, 2, 2))
-  ends <- predict.interval(cv.glmnet(exp(y / 3) ~ age + size, d, family = Gamma("log"), relax = TRUE), d)
+  expect_equal(dim(prediction.interval(cv.glmnet(cbind(y, z) ~ age + w, d, family = "mgaussian"), d[1, ])), c(1, 2, 2))
+  ends <- prediction.interval(cv.glmnet(exp(y / 3) ~ age + size, d, family = Gamma("log"), relax = TRUE), d)
   expect_equal(mean(ends[, 1] < exp(d$y / 3) & exp(d$y / 3) < ends[, 2]), 0.9, tolerance = 0.04)
-  expect_error(predict.interval(cv.glmnet(y > 0 ~ age + z, d, family = "binomial"), d), "gaussian or Gamma")
+  expect_error(prediction.interval(cv.glmnet(y > 0 ~ age + z, d, family = "binomial"), d), "gaussian or Gamma")
 }))

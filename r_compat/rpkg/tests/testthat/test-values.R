@@ -66,7 +66,7 @@ test_that("subset, strata and clusters work or are refused", {
   expect_error(glmnet(x, y, clusters = d$site), "clusters")
   expect_error(ic.glmnet(y ~ a + b + cluster(site), d), "clusters")
   expect_error(cv.glmnet(x, y, cluster = d$site), "spelt in full")
-  expect_error(cv.glmnet(x, y > 0, family = "binomial", clusters = d$site, stratify = TRUE), "cannot go with")
+  expect_error(cv.glmnet(x, y > 0, family = "binomial", clusters = d$site, foldid = d$site), "cannot go with")
   cv <- cv.glmnet(x, y, clusters = d$site, nfolds = 4, keep = TRUE)
   expect_true(all(rowSums(table(d$site, cv$foldid) > 0) == 1))
   expected <- coef(glmnet(x[, 1:2], stratifySurv(responses$cox, d$site), "cox"))
