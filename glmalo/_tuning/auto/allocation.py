@@ -9,7 +9,7 @@ from ..alo.trust import HOPELESS, MOST_RELIABLE_ERROR, Doubts, count_rivals, fol
 from .bias import USUAL_INFLATION
 from .mixture import Mixture, Verdict
 
-MOST_FOLDS = 24  # With the full fit, they cost under 2.5 times 10-fold cross-validation.
+MOST_FOLDS = 24  # With the full fit, that is under 2.5 times the paths of ten folds.
 SAFE_ERROR = 0.9 * MOST_RELIABLE_ERROR  # to plan for
 FINE_ERROR = 0.005  # at the best lambda, if refits are cheap
 _SPAN_SHARE = 0.5  # of the gain over the empty model, that an error may reach
