@@ -16,6 +16,7 @@ from .ridge import Rotation
 from .solve import Scaled, Solution, points_to_reach
 from .solver import PathSolver, ScaledPath
 
+SEPARATED = 1e-3  # the share of the deviance at which R ends a path
 _DEEPEST = 1e-8  # the least lambda over the first, in the search for a size
 _OPEN_ENDINGS = ("paused", "complete", "small_gain", "saturated")  # after which it could go on
 
@@ -74,9 +75,8 @@ class Walk:
         is_reachable = options.max_size <= min(units, self.objective.loss.nobs - 2)
         while is_reachable and self.solution.can_lengthen:
             solution = self.solution
-            is_separated = (
-                self.objective.loss.family.can_separate and solution.dev_ratio[-1] > 0.999
-            )
+            is_saturated = solution.dev_ratio[-1] > 1 - SEPARATED
+            is_separated = is_saturated and self.objective.loss.family.can_separate
             is_full = len(sizes.variables(self.objective, solution)[-1]) == options.max_size
             if is_full or is_separated or solution.lambdas[-1] < _DEEPEST * self.grid[0]:
                 break
@@ -116,8 +116,12 @@ class Walk:
         found = sizes.last_point(
             partial(self._points, after=within), self.objective, within, beyond
         )
-        parts = [(within, np.arange(len(within.lambdas)))] * (count > 0 or found is None)
-        parts += [(found[0], np.array([found[1]]))] if found else []
+        parts = []
+        if count or found is None:
+            parts.append((within, np.arange(len(within.lambdas))))
+        if found is not None:
+            fine, point = found
+            parts.append((fine, np.array([point])))
         self.grid = np.concatenate([part.lambdas[points] for part, points in parts])
         scaled = [(part.scaled, points) for part, points in parts if part.scaled is not None]
         path = ScaledPath.joined([own.path.at(points) for own, points in scaled])

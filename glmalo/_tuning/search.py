@@ -17,12 +17,11 @@ from .._model.loss import Loss
 from .._path.grid import on_grid
 from .._path.outlook import Outlook
 from .._path.solve import Solution, points_to_reach
-from .._path.walk import Goal, Walk
+from .._path.walk import SEPARATED, Goal, Walk
 from .._support import Floats, warn
 
 DEEPEST = 1e-10  # the least lambda over the first, and the least share of the deviance left
 STRONG_EVIDENCE = 10.0  # a difference in a criterion, which stands in for a standard error
-_SEPARATED = 1e-3  # the share of the deviance at which R ends a path
 _LEAST_POINTS_SAVED = 4  # by a pause
 _FIRST_STEP = 10**0.5  # by which lambda falls past the end
 _LATER_STEP = 10.0
@@ -245,7 +244,7 @@ def _least_lambda(walk: Walk) -> float:
 
 def _least_deviance(loss: Loss) -> float:
     """Its share of the null's. n rows cannot show that a class is much rarer than 1 in n."""
-    return min(_SEPARATED, 0.1 / loss.nobs) if loss.family.has_classes else DEEPEST
+    return min(SEPARATED, 0.1 / loss.nobs) if loss.family.has_classes else DEEPEST
 
 
 def _reason_to_end(found: Estimate) -> str | None:

@@ -249,8 +249,8 @@ class _Glmnet(TakesGroups, TakesOffset, Saves, BaseEstimator):
         offset = completed(self._preprocessor, x, "X", offset=offset)["offset"]
         if offset is None and had_offset:
             raise TypeError(
-                "offset is required, since fit had one; in a pipeline or a search, ask for it by "
-                "set_predict_request(offset=True) and set_score_request(offset=True)"
+                "offset is required, since fit had one; in a pipeline or a search, turn on "
+                "scikit-learn's metadata routing, or put offset(...) in the formula"
             )
         return offset
 
