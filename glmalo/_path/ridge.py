@@ -57,7 +57,9 @@ class Rotation(NamedTuple):
         """The rotated solutions and the real ones; None if those miss their tolerance."""
         design, penalty, own = solver.objective.design, solver.objective.penalty, self.objective
         # A column of unit variance has a component of about 1 / sqrt(n) on each column of U.
-        (tight := PathSolver(own)).null_lambda = np.inf
+        tight = PathSolver(own)
+        tight.null_lambda = np.inf
+        tight.ends_by_fit = solver.ends_by_fit
         tight.weights = np.full(own.design.p + 1, 4 * solver.weights.max())
         rotated = tight.restored(tight.run(steps))
         _, outputs, length = rotated.theta.shape

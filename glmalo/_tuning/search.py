@@ -129,10 +129,13 @@ class RiskTrend:
         if not self.rise > 0:
             is_steep = self.excess[self.last_within(2)] > _CLEAR_RISE
             return float(last / (_FAR_PAUSE if is_steep else _USUAL_PAUSE))
+        if self.has_clearly_turned:  # Yet the path goes on, so more may be gained far below.
+            return float(last / _USUAL_PAUSE)
         risen = best * (last / best) ** (_CLEAR_RISE / self.rise) ** 0.5
-        return float(
-            np.clip(min(risen, best / 2) / _NEAR_PAUSE**0.5, last / _FAR_PAUSE, last / _NEAR_PAUSE)
-        )
+        pause = min(risen, best / 2) / _NEAR_PAUSE**0.5
+        # The parabola is trusted as far again as it has been seen to hold.
+        farthest = max(_FAR_PAUSE, (best / last) ** 2)
+        return float(np.clip(pause, last / farthest, last / _NEAR_PAUSE))
 
     @property
     def has_turned(self) -> bool:
@@ -209,8 +212,12 @@ def search(estimator: Estimator[Found], early_stop: bool = False) -> Found:
             ending = _at_limit(found, options)
             break
         target = on_grid(estimator.walk.grid, min(max(last / step, floor), last))
+        reached = len(found.solution.lambdas), len(found.curve.risks)
         found = estimator.estimate(Goal(target, past_end=True))
         step = _LATER_STEP
+        if reached == (len(found.solution.lambdas), len(found.curve.risks)):
+            ending = _at_limit(found, options)  # Asking again would never end.
+            break
     if not found.curve.improves_on(usual.curve):
         return _ended(usual, usual.solution.ending)
     return _ended(found, ending, usual_length=len(usual.solution.lambdas))

@@ -105,6 +105,15 @@ def test_a_streamed_glm_goes_as_deep_as_in_memory(storage, early_stop):
     assert_allclose(found.fit_preval, expected.fit_preval, atol=0.05)
 
 
+@pytest.mark.parametrize("tuner", ["cv", "alo"])
+def test_wide_ridge_goes_past_a_saturated_fit(tuner):
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((40, 3)) @ rng.standard_normal((3, 100))
+    x += 1e-3 * rng.standard_normal(x.shape)
+    tuned = TUNERS[tuner](x, x[:, 0] + 1e-3 * rng.standard_normal(40), alpha=0)
+    assert tuned.cvm.min() < 1e-5
+
+
 def test_the_folds_reach_the_last_point_past_the_end():
     x, y = dominated()
     tuned = glmalo.cv_glmnet(x, y, seed=1)
