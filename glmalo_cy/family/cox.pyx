@@ -27,6 +27,15 @@ cdef inline void add(Sum* total, double value) noexcept nogil:
     total.high = high
 
 
+cdef inline Sum carried(Sum earlier, double factor, Sum own) noexcept nogil:
+    """own + factor * earlier. Passed by value, a running sum stays in registers."""
+    if factor != 1:
+        earlier = Sum(factor * earlier.high, factor * earlier.low)
+    add(&own, earlier.high)
+    own.low += earlier.low
+    return own
+
+
 cdef inline double power_of_two(double exponent) noexcept nogil:
     return 1 if exponent == 0 else ldexp(1, <int>max(exponent, -2000.0))
 
@@ -129,6 +138,7 @@ cdef class Cox(Family):
         """For each term, S - f D with `values` in place of the risks."""
         cdef Py_ssize_t i, t, s, e
         cdef double carry
+        cdef Sum running
         cdef Sum* sums = self.sums
         cdef const Py_ssize_t* exit = self.exit
         fill(<double*>(sums - 1), 2 * (self.times + 1), 0)
@@ -146,11 +156,13 @@ cdef class Cox(Family):
         for e in range(self.failing_count):
             i = self.failing[e]
             self.tied[exit[i]] += self.y[i] * values[i]
+        running = sums[self.times - 1]
         for t in range(self.times - 1, 0, -1):
-            if not self.opens[t]:
-                carry = power_of_two(levels[t] - levels[t - 1])
-                add(self.sums + t - 1, carry * self.sums[t].high)
-                self.sums[t - 1].low += carry * self.sums[t].low
+            if self.opens[t]:
+                running = sums[t - 1]
+            else:
+                running = carried(running, power_of_two(levels[t] - levels[t - 1]), sums[t - 1])
+                sums[t - 1] = running
         for s in range(self.terms):
             t = self.term_time[s]
             out[s] = self.sums[t].high + self.sums[t].low - self.term_share[s] * self.tied[t]
@@ -161,6 +173,7 @@ cdef class Cox(Family):
         """The transpose of `over_rows`; or, with power 2, that of its squared coefficients."""
         cdef Py_ssize_t i, t, s, e
         cdef double carry, share
+        cdef Sum running
         cdef Sum* sums = self.sums
         cdef const Py_ssize_t* exit = self.exit
         fill(<double*>(sums - 1), 2 * (self.times + 1), 0)
@@ -169,11 +182,13 @@ cdef class Cox(Family):
             share = self.term_share[s]
             self.sums[self.term_time[s]].high += values[s]
             self.tied[self.term_time[s]] += values[s] * (share if power == 1 else share * (2 - share))
+        running = sums[min(self.times - 1, 0)]
         for t in range(1, self.times):
-            if not self.opens[t]:
-                carry = power_of_two(power * (levels[t] - levels[t - 1]))
-                add(self.sums + t, carry * self.sums[t - 1].high)
-                self.sums[t].low += carry * self.sums[t - 1].low
+            if self.opens[t]:
+                running = sums[t]
+            else:
+                running = carried(running, power_of_two(power * (levels[t] - levels[t - 1])), sums[t])
+                sums[t] = running
         for i in range(self.n):
             out[i] = sums[exit[i]].high + sums[exit[i]].low
         for e in range(self.late_count):

@@ -69,6 +69,7 @@ class Validator:
         self._walk = walk
         self._pieces: list[_Piece] = []
         self._size = 0  # of the full fit, at its last point so far
+        self._has_ended = False  # The full fit has, at an earlier pause.
         self._covered = 0  # the leading points that every fold has reached
 
     @property
@@ -86,13 +87,15 @@ class Validator:
         source = self.full.source
         splits = self.folds.splits
         together = source.scores_folds_together
-        waits = self.by_position and not is_last  # for the full fit's length
+        # Folds that know where the full fit ends need go no further.
+        waits = (self.by_position and not is_last) or (self._has_ended and not goal.past_end)
         found: list[Solution] = []
 
         def lead() -> None:
             solution = advanced(self.walk, goal)
             columns = np.count_nonzero(solution.coefficients.values[..., -1].any(axis=1))
             self._size = int(columns) * self.full.loss.hessian_rows
+            self._has_ended = solution.ending != "paused"
             found.append(solution)
 
         def score(fold: Fold) -> Scores:
