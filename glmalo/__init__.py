@@ -5,6 +5,7 @@ from ._api.alo import alo_glmnet
 from ._api.criteria import ic_glmnet
 from ._api.cv import cv_glmnet
 from ._api.glmnet import glmnet
+from ._api.infer import infer_glmnet
 from ._api.stability import stability_selection
 from ._api.validate import validate_glmnet
 from ._assessment.curves import CalibrationCurve
@@ -21,6 +22,7 @@ from ._results.alo import AloFit, LeftOutRows
 from ._results.criteria import IcFit
 from ._results.cv import CvFit
 from ._results.glmnet import GlmnetFit
+from ._results.inference import InferenceFit, JointTests
 from ._results.scorer import Scorer
 from ._results.stability import StabilityFit
 from ._results.validation import ValidationReport
@@ -52,6 +54,8 @@ __all__ = [
     "GraphFit",
     "GraphPath",
     "IcFit",
+    "InferenceFit",
+    "JointTests",
     "KernelFit",
     "LeftOutRows",
     "ModelMatrix",
@@ -79,6 +83,7 @@ __all__ = [
     "graphical_lasso",
     "graphical_lasso_path",
     "ic_glmnet",
+    "infer_glmnet",
     "kernel_lasso",
     "load",
     "make_x",

@@ -25,6 +25,7 @@ from .._results.alo import AloFit, LeftOutRows
 from .._results.criteria import IcFit
 from .._results.cv import CvFit
 from .._results.glmnet import GlmnetFit
+from .._results.inference import InferenceFit, JointTests
 from .._results.penalties import FittedGroups
 from .._results.scorer import Scorer
 from .._results.stability import StabilityFit
@@ -47,6 +48,7 @@ _GLMNET = (
 _STABILITY = (
     "names frequency threshold false_picks most_selected mean_selected subsamples lambda_ call"
 )
+_INFERENCE = "names reference estimate std_error df doubt joint level adjust family call"
 _PRIVATE = "preprocessor groups convex_points is_final usual_length summary baseline"
 _CHOICES = "higher_is_better paired choice"
 _BASELINE = "strata ends starts times is_step log_hazards centres changes"
@@ -142,6 +144,8 @@ _flat(
     from_version_2=version_2.tuned_fit,
 )
 _flat("StabilityFit", StabilityFit, _STABILITY, "ever path")
+_flat("InferenceFit", InferenceFit, _INFERENCE, "notes columns controls control_spans")
+_flat("JointTests", JointTests, "names df statistic p_value p_adjusted")
 _flat("LeftOutRows", LeftOutRows, "prediction loss leverage")
 _flat("GraphFit", GraphFit, _GRAPH)
 _flat("TunedGraphFit", TunedGraphFit, "best path criterion score score_sd index")

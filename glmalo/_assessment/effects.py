@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._input.columns import as_label
+from .._input.preprocessor import Preprocessor
 from .._model.single import SingleModel
 from .._support import Array, Floats
 
@@ -56,7 +57,7 @@ def effect_table(
         outputs = np.delete(outputs, base)
     elif request.reference_class is not None:
         raise ValueError('reference_class applies only to family="multinomial"')
-    references = _reference_levels(terms, request.reference)
+    references = reference_levels(terms, request.reference)
     effects = _against_references(terms, values[:-1], values[-1], references)
     effects = effects if family.has_intercept else effects[1:]  # The baseline has that level.
     tallies = {key: _by_band(terms, sums) for key, sums in tallies.items()}
@@ -84,8 +85,8 @@ def _class_position(classes: Array, given: Any) -> int:
     return 0 if given is None else names.index(given)
 
 
-def model_terms(model: SingleModel) -> list[Term]:
-    coding = model.predictor.preprocessor.with_names()
+def model_terms(preprocessor: Preprocessor) -> list[Term]:
+    coding = preprocessor.with_names()
     return [
         tuple(
             Axis(label, coding.bands[label], True, is_steps=True)
@@ -107,7 +108,7 @@ def model_tallies(model: SingleModel) -> Tallies:
     return {k: dict(zip(names, v.tolist(), strict=True)) for k, v in sums.items() if v is not None}
 
 
-def _reference_levels(terms: Sequence[Term], given: Any) -> dict[str, str]:
+def reference_levels(terms: Sequence[Term], given: Any) -> dict[str, str]:
     """By default, each factor's first level that has rows."""
     factors = {axis.label: axis for term in terms for axis in term if axis.is_factor}
     levels = {

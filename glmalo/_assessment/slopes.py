@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._model.baseline import EventTimes
 from .._model.families.base import Family, Response
 from .._support import Floats, warn
 from .cohort import Cohort, Estimate
@@ -115,35 +114,10 @@ def _derivatives_of(
     response = replace(response, weights=response.weights / response.weights.sum())
     kernel = family.kernel(response, response.weights)
     values = design.toarray()
-    events = EventTimes(response) if family.couples_rows else None
 
     def derivatives(eta: Floats) -> _Derivatives:
-        loss, gradient, curvature = kernel.derivatives(eta)
-        if events is None:
-            return _Derivatives(loss, gradient * values, values.T @ (curvature * values))
-        with np.errstate(all="ignore"):
-            by_row, information = _cox_scores(events, response, eta, values[:, 0])
-        # The kernel's gradient has the fit's own treatment of ties.
-        by_row += response.weights * (gradient[:, 0] @ values[:, 0] - by_row.sum())
-        return _Derivatives(loss, by_row[:, None], np.array([[information]]))
+        loss, _, curvature = kernel.derivatives(eta)
+        by_row, centred = kernel.scores(eta, values)
+        return _Derivatives(loss, by_row, values.T @ (curvature * centred))
 
     return derivatives
-
-
-def _cox_scores(
-    events: EventTimes, response: Response, eta: Floats, z: Floats
-) -> tuple[Floats, float]:
-    """Minus the weighted score residuals for a coefficient of z, and its information.
-
-    A row's residual is the integral of z - (its mean over the risk set) against the row's events
-    less its hazard.
-    """
-    risks = np.exp(eta - eta.max())
-    total, first, second = events.at_risk(risks[:, None] * z[:, None] ** np.arange(3)).T
-    means = first / total
-    steps = events.event_weights / total
-    running = events.accumulated(np.column_stack([steps, steps * means]))
-    running = np.vstack([running, np.zeros(2)])  # for the place -1
-    hazard, weighted = (running[events.exit] - running[events.entry]).T * (events.exit >= 0)
-    residuals = response.y[:, 2] * (z - means[events.exit]) - risks * (z * hazard - weighted)
-    return -response.weights * residuals, float(events.event_weights @ (second / total - means**2))

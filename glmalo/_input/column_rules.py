@@ -49,7 +49,7 @@ class ColumnRules(NamedTuple):
     def of(cls, options: Options, preprocessor: Preprocessor) -> "ColumnRules":
         """A column's name stands for all its levels, and an integer is a position."""
         p = preprocessor.width
-        finder = _Finder(preprocessor)
+        finder = ColumnFinder(preprocessor)
         listed = options.exclude
         if listed is not None and not callable(listed):
             keys = list(listed) if isinstance(listed, set | frozenset) else listed
@@ -84,7 +84,7 @@ def with_plain_labels(options: Options) -> Options:
     return replace(options, **plain)
 
 
-class _Finder:
+class ColumnFinder:
     def __init__(self, preprocessor: Preprocessor) -> None:
         self.preprocessor = preprocessor
 

@@ -9,7 +9,7 @@ has none of the levels. Here c is the one that a vanishing ridge term would choo
 import numpy as np
 
 from .._model.coefficients import Coefficients
-from .._model.objective import Objective
+from .._model.objective import Objective, Prepared
 from .._support import Floats, Indices
 from .solve import Solution
 
@@ -17,7 +17,7 @@ _ROUNDING = 1e-9
 _FLAT = 1e-7  # the slope of the penalty in c, relative to its steepest
 
 
-def factors(objective: Objective) -> list[Indices]:
+def factors(objective: Prepared) -> list[Indices]:
     """Runs of 0/1 columns that add up to 1 on the rows with weight; each without its empty ones.
 
     There are none without an intercept, since the columns are then not centred.

@@ -82,7 +82,10 @@ class OneModel:
             as_flag(exponentiate, "exponentiate"),
             as_flag(zeros, "zeros"),
         )
-        terms, tallies = effects.model_terms(model), effects.model_tallies(model)
+        terms, tallies = (
+            effects.model_terms(model.predictor.preprocessor),
+            effects.model_tallies(model),
+        )
         return tidy_frame(effects.effect_table(model, terms, tallies, request), backend)
 
     def plot_term(

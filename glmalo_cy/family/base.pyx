@@ -55,6 +55,13 @@ cdef class Family(Workspace):
         shape = self.n, self.outputs if self.couples_outputs else 1
         return loss, gradient, copied(self.diagonal, float, shape)
 
+    def scores(self, eta, directions):
+        """Give each row's independent part in the loss's slope along each of some directions of eta.
+
+        Also give the directions, less any level that the loss ignores. It needs one output.
+        """
+        return self.derivatives(eta)[1] * directions, directions
+
     def row_losses(self, eta):
         """Where rows are coupled: the whole loss, less the loss without each row."""
         raise NotImplementedError

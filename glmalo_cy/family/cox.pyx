@@ -287,6 +287,23 @@ cdef class Cox(Family):
             failed[i] = v[i] - self.tied[self.exit[i]] if self.y[i] > 0 else 0
         return 0
 
+    def scores(self, eta, directions):
+        """The slopes are minus the weighted score residuals (Lin and Wei, 1989)."""
+        cdef Py_ssize_t n = self.n, count = directions.shape[1], i, k
+        directions = np.asfortranarray(directions)
+        scores = np.empty((n, count), order="F")
+        centred = np.empty((n, count), order="F")
+        cdef const double* v = <double*>address(directions, "float64", n * count)
+        cdef double* failed = <double*>address(scores, "float64", n * count)
+        cdef double* exposed = <double*>address(centred, "float64", n * count)
+        self.fix_curvature(<double*>address(eta, "float64", n))
+        for k in range(count):
+            self.against_risk_sets(v + k * n, exposed + k * n, failed + k * n)
+            for i in range(n):
+                failed[k * n + i] *= -self.weights[i] * self.y[i]
+                failed[k * n + i] += self.diagonal[i] * exposed[k * n + i]
+        return scores, centred
+
     def row_losses(self, eta):
         """Give each row's share of the loss: the whole, less the loss without that row."""
         cdef Py_ssize_t n = self.n, i
