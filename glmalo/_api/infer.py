@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._assessment.effects import Term, model_terms, reference_levels
 from .._inference.adjustment import ADJUSTMENTS
 from .._inference.double_selection import METHODS, Capacity, DoubleSelection
-from .._inference.doubts import warn_of_doubts
+from .._inference.doubts import warn_of_doubts, warn_of_missing_tests
 from .._inference.targets import Coding, Request
 from .._inference.units import Units
 from .._input.column_rules import ColumnFinder
@@ -21,7 +21,7 @@ from .._model.design import standardised_design
 from .._model.objective import Prepared
 from .._model.problem import Problem, read_call
 from .._results.inference import InferenceFit
-from .._support import Features, Mask, require_memory, thread_budget
+from .._support import Features, Indices, Mask, require_memory, thread_budget
 
 _FAMILIES = ("gaussian", "binomial", "poisson", "cox")
 _OPTIONS = ("intercept", "penalty_factor", "exclude", "missing", "cox_ties", "n_jobs", "trace_it")
@@ -139,11 +139,12 @@ def inferred(
         capacity = Capacity.of(problem, units)
         undersmooths = method == "undersmoothed"
         selection = DoubleSelection(data, units, forced, candidates, capacity, undersmooths)
-        effects = selection.run(request.targets)
+        found = selection.run(request.targets)
     shown = {"clusters": asked.clusters, "method": None if undersmooths else method}
     call = problem.call.text("infer_glmnet", **shown)
-    result = InferenceFit._of(request, effects, problem, level=level, adjust=adjust, call=call)
+    result = InferenceFit._of(request, found, problem, level=level, adjust=adjust, call=call)
     warn_of_doubts(result.names, result.doubt, capacity.cause)
+    warn_of_missing_tests(result.joint.names[np.isnan(result.joint.p_value)])
     return result
 
 
@@ -180,8 +181,8 @@ def _wanted_columns(problem: Problem, targets: Key | Sequence[Key] | None) -> li
     return [column for key in keys for column in finder.find(key, "targets")]
 
 
-def _controls(problem: Problem, usable: Mask) -> tuple[Mask, Mask]:
+def _controls(problem: Problem, usable: Mask) -> tuple[Indices, Indices]:
     """The columns that are forced in, and those among which the lassos choose."""
     usable = usable & ~problem.excluded
     is_free = problem.columns.penalty_factor == 0
-    return usable & is_free, usable & ~is_free
+    return np.flatnonzero(usable & is_free), np.flatnonzero(usable & ~is_free)

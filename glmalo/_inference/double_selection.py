@@ -6,7 +6,7 @@ A column that both lassos miss is weakly related to each, so leaving it out bias
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from .._path.levels import factors
 from .._support import Floats, Indices, Mask, map_stage
 from .doubts import Doubt
 from .regression import Regression
-from .sandwich import Effects, Estimator
+from .sandwich import BLOCK, Effects, Estimator, Influence, JointTest
 from .selection import Selector
 from .targets import Target
 from .units import Units
@@ -30,7 +30,8 @@ METHODS = ("undersmoothed", "double_selection")
 _ROWS_PER_COLUMN = 3
 _EVENTS_PER_COLUMN = 5
 _CLUSTERS_PER_COLUMN = 2
-_TARGETS_PER_TASK = 32
+_LEAST_TASKS = 32
+_MOST_TARGETS_PER_TASK = 64
 
 
 class Capacity(NamedTuple):
@@ -46,7 +47,7 @@ class Capacity(NamedTuple):
         if (events := _events(problem)) is not None:
             limits.append(cls(int(events / _EVENTS_PER_COLUMN), f"{events:.0f} events"))
         if units.clusters is not None:
-            clusters = np.count_nonzero(units.sums(problem.unit_weights))
+            clusters = int(np.count_nonzero(units.sums(problem.unit_weights)))
             limits.append(cls(clusters // _CLUSTERS_PER_COLUMN, f"{clusters} clusters"))
         return min(limits)
 
@@ -64,50 +65,78 @@ def _events(problem: Problem) -> float | None:
     return float(max(y.sum(), np.count_nonzero(y)))
 
 
+class Findings(NamedTuple):
+    effects: Effects  # of one target after another
+    tests: list[JointTest | None]  # for each target
+    controls: list[Indices]  # likewise
+
+    @classmethod
+    def joined(cls, parts: "Sequence[Findings]") -> "Findings":
+        effects = zip(*(part.effects for part in parts), strict=True)
+        return cls(
+            Effects(*map(np.concatenate, effects)),
+            [test for part in parts for test in part.tests],
+            [controls for part in parts for controls in part.controls],
+        )
+
+
+class _Pilot(NamedTuple):
+    """What the targets share of one fit of y."""
+
+    selected: Indices
+    weights: Floats  # the rows' curvatures in it, which sum to 1
+    is_level: Mask  # the columns of full sets of indicators, whose sum is the intercept
+
+
 @dataclass(frozen=True)
 class DoubleSelection:
     """What all targets share. `undersmooths` gives the target's own lasso half the penalty."""
 
     data: Prepared
     units: Units
-    forced: Mask
-    candidates: Mask
+    forced: Indices
+    candidates: Indices
     capacity: Capacity
     undersmooths: bool
 
-    def run(self, targets: Sequence[Target]) -> list[Effects]:
-        outcome = Regression.of_outcome(self.data.design, self.data.loss)
-        forced = np.flatnonzero(self.forced)
-        selected = self._selector(outcome, forced, np.flatnonzero(self.candidates), 1).iterated()
-        null = outcome.refit(forced[:0])
-        fit = outcome.refit(np.concatenate([forced, selected]))
-        curvatures = (null if fit.is_exact else fit).curvatures
-        weights = curvatures / curvatures.sum()
-        is_level = self._levels()
+    def run(self, targets: Sequence[Target]) -> Findings:
+        design, loss = self.data.design, self.data.loss
+        outcome = Regression.of_outcome(design, loss)
+        for_outcome = self._selector(outcome, self.forced, self.candidates, 1).iterated()
+        fit = outcome.refit(np.concatenate([self.forced, for_outcome]))
+        if fit.is_exact:
+            fit = outcome.refit(for_outcome[:0])
+        pilot = _Pilot(for_outcome, fit.curvatures / fit.curvatures.sum(), self._levels())
 
-        def task(some: Sequence[Target], runtime: Runtime) -> list[Effects]:
-            own = Regression.of_outcome(self.data.design.twin(runtime), self.data.loss)
-            estimator = Estimator(own, self.units, null.eta, null.curvatures.sum(), self._rows)
+        def task(some: Sequence[Target], runtime: Runtime) -> Findings:
+            own = Regression.of_outcome(design.twin(runtime), loss)
+            estimator = Estimator(own, self.units, self._rows, self.capacity.columns)
             found = []
             for target in some:
                 runtime.poll()
-                found.append(self._effects(target, estimator, selected, weights, is_level))
-            return found
+                found.append(self._fit(target, estimator, pilot))
+            influences, tests, controls = zip(*found, strict=True)
+            effects = Effects.of(Influence.joined(influences), not loss.is_quadratic)
+            return Findings(effects, list(tests), list(controls))
 
-        size = min(_TARGETS_PER_TASK, 1 + len(targets) // _TARGETS_PER_TASK)
+        size = 1 + min(len(targets) // _LEAST_TASKS, BLOCK // design.n, _MOST_TARGETS_PER_TASK)
         tasks = [targets[start : start + size] for start in range(0, len(targets), size)]
-        parts = map_stage("Targets", task, tasks, self.data.runtime)
-        return [effects for part in parts for effects in part]
+        return Findings.joined(map_stage("Targets", task, tasks, self.data.runtime))
 
     @cached_property
     def _rows(self) -> float:
         return 1 / self.data.loss.squared_weight
 
+    @cached_property
+    def _varies(self) -> Mask:
+        return self.data.scaling.usable
+
     def _levels(self) -> Mask:
-        """The columns of full sets of indicators, whose sum is the intercept."""
-        is_level = np.zeros(len(self.forced), dtype=bool)
+        is_level = np.zeros(self.data.design.p, dtype=bool)
+        is_control = is_level.copy()
+        is_control[self.forced] = is_control[self.candidates] = True
         for columns in factors(self.data):
-            is_level[columns] = (self.forced | self.candidates)[columns].all()
+            is_level[columns] = is_control[columns].all()
         return is_level
 
     def _selector(
@@ -116,51 +145,49 @@ class DoubleSelection:
         room = self.capacity.columns - len(forced) - taken
         return Selector(regression, self.units, forced, candidates, self._rows, room)
 
-    def _effects(
-        self,
-        target: Target,
-        estimator: Estimator,
-        for_outcome: Indices,
-        weights: Floats,
-        is_level: Mask,
-    ) -> Effects:
-        scaling, loss = self.data.scaling, self.data.loss
-        count = len(target.effects)
-        varying = target.columns[scaling.usable[target.columns]]
-        if not len(varying):
-            return Effects.without_estimates(count, Doubt.CONSTANT, varying)
-        if len(target.span) == 1 and is_level[varying[0]]:
-            return Effects.without_estimates(count, Doubt.DETERMINED, varying[:0])
-        forced = _outside(np.flatnonzero(self.forced), target.span)
-        candidates = _outside(np.flatnonzero(self.candidates), target.span)
-        outcome = estimator.regression
-        if loss.is_quadratic and not self.undersmooths:  # As published, y's lasso lacks the target.
-            for_outcome = self._selector(outcome, forced, candidates, len(varying)).iterated()
-        controls = np.concatenate([forced, _outside(for_outcome, target.span)])
-        # The target's columns share the room that is left.
-        taken = len(controls) - len(forced) + len(varying)
-        shared = self._selector(outcome, forced, candidates, taken)
-        for column in varying:
-            regression = self._regression_of(column, outcome, weights)
-            selector = replace(shared, regression=regression, room=shared.room // len(varying))
+    def _fit(
+        self, target: Target, estimator: Estimator, pilot: _Pilot
+    ) -> tuple[Influence, JointTest | None, Indices]:
+        varying = target.columns[self._varies[target.columns]]
+        if not len(varying) or (len(target.span) == 1 and pilot.is_level[varying[0]]):
+            doubt = Doubt.DETERMINED if len(varying) else Doubt.CONSTANT
+            return estimator.without_estimates(len(target.effects), doubt), None, varying[:0]
+        controls = self._controls(target.span, varying, estimator.regression, pilot)
+        contrasts = target.contrasts / self.data.scaling.scale[target.columns]
+        return *estimator.influence(target.columns, contrasts, controls), controls
+
+    def _controls(
+        self, span: range, columns: Indices, outcome: Regression, pilot: _Pilot
+    ) -> Indices:
+        forced = _outside(self.forced, span)
+        candidates = _outside(self.candidates, span)
+        for_outcome = pilot.selected
+        if outcome.is_quadratic and not self.undersmooths:  # As published, it lacks the target.
+            for_outcome = self._selector(outcome, forced, candidates, len(columns)).iterated()
+        chosen = {column for column in for_outcome.tolist() if column not in span}
+        shared = self._selector(outcome, forced, candidates, len(chosen) + len(columns))
+        room = shared.room // len(columns)
+        for column in columns:
+            regression = self._regression_of(column, outcome, pilot.weights)
+            selector = shared._replace(regression=regression, room=room)
             found = selector.undersmoothed() if self.undersmooths else selector.iterated()
-            controls = np.union1d(controls, found)
-        contrasts = target.contrasts * (loss.scale[0] / scaling.scale[target.columns])
-        effects = estimator.effects(target.columns, contrasts, controls)
-        if len(effects.controls) + len(varying) > self.capacity.columns:
-            effects.doubt[effects.doubt == Doubt.NONE] = Doubt.CROWDED
-        return effects
+            chosen.update(found.tolist())
+        return np.array(sorted(chosen.union(forced.tolist())), dtype=np.intp)
 
     def _regression_of(self, column: int, outcome: Regression, weights: Floats) -> Regression:
         """Only differences within a stratum inform a Cox fit, so the strata's means are removed."""
         values = outcome.design.product(np.array([column]), np.ones((1, 1)))
         loss = self.data.loss
+        has_intercept = loss.fits_intercept or not loss.family.has_intercept
         if (strata := loss.response.strata) is not None:
             totals = np.bincount(strata, weights).clip(min=1e-300)
             values[:, 0] -= (np.bincount(strata, weights * values[:, 0]) / totals)[strata]
-        has_intercept = loss.fits_intercept or not loss.family.has_intercept
+        elif has_intercept:
+            values -= weights @ values
         return Regression.least_squares(outcome.design, values, weights, has_intercept)
 
 
 def _outside(columns: Indices, span: range) -> Indices:
-    return columns[(columns < span.start) | (columns >= span.stop)]
+    """`columns` ascend."""
+    start, stop = columns.searchsorted([span.start, span.stop])
+    return np.concatenate([columns[:start], columns[stop:]])

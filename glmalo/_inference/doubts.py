@@ -41,10 +41,19 @@ _REASONS = {
 def warn_of_doubts(names: Array, labels: Array, capacity: str) -> None:
     """`capacity` is what limits the size of a fit, such as "40 events"."""
     for doubt, reason in _REASONS.items():
-        if not (found := names[labels == doubt.label].tolist()):
-            continue
-        listed = ", ".join(map(repr, found[:_MOST_NAMED]))
-        if len(found) > _MOST_NAMED:
-            listed += f" and {len(found) - _MOST_NAMED} more"
-        verdict = "there is no estimate for" if doubt >= Doubt.CONSTANT else "do not trust"
-        warn(f"{verdict} {listed}: {reason.format(capacity=capacity)}")
+        if len(found := names[labels == doubt.label]):
+            verdict = "there is no estimate for" if doubt >= Doubt.CONSTANT else "do not trust"
+            warn(f"{verdict} {_listed(found)}: {reason.format(capacity=capacity)}")
+
+
+def warn_of_missing_tests(names: Array) -> None:
+    if len(names):
+        warn(
+            f"there is no joint test of {_listed(names)}: an effect has no estimate, or the rows "
+            "or clusters are too few for so many effects; merge rare levels"
+        )
+
+
+def _listed(names: Array) -> str:
+    listed = ", ".join(map(repr, names[:_MOST_NAMED].tolist()))
+    return listed if len(names) <= _MOST_NAMED else f"{listed} and {len(names) - _MOST_NAMED} more"

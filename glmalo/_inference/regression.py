@@ -5,7 +5,6 @@ Thousands of them may share a design, so they go to the compiled path with no mo
 
 import sys
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,6 @@ from glmalo_cy.solver.path import Path
 
 from .._model.loss import Loss
 from .._model.shapes import PENALTIES
-from .._path.grid import plan
 from .._support import Floats, Indices, Terms
 
 _LASSO_TOLERANCE = 1e-4  # of each column's penalty
@@ -34,7 +32,6 @@ _NO_STOPPING_RULES = {
     "lookback": 1,
     "dfmax": sys.maxsize,
     "pmax": sys.maxsize,
-    "most_columns": sys.maxsize,
     "gain": 0.0,
     "gain_per_fit": 0.0,
     "saturation": np.inf,
@@ -59,6 +56,11 @@ class Refit(NamedTuple):
     def is_exact(self) -> bool:
         """Whether it leaves no noise. Separated classes leave about as much as the tolerance."""
         return self.unexplained < self.least_unexplained
+
+
+class Selection(NamedTuple):
+    columns: Indices
+    unexplained: float  # by the lasso itself
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ class Regression:
         return cls(design, Gaussian(values, weights), None, np.zeros(1), has_intercept, True)
 
     def refit(self, columns: Indices) -> Refit:
-        order = np.append(self.design.p, columns)
+        order = np.concatenate([[self.design.p], columns])
         path = self._path(order, self._terms(len(order)))
         null_loss, *_, loss, theta, _, _ = path.fit_null(self.start, len(columns), _REFIT_TOLERANCE)
         theta = theta[order]
@@ -102,8 +104,18 @@ class Regression:
         least = _EXACT if self.is_quadratic else _SEPARATED
         return Refit(order, theta[:, 0], eta, slopes[:, 0], curvatures[:, 0], least, unexplained)
 
-    def lasso(self, forced: Indices, candidates: Indices, penalties: Floats) -> Indices:
-        """The candidates that are nonzero at the minimum of loss + sum(penalties * |theta|)."""
+    def first_slopes(self) -> Floats:
+        """Those of the rows, before any column is fitted."""
+        eta = np.full((self.design.n, 1), self.start[0])
+        return self.kernel.derivatives(eta if self.offset is None else eta + self.offset)[1][:, 0]
+
+    def lasso(
+        self, forced: Indices, candidates: Indices, penalties: Floats, shares: Floats, room: int
+    ) -> Selection:
+        """The candidates that are nonzero at the minimum of loss + share sum(penalties |theta|).
+
+        Of the descending `shares`, it takes the last before more than `room` are; or the first.
+        """
         free = 1 + len(forced)
         order = np.concatenate([[self.design.p], forced, candidates])
         terms = self._terms(len(order))
@@ -111,26 +123,38 @@ class Regression:
         terms["weight"][free:] = 1 / penalties
         terms["weight"][:free] = 1 / penalties.min()
         path = self._path(order, terms)
-        gradient = path.fit_null(self.start, len(forced), _REFIT_TOLERANCE)[5]
-        entry = float((abs(gradient[candidates, 0]) / penalties).max())
-        if not entry > 1:
-            return candidates[:0]
-        schedule = plan(np.ones(1), 1.0, entry, _LASSO_TOLERANCE, 0.0)
-        path.plan(*schedule, entry, _NO_STOPPING_RULES, False)
-        if path.advance(1) != "complete":
+        null_loss, *_, gradient, _ = path.fit_null(self.start, len(forced), _REFIT_TOLERANCE)
+        entry = (abs(gradient[candidates, 0]) / penalties).max()
+        most_columns = max(room, 0) + len(forced)
+        rules = _NO_STOPPING_RULES | {"most_columns": most_columns}
+        count = len(shares)
+        path.plan(
+            shares, np.full(count, _LASSO_TOLERANCE), np.ones(count, bool), entry, rules, False
+        )
+        if path.advance(count) not in ("complete", "dfmax"):
             raise ValueError(
                 "the lasso that chooses the controls did not converge; look for columns of x, or "
                 "weights, with extreme values"
             )
-        support = path.export()[0][:-1]
-        return np.setdiff1d(support, forced, True) if len(forced) else support
+        support, theta, losses, _ = path.export()
+        is_active = theta[:-1, 0] != 0
+        is_over = is_active.shape[1] > 1 and np.count_nonzero(is_active[:, -1]) > most_columns
+        point = -2 if is_over else -1
+        selected = support[:-1][is_active[:, point]]
+        if len(forced):
+            selected = np.setdiff1d(selected, forced, assume_unique=True)
+        return Selection(selected, losses[point] / null_loss)
 
     def hessian(self, columns: Indices, eta: Floats) -> Floats:
         return RowLoss(self.design, self.kernel, None).hessian_at(columns, eta)
 
     def _terms(self, count: int) -> Terms:
         """Without a penalty. The first is the intercept's."""
-        terms = _free_terms(self.design.p + 1).take(np.arange(count))
+        terms = np.zeros(count, TERM)
+        terms["lower"] = -np.inf
+        terms["upper"] = np.inf
+        terms["weight"] = terms["unit"] = 1
+        terms["block"] = np.arange(count)
         if not self.has_intercept:
             terms["lower"][0] = terms["upper"][0] = 0
         return terms
@@ -138,13 +162,3 @@ class Regression:
     def _path(self, order: Indices, terms: Terms) -> Path:
         loss = RowLoss(self.design, self.kernel, self.offset)
         return Path(loss, _LASSO(), order.copy(), terms, _MOST_PASSES)
-
-
-@lru_cache(maxsize=1)
-def _free_terms(count: int) -> Terms:
-    terms = np.zeros(count, TERM)
-    terms["lower"] = -np.inf
-    terms["upper"] = np.inf
-    terms["weight"] = terms["unit"] = 1
-    terms["block"] = np.arange(count)
-    return terms

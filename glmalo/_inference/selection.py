@@ -6,43 +6,45 @@ column in. The loadings need residuals, which come from an unpenalised fit of th
 """
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from .._support import Floats, Indices
-from .regression import Refit, Regression
+from .regression import Refit, Regression, Selection
 from .units import Units
 
 _MARGIN = 1.1
 _FIRST_COLUMNS = 5  # the most correlated, whose fit gives the first residuals
-_LIGHT = 0.5  # of the plug-in penalty
 _MOST_ROUNDS = 15
-_RAISE = 2**0.25  # of a light penalty that selects too many
-_SHARP_FALL = 0.25  # of the residuals' variance, after which the penalty was too high
+# Shares of the plug-in penalty. A light one falls to a half, as far as there is room.
+_FULL = np.ones(1)
+_LIGHT = np.geomspace(1, 0.5, 3)
+_SHARP_FALL = 0.6  # of the residuals' variance, after which the penalty was too high
 _LEAST_LOADING = 0.1  # of that under even noise; a rare level's own rows may be fitted exactly
+_SCREENED_PER_PLACE = 5
+_LEAST_SCREENED = 100
 
 
-@dataclass(frozen=True)
-class Selector:
+class Selector(NamedTuple):
     regression: Regression
     units: Units
     forced: Indices
     candidates: Indices
     rows: float  # their effective number
-    room: int  # the most columns that the data can bear
+    room: int  # the most candidates that the data can bear
 
     def iterated(self) -> Indices:
         """Start with a light penalty, and renew the loadings until the selection repeats."""
-        selected = self._most_correlated()
+        if not len(self.candidates):
+            return self.candidates
+        selected = self._first_columns(self._gradients(self._refit(self.candidates[:0]).slopes))
         for number in range(_MOST_ROUNDS):
             fit = self._refit(selected)
-            if fit.is_exact or not len(self.candidates):
+            if fit.is_exact:
                 break
-            penalties = self._penalties(fit)
-            latest = self._lasso(penalties) if number else self._lightly(penalties)
+            latest = self._lasso(self.candidates, fit, _FULL if number else _LIGHT).columns
             is_repeated = number > 0 and np.array_equal(latest, selected)
             selected = latest
             # Past the room, the residuals are too small to set a penalty by.
@@ -51,44 +53,52 @@ class Selector:
         return selected
 
     def undersmoothed(self) -> Indices:
-        """Keep the light penalty, so that weaker relations count too."""
-        selected = self._most_correlated()
+        """Keep the light penalty, so that weaker relations count too.
+
+        Of very many candidates, it takes those most correlated with the response or with the
+        residuals, as in iterated sure screening (Fan and Lv, 2008).
+        """
+        if not len(self.candidates):
+            return self.candidates
+        marginal = self._gradients(self.regression.first_slopes())
+        count = max(_SCREENED_PER_PLACE * self.room, _LEAST_SCREENED)
+        is_screened = np.zeros(len(marginal), dtype=bool)
+        strongest = _largest(marginal, count)
+        is_screened[strongest] = True
+        selected = self._first_columns(marginal[strongest], strongest)
         fit = self._refit(selected)
-        while len(self.candidates) and not fit.is_exact:
-            selected = self._lightly(self._penalties(fit))
-            unexplained = fit.unexplained
-            fit = self._refit(selected)
-            if fit.unexplained > _SHARP_FALL * unexplained or len(selected) > self.room:
+        while not fit.is_exact:
+            is_screened[_largest(self._gradients(fit.slopes), count)] = True
+            selected, unexplained = self._lasso(self.candidates[is_screened], fit, _LIGHT)
+            if unexplained > _SHARP_FALL * fit.unexplained or len(selected) > self.room:
                 break
+            fit = self._refit(selected)
         return selected
 
-    @cached_property
-    def _quantile(self) -> float:
-        gamma = 0.1 / math.log(max(self.rows, 2))
-        return -float(ndtri(gamma / (2 * len(self.candidates))))
+    def _gradients(self, slopes: Floats) -> Floats:
+        """Their sizes, for each candidate."""
+        design = self.regression.design
+        return abs(design.transposed_product(self.candidates, slopes[:, None])[:, 0])
 
-    def _most_correlated(self) -> Indices:
-        count = min(_FIRST_COLUMNS, len(self.candidates), max(self.room, 1))
-        if count == len(self.candidates):
-            return self.candidates
-        slopes = self.regression.refit(self.forced).slopes
-        gradient = self.regression.design.transposed_product(self.candidates, slopes[:, None])
-        return self.candidates[np.argpartition(-abs(gradient[:, 0]), count)[:count]]
+    def _first_columns(self, gradients: Floats, among: Indices | slice = slice(None)) -> Indices:
+        count = min(_FIRST_COLUMNS, max(self.room, 1))
+        return np.sort(self.candidates[among][_largest(gradients, count)])
 
     def _refit(self, selected: Indices) -> Refit:
         return self.regression.refit(np.concatenate([self.forced, selected]))
 
-    def _penalties(self, fit: Refit) -> Floats:
-        loadings = self.units.gradient_errors(self.regression.design, fit.slopes)[self.candidates]
+    def _lasso(self, columns: Indices, fit: Refit, shares: Floats) -> Selection:
+        """With the loadings that the residuals of `fit` give."""
+        loadings = self.units.gradient_errors(self.regression.design, columns, fit.slopes)
         least = _LEAST_LOADING * math.sqrt(fit.slopes @ fit.slopes)
-        return _MARGIN * self._quantile * np.maximum(loadings, least)
+        gamma = 0.1 / math.log(max(self.rows, 2))
+        quantile = -ndtri(gamma / (2 * len(self.candidates)))
+        penalties = _MARGIN * quantile * np.maximum(loadings, least)
+        return self.regression.lasso(self.forced, columns, penalties, shares, self.room)
 
-    def _lasso(self, penalties: Floats) -> Indices:
-        return self.regression.lasso(self.forced, self.candidates, penalties)
 
-    def _lightly(self, penalties: Floats) -> Indices:
-        """With the lightest share of the penalties whose selection there is room for."""
-        share = _LIGHT
-        while len(selected := self._lasso(share * penalties)) > self.room and share < 1:
-            share = min(share * _RAISE, 1)
-        return selected
+def _largest(values: Floats, count: int) -> Indices:
+    """The positions of so many, in no order."""
+    if count >= len(values):
+        return np.arange(len(values))
+    return values.argpartition(-count)[-count:]

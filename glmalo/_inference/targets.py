@@ -71,18 +71,25 @@ class Coding:
 
     def target(self, number: int) -> Target:
         term, span = self.terms[number], self.spans[number]
+        if len(span) == 1 and not any(axis.is_factor for axis in term):
+            name = ":".join(axis.label for axis in term)
+            count = int(not self.excluded[span.start])
+            effects = [self.names[span.start]] * count
+            return Target(
+                name, span, np.full(count, span.start), np.ones((count, count)), effects, ""
+            )
         axes = self._axes(number)
         is_fitted = _kronecker([own.is_fitted for own in axes]) & ~self.excluded[span]
         contrasts = _kronecker([own.contrasts for own in axes])[:, is_fitted]
-        is_shown = contrasts.any(axis=1)
-        effects = itertools.compress(_products([own.effects for own in axes]), is_shown)
+        shown = np.flatnonzero(contrasts.any(axis=1))
+        effects = _products([own.effects for own in axes])
         has_reference = len(term) == 1 and len(axes[0].effects) < len(term[0].suffixes)
         return Target(
             name=":".join(axis.label for axis in term),
             span=span,
             columns=span.start + np.flatnonzero(is_fitted),
-            contrasts=contrasts[is_shown],
-            effects=list(effects),
+            contrasts=contrasts[shown],
+            effects=[effects[place] for place in shown],
             reference=self.references[term[0].label] if has_reference else "",
         )
 

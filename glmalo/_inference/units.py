@@ -26,17 +26,14 @@ class Units:
     def sums(self, by_row: Floats) -> Floats:
         return by_row if self.clusters is None else self._members @ by_row
 
-    def gradient_errors(self, design: Design, slopes: Floats) -> Floats:
+    def gradient_errors(self, design: Design, columns: Indices, slopes: Floats) -> Floats:
         """The robust standard error of each column's gradient: the norm of its units' parts."""
-        if self.clusters is None:
-            return np.sqrt(design.power_sums(np.square(slopes))[1].clip(min=0))
-        members = self._members
-        weighted = sp.csr_array((slopes[members.indices], members.indices, members.indptr))
         totals = self.sums(slopes)
         squares = []
-        for panel in column_panels(design, np.arange(design.p)):
+        for panel in column_panels(design, columns):
             values, offsets = design.standardised_columns(panel)
-            parts = weighted @ values
-            across = offsets * (2 * (parts.T @ totals) + offsets * (totals @ totals))
-            squares.append((parts**2).sum(axis=0) + across)
-        return np.sqrt(np.concatenate(squares).clip(min=0))
+            parts = self.sums(values * slopes[:, None])
+            squares.append(np.ones(len(totals)) @ (parts * parts))
+            if design.has_sparse_columns:  # Their centres are yet to be taken off.
+                squares[-1] += offsets * (2 * (totals @ parts) + offsets * (totals @ totals))
+        return np.sqrt(np.maximum(np.concatenate(squares), 0))

@@ -74,7 +74,8 @@ def standardised_design(
 def column_panels(design: Design, columns: Indices) -> list[Indices]:
     """Split `columns` into runs that are small enough to copy."""
     count = 1 + max(len(columns) // _PANEL_COLUMNS, design.stored_in(columns) // _PANEL_VALUES)
-    return [panel for panel in np.array_split(columns, count) if len(panel)]
+    panels = np.array_split(columns, count) if count > 1 else [columns]
+    return [panel for panel in panels if len(panel)]
 
 
 def sums_of_squares(design: Design, columns: Indices, weights: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,5 @@
 """`InferenceFit`."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +11,8 @@ from .._display.frames import tidy_frame
 from .._display.report import Report
 from .._display.tables import event
 from .._inference.adjustment import adjusted
+from .._inference.double_selection import Findings
 from .._inference.doubts import Doubt
-from .._inference.sandwich import Effects
 from .._inference.targets import Request
 from .._input.scalars import as_flag
 from .._model.problem import Problem
@@ -94,28 +93,25 @@ class InferenceFit(Result):
 
     @classmethod
     def _of(
-        cls, request: Request, found: Sequence[Effects], problem: Problem, **shown: Any
+        cls, request: Request, found: Findings, problem: Problem, **shown: Any
     ) -> "InferenceFit":
         owners, places = np.array(request.entries).T
-        firsts = np.cumsum([0, *(len(effects.estimate) for effects in found)])
-
-        def gathered(parts: Sequence[Sequence[Any] | Array]) -> Array:
-            return np.concatenate(parts)[firsts[owners] + places]
-
-        estimate, std_error, df, doubts = map(gathered, list(zip(*found, strict=True))[:4])
-        ends = np.cumsum([0, *(len(effects.controls) for effects in found)])
+        firsts = np.cumsum([0, *(len(target.effects) for target in request.targets)])
+        entries = firsts[owners] + places
+        estimate, std_error, df, doubts = (values[entries] for values in found.effects)
+        ends = np.cumsum([0, *map(len, found.controls)])
         return cls(
-            names=gathered([target.effects for target in request.targets]),
+            names=np.array([name for each in request.targets for name in each.effects])[entries],
             reference=np.array([target.reference for target in request.targets])[owners],
             estimate=estimate,
             std_error=std_error,
             df=df,
             doubt=np.array([doubt.label for doubt in Doubt])[doubts],
-            joint=_joint_tests(request, found, shown["adjust"]),
+            joint=_joint_tests(request, found, firsts, shown["adjust"]),
             family=problem.family.name,
             _notes=event(problem.family, problem.response.names),
             _columns=np.array(request.coding.names),
-            _controls=np.concatenate([effects.controls for effects in found]),
+            _controls=np.concatenate(found.controls),
             _control_spans=np.column_stack([ends[owners], ends[owners + 1]]),
             **shown,
         )
@@ -171,7 +167,7 @@ class InferenceFit(Result):
         Parameters
         ----------
         exponentiate : bool
-            Give odds, rate or hazard ratios and their intervals. ``std_error`` stays that of the log.
+            Give odds, rate or hazard ratios and their intervals. ``std_error`` is still the log's.
         backend : {"pandas", "polars", "pyarrow"}, optional
             By default the first of them that is installed.
 
@@ -242,16 +238,19 @@ def _p_values(estimate: Floats, std_error: Floats, df: Floats) -> Floats:
     return 2 * stdtr(df, -abs(estimate) / std_error)
 
 
-def _joint_tests(request: Request, found: Sequence[Effects], adjust: str) -> JointTests:
-    whole = [(request.targets[place].name, found[place]) for place in request.whole]
-    is_joint = np.array([len(effects.estimate) > 1 for _, effects in whole], dtype=bool)
-    df, statistic, p_value = np.reshape([effects.joint for _, effects in whole], (-1, 3)).T
-    first_effects = [(own.estimate[0], own.std_error[0], own.df[0]) for _, own in whole]
-    p_value = np.where(is_joint, p_value, _p_values(*np.reshape(first_effects, (-1, 3)).T))
+def _joint_tests(request: Request, found: Findings, firsts: Indices, adjust: str) -> JointTests:
+    """`firsts` has where each target's effects begin."""
+    whole = np.array(request.whole, dtype=np.intp)
+    counts = np.diff(firsts)[whole]
+    is_joint = counts > 1
+    tests = [found.tests[place] or (0, np.nan, np.nan) for place in whole[is_joint]]
+    df, statistic, p_value = np.reshape(tests, (-1, 3)).T
+    of_targets = _p_values(*found.effects[:3])[firsts[whole]]
+    of_targets[is_joint] = p_value
     return JointTests(
-        names=np.array([name for name, _ in whole], dtype=str)[is_joint],
-        df=df[is_joint].astype(np.intp),
-        statistic=statistic[is_joint],
-        p_value=p_value[is_joint],
-        p_adjusted=adjusted(p_value, adjust)[is_joint],
+        names=np.array([request.targets[place].name for place in whole[is_joint]], dtype=str),
+        df=np.where(df > 0, df, counts[is_joint]).astype(np.intp),
+        statistic=statistic,
+        p_value=p_value,
+        p_adjusted=adjusted(of_targets, adjust)[is_joint],
     )

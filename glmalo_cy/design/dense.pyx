@@ -123,15 +123,25 @@ cdef class DenseDesign(Design):
         return True
 
     cdef int load(self, Columns columns, double* out) except -1 nogil:
-        if not self.by_rows:
-            return Design.load(self, columns, out)
         cdef Py_ssize_t i, c, j
-        for i in range(self.n):  # one pass, where products would take one for each column
-            for c in range(columns.count):
-                j = columns.index[c]
-                out[c * self.n + i] = (
-                    (self.raw_entry(i, j) if j < self.p else 0) - self.centre[j]) * self.inverse_scale[j]
-        return 0
+        cdef Column column
+        cdef double centre, inverse
+        if self.by_rows:
+            for i in range(self.n):  # one pass, where products would take one for each column
+                for c in range(columns.count):
+                    j = columns.index[c]
+                    out[c * self.n + i] = (
+                        (self.raw_entry(i, j) if j < self.p else 0) - self.centre[j]) * self.inverse_scale[j]
+            return 0
+        for c in range(columns.count):
+            j = columns.index[c]
+            centre = self.centre[j]
+            inverse = self.inverse_scale[j]
+            self.view(j, &column)
+            fill(out + c * self.n, self.n - column.count, 1)  # The intercept has no stored values.
+            for i in range(column.count):
+                out[c * self.n + i] = (column.values[i] - centre) * inverse
+        return self.runtime.spend(<double>self.n * columns.count)
 
     cdef int raw_moments(self, const double* weights, double* mean, double* variance) except -1 nogil:
         # Sums are taken about the heaviest row. It is never far from the mean, and it makes the

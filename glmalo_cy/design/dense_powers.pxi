@@ -28,19 +28,13 @@ cdef void powers_by_columns(
     cdef const real* column
     cdef Py_ssize_t i, j
     cdef double u, centre, inverse, total, squares
-    cdef double sums[2]
     for j in range(first, last):
         column, centre, inverse = x + j * design.step, design.centre[j], design.inverse_scale[j]
         total = squares = 0
-        if of_squares:
-            for i in range(design.n):
-                u = power((column[i] - centre) * inverse, True)
-                total += weights[i] * u
-                squares += weights[i] * u * u
-        else:
-            simd.column_moments(design.n, column, design.type, centre, weights, sums)
-            total = sums[0] * inverse
-            squares = sums[1] * inverse * inverse
+        for i in range(design.n):
+            u = power((column[i] - centre) * inverse, of_squares)
+            total += weights[i] * u
+            squares += weights[i] * u * u
         design.job.out.data[j] = total
         design.job.out.data[design.p + j] = squares
 
