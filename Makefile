@@ -80,6 +80,7 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/updates.py
 	$(BIN)/python benchmarks/constants.py
 	$(BIN)/python benchmarks/trust.py
+	$(BIN)/python benchmarks/inference.py
 	$(BIN)/python benchmarks/kernel.py
 	$(BIN)/python benchmarks/graph.py
 	$(BIN)/python benchmarks/from_r.py

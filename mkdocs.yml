@@ -22,6 +22,7 @@ nav:
   - path-end.md
   - leave-one-out.md
   - selection.md
+  - inference.md
   - reporting.md
   - serving.md
   - scikit-learn.md

@@ -151,7 +151,7 @@ def inferred(
 def _refuse_options(problem: Problem) -> None:
     if not problem.x.in_memory:
         raise TypeError("infer_glmnet needs x in memory, since it reads x many times per target")
-    for name in sorted(problem.call.options.keys() - {*_OPTIONS, "control"}):
+    for name in sorted(problem.call.options.keys() - set(_OPTIONS)):
         raise ValueError(f"{name} does not apply to infer_glmnet, which sets its own penalties")
     if callable(problem.options.exclude):
         raise TypeError(

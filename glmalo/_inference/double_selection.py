@@ -30,6 +30,7 @@ METHODS = ("undersmoothed", "double_selection")
 _ROWS_PER_COLUMN = 3
 _EVENTS_PER_COLUMN = 5
 _CLUSTERS_PER_COLUMN = 2
+_LEAST_PUBLISHED_LOADING = 0.1  # The paper has no floor, and this one seldom binds.
 _LEAST_TASKS = 32
 _MOST_TARGETS_PER_TASK = 64
 
@@ -143,7 +144,8 @@ class DoubleSelection:
         self, regression: Regression, forced: Indices, candidates: Indices, taken: int
     ) -> Selector:
         room = self.capacity.columns - len(forced) - taken
-        return Selector(regression, self.units, forced, candidates, self._rows, room)
+        least = 1.0 if self.undersmooths else _LEAST_PUBLISHED_LOADING
+        return Selector(regression, self.units, forced, candidates, self._rows, room, least)
 
     def _fit(
         self, target: Target, estimator: Estimator, pilot: _Pilot

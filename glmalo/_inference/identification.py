@@ -51,6 +51,8 @@ def inverse_root(gram: Floats) -> Floats:
     """B, with B' gram B = I, by a pivoted Cholesky factor. Dependent columns get rows of 0."""
     if not len(gram):
         return np.empty((0, 0))
+    if len(gram) == 1 and gram[0, 0] > _DEPENDENT:
+        return gram**-0.5
     factor, pivots, rank, _ = lapack.dpstrf(gram, tol=_DEPENDENT)
     if not factor[0, 0] ** 2 > _DEPENDENT:  # LAPACK does not test the first pivot.
         rank = 0

@@ -69,6 +69,7 @@ class Regression:
 
     design: Design
     kernel: Kernel
+    weights: Floats
     offset: Floats | None
     start: Floats  # of the intercept
     has_intercept: bool
@@ -79,6 +80,7 @@ class Regression:
         return cls(
             design,
             loss.kernel(),
+            loss.weights,
             loss.kernel_offset,
             loss.start(),
             loss.fits_intercept,
@@ -89,7 +91,9 @@ class Regression:
     def least_squares(
         cls, design: Design, values: Floats, weights: Floats, has_intercept: bool
     ) -> "Regression":
-        return cls(design, Gaussian(values, weights), None, np.zeros(1), has_intercept, True)
+        return cls(
+            design, Gaussian(values, weights), weights, None, np.zeros(1), has_intercept, True
+        )
 
     def refit(self, columns: Indices) -> Refit:
         order = np.concatenate([[self.design.p], columns])

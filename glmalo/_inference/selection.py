@@ -22,9 +22,9 @@ _MOST_ROUNDS = 15
 _FULL = np.ones(1)
 _LIGHT = np.geomspace(1, 0.5, 3)
 _SHARP_FALL = 0.6  # of the residuals' variance, after which the penalty was too high
-_LEAST_LOADING = 0.1  # of that under even noise; a rare level's own rows may be fitted exactly
-_SCREENED_PER_PLACE = 5
-_LEAST_SCREENED = 100
+_TINY_LOADING = 1e-3  # of a typical one, so that no column goes without a penalty
+_SCREENED_PER_PLACE = 3
+_LEAST_SCREENED = 50
 
 
 class Selector(NamedTuple):
@@ -34,6 +34,8 @@ class Selector(NamedTuple):
     candidates: Indices
     rows: float  # their effective number
     room: int  # the most candidates that the data can bear
+    # Of that under even noise. A rare column's own rows may all lack events, and so show no noise.
+    least_loading: float
 
     def iterated(self) -> Indices:
         """Start with a light penalty, and renew the loadings until the selection repeats."""
@@ -90,11 +92,21 @@ class Selector(NamedTuple):
     def _lasso(self, columns: Indices, fit: Refit, shares: Floats) -> Selection:
         """With the loadings that the residuals of `fit` give."""
         loadings = self.units.gradient_errors(self.regression.design, columns, fit.slopes)
-        least = _LEAST_LOADING * math.sqrt(fit.slopes @ fit.slopes)
+        least = self.least_loading * self._even_loadings(columns, fit)
         gamma = 0.1 / math.log(max(self.rows, 2))
         quantile = -ndtri(gamma / (2 * len(self.candidates)))
         penalties = _MARGIN * quantile * np.maximum(loadings, least)
         return self.regression.lasso(self.forced, columns, penalties, shares, self.room)
+
+    def _even_loadings(self, columns: Indices, fit: Refit) -> Floats | float:
+        """If the rows were independent, with the variances that the family gives them."""
+        total = fit.slopes @ fit.slopes
+        variances = self.regression.weights * fit.curvatures
+        if variances.min() == variances.max():
+            return math.sqrt(total)  # The columns have unit variance.
+        sizes = np.sqrt(variances * (total / variances.sum()))
+        loadings = Units(None).gradient_errors(self.regression.design, columns, sizes)
+        return np.maximum(loadings, _TINY_LOADING * math.sqrt(total))
 
 
 def _largest(values: Floats, count: int) -> Indices:

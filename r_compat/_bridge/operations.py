@@ -113,6 +113,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "alo": _fitting(glmalo.alo_glmnet, models.describe_tuned),
     "ic": _fitting(glmalo.ic_glmnet, models.describe_tuned),
     "stability": _fitting(glmalo.stability_selection, models.describe_stability),
+    "infer": _fitting(reports.infer, reports.describe_inference),
     "relax": _relax,
     "assess": _assess,
     "confusion": _confusion,

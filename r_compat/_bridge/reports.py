@@ -1,13 +1,15 @@
-"""Effects, intervals, survival and validation, for one model of a fit that R holds."""
+"""Effects, intervals, survival and validation for R, and inference on its formulas' terms."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from glmalo import ValidationReport
+from glmalo import InferenceFit, ValidationReport
+from glmalo._api.infer import Asked, inferred
 from glmalo._assessment import effects
 from glmalo._assessment.cohort import Cohort
+from glmalo._display.inference import effect_columns
 from glmalo._input.scalars import as_number
 from glmalo._model.baseline import Baseline
 from glmalo._model.families.registry import find_family
@@ -33,10 +35,8 @@ def _with_strata(model: SingleModel, given: Any) -> SingleModel:
     return replace(model, has_strata=known is not None)
 
 
-def effect_frame(
-    point: Options, terms: list[Any], tallies: Options | None, **asked: Any
-) -> Options:
-    axes = [
+def _read_terms(terms: list[Any]) -> list[effects.Term]:
+    return [
         tuple(
             effects.Axis(
                 label, tuple(suffixes.tolist()), is_factor, tuple(absent.tolist()), is_steps
@@ -45,11 +45,37 @@ def effect_frame(
         )
         for term in terms
     ]
+
+
+def infer(x: Any, y: Any, terms: list[Any], asked: Options, **options: Any) -> InferenceFit:
+    family = options.pop("family", "gaussian")
+    options.pop("control", None)  # R sends its own with every fit, and no path here reads it.
+    return inferred(x, y, family, options, Asked(**asked), _read_terms(terms))
+
+
+def describe_inference(fit: InferenceFit) -> Options:
+    joint = dict(vars(fit.joint))
+    joint = {"term": joint.pop("names")} | joint
+    return {
+        "effects": {key.replace("_", "."): v for key, v in effect_columns(fit, False).items()},
+        "joint": {key.replace("_", "."): values for key, values in joint.items()},
+        "controls": [fit._columns[fit._controls[start:stop]] for start, stop in fit._control_spans],
+        "level": fit.level,
+        "adjust": fit.adjust,
+        "family": fit.family,
+    }
+
+
+def effect_frame(
+    point: Options, terms: list[Any], tallies: Options | None, **asked: Any
+) -> Options:
     sums = {
         key: dict(zip(names.tolist(), values.tolist(), strict=True))
         for key, (names, values) in (tallies or {}).items()
     }
-    columns = effects.effect_table(_single(**point), axes, sums, effects.Request(**asked))
+    columns = effects.effect_table(
+        _single(**point), _read_terms(terms), sums, effects.Request(**asked)
+    )
     has_level = np.array([level is not None for level in columns["level"]], dtype=bool)
     plain = {key: v.astype(str) if v.dtype.hasobject else v for key, v in columns.items()}
     return plain | {"has_level": has_level}

@@ -56,6 +56,7 @@ MAKERS = {
         **SHORT,
     ),
     "stability": lambda: glmalo.stability_selection(FRAME, Y, subsamples=4),
+    "inference": lambda: glmalo.infer_glmnet("~ g + a + f", Y, data=MIXED, adjust="holm"),
     "grouped": lambda: glmalo.glmnet(X, LABELS, "multinomial", type_multinomial="grouped", **SHORT),
     "imputed": lambda: glmalo.cv_glmnet(GAPS, Y, missing="indicate", seed=1, **SHORT),
     "baseline": lambda: glmalo.glmnet(MIXED, TIMES, "cox", strata=X[:, 1] > 0, relax=True, **SHORT),
@@ -97,6 +98,8 @@ def numbers(result, name=""):
         return [result.predict(MIXED[:9], result.lambda_), result.df, result.criteria["ebic"]]
     if name == "stability":
         return [result.frequency, result.path]
+    if name == "inference":
+        return [result.lower, result.p_adjusted, result.n_controls, result.joint.p_value]
     if name == "adaptive":
         return [result.coef(), result.group_df, result.adaptive_weights]
     if isinstance(result, glmalo.GraphPath):

@@ -59,13 +59,13 @@ tallies_of <- function(fit) {
 
 # Each variable of each term: its label, its columns' suffixes, whether it is a factor, its unused levels,
 # and whether those levels are the bands of steps.
-terms_for_python <- function(fit, counts) {
+terms_for_python <- function(recipe, variables) {
+  counts <- recipe[["tallies"]][["rows"]]
   axis <- function(label, suffixes, is_factor) {
     is_absent <- is_factor & paste0(label, suffixes) %in% names(counts)[counts == 0]
     list(label, as_array(as.character(suffixes)), is_factor, as_array(as.character(suffixes[is_absent])), FALSE)
   }
-  recipe <- attr(fit, "recipe")
-  if (is.null(recipe)) return(lapply(variables_of(fit), function(name) list(axis(name, "", FALSE))))
+  if (is.null(recipe)) return(lapply(variables, function(name) list(axis(name, "", FALSE))))
   lapply(seq_along(recipe$terms), function(k) {
     lapply(unname(recipe$terms[[k]]), function(place) {
       bands <- recipe[["bands"]][[place]]
@@ -76,15 +76,20 @@ terms_for_python <- function(fit, counts) {
   })
 }
 
+reference_for_python <- function(reference) {
+  if (!length(reference)) return(NULL)
+  if (is.null(names(reference))) refuse("reference must name its factors, as in c(stage = \"I\")")
+  lapply(reference, as.character)
+}
+
 effect.frame <- function(object, s = NULL, reference = NULL, exponentiate = FALSE, gamma = NULL,
                          reference.class = NULL, zeros = FALSE) {
   fit <- path_of(object)
-  if (length(reference) && is.null(names(reference))) refuse("reference must name its factors, as in c(stage = \"I\")")
   tallies <- tallies_of(fit)
   columns <- ask("effect_frame", list(
-    point = point_for_python(object, s, gamma), terms = terms_for_python(fit, tallies[["count"]]),
+    point = point_for_python(object, s, gamma), terms = terms_for_python(attr(fit, "recipe"), variables_of(fit)),
     tallies = if (length(tallies)) lapply(tallies, function(sums) list(as_array(names(sums)), as_array(sums))),
-    reference = if (length(reference)) lapply(reference, as.character),
+    reference = reference_for_python(reference),
     reference_class = if (!is.null(reference.class)) as.character(reference.class),
     exponentiate = exponentiate, zeros = zeros
   ))

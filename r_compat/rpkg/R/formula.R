@@ -12,6 +12,7 @@ fit_formula <- function(formula, call, frame, name) {
   given <- model$arguments
   if (name == "glmnet") given$clusters <- NULL # a path is the same whatever the clusters are
   if (name == "stability.selection" && is.null(call[["group"]]) && anyDuplicated(model$terms)) given$group <- model$terms
+  if (name == "infer.glmnet") attr(given$x, "recipe") <- model$recipe
   inner <- call[names(call) != "data"]
   inner[names(given)] <- lapply(paste0(".", names(given)), as.name)
   result <- eval(inner, setNames(given, paste0(".", names(given))), frame)
@@ -188,7 +189,7 @@ by_term <- function(call, frame, recipe, terms, columns) {
     found <- which(key == if (covers_transforms) sources else if (key %in% labels) labels else columns)
     if (length(found)) found else refuse(argument, " names '", key, "', which is no term or column of the formula")
   }
-  given <- lapply(as.list(call)[intersect(c(names(BY_TERM), "group", "exclude"), names(call))], eval, frame)
+  given <- lapply(as.list(call)[intersect(c(names(BY_TERM), "group", "exclude", "targets"), names(call))], eval, frame)
   unlisted <- c(lapply(BY_TERM, rep, length(terms)), list(group = make.unique(columns)))
   for (argument in intersect(names(unlisted), names(given))) {
     value <- given[[argument]]
@@ -200,6 +201,8 @@ by_term <- function(call, frame, recipe, terms, columns) {
     for (k in order(-lengths(found))) given[[argument]][found[[k]]] <- value[[k]]
   }
   if (identical(given[["group"]], "terms")) given$group <- labels
-  if (is.character(given[["exclude"]])) given$exclude <- unlist(lapply(given$exclude, places, "exclude"))
+  for (argument in c("exclude", "targets")) {
+    if (is.character(given[[argument]])) given[[argument]] <- unlist(lapply(given[[argument]], places, argument))
+  }
   without_nulls(given)
 }

@@ -27,7 +27,7 @@ glmnet_arguments <- function(given, dots) {
 refuse_row_choices <- function(names) {
   if ("subset" %in% names) refuse("subset is not an argument; give only the rows that you want")
   if (any(c("cluster", "clusters") %in% names)) {
-    refuse("clusters, spelt in full, is an argument only of cv.glmnet, alo.glmnet and stability.selection")
+    refuse("clusters, spelt in full, is an argument only of cv.glmnet, alo.glmnet, infer.glmnet and stability.selection")
   }
 }
 
