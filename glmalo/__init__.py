@@ -14,6 +14,7 @@ from ._covariance.path import GraphPath, graphical_lasso_path
 from ._covariance.result import Edge, GraphFit
 from ._covariance.tuning import TunedGraphFit, tune_graphical_lasso
 from ._files.archive import load
+from ._input.plink import Genotypes, read_plink
 from ._kernel.api import kernel_lasso
 from ._kernel.result import KernelFit
 from ._kernel.tuned import RiskSurface, TunedKernelFit
@@ -49,6 +50,7 @@ __all__ = [
     "ConvergenceWarning",
     "CvFit",
     "Edge",
+    "Genotypes",
     "GlmaloWarning",
     "GlmnetFit",
     "GraphFit",
@@ -88,6 +90,7 @@ __all__ = [
     "load",
     "make_x",
     "na_replace",
+    "read_plink",
     "relax_glmnet",
     "rmult",
     "roc_glmnet",

@@ -1,4 +1,5 @@
-"""glmnet's calls, and the schema of all results. Both imports register with lower layers."""
+"""glmnet's calls, and the schema of all results. The imports register with lower layers."""
 
 from .. import _out_of_core
+from .._model import coded
 from . import schema

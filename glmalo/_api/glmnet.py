@@ -21,6 +21,7 @@ def glmnet(
     data: Any = None,
     weights: ArrayLike | None = None,
     offset: ArrayLike | None = None,
+    covariates: Features = None,
     alpha: float = 1.0,
     nlambda: int = 100,
     lambda_min_ratio: float | None = None,
@@ -64,7 +65,7 @@ def glmnet(
 
     Parameters
     ----------
-    x : array, SciPy sparse matrix, data frame, memory map or Dask collection, shape (n, p); or str
+    x : array, sparse matrix, data frame, Genotypes, memory map or Dask collection; or str
         Never changed, and never made dense. A frame's categorical and text columns get a 0/1
         column for each level, and a boolean gets one. A memory map or Dask is read in blocks.
         Text is a formula on `data`, such as ``"log(price) ~ area * town + bs(age, 5)"``.
@@ -85,6 +86,9 @@ def glmnet(
         Non-negative weights of the rows.
     offset : array_like, shape (n,) or (n, K), optional
         Added to the linear predictor. `predict` then needs ``newoffset``.
+    covariates : array or data frame, shape (n, q), optional
+        Unpenalised columns, whose coefficients come before those of x. `predict` then needs them
+        too. The options that have a value for each column, such as `exclude`, cover x alone.
     alpha : float
         1 for the lasso, 0 for ridge.
     nlambda : int
@@ -188,7 +192,12 @@ def glmnet(
     >>> fit.predict(x[:3], s=[0.5, 0.1]).shape
     (3, 2)
     """
-    rows: dict[str, Any] = {"weights": weights, "offset": offset, "strata": strata}
+    rows: dict[str, Any] = {
+        "weights": weights,
+        "offset": offset,
+        "strata": strata,
+        "covariates": covariates,
+    }
     of_formula = {"missing": missing, "monotone": monotone}
     x, y, rows = read_data(x, y, family, rows | {"data": data} | of_formula)
     options = Options(

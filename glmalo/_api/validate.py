@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._assessment.cohort import Cohort
 from .._input.containers import as_array, take_rows
+from .._input.covariates import with_covariates
 from .._input.features import Predictors
 from .._input.labels import encode
 from .._input.lazy import is_dask
@@ -185,4 +186,5 @@ def _cohort(model: SingleModel, given: Arguments, whole: Problem, held_out: Indi
         rows["y"] = whole.family.as_given(whole.response)[held_out]
     arrays = (rows.get(name) for name in ("y", "weights", "offset", "strata"))
     newx = rows["data"] if isinstance(rows["x"], str) else rows["x"]
+    newx = with_covariates(newx, rows.get("covariates"))
     return Cohort.read(model, newx, *(None if isinstance(v, str) else v for v in arrays))

@@ -119,6 +119,11 @@ def coef_columns(fit: Any, path: Coefficients, lambdas: Floats, zeros: bool) -> 
     if fit.dfmat is not None and fit.classnames is not None:
         columns["output"] = fit.classnames[output]
     columns |= {"term": terms[row], "estimate": values.T[listed.T]}
+    if (variants := fit._preprocessor.of_x.variants) is not None:
+        others = [None] * (1 + fit.dim[0] - len(variants.means))  # the intercept and covariates
+        places = np.append(0, 1 + positions)[row]
+        columns["effect_allele"] = np.array([*others, *variants.effect_alleles], object)[places]
+        columns["other_allele"] = np.array([*others, *variants.other_alleles], object)[places]
     if (groups := fit._groups) is None:
         return columns
     codes = np.append(0, groups.codes[positions])[row]

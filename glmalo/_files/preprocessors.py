@@ -10,6 +10,7 @@ from .._input.formula.series import ColumnType
 from .._input.formula.variables import Variable
 from .._input.imputation import Imputation
 from .._input.preprocessor import Preprocessor
+from .._input.variants import Variants
 from .._support import Names
 from .records import Fields, flat_record
 
@@ -55,8 +56,10 @@ def _variable_from_version_2(fields: Fields) -> Fields:
 
 PREPROCESSOR_RECORDS = {
     "Preprocessor": flat_record(
-        Preprocessor, "width variables levels absent flags widths with_false formula imputation"
+        Preprocessor,
+        "width variables levels absent flags widths with_false formula imputation variants parts",
     ),
+    "Variants": flat_record(Variants, "effect_alleles other_alleles means"),
     "Imputation": flat_record(Imputation, "labels means indicated"),
     "ParsedFormula": flat_record(
         Formula, "text variables terms response arguments has_intercept event_first"

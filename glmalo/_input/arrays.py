@@ -13,12 +13,14 @@ from .spelling import separator_hint
 
 IMPUTE_ADVICE = 'fit a glmnet model with missing="impute"'
 _ON_DISK = "glmnet's models can read it from a memory map or Dask"
+_MISSING_GENOTYPE = -127
 Fault = tuple[tuple[int, ...], float]  # a place, and the value there
 
 
 def as_numbers(value: Any, name: str, keep: tuple[str, ...] = ()) -> Array:
     """Doubles, or a type to `keep`: `value` itself where that will do. A mask gives NaN."""
     array = as_array(value, name)
+    refuse_missing_genotypes(array, name)
     if array.dtype in keep:
         return array
     if array.dtype.kind in "OUS":
@@ -32,6 +34,24 @@ def as_numbers(value: Any, name: str, keep: tuple[str, ...] = ()) -> Array:
         return array.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError) as error:
         raise TypeError(f"{name} must be numeric: {error}") from None
+
+
+def refuse_missing_genotypes(array: Array, name: str) -> None:
+    """bed-reader marks them by a number, which would be fitted as such."""
+    if array.dtype != np.int8 or array.ndim != 2 or not array.size:
+        return
+    lines = array if array.strides[0] > array.strides[1] else array.T
+    has_code = False
+    for block in np.array_split(lines, min(len(lines), 1 + array.size // 2**20)):
+        others = block[block.view(np.uint8) > 2] if block.view(np.uint8).max() > 2 else block[:0]
+        if (others != _MISSING_GENOTYPE).any():
+            return
+        has_code |= others.size > 0
+    if has_code:
+        raise ValueError(
+            f"{name} holds -127 among 0, 1 and 2, which is bed-reader's code for a missing "
+            "genotype; open the file with glmalo.read_plink, which gives those their means"
+        )
 
 
 def _refuse_text(array: Array, name: str) -> None:

@@ -45,6 +45,22 @@ class ColumnRules(NamedTuple):
         """With a limit of 0 on each coefficient that must have a sign."""
         return self._replace(limits=np.where([signs > 0, signs < 0], 0, self.limits))
 
+    def after_covariates(self, both: Preprocessor) -> "ColumnRules":
+        """The covariates come first, without a penalty or limits. Each is a group of its own."""
+        count = both.width - len(self.excluded)
+        groups = self.groups
+        if groups is not None:
+            names = np.array([*(both.names or ())[:count], *groups.names.tolist()], dtype=object)
+            groups = Groups(names, np.append(np.arange(count), count + groups.codes))
+        assert both.parts is not None
+        return ColumnRules(
+            excluded=np.append(np.zeros(count, dtype=bool), self.excluded),
+            penalty_factor=np.append(np.zeros(count), self.penalty_factor),
+            limits=np.hstack([np.tile([[-np.inf], [np.inf]], count), self.limits]),
+            groups=groups,
+            unused=np.append(both.parts[0].unused, self.unused),
+        )
+
     @classmethod
     def of(cls, options: Options, preprocessor: Preprocessor) -> "ColumnRules":
         """A column's name stands for all its levels, and an integer is a position."""

@@ -208,7 +208,7 @@ def take_rows(value: Any, rows: Indices, name: str) -> Any:
         return value.iloc[rows]
     if libraries.is_polars_dataframe(value) or libraries.is_polars_series(value):
         return value[rows]
-    if isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray) or hasattr(value, "variants"):  # or genotypes
         return value[rows]
     return value.take(rows) if hasattr(value, "take") else as_array(value, name)[rows]
 

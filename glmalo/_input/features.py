@@ -3,17 +3,23 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._support import Features, Names, warn
 from .._support.memory import require_indexable
 from .arrays import as_features, as_weights, require_finite
 from .containers import as_rows, column_names
+from .covariates import WithCovariates, as_columns
 from .doubts import check_levels
 from .imputation import Imputation
 from .lazy import is_dask
+from .matrix import SplitMatrix
 from .partitions import lazy_matrix, learn_from_partitions
+from .plink import Genotypes
 from .preprocessor import Preprocessor
 from .spelling import separator_hint
 from .table import Table, require_present
+from .variants import Variants
 
 Convert = Callable[[Any, str], Features]  # from a matrix and its argument's name
 
@@ -28,35 +34,55 @@ class Predictors(NamedTuple):
 
 
 def read_x(
-    x: Any, convert: Convert = as_features, missing: str = "error", weights: Any = None
+    x: Any,
+    convert: Convert = as_features,
+    missing: str = "error",
+    weights: Any = None,
+    name: str = "x",
 ) -> Predictors:
     """Whether its numbers are finite is left to the caller, who may read them anyway.
 
     The `weights` are for the means that stand in for `missing` values.
     """
-    _require_indexable(x, "x")
+    _require_indexable(x, name)
     preprocessor = None
+    by_blocks = convert is not as_features
     if isinstance(x, Predictors):
         x, preprocessor = x
+    elif isinstance(x, Genotypes):
+        x, preprocessor = _learn_variants(x, weights, missing)
     elif missing != "error":
-        x, preprocessor = _learn_to_impute(x, weights, indicate=missing == "indicate")
-    elif (table := Table.of(x, "x")) is not None:
-        x, preprocessor = _learn(table)
+        x, preprocessor = _learn_to_impute(x, weights, missing == "indicate", name, by_blocks)
+    elif (table := Table.of(x, name)) is not None:
+        x, preprocessor = _learn(table, by_blocks)
     elif is_dask(x) and column_names(x) is not None:
-        x, preprocessor = learn_from_partitions(x, "x")
-    matrix = convert(x, "x")
+        x, preprocessor = learn_from_partitions(x, name)
+    matrix = convert(x, name)
     return Predictors(matrix, preprocessor or Preprocessor(matrix.shape[1]))
 
 
-def _learn_to_impute(x: Any, weights: Any, indicate: bool) -> Predictors:
-    _require_in_memory(x, "x")
-    if (table := Table.of(x, "x")) is None:
-        x = as_features(x, "x")
+def _learn_variants(genotypes: Genotypes, weights: Any, missing: str) -> Predictors:
+    if missing == "indicate":
+        raise ValueError('missing="indicate" does not apply to genotypes, which get their means')
+    if not all(genotypes.shape):
+        raise ValueError(f"x has no genotypes: its shape is {genotypes.shape}")
+    variants = Variants.learn(genotypes, as_weights(weights, len(genotypes)))
+    names = tuple(genotypes.variants)
+    preprocessor = Preprocessor(len(names), names, variants=variants)
+    return Predictors(variants.found_in(genotypes, names), preprocessor)
+
+
+def _learn_to_impute(
+    x: Any, weights: Any, indicate: bool, name: str, by_blocks: bool
+) -> Predictors:
+    _require_in_memory(x, name)
+    if (table := Table.of(x, name)) is None:
+        x = as_features(x, name)
         imputation = Imputation.of_matrix(x, as_weights(weights, x.shape[0]), indicate)
         x = imputation.filled_matrix(x)
         return Predictors(x, Preprocessor(x.shape[1], imputation=imputation))
     imputation = Imputation.of_table(table, table.names, as_weights(weights, table.rows), indicate)
-    return _learn(imputation.filled_table(table), imputation)
+    return _learn(imputation.filled_table(table), by_blocks, imputation)
 
 
 def _require_in_memory(x: Any, name: str) -> None:
@@ -64,7 +90,7 @@ def _require_in_memory(x: Any, name: str) -> None:
         raise TypeError(f"to impute missing values, {name} must be in memory, and not on Dask")
 
 
-def _learn(table: Table, imputation: Imputation | None = None) -> Predictors:
+def _learn(table: Table, by_blocks: bool, imputation: Imputation | None = None) -> Predictors:
     if (block := table.block(table.names)) is not None:
         if hint := separator_hint(table.names):
             warn(f"{table.name} may have been misread{hint}")
@@ -74,13 +100,20 @@ def _learn(table: Table, imputation: Imputation | None = None) -> Predictors:
     columns = table.predictors([*table.names, *(imputation.indicators if imputation else ())])
     check_levels(columns, table.name, lambda: require_present(columns, table.name))
     preprocessor = Preprocessor.learn(columns, imputation=imputation)
-    return Predictors(preprocessor.matrix(columns, table.rows), preprocessor)
+    return Predictors(preprocessor.matrix(columns, table.rows, by_blocks=by_blocks), preprocessor)
 
 
 def read_new_rows(
     newx: Any, preprocessor: Preprocessor, convert: Convert = as_features, name: str = "newx"
 ) -> Predictors:
     """A vector is one row. A frame's columns are matched by name, and a matrix is the model's."""
+    if preprocessor.parts is not None or isinstance(newx, WithCovariates):
+        return _read_both_parts(newx, preprocessor, convert, name)
+    if isinstance(newx, Genotypes):
+        if preprocessor.variants is None:
+            raise TypeError(f"{name} holds genotypes, but the fit was not made from read_plink's")
+        found = preprocessor.variants.found_in(newx, preprocessor.variables or ())
+        return Predictors(convert(found, name), preprocessor)
     _require_indexable(newx, name)
     newx = as_rows(newx, by_name=preprocessor.variables is not None)
     newx = _filled_by_position(newx, preprocessor, name)
@@ -89,7 +122,7 @@ def read_new_rows(
     if given is not None and is_dask(newx) and own.formula is None:
         newx = lazy_matrix(newx, name, own)
     elif given is not None:
-        newx = own.transform(Table.required(newx, name, "a formula"))
+        newx = own.transform(Table.required(newx, name, "a formula"), convert is not as_features)
     x = convert(newx, name)
     if x.shape[1] != preprocessor.width:
         encoded = "" if preprocessor.keeps_columns else " once encoded"
@@ -97,6 +130,25 @@ def read_new_rows(
             f"{name} must have {preprocessor.width} columns, like x{encoded}, but has {x.shape[1]}"
         )
     return Predictors(x, own)
+
+
+def _read_both_parts(
+    newx: Features, preprocessor: Preprocessor, convert: Convert, name: str
+) -> Predictors:
+    if preprocessor.parts is None:
+        raise TypeError("covariates were given, but the fit had none")
+    if not isinstance(newx, WithCovariates):
+        raise TypeError("covariates is required, since the fit had covariates")
+    of_covariates, of_x = preprocessor.parts
+    is_one = len(of_covariates.variables or range(of_covariates.width)) == 1
+    covariates = as_columns(newx.covariates) if is_one else newx.covariates
+    parts = (
+        read_new_rows(covariates, of_covariates, convert, "covariates").matrix,
+        read_new_rows(newx.x, of_x, convert, name).matrix,
+    )
+    return Predictors(
+        convert(SplitMatrix(parts, np.arange(preprocessor.width)), name), preprocessor
+    )
 
 
 def _filled_by_position(newx: Any, preprocessor: Preprocessor, name: str) -> Any:

@@ -1,15 +1,22 @@
 """The model matrix, as products of the variables' columns."""
 
+import itertools
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from math import prod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import DTypeLike, NDArray
 
 from .._support import Array, Features, Indices, require_memory
+
+MOST_DENSITY = 0.2  # of a formula's sparse matrix
+LEAST_SPLIT_SIZE = 2**23  # values, of a matrix that is kept in blocks
+LEAST_CODED_ROWS = 2**16  # Fewer stay in the cache, where sparse columns are as quick as codes.
 
 
 class Block(NamedTuple):
@@ -50,25 +57,108 @@ class Block(NamedTuple):
 
 
 @dataclass(frozen=True)
-class SplitMatrix:
-    """The columns hstack([first, second])[:, order], of which each part keeps its own type."""
+class FactorCodes:
+    """The 0/1 columns of some factors."""
 
-    first: Features
-    second: Features
-    order: Indices
+    codes: NDArray[np.intc]  # rows x factors, by columns; a row without a level has the count
+    counts: Indices  # of each factor's levels
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.first.shape[0], len(self.order)
+        return len(self.codes), int(self.counts.sum())
 
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+    def members(self) -> tuple[NDArray[np.intc], Indices]:
+        """The rows of one column after another, and where each column's start."""
+        rows, sizes = [], []
+        for codes, count in zip(self.codes.T, self.counts, strict=True):
+            sizes.append(np.bincount(codes, minlength=count)[:count])
+            order = codes.astype(np.min_scalar_type(count)).argsort(kind="stable")
+            rows.append(order[: sizes[-1].sum()].astype(np.intc))
+        return np.concatenate(rows), np.append(0, np.concatenate(sizes).cumsum())
+
+    def tocsc(self) -> sp.csc_array:
+        rows, starts = self.members()
+        return sp.csc_array((np.ones(len(rows)), rows, starts), self.shape)
+
+
+@dataclass(frozen=True)
+class SplitMatrix:
+    """The columns hstack(parts)[:, order], of which each part keeps its own form."""
+
+    parts: tuple[Features, ...]
+    order: Indices
+    is_sparse: bool = False  # as one matrix
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.parts[0].shape[0], len(self.order)
+
+    def whole(self) -> Features:
+        if not self.is_sparse:
+            return np.asarray(self)
+        parts = [p.tocsc() if isinstance(p, FactorCodes) else sp.csc_array(p) for p in self.parts]
+        return sp.csc_array(sp.hstack(parts, format="csc", dtype=float))[:, self.order]
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         require_memory(self.shape, "the model's matrix", "use fewer terms", copies=2)
-        second = self.second.toarray() if sp.issparse(self.second) else self.second
-        return np.hstack([self.first, second], dtype=dtype or float)[:, self.order]
+        parts = [p if isinstance(p, np.ndarray) else p.tocsc().toarray() for p in self.parts]
+        return np.hstack(parts, dtype=dtype or float)[:, self.order]
 
 
 def whole_matrix(matrix: Features) -> Features:
-    return np.asarray(matrix) if isinstance(matrix, SplitMatrix) else matrix
+    return matrix.whole() if isinstance(matrix, SplitMatrix) else matrix
+
+
+def _form(term: Sequence[Block]) -> str:
+    """The form in which a term takes least room: a type of dense values, "codes" or "sparse"."""
+    if len(term) > 1:
+        return "float64" if all(block.first is None for block in term) else "sparse"
+    (block,) = term
+    if block.first is not None:
+        return "codes"
+    if block.rows is not None:
+        return "sparse"
+    if block.fits_in_bytes:
+        return "int8"
+    assert block.values is not None
+    return "float32" if np.can_cast(block.values.dtype, np.float32) else "float64"
+
+
+def suits_blocks(terms: Sequence[Sequence[Block]], rows: int) -> bool:
+    """Whether the matrix is large, and mostly levels; or has many bytes beside other columns."""
+    if rows * _width(terms) <= LEAST_SPLIT_SIZE:
+        return False
+    widths: Counter[str] = Counter()
+    for term in terms:
+        widths[_form(term)] += _width([term])
+    has_many_bytes = rows * widths["int8"] > LEAST_SPLIT_SIZE and len(widths) > 1
+    return has_many_bytes or (2 * widths["codes"] > widths.total() and rows >= LEAST_CODED_ROWS)
+
+
+def split_matrix(terms: Sequence[Sequence[Block]], rows: int, is_sparse: bool) -> SplitMatrix:
+    """Numbers stay dense in their own type, factors stay codes, and sparse columns stay sparse."""
+    forms = np.array(list(map(_form, terms)))
+    parts = []
+    for form in np.unique(forms):
+        own = list(itertools.compress(terms, forms == form))
+        if form == "codes":
+            parts.append(_factor_codes([block for (block,) in own], rows))
+        elif form == "sparse":
+            parts.append(model_matrix(own, rows, density(own, rows) < MOST_DENSITY))
+        else:
+            parts.append(model_matrix(own, rows, False, np.dtype(form)))
+    of_columns = forms.repeat([_width([term]) for term in terms])
+    return SplitMatrix(tuple(parts), of_columns.argsort(kind="stable").argsort(), is_sparse)
+
+
+def _factor_codes(blocks: Sequence[Block], rows: int) -> FactorCodes:
+    codes = np.empty((rows, len(blocks)), np.intc, order="F")
+    for own, block in zip(codes.T, blocks, strict=True):
+        assert block.first is not None
+        own[:] = block.first
+        if block.values is not None:
+            own[~block.values[0]] = block.width
+    return FactorCodes(codes, np.array([block.width for block in blocks], np.intp))
 
 
 def density(terms: Sequence[Sequence[Block]], rows: int) -> float:
@@ -86,7 +176,9 @@ def _stored(terms: Sequence[Sequence[Block]], rows: int) -> int:
     return sum(map(prod, zip(lengths, per_row, strict=True)))
 
 
-def model_matrix(terms: Sequence[Sequence[Block]], rows: int, sparse: bool) -> Features:
+def model_matrix(
+    terms: Sequence[Sequence[Block]], rows: int, sparse: bool, dtype: DTypeLike = float
+) -> Features:
     """Each term is the product of its blocks."""
     shape = rows, _width(terms)
     blocks = (reduce(Block.times, term) for term in terms)
@@ -101,7 +193,7 @@ def model_matrix(terms: Sequence[Sequence[Block]], rows: int, sparse: bool) -> F
         if is_whole and only.values is not None and only.values.dtype == bool:
             return only.values.T.view(np.int8)  # An expression made it, so it needs no copy.
     require_memory(shape, what, advice, copies=1 / 8 if in_bytes else 1)
-    matrix = np.zeros(shape, np.int8 if in_bytes else float, order="F")
+    matrix = np.zeros(shape, np.int8 if in_bytes else dtype, order="F")
     start = 0
     for block in blocks:
         own = matrix.T[start : start + block.width]

@@ -18,14 +18,13 @@ from .columns import Column
 from .doubts import absent_levels
 from .formula.formula import Formula
 from .imputation import Imputation
-from .matrix import Block, SplitMatrix, density, model_matrix, whole_matrix
+from .matrix import MOST_DENSITY, Block, density, model_matrix, split_matrix, suits_blocks
 from .spelling import refuse_lookalikes
 from .table import Table, require_present
+from .variants import Variants
 
 MOST_COLUMNS = 10**7
 _LEAST_SPARSE_SIZE = 2**22  # of a plain frame's matrix, which an `exclude` function may be given
-_LEAST_SPLIT_SIZE = 2**23  # of the steps' part of a matrix
-_MOST_DENSITY = 0.2  # of a formula's sparse matrix
 _BULK_SHAPE = 100  # variables for each row, beyond which those of numbers are read together
 Values = Mapping[str, Column | Floats]  # of each variable; a matrix if it has several columns
 
@@ -43,6 +42,8 @@ class Preprocessor:
     with_false: tuple[tuple[int, int], ...] = ()  # (term, flag) where FALSE has a column too
     formula: Formula | None = None
     imputation: Imputation | None = None
+    variants: Variants | None = None  # if the variables are genotypes
+    parts: "tuple[Preprocessor, Preprocessor] | None" = None  # of any covariates, and of x
 
     @classmethod
     def learn(
@@ -75,6 +76,10 @@ class Preprocessor:
     def keeps_columns(self) -> bool:
         """Whether the matrix is the frame's own columns, as numbers."""
         return not (self.levels or self.with_false or self.formula or self.indicators)
+
+    @property
+    def of_x(self) -> "Preprocessor":
+        return self if self.parts is None else self.parts[1]
 
     @property
     def indicators(self) -> dict[str, str]:
@@ -198,12 +203,12 @@ class Preprocessor:
             imputation=self.imputation and self.imputation.restricted(sources),
         )
 
-    def transform(self, table: Table) -> Features:
+    def transform(self, table: Table, by_blocks: bool = False) -> Features:
         if self.imputation is not None:
             table = self.imputation.filled_table(table)
         is_short = table.rows * _BULK_SHAPE < len(self.variables or ())
         matrix = self._transform_in_bulk(table) if is_short else None
-        return self._transform(table) if matrix is None else matrix
+        return self._transform(table, by_blocks) if matrix is None else matrix
 
     @cached_property
     def _bulk(self) -> "tuple[tuple[str, ...], Preprocessor, Indices]":
@@ -230,14 +235,14 @@ class Preprocessor:
             return None
         if not others.width:
             return numbers
-        rest = whole_matrix(others._transform(table))
+        rest = others._transform(table)
         if sp.issparse(rest):
             return sp.hstack([sp.csc_array(numbers), rest], format="csc")[:, order]
         return np.hstack([numbers, rest])[:, order]
 
-    def _transform(self, table: Table) -> Features:
+    def _transform(self, table: Table, by_blocks: bool = False) -> Features:
         if self.formula is not None:
-            return self.matrix(self.formula.values(table), table.rows)
+            return self.matrix(self.formula.values(table), table.rows, by_blocks=by_blocks)
         assert self.variables is not None
         table.require(self.variables)
         if self.keeps_columns and (block := table.block(self.variables)) is not None:
@@ -246,10 +251,12 @@ class Preprocessor:
             raise ValueError(f"{table.name} cannot be matched to x, whose names are repeated")
         columns = table.predictors(self.variables)
         require_present(columns, table.name, self.levels)
-        return self.matrix(columns, table.rows)
+        return self.matrix(columns, table.rows, by_blocks=by_blocks)
 
-    def matrix(self, values: Values, rows: int, sparse: bool | None = None) -> Features:
-        """By default it is sparse if most of it must be 0."""
+    def matrix(
+        self, values: Values, rows: int, sparse: bool | None = None, by_blocks: bool = False
+    ) -> Features:
+        """By default it is sparse if most of it must be 0. `by_blocks` allows a SplitMatrix."""
         labels = self.variables or ()
         in_products = {place for term in self.terms if len(term) > 1 for place in term}
         in_products |= {place for _, place in self.with_false}
@@ -262,27 +269,14 @@ class Preprocessor:
             (flag,) = blocks[place].values  # type: ignore[misc]
             both = Block.of_numbers(np.column_stack([1 - flag, flag]))
             terms[number][self.terms[number].index(place)] = both
-        apart = [
-            k for k, name in enumerate(self.term_names if self.bands else ()) if name in self.bands
-        ]
-        if rows * len(self.columns_of(apart)) > _LEAST_SPLIT_SIZE and len(apart) < len(terms):
-            return self._split(terms, apart, rows)
         if sparse is None:
             is_large = rows * self.width > _LEAST_SPARSE_SIZE
             sparse = bool(terms) and density(terms, rows) < (
-                _MOST_DENSITY if self.formula else 0.1 * is_large
+                MOST_DENSITY if self.formula else 0.1 * is_large
             )
+        if by_blocks and suits_blocks(terms, rows):
+            return split_matrix(terms, rows, sparse)
         return model_matrix(terms, rows, sparse)
-
-    def _split(self, terms: list[list[Block]], apart: list[int], rows: int) -> SplitMatrix:
-        """Steps stay bytes, which beside other numbers would take eight times the room."""
-        others = [k for k in range(len(terms)) if k not in apart]
-        rest = [terms[k] for k in others]
-        return SplitMatrix(
-            model_matrix([terms[k] for k in apart], rows, sparse=False),
-            model_matrix(rest, rows, sparse=density(rest, rows) < _MOST_DENSITY),
-            self.columns_of(apart + others).argsort(),
-        )
 
     def _block(self, label: str, value: Column | Floats, rows: int, is_dense: bool) -> Block:
         owner = f"column {label!r}" if self.formula is None else f"the term {label!r}"

@@ -21,7 +21,7 @@ from .survival_columns import in_survival_order
 from .table import Table
 
 _AS_FACTOR = ("C(", "factor(")
-BY_ROW = ("weights", "offset", "strata", "clusters", "foldid")
+BY_ROW = ("weights", "offset", "strata", "covariates", "clusters", "foldid")
 
 
 def read_data(
@@ -47,6 +47,10 @@ def read_data(
             raise TypeError("y is required, unless x is a formula with y on its left")
         paired = together(x=x, y=y, **by_row)
         return paired.pop("x"), paired.pop("y"), keywords | paired
+    if "covariates" in by_row:
+        raise TypeError(
+            "covariates cannot go with a formula; make them terms, with a penalty_factor of 0"
+        )
     if data is None:
         if column_names(y) is None:
             raise TypeError("x is text, so it is read as a formula, which needs a frame as data")
@@ -73,7 +77,7 @@ def read_data(
         _require_same_y(y, found["y"], family == "cox")
     if not formula.has_intercept:
         keywords["intercept"] = False
-    predictors = Predictors(preprocessor.matrix(values, table.rows), preprocessor)
+    predictors = Predictors(preprocessor.matrix(values, table.rows, by_blocks=True), preprocessor)
     return predictors, found.pop("y", y), keywords | found
 
 

@@ -11,24 +11,27 @@ from .._input.arrays import as_features, as_weights
 from .._input.call import Call
 from .._input.column_rules import ColumnRules, RowRule, as_excluded, with_plain_labels
 from .._input.containers import as_array
-from .._input.features import read_new_rows, read_x
+from .._input.covariates import as_columns, joined, with_covariates
+from .._input.features import Predictors, read_new_rows, read_x
 from .._input.lazy import in_memory
+from .._input.matrix import whole_matrix
 from .._input.monotone import required_signs
 from .._input.options import OPTIONS, Options
+from .._input.plink import Genotypes, require_same_people
 from .._input.preprocessor import Preprocessor
 from .._input.rows import require_same_index
 from .._input.scalars import reject_unknown
 from .._input.spelling import separator_hint
 from .._support.errors import NothingToFitError, warn
 from .._support.memory import require_indexable, require_memory
-from .._support.types import Floats, Mask, Names
+from .._support.types import Features, Floats, Mask, Names
 from .families.base import Family, Response
 from .families.registry import find_family
 from .loss import Loss
 from .shapes import Shape
-from .storage import Storage, as_storage
+from .storage import Joined, Storage, as_storage
 
-ROW_ARGUMENTS = ("weights", "offset", "strata")
+ROW_ARGUMENTS = ("weights", "offset", "strata", "covariates")
 
 
 @dataclass(frozen=True)
@@ -68,11 +71,12 @@ class Problem:
             return excluded
         data: list[Any] = [np.arange(len(self.given_weights))]
         if not isinstance(rule, RowRule):
-            x = as_features(self.given_x, "x")
+            x = as_features(whole_matrix(self.given_x), "x")
             data = [x, as_array(self.given_y, "y"), self.given_weights]
         if self.training is not None:
             data = [values[self.training] for values in data]
-        return excluded | as_excluded(rule(*data), len(excluded))
+        own = as_excluded(rule(*data), self.preprocessor.of_x.width)
+        return excluded | np.append(np.zeros(len(excluded) - len(own), dtype=bool), own)
 
     @cached_property
     def can_stratify(self) -> bool:
@@ -164,10 +168,9 @@ def read_problem(
     Shape.of(options)  # refuses a bad penalty or concavity before the data are read
     kind, rows = find_family(family, options), {name: rows.get(name) for name in ROW_ARGUMENTS}
     require_same_index(x=x, y=y, **rows)
-    if earlier is None:
-        storage, preprocessor = read_x(x, as_storage, options.missing, rows["weights"])
-    else:
-        storage, preprocessor = read_new_rows(x, earlier, as_storage, "x").matrix, earlier
+    if isinstance(x, Genotypes):
+        require_same_people(x, y=y, **rows)
+    storage, preprocessor = _read_columns(x, rows, options.missing, earlier)
     n, p = storage.shape
     if n < 2 or p < least_columns:
         raise ValueError(
@@ -179,20 +182,42 @@ def read_problem(
         warn("intercept has no effect, since the Cox model never has one")
     response, offset = found.response, found.offset
     options = with_plain_labels(options)
-    columns = ColumnRules.of(options, preprocessor)
+    columns = ColumnRules.of(options, preprocessor.of_x)
     if options.monotone is not None:
-        columns = columns.with_signs(
-            kind.direction() * required_signs(options.monotone, preprocessor)
-        )
+        signs = required_signs(options.monotone, preprocessor.of_x)
+        columns = columns.with_signs(kind.direction() * signs)
+    given_x = storage.values
+    if preprocessor.parts is not None and isinstance(storage, Joined):
+        columns = columns.after_covariates(preprocessor)
+        given_x = storage.second.values
     row_arguments = tuple(name for name in rows if rows[name] is not None)
     text = None if preprocessor.formula is None else preprocessor.formula.text
     call = Call(family, options.given(), row_arguments, text)
-    given = call, storage.values, found.given_y, found.given_weights
+    given = call, given_x, found.given_y, found.given_weights
     problem = found.problem(
         storage.for_fitting(), response, offset, kind, options, columns, preprocessor, *given
     )
     problem.require_feasible()
     return problem if rows_stay else problem.gathered()
+
+
+def _read_columns(
+    x: Features, rows: Mapping[str, Any], missing: str, earlier: Preprocessor | None
+) -> Predictors:
+    """Those of any covariates, and then those of x."""
+    covariates = rows["covariates"]
+    if earlier is not None:
+        found = read_new_rows(with_covariates(x, covariates), earlier, as_storage, "x")
+        return Predictors(found.matrix, earlier)
+    own = read_x(x, as_storage, missing, rows["weights"])
+    if covariates is None:
+        return own
+    covariates = as_columns(in_memory(covariates, "covariates"))
+    first = read_x(covariates, as_storage, missing, rows["weights"], "covariates")
+    first.matrix.require_finite(first.names)
+    return Predictors(
+        Joined(first.matrix, own.matrix), joined(first.preprocessor, own.preprocessor)
+    )
 
 
 def read_call(

@@ -5,7 +5,7 @@ All products with standardised columns, and their costs, are the design's.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -74,6 +74,15 @@ class Storage(ABC):
         """The same values, in the form that is quickest for many fits which share it."""
         return self
 
+    def for_joining(self) -> "Storage":
+        """The same values, in a form that can lie beside other columns."""
+        if not self.in_memory:
+            raise TypeError(
+                f"covariates cannot be joined to {self.name} on Dask; make them columns of "
+                f"{self.name}, with a penalty_factor of 0"
+            )
+        return self
+
     def for_leverages(self) -> "Storage":
         """The same values, for a path that must end where its leverages could not be had."""
         return self
@@ -81,6 +90,11 @@ class Storage(ABC):
     @property
     def stored(self) -> int:
         return self.shape[0] * self.shape[1]
+
+    @property
+    def nbytes(self) -> int:
+        """As budgets of memory count it."""
+        return 8 * self.stored
 
     def gram_pays(self, points: int, usable: int) -> bool:
         """Whether to form all of Z'WZ at once, after which no step reads x."""
@@ -255,13 +269,11 @@ class Joined(Storage):
                 f"{second.name} must have {first.shape[0]} rows to match {first.name}, "
                 f"but has {second.shape[0]}"
             )
-        if not (first.in_memory and second.in_memory):
-            raise TypeError("a memory map or a Dask collection cannot be joined to other columns")
-        self.first = first
-        self.second = second
+        self.first = first.for_joining()
+        self.second = second.for_joining()
         self.order = np.arange(first.shape[1] + second.shape[1]) if order is None else order
         self.values = first.values, second.values
-        self.name = first.name
+        self.name = second.name
         self.thresholds = first.thresholds
         self.shape = first.shape[0], len(self.order)
         self.is_sparse = first.is_sparse or second.is_sparse
@@ -303,8 +315,12 @@ class Joined(Storage):
     def stored(self) -> int:
         return self.first.stored + self.second.stored
 
+    @property
+    def nbytes(self) -> int:
+        return self.first.nbytes + self.second.nbytes
+
     def refuse(self, problem: Any, method: str = "", clusters: bool = False) -> None:
-        if callable(problem.options.exclude):
+        if callable(problem.options.exclude) and isinstance(problem.given_x, tuple):
             raise TypeError(
                 "exclude cannot be a function where x is joined from parts, since it would be "
                 "handed x as one matrix; give the columns themselves"
@@ -320,7 +336,10 @@ def as_storage(value: Any, name: str) -> Storage:
     if isinstance(value, Storage):
         return value
     if isinstance(value, SplitMatrix):
-        joined = Joined(as_storage(value.first, name), as_storage(value.second, name), value.order)
+        *others, last = (as_storage(part, name) for part in value.parts)
+        if not others:
+            return last
+        joined = Joined(reduce(Joined, others), last, value.order)
         joined.values = value
         return joined
     return next(filter(None, (kind.open(value, name) for kind in reversed(STORAGES))))

@@ -9,6 +9,7 @@ import numpy as np
 from glmalo_cy.support import costs
 from glmalo_cy.support.runtime import Runtime
 
+from .._input.arrays import refuse_missing_genotypes
 from .._model.thresholds import Thresholds
 from .._support import Array, Indices, map_tasks
 from .band import Band, spans
@@ -43,6 +44,8 @@ class MappedRows(RowStream):
     def __init__(self, values: Array, name: str, thresholds: Thresholds) -> None:
         super().__init__(name, (values.shape[0], values.shape[1]), thresholds)
         self.values, self.file_size = np.asarray(values), _file_size(values)
+        self.require_whole_file()
+        refuse_missing_genotypes(self.values, name)
 
     def _run(self, requests: list[Request], runtime: Runtime, columns: Indices) -> Results:
         jobs = [request.job for request in requests]

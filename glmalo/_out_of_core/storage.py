@@ -12,7 +12,7 @@ from glmalo_cy.support.runtime import Runtime
 from .._input.arrays import Fault, not_finite
 from .._model.problem import Problem
 from .._model.recombination import Recombination
-from .._model.storage import STORAGES, Storage, as_storage
+from .._model.storage import STORAGES, Dense, Storage, as_storage
 from .._model.thresholds import Thresholds
 from .._support import Features, Floats, Indices, thread_budget
 from .band import Band, faults_in_band
@@ -108,6 +108,10 @@ class Mapped(Streamed):
             return cls(np.asarray(value), MappedRows(value, name, Thresholds.usual()))
         # In a copy, no writer can change it.
         return None if mapping_of(value) is None else as_storage(value.copy(order="K"), name)
+
+    def for_joining(self) -> Storage:
+        """The kernels then read the map where it lies, as they do an array."""
+        return Dense.open(self.values, self.name) or self
 
     def design(self, runtime: Runtime) -> Design:
         self.held = self.held or HeldColumns(self.rows, runtime)

@@ -12,6 +12,7 @@ from .._display import plots, tables
 from .._display.frames import tidy_frame
 from .._display.report import Report
 from .._input.call import Call
+from .._input.covariates import with_covariates
 from .._input.options import read_gammas, read_lambdas
 from .._input.preprocessor import Preprocessor
 from .._input.scalars import as_choice, as_flag, as_number, is_scalar
@@ -266,7 +267,8 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
         -------
         data frame
             With the columns ``lambda``, ``output`` if there are several, ``term`` and ``estimate``.
-            A fit with groups adds ``group`` and ``group_norm``.
+            A fit with groups adds ``group`` and ``group_norm``, and one of genotypes adds
+            ``effect_allele`` and ``other_allele``.
 
         Examples
         --------
@@ -291,6 +293,7 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
         gamma: ArrayLike = 1,
         exact: bool = False,
         lazy: bool = False,
+        covariates: Features = None,
         **data: Any,
     ) -> Any:
         """Predict new rows.
@@ -307,6 +310,8 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
         newoffset : array_like, optional
             Required if the fit had an offset. If a column of the data named that, it is found in
             `newx`, and this takes its place.
+        covariates : array or data frame, optional
+            Those of the new rows, if the fit had any. For `coef`, those of the training rows.
         lazy : bool
             For `newx` on Dask, give a Dask array, and compute nothing yet.
 
@@ -325,7 +330,12 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
         ['yes', 'no']
         """
         as_choice(type, "type", TYPES)
+        if exact and covariates is not None:
+            if newx is not None:
+                raise TypeError("exact=True cannot predict with covariates; put s in lambda_")
+            data["covariates"] = covariates
         paths = self._at(s, read_gammas(gamma), exact, data)
+        newx = with_covariates(newx, covariates)
         lazy = as_flag(lazy, "lazy")
         predictors = (self._predictor(path, is_scalar(s)) for path in paths)
         results = [predictor.predict(newx, type, newoffset, lazy) for predictor in predictors]

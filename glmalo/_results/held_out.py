@@ -23,6 +23,8 @@ class HeldOutFit(TunedFit):
         s: float | str = USUAL_CHOICE,
         level: float = 0.9,
         newoffset: ArrayLike | None = None,
+        *,
+        covariates: Features = None,
     ) -> Floats:
         """Give prediction intervals, from the errors of the rows that were held out.
 
@@ -32,7 +34,7 @@ class HeldOutFit(TunedFit):
 
         Parameters
         ----------
-        newx, s, newoffset
+        newx, s, newoffset, covariates
             As for `predict`, with a single `s`.
         level : float
             The share of new responses that should fall inside.
@@ -62,7 +64,9 @@ class HeldOutFit(TunedFit):
         level = as_number(level, "level", above=0, below=1)
         blend = self._blend(options.get("gamma", 1))
         widths = self._intervals.at(level, blend, self.lambda_, read_lambdas(lambda_))
-        return noise.ends(self.predict(newx, s, "response", newoffset), widths)
+        return noise.ends(
+            self.predict(newx, s, "response", newoffset, covariates=covariates), widths
+        )
 
     def _blend(self, gamma: Any) -> int:
         """The position of `gamma` among those that were tried."""

@@ -11,6 +11,7 @@ from .._assessment.cohort import Cohort
 from .._assessment.shapes import term_shape
 from .._display.frames import tidy_frame
 from .._display.validation import plot_shape
+from .._input.covariates import with_covariates
 from .._input.labels import encode
 from .._input.rows import require_same_index
 from .._input.scalars import as_flag
@@ -136,12 +137,13 @@ class OneModel:
         gamma: Point = None,
         newoffset: ArrayLike | None = None,
         newstrata: ArrayLike | None = None,
+        covariates: Features = None,
     ) -> Floats:
         """Give each row's chance of having no event by given times, from a Cox fit alone.
 
         Parameters
         ----------
-        newx, newoffset
+        newx, newoffset, covariates
             As for `predict`.
         times : float or array_like
             Within the training rows' follow-up; in days, if y held durations.
@@ -162,6 +164,7 @@ class OneModel:
         >>> glmalo.glmnet(x, y, "cox").predict_survival([[0, 0]], [1, 3], s=9).round(3).tolist()
         [[0.779, 0.558]]
         """
+        newx = with_covariates(newx, covariates)
         return self._single(s, gamma).survival(newx, times, newoffset, newstrata)
 
     def validate(
@@ -176,12 +179,13 @@ class OneModel:
         newoffset: ArrayLike | None = None,
         newstrata: ArrayLike | None = None,
         clusters: ArrayLike | None = None,
+        covariates: Features = None,
     ) -> ValidationReport:
         """Measure one model's discrimination and calibration on rows that it has not seen.
 
         Parameters
         ----------
-        newx, newy, weights, newoffset, newstrata
+        newx, newy, weights, newoffset, newstrata, covariates
             The cohort. A fit of a formula finds all that it named in `newx`.
         s, gamma : float or str, optional
             As for `effect_frame`.
@@ -210,6 +214,7 @@ class OneModel:
         >>> round(report.measures["auc"], 1), round(report.measures["calibration_slope"])
         (0.7, 1)
         """
+        newx = with_covariates(newx, covariates)
         cohort = Cohort.read(self._single(s, gamma), newx, newy, weights, newoffset, newstrata)
         units = np.arange(len(cohort.eta))
         if clusters is not None:

@@ -47,6 +47,11 @@ class Scorer(Result):
         whole = model.predictor.preprocessor
         named = whole.with_names()
         is_used = np.count_nonzero(model.coefficients, axis=1) > 0
+        if whole.parts is not None or whole.variants is not None:
+            raise TypeError(
+                "a scorer reads rows of one table, so it cannot serve a fit with covariates or "
+                "genotypes; use predict, or coef_frame for plink --score"
+            )
         owners = np.arange(len(named.terms)).repeat(named.term_widths)
         terms = np.unique(owners[is_used]).tolist()
         coding = named.restricted(terms)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._display.plots import panels
 from .._display.report import Report, Reported, Table
 from .._input.arrays import as_weights
+from .._input.covariates import with_covariates
 from .._input.labels import encode
 from .._input.row_arguments import completed
 from .._input.rows import require_same_index
@@ -90,6 +91,8 @@ def survfit(
     weights: ArrayLike | None = None,
     offset: ArrayLike | None = None,
     strata: ArrayLike | None = None,
+    covariates: Features = None,
+    newcovariates: Features = None,
     newoffset: ArrayLike | None = None,
     newstrata: ArrayLike | None = None,
     **options: Any,
@@ -103,10 +106,10 @@ def survfit(
     fit : GlmnetFit, CvFit or AloFit
     s : float, array_like or str, optional
         By default the whole path, or ``"lambda_1se"`` for a tuned fit.
-    x, y, weights, offset, strata
+    x, y, weights, offset, strata, covariates
         The training data, as in the fit; other rows are refused. For a fit of a formula, the frame
         as `x` or ``data``.
-    newx, newoffset, newstrata : optional
+    newx, newoffset, newstrata, newcovariates : optional
         The rows to predict. Without them each stratum gets one curve, at the mean training eta.
     **options
         Passed to `predict`, such as ``gamma``.
@@ -126,11 +129,14 @@ def survfit(
     if not isinstance(path, GlmnetFit) or not isinstance(path._family, Cox):
         raise ValueError('fit must be a fit with family="cox"')
     given = {"x": x, "y": y, "weights": weights, "offset": offset, "strata": strata}
-    given = data_again(path, given | {"data": options.pop("data", None)}, "survfit")
+    given |= {"covariates": covariates, "data": options.pop("data", None)}
+    given = data_again(path, given, "survfit")
     x, y, weights, offset, strata = map(given.get, ["x", "y", "weights", "offset", "strata"])
     newstrata = completed(path._preprocessor, newx, "newx", strata=newstrata)["strata"]
     require_same_index(x=x, y=y, weights=weights, offset=offset, strata=strata)
     require_same_index(newx=newx, newstrata=newstrata)
+    x = with_covariates(x, covariates)
+    newx = with_covariates(newx, newcovariates)
     if s is not None:
         options["s"] = s
     eta, single = read_link(fit.predict(x, newoffset=offset, **options), "x", False)

@@ -72,7 +72,7 @@ class Folds:
         self.problem = problem
         self.full = full
         self.splits = splits
-        self.budget = max(costs.MOST_PAUSED_BYTES, 8 * full.x.stored * full.x.in_memory)
+        self.budget = max(costs.MOST_PAUSED_BYTES, full.x.nbytes * full.x.in_memory)
         self._name = name
         if full.moments is None:
             problem = replace(problem, x=problem.x.for_folds())
@@ -122,7 +122,7 @@ class Folds:
         """
         x, loss = self.full.x, self.full.loss
         order = min(2 * size, costs.MOST_STORED_ORDER)
-        columns = x.stored * min(order / x.shape[1], 1) if x.in_memory else 2 * order**2
+        columns = x.nbytes / 8 * min(order / x.shape[1], 1) if x.in_memory else 2 * order**2
         data = columns if self.full.moments is None else self.full.moments.gram.size
         vectors = _ROW_VECTORS * loss.outputs * (x.shape[0] * x.is_local + x.shape[1])
         return int(8 * (data + vectors))

@@ -1,5 +1,6 @@
 """The objective of a fold. For squared error, its Gram matrix comes by subtraction."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ def fold_objective(
 ) -> Objective:
     """`removed` is overwritten."""
     if full.moments is None or (whole_target := full.loss.target) is None:
-        return Objective.of(problem, runtime, full)
+        return _with_shared_terms(Objective.of(problem, runtime, full), full)
     loss, design = problem.loss(), full.design.twin(runtime)
     share, target = loss.total_weight / full.loss.total_weight, loss.target
     assert target is not None
@@ -68,3 +69,10 @@ def fold_objective(
     design.standardise(scaling.centre - old.shift, scaling.scale)
     moments = Moments.of(gram, products, target)
     return Objective.on(problem, Prepared(full.x, design, scaling, loss, runtime, moments))
+
+
+def _with_shared_terms(own: Objective, full: Objective) -> Objective:
+    """Most folds have the full fit's penalty, whose terms are a large part of their memory."""
+    if not np.array_equal(own.penalty.terms.view(np.int64), full.penalty.terms.view(np.int64)):
+        return own
+    return replace(own, penalty=replace(own.penalty, terms=full.penalty.terms))

@@ -31,6 +31,7 @@ _FAR_PAUSE = 6.0
 _NOISE = 1.5  # standard errors of a gradient
 # In standard errors of the risk
 _CLEAR_RISE = 1.0
+_STEEP_RISE = 3.0
 _SLIGHT_CHANGE = 0.02
 _WORTHWHILE = 0.05
 _LEAST_POINTS_PAST_BEST = 5
@@ -113,11 +114,15 @@ class RiskTrend:
 
     @property
     def has_clearly_turned(self) -> bool:
-        """It ends a standard error above its least. While lambda halved, it stayed half that
-        above, or else rose at every step, as no bump of a jagged curve does.
+        """Whether the risk has risen from its least as no bump of a jagged curve does.
+
+        It must end a standard error higher, and while lambda last halved have stayed high or risen
+        at every step. A steady rise of several standard errors need not wait for that halving.
         """
         start = min(self.last_within(2), len(self.risks) - 2)
         is_high = self._rises[start:].min() > _CLEAR_RISE / 2
+        if self.rise > _STEEP_RISE:
+            start = max(start, self.best)
         is_steady = start + _LEAST_POINTS_PAST_BEST < len(self.risks) and start >= self.best
         is_steady = is_steady and bool((np.diff(self._rises[start + 1 :]) > 0).all())
         return bool(self.rise > _CLEAR_RISE and (is_high or is_steady))
@@ -132,7 +137,8 @@ class RiskTrend:
         if self.has_clearly_turned:  # Yet the path goes on, so more may be gained far below.
             return float(last / _USUAL_PAUSE)
         risen = best * (last / best) ** (_CLEAR_RISE / self.rise) ** 0.5
-        pause = min(risen, best / 2) / _NEAR_PAUSE**0.5
+        risen_steeply = best * (last / best) ** (_STEEP_RISE / self.rise) ** 0.5
+        pause = min(risen, max(best / 2, risen_steeply)) / _NEAR_PAUSE**0.5
         # The parabola is trusted as far again as it has been seen to hold.
         farthest = max(_FAR_PAUSE, (best / last) ** 2)
         return float(np.clip(pause, last / farthest, last / _NEAR_PAUSE))

@@ -32,6 +32,7 @@ cdef class Design(Workspace):
     cdef Py_ssize_t* picked
     cdef double* scaled
     cdef double* loaded
+    cdef double* weighted
     cdef Job job
 
     cdef int multiply(
@@ -43,6 +44,9 @@ cdef class Design(Workspace):
     cdef int load(self, Columns columns, double* out) except -1 nogil
     cdef int row(self, Py_ssize_t i, Columns columns, double* out) except -1 nogil
     cdef int view(self, Py_ssize_t j, Column* column) except -1 nogil
+    cdef int extend_by_products(
+        self, Columns columns, Py_ssize_t first, const double* weights, double* out, Py_ssize_t ld
+    ) except -1 nogil
 
     # A storage provides `raw_column`, and those others that it can do faster.
     cdef double raw_entry(self, Py_ssize_t i, Py_ssize_t j) except? -1 nogil
@@ -54,6 +58,7 @@ cdef class Design(Workspace):
     cdef int raw_correlate(
         self, Columns columns, const double* other, Py_ssize_t width, Matrix out
     ) except -1 nogil
+    cdef int raw_correlate_rows(self, Columns columns, Column other, double* out) except -1 nogil
     cdef int raw_column(self, Py_ssize_t j, Column* column) except -1 nogil
     cdef int gram(
         self, Columns columns, const double* weights, double* out, Py_ssize_t ld
@@ -63,7 +68,13 @@ cdef class Design(Workspace):
         double rival,
     ) except -1 nogil
     cdef double product_cost(self, Columns columns) noexcept nogil
+    cdef double row_cost(self, Columns columns) noexcept nogil
     cdef double gram_cost(self, Columns columns) noexcept nogil
+
+
+cdef inline Py_ssize_t panel_width(Py_ssize_t n) noexcept nogil:
+    """How many columns of n rows to write out at once, so that they share a pass over x."""
+    return max(3, min(12, (1 << 22) // n))
 
 
 cdef inline Py_ssize_t row_of(Column column, Py_ssize_t e) noexcept nogil:

@@ -80,6 +80,9 @@ cdef class Design(Workspace):
 
     def shed(self):
         """Free the scratch space of its products."""
+        self.release(&self.loaded)
+        self.release(&self.picked)
+        self.release(&self.scaled)
 
     def hessian_type(self, family, has_intercept, has_groups):
         """Give the subclass of ImplicitHessian that applies Z' A Z most quickly on this storage."""
@@ -321,24 +324,80 @@ cdef class Design(Workspace):
         self, Columns columns, const double* weights, double* out, Py_ssize_t ld
     ) except -1 nogil:
         """Write the upper triangle of Z[:, columns]' diag(weights) Z[:, columns]; weights >= 0."""
-        cdef Py_ssize_t i, c
-        self.doubles(&self.loaded, self.n)
-        for c in range(columns.count):
-            self.load(Columns(columns.index + c, 1), self.loaded)
-            for i in range(self.n):
-                self.loaded[i] *= weights[i]
-            self.correlate(Columns(columns.index, c + 1), self.loaded, 1, matrix(out + c * ld, 1, ld))
+        return self.extend_by_products(columns, 0, weights, out, ld)
+
+    cdef int extend_by_products(
+        self, Columns columns, Py_ssize_t first, const double* weights, double* out, Py_ssize_t ld
+    ) except -1 nogil:
+        """Add columns[first:] to such a triangle. Entries below it may be written too."""
+        cdef Py_ssize_t n = self.n, count, i, c
+        self.doubles(&self.loaded, n * min(panel_width(n), columns.count - first))
+        while first < columns.count:
+            count = min(panel_width(n), columns.count - first)
+            self.load(Columns(columns.index + first, count), self.loaded)
+            for c in range(count):
+                for i in range(n):
+                    self.loaded[c * n + i] *= weights[i]
+            self.correlate(Columns(columns.index, first + count), self.loaded, count,
+                           matrix(out + first * ld, 1, ld))
+            first += count
         return 0
 
     cdef int extend_gram(
         self, Columns columns, Py_ssize_t first, const double* weights, double* out, Py_ssize_t ld,
         double rival,
     ) except -1 nogil:
-        """Add columns[first:] to such a triangle, if that takes less work than `rival`; tell which.
+        """Add sparse columns[first:] from their own rows, if that takes less work than `rival`.
 
-        The first column must be the intercept.
+        It tells whether it did. The first column must be the intercept.
         """
-        return False
+        cdef Py_ssize_t b, a, e, i, j
+        cdef double rows = 0, total
+        cdef double* entries
+        cdef Column column
+        if not self.has_sparse_columns:
+            return False
+        for b in range(first, columns.count):
+            self.raw_column(columns.index[b], &column)
+            if column.rows == NULL:
+                return False
+            rows += column.count
+        if rows * self.row_cost(columns) > rival:
+            return False
+        for b in range(first, columns.count):
+            j = columns.index[b]
+            self.raw_column(j, &column)
+            self.doubles(&self.weighted, column.count)
+            total = 0
+            for e in range(column.count):
+                self.weighted[e] = weights[column.rows[e]] * column.values[e]
+                total += self.weighted[e]
+            entries = out + b * ld
+            fill(entries, b + 1, 0)
+            self.raw_correlate_rows(Columns(columns.index + 1, b),
+                                    Column(self.weighted, column.rows, column.count), entries + 1)
+            # z_i' W z_j = (z_i' W x_j - centre_j z_i' W 1) / scale_j, and the first row has z_i' W 1.
+            for a in range(b + 1):
+                i = columns.index[a]
+                entries[a] = (entries[a] - self.centre[i] * total) * self.inverse_scale[i]
+                entries[a] = (entries[a] - self.centre[j] * out[a * ld]) * self.inverse_scale[j]
+        self.runtime.spend(rows * self.row_cost(columns))
+        return True
+
+    cdef int raw_correlate_rows(self, Columns columns, Column other, double* out) except -1 nogil:
+        """out += x[:, columns]' other, for a sparse `other`."""
+        cdef Py_ssize_t c, e
+        cdef double total
+        for c in range(columns.count):
+            total = 0
+            for e in range(other.count):
+                total += other.values[e] * self.raw_entry(other.rows[e], columns.index[c])
+            out[c] += total
+        return 0
+
+    cdef double row_cost(self, Columns columns) noexcept nogil:
+        """The work of that, for each row. A sparse column must be searched for it."""
+        return costs.SCATTERED_VALUE * columns.count * (10 if self.has_sparse_columns else 1)
 
     cdef double product_cost(self, Columns columns) noexcept nogil:
         """The work of multiplying these columns by one vector."""

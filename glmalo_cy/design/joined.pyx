@@ -8,10 +8,9 @@ import scipy.sparse as sp
 from ..support.runtime cimport Runtime, costs
 from ..support.simd cimport Matrix, matrix
 from ..support.workspace cimport Workspace, copy, fill
-from .base cimport Column, Columns, Design
+from .base cimport Column, Columns, Design, panel_width
 
 cdef Py_ssize_t ABSENT = -1
-cdef Py_ssize_t PANEL = 12  # columns that are loaded at once, for products across the two parts
 
 
 @cython.final
@@ -26,6 +25,7 @@ cdef class Part(Workspace):
     cdef object sources  # the same columns, as its design numbers them
     cdef const Py_ssize_t* source_of  # for each of the join's columns, or ABSENT
     cdef Py_ssize_t* index
+    cdef Py_ssize_t room  # in `index` and `positions`
     cdef Columns chosen  # by `choose`, in `index`
     cdef Py_ssize_t* positions  # of the chosen columns, in the list that they were chosen from
     cdef double* scratch
@@ -41,8 +41,9 @@ cdef class Part(Workspace):
             source_of[order.size] = design.p
         self.source_of = <Py_ssize_t*>self.borrow(source_of, "intp", source_of.size)
         # The estimates of cost cannot raise an error, so `choose` has its room from the start.
-        self.indices(&self.index, source_of.size)
-        self.indices(&self.positions, source_of.size)
+        self.room = self.members.size + 2
+        self.indices(&self.index, self.room)
+        self.indices(&self.positions, self.room)
 
     def standardise(self, centre, scale):
         own_centre = np.zeros(self.design.p)
@@ -54,9 +55,11 @@ cdef class Part(Workspace):
     cdef int choose(self, Columns columns) except -1 nogil:
         """Set `chosen` to this part's share of `columns`, in their order, with their `positions`."""
         cdef Py_ssize_t count = 0, i
-        self.indices(&self.index, columns.count)
-        self.indices(&self.positions, columns.count)
         for i in range(columns.count):
+            if count == self.room:  # Only a list with repeats can outgrow it.
+                self.room *= 2
+                self.indices(&self.index, self.room)
+                self.indices(&self.positions, self.room)
             self.index[count] = self.source_of[columns.index[i]]
             self.positions[count] = i
             count += self.index[count] != ABSENT
@@ -93,6 +96,19 @@ cdef class Part(Workspace):
                 products[k * out.column_step] += self.scratch[i * width + k]
         return 0
 
+    cdef int raw_correlate_rows(self, Column other, double* out) except -1 nogil:
+        cdef Py_ssize_t i
+        self.doubles(&self.scratch, self.chosen.count)
+        fill(self.scratch, self.chosen.count, 0)
+        self.design.raw_correlate_rows(self.chosen, other, self.scratch)
+        for i in range(self.chosen.count):
+            out[self.positions[i]] += self.scratch[i]
+        return 0
+
+    def shed(self):
+        self.release(&self.scratch)
+        self.design.shed()
+
     cdef int gram(self, const double* weights, double* out, Py_ssize_t ld) except -1 nogil:
         """Write the entries of the join's Gram matrix whose row and column both lie in this part."""
         cdef Columns own = self.chosen
@@ -117,10 +133,12 @@ cdef class Part(Workspace):
         """Write the entries that lie across the two parts: the other's products with W Z."""
         cdef Columns own = self.chosen, others = other.chosen
         cdef Py_ssize_t n = self.design.n, start = 0, width, i, c, a, b
-        self.doubles(&self.scratch, n * min(PANEL, own.count))
-        other.doubles(&other.scratch, others.count * PANEL)
+        if others.count == 0:
+            return 0
+        self.doubles(&self.scratch, n * min(panel_width(n), own.count))
+        other.doubles(&other.scratch, others.count * panel_width(n))
         while start < own.count:
-            width = min(PANEL, own.count - start)
+            width = min(panel_width(n), own.count - start)
             self.design.load(Columns(own.index + start, width), self.scratch)
             for c in range(width):
                 for i in range(n):
@@ -165,6 +183,11 @@ cdef class JoinedDesign(Design):
         Design.standardise(self, centre, scale)
         self.first.standardise(centre, scale)
         self.second.standardise(centre, scale)
+
+    def shed(self):
+        Design.shed(self)
+        self.first.shed()
+        self.second.shed()
 
     def hessian_type(self, family, has_intercept, has_groups):
         """The part that has more columns chooses."""
@@ -234,6 +257,15 @@ cdef class JoinedDesign(Design):
         self.choose(columns)
         self.first.raw_correlate(other, width, out)
         return self.second.raw_correlate(other, width, out)
+
+    cdef int raw_correlate_rows(self, Columns columns, Column other, double* out) except -1 nogil:
+        self.choose(columns)
+        self.first.raw_correlate_rows(other, out)
+        return self.second.raw_correlate_rows(other, out)
+
+    cdef double row_cost(self, Columns columns) noexcept nogil:
+        self.choose(columns)
+        return self.first.design.row_cost(self.first.chosen) + self.second.design.row_cost(self.second.chosen)
 
     cdef int gram(
         self, Columns columns, const double* weights, double* out, Py_ssize_t ld

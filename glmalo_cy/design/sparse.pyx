@@ -12,8 +12,7 @@ from ..support.simd cimport Matrix, aligned, matrix, padded, simd
 from ..support.workspace cimport address, copied, fill
 from .base cimport Column, Columns, Design, Job, column_add, column_dot
 
-from ..hessian.lanes import LaneHessian
-from ..hessian.packed import PackedHessian
+from ..hessian.packed import sparse_hessian_type
 
 
 cdef extern from *:
@@ -75,14 +74,11 @@ cdef class SparseDesign(Design):
         return SparseDesign(*self.arrays, self.n, self.by_rows, runtime)
 
     def shed(self):
+        Design.shed(self)
         self.release(&self.scratch)
 
     def hessian_type(self, family, has_intercept, has_groups):
-        if family.couples_outputs:
-            return LaneHessian
-        if family.outputs == 1:
-            return PackedHessian
-        return Design.hessian_type(self, family, has_intercept, has_groups)
+        return sparse_hessian_type(family)
 
     def stored_in(self, columns):
         starts = self.arrays[2]

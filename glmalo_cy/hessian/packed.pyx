@@ -8,7 +8,10 @@ from ..support.runtime cimport costs
 from ..support.simd cimport Quads, simd
 from ..support.workspace cimport fill
 from .base cimport PACKED, regularised
+from .implicit cimport ImplicitHessian
 from .quads cimport quads_of
+
+from .lanes import LaneHessian
 
 
 cdef inline Quads part_of(QuadColumns x, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
@@ -128,3 +131,10 @@ cdef class PackedHessian(ImplicitHessian):
             column = self.packed[positions[i]]
             out[positions[i]] = self.compact[positions[i]] + shift * column.total - column.centre * total
         return 0
+
+
+def sparse_hessian_type(family):
+    """Give the subclass of ImplicitHessian that is quickest on sparse columns."""
+    if family.couples_outputs:
+        return LaneHessian
+    return PackedHessian if family.outputs == 1 else ImplicitHessian

@@ -9,15 +9,13 @@ from libc.string cimport memset
 
 import numpy as np
 
-from ..design.base cimport Columns, mirror
+from ..design.base cimport Columns, mirror, panel_width
 from ..support.blas cimport add_float_products, gemm
 from ..support.runtime cimport Task, costs, share
 from ..support.simd cimport DOUBLES, Vectors, matrix, simd
 from ..support.workspace cimport address, copy, fill, is_zero
 
 include "classes.pxi"
-
-cdef Py_ssize_t NEW_COLUMNS_AT_ONCE = 12
 
 
 cdef double cost_by_products(Design design, Columns columns, Py_ssize_t first) noexcept nogil:
@@ -105,7 +103,8 @@ cdef class RowLoss(Loss):
         return hessian_type(self.design, self.family, has_intercept)
 
     def shed(self, double most_bytes):
-        if 8.0 * NEW_COLUMNS_AT_ONCE * self.design.n > most_bytes / 2:  # The design has as much.
+        cdef double scratch = 8.0 * panel_width(self.design.n) * max(self.design.n, self.design.p)
+        if scratch > most_bytes / 2:  # The design has as much.
             self.release(&self.loaded)
             self.design.shed()
 
@@ -173,20 +172,18 @@ cdef class RowLoss(Loss):
         self, Columns columns, Py_ssize_t first, const double* weights, double* out, Py_ssize_t ld
     ) except -1 nogil:
         """The upper triangle of Z' A Z from column `first`; no `weights` means the family's A."""
-        cdef Py_ssize_t n = self.design.n, count, i, c
+        cdef Py_ssize_t n = self.design.n, count, c
         cdef double by_products = cost_by_products(self.design, columns, first)
         if weights != NULL and (first == 0 or self.design.gram_cost(columns) < by_products):
             return self.design.gram(columns, weights, out, ld)
-        self.doubles(&self.loaded, n * min(NEW_COLUMNS_AT_ONCE, columns.count - first))
+        if weights != NULL:
+            return self.design.extend_by_products(columns, first, weights, out, ld)
+        self.doubles(&self.loaded, n * min(panel_width(n), columns.count - first))
         while first < columns.count:
-            count = min(NEW_COLUMNS_AT_ONCE, columns.count - first)
+            count = min(panel_width(n), columns.count - first)
             self.design.load(Columns(columns.index + first, count), self.loaded)
             for c in range(count):
-                if weights == NULL:
-                    self.family.apply_curvature(self.loaded + c * n, self.loaded + c * n)
-                else:
-                    for i in range(n):
-                        self.loaded[c * n + i] *= weights[i]
+                self.family.apply_curvature(self.loaded + c * n, self.loaded + c * n)
             self.design.correlate(Columns(columns.index, first + count), self.loaded, count,
                                   matrix(out + first * ld, 1, ld))
             first += count

@@ -8,6 +8,7 @@ import numpy as np
 from ..design.base cimport Columns
 from ..loss.base cimport Loss
 from ..penalty.base cimport Penalty
+from ..support.runtime cimport costs
 from ..support.workspace cimport Workspace, address, copy, fill, is_zero
 from .newton cimport CONVERGED, OUT_OF_PASSES, STALLED, NewtonSolver
 from .screen cimport Screen
@@ -161,6 +162,8 @@ cdef class Path(Workspace):
         """
         self.loss.shed(most_bytes)
         self.solver.shed(most_bytes)
+        if 8.0 * costs.MOST_DEFERRED * self.loss.p * self.loss.outputs > most_bytes / 2:
+            self.screen.shed()
 
     def export(self):
         """Give what `Record.export` does, then the kept points' losses and KKT violations."""

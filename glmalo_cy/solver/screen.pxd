@@ -20,6 +20,7 @@ cdef class Screen(Workspace):
         self, const double* lambdas, const double* tolerances, double* violations, Py_ssize_t count
     ) except -1 nogil
     cdef int interpolate(self, const double* lambdas, Py_ssize_t count) except -1 nogil
+    cdef void shed(self) noexcept nogil
     cdef int make_room(self) except -1 nogil
     cdef int read_deferred(self, Py_ssize_t count) except -1 nogil
     cdef double judge(

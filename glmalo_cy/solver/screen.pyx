@@ -105,6 +105,12 @@ cdef class Screen(Workspace):
         self.make_room()
         return self.loss.deferred_gradients(self.working.between(first, last), count, self.gradients)
 
+    cdef void shed(self) noexcept nogil:
+        """Between a check and the next plan, it needs no memory."""
+        self.release(&self.gradients)
+        self.release(&self.pulls)
+        self.release(&self.anchor)
+
     cdef int make_room(self) except -1 nogil:
         cdef Py_ssize_t aside = self.working.count - self.working.candidates
         self.doubles(&self.gradients, aside * self.loss.most_deferred * self.loss.outputs)

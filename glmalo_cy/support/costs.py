@@ -75,6 +75,13 @@ MOST_DENSITY = 0.1  # of a dense matrix that is fitted from a sparse copy
 LEAST_COMPRESSED = 1e5  # values
 TRANSPOSITION = 30.0  # of one stored value, from compressed columns to compressed rows
 
+# path: mixed table
+CODE = 3.0  # one row of a factor, in a product with all its levels
+SCATTERED_VALUE = 12.0  # one value of a row that is picked out
+
+# path: genotypes
+GENOTYPE = 0.5  # one value, of two bits
+
 # cv: wide
 ROUGH_SCREENING = 15.0  # gradients of the working set, that the columns set aside must cost
 LEAST_ROUGH = (

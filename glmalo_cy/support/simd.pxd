@@ -1,3 +1,6 @@
+from libc.stdint cimport uint8_t
+
+
 cdef extern from "simd_table.h" nogil:
     enum:
         DOUBLES, FLOATS, BYTES, HALVES, HALF_ROWS
@@ -18,6 +21,11 @@ cdef extern from "simd_table.h" nogil:
         int* owners
         int* rows
         float* values
+
+    ctypedef struct Genotypes:
+        const uint8_t** data
+        const double* fills
+        Py_ssize_t count, start, length
 
     ctypedef struct Simd:
         const char* name
@@ -58,6 +66,10 @@ cdef extern from "simd_table.h" nogil:
             const Half**, Py_ssize_t, Py_ssize_t, const float*, Py_ssize_t, double*) noexcept nogil
         void (*half_combine)(
             const Half**, Py_ssize_t, Py_ssize_t, const double*, Py_ssize_t, float*) noexcept nogil
+
+        void (*genotype_dots)(Genotypes, const double*, Py_ssize_t, Py_ssize_t, Matrix) noexcept nogil
+        void (*genotype_combine)(Genotypes, const double*, Py_ssize_t, double*) noexcept nogil
+        void (*genotype_tallies)(const uint8_t*, Py_ssize_t, const double*, double*) noexcept nogil
 
 
 cdef Simd simd

@@ -337,6 +337,7 @@ TARGET static void NAMED(row_moments)(ptrdiff_t p, const void *x, int type,
     }
 }
 
+#include "simd_genotypes.h"
 #include "simd_halves.h"
 #include "simd_sparse.h"
 
@@ -346,7 +347,8 @@ static const Simd NAMED(table) = {
     NAMED(scatter_rows), NAMED(packed_dot), NAMED(packed_axpy), NAMED(packed_weigh),
     NAMED(packed_dots), NAMED(packed_axpys), NAMED(gather_lanes), NAMED(scatter_lanes),
     NAMED(weigh_lanes), NAMED(column_moments), NAMED(row_moments), NAMED(to_halves),
-    NAMED(half_axpy), NAMED(half_dots), NAMED(half_combine),
+    NAMED(half_axpy), NAMED(half_dots), NAMED(half_combine), NAMED(genotype_dots),
+    NAMED(genotype_combine), NAMED(genotype_tallies),
 };
 
 #undef vec

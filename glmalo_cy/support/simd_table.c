@@ -7,12 +7,14 @@
 #define HAS_VECTOR_TYPES
 #define INLINE static inline __attribute__((always_inline))
 #define PREFETCH(address) __builtin_prefetch(address)
+#define ON_CACHE_LINE __attribute__((aligned(64)))
 #define LANES 2
 #define FLOAT_LANES 8
 typedef float floats __attribute__((vector_size(32), aligned(4), may_alias));
 #else
 #define INLINE static __forceinline
 #define PREFETCH(address)
+#define ON_CACHE_LINE __declspec(align(64))
 #define LANES 1
 #define FLOAT_LANES 1
 typedef float floats;
@@ -39,6 +41,25 @@ INLINE Half to_half(float value) {
     int32_t size = ((bits & INT32_MAX) - (112 << 23) + (1 << 12)) >> 13;
     return (Half)((size < 0x400 ? 0 : size > 0x7bff ? 0x7bff : size) - (bits < 0) * 0x8000);
 }
+
+/* A byte of a PLINK file has four rows' codes, the first in its lowest bits. The codes 0, 2 and 3
+ * stand for two copies of the first allele, one and none; 1 stands for a missing value. */
+#define CODE(byte, row) (((byte) >> (2 * (row))) & 3)
+#define ARE(byte, c) {CODE(byte, 0) == c, CODE(byte, 1) == c, CODE(byte, 2) == c, CODE(byte, 3) == c}
+#define COPIES(byte, row) (2 * (CODE(byte, row) == 0) + (CODE(byte, row) == 2))
+#define DECODE(byte) {{COPIES(byte, 0), COPIES(byte, 1), COPIES(byte, 2), COPIES(byte, 3)}, ARE(byte, 1)}
+#define INDICATE(byte) {ARE(byte, 0), ARE(byte, 1), ARE(byte, 2), ARE(byte, 3)}
+#define FOR_4(f, b) f(b), f(b + 1), f(b + 2), f(b + 3)
+#define FOR_16(f, b) FOR_4(f, b), FOR_4(f, b + 4), FOR_4(f, b + 8), FOR_4(f, b + 12)
+#define FOR_64(f, b) FOR_16(f, b), FOR_16(f, b + 16), FOR_16(f, b + 32), FOR_16(f, b + 48)
+#define FOR_EACH_BYTE(f) {FOR_64(f, 0), FOR_64(f, 64), FOR_64(f, 128), FOR_64(f, 192)}
+
+typedef struct {
+    double copies[4], missing[4];
+} Decoded;
+
+ON_CACHE_LINE static const Decoded DECODED[256] = FOR_EACH_BYTE(DECODE);
+ON_CACHE_LINE static const double HAS_CODE[256][4][4] = FOR_EACH_BYTE(INDICATE);
 
 #define NAMED(name) name##_portable
 #define LABEL "portable"

@@ -29,6 +29,14 @@ typedef struct {
     float *values;
 } Quads;
 
+/* `count` variants of a PLINK file, read over the bytes [start, start + length), each of four rows.
+ * A missing genotype of variant v counts as fills[v]. */
+typedef struct {
+    const uint8_t **data;
+    const double *fills;
+    ptrdiff_t count, start, length;
+} Genotypes;
+
 typedef struct {
     const char *name;
     double (*dot)(ptrdiff_t n, const double *x, const double *y);
@@ -89,6 +97,11 @@ typedef struct {
                       ptrdiff_t width, double *out);
     void (*half_combine)(const Half **x, ptrdiff_t count, ptrdiff_t n, const double *coef,
                          ptrdiff_t width, float *out);
+    /* As `dots`; and out += sum_v coef[v * step] x[v]. */
+    void (*genotype_dots)(Genotypes x, const double *other, ptrdiff_t ld, ptrdiff_t width, Matrix out);
+    void (*genotype_combine)(Genotypes x, const double *coef, ptrdiff_t step, double *out);
+    /* out[code] = the sum of w over the rows that have that code, in `length` bytes. */
+    void (*genotype_tallies)(const uint8_t *x, ptrdiff_t length, const double *w, double *out);
 } Simd;
 
 /* The index-th table that this processor can run, slowest first; NULL past the last. */

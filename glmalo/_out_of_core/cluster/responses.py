@@ -16,7 +16,7 @@ from ..._input.containers import as_array, named_columns
 from ..._input.labels import distinct_labels
 from ..._input.lazy import is_dask, joined
 from ..._model.families.base import Family, Response
-from ..._model.problem import ROW_ARGUMENTS, Rows, read_rows
+from ..._model.problem import Rows, read_rows
 from ..._model.storage import Storage
 from ..._support import Array, Indices
 from ..._support.errors import on_some_rows
@@ -132,7 +132,7 @@ def _on_workers(
     read, shared = partial(_read, family), constant((examples.y, names))
     others = [
         [None] * len(ys) if rows[name] is None else aligned(rows[name], name, x.spans)
-        for name in ROW_ARGUMENTS
+        for name in ("weights", "offset", "strata")
     ]
     parts = [task(read, shared, *own) for own in zip(firsts, ys, *others, strict=True)]
     return Spread.of(persisted(parts)), response

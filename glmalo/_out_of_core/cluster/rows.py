@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from glmalo_cy.support.runtime import Runtime
 
-from ..._input.arrays import as_features
+from ..._input.arrays import as_features, refuse_missing_genotypes
 from ..._input.containers import as_array
 from ..._model.thresholds import Thresholds
 from ..._support import Features, Floats, Indices
@@ -158,7 +158,10 @@ def _measure(chunk: Any, position: int) -> tuple[int, ColumnMoments]:
 
 
 def _as_matrix(chunk: Any) -> Features:
-    return as_features(chunk, "x") if sp.issparse(chunk) else as_array(chunk, "x")
+    if sp.issparse(chunk):
+        return as_features(chunk, "x")
+    refuse_missing_genotypes(values := as_array(chunk, "x"), "x")
+    return values
 
 
 def _with_whole_rows(x: Any, name: str) -> Any:
