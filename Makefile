@@ -74,6 +74,8 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/serving.py
 	$(BIN)/python -m pip install --quiet glum
 	$(BIN)/python benchmarks/tariffs.py
+	$(BIN)/python benchmarks/mixed_table.py
+	$(BIN)/python benchmarks/genotypes.py --adelie-python .venv/adelie/bin/python
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/scaling.py --cv
 	$(BIN)/python benchmarks/scaling.py --alo

@@ -13,18 +13,34 @@ from pathlib import Path
 
 import dask.array as da
 import numpy as np
+from genotypes import write_cohort
 from measure import hardware, print_table
+from mixed_table import simulate as simulate_table
 from workloads import WORKLOADS, one_hot, short_texts, simulate
 
 import glmalo
 from glmalo_cy.support import costs
 from glmalo_cy.support.runtime import load_costs
 
+
+def mixed_table():
+    table, responses = simulate_table(200_000)
+    return table, responses["binomial"], "binomial", 1
+
+
+def genotypes():
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        y = write_cohort(Path(folder) / "cohort", 2_000, 10_000)[:, 0]
+        return glmalo.read_plink(Path(folder) / "cohort"), y, "gaussian", 1
+
+
 PROBLEMS = WORKLOADS | {
     "mgaussian": partial(simulate, "mgaussian", 1_000, 400),
     "one-hot": partial(one_hot, 8_000, 15, 15),
     "titles": partial(short_texts, 3_000, 2_500, 1),
     "binomial square": partial(simulate, "binomial", 600, 6_000),
+    "mixed table": mixed_table,
+    "genotypes": genotypes,
     "topics": partial(short_texts, 3_000, 1_000, 6),
 }
 CLEAR_GAIN = 0.9

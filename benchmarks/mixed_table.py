@@ -2,6 +2,7 @@
 
 import argparse
 import time
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -59,6 +60,7 @@ def main():
     parser.add_argument("--families", nargs="*", default=FAMILIES)
     parser.add_argument("--without-glum", action="store_true")
     arguments = parser.parse_args()
+    warnings.filterwarnings("ignore", ".*each becomes a column")
     table, responses = simulate(arguments.rows)
     print(hardware())
     rows = (compare(table, responses[f], f, not arguments.without_glum) for f in arguments.families)

@@ -60,7 +60,7 @@ class Block(NamedTuple):
 class FactorCodes:
     """The 0/1 columns of some factors."""
 
-    codes: NDArray[np.intc]  # rows x factors, by columns; a row without a level has the count
+    codes: NDArray[np.uint16]  # rows x factors, by columns; a row without a level has the count
     counts: Indices  # of each factor's levels
 
     @property
@@ -72,7 +72,7 @@ class FactorCodes:
         rows, sizes = [], []
         for codes, count in zip(self.codes.T, self.counts, strict=True):
             sizes.append(np.bincount(codes, minlength=count)[:count])
-            order = codes.astype(np.min_scalar_type(count)).argsort(kind="stable")
+            order = codes.argsort(kind="stable")
             rows.append(order[: sizes[-1].sum()].astype(np.intc))
         return np.concatenate(rows), np.append(0, np.concatenate(sizes).cumsum())
 
@@ -115,7 +115,7 @@ def _form(term: Sequence[Block]) -> str:
         return "float64" if all(block.first is None for block in term) else "sparse"
     (block,) = term
     if block.first is not None:
-        return "codes"
+        return "codes" if block.width <= np.iinfo(np.uint16).max else "sparse"
     if block.rows is not None:
         return "sparse"
     if block.fits_in_bytes:
@@ -152,7 +152,7 @@ def split_matrix(terms: Sequence[Sequence[Block]], rows: int, is_sparse: bool) -
 
 
 def _factor_codes(blocks: Sequence[Block], rows: int) -> FactorCodes:
-    codes = np.empty((rows, len(blocks)), np.intc, order="F")
+    codes = np.empty((rows, len(blocks)), np.uint16, order="F")
     for own, block in zip(codes.T, blocks, strict=True):
         assert block.first is not None
         own[:] = block.first

@@ -144,8 +144,8 @@ def survfit(
     _require_training_rows(path, x, offset, response)
     if newstrata is not None and response.names is None:
         raise TypeError("newstrata was given, but the fit had no strata")
-    if newx is None and not (newstrata is None and newoffset is None):
-        raise TypeError("newoffset and newstrata need newx")
+    if newx is None and not (newstrata is None and newoffset is None and newcovariates is None):
+        raise TypeError("newoffset, newstrata and newcovariates need newx")
     centre = np.average(eta, axis=0, weights=response.weights)
     labels = response.names
     if newx is None:

@@ -74,7 +74,7 @@ cdef class Design(Workspace):
 
 cdef inline Py_ssize_t panel_width(Py_ssize_t n) noexcept nogil:
     """How many columns of n rows to write out at once, so that they share a pass over x."""
-    return max(3, min(12, (1 << 22) // n))
+    return max(2, min(12, (1 << 21) // n))
 
 
 cdef inline Py_ssize_t row_of(Column column, Py_ssize_t e) noexcept nogil:

@@ -8,7 +8,7 @@ from libc.stdint cimport int8_t
 from ..support.runtime cimport Runtime, Task, costs, share, stretch
 from ..support.simd cimport BYTES, DOUBLES, FLOATS, Matrix, Vectors, matrix, simd
 from ..support.workspace cimport fill
-from .base cimport Column, Columns, Design, Job, power
+from .base cimport Column, Columns, Design, Job, column_dot, power
 
 from ..hessian.half import HalfHessian, suits_halves
 
@@ -98,6 +98,14 @@ cdef class DenseDesign(Design):
     cdef double raw_entry(self, Py_ssize_t i, Py_ssize_t j) except? -1 nogil:
         cdef Py_ssize_t at = i * self.step + j if self.by_rows else j * self.step + i
         return value_at(self.x, at, self.type)
+
+    cdef int raw_correlate_rows(self, Columns columns, Column other, double* out) except -1 nogil:
+        if self.by_rows or self.type != DOUBLES:
+            return Design.raw_correlate_rows(self, columns, other, out)
+        cdef Py_ssize_t c
+        for c in range(columns.count):
+            out[c] += column_dot(other, <const double*>self.stored[columns.index[c]])
+        return 0
 
     cdef int select(self, Columns columns, bint always) except -1 nogil:
         """Point `selection` at contiguous columns; false if that would overfill the cache."""

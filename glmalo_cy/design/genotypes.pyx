@@ -13,6 +13,7 @@ from .base cimport Column, Columns, Design, Job
 cdef enum:
     PANEL = 48  # variants that take turns on one stretch of the rows
     STRETCH = 4096  # bytes, over the number of vectors, whose rows stay in the cache
+    LEAST_STORED_ORDER = 600
     MISSING = 1  # The codes 0, 2 and 3 stand for two copies, one and none.
 
 
@@ -54,6 +55,9 @@ cdef class GenotypeDesign(Design):
         self.variants = <Py_ssize_t*>self.borrow(columns, "intp", self.p)
         self.fills = self.borrow_doubles(fills, self.p)
         self.unpacked_column = -1
+        # A stored Hessian and its factor may take a sixty-fourth of the room that the genotypes do.
+        affordable = max(int((<double>self.n * self.p) ** 0.5) // 64, LEAST_STORED_ORDER)
+        self.most_stored_order = min(self.most_stored_order, affordable)
 
     def reopen(self, Runtime runtime):
         return GenotypeDesign(*self.arguments, runtime)

@@ -21,9 +21,9 @@ cdef class Part(Workspace):
     """
 
     cdef Design design
-    cdef object members  # the join's columns that it holds
-    cdef object sources  # the same columns, as its design numbers them
-    cdef const Py_ssize_t* source_of  # for each of the join's columns, or ABSENT
+    cdef object translation  # each of the join's columns as its design numbers it, or ABSENT
+    cdef const Py_ssize_t* source_of  # the same
+    cdef Py_ssize_t width  # how many of them it holds
     cdef Py_ssize_t* index
     cdef Py_ssize_t room  # in `index` and `positions`
     cdef Columns chosen  # by `choose`, in `index`
@@ -33,33 +33,29 @@ cdef class Part(Workspace):
     def __init__(self, Design design, order, bint has_intercept):
         """Column j of the join is this design's column order[j], if it has such a column."""
         self.design = design
-        self.members = np.flatnonzero((order >= 0) & (order < design.p))
-        self.sources = order[self.members]
-        source_of = np.full(order.size + 1, ABSENT, dtype=np.intp)
-        source_of[self.members] = self.sources
-        if has_intercept:
-            source_of[order.size] = design.p
-        self.source_of = <Py_ssize_t*>self.borrow(source_of, "intp", source_of.size)
-        # The estimates of cost cannot raise an error, so `choose` has its room from the start.
-        self.room = self.members.size + 2
-        self.indices(&self.index, self.room)
-        self.indices(&self.positions, self.room)
+        is_own = (order >= 0) & (order < design.p)
+        self.width = np.count_nonzero(is_own)
+        intercept = design.p if has_intercept else ABSENT
+        self.translation = np.append(np.where(is_own, order, ABSENT), intercept).astype(np.intp)
+        self.source_of = <Py_ssize_t*>self.borrow(self.translation, "intp", order.size + 1)
 
     def standardise(self, centre, scale):
         own_centre = np.zeros(self.design.p)
         own_scale = np.ones(self.design.p)
-        own_centre[self.sources] = centre[self.members]
-        own_scale[self.sources] = scale[self.members]
+        sources, members = self.share_of(np.arange(centre.size))
+        own_centre[sources] = centre[members]
+        own_scale[sources] = scale[members]
         self.design.standardise(own_centre, own_scale)
 
     cdef int choose(self, Columns columns) except -1 nogil:
         """Set `chosen` to this part's share of `columns`, in their order, with their `positions`."""
         cdef Py_ssize_t count = 0, i
+        self.chosen.count = 0
         for i in range(columns.count):
-            if count == self.room:  # Only a list with repeats can outgrow it.
-                self.room *= 2
-                self.indices(&self.index, self.room)
-                self.indices(&self.positions, self.room)
+            if count == self.room:
+                self.indices(&self.index, 2 * count + 64)
+                self.indices(&self.positions, 2 * count + 64)
+                self.room = 2 * count + 64
             self.index[count] = self.source_of[columns.index[i]]
             self.positions[count] = i
             count += self.index[count] != ABSENT
@@ -68,8 +64,12 @@ cdef class Part(Workspace):
 
     def share_of(self, columns):
         """Give what `choose` would set, as arrays: the design's own columns, and their positions."""
-        positions = np.flatnonzero(np.isin(columns, self.members))
-        return self.sources[self.members.searchsorted(columns[positions])], positions
+        sources = self.translation[columns]
+        positions = np.flatnonzero((sources != ABSENT) & (sources != self.design.p))
+        return sources[positions], positions
+
+    def stored_in(self, columns):
+        return self.design.stored_in(self.share_of(columns)[0])
 
     cdef int raw_multiply(self, const double* coef, Py_ssize_t width, double* out) except -1 nogil:
         cdef Columns own = self.chosen
@@ -107,19 +107,26 @@ cdef class Part(Workspace):
 
     def shed(self):
         self.release(&self.scratch)
+        self.release(&self.index)
+        self.release(&self.positions)
+        self.room = 0
         self.design.shed()
 
-    cdef int gram(self, const double* weights, double* out, Py_ssize_t ld) except -1 nogil:
-        """Write the entries of the join's Gram matrix whose row and column both lie in this part."""
+    cdef int gram(self, const double* weights, double* out, Py_ssize_t ld, bint is_first) except -1 nogil:
+        """Write the entries of the join's Gram matrix whose row and column both lie in this part.
+
+        The first part to do so needs no scratch: its entries only move away from the corner.
+        """
         cdef Columns own = self.chosen
-        cdef Py_ssize_t a, b
+        cdef Py_ssize_t step = ld if is_first else own.count, a, b
         if own.count == 0:
             return 0
-        self.doubles(&self.scratch, own.count * own.count)
-        self.design.gram(own, weights, self.scratch, own.count)
-        for b in range(own.count):
-            for a in range(b + 1):
-                out[self.positions[b] * ld + self.positions[a]] = self.scratch[b * own.count + a]
+        self.doubles(&self.scratch, 0 if is_first else own.count * own.count)
+        cdef double* entries = out if is_first else self.scratch
+        self.design.gram(own, weights, entries, step)
+        for b in reversed(range(own.count)):
+            for a in reversed(range(b + 1)):
+                out[self.positions[b] * ld + self.positions[a]] = entries[b * step + a]
         return 0
 
     cdef double cross_gram_cost(self, Part other) noexcept nogil:
@@ -150,6 +157,7 @@ cdef class Part(Workspace):
                     b = other.positions[i]
                     out[max(a, b) * ld + min(a, b)] = other.scratch[i * width + c]
             start += width
+        self.release(&self.scratch)  # Products need far less.
         return 0
 
 
@@ -190,10 +198,11 @@ cdef class JoinedDesign(Design):
         self.second.shed()
 
     def hessian_type(self, family, has_intercept, has_groups):
-        """The part that has more columns chooses."""
-        is_first_wider = self.first.members.size >= self.second.members.size
-        cdef Part wider = self.first if is_first_wider else self.second
-        return wider.design.hessian_type(family, has_intercept, has_groups)
+        """The part that stores more values chooses."""
+        columns = np.arange(self.p)
+        is_first = self.first.stored_in(columns) >= self.second.stored_in(columns)
+        cdef Part larger = self.first if is_first else self.second
+        return larger.design.hessian_type(family, has_intercept, has_groups)
 
     def moments(self, weights):
         both = self.first.design.moments(weights), self.second.design.moments(weights)
@@ -221,13 +230,11 @@ cdef class JoinedDesign(Design):
         return side_by_side[:, np.concatenate(positions).argsort()], offsets
 
     def stored_in(self, columns):
-        first = self.first.design.stored_in(self.first.share_of(columns)[0])
-        second = self.second.design.stored_in(self.second.share_of(columns)[0])
-        return first + second
+        return self.first.stored_in(columns) + self.second.stored_in(columns)
 
     def column_cost(self):
-        first = self.first.members.size * self.first.design.column_cost()
-        second = self.second.members.size * self.second.design.column_cost()
+        first = self.first.width * self.first.design.column_cost()
+        second = self.second.width * self.second.design.column_cost()
         return (first + second) / self.p
 
     cdef int raw_column(self, Py_ssize_t j, Column* column) except -1 nogil:
@@ -271,8 +278,12 @@ cdef class JoinedDesign(Design):
         self, Columns columns, const double* weights, double* out, Py_ssize_t ld
     ) except -1 nogil:
         self.choose(columns)
-        self.first.gram(weights, out, ld)
-        self.second.gram(weights, out, ld)
+        if self.first.chosen.count > self.second.chosen.count:
+            self.first.gram(weights, out, ld, True)
+            self.second.gram(weights, out, ld, False)
+        else:
+            self.second.gram(weights, out, ld, True)
+            self.first.gram(weights, out, ld, False)
         if self.first.cross_gram_cost(self.second) < self.second.cross_gram_cost(self.first):
             return self.first.cross_gram(self.second, weights, out, ld)
         return self.second.cross_gram(self.first, weights, out, ld)

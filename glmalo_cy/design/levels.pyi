@@ -10,7 +10,7 @@ from .base import Design
 class LevelsDesign(Design):
     def __init__(
         self,
-        codes: NDArray[np.intc],
+        codes: NDArray[np.uint16],
         counts: Indices,
         members: Callable[[], tuple[NDArray[np.intc], Indices, Floats]],
         runtime: Runtime,

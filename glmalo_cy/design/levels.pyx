@@ -1,6 +1,7 @@
 """Factors as codes. A product with all of a factor's 0/1 columns reads each row once."""
 
 cimport cython
+from libc.stdint cimport uint16_t
 
 import numpy as np
 import scipy.sparse as sp
@@ -25,7 +26,7 @@ cdef class LevelsDesign(Design):
     """
 
     cdef tuple arguments
-    cdef const int* codes
+    cdef const uint16_t* codes
     cdef Py_ssize_t factors, slots
     cdef const Py_ssize_t* first_slot  # of each factor, and one more
     cdef const Py_ssize_t* factor_of  # Column j has the slot j + factor_of[j].
@@ -48,7 +49,7 @@ cdef class LevelsDesign(Design):
         self.arguments = codes, counts, members
         self.factors = counts.size
         self.slots = self.p + self.factors
-        self.codes = <int*>self.borrow(codes, "intc", self.n * self.factors)
+        self.codes = <uint16_t*>self.borrow(codes, "uint16", self.n * self.factors)
         first_slot = np.append(0, (counts + 1).cumsum()).astype(np.intp)
         self.first_slot = <Py_ssize_t*>self.borrow(first_slot, "intp", self.factors + 1)
         factor_of = np.arange(self.factors, dtype=np.intp).repeat(counts)
@@ -248,7 +249,7 @@ cdef void sum_part(LevelsDesign design, Py_ssize_t part, Py_ssize_t parts) noexc
     """Each part fills a table of its own, from some of the rows."""
     cdef Py_ssize_t start = share(design.n, part, parts), last = share(design.n, part + 1, parts), u, i
     cdef const double* values = design.job.source
-    cdef const int* codes
+    cdef const uint16_t* codes
     cdef double* table
     while start < last:
         for u in range(design.used_count):
@@ -262,7 +263,7 @@ cdef void sum_part(LevelsDesign design, Py_ssize_t part, Py_ssize_t parts) noexc
 cdef void look_up_part(LevelsDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
     cdef Py_ssize_t start = share(design.n, part, parts), last = share(design.n, part + 1, parts), u, i
     cdef double* out = design.job.out.data
-    cdef const int* codes
+    cdef const uint16_t* codes
     cdef const double* table
     while start < last:
         for u in range(design.used_count):
@@ -286,8 +287,8 @@ cdef void tabulate_part(LevelsDesign design, Py_ssize_t part, Py_ssize_t parts) 
 
 cdef void tabulate(LevelsDesign design, Py_ssize_t f, Py_ssize_t g, double* table) noexcept nogil:
     """Write the weight of each pair of chosen levels of two factors, or of each level of one."""
-    cdef const int* down = design.codes + f * design.n
-    cdef const int* across = design.codes + g * design.n
+    cdef const uint16_t* down = design.codes + f * design.n
+    cdef const uint16_t* across = design.codes + g * design.n
     cdef const Py_ssize_t* row_of = design.rank + design.first_slot[f]
     cdef const Py_ssize_t* column_of = design.rank + design.first_slot[g]
     cdef const double* weights = design.job.source

@@ -211,15 +211,16 @@ cdef class NewtonSolver(Workspace):
         return explicit
 
     cdef int shed(self, double most_bytes) except -1:
-        """Free each form of the Hessian that takes more than this, with any factor."""
+        """Free each form of the Hessian that takes more than this, and a stored one that is idle."""
         self.shed_packed(most_bytes)
-        if 16.0 * self.explicit.ld * self.explicit.ld <= most_bytes:
+        cdef bint is_in_use = self.quadratic.hessian is self.explicit
+        if is_in_use and 16.0 * self.explicit.ld * self.explicit.ld <= most_bytes:
             return 0
         self.explicit.release(&self.explicit.entries)
         self.explicit.ld = self.explicit.size = 0
         self.quadratic.preconditioner.factor.release(&self.quadratic.preconditioner.factor.lower)
         self.quadratic.preconditioner.factor.ld = self.quadratic.preconditioner.factor.size = 0
-        self.outdated |= self.quadratic.hessian is self.explicit
+        self.outdated |= is_in_use
         return 0
 
     cdef int shed_packed(self, double most_bytes) except -1:

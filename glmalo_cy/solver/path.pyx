@@ -8,7 +8,6 @@ import numpy as np
 from ..design.base cimport Columns
 from ..loss.base cimport Loss
 from ..penalty.base cimport Penalty
-from ..support.runtime cimport costs
 from ..support.workspace cimport Workspace, address, copy, fill, is_zero
 from .newton cimport CONVERGED, OUT_OF_PASSES, STALLED, NewtonSolver
 from .screen cimport Screen
@@ -147,12 +146,16 @@ cdef class Path(Workspace):
         A `solver` stands in for the path's own: a function from a position in `lambdas` to
         (ending, coefficients by column, loss, violation).
         """
+        self.working.unpark()
         self.other_solver = solver
         try:
             with nogil:
                 ending = self.solve_until(length)
         finally:
             self.other_solver = None
+        if ending == PAUSED:  # Many paths may wait at once.
+            self.screen.shed()
+            self.working.park()
         return ENDINGS[ending]
 
     def shed(self, double most_bytes):
@@ -162,8 +165,6 @@ cdef class Path(Workspace):
         """
         self.loss.shed(most_bytes)
         self.solver.shed(most_bytes)
-        if 8.0 * costs.MOST_DEFERRED * self.loss.p * self.loss.outputs > most_bytes / 2:
-            self.screen.shed()
 
     def export(self):
         """Give what `Record.export` does, then the kept points' losses and KKT violations."""

@@ -30,7 +30,12 @@ cdef class WorkingSet(Workspace):
     cdef double* storage
     cdef double* scores
     cdef double* ranked
+    cdef double* parked  # in place of those three, while it pauses
 
+    cdef int make_room(self) except -1 nogil
+    cdef int park(self) except -1 nogil
+    cdef int unpark(self) except -1 nogil
+    cdef void exchange_parked(self, bint is_parking) noexcept nogil
     cdef Columns between(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
     cdef Columns columns(self) noexcept nogil
     cdef double violation(self, Py_ssize_t last) noexcept nogil

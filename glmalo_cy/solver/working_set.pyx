@@ -61,14 +61,18 @@ def strongest(scores, double least, Py_ssize_t most):
 cdef class WorkingSet(Workspace):
     def __init__(self, Penalty penalty, columns, terms):
         """`columns` starts with the intercept. It and `terms` are reordered in place."""
-        cdef Py_ssize_t i, size
+        cdef Py_ssize_t i
         self.penalty, self.outputs, self.count = penalty, penalty.outputs, columns.size
         self.column = <Py_ssize_t*>self.borrow(columns, "intp", self.count)
         self.terms = <Term*>self.borrow(terms, TERM, self.count)
         for i in range(1, self.count):
             self.has_wide_blocks |= self.terms[i].block == self.terms[i - 1].block
         self.size = self.candidates = 1
-        size = self.count * self.outputs
+        self.make_room()
+
+    cdef int make_room(self) except -1 nogil:
+        """Give the centre and each iterate their arrays, full of zeros."""
+        cdef Py_ssize_t size = self.count * self.outputs, i
         self.doubles(&self.storage, 2 * (HISTORY + 1) * size)
         fill(self.storage, 2 * (HISTORY + 1) * size, 0)
         self.centre.beta, self.centre.gradient = self.storage, self.storage + size
@@ -76,7 +80,38 @@ cdef class WorkingSet(Workspace):
             self.iterates[i].beta = self.storage + (2 * i + 2) * size
             self.iterates[i].gradient = self.storage + (2 * i + 3) * size
         self.doubles(&self.scores, self.count)
-        self.doubles(&self.ranked, self.count)
+        return self.doubles(&self.ranked, self.count)
+
+    cdef int park(self) except -1 nogil:
+        """For a pause, keep only the gradients and the working columns' coefficients."""
+        if self.parked == NULL:
+            self.doubles(&self.parked, (HISTORY + 1) * (self.size + self.count) * self.outputs)
+            self.exchange_parked(True)
+            self.release(&self.storage)
+            self.release(&self.scores)
+            self.release(&self.ranked)
+        return 0
+
+    cdef int unpark(self) except -1 nogil:
+        if self.parked != NULL:
+            self.make_room()
+            self.exchange_parked(False)
+            self.release(&self.parked)
+        return 0
+
+    cdef void exchange_parked(self, bint is_parking) noexcept nogil:
+        cdef Py_ssize_t used = self.size * self.outputs, total = self.count * self.outputs, i
+        cdef double* kept
+        cdef Iterate own
+        for i in range(HISTORY + 1):
+            own = self.iterates[i] if i < HISTORY else self.centre
+            kept = self.parked + i * (used + total)
+            if is_parking:
+                copy(own.beta, used, kept)
+                copy(own.gradient, total, kept + used)
+            else:
+                copy(kept, used, own.beta)
+                copy(kept + used, total, own.gradient)
 
     cdef Columns between(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         return Columns(self.column + first, last - first)

@@ -15,6 +15,7 @@ from glmalo._model.baseline import Baseline
 from glmalo._model.coefficients import Coefficients
 from glmalo._model.families.registry import find_family
 
+from .genotypes import describe_variants
 from .wire import SparseColumns
 
 
@@ -54,6 +55,7 @@ def describe_fit(fit: glmalo.GlmnetFit) -> dict[str, Any]:
         "usual.length": fit._usual_length,
         "relaxed": None if fit.relaxed is None else describe_fit(fit.relaxed),
         "scales": fit._summary and {"columns": fit._path.support + 1, "sds": fit._summary.sds},
+        "variants": describe_variants(fit._preprocessor.of_x.variants),
         "baseline": _describe_baseline(fit._baseline),
         **(_fields(fit, "group_df group_norms") if fit.group is not None else {}),
         **(_fields(fit, "locally_convex") if fit._convex_points is not None else {}),

@@ -15,7 +15,7 @@ from glmalo._model.families.registry import find_family
 from glmalo._support.progress import reported
 from glmalo._tools.refits import with_refits
 
-from . import models, reports
+from . import genotypes, models, reports
 from .models import read_family, rebuild_fit
 
 Options = dict[str, Any]
@@ -33,6 +33,8 @@ def _fit_options(options: Options) -> Options:
     family, rule = options.get("family", ()), options.get("exclude")
     if callable(rule) or callable(options.get("kernel")) or "linkinv" in family:
         options["n_jobs"] = 1  # R's functions run on R's one thread
+    if genotypes.is_reference(options.get("x")):
+        options["x"] = genotypes.opened(options["x"])
     if callable(rule):  # it gets the rows' numbers, and takes them from R's own x and y
         options["exclude"] = RowRule(lambda rows: rule(rows + 1))
     if "monotone" in options:
@@ -122,6 +124,9 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "predict_interval": reports.predict_interval,
     "predict_survival": reports.predict_survival,
     "validate": reports.validate,
+    "read_plink": genotypes.describe_file,
+    "unpack_genotypes": genotypes.unpacked,
+    "genotype_product": genotypes.product,
     "measures": glmalo.glmnet_measures,
     "survival_columns": in_survival_order,
     "cindex": glmalo.cindex,

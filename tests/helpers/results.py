@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
+from plink_files import in_plink
 from problems import simulate
 
 import glmalo
@@ -17,6 +18,7 @@ FLAGS = FRAME.assign(f=X[:, 0] > 0, h=X[:, 1] > 0)
 TIMES = simulate("cox", 40, 3)[1]
 GAPS = MIXED.assign(a=MIXED["a"].mask(MIXED.index < 3), g=MIXED["g"].mask(MIXED.index > 36))
 SHORT = {"nlambda": 4}
+GENOTYPES = in_plink(np.where(X > 1.5, np.nan, np.arange(X.size).reshape(X.shape) ** 2 % 7 % 3))
 MAKERS = {
     "path": lambda: glmalo.glmnet(FRAME, Y, relax=True, upper_limits=[9, np.inf, 9], **SHORT),
     "classes": lambda: glmalo.cv_glmnet(X, LABELS, "multinomial", alpha=[0.5, 1], seed=1, **SHORT),
@@ -57,6 +59,7 @@ MAKERS = {
     ),
     "stability": lambda: glmalo.stability_selection(FRAME, Y, subsamples=4),
     "inference": lambda: glmalo.infer_glmnet("~ g + a + f", Y, data=MIXED, adjust="holm"),
+    "genotypes": lambda: glmalo.glmnet(GENOTYPES, Y, covariates=GAPS, missing="impute", **SHORT),
     "grouped": lambda: glmalo.glmnet(X, LABELS, "multinomial", type_multinomial="grouped", **SHORT),
     "imputed": lambda: glmalo.cv_glmnet(GAPS, Y, missing="indicate", seed=1, **SHORT),
     "baseline": lambda: glmalo.glmnet(MIXED, TIMES, "cox", strata=X[:, 1] > 0, relax=True, **SHORT),
@@ -100,6 +103,8 @@ def numbers(result, name=""):
         return [result.frequency, result.path]
     if name == "inference":
         return [result.lower, result.p_adjusted, result.n_controls, result.joint.p_value]
+    if name == "genotypes":
+        return [result.predict(GENOTYPES[:, ::-1], covariates=GAPS)]
     if name == "adaptive":
         return [result.coef(), result.group_df, result.adaptive_weights]
     if isinstance(result, glmalo.GraphPath):

@@ -39,6 +39,7 @@ OTHER_VALUES = {
     ),
     **dict.fromkeys(["s", "level", "ebic_gamma", "gamma", "noise_variance", "c", "coef0"], 0.2),
     **dict.fromkeys(["penalty_factor", "length_scales", "m", "beta"], np.arange(1, 7)),
+    **dict.fromkeys(["covariates", "newcovariates"], np.sin(ROWS)),
     "targets": [1],
     "reference": {"a": 1},
     "adjust": "holm",

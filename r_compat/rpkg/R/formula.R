@@ -8,6 +8,9 @@ is_formula <- function(x) inherits(x, "formula")
 # Makes `call`, of the function `name`, again with a matrix. Its path keeps what is needed for new rows.
 fit_formula <- function(formula, call, frame, name) {
   refuse_row_choices(setdiff(names(call), if (name != "glmnet") "clusters"))
+  if (!is.null(call[["covariates"]])) {
+    refuse("covariates cannot go with a formula; make them terms, with a penalty.factor of 0")
+  }
   model <- read_model(formula, call, frame)
   given <- model$arguments
   if (name == "glmnet") given$clusters <- NULL # a path is the same whatever the clusters are

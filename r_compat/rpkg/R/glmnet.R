@@ -29,6 +29,7 @@ relax.glmnet <- function(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.ar
     call[c("relax", "maxp")] <- list(TRUE, maxp)
     return(with_recipe(eval(call, parent.frame()), attr(fit, "recipe"), fit$call))
   }
+  if (is_genotypes(x) || !is.null(attr(fit, "covariates"))) refuse("with genotypes or covariates, set relax = TRUE in the fit")
   given <- glmnet_arguments(list(x = x, maxp = maxp), list(...))
   request <- fit_request(arguments_again(fit, given, parent.frame(), check.args))
   refits <- ask("relax", c(list(model = model_for_python(fit)), request$arguments))
@@ -39,7 +40,7 @@ relax.glmnet <- function(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.ar
 # The arguments of a fit's call. The user gives the data anew; the rest is looked up in `frame`.
 arguments_again <- function(fit, given, frame, check = TRUE) {
   called <- as.list(match.call(glmnet, fit$call))[-1]
-  data <- c("x", "y", "weights", "offset", "strata", "penalty.factor", "lower.limits", "upper.limits")
+  data <- c("x", "y", "weights", "offset", "strata", "covariates", "penalty.factor", "lower.limits", "upper.limits")
   if (!is.null(called[["penalty"]]) && !is.character(eval(called[["penalty"]], frame))) {
     names(called)[names(called) == "penalty"] <- "penalty.factor"
   }
@@ -68,12 +69,14 @@ as_fit <- function(parts, request, call) {
   }
   parts <- with_penalty_names(parts, request, points)
   kind <- if (is.character(request$family)) FIT_CLASSES[[request$family]] else "glmnetfit"
-  moved <- c("nobs", "relaxed", "stop.reason", "is.final", "usual.length", "scales", "baseline")
+  moved <- c("nobs", "relaxed", "stop.reason", "is.final", "usual.length", "scales", "baseline", "variants")
+  alleles <- parts$variants$effect_alleles
   fit <- c(parts[!names(parts) %in% moved], without_nulls(list(
     classnames = if (kind %in% c("lognet", "multnet")) request$labels,
     grouped = if (kind == "multnet") request$grouped,
     call = call,
     family = if (kind == "glmnetfit") portable_value(request$family),
+    effect.alleles = if (!is.null(alleles)) setNames(alleles, utils::tail(request$variables, length(alleles))),
     nobs = parts$nobs,
     stop.reason = parts$stop.reason
   )))
@@ -83,6 +86,8 @@ as_fit <- function(parts, request, call) {
   attr(fit, "scales") <- parts$scales
   attr(fit, "baseline") <- parts$baseline
   attr(fit, "imputation") <- request$imputation
+  attr(fit, "covariates") <- request$covariates
+  attr(fit, "variants") <- parts$variants
   attr(fit, "mirror") <- request$mirror
   class(fit) <- c("glmalo", kind, "glmnet")
   if (is.null(parts$relaxed)) fit else with_relaxed(fit, as_fit(parts$relaxed, request, call))

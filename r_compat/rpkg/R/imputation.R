@@ -57,13 +57,23 @@ fill_matrix <- function(x, imputation) {
   `colnames<-`(filled, c(names, paste0(names[imputation$indicated], MISSING)))
 }
 
-# The columns that the user gives: those of the fit, but for any indicators.
+# The columns that the user gives: those of the fit, but for any covariates and indicators.
 given_variables <- function(fit) {
   means <- attr(fit, "imputation")$means
-  if (is.null(means)) variables_of(fit) else names(means)
+  if (!is.null(means)) return(names(means))
+  variables <- variables_of(fit)
+  variables[seq_along(variables) > length(attr(fit, "covariates")$columns)]
 }
 
-rows_for_fit <- function(fit, x, name) fill_matrix(read_rows(x, given_variables(fit), name), attr(fit, "imputation"))
+# Without `covariates`, x may have their columns before its own.
+rows_for_fit <- function(fit, x, name, covariates = NULL) {
+  if (is.null(covariates) && !is.null(attr(fit, "covariates")) && NCOL(x) == length(variables_of(fit))) {
+    return(read_rows(x, variables_of(fit), name))
+  }
+  x <- fill_matrix(read_rows(x, given_variables(fit), name), attr(fit, "imputation"))
+  before <- new_covariates(fit, covariates, nrow(x))
+  if (is.null(before)) x else `rownames<-`(cbind(before, x), rownames(x))
+}
 
 # For the columns of a formula's terms. A factor's mean is NA. Each indicator becomes a term.
 with_imputation <- function(recipe, data, weights, way) {

@@ -1,6 +1,7 @@
 # Prediction intervals, from the table of held-out errors that a tuned result holds.
 
-prediction.interval <- function(object, newx, s = "lambda.1se", level = 0.9, gamma = NULL, newoffset = NULL) {
+prediction.interval <- function(object, newx, s = "lambda.1se", level = 0.9, gamma = NULL, newoffset = NULL,
+                                covariates = NULL) {
   fit <- path_of(object)
   table <- attr(object, "intervals")
   if (is.null(table)) {
@@ -9,7 +10,7 @@ prediction.interval <- function(object, newx, s = "lambda.1se", level = 0.9, gam
   point <- one_point(object, s, gamma)
   tried <- if (is.null(object[["relaxed"]])) 1 else object$relaxed$gamma
   if (!isTRUE(point$gamma %in% tried)) refuse("gamma must be one of those that were tried: ", toString(tried))
-  means <- predict.glmalo(fit, newx, point$s, "response", newoffset = newoffset, gamma = point$gamma)
+  means <- predict.glmalo(fit, newx, point$s, "response", newoffset = newoffset, gamma = point$gamma, covariates = covariates)
   has_outputs <- is.list(fit$beta)
   ends <- ask("predict_interval", list(
     family = family_for_python(family.glmalo(fit)), levels = as_array(table$levels), widths = as_rows(table$widths),

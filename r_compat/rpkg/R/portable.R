@@ -1,6 +1,6 @@
 # Calls, closures and scopes that a result can keep without keeping the training rows.
 
-ROW_ARGUMENTS <- c("x", "y", "data", "weights", "offset", "foldid", "clusters", "strata")
+ROW_ARGUMENTS <- c("x", "y", "data", "weights", "offset", "foldid", "clusters", "strata", "covariates")
 
 # It is no one's variable, so that `update` fails rather than finding other data.
 NOT_KEPT <- as.name("<not kept>")

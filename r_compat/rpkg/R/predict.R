@@ -39,18 +39,26 @@ predict_path <- function(fit, given, data, frame) {
   }
   if (type %in% c("link", "response", "class")) {
     given <- with_new_rows(fit, c(given, data[names(data) == "newdata"]))
-    newx <- rows_for_fit(fit, given[["newx"]], "newx")
+    newx <- given[["newx"]]
+    if (!is_genotypes(newx)) newx <- rows_for_fit(fit, newx, "newx", data[["covariates"]])
+    if (isTRUE(as.logical(given[["exact"]])) && !is.null(attr(fit, "covariates"))) {
+      refuse("exact = TRUE cannot predict with covariates; put s in lambda")
+    }
     offset <- read_new_offset(given[["newoffset"]], fit, nrow(newx))
   }
   if (isTRUE(as.logical(given[["exact"]])) && !all(s %in% fit$lambda)) fit <- refit_at(fit, s, data, frame)
   at <- neighbours(fit, s)
   columns <- column_names(fit, s)
+  etas_of <- function(path) {
+    if (!is_genotypes(newx)) return(linear_predictors(path, newx, offset))
+    genotype_predictors(fit, path, newx, data[["covariates"]], offset)
+  }
   results <- lapply(gamma, function(blend) {
     path <- coefficients_at(fit, at, blend)
     switch(type,
       coefficients = as_coefficients(path, fit, columns),
       nonzero = nonzero_of(path, fit, columns),
-      as_prediction(linear_predictors(path, newx, offset), fit, type, rownames(newx), columns)
+      as_prediction(etas_of(path), fit, type, rownames(newx), columns)
     )
   })
   if (length(gamma) == 1) results[[1]] else setNames(results, gamma)

@@ -4,7 +4,7 @@ CHOICES <- list(
   type.gaussian = c("covariance", "naive"), type.logistic = c("Newton", "modified.Newton"),
   type.multinomial = c("ungrouped", "grouped"), cox.ties = c("breslow", "efron")
 )
-BEYOND_FORMALS <- c("maxp", "path", "n.jobs", "strata", "missing", "max.size", "monotone")
+BEYOND_FORMALS <- c("maxp", "path", "n.jobs", "strata", "missing", "max.size", "monotone", "covariates")
 NUMERIC_ARGUMENTS <- c("x", "weights", "offset", "lambda", "penalty.factor", "lower.limits", "upper.limits")
 
 # Names in `dots` are completed as a call of glmnet would complete them. Unnamed values follow
@@ -36,15 +36,19 @@ fit_request <- function(arguments, tunes_alpha = FALSE) {
   for (name in c("x", "y")) if (is.null(arguments[[name]])) refuse(name, " is missing")
   for (name in names(arguments)) {
     value <- arguments[[name]]
+    if (name == "covariates") next
     if (name %in% NUMERIC_ARGUMENTS) {
       arguments[[name]] <- as_numbers(value, name)
     } else if (is.object(value)) {
       arguments[[name]] <- unclassed(value)
     }
   }
-  imputation <- learn_matrix_imputation(arguments[["x"]], arguments[["weights"]], arguments[["missing"]])
+  way <- if (!is_genotypes(arguments[["x"]])) arguments[["missing"]] # Python gives genotypes their means.
+  imputation <- learn_matrix_imputation(arguments[["x"]], arguments[["weights"]], way)
   arguments$missing <- NULL
   x <- arguments$x <- fill_matrix(arguments[["x"]], imputation)
+  covariates <- learn_covariates(arguments[["covariates"]])
+  if (!is.null(covariates)) arguments$covariates <- covariate_matrix(arguments$covariates, covariates, NROW(x))
   family <- read_family(arguments[["family"]])
   if (!is.null(arguments[["strata"]])) {
     if (!identical(unname(family), "cox")) refuse("strata need family=\"cox\"")
@@ -68,7 +72,8 @@ fit_request <- function(arguments, tunes_alpha = FALSE) {
   arguments[c("y", "weights", "strata")] <- response[c("y", "weights", "strata")]
   list(
     arguments = python_names(without_nulls(arguments)), family = family, labels = response$labels,
-    variables = column_labels(x, "V"), rows = rownames(x), group = arguments[["group"]],
+    variables = c(covariates$columns, column_labels(x, "V")), rows = rownames(x), covariates = covariates,
+    group = if (!is.null(arguments[["group"]])) c(factor(covariates$columns, covariates$columns), arguments$group),
     imputation = imputation, mirror = arguments[["control"]][["mirror"]],
     grouped = identical(arguments[["type.multinomial"]], "grouped")
   )

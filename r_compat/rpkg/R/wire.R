@@ -33,6 +33,8 @@ tokens_of <- function(value, held) {
     c("sparse", tokens_of(lapply(list(m@x, m@i, m@p, m@Dim), as_array), held))
   } else if (is_matrix_object(value)) {
     write_vector(as.matrix(value), held)
+  } else if (is_genotypes(value)) {
+    write_list(genotypes_for_python(value), held)
   } else if (is.data.frame(value)) {
     write_vector(as_numbers(value, "a data frame"), held)
   } else if (is.list(value)) {

@@ -46,7 +46,8 @@ relax.glmnet(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.args = TRUE)
   \item{standardize.response}{Whether \code{"mgaussian"} scales each response.}
   \item{type.multinomial}{\code{"grouped"} lets a column in for all classes at once.}
   \item{relax}{Whether to add the relaxed refits.}
-  \item{\dots}{For \code{glmnet}: \code{maxp}; \code{strata}, for Cox; \code{n.jobs}, the number of threads;
+  \item{\dots}{For \code{glmnet}: \code{maxp}; \code{strata}, for Cox; \code{covariates}, a matrix or data frame of
+    unpenalised columns that come before those of x; \code{n.jobs}, the number of threads;
     and \code{missing}. With \code{missing = "impute"}, a missing number in \code{x} gets its column's mean in the
     training rows, and a factor the level \code{(missing)}; \code{"indicate"} also adds a 0/1 column for each such number.
     With \code{max.size}, no point has more variables than that, and the last has exactly so many unless several enter at once.

@@ -53,7 +53,7 @@
   \item{standardize}{Whether to draw each coefficient times its column's standard deviation.}
   \item{type.coef}{With several outputs: a plot for each, or one of 2-norms.}
   \item{se.bands}{Whether to shade the standard errors of a relaxed fit.}
-  \item{\dots}{The data for \code{exact}, arguments of the path's method, or graphical parameters.}
+  \item{\dots}{The new rows' \code{covariates}, the data for \code{exact}, arguments of the path's method, or graphical parameters.}
 }
 \value{A matrix with a column for each \code{s}; with several outputs, an array or a list.}
 \examples{

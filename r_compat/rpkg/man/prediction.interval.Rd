@@ -7,11 +7,11 @@
 }
 \usage{
 prediction.interval(object, newx, s = "lambda.1se", level = 0.9, gamma = NULL,
-                    newoffset = NULL)
+                    newoffset = NULL, covariates = NULL)
 }
 \arguments{
   \item{object}{A result of \code{\link{cv.glmnet}} or \code{\link{alo.glmnet}}.}
-  \item{newx, s, gamma, newoffset}{As for \code{\link{predict.glmalo}}, with one value of \code{s}.}
+  \item{newx, s, gamma, newoffset, covariates}{As for \code{\link{predict.glmalo}}, with one value of \code{s}.}
   \item{level}{The share of new responses that should fall inside.}
 }
 \value{The lower and upper ends: rows by 2, or rows by responses by 2.}
