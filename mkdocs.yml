@@ -27,6 +27,7 @@ nav:
   - serving.md
   - scikit-learn.md
   - large-data.md
+  - genotypes.md
   - kernel-lasso.md
   - graphical-lasso.md
   - r-package.md

@@ -7,11 +7,11 @@ import argparse
 import subprocess
 import sys
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measure import hardware, peak_bytes, print_table
+from measure import best_time, hardware, peak_bytes, print_table
 
 import glmalo
 
@@ -36,6 +36,7 @@ ADELIE = """
 import sys, time, adelie as ad, numpy as np
 prefix = sys.argv[1]
 rows = np.loadtxt(prefix + ".txt")
+rows[:, 1:] = (rows[:, 1:] - rows[:, 1:].mean(axis=0)) / rows[:, 1:].std(axis=0)
 n = int(0.9 * len(rows))
 bed = np.fromfile(prefix + ".bed", np.uint8, offset=3).reshape(-1, len(rows) // 4)
 copies = np.array([2, -9, 1, 0], np.int8)[(np.arange(256)[:, None] >> [0, 2, 4, 6]) & 3]
@@ -51,7 +52,7 @@ x, new = design(".train", slice(n)), design(".test", slice(n, None))
 y = ad.glm.gaussian(rows[:n, 0].copy())
 settings = dict(penalty=np.append([0.0, 0.0], np.ones(len(bed))), n_threads=2, progress_bar=False)
 start = time.perf_counter()
-fit = ad.cv_grpnet(x, y, n_folds=10, seed=1, **settings).fit(x, y, **settings)
+fit = ad.cv_grpnet(x, y, n_folds=10, seed=1, min_ratio=0.05, **settings).fit(x, y, **settings)
 seconds = time.perf_counter() - start
 scores = ad.diagnostic.predict(new, fit.betas[-1], fit.intercepts[-1:])[0]
 print(seconds, np.corrcoef(scores, rows[n:, 0])[0, 1] ** 2)
@@ -84,17 +85,12 @@ def write_cohort(prefix, people, variants):
 def ours(prefix, rows):
     """Seconds, R squared on the tested people, and the peak of its own memory."""
     n = int(0.9 * len(rows))
-    found = []
-
-    def tune():
-        genotypes = glmalo.read_plink(prefix)
-        settings = {"covariates": rows[:n, 1:], "early_stop": True, "seed": 1}
-        found.extend([glmalo.cv_glmnet(genotypes[:n], rows[:n, 0], **settings), genotypes[n:]])
-
-    start = time.perf_counter()
+    genotypes = glmalo.read_plink(prefix)
+    settings = {"covariates": rows[:n, 1:], "early_stop": True, "seed": 1}
+    tune = partial(glmalo.cv_glmnet, genotypes[:n], rows[:n, 0], **settings)
+    seconds, fit = best_time(tune)
     peak = peak_bytes(tune)
-    seconds = time.perf_counter() - start
-    scores = found[0].predict(found[1], "lambda_min", covariates=rows[n:, 1:])
+    scores = fit.predict(genotypes[n:], "lambda_min", covariates=rows[n:, 1:])
     return seconds, np.corrcoef(scores, rows[n:, 0])[0, 1] ** 2, peak
 
 
@@ -136,10 +132,8 @@ def main():
     header = ["people × variants", "file, MB", "glmalo's memory, MB", "glmalo", "bigsnpr", "adelie"]
     print_table(header, map(row, SIZES))
     small, large, biobank = np.prod([*SIZES, BIOBANK], axis=1, dtype=float)
-    power = np.log(times[1] / times[0]) / np.log(large / small)
-    hours = [times[1] * (biobank / large) ** each / 3600 for each in (power, 1)]
-    print(f"\nThe time grows with the power {power:.2f} of the genotypes.")
-    print(f"A biobank would take {hours[0]:.1f} hours by that, or {hours[1]:.1f} in proportion.")
+    hours = (times[1] + (times[1] - times[0]) * (biobank - large) / (large - small)) / 3600
+    print(f"\nBy a line through these two sizes, a biobank would take {hours:.1f} hours.")
 
 
 if __name__ == "__main__":

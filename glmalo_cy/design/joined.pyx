@@ -5,6 +5,7 @@ cimport cython
 import numpy as np
 import scipy.sparse as sp
 
+from ..family.base cimport Family
 from ..support.runtime cimport Runtime, costs
 from ..support.simd cimport Matrix, matrix
 from ..support.workspace cimport Workspace, copy, fill
@@ -197,10 +198,16 @@ cdef class JoinedDesign(Design):
         self.first.shed()
         self.second.shed()
 
-    def hessian_type(self, family, has_intercept, has_groups):
-        """The part that stores more values chooses."""
+    def hessian_type(self, Family family, has_intercept, has_groups):
+        """The part that stores more values chooses; for Cox, the one that has more columns.
+
+        Cox's stored Hessian costs a product for each column, so a copy for quick sweeps pays there.
+        """
         columns = np.arange(self.p)
-        is_first = self.first.stored_in(columns) >= self.second.stored_in(columns)
+        if family.couples_rows:
+            is_first = self.first.width >= self.second.width
+        else:
+            is_first = self.first.stored_in(columns) >= self.second.stored_in(columns)
         cdef Part larger = self.first if is_first else self.second
         return larger.design.hessian_type(family, has_intercept, has_groups)
 
