@@ -181,7 +181,7 @@ class InferenceFit(Result):
         --------
         >>> import numpy as np, glmalo
         >>> rng = np.random.default_rng(0)
-        >>> x = rng.standard_normal((500, 20))
+        >>> x = rng.standard_normal((5000, 20))
         >>> fit = glmalo.infer_glmnet(x, rng.poisson(2 ** x[:, 0]), "poisson", targets=0)
         >>> round(float(fit.effect_frame(exponentiate=True)["estimate"][0]), 1)
         2.0
