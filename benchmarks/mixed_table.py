@@ -50,7 +50,9 @@ def compare(table, y, family, with_glum):
     from glum import GeneralizedLinearRegressor
 
     name = "normal" if family == "gaussian" else family
-    peer = GeneralizedLinearRegressor(family=name, l1_ratio=1, alpha=list(fit.lambda_), alpha_search=True)
+    peer = GeneralizedLinearRegressor(
+        family=name, l1_ratio=1, alpha=list(fit.lambda_), alpha_search=True
+    )
     return [*row, f"{timed(lambda: peer.fit(table, y * 1.0))[0]:.0f}"]
 
 
