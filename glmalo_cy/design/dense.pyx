@@ -133,13 +133,13 @@ cdef class DenseDesign(Design):
     cdef int load(self, Columns columns, double* out) except -1 nogil:
         cdef Py_ssize_t i, c, j
         cdef Column column
-        cdef double centre, inverse
+        cdef double centre, inverse, value
         if self.by_rows:
             for i in range(self.n):  # one pass, where products would take one for each column
                 for c in range(columns.count):
                     j = columns.index[c]
-                    out[c * self.n + i] = (
-                        (self.raw_entry(i, j) if j < self.p else 0) - self.centre[j]) * self.inverse_scale[j]
+                    value = self.raw_entry(i, j) if j < self.p else 0
+                    out[c * self.n + i] = (value - self.centre[j]) * self.inverse_scale[j]
             return 0
         for c in range(columns.count):
             j = columns.index[c]

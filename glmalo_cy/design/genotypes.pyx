@@ -81,7 +81,8 @@ cdef class GenotypeDesign(Design):
             self.spread_out(w, 1)
             while first < self.p:
                 count = self.batch(self.p - first, 2)
-                self.job = Job(Columns(self.variants + first, count), NULL, 1, matrix(out + 4 * first, 4, 1))
+                self.job = Job(Columns(self.variants + first, count), NULL, 1,
+                               matrix(out + 4 * first, 4, 1))
                 self.run(<Task>tally_part, 2.0 * count)
                 first += count
         return by_code.T[[3, 2, 0, MISSING]]
@@ -179,7 +180,8 @@ cdef class GenotypeDesign(Design):
             return 0
         self.unpacked_column = j
         fill(self.unpacked, height, 0)
-        simd.genotype_combine(Genotypes(&data, self.fills + j, 1, 0, self.length), &one, 0, self.unpacked)
+        cdef Genotypes variant = Genotypes(&data, self.fills + j, 1, 0, self.length)
+        simd.genotype_combine(variant, &one, 0, self.unpacked)
         for i in range(0 if self.is_unbroken else self.n):
             values[i] = self.unpacked[self.places[i]]
         return 0
@@ -193,7 +195,8 @@ cdef class GenotypeDesign(Design):
         return 4.0 * self.length * (costs.GENOTYPE * columns.count + 1)
 
     cdef double gram_cost(self, Columns columns) noexcept nogil:
-        return columns.count * (costs.NEW_COLUMN_PRODUCT * self.product_cost(columns) + costs.GRAM_PACKING * self.n)
+        cdef double product = costs.NEW_COLUMN_PRODUCT * self.product_cost(columns)
+        return columns.count * (product + costs.GRAM_PACKING * self.n)
 
 
 cdef void tally_part(GenotypeDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:

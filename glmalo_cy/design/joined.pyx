@@ -113,7 +113,9 @@ cdef class Part(Workspace):
         self.room = 0
         self.design.shed()
 
-    cdef int gram(self, const double* weights, double* out, Py_ssize_t ld, bint is_first) except -1 nogil:
+    cdef int gram(
+        self, const double* weights, double* out, Py_ssize_t ld, bint is_first
+    ) except -1 nogil:
         """Write the entries of the join's Gram matrix whose row and column both lie in this part.
 
         The first part to do so needs no scratch: its entries only move away from the corner.
@@ -279,7 +281,8 @@ cdef class JoinedDesign(Design):
 
     cdef double row_cost(self, Columns columns) noexcept nogil:
         self.choose(columns)
-        return self.first.design.row_cost(self.first.chosen) + self.second.design.row_cost(self.second.chosen)
+        cdef double first = self.first.design.row_cost(self.first.chosen)
+        return first + self.second.design.row_cost(self.second.chosen)
 
     cdef int gram(
         self, Columns columns, const double* weights, double* out, Py_ssize_t ld

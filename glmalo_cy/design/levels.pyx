@@ -26,6 +26,7 @@ cdef class LevelsDesign(Design):
     """
 
     cdef tuple arguments
+    cdef object members
     cdef const uint16_t* codes
     cdef Py_ssize_t factors, slots
     cdef const Py_ssize_t* first_slot  # of each factor, and one more
@@ -47,6 +48,7 @@ cdef class LevelsDesign(Design):
         super().__init__(len(codes), counts.sum(), runtime)
         self.has_sparse_columns = True
         self.arguments = codes, counts, members
+        self.members = members
         self.factors = counts.size
         self.slots = self.p + self.factors
         self.codes = <uint16_t*>self.borrow(codes, "uint16", self.n * self.factors)
@@ -68,14 +70,14 @@ cdef class LevelsDesign(Design):
         return sparse_hessian_type(family)
 
     def stored_in(self, columns):
-        starts = self.arguments[2]()[1]
+        starts = self.members()[1]
         return int((starts[columns + 1] - starts[columns]).sum())
 
     def column_cost(self):
         return costs.NONZERO * self.n * self.factors / self.p + costs.SPARSE_COLUMN
 
     def standardised_columns(self, columns):
-        rows, starts, ones = self.arguments[2]()
+        rows, starts, _ = self.members()
         own = [rows[starts[j]:starts[j + 1]] for j in columns]
         counts = starts[columns + 1] - starts[columns]
         inverse = np.asarray(<double[:self.p]>self.inverse_scale)[columns]
@@ -86,7 +88,7 @@ cdef class LevelsDesign(Design):
     cdef int raw_column(self, Py_ssize_t j, Column* column) except -1 nogil:
         if self.ones == NULL:
             with gil:
-                rows, starts, ones = self.arguments[2]()
+                rows, starts, ones = self.members()
                 self.member_rows = <int*>self.borrow(rows, "intc", rows.size)
                 self.member_starts = <Py_ssize_t*>self.borrow(starts, "intp", self.p + 1)
                 self.ones = self.borrow_doubles(ones, ones.size)
@@ -159,13 +161,14 @@ cdef class LevelsDesign(Design):
         return 0
 
     cdef int raw_correlate_rows(self, Columns columns, Column other, double* out) except -1 nogil:
-        cdef Py_ssize_t u, f, e
+        cdef Py_ssize_t u, f, e, slot
         self.doubles(&self.tables, self.slots)
         fill(self.tables, self.slots, 0)
         for u in range(self.choose(columns)):
             f = self.used[u]
             for e in range(other.count):
-                self.tables[self.first_slot[f] + self.codes[f * self.n + other.rows[e]]] += other.values[e]
+                slot = self.first_slot[f] + self.codes[f * self.n + other.rows[e]]
+                self.tables[slot] += other.values[e]
         self.add_sums(columns, out, 1)
         return 0
 
@@ -208,8 +211,9 @@ cdef class LevelsDesign(Design):
             j = columns.index[b]
             for a in range(b + 1):
                 i = columns.index[a]
-                out[b * ld + a] = self.inverse_scale[i] * self.inverse_scale[j] * (
-                    out[b * ld + a] - self.centre[i] * sums[b] - self.centre[j] * (sums[a] - self.centre[i] * mass))
+                out[b * ld + a] -= self.centre[i] * sums[b]
+                out[b * ld + a] -= self.centre[j] * (sums[a] - self.centre[i] * mass)
+                out[b * ld + a] *= self.inverse_scale[i] * self.inverse_scale[j]
         return self.runtime.spend(work)
 
     cdef int rank_slots(self, Columns columns) except -1 nogil:
