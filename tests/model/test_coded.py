@@ -160,7 +160,7 @@ def mixed_table(kind, n=600):
     x, y, options = simulate(kind, n, 6)
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"a": x[:, 0], "b": x[:, 1].astype("float32"), "flag": x[:, 2] > 0})
-    table["g"] = pd.cut(x[:, 3], 9).astype(str)
+    table["g"] = [f"band{code}" for code in pd.cut(x[:, 3], 9, labels=False)]
     table["year"] = rng.integers(2000, 2020, n)
     table["h"] = pd.Categorical(rng.choice(list("pqrstuv"), n), list("opqrstuv"))
     table["rare"] = pd.arrays.SparseArray(x[:, 4] * (rng.random(n) < 0.1), fill_value=0)
