@@ -86,36 +86,24 @@ cdef inline double power(double z, bint squared) noexcept nogil:
 
 
 cdef inline void column_add(Column column, double factor, double* x) noexcept nogil:
-    cdef const int* rows = column.rows
-    cdef Py_ssize_t e = 0, lane
-    cdef double sums[4]
-    if factor == 0:
-        return
-    if rows == NULL:
-        simd.axpy(column.count, factor, column.values, x)
-        return
-    while e + 4 <= column.count:  # The rows are distinct, so four loads may precede their stores.
-        for lane in range(4):
-            sums[lane] = x[rows[e + lane]] + factor * column.values[e + lane]
-        for lane in range(4):
-            x[rows[e + lane]] = sums[lane]
-        e += 4
-    for e in range(e, column.count):
-        x[rows[e]] += factor * column.values[e]
+    cdef Py_ssize_t e
+    if factor != 0:
+        for e in range(column.count):
+            x[row_of(column, e)] += factor * column.values[e]
 
 
 cdef inline double column_dot(Column column, const double* x) noexcept nogil:
-    cdef Py_ssize_t e = 0, lane
-    cdef double[4] sums = [0, 0, 0, 0]  # Apart, they need not wait for each other.
+    cdef double even = 0, odd = 0
+    cdef Py_ssize_t e = 0
     if column.rows == NULL:
         return simd.dot(column.count, column.values, x)
-    while e + 4 <= column.count:
-        for lane in range(4):
-            sums[lane] += column.values[e + lane] * x[column.rows[e + lane]]
-        e += 4
-    for e in range(e, column.count):
-        sums[0] += column.values[e] * x[column.rows[e]]
-    return (sums[0] + sums[2]) + (sums[1] + sums[3])
+    while e + 1 < column.count:
+        even += column.values[e] * x[column.rows[e]]
+        odd += column.values[e + 1] * x[column.rows[e + 1]]
+        e += 2
+    if e < column.count:
+        even += column.values[e] * x[column.rows[e]]
+    return even + odd
 
 
 cdef inline void mirror(double* a, Py_ssize_t ld, Py_ssize_t first, Py_ssize_t size) noexcept nogil:
