@@ -3,17 +3,13 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .._support import Features, Names, warn
 from .._support.memory import require_indexable
 from .arrays import as_features, as_weights, require_finite
 from .containers import as_rows, column_names
-from .covariates import WithCovariates, as_columns
 from .doubts import check_levels
 from .imputation import Imputation
 from .lazy import is_dask
-from .matrix import SplitMatrix
 from .partitions import lazy_matrix, learn_from_partitions
 from .plink import Genotypes
 from .preprocessor import Preprocessor
@@ -107,8 +103,6 @@ def read_new_rows(
     newx: Any, preprocessor: Preprocessor, convert: Convert = as_features, name: str = "newx"
 ) -> Predictors:
     """A vector is one row. A frame's columns are matched by name, and a matrix is the model's."""
-    if preprocessor.parts is not None or isinstance(newx, WithCovariates):
-        return _read_both_parts(newx, preprocessor, convert, name)
     if isinstance(newx, Genotypes):
         if preprocessor.variants is None:
             raise TypeError(f"{name} holds genotypes, but the fit was not made from read_plink's")
@@ -130,25 +124,6 @@ def read_new_rows(
             f"{name} must have {preprocessor.width} columns, like x{encoded}, but has {x.shape[1]}"
         )
     return Predictors(x, own)
-
-
-def _read_both_parts(
-    newx: Features, preprocessor: Preprocessor, convert: Convert, name: str
-) -> Predictors:
-    if preprocessor.parts is None:
-        raise TypeError("covariates were given, but the fit had none")
-    if not isinstance(newx, WithCovariates):
-        raise TypeError("covariates is required, since the fit had covariates")
-    of_covariates, of_x = preprocessor.parts
-    is_one = len(of_covariates.variables or range(of_covariates.width)) == 1
-    covariates = as_columns(newx.covariates) if is_one else newx.covariates
-    parts = (
-        read_new_rows(covariates, of_covariates, convert, "covariates").matrix,
-        read_new_rows(newx.x, of_x, convert, name).matrix,
-    )
-    return Predictors(
-        convert(SplitMatrix(parts, np.arange(preprocessor.width)), name), preprocessor
-    )
 
 
 def _filled_by_position(newx: Any, preprocessor: Preprocessor, name: str) -> Any:

@@ -85,9 +85,12 @@ class Genotypes:
         >>> glmalo.read_plink("cohort")[:100, "rs123"].to_numpy()  # doctest: +SKIP
         """
         require_memory(self.shape, "the genotypes", "choose fewer people or variants", copies=1.2)
-        shifts = (2 * (self._rows % 4)).astype(np.uint8)
-        codes = self._bed[np.ix_(self._columns, self._rows // 4)] >> shifts & 3
-        return np.array([2, np.nan, 1, 0])[codes].T
+        return np.array([2, np.nan, 1, 0])[self._codes(self._rows, slice(None))].T
+
+    def _codes(self, file_rows: Indices, variants: slice) -> Array:
+        """Read the two-bit codes, variants x people. The first person has a byte's lowest bits."""
+        shifts = (2 * (file_rows % 4)).astype(np.uint8)
+        return self._bed[np.ix_(self._columns[variants], file_rows // 4)] >> shifts & 3
 
     def _design(self, fills: Floats, runtime: Runtime) -> GenotypeDesign:
         rows, columns = np.ascontiguousarray(self._rows), np.ascontiguousarray(self._columns)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .arrays import as_weights
 from .containers import as_array, as_rows, column_names
+from .covariates import without_covariates
 from .doubts import check_levels
 from .features import Predictors
 from .formula.formula import Formula
@@ -47,15 +48,12 @@ def read_data(
             raise TypeError("y is required, unless x is a formula with y on its left")
         paired = together(x=x, y=y, **by_row)
         return paired.pop("x"), paired.pop("y"), keywords | paired
-    if "covariates" in by_row:
-        raise TypeError(
-            "covariates cannot go with a formula; make them terms, with a penalty_factor of 0"
-        )
     if data is None:
         if column_names(y) is None:
             raise TypeError("x is text, so it is read as a formula, which needs a frame as data")
         data, y = y, None
     require_same_index(**{name: data, "y": y}, **by_row)
+    by_row.pop("covariates", None)  # They are never read from the data.
     table = Table.required(data, name, "a formula")
     missing = as_choice(keywords.get("missing", "error"), "missing", WAYS)
     filled = table if missing == "error" else roughly_filled(table)
@@ -115,6 +113,7 @@ def completed(
 ) -> dict[str, Any]:
     """Of `arguments`, take those that are None from the frame, if a fit's formula names them."""
     formula = preprocessor.formula
+    frame = without_covariates(frame)
     wanted = [key for key, value in arguments.items() if value is None]
     if formula is None or not wanted or frame is None or is_dask(frame):
         return arguments

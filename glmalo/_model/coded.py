@@ -14,7 +14,7 @@ from .._input.matrix import FactorCodes
 from .._input.plink import Genotypes
 from .._input.variants import FilledGenotypes
 from .._support import Array, Floats, Indices
-from .storage import STORAGES, Dense, Joined, Sparse, Storage
+from .storage import STORAGES, Sparse, Storage
 
 _LEAST_SHARE_OF_SPAN = 0.25  # of the file's rows that a fit reads; fewer are packed into a copy
 _BYTES_AT_ONCE = 1 << 22  # of such a copy
@@ -104,9 +104,7 @@ class PackedGenotypes(Storage):
         """The few columns that are all but constant are unpacked."""
         columns = np.flatnonzero(shift)
         values = self.product(columns, np.eye(len(columns)), None) - shift[columns]
-        order = np.arange(self.shape[1])
-        order[columns] = self.shape[1] + np.arange(len(columns))
-        return Joined(self, Dense(np.asfortranarray(values)), order), shift
+        return self.with_columns(columns, values), shift
 
     def for_fitting(self) -> Storage:
         """A packed copy, if its rows lie thinly among the file's."""
@@ -118,12 +116,9 @@ class PackedGenotypes(Storage):
         bed = np.zeros((genotypes.shape[1], len(padded) // 4), np.uint8)
         step = 1 + _BYTES_AT_ONCE // len(padded)
         for start in range(0, len(bed), step):
-            variants = genotypes._columns[start : start + step]
+            some = slice(start, start + step)
             for place in range(4):
-                own = padded[place::4]
-                shifts = (2 * (own % 4)).astype(np.uint8)
-                codes = genotypes._bed[np.ix_(variants, own // 4)] >> shifts & 3
-                bed[start : start + step] |= codes << 2 * place
+                bed[some] |= genotypes._codes(padded[place::4], some) << 2 * place
         packed = replace(
             genotypes, _bed=bed, _rows=np.arange(len(rows)), _columns=np.arange(len(bed))
         )

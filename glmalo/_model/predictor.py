@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from .._input.features import read_new_rows
 from .._input.lazy import together
 from .._input.preprocessor import Preprocessor
 from .._input.row_arguments import completed
 from .._input.rows import require_same_index
 from .._support import Array, Floats, require_memory
 from .coefficients import Coefficients, linear_predictor
+from .columns import read_new_columns
 from .families.base import Family
 from .families.classes import Classification
-from .storage import Storage, as_storage
+from .storage import Storage
 
 TYPES = ("link", "response", "class", "coefficients", "nonzero")
 
@@ -47,13 +47,13 @@ class Predictor:
             raise TypeError("newoffset was given, but the fit had no offset")
         require_same_index(newx=newx, newoffset=newoffset)
         newx, newoffset = together(newx=newx, newoffset=newoffset).values()
-        rows = read_new_rows(newx, self.preprocessor, as_storage)
-        rows.matrix.require_finite(rows.names, now=False)
+        x, matched, _ = read_new_columns(newx, self.preprocessor)
+        x.require_finite(matched.names, now=False)
         if self.has_offset:
             newoffset = completed(self.preprocessor, newx, "newx", offset=newoffset)["offset"]
             if newoffset is None:
                 raise TypeError("newoffset is required, since the fit had an offset")
-        return rows.matrix, newoffset
+        return x, newoffset
 
     def _on_rows(self, type: str, x: Storage, offset: Any) -> Array:
         if offset is not None:

@@ -11,8 +11,7 @@ from .._input.arrays import as_features, as_weights
 from .._input.call import Call
 from .._input.column_rules import ColumnRules, RowRule, as_excluded, with_plain_labels
 from .._input.containers import as_array
-from .._input.covariates import as_columns, joined, with_covariates
-from .._input.features import Predictors, read_new_rows, read_x
+from .._input.covariates import with_covariates
 from .._input.lazy import in_memory
 from .._input.matrix import whole_matrix
 from .._input.monotone import required_signs
@@ -24,12 +23,13 @@ from .._input.scalars import reject_unknown
 from .._input.spelling import separator_hint
 from .._support.errors import NothingToFitError, warn
 from .._support.memory import require_indexable, require_memory
-from .._support.types import Features, Floats, Mask, Names
+from .._support.types import Floats, Mask, Names
+from .columns import read_columns, read_new_columns
 from .families.base import Family, Response
 from .families.registry import find_family
 from .loss import Loss
 from .shapes import Shape
-from .storage import Joined, Storage, as_storage
+from .storage import Storage
 
 ROW_ARGUMENTS = ("weights", "offset", "strata", "covariates")
 
@@ -170,7 +170,12 @@ def read_problem(
     require_same_index(x=x, y=y, **rows)
     if isinstance(x, Genotypes):
         require_same_people(x, y=y, **rows)
-    storage, preprocessor = _read_columns(x, rows, options.missing, earlier)
+    covariates = rows["covariates"]
+    if earlier is None:
+        storage, preprocessor, own = read_columns(x, covariates, options.missing, rows["weights"])
+    else:
+        storage, _, own = read_new_columns(with_covariates(x, covariates), earlier, "x")
+        preprocessor = earlier
     n, p = storage.shape
     if n < 2 or p < least_columns:
         raise ValueError(
@@ -186,38 +191,17 @@ def read_problem(
     if options.monotone is not None:
         signs = required_signs(options.monotone, preprocessor.of_x)
         columns = columns.with_signs(kind.direction() * signs)
-    given_x = storage.values
-    if preprocessor.parts is not None and isinstance(storage, Joined):
+    if preprocessor.parts is not None:
         columns = columns.after_covariates(preprocessor)
-        given_x = storage.second.values
     row_arguments = tuple(name for name in rows if rows[name] is not None)
     text = None if preprocessor.formula is None else preprocessor.formula.text
     call = Call(family, options.given(), row_arguments, text)
-    given = call, given_x, found.given_y, found.given_weights
+    given = call, own.values, found.given_y, found.given_weights
     problem = found.problem(
         storage.for_fitting(), response, offset, kind, options, columns, preprocessor, *given
     )
     problem.require_feasible()
     return problem if rows_stay else problem.gathered()
-
-
-def _read_columns(
-    x: Features, rows: Mapping[str, Any], missing: str, earlier: Preprocessor | None
-) -> Predictors:
-    """Those of any covariates, and then those of x."""
-    covariates = rows["covariates"]
-    if earlier is not None:
-        found = read_new_rows(with_covariates(x, covariates), earlier, as_storage, "x")
-        return Predictors(found.matrix, earlier)
-    own = read_x(x, as_storage, missing, rows["weights"])
-    if covariates is None:
-        return own
-    covariates = as_columns(in_memory(covariates, "covariates"))
-    first = read_x(covariates, as_storage, missing, rows["weights"], "covariates")
-    first.matrix.require_finite(first.names)
-    return Predictors(
-        Joined(first.matrix, own.matrix), joined(first.preprocessor, own.preprocessor)
-    )
 
 
 def read_call(

@@ -76,12 +76,11 @@ class Storage(ABC):
 
     def for_joining(self) -> "Storage":
         """The same values, in a form that can lie beside other columns."""
-        if not self.in_memory:
-            raise TypeError(
-                f"covariates cannot be joined to {self.name} on Dask; make them columns of "
-                f"{self.name}, with a penalty_factor of 0"
-            )
         return self
+
+    def preceded_by(self, first: "Storage") -> "Storage":
+        """Put the columns of `first` before these."""
+        return Joined(first, self)
 
     def for_leverages(self) -> "Storage":
         """The same values, for a path that must end where its leverages could not be had."""
@@ -113,12 +112,15 @@ class Storage(ABC):
             raise not_finite(self.name, *fault, names)
 
     def recombined(self, recombination: Recombination) -> "Storage":
-        """Replace some columns. The new ones are joined to x, so that it is not copied."""
+        """Replace some columns by linear combinations of others."""
         sources, targets, coef, constant = recombination
-        combined = Dense(np.asfortranarray(self.product(sources, coef, None) - constant))
+        return self.with_columns(targets, self.product(sources, coef, None) - constant)
+
+    def with_columns(self, columns: Indices, values: Floats) -> "Storage":
+        """Put `values` in the place of some columns, without a copy of the others."""
         order = np.arange(self.shape[1])
-        order[targets] = self.shape[1] + np.arange(len(targets))
-        return Joined(self, combined, order)
+        order[columns] = self.shape[1] + np.arange(len(columns))
+        return Joined(self, Dense(np.asfortranarray(values)), order)
 
     def strips(self, columns: Indices) -> Iterator[Array]:
         """Give x[:, columns] as dense blocks of a few rows, so that x is never copied whole."""
@@ -264,11 +266,7 @@ class Joined(Storage):
     """
 
     def __init__(self, first: Storage, second: Storage, order: Indices | None = None) -> None:
-        if first.shape[0] != second.shape[0]:
-            raise ValueError(
-                f"{second.name} must have {first.shape[0]} rows to match {first.name}, "
-                f"but has {second.shape[0]}"
-            )
+        require_same_rows(first, second)
         self.first = first.for_joining()
         self.second = second.for_joining()
         self.order = np.arange(first.shape[1] + second.shape[1]) if order is None else order
@@ -320,11 +318,6 @@ class Joined(Storage):
         return self.first.nbytes + self.second.nbytes
 
     def refuse(self, problem: Any, method: str = "", clusters: bool = False) -> None:
-        if callable(problem.options.exclude) and isinstance(problem.given_x, tuple):
-            raise TypeError(
-                "exclude cannot be a function where x is joined from parts, since it would be "
-                "handed x as one matrix; give the columns themselves"
-            )
         self.first.refuse(problem, method, clusters)
         self.second.refuse(problem, method, clusters)
 
@@ -343,6 +336,14 @@ def as_storage(value: Any, name: str) -> Storage:
         joined.values = value
         return joined
     return next(filter(None, (kind.open(value, name) for kind in reversed(STORAGES))))
+
+
+def require_same_rows(first: Storage, second: Storage) -> None:
+    if first.shape[0] != second.shape[0]:
+        raise ValueError(
+            f"{second.name} must have {first.shape[0]} rows to match {first.name}, "
+            f"but has {second.shape[0]}"
+        )
 
 
 def by_columns(values: Array) -> bool:

@@ -153,6 +153,44 @@ def test_covariates_are_unpenalised_columns_before_any_x(x):
     assert fit.effect_frame()["term"].tolist()[1:4] == ["age", "sexf", "sexm"]
 
 
+@pytest.mark.parametrize("storage", ["dask", "sparse dask"])
+def test_covariates_are_joined_to_each_chunk_on_dask(storage):
+    shared = {"foldid": np.arange(101) % 3, "lambda_": [1, 0.3, 0.1], "thresh": 1e-14}
+    plain = glmalo.cv_glmnet(WHOLE, Y, penalty_factor=FREE, **shared)
+    with stored(FILLED, storage) as x:
+        fit = glmalo.cv_glmnet(x, Y, covariates=OTHERS, **shared)
+        found = fit.predict(x, 0.1, covariates=OTHERS, lazy=True).compute()
+        with pytest.raises(ValueError, match="100 rows"):
+            glmalo.glmnet(x, Y, covariates=OTHERS[1:])
+    assert_allclose(fit.cvm, plain.cvm, rtol=1e-4)
+    assert_allclose(found, plain.predict(WHOLE, 0.1), atol=1e-4)
+
+
+def test_covariates_beside_a_formula_are_its_leading_unpenalised_terms(tmp_path):
+    data = pd.DataFrame(FILLED, columns=NAMES).assign(y=Y, flag=FILLED[:, 3] > 0, shift=Y / 9)
+    a, b, c = NAMES[:3]
+    terms = f"bs({a}, df=4) + flag:{b} + steps({c}, [1, 2]) + offset(shift)"
+    shared = {"lambda_": [0.3, 0.01], "thresh": 1e-14}
+    glmalo.glmnet(f"y ~ {terms}", data, covariates=OTHERS, **shared).save(tmp_path / "fit")
+    fit = glmalo.load(tmp_path / "fit")
+    both = data.join(OTHERS)
+    free = {"age": 0, "sex": 0}
+    plain = glmalo.glmnet(f"y ~ age + sex + {terms}", both, penalty_factor=free, **shared)
+    assert fit.variable_names == plain.variable_names
+    assert_allclose(fit.predict(data, covariates=OTHERS), plain.predict(both), atol=1e-5)
+    pd.testing.assert_frame_equal(fit.effect_frame(0.01), plain.effect_frame(0.01), atol=1e-4)
+    exact = fit.coef(0.1, exact=True, data=data, covariates=OTHERS)
+    assert_allclose(exact, plain.coef(0.1, exact=True, data=both), atol=1e-4)
+    scores = fit.validate(data, s=0.01, covariates=OTHERS), plain.validate(both, s=0.01)
+    assert scores[0].measures == pytest.approx(scores[1].measures, abs=1e-4)
+    nested = {"seed": 1, "nfolds": 3, **shared}
+    found = glmalo.validate_glmnet(f"y ~ {terms}", data, covariates=OTHERS, **nested)
+    expected = glmalo.validate_glmnet(
+        f"y ~ age + sex + {terms}", both, penalty_factor=free, **nested
+    )
+    assert found.measures == pytest.approx(expected.measures, abs=1e-3)
+
+
 def test_covariates_go_with_survival_and_a_memory_map():
     times = np.column_stack([np.exp(-Y / 20), np.ones(101)])
     plain = glmalo.glmnet(WHOLE, times, "cox", penalty_factor=FREE, lambda_=0.1)
@@ -174,7 +212,7 @@ def test_covariates_that_do_not_fit_the_call_are_refused():
         "lacks the columns": lambda: fit.predict(FILLED, covariates=OTHERS[["sex"]]),
         "covariates has a missing": lambda: glmalo.glmnet(FILLED, Y, covariates=COUNTS),
         "both have a column": lambda: glmalo.glmnet(OTHERS, Y, covariates=OTHERS),
-        "with a formula": lambda: glmalo.glmnet("~ sex", Y, data=OTHERS, covariates=FILLED),
+        "not names": lambda: glmalo.glmnet("~ sex", Y, data=OTHERS, covariates=["age"]),
         "cannot serve": fit.scorer,
     }.items():
         with pytest.raises((TypeError, ValueError), match=message):

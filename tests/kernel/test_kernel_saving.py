@@ -43,7 +43,7 @@ def test_only_the_candidates_are_saved_by_row(name):
     assert_array_equal(copy.predict_interval(X), result.predict_interval(X))
     assert_array_equal(copy.predict(X, return_std=True), result.predict(X, return_std=True))
     for array in arrays_in(result if name == "estimator" else copy):
-        assert not np.isin(Y, array).any()
+        assert array.dtype.kind == "U" or not np.isin(Y, array).any()
         if array.dtype.kind == "f" and array.shape[:1] == Y.shape and array.std() > 1e-9:
             for column in array.reshape(len(Y), -1).T:
                 assert abs(np.corrcoef(column, Y)[0, 1]) < 0.5

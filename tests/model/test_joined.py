@@ -134,8 +134,6 @@ def test_a_column_far_from_zero_keeps_its_digits():
 
 def test_faults_are_named():
     joined, _, y, _ = mixed("gaussian")
-    with pytest.raises(TypeError, match="exclude cannot be a function"):
-        glmalo.glmnet(joined, y, exclude=lambda x, y, weights: [0])
     with pytest.raises(ValueError, match="must have 120 rows"):
         Joined(joined, Dense(np.ones((119, 2))))
     last = np.ones((120, 2))

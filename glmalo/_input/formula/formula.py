@@ -33,6 +33,14 @@ class Formula:
         terms = tuple((len(self.variables) + place,) for place in range(len(more)))
         return replace(self, variables=self.variables + more, terms=self.terms + terms)
 
+    def after_columns(self, labels: Iterable[str]) -> "Formula":
+        """Put these columns first, each as a term of its own."""
+        leading = tuple(map(Variable.of_column, labels))
+        count = len(leading)
+        terms: list[tuple[int, ...]] = [(place,) for place in range(count)]
+        terms += [tuple(count + place for place in term) for term in self.terms]
+        return replace(self, variables=leading + self.variables, terms=tuple(terms))
+
     def given(self, table: Table, wanted: Iterable[str], probe: bool = False) -> dict[str, Any]:
         """Those of the `wanted` arguments, such as "y" or "offset", that the formula supplies."""
         found = {

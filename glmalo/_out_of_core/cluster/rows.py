@@ -15,6 +15,7 @@ from ..._input.containers import as_array
 from ..._model.thresholds import Thresholds
 from ..._support import Features, Floats, Indices
 from ..._support.graphs import (
+    as_collection,
     computed,
     constant,
     has_cluster,
@@ -83,6 +84,13 @@ class DaskRows(RowStream):
             return parts
         return Spread.of(sent([data[rows] for rows in self.spans]))
 
+    def preceded_by(self, leading: Floats) -> Features:
+        """Give a Dask array that has the columns of `leading` before these."""
+        pieces = sent([leading[rows] for rows in self.spans])
+        stack = partial(_side_by_side, self.name)
+        parts = [task(stack, *pair) for pair in zip(pieces, self.chunks, strict=True)]
+        return as_collection(parts, self.lengths, (leading.shape[1] + self.shape[1],), float)
+
     def derive(self, function: Callable[..., Any], *data: Any) -> Spread:
         return Spread.derived(function, *map(self.spread, data))
 
@@ -141,6 +149,17 @@ def _visit(place: _Place, order: _Order, chunk: Any, *pieces: Any) -> Results:
         for view, shift in zip(order.views, order.shifts, strict=True)
     )
     return visit(order.jobs, bands, place.position, order.columns)
+
+
+def _side_by_side(name: str, leading: Floats, chunk: Features) -> Features:
+    values = _as_matrix(chunk)
+    if values.shape[0] != len(leading):
+        raise ValueError(
+            f"a chunk of {name} has {values.shape[0]} rows, not {len(leading)}{DaskRows.cure}"
+        )
+    if sp.issparse(values):
+        return sp.hstack([sp.csc_array(leading), values], format="csc")
+    return np.hstack([leading, values])
 
 
 def _combined(order: _Order, *parts: Results) -> Results:

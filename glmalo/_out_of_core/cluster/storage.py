@@ -10,7 +10,7 @@ import numpy as np
 from ..._input.arrays import not_finite
 from ..._input.lazy import is_dask
 from ..._model.problem import Problem
-from ..._model.storage import STORAGES, Storage
+from ..._model.storage import STORAGES, Storage, require_same_rows
 from ..._model.thresholds import Thresholds
 from ..._support import Array
 from ..._support.errors import on_some_rows
@@ -32,6 +32,13 @@ class OnDask(Streamed):
     @classmethod
     def open(cls, value: Any, name: str) -> Storage | None:
         return cls(value, DaskRows(value, name, Thresholds.usual())) if is_dask(value) else None
+
+    def preceded_by(self, first: Storage) -> Storage:
+        """Each chunk is joined to its own rows of `first` as it is read."""
+        require_same_rows(first, self)
+        leading = np.vstack(list(first.strips(np.arange(first.shape[1]))))
+        both = self.rows.preceded_by(leading)
+        return OnDask(both, DaskRows(both, self.name, self.thresholds))
 
     def for_leverages(self) -> Storage:
         (other := copy.copy(self)).goes_matrix_free = False

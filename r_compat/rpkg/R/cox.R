@@ -59,9 +59,8 @@ survival_curves <- function(fit, point, data, call, frame) {
   lacking <- setdiff(needed, names(data))
   if (length(lacking)) refuse("survfit needs these arguments of the fit again: ", toString(lacking))
   if (!is.null(data[["strata"]])) data$y <- with_strata(data$y, data$strata)
-  for (name in intersect(c("x", "newx"), names(without_nulls(data)))) {
-    data[[name]] <- rows_for_fit(fit, data[[name]], name)
-  }
+  data$x <- rows_for_fit(fit, data$x, "x", data[["covariates"]])
+  if (!is.null(data[["newx"]])) data$newx <- rows_for_fit(fit, data$newx, "newx", data[["newcovariates"]])
   data$weights <- as_numbers(data[["weights"]], "weights")
   s <- read_s(point$s)
   response <- cox_response(data[["y"]])
@@ -82,7 +81,7 @@ survival_data <- function(fit, given, frame) {
   if (is.data.frame(new) && !is.null(recipe$rows[["strata"]])) {
     given$newstrata <- evaluate_term(recipe$rows$strata, as_trained(new, recipe), recipe)
   }
-  call <- call_on(fit, if (is.null(given[["data"]])) given[["x"]] else given$data, frame)
+  call <- call_on(fit, if (is.null(given[["data"]])) given[["x"]] else given$data, frame, given[["covariates"]])
   training <- read_model(call$x, call, frame)$arguments
   training <- training[intersect(c("x", "y", "weights", "offset", "strata"), names(training))]
   given <- with_new_rows(fit, given)

@@ -65,15 +65,17 @@ terms_for_python <- function(recipe, variables) {
     is_absent <- is_factor & paste0(label, suffixes) %in% names(counts)[counts == 0]
     list(label, as_array(as.character(suffixes)), is_factor, as_array(as.character(suffixes[is_absent])), FALSE)
   }
-  if (is.null(recipe)) return(lapply(variables, function(name) list(axis(name, "", FALSE))))
-  lapply(seq_along(recipe$terms), function(k) {
+  # Any covariates come before the formula's columns.
+  in_formula <- if (is.null(recipe)) 0 else sum(lengths(term_columns(recipe)))
+  plain <- lapply(variables[seq_len(length(variables) - in_formula)], function(name) list(axis(name, "", FALSE)))
+  c(plain, lapply(seq_along(recipe$terms), function(k) {
     lapply(unname(recipe$terms[[k]]), function(place) {
       bands <- recipe[["bands"]][[place]]
       if (!is.null(bands)) return(list(names(recipe$suffixes)[place], as_array(bands), TRUE, as_array(character()), TRUE))
       suffixes <- if (place %in% recipe[["with_false"]][[k]]) c("FALSE", "TRUE") else recipe$suffixes[[place]]
       axis(names(recipe$suffixes)[place], suffixes, length(recipe$levels[[place]]) > 0)
     })
-  })
+  }))
 }
 
 reference_for_python <- function(reference) {
@@ -100,21 +102,22 @@ effect.frame <- function(object, s = NULL, reference = NULL, exponentiate = FALS
 }
 
 # The matrix, offset and strata of new rows. A formula finds them in its data frame.
-new_rows_for_python <- function(fit, newx, newoffset, newstrata) {
+new_rows_for_python <- function(fit, newx, newoffset, newstrata, covariates) {
   recipe <- attr(fit, "recipe")
   if (is.null(newstrata) && is.data.frame(newx) && !is.null(recipe$rows[["strata"]])) {
     newstrata <- evaluate_term(recipe$rows$strata, as_trained(newx, recipe), recipe)
   }
   given <- with_new_rows(fit, list(newx = newx, newoffset = newoffset))
-  x <- rows_for_fit(fit, given$newx, "newx")
+  x <- rows_for_fit(fit, given$newx, "newx", covariates)
   list(
     newx = x, newoffset = read_new_offset(given[["newoffset"]], fit, nrow(x)),
     newstrata = if (!is.null(newstrata)) as_array(as.character(newstrata))
   )
 }
 
-survival.at <- function(object, newx, times, s = NULL, gamma = NULL, newoffset = NULL, newstrata = NULL) {
-  rows <- new_rows_for_python(path_of(object), newx, newoffset, newstrata)
+survival.at <- function(object, newx, times, s = NULL, gamma = NULL, newoffset = NULL, newstrata = NULL,
+                        covariates = NULL) {
+  rows <- new_rows_for_python(path_of(object), newx, newoffset, newstrata, covariates)
   point <- point_for_python(object, s, gamma)
   chances <- ask("predict_survival", c(rows, list(point = point, times = as_array(as_numbers(times, "times")))))
   `dimnames<-`(chances, list(rownames(rows$newx), format(times, trim = TRUE)))

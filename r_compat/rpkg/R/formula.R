@@ -8,9 +8,6 @@ is_formula <- function(x) inherits(x, "formula")
 # Makes `call`, of the function `name`, again with a matrix. Its path keeps what is needed for new rows.
 fit_formula <- function(formula, call, frame, name) {
   refuse_row_choices(setdiff(names(call), if (name != "glmnet") "clusters"))
-  if (!is.null(call[["covariates"]])) {
-    refuse("covariates cannot go with a formula; make them terms, with a penalty.factor of 0")
-  }
   model <- read_model(formula, call, frame)
   given <- model$arguments
   if (name == "glmnet") given$clusters <- NULL # a path is the same whatever the clusters are
@@ -44,7 +41,7 @@ with_recipe <- function(fit, recipe, call) {
 }
 
 # A formula fit's call, on the data that the user gives anew. What the fit did not keep is found in `frame`.
-call_on <- function(fit, data, frame) {
+call_on <- function(fit, data, frame, covariates = NULL) {
   if (!is.data.frame(data)) refuse("this needs the data of the fit's formula again")
   formula <- attr(fit, "recipe")$formula
   scope <- environment(formula)
@@ -52,6 +49,8 @@ call_on <- function(fit, data, frame) {
   environment(formula) <- list2env(mget(as.character(lacking), frame, inherits = TRUE), parent = scope)
   call <- fit$call[names(fit$call) != "y"]
   call[c("x", "data")] <- list(formula, data)
+  new_covariates(fit, covariates, nrow(data)) # This refuses any that do not suit the fit.
+  call$covariates <- covariates
   call
 }
 
@@ -204,8 +203,12 @@ by_term <- function(call, frame, recipe, terms, columns) {
     for (k in order(-lengths(found))) given[[argument]][found[[k]]] <- value[[k]]
   }
   if (identical(given[["group"]], "terms")) given$group <- labels
-  for (argument in c("exclude", "targets")) {
-    if (is.character(given[[argument]])) given[[argument]] <- unlist(lapply(given[[argument]], places, argument))
+  if (is.character(given[["exclude"]])) given$exclude <- unlist(lapply(given$exclude, places, "exclude"))
+  if (is.character(given[["targets"]])) {
+    # The positions of targets count any covariates first.
+    leading <- learn_covariates(eval(call[["covariates"]], frame))$columns
+    target_places <- function(key) if (key %in% leading) match(key, leading) else length(leading) + places(key, "targets")
+    given$targets <- unlist(lapply(given$targets, target_places))
   }
   without_nulls(given)
 }

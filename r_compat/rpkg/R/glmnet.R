@@ -25,7 +25,7 @@ bigGlm <- function(x, ..., path = FALSE) {
 
 relax.glmnet <- function(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.args = TRUE) {
   if (!is.null(attr(fit, "recipe"))) {
-    call <- call_on(fit, x, parent.frame())
+    call <- call_on(fit, x, parent.frame(), list(...)[["covariates"]])
     call[c("relax", "maxp")] <- list(TRUE, maxp)
     return(with_recipe(eval(call, parent.frame()), attr(fit, "recipe"), fit$call))
   }

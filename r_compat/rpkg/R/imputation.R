@@ -65,11 +65,8 @@ given_variables <- function(fit) {
   variables[seq_along(variables) > length(attr(fit, "covariates")$columns)]
 }
 
-# Without `covariates`, x may have their columns before its own.
+# The matrix of the model's columns: those of any covariates, and then those of x.
 rows_for_fit <- function(fit, x, name, covariates = NULL) {
-  if (is.null(covariates) && !is.null(attr(fit, "covariates")) && NCOL(x) == length(variables_of(fit))) {
-    return(read_rows(x, variables_of(fit), name))
-  }
   x <- fill_matrix(read_rows(x, given_variables(fit), name), attr(fit, "imputation"))
   before <- new_covariates(fit, covariates, nrow(x))
   if (is.null(before)) x else `rownames<-`(cbind(before, x), rownames(x))

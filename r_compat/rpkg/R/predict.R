@@ -72,7 +72,7 @@ refit_at <- function(fit, s, data, frame) {
     request <- fit_request(arguments_again(fit, data, frame))
     refit <- as_fit(ask("glmnet", request$arguments), request, fit$call)
   } else {
-    call <- call_on(fit, data[["data"]], frame)
+    call <- call_on(fit, data[["data"]], frame, data[["covariates"]])
     call$lambda <- lambda
     refit <- eval(call, frame)
   }

@@ -7,19 +7,20 @@ MEASURE_NAMES <- c(
 )
 
 validate <- function(object, newx, newy = NULL, s = NULL, times = NULL, gamma = NULL, weights = NULL,
-                     newoffset = NULL, newstrata = NULL, clusters = NULL) {
-  cohort <- cohort_for_python(object, s, gamma, newx, newy, weights, newoffset, newstrata)
+                     newoffset = NULL, newstrata = NULL, clusters = NULL, covariates = NULL) {
+  cohort <- cohort_for_python(object, s, gamma, newx, newy, weights, newoffset, newstrata, covariates)
   as_validation(list(cohort), units_of(clusters, nrow(cohort$newx)), times)
 }
 
-cohort_for_python <- function(object, s, gamma, newx, newy, weights, newoffset, newstrata) {
+cohort_for_python <- function(object, s, gamma, newx, newy, weights, newoffset, newstrata, covariates) {
   fit <- path_of(object)
   recipe <- attr(fit, "recipe")
   if (is.null(newy) && !is.null(recipe) && is.data.frame(newx)) newy <- new_response(newx, recipe)
   if (is.null(newy)) refuse("newy is required")
   outputs <- length(beta_blocks(fit))
   response <- read_response(newy, family.glmalo(fit), weights, fit[["classnames"]], outputs)
-  rows <- new_rows_for_python(fit, newx, newoffset, if (is.null(newstrata)) response$strata else newstrata)
+  if (is.null(newstrata)) newstrata <- response$strata
+  rows <- new_rows_for_python(fit, newx, newoffset, newstrata, covariates)
   list(
     point = point_for_python(object, s, gamma), newx = rows$newx,
     newy = if (is.factor(response$y)) response$y else as_rows(response$y),
@@ -66,7 +67,7 @@ validate.glmnet <- function(x, y, ..., s = c("lambda.1se", "lambda.min", "lambda
       newx <- if (is_formula(x)) take_rows(rows$passed$data, test) else held$x
       # Only all the rows can tell whether a status of 1 is an event.
       finds_y <- is_formula(x) && !inherits(held$y, "Surv") && !isTRUE(attr(tuned$glmnet.fit, "recipe")[["needs_newy"]])
-      cohort_for_python(tuned, s, NULL, newx, if (!finds_y) held$y, held$weights, held$offset, held$strata)
+      cohort_for_python(tuned, s, NULL, newx, if (!finds_y) held$y, held$weights, held$offset, held$strata, held$covariates)
     })
   })
   as_validation(unname(cohorts), units_of(rows$whole$clusters, length(folds))[unlist(tested)], times)
@@ -87,12 +88,14 @@ by_row_arguments <- function(x, call, frame) {
   }
   whole <- read_model(x, call, frame)$arguments
   whole <- whole[intersect(ROW_ARGUMENTS, names(whole))]
+  whole$covariates <- eval(given[["covariates"]], frame)
   data <- with_outside_columns(as.data.frame(eval(given[[if (is.null(given[["y"]])) "data" else "y"]], frame)), x)
   is_in_data <- function(expression) {
     is.character(eval(expression, data, frame)) && length(eval(expression, data, frame)) == 1 ||
       length(all.vars(expression)) && all(all.vars(expression) %in% names(data))
   }
-  outside <- names(Filter(Negate(is_in_data), given[!names(given) %in% c("x", "y", "data")]))
+  outside <- names(Filter(Negate(is_in_data), given[!names(given) %in% c("x", "y", "data", "covariates")]))
+  outside <- c(outside, "covariates")
   list(whole = whole, passed = c(list(data = data), whole[intersect(outside, names(whole))]))
 }
 

@@ -10,7 +10,7 @@
 effect.frame(object, s = NULL, reference = NULL, exponentiate = FALSE, gamma = NULL,
              reference.class = NULL, zeros = FALSE)
 survival.at(object, newx, times, s = NULL, gamma = NULL, newoffset = NULL,
-            newstrata = NULL)
+            newstrata = NULL, covariates = NULL)
 }
 \arguments{
   \item{object}{A path, or a tuned result.}
@@ -20,7 +20,7 @@ survival.at(object, newx, times, s = NULL, gamma = NULL, newoffset = NULL,
   \item{exponentiate}{Give ratios of odds, rates or hazards.}
   \item{reference.class}{For a multinomial fit, the class against which odds are taken; by default the first.}
   \item{zeros}{Also list the terms that are not in the model.}
-  \item{newx, newoffset, newstrata}{The rows to predict. A formula finds its offset and strata in \code{newx}.}
+  \item{newx, newoffset, newstrata, covariates}{The rows to predict. A formula finds its offset and strata in \code{newx}.}
   \item{times}{Within the training rows' follow-up.}
 }
 \value{

@@ -35,7 +35,8 @@ coxgrad(eta, y, w, std.weights = TRUE, diag.hessian = FALSE,
   \item{formula}{A Cox fit.}
   \item{s}{Values of lambda.}
   \item{\dots}{The training \code{x} and \code{y}, with any \code{weights} and \code{offset} (other rows
-    are refused); and    \code{newx}, \code{newoffset} and \code{newstrata} for the rows to predict.}
+    are refused); any \code{covariates}; and \code{newx}, \code{newoffset}, \code{newstrata} and
+    \code{newcovariates} for the rows to predict.}
 }
 \value{A response, numbers, or a \code{survfit} object; a list of those for several \code{s}.}
 \examples{

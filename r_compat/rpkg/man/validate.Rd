@@ -11,7 +11,8 @@
 }
 \usage{
 validate(object, newx, newy = NULL, s = NULL, times = NULL, gamma = NULL, weights = NULL,
-         newoffset = NULL, newstrata = NULL, clusters = NULL)
+         newoffset = NULL, newstrata = NULL, clusters = NULL,
+         covariates = NULL)
 validate.glmnet(x, y, ..., s = c("lambda.1se", "lambda.min", "lambda.paired"),
                 tune = c("cv", "alo"), times = NULL, nfolds = 10, foldid = NULL,
                 clusters = NULL)
@@ -19,7 +20,7 @@ validate.glmnet(x, y, ..., s = c("lambda.1se", "lambda.min", "lambda.paired"),
 \arguments{
   \item{object, s, gamma}{One model, as for \code{\link{effect.frame}}. In \code{validate.glmnet},
     \code{s} is the choice that each tuning makes.}
-  \item{newx, newy, weights, newoffset, newstrata}{The cohort. A fit of a formula finds its response,
+  \item{newx, newy, weights, newoffset, newstrata, covariates}{The cohort. A fit of a formula finds its response,
     offset and strata in the data frame \code{newx}.}
   \item{times}{For Cox, the times of the Brier score and the calibration curves. By default the
     median time of the events.}
