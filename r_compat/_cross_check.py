@@ -65,10 +65,13 @@ def cross_check(
     for name, default in _NOT_IN_R.items():
         if (value := options.pop(name, None)) is not None and (default is None or value != default):
             raise ValueError(f"R's glmnet has no {name} to check against")
-    description, version = describe_family(family), r_version()
+    description = describe_family(family)
+    version = r_version()
     if isinstance(x, str):
         raise TypeError("x must be a matrix, since R is sent the numbers and not a formula")
-    tuned, folds, control = None, None, options.get("control")
+    tuned = None
+    folds = None
+    control = options.get("control")
     if isinstance(control, Mapping | None):
         is_recent = int(version.split()[-1].split(".")[0]) >= 5
         options["control"] = {"mirror": "5.0" if is_recent else "4.1", **(control or {})}
@@ -76,12 +79,14 @@ def cross_check(
         tuned = glmalo.cv_glmnet(x, y, family, **{**options, "keep": True})
         if tuned.foldid is None:
             raise ValueError("R takes only folds, so foldid must test each row exactly once")
-        fit, folds = tuned.glmnet_fit, np.unique(np.asarray(tuned.foldid), return_inverse=True)[1]
+        fit = tuned.glmnet_fit
+        folds = np.unique(np.asarray(tuned.foldid), return_inverse=True)[1]
     else:
         fit = glmalo.glmnet(x, y, family, **options)
 
     options = {name: value for name, value in options.items() if value is not None}
-    data, rule = read_data(x, y, family, options, fit.classnames), options.get("exclude")
+    data = read_data(x, y, family, options, fit.classnames)
+    rule = options.get("exclude")
     excluded = [excluded_columns(data, y, rule)]
     if folds is not None and callable(rule):
         excluded += [excluded_columns(data, y, rule, folds != k) for k in np.unique(folds)]
@@ -89,10 +94,12 @@ def cross_check(
 
     objective = Objective(data, family, options, excluded[0])
     judge = Judge(objective, _null_model(x, y, family, options), fit)
-    ours, theirs = our_path(fit), r_path(r["path"])
+    ours = our_path(fit)
+    theirs = r_path(r["path"])
     if "lambda_" not in options and objective.alpha < 1e-3:
         big = options.get("control", {}).get("big", BIG)
-        ours, theirs = opening_at(ours, big), opening_at(theirs, big)
+        ours = opening_at(ours, big)
+        theirs = opening_at(theirs, big)
     relaxed = curves = relaxed_curves = None
     if fit.relaxed is not None:
         refits = as_refits(our_path(fit.relaxed), ours), as_refits(r_path(r["relaxed"]), theirs)

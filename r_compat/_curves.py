@@ -23,7 +23,8 @@ def compare_curves(
         rows = 0 if gamma is None else slice(None)
         return CurveSide(lambdas, np.array(cvm)[rows], np.array(cvsd)[rows], *map(float, choices))
 
-    curves, r_curves = [result] if gamma is None else result.statlist, r_result["curves"]
+    curves = [result] if gamma is None else result.statlist
+    r_curves = r_result["curves"]
     if gamma is not None:
         r_curves = [r_curves[abs(r_result["gamma"] - value).argmin()] for value in gamma]
     ours = side(
@@ -56,7 +57,8 @@ def _on_grid(curve: Mapping[str, Floats], name: str, grid: Floats) -> Floats:
 
 def _difference(a: Floats, b: Floats) -> float:
     shared = min(a.shape[-1], b.shape[-1])
-    a, b = a[..., :shared], b[..., :shared]
+    a = a[..., :shared]
+    b = b[..., :shared]
     both = np.isfinite(a) & np.isfinite(b)
     if not both.any():
         return np.nan

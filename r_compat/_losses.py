@@ -16,10 +16,12 @@ Loss = Callable[[Floats], tuple[float, Floats]]
 
 def build_loss(data: Data, family: Any, cox_ties: str) -> tuple[Loss, Floats]:
     """Also give the rows' weights, which sum to 1 and include the totals of a count matrix."""
-    y, weights = data.y, data.weights
+    y = data.y
+    weights = data.weights
     if family in ("binomial", "multinomial") or (not isinstance(family, str) and y.shape[1] == 2):
         totals = y.sum(axis=1)
-        y, weights = y / np.where(totals > 0, totals, 1)[:, None], weights * totals
+        y = y / np.where(totals > 0, totals, 1)[:, None]
+        weights = weights * totals
         if family != "multinomial":  # the event is second, but first for a family object
             y = y[:, 1:] if family == "binomial" else y[:, :1]
     weights = weights / weights.sum()
@@ -56,7 +58,8 @@ def _multinomial(y: Floats, eta: Floats) -> tuple[Floats, Floats]:
 
 
 def _family_object(family: Any, y: Floats, eta: Floats) -> tuple[Floats, Floats]:
-    y, eta = y[:, 0], eta[:, 0]
+    y = y[:, 0]
+    eta = eta[:, 0]
     return family.deviance(y, eta)[:, None] / 2, family.gradient(y, eta)[:, None]
 
 
@@ -77,7 +80,8 @@ def _cox(
         y = np.column_stack([np.full(len(y), -np.inf), y])
     codes = np.zeros(len(y)) if strata is None else strata
     order = np.flatnonzero(weights)[np.argsort(codes[weights > 0], kind="stable")]
-    total, gradient = 0.0, np.zeros_like(eta)
+    total = 0.0
+    gradient = np.zeros_like(eta)
     for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
         if y[rows, 2].any():
             value, gradient[rows, 0] = _cox_stratum(y[rows], weights[rows], eta[rows, 0], efron)
@@ -86,7 +90,9 @@ def _cox(
 
 
 def _cox_stratum(y: Floats, w: Floats, eta: Floats, efron: bool) -> tuple[float, Floats]:
-    start, stop, died = y[:, 0], y[:, 1], y[:, 2] > 0
+    start = y[:, 0]
+    stop = y[:, 1]
+    died = y[:, 2] > 0
     eta = eta - eta.max()
     risk = w * np.exp(eta)
     times, at, ties = np.unique(stop[died], return_inverse=True, return_counts=True)

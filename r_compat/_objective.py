@@ -18,13 +18,15 @@ class Objective:
     """Coefficients have shape (p + 1, K), intercept first; Cox's intercept is 0."""
 
     def __init__(self, data: Data, family: Any, options: Mapping[str, Any], excluded: Any) -> None:
-        self.x, p = data.x, data.x.shape[1]
+        self.x = data.x
+        p = data.x.shape[1]
         self.alpha = float(options.get("alpha", 1))
         self.intercept = bool(options.get("intercept", True)) and family != "cox"
         self.grouped = family == "mgaussian" or (
             family == "multinomial" and options.get("type_multinomial") == "grouped"
         )
-        self.ridge_scale, self.y_scale = 1.0, np.ones(1)
+        self.ridge_scale = 1.0
+        self.y_scale = np.ones(1)
         if family in ("gaussian", "mgaussian"):
             data = self._scale_response(data, family, options)
         self.loss, weights = build_loss(data, family, options.get("cox_ties", "breslow"))
@@ -120,11 +122,13 @@ def _in_second_engine(data: Data, family: Any) -> bool:
 
 def _moments(x: Any, weights: Floats) -> tuple[Floats, Floats]:
     """Each column's mean and standard deviation, which is exactly 0 if it is constant."""
-    x, weights = x[np.flatnonzero(weights)], weights[weights > 0]
+    x = x[np.flatnonzero(weights)]
+    weights = weights[weights > 0]
     mean = x.T @ weights
     if not sp.issparse(x):
         return mean, np.sqrt(weights @ (x - mean) ** 2) * (np.ptp(x, axis=0) > 0)
-    entries, p = x.tocoo(), x.shape[1]
+    entries = x.tocoo()
+    p = x.shape[1]
     w = weights[entries.row]
     stored = np.bincount(entries.col, w * (entries.data - mean[entries.col]) ** 2, p)
     has_zeros = np.bincount(entries.col, minlength=p) < len(weights)

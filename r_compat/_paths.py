@@ -67,7 +67,8 @@ class Judge:
 
     def compare(self, ours: Path, theirs: Path) -> PathComparison:
         _, i, j = np.intersect1d(ours.positions, theirs.positions, return_indices=True)
-        our_side, r_side = self._side(ours), self._side(theirs)
+        our_side = self._side(ours)
+        r_side = self._side(theirs)
         a, b = (self.objective.standardised(c) for c in (ours.coef[..., i], theirs.coef[..., j]))
         size = abs(np.r_[a[1:], b[1:]]).max(initial=0) or max(abs(a).max(initial=0), 1)
         larger = np.maximum(*(lambdas := np.minimum([ours.lambda_[i], theirs.lambda_[j]], BIG)))

@@ -93,8 +93,10 @@ def from_sum_form(
     >>> r_compat.from_sum_form(50, 25, n=100, sd_y=3)
     {'lambda_': 2.0, 'alpha': 0.25}
     """
-    n, sd_y = positive(n, "n"), positive(sd_y, "sd_y")
-    l1, l2 = strength(lambda1, "lambda1") / n, 2 * sd_y * strength(lambda2, "lambda2") / n
+    n = positive(n, "n")
+    sd_y = positive(sd_y, "sd_y")
+    l1 = strength(lambda1, "lambda1") / n
+    l2 = 2 * sd_y * strength(lambda2, "lambda2") / n
     if np.ndim(l1) and np.ndim(l2) and l1.shape != l2.shape:
         raise ValueError(f"lambda1 has shape {l1.shape}, but lambda2 has shape {l2.shape}")
     total = l1 + l2
@@ -127,5 +129,6 @@ def to_sum_form(lambda_: ArrayLike, alpha: float, *, n: float, sd_y: float) -> d
     >>> r_compat.to_sum_form(2, 0.25, n=100, sd_y=3)
     {'lambda1': 50.0, 'lambda2': 25.0}
     """
-    total, alpha = positive(n, "n") * strength(lambda_, "lambda_"), share(alpha, "alpha")
+    total = positive(n, "n") * strength(lambda_, "lambda_")
+    alpha = share(alpha, "alpha")
     return {"lambda1": total * alpha, "lambda2": total * (1 - alpha) / (2 * positive(sd_y, "sd_y"))}

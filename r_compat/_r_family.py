@@ -79,6 +79,7 @@ def _is_stock(family: families.GlmFamily) -> bool:
         stock = _STOCK[family.family](**family.parameters)
     except (KeyError, TypeError):
         return False
-    y, mu = np.array([0.2, 0.9]), np.array([0.6, 0.3])
+    y = np.array([0.2, 0.9])
+    mu = np.array([0.6, 0.3])
     same_deviance = np.allclose(family.unit_deviance(y, mu), stock.unit_deviance(y, mu))
     return same_deviance and np.allclose(family.variance(mu), stock.variance(mu))

@@ -45,7 +45,8 @@ def sd_y(
     w = np.ones(len(values)) if weights is None else vector(weights, "weights", len(values))
     if w.min() < 0 or not w.any():
         raise ValueError("weights must not be negative, nor all 0")
-    values, w = values[w > 0], w[w > 0]
+    values = values[w > 0]
+    w = w[w > 0]
     if (values == (values[0] if intercept else 0)).all():
         raise ValueError("y, less any offset, is constant, so it has no scale")
     centre = np.average(values, weights=w) if intercept else 0
@@ -80,7 +81,8 @@ class Rescaled:
         >>> r_compat.rescale([[1, 0], [0, 1]], [1, 7], 0.9).restore_coef([1, 2, 3]).tolist()
         [3.0, 2.0, 3.0]
         """
-        result, rows = numbers(coef, "coef"), self.x.shape[1] + 1
+        result = numbers(coef, "coef")
+        rows = self.x.shape[1] + 1
         if result.shape[:1] != (rows,):
             raise ValueError(f"coef needs {rows} rows, intercept first, not shape {result.shape}")
         result[0] *= self.sd_y
@@ -135,7 +137,8 @@ def rescale(
     [10.0, 2.0, 1.0]
     """
     s = sd_y(y, weights=weights, offset=offset, intercept=intercept)
-    features, response = x.astype(float) if sp.issparse(x) else numbers(x, "x"), vector(y, "y")
+    features = x.astype(float) if sp.issparse(x) else numbers(x, "x")
+    response = vector(y, "y")
     if features.ndim != 2 or features.shape[0] != len(response):
         raise ValueError(f"x must be a matrix of {len(response)} rows, not shape {features.shape}")
     # The whole objective shrinks by s^2, so the slopes stay as they are.

@@ -110,8 +110,10 @@ def _from_r(r: Any, value: Any) -> Any:
     if value.typeof == r.RTYPES.STRSXP:
         return list(value)
     if value.typeof == r.RTYPES.VECSXP:
-        items, names = [_from_r(r, item) for item in value], _from_r(r, r.baseenv["names"](value))
+        items = [_from_r(r, item) for item in value]
+        names = _from_r(r, r.baseenv["names"](value))
         return items if names is None else dict(zip(names, items, strict=True))
-    flat, shape = r.baseenv["as.double"](value), r.baseenv["dim"](value)
+    flat = r.baseenv["as.double"](value)
+    shape = r.baseenv["dim"](value)
     array = np.array(flat.memoryview()) if len(flat) else np.empty(0)
     return array if shape.typeof == r.RTYPES.NILSXP else array.reshape(tuple(shape), order="F")

@@ -186,8 +186,11 @@ def _require_feasible(problem: Problem, measure: Measure, how: Method, gammas: F
 
 
 def _result(estimator: LeaveOneOut, found: LeftOutEstimate, shown: dict[str, Any]) -> AloFit:
-    problem, objective = estimator.problem, estimator.walk.objective
-    options, key, wanted = problem.options, estimator.method.key, estimator.gammas
+    problem = estimator.problem
+    objective = estimator.walk.objective
+    options = problem.options
+    key = estimator.method.key
+    wanted = estimator.gammas
     measure = estimator.measure
     fit = GlmnetFit._of(finished(objective, found.solution), problem, objective)
     risks = found.by_gamma
@@ -195,7 +198,8 @@ def _result(estimator: LeaveOneOut, found: LeftOutEstimate, shown: dict[str, Any
     relaxed = None
     fields = {name: getattr(risk, name) for name in _FIELDS}
     if options.relax:
-        risks, sizes = risks[: len(wanted)], typical_sizes(fit)
+        risks = risks[: len(wanted)]
+        sizes = typical_sizes(fit)
         curves = [
             JudgedRiskCurve(fit.lambda_, r.cvm, r.cvsd, sizes, r.method, r.error) for r in risks
         ]

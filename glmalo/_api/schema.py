@@ -69,7 +69,8 @@ def _write_glmnet(fit: GlmnetFit) -> Fields:
 
 
 def _read_glmnet(fields: Fields) -> GlmnetFit:
-    family, given = fields["family"], fields["options"]
+    family = fields["family"]
+    given = fields["options"]
     formula = fields["preprocessor"].formula
     shaping = given.keys() & {"type_multinomial", "cox_ties", "standardize_response", "control"}
     return GlmnetFit(

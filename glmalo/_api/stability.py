@@ -172,12 +172,15 @@ def _twins(problem: Problem, full: Objective, units: Indices) -> Indices:
 
 
 def _halves(problem: Problem, clusters: Indices | None, count: int, seed: int | None) -> list[Mask]:
-    n, live = problem.nobs, problem.unit_weights > 0
+    n = problem.nobs
+    live = problem.unit_weights > 0
     require_memory((n, count), "the subsamples", "lower subsamples", copies=1 / 4)
     classes = problem.family.fold_classes(problem.response)
-    codes, kinds = np.arange(n), np.where(live, 0 if classes is None else classes, -1)
+    codes = np.arange(n)
+    kinds = np.where(live, 0 if classes is None else classes, -1)
     if clusters is not None:
-        codes, kinds = clusters, rarest_classes(clusters, kinds)[0]
+        codes = clusters
+        kinds = rarest_classes(clusters, kinds)[0]
     if (kinds >= 0).sum() < 4:
         fault = "x has under 4 rows" if clusters is None else "clusters has under 4 clusters"
         raise ValueError(f"{fault} with weight, which is too few to halve")
@@ -186,7 +189,9 @@ def _halves(problem: Problem, clusters: Indices | None, count: int, seed: int | 
 
 def _units(problem: Problem, full: Objective) -> tuple[Array, Indices, Mask]:
     """The columns' or groups' names; each column's unit, if it competes; the units forced in."""
-    p, groups, labels = problem.x.shape[1], problem.columns.groups, problem.variable_names
+    p = problem.x.shape[1]
+    groups = problem.columns.groups
+    labels = problem.variable_names
     names, codes = groups or (np.array(labels or range(p)), np.arange(p))
     forced = np.bincount(codes[full.penalty.unpenalised], minlength=len(names)) > 0
     excluded = problem.columns.always_excluded  # a function is asked again on each half

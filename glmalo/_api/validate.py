@@ -135,7 +135,8 @@ def _outer_folds(
     for name in filter(lambda name: is_dask(given.get(name)), ["x", "y", "data", *BY_ROW]):
         raise TypeError(f"validate_glmnet needs {name} in memory; call {name}.compute()")
     x, y, options = _read(given, family)
-    clusters, foldid = options.pop("clusters"), options.pop("foldid")
+    clusters = options.pop("clusters")
+    foldid = options.pop("foldid")
     if are_pairs(foldid):
         raise TypeError("foldid must be labels or a splitter, since the tuning needs folds too")
     of_path = {name: options[name] for name in options.keys() - _OF_TUNING}
@@ -160,7 +161,8 @@ def _on_rows(given: Arguments, rows: Indices) -> Arguments:
 def _fitted(training: Arguments, whole: Problem, how: _Tuning) -> SingleModel:
     family = whole.call.family
     x, y, options = _read(training, family)
-    clusters, foldid = options.pop("clusters"), options.pop("foldid")
+    clusters = options.pop("clusters")
+    foldid = options.pop("foldid")
     if not isinstance(how.s, str):
         gamma = options.get("gamma")
         options = {name: options[name] for name in options.keys() - _OF_TUNING}

@@ -32,7 +32,8 @@ def glmnet_fit(fields: Fields) -> Fields:
 
 def _is_final(fields: Fields) -> bool:
     """Without the data, that is known only of a lasso that had all its columns for a whole step."""
-    lambdas, values = fields["lambda_"], fields["values"]
+    lambdas = fields["lambda_"]
+    values = fields["values"]
     if lambdas[-1] == 0 or len(lambdas) < 2:
         return bool(lambdas[-1] == 0)
     has_all = len(values) == fields["dim"][0] and values[..., -2:].any(axis=1).all()

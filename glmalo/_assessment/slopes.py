@@ -52,7 +52,8 @@ def intercept(family: Family, response: Response, eta: Floats) -> Estimate | Non
 
 def deviance_explained(cohort: Cohort) -> float:
     """Against a model with only the offset and an intercept, which is fitted to the same rows."""
-    family, response = cohort.model.predictor.family, cohort.response
+    family = cohort.model.predictor.family
+    response = cohort.response
     with np.errstate(all="ignore"):
         start = family.start(response, response.weights / response.weights.sum(), cohort.offset)
         null = cohort.offset[:, 0] + start

@@ -66,7 +66,8 @@ def graphical_lasso(
     >>> [edge[:2] for edge in sorted(glmalo.graphical_lasso(s, 0.3).edges)]
     [(0, 1), (1, 2)]
     """
-    solver, matrix = read_solver(method, tol, maxit), read_covariance(s)
+    solver = read_solver(method, tol, maxit)
+    matrix = read_covariance(s)
     given = read_penalty(rho, len(matrix), column_names(s))
     penalty = penalty_matrix(matrix, given, as_flag(penalize_diagonal, "penalize_diagonal"))
     with thread_budget(as_jobs(n_jobs)) as runtime:

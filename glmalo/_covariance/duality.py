@@ -42,7 +42,9 @@ class Bounds:
     """Both points are always positive definite and feasible, so the gap is a true bound."""
 
     def __init__(self, block: Block, covariance: Floats, dual: float) -> None:
-        self.block, self.covariance, self.dual = block, covariance, dual
+        self.block = block
+        self.covariance = covariance
+        self.dual = dual
         self.precision, self.primal = np.eye(len(covariance), order="F"), 0.0  # both less p
 
     @property
@@ -53,11 +55,14 @@ class Bounds:
         """Keep copies of whichever is better than before. Gives this pair's own gap."""
         matched = covariance.copy(order="F")
         linear = match_dual(self.block.s, self.block.rho, precision, matched)
-        primal, dual = linear - len(matched) - log_det(precision), log_det(matched)
+        primal = linear - len(matched) - log_det(precision)
+        dual = log_det(matched)
         if dual == -np.inf:
             dual = log_det(matched := self.block.clip(covariance))
         if primal < self.primal:
-            self.precision, self.primal = precision.copy(order="F"), primal
+            self.precision = precision.copy(order="F")
+            self.primal = primal
         if dual > self.dual:
-            self.covariance, self.dual = matched, dual
+            self.covariance = matched
+            self.dual = dual
         return primal - dual

@@ -20,29 +20,37 @@ from .duality import Bounds, inverse
 Steps = Generator[tuple[float, float], None, None]
 
 # The lassos' tolerance: at first, and then as a share of the last sweep's typical change in W
-_FIRST_TOLERANCE, _TOLERANCE_SHARE = 0.1, 0.3
+_FIRST_TOLERANCE = 0.1
+_TOLERANCE_SHARE = 0.3
 _LEAST_LONG_ORDER = 300  # of an eigendecomposition that Ctrl-C should not have to wait for
 
 
 def bcd(bounds: Bounds, goal: float, runtime: Runtime) -> Steps:
     """An iteration is one sweep over the columns."""
-    block, w, p = bounds.block, bounds.covariance.copy(order="F"), len(bounds.covariance)
+    block = bounds.block
+    w = bounds.covariance.copy(order="F")
+    p = len(bounds.covariance)
     coefficients = bounds.precision / -bounds.precision.diagonal()
     np.fill_diagonal(coefficients, 0)
     sweeper = ColumnSweeper(block.s, block.rho, w, coefficients, runtime)
-    precision, gap_per_change = np.empty_like(w), 0.3
+    precision = np.empty_like(w)
+    gap_per_change = 0.3
     # An inexact column leaves the box by up to the tolerance, which must not dwarf the box.
     tolerance = min(_FIRST_TOLERANCE, 2 * block.rho.diagonal(1).max() or 1e-4)
     sweeps = unchecked = 0
     while True:
-        change, sweeps, unchecked = sweeper.sweep(tolerance), sweeps + 1, unchecked + 1
+        change = sweeper.sweep(tolerance)
+        sweeps = sweeps + 1
+        unchecked = unchecked + 1
         # The gap costs two factorisations, so it is taken when the change says that it may do.
         if change * gap_per_change <= goal or unchecked > max(sweeps // 2, 12):
             sweeper.write_precision(precision)
-            gap, unchecked = bounds.offer(precision, w), 0
+            gap = bounds.offer(precision, w)
+            unchecked = 0
             gap_per_change = min(gap / max(change, 1e-300), 100 * gap_per_change)
         if change == np.inf:  # W had strayed too far from the box
-            w[:], tolerance = bounds.covariance, tolerance / 100
+            w[:] = bounds.covariance
+            tolerance = tolerance / 100
         tolerance = max(min(tolerance, _TOLERANCE_SHARE * change**0.5 / p), 1e-15)
         try:
             yield sweeper.work, change
@@ -55,8 +63,11 @@ def bcd(bounds: Bounds, goal: float, runtime: Runtime) -> Steps:
 
 def greedy(bounds: Bounds, goal: float, runtime: Runtime) -> Steps:
     """An iteration is as many steps as there are entries in use, and at least 20 a variable."""
-    block, precision, p = bounds.block, bounds.precision.copy(order="F"), len(bounds.precision)
-    w, work = inverse(precision), 0.0
+    block = bounds.block
+    precision = bounds.precision.copy(order="F")
+    p = len(bounds.precision)
+    w = inverse(precision)
+    work = 0.0
     stepper = PairStepper(block.s, block.rho, precision, w, runtime)
     while True:
         stepper.run(steps := max(int(np.count_nonzero(precision)), 20 * p))
@@ -85,7 +96,9 @@ def alm(bounds: Bounds, goal: float, runtime: Runtime) -> Steps:
     Soft thresholding splits V into the sparse Y and -mu Lambda, and W = S - Lambda is feasible.
     Steps are accelerated by extrapolation, for as long as that lowers the residual.
     """
-    s, rho, p = bounds.block.s, bounds.block.rho, len(bounds.precision)
+    s = bounds.block.s
+    rho = bounds.block.rho
+    p = len(bounds.precision)
     mu = _step_size(eigvalsh(bounds.precision))
     v = bounds.precision + mu * (bounds.covariance - s)
     anderson = Anderson()

@@ -103,7 +103,8 @@ class GraphPath(Result):
         if (rho := as_number(rho, "rho")) < 0:
             raise ValueError(f"rho must be at least 0, not {rho:g}")
         nearest = abs(self.rho - rho).argmin()
-        precision, sample = self.precisions[nearest].toarray(), self._sample
+        precision = self.precisions[nearest].toarray()
+        sample = self._sample
         with thread_budget(None) as runtime:
             guess = sample.carried(precision, inverse(precision), rho / (self.rho[nearest] or 1))
             solved = sample.solve(rho, guess, runtime)
@@ -154,14 +155,17 @@ def graphical_lasso_path(
     """
     rows, names = read_rows(x)
     (n, p), (mean, s) = rows.shape, moments(rows, names)
-    sd, standardize = np.sqrt(s.diagonal()), as_flag(standardize, "standardize")
+    sd = np.sqrt(s.diagonal())
+    standardize = as_flag(standardize, "standardize")
     if standardize and not sd.all():
         column = column_label(sd.argmin(), names)
         raise ValueError(f"{column} of x is constant, so it has no correlations; drop it")
-    flag, solver = as_flag(penalize_diagonal, "penalize_diagonal"), read_solver(method, tol, maxit)
+    flag = as_flag(penalize_diagonal, "penalize_diagonal")
+    solver = read_solver(method, tol, maxit)
     sample = Sample(s, sd if standardize else np.ones(p), flag, solver)
     ratio = (0.1 if n < p else 0.01) if rho_min_ratio is None else rho_min_ratio
-    rhos, points = _grid(sample, rho, nrho, ratio), list[tuple[Any, ...]]()
+    rhos = _grid(sample, rho, nrho, ratio)
+    points = list[tuple[Any, ...]]()
     with thread_budget(as_jobs(n_jobs)) as runtime, stage("Path", len(rhos)) as progress:
         progress.count = points.__len__
         for value, solved in zip(rhos, sample.walk(rhos, runtime), strict=True):

@@ -48,7 +48,8 @@ def solve(
     count, labels = connected_components(_graph(abs(s) > rho), directed=False)
     groups = np.split(labels.argsort(kind="stable"), np.bincount(labels).cumsum()[:-1])
     groups = sorted((group for group in groups if len(group) > 1), key=len, reverse=True)
-    precision, covariance = np.diag(1 / variances), np.diag(variances)
+    precision = np.diag(1 / variances)
+    covariance = np.diag(variances)
 
     def task(group: Indices, runtime: Runtime) -> tuple[float, int, list[str]]:
         at: Any = (slice(None),) * 2 if count == 1 else np.ix_(group, group)
@@ -59,7 +60,8 @@ def solve(
         start = guess and (_by_columns(guess[0][at] * scale), _by_columns(guess[1][at] / scale))
         bounds = first_bounds(block, start, runtime)
         effort = _improve(bounds, solver, runtime)
-        precision[at], covariance[at] = bounds.precision.T / scale, bounds.covariance.T * scale
+        precision[at] = bounds.precision.T / scale
+        covariance[at] = bounds.covariance.T * scale
         return bounds.gap, *effort
 
     if len(groups) > 1 and len(groups[1]) > 50:
@@ -89,7 +91,9 @@ def _improve(bounds: Bounds, solver: Solver, runtime: Runtime) -> tuple[int, lis
     `auto` sweeps columns, which is nearly always quickest. Once that has stalled or has cost what
     `alm` usually does, the two take turns, with a growing allowance.
     """
-    goal, used, iterations = solver.tol * len(bounds.precision), [], 0
+    goal = solver.tol * len(bounds.precision)
+    used = []
+    iterations = 0
     allowance = costs.ALM_STEPS * alm_step_cost(len(bounds.precision))
     turns = ["bcd", "alm"] if solver.method == "auto" else [solver.method]
     stalled: set[str] = set()
@@ -97,12 +101,14 @@ def _improve(bounds: Bounds, solver: Solver, runtime: Runtime) -> tuple[int, lis
         name = next(name for name in turns if name not in stalled)
         turns.sort(key=lambda other: other == name)
         used.append(name)
-        least, last_gain = np.inf, iterations
+        least = np.inf
+        last_gain = iterations
         with closing(METHODS[name](bounds, goal, runtime)) as steps:
             for work, error in steps:
                 iterations += 1
                 if error < 0.9 * least:
-                    least, last_gain = error, iterations
+                    least = error
+                    last_gain = iterations
                 if iterations > last_gain + max(_PATIENCE, last_gain):
                     stalled.add(name)
                 is_due = work > allowance and len(turns) - len(stalled) > 1

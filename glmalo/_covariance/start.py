@@ -10,7 +10,8 @@ from .duality import Block, Bounds, inverse, log_det
 from .methods import bcd
 
 _SINGULAR = 1e-13  # an eigenvalue of a correlation matrix, per variable, that is lost in rounding
-_MOST_ROUNDS, _SWEEPS_PER_ROUND = 100, 6
+_MOST_ROUNDS = 100
+_SWEEPS_PER_ROUND = 6
 
 
 def first_bounds(block: Block, guess: tuple[Floats, Floats] | None, runtime: Runtime) -> Bounds:
@@ -43,8 +44,10 @@ def _least_eigenvalue(matrix: Floats) -> float:
 
 def _search(block: Block, w: Floats, runtime: Runtime) -> Floats:
     """Solve with a lift of the diagonal, which falls as the solution leaves room for that."""
-    p, least = len(w), _least_eigenvalue(w)
-    identity, lift = np.eye(p, order="F"), 0.1 + max(-2 * least, 0)
+    p = len(w)
+    least = _least_eigenvalue(w)
+    identity = np.eye(p, order="F")
+    lift = 0.1 + max(-2 * least, 0)
     for _ in range(_MOST_ROUNDS * bool(block.rho.any())):
         lifted = Block((block.s + lift * identity) / (1 + lift), block.rho / (1 + lift))
         start = (w + lift * identity) / (1 + lift)

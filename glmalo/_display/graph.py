@@ -26,12 +26,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-_MOST_NAMED, _MOST_LISTED = 60, 10
+_MOST_NAMED = 60
+_MOST_LISTED = 10
 _SCORES = {"cv": "Held-out Deviance", "ebic": "Extended BIC"}
 
 
 def graph_table(fit: Any) -> Report:
-    edges, rho = fit.edges, "a matrix" if np.ndim(fit.rho) else f"{fit.rho:.4g}"
+    edges = fit.edges
+    rho = "a matrix" if np.ndim(fit.rho) else f"{fit.rho:.4g}"
     how = f" after {fit.iterations} iterations of {', '.join(fit.methods)}" if fit.methods else ""
     heading = (
         f"Graphical lasso of {len(fit.precision)} variables, rho = {rho}\n"

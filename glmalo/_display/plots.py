@@ -14,18 +14,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class _UsualAxis(str):
-    in_glmnet_5 = "lambda"
-
-
-class _UsualSign(int):
-    in_glmnet_5 = -1
-
-
 class PathStyle(NamedTuple):
     """The arguments of `GlmnetFit.plot`."""
 
-    xvar: str
+    xvar: str | None  # None takes the L1 norm, unless that doubles back
     label: bool
     type_coef: str
     sign_lambda: int
@@ -33,12 +25,11 @@ class PathStyle(NamedTuple):
 
 
 _SLIGHT_RETURN = 0.002  # of an axis, which nobody sees
-USUAL_AXIS, USUAL_SIGN = _UsualAxis("norm"), _UsualSign(1)
 
 
-def mirrored(call: Any, value: Any) -> Any:
-    """A default that was left alone follows the release of glmnet that the fit mirrors."""
-    return getattr(value, "in_glmnet_5", value) if call.mirror == "5.0" else value
+def default_sign(mirror: str | None) -> int:
+    """Give the sign of log lambda in the plots of the release of glmnet that a fit mirrors."""
+    return -1 if mirror == "5.0" else 1
 
 
 def panels(ax: Any, count: int, size: tuple[float, float] = (6.4, 4.4)) -> list["Axes"]:
@@ -91,7 +82,9 @@ def show_sizes(
 def _path_axis(fit: Any, values: Floats, style: PathStyle) -> tuple[Floats, str]:
     norms = abs(values).sum(axis=(0, 1))
     doubles_back = (np.maximum.accumulate(norms) - norms).max() > _SLIGHT_RETURN * np.ptp(norms)
-    xvar = "lambda" if style.xvar is USUAL_AXIS and doubles_back else style.xvar
+    xvar = style.xvar
+    if xvar is None:
+        xvar = "lambda" if doubles_back or fit._call.mirror == "5.0" else "norm"
     return {
         "norm": (norms, "L1 norm"),
         "lambda": log_lambda(fit.lambda_, style.sign_lambda),
@@ -100,7 +93,8 @@ def _path_axis(fit: Any, values: Floats, style: PathStyle) -> tuple[Floats, str]
 
 
 def plot_path(fit: Any, style: PathStyle, ax: Any) -> "Axes | Array | None":
-    values, support = fit._path.values, fit._path.support
+    values = fit._path.values
+    support = fit._path.support
     noun = "Coefficients"
     if as_flag(style.standardize, "standardize"):
         if fit._summary is None:
@@ -112,12 +106,14 @@ def plot_path(fit: Any, style: PathStyle, ax: Any) -> "Axes | Array | None":
     if not values.any():
         warn("there is nothing to plot: every coefficient is 0")
         return None
-    names, groups = variable_labels(fit, support), fit._groups
+    names = variable_labels(fit, support)
+    groups = fit._groups
     colours = None if groups is None else np.unique(groups.codes[support], return_inverse=True)[1]
     if groups is not None and type_coef == "2norm":
         used = np.unique(groups.codes[support])
         curves = {"2-norm of each group": groups.norms(fit._path)[used]}
-        names, colours = list(map(str, groups.names[used].tolist())), np.arange(len(used))
+        names = list(map(str, groups.names[used].tolist()))
+        colours = np.arange(len(used))
     elif fit.dfmat is None or fit.classnames is None:
         curves = {noun: values[:, 0]}
     elif type_coef == "2norm":

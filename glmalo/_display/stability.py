@@ -21,7 +21,8 @@ def _ranking(fit: Any) -> Array:
 
 def frequency_columns(fit: Any) -> dict[str, Array]:
     order = _ranking(fit)
-    terms, shares = np.array(list(map(str, fit.names[order].tolist()))), fit.frequency[order]
+    terms = np.array(list(map(str, fit.names[order].tolist())))
+    shares = fit.frequency[order]
     return {"term": terms, "frequency": shares, "selected": shares >= fit.threshold}
 
 
@@ -46,7 +47,8 @@ def frequency_table(fit: Any) -> Report:
 def plot_frequencies(fit: Any, sign_lambda: int, ax: Any) -> "Axes":
     positions, axis_label = log_lambda(fit.lambda_, sign_lambda)
     (panel,) = panels(ax, 1)
-    ends, names = fit.frequency[fit._ever], list(map(str, fit.names[fit._ever].tolist()))
+    ends = fit.frequency[fit._ever]
+    names = list(map(str, fit.names[fit._ever].tolist()))
     panel.plot(positions, fit._path[ends < fit.threshold].T, color="0.75", linewidth=0.8)
     panel.plot(positions[[0, -1]], [fit.threshold] * 2, "--", color="0.3", linewidth=1)
     panel.update_datalim([(positions[-1], 0), (positions[-1], 1)])

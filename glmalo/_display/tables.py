@@ -110,7 +110,8 @@ def coef_columns(fit: Any, path: Coefficients, lambdas: Floats, zeros: bool) -> 
     """One entry for each coefficient, ordered by lambda, output and column."""
     positions = np.arange(fit.dim[0]) if zeros else path.support
     values = np.zeros((len(positions) + 1, *path.intercept.shape))
-    values[0], values[1 + np.searchsorted(positions, path.support)] = path.intercept, path.values
+    values[0] = path.intercept
+    values[1 + np.searchsorted(positions, path.support)] = path.values
     listed = (values != 0) | zeros
     listed[0] = fit.a0 is not None and (zeros or values[0] != 0)
     point, output, row = np.nonzero(listed.T)
@@ -147,7 +148,8 @@ def chosen_coefficients(tuned: Any, names: Sequence[str] = _CHOICES) -> Report:
     values = values.reshape(len(rows), len(fit._path.intercept), len(names))
     term, output = np.nonzero(values.any(axis=2))
     note = f"{len(term)} nonzero coefficients"
-    term, output = term[:_MOST_SHOWN], output[:_MOST_SHOWN]
+    term = term[:_MOST_SHOWN]
+    output = output[:_MOST_SHOWN]
     columns: dict[str, Any] = {}
     if fit.dfmat is not None and fit.classnames is not None:
         columns["output"] = fit.classnames[output]

@@ -29,7 +29,9 @@ def preprocessor_from_version_2(old: Any, names: Names, width: int) -> Preproces
         )
         labels = tuple(variable.label for variable in formula.variables)
         return replace(coding, variables=labels, widths=fields["widths"], formula=formula)
-    sources, levels, flags = fields["sources"], fields["levels"], fields["flags"]
+    sources = fields["sources"]
+    levels = fields["levels"]
+    flags = fields["flags"]
     return Preprocessor(
         width,
         sources,

@@ -55,7 +55,8 @@ NAMES: dict[type, str] = {}
 
 def register(name: str, record: Record, pickles: bool = True) -> None:
     """Unless it serves `pickles` too, those hold the object's own attributes."""
-    RECORDS[name], NAMES[record.kind] = record, name
+    RECORDS[name] = record
+    NAMES[record.kind] = name
     if pickles:
         copyreg.pickle(record.kind, lambda value: (restore, (name, VERSION, record.write(value))))
 

@@ -101,7 +101,8 @@ class DoubleSelection:
     undersmooths: bool
 
     def run(self, targets: Sequence[Target]) -> Findings:
-        design, loss = self.data.design, self.data.loss
+        design = self.data.design
+        loss = self.data.loss
         outcome = Regression.of_outcome(design, loss)
         for_outcome = self._selector(outcome, self.forced, self.candidates, 1).iterated()
         fit = outcome.refit(np.concatenate([self.forced, for_outcome]))

@@ -70,7 +70,8 @@ class Coding:
         return aliased
 
     def target(self, number: int) -> Target:
-        term, span = self.terms[number], self.spans[number]
+        term = self.terms[number]
+        span = self.spans[number]
         if len(span) == 1 and not any(axis.is_factor for axis in term):
             name = ":".join(axis.label for axis in term)
             count = int(not self.excluded[span.start])
@@ -186,7 +187,8 @@ class Request(NamedTuple):
         return place
 
     def _add_effect(self, place: int, column: int) -> None:
-        target, name = self.targets[place], self.coding.names[column]
+        target = self.targets[place]
+        name = self.coding.names[column]
         if name not in target.effects:
             raise ValueError(
                 f"the target {name!r} has no effect of its own, since it is a reference level, is "

@@ -66,7 +66,8 @@ def _refuse_text(array: Array, name: str) -> None:
                 found = at, item
                 break
     if found:
-        at, text = found[0], found[1].item() if isinstance(found[1], np.generic) else found[1]
+        at = found[0]
+        text = found[1].item() if isinstance(found[1], np.generic) else found[1]
         row, *rest = np.unravel_index(at, array.shape or (1,))
         place = f"row {row}, column {rest[0]}" if rest else f"row {row}"
         hint = separator_hint([text]) if array.shape[1:] == (1,) else ""

@@ -75,7 +75,8 @@ class ColumnRules(NamedTuple):
         factor, lower, upper = (
             finder.spread(name, getattr(options, name), rest) for name, rest in _UNLISTED.items()
         )
-        excluded, factor = as_excluded(None if callable(listed) else listed, p), _factors(factor, p)
+        excluded = as_excluded(None if callable(listed) else listed, p)
+        factor = _factors(factor, p)
         limits = _limits(lower, "lower_limits", p, -1), _limits(upper, "upper_limits", p, 1)
         groups = None
         if options.group is not None:

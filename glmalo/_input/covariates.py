@@ -57,7 +57,8 @@ def _is_list_of_names(covariates: Features) -> bool:
 
 def joined(covariates: Preprocessor, own: Preprocessor) -> Preprocessor:
     """It names the columns of both. New rows are read by each of its `parts`."""
-    first, second = covariates.with_names(), own.with_names()
+    first = covariates.with_names()
+    second = own.with_names()
     if covariates.variables is None:
         first = replace(
             first, variables=tuple(f"covariate{name}" for name in first.variables or ())

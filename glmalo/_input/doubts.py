@@ -12,7 +12,8 @@ from .spelling import separator_hint, warn_of_lookalikes
 _NUMBER = re.compile(r"\s*[-+−]?[$€£]?\s*[.,]?\d[\d.,' ]*([eE][-+]?\d+)?\s*[%$€£]?\s*")
 _DATE = re.compile(r"\s*(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{2,4})([ T].*)?")
 _LEAST_ROWS = 5  # to call a column an identifier
-_MANY_LEVELS, _SOME_LEVELS = 500, 20
+_MANY_LEVELS = 500
+_SOME_LEVELS = 20
 
 
 def check_levels(

@@ -73,7 +73,8 @@ def _positions(found: Array, levels: Array, name: str) -> Indices:
                 np.array([getattr(time, "asm8", time) for time in labels], np.result_type(*times))
                 for labels in (found, levels)
             )
-    known, positions = levels.tolist(), []
+    known = levels.tolist()
+    positions = []
     position = {label: k for k, label in enumerate(known) if isinstance(label, Hashable)}
     for label in found.tolist():
         place = position.get(label) if isinstance(label, Hashable) else None

@@ -86,9 +86,11 @@ def _is_same(first: Any, second: Any) -> bool:
     """Up to rounding."""
     if hasattr(first, "equals") and first.equals(second):
         return True
-    a, b = np.asarray(first), np.asarray(second)
+    a = np.asarray(first)
+    b = np.asarray(second)
     if a.dtype.hasobject:  # a missing value equals nothing
-        a, b = a.astype(str), b.astype(str)
+        a = a.astype(str)
+        b = b.astype(str)
     if a.dtype.kind != "f" or a.shape != b.shape:
         return bool(np.array_equal(a, b))
     finite = a[np.isfinite(a)]

@@ -69,7 +69,8 @@ class FactorCodes:
 
     def members(self) -> tuple[NDArray[np.intc], Indices]:
         """The rows of one column after another, and where each column's start."""
-        rows, sizes = [], []
+        rows = []
+        sizes = []
         for codes, count in zip(self.codes.T, self.counts, strict=True):
             sizes.append(np.bincount(codes, minlength=count)[:count])
             order = codes.argsort(kind="stable")
@@ -182,7 +183,8 @@ def model_matrix(
     """Each term is the product of its blocks."""
     shape = rows, _width(terms)
     blocks = (reduce(Block.times, term) for term in terms)
-    what, advice = "the model's matrix", "use fewer terms, or drop columns with many levels"
+    what = "the model's matrix"
+    advice = "use fewer terms, or drop columns with many levels"
     if sparse:
         require_memory((_stored(terms, rows),), f"the nonzeros of {what}", advice, copies=6)
         return _sparse(blocks, shape)

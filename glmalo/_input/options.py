@@ -81,7 +81,8 @@ class Options:
 
     def __post_init__(self) -> None:
         values = vars(self)
-        values["rules"], control = as_control(self.control), dict(self.control or {})
+        values["rules"] = as_control(self.control)
+        control = dict(self.control or {})
         for name in control.keys() & ARGUMENTS_IN_CONTROL:  # in 5.0 an argument outweighs it
             default: Any = OPTIONS[name].default
             if (value := control.pop(name)) is not None and (

@@ -93,7 +93,8 @@ class Genotypes:
         return self._bed[np.ix_(self._columns[variants], file_rows // 4)] >> shifts & 3
 
     def _design(self, fills: Floats, runtime: Runtime) -> GenotypeDesign:
-        rows, columns = np.ascontiguousarray(self._rows), np.ascontiguousarray(self._columns)
+        rows = np.ascontiguousarray(self._rows)
+        columns = np.ascontiguousarray(self._columns)
         return GenotypeDesign(self._bed, rows, columns, np.ascontiguousarray(fills), runtime)
 
 
@@ -210,7 +211,8 @@ def _chosen(key: Choice, names: Array, axis: str) -> slice | Indices:
     return places
 
 
-ABSENT, REPEATED = -1, -2
+ABSENT = -1
+REPEATED = -2
 
 
 def positions_by_name(names: Array, wanted: Array) -> Indices:

@@ -51,7 +51,8 @@ def read_data(
     if data is None:
         if column_names(y) is None:
             raise TypeError("x is text, so it is read as a formula, which needs a frame as data")
-        data, y = y, None
+        data = y
+        y = None
     require_same_index(**{name: data, "y": y}, **by_row)
     by_row.pop("covariates", None)  # They are never read from the data.
     table = Table.required(data, name, "a formula")

@@ -8,7 +8,8 @@ from .._support import warn
 from .._support.graphs import computed, task, tree
 from .lazy import is_dask
 
-_BASE, _MODULUS = 0x9E3779B97F4A7C15, 2**64
+_BASE = 0x9E3779B97F4A7C15
+_MODULUS = 2**64
 
 
 def require_same_index(**arguments: Any) -> None:
@@ -29,7 +30,8 @@ def require_same_index(**arguments: Any) -> None:
                 f"{fault}; pair the rows by label with {name}.loc[{first}.index], "
                 f"or by position with {name}.to_numpy()"
             )
-        wanted, found = wanted or _Digest.of(reference.index), _Digest.of(value.index)
+        wanted = wanted or _Digest.of(reference.index)
+        found = _Digest.of(value.index)
         if found.length != wanted.length or found.in_order == wanted.in_order:
             continue
         cure = f"take both from one frame after persist(), or pair by position with {name}.values"

@@ -13,7 +13,8 @@ from .containers import as_array, named_columns
 
 _STATUS = re.compile("status|event|observed|death|dead|died|fail|delta|cens|cnsr", re.I)
 _TIME = re.compile("time|duration|day|week|month|year|start|stop|entry|exit|^t.?$", re.I)
-_START, _STOP = re.compile("start|entry|enter|begin", re.I), re.compile("stop|exit|end", re.I)
+_START = re.compile("start|entry|enter|begin", re.I)
+_STOP = re.compile("stop|exit|end", re.I)
 _NO_EVENT = re.compile("(?<!un)censor|cnsr|alive|living|survived", re.I)
 
 
@@ -60,9 +61,11 @@ def _read(name: str, column: Any) -> _Column:
         raise TypeError(f"{label} holds dates; subtract each row's origin, to give durations")
     if isinstance(first, datetime.timedelta | np.timedelta64):
         array = array.astype("m8[us]") if array.dtype.hasobject else array
-        values, kind = array / np.timedelta64(1, "D"), "m"
+        values = array / np.timedelta64(1, "D")
+        kind = "m"
     else:
-        values, kind = as_numbers(array, label), "b" if isinstance(first, bool | np.bool_) else "f"
+        values = as_numbers(array, label)
+        kind = "b" if isinstance(first, bool | np.bool_) else "f"
     require_finite(values, label)
     return _Column(name, values, kind)
 

@@ -123,7 +123,7 @@ def kernel_lasso(
     indexing = Indexing(lambda_, t, nlambda, lambda_min_ratio)
     with thread_budget(data.options.n_jobs) as runtime:
         model = Model.of(data, data.kernel.gamma)
-        threshold = Search(data, None, runtime).settle_c(model)
+        threshold = Search(data, None, runtime).estimate_c(model)
         solution = indexing.solve(model, threshold, runtime)
         fit = assemble_fit(model, threshold, solution)
     return replace(fit, _single=indexing.is_scalar)

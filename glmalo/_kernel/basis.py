@@ -17,7 +17,8 @@ from .functions import Kernel
 
 _BLOCK = 1 << 18  # kernel values computed at once
 _MOST_VALUES = 1 << 26  # half a gibibyte
-_MOST_DRAWN, _LEAST_DRAWN = 2000, 200
+_MOST_DRAWN = 2000
+_LEAST_DRAWN = 200
 
 
 @dataclass(frozen=True)

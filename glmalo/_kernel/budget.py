@@ -38,7 +38,8 @@ class Budgets:
 
     def follow(self, budgets: Floats) -> tuple[Floats, ScaledPath]:
         """Solve ascending `budgets`. One that never binds gets the point of least penalty."""
-        points, first = [], self.within
+        points = []
+        first = self.within
         try:
             for budget in budgets:
                 points.append(self.meet(budget))
@@ -75,7 +76,9 @@ class Budgets:
 def _between(within: _Spending, beyond: _Spending, budget: float) -> _Spending:
     """The blend of two all but equal solutions that spends the budget exactly."""
     share = (budget - within.norm) / (beyond.norm - within.norm)
-    shares, both = np.array([1 - share, share]), ScaledPath.joined([within.path, beyond.path])
-    theta, losses = both.theta @ shares[:, None], both.losses @ shares[:, None]
+    shares = np.array([1 - share, share])
+    both = ScaledPath.joined([within.path, beyond.path])
+    theta = both.theta @ shares[:, None]
+    losses = both.losses @ shares[:, None]
     path = both._replace(theta=theta, losses=losses, kkt=both.kkt.max(keepdims=True))
     return _Spending(float(shares @ [within.lambda_, beyond.lambda_]), path, budget)

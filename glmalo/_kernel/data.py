@@ -161,7 +161,8 @@ def read_data(
     else:
         shifts, inverse_scale, sd = _scaling(_take(features, rows), weights, kernel, standardize)
         if lengths is not None:
-            inverse_scale, sd = inverse_scale / lengths, sd / lengths
+            inverse_scale = inverse_scale / lengths
+            sd = sd / lengths
             if not 1e-100 < sd.max() < 1e100:
                 raise ValueError("length_scales must leave some column of x a moderate spread")
         reader = Reader(shifts, inverse_scale, preprocessor)

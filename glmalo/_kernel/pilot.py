@@ -24,7 +24,8 @@ _CLEAR_EVIDENCE = 5.0  # in logarithms, for a scale for each column against one 
 _OUTLIER = 2.5  # standard deviations of a left-out residual
 _CLEAR_LIKENESS = 3.5  # standard deviations of a correlation
 _STEPS = 10
-_LOG_SUM_RANGE, _LOG_NOISE_RANGE = (-16.0, 9.0), (-13.0, 5.0)
+_LOG_SUM_RANGE = (-16.0, 9.0)
+_LOG_NOISE_RANGE = (-13.0, 5.0)
 
 
 class Pilot(NamedTuple):
@@ -92,7 +93,9 @@ class _Process:
     """`logs` are the logarithms of each p g_j, or of one for all columns, and then of the noise."""
 
     def __init__(self, points: Floats, y: Floats, runtime: Runtime) -> None:
-        self.points, self.y, self.runtime = points, y, runtime
+        self.points = points
+        self.y = y
+        self.runtime = runtime
         # Each row's noise, over the usual. At first, rows far from the median count as outliers.
         self.inflation = np.maximum((y / _OUTLIER) ** 2, 1)
 
@@ -133,7 +136,9 @@ class _Process:
         kernel, factor, dual = self.factorise(logs)
         value = self.value(logs, factor, dual)
         inverse = _inverse(factor)
-        n, squares, points = len(dual), dual @ self.y, self.points
+        n = len(dual)
+        squares = dual @ self.y
+        points = self.points
         # Twice the gradient in C is C^-1 - n dual dual' / squares.
         slope = blas.dsyr(-n / squares, dual, lower=True, a=inverse, overwrite_a=True)
         of_noise = np.exp(logs[-1]) * (slope.diagonal() @ self.inflation) / 2
@@ -177,7 +182,8 @@ class _Process:
     def find_outliers(self, logs: Floats) -> Floats:
         """Give each the noise that explains it; return the left-out residuals, standardised."""
         _, factor, dual = self.factorise(logs)
-        noise, variances = np.exp(logs[-1]), 1 / _inverse(factor).diagonal()
+        noise = np.exp(logs[-1])
+        variances = 1 / _inverse(factor).diagonal()
         usual = np.maximum(variances - noise * self.inflation, 0) + noise
         sizes = dual * variances / np.sqrt(usual)
         sizes /= robust_scale(sizes, np.ones(len(sizes)))

@@ -17,7 +17,8 @@ from .robust import inliers
 
 _MOST_LANDMARKS = 1000
 _SAMPLE = 500  # rows, on which the process chooses its own gamma
-_GAMMA_STEP, _MOST_GAMMA_STEPS = 2.0, 8
+_GAMMA_STEP = 2.0
+_MOST_GAMMA_STEPS = 8
 _NOISE_RATIOS = np.geomspace(1e-13, 1e3, 161)  # to the largest eigenvalue
 _MOST_REFITS = 3
 _LEAST_SIGNAL = 0.01  # over the noise, of a direction that the data inform

@@ -185,10 +185,12 @@ class KernelFit(Result):
         norms = np.maximum.accumulate(abs(self._beta).sum(axis=0))
         if t is None:
             left, right, share = interpolation(self._lambdas, wanted := read_lambdas(s))
-            name, ends = "s", (self._lambdas.min(), self._lambdas.max() if norms[0] else np.inf)
+            name = "s"
+            ends = (self._lambdas.min(), self._lambdas.max() if norms[0] else np.inf)
         else:
             left, right, share = interpolation(-norms, -(wanted := read_budgets(t)))
-            name, ends = "t", (norms[0], norms[-1])
+            name = "t"
+            ends = (norms[0], norms[-1])
         require_on_path(name, wanted, *ends, "fit again with that value in lambda_ or t")
         names = "_lambdas", "_beta", "_a0", "_kkt", "_sigma", "_beyond"
         blends: Any = {name: between(getattr(self, name), left, right, share) for name in names}
@@ -219,7 +221,8 @@ class KernelFit(Result):
         """
         fit = self.at(s, t=t)
         result = np.zeros((fit._nobs + 1, len(fit._lambdas)))
-        result[0], result[fit._predictor.rows + 1] = fit._a0, fit._beta
+        result[0] = fit._a0
+        result[fit._predictor.rows + 1] = fit._beta
         return fit._shaped(result)
 
     def coef_frame(self, s: ArrayLike | None = None, backend: str | None = None) -> Any:
@@ -275,7 +278,8 @@ class KernelFit(Result):
         >>> fit.predict([[np.pi / 2]]).round(1).tolist()
         [1.0]
         """
-        fit, points = self.at(s, t=t), self._predictor.reader(newx)
+        fit = self.at(s, t=t)
+        points = self._predictor.reader(newx)
         mean = fit._predictor.product(points, fit._beta) + fit._a0
         if not as_flag(return_std, "return_std"):
             return fit._shaped(mean)

@@ -83,13 +83,17 @@ def scan(
     else:
         left_out = left_out_by_folds(Folds(problem, solver.objective, folds), grid)
     rows = left_out_rows(len(data.y), folds)
-    y, weights = data.y[rows, None], data.weights[rows] / data.weights[rows].sum()
-    sizes, residuals = np.empty(0, dtype=np.intp), np.empty((len(rows), 0))
+    y = data.y[rows, None]
+    weights = data.weights[rows] / data.weights[rows].sum()
+    sizes = np.empty(0, dtype=np.intp)
+    residuals = np.empty((len(rows), 0))
     count = _FIRST_POINTS
     while True:
         fitted, more, complete = left_out(slice(len(sizes), len(sizes) + count))
-        sizes, residuals = np.append(sizes, more), np.hstack([residuals, y - fitted])
-        gamma, lambdas = model.basis.kernel.gamma, grid[: len(sizes)]
+        sizes = np.append(sizes, more)
+        residuals = np.hstack([residuals, y - fitted])
+        gamma = model.basis.kernel.gamma
+        lambdas = grid[: len(sizes)]
         result = Scan(gamma, model.lambda_unit, lambdas, sizes, residuals, weights)
         if (
             not complete
@@ -137,7 +141,7 @@ def left_out_by_folds(folds: Folds, grid: Floats) -> LeftOut:
             # A fold without room to pause must start again, so it goes twice as far each time.
             length = stop if fold.may_keep or path.has_met(Goal(length=stop)) else 2 * stop
             with without_fold(fold.label):
-                solution = path.reach(fold, Goal(length=length))
+                solution = path.advance_to(fold, Goal(length=length))
             solved = int(np.isfinite(solution.lambdas).sum())
             own = at_points(solution.coefficients, slice(points.start, min(stop, solved)))
             eta = linear_predictor(full.x, own, None, folds.splits.held_out(fold.label))

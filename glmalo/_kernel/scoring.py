@@ -42,7 +42,7 @@ def by_leave_one_out(model: Model, c: float, method: str, solution: Solution) ->
     how = Method("mse", method, seed=data.seed, keep=data.keep)
     path = LeftOutPath(model.problem(c, capped=False), full.objective, how)
     path.extend(full, solution.lambdas)
-    path.settle()
+    path.refine()
     return Scored(solution, path.result(full)[0])
 
 

@@ -22,9 +22,11 @@ _FIRST_C, _LEAST_C = 0.5, 1e-3  # in robust scales of y
 _SETTLED = 1.5  # a ratio between values of c that hardly changes a fit
 _MOST_ROUNDS = 5
 CLEAR_FALL, _CLEAR_SIGNAL = 0.995, 0.9  # ratios of risks
-_COARSE_LAMBDA_STEP, _COARSE_GAMMA_STEP = 2.0, 4.0
+_COARSE_LAMBDA_STEP = 2.0
+_COARSE_GAMMA_STEP = 4.0
 _COARSE_GRID, _WIDEST = np.arange(-3, 3), (-6, 9)  # in steps from the natural gamma
-_MOST_ROWS, _MOST_CENTRES = 5000, 1000
+_MOST_ROWS = 5000
+_MOST_CENTRES = 1000
 
 
 class Search:
@@ -38,9 +40,13 @@ class Search:
         self.is_sampled = self.share < 1 or len(data.centres.rows) > _MOST_CENTRES
         if self.is_sampled:
             rows = np.sort(np.random.default_rng(data.seed).permutation(rows)[:_MOST_ROWS])
-            data, folds = data.take(rows, _MOST_CENTRES), folds and folds.take(rows)
-        self.data, self.folds, self.runtime = data, folds, runtime
-        self.c, self.first_steps = _FIRST_C, _COARSE_GRID
+            data = data.take(rows, _MOST_CENTRES)
+            folds = folds and folds.take(rows)
+        self.data = data
+        self.folds = folds
+        self.runtime = runtime
+        self.c = _FIRST_C
+        self.first_steps = _COARSE_GRID
         if pilot is not None and data.kernel.gamma is not None:
             self.c = max(_EFFICIENT * pilot.residual_scale, _LEAST_C)
             # The lasso likes a wider kernel than the process does.
@@ -101,7 +107,7 @@ class Search:
         self.c = max(_EFFICIENT * robust_scale(residuals, best.weights), _LEAST_C)
         return 1 / _SETTLED < self.c / old < _SETTLED
 
-    def settle_c(self, model: Model) -> float:
+    def estimate_c(self, model: Model) -> float:
         """c for the kernel of `model`, which is built on all rows."""
         if self.data.c is None:
             model = Model.of(self.data, self.data.kernel.gamma) if self.is_sampled else model
@@ -138,7 +144,8 @@ class Search:
         return best
 
     def widened_grid(self) -> list[float]:
-        natural, steps = self.data.kernel.gamma, self.first_steps.tolist()
+        natural = self.data.kernel.gamma
+        steps = self.first_steps.tolist()
         assert natural is not None
         while True:
             grid = [natural * _COARSE_GAMMA_STEP**step for step in steps]

@@ -7,14 +7,12 @@ from numpy.typing import ArrayLike
 
 from .._display import kernel as display
 from .._display.report import Report
-from .._results.tuned import JudgedCurve, UsualChoice
+from .._results.tuned import JudgedCurve
 from .._support import Array, Features, Floats, Indices
 from .result import KernelFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_USUAL_CHOICE = UsualChoice("lambda_min")
 
 
 class RiskSurface(NamedTuple):
@@ -58,6 +56,7 @@ class TunedKernelFit(JudgedCurve):
 
     kernel_fit: KernelFit
     surface: RiskSurface | None = None
+    _default_choice = "lambda_min"
 
     @property
     def best(self) -> KernelFit:
@@ -91,12 +90,13 @@ class TunedKernelFit(JudgedCurve):
     def nzero(self) -> Array:
         return self.kernel_fit.df
 
-    def coef(self, s: ArrayLike = _USUAL_CHOICE) -> Floats:
+    def coef(self, s: ArrayLike = "default") -> Floats:
         """Give the intercept, then a coefficient for every training row.
 
         Parameters
         ----------
         s : {"lambda_min", "lambda_1se"}, float or array_like
+            The default is "lambda_min", or the `s` of the estimator that made this result.
 
         Examples
         --------
@@ -107,7 +107,7 @@ class TunedKernelFit(JudgedCurve):
         """
         return self.kernel_fit.coef(self._lambda(s))
 
-    def coef_frame(self, s: ArrayLike = _USUAL_CHOICE, backend: str | None = None) -> Any:
+    def coef_frame(self, s: ArrayLike = "default", backend: str | None = None) -> Any:
         """Give the centres' coefficients at `s`, as `KernelFit.coef_frame` does.
 
         Examples
@@ -120,14 +120,13 @@ class TunedKernelFit(JudgedCurve):
         """
         return self.kernel_fit.coef_frame(self._lambda(s), backend)
 
-    def predict(
-        self, newx: Features, s: ArrayLike = _USUAL_CHOICE, return_std: bool = False
-    ) -> Any:
+    def predict(self, newx: Features, s: ArrayLike = "default", return_std: bool = False) -> Any:
         """Predict new rows.
 
         Parameters
         ----------
         s : {"lambda_min", "lambda_1se"}, float or array_like
+            The default is "lambda_min", or the `s` of the estimator that made this result.
         newx, return_std
             As for `KernelFit.predict`.
 
@@ -143,7 +142,7 @@ class TunedKernelFit(JudgedCurve):
     def predict_interval(
         self,
         newx: Features,
-        s: float | str = _USUAL_CHOICE,
+        s: float | str = "default",
         level: float = 0.9,
         kind: str = "prediction",
     ) -> Floats:
@@ -152,6 +151,7 @@ class TunedKernelFit(JudgedCurve):
         Parameters
         ----------
         s : {"lambda_min", "lambda_1se"} or float
+            The default is "lambda_min", or the `s` of the estimator that made this result.
         newx, level, kind
             As for `KernelFit.predict_interval`.
 

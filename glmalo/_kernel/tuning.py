@@ -73,7 +73,7 @@ def alo_kernel_lasso(
         raise ValueError("lambda_ or t needs at least two values to choose between")
     with thread_budget(data.options.n_jobs) as runtime:
         model = Model.of(data, data.kernel.gamma)
-        c = Search(data, None, runtime).settle_c(model)
+        c = Search(data, None, runtime).estimate_c(model)
         final = indexing.solve(model, c, runtime)
         scored = _under_other_weights(final, model.untruncated(), model, c, runtime)
         result = _present(model, c, final, by_leave_one_out(model, c, method, scored))

@@ -97,13 +97,15 @@ def _weak_directions(factor: Floats, sizes: Floats) -> Floats:
 
 
 def _recombined(objective: Objective, kept: Indices, transform: Floats) -> Objective:
-    old, loss = objective.scaling, objective.loss
+    old = objective.scaling
+    loss = objective.loss
     targets = kept[len(kept) - transform.shape[1] :]
     coef = transform / old.scale[kept, None]
     x = objective.x.recombined(Recombination(kept, targets, coef, old.centre[kept] @ coef))
     stays = ~np.isin(np.arange(x.shape[1]), targets)
     scale = np.where(stays, old.scale, 1)
-    shifted, shift = x, np.where(stays, old.shift, 0)
+    shifted = x
+    shift = np.where(stays, old.shift, 0)
     if shift.any():
         shifted, shift = x.shifted(shift)
     scaling = Scaling(old.centre * stays, scale, np.where(stays, old.sd, 1), shift)

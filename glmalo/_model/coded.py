@@ -40,7 +40,8 @@ class Levels(Storage):
         return rows, starts, np.ones(np.diff(starts).max())
 
     def product(self, columns: Indices, coef: Floats, rows: Indices | None) -> Floats:
-        codes, counts = self.values.codes, self.values.counts
+        codes = self.values.codes
+        counts = self.values.counts
         eta = np.zeros((self.shape[0] if rows is None else len(rows), coef.shape[1]))
         for factor, (start, count) in enumerate(zip(counts.cumsum() - counts, counts, strict=True)):
             is_own = (columns >= start) & (columns < start + count)
@@ -82,11 +83,13 @@ class PackedGenotypes(Storage):
         """Where the alleles are swapped, the model's count is 2 less the file's."""
         x = self.values
         is_used = coef.any(axis=1)
-        columns, coef = columns[is_used], coef[is_used]
+        columns = columns[is_used]
+        coef = coef[is_used]
         x.report_lacking(columns, self.name)
         is_found = x.sources[columns] >= 0
         constant = x.means[columns[~is_found]] @ coef[~is_found]
-        columns, coef = columns[is_found], coef[is_found]
+        columns = columns[is_found]
+        coef = coef[is_found]
         people = slice(None) if rows is None else rows
         genotypes = x.genotypes[people, x.sources[columns]]
         if not (len(columns) and len(genotypes)):

@@ -53,7 +53,8 @@ def standardised_design(
     problem: Problem, runtime: Runtime, whole: tuple[Design, Scaling] | None = None
 ) -> tuple[Design, Scaling]:
     """A fold shares any copy of x that was centred for the `whole` of the rows."""
-    x, weights = problem.x, problem.unit_weights
+    x = problem.x
+    weights = problem.unit_weights
     shift: Floats | float = 0.0 if whole is None else whole[1].shift
     design = whole[0].twin(runtime) if whole and np.any(shift) else x.design(runtime)
     mean, variance = design.moments(weights)

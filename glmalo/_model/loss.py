@@ -37,7 +37,9 @@ class Loss:
         return cls(family, response, offset, weights, target, intercept, nobs, origin)
 
     def __getitem__(self, rows: slice | Indices) -> "Loss":
-        target, response, weights = self.target, self.response.take(rows), self.weights[rows]
+        target = self.target
+        response = self.response.take(rows)
+        weights = self.weights[rows]
         offset = None if self.offset is None else np.asfortranarray(self.offset[rows])
         target = target and target._replace(values=np.asfortranarray(target.values[rows]))
         return replace(self, response=response, offset=offset, weights=weights, target=target)

@@ -72,7 +72,8 @@ class Objective(Prepared):
     @classmethod
     def of(cls, problem: Problem, runtime: Runtime, whole: Prepared | None = None) -> "Objective":
         """For a fold, `whole` is the data of all the rows."""
-        x, options = problem.x, problem.options
+        x = problem.x
+        options = problem.options
         shared = None if whole is None else (whole.design, whole.scaling)
         design, scaling = standardised_design(problem, runtime, shared)
         loss = problem.loss()

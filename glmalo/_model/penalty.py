@@ -59,8 +59,10 @@ class Penalty:
     def of(
         cls, problem: Problem, scaling: Scaling, loss: Loss, adaptive_weights: Floats | None = None
     ) -> "Penalty":
-        options, rules = problem.options, problem.columns
-        alpha, factors = options.alpha, np.where(problem.excluded, 1, rules.penalty_factor)
+        options = problem.options
+        rules = problem.columns
+        alpha = options.alpha
+        factors = np.where(problem.excluded, 1, rules.penalty_factor)
         if loss.uses_rs_glm_engine:
             factors[~scaling.usable] = 1
         factors /= factors.mean(where=~rules.unused) or 1
@@ -73,22 +75,28 @@ class Penalty:
             left = "that is not excluded " if problem.excluded.any() else ""
             raise ValueError(f"every column of x {left}is constant, so there is nothing to fit")
         unit = (scaling.sd if options.standardize else 1) / scaling.scale
-        terms, strength = np.zeros(len(unit) + 1, TERM), factors * unit * usable
-        terms["block"], terms["weight"], terms["unit"] = np.arange(len(terms)), 1, 1
+        terms = np.zeros(len(unit) + 1, TERM)
+        strength = factors * unit * usable
+        terms["block"] = np.arange(len(terms))
+        terms["weight"] = 1
+        terms["unit"] = 1
         terms["block"][-1], own = -1, terms[:-1]
-        own["l1"], own["l2"] = alpha * strength, (1 - alpha) * strength * (unit / loss.ridge_scale)
+        own["l1"] = alpha * strength
+        own["l2"] = (1 - alpha) * strength * (unit / loss.ridge_scale)
         np.copyto(own["unit"], unit, where=unit > 0)
         shape = Shape.of(options) if alpha else PENALTIES["lasso"]
         if alpha and options.l1_share < 1 and (rules.groups or options.l1_share):
             is_intercept = usable & (unit == 0)
             counted = ~(problem.excluded | rules.unused | is_intercept)
             strength = unit * usable * _add_groups(own, problem, counted, factors, shape)
-        reach, limits = scaling.scale / loss.scale[0], rules.limits
+        reach = scaling.scale / loss.scale[0]
+        limits = rules.limits
         for name, limit, end in zip(("lower", "upper"), limits, (-np.inf, np.inf), strict=True):
             np.multiply(limit, reach, out=own[name], where=usable)
             terms[name][-1] = end if loss.fits_intercept else 0
         penalised, free = (np.flatnonzero(usable & ((strength > 0) == on)) for on in (1, 0))
-        scale, grouped = loss.scale[0] / loss.scale, bool(terms["group_l1"].any())
+        scale = loss.scale[0] / loss.scale
+        grouped = bool(terms["group_l1"].any())
         kernel = shape.kernels(scale, loss.family.grouped and loss.outputs > 1, grouped)
         penalised = penalised[by_block(terms.take(penalised))] if grouped else penalised
         sizes = alpha, np.append(strength, 0), scale, limits
@@ -115,7 +123,8 @@ class Penalty:
 
     def in_use(self, theta: Floats) -> Mask:
         """The columns of the nonzero blocks."""
-        used, blocks = np.count_nonzero(theta, axis=1) > 0, self.terms["block"]
+        used = np.count_nonzero(theta, axis=1) > 0
+        blocks = self.terms["block"]
         if not self.has_groups:
             return used
         return np.isin(blocks, blocks[used]) & np.append(self.usable, True)
@@ -153,7 +162,8 @@ class Penalty:
         As in R, limits do not count.
         """
         terms = self.terms.take(self.penalised)
-        terms["lower"], terms["upper"] = -np.inf, np.inf
+        terms["lower"] = -np.inf
+        terms["upper"] = np.inf
         terms["l1"] = terms["l1"] if self.alpha else self.strength[self.penalised]
         own = gradient.take(self.penalised, axis=0)
         return self.kernel().scores_at(terms, own, 1 / (self.alpha or 1))
@@ -170,7 +180,8 @@ class Penalty:
 
     def only(self, columns: Indices) -> "Penalty":
         """With all other columns held at 0."""
-        terms, kept = self.terms.copy(), np.zeros(len(self.terms), dtype=bool)
+        terms = self.terms.copy()
+        kept = np.zeros(len(self.terms), dtype=bool)
         kept[np.append(columns, -1)] = True
         terms["lower"][~kept] = terms["upper"][~kept] = 0
         penalised, free = (part[kept[part]] for part in (self.penalised, self.unpenalised))
@@ -197,8 +208,10 @@ class Penalty:
 
     def on(self, columns: Indices) -> "Penalty":
         """For a design that has just these usable columns."""
-        kept, free = np.append(columns, -1), np.isin(columns, self.unpenalised)
-        terms, penalised = self.terms[kept], np.flatnonzero(~free)
+        kept = np.append(columns, -1)
+        free = np.isin(columns, self.unpenalised)
+        terms = self.terms[kept]
+        penalised = np.flatnonzero(~free)
         return replace(
             self,
             terms=terms,

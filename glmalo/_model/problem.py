@@ -140,7 +140,8 @@ class Rows(NamedTuple):
 
 def read_rows(x: Storage, family: Family, y: Any, rows: Mapping[str, Any]) -> Rows:
     """In this process."""
-    n, y = x.shape[0], in_memory(y, "y")
+    n = x.shape[0]
+    y = in_memory(y, "y")
     weights = as_weights(rows["weights"], n)
     response = family.read(y, weights, rows["strata"])
     if x.is_local:
@@ -166,7 +167,8 @@ def read_problem(
     A caller that lets the `rows_stay` beside x may only fit the problem, and must not read them.
     """
     Shape.of(options)  # refuses a bad penalty or concavity before the data are read
-    kind, rows = find_family(family, options), {name: rows.get(name) for name in ROW_ARGUMENTS}
+    kind = find_family(family, options)
+    rows = {name: rows.get(name) for name in ROW_ARGUMENTS}
     require_same_index(x=x, y=y, **rows)
     if isinstance(x, Genotypes):
         require_same_people(x, y=y, **rows)
@@ -185,7 +187,8 @@ def read_problem(
     found = storage.source.read_rows(storage, kind, y, rows) or read_rows(storage, kind, y, rows)
     if not kind.has_intercept and not options.intercept:
         warn("intercept has no effect, since the Cox model never has one")
-    response, offset = found.response, found.offset
+    response = found.response
+    offset = found.offset
     options = with_plain_labels(options)
     columns = ColumnRules.of(options, preprocessor.of_x)
     if options.monotone is not None:

@@ -57,7 +57,8 @@ class RecordScorer:
         return np.dot(values, self._table.take(places, axis=0))
 
     def _entries(self, record: Record) -> tuple[list[int], list[float]]:
-        places, values = [-2], [1.0]
+        places = [-2]
+        values = [1.0]
         for _, offset in self._offset(record):
             places.append(-1)
             values.append(offset)

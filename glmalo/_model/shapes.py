@@ -26,7 +26,8 @@ class Shape(NamedTuple):
 
     @classmethod
     def of(cls, options: Options) -> "Shape":
-        name, concavity = as_choice(options.penalty, "penalty", PENALTIES), options.concavity
+        name = as_choice(options.penalty, "penalty", PENALTIES)
+        concavity = options.concavity
         shape = PENALTIES[name]
         if concavity is None:
             return shape

@@ -120,7 +120,8 @@ class Source:
 
     def slope(self, objective: Objective, columns: Indices, theta: Floats, curved: bool) -> Slope:
         """At one point. If `curved`, give the solver's Hessian on all of `columns` too."""
-        design, loss = objective.design, objective.loss
+        design = objective.design
+        loss = objective.loss
         family = loss.kernel()
         eta = loss.eta(design, columns, theta)
         by_row = np.empty_like(eta)

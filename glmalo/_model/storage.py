@@ -240,7 +240,8 @@ class Sparse(Storage):
 
     def shifted(self, shift: Floats) -> tuple[Storage, Floats]:
         """The zeros of a shifted column are then stored too."""
-        x, counts = self.values, np.diff(self.values.indptr)
+        x = self.values
+        counts = np.diff(self.values.indptr)
         if (counts[shift != 0] == x.shape[0]).all():  # the rows need no copy
             values = x.data - np.repeat(shift, counts)
             matrix = sp.csc_array((values, x.indices, x.indptr), x.shape)

@@ -24,7 +24,8 @@ def times(hessian: Floats, v: Floats) -> Floats:
 
 def distances(metric: Floats, first: list[Floats], second: list[Floats]) -> Floats:
     """(a - b)' H (a - b) for all pairs."""
-    a, b = np.array(first) - second[0], np.array(second) - second[0]
+    a = np.array(first) - second[0]
+    b = np.array(second) - second[0]
     image_a, image_b = (np.moveaxis(times(metric, np.moveaxis(v, 0, -1)), -1, 0) for v in (a, b))
     a, b, image_a, image_b = (v.reshape(len(v), -1) for v in (a, b, image_a, image_b))
     squares = (a * image_a).sum(axis=1)[:, None] + (b * image_b).sum(axis=1)
@@ -47,7 +48,8 @@ def choose_anchors(
 ) -> list[int]:
     """The points that should get a Hessian: the first `slow` one, then those farthest from any."""
     reach = costs.HESSIAN_REACH * np.maximum(losses, 1e-300) * np.where(slow, 0.05, 1)
-    among, gaps = distances(metric, thetas, thetas), np.full(len(thetas), np.inf)
+    among = distances(metric, thetas, thetas)
+    gaps = np.full(len(thetas), np.inf)
     np.fill_diagonal(among, 0)  # whatever the rounding, so that no point is chosen twice
     if anchors:
         gaps = distances(metric, thetas, [anchor.theta for anchor in anchors]).min(axis=1)
@@ -77,9 +79,11 @@ def estimate(anchor: Anchor, trace: float, secant: tuple[Floats, Floats] | None)
     hessian = anchor.hessian * ratio
     if step.shape[1] > 1:  # outputs that share one Hessian: any combination of them is a secant
         mixture = np.linalg.svd(step, full_matrices=False)[2][:1].T
-        step, change = step @ mixture, change @ mixture
+        step = step @ mixture
+        change = change @ mixture
     image = hessian @ step
-    assumed, seen = np.vdot(step, image), np.vdot(step, change)
+    assumed = np.vdot(step, image)
+    seen = np.vdot(step, change)
     if 0 < 0.01 * assumed < seen < 100 * assumed:
         vectors = np.hstack([change / seen**0.5, image / assumed**0.5])
         hessian = dgemm(1, vectors * [1, -1], vectors.T, 1, hessian, overwrite_c=True)

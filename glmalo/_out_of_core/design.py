@@ -29,7 +29,9 @@ class StreamedDesign(CallbackDesign):
 
     def __init__(self, x: RowStream, held: HeldColumns | None, runtime: Runtime) -> None:
         super().__init__(*x.shape, runtime)
-        self.x, self.held, self.passes_runtime = x, held, runtime
+        self.x = x
+        self.held = held
+        self.passes_runtime = runtime
         self.last_spread: tuple[Any, Any] = None, None
 
     def reopen(self, runtime: Runtime) -> "StreamedDesign":
@@ -64,7 +66,8 @@ class StreamedDesign(CallbackDesign):
         plain = columns[order][columns[order] < self.p]
         if self.held and (places := self.held.find(plain)) is not None:
             design = self.held.design.twin(self.passes_runtime)
-            centre, scale = np.zeros(design.p), np.ones(design.p)
+            centre = np.zeros(design.p)
+            scale = np.ones(design.p)
             centre[places], scale[places] = (values[plain] for values in self.scaling[:2])
             design.standardise(centre, scale)
             gram = design.weighted_gram(np.append(design.p, places), weights)
@@ -136,7 +139,8 @@ def cross_products(
     scaling: Scaling, columns: Indices, rows: slice | Indices, band: Band
 ) -> list[Floats]:
     """Z'WZ and Z'M on some rows, where the data's first column is W and the rest are M."""
-    chosen, order = np.arange(len(band))[rows], len(columns) + 1
+    chosen = np.arange(len(band))[rows]
+    order = len(columns) + 1
     total = [np.zeros((order, width), order="F") for width in (order, band.data.shape[1] - 1)]
     for strip in spans(len(chosen), band.strip_height(len(columns), square=True)):
         at = strip if isinstance(rows, slice) else chosen[strip]

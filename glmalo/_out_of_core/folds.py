@@ -89,9 +89,12 @@ def in_groups(job: FoldJob, room: int, most: int) -> Iterator[Sequence[int]]:
 def _by_fold(
     scaling: Scaling, labels: list[int], band: Band
 ) -> tuple[list[Any], list[ColumnMoments]]:
-    splits, loss, columns = band.data.splits, band.data.loss, np.arange(band.values.shape[1])
+    splits = band.data.splits
+    loss = band.data.loss
+    columns = np.arange(band.values.shape[1])
     band = replace(band, data=np.column_stack([loss.weights, loss.weighted_target]))
-    products, moments = [], []
+    products = []
+    moments = []
     for label in labels:
         rows = np.flatnonzero(~splits.training(label))
         products.append(cross_products(scaling, columns, rows, band))

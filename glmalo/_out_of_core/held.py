@@ -25,7 +25,8 @@ class HeldColumns:
         room = min(room, x.thresholds.most_held_bytes)
         self.capacity = min(p, room // (n * np.dtype(self.dtype).itemsize))
         self.places = np.full(p, -1)
-        self.last_used, self.clock = np.zeros(self.capacity, dtype=int), 0
+        self.last_used = np.zeros(self.capacity, dtype=int)
+        self.clock = 0
         self.pulls = np.zeros(p)  # each column's last gradient, which says how soon it is wanted
 
     @cached_property
@@ -60,7 +61,8 @@ class HeldColumns:
         columns = np.union1d(missing, likely[np.argsort(-self.pulls[likely])[:spare]])
         if self.capacity == len(self.places):
             columns = np.flatnonzero(self.places < 0)
-        stale, values = np.argsort(self.last_used, kind="stable")[: len(columns)], self.values
+        stale = np.argsort(self.last_used, kind="stable")[: len(columns)]
+        values = self.values
         self.places[np.isin(self.places, stale)] = -1
 
         def copy(band: Band) -> int:

@@ -29,8 +29,11 @@ def shared_refits(full: FullFit, request: Request) -> Refits | None:
 
 def _in_shared_passes(full: FullFit, request: Request, sets: Sets) -> tuple[Floats, Mask]:
     at = request.point
-    rounds, theta, lambda_ = Rounds(full.objective), full.coefficients(at), full.lambdas[at]
-    shifts, converged = np.empty((len(sets.rows), rounds.outputs + 1)), np.empty(len(sets), bool)
+    rounds = Rounds(full.objective)
+    theta = full.coefficients(at)
+    lambda_ = full.lambdas[at]
+    shifts = np.empty((len(sets.rows), rounds.outputs + 1))
+    converged = np.empty(len(sets), bool)
 
     def without(s: int) -> Subproblem:
         return Subproblem(lambda_, request.tolerance, guess=theta.copy(), left_out=sets.members(s))
@@ -44,10 +47,8 @@ def _in_shared_passes(full: FullFit, request: Request, sets: Sets) -> tuple[Floa
                 _solve(Rounds(full.objective), [point])
             assert point.state is not None
             own = shifts[sets.starts[s] : sets.starts[s + 1]]
-            own[:, :-1], own[:, -1] = (
-                point.state.left_out_eta,
-                point.state.theta[-1, 0] - theta[-1, 0],
-            )
+            own[:, :-1] = point.state.left_out_eta
+            own[:, -1] = point.state.theta[-1, 0] - theta[-1, 0]
             converged[s] = _has_converged(point)
     shifts[:, :-1] -= full.eta[sets.rows, :, at]
     return shifts[..., None], converged

@@ -57,7 +57,8 @@ class _Task(Generic[Part]):
         return self.finish(full, estimates)
 
     def pose(self, band: Band, rows: slice) -> FullFit:
-        x, objective = band.tile(rows, self.support), self.template.objective
+        x = band.tile(rows, self.support)
+        objective = self.template.objective
         if x.is_sparse:
             design = x.design(band.runtime)
         else:
@@ -89,10 +90,14 @@ def newton_in_strips(
     combine: Callable[[Part, Part], Part],
 ) -> _Task[Part]:
     """The task that estimates at `points`, and combines what `finish` makes of each strip."""
-    objective, design, kept = full.objective, design_of(full.objective), full.used(slice(None))
-    support, theta = full.columns[kept[1:]], full.theta[kept]
+    objective = full.objective
+    design = design_of(full.objective)
+    kept = full.used(slice(None))
+    support = full.columns[kept[1:]]
+    theta = full.theta[kept]
     if not support.size:  # a design needs a column
-        support, theta = objective.penalty.penalised[:1], np.vstack([theta, 0 * theta])
+        support = objective.penalty.penalised[:1]
+        theta = np.vstack([theta, 0 * theta])
     whole = design.scaling
     scaling = Scaling(whole.centre[support], whole.scale[support], whole.sd[support])
     absent: dict[str, Any] = dict.fromkeys(["x", "design", "loss", "runtime", "moments"])
@@ -110,7 +115,8 @@ def _hessians(
     if objective.moments is not None:
         at = np.append(0, support + 1)
         return [(points, np.arange(len(at)), objective.moments.gram[np.ix_(at, at)])]
-    served, used = [points], [np.arange(len(theta))]
+    served = [points]
+    used = [np.arange(len(theta))]
     if not objective.loss.is_quadratic:
         served = list(points[:, None])
         used = [np.append(0, 1 + np.flatnonzero(theta[1:, :, k].any(axis=1))) for k in points]
@@ -141,11 +147,13 @@ def summed_hessians(
 def gather_estimates(full: FullFit, points: Indices, update: str, out: Estimates) -> None:
     """Bring every row's estimates at `points` here."""
     for group in groups(full, points):
-        start, everywhere = 0, np.arange(len(group))
+        start = 0
+        everywhere = np.arange(len(group))
         job = newton_in_strips(full.at(group), everywhere, update, _whole, join).as_pass()
         for part in design_of(full.objective).run(job, full.loss):
             rows = slice(start, start := start + len(part.leverage))
-            out.shifts[rows, :, group], out.leverage[rows, group] = part.shifts, part.leverage
+            out.shifts[rows, :, group] = part.shifts
+            out.leverage[rows, group] = part.leverage
 
 
 def _whole(full: FullFit, estimates: Estimates) -> list[Estimates]:

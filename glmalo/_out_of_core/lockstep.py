@@ -74,7 +74,8 @@ class _Follower:
                 continue
             if isinstance(news, BaseException):
                 raise news
-            self.waiting, self.is_done = news, news is None
+            self.waiting = news
+            self.is_done = news is None
 
     def cancel(self) -> None:
         self.is_cancelled = True

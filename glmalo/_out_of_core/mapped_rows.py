@@ -43,7 +43,8 @@ class MappedRows(RowStream):
 
     def __init__(self, values: Array, name: str, thresholds: Thresholds) -> None:
         super().__init__(name, (values.shape[0], values.shape[1]), thresholds)
-        self.values, self.file_size = np.asarray(values), _file_size(values)
+        self.values = np.asarray(values)
+        self.file_size = _file_size(values)
         self.require_whole_file()
         refuse_missing_genotypes(self.values, name)
 

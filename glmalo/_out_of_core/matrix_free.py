@@ -49,8 +49,11 @@ class Pipeline:
     def __init__(
         self, objective: Objective, lambdas: Floats, tolerances: Floats, start: Floats
     ) -> None:
-        self.objective, self.lambdas, self.tolerances = objective, lambdas, tolerances
-        self.terms, self.penalty = objective.penalty.terms, objective.penalty.kernel()
+        self.objective = objective
+        self.lambdas = lambdas
+        self.tolerances = tolerances
+        self.terms = objective.penalty.terms
+        self.penalty = objective.penalty.kernel()
         self.usable = objective.penalty.usable
         self.points: dict[int, _Point] = {}
         self.diagonal = np.ones(start.shape)  # each column's latest
@@ -66,7 +69,8 @@ class Pipeline:
         settles = self.objective.loss.family.couples_outputs
         search = QuasiNewton(self.penalty, terms, self.lambdas[place], start, settles)
         search.diagonal = self.diagonal[working]
-        self.points[place], self.newest = _Point(self.tolerances[place], columns, search), place
+        self.points[place] = _Point(self.tolerances[place], columns, search)
+        self.newest = place
         return self.points[place]
 
     def solve(self, place: int, most_steps: int) -> Solved:
@@ -102,7 +106,8 @@ class Pipeline:
         is_working = np.zeros(len(self.usable), dtype=bool)
         for point in points:
             is_working[point.columns] = True
-        columns, numbers = np.flatnonzero(is_working), is_working.cumsum()
+        columns = np.flatnonzero(is_working)
+        numbers = is_working.cumsum()
         places = [np.append(0, numbers[point.columns]) for point in points]
         theta = np.zeros((len(columns) + 1, len(points), self.objective.loss.outputs))
         for k, point in enumerate(points):
@@ -111,7 +116,8 @@ class Pipeline:
         curved = [k for k, point in enumerate(points) if point.steps >= point.next_diagonal]
         found = Products(columns, theta, checks, curved).run(self.objective, self.watched)
         for k, point in enumerate(points):
-            search, point.steps = point.search, point.steps + 1
+            search = point.search
+            point.steps = point.steps + 1
             rounding = 1e-13 * (abs(search.loss if point.steps > 1 else 0) + found.magnitude)
             if (
                 search.learn(found.losses[k], found.gradients[places[k], k], rounding)
@@ -121,7 +127,8 @@ class Pipeline:
             if point.wants_check:
                 self.check(point, found.whole[checks.index(k)])
             elif search.violation <= point.tolerance or search.has_stalled:
-                point.wants_check, search.trial = True, search.theta
+                point.wants_check = True
+                search.trial = search.theta
             if not (point.wants_check or point.is_done):
                 search.propose()
 
@@ -134,8 +141,10 @@ class Pipeline:
 
     def check(self, point: _Point, gradient: Floats) -> None:
         """End it, or else choose its working columns anew."""
-        search, theta = point.search, self.coefficients(point)
-        point.wants_check, lambda_ = False, search.lambda_
+        search = point.search
+        theta = self.coefficients(point)
+        point.wants_check = False
+        lambda_ = search.lambda_
         point.violation = self.penalty.violation_at(self.terms, theta, gradient, lambda_)
         if (
             point.violation <= point.tolerance
@@ -151,5 +160,6 @@ class Pipeline:
         columns = strongest(ranks, costs.WORKING_SCORE, most)
         source = np.full(len(self.terms), -1)
         source[np.append(-1, point.columns)] = np.arange(len(point.columns) + 1)
-        point.columns, working = columns, np.append(-1, columns)
+        point.columns = columns
+        working = np.append(-1, columns)
         search.move(self.terms[working], source[working], gradient[working], self.diagonal[working])

@@ -118,7 +118,7 @@ class RowStream(ABC):
         return data
 
     def derive(self, function: Callable[..., Any], *data: Any) -> Any:
-        """Spread `function` of `data`, which may have been spread already."""
+        """DistributedRows `function` of `data`, which may have been spread already."""
         return self.spread(function(*data))
 
     def run(self, job: Pass[Part], runtime: Runtime, spread: Any = None) -> Part:

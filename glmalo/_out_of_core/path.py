@@ -66,7 +66,8 @@ def solve_unpenalised(
     objective: Objective, start: Floats, tolerance: float
 ) -> tuple[Floats, float]:
     """The coefficients at lambda = 0, and their violation."""
-    rounds, point = _open_rounds(objective), Subproblem(0, tolerance, guess=start)
+    rounds = _open_rounds(objective)
+    point = Subproblem(0, tolerance, guess=start)
     if rounds.usable_count and not rounds.most_order:
         pipeline = Pipeline(objective, np.zeros(1), np.array([tolerance]), start)
         solved = pipeline.solve(0, objective.options.maxit)
@@ -91,7 +92,8 @@ class Window:
             replace(objective, penalty=objective.penalty.weighted(solver.posed_weights))
         )
         if self.warm and rounds.usable[self.warm.columns].all():
-            rounds.columns, rounds.anchors = self.warm.columns, list(self.warm.anchors)
+            rounds.columns = self.warm.columns
+            rounds.anchors = list(self.warm.anchors)
         self.rounds = rounds
         self.next_place = 0
         self.solved: dict[int, State] = {}  # at the last few places
@@ -99,7 +101,7 @@ class Window:
         self.pipeline: Pipeline | None = None
         theta = solver.null_theta.copy("K")
         if rounds.block > 1:  # it may solve a point as it stands
-            rounds.penalty.settle_in_place(rounds.terms, theta)
+            rounds.penalty.centre_classes_in_place(rounds.terms, theta)
         null = theta, solver.null_gradient, solver.null_loss
         self.deepest = rounds.state(rounds.terms, *null, 0.0, np.empty(0))
 
@@ -132,7 +134,8 @@ class Window:
 
     def review(self, path: ScaledPath) -> bool:
         """Products with x can stand in for a Hessian that is too large, or for Cox's rough one."""
-        x, options = storage_of(self.solver.posed), self.solver.posed.options
+        x = storage_of(self.solver.posed)
+        options = self.solver.posed.options
         if path.ending in ("crowded", "stalled") and x.is_local:
             return True
         # Under other penalties, a fold must not learn from the full fit.
@@ -145,7 +148,8 @@ class Window:
     def solve(self, place: int) -> tuple[str, Floats, float, float]:
         """The ending is "crowded" if the active columns outgrow a Hessian, and it is needed."""
         self.points = {k: point for k, point in self.points.items() if k >= place}
-        queue, rounds = list(self.points.values()), self.rounds
+        queue = list(self.points.values())
+        rounds = self.rounds
         point = self.points[place]
         most = self.solver.objective.options.maxit - self.passes
         if point.lambda_ >= self.solver.null_lambda:
@@ -162,7 +166,8 @@ class Window:
             ending = "maxit" if point.is_open else "complete"
         except TooManyColumns:
             if _can_go_matrix_free(rounds.objective):
-                rounds.most_order, rounds.anchors = 0, []
+                rounds.most_order = 0
+                rounds.anchors = []
                 self.points = {
                     k: Subproblem(own.lambda_, own.tolerance) for k, own in self.points.items()
                 }
@@ -189,7 +194,10 @@ class Window:
 
     def open_points(self, queue: list[Subproblem]) -> list[Subproblem]:
         """As far as memory allows, and as the path seems likely to go."""
-        deepest, beyond, losses, points = self.deepest, 0, [], list[Subproblem]()
+        deepest = self.deepest
+        beyond = 0
+        losses = []
+        points = list[Subproblem]()
         # Which local minimum a point reaches depends on the solution before it.
         for point in queue[: self.rounds.capacity if self.rounds.penalty.convex else 1]:
             if not point.steps:
@@ -207,21 +215,26 @@ class Window:
 
     def guess(self, lambda_: float) -> Floats | None:
         """The warm start's solution at this lambda, made feasible."""
-        warm, rounds = self.warm, self.rounds
+        warm = self.warm
+        rounds = self.rounds
         if warm is None or len(warm.lambdas) < 2 or lambda_ < 0.9 * warm.lambdas[-1]:
             return None
         path = Coefficients(warm.path.support, warm.path.theta[:-1], warm.path.theta[-1])
         at = interpolate(path, np.minimum(warm.lambdas, 2 * warm.lambdas[1]), np.array([lambda_]))
         theta = np.zeros((rounds.p + 1, rounds.outputs))
-        theta[at.support], theta[-1] = at.values[..., 0], at.intercept[:, 0]
+        theta[at.support] = at.values[..., 0]
+        theta[-1] = at.intercept[:, 0]
         return np.clip(theta, *rounds.objective.penalty.bounds())
 
     def share_states(self, queue: list[Subproblem]) -> None:
         """A state holds for any lambda, so a point whose step failed can take its neighbour's."""
         for before, point in pairwise(queue):
-            own, other = point.state, before.state
+            own = point.state
+            other = before.state
             if point.reach == 1 or own is None or other is None:
                 continue
             if other.objective(point.lambda_) < own.objective(point.lambda_):
-                point.state, point.previous, point.reach = other, before.previous, 1.0
+                point.state = other
+                point.previous = before.previous
+                point.reach = 1.0
                 point.violation = self.rounds.violation(other, point)

@@ -35,11 +35,13 @@ class Products(NamedTuple):
         """The fingerprint of the `watched` columns stands for all."""
         design, (_, count, outputs) = design_of(objective), self.theta.shape
         centres, scales = (values[:, None] for values in design.scaling[:2])
-        centre, scale = np.vstack([0, centres[self.columns]]), np.vstack([1, scales[self.columns]])
+        centre = np.vstack([0, centres[self.columns]])
+        scale = np.vstack([1, scales[self.columns]])
         raw = self.theta / scale[..., None]
         raw[0] -= np.tensordot(centre[:, 0], raw, 1)
         how: Any = {"width": count * outputs, "whole": objective.loss.family.couples_rows}
-        task, purpose = self._replace(theta=raw).on_band, f"products at {count} points"
+        task = self._replace(theta=raw).on_band
+        purpose = f"products at {count} points"
         job = Pass(purpose, task, columns=watched, recurs=True, **how)
         (losses, magnitude, gradients, powers), whole = design.run(job, objective.loss)
         sums = gradients[0]
@@ -59,7 +61,8 @@ class Products(NamedTuple):
         checked = np.empty((len(band), outputs, len(self.checked)), order="F")
         for rows in band.strips(len(self.columns)):
             loss, (design, places) = band.data[rows], band.design(rows, self.columns)
-            kernel, eta = loss.kernel(), loss.eta(design, places, self.theta.transpose(0, 2, 1))
+            kernel = loss.kernel()
+            eta = loss.eta(design, places, self.theta.transpose(0, 2, 1))
             losses = kernel.losses(eta, slopes := np.empty_like(eta, order="F"))[0]
             checked[rows] = slopes[..., self.checked]
             gradients = design.transposed_product(places, slopes.reshape((len(eta), -1), order="F"))

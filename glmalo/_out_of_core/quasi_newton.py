@@ -61,12 +61,17 @@ class QuasiNewton:
         self, penalty: Penalty, terms: Terms, lambda_: float, start: Floats, settles: bool
     ) -> None:
         """If it `settles`, the outputs are classes, whose common shift the loss ignores."""
-        self.penalty, self.terms, self.lambda_ = penalty, terms, lambda_
+        self.penalty = penalty
+        self.terms = terms
+        self.lambda_ = lambda_
         self.theta = self.trial = start
-        self.gradient, self.diagonal = np.zeros_like(start), np.ones_like(start)
+        self.gradient = np.zeros_like(start)
+        self.diagonal = np.ones_like(start)
         self.loss = self.value = self.violation = self.least_violation = np.inf
         self.secants: deque[Array] = deque(maxlen=costs.SECANTS)
-        self.reach, self.idle_steps, self.settles = 1.0, 0, settles
+        self.reach = 1.0
+        self.idle_steps = 0
+        self.settles = settles
 
     @property
     def has_stalled(self) -> bool:
@@ -75,8 +80,10 @@ class QuasiNewton:
     def learn(self, loss: float, gradient: Floats, rounding: float) -> bool:
         """Move to the trial, unless the objective rose; return whether it did."""
         value = loss + self.penalty.value_at(self.terms, self.trial, self.lambda_)
-        is_finite, gain = np.isfinite(value + gradient.sum()), self.value - value
-        is_step, self.idle_steps = self.trial is not self.theta, self.idle_steps + 1
+        is_finite = np.isfinite(value + gradient.sum())
+        gain = self.value - value
+        is_step = self.trial is not self.theta
+        self.idle_steps = self.idle_steps + 1
         if is_step and is_finite and gain > -abs(self.value):  # a wild one says nothing of here
             pair = np.array([self.trial - self.theta, gradient - self.gradient])
             self.secants.append((pair / (abs(pair).max() or 1)).astype(np.float32))
@@ -85,15 +92,21 @@ class QuasiNewton:
             if self.reach < 0.02:
                 self.secants.clear()
             return False
-        self.theta, self.gradient, self.loss, self.value = self.trial, gradient, loss, value
+        self.theta = self.trial
+        self.gradient = gradient
+        self.loss = loss
+        self.value = value
         self.violation = self.penalty.violation_at(self.terms, self.theta, gradient, self.lambda_)
         if self.violation < 0.9 * self.least_violation or gain > 10 * rounding:
-            self.least_violation, self.idle_steps = min(self.least_violation, self.violation), 0
+            self.least_violation = min(self.least_violation, self.violation)
+            self.idle_steps = 0
         self.reach = min(3 * self.reach, 1.0)
         return True
 
     def propose(self) -> None:
-        terms, theta, lambda_ = self.terms, self.theta, self.lambda_
+        terms = self.terms
+        theta = self.theta
+        lambda_ = self.lambda_
         stiff = (_STIFFNESS * self.diagonal.max(axis=1, keepdims=True)).repeat(theta.shape[1], 1)
         near = self.penalty.step_at(terms, theta, self.gradient, stiff, lambda_)
         face = _Face(Curvature(*self.penalty.curvature_at(terms, near, lambda_, False)))
@@ -102,18 +115,22 @@ class QuasiNewton:
         guess.reshape(-1)[face.places] -= self.reach * self.solve(face, slope)
         self.trial = self.penalty.follow_at(terms, near, guess, lambda_)
         if self.settles:
-            self.penalty.settle_in_place(terms, self.trial)
+            self.penalty.centre_classes_in_place(terms, self.trial)
 
     def solve(self, face: _Face, slope: Floats) -> Floats:
         """The inverse of the estimated Hessian on the face, times `slope`, which is overwritten."""
-        diagonal, gain, used = self.diagonal.take(face.places), 0.0, []
+        diagonal = self.diagonal.take(face.places)
+        gain = 0.0
+        used = []
         for pair in reversed(self.secants):
             step, change = pair.reshape(2, -1).take(face.places, axis=1).astype(float)
             product = step @ change
-            own, other = step @ (step * diagonal), change @ (change / diagonal)
+            own = step @ (step * diagonal)
+            other = change @ (change / diagonal)
             # Much of a step may lie off this face, and its product then says little.
             if product > max(_LEAST_COSINE * (own * other) ** 0.5, 1e-8 * own):
-                gain, change = gain or other / product, change + face.times(step)
+                gain = gain or other / product
+                change = change + face.times(step)
                 product = step @ change
                 used.append((step, change, product, share := step @ slope / product))
                 slope -= share * change
@@ -128,8 +145,11 @@ class QuasiNewton:
         def moved(values: Array) -> Array:
             return values.take(source, axis=-2) * (source[:, None] >= 0)
 
-        self.terms, self.gradient, self.diagonal = terms, gradient, diagonal
+        self.terms = terms
+        self.gradient = gradient
+        self.diagonal = diagonal
         self.theta = self.trial = moved(self.theta) + 0.0
         self.secants = deque(map(moved, self.secants), costs.SECANTS)
         self.violation = self.penalty.violation_at(terms, self.theta, gradient, self.lambda_)
-        self.least_violation, self.idle_steps = self.violation, 0
+        self.least_violation = self.violation
+        self.idle_steps = 0

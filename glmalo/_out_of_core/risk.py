@@ -44,7 +44,8 @@ class _Summary(NamedTuple):
     def of(cls, how: Method, skipped: Mask, full: FullFit, estimates: Estimates) -> "_Summary":
         key = how.key
         _fill_skipped(full.lambdas, skipped, estimates)
-        smooth, weights = RowLosses.smooth(full, key), full.loss.response.weights
+        smooth = RowLosses.smooth(full, key)
+        weights = full.loss.response.weights
         values = _losses(smooth, estimates)
         scored = values if smooth.key == key else _losses(RowLosses(full, key), estimates)
         effects = Effects.of(smooth, estimates.shifts, estimates.leverage)
@@ -103,7 +104,8 @@ def summed_risk(full: FullFit, how: Method) -> LeftOutRisk | None:
     errors = np.empty(length)
     even = even_bias(full, restandardises=method == "auto")
     infinite_row = np.empty(length, dtype=np.intp)
-    design, lazy = design_of(full.objective), list[Any]()
+    design = design_of(full.objective)
+    lazy = list[Any]()
     tables: list[Floats] = []
     deviations: list[Floats] = []
     for group in groups(full, np.flatnonzero(~plan.skipped)):

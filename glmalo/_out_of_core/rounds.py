@@ -18,7 +18,8 @@ from .design import design_of
 from .subproblem import State, Subproblem
 from .survey import Survey
 
-_PASSES_PER_STEP, _FEW_COLUMNS = 2000, 400
+_PASSES_PER_STEP = 2000
+_FEW_COLUMNS = 400
 
 
 class TooManyColumns(Exception):
@@ -29,9 +30,13 @@ class Rounds:
     """The terms of the objective's penalty must have their weights."""
 
     def __init__(self, objective: Objective) -> None:
-        penalty, self.objective, self.p = objective.penalty, objective, objective.x.shape[1]
-        self.terms, self.penalty = penalty.terms, penalty.kernel()
-        self.outputs, self.block = objective.loss.outputs, objective.loss.hessian_rows
+        penalty = objective.penalty
+        self.objective = objective
+        self.p = objective.x.shape[1]
+        self.terms = penalty.terms
+        self.penalty = penalty.kernel()
+        self.outputs = objective.loss.outputs
+        self.block = objective.loss.hessian_rows
         self.usable = penalty.usable
         self.usable_count = int(self.usable.sum())
         self.columns: Indices = np.empty(0, dtype=np.intp)  # the working ones
@@ -62,7 +67,8 @@ class Rounds:
 
     def propose(self, points: list[Subproblem]) -> list[Floats]:
         """Where each point wants to go. Once new points crowd the columns, the rest must wait."""
-        working, proposals = self.working, []
+        working = self.working
+        proposals = []
         stepping = [point.state.theta[working] for point in points if point.state is not None]
         anchors = iter(nearest(self.anchors, stepping) if self.anchors and stepping else ())
         for k, point in enumerate(points):
@@ -79,7 +85,9 @@ class Rounds:
         return proposals
 
     def step(self, point: Subproblem, anchor: Anchor, start: Floats) -> Floats:
-        state, last, working = point.state, point.previous, self.working
+        state = point.state
+        last = point.previous
+        working = self.working
         terms = self.terms
         assert state is not None
         is_exact = point.left_out is None and (
@@ -90,12 +98,16 @@ class Rounds:
             for theta in start, state.theta, (last or state).theta:
                 near |= self.objective.penalty.in_use(theta)[working]
             if near.mean() < 0.6:
-                rows, working = np.flatnonzero(near.repeat(self.block)), working[near]
+                rows = np.flatnonzero(near.repeat(self.block))
+                working = working[near]
                 anchor = anchor._replace(hessian=anchor.hessian.T[np.ix_(rows, rows)].T)
-        theta, gradient, secant = state.theta[working], state.gradient[working], None
+        theta = state.theta[working]
+        gradient = state.gradient[working]
+        secant = None
         if last is not None and not is_exact:
             secant = theta - last.theta[working], gradient - last.gradient[working]
-        hessian, tolerance = estimate(anchor, state.trace, secant), 0.3 * point.tolerance
+        hessian = estimate(anchor, state.trace, secant)
+        tolerance = 0.3 * point.tolerance
         if not self.objective.loss.is_quadratic or self.lacks_columns(point):
             # The model's own error will outweigh this.
             violation = min(self.violation(state, point), 0.1)
@@ -105,7 +117,9 @@ class Rounds:
             hessian[np.diag_indices_from(hessian)] += min(point.damping, state.trace)
         reach = point.reach
         if not self.penalty.convex:  # the way to a far minimum may start uphill, so find a near one
-            hessian, reach, start = hessian / reach, 1, state.theta
+            hessian = hessian / reach
+            reach = 1
+            start = state.theta
         model = GramLoss(hessian, times(hessian, theta) - gradient, 0, self.objective.runtime)
         goal = point.lambda_, tolerance, _PASSES_PER_STEP
         solved, passes = solve_point(model, self.penalty, terms[working], start[working], *goal)
@@ -116,7 +130,7 @@ class Rounds:
         if share < 1:
             proposal[working] = theta + share * (solved - theta)
         if self.block > 1:
-            self.penalty.settle_in_place(terms, proposal)
+            self.penalty.centre_classes_in_place(terms, proposal)
         return proposal
 
     def plausible_share(self, point: Subproblem, proposal: Floats) -> float:
@@ -124,7 +138,8 @@ class Rounds:
 
         The objective cannot fall below 0, and a Newton step gains half of what its slope promises.
         """
-        state, lambda_ = point.state, point.lambda_
+        state = point.state
+        lambda_ = point.lambda_
         assert state is not None
         promised = -np.vdot(state.gradient, proposal - state.theta)
         most = 4 * state.objective(lambda_)
@@ -133,9 +148,11 @@ class Rounds:
     def run(self, points: list[Subproblem]) -> None:
         """One round, for as many of `points` as can take a step."""
         proposals = self.propose(points)
-        waiting, points = points[len(proposals) :], points[: len(proposals)]
+        waiting = points[len(proposals) :]
+        points = points[: len(proposals)]
         lacking = [self.lacks_columns(point) for point in points]
-        metric, old_working = self.anchors[-1].hessian if self.anchors else None, self.working
+        metric = self.anchors[-1].hessian if self.anchors else None
+        old_working = self.working
         self.choose_columns(points, proposals, waiting)
         chosen = [len(points) // 2]
         if metric is not None:
@@ -175,7 +192,8 @@ class Rounds:
 
     def rounding(self, point: Subproblem, magnitude: float) -> float:
         """Of the objective: that of its sum, and that of eta, whose terms may all but cancel."""
-        state, columns = point.state, self.columns
+        state = point.state
+        columns = self.columns
         if state is None:
             return 1e-12 * magnitude
         sizes = cancellation(self.objective.scaling, columns)
@@ -218,8 +236,10 @@ class Rounds:
             if point.state is not None:
                 used |= self.objective.penalty.in_use(point.state.theta)[:-1]
                 np.maximum(scores, self.scores(point), out=scores)
-        outside, count = np.ones(self.p, dtype=bool), int(used.sum())
-        outside[self.columns], most = False, self.most_order // self.block - 1
+        outside = np.ones(self.p, dtype=bool)
+        count = int(used.sum())
+        outside[self.columns] = False
+        most = self.most_order // self.block - 1
         lacking = (outside & (used | (scores > 1))).any()
         if not lacking and len(self.columns) >= min(max(1.5 * count, 1), most, self.usable_count):
             return
@@ -229,7 +249,8 @@ class Rounds:
         wanted = int(min(self.usable_count if 2 * wanted > self.usable_count else wanted, most))
         ranks = np.where(used, np.inf, np.minimum(scores, 1e300))
         ranks -= 1e-9 * self.terms["block"][:-1] / self.p  # no ties, but within a block
-        self.columns, self.anchors = strongest(np.where(self.usable, ranks, -2), -1, wanted), []
+        self.columns = strongest(np.where(self.usable, ranks, -2), -1, wanted)
+        self.anchors = []
 
     def choose_anchors(
         self, points: list[Subproblem], thetas: list[Floats], metric: Floats

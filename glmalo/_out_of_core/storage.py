@@ -35,7 +35,10 @@ class Streamed(Storage):
     goes_matrix_free = False  # once a Hessian would be too large to send
 
     def __init__(self, values: Features, rows: RowStream) -> None:
-        self.values, self.rows, self.name, self.shape = values, rows, rows.name, rows.shape
+        self.values = values
+        self.rows = rows
+        self.name = rows.name
+        self.shape = rows.shape
         self.thresholds = rows.thresholds
 
     @property

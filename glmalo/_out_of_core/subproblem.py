@@ -59,9 +59,11 @@ class Subproblem:
     def offer(self, state: State, violation: float, rounding: float) -> None:
         """Move to the result of a step, unless the objective rose; then the next one is shorter."""
         before = np.inf if self.state is None else self.state.objective(self.lambda_)
-        gain, self.steps = before - state.objective(self.lambda_), self.steps + 1
+        gain = before - state.objective(self.lambda_)
+        self.steps = self.steps + 1
         if self.state is not None and not (gain >= -rounding and np.isfinite(violation)):
-            self.reach, self.slow = self.reach / 4, True
+            self.reach = self.reach / 4
+            self.slow = True
             self._idle_rounds += self.reach < 1e-6
             # The model lacked at least this much curvature along the step.
             squared_length = np.square(state.theta - self.state.theta).sum()
@@ -72,6 +74,8 @@ class Subproblem:
         progressed = violation < 0.9 * self._least_violation or gain > 10 * rounding
         self._idle_rounds = 0 if progressed else self._idle_rounds + 1
         self._least_violation = min(self._least_violation, violation)
-        self.previous, self.state, self.violation = self.state, state, violation
+        self.previous = self.state
+        self.state = state
+        self.violation = violation
         self.reach = min(4 * self.reach, 1.0)
         self.damping /= 8

@@ -38,11 +38,13 @@ class Survey:
     wanted: Indices | None = None  # the columns that get a gradient, if not all
 
     def run(self, objective: Objective) -> Findings:
-        design, couples_rows = design_of(objective), objective.loss.family.couples_rows
+        design = design_of(objective)
+        couples_rows = objective.loss.family.couples_rows
         if couples_rows and objective.x.is_local:  # on Dask, a chunk has whole strata
             return self._with_coupled_rows(objective, design)
         purpose = f"{'Hessians' if self.exact else 'steps'} at {self.theta.shape[1]} points"
-        task, read = _Task(self, design.scaling).run, self.columns if self.exact else self.wanted
+        task = _Task(self, design.scaling).run
+        read = self.columns if self.exact else self.wanted
         how: Any = {"reads_x": read is None or read.size > 0, "whole": couples_rows}
         job = Pass(purpose, task, width=self.theta[0].size, columns=read, **how)
         found = Findings(*design.run(job, objective.loss))
@@ -55,7 +57,8 @@ class Survey:
     def _with_coupled_rows(self, objective: Objective, design: StreamedDesign) -> Findings:
         """Cox's loss needs all of eta, and so a pass on either side of it. For a Hessian it gives
         the diagonal part of the curvature; the rest is nearly of rank one, which BFGS supplies."""
-        columns, kernel = np.append(design.p, self.columns), objective.loss.kernel()
+        columns = np.append(design.p, self.columns)
+        kernel = objective.loss.kernel()
         eta = objective.loss.eta(design, columns, self.theta.transpose(0, 2, 1))[:, 0]
         hessians = [
             design.weighted_gram(columns[used], kernel.derivatives(eta[:, point])[2][:, 0])
@@ -77,7 +80,8 @@ class _Task(NamedTuple):
     def run(self, band: Band) -> list:
         survey, (_, count, outputs) = self.survey, self.survey.theta.shape
         slopes = np.empty((len(band), outputs, count), order="F")
-        sums, magnitude = np.zeros((2, count)), 0.0
+        sums = np.zeros((2, count))
+        magnitude = 0.0
         left_out = [np.zeros((len(rows), outputs)) for rows in survey.left_out or [()] * count]
         hessians: list = [0.0] * len(survey.anchors)
         for rows in band.strips(len(survey.columns), square=bool(survey.anchors)):
@@ -116,7 +120,8 @@ class _Task(NamedTuple):
     def gradients(self, band: Band, slopes: Floats) -> Floats:
         if self.survey.exact:
             return np.empty(0)
-        flat, wanted = slopes.reshape((len(band), -1), order="F"), self.survey.wanted
+        flat = slopes.reshape((len(band), -1), order="F")
+        wanted = self.survey.wanted
         wanted = np.arange(band.values.shape[1]) if wanted is None else wanted
         products = band.transposed_product(wanted, flat, self.scaling)
         return np.vstack([products, flat.sum(axis=0)]).reshape(-1, *self.survey.theta.shape[1:])

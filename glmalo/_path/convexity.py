@@ -25,22 +25,27 @@ def convex_points(objective: Objective, path: ScaledPath, lambdas: Floats) -> in
     def is_lost(point: int) -> bool:
         return not _is_convex(objective, path, point, lambdas[point])
 
-    known, reach = 0, 1
+    known = 0
+    reach = 1
     while not is_lost(reach - 1):  # the early points are the cheap ones
         if reach == len(lambdas):
             return reach
-        known, reach = reach, min(4 * reach, len(lambdas))
+        known = reach
+        reach = min(4 * reach, len(lambdas))
     return bisect_left(range(reach - 1), True, known, key=is_lost)
 
 
 def _is_convex(objective: Objective, path: ScaledPath, point: int, lambda_: float) -> bool:
-    loss, penalty, theta = objective.loss, objective.penalty, np.roll(path.theta[..., point], 1, 0)
+    loss = objective.loss
+    penalty = objective.penalty
+    theta = np.roll(path.theta[..., point], 1, 0)
     moving = np.roll(path.theta[..., : point + 2].any(axis=2), 1, axis=0)
     moving[0] = loss.fits_intercept
     used = np.append(0, 1 + np.flatnonzero(moving[1:].any(axis=1)))
     if len(used) * loss.hessian_rows > objective.x.thresholds.most_factorised:
         return False
-    columns, moving = np.append(objective.design.p, path.support)[used], moving[used]
+    columns = np.append(objective.design.p, path.support)[used]
+    moving = moving[used]
     terms = penalty.terms.take(columns)
     kinks = np.count_nonzero([terms["l1"], terms["group_l1"]], axis=0)
     ridge = np.nan_to_num(lambda_, posinf=0) * terms["l2"]

@@ -26,7 +26,7 @@ def open_walk(objective: Objective) -> Walk:
 def advanced(walk: Walk, goal: Goal) -> Solution:
     """Up to the goal, without any last points that have no solution, and relaxed if asked."""
     objective = walk.objective
-    solution = walk.reach(goal).until(goal.least_lambda)
+    solution = walk.advance_to(goal).until(goal.least_lambda)
     if solution.lambdas[-1] == 0:
         solution = _without_separated_points(objective, solution)
     if not objective.options.relax:
@@ -73,7 +73,8 @@ def warn_of_refits(refits: Solution) -> None:
 
 
 def warn_if_cut_short(ending: str, count: int, objective: Objective, where: str = "") -> None:
-    options, p = objective.options, objective.design.p
+    options = objective.options
+    p = objective.design.p
     causes = {
         "maxit": f"maxit={options.maxit} passes were not enough",
         "pmax": f"more than pmax={options.most_ever_active(p)} variables entered",

@@ -27,7 +27,8 @@ def kkt_tolerance(thresh: float) -> float:
 
 def least_ratio(objective: Objective) -> float:
     """The default grid's last lambda over its first."""
-    ratio, loss = objective.options.lambda_min_ratio, objective.loss
+    ratio = objective.options.lambda_min_ratio
+    loss = objective.loss
     if ratio is None:
         ratio = 0.01 if loss.nobs < objective.x.shape[1] else 1e-4
         if objective.penalty.adaptive_weights is not None:  # lambda then goes with a size squared
@@ -77,7 +78,8 @@ def plan(
     wanted = np.ones(len(lambdas), dtype=bool)
     if bridges.size:
         places = np.searchsorted(-lambdas, -bridges)
-        lambdas, wanted = np.insert(lambdas, places, bridges), np.insert(wanted, places, False)
+        lambdas = np.insert(lambdas, places, bridges)
+        wanted = np.insert(wanted, places, False)
     # Far down the path a violation must also be small beside lambda, or the active set and the
     # gain in deviance would be noise.
     depth = lambdas / lambda_max if lambda_max > 0 else np.zeros(len(lambdas))

@@ -52,7 +52,9 @@ def with_centred_factors(
     objective: Objective, candidates: list[Indices], solution: Solution
 ) -> Coefficients:
     """`candidates` are the objective's `factors`."""
-    loss, path, lambdas = objective.loss, solution.coefficients, solution.lambdas
+    loss = objective.loss
+    path = solution.coefficients
+    lambdas = solution.lambdas
     if not candidates:
         return path
     may_move = objective.penalty.usable.copy()

@@ -105,7 +105,8 @@ class Outlook:
 
     @cached_property
     def _takes_hessian(self) -> bool:
-        x, loss = self.objective.x, self.objective.loss
+        x = self.objective.x
+        loss = self.objective.loss
         size = len(self._columns)
         order = size * loss.hessian_rows
         if self._is_wide or order > x.thresholds.most_factorised:
@@ -149,7 +150,8 @@ class Outlook:
 
 def leaves_little(solution: Solution) -> bool:
     """Whether the last point is as good as the unpenalised fit, and so as any between them."""
-    lambdas, left = solution.lambdas, 1 - solution.dev_ratio
+    lambdas = solution.lambdas
+    left = 1 - solution.dev_ratio
     if not 0 < lambdas[-1] < np.inf:
         return bool(lambdas[-1] == 0)
     if len(lambdas) > 1 and not last_step_promises_little(lambdas, left):

@@ -39,13 +39,16 @@ class Rotation(NamedTuple):
         decompose = partial(np.linalg.eigh, _row_products(objective))
         squares, basis = interruptible(decompose, objective.runtime)
         kept = squares > 1e-14 * squares[-1]
-        squares, basis, free = squares[kept], basis[:, kept], len(penalty.unpenalised)
+        squares = squares[kept]
+        basis = basis[:, kept]
+        free = len(penalty.unpenalised)
         columns = [objective.design.product(penalty.unpenalised, np.eye(free))] if free else []
         x = Dense(
             np.asfortranarray(np.hstack([*columns, basis * n**0.5])),
             thresholds=objective.x.thresholds,
         )
-        design, ones = x.design(objective.runtime), np.ones(x.shape[1])
+        design = x.design(objective.runtime)
+        ones = np.ones(x.shape[1])
         design.standardise(0 * ones, ones)
         penalty = penalty.on(penalty.columns[1 : 1 + x.shape[1]])
         penalty.terms["l2"][free:-1] = n / squares
@@ -55,7 +58,9 @@ class Rotation(NamedTuple):
 
     def walk(self, solver: PathSolver, steps: Schedule) -> tuple[ScaledPath, ScaledPath] | None:
         """The rotated solutions and the real ones; None if those miss their tolerance."""
-        design, penalty, own = solver.objective.design, solver.objective.penalty, self.objective
+        design = solver.objective.design
+        penalty = solver.objective.penalty
+        own = self.objective
         # A column of unit variance has a component of about 1 / sqrt(n) on each column of U.
         tight = PathSolver(own)
         tight.null_lambda = np.inf
@@ -66,9 +71,11 @@ class Rotation(NamedTuple):
         if rotated.ending in ("maxit", "stalled"):
             return None
         phi = rotated.on(np.arange(own.design.p)).theta.reshape(own.design.p + 1, outputs * length)
-        support, free = np.sort(penalty.columns[1:]), len(penalty.unpenalised)
+        support = np.sort(penalty.columns[1:])
+        free = len(penalty.unpenalised)
         theta = np.empty((len(support) + 1, outputs * length))
-        theta[-1], theta[np.searchsorted(support, penalty.unpenalised)] = phi[-1], phi[:free]
+        theta[-1] = phi[-1]
+        theta[np.searchsorted(support, penalty.unpenalised)] = phi[:free]
         rows = np.asfortranarray(self.back @ phi[free:-1])
         for columns in np.array_split(penalty.penalised, len(penalty.penalised) // 4096 + 1):
             block = design.transposed_product(columns, rows) / penalty.terms["l2"][columns, None]
@@ -91,7 +98,8 @@ def _row_products_pay(x: Storage) -> bool:
 
 
 def _row_products(objective: Objective) -> Floats:
-    design, penalty = objective.design, objective.penalty
+    design = objective.design
+    penalty = objective.penalty
     total = np.zeros((design.n, design.n))
     for columns in column_panels(design, penalty.penalised):
         values, offsets = design.standardised_columns(columns)
@@ -104,13 +112,18 @@ def _row_products(objective: Objective) -> Floats:
 
 def _violations(solver: PathSolver, path: ScaledPath, lambdas: Floats) -> Floats:
     """The KKT violations on the real columns, since the decomposition drops tiny directions."""
-    design, loss, penalty = solver.objective.design, solver.objective.loss, solver.objective.penalty
+    design = solver.objective.design
+    loss = solver.objective.loss
+    penalty = solver.objective.penalty
     eta = loss.eta(design, np.append(design.p, path.support), np.roll(path.theta, 1, axis=0))
     loss.kernel().losses(eta, slopes := np.empty_like(eta))
     gradients = design.transposed_product(path.support, slopes.reshape((len(eta), -1), order="F"))
-    terms, kernel = penalty.weighted(solver.weights).terms[path.support], penalty.kernel()
-    kkt, outputs = path.kkt / 4, loss.outputs
+    terms = penalty.weighted(solver.weights).terms[path.support]
+    kernel = penalty.kernel()
+    kkt = path.kkt / 4
+    outputs = loss.outputs
     for k in np.flatnonzero(np.isfinite(lambdas)):  # the null model stands for an infinite lambda
-        theta, gradient = path.theta[:-1, :, k], gradients[:, k * outputs : (k + 1) * outputs]
+        theta = path.theta[:-1, :, k]
+        gradient = gradients[:, k * outputs : (k + 1) * outputs]
         kkt[k] = max(kkt[k], kernel.violation_at(terms, theta.copy(), gradient.copy(), lambdas[k]))
     return kkt

@@ -51,7 +51,8 @@ def last_point(
     """
     limit = objective.options.max_size
     assert limit is not None
-    upper, model = within.lambdas[-1], variables(objective, within)[-1]
+    upper = within.lambdas[-1]
+    model = variables(objective, within)[-1]
     found = None
     for _ in range(_MOST_ROUNDS):
         if upper <= beyond * (_FINE_RATIO if len(model) == limit else _LEAST_RATIO):
@@ -64,6 +65,7 @@ def last_point(
         count = points_within([model, *models], limit) - 1
         if count:
             found = solution, count - 1
-            upper, model = lambdas[count - 1], models[count - 1]
+            upper = lambdas[count - 1]
+            model = models[count - 1]
         beyond = lambdas[count]
     return found

@@ -50,8 +50,10 @@ class Solution:
     @classmethod
     def of(cls, solver: PathSolver, lambdas: Floats, path: ScaledPath) -> "Solution":
         """`path` may have ended before `lambdas` do."""
-        objective, lambdas = solver.objective, lambdas[: len(path.losses)].copy()
-        coefficients, empty = _unscaled(objective, path.support, path.theta), solver.empty_loss
+        objective = solver.objective
+        lambdas = lambdas[: len(path.losses)].copy()
+        coefficients = _unscaled(objective, path.support, path.theta)
+        empty = solver.empty_loss
         deviances = 1 - path.losses / empty, objective.loss.null_deviance(empty)
         scaled = Scaled(objective, path, lambdas, solver.weights, solver.lambda_max)
         return cls(lambdas, coefficients, *deviances, path.kkt, path.passes, path.ending, scaled)
@@ -88,7 +90,9 @@ def points_to_reach(lambdas: Floats, least_lambda: float) -> int:
 
 
 def _unscaled(objective: Objective, support: Indices, theta: Floats) -> Coefficients:
-    scaling, loss, penalty = objective.scaling, objective.loss, objective.penalty
+    scaling = objective.scaling
+    loss = objective.loss
+    penalty = objective.penalty
     unit = loss.scale[:, None]
     values = theta[:-1] * (unit / scaling.scale[support, None, None])
     for bounds, limits in zip(penalty.bounds(support), penalty.limits, strict=True):

@@ -37,7 +37,8 @@ class ScaledPath(NamedTuple):
         support = np.unique(np.concatenate([path.support for path in paths]))
         parts = [path.on(support).theta for path in paths]
         losses, kkt = np.concatenate([(path.losses, path.kkt) for path in paths], axis=1)
-        ending, passes = paths[-1].ending, paths[-1].passes
+        ending = paths[-1].ending
+        passes = paths[-1].passes
         first = next((path for path in paths if len(path.losses)), paths[0])
         return cls(support, np.dstack(parts), losses, kkt, ending, passes, first.basis)
 
@@ -66,11 +67,13 @@ class ScaledPath(NamedTuple):
         """The same solutions, as coefficients of the columns of `basis.objective`."""
         assert self.basis is not None
         path = self.on(np.union1d(self.support, self.basis.columns))
-        theta, rows = path.theta.copy(), path.support.searchsorted(self.basis.columns)
+        theta = path.theta.copy()
+        rows = path.support.searchsorted(self.basis.columns)
         rank = len(self.basis.kept)
         theta[rows[:rank]] = np.tensordot(self.basis.expansion, theta[rows], 1)
         dependent = rows[rank:]
-        support, theta = np.delete(path.support, dependent), np.delete(theta, dependent, axis=0)
+        support = np.delete(path.support, dependent)
+        theta = np.delete(theta, dependent, axis=0)
         return path._replace(support=support, theta=theta, basis=None)
 
 
@@ -95,7 +98,8 @@ class PathSolver:
     """
 
     def __init__(self, objective: Objective, basis: Basis | None = None) -> None:
-        self.objective, self.basis = objective, basis
+        self.objective = objective
+        self.basis = basis
         self.ends_by_fit = True  # by R's rules for a small gain and a saturated fit
         self.most_ever_active = objective.options.most_ever_active(objective.design.p)
         self.most_columns = objective.design.p
@@ -113,9 +117,12 @@ class PathSolver:
 
     def pose(self, posed: Objective) -> None:
         """Start at the null model of this form of the objective."""
-        options, penalty, self.posed = posed.options, posed.penalty, posed
+        options = posed.options
+        penalty = posed.penalty
+        self.posed = posed
         self.columns = penalty.columns  # the kernel reorders these and their terms
-        self.terms, most = penalty.terms.take(self.columns), min(options.maxit, 2**31 - 1)
+        self.terms = penalty.terms.take(self.columns)
+        most = min(options.maxit, 2**31 - 1)
         tolerance = max(min(1e-4 * kkt_tolerance(options.thresh), 1e-9), ROUNDING)
         found = posed.source.null_model(posed, tolerance)
         absent = posed.design.p, posed.loss.outputs, posed.runtime
@@ -166,7 +173,8 @@ class PathSolver:
     def first_entry(self) -> tuple[float, Floats]:
         """The lambda at which a lasso's first column enters, and the weights of KKT violations."""
         penalty = self.posed.penalty
-        entries, unit = penalty.entries(self.null_gradient), penalty.terms["unit"]
+        entries = penalty.entries(self.null_gradient)
+        unit = penalty.terms["unit"]
         pulls = entries * penalty.strength[penalty.penalised]  # the gradient's size on each column
         if penalty.has_groups:  # there it is a typical size, which none may reach
             order = 2 if self.objective.loss.family.grouped else np.inf
@@ -249,10 +257,11 @@ class PathSolver:
         path.theta[rows] = self.basis.restored(path.theta[rows])
         if self.objective.loss.family.couples_outputs:  # back to the classes' standard shift
             penalty = self.objective.penalty
-            kernel, terms = penalty.kernel(), penalty.terms.take(self.basis.kept)
+            kernel = penalty.kernel()
+            terms = penalty.terms.take(self.basis.kept)
             for point in range(len(path.losses)):
                 theta = np.ascontiguousarray(path.theta[rows, :, point])
-                kernel.settle_in_place(terms, theta)
+                kernel.centre_classes_in_place(terms, theta)
                 path.theta[rows, :, point] = theta
         return path._replace(basis=self.basis)
 
@@ -303,8 +312,10 @@ class PathSolver:
         return ScaledPath(support[:-1], theta, losses, kkt, ending, passes)
 
     def rules(self) -> dict[str, Any]:
-        options, penalty = self.objective.options, self.objective.penalty
-        rule, p = self.objective.loss.family.gain_rule(options.rules), len(penalty.terms) - 1
+        options = self.objective.options
+        penalty = self.objective.penalty
+        rule = self.objective.loss.family.gain_rule(options.rules)
+        p = len(penalty.terms) - 1
         # A limit of 0 can hold the fit still for a while.
         if not (options.rules.fdev and penalty.limits.all()):
             rule = rule._replace(gain=-np.inf)

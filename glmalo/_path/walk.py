@@ -55,7 +55,7 @@ class Walk:
         self._rotation = Rotation.of(objective) if is_penalised else None
         self._has_started = False
 
-    def reach(self, goal: Goal) -> Solution:
+    def advance_to(self, goal: Goal) -> Solution:
         if self._has_started and goal.is_met_by(self.solution):
             return self.solution
         length = min(goal.length, points_to_reach(self.grid, goal.least_lambda))
@@ -68,7 +68,8 @@ class Walk:
 
     def _deepened(self) -> Solution:
         """Go past R's end, if the path has yet to reach a size that it could."""
-        options, penalty = self.objective.options, self.objective.penalty
+        options = self.objective.options
+        penalty = self.objective.penalty
         if options.max_size is None or options.lambda_min_ratio is not None:
             return self.solution
         units = len(np.unique(penalty.terms["block"][penalty.columns[1:]]))
@@ -80,7 +81,7 @@ class Walk:
             is_full = len(sizes.variables(self.objective, solution)[-1]) == options.max_size
             if is_full or is_separated or solution.lambdas[-1] < _DEEPEST * self.grid[0]:
                 break
-            self.reach(Goal(solution.lambdas[-1] / 10, past_end=True))
+            self.advance_to(Goal(solution.lambdas[-1] / 10, past_end=True))
         return self.solution
 
     def admit(self, columns: int) -> Solution:
@@ -188,7 +189,7 @@ class Walk:
 
 def solve_path(objective: Objective) -> Solution:
     """The whole path."""
-    return Walk(objective).reach(Goal())
+    return Walk(objective).advance_to(Goal())
 
 
 def _from_infinity(lambdas: Floats) -> Floats:

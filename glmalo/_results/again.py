@@ -32,7 +32,8 @@ def require_same_response(fit: Any, nulldev: float, purpose: str) -> None:
 def same_call(fit: Any, given: dict[str, Any], purpose: str) -> Problem:
     """The fit's call again, on the data that the user gives anew."""
     options = {**fit._call.options, **data_again(fit, given, purpose)}
-    x, y = options.pop("x"), options.pop("y")
+    x = options.pop("x")
+    y = options.pop("y")
     how = {"least_columns": 1, "earlier": fit._preprocessor, "rows_stay": True}
     problem = read_call(x, y, fit.family, options, "glmnet", **how)
     if problem.x.shape[0] != fit.nobs:

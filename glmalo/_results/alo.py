@@ -12,7 +12,7 @@ from .._input.options import read_lambdas
 from .._model.coefficients import between, interpolation
 from .._support import Floats
 from .held_out import HeldOutFit
-from .tuned import USUAL_CHOICE, JudgedCurve
+from .tuned import JudgedCurve
 
 
 class LeftOutRows(NamedTuple):
@@ -52,7 +52,7 @@ class AloFit(HeldOutFit, JudgedCurve):
 
     loss: Any
 
-    def rows(self, s: ArrayLike = USUAL_CHOICE, gamma: float | str | None = None) -> LeftOutRows:
+    def rows(self, s: ArrayLike = "default", gamma: float | str | None = None) -> LeftOutRows:
         """Give each training row's left-out prediction, loss and leverage at `s`.
 
         This needs ``keep=True``.
@@ -60,6 +60,7 @@ class AloFit(HeldOutFit, JudgedCurve):
         Parameters
         ----------
         s : {"lambda_1se", "lambda_min", "lambda_paired"}, float or array_like
+            The default is "lambda_1se", or the `s` of the estimator that made this result.
             Values are interpolated as in `GlmnetFit.coef`. A scalar drops the last axis.
         gamma : {"gamma_1se", "gamma_min"} or float, optional
             For a relaxed result, one of the values that were tried. By default it goes with `s`.

@@ -343,10 +343,10 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
 
     def plot(
         self,
-        xvar: str = plots.USUAL_AXIS,
+        xvar: str | None = None,
         label: bool = False,
         type_coef: str = "coef",
-        sign_lambda: int = plots.USUAL_SIGN,
+        sign_lambda: int | None = None,
         ax: Any = None,
         *,
         gamma: float = 1,
@@ -356,9 +356,10 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
 
         Parameters
         ----------
-        xvar : {"norm", "lambda", "dev"}
+        xvar : {"norm", "lambda", "dev"}, optional
             Plot against the L1 norm, log lambda, or the share of deviance explained. The default
-            is log lambda where the norm would double back, as it may with unpenalised columns.
+            is the norm, or log lambda where the norm would double back, as it may with
+            unpenalised columns.
         label : bool
             Put the names or indices of the ten largest at the ends of their lines.
         type_coef : {"coef", "2norm"}
@@ -385,7 +386,8 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
         'log λ'
         """
         (path,) = self._at(None, read_gammas(as_number(gamma, "gamma")), False, {})
-        xvar, sign_lambda = (plots.mirrored(self._call, value) for value in (xvar, sign_lambda))
+        if sign_lambda is None:
+            sign_lambda = plots.default_sign(self._call.mirror)
         style = plots.PathStyle(xvar, label, type_coef, sign_lambda, standardize)
         return plots.plot_path(replace(self, _path=path), style, ax)
 
@@ -414,7 +416,8 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
             raise TypeError(f"unexpected keyword argument {next(iter(data))!r} without exact=True")
         if self.relaxed is None and (gammas != 1).any():
             raise ValueError("gamma needs a fit made with relax=True")
-        fit, points = self, self.lambda_ if s is None else read_lambdas(s)
+        fit = self
+        points = self.lambda_ if s is None else read_lambdas(s)
         if exact and not np.isin(points, self.lambda_).all():
             fit = self._refit(points, data)
         elif s is not None:

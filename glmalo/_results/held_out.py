@@ -10,7 +10,7 @@ from .._input.options import read_lambdas
 from .._input.scalars import as_number
 from .._support import Features, Floats
 from .._tuning.intervals import IntervalWidths
-from .tuned import USUAL_CHOICE, TunedFit
+from .tuned import TunedFit
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -20,7 +20,7 @@ class HeldOutFit(TunedFit):
     def predict_interval(
         self,
         newx: Features,
-        s: float | str = USUAL_CHOICE,
+        s: float | str = "default",
         level: float = 0.9,
         newoffset: ArrayLike | None = None,
         *,

@@ -83,10 +83,8 @@ class OneModel:
             as_flag(exponentiate, "exponentiate"),
             as_flag(zeros, "zeros"),
         )
-        terms, tallies = (
-            effects.model_terms(model.predictor.preprocessor),
-            effects.model_tallies(model),
-        )
+        terms = effects.model_terms(model.predictor.preprocessor)
+        tallies = effects.model_tallies(model)
         return tidy_frame(effects.effect_table(model, terms, tallies, request), backend)
 
     def plot_term(

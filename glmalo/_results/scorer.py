@@ -179,7 +179,8 @@ class Scorer(Result):
         """
         predictor = self._model.predictor
         k = self._model.output_position(output)
-        coding, path = predictor.preprocessor, predictor.path
+        coding = predictor.preprocessor
+        path = predictor.path
         x, offset = predictor.read(self._by_name(rows), newoffset)
         if not x.in_memory:
             raise TypeError("contributions need rows in memory")

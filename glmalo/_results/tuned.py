@@ -1,7 +1,7 @@
 """What cross-validation and leave-one-out both return."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,11 +23,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class UsualChoice(str):
-    """As a default of `s`, it gives way to the choice of the estimator that made the result."""
-
-
-USUAL_CHOICE = UsualChoice("lambda_1se")
 _RULES = ("min", "1se", "paired")
 
 
@@ -58,6 +53,7 @@ class ChosenCurve(Curve, Result):
     index: tuple[int, int]
     name: str
     _choice: str | None = field(default=None, repr=False)  # the `s` of the estimator that made it
+    _default_choice: ClassVar[str] = "lambda_1se"  # what s="default" means without an estimator
 
     @property
     def nzero(self) -> Array:
@@ -71,13 +67,13 @@ class ChosenCurve(Curve, Result):
     def lambda_1se(self) -> float:
         return float(self.lambda_[self.index[1]])
 
-    def plot(self, sign_lambda: int = plots.USUAL_SIGN, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, sign_lambda: int | None = None, ax: "Axes | None" = None) -> "Axes":
         """Plot the error and its standard error against log lambda. Needs matplotlib.
 
         Parameters
         ----------
         sign_lambda : {1, -1}
-            By default -1 for a fit that mirrors glmnet 5.0.
+            By default 1, or -1 for a fit that mirrors glmnet 5.0.
         ax : matplotlib Axes, optional
 
         Examples
@@ -87,8 +83,9 @@ class ChosenCurve(Curve, Result):
         >>> glmalo.cv_glmnet(x, 2 * x[:, 0], seed=1).plot().get_ylabel()
         'Mean-Squared Error'
         """
-        if isinstance(self, TunedFit):
-            sign_lambda = plots.mirrored(self.glmnet_fit._call, sign_lambda)
+        if sign_lambda is None:
+            mirror = self.glmnet_fit._call.mirror if isinstance(self, TunedFit) else None
+            sign_lambda = plots.default_sign(mirror)
         return self._draw(sign_lambda, ax)
 
     def risk_frame(self, backend: str | None = None) -> Any:
@@ -115,7 +112,8 @@ class ChosenCurve(Curve, Result):
         return tidy_frame(self._risk_columns(), backend)
 
     def _as_meant(self, s: Any) -> Any:
-        return (self._choice or str(s)) if isinstance(s, UsualChoice) else s
+        is_default = isinstance(s, str) and s == "default"
+        return (self._choice or self._default_choice) if is_default else s
 
     def _lambda(self, s: Any) -> Any:
         s = self._as_meant(s)
@@ -150,12 +148,13 @@ class TunedFit(ChosenCurve, OneModel):
     def nzero(self) -> Array:
         return typical_sizes(self.glmnet_fit)
 
-    def coef(self, s: ArrayLike | None = USUAL_CHOICE, **options: Any) -> Floats:
+    def coef(self, s: ArrayLike | None = "default", **options: Any) -> Floats:
         """Give the coefficients of the full fit at `s`.
 
         Parameters
         ----------
         s : {"lambda_1se", "lambda_min", "lambda_paired"}, float or array_like
+            The default is "lambda_1se", or the `s` of the estimator that made this result.
             R's spellings, with a dot, are accepted too.
         **options
             As for `GlmnetFit.coef`.
@@ -169,12 +168,13 @@ class TunedFit(ChosenCurve, OneModel):
         """
         return self.predict(s=s, type="coefficients", **options)
 
-    def coef_frame(self, s: ArrayLike | None = USUAL_CHOICE, **options: Any) -> Any:
+    def coef_frame(self, s: ArrayLike | None = "default", **options: Any) -> Any:
         """Give the coefficients of the full fit at `s`, as a tidy data frame.
 
         Parameters
         ----------
         s : {"lambda_1se", "lambda_min", "lambda_paired"}, float or array_like
+            The default is "lambda_1se", or the `s` of the estimator that made this result.
         **options
             As for `GlmnetFit.coef_frame`.
 
@@ -191,7 +191,7 @@ class TunedFit(ChosenCurve, OneModel):
     def predict(
         self,
         newx: Features = None,
-        s: ArrayLike | None = USUAL_CHOICE,
+        s: ArrayLike | None = "default",
         type: str = "link",
         newoffset: ArrayLike | None = None,
         **options: Any,
@@ -201,6 +201,7 @@ class TunedFit(ChosenCurve, OneModel):
         Parameters
         ----------
         s : {"lambda_1se", "lambda_min", "lambda_paired"}, float or array_like
+            The default is "lambda_1se", or the `s` of the estimator that made this result.
         newx, type, newoffset, **options
             As for `GlmnetFit.predict`.
 
@@ -238,7 +239,7 @@ class TunedFit(ChosenCurve, OneModel):
         s = self._as_meant(s)
         if self.relaxed is None:
             return self._lambda(s), options
-        rule = _RULES[named_choice(s if isinstance(s, str) else self._as_meant(USUAL_CHOICE))]
+        rule = _RULES[named_choice(s if isinstance(s, str) else self._as_meant("default"))]
         gamma = options.get("gamma", f"gamma_{rule}")
         if isinstance(gamma, str):
             gamma = self.relaxed.gamma[self._place(named_choice(gamma, "gamma"))[1]]
@@ -246,7 +247,7 @@ class TunedFit(ChosenCurve, OneModel):
 
     def _single(self, s: Point, gamma: Point) -> SingleModel:
         given = {} if gamma is None else {"gamma": gamma}
-        s, options = self._resolve(USUAL_CHOICE if s is None else s, given)
+        s, options = self._resolve("default" if s is None else s, given)
         return self.glmnet_fit._single(s, options.get("gamma"))
 
     def _risk_columns(self) -> dict[str, Any]:

@@ -4,4 +4,17 @@ from .errors import ConvergenceWarning, GlmaloWarning, NothingToFitError, warn
 from .memory import require_memory
 from .progress import stage
 from .threads import alone, interruptible, map_stage, map_tasks, thread_budget
-from .types import Array, Features, Floats, Indices, Mask, Names, Terms
+from .types import (
+    Array,
+    DaskCollection,
+    DataFrame,
+    Features,
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    NamedColumns,
+    Names,
+    RowValues,
+    Terms,
+)

@@ -28,7 +28,9 @@ class _Watch:
     def __init__(self, at_once: bool) -> None:
         self.stage: Stage | None = None
         self.listener: Listener | None = None
-        self.at_once, self.finished, self.start = at_once, threading.Event(), time.monotonic()
+        self.at_once = at_once
+        self.finished = threading.Event()
+        self.start = time.monotonic()
 
     def draw(self) -> None:
         if not self.at_once and self.finished.wait(_DELAY):
@@ -43,7 +45,8 @@ class _Watch:
             while True:
                 stage = self.stage or Stage("Working")
                 bar.bar_format = _COUNTED if stage.total else "{desc} [{unit}]"
-                bar.desc, bar.total = f"glmalo: {stage.name}", stage.total
+                bar.desc = f"glmalo: {stage.name}"
+                bar.total = stage.total
                 bar.n = min(stage.count(), stage.total or 0)
                 bar.unit = tqdm.format_interval(time.monotonic() - self.start)
                 bar.refresh()
@@ -71,7 +74,8 @@ def watched(at_once: bool = False) -> Iterator[None]:
         yield
         return
     watch = _Watch(at_once)
-    token, thread = _watch.set(watch), threading.Thread(target=watch.draw, daemon=True)
+    token = _watch.set(watch)
+    thread = threading.Thread(target=watch.draw, daemon=True)
     thread.start()
     try:
         yield
@@ -101,7 +105,8 @@ def report(finished: bool = False) -> None:
 @contextmanager
 def stage(name: str, total: int | None = None) -> Iterator[Stage]:
     """Set `count` on what this gives. Of nested stages, the outermost is shown."""
-    watch, own = _watch.get(), Stage(name, total)
+    watch = _watch.get()
+    own = Stage(name, total)
     if watch is None or watch.stage is not None:
         yield own
         return

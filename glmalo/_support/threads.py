@@ -74,7 +74,8 @@ class _Controller(LibController):
     """Lets `threadpoolctl.threadpool_limits` cap the default number of threads."""
 
     user_api = internal_api = "glmalo"
-    filename_prefixes, check_symbols = ("runtime.",), ("glmalo_has_teams",)
+    filename_prefixes = ("runtime.",)
+    check_symbols = ("glmalo_has_teams",)
     limit: int | None = None
 
     def get_num_threads(self) -> int:

@@ -56,7 +56,8 @@ def coxnet_deviance(
     require_same_index(y=y, pred=pred, x=x, offset=offset, weights=weights, strata=strata)
     y = in_survival_order(in_memory(y, "y"))
     if beta is not None:
-        features, coefficients = as_features(x, "x"), as_numbers(beta, "beta")
+        features = as_features(x, "x")
+        coefficients = as_numbers(beta, "beta")
         require_finite(features, "x")
         if coefficients.shape[:1] != features.shape[1:]:
             raise ValueError(f"beta needs {features.shape[1]} rows, not shape {coefficients.shape}")
@@ -107,7 +108,8 @@ def coxgrad(
     """
     require_same_index(y=y, eta=eta, w=w, strata=strata)
     at = np.ascontiguousarray(as_finite_vector(eta, "eta"))
-    weights, family = as_weights(w, len(at)), Cox(cox_ties)
+    weights = as_weights(w, len(at))
+    family = Cox(cox_ties)
     weights = weights / (weights.sum() if as_flag(std_weights, "std_weights") else 1)
     kernel = family.kernel(family.read(y, weights, strata), weights)
     loss, gradient, _ = kernel.derivatives(at)

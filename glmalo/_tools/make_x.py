@@ -161,11 +161,13 @@ def _pooled(name: str, parts: list[Column]) -> Column:
 
 def _observed_means(x: Features, names: Any) -> Floats:
     if sp.issparse(x):
-        column, absent = np.arange(x.shape[1]).repeat(np.diff(x.indptr)), np.isnan(x.data)
+        column = np.arange(x.shape[1]).repeat(np.diff(x.indptr))
+        absent = np.isnan(x.data)
         sums = np.bincount(column, np.where(absent, 0, x.data), x.shape[1])
         counts = x.shape[0] - np.bincount(column, absent, x.shape[1])
     else:
-        sums, counts = np.nansum(x, axis=0, dtype=float), (~np.isnan(x)).sum(axis=0)
+        sums = np.nansum(x, axis=0, dtype=float)
+        counts = (~np.isnan(x)).sum(axis=0)
     if not counts.all():
         raise ValueError(f"column {names[counts.argmin()]!r} has no values to take a mean of")
     return sums / counts

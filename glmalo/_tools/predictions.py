@@ -41,7 +41,8 @@ def read_scored(
     model: Any, newx: Any, newy: Any, weights: Any, family: Any, options: dict[str, Any]
 ) -> Scored:
     """`options` go to `predict`, but for `strata` and `cox_ties`."""
-    options, names = dict(options), None
+    options = dict(options)
+    names = None
     strata = options.pop("strata", None)
     require_same_index(fit=model, newx=newx, newy=newy, weights=weights, strata=strata)
     given = {"y": newy, "weights": weights, "strata": strata}
@@ -51,7 +52,8 @@ def read_scored(
     options = paired
     if isinstance(model, GlmnetFit | TunedFit):
         fit = model if isinstance(model, GlmnetFit) else model.glmnet_fit
-        kind, names = fit._family, fit.classnames
+        kind = fit._family
+        names = fit.classnames
         given = completed(fit._preprocessor, newx, "newx", y=newy, weights=weights, strata=strata)
         newy, weights, strata = given.values()
         if strata is None and "strata" in fit._call.row_arguments:
@@ -59,7 +61,8 @@ def read_scored(
         link = model.predict(newx, type="link", **options)
     else:
         ties = options.pop("cox_ties", "breslow")
-        kind, link = find_family(family, Options(cox_ties=ties)), model
+        kind = find_family(family, Options(cox_ties=ties))
+        link = model
         if options or newx is not None:
             raise TypeError(f"{next(iter(options), 'newx')} needs a fit, not linear predictors")
     if newy is None:
@@ -80,5 +83,6 @@ def read_scored(
     if response.outputs != eta.shape[1]:
         raise ValueError(f"newy has {response.outputs} outputs, but the predictions {eta.shape[1]}")
     if is_untested.any():
-        response, eta = response.take(~is_untested), eta[~is_untested]
+        response = response.take(~is_untested)
+        eta = eta[~is_untested]
     return Scored(kind, response, eta, single)

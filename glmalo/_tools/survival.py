@@ -71,7 +71,8 @@ class SurvivalCurves(Reported):
         return panel
 
     def _report(self) -> Report:
-        shown, count = self.surv[:, :_MOST_SHOWN], self.cumhaz.shape[1]
+        shown = self.surv[:, :_MOST_SHOWN]
+        count = self.cumhaz.shape[1]
         medians = [self.time[curve <= 0.5][:1] for curve in shown.T]
         columns = {} if self.strata is None else {"Stratum": self.strata[:_MOST_SHOWN]}
         columns["Median"] = [f"{time[0]:.4g}" if time.size else "not reached" for time in medians]

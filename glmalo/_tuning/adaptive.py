@@ -44,7 +44,8 @@ def _ridge_squares(problem: Problem, objective: Objective) -> Floats:
     options = replace(problem.options, alpha=0, dfmax=None, pmax=None, max_size=None)
     lambdas = _ridge_grid(objective.with_options(problem, options))
     solution = solve_path(objective.with_options(problem, replace(options, lambda_=lambdas)))
-    key, path = measure_name(problem.family, "default"), solution.coefficients
+    key = measure_name(problem.family, "default")
+    path = solution.coefficients
     risk = leave_one_out(FullFit.of(solution), Method(key, "newton"))
     best = path.values[..., risk.cvm.argmin()] / objective.loss.scale
     squares = np.zeros(objective.design.p)

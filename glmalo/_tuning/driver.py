@@ -120,7 +120,8 @@ class Folds:
 
         Out of core there are no copies, but a path needs its Hessians to go on.
         """
-        x, loss = self.full.x, self.full.loss
+        x = self.full.x
+        loss = self.full.loss
         order = min(2 * size, costs.MOST_STORED_ORDER)
         columns = x.nbytes / 8 * min(order / x.shape[1], 1) if x.in_memory else 2 * order**2
         data = columns if self.full.moments is None else self.full.moments.gram.size
@@ -163,7 +164,7 @@ class FoldPath:
     def has_met(self, goal: Goal) -> bool:
         return self.solution is not None and bool(self.blends) and goal.is_met_by(self.solution)
 
-    def reach(self, fold: Fold, goal: Goal, more_to_come: bool = False) -> Solution:
+    def advance_to(self, fold: Fold, goal: Goal, more_to_come: bool = False) -> Solution:
         """A path that has no room to pause goes to its end, if there is `more_to_come`."""
         if self.solution is not None and self.has_met(goal):
             return self.solution
@@ -177,7 +178,7 @@ class FoldPath:
             self.solution = _constant(error.intercept)
             self.blends = [self.solution.coefficients] * len(self.gammas)
             return self.solution
-        solution = refits = walk.reach(goal)
+        solution = refits = walk.advance_to(goal)
         if list(self.gammas) != [1]:
             refits = relax_path(walk.objective, solution, walk.refits)
         both = solution.coefficients, solution.lambdas, refits.coefficients, refits.lambdas

@@ -30,8 +30,10 @@ def fold_objective(
     """`removed` is overwritten."""
     if full.moments is None or (whole_target := full.loss.target) is None:
         return _with_shared_terms(Objective.of(problem, runtime, full), full)
-    loss, design = problem.loss(), full.design.twin(runtime)
-    share, target = loss.total_weight / full.loss.total_weight, loss.target
+    loss = problem.loss()
+    design = full.design.twin(runtime)
+    share = loss.total_weight / full.loss.total_weight
+    target = loss.target
     assert target is not None
     if removed is None:
         held_out = full.loss.weights * (loss.weights == 0)
@@ -40,8 +42,10 @@ def fold_objective(
     for part, whole in (gram, full.moments.gram), (products, full.moments.products):
         np.subtract(whole, part, out=part)
         part /= share
-    mean, old = gram[0, 1:].copy(), full.scaling
-    variance, varies = gram.diagonal()[1:] - mean**2, old.sd > 0
+    mean = gram[0, 1:].copy()
+    old = full.scaling
+    variance = gram.diagonal()[1:] - mean**2
+    varies = old.sd > 0
     lost = np.flatnonzero(varies & (variance * share < _LEAST_VARIANCE_SHARE))
     if lost.size:  # usually a rare level, of which the training rows have none
         exact = design.moments(problem.unit_weights)[1] if exact is None else exact

@@ -218,7 +218,8 @@ def _shuffled(items: Array, seed: Any) -> Array:
     if seed is None:
         np.random.default_rng().shuffle(items)
         return items
-    seed, words = as_integer(seed, "seed"), []
+    seed = as_integer(seed, "seed")
+    words = []
     for _ in range(675):  # R fills the generator from a congruential one, less its first 51 values
         seed = (69069 * seed + 1) % 2**32
         words.append(seed)

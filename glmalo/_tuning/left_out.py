@@ -78,7 +78,7 @@ class LeaveOneOut:
                 self._find_turn()
             if not (self._has_turned and Plan.of(full, thrifty=True).skipped.any()):
                 self._path.extend(full, self.walk.grid)
-                self._path.settle()
+                self._path.refine()
             return self._result(full, solution)
 
     def _find_turn(self) -> Estimate | None:
@@ -102,7 +102,7 @@ class LeaveOneOut:
     def _pause_at(self, solution: Solution, full: FullFit) -> Estimate:
         self._path.extend(full, self.walk.grid, more_to_come=True)
         if self._so_far(solution).curve.has_clearly_turned:
-            self._path.settle()
+            self._path.refine()
         return self._so_far(solution)
 
     def _so_far(self, solution: Solution) -> Estimate:

@@ -46,9 +46,9 @@ class LeftOutPath:
         """Whether `auto` still rests on Newton's step."""
         return self.how.name == "auto" and self.auto.mixture.takes_steps
 
-    def settle(self) -> None:
+    def refine(self) -> None:
         if self._is_by_folds:
-            self.auto.settle()
+            self.auto.refine()
 
     @property
     def risks(self) -> list[LeftOutRisk]:

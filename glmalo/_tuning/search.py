@@ -130,7 +130,8 @@ class RiskTrend:
     @property
     def next_pause(self) -> float:
         """About where it will have clearly turned, if it rises as a parabola in log lambda."""
-        best, last = self.lambdas[self.best], self.lambdas[-1]
+        best = self.lambdas[self.best]
+        last = self.lambdas[-1]
         if not self.rise > 0:
             is_steep = self.excess[self.last_within(2)] > _CLEAR_RISE
             return float(last / (_FAR_PAUSE if is_steep else _USUAL_PAUSE))
@@ -190,7 +191,8 @@ def may_stop_early(found: Estimate) -> bool:
 
 def _is_on_plateau(found: Estimate) -> bool:
     """Whether the fit itself stands still, with much left to gain. The risk then says nothing."""
-    curve, outlook = found.curve, found.outlook
+    curve = found.curve
+    outlook = found.outlook
     if curve.has_clearly_turned and outlook.objective.penalty.is_even:
         return False
     left = 1 - found.solution.dev_ratio
@@ -284,7 +286,8 @@ def _reason_to_end(found: Estimate) -> str | None:
 
 def _at_limit(found: Estimate, options: Options) -> str:
     """Name the ending. Warn if the user's own limit may hide a better lambda."""
-    solution, curve = found.solution, found.curve
+    solution = found.solution
+    curve = found.curve
     cure = _cure_for_limit(options, solution.ending)
     if cure is None:
         return "deepest" if solution.can_lengthen else solution.ending

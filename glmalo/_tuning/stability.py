@@ -24,7 +24,8 @@ class Entrants(NamedTuple):
 
 def draw_halves(kinds: Indices, count: int, seed: int | None) -> list[Mask]:
     """Pairs of halves that do not overlap. Each has half of every kind, but for the kind -1."""
-    rng, live = np.random.default_rng(seed), np.flatnonzero(kinds >= 0)
+    rng = np.random.default_rng(seed)
+    live = np.flatnonzero(kinds >= 0)
     halves: list[Mask] = []
     while len(halves) < count:
         shuffled = rng.permutation(live)
@@ -99,7 +100,8 @@ class HalfFit:
             return False
         assert solution.scaled is not None
         objective, path = solution.scaled[:2]
-        design, penalty = objective.design, objective.penalty
+        design = objective.design
+        penalty = objective.penalty
         theta = np.roll(path.theta[..., [point]], 1, axis=0)
         eta = objective.loss.eta(design, np.append(design.p, path.support), theta)
         row_gradients = objective.loss.kernel().derivatives(eta[..., 0])[1]

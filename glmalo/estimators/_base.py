@@ -145,7 +145,8 @@ class _Glmnet(TakesGroups, TakesOffset, Saves, BaseEstimator):
             else:
                 result = cv_glmnet(x, y, family, foldid=splits, **options)
             result = replace(result, _choice=self.s.replace(".", "_"))
-            self.lambda_, self.alpha_ = float(result._resolve(self.s, {})[0]), result.alpha
+            self.lambda_ = float(result._resolve(self.s, {})[0])
+            self.alpha_ = result.alpha
         self.result_ = result
         self._s = self.s
         coef = result.coef(self.s).T

@@ -100,7 +100,8 @@ class GlmnetCox(_Glmnet):
         eta = self.result_.predict(x, self._s, newoffset=rows["offset"])
         self._centre = np.average(eta, weights=as_weights(rows["weights"], len(eta)))
         baseline: Any = survfit(self.result_, self._s, x, call.y, **rows)
-        self._baseline, self.unique_times_ = baseline, baseline.time
+        self._baseline = baseline
+        self.unique_times_ = baseline.time
         return self
 
     def predict(self, X: Features, offset: Any = None) -> Floats:
@@ -142,7 +143,8 @@ class GlmnetCox(_Glmnet):
         return labels
 
     def _hazards(self, x: Features, offset: Any) -> Floats:
-        eta, known = self.predict(x, offset), self._baseline.strata
+        eta = self.predict(x, offset)
+        known = self._baseline.strata
         strata = np.zeros(len(eta), dtype=np.intp)
         if known is not None:
             strata = encode(self._strata(x), "the strata of X", len(eta), known)[1]

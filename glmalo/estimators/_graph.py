@@ -95,7 +95,8 @@ class GraphicalLasso(TakesGroups, Saves, BaseEstimator):
                 )
             options |= {"criterion": self.criterion, "gamma": self.gamma, "seed": 0}
             self.result_ = tune_graphical_lasso(X, self.rho, **options)
-            path, self.graph_ = self.result_.path, self.result_.best
+            path = self.result_.path
+            self.graph_ = self.result_.best
         self.precision_, self.covariance_ = self.graph_.precision, self.graph_.covariance
         self.location_, self.rho_ = path.mean, self.graph_.rho
         return self

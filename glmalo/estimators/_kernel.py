@@ -92,8 +92,12 @@ class KernelLassoRegressor(TakesGroups, Saves, RegressorMixin, BaseEstimator):
         self.result_ = replace(tuned, _choice=self.s)
         self.lambda_ = float(tuned.lambda_[tuned.index[choice]])
         model = tuned.kernel_fit.at(self.lambda_)
-        self.support_, self.dual_coef_, self.intercept_ = model.support, model.beta, model.a0
-        self.gamma_, self.c_, self.length_scales_ = tuned.gamma, tuned.c, tuned.length_scales
+        self.support_ = model.support
+        self.dual_coef_ = model.beta
+        self.intercept_ = model.a0
+        self.gamma_ = tuned.gamma
+        self.c_ = tuned.c
+        self.length_scales_ = tuned.length_scales
         return self
 
     def predict(self, X: Features, return_std: bool = False) -> Any:

@@ -104,7 +104,8 @@ def read_splits(
     estimator: Any, x: Any, n: int, y: Any, groups: Any, stratify: bool = False
 ) -> Splits | None:
     """None asks for leave-one-out. A number of folds respects any groups."""
-    cv, groups = estimator.cv, in_memory(groups, "groups")
+    cv = estimator.cv
+    groups = in_memory(groups, "groups")
     if cv is None:
         if groups is not None and not getattr(estimator, "_leaves_out_groups", False):
             raise ValueError("groups needs cv, since leave-one-out takes the rows as independent")

@@ -45,7 +45,8 @@ class PowerVariance:
             return _canonical(Poisson, y, np.log(mu))
         if self.power == 2:
             return 2 * (y / mu - 1 - np.log(y / mu))
-        a, b = 1 - self.power, 2 - self.power
+        a = 1 - self.power
+        b = 2 - self.power
         return 2 * (np.maximum(y, 0) ** b / (a * b) - y * mu**a / a + mu**b / b)
 
     def check(self, y: Floats) -> None:
@@ -76,7 +77,8 @@ class NegativeBinomialVariance:
     def unit_deviance(self, y: Floats, mu: Floats) -> Floats:
         # With s = (y + theta) / (mu + theta), it is 2 (y log(y / (mu s)) - theta log s).
         # Each log is taken in a form that keeps its digits, however far y is from mu.
-        theta, mu = self.theta, _positive(mu)
+        theta = self.theta
+        mu = _positive(mu)
         s = (y + theta) / (mu + theta)
         log_s = np.where(s < 0.5, np.log(s), np.log1p((y - mu) / (mu + theta)))
         return 2 * (xlog1py(y, theta * (y - mu) / (mu * (y + theta))) - theta * log_s)

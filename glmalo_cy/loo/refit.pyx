@@ -149,7 +149,7 @@ cdef class Refitter(Workspace):
         self.doubles(&self.z, self.size)
         copy(self.working.iterates[0].beta, self.size * K, self.beta)
         copy(self.loss.residual, self.n * K, self.residual)
-        self.explicit = self.solver.settle_hessian(far)
+        self.explicit = self.solver.fix_hessian_form(far)
         if self.explicit:
             self.shared.save()
         return 0

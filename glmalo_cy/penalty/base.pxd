@@ -78,7 +78,7 @@ cdef class Penalty(Workspace):
     cdef Face face
 
     cdef int open_face(self, const Term* terms, double* beta, Py_ssize_t count) except -1 nogil
-    cdef void settle(self, const Term* terms, double* beta, Py_ssize_t count) noexcept nogil
+    cdef void centre_classes(self, const Term* terms, double* beta, Py_ssize_t count) noexcept nogil
 
     # From blocks.pxi
     cdef double value(self, const Term* terms, const double* beta, Py_ssize_t count) noexcept nogil

@@ -79,8 +79,8 @@ cdef class Penalty(Workspace):
         result[order] = guess
         return result
 
-    def settle_in_place(self, terms, theta):
-        self.settle(terms_of(terms), values_of(self, theta, terms), terms.size)
+    def centre_classes_in_place(self, terms, theta):
+        self.centre_classes(terms_of(terms), values_of(self, theta, terms), terms.size)
 
     def curvature_at(self, terms, theta, double lambda_, bint exact):
         """Give whether each coefficient is free, and the face's ridge, across, radial and owner.
@@ -117,7 +117,7 @@ cdef class Penalty(Workspace):
         self.find_face()
         return 0
 
-    cdef void settle(self, const Term* terms, double* beta, Py_ssize_t count) noexcept nogil:
+    cdef void centre_classes(self, const Term* terms, double* beta, Py_ssize_t count) noexcept nogil:
         """Of the shifts common to all classes, which the loss ignores, take the standard one."""
         cdef Py_ssize_t K = self.outputs, j, k
         cdef double shift, lower, upper

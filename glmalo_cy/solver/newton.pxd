@@ -43,7 +43,7 @@ cdef class NewtonSolver(Workspace):
     cdef int converge(self, bint guessed, double tolerance) except -1 nogil
     cdef bint prefers_explicit(self) noexcept nogil
     cdef int update_hessian(self) except -1 nogil
-    cdef int settle_hessian(self, bint far) except -1 nogil
+    cdef int fix_hessian_form(self, bint far) except -1 nogil
     cdef int shed(self, double most_bytes) except -1
     cdef int shed_packed(self, double most_bytes) except -1
     cdef int step(self, bint guessed, double tolerance) except -1 nogil

@@ -190,7 +190,7 @@ cdef class NewtonSolver(Workspace):
             self.quadratic.hessian.extend(self.working.columns())
         return 0
 
-    cdef int settle_hessian(self, bint far) except -1 nogil:
+    cdef int fix_hessian_form(self, bint far) except -1 nogil:
         """Renew the Hessian for many solves near this point; return whether it is explicit.
 
         `far` ones change the face too much for a large factor to keep up.
@@ -279,7 +279,7 @@ cdef class NewtonSolver(Workspace):
         cdef bint mixed = not (guessed or self.loss.quadratic) and self.accelerate()
         for halvings in range(1 if guessed or mixed else MOST_HALVINGS):
             if self.loss.couples_outputs and not self.penalty.convex:  # where it is flat, no step would
-                self.penalty.settle(self.working.terms, self.trial, self.working.size)
+                self.penalty.centre_classes(self.working.terms, self.trial, self.working.size)
             value = self.loss.evaluate(self.working.columns(), self.trial)
             if is_exact or self.objective(self.trial, value) <= ceiling + cancelled:
                 self.value = value

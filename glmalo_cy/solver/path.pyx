@@ -257,7 +257,7 @@ cdef class Path(Workspace):
         cdef Py_ssize_t count = self.working.size, size = count * self.loss.outputs
         self.doubles(&self.settled, size)
         copy(current.beta, size, self.settled)
-        self.penalty.settle(self.working.terms, self.settled, count)
+        self.penalty.centre_classes(self.working.terms, self.settled, count)
         return self.penalty.violation(self.working.terms, self.settled, current.gradient, count)
 
     cdef int keep_other(self, Py_ssize_t k) except -1:

@@ -20,7 +20,8 @@ PROTOCOL = 3  # the R package must have the same
 _LARGE = 2**20  # bytes of a reply that R releases at once, and does not leave for the next request
 
 _replies: list[Writer] = []  # their arrays must live until R has copied them
-_address, _number = ctypes.c_void_p, ctypes.c_int
+_address = ctypes.c_void_p
+_number = ctypes.c_int
 _get_handler = ctypes.PYFUNCTYPE(_address, _number)(("PyOS_getsig", ctypes.pythonapi))
 _set_handler = ctypes.PYFUNCTYPE(_address, _number, _address)(("PyOS_setsig", ctypes.pythonapi))
 

@@ -72,7 +72,8 @@ def _describe_baseline(baseline: Baseline | str | None) -> Any:
 
 def rebuild_fit(model: dict[str, Any], like: Coefficients | None = None) -> glmalo.GlmnetFit:
     """Classes are numbered from 1. A relaxed fit has the support of the path that it is `like`."""
-    family, lambdas = read_family(model["family"]), model["lambda"]
+    family = read_family(model["family"])
+    lambdas = model["lambda"]
     grouping = "grouped" if model["grouped"] else "ungrouped"
     kind = find_family(family, Options(type_multinomial=grouping))
     blocks = [sp.csr_array(block) for block in model["beta"]]

@@ -30,7 +30,8 @@ def _fitting(function: Callable[..., Any], describe: Callable[[Any], Any]) -> Ca
 
 
 def _fit_options(options: Options) -> Options:
-    family, rule = options.get("family", ()), options.get("exclude")
+    family = options.get("family", ())
+    rule = options.get("exclude")
     if callable(rule) or callable(options.get("kernel")) or "linkinv" in family:
         options["n_jobs"] = 1  # R's functions run on R's one thread
     if genotypes.is_reference(options.get("x")):
@@ -94,7 +95,8 @@ def _kernel_method(state: Any, kernel: Any, method: str, **options: Any) -> Any:
 def _glasso(s: Any, rho: Any, zero: Any, nobs: float | None, **options: Any) -> Any:
     rho = read_penalty(rho, len(s))
     if zero is not None:
-        rho, pairs = np.broadcast_to(rho, s.shape).copy(), zero.T.astype(int)
+        rho = np.broadcast_to(rho, s.shape).copy()
+        pairs = zero.T.astype(int)
         rho[pairs, pairs[::-1]] = np.inf
     fit = glmalo.graphical_lasso(s, rho, **options)
     # At the optimum, tr(S P) and the penalty add up to p.

@@ -67,7 +67,8 @@ class Reader:
     """Arrays are read-only views of R's memory, valid until the request returns."""
 
     def __init__(self, tokens: list[str], call_back: Callable[[list[str]], list[str]]) -> None:
-        self.tokens, self.call_back = iter(tokens), call_back
+        self.tokens = iter(tokens)
+        self.call_back = call_back
 
     def number(self) -> int:
         return int(next(self.tokens))
@@ -94,7 +95,8 @@ class Reader:
     def values(self, kind: str, count: int) -> Any:
         if kind == "chr":
             return np.array([next(self.tokens) for _ in range(count)], dtype=str)
-        dtype, address = np.dtype(_TYPES[kind]), self.number()
+        dtype = np.dtype(_TYPES[kind])
+        address = self.number()
         memory = (ctypes.c_char * (count * dtype.itemsize)).from_address(address)
         array = np.frombuffer(memoryview(memory), dtype)
         array.flags.writeable = False

@@ -29,11 +29,11 @@ def posed(x, y, options, **more):
 @pytest.mark.filterwarnings("ignore:y has only")
 @given(penalised_calls(), st.lists(st.integers(1, 40), max_size=4))
 def test_a_pause_changes_no_result(call, lengths):
-    whole = Walk(posed(*call)[1]).reach(Goal())
+    whole = Walk(posed(*call)[1]).advance_to(Goal())
     walk = Walk(posed(*call)[1])
     for length in sorted(lengths):
-        assert len(walk.reach(Goal(length=length)).lambdas) >= min(length, len(whole.lambdas))
-    paused = walk.reach(Goal())
+        assert len(walk.advance_to(Goal(length=length)).lambdas) >= min(length, len(whole.lambdas))
+    paused = walk.advance_to(Goal())
     assert paused.ending == whole.ending
     assert_array_equal(paused.lambdas, whole.lambdas)
     assert_array_equal(paused.coefficients.values, whole.coefficients.values)
@@ -46,8 +46,8 @@ def test_a_lengthened_path_is_that_of_the_longer_grid(kind, storage):
     options |= {"nlambda": 10, "lambda_min_ratio": 0.1, "thresh": 1e-14}
     with stored(x, storage) as held:
         walk = Walk(posed(held, y, options)[1])
-        first = walk.reach(Goal()).lambdas[0]
-        longer = walk.reach(Goal(first / 100, past_end=True))
+        first = walk.advance_to(Goal()).lambdas[0]
+        longer = walk.advance_to(Goal(first / 100, past_end=True))
     assert_allclose(longer.lambdas, first * np.geomspace(1, 0.01, 19))
     expected = glmalo.glmnet(x, y, **options, lambda_=longer.lambdas)
     assert_allclose(longer.dev_ratio, expected.dev_ratio, atol=1e-6)
@@ -76,12 +76,12 @@ def test_folds_without_room_to_pause_give_the_same_curve(budget):
 def test_a_path_goes_on_after_shedding_its_hessian(kind, density):
     x, y, options = simulate(kind, 400, 600, density=density)
     call = sp.csc_array(x) if density < 1 else x, y, options | {"lambda_min_ratio": 0.05}
-    whole = Walk(posed(*call)[1]).reach(Goal())
+    whole = Walk(posed(*call)[1]).advance_to(Goal())
     walk = Walk(posed(*call)[1])
     for length in range(10, 100, 20):
-        walk.reach(Goal(length=length))
+        walk.advance_to(Goal(length=length))
         walk.solver.path.shed(0)
-    found = walk.reach(Goal())
+    found = walk.advance_to(Goal())
     assert found.kkt.max() < 1e-5
     assert_allclose(found.dev_ratio, whole.dev_ratio, atol=1e-3)
 

@@ -59,7 +59,8 @@ def steps(x: Any, edges: Any = None, right: bool = False, *, _state: dict[str, A
             raise TypeError(
                 "without edges it needs an ordered categorical, all of whose levels the fit had"
             )
-        codes, labels = factor.codes, list(map(as_label, factor.categories))
+        codes = factor.codes
+        labels = list(map(as_label, factor.categories))
         if not 2 <= len(labels) <= MOST_EDGES:
             raise ValueError(f"it needs from 2 to {MOST_EDGES} levels, not {len(labels)}")
     else:

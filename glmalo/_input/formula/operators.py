@@ -165,7 +165,8 @@ def require_brackets(expression: ast.expr) -> None:
     for node in ast.walk(expression):
         if not isinstance(node, ast.Compare):
             continue
-        first, last = node.left, node.comparators[-1]
+        first = node.left
+        last = node.comparators[-1]
         bare = [first] * (first.col_offset == node.col_offset) + node.comparators[:-1]
         bare += [last] * (last.end_col_offset == node.end_col_offset)
         if any(isinstance(getattr(part, "op", None), ast.BitAnd | ast.BitOr) for part in bare):

@@ -96,7 +96,8 @@ class _Parser:
         """With aliases for columns, and R's ^ for a power."""
         if token["quoted"] is not None or token["ticked"] is not None:
             return self._alias(token["ticked"] or ast.literal_eval(token["quoted"] or "''"))
-        name, after = token["name"], token["after"] or ""
+        name = token["name"]
+        after = token["after"] or ""
         if name is None or (after and name in LISTED):
             return "**" if token[0] == "^" else token[0]
         stem = name.rpartition(".")[0] if after else name  # a function or a keyword is no column

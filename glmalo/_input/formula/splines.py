@@ -42,7 +42,8 @@ def _given_knots(knots: Any, x: Floats, options: dict[str, Any]) -> list[float]:
 
 
 def _bounds(x: Floats, options: dict[str, Any]) -> tuple[float, float]:
-    lower, upper = options.get("lower_bound"), options.get("upper_bound")
+    lower = options.get("lower_bound")
+    upper = options.get("upper_bound")
     return x.min() if lower is None else lower, x.max() if upper is None else upper
 
 

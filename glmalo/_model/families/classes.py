@@ -66,7 +66,8 @@ class Classification(Family):
         assert isinstance(response, ClassResponse) and response.names is not None
         if response.from_labels:
             counts = self.proportions(response.y).sum(axis=0).astype(int)
-            rarest, count = response.names.tolist()[counts.argmin()], counts.min()
+            rarest = response.names.tolist()[counts.argmin()]
+            count = counts.min()
             if count < 2:
                 raise ValueError(
                     f"y has {count} row of class {rarest!r}, but each class needs 2; "
@@ -236,7 +237,8 @@ class Multinomial(Classification):
 
     def deviance(self, y: Floats, eta: Floats) -> Floats:
         rows, classes = np.divmod(np.flatnonzero(y > 0), y.shape[1])  # usually one for each row
-        shifted, shares = eta - eta.max(axis=1, keepdims=True), y[rows, classes, None]
+        shifted = eta - eta.max(axis=1, keepdims=True)
+        shares = y[rows, classes, None]
         logs = shifted[rows, classes]
         logs -= np.log(np.exp(shifted, out=shifted).sum(axis=1))[rows]
         logs = np.clip(logs, np.log(_LEAST_PROBABILITY), np.log1p(-_LEAST_PROBABILITY))

@@ -171,7 +171,8 @@ class Cox(Family):
     def comparable_pairs(self, response: Response) -> Pairs:
         """Time runs backwards in each stratum, and an event meets the rows at risk."""
         (start, stop, status), weights = response.y.T, response.weights
-        n, none = len(stop), np.zeros(len(stop))
+        n = len(stop)
+        none = np.zeros(len(stop))
         # At one time: rows that start then leave, the censored enter, events pair, events enter.
         stage = np.concatenate([np.zeros(n), np.full(n, 2), 1 + 2 * status])
         strata = np.tile(response.stratum_codes, 3)

@@ -65,7 +65,8 @@ class Custom(Family):
 
     def start(self, response: Response, unit_weights: Floats, offset: Floats | None) -> Floats:
         live = unit_weights > 0
-        y, weights = response.y[live, 0], unit_weights[live]
+        y = response.y[live, 0]
+        weights = unit_weights[live]
         with np.errstate(all="ignore"):
             eta = float(getattr(self.definition, "start", lambda *_: 0)(y, weights))
         if offset is not None:  # keep every row inside a domain that is bounded on one side
@@ -87,10 +88,13 @@ class _Callbacks:
     """Rows of weight 0 may lie outside the link's domain."""
 
     def __init__(self, family: Custom, y: Floats, weights: Floats) -> None:
-        self.family, self.y, self.weights = family, y, weights
+        self.family = family
+        self.y = y
+        self.weights = weights
 
     def weighted(self, method: str, eta: Floats) -> Floats:
-        values, live = np.zeros(len(eta)), self.weights > 0
+        values = np.zeros(len(eta))
+        live = self.weights > 0
         if live.any():  # a strip of rows may have no weight
             values[live] = self.weights[live] * self.family.call(method, self.y[live], eta[live])
         return values

@@ -20,9 +20,12 @@ _MOST_TIGHTENINGS = 2
 
 
 def null_model_by_passes(objective: Objective, tolerance: float) -> NullModel:
-    loss, penalty, p = objective.loss, objective.penalty, objective.design.p
+    loss = objective.loss
+    penalty = objective.penalty
+    p = objective.design.p
     theta = np.zeros((p + 1, loss.outputs))
-    theta[-1], converged = loss.start(), True
+    theta[-1] = loss.start()
+    converged = True
     empty, bound, pull = _without_columns(objective, theta[-1])
     if not np.isfinite(empty):
         return NullModel(empty, theta[-1], 0.0, empty, theta, theta, False)

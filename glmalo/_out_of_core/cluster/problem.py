@@ -1,8 +1,8 @@
 """A problem and a loss whose rows stay on the workers.
 
 A few rows stand in for all: they have the sums by which a family checks y, scales it and finds its
-start. Only this module reads them. To other code, whatever has a value for each row is a Spread, or
-an object that refuses to be read.
+start. Only this module reads them. To other code, whatever has a value for each row is a
+`DistributedRows`, or an object that refuses to be read.
 """
 
 from dataclasses import dataclass, field, fields, replace
@@ -22,7 +22,7 @@ from ..._support import Floats, Mask
 from ..band import Band
 from ..moments import ColumnMoments
 from ..passes import Pass, RowStream
-from .spread import Spread
+from .spread import DistributedRows
 
 if TYPE_CHECKING:
     from .storage import OnDask
@@ -86,10 +86,13 @@ class Summary(NamedTuple):
     @classmethod
     def of(cls, squared: bool, band: Band) -> "Summary":
         rows: Observed = band.data
-        y, weights, strata = rows.response.y, rows.response.weights, rows.response.strata
+        y = rows.response.y
+        weights = rows.response.weights
+        strata = rows.response.strata
         offset = np.zeros((len(y), rows.response.outputs)) if rows.offset is None else rows.offset
         values = np.hstack([y - offset if squared else y, offset])
-        band, columns = replace(band, values=values, shift=None), np.arange(values.shape[1])
+        band = replace(band, values=values, shift=None)
+        columns = np.arange(values.shape[1])
         return cls(
             len(y) if rows.training is None else int(rows.training.sum()),
             dnrm2(weights),
@@ -117,17 +120,19 @@ class Summary(NamedTuple):
         (mass, mean, variance), width = self.moments, like.y.shape[1]
         if squared:
             values = mean + np.outer([-1, 1, 0, 0], np.sqrt(variance))
-            values[:, width:], shares = 0, np.array([1, 1, 0, 0])
+            values[:, width:] = 0
+            shares = np.array([1, 1, 0, 0])
         else:
             values = np.array([mean, self.least, self.largest, self.largest])
-            values[:3, :width], shares = mean[:width], np.array([1, _TRACE, _TRACE, 0])
+            values[:3, :width] = mean[:width]
+            shares = np.array([1, _TRACE, _TRACE, 0])
         y, offset = (np.asfortranarray(part) for part in np.hsplit(values, [width]))
         strata = np.arange(4) % self.strata if self.strata else None
         return replace(like, y=y, weights=mass * (shares / shares.sum()), strata=strata), offset
 
 
 def summarise(
-    x: RowStream, family: Family, rows: Spread, like: Response, has_offset: bool
+    x: RowStream, family: Family, rows: DistributedRows, like: Response, has_offset: bool
 ) -> tuple[Summary, Observed]:
     """Also gives the stand-ins, which take all else from a response `like` the rows'."""
     squared = family.is_squared_error
@@ -147,7 +152,7 @@ def summarise(
 @dataclass(frozen=True, kw_only=True)
 class SpreadProblem(Problem):
     x: "OnDask" = field(kw_only=False)
-    rows: Spread  # of Observed
+    rows: DistributedRows  # of Observed
     summary: Summary
     stand_ins: Observed
 
@@ -158,7 +163,7 @@ class SpreadProblem(Problem):
     def loss(self) -> Loss:
         rows = self.stand_ins
         whole = Loss.of(self.family, rows.response, rows.offset, self.options.intercept, self.nobs)
-        parts = Spread.derived(partial(_part, whole, self.summary.moments.mass), self.rows)
+        parts = DistributedRows.derived(partial(_part, whole, self.summary.moments.mass), self.rows)
         target = whole.target and whole.target._replace(values=_ON_WORKERS)
         hidden = {"response": self.response, "offset": self.offset, "target": target}
         own: dict[str, Any] = vars(whole) | hidden | {"weights": self.unit_weights}
@@ -170,7 +175,7 @@ class SpreadProblem(Problem):
 
     @cached_property
     def unit_weights(self) -> Any:
-        return Spread.derived(partial(_unit_weights, self.summary.moments.mass), self.rows)
+        return DistributedRows.derived(partial(_unit_weights, self.summary.moments.mass), self.rows)
 
     def restricted(self, training: Any) -> "SpreadProblem":
         rows = self.x.rows.derive(Observed.restricted, self.rows, training)
@@ -194,7 +199,7 @@ def _unit_weights(mass: float, rows: Observed) -> Floats:
 
 @dataclass(frozen=True, kw_only=True)
 class SpreadLoss(Loss):
-    parts: Spread  # of Loss
+    parts: DistributedRows  # of Loss
     stand_in: Loss
     problem: SpreadProblem
 
@@ -207,7 +212,7 @@ class SpreadLoss(Loss):
 
     @property
     def weighted_target(self) -> Any:
-        return Spread.derived(attrgetter("weighted_target"), self.parts)
+        return DistributedRows.derived(attrgetter("weighted_target"), self.parts)
 
     @property
     def squared_weight(self) -> float:
@@ -227,7 +232,9 @@ class SpreadLoss(Loss):
 
 
 def _part(whole: Loss, mass: float, rows: Observed) -> Loss:
-    response, offset, target = rows.response, rows.offset, whole.target
+    response = rows.response
+    offset = rows.offset
+    target = whole.target
     if target is not None:
         values = (response.y if offset is None else response.y - offset) - target.shift
         target = target._replace(values=np.asfortranarray(values / target.scale))

@@ -23,7 +23,7 @@ from ..._support.errors import on_some_rows
 from ..._support.graphs import computed, constant, persisted, task, tree
 from .problem import Observed, SpreadProblem, summarise
 from .rows import DaskRows
-from .spread import Spread, aligned, take
+from .spread import DistributedRows, aligned, take
 
 if TYPE_CHECKING:
     from .storage import OnDask
@@ -46,7 +46,7 @@ def read_beside_x(storage: Storage, family: Family, y: Any, rows: Mapping[str, A
         like = found.response
         spread = x.rows.spread(Observed(like, found.offset, found.given_weights))
     if rows["strata"] is not None:
-        computed(tree(_disjoint, Spread.derived(_strata, spread).tasks()))
+        computed(tree(_disjoint, DistributedRows.derived(_strata, spread).tasks()))
     summary, stand_ins = summarise(x.rows, family, spread, like, rows["offset"] is not None)
     if not 0 < summary.moments.mass < np.inf:
         fault = "overflow" if summary.moments.mass else "are all zero"
@@ -87,8 +87,10 @@ class _Examples(NamedTuple):
     @classmethod
     def among(cls, has_classes: bool, *parts: "_Examples") -> "_Examples":
         """Each column's extremes; or, of labels, the first few rows of each."""
-        y, rows = joined(*(part.y for part in parts)), np.concatenate([part.rows for part in parts])
-        columns, chosen = _columns(y), [np.zeros(1, np.intp)]
+        y = joined(*(part.y for part in parts))
+        rows = np.concatenate([part.rows for part in parts])
+        columns = _columns(y)
+        chosen = [np.zeros(1, np.intp)]
         are_classes = has_classes and len(columns) == 1
         for column in columns:
             if column.dtype.kind in "biufm" and not are_classes:
@@ -119,9 +121,10 @@ def _first_of_each(labels: Array, are_classes: bool) -> Indices:
 
 def _on_workers(
     x: DaskRows, family: Family, y: Any, rows: Mapping[str, Any]
-) -> tuple[Spread, Response]:
+) -> tuple[DistributedRows, Response]:
     """The chunks' checked rows, and the examples' response."""
-    firsts, ys = [span.start for span in x.spans], aligned(y, "y", x.spans)
+    firsts = [span.start for span in x.spans]
+    ys = aligned(y, "y", x.spans)
     found = [task(_Examples.of, family.has_classes, *pair) for pair in zip(firsts, ys, strict=True)]
     (examples,) = computed(tree(_Examples.among, found, family.has_classes))
     ones = np.ones(len(examples.rows))
@@ -129,13 +132,14 @@ def _on_workers(
         response = family.read(examples.y, ones, None if rows["strata"] is None else ones)
         family.check(response)
     names = None if rows["strata"] is not None else response.names
-    read, shared = partial(_read, family), constant((examples.y, names))
+    read = partial(_read, family)
+    shared = constant((examples.y, names))
     others = [
         [None] * len(ys) if rows[name] is None else aligned(rows[name], name, x.spans)
         for name in ("weights", "offset", "strata")
     ]
     parts = [task(read, shared, *own) for own in zip(firsts, ys, *others, strict=True)]
-    return Spread.of(persisted(parts)), response
+    return DistributedRows.of(persisted(parts)), response
 
 
 def _read(

@@ -28,7 +28,7 @@ from ..._support.progress import log_pass
 from ..band import Band, SparseBand
 from ..moments import ColumnMoments, fingerprint
 from ..passes import Pass, Request, Results, RowStream, merged, visit
-from .spread import Spread, View
+from .spread import DistributedRows, View
 
 _POSITIONS = 2**40  # for each chunk, whose fingerprint may be taken before any length is known
 
@@ -63,8 +63,10 @@ class DaskRows(RowStream):
         x = _with_whole_rows(x, name)
         chunks = list(x.to_delayed().ravel())
         lengths, first_reading = _measured(chunks) if np.isnan(x.shape[0]) else (x.chunks[0], None)
-        ends, filled = np.cumsum([0, *lengths]).tolist(), np.flatnonzero(lengths).tolist()
-        self.chunks, self.held = [chunks[k] for k in filled], list[Any]()
+        ends = np.cumsum([0, *lengths]).tolist()
+        filled = np.flatnonzero(lengths).tolist()
+        self.chunks = [chunks[k] for k in filled]
+        self.held = list[Any]()
         self.places = [_Place(slice(ends[k], ends[k + 1]), k * _POSITIONS) for k in filled]
         super().__init__(name, (ends[-1], x.shape[1]), thresholds)
         self.first_reading = first_reading
@@ -79,10 +81,10 @@ class DaskRows(RowStream):
     def lengths(self) -> list[int]:
         return [rows.stop - rows.start for rows in self.spans]
 
-    def spread(self, data: Any) -> Spread:
-        if isinstance(parts := getattr(data, "parts", data), Spread):
+    def spread(self, data: Any) -> DistributedRows:
+        if isinstance(parts := getattr(data, "parts", data), DistributedRows):
             return parts
-        return Spread.of(sent([data[rows] for rows in self.spans]))
+        return DistributedRows.of(sent([data[rows] for rows in self.spans]))
 
     def preceded_by(self, leading: Floats) -> Features:
         """Give a Dask array that has the columns of `leading` before these."""
@@ -91,8 +93,8 @@ class DaskRows(RowStream):
         parts = [task(stack, *pair) for pair in zip(pieces, self.chunks, strict=True)]
         return as_collection(parts, self.lengths, (leading.shape[1] + self.shape[1],), float)
 
-    def derive(self, function: Callable[..., Any], *data: Any) -> Spread:
-        return Spread.derived(function, *map(self.spread, data))
+    def derive(self, function: Callable[..., Any], *data: Any) -> DistributedRows:
+        return DistributedRows.derived(function, *map(self.spread, data))
 
     def _run(self, requests: list[Request], runtime: Runtime, columns: Indices) -> Results:
         if any(request.job.recurs for request in requests):
@@ -100,7 +102,7 @@ class DaskRows(RowStream):
         order, parts = self._visits(requests, columns)
         return computed(tree(_combined, parts, order))[0]
 
-    def lazily(self, job: Pass[Any], spread: Spread | None) -> list[Any]:
+    def lazily(self, job: Pass[Any], spread: DistributedRows | None) -> list[Any]:
         """A task for each chunk's own result."""
         _, parts = self._visits([self._request(job, spread)], np.empty(0, np.intp))
         return [task(_first_result, part) for part in parts]
@@ -135,7 +137,8 @@ class DaskRows(RowStream):
 
 
 def _visit(place: _Place, order: _Order, chunk: Any, *pieces: Any) -> Results:
-    first, shape = place.rows.start, (place.rows.stop - place.rows.start, order.width)
+    first = place.rows.start
+    shape = (place.rows.stop - place.rows.start, order.width)
     values = np.empty((shape[0], 0)) if chunk is None else _as_matrix(chunk)
     if chunk is not None and values.shape != shape:
         raise ValueError(

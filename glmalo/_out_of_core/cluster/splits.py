@@ -27,19 +27,19 @@ from ..._tuning.folds import (
 )
 from .problem import Observed, SpreadProblem
 from .rows import DaskRows
-from .spread import Spread, aligned
+from .spread import DistributedRows, aligned
 
 
 @dataclass(frozen=True, kw_only=True)
 class SpreadSplits(Splits):
-    parts: Spread  # of Splits
+    parts: DistributedRows  # of Splits
     size: float
     lengths: Sequence[int]  # of the chunks
     have_foldid: bool = True
     times_held_out: float = 1.0
 
     def training(self, label: int) -> Any:
-        return Spread.derived(methodcaller("training", label), self.parts)
+        return DistributedRows.derived(methodcaller("training", label), self.parts)
 
     @property
     def are_folds(self) -> bool:
@@ -48,7 +48,7 @@ class SpreadSplits(Splits):
     def fold_of_rows(self, lazy: bool) -> Any:
         if not self.are_folds:
             return None
-        pieces = Spread.derived(attrgetter("foldid"), self.parts)
+        pieces = DistributedRows.derived(attrgetter("foldid"), self.parts)
         foldid = as_collection(pieces.tasks(), self.lengths, (), np.intp)
         return foldid if lazy else foldid.compute()
 
@@ -62,7 +62,9 @@ class SpreadSplits(Splits):
 
 
 def spread_splits(problem: SpreadProblem, asked: FoldRequest) -> Splits:
-    x, n, foldid = problem.x.rows, problem.nobs, asked.foldid
+    x = problem.x.rows
+    n = problem.nobs
+    foldid = asked.foldid
     if foldid is not None and (asked.stratify or not is_dask(foldid)):  # it is here already
         if hasattr(foldid, "split"):
             own = local_splits(problem.gathered(), asked)
@@ -84,14 +86,16 @@ def spread_splits(problem: SpreadProblem, asked: FoldRequest) -> Splits:
         given = zip(x.spans, aligned(foldid, "foldid", x.spans), strict=True)
         pieces = persisted([task(_numbers, rows.start, piece) for rows, piece in given])
     labels = fold_labels(*computed(tree(_distinct, [task(_distinct, piece) for piece in pieces])))
-    parts = Spread.derived(partial(_splits, labels), Spread.of(pieces))
+    parts = DistributedRows.derived(partial(_splits, labels), DistributedRows.of(pieces))
     return SpreadSplits(labels, parts=parts, size=n / len(labels), lengths=x.lengths)
 
 
 def _drawn(problem: SpreadProblem, x: DaskRows, asked: FoldRequest) -> Any:
     """One task draws them all, as in memory. It has a seed, since it may have to run again."""
     seed = np.random.default_rng().integers(2**31) if asked.seed is None else asked.seed
-    n, count, seed = problem.nobs, fold_count(asked.nfolds, problem.nobs), as_integer(seed, "seed")
+    n = problem.nobs
+    count = fold_count(asked.nfolds, problem.nobs)
+    seed = as_integer(seed, "seed")
     classes = None
     if asked.stratify:
         classes = task(partial(_classes, problem.family), *problem.rows.tasks())

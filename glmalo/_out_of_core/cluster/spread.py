@@ -17,19 +17,19 @@ View = Callable[[dict[str, Any]], Any]
 
 
 @dataclass(frozen=True)
-class Spread:
+class DistributedRows:
     """Only the `sources` are stored. A task makes its own values from its pieces of those."""
 
     sources: dict[str, Sequence[Any]]
     view: View
 
     @classmethod
-    def of(cls, pieces: Sequence[Any]) -> "Spread":
+    def of(cls, pieces: Sequence[Any]) -> "DistributedRows":
         name = uuid.uuid4().hex
         return cls({name: pieces}, itemgetter(name))
 
     @classmethod
-    def derived(cls, function: Callable[..., Any], *inputs: "Spread") -> "Spread":
+    def derived(cls, function: Callable[..., Any], *inputs: "DistributedRows") -> "DistributedRows":
         sources = {name: pieces for each in inputs for name, pieces in each.sources.items()}
         return cls(sources, partial(_applied, function, [each.view for each in inputs]))
 
@@ -67,7 +67,8 @@ def aligned(value: Any, name: str, chunks: Sequence[slice]) -> list[Any]:
     lengths = computed(*(task(len, part) for part in parts))
     _require_length(name, sum(lengths), chunks)
     computed(*(task(partial(_compare, name), *pair) for pair in zip(parts, fresh, strict=True)))
-    ends, pieces = np.cumsum([0, *lengths]), []
+    ends = np.cumsum([0, *lengths])
+    pieces = []
     for rows in chunks:
         first, last = ends.searchsorted([rows.start, rows.stop - 1], "right") - 1
         within = slice(int(rows.start - ends[first]), int(rows.stop - ends[first]))

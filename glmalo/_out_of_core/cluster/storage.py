@@ -20,7 +20,7 @@ from ..passes import Pass
 from ..storage import Streamed
 from .rows import DaskRows
 from .source import DaskSource
-from .spread import Spread, aligned
+from .spread import DistributedRows, aligned
 
 
 class OnDask(Streamed):
@@ -46,7 +46,8 @@ class OnDask(Streamed):
 
     def refuse(self, problem: Problem, method: str = "", clusters: bool = False) -> None:
         super().refuse(problem)
-        family, factors = problem.family, problem.columns.penalty_factor.clip(max=1)
+        family = problem.family
+        factors = problem.columns.penalty_factor.clip(max=1)
         is_adaptive = problem.options.penalty == "adaptive"
         if family.couples_rows and (method or is_adaptive):
             raise ValueError(
@@ -82,7 +83,7 @@ class OnDask(Streamed):
     def map_rows(self, function: Callable[[Storage, Any], Array], like: Array, offset: Any) -> Any:
         spread = None
         if offset is not None:
-            spread = Spread.of(aligned(offset, "newoffset", self.rows.spans))
+            spread = DistributedRows.of(aligned(offset, "newoffset", self.rows.spans))
         job = Pass("predictions", partial(_mapped, function, self.name), whole=True)
         return self.lazily(job, spread, like.shape[1:], like.dtype)
 

@@ -15,8 +15,10 @@ def cluster_shifts(
     full: FullFit, point: int, model: LocalModel, inverse: Refactorising, out: Floats
 ) -> None:
     """Replace each row's shifts in `out` by those for leaving out its whole cluster."""
-    step, units = _Step(full, point, model, inverse), full.units
-    order, outputs = len(inverse.members), full.shape[1]
+    step = _Step(full, point, model, inverse)
+    units = full.units
+    order = len(inverse.members)
+    outputs = full.shape[1]
     most_values = full.x.thresholds.most_cluster_block
     height = max(most_values // (outputs * max(order, len(model.in_focus))), 1)
     for size in np.unique(units.sizes).tolist() if order else ():
@@ -39,8 +41,11 @@ class _Step:
     def __init__(
         self, full: FullFit, point: int, model: LocalModel, inverse: Refactorising
     ) -> None:
-        self.full, self.runtime, self.model = full, inverse.runtime, model
-        kernel, self.members = full.loss.kernel(exact=True), inverse.members
+        self.full = full
+        self.runtime = inverse.runtime
+        self.model = model
+        kernel = full.loss.kernel(exact=True)
+        self.members = inverse.members
         _, self.gradient, self.curvature = kernel.derivatives(full.eta[..., point])
         self.coupled, self.inverse = (
             kernel.couples_outputs,
@@ -49,7 +54,8 @@ class _Step:
 
     def views(self, rows: Indices) -> Floats:
         """Z_G, with K rows for each row of x."""
-        outputs, values = self.full.shape[1], self.model.rows(rows.ravel())[0]
+        outputs = self.full.shape[1]
+        values = self.model.rows(rows.ravel())[0]
         selectors = 1.0 * (self.members % outputs == np.arange(outputs)[:, None])
         selectors -= self.coupled / outputs  # H is singular along shifts common to all classes
         z = values[:, None, self.members // outputs] * selectors
@@ -57,7 +63,8 @@ class _Step:
 
     def curve(self, rows: Indices, v: Floats) -> Floats:
         """A_G v. For Cox that is only the diagonal part."""
-        a, by_row = self.curvature[rows][..., None], v.reshape(*rows.shape, -1, v.shape[-1])
+        a = self.curvature[rows][..., None]
+        by_row = v.reshape(*rows.shape, -1, v.shape[-1])
         if self.coupled:
             total = np.maximum(a.sum(axis=2, keepdims=True), 1e-300)
             by_row = by_row - (a * by_row).sum(axis=2, keepdims=True) / total

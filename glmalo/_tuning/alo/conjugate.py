@@ -28,7 +28,8 @@ def conjugate_gradients(
         solution += length * direction
         residual -= length * image
         scaled = residual / diagonal
-        last, squares = squares, _dots(residual, scaled)
+        last = squares
+        squares = _dots(residual, scaled)
         yield Step(solution, float(length @ last), squares)
         direction *= _ratio(squares, last)
         direction += scaled

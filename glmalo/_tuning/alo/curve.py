@@ -52,7 +52,8 @@ class LeftOutRisk(NamedTuple):
     def of_curve(cls, cvm: Floats, cvsd: Floats, method: str) -> "LeftOutRisk":
         """With nothing known against it."""
         nothing = np.zeros(len(cvm))
-        methods, rows = np.full(len(cvm), method), np.full(len(cvm), -1)
+        methods = np.full(len(cvm), method)
+        rows = np.full(len(cvm), -1)
         return cls(cvm, cvsd, cvm, methods, nothing, rows, nothing, nothing[None])
 
     @property

@@ -54,7 +54,8 @@ class FullFit:
             is_relaxed = np.isin(solution.lambdas, refitted)
         candidates = _candidates((unrotated or solution.scaled).objective, solution, screened)
         if path.basis is not None:
-            objective, path = path.basis.objective, path.in_basis()
+            objective = path.basis.objective
+            path = path.in_basis()
         objective = replace(objective, penalty=objective.penalty.weighted(weights))
         # With some L1 penalty, the null model is the solution at the first lambda itself.
         endless = objective.endless_lambda(lambda_max)

@@ -13,7 +13,9 @@ from glmalo_cy.support.runtime import Runtime
 from ..._support import Floats, Indices, Mask
 
 # How H has changed since the last point, on the coordinates that stay
-SAME, RIDGE, ANY = "same", "ridge", "any"
+SAME = "same"
+RIDGE = "ridge"
+ANY = "any"
 
 
 class Indefinite(ValueError):
@@ -24,7 +26,9 @@ class Refactorising:
     """Start again at each point."""
 
     def __init__(self, model: LocalModel, runtime: Runtime) -> None:
-        self.model, self.runtime, self.factor = model, runtime, Cholesky(runtime)
+        self.model = model
+        self.runtime = runtime
+        self.factor = Cholesky(runtime)
         self.members: Indices = np.empty(0, dtype=np.intp)
 
     def follow(self, free: Mask, change: str, fall: Floats) -> None:
@@ -40,7 +44,8 @@ class Refactorising:
 
     def restart(self, free: Mask) -> Floats:
         self.members = np.flatnonzero(free)
-        matrix, jitter = self.model.block(self.members, self.members), 1e-11
+        matrix = self.model.block(self.members, self.members)
+        jitter = 1e-11
         self.factor.clear()
         while not self.factor.grow(matrix):  # rounding has made it indefinite
             if jitter > 1:
@@ -85,7 +90,8 @@ class CholeskyUpdating(Refactorising):
             self.members = self.members[free[self.members]]
         if not same and not self.factor.lower_diagonal(fall[self.members]):
             return False
-        new, kept = self.entering(free), len(self.members)
+        new = self.entering(free)
+        kept = len(self.members)
         if new.size:
             self.members = np.concatenate([self.members, new])
             if not self.factor.grow(self.model.block(new, self.members)):
@@ -146,7 +152,8 @@ class BlockInversion(Refactorising):
             self.model.accumulate(self.members, term, sign)
 
     def converge(self) -> bool:
-        matrix, last = self.model.block(self.members, self.members), np.inf
+        matrix = self.model.block(self.members, self.members)
+        last = np.inf
         for _ in range(12):
             residual = np.eye(len(matrix)) - matrix @ self.inverse
             size = float(norm(residual))

@@ -56,7 +56,8 @@ class KroneckerRefactorising(Refactorising):
         if self.inverse is None:
             return super().finish(shifts, leverage)
         active, shared, places, radial, coupling = self.inverse
-        n, outputs = len(leverage), radial.shape[1]
+        n = len(leverage)
+        outputs = radial.shape[1]
         curvatures = self.model.shared_curvatures()
         traces = coupling * (radial @ radial.T)
         height = max(_BAND_VALUES // max(len(self.model.in_focus), outputs), 64)
@@ -80,7 +81,8 @@ class KroneckerRefactorising(Refactorising):
         take K products with C, and conjugate gradients need only a few.
         """
         assert self.inverse is not None
-        radial, coupling = self.inverse.radial, self.inverse.coupling
+        radial = self.inverse.radial
+        coupling = self.inverse.coupling
 
         def reach(v: Floats) -> Floats:
             self.runtime.poll()
@@ -101,8 +103,10 @@ class KroneckerRefactorising(Refactorising):
 
     def split(self, free: Mask) -> Woodbury | None:
         """None where H lacks that form, or rounding has made it indefinite."""
-        curvature, groups = self.model.curvature, free.reshape(len(self.model.in_focus), -1)
-        active, outputs = np.flatnonzero(groups.all(axis=1)), groups.shape[1]
+        curvature = self.model.curvature
+        groups = free.reshape(len(self.model.in_focus), -1)
+        active = np.flatnonzero(groups.all(axis=1))
+        outputs = groups.shape[1]
         if active.size * outputs < free.sum() or not (curvature.owner[:, free] >= 0).any():
             return None
         first = outputs * active

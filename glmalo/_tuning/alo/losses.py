@@ -34,7 +34,8 @@ class RowLosses:
         self, shifts: Floats, points: Any = slice(None), rows: Any = slice(None)
     ) -> Floats:
         """`shifts` are those of `rows` at `points`; gives rows x points."""
-        full, response = self.full, self.full.loss.response
+        full = self.full
+        response = self.full.loss.response
         measure = full.measure(self.key)
         with np.errstate(all="ignore"):
             if measure.row_loss is None:  # scaled so that the weighted mean is the measure

@@ -73,8 +73,11 @@ def newton(full: FullFit, points: Indices, update: str, out: Estimates, runtime:
 def _walk(
     full: FullFit, strategy: Strategy, out: Estimates, points: Indices, runtime: Runtime
 ) -> None:
-    model, penalty = full.objective.local_model(runtime), full.objective.penalty
-    inverse, change, previous = strategy(model, runtime), hessian_change(full), 0.0
+    model = full.objective.local_model(runtime)
+    penalty = full.objective.penalty
+    inverse = strategy(model, runtime)
+    change = hessian_change(full)
+    previous = 0.0
     # One set of columns serves all points, unless each has to form its Hessian anew anyway.
     separate = not full.loss.is_quadratic and strategy is not BlockInversion
     for point in points:
@@ -83,7 +86,8 @@ def _walk(
             terms = penalty.terms.take(columns := full.columns[used])
             model.focus(columns)
             ridge = terms["l2"].repeat(full.shape[1])
-        theta, lambda_ = full.theta[used, :, point].ravel(), full.lambdas[point]
+        theta = full.theta[used, :, point].ravel()
+        lambda_ = full.lambdas[point]
         for exact in True, False:  # a concave penalty's bend may leave no inverse, as at a saddle
             model.move_to(
                 full.eta[..., point], bent := penalty.curvature(terms, theta, lambda_, exact)
@@ -94,7 +98,8 @@ def _walk(
             except Indefinite:
                 if penalty.is_convex or not exact:
                     raise
-        shifts, previous = out.shifts[..., point], lambda_
+        shifts = out.shifts[..., point]
+        previous = lambda_
         inverse.finish(shifts, out.leverage[:, point])
         if full.clusters is not None:
             shifts[:] = 0
@@ -112,7 +117,8 @@ def _intercept_reach(full: FullFit, columns: Indices, inverse: Refactorising) ->
     if not (full.tracks_intercept and full.loss.fits_intercept):
         return 0.0
     column = inverse.solve((inverse.members == 0)[:, None].astype(float))
-    order, design = inverse.members.argsort(), full.objective.design.twin(Runtime(1))
+    order = inverse.members.argsort()
+    design = full.objective.design.twin(Runtime(1))
     return design.product(columns[inverse.members[order]], column[order])[:, 0]
 
 
@@ -124,7 +130,8 @@ def _first_breakpoints(
     members, (values, gradients) = inverse.members, model.rows(rows)
     outputs = gradients.shape[1]
     z = values[:, None, members // outputs] * (members % outputs == np.arange(outputs)[:, None])
-    directions, start = inverse.solve(np.einsum("ikc,ik->ci", z, gradients)).T, theta[members]
+    directions = inverse.solve(np.einsum("ikc,ik->ci", z, gradients)).T
+    start = theta[members]
     shrinking = (directions * start < 0) & (members >= outputs)
     distances = np.divide(-start, directions, out=np.full(z[:, 0].shape, np.inf), where=shrinking)
     nearest = np.nan_to_num(distances.min(axis=1), posinf=0)

@@ -35,7 +35,8 @@ class _Jackknife:
     """What all points share, since to find it takes several sorts of the rows."""
 
     def __init__(self, full: FullFit, measure: Measure) -> None:
-        self.measure, self.response = measure, full.loss.response
+        self.measure = measure
+        self.response = full.loss.response
         self.groups, self.count = _jackknife_groups(full)
         self.pairs = None if measure.pairs is None else measure.pairs(self.response)
 
@@ -72,7 +73,8 @@ def _compared(scores: Floats) -> Floats:
 
 def _jackknife_groups(full: FullFit) -> tuple[Indices, int]:
     """Each row's group, and their number."""
-    response, clusters = full.loss.response, full.clusters
+    response = full.loss.response
+    clusters = full.clusters
     groups = np.zeros(len(response.y), dtype=np.intp)
     if clusters is not None:
         count = min(_JACKKNIFE_GROUPS, len(clusters))

@@ -26,17 +26,22 @@ from .newton import Estimates
 
 Product = Callable[[Floats], Floats]
 
-_PROBES, _MOST_STEPS, _TOLERANCE = 12, 100, 0.02
+_PROBES = 12
+_MOST_STEPS = 100
+_TOLERANCE = 0.02
 
 
 def probe(full: FullFit, seed: int, out: Estimates, point: int, runtime: Runtime) -> None:
     (n, outputs, _), design = full.shape, full.objective.design.twin(runtime)
     kernel = full.loss.kernel(exact=True)
     _, gradient, a = kernel.derivatives(full.eta[..., point])
-    a, coupled = a[:, :, None], kernel.couples_outputs
+    a = a[:, :, None]
+    coupled = kernel.couples_outputs
     p = a / np.maximum(a.sum(axis=1, keepdims=True), 1e-300) if coupled else 0.0
-    columns, penalty = full.columns[used := full.used([point])], full.objective.penalty
-    terms, theta = penalty.terms.take(columns), full.theta[used, :, point].ravel()
+    columns = full.columns[used := full.used([point])]
+    penalty = full.objective.penalty
+    terms = penalty.terms.take(columns)
+    theta = full.theta[used, :, point].ravel()
     curvature = penalty.curvature(terms, theta, full.lambdas[point], exact=False)
     free, diagonal = (
         part.reshape(-1, outputs, 1)
@@ -74,7 +79,8 @@ def probe(full: FullFit, seed: int, out: Estimates, point: int, runtime: Runtime
     y = forward(_roughly_solved(hessian, pushes, by_column[..., None] + diagonal))
     if coupled:
         y -= y.mean(axis=1, keepdims=True)
-    rank, curved = outputs - coupled, a.sum(axis=(1, 2)) > 0
+    rank = outputs - coupled
+    curved = a.sum(axis=(1, 2)) > 0
     forces -= curve(y)
     rest = (_mean_squares(forces) / np.maximum(a[..., 0], 1e-300)).sum(axis=1)
     ratio = _mean_squares(y).sum(axis=1) / np.where(curved, rest, rank)
@@ -114,7 +120,8 @@ def _penalty_forces(curvature: Curvature, rng: np.random.Generator) -> Floats:
     for across, radial, owner in zip(*levels, strict=True):
         if across.any():
             u = _by_norm(radial * free / np.sqrt(np.maximum(across, 1e-300)), owner)
-            noise, rest = rng.standard_normal(forces.shape), 1 - u.power(2) @ np.ones(len(free))
+            noise = rng.standard_normal(forces.shape)
+            rest = 1 - u.power(2) @ np.ones(len(free))
             noise -= u.T @ (u @ noise / (1 + np.sqrt(np.maximum(rest, 0)))[:, None])
             forces += np.sqrt(across)[:, None] * noise
     return forces * free[:, None]

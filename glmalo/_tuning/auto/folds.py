@@ -68,7 +68,7 @@ class LeftOutFolds:
     def length(self) -> int:
         return sum(stretch.shape[1] for stretch in self._stretches)
 
-    def reach(self, full: FullFit, grid: Floats, more_to_come: bool) -> None:
+    def advance_to(self, full: FullFit, grid: Floats, more_to_come: bool) -> None:
         """Walk as far as the full fit, whose lambdas begin the `grid`."""
         lambdas = grid[self.length : full.shape[2]]
         if not lambdas.size:
@@ -85,7 +85,7 @@ class LeftOutFolds:
             path = self._paths.pop(label, None)
             path = path or FoldPath(options, full.gammas.tolist(), self._is_rough)
             try:
-                solution = path.reach(fold, Goal(lambdas[-1]), more_to_come)
+                solution = path.advance_to(fold, Goal(lambdas[-1]), more_to_come)
             except NothingToFitError:  # as when too little of a class is left
                 return
             solved = lambdas[lambdas >= solution.lambdas[-1] * (solution.ending in _FAILURES)]

@@ -104,7 +104,7 @@ class Mixture:
             self._concentration.add(self.full.support[self.full.is_active.any(axis=1)], leverage)
             _ = self._stretches  # before several threads ask for them
         for refits in self._refits:
-            refits.reach(self.full, self._grid, self._more_to_come)
+            refits.advance_to(self.full, self._grid, self._more_to_come)
 
     def take_steps(self, points: Indices) -> None:
         if points.size:
@@ -133,7 +133,7 @@ class Mixture:
         """Remove the folds' bias, as it is at one point."""
         assert self.folds is not None
         if halves is not None:
-            halves.reach(self.full.at(slice(point + 1)), self._grid, more_to_come=False)
+            halves.advance_to(self.full.at(slice(point + 1)), self._grid, more_to_come=False)
         points = np.array([point])
         losses = RowLosses.smooth(self.full.at(points), self.how.key)
         self.correction = Correction.of(self.folds, halves, losses, points)

@@ -56,7 +56,7 @@ class Auto:
         if start < full.shape[2]:
             self._assess(start)
 
-    def settle(self) -> None:
+    def refine(self) -> None:
         """Refit until the choice is reliable, and then further if that is cheap."""
         spare = self._affordable(self.mixture.full.x.thresholds.cheap_refits)
         self._close_in()

@@ -20,7 +20,8 @@ _LEAST_PIVOT = 1e-10  # of a matrix with a unit diagonal; a smaller one is a dep
 
 
 def degrees_of_freedom(full: FullFit) -> Floats:
-    penalty, family = full.objective.penalty, full.loss.family
+    penalty = full.objective.penalty
+    family = full.loss.family
     is_flat = not (penalty.terms["l2"].any() or penalty.has_groups)
     if is_flat and not (family.grouped and full.shape[1] > 1):
         return _ranks(full)
@@ -46,7 +47,8 @@ def _summed_leverages(full: FullFit) -> Floats:
 
 
 def _curvature(full: FullFit, used: Indices, point: int) -> Curvature:
-    penalty, theta = full.objective.penalty, full.theta[used, :, point].ravel()
+    penalty = full.objective.penalty
+    theta = full.theta[used, :, point].ravel()
     terms = penalty.terms.take(full.columns[used])
     return penalty.curvature(terms, theta, full.lambdas[point], exact=False)
 
@@ -106,7 +108,8 @@ def _runs(full: FullFit) -> Iterator[list[int]]:
         used = np.count_nonzero(full.theta[..., point], axis=1) > 0
         if points and np.count_nonzero(seen | used) > full.x.thresholds.most_factorised:
             yield points
-            points, seen = [], used
+            points = []
+            seen = used
         points.append(point)
         seen = seen | used
     yield points
@@ -116,14 +119,16 @@ class _Span:
     """The ranks of sets among some rows of theta. Too many to factorise count as independent."""
 
     def __init__(self, full: FullFit, rows: Indices) -> None:
-        self.full, self.rows = full, rows
+        self.full = full
+        self.rows = rows
         self.most = int(np.count_nonzero(full.loss.weights))
         self.gram = self._gram() if 1 < len(rows) <= full.x.thresholds.most_factorised else None
         if self.gram is not None and len(_pivoted_cholesky(self.gram)[1]) == len(rows):
             self.gram = None
 
     def _gram(self) -> Floats:
-        objective, columns = self.full.objective, self.full.columns[self.rows]
+        objective = self.full.objective
+        columns = self.full.columns[self.rows]
         if objective.moments is None:
             return objective.design.weighted_gram(columns, objective.loss.weights)
         return objective.moments.on(columns)

@@ -52,11 +52,10 @@ def _choices(solution: Solution) -> tuple[Floats, int]:
     """How many penalised columns or groups each point has, and of how many."""
     assert solution.scaled is not None
     objective = (solution.scaled.unrotated or solution.scaled).objective
-    penalty, path = objective.penalty, solution.coefficients
-    blocks, used = (
-        penalty.terms["block"],
-        penalty.kinked[path.support, None, None] & (path.values != 0),
-    )
+    penalty = objective.penalty
+    path = solution.coefficients
+    blocks = penalty.terms["block"]
+    used = penalty.kinked[path.support, None, None] & (path.values != 0)
     if objective.loss.family.grouped:
         used = used.any(axis=1, keepdims=True)
     own = blocks[path.support]

@@ -34,7 +34,8 @@ def splits_of(problem: Problem, asked: FoldRequest) -> Splits:
 
 
 def local_splits(problem: Problem, asked: FoldRequest) -> Splits:
-    family, response = problem.family, problem.response
+    family = problem.family
+    response = problem.response
     classes = family.fold_classes(response)
     if asked.stratify:
         classes = classes_to_spread(family, response)

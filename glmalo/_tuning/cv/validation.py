@@ -108,7 +108,7 @@ class Validator:
             """It is scored at once if the full fit's lambdas are known by then."""
             own = self._goal_of_folds(goal, found[0]) if waits else goal
             with without_fold(fold.label, self.folds.problem.can_stratify):
-                self.paths[fold.label].reach(fold, own, more_to_come=not is_last)
+                self.paths[fold.label].advance_to(fold, own, more_to_come=not is_last)
             return score(fold) if found and not together else None
 
         if waits:
