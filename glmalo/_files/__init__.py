@@ -1,1 +1,1 @@
-"""Files and pickles. docs/files.md describes the format."""
+"""Saving and opening results, as files and as pickles. docs/files.md describes the format."""

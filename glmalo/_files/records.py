@@ -1,4 +1,9 @@
-"""Records: the plain fields that stand for a result, in files and in pickles alike."""
+"""Records: the named, plain fields that represent an object in files and in pickles alike.
+
+A record has a name and a format version, and refers to no module, so classes may move or change.
+The fields of an older version are migrated one version at a time. `_api/schema.py` defines the
+records of the results.
+"""
 
 import copyreg
 import importlib
@@ -10,6 +15,7 @@ from typing import Any, NamedTuple
 from .._model.families.recipes import stock_family
 
 VERSION = 3
+# These need scikit-learn, so their records are registered only once they are imported.
 _ESTIMATORS = (
     "GlmnetRegressor",
     "GlmnetClassifier",
@@ -20,89 +26,108 @@ _ESTIMATORS = (
 Fields = dict[str, Any]
 
 
+def _accept(value: object) -> None:
+    """Allow any object of a record's class in a file."""
+
+
+def _unchanged(fields: Fields) -> Fields:
+    return fields
+
+
 class Record(NamedTuple):
-    kind: type
+    """The functions that convert the objects of one class to their fields, and back."""
+
+    object_class: type
     write: Callable[[Any], Fields]
-    read: Callable[[Fields], Any]
-    vet: Callable[[Any], None] = lambda value: None  # refuses what only a pickle may hold
-    from_version_2: Callable[[Fields], Fields] = lambda fields: fields
+    read: Callable[[Fields], object]
+    # This raises an error for an object that a pickle may hold, but a file may not.
+    require_storable: Callable[[Any], None] = _accept
+    # This migrates the fields from version 2 to version 3.
+    from_version_2: Callable[[Fields], Fields] = _unchanged
 
 
 def written(value: object, names: str, prefix: str = "") -> Fields:
-    """The fields of these `names`, from attributes that have the `prefix`."""
+    """Collect the fields with these space-separated `names` from the attributes `prefix + name`."""
     return {name: getattr(value, prefix + name) for name in names.split()}
 
 
 def as_arguments(fields: Fields, names: str, prefix: str = "") -> Fields:
+    """Turn the fields with these space-separated `names` into the keywords `prefix + name`."""
     return {prefix + name: fields[name] for name in names.split()}
 
 
-def flat_record(kind: type, public: str, private: str = "", **more: Any) -> Record:
-    """For a class whose fields are the record's. The `private` ones have an underscore there."""
+def flat_record(
+    object_class: type,
+    public: str,
+    private: str = "",
+    *,
+    require_storable: Callable[[Any], None] = _accept,
+    from_version_2: Callable[[Fields], Fields] = _unchanged,
+) -> Record:
+    """Make the record of a class whose attributes and constructor's keywords are its fields.
+
+    `public` and `private` list the fields, separated by spaces. In the class, the private ones have
+    a leading underscore.
+    """
 
     def write(value: object) -> Fields:
         return written(value, public) | written(value, private, "_")
 
-    def read(fields: Fields) -> Any:
-        return kind(**as_arguments(fields, public), **as_arguments(fields, private, "_"))
+    def read(fields: Fields) -> object:
+        return object_class(**as_arguments(fields, public), **as_arguments(fields, private, "_"))
 
-    return Record(kind, write, read, **more)
+    return Record(object_class, write, read, require_storable, from_version_2)
 
 
-RECORDS: dict[str, Record] = {}  # by their names in the format; the schema fills it in
-NAMES: dict[type, str] = {}
+RECORDS: dict[str, Record] = {}  # The registered records, by their names in the format.
+NAMES: dict[type, str] = {}  # The name in the format of each registered class.
 
 
 def register(name: str, record: Record, pickles: bool = True) -> None:
-    """Unless it serves `pickles` too, those hold the object's own attributes."""
+    """Let files hold a class as the record `name`.
+
+    If `pickles` is true, pickles hold the same record. Otherwise they hold the object's attributes.
+    """
     RECORDS[name] = record
-    NAMES[record.kind] = name
+    NAMES[record.object_class] = name
+
+    def reduce(value: object) -> tuple[Callable[..., object], tuple[str, int, Fields]]:
+        return restore, (name, VERSION, record.write(value))
+
     if pickles:
-        copyreg.pickle(record.kind, lambda value: (restore, (name, VERSION, record.write(value))))
+        copyreg.pickle(record.object_class, reduce)
 
 
-def restore(name: str, version: int, fields: Fields) -> Any:
-    """Pickles call this by its name and module, which therefore must stay."""
+def restore(name: str, version: int, fields: Fields) -> object:
+    """Rebuild an object from a record of this or any earlier version.
+
+    Pickles call this function by its name and module, so neither may change.
+    """
     if version > VERSION:
         raise ValueError(f"this {name} has format version {version}, so upgrade glmalo to read it")
     if name == "Huber":  # Up to version 2, this family was saved as a record.
         return stock_family(name, fields)
-    if name in _ESTIMATORS:  # They need scikit-learn, and so register only once they are imported.
+    if name in _ESTIMATORS:
         importlib.import_module("glmalo.estimators")
-    if version < VERSION and name not in RECORDS:  # a former part, which its owner takes in
+    if version < VERSION and name not in RECORDS:
+        # This record no longer exists. The migration of the record that held it reads its fields.
         return fields
-    for step in range(version, VERSION):
-        fields = _MIGRATIONS[step](name, fields)
+    for old_version in range(version, VERSION):
+        fields = _MIGRATIONS[old_version](name, fields)
     return RECORDS[name].read(fields)
 
 
-# Pickles call this one too. They find it here, so that they name no other module.
+# Pickles of families call `stock_family`. They find it here, so that they name no other module.
 stock_family.__module__ = __name__
 
-
-def _from_version_1(name: str, fields: Fields) -> Fields:
-    """It nested the fields of private classes, which a pickle holds as objects."""
-    flat: Fields = dict(_ADDED.get(name, {}))
-    for key, value in fields.items():
-        if (key := key.lstrip("_")) in _NESTED.get(name, ()):
-            part = value if isinstance(value, dict) else dict(vars(value))
-            flat |= _from_version_1(_NESTED[name][key], part)
-        elif (name, key) != ("GlmnetFit", "family"):  # that was derived from the call's
-            flat["kernel" if key == "kind" else key] = value
-    return flat
-
-
-def _from_version_2(name: str, fields: Fields) -> Fields:
-    """Each record whose fields changed has its own step."""
-    return RECORDS[name].from_version_2(fields)
-
-
-_ADDED: dict[str, Fields] = {
+# The fields that version 2 added to each record, with their values for older results.
+_ADDED_IN_VERSION_2: dict[str, Fields] = {
     "GlmnetFit": dict.fromkeys(["adaptive_weights", "groups", "convex_points"]),
     "KernelFit": {"given": False, "length_scales": None},
     "AloFit": {"relaxed": None},
 }
-_NESTED = {
+# The fields of each record that held a further record in version 1, with that record's name.
+_NESTED_IN_VERSION_1 = {
     "GlmnetFit": {"path": "Coefficients", "call": "Call"},
     "KernelFit": {"predictor": "KernelPredictor"},
     "KernelPredictor": {"reader": "KernelReader", "basis": "KernelBasis"},
@@ -110,29 +135,71 @@ _NESTED = {
     "GraphPath": {"sample": "GraphSample"},
     "GraphSample": {"solver": "GraphSolver"},
 }
-_MIGRATIONS = {1: _from_version_1, 2: _from_version_2}  # each to the next version
 
-# Pickles of version 1 name these modules, which are gone.
-_OLD_MODULES = {
-    "_families": "classes cox custom gaussian poisson",
-    "_fit": "call result",
-    "_frames": "encoding",
-    "_selection": "alo_result cv relaxed",
-}
+
+def _from_version_1(name: str, fields: Fields) -> Fields:
+    """Flatten the nested records of version 1, which are dicts in files and objects in pickles."""
+    nested_names = _NESTED_IN_VERSION_1.get(name, {})
+    flat: Fields = dict(_ADDED_IN_VERSION_2.get(name, {}))
+    for attribute, value in fields.items():
+        key = attribute.lstrip("_")
+        if key in nested_names:
+            nested_fields = value if isinstance(value, dict) else dict(vars(value))
+            flat |= _from_version_1(nested_names[key], nested_fields)
+        elif name == "GlmnetFit" and key == "family":
+            continue  # This was derived from the call's family, which takes its place.
+        elif key == "kind":
+            flat["kernel"] = value
+        else:
+            flat[key] = value
+    return flat
+
+
+def _from_version_2(name: str, fields: Fields) -> Fields:
+    return RECORDS[name].from_version_2(fields)
+
+
+# Each function migrates a record from that version to the next.
+_MIGRATIONS = {1: _from_version_1, 2: _from_version_2}
+
+# Pickles of version 1 name classes in these modules of glmalo, which no longer exist.
+_REMOVED_MODULES = (
+    "_families",
+    "_families.classes",
+    "_families.cox",
+    "_families.custom",
+    "_families.gaussian",
+    "_families.poisson",
+    "_fit",
+    "_fit.call",
+    "_fit.result",
+    "_frames",
+    "_frames.encoding",
+    "_path.coefficients",
+    "_selection",
+    "_selection.alo_result",
+    "_selection.cv",
+    "_selection.relaxed",
+)
 
 
 class _OldPart:
-    """Holds the fields of a private class, for the migration."""
+    """A holder for the attributes of a removed class, until a migration reads them."""
 
 
-def _old_class(name: str) -> type:
+def _find_old_class(name: str) -> type:
+    """Return the class that a pickle of version 1 gets when it asks a removed module for `name`."""
     if not name[0].isupper():
         raise AttributeError(name)
-    return RECORDS[name].kind if name in RECORDS else _OldPart
+    return RECORDS[name].object_class if name in RECORDS else _OldPart
 
 
-for _package, _modules in _OLD_MODULES.items():
-    for _name in _package, *(f"{_package}.{module}" for module in _modules.split()):
-        sys.modules[f"glmalo.{_name}"] = _alias = ModuleType(f"glmalo.{_name}")
-        vars(_alias).update(__getattr__=_old_class, __path__=[])
-sys.modules["glmalo._path.coefficients"] = _alias
+def _add_placeholder_modules() -> None:
+    """Make the removed modules importable, so that pickles of version 1 still open."""
+    for name in _REMOVED_MODULES:
+        module = ModuleType(f"glmalo.{name}")
+        vars(module).update(__getattr__=_find_old_class, __path__=[])
+        sys.modules[module.__name__] = module
+
+
+_add_placeholder_modules()

@@ -1,7 +1,10 @@
-"""Results as trees of JSON values, with their arrays set aside."""
+"""The conversion of a result to a tree of JSON values, and back. Arrays are stored separately.
+
+docs/files.md lists the entries that a tree may have.
+"""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,37 +14,42 @@ from .._input.containers import as_array
 from .._model.families.base import FamilyObject
 from .._model.families.recipes import Recipe, is_maker, stock_family
 from .._support import Array
-from .labels import read_label, write_label
+from .labels import Json, read_label, write_label
 from .records import NAMES, RECORDS, restore
 
-_CODE = ("family", "kernel", "exclude")  # fields and arguments that may hold the user's own
-_PARAMETERS = ("cv", "type_measure")  # likewise of estimators, which need them only to fit again
+# These parameters of estimators may hold a splitter or a scorer, which only another fit needs.
+_ESTIMATOR_PARAMETERS = ("cv", "type_measure")
 
 
 class NotSaved:
-    """Stands for code of the user's own, until something needs to run it."""
+    """A placeholder for the user's own code, which raises an error if anything tries to run it."""
 
     def __init__(self, argument: str) -> None:
         self.argument = argument
 
-    def __call__(self, *_: Any) -> NoReturn:
-        call = "set_params(" if self.argument in _PARAMETERS else "glmalo.load(path, "
+    def __call__(self, *_: object) -> NoReturn:
+        call = "set_params(" if self.argument in _ESTIMATOR_PARAMETERS else "glmalo.load(path, "
         raise ValueError(
             f"this needs the fit's own {self.argument}, which a file cannot hold; "
             f"give it again: {call}{self.argument}=...)"
         )
 
+    # These are the methods of a family object, and of a splitter.
     deviance = gradient = curvature = linkinv = split = __call__
 
     def __repr__(self) -> str:
         return f"<{self.argument} not saved>"
 
 
-def to_tree(value: Any, set_aside: Callable[[Array], int], field: str = "") -> Any:
-    """`field` is the name of the record's field or of the call's option that holds `value`."""
+def to_tree(value: object, store_array: Callable[[Array], int], field: str = "") -> Json:
+    """Convert a value to JSON.
 
-    def items(values: Any) -> list[Any]:
-        return [to_tree(item, set_aside, field) for item in values]
+    `store_array` takes each array, and returns the number by which the tree refers to it. `field`
+    is the name of the record's field, or of the call's option, that holds the value.
+    """
+
+    def convert_each(items: Iterable[object]) -> list[Json]:
+        return [to_tree(item, store_array, field) for item in items]
 
     if isinstance(value, np.bool_ | np.integer | np.floating | np.str_):
         value = value.item()
@@ -50,46 +58,64 @@ def to_tree(value: Any, set_aside: Callable[[Array], int], field: str = "") -> A
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if name := NAMES.get(type(value)):
-        RECORDS[name].vet(value)
+        RECORDS[name].require_storable(value)
         fields = RECORDS[name].write(value)
-        return {"type": name, "fields": {k: to_tree(v, set_aside, k) for k, v in fields.items()}}
+        converted = {key: to_tree(item, store_array, key) for key, item in fields.items()}
+        return {"type": name, "fields": converted}
     if isinstance(value, tuple):
-        return {"tuple": items(value)}
+        return {"tuple": convert_each(value)}
     if isinstance(value, list | set | frozenset | range):
-        return items(value)
+        return convert_each(value)
     if isinstance(value, Mapping):
-        names = {key: key if field == "options" else "" for key in value}
-        return {"dict": [[*items([k]), to_tree(v, set_aside, names[k])] for k, v in value.items()]}
-    if recipe := _recipe(value):
-        return {"family": recipe.maker, "arguments": to_tree(recipe.arguments, set_aside)}
-    if field in _CODE and (field == "family" or callable(value)):
-        return {"code": field}
-    if field in _PARAMETERS and not hasattr(value, "__array__"):
+        pairs = []
+        for key, item in value.items():
+            # Only the keys of the options name arguments. Other keys may be the user's own names.
+            item_field = key if field == "options" else ""
+            pairs.append([to_tree(key, store_array, field), to_tree(item, store_array, item_field)])
+        return {"dict": pairs}
+    if recipe := _family_recipe(value):
+        return {"family": recipe.maker, "arguments": to_tree(recipe.arguments, store_array)}
+    if _is_users_code(value, field):
         return {"code": field}
     if sp.issparse(value):
         matrix = sp.csc_array(value)
-        parts = matrix.data, matrix.indices, matrix.indptr
-        return {"csc": items(parts), "shape": items(value.shape)}
+        arrays = matrix.data, matrix.indices, matrix.indptr
+        return {"csc": convert_each(arrays), "shape": convert_each(matrix.shape)}
     if not hasattr(value, "__array__"):
         return write_label(value)
     array = as_array(value, field)
     if array.dtype.hasobject:
         return {"objects": [write_label(label) for label in array.ravel().tolist()]}
-    return {"array": set_aside(array)}
+    return {"array": store_array(array)}
 
 
-def _recipe(value: Any) -> Recipe | None:
-    """The saved form of a family object, or of a function that stands for its default one."""
-    if is_maker(value):
+def _family_recipe(value: object) -> Recipe | None:
+    """Return the saved form of a family object, or of a function such as `poisson` in its place."""
+    if is_maker(value) and hasattr(value, "__name__"):
         return Recipe(value.__name__, {})
     return value._saved_form() if isinstance(value, FamilyObject) else None
 
 
+def _is_users_code(value: object, field: str) -> bool:
+    """Say whether a value that is neither plain data nor a record is code, and so is left out."""
+    if field in ("kernel", "exclude"):
+        return callable(value)
+    if field in _ESTIMATOR_PARAMETERS:
+        return not hasattr(value, "__array__")
+    return field == "family"
+
+
 def from_tree(
-    tree: Any, version: int, array_at: Callable[[int], Array], code: Mapping[str, Any]
+    tree: Any, version: int, load_array: Callable[[int], Array], code: Mapping[str, object]
 ) -> Any:
-    def read(node: Any) -> Any:
-        return from_tree(node, version, array_at, code)
+    """Rebuild a value from a tree of the given format `version`.
+
+    `load_array` returns the array with a given number. `code` holds any family or function that the
+    user has given again, under its argument's name.
+    """
+
+    def read(node: object) -> Any:
+        return from_tree(node, version, load_array, code)
 
     match tree:
         case list():
@@ -97,28 +123,28 @@ def from_tree(
         case {"float": text}:
             return float(text)
         case {"array": number}:
-            return array_at(number)
+            return load_array(number)
         case {"csc": arrays, "shape": shape}:
             matrix = sp.csc_array(tuple(read(arrays)), tuple(shape))
-            matrix.check_format()  # SciPy's loops trust the indices
+            matrix.check_format()  # SciPy's compiled loops do not check the indices.
             return matrix
         case {"label": _}:
             return read_label(tree)
-        case {"tuple": values}:
-            return tuple(read(values))
-        case {"objects": values}:
-            return np.fromiter(read(values), object)
+        case {"tuple": items}:
+            return tuple(read(items))
+        case {"objects": items}:
+            return np.fromiter(read(items), object)
         case {"dict": pairs}:
             return dict(read(pairs))
         case {"family": name, "arguments": arguments}:
             return stock_family(name, read(arguments))
         case {"code": argument}:
             return NotSaved(argument) if code.get(argument) is None else code[argument]
-        case {"type": name, "fields": given}:
-            record = restore(name, version, {key: read(value) for key, value in given.items()})
+        case {"type": name, "fields": fields}:
+            restored = restore(name, version, {key: read(item) for key, item in fields.items()})
             if name in RECORDS:
-                RECORDS[name].vet(record)
-            return record
+                RECORDS[name].require_storable(restored)
+            return restored
         case dict():
             raise ValueError(f"unknown entry {list(tree)}")
     return tree

@@ -1,1 +1,1 @@
-"""R glmnet's helper functions."""
+"""The helper functions of R's glmnet, such as `assess_glmnet`, `make_x` and `survfit`."""

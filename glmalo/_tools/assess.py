@@ -1,20 +1,21 @@
-"""Judging predictions on test data."""
+"""Measures of error, confusion tables and ROC curves on test data, as in R's glmnet."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import DTypeLike
 
 from .._display.report import Report, Reported, Table
 from .._display.validation import plot_roc
 from .._model.families.base import Family
 from .._model.families.classes import Binomial, Classification
 from .._model.families.registry import find_family
-from .._support import Array, Features, Floats
+from .._support import Array, Features, Floats, RowValues
 from .._tuning.tally import tally_rows
 from ..families import gaussian
-from .predictions import read_scored
+from ..families._protocol import FamilyLike
+from .predictions import FitOrPredictions, read_predictions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,17 +24,20 @@ _FAMILIES = ("gaussian", "binomial", "poisson", "multinomial", "cox", "mgaussian
 
 
 def _distinct_measures(family: Family) -> list[str]:
+    """List a family's measures. If squared error is the default, the deviance only repeats it."""
     keys = list(family.measures())
-    return [key for key in keys if key != "deviance" or keys[0] != "mse"]
+    if keys[0] == "mse":
+        return [key for key in keys if key != "deviance"]
+    return keys
 
 
-def glmnet_measures(family: Any = "all") -> list[str] | dict[str, list[str]]:
+def glmnet_measures(family: FamilyLike = "all") -> list[str] | dict[str, list[str]]:
     """List the values of ``type_measure`` that suit a family, the default first.
 
     Parameters
     ----------
     family : str or family object
-        ``"GLM"`` stands for any family object, and ``"all"`` gives a dict of every family's.
+        ``"GLM"`` means any family object, and ``"all"`` gives a dict of every family's.
 
     Examples
     --------
@@ -42,33 +46,35 @@ def glmnet_measures(family: Any = "all") -> list[str] | dict[str, list[str]]:
     ['deviance', 'C']
     """
 
-    def of(name: Any) -> list[str]:
+    def measures_of(name: FamilyLike) -> list[str]:
         return _distinct_measures(find_family(gaussian() if name == "GLM" else name))
 
-    return {name: of(name) for name in _FAMILIES} if family == "all" else of(family)
+    if family == "all":
+        return {name: measures_of(name) for name in _FAMILIES}
+    return measures_of(family)
 
 
 def assess_glmnet(
-    fit: Any,
-    newx: Features = None,
-    newy: Any = None,
-    weights: ArrayLike | None = None,
-    family: Any = "gaussian",
-    **options: Any,
-) -> dict[str, Any]:
+    fit: FitOrPredictions,
+    newx: Features | None = None,
+    newy: RowValues | None = None,
+    weights: RowValues | None = None,
+    family: FamilyLike = "gaussian",
+    **options: object,
+) -> dict[str, float | Floats]:
     """Compute every measure of `glmnet_measures` on test data.
 
     Parameters
     ----------
     fit : GlmnetFit, CvFit, AloFit or array of linear predictors
-        For example ``cv.fit_preval``, whose rows that no split has tested are NaN, and are skipped.
+        An array may be ``cv.fit_preval``. Its rows that no split tested are NaN, and are skipped.
     newx, newy, weights
-        The test data; `newx` only with a fit. A fit of a formula finds `newy` in `newx`, and any
-        weights that it named.
+        The test data. `newx` is needed only with a fit. A fit of a formula finds `newy` in `newx`,
+        and also any weights that it named.
     family : str or family object
-        Used only with linear predictors.
+        The family of the linear predictors. It is ignored for a fit.
     **options
-        Passed to `predict` (``s``, ``newoffset``, ``gamma``); and ``strata`` for Cox.
+        Arguments of `predict` (``s``, ``newoffset``, ``gamma``), and ``strata`` for Cox.
 
     Returns
     -------
@@ -82,15 +88,17 @@ def assess_glmnet(
     >>> glmalo.assess_glmnet([1, 2, 3], newy=[1, 2, 6])
     {'mse': 3.0, 'mae': 1.0}
     """
-    kind, response, eta, single = read_scored(fit, newx, newy, weights, family, options)
-    results = {}
-    for key in _distinct_measures(kind):
-        measure = kind.measures()[key]
+    model_family, response, eta, is_single = read_predictions(
+        fit, newx, newy, weights, family, options
+    )
+    results: dict[str, float | Floats] = {}
+    for key in _distinct_measures(model_family):
+        measure = model_family.measures()[key]
         if measure.total is None:
             values = tally_rows(measure, response, eta).mean
         else:
             values = measure.total(response, eta) / response.weights.mean()
-        results[key] = float(values[0]) if single else values
+        results[key] = float(values[0]) if is_single else values
     return results
 
 
@@ -103,7 +111,7 @@ class Confusion(Reported):
     counts : ndarray, shape (K, K)
     classnames : ndarray, shape (K,)
     accuracy : float
-        The fraction correct.
+        The fraction of rows that are classified correctly.
     """
 
     counts: Array
@@ -113,21 +121,26 @@ class Confusion(Reported):
     def accuracy(self) -> float:
         return float(np.trace(self.counts) / self.counts.sum())
 
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.array(self.counts, dtype=dtype)
 
     def _report(self) -> Report:
         names = [*map(str, self.classnames), "Total"]
-        totals = np.vstack([self.counts, self.counts.sum(axis=0)])
-        totals = np.column_stack([totals, totals.sum(axis=1)])
-        body = Table(
-            names, {name: [f"{v:.10g}" for v in totals[:, k]] for k, name in enumerate(names)}
-        )
+        with_totals = np.vstack([self.counts, self.counts.sum(axis=0)])
+        with_totals = np.column_stack([with_totals, with_totals.sum(axis=1)])
+        columns = {
+            name: [f"{count:.10g}" for count in with_totals[:, k]] for k, name in enumerate(names)
+        }
+        body = Table(names, columns)
         return ["Rows: predicted. Columns: true.", body, f"Fraction correct: {self.accuracy:.4g}"]
 
 
 def confusion_glmnet(
-    fit: Any, newx: Features = None, newy: Any = None, family: str = "binomial", **options: Any
+    fit: FitOrPredictions,
+    newx: Features | None = None,
+    newy: RowValues | None = None,
+    family: str = "binomial",
+    **options: object,
 ) -> Confusion | list[Confusion]:
     """Tabulate predicted against true classes.
 
@@ -147,19 +160,26 @@ def confusion_glmnet(
     >>> glmalo.confusion_glmnet([-1, 2, 1], newy=["a", "a", "b"]).counts.tolist()
     [[1, 0], [1, 1]]
     """
-    kind, response, eta, single = read_scored(fit, newx, newy, None, family, options)
-    if not isinstance(kind, Classification) or response.names is None:
-        raise ValueError(f"confusion_glmnet needs a binomial or multinomial fit, not {kind.name}")
-    truth = kind.proportions(response.y) * response.weights[:, None]
+    model_family, response, eta, is_single = read_predictions(
+        fit, newx, newy, None, family, options
+    )
+    if not isinstance(model_family, Classification) or response.names is None:
+        raise ValueError(
+            f"confusion_glmnet needs a binomial or multinomial fit, not {model_family.name}"
+        )
+    true_counts = model_family.proportions(response.y) * response.weights[:, None]
     tables = []
-    for predicted in kind.classify(eta).T:
-        counts = np.eye(len(response.names))[predicted].T @ truth
-        whole = np.allclose(counts, counts.round(), rtol=1e-12)
-        tables.append(Confusion(counts.round().astype(int) if whole else counts, response.names))
-    return tables[0] if single else tables
+    for predicted in model_family.classify(eta).T:
+        counts = np.eye(len(response.names))[predicted].T @ true_counts
+        if np.allclose(counts, counts.round(), rtol=1e-12):
+            counts = counts.round().astype(int)
+        tables.append(Confusion(counts, response.names))
+    return tables[0] if is_single else tables
 
 
 class _Rates(NamedTuple):
+    """The two fields as which a `Roc` unpacks."""
+
     fpr: Floats
     tpr: Floats
 
@@ -190,7 +210,10 @@ class Roc(_Rates):
 
 
 def roc_glmnet(
-    fit: Any, newx: Features = None, newy: Any = None, **options: Any
+    fit: FitOrPredictions,
+    newx: Features | None = None,
+    newy: RowValues | None = None,
+    **options: object,
 ) -> Roc | list[Roc]:
     """Compute the ROC curve of a binomial fit.
 
@@ -211,15 +234,23 @@ def roc_glmnet(
     >>> fpr.tolist(), tpr.tolist()
     ([0.0, 0.5, 0.5, 1.0], [0.5, 0.5, 1.0, 1.0])
     """
-    kind, response, eta, single = read_scored(fit, newx, newy, None, "binomial", options)
-    if not isinstance(kind, Binomial):
-        raise ValueError(f"roc_glmnet needs a binomial fit, not {kind.name}")
-    classes = kind.proportions(response.y).T * response.weights
-    if not classes.any(axis=1).all():
+    model_family, response, eta, is_single = read_predictions(
+        fit, newx, newy, None, "binomial", options
+    )
+    if not isinstance(model_family, Binomial):
+        raise ValueError(f"roc_glmnet needs a binomial fit, not {model_family.name}")
+    # These are the rows' weights as non-events, and then as events.
+    class_weights = model_family.proportions(response.y).T * response.weights
+    if not class_weights.any(axis=1).all():
         raise ValueError("newy must hold both classes")
+    non_events, events = class_weights
     curves = []
     for scores in eta[:, 0].T:
-        distinct, ranks = np.unique(-scores, return_inverse=True)
-        curves.append(Roc(*(np.bincount(ranks, rows).cumsum() / rows.sum() for rows in classes)))
-        curves[-1].thresholds = kind.mean(-distinct)
-    return curves[0] if single else curves
+        # The scores are negated, so that the highest has rank 0.
+        negated_scores, ranks = np.unique(-scores, return_inverse=True)
+        fpr = np.bincount(ranks, non_events).cumsum() / non_events.sum()
+        tpr = np.bincount(ranks, events).cumsum() / events.sum()
+        curve = Roc(fpr, tpr)
+        curve.thresholds = model_family.mean(-negated_scores)
+        curves.append(curve)
+    return curves[0] if is_single else curves

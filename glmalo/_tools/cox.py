@@ -1,7 +1,5 @@
 """Cox's deviance, gradient and concordance, for any linear predictor."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,23 +9,26 @@ from .._input.rows import require_same_index
 from .._input.scalars import as_flag
 from .._input.survival_columns import in_survival_order
 from .._model.families.cox import Cox
-from .._support import Features, Floats
-from .predictions import read_link
+from .._support import Features, Floats, RowValues
+from .predictions import read_linear_predictors
 
 
 def coxnet_deviance(
     pred: ArrayLike | None = None,
-    y: Any = None,
-    x: Features = None,
-    offset: ArrayLike | None = None,
-    weights: ArrayLike | None = None,
+    y: RowValues | None = None,
+    x: Features | None = None,
+    offset: RowValues | None = None,
+    weights: RowValues | None = None,
     std_weights: bool = True,
     beta: ArrayLike | None = None,
     *,
-    strata: ArrayLike | None = None,
+    strata: RowValues | None = None,
     cox_ties: str = "breslow",
-) -> Any:
-    """Compute twice the log partial likelihood's distance from that of the saturated model.
+) -> float | Floats:
+    """Compute Cox's deviance.
+
+    That is twice the amount by which the log partial likelihood falls short of the saturated
+    model's.
 
     Parameters
     ----------
@@ -38,6 +39,7 @@ def coxnet_deviance(
     std_weights : bool
         Scale the weights to sum to n.
     beta : array_like, shape (p,) or (p, L), optional
+        The coefficients of `x`.
 
     Returns
     -------
@@ -54,7 +56,7 @@ def coxnet_deviance(
     if (x is None) != (beta is None) or (pred is not None and beta is not None):
         raise TypeError("give either pred, or both x and beta")
     require_same_index(y=y, pred=pred, x=x, offset=offset, weights=weights, strata=strata)
-    y = in_survival_order(in_memory(y, "y"))
+    times = in_survival_order(in_memory(y, "y"))
     if beta is not None:
         features = as_features(x, "x")
         coefficients = as_numbers(beta, "beta")
@@ -62,24 +64,28 @@ def coxnet_deviance(
         if coefficients.shape[:1] != features.shape[1:]:
             raise ValueError(f"beta needs {features.shape[1]} rows, not shape {coefficients.shape}")
         pred = features @ coefficients
-    eta, single = read_link(np.zeros(len(y)) if pred is None else pred, "pred", False)
+    elif pred is None:
+        pred = np.zeros(len(times))
+    eta, is_single = read_linear_predictors(pred, "pred")
     if offset is not None:
         eta = eta + as_finite_vector(offset, "offset", len(eta))[:, None, None]
-    w = as_weights(weights, len(eta))
+    row_weights = as_weights(weights, len(eta))
     family = Cox(cox_ties)
-    response = family.read(y, w / w.mean() if as_flag(std_weights, "std_weights") else w, strata)
+    if as_flag(std_weights, "std_weights"):
+        row_weights = row_weights / row_weights.mean()
+    response = family.read(times, row_weights, strata)
     deviance = family.deviance(response, eta)
-    return float(deviance[0]) if single else deviance
+    return float(deviance[0]) if is_single else deviance
 
 
 def coxgrad(
     eta: ArrayLike,
-    y: Any,
+    y: RowValues,
     w: ArrayLike | None = None,
     std_weights: bool = True,
     diag_hessian: bool = False,
     *,
-    strata: ArrayLike | None = None,
+    strata: RowValues | None = None,
     cox_ties: str = "breslow",
 ) -> Floats | tuple[Floats, Floats]:
     """Compute the gradient of the log partial likelihood in eta.
@@ -90,7 +96,7 @@ def coxgrad(
     y, strata, cox_ties
         As for `glmnet`.
     w : array_like, shape (n,), optional
-        Weights.
+        The rows' weights.
     std_weights : bool
         Scale the weights to sum to 1.
     diag_hessian : bool
@@ -107,34 +113,40 @@ def coxgrad(
     [0.5, -0.5]
     """
     require_same_index(y=y, eta=eta, w=w, strata=strata)
-    at = np.ascontiguousarray(as_finite_vector(eta, "eta"))
-    weights = as_weights(w, len(at))
+    eta = np.ascontiguousarray(as_finite_vector(eta, "eta"))
+    weights = as_weights(w, len(eta))
     family = Cox(cox_ties)
-    weights = weights / (weights.sum() if as_flag(std_weights, "std_weights") else 1)
+    divisor = weights.sum() if as_flag(std_weights, "std_weights") else 1
+    weights = weights / divisor
     kernel = family.kernel(family.read(y, weights, strata), weights)
-    loss, gradient, _ = kernel.derivatives(at)
+    # The kernel's loss is minus the log partial likelihood, so its derivatives are negated.
+    loss, gradient, _ = kernel.derivatives(eta)
     if not np.isfinite(loss):
         raise ValueError("eta varies too widely for the risk sets to be summed")
     if as_flag(diag_hessian, "diag_hessian"):
-        return -gradient[:, 0], -kernel.curvature_diagonal(at)
+        return -gradient[:, 0], -kernel.curvature_diagonal(eta)
     return -gradient[:, 0]
 
 
 def cindex(
-    pred: ArrayLike, y: Any, weights: ArrayLike | None = None, *, strata: ArrayLike | None = None
-) -> Any:
+    pred: ArrayLike,
+    y: RowValues,
+    weights: RowValues | None = None,
+    *,
+    strata: RowValues | None = None,
+) -> float | Floats:
     """Compute Harrell's C: the share of comparable pairs in which the earlier event ranks higher.
 
     Parameters
     ----------
     pred : array_like, shape (n,) or (n, L)
-        Higher means more risk. Ties count half.
+        Risk scores, of which higher means more risk. A tie counts as half.
     y : array_like
         As for ``family="cox"``.
     weights : array_like, shape (n,), optional
         A pair counts with the product of its weights.
     strata : array_like, shape (n,), optional
-        Only rows of one stratum are compared.
+        Only rows of the same stratum are compared.
 
     Returns
     -------
@@ -147,8 +159,10 @@ def cindex(
     0.6666666666666666
     """
     require_same_index(y=y, pred=pred, weights=weights, strata=strata)
-    eta, single = read_link(pred, "pred", False)
-    scores = Cox().concordance(Cox().read(y, as_weights(weights, len(eta)), strata), eta)
+    eta, is_single = read_linear_predictors(pred, "pred")
+    family = Cox()
+    response = family.read(y, as_weights(weights, len(eta)), strata)
+    scores = family.concordance(response, eta)
     if np.isnan(scores).any():
         raise ValueError("y has no comparable pair: an event, and a row that outlasts it")
-    return float(scores[0]) if single else scores
+    return float(scores[0]) if is_single else scores

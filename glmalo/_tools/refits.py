@@ -1,7 +1,6 @@
-"""Unpenalised fits: of all columns, or of the active sets of a path."""
+"""Unpenalised fits: of all the columns, or of each active set along a path (relaxed fits)."""
 
 from dataclasses import replace
-from typing import Any
 
 from .._input.row_arguments import read_data
 from .._input.scalars import reject_unknown
@@ -14,12 +13,15 @@ from .._path.solver import PathSolver
 from .._results.again import require_same_response, same_call
 from .._results.baselines import baseline_of
 from .._results.glmnet import GlmnetFit
-from .._support import Features, thread_budget
+from .._support import Features, RowValues, thread_budget
+from ..families._protocol import FamilyLike
 
-_OF_REFITS = ("maxp", "path", "thresh", "maxit", "n_jobs", "trace_it")
+_REFIT_OPTIONS = ("maxp", "path", "thresh", "maxit", "n_jobs", "trace_it")
 
 
-def big_glm(x: Features, y: Any = None, family: Any = "gaussian", **options: Any) -> GlmnetFit:
+def big_glm(
+    x: Features, y: RowValues | None = None, family: FamilyLike = "gaussian", **options: object
+) -> GlmnetFit:
     """Fit a generalised linear model without a penalty: `glmnet` at lambda = 0.
 
     Parameters
@@ -30,7 +32,7 @@ def big_glm(x: Features, y: Any = None, family: Any = "gaussian", **options: Any
     Returns
     -------
     GlmnetFit
-        With one point.
+        A path with a single point.
 
     Raises
     ------
@@ -51,7 +53,9 @@ def big_glm(x: Features, y: Any = None, family: Any = "gaussian", **options: Any
     return GlmnetFit._fitted(problem)
 
 
-def relax_glmnet(fit: GlmnetFit, x: Features, y: Any = None, **options: Any) -> GlmnetFit:
+def relax_glmnet(
+    fit: GlmnetFit, x: Features, y: RowValues | None = None, **options: object
+) -> GlmnetFit:
     """Add relaxed refits to a path, as ``relax=True`` would have.
 
     Parameters
@@ -78,12 +82,15 @@ def relax_glmnet(fit: GlmnetFit, x: Features, y: Any = None, **options: Any) -> 
     """
     if not isinstance(fit, GlmnetFit):
         raise TypeError(f"fit must be the result of glmnet(), not {type(fit).__name__}")
-    reject_unknown(options, [*ROW_ARGUMENTS, *_OF_REFITS], "relax_glmnet()")
+    reject_unknown(options, [*ROW_ARGUMENTS, *_REFIT_OPTIONS], "relax_glmnet()")
     return with_refits(fit, x=x, y=y, **options)
 
 
-def with_refits(fit: GlmnetFit, **given: Any) -> GlmnetFit:
-    """`given` has the data, and any options of the call that the fit does not know."""
+def with_refits(fit: GlmnetFit, **given: object) -> GlmnetFit:
+    """Return a copy of `fit` with relaxed refits.
+
+    `given` holds the training data, and any options of the original call that the fit lacks.
+    """
     problem = same_call(fit, {**given, "relax": True}, "relax_glmnet")
     path = Solution(fit.lambda_, fit._path, fit.dev_ratio, fit.nulldev, fit.kkt, 0, fit.stop_reason)
     with thread_budget(problem.options.n_jobs, problem.options.trace_it) as runtime:
@@ -92,5 +99,6 @@ def with_refits(fit: GlmnetFit, **given: Any) -> GlmnetFit:
         require_same_response(fit, nulldev, "relax_glmnet")
         refits = relax_path(objective, path, {})
     warn_of_refits(refits)
-    fit = replace(fit, _call=problem.call, relaxed=GlmnetFit._of(refits, problem, objective))
+    relaxed = GlmnetFit._of(refits, problem, objective)
+    fit = replace(fit, _call=problem.call, relaxed=relaxed)
     return replace(fit, _baseline=baseline_of(fit, problem))

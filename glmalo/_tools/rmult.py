@@ -1,6 +1,4 @@
-"""Drawing classes."""
-
-from typing import Any
+"""Drawing random classes from multinomial distributions, as R glmnet's ``rmult`` does."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,8 +7,8 @@ from .._input.arrays import as_numbers, require_finite
 from .._support import Indices
 
 
-def rmult(p: ArrayLike, seed: Any = None) -> Indices:
-    """Draw one class for each row, in proportion to that row.
+def rmult(p: ArrayLike, seed: int | np.random.Generator | None = None) -> Indices:
+    """Draw one class for each row, with probabilities proportional to that row's entries.
 
     Parameters
     ----------
@@ -32,6 +30,6 @@ def rmult(p: ArrayLike, seed: Any = None) -> Indices:
     require_finite(shares, "p")
     if shares.ndim != 2 or (shares < 0).any() or not shares.any(axis=1).all():
         raise ValueError("p must be a matrix without negative entries or rows of zeros")
-    edges = shares.cumsum(axis=1)
-    draws = np.random.default_rng(seed).random((len(edges), 1))
-    return (edges / edges[:, -1:] <= draws).sum(axis=1)
+    cumulative = shares.cumsum(axis=1)
+    draws = np.random.default_rng(seed).random((len(cumulative), 1))
+    return (cumulative / cumulative[:, -1:] <= draws).sum(axis=1)

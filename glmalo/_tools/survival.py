@@ -1,4 +1,9 @@
-"""Survival curves from a Cox fit."""
+"""Survival curves from a Cox fit.
+
+A row with the linear predictor eta survives to the time t with probability exp(-H(t) exp(eta)).
+The cumulative baseline hazard H of each stratum is estimated from the training rows, with Efron's
+treatment of ties, by `EventTimes`.
+"""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -19,19 +24,19 @@ from .._model.families.cox import Cox
 from .._results.again import data_again
 from .._results.glmnet import GlmnetFit
 from .._results.tuned import TunedFit
-from .._support import Features, Floats
-from .predictions import read_link
+from .._support import Array, Features, Floats, RowValues
+from .predictions import read_linear_predictors
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_SHOWN = 20
-_SAME_DEVIANCE = 1e-7  # of the null deviance
+_MAX_SHOWN = 20  # A printed summary lists at most this many curves.
+_DEVIANCE_TOLERANCE = 1e-7  # Two deviances are equal if they differ by this share of the null one.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SurvivalCurves(Reported):
-    """Curves for m rows, from `survfit`.
+    """The survival curves of m rows, as `survfit` gives them.
 
     Attributes
     ----------
@@ -42,13 +47,14 @@ class SurvivalCurves(Reported):
     n_risk, n_event : ndarray, shape (T, m)
         The training weight at risk, and with an event, in each curve's stratum.
     strata : ndarray of shape (m,), or None
+        The stratum of each curve.
     """
 
     time: Floats
     cumhaz: Floats
     n_risk: Floats
     n_event: Floats
-    strata: Any
+    strata: Array | None
 
     @property
     def surv(self) -> Floats:
@@ -71,31 +77,39 @@ class SurvivalCurves(Reported):
         return panel
 
     def _report(self) -> Report:
-        shown = self.surv[:, :_MOST_SHOWN]
         count = self.cumhaz.shape[1]
-        medians = [self.time[curve <= 0.5][:1] for curve in shown.T]
-        columns = {} if self.strata is None else {"Stratum": self.strata[:_MOST_SHOWN]}
-        columns["Median"] = [f"{time[0]:.4g}" if time.size else "not reached" for time in medians]
+        shown = self.surv[:, :_MAX_SHOWN]
+        columns: dict[str, list[str] | Array] = {}
+        if self.strata is not None:
+            columns["Stratum"] = self.strata[:_MAX_SHOWN]
+        columns["Median"] = [self._median_text(curve) for curve in shown.T]
         columns[f"Survival at {self.time[-1]:.4g}"] = [f"{value:.3f}" for value in shown[-1]]
-        first = f"; the first {_MOST_SHOWN}" * (count > _MOST_SHOWN)
-        title = f"{count} survival curve{'s' * (count != 1)} at {len(self.time)} times{first}:"
-        return [title, Table(range(len(medians)), columns)]
+        noun = "curve" if count == 1 else "curves"
+        title = f"{count} survival {noun} at {len(self.time)} times"
+        if count > _MAX_SHOWN:
+            title += f"; the first {_MAX_SHOWN}"
+        return [f"{title}:", Table(range(shown.shape[1]), columns)]
+
+    def _median_text(self, survival: Floats) -> str:
+        """Format the first time at which a curve is at or below one half."""
+        times = self.time[survival <= 0.5]
+        return f"{times[0]:.4g}" if times.size else "not reached"
 
 
 def survfit(
     fit: GlmnetFit | TunedFit,
     s: ArrayLike | None = None,
-    x: Features = None,
-    y: Any = None,
-    newx: Features = None,
+    x: Features | None = None,
+    y: RowValues | None = None,
+    newx: Features | None = None,
     *,
-    weights: ArrayLike | None = None,
+    weights: RowValues | None = None,
     offset: ArrayLike | None = None,
-    strata: ArrayLike | None = None,
-    covariates: Features = None,
-    newcovariates: Features = None,
+    strata: RowValues | None = None,
+    covariates: Features | None = None,
+    newcovariates: Features | None = None,
     newoffset: ArrayLike | None = None,
-    newstrata: ArrayLike | None = None,
+    newstrata: RowValues | None = None,
     **options: Any,
 ) -> SurvivalCurves | list[SurvivalCurves]:
     """Estimate survival curves, exp(-H(t) exp(eta)), from a Cox fit.
@@ -106,14 +120,14 @@ def survfit(
     ----------
     fit : GlmnetFit, CvFit or AloFit
     s : float, array_like or str, optional
-        By default the whole path, or ``"lambda_1se"`` for a tuned fit.
+        The values of lambda. The default is the whole path, or ``"lambda_1se"`` for a tuned fit.
     x, y, weights, offset, strata, covariates
-        The training data, as in the fit; other rows are refused. For a fit of a formula, the frame
-        as `x` or ``data``.
+        The training data, as in the fit; other rows are refused. For a fit of a formula, give the
+        frame as `x` or as ``data``.
     newx, newoffset, newstrata, newcovariates : optional
         The rows to predict. Without them each stratum gets one curve, at the mean training eta.
     **options
-        Passed to `predict`, such as ``gamma``.
+        Arguments of `predict`, such as ``gamma``.
 
     Returns
     -------
@@ -129,10 +143,21 @@ def survfit(
     path = fit.glmnet_fit if isinstance(fit, TunedFit) else fit
     if not isinstance(path, GlmnetFit) or not isinstance(path._family, Cox):
         raise ValueError('fit must be a fit with family="cox"')
-    given = {"x": x, "y": y, "weights": weights, "offset": offset, "strata": strata}
-    given |= {"covariates": covariates, "data": options.pop("data", None)}
-    given = data_again(path, given, "survfit")
-    x, y, weights, offset, strata = map(given.get, ["x", "y", "weights", "offset", "strata"])
+    training: dict[str, Any] = {
+        "x": x,
+        "y": y,
+        "weights": weights,
+        "offset": offset,
+        "strata": strata,
+        "covariates": covariates,
+        "data": options.pop("data", None),
+    }
+    training = data_again(path, training, "survfit")
+    x = training["x"]
+    y = training["y"]
+    weights = training["weights"]
+    offset = training["offset"]
+    strata = training["strata"]
     newstrata = completed(path._preprocessor, newx, "newx", strata=newstrata)["strata"]
     require_same_index(x=x, y=y, weights=weights, offset=offset, strata=strata)
     require_same_index(newx=newx, newstrata=newstrata)
@@ -140,64 +165,82 @@ def survfit(
     newx = with_covariates(newx, newcovariates)
     if s is not None:
         options["s"] = s
-    eta, single = read_link(fit.predict(x, newoffset=offset, **options), "x", False)
+
+    eta, is_single = read_linear_predictors(fit.predict(x, newoffset=offset, **options), "x")
     response = path._family.read(y, as_weights(weights, len(eta)), strata)
     _require_training_rows(path, x, offset, response)
-    if newstrata is not None and response.names is None:
+    labels = response.names  # For Cox's model, these are the labels of the strata.
+    if newstrata is not None and labels is None:
         raise TypeError("newstrata was given, but the fit had no strata")
     if newx is None and not (newstrata is None and newoffset is None and newcovariates is None):
         raise TypeError("newoffset, newstrata and newcovariates need newx")
+
+    # Find the linear predictor of each curve, and the code of its stratum.
     centre = np.average(eta, axis=0, weights=response.weights)
-    labels = response.names
     if newx is None:
-        groups = np.arange(1 if labels is None else len(labels))
-        new_eta = np.broadcast_to(centre, (len(groups), *centre.shape))
+        codes = np.arange(1 if labels is None else len(labels))
+        new_eta = np.broadcast_to(centre, (len(codes), *centre.shape))
     else:
-        new_eta = read_link(fit.predict(newx, newoffset=newoffset, **options), "newx", False)[0]
-        groups = np.zeros(len(new_eta), dtype=np.intp)
-        if labels is not None:
-            if newstrata is None:
-                raise TypeError("newstrata is required with newx, since the fit had strata")
-            groups = encode(newstrata, "newstrata", len(new_eta), labels)[1]
+        predicted = fit.predict(newx, newoffset=newoffset, **options)
+        new_eta, _ = read_linear_predictors(predicted, "newx")
+        if labels is None:
+            codes = np.zeros(len(new_eta), dtype=np.intp)
+        elif newstrata is None:
+            raise TypeError("newstrata is required with newx, since the fit had strata")
+        else:
+            _, codes = encode(newstrata, "newstrata", len(new_eta), labels)
+
     times = np.unique(response.y[:, 1])
-    at_risk, events = (sums[:, groups] for sums in _sums_by_time(response, times, response.weights))
+    at_risk, events = _weights_by_time(response, times)
+    at_risk = at_risk[:, codes]
+    events = events[:, codes]
+    # These have a row for each lambda. Centring them leaves the curves unchanged.
+    training_scores = (eta - centre)[:, 0].T
+    new_scores = (new_eta - centre)[:, 0].T
     curves = []
-    for old, new in zip((eta - centre)[:, 0].T, (new_eta - centre)[:, 0].T, strict=True):
-        cumhaz = _baseline(response, times, np.exp(old))[:, groups] * np.exp(new)
-        shown = None if labels is None else labels[groups]
-        curves.append(SurvivalCurves(times, cumhaz, at_risk, events, shown))
-    return curves[0] if single else curves
+    for training_score, new_score in zip(training_scores, new_scores, strict=True):
+        baseline = _cumulative_baseline(response, times, np.exp(training_score))
+        cumhaz = baseline[:, codes] * np.exp(new_score)
+        curve_strata = None if labels is None else labels[codes]
+        curves.append(SurvivalCurves(times, cumhaz, at_risk, events, curve_strata))
+    return curves[0] if is_single else curves
 
 
 def _require_training_rows(
     fit: GlmnetFit, x: Features, offset: ArrayLike | None, response: Response
 ) -> None:
-    """The fit holds no rows, but only its own give its deviance again."""
-    cure = "the baseline hazard comes from the training rows, and newx has the rows to predict"
+    """Refuse data other than the fit's own. A fit holds no rows, so deviances are compared."""
+    advice = "the baseline hazard comes from the training rows, and newx has the rows to predict"
     if len(response.y) != fit.nobs:
-        raise ValueError(f"x has {len(response.y)} rows, but the fit had {fit.nobs}; {cure}")
+        raise ValueError(f"x has {len(response.y)} rows, but the fit had {fit.nobs}; {advice}")
     eta = fit.predict(x, fit.lambda_[-1], newoffset=offset)[:, None, None]
     # A fit that comes from R does not say how it treated ties.
     deviances = np.array([Cox(ties).deviance(response, eta) for ties in ("breslow", "efron")])
-    if not abs(deviances - fit.deviance()[-1]).min() <= _SAME_DEVIANCE * fit.nulldev:
-        raise ValueError(f"x, y, weights, offset or strata differ from the fit's; {cure}")
+    if not abs(deviances - fit.deviance()[-1]).min() <= _DEVIANCE_TOLERANCE * fit.nulldev:
+        raise ValueError(f"x, y, weights, offset or strata differ from the fit's; {advice}")
 
 
-def _sums_by_time(response: Response, times: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Sums of `values` over the rows at risk, and over the events, as times x strata."""
+def _weights_by_time(response: Response, times: Floats) -> tuple[Floats, Floats]:
+    """Sum the weights of the rows at risk, and of the events. Both results are times x strata."""
     start, stop, status = response.y.T
     strata = response.stratum_codes
+    weights = response.weights
+    # Row k + 1 of these arrays belongs to times[k]. Going back in time, a row of the data joins the
+    # risk set at its stop time, and leaves it at its start time.
     changes, events = np.zeros((2, len(times) + 1, strata.max() + 1))
-    last = np.searchsorted(times, stop, side="right")
-    np.add.at(changes, (last, strata), values)
-    np.add.at(changes, (np.searchsorted(times, start, side="right"), strata), -values)
-    np.add.at(events, (last, strata), values * status)
-    return changes[:0:-1].cumsum(axis=0)[::-1], events[1:]
+    stop_places = np.searchsorted(times, stop, side="right")
+    start_places = np.searchsorted(times, start, side="right")
+    np.add.at(changes, (stop_places, strata), weights)
+    np.add.at(changes, (start_places, strata), -weights)
+    np.add.at(events, (stop_places, strata), weights * status)
+    at_risk = changes[:0:-1].cumsum(axis=0)[::-1]
+    return at_risk, events[1:]
 
 
-def _baseline(response: Response, times: Floats, risk: Floats) -> Floats:
-    """The cumulative hazard, as times x strata."""
+def _cumulative_baseline(response: Response, times: Floats, relative_hazards: Floats) -> Floats:
+    """Estimate the cumulative baseline hazard at the `times`, as times x strata."""
     events = EventTimes(response)
+    at_events = events.hazards(relative_hazards[:, None])[:, 0]
     hazards = np.zeros((len(times), response.stratum_codes.max() + 1))
-    hazards[times.searchsorted(events.times), events.strata] = events.hazards(risk[:, None])[:, 0]
-    return np.maximum.accumulate(hazards)
+    hazards[times.searchsorted(events.times), events.strata] = at_events
+    return np.maximum.accumulate(hazards)  # This carries each value on to the next event.

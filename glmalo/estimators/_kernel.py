@@ -1,7 +1,7 @@
 """The kernel lasso as a regressor."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
@@ -9,9 +9,9 @@ from sklearn.utils import Tags
 
 from .._kernel.tuning import tune_kernel_lasso
 from .._results.tuned import named_choice
-from .._support import Features
+from .._support import Features, Floats, RowValues
 from ._saving import Saves, saved_with
-from ._shared import TakesGroups, read_new_x, read_splits, read_training_rows
+from ._shared import CvLike, TakesGroups, read_new_x, read_splits, read_training_rows
 
 
 @saved_with("support_ dual_coef_ intercept_ lambda_ gamma_ c_ length_scales_")
@@ -22,14 +22,16 @@ class KernelLassoRegressor(TakesGroups, Saves, RegressorMixin, BaseEstimator):
     Parameters
     ----------
     s : {"lambda_min", "lambda_1se"}
+        The penalty to predict with.
     cv : int, splitter or iterable of splits, optional
-        By default leave-one-out, or a few folds where length scales must be learned again.
+        The folds of cross-validation. The default is leave-one-out, or a few folds where length
+        scales must be learned again.
     kernel, gamma, degree, coef0, length_scales, centred, c, method
         As for `tune_kernel_lasso`.
     dfmax, standardize, max_centres, seed, n_jobs
-        Likewise.
+        As for `tune_kernel_lasso`.
     keep : bool
-        Let `result_` hold residuals and left-out predictions, which give y away.
+        Let `result_` hold residuals and left-out predictions, from which y can be recovered.
 
     Attributes
     ----------
@@ -52,8 +54,8 @@ class KernelLassoRegressor(TakesGroups, Saves, RegressorMixin, BaseEstimator):
     """
 
     s: str = "lambda_min"
-    cv: Any = None
-    kernel: Any = "rbf"
+    cv: CvLike | None = None
+    kernel: str | Callable[..., ArrayLike] = "rbf"
     gamma: ArrayLike | None = None
     degree: int = 3
     coef0: float = 1.0
@@ -69,9 +71,13 @@ class KernelLassoRegressor(TakesGroups, Saves, RegressorMixin, BaseEstimator):
     keep: bool = False
 
     def fit(
-        self, X: Features, y: Any, sample_weight: Any = None, groups: Any = None
+        self,
+        X: Features,
+        y: RowValues,
+        sample_weight: RowValues | None = None,
+        groups: RowValues | None = None,
     ) -> "KernelLassoRegressor":
-        """Fit and tune.
+        """Fit the model, and tune its kernel and penalty.
 
         Parameters
         ----------
@@ -79,7 +85,15 @@ class KernelLassoRegressor(TakesGroups, Saves, RegressorMixin, BaseEstimator):
         y : array_like
         sample_weight : array_like, shape (n,), optional
         groups : array_like, shape (n,), optional
-            For the splitter. With a number as `cv`, each group stays within one fold.
+            These are passed to the splitter. With a number as `cv`, each group stays within one
+            fold.
+
+        Examples
+        --------
+        >>> from glmalo.estimators import KernelLassoRegressor
+        >>> x, y = [[k] for k in range(30)], [k / 3 + k % 3 for k in range(30)]
+        >>> KernelLassoRegressor(gamma=0.5).fit(x, y).gamma_
+        0.5
         """
         choice = named_choice(self.s, rules=2)
         X, y = read_training_rows(self, X, y, sample_weight, groups, ensure_min_samples=3)
@@ -100,13 +114,29 @@ class KernelLassoRegressor(TakesGroups, Saves, RegressorMixin, BaseEstimator):
         self.length_scales_ = tuned.length_scales
         return self
 
-    def predict(self, X: Features, return_std: bool = False) -> Any:
-        """Predict each row; with `return_std`, also give each prediction's standard error."""
+    def predict(self, X: Features, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
+        """Predict each row; with `return_std`, also give each prediction's standard error.
+
+        Examples
+        --------
+        >>> from glmalo.estimators import KernelLassoRegressor
+        >>> x, y = [[k] for k in range(30)], [k / 3 + k % 3 for k in range(30)]
+        >>> KernelLassoRegressor(gamma=0.5).fit(x, y).predict([[4], [9]]).shape
+        (2,)
+        """
         X = read_new_x(self, X)
         return self.result_.predict(X, self.lambda_, return_std)
 
-    def predict_interval(self, X: Features, level: float = 0.9, kind: str = "prediction") -> Any:
-        """Give each row's lower and upper end, as `KernelFit.predict_interval` does."""
+    def predict_interval(self, X: Features, level: float = 0.9, kind: str = "prediction") -> Floats:
+        """Give the two ends of each row's interval, as `KernelFit.predict_interval` does.
+
+        Examples
+        --------
+        >>> from glmalo.estimators import KernelLassoRegressor
+        >>> x, y = [[k] for k in range(30)], [k / 3 + k % 3 for k in range(30)]
+        >>> KernelLassoRegressor(gamma=0.5).fit(x, y).predict_interval([[4]]).shape
+        (1, 2)
+        """
         X = read_new_x(self, X)
         return self.result_.predict_interval(X, self.lambda_, level, kind)
 

@@ -1,14 +1,25 @@
-"""The estimators' `penalty`, which scikit-learn reads in a sense of its own."""
+"""The estimators' attribute `penalty`, which must also make sense to `SelectFromModel`.
 
-from typing import Any
+In glmalo, `penalty` is a name such as "lasso" or "mcp". scikit-learn's `SelectFromModel` reads an
+attribute of the same name to choose its default threshold. If ``estimator.penalty == "l1"``, it
+keeps every column whose coefficient is at least 1e-5 in size. Otherwise it keeps only those of at
+least the mean size, and so would drop columns that the lasso has selected.
+
+Every penalty here gives exact zeros, unless alpha is 0. The attribute therefore reads as a string
+that equals both the user's own text and "l1", or "l2" for ridge. `get_params`, clones and saved
+files have the plain text.
+"""
 
 import numpy as np
+from sklearn.base import BaseEstimator
+
+_DEFAULT = "lasso"
 
 
 class _Name(str):
-    """Equal to its own text, and to scikit-learn's name for a penalty of its kind."""
+    """A penalty's name, which also compares equal to scikit-learn's name for its `kind`."""
 
-    kind: str
+    kind: str  # This is "l1" or "l2".
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, str) and str(other) in (str(self), self.kind)
@@ -20,24 +31,24 @@ class _Name(str):
 
 
 class PenaltyName:
-    """`SelectFromModel` keeps just the nonzero coefficients if ``penalty == "l1"``.
-
-    That is right for every penalty here, unless alpha is 0.
-    """
+    """A descriptor that stores `penalty` as it is given, and reads it back as a `_Name`."""
 
     @staticmethod
-    def as_set(estimator: Any) -> Any:
-        return vars(estimator).get("penalty", "lasso")
+    def as_set(estimator: BaseEstimator) -> object:
+        """Return the very object that was set, as `get_params` and `clone` require."""
+        return vars(estimator).get("penalty", _DEFAULT)
 
-    def __set__(self, estimator: Any, value: Any) -> None:
+    def __set__(self, estimator: BaseEstimator, value: str) -> None:
         vars(estimator)["penalty"] = value
 
-    def __get__(self, estimator: Any, owner: type | None = None) -> Any:
-        if estimator is None:
-            return "lasso"
-        if not isinstance(value := self.as_set(estimator), str):
+    def __get__(self, estimator: BaseEstimator | None, owner: type | None = None) -> object:
+        if estimator is None:  # This is how a dataclass asks for the field's default.
+            return _DEFAULT
+        value = self.as_set(estimator)
+        if not isinstance(value, str):
             return value
-        name = _Name(value)
+        # After a fit, only the chosen alpha counts. Before it, there may be several candidates.
         alphas = np.asarray(getattr(estimator, "alpha_", estimator.alpha), dtype=object)
+        name = _Name(value)
         name.kind = "l1" if np.any(alphas != 0) else "l2"
         return name

@@ -1,24 +1,34 @@
-"""Estimators in glmalo's own file format. The names in quotes are that format."""
+"""Saving estimators in glmalo's own file format.
+
+An estimator's record has its parameters, and a field "fitted" with the attributes that `fit` sets.
+The names of the class, of its parameters and of those attributes belong to the format.
+"""
 
 import os
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .._files.archive import save
 from .._files.records import Fields, Record, register
 from .._input.containers import series_labels
 
-_Kind = TypeVar("_Kind", bound=type)
+if TYPE_CHECKING:
+    import pandas as pd
+
+_Class = TypeVar("_Class", bound=type)
 
 
 class Saves:
+    """A mixin that gives an estimator the method `save`."""
+
     def save(self, path: "str | os.PathLike[str]") -> None:
         """Write this fitted estimator to a file that `glmalo.load` opens in every later release.
 
-        It holds no pickle. Code of your own is left out, as in `GlmnetFit.save`. So is a splitter
-        or a scorer among the parameters, which must be set again before another `fit`.
+        The file holds no pickle. Code of your own is left out, as in `GlmnetFit.save`. So is a
+        splitter or a scorer among the parameters, which must be set again before another `fit`.
 
         Parameters
         ----------
@@ -38,32 +48,46 @@ class Saves:
         save(self, path)
 
 
-def saved_with(fitted: str) -> Callable[[_Kind], _Kind]:
-    """Register a class's record: its parameters, and these attributes that `fit` sets."""
-    names = [*fitted.split(), "n_features_in_", "feature_names_in_", "result_"]
+def saved_with(fitted: str) -> Callable[[_Class], _Class]:
+    """Make a class decorator that registers an estimator's record.
 
-    def write(estimator: Any) -> Fields:
-        parameters = {name: _plain(name, v) for name, v in estimator.get_params(deep=False).items()}
+    `fitted` lists the attributes to save, separated by spaces, besides those of every estimator.
+    """
+    saved_names = [*fitted.split(), "n_features_in_", "feature_names_in_", "result_"]
+
+    def write(estimator: BaseEstimator) -> Fields:
+        parameters = estimator.get_params(deep=False)
+        fields = {name: _with_labels_kept(name, value) for name, value in parameters.items()}
         state = vars(estimator)
-        return parameters | {"fitted": {name: state[name] for name in names if name in state}}
+        return fields | {"fitted": {name: state[name] for name in saved_names if name in state}}
 
-    def decorate(kind: _Kind) -> _Kind:
-        def read(fields: Fields) -> Any:
-            estimator = kind(**{name: fields[name] for name in fields.keys() - {"fitted"}})
-            vars(estimator).update({k: v for k, v in fields["fitted"].items() if k in names})
+    def decorate(estimator_class: _Class) -> _Class:
+        def read(fields: Fields) -> BaseEstimator:
+            parameters = {name: fields[name] for name in fields.keys() - {"fitted"}}
+            estimator = estimator_class(**parameters)
+            for name, value in fields["fitted"].items():
+                if name in saved_names:
+                    vars(estimator)[name] = value
             return estimator
 
-        register(kind.__name__, Record(kind, write, read), pickles=False)
-        return kind
+        register(estimator_class.__name__, Record(estimator_class, write, read), pickles=False)
+        return estimator_class
 
     return decorate
 
 
-def _plain(name: str, value: Any) -> Any:
-    """A Series would lose its labels."""
-    if (labels := series_labels(value)) is None:
+def _with_labels_kept(name: str, value: object) -> object:
+    """Convert a parameter that is a labelled Series, since a file would hold only its values.
+
+    The Series becomes a dict. For `exclude`, a mask becomes the list of the labels that it selects.
+    """
+    labels = series_labels(value)
+    if labels is None:
         return value
-    entries = dict(zip(labels, value.tolist(), strict=True))
+    series: pd.Series = value
+    by_label = dict(zip(labels, series.tolist(), strict=True))
     if name != "exclude":
-        return entries
-    return [label for label in labels if entries[label]] if value.dtype.kind == "b" else value
+        return by_label
+    if series.dtype.kind == "b":
+        return [label for label in labels if by_label[label]]
+    return series

@@ -1,10 +1,14 @@
-"""scikit-learn's scorers as measures."""
+"""Using a scikit-learn scorer as the `type_measure` of tuning.
+
+A scorer takes an estimator and X, and asks the estimator for its predictions. Tuning already has
+the held-out predictions. So they are passed as X, with a stub estimator that gives them back.
+"""
 
 import difflib
 import re
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import expit, softmax
@@ -14,19 +18,21 @@ from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.metrics import get_scorer, get_scorer_names
 
 from .._support import Array, Floats
-from .._tuning.own_measure import MeasureFunction, is_scorer
+from .._tuning.own_measure import MeasureFunction, TypeMeasure, is_scorer
 from .._tuning.risk import MEASURES
 
+Scorer = Callable[..., float]
 
-class _Regressor(RegressorMixin, BaseEstimator):
-    """A scorer wants an estimator and X. This one's X is its predictions."""
+
+class _StubRegressor(RegressorMixin, BaseEstimator):
+    """A regressor whose X already holds its predictions."""
 
     def predict(self, means: Floats) -> Floats:
         return means
 
 
-class _Classifier(ClassifierMixin, BaseEstimator):
-    """Its X is the linear predictors, so a scorer can ask for the response that it needs."""
+class _StubClassifier(ClassifierMixin, BaseEstimator):
+    """A classifier whose X holds linear predictors, from which it derives what a scorer needs."""
 
     def __init__(self, classes_: Array) -> None:
         self.classes_ = classes_
@@ -42,33 +48,37 @@ class _Classifier(ClassifierMixin, BaseEstimator):
 
 
 @dataclass(frozen=True)
-class _Scored:
-    """A scorer as a function of y, the predictions and the weights."""
+class _ScoreFunction:
+    """A scorer, as a function of y, the predictions and the weights."""
 
-    scorer: Any
-    classes: Array | None = None
-    by_position: bool = False  # the scorer sees 0, 1, ... for the classes
+    scorer: Scorer
+    classes: Array | None = None  # The sorted classes, or None for regression.
+    by_position: bool = False  # If this is true, the scorer sees the classes as 0, 1, and so on.
 
-    def __call__(self, y: Array, predictions: Floats, weights: Floats) -> Any:
-        estimator: BaseEstimator = _Regressor()
+    def __call__(self, y: Array, predictions: Floats, weights: Floats) -> float:
+        estimator: BaseEstimator = _StubRegressor()
         lacks_class = False
         if self.classes is not None:
             positions = self.classes.searchsorted(y)
             lacks_class = not np.bincount(positions, minlength=len(self.classes)).all()
-            y = positions if self.by_position else y
-            labels = np.arange(len(self.classes)) if self.by_position else self.classes
-            estimator = _Classifier(labels)
-        weighting = {} if (weights == 1).all() else {"sample_weight": weights}  # Some take none.
+            if self.by_position:
+                y = positions
+                estimator = _StubClassifier(np.arange(len(self.classes)))
+            else:
+                estimator = _StubClassifier(self.classes)
+        # Some scorers take no weights, so weights of 1 are not passed.
+        weighting = {} if (weights == 1).all() else {"sample_weight": weights}
         with warnings.catch_warnings(), config_context(assume_finite=True):
             # An empty model predicts one class, and rightly gets a precision of 0 for the others.
             warnings.simplefilter("ignore", UndefinedMetricWarning)
-            if lacks_class:  # A scorer that is undefined here warns, and makes up a value.
+            if lacks_class:
+                # A scorer that needs the missing class would only warn, and make up a value.
                 warnings.filterwarnings("error", category=UserWarning, module="sklearn")
             return self.scorer(estimator, predictions, y, **weighting)
 
 
-def as_type_measure(value: Any, family: Any, y: Any) -> Any:
-    """Make a measure of a scorer or its name, and leave anything else as it is."""
+def as_type_measure(value: TypeMeasure, family: object, y: Array) -> TypeMeasure | MeasureFunction:
+    """Convert a scorer or its name to a measure, and leave any other `type_measure` as it is."""
     is_name = isinstance(value, str) and value not in MEASURES
     if not (is_name or is_scorer(value)):
         return value
@@ -76,23 +86,29 @@ def as_type_measure(value: Any, family: Any, y: Any) -> Any:
         raise ValueError(
             f"type_measure must be 'deviance', 'C' or a function for survival times, not {value!r}"
         )
-    scorer = _named_scorer(value) if is_name else value
-    name, key = (value, value) if is_name else (_short_name(value), "scorer")
+    if isinstance(value, str):
+        scorer = _find_scorer(value)
+        name = key = value
+    else:
+        scorer = value
+        name = _short_name(value)
+        key = "scorer"
     if family not in ("binomial", "multinomial"):
-        return MeasureFunction(_Scored(scorer), name, key, higher_is_better=True)
+        return MeasureFunction(_ScoreFunction(scorer), name, key, higher_is_better=True)
     classes = np.unique(y)
-    # A named scorer takes the label 1 as positive. Without that label, the second class is.
+    # A named scorer takes the label 1 as positive. It is given the classes' positions, so that the
+    # second class is positive, unless the first of two classes has the label 1.
     is_first_positive = len(classes) == 2 and classes.tolist()[0] == 1
-    scored = _Scored(scorer, classes, by_position=is_name and not is_first_positive)
-    return MeasureFunction(scored, name, key, higher_is_better=True, takes_link=True)
+    function = _ScoreFunction(scorer, classes, by_position=is_name and not is_first_positive)
+    return MeasureFunction(function, name, key, higher_is_better=True, takes_link=True)
 
 
-def _short_name(scorer: Any) -> str:
-    """It has to fit along an axis."""
+def _short_name(scorer: Scorer) -> str:
+    """Shorten a scorer's repr, so that it fits along the axis of a plot."""
     return re.sub(r", response_method=('\w+'|\(.*?\))", "", repr(scorer))
 
 
-def _named_scorer(name: str) -> Any:
+def _find_scorer(name: str) -> Scorer:
     if name in get_scorer_names():
         return get_scorer(name)
     close = difflib.get_close_matches(name, [*MEASURES, *get_scorer_names()], n=1)

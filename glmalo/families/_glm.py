@@ -1,8 +1,17 @@
-"""A family made of a link and a variance function."""
+"""A generalised linear family, made of a link and a variance function as in R.
+
+With the mean mu = linkinv(eta), its derivative mu' in eta, and the variance V(mu), let
+r = mu' / V. The loss is half the unit deviance, and its derivatives in eta are
+
+    gradient = (mu - y) r,    curvature = mu' r + (mu - y) r'.
+
+The term mu' r is the Fisher information. The other term is 0 under a canonical link.
+
+Tay, Narasimhan and Hastie (2023) extend the elastic-net path to such families.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -14,9 +23,9 @@ from .._model.families.distributions import family_of
 from .._model.families.recipes import Recipe
 from .._support import Floats
 from ._links import Link
-from ._tails import BINOMIAL_TAILS, Tails
+from ._tails import TAIL_LOSSES, BinomialLoss
 
-# The stock families that have compiled kernels, by their names and links.
+# The stock families that have compiled kernels, keyed by their names and links.
 _KERNELS: dict[tuple[str, str], type[RowwiseFamily]] = {
     ("gaussian", "identity"): rowwise.Gaussian,
     ("binomial", "logit"): rowwise.Binomial,
@@ -33,16 +42,16 @@ class GlmFamily(FamilyObject):
     Parameters
     ----------
     family : str
-        Its name.
+        The family's name.
     link : Link
     variance : callable
-        V(mu).
+        The variance function, V(mu).
     unit_deviance : callable
-        d(y, mu); NaN or infinite where mu is impossible.
+        Each row's deviance, d(y, mu). It is NaN or infinite where mu is impossible.
     check_y : callable, optional
-        Raises ValueError for an impossible y.
+        A function that raises ValueError for an impossible y.
     parameters : dict
-        Shown when the family is printed.
+        Values to show when the family is printed.
 
     Examples
     --------
@@ -56,42 +65,51 @@ class GlmFamily(FamilyObject):
     variance: Callable[[Floats], Floats]
     unit_deviance: Callable[[Floats, Floats], Floats]
     check_y: Callable[[Floats], None] | None = None
-    parameters: dict[str, Any] = field(default_factory=dict)
-    # Only the stock families set these two. Released pickles hold them under these names.
+    parameters: dict[str, object] = field(default_factory=dict)
+    # Only the stock families set these two fields: the names of the family and its link, and the
+    # call that makes it again. Released pickles hold the fields under these names.
     _stock_name: tuple[str, str] = field(default=("", ""), init=False)
-    _recipe: tuple[str, dict[str, Any]] | None = field(default=None, init=False)
+    _recipe: tuple[str, dict[str, object]] | None = field(default=None, init=False)
 
     def linkinv(self, eta: Floats) -> Floats:
+        """Give the mean of y at each linear predictor."""
         return self.link.linkinv(eta)
 
     def deviance(self, y: Floats, eta: Floats) -> Floats:
-        if self._tails is not None:
-            return self._tails.deviance(y, eta)
+        """Give each row's deviance, which is twice its loss."""
+        if self._tail_loss is not None:
+            return self._tail_loss.deviance(y, eta)
         return self.unit_deviance(y, self.linkinv(eta))
 
     def gradient(self, y: Floats, eta: Floats) -> Floats:
-        if self._tails is not None:
-            return self._tails.gradient(y, eta)
+        """Give the loss's derivative in eta."""
+        if self._tail_loss is not None:
+            return self._tail_loss.gradient(y, eta)
         return (self.linkinv(eta) - y) * self._slope_per_variance(eta)
 
     def curvature(self, y: Floats, eta: Floats) -> Floats:
-        if self._tails is not None:
-            return self._tails.curvature(y, eta)
-        # With r = mu' / V, it is mu' r + (mu - y) r'. The second term is 0 for a canonical link.
+        """Give the loss's second derivative in eta."""
+        if self._tail_loss is not None:
+            return self._tail_loss.curvature(y, eta)
+        # The derivative r' is a central difference. Where that is not finite, its term is dropped.
         step = 1e-5 * (abs(eta) + 1e-3 * abs(eta).mean()) + 1e-12 * (eta == 0)
         change = self._slope_per_variance(eta + step) - self._slope_per_variance(eta - step)
         correction = (self.linkinv(eta) - y) * change / (2 * step)
         return self._information(eta) + np.where(np.isfinite(correction), correction, 0)
 
     def working_curvature(self, y: Floats, eta: Floats) -> Floats:
-        if self._tails is not None:  # the loss is convex
-            return self._tails.curvature(y, eta)
+        """Give the solver's curvature, which is at least a tenth of the Fisher information."""
+        if self._tail_loss is not None:  # These losses are convex, so they need no lower bound.
+            return self._tail_loss.curvature(y, eta)
         return np.maximum(self.curvature(y, eta), 0.1 * self._information(eta))
 
     def start(self, y: Floats, weights: Floats) -> float:
-        return float(self.link.linkfun(np.array([weights @ y / weights.sum()]))[0])
+        """Give the constant eta at which mu is the weighted mean of y."""
+        mean = weights @ y / weights.sum()
+        return float(self.link.linkfun(np.array([mean]))[0])
 
     def check(self, y: Floats) -> None:
+        """Raise ValueError if y is impossible under this family."""
         if self.check_y is not None:
             self.check_y(y)
 
@@ -102,16 +120,20 @@ class GlmFamily(FamilyObject):
         return None if self._recipe is None else Recipe(*self._recipe)
 
     @property
-    def _tails(self) -> Tails | None:
+    def _tail_loss(self) -> BinomialLoss | None:
+        """The form of the loss that is accurate in the tails, if the family's link needs one."""
         name, link = self._stock_name
-        return BINOMIAL_TAILS.get(link) if name in ("binomial", "quasibinomial") else None
+        return TAIL_LOSSES.get(link) if name in ("binomial", "quasibinomial") else None
 
     def _slope_per_variance(self, eta: Floats) -> Floats:
+        """Compute r = mu' / V."""
         return self.link.mu_eta(eta) / self.variance(self.linkinv(eta))
 
     def _information(self, eta: Floats) -> Floats:
+        """Compute the Fisher information, mu' r."""
         return self.link.mu_eta(eta) * self._slope_per_variance(eta)
 
     def __repr__(self) -> str:
         shown = {**self.parameters, "link": self.link.name}
-        return f"{self.family}({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+        arguments = ", ".join(f"{name}={value!r}" for name, value in shown.items())
+        return f"{self.family}({arguments})"

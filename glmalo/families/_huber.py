@@ -1,4 +1,8 @@
-"""Huber's loss."""
+"""The robust loss of Huber (1964).
+
+For a residual r = y - eta and a threshold c, the loss is r ** 2 / 2 if |r| <= c, and
+c |r| - c ** 2 / 2 otherwise.
+"""
 
 from dataclasses import dataclass
 
@@ -14,23 +18,24 @@ from .._model.families.noise import AdditiveNoise
 from .._model.families.recipes import Recipe, maker
 from .._support import Floats
 
-# A little of the reweighted least-squares weight keeps steps finite with few inliers.
+# Beyond the threshold the loss has no curvature. There the solver uses this share of c / |r|, the
+# weight of reweighted least squares, so that its steps stay finite when few rows are inliers.
 OUTER_CURVATURE = 0.02
-# In standard deviations of normal noise, this keeps 95% of the efficiency of squared error.
+# For normal noise, a threshold of so many standard deviations is 95% as efficient as squared error.
 EFFICIENT_THRESHOLD = 1.345
 
 
 @maker
 @dataclass(frozen=True)
 class Huber(FamilyObject):
-    """r ** 2 / 2 for residuals up to `c`, and linear beyond. Made by `huber`.
+    """The family that `huber` makes: r ** 2 / 2 for residuals r up to `c`, and linear beyond.
 
     Attributes
     ----------
     c : float or None
-        None until a fit has estimated it; that fit's ``family`` has the value.
+        The threshold, or None if a fit is to estimate it. That fit's ``family`` has the value.
     ridge_scale : float
-        It divides the ridge term. It is the noise's standard deviation if `c` was estimated.
+        The divisor of the ridge term: the noise's standard deviation, if `c` was estimated.
     """
 
     c: float | None
@@ -38,29 +43,36 @@ class Huber(FamilyObject):
 
     @property
     def threshold(self) -> float:
+        """The value of `c`. It is an error to ask for one that has yet to be estimated."""
         if self.c is None:
             raise ValueError("family has no threshold yet; give huber(c), or the family of a fit")
         return self.c
 
     def linkinv(self, eta: Floats) -> Floats:
+        """Give the predicted response, which is eta itself."""
         return eta
 
     def deviance(self, y: Floats, eta: Floats) -> Floats:
+        """Give twice the loss of each row."""
         slope = self.gradient(y, eta)
         return slope * (2 * (eta - y) - slope)
 
     def gradient(self, y: Floats, eta: Floats) -> Floats:
+        """Give the loss's derivative in eta."""
         return np.clip(eta - y, -self.threshold, self.threshold)
 
     def curvature(self, y: Floats, eta: Floats) -> Floats:
+        """Give the loss's second derivative: 1 up to the threshold, and 0 beyond it."""
         return (abs(eta - y) <= self.threshold).astype(float)
 
     def working_curvature(self, y: Floats, eta: Floats) -> Floats:
-        size = abs(eta - y)
+        """Give the solver's curvature, which stays positive beyond the threshold."""
+        distance = abs(eta - y)
         c = self.threshold
-        return np.where(size <= c, 1, OUTER_CURVATURE * c / np.maximum(size, c))
+        return np.where(distance <= c, 1, OUTER_CURVATURE * c / np.maximum(distance, c))
 
     def start(self, y: Floats, weights: Floats) -> float:
+        """Give the median of y, as the first value of eta. The weights are ignored."""
         return float(np.median(y))
 
     def _as_family(self) -> Family:
@@ -76,7 +88,7 @@ class Huber(FamilyObject):
 
 
 class HuberLoss(Custom):
-    """Huber's loss through its compiled kernel."""
+    """The internal family of a `Huber` object, which uses the compiled kernel."""
 
     def __init__(self, definition: Huber) -> None:
         super().__init__(definition)
@@ -87,8 +99,8 @@ class HuberLoss(Custom):
         return Huber(EFFICIENT_THRESHOLD * sd, ridge_scale=sd)
 
     def kernel(self, response: Response, unit_weights: Floats) -> rowwise.Huber:
-        share = 0.0 if self.is_exact else OUTER_CURVATURE
-        return rowwise.Huber(response.y, unit_weights, self.definition.threshold, share)
+        outer_curvature = 0.0 if self.is_exact else OUTER_CURVATURE
+        return rowwise.Huber(response.y, unit_weights, self.definition.threshold, outer_curvature)
 
     def origin(self, response: Response, unit_weights: Floats, offset: Floats | None) -> float:
         return float(self.start(response, unit_weights, offset)[0])
@@ -96,7 +108,7 @@ class HuberLoss(Custom):
 
 @maker
 def huber(c: float | None = None) -> Huber:
-    """Huber's robust loss.
+    """Make the family of Huber's robust loss.
 
     Parameters
     ----------
@@ -113,4 +125,6 @@ def huber(c: float | None = None) -> Huber:
     >>> float(glmalo.glmnet(x, y, glmalo.families.huber(0.1), lambda_=0).coef(0)[1].round(1))
     2.0
     """
-    return Huber(c if c is None or c == np.inf else as_number(c, "c", above=0))
+    if c is None or c == np.inf:
+        return Huber(c)
+    return Huber(as_number(c, "c", above=0))

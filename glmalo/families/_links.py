@@ -1,4 +1,7 @@
-"""Link functions."""
+"""Link functions, which relate the mean mu to the linear predictor eta.
+
+Pickles of links refer to the private functions here by name, so those names must not change.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,9 +16,17 @@ from .._support import Floats
 
 @dataclass(frozen=True)
 class Link:
-    """A link, with R's names: mu to eta, eta to mu, and d mu / d eta.
+    """A link function, whose parts have R's names.
 
-    `linkinv` gives NaN for an eta outside its domain.
+    Attributes
+    ----------
+    name : str
+    linkfun : callable
+        The link itself, from mu to eta.
+    linkinv : callable
+        Its inverse, which gives NaN for an eta outside its domain.
+    mu_eta : callable
+        The derivative of mu in eta.
     """
 
     name: str
@@ -28,6 +39,7 @@ _EPS = np.finfo(float).eps
 
 
 def _inside_unit(cdf: Callable[[Floats], Floats], eta: Floats) -> Floats:
+    """Evaluate a distribution function, but keep the result strictly between 0 and 1."""
     return np.clip(cdf(eta), _EPS, 1 - _EPS)
 
 
@@ -64,20 +76,25 @@ def _gumbel_density(eta: Floats) -> Floats:
 
 
 def _power(factor: float, exponent: float, positive: bool, value: Floats) -> Floats:
-    return factor * (np.where(value > 0, value, np.nan) if positive else value) ** exponent
+    """Compute factor * value ** exponent. If `positive` is true, a value <= 0 gives NaN."""
+    if positive:
+        return factor * np.where(value > 0, value, np.nan) ** exponent
+    return factor * value**exponent
 
 
 def _power_link(name: str, power: float) -> Link:
+    """Make the link eta = mu ** power. Only the identity and the inverse allow any sign."""
     positive = abs(power) != 1
     return Link(
         name,
-        partial(_power, 1, power, positive),
-        partial(_power, 1, 1 / power, positive),
-        partial(_power, 1 / power, 1 / power - 1, positive),
+        linkfun=partial(_power, 1, power, positive),
+        linkinv=partial(_power, 1, 1 / power, positive),
+        mu_eta=partial(_power, 1 / power, 1 / power - 1, positive),
     )
 
 
-_POWERS = {1: "identity", 0.5: "sqrt", -1: "inverse", -2: "1/mu^2"}
+_POWER_NAMES = {1: "identity", 0.5: "sqrt", -1: "inverse", -2: "1/mu^2"}
+# These links are quantile functions. Each is listed with its distribution function and density.
 _DISTRIBUTIONS = {
     "logit": (special.logit, special.expit, _logistic_density),
     "probit": (special.ndtri, special.ndtr, _normal_density),
@@ -86,7 +103,7 @@ _DISTRIBUTIONS = {
 }
 LINKS = {
     "log": Link("log", np.log, np.exp, np.exp),
-    **{name: _power_link(name, power) for power, name in _POWERS.items()},
+    **{name: _power_link(name, power) for power, name in _POWER_NAMES.items()},
     **{
         name: Link(name, quantile, partial(_inside_unit, cdf), density)
         for name, (quantile, cdf, density) in _DISTRIBUTIONS.items()
@@ -114,6 +131,8 @@ def make_link(link: str | float | Link) -> Link:
     if isinstance(link, str):
         return LINKS[as_choice(link, "link", LINKS)]
     power = as_number(link, "link")
-    if power == 0 or power in _POWERS:
-        return LINKS[_POWERS.get(power, "log")]
+    if power == 0:
+        return LINKS["log"]
+    if power in _POWER_NAMES:
+        return LINKS[_POWER_NAMES[power]]
     return _power_link(f"mu^{power:g}", power)

@@ -1,7 +1,9 @@
-"""What a family object must offer."""
+"""The methods that a family object must have."""
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import Protocol, TypeAlias
 
+from .._model.families.base import FamilyObject
 from .._support import Floats
 
 
@@ -10,8 +12,9 @@ class FamilyProtocol(Protocol):
 
     Three more methods are used if present. ``start(y, weights)`` gives a constant eta inside the
     domain, near the best one (the default is 0). ``check(y)`` raises ValueError for an impossible
-    y. ``working_curvature(y, eta)`` is a positive stand-in for `curvature` while solving, for a
-    loss that is flat or concave in places. Cross-validation calls all of them from several threads.
+    y. ``working_curvature(y, eta)`` gives positive values that the solver uses in place of
+    `curvature`, for a loss that is flat or concave in places. Cross-validation calls all the
+    methods from several threads.
 
     Examples
     --------
@@ -27,7 +30,7 @@ class FamilyProtocol(Protocol):
     """
 
     def deviance(self, y: Floats, eta: Floats) -> Floats:
-        """Give twice the loss, 0 at a perfect fit. NaN or infinity means "outside the domain"."""
+        """Give twice the loss: 0 at a perfect fit, and NaN or infinity outside the domain."""
 
     def gradient(self, y: Floats, eta: Floats) -> Floats:
         """Give the loss's derivative in eta."""
@@ -37,3 +40,7 @@ class FamilyProtocol(Protocol):
 
     def linkinv(self, eta: Floats) -> Floats:
         """Give the predicted response."""
+
+
+# The argument `family`: a name, a family object, or a function such as `poisson` that makes one.
+FamilyLike: TypeAlias = str | FamilyObject | FamilyProtocol | Callable[[], FamilyObject]

@@ -1,4 +1,4 @@
-"""R's family objects, under R's names."""
+"""The stock families: the functions that make R's family objects, under R's names."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,7 @@ from ._links import LINKS, Link, make_link
 from ._variances import BinomialVariance, NegativeBinomialVariance, PowerVariance, Variance
 
 _LinkLike = str | float | Link
-_QUASI: dict[str, Variance] = {
+_QUASI_VARIANCES: dict[str, Variance] = {
     "constant": PowerVariance(0),
     "mu(1-mu)": BinomialVariance(),
     "mu": PowerVariance(1),
@@ -18,28 +18,37 @@ _QUASI: dict[str, Variance] = {
 }
 
 
-def _stock(
-    function: Callable[..., GlmFamily],
+def _build_family(
+    constructor: Callable[..., GlmFamily],
     name: str,
     link: _LinkLike,
-    shape: Variance,
-    **parameters: float | str,
+    model: Variance,
+    **parameters: object,
 ) -> GlmFamily:
-    """The family that `function` makes from the `parameters` and the link. `name` is R's."""
-    made = make_link(link)
-    family = GlmFamily(name, made, shape.variance, shape.unit_deviance, shape.check, parameters)
-    if made is LINKS.get(made.name):
-        link = made.name
+    """Build the family that `constructor` returns, under the `name` that it has in R.
+
+    The family records the call of `constructor` that makes it again, which is what a file holds.
+    """
+    link_object = make_link(link)
+    family = GlmFamily(
+        name, link_object, model.variance, model.unit_deviance, model.check, parameters
+    )
+    is_named_link = link_object is LINKS.get(link_object.name)
+    if is_named_link:
+        link = link_object.name
         object.__setattr__(family, "_stock_name", (name, link))
     if not isinstance(link, Link):  # A file cannot hold a link of the user's own.
+        # `tweedie` has no argument `link`, and takes `link_power` in its place.
         arguments = parameters if "link_power" in parameters else parameters | {"link": link}
-        object.__setattr__(family, "_recipe", (function.__name__, arguments))
+        object.__setattr__(family, "_recipe", (constructor.__name__, arguments))
     return family
 
 
 @maker
 def gaussian(link: _LinkLike = "identity") -> GlmFamily:
-    """Squared error. Unlike ``"gaussian"``, it does not divide the ridge term by sd(y).
+    """Make the gaussian family, whose loss is squared error.
+
+    Unlike ``family="gaussian"``, it does not divide the ridge term by sd(y).
 
     Parameters
     ----------
@@ -52,12 +61,14 @@ def gaussian(link: _LinkLike = "identity") -> GlmFamily:
     >>> families.gaussian("log")
     gaussian(link='log')
     """
-    return _stock(gaussian, "gaussian", link, PowerVariance(0))
+    return _build_family(gaussian, "gaussian", link, PowerVariance(0))
 
 
 @maker
 def binomial(link: _LinkLike = "logit") -> GlmFamily:
-    """Proportions, two classes, or two columns of counts with the successes first.
+    """Make the binomial family.
+
+    y may hold proportions, two classes, or two columns of counts with the successes first.
 
     Parameters
     ----------
@@ -70,12 +81,14 @@ def binomial(link: _LinkLike = "logit") -> GlmFamily:
     >>> families.binomial("probit")
     binomial(link='probit')
     """
-    return _stock(binomial, "binomial", link, BinomialVariance())
+    return _build_family(binomial, "binomial", link, BinomialVariance())
 
 
 @maker
 def quasibinomial(link: _LinkLike = "logit") -> GlmFamily:
-    """The same fit as `binomial`; the dispersion does not enter a penalised path.
+    """Make the quasibinomial family.
+
+    It gives the same fit as `binomial`, since the dispersion does not enter a penalised path.
 
     Parameters
     ----------
@@ -88,12 +101,12 @@ def quasibinomial(link: _LinkLike = "logit") -> GlmFamily:
     >>> families.quasibinomial("logit")
     quasibinomial(link='logit')
     """
-    return _stock(quasibinomial, "quasibinomial", link, BinomialVariance())
+    return _build_family(quasibinomial, "quasibinomial", link, BinomialVariance())
 
 
 @maker
 def poisson(link: _LinkLike = "log") -> GlmFamily:
-    """Counts.
+    """Make the Poisson family, for counts.
 
     Parameters
     ----------
@@ -106,12 +119,14 @@ def poisson(link: _LinkLike = "log") -> GlmFamily:
     >>> families.poisson("sqrt")
     poisson(link='sqrt')
     """
-    return _stock(poisson, "poisson", link, PowerVariance(1))
+    return _build_family(poisson, "poisson", link, PowerVariance(1))
 
 
 @maker
 def quasipoisson(link: _LinkLike = "log") -> GlmFamily:
-    """The same fit as `poisson`; the dispersion does not enter a penalised path.
+    """Make the quasipoisson family.
+
+    It gives the same fit as `poisson`, since the dispersion does not enter a penalised path.
 
     Parameters
     ----------
@@ -124,12 +139,12 @@ def quasipoisson(link: _LinkLike = "log") -> GlmFamily:
     >>> families.quasipoisson("log")
     quasipoisson(link='log')
     """
-    return _stock(quasipoisson, "quasipoisson", link, PowerVariance(1))
+    return _build_family(quasipoisson, "quasipoisson", link, PowerVariance(1))
 
 
 @maker
 def Gamma(link: _LinkLike = "inverse") -> GlmFamily:
-    """Positive responses with variance proportional to mu ** 2.
+    """Make the gamma family, for positive y with variance proportional to mu ** 2.
 
     Parameters
     ----------
@@ -142,12 +157,12 @@ def Gamma(link: _LinkLike = "inverse") -> GlmFamily:
     >>> families.Gamma("log")
     Gamma(link='log')
     """
-    return _stock(Gamma, "Gamma", link, PowerVariance(2))
+    return _build_family(Gamma, "Gamma", link, PowerVariance(2))
 
 
 @maker
 def inverse_gaussian(link: _LinkLike = "1/mu^2") -> GlmFamily:
-    """Positive responses with variance proportional to mu ** 3.
+    """Make the inverse gaussian family, for positive y with variance proportional to mu ** 3.
 
     Parameters
     ----------
@@ -160,12 +175,12 @@ def inverse_gaussian(link: _LinkLike = "1/mu^2") -> GlmFamily:
     >>> families.inverse_gaussian("log")
     inverse.gaussian(link='log')
     """
-    return _stock(inverse_gaussian, "inverse.gaussian", link, PowerVariance(3))
+    return _build_family(inverse_gaussian, "inverse.gaussian", link, PowerVariance(3))
 
 
 @maker
 def quasi(link: _LinkLike = "identity", variance: str = "constant") -> GlmFamily:
-    """Any link with any of R's variance functions.
+    """Make a quasi-likelihood family, from any link and any of R's variance functions.
 
     Parameters
     ----------
@@ -178,18 +193,20 @@ def quasi(link: _LinkLike = "identity", variance: str = "constant") -> GlmFamily
     >>> families.quasi("log", "mu^2")
     quasi(variance='mu^2', link='log')
     """
-    shape = _QUASI[as_choice(variance, "variance", _QUASI)]
-    return _stock(quasi, "quasi", link, shape, variance=variance)
+    model = _QUASI_VARIANCES[as_choice(variance, "variance", _QUASI_VARIANCES)]
+    return _build_family(quasi, "quasi", link, model, variance=variance)
 
 
 @maker
 def negative_binomial(theta: float, link: _LinkLike = "log") -> GlmFamily:
-    """Counts with variance mu + mu ** 2 / theta, as in R's MASS.
+    """Make the negative binomial family, for counts with variance mu + mu ** 2 / theta.
+
+    It follows R's package MASS.
 
     Parameters
     ----------
     theta : float
-        Positive, and held fixed.
+        The shape parameter, which is positive and is held fixed.
     link : str, float or Link
         As for `make_link`; usually "log", "sqrt" or "identity".
 
@@ -200,20 +217,20 @@ def negative_binomial(theta: float, link: _LinkLike = "log") -> GlmFamily:
     negative.binomial(theta=2.0, link='log')
     """
     theta = as_number(theta, "theta", above=0)
-    shape = NegativeBinomialVariance(theta)
-    return _stock(negative_binomial, "negative.binomial", link, shape, theta=theta)
+    model = NegativeBinomialVariance(theta)
+    return _build_family(negative_binomial, "negative.binomial", link, model, theta=theta)
 
 
 @maker
 def tweedie(var_power: float = 0, link_power: float | None = None) -> GlmFamily:
-    """Variance proportional to mu ** var_power, as in R's statmod.
+    """Make the Tweedie family, with variance proportional to mu ** var_power, as in R's statmod.
 
     Parameters
     ----------
     var_power : float
-        Between 1 and 2 for positive amounts with exact zeros.
+        A value between 1 and 2 suits positive amounts with exact zeros.
     link_power : float, optional
-        eta = mu ** link_power, where 0 means log. The default is ``1 - var_power``.
+        The link is eta = mu ** link_power, where 0 means log. The default is ``1 - var_power``.
 
     Examples
     --------
@@ -223,4 +240,6 @@ def tweedie(var_power: float = 0, link_power: float | None = None) -> GlmFamily:
     """
     power = as_number(var_power, "var_power")
     link = 1 - power if link_power is None else as_number(link_power, "link_power")
-    return _stock(tweedie, "Tweedie", link, PowerVariance(power), var_power=power, link_power=link)
+    return _build_family(
+        tweedie, "Tweedie", link, PowerVariance(power), var_power=power, link_power=link
+    )

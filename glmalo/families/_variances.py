@@ -1,4 +1,8 @@
-"""Variance functions, each with its unit deviance and the y that it allows."""
+"""Variance functions, each with its unit deviance and a check of the y that it allows.
+
+For a variance function V, the unit deviance d(y, mu) is twice the integral of (y - t) / V(t) over t
+from mu to y. Pickles of families refer to the classes here and to their methods by name.
+"""
 
 from dataclasses import dataclass
 
@@ -11,18 +15,19 @@ from glmalo_cy.family.rowwise import Binomial, Poisson
 from .._support import Floats, Mask
 
 
-def _refuse(wrong: Mask, y: Floats, rule: str) -> None:
-    if wrong.any():
-        row = wrong.argmax()
+def _refuse(is_invalid: Mask, y: Floats, rule: str) -> None:
+    """Raise an error for the first invalid row, if there is one. `rule` says what y must be."""
+    if is_invalid.any():
+        row = is_invalid.argmax()
         raise ValueError(f"y must be {rule} for this family, but row {row} is {y[row]:g}")
 
 
-def _positive(mu: Floats) -> Floats:
+def _nan_unless_positive(mu: Floats) -> Floats:
     return np.where(mu > 0, mu, np.nan)
 
 
-def _canonical(kernel: type[RowwiseFamily], y: Floats, eta: Floats) -> Floats:
-    """The kernel's deviance, where `eta` is mu under the canonical link."""
+def _compiled_deviance(kernel: type[RowwiseFamily], y: Floats, eta: Floats) -> Floats:
+    """Compute the unit deviance by a compiled kernel, for which `eta` is mu's canonical link."""
     y, eta = np.broadcast_arrays(y, eta)
     values = kernel.deviances(y, eta.reshape(-1, 1)).reshape(eta.shape)
     return np.where(np.isfinite(eta), np.maximum(values, 0), np.nan)
@@ -30,7 +35,7 @@ def _canonical(kernel: type[RowwiseFamily], y: Floats, eta: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class PowerVariance:
-    """V = mu ** power: gaussian at 0, Poisson at 1, Gamma at 2, inverse gaussian at 3."""
+    """The variance mu ** power: gaussian at 0, Poisson at 1, gamma at 2, inverse gaussian at 3."""
 
     power: float
 
@@ -40,9 +45,9 @@ class PowerVariance:
     def unit_deviance(self, y: Floats, mu: Floats) -> Floats:
         if self.power == 0:
             return (y - mu) ** 2
-        mu = _positive(mu)
+        mu = _nan_unless_positive(mu)
         if self.power == 1:
-            return _canonical(Poisson, y, np.log(mu))
+            return _compiled_deviance(Poisson, y, np.log(mu))
         if self.power == 2:
             return 2 * (y / mu - 1 - np.log(y / mu))
         a = 1 - self.power
@@ -57,11 +62,13 @@ class PowerVariance:
 
 
 class BinomialVariance:
+    """The variance mu (1 - mu), of a proportion."""
+
     def variance(self, mu: Floats) -> Floats:
         return mu * (1 - mu)
 
     def unit_deviance(self, y: Floats, mu: Floats) -> Floats:
-        return _canonical(Binomial, y, logit(mu))
+        return _compiled_deviance(Binomial, y, logit(mu))
 
     def check(self, y: Floats) -> None:
         _refuse((y < 0) | (y > 1), y, "between 0 and 1")
@@ -69,16 +76,18 @@ class BinomialVariance:
 
 @dataclass(frozen=True)
 class NegativeBinomialVariance:
+    """The variance mu + mu ** 2 / theta, of overdispersed counts."""
+
     theta: float
 
     def variance(self, mu: Floats) -> Floats:
         return mu + mu**2 / self.theta
 
     def unit_deviance(self, y: Floats, mu: Floats) -> Floats:
-        # With s = (y + theta) / (mu + theta), it is 2 (y log(y / (mu s)) - theta log s).
+        # The deviance is 2 (y log(y / (mu s)) - theta log s), with s = (y + theta) / (mu + theta).
         # Each log is taken in a form that keeps its digits, however far y is from mu.
         theta = self.theta
-        mu = _positive(mu)
+        mu = _nan_unless_positive(mu)
         s = (y + theta) / (mu + theta)
         log_s = np.where(s < 0.5, np.log(s), np.log1p((y - mu) / (mu + theta)))
         return 2 * (xlog1py(y, theta * (y - mu) / (mu * (y + theta))) - theta * log_s)

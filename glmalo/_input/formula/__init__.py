@@ -1,1 +1,5 @@
-"""Formulas. formulaic parses them and supplies the splines; it is imported at the first one."""
+"""R-style model formulas.
+
+glmalo parses formulas itself. The optional package formulaic supplies the splines, polynomials
+and scalings, and is imported when the first expression is evaluated.
+"""

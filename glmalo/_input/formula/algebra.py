@@ -1,4 +1,16 @@
-"""R's algebra of terms. From loosest to tightest, its operators are + -, * /, %in%, : and ^."""
+"""The expansion of a formula's right side into terms, as in R.
+
+The notation is that of Wilkinson and Rogers (1973). A term is a set of variables, whose product it
+is. From the loosest to the tightest, the operators are:
+
+    A + B, A - B    the terms of either; the terms of A that are not in B
+    A * B, A / B    A + B + A:B; A + (B %in% A)
+    A %in% B        each term of A, times all the variables of B
+    A:B             each term of A, times each term of B
+    A^k             all products of up to k terms of A
+
+The formula is read by recursive descent, after `parsing` has rewritten ^ as **.
+"""
 
 import re
 from collections.abc import Callable
@@ -6,30 +18,39 @@ from math import comb
 
 from ..._support.memory import TooLargeError
 
-MOST_TERMS = 100_000  # from one product or power
-STRING = r"""'(?:\\.|[^\\'])*'|"(?:\\.|[^\\"])*\""""
-_LEXEME = re.compile(rf"{STRING}|%in%|\*\*|[\w.]+|\S")
+MAX_TERMS = 100_000  # The limit on the terms that one product or power gives.
+_MAX_PAIRS = 20 * MAX_TERMS  # The limit on the pairs to multiply, many of which may give one term.
+
+STRING_PATTERN = r"""'(?:\\.|[^\\'])*'|"(?:\\.|[^\\"])*\""""
+_LEXEME = re.compile(rf"{STRING_PATTERN}|%in%|\*\*|[\w.]+|\S")
 _SYMBOLS = ("+", "-", "*", "/", "%in%", ":", "**", "(", ")", "~")
-_PRODUCTS = [("*", "/"), ("%in%",), (":",)]
-_MOST_PAIRS = 20 * MOST_TERMS  # that are multiplied out, though many may give the same term
+_PRODUCT_OPERATORS = [("*", "/"), ("%in%",), (":",)]  # The loosest come first.
+_END = ""  # This token marks the end of the formula.
 
-Terms = dict[frozenset[int], None]  # sets of variables, in order
+# An ordered set of terms, each of which is a set of variables' numbers.
+Terms = dict[frozenset[int], None]
 
 
-def split(source: str) -> list[str]:
-    """Operators, the brackets that group terms, and variables with any brackets of their own."""
+def tokenise(source: str) -> list[str]:
+    """Split a formula into operators, the brackets that group terms, and variables.
+
+    A variable is one token even if it has brackets of its own, as log(a + 1) does.
+    """
     tokens: list[str] = []
-    start = depth = 0
+    start = 0
+    depth = 0  # The number of brackets that are open within the current variable.
     in_variable = False
     for lexeme in _LEXEME.finditer(source):
         text = lexeme[0]
-        goes_on = in_variable and (depth > 0 or text in "([" or text.startswith("."))
-        if not goes_on:
+        continues_variable = in_variable and (depth > 0 or text.startswith(("(", "[", ".")))
+        if not continues_variable:
             start = lexeme.start()
             in_variable = text not in _SYMBOLS
             tokens.append("")
-        if in_variable:
-            depth += (text in "([{") - (text in ")]}")
+        if in_variable and text in ("(", "[", "{"):
+            depth += 1
+        elif in_variable and text in (")", "]", "}"):
+            depth -= 1
         tokens[-1] = source[start : lexeme.end()]
     if depth:
         raise SyntaxError("a bracket is not closed")
@@ -37,115 +58,145 @@ def split(source: str) -> list[str]:
 
 
 class Expansion:
-    """`variables` gives the numbers of those that a token stands for."""
+    """The `terms` of a formula's right side, and whether it `has_intercept`.
 
-    def __init__(self, tokens: list[str], variables: Callable[[str], list[int]]) -> None:
-        self._rest = ["", *tokens[::-1]]
-        self._variables = variables
+    `variable_numbers` gives the numbers of the variables that a token means; "." means several.
+    The terms are tuples of those numbers, with main effects first, then pairs, and so on.
+
+    Each parsing method takes `is_added`, which is false within a part that is subtracted. There,
+    0 adds the intercept and 1 removes it.
+    """
+
+    def __init__(self, tokens: list[str], variable_numbers: Callable[[str], list[int]]) -> None:
+        self._unread = [_END, *reversed(tokens)]  # The next token is the last in this list.
+        self._variable_numbers = variable_numbers
         self.has_intercept = True
-        terms = self._sum(adds=True)
-        self._expect("")
+        terms = self._parse_sum(is_added=True)
+        self._expect(_END)
         self.terms = sorted((tuple(sorted(term)) for term in terms), key=len)
 
     def _take(self, *symbols: str) -> str | None:
-        return self._rest.pop() if self._rest[-1] in symbols else None
+        """Consume and return the next token, if it is one of `symbols`."""
+        return self._unread.pop() if self._unread[-1] in symbols else None
 
     def _expect(self, symbol: str) -> None:
-        if (found := self._rest[-1]) == "|":
+        token = self._unread[-1]
+        if token == "|":
             raise SyntaxError("it has parts split by |, which mean nothing here")
-        if self._take(symbol) is None:
-            raise SyntaxError(f"{found} is out of place" if found else "a bracket is not closed")
+        if self._take(symbol) is not None:
+            return
+        if token == _END:
+            raise SyntaxError("a bracket is not closed")
+        raise SyntaxError(f"{token} is out of place")
 
-    def _sum(self, adds: bool) -> Terms:
-        """Within a part that is taken away, `adds` is false, and 0 and 1 change roles."""
-        terms = self._product(0, adds)
+    def _parse_sum(self, is_added: bool) -> Terms:
+        terms = self._parse_product(0, is_added)
         while sign := self._take("+", "-"):
-            others = self._product(0, adds == (sign == "+"))
             if sign == "+":
-                terms |= others
+                terms |= self._parse_product(0, is_added)
             else:
-                terms = {term: None for term in terms if term not in others}
+                removed = self._parse_product(0, not is_added)
+                terms = {term: None for term in terms if term not in removed}
         return terms
 
-    def _product(self, level: int, adds: bool) -> Terms:
-        if level == len(_PRODUCTS):
-            return self._power(adds)
-        left = self._product(level + 1, adds)
-        while symbol := self._take(*_PRODUCTS[level]):
-            right = self._product(level + 1, adds)
+    def _parse_product(self, precedence: int, is_added: bool) -> Terms:
+        """Parse a chain of the operators in `_PRODUCT_OPERATORS[precedence]`."""
+        if precedence == len(_PRODUCT_OPERATORS):
+            return self._parse_power(is_added)
+        left = self._parse_product(precedence + 1, is_added)
+        while symbol := self._take(*_PRODUCT_OPERATORS[precedence]):
+            right = self._parse_product(precedence + 1, is_added)
             if not (left and right):
                 raise SyntaxError(f"{symbol} needs terms on both sides")
             if symbol == "*":
-                left = left | right | _crossed(left, right)
+                left = left | right | _cross(left, right)
             elif symbol == "/":
-                left = left | _crossed(_merged(left), right)
+                left = left | _cross({_variables_in(left): None}, right)
+            elif symbol == "%in%":
+                left = _cross(left, {_variables_in(right): None})
             else:
-                left = _crossed(left, right if symbol == ":" else _merged(right))
+                left = _cross(left, right)
         return left
 
-    def _power(self, adds: bool) -> Terms:
-        if sign := self._take("+", "-"):
-            terms = self._power(adds == (sign == "+"))
-            return terms if sign == "+" else {}
-        base = self._primary(adds)
+    def _parse_power(self, is_added: bool) -> Terms:
+        """Parse an operand, with any sign before it and any power after it."""
+        if self._take("+"):
+            return self._parse_power(is_added)
+        if self._take("-"):
+            self._parse_power(not is_added)
+            return {}
+        base = self._parse_operand(is_added)
         if not self._take("**"):
             return base
-        if not re.fullmatch(r"[1-9]\d*", self._rest[-1]):
+        if not re.fullmatch(r"[1-9]\d*", self._unread[-1]):
             raise SyntaxError("^ needs a whole number above 0; write I(a^0.5) for arithmetic")
-        return _raised(base, int(self._rest.pop()))
+        return _raise_to_power(base, int(self._unread.pop()))
 
-    def _primary(self, adds: bool) -> Terms:
+    def _parse_operand(self, is_added: bool) -> Terms:
+        """Parse a sum in brackets, the 0 or 1 of the intercept, or a variable."""
         if self._take("("):
-            terms = self._sum(adds)
+            terms = self._parse_sum(is_added)
             self._expect(")")
             return terms
         if digit := self._take("0", "1"):
-            self.has_intercept = adds == (digit == "1")
+            self.has_intercept = is_added if digit == "1" else not is_added
             return {}
-        token = self._rest[-1]
-        if not token or token in _SYMBOLS:
+        token = self._unread.pop()
+        if token == _END or token in _SYMBOLS:
             raise SyntaxError(f"a term is missing before {token or 'its end'}")
         if re.match(r"\.?\d", token):
             raise SyntaxError(f"{token} scales a term; write I({token} * x)")
-        return {frozenset([number]): None for number in self._variables(self._rest.pop())}
+        return {frozenset([number]): None for number in self._variable_numbers(token)}
 
 
-def _merged(terms: Terms) -> Terms:
-    return {frozenset().union(*terms): None}
+def _variables_in(terms: Terms) -> frozenset[int]:
+    return frozenset().union(*terms)
 
 
-def _crossed(left: Terms, right: Terms) -> Terms:
-    pairs = len(left) * len(right)
-    (variables,) = _merged(left | right)
-    order = max(map(len, left)) + max(map(len, right))
-    _require_few(min(pairs, _subsets(len(variables), order)), pairs)
+def _cross(left: Terms, right: Terms) -> Terms:
+    """Multiply each term of `left` by each term of `right`."""
+    pair_count = len(left) * len(right)
+    variable_count = len(_variables_in(left | right))
+    highest_order = max(map(len, left)) + max(map(len, right))
+    term_bound = min(pair_count, _count_subsets(variable_count, highest_order))
+    _require_within_limits(term_bound, pair_count)
     return {first | second: None for first in left for second in right}
 
 
-def _raised(base: Terms, power: int) -> Terms:
-    """All products of up to `power` of the terms."""
-    (variables,) = _merged(base)
-    order = power * max(map(len, base), default=0)
-    count = min(_subsets(len(base), power), _subsets(len(variables), order))
-    _require_few(count, min(count, _subsets(len(base), power - 1)) * len(base))
+def _raise_to_power(base: Terms, power: int) -> Terms:
+    """Form all products of up to `power` of the terms in `base`."""
+    variable_count = len(_variables_in(base))
+    highest_order = power * max(map(len, base), default=0)
+    term_bound = min(
+        _count_subsets(len(base), power), _count_subsets(variable_count, highest_order)
+    )
+    pair_bound = min(term_bound, _count_subsets(len(base), power - 1)) * len(base)
+    _require_within_limits(term_bound, pair_bound)
     terms = dict(base)
-    latest = base
-    for _ in range(min(power, len(variables)) - 1):
-        products = (first | second for first in latest for second in base)
-        latest = {term: None for term in products if term not in terms}
-        terms |= latest
+    newest = base
+    for _ in range(min(power, variable_count) - 1):
+        products = (first | second for first in newest for second in base)
+        newest = {term: None for term in products if term not in terms}
+        terms |= newest
     return terms
 
 
-def _subsets(count: int, largest: int) -> int:
-    """How many have from 1 to `largest` members. Counting stops far past the limit."""
-    return sum(comb(count, size) for size in range(1, min(largest, count, 40) + 1))
+def _count_subsets(set_size: int, max_members: int) -> int:
+    """Count the subsets that have from 1 to `max_members` members.
+
+    Subsets of more than 40 members are left out, since the count is by then far past the limits.
+    """
+    return sum(comb(set_size, size) for size in range(1, min(max_members, set_size, 40) + 1))
 
 
-def _require_few(terms: int, pairs: int) -> None:
-    if terms > MOST_TERMS or pairs > _MOST_PAIRS:
-        count = f"up to {terms:,} terms" if terms > MOST_TERMS else f"{pairs:,} products of terms"
-        raise TooLargeError(
-            f"the formula expands to {count}, but the limit is {MOST_TERMS:,} terms from "
-            f"{_MOST_PAIRS:,} products; use a lower power, or fewer columns"
-        )
+def _require_within_limits(term_count: int, pair_count: int) -> None:
+    if term_count > MAX_TERMS:
+        size = f"up to {term_count:,} terms"
+    elif pair_count > _MAX_PAIRS:
+        size = f"{pair_count:,} products of terms"
+    else:
+        return
+    raise TooLargeError(
+        f"the formula expands to {size}, but the limit is {MAX_TERMS:,} terms from "
+        f"{_MAX_PAIRS:,} products; use a lower power, or fewer columns"
+    )

@@ -1,7 +1,7 @@
-"""The pandas Series that an expression sees of a column."""
+"""The conversion of a table's column to the pandas Series that an expression works on."""
 
 import datetime
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -9,68 +9,81 @@ from ..columns import Column
 from ..spelling import refuse_lookalikes
 from .operators import has_long_integers
 
-_SAMPLE = 10_000  # rows
-_OUTERMOST = 0.005  # of the rows, at either end
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A column's extent is estimated from at most this many rows, and omits this share at each end.
+_EXTENT_SAMPLE_SIZE = 10_000
+_EXTENT_TAIL = 0.005
 
 
 class ColumnType(NamedTuple):
-    """What new rows take from a training column, so that an expression means the same."""
+    """The type of a training column, which new rows adopt so that an expression means the same."""
 
-    categories: tuple[Any, ...] | None = None
-    levels: tuple[str, ...] = ()  # their labels
+    categories: tuple[object, ...] | None = None  # The user's own values, for a categorical.
+    levels: tuple[str, ...] = ()  # The labels of the categories.
     is_ordered: bool = False
-    zone: Any = None
-    extent: tuple[float, float] | None = None  # of numbers, without the outermost; for plots
+    zone: str | datetime.tzinfo | None = None  # The time zone, by its name if it has one.
+    extent: tuple[float, float] | None = None  # The range of numbers over which terms are plotted.
 
     @classmethod
     def of(cls, column: Column) -> "ColumnType":
         if column.kind == "categorical":
             return cls(column.categories, column.levels, column.is_ordered)
         if column.kind == "numbers" and column.rows is None and len(column.values):
-            some = column.values[:: 1 + len(column.values) // _SAMPLE].astype(float)
-            low, high = np.quantile(some, [_OUTERMOST, 1 - _OUTERMOST], method="nearest").tolist()
+            spacing = 1 + len(column.values) // _EXTENT_SAMPLE_SIZE
+            sample = column.values[::spacing].astype(float)
+            tails = [_EXTENT_TAIL, 1 - _EXTENT_TAIL]
+            low, high = np.quantile(sample, tails, method="nearest").tolist()
             return cls(extent=(low, high))
-        zone = getattr(_times(column).dtype, "tz", None) if column.kind == "other" else None
-        return cls(zone=getattr(zone, "key", zone))
+        if column.kind == "other":
+            zone = getattr(_as_time_series(column).dtype, "tz", None)
+            return cls(zone=getattr(zone, "key", zone))
+        return cls()
 
 
-def as_series(column: Column, name: str, trained: ColumnType | None) -> Any:
-    """A copy. Integers become floats, whose powers do not wrap round, unless they are too long."""
+def as_series(column: Column, name: str, trained: ColumnType | None) -> "pd.Series":
+    """Copy a column into a Series of the `trained` type, or else of its own type.
+
+    Integers become doubles, which do not overflow, unless they would lose digits.
+    """
     import pandas as pd
 
     trained = trained or ColumnType.of(column)
     if trained.categories is not None and column.kind != "other":
-        return pd.Series(_recoded(column.with_levels(), name, trained))
+        return pd.Series(_with_training_categories(column.with_levels(), name, trained))
     if column.has_levels:
         return pd.Series(pd.Series(column.categories).array.take(column.values))
     if column.kind == "other":
-        return _in_zone(_times(column), name, trained.zone)
+        return _in_training_zone(_as_time_series(column), name, trained.zone)
     values = column.values
-    is_boolean = column.kind == "flags" and np.isin(values, (0, 1)).all()  # An imputed one is not.
-    dtype = bool if is_boolean else values.dtype if has_long_integers(values) else float
+    # A boolean column with imputed values also holds fractions.
+    if column.kind == "flags" and np.isin(values, (0, 1)).all():
+        return pd.Series(values.astype(bool), copy=False)
+    dtype = values.dtype if has_long_integers(values) else float
     return pd.Series(values.astype(dtype), copy=False)
 
 
-def _recoded(column: Column, name: str, trained: ColumnType) -> Any:
-    """New levels come last, and leave no order."""
+def _with_training_categories(column: Column, name: str, trained: ColumnType) -> "pd.Categorical":
+    """Recode a factor by the training categories. New levels come last, and make it unordered."""
     import pandas as pd
 
     positions = {level: place for place, level in enumerate(trained.levels)}
     categories = list(trained.categories or ())
-    codes = np.full(len(column.levels), -1)
+    new_codes = np.full(len(column.levels), -1)
     for code in np.unique(column.values):
         level = column.levels[code]
         if level not in positions:
             refuse_lookalikes([level], trained.levels, f"column {name!r}")
             positions[level] = len(categories)
             categories.append(column.categories[code])
-        codes[code] = positions[level]
+        new_codes[code] = positions[level]
     is_ordered = trained.is_ordered and len(categories) == len(trained.levels)
-    return pd.Categorical.from_codes(codes[column.values], categories, is_ordered)
+    return pd.Categorical.from_codes(new_codes[column.values], categories, is_ordered)
 
 
-def _times(column: Column) -> Any:
-    """In pandas' own types where it has one, so that `.dt` works."""
+def _as_time_series(column: Column) -> "pd.Series":
+    """Convert dates and times to pandas' own types, so that `.dt` works. Other objects stay."""
     import pandas as pd
 
     series = pd.Series(column.values, copy=True)
@@ -81,8 +94,12 @@ def _times(column: Column) -> Any:
     return series
 
 
-def _in_zone(series: Any, name: str, zone: Any) -> Any:
-    if (zone is None) != (getattr(series.dtype, "tz", None) is None):
-        had = "none" if zone is None else f"the zone {zone}"
-        raise TypeError(f"the times in column {name!r} must have {had}, as in the fit")
-    return series if zone is None else series.dt.tz_convert(zone)
+def _in_training_zone(
+    series: "pd.Series", name: str, zone: str | datetime.tzinfo | None
+) -> "pd.Series":
+    """Convert times to the training rows' `zone`. Both must have a time zone, or neither."""
+    has_zone = getattr(series.dtype, "tz", None) is not None
+    if has_zone != (zone is not None):
+        expected = "none" if zone is None else f"the zone {zone}"
+        raise TypeError(f"the times in column {name!r} must have {expected}, as in the fit")
+    return series.dt.tz_convert(zone) if has_zone else series

@@ -1,63 +1,83 @@
-"""Parts of an expression that sum up the training rows, such as a.max(), become constants."""
+"""Freezing the parts of an expression that summarise the training rows, such as a.max().
+
+Such a part would have another value on new rows. The expression is therefore run once on the
+training rows, and each part that gives a summary is replaced by a constant.
+"""
 
 import ast
 from collections.abc import Callable, Collection
 from numbers import Number
-from typing import Any
 
 import numpy as np
 
-from .operators import calling
+from .operators import call_node, names_in
 
-_SUMMING = ast.Call, ast.Attribute, ast.Subscript
-_WITH_OWN_NAMES = ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp
+_POSSIBLE_SUMMARIES = ast.Call, ast.Attribute, ast.Subscript
+# These bind names of their own, and may evaluate a part many times, so they are left alone.
+_NESTED_SCOPES = ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp
 
 
-class _Parts(ast.NodeTransformer):
-    """Visits the parts that might be summaries, each under a number that is the same every time."""
+class _CandidateRewriter(ast.NodeTransformer):
+    """A rewrite of each part of an expression that uses a column and could be a summary.
 
-    def __init__(self, columns: Collection[str], rewrite: Callable[[int, Any], ast.AST]) -> None:
-        self.columns = columns
+    `rewrite` is given the part and its number, which is the same in every pass over one source.
+    """
+
+    def __init__(
+        self, aliases: Collection[str], rewrite: Callable[[int, ast.expr], ast.AST]
+    ) -> None:
+        self.aliases = aliases
         self.rewrite = rewrite
         self.count = 0
 
     def visit(self, node: ast.AST) -> ast.AST:
-        if isinstance(node, _WITH_OWN_NAMES):
+        if isinstance(node, _NESTED_SCOPES):
             return node
-        uses_rows = any(getattr(part, "id", None) in self.columns for part in ast.walk(node))
+        uses_column = not names_in(node).isdisjoint(self.aliases)
         self.generic_visit(node)
-        if not (uses_rows and isinstance(node, _SUMMING)):
+        if not (uses_column and isinstance(node, _POSSIBLE_SUMMARIES)):
             return node
         self.count += 1
         return self.rewrite(self.count, node)
 
 
-def with_summaries_kept(
-    source: str, columns: Collection[str], rows: int, run: Callable[[str, dict[str, Any]], Any]
-) -> tuple[str, dict[str, Any]]:
-    """The new source and its constants. `run` evaluates a source, with some further names."""
-    found: dict[int, Any] = {}
+def freeze_summaries(
+    source: str,
+    aliases: Collection[str],
+    row_count: int,
+    run: Callable[[str, dict[str, object]], object],
+) -> tuple[str, dict[str, object]]:
+    """Replace the summaries in `source` by constants, and return the new source and the constants.
 
-    def watch(number: int, value: Any) -> Any:
-        if _is_summary(value, rows):
-            found[number] = value.item() if isinstance(value, np.number) else value
+    `aliases` are the columns' names in the source. `run` evaluates a source on the training rows,
+    with some further names.
+    """
+    summaries: dict[str, object] = {}
+
+    def record(number: int, value: object) -> object:
+        if _is_summary(value, row_count):
+            plain_value = value.item() if isinstance(value, np.number) else value
+            summaries[f"_summary_{number}"] = plain_value
         return value
 
-    def watched(number: int, node: ast.expr) -> ast.AST:
-        return calling("_watch", ast.Constant(number), node)
+    def wrap_in_record(number: int, node: ast.expr) -> ast.AST:
+        return call_node("_record", ast.Constant(number), node)
 
-    def constant(number: int, node: ast.expr) -> ast.AST:
-        return ast.Name(f"_summary_{number}", ast.Load()) if number in found else node
+    def replace_by_constant(number: int, node: ast.expr) -> ast.AST:
+        name = f"_summary_{number}"
+        return ast.Name(name, ast.Load()) if name in summaries else node
 
-    run(ast.unparse(_Parts(columns, watched).visit(ast.parse(source))), {"_watch": watch})
-    tree = _Parts(columns, constant).visit(ast.parse(source))
-    used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
-    constants = {f"_summary_{number}": value for number, value in found.items()}
-    return ast.unparse(tree), {name: constants[name] for name in constants.keys() & used}
+    recording = _CandidateRewriter(aliases, wrap_in_record).visit(ast.parse(source))
+    run(ast.unparse(recording), {"_record": record})
+    frozen = _CandidateRewriter(aliases, replace_by_constant).visit(ast.parse(source))
+    # A summary inside another summary is no longer needed.
+    constants = {name: summaries[name] for name in summaries.keys() & names_in(frozen)}
+    return ast.unparse(frozen), constants
 
 
-def _is_summary(value: Any, rows: int) -> bool:
+def _is_summary(value: object, row_count: int) -> bool:
+    """Say whether `value` is a scalar, or an array that does not have one entry for each row."""
     if isinstance(value, Number | str | np.generic) or hasattr(value, "isoformat"):
         return True
-    is_array = isinstance(getattr(value, "shape", None), tuple) and hasattr(value, "dtype")
-    return is_array and value.shape[:1] != (rows,)
+    shape = getattr(value, "shape", None)
+    return isinstance(shape, tuple) and hasattr(value, "dtype") and shape[:1] != (row_count,)

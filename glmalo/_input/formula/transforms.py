@@ -1,76 +1,101 @@
-"""The functions that every formula knows, and that a saved one may call."""
+"""The *listed* functions, which every formula knows and which are all that a saved one may call.
+
+Opening a file must run no code from it. An expression can therefore be saved only if it consists of
+columns, constants, arithmetic, comparisons and listed functions. docs/formulas.md has the list.
+"""
 
 import ast
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._support import Array
 from ..columns import as_label
 from ..containers import factorised
 from . import bands, splines
-from .operators import as_real
+from .operators import Operand, as_real, names_in
 
-# These are known both by their own names and after "np."
-_OF_NUMPY = (  # noqa: SIM905
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A formula may call these by their own names, or with "np." in front.
+_NUMPY_FUNCTIONS = (  # noqa: SIM905
     "abs sign sqrt cbrt square power exp exp2 expm1 log log2 log10 log1p sin cos tan tanh arcsin "
     "arctan arcsinh floor ceil round minimum maximum clip where isin column_stack"
 ).split()
-LEARNING = ("bs", "cr", "cc", "poly", "scale", "center", "standardize", "steps")
-_PLAIN_NAMES = ("I", "C", "factor", "strata", "cut", *LEARNING, *_OF_NUMPY)
-LISTED = frozenset([*_PLAIN_NAMES, *(f"np.{name}" for name in _OF_NUMPY)])
-_MIGRATED_SUM = "_sum_or_either"  # in files of version 2, where booleans added as "or"
-RISING_SPLINE = "_rising_bs"  # takes the place of bs under `monotone`
+# These learn something from the training rows, such as knots or a mean.
+_STATEFUL = ("bs", "cr", "cc", "poly", "scale", "center", "standardize", "steps")
+_BARE_NAMES = ("I", "C", "factor", "strata", "cut", *_STATEFUL, *_NUMPY_FUNCTIONS)
+LISTED = frozenset([*_BARE_NAMES, *(f"np.{name}" for name in _NUMPY_FUNCTIONS)])
+
+# glmalo itself writes calls of these two into expressions, and saved files hold them.
+RISING_SPLINE = "_rising_bs"  # It takes the place of bs under `monotone`.
+VERSION_2_SUM = "_sum_or_either"  # It is the + of version 2, under which booleans add as "or".
+_STORABLE_CALLS = LISTED | {RISING_SPLINE, VERSION_2_SUM}
 
 _ARITHMETIC = ast.BinOp, ast.UnaryOp, ast.Compare
-_LARGEST_EXPONENT = 308
+_MAX_EXPONENT = 308  # This is the largest power of 10 that a double can hold.
 
 
 @cache
-def functions() -> dict[str, Any]:
+def built_in_names() -> dict[str, object]:
+    """Return the names that every expression may use, with their values."""
     try:
         from formulaic.transforms import TRANSFORMS
     except ImportError as error:
         raise ImportError("formulas need formulaic: pip install formulaic") from error
 
-    known: dict[str, Any] = {name: getattr(np, name) for name in _OF_NUMPY}
-    wrappers: dict[str, Callable[..., Any]] = {
-        "bs": splines.b_splines,
-        "cr": splines.cubic_splines,
-        "cc": splines.cyclic_splines,
-        "poly": splines.polynomials,
+    return {
+        **{name: getattr(np, name) for name in _NUMPY_FUNCTIONS},
+        "np": np,
+        "I": lambda values: values,
+        "C": _categorical,
+        "factor": _categorical,
+        "strata": _combine_strata,
+        "cut": bands.cut,
+        "steps": bands.steps,
+        "bs": partial(splines.b_splines, TRANSFORMS["bs"]),
+        "cr": partial(splines.cubic_splines, TRANSFORMS["cr"]),
+        "cc": partial(splines.cyclic_splines, TRANSFORMS["cc"]),
+        "poly": partial(splines.polynomials, TRANSFORMS["poly"]),
+        "scale": partial(_apply_to_reals, TRANSFORMS["scale"]),
+        "center": partial(_apply_to_reals, TRANSFORMS["center"]),
+        "standardize": partial(_apply_to_reals, TRANSFORMS["standardize"]),
+        RISING_SPLINE: partial(splines.rising_splines, TRANSFORMS["bs"]),
+        VERSION_2_SUM: operator.add,
     }
-    known |= {"cut": bands.cut, "steps": bands.steps}
-    for name in set(LEARNING) - known.keys():
-        known[name] = partial(wrappers.get(name, _of_reals), TRANSFORMS[name])
-    known[RISING_SPLINE] = partial(splines.rising_splines, TRANSFORMS["bs"])
-    known |= dict.fromkeys(["C", "factor"], _categorical)
-    known[_MIGRATED_SUM] = operator.add
-    return known | {"np": np, "I": lambda values: values, "strata": _combinations}
 
 
-def learns(name: str, function: Callable[..., Any]) -> bool:
-    """Whether it keeps what it has learned from the training rows in the keyword `_state`."""
-    is_listed = name in (*LEARNING, RISING_SPLINE) and function is functions()[name]
-    return is_listed or getattr(function, "__is_stateful_transform__", False) is True
+def is_stateful(name: str, function: object) -> bool:
+    """Say whether a function keeps what it learns from the training rows in the keyword `_state`.
+
+    That is so for some listed functions, and for any that is marked as formulaic marks its own.
+    """
+    if name in (*_STATEFUL, RISING_SPLINE) and function is built_in_names()[name]:
+        return True
+    return getattr(function, "__is_stateful_transform__", False) is True
 
 
-def _of_reals(transform: Callable[..., Any], values: Any, *others: Any, **options: Any) -> Any:
-    return transform(as_real(values), *others, **options)
+def _apply_to_reals(
+    transform: Callable[..., Operand], values: Operand, *arguments: object, **options: object
+) -> Operand:
+    return transform(as_real(values), *arguments, **options)
 
 
-def _combinations(*columns: Any) -> Any:
-    """Each row's values as one label."""
+def _combine_strata(*columns: Operand) -> Array:
+    """Label each row by the tuple of its values in the columns."""
     import pandas as pd
 
-    plain = (pd.Series(column).tolist() for column in columns)
-    distinct, codes = factorised(list(zip(*plain, strict=True)))
+    as_lists = (pd.Series(column).tolist() for column in columns)
+    distinct, codes = factorised(list(zip(*as_lists, strict=True)))
     return np.fromiter(distinct, object)[codes]
 
 
-def _categorical(values: Any, *, levels: Any = None) -> Any:
+def _categorical(values: Operand, *, levels: Iterable[object] | None = None) -> "pd.Categorical":
+    """Make a factor of the values. Any `levels` are matched to the values by their labels."""
     import pandas as pd
 
     factor = pd.Categorical(values)
@@ -80,52 +105,58 @@ def _categorical(values: Any, *, levels: Any = None) -> Any:
     return factor.set_categories([as_label(level) for level in levels])
 
 
-def unlisted(node: ast.AST, columns: set[str], constants: set[str]) -> ast.AST | None:
-    """The first part of an expression that is not arithmetic, a value, or a listed call."""
+def first_unlisted_part(node: ast.AST, aliases: set[str], constants: set[str]) -> ast.AST | None:
+    """Find the first part of an expression that a saved formula may not have, if there is one.
 
-    def among(parts: Any) -> ast.AST | None:
-        return next(filter(None, (unlisted(part, columns, constants) for part in parts)), None)
-
+    `aliases` are the names of its columns, and `constants` the names whose values can be saved.
+    """
+    children: list[ast.expr]
     match node:
-        case ast.Name(id=name):
-            return None if name in columns or name in constants else node
-        case ast.Constant():
+        case ast.Name(id=name) if name in aliases or name in constants:
             return None
-        case ast.Attribute(value=ast.Name(id="np"), attr="pi" | "e" | "inf"):
+        case ast.Constant() | ast.Attribute(value=ast.Name(id="np"), attr="pi" | "e" | "inf"):
             return None
         case ast.List(elts=items) | ast.Tuple(elts=items):
-            return among(items)
+            children = items
         case ast.Call(func=function, args=arguments, keywords=keywords):
-            if ast.unparse(function) not in LISTED | {_MIGRATED_SUM, RISING_SPLINE}:
+            function_name = ast.unparse(function)
+            if function_name not in _STORABLE_CALLS:
                 return function
-            if any(word.arg is None or word.arg.startswith("_") for word in keywords):
+            # A private keyword such as `_state` is refused, and so is **, which could hide one.
+            if any(keyword.arg is None or keyword.arg.startswith("_") for keyword in keywords):
                 return node
-            if ast.unparse(function).endswith("isin") and _reads_rows(arguments[1:], columns):
+            # A search among the values of a column would make each row depend on the others.
+            if function_name.endswith("isin") and _uses_columns(arguments[1:], aliases):
                 return node
-            return among([*arguments, *(word.value for word in keywords)])
-        case ast.BinOp() if _may_be_huge(node, columns):
+            children = [*arguments, *(keyword.value for keyword in keywords)]
+        case ast.BinOp() if _may_be_huge(node, aliases):
             return node
-    if not isinstance(node, _ARITHMETIC):
-        return node
-    return among(part for part in ast.iter_child_nodes(node) if isinstance(part, ast.expr))
+        case _ if isinstance(node, _ARITHMETIC):
+            children = [part for part in ast.iter_child_nodes(node) if isinstance(part, ast.expr)]
+        case _:
+            return node
+    for child in children:
+        if unlisted := first_unlisted_part(child, aliases, constants):
+            return unlisted
+    return None
 
 
-def _reads_rows(nodes: list[Any], columns: set[str]) -> bool:
-    return any(getattr(part, "id", None) in columns for node in nodes for part in ast.walk(node))
+def _uses_columns(nodes: Iterable[ast.AST], aliases: set[str]) -> bool:
+    return any(names_in(node) & aliases for node in nodes)
 
 
-def _may_be_huge(node: ast.BinOp, columns: set[str]) -> bool:
-    """Python's integers, lists and strings have no bound: 9 ** 9 ** 9 would never end."""
-    sides = node.left, node.right
-    if any(
-        isinstance(side, ast.List | ast.Tuple)
-        or (isinstance(side, ast.Constant) and isinstance(side.value, str | bytes))
-        for side in sides
-    ):
-        return True
-    if _reads_rows([node], columns):
+def _may_be_huge(node: ast.BinOp, aliases: set[str]) -> bool:
+    """Say whether an operation could take unbounded time or memory, as 9 ** 9 ** 9 would.
+
+    Python's integers, lists and strings have no limit on their size, whereas a column's values do.
+    """
+    for operand in node.left, node.right:
+        match operand:
+            case ast.List() | ast.Tuple() | ast.Constant(str() | bytes()):
+                return True
+    if _uses_columns([node], aliases):
         return False
     match node:
         case ast.BinOp(ast.Constant(), ast.Pow(), ast.Constant(int() | float() as exponent)):
-            return exponent > _LARGEST_EXPONENT
+            return exponent > _MAX_EXPONENT
     return isinstance(node.op, ast.Pow | ast.LShift)
