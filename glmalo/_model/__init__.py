@@ -1,1 +1,1 @@
-"""What is minimised: a design, a loss and a penalty."""
+"""The model: what is minimised, and how its coefficients predict. Start at `objective`."""

@@ -1,4 +1,12 @@
-"""A Cox fit's baseline hazard, at every point of its path."""
+"""The cumulative baseline hazard of a Cox fit, at every point of its path.
+
+This is Breslow's estimate with Efron's correction for ties. In each stratum,
+
+    H(t) = sum over event times u <= t of  (W / q) sum_(r = 0 to q - 1) 1 / (S - (r / q) D),
+
+where q events of total weight W are tied at u, and S and D are the sums of w exp(eta) over the rows
+at risk and over the tied events. A row survives beyond t with probability exp(-H(t) exp(eta)).
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -15,175 +23,208 @@ from .storage import Storage
 
 MOST_STRATA = 1000
 GAMMAS = np.linspace(0, 1, 5)  # the blends of a relaxed fit that have a baseline
-_LEVELS = 512  # of the hazard that large data keep, over all strata
-_LEAST_LEVELS = 32  # in one stratum
-_MOST_ERROR = 0.005  # in the log of a hazard that is interpolated between two fits
-# Of a log hazard. With more digits, its steps along the path would give each row's x away.
+# On large data, the hazard is kept at about this many heights over all strata, and in one stratum
+# at no fewer than the second number.
+_HEIGHTS = 512
+_LEAST_HEIGHTS = 32
+_MOST_ERROR = 0.005  # the error allowed in a log hazard that is interpolated between two fits
+# Log hazards are rounded to this. With more digits, their steps along the path would reveal the
+# training rows' x.
 _RESOLUTION = 2.0**-14
-_SAMPLE = 2000  # rows, that show how far two fits differ
-_IN_CACHE = 2**17  # linear predictors that are held at once
-_IN_ONE_PASS = 2**26  # likewise, out of core
-_LEAST_POINTS = 16  # that share a pass over x
+_SAMPLE_ROWS = 2000  # So many rows at most are sampled, to measure how far two fits differ.
+# About how many linear predictors are held at once, for an x in memory and for an x out of core
+_ETAS_IN_CACHE = 2**17
+_ETAS_IN_ONE_PASS = 2**26
+_LEAST_POINTS_PER_PASS = 16
 
 
 class EventTimes:
-    """The distinct times of events, stratum by stratum, and sums over the rows at each."""
+    """The distinct event times, stratum by stratum, and sums over the rows at each time."""
 
     def __init__(self, response: Response) -> None:
         self.entry, self.exit, opens = risk_sets(response)
         weights = response.weights
         events = np.flatnonzero(event_weights(response))
-        first = events[np.unique(self.exit[events], return_index=True)[1]]
-        self.times = response.y[first, 1]
-        self.strata = response.stratum_codes[first]
+        first_events = events[np.unique(self.exit[events], return_index=True)[1]]
+        self.times = response.y[first_events, 1]
+        self.strata = response.stratum_codes[first_events]
+        # The range of the times that belongs to each stratum with events
         self.runs = list(itertools.pairwise([*np.flatnonzero(opens).tolist(), len(opens)]))
-        self._counts = np.bincount(self.exit[events])
+        self._tie_counts = np.bincount(self.exit[events])
 
-        def summing(rows: Indices, places: Indices) -> sp.csr_array:
-            return sp.csr_array((weights[rows], (places[rows], rows)), (len(first), len(weights)))
+        def summing_matrix(rows: Indices, time_of_row: Indices) -> sp.csr_array:
+            """Build the times x rows matrix that adds each of `rows`, weighted, to its time."""
+            shape = len(self.times), len(weights)
+            return sp.csr_array((weights[rows], (time_of_row[rows], rows)), shape)
 
-        present = np.flatnonzero(self.exit >= 0)
-        late = present[self.entry[present] >= 0]
-        self._changes = summing(present, self.exit) - summing(late, self.entry)
-        self._events = summing(events, self.exit)
+        ever_at_risk = np.flatnonzero(self.exit >= 0)
+        late = ever_at_risk[self.entry[ever_at_risk] >= 0]
+        # As time runs backwards, a row joins the risk set at its exit and leaves it at its entry.
+        joining = summing_matrix(ever_at_risk, self.exit)
+        leaving = summing_matrix(late, self.entry)
+        self._risk_changes = joining - leaving
+        self._event_sums = summing_matrix(events, self.exit)
         self.event_weights = np.bincount(self.exit[events], weights[events])
 
     def at_risk(self, values: Floats) -> Floats:
-        """The weighted sums of each column of `values`, over the rows at risk."""
-        sums = self._changes @ values
+        """Sum each column of `values`, weighted, over the rows at risk at each time."""
+        sums = self._risk_changes @ values
         for start, stop in self.runs:
             backwards = sums[start:stop][::-1]
             np.cumsum(backwards, axis=0, out=backwards)
         return sums
 
     def accumulated(self, steps: Floats) -> Floats:
-        """Running sums within each stratum, in place."""
+        """Take running sums over the times of each stratum, in place."""
         for start, stop in self.runs:
             np.cumsum(steps[start:stop], axis=0, out=steps[start:stop])
         return steps
 
     def hazards(self, risks: Floats) -> Floats:
-        """The cumulative hazard for each column of exp(eta), by Efron's estimate.
-
-        q tied events add their mean weight times sum_r 1 / (at risk - r / q tied).
-        """
+        """Compute the cumulative hazard H at each time, for each column of exp(eta) in `risks`."""
         at_risk = self.at_risk(risks)
-        if self._counts.max() == 1:
+        counts = self._tie_counts
+        if counts.max() == 1:
             return self.accumulated(self.event_weights[:, None] / at_risk)
-        firsts = self._counts.cumsum() - self._counts
-        time = np.arange(len(firsts)).repeat(self._counts)
-        shares = (np.arange(len(time)) - firsts[time]) / self._counts[time]
-        left = (self._events @ risks)[time]
-        left *= -shares[:, None]
-        left += at_risk[time]
-        parts = (self.event_weights / self._counts)[time], (time, np.arange(len(time)))
-        return self.accumulated(sp.csr_array(parts) @ np.reciprocal(left, out=left))
+        # Each event has one term, 1 / (S - (r / q) D).
+        first_terms = counts.cumsum() - counts
+        time = np.arange(len(counts)).repeat(counts)
+        terms = np.arange(len(time))
+        shares = (terms - first_terms[time]) / counts[time]
+        denominators = (self._event_sums @ risks)[time]
+        denominators *= -shares[:, None]
+        denominators += at_risk[time]
+        mean_weights = (self.event_weights / counts)[time]
+        sum_by_time = sp.csr_array((mean_weights, (time, terms)))
+        return self.accumulated(sum_by_time @ np.reciprocal(denominators, out=denominators))
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """A row's cumulative hazard is exp(log_hazards + eta - centres), for G blends and L points.
+    """The baseline hazards of G blends of a relaxed fit (or of one plain fit) at L points.
 
-    It is kept at *knots*: all times of events, or on large data a choice of them.
+    A row's cumulative hazard is exp(log_hazards + eta - centres). The hazards are stored at the
+    *kept times*, which are all the event times, or on large data a selection of them.
     """
 
-    strata: Array | None  # their labels
-    ends: Floats  # of each stratum's follow-up
-    starts: Indices  # of each stratum's knots, and the end of the last
-    times: Floats
-    is_step: Mask  # whether no event lies between a knot and the one before
-    log_hazards: Floats  # knots x G x L
+    strata: Array | None  # the strata's labels
+    ends: Floats  # the end of each stratum's follow-up
+    starts: Indices  # where each stratum's kept times start, and where the last stratum's end
+    times: Floats  # the kept times
+    is_step: Mask  # whether no event lies between a kept time and the one before
+    log_hazards: Floats  # kept times x G x L
     centres: Floats  # G x L
-    # The variance of the change in eta from each point to the next, and likewise each blend
-    changes: Floats  # 2 x G x L
+    # 2 x G x L: the variance of the change in eta from each point to the next point, and from
+    # each blend to the next blend
+    changes: Floats
 
     @classmethod
     def of(
         cls, x: Storage, response: Response, offset: Floats | None, paths: Sequence[Coefficients]
     ) -> "Baseline":
-        """`paths` are one, or one for each of the `GAMMAS`."""
+        """Estimate the hazards from the training rows, for one path or one for each of `GAMMAS`."""
         events = EventTimes(response)
-        is_knot = _knots(events, x.shape[0])
+        is_kept = _choose_kept_times(events, x.shape[0])
         length = paths[0].intercept.shape[1]
-        logs = np.empty((is_knot.sum(), len(paths), length), np.float32)
-        centres = np.empty(logs.shape[1:])
-        live = np.flatnonzero(response.weights)
-        sample = live[:: 1 + len(live) // _SAMPLE]
-        sampled = np.empty((len(sample), *centres.shape))
-        width = max((_IN_CACHE if x.in_memory else _IN_ONE_PASS) // x.shape[0], _LEAST_POINTS)
-        for (g, path), start in itertools.product(enumerate(paths), range(0, length, width)):
-            points = slice(start, start + width)
-            eta = linear_predictor(x, at_points(path, points), offset)[:, 0]
-            sampled[:, g, points] = eta[sample]
-            centres[g, points] = sampled[:, g, points].mean(axis=0)
-            eta -= centres[g, points]
-            eta[response.weights == 0] = 0
-            with np.errstate(all="ignore"):
-                logs[:, g, points] = np.log(events.hazards(np.exp(eta, out=eta))[is_knot])
-        logs = (logs / _RESOLUTION).round() * _RESOLUTION
+        log_hazards = np.empty((is_kept.sum(), len(paths), length), np.float32)
+        centres = np.empty((len(paths), length))
+        weighted_rows = np.flatnonzero(response.weights)
+        sample = weighted_rows[:: 1 + len(weighted_rows) // _SAMPLE_ROWS]
+        sampled_eta = np.empty((len(sample), *centres.shape))
+        most_etas = _ETAS_IN_CACHE if x.in_memory else _ETAS_IN_ONE_PASS
+        points_per_pass = max(most_etas // x.shape[0], _LEAST_POINTS_PER_PASS)
+        for blend, path in enumerate(paths):
+            for start in range(0, length, points_per_pass):
+                points = slice(start, start + points_per_pass)
+                eta = linear_predictor(x, at_points(path, points), offset)[:, 0]
+                sampled_eta[:, blend, points] = eta[sample]
+                centres[blend, points] = sampled_eta[:, blend, points].mean(axis=0)
+                eta -= centres[blend, points]
+                eta[response.weights == 0] = 0
+                with np.errstate(all="ignore"):
+                    np.exp(eta, out=eta)
+                    log_hazards[:, blend, points] = np.log(events.hazards(eta)[is_kept])
+
         changes = np.zeros((2, *centres.shape))
-        changes[0, :, :-1] = np.diff(sampled, axis=2).var(axis=0)
-        changes[1, :-1] = np.diff(sampled, axis=1).var(axis=0)
+        changes[0, :, :-1] = np.diff(sampled_eta, axis=2).var(axis=0)
+        changes[1, :-1] = np.diff(sampled_eta, axis=1).var(axis=0)
         ends = np.full(response.stratum_codes.max() + 1, -np.inf)
-        np.maximum.at(ends, response.stratum_codes[live], response.y[live, 1])
-        starts = events.strata[is_knot].searchsorted(np.arange(len(ends) + 1))
-        is_step = np.append(True, is_knot[:-1])[is_knot]
-        knots = starts, events.times[is_knot], is_step
-        return cls(response.names, ends, *knots, logs, centres, changes)
+        np.maximum.at(ends, response.stratum_codes[weighted_rows], response.y[weighted_rows, 1])
+        return cls(
+            strata=response.names,
+            ends=ends,
+            starts=events.strata[is_kept].searchsorted(np.arange(len(ends) + 1)),
+            times=events.times[is_kept],
+            is_step=np.append(True, is_kept[:-1])[is_kept],
+            log_hazards=(log_hazards / _RESOLUTION).round() * _RESOLUTION,
+            centres=centres,
+            changes=changes,
+        )
 
     def at(self, lambdas: Floats, s: float, gamma: float) -> "Baseline | None":
-        """For one model; None if that lies between fits that are too far apart.
+        """Interpolate the baseline of one model, or return None if its neighbours differ too much.
 
         The log hazard is interpolated as the coefficients are. At a share a of the way from one
         fit to the next, it errs by about a (1 - a) / 2 times the variance of the change in eta.
         """
-        blends = GAMMAS[-len(self.centres) :]
-        (left,), (right,), (share,) = interpolation(lambdas, np.array([s]))
-        (low,), (high,), (blend,) = interpolation(-blends, np.array([-gamma]))
-        weights = np.outer([blend, 1 - blend], [share, 1 - share])
-        corners = np.ix_([low, high], [left, right])
-        error = share * (1 - share) * self.changes[0, [low, high], left].max()
-        error += blend * (1 - blend) * self.changes[1, low, [left, right]].max()
-        logs = self.log_hazards[:, corners[0], corners[1]][:, weights > 0] @ weights[weights > 0]
-        if error / 2 > _MOST_ERROR or not np.isfinite(logs).all():
+        gammas = GAMMAS[-len(self.centres) :]
+        (left,), (right,), (left_share,) = interpolation(lambdas, np.array([s]))
+        (low,), (high,), (low_share,) = interpolation(-gammas, np.array([-gamma]))
+        weights = np.outer([low_share, 1 - low_share], [left_share, 1 - left_share])
+        blends, points = np.ix_([low, high], [left, right])
+        twice_error = left_share * (1 - left_share) * self.changes[0, [low, high], left].max()
+        twice_error += low_share * (1 - low_share) * self.changes[1, low, [left, right]].max()
+        neighbours = self.log_hazards[:, blends, points]
+        log_hazards = neighbours[:, weights > 0] @ weights[weights > 0]
+        if twice_error / 2 > _MOST_ERROR or not np.isfinite(log_hazards).all():
             return None
-        centre = (weights * self.centres[corners]).sum(keepdims=True)
         return replace(
-            self, log_hazards=logs[:, None, None], centres=centre, changes=np.zeros((2, 1, 1))
+            self,
+            log_hazards=log_hazards[:, None, None],
+            centres=(weights * self.centres[blends, points]).sum(keepdims=True),
+            changes=np.zeros((2, 1, 1)),
         )
 
     def cumulative(self, eta: Floats, strata: Indices, times: Floats) -> Floats:
-        """Of one model, for rows x times. Each row may have `times` of its own."""
+        """Compute the rows' cumulative hazards, as rows x times, for the baseline of one model.
+
+        `times` is a vector, or a matrix that gives each row its own times.
+        """
         times = np.broadcast_to(times, (len(eta), times.shape[-1]))
         hazards = np.zeros(times.shape)
         for stratum in np.unique(strata).tolist():
-            knots = slice(*self.starts[stratum : stratum + 2])
+            kept = slice(self.starts[stratum], self.starts[stratum + 1])
             rows = strata == stratum
-            if knots.start < knots.stop:
-                values = np.exp(self.log_hazards[knots, 0, 0])
-                hazards[rows] = _curve(self.times[knots], values, self.is_step[knots], times[rows])
+            if kept.start < kept.stop:
+                values = np.exp(self.log_hazards[kept, 0, 0])
+                hazards[rows] = _curve_at(self.times[kept], values, self.is_step[kept], times[rows])
         with np.errstate(divide="ignore", over="ignore"):
             return np.exp(np.log(hazards) + (eta - self.centres[0, 0])[:, None])
 
 
-def _curve(knots: Floats, values: Floats, is_step: Mask, times: Floats) -> Floats:
-    """It steps at each knot, or rises evenly to it if events between them were left out."""
-    after = knots.searchsorted(times, side="right")
-    steps = np.append(0, values)[after]
-    return np.where(np.append(is_step, True)[after], steps, np.interp(times, knots, values))
+def _curve_at(kept_times: Floats, values: Floats, is_step: Mask, times: Floats) -> Floats:
+    """Evaluate one stratum's cumulative hazard at `times`.
 
-
-def _knots(events: EventTimes, rows: int) -> Mask:
-    """On large data, the events on either side of even steps in the null hazard's square root.
-
-    The root keeps early times too, which matter for the rows of high risk.
+    The curve steps up at each kept time, or rises linearly to it if earlier events were left out.
     """
-    levels = max(_LEVELS // len(events.runs), _LEAST_LEVELS)
-    is_knot = np.ones(len(events.times), dtype=bool)
+    following = kept_times.searchsorted(times, side="right")
+    steps = np.append(0, values)[following]
+    is_flat = np.append(is_step, True)[following]
+    return np.where(is_flat, steps, np.interp(times, kept_times, values))
+
+
+def _choose_kept_times(events: EventTimes, rows: int) -> Mask:
+    """Keep all the event times of a small stratum, and a selection of those of a large stratum.
+
+    The selection has the events on either side of evenly spaced heights of the square root of the
+    null hazard. The root keeps early times too, which matter for the rows of high risk.
+    """
+    heights = max(_HEIGHTS // len(events.runs), _LEAST_HEIGHTS)
+    is_kept = np.ones(len(events.times), dtype=bool)
     hazards = events.hazards(np.ones((rows, 1)))[:, 0]
     for start, stop in events.runs:
-        if stop - start > 2 * levels:
-            level = (levels * np.sqrt(hazards[start:stop] / hazards[stop - 1])).astype(int)
-            rises = np.diff(level) > 0
-            is_knot[start + 1 : stop - 1] = rises[:-1] | rises[1:]
-    return is_knot
+        if stop - start > 2 * heights:
+            height = (heights * np.sqrt(hazards[start:stop] / hazards[stop - 1])).astype(int)
+            rises = np.diff(height) > 0
+            is_kept[start + 1 : stop - 1] = rises[:-1] | rises[1:]
+    return is_kept

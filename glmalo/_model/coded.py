@@ -1,4 +1,4 @@
-"""The storages that keep x in codes: factors, and genotypes at two bits each."""
+"""The storages that keep x as codes: the levels of factors, and genotypes at two bits each."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -16,12 +16,13 @@ from .._input.variants import FilledGenotypes
 from .._support import Array, Floats, Indices
 from .storage import STORAGES, Sparse, Storage
 
-_LEAST_SHARE_OF_SPAN = 0.25  # of the file's rows that a fit reads; fewer are packed into a copy
-_BYTES_AT_ONCE = 1 << 22  # of such a copy
+# If a fit uses a smaller share of the rows that it spans in a file, its rows are packed in a copy.
+_LEAST_SHARE_OF_SPAN = 0.25
+_GENOTYPES_AT_ONCE = 1 << 22  # About so many genotypes are packed in one step.
 
 
 class Levels(Storage):
-    """Factors, with a 0/1 column for each level."""
+    """Factors, stored as one code for each row, and fitted as a 0/1 column for each level."""
 
     values: FactorCodes
     is_sparse = True
@@ -35,7 +36,7 @@ class Levels(Storage):
 
     @cached_property
     def _members(self) -> tuple[Array, Indices, Floats]:
-        """Each column's rows, where those start, and enough ones to be any column's values."""
+        """The columns in compressed form: their rows, their starts, and ones for the longest."""
         rows, starts = self.values.members()
         return rows, starts, np.ones(np.diff(starts).max())
 
@@ -43,12 +44,14 @@ class Levels(Storage):
         codes = self.values.codes
         counts = self.values.counts
         eta = np.zeros((self.shape[0] if rows is None else len(rows), coef.shape[1]))
-        for factor, (start, count) in enumerate(zip(counts.cumsum() - counts, counts, strict=True)):
-            is_own = (columns >= start) & (columns < start + count)
-            if is_own.any():
-                table = np.zeros((count + 1, coef.shape[1]))
-                table[columns[is_own] - start] = coef[is_own]
-                eta += table[codes[:, factor] if rows is None else codes[rows, factor]]
+        starts = counts.cumsum() - counts
+        for factor, (start, count) in enumerate(zip(starts, counts, strict=True)):
+            in_factor = (columns >= start) & (columns < start + count)
+            if in_factor.any():
+                effects = np.zeros((count + 1, coef.shape[1]))  # The last is for "no level".
+                effects[columns[in_factor] - start] = coef[in_factor]
+                row_codes = codes[:, factor] if rows is None else codes[rows, factor]
+                eta += effects[row_codes]
         return eta
 
     def first_fault(self) -> Fault | None:
@@ -63,6 +66,8 @@ class Levels(Storage):
 
 
 class PackedGenotypes(Storage):
+    """PLINK's genotypes, four to a byte, with each variant's mean for its missing values."""
+
     values: FilledGenotypes
 
     @classmethod
@@ -73,23 +78,27 @@ class PackedGenotypes(Storage):
         x = self.values
         if x.is_swapped.any() or (x.sources < 0).any():
             raise ValueError(f"to fit again, {self.name} needs all the fit's variants and alleles")
-        return self._in_order._design(x.means, runtime)
+        return self._in_model_order._design(x.means, runtime)
 
     @cached_property
-    def _in_order(self) -> Genotypes:
+    def _in_model_order(self) -> Genotypes:
         return self.values.genotypes[:, self.values.sources]
 
     def product(self, columns: Indices, coef: Floats, rows: Indices | None) -> Floats:
-        """Where the alleles are swapped, the model's count is 2 less the file's."""
+        """Compute x[rows][:, columns] @ coef, for a file that may differ from the training file.
+
+        A variant that the file lacks counts as its training mean. Where the file's alleles are
+        swapped, the model's count is 2 minus the file's count.
+        """
         x = self.values
         is_used = coef.any(axis=1)
         columns = columns[is_used]
         coef = coef[is_used]
         x.report_lacking(columns, self.name)
-        is_found = x.sources[columns] >= 0
-        constant = x.means[columns[~is_found]] @ coef[~is_found]
-        columns = columns[is_found]
-        coef = coef[is_found]
+        in_file = x.sources[columns] >= 0
+        constant = x.means[columns[~in_file]] @ coef[~in_file]
+        columns = columns[in_file]
+        coef = coef[in_file]
         people = slice(None) if rows is None else rows
         genotypes = x.genotypes[people, x.sources[columns]]
         if not (len(columns) and len(genotypes)):
@@ -104,24 +113,24 @@ class PackedGenotypes(Storage):
         return None
 
     def shifted(self, shift: Floats) -> tuple[Storage, Floats]:
-        """The few columns that are all but constant are unpacked."""
+        """Unpack only the columns that are shifted, which are the few that are nearly constant."""
         columns = np.flatnonzero(shift)
         values = self.product(columns, np.eye(len(columns)), None) - shift[columns]
         return self.with_columns(columns, values), shift
 
     def for_fitting(self) -> Storage:
-        """A packed copy, if its rows lie thinly among the file's."""
+        """Pack the rows into a copy, if they are spread thinly among the file's rows."""
         genotypes = self.values.genotypes
         rows = genotypes._rows
         if len(rows) >= _LEAST_SHARE_OF_SPAN * (np.ptp(rows) + 1):
             return self
         padded = np.append(rows, rows[-1:].repeat(-len(rows) % 4))
         bed = np.zeros((genotypes.shape[1], len(padded) // 4), np.uint8)
-        step = 1 + _BYTES_AT_ONCE // len(padded)
+        step = 1 + _GENOTYPES_AT_ONCE // len(padded)
         for start in range(0, len(bed), step):
-            some = slice(start, start + step)
+            variants = slice(start, start + step)
             for place in range(4):
-                bed[some] |= genotypes._codes(padded[place::4], some) << 2 * place
+                bed[variants] |= genotypes._codes(padded[place::4], variants) << 2 * place
         packed = replace(
             genotypes, _bed=bed, _rows=np.arange(len(rows)), _columns=np.arange(len(bed))
         )

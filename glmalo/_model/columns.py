@@ -2,51 +2,56 @@
 
 from typing import NamedTuple
 
-from numpy.typing import ArrayLike
-
 from .._input.covariates import WithCovariates, as_columns, joined
 from .._input.features import read_new_rows, read_x
 from .._input.lazy import in_memory
 from .._input.preprocessor import Preprocessor
-from .._support import Features
+from .._support import Features, RowValues
 from .storage import Storage, as_storage
 
 
 class Columns(NamedTuple):
-    """All the columns of a model. Those of the covariates come first."""
+    """All the columns of a model. The covariates' columns come first."""
 
     storage: Storage
     preprocessor: Preprocessor
-    x: Storage  # without the covariates
+    x: Storage  # the columns of x alone, without the covariates
 
 
 def read_columns(
-    x: Features, covariates: Features, missing: str, weights: ArrayLike | None
+    x: Features, covariates: Features | None, missing: str, weights: RowValues | None
 ) -> Columns:
     """Read the training rows, and learn how to encode them."""
-    own, of_x = read_x(x, as_storage, missing, weights)
+    x_storage, x_preprocessor = read_x(x, as_storage, missing, weights)
     if covariates is None:
-        return Columns(own, of_x, own)
+        return Columns(x_storage, x_preprocessor, x_storage)
     covariates = as_columns(in_memory(covariates, "covariates"))
-    first, of_covariates = read_x(covariates, as_storage, missing, weights, "covariates")
-    first.require_finite(of_covariates.names)
-    return Columns(own.preceded_by(first), joined(of_covariates, of_x), own)
+    covariate_storage, covariate_preprocessor = read_x(
+        covariates, as_storage, missing, weights, "covariates"
+    )
+    covariate_storage.require_finite(covariate_preprocessor.names)
+    storage = x_storage.preceded_by(covariate_storage)
+    return Columns(storage, joined(covariate_preprocessor, x_preprocessor), x_storage)
 
 
-def read_new_columns(rows: Features, preprocessor: Preprocessor, name: str = "newx") -> Columns:
-    """Encode `rows` as the training rows were. They may be a `WithCovariates`."""
+def read_new_columns(
+    rows: Features | WithCovariates, preprocessor: Preprocessor, name: str = "newx"
+) -> Columns:
+    """Encode new rows as the training rows were encoded."""
     if preprocessor.parts is None:
         if isinstance(rows, WithCovariates):
             raise TypeError("covariates were given, but the fit had none")
-        own, matched = read_new_rows(rows, preprocessor, as_storage, name)
-        return Columns(own, matched, own)
+        x_storage, matched = read_new_rows(rows, preprocessor, as_storage, name)
+        return Columns(x_storage, matched, x_storage)
     if not isinstance(rows, WithCovariates):
         raise TypeError("covariates is required, since the fit had covariates")
-    of_covariates, of_x = preprocessor.parts
-    # A vector is one row of several covariates, or else the one covariate of several rows.
-    has_one = len(of_covariates.variables or range(of_covariates.width)) == 1
-    covariates = as_columns(rows.covariates) if has_one else rows.covariates
-    first = read_new_rows(covariates, of_covariates, as_storage, "covariates").matrix
-    first.require_finite(of_covariates.names)
-    own = read_new_rows(rows.x, of_x, as_storage, name).matrix
-    return Columns(own.preceded_by(first), preprocessor, own)
+    covariate_preprocessor, x_preprocessor = preprocessor.parts
+    # A vector is one row of several covariates, unless the fit had only one covariate.
+    count = len(covariate_preprocessor.variables or ()) or covariate_preprocessor.width
+    covariates = as_columns(rows.covariates) if count == 1 else rows.covariates
+    covariate_storage, _ = read_new_rows(
+        covariates, covariate_preprocessor, as_storage, "covariates"
+    )
+    covariate_storage.require_finite(covariate_preprocessor.names)
+    x_storage, _ = read_new_rows(rows.x, x_preprocessor, as_storage, name)
+    return Columns(x_storage.preceded_by(covariate_storage), preprocessor, x_storage)

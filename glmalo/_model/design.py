@@ -1,4 +1,9 @@
-"""Handing x to the kernels, and standardising it without a copy."""
+"""Standardise x for the kernels, as a rule without copying it.
+
+The design Z has the columns z_j = (x_j - centre_j) / scale_j, and its coefficients are
+theta_j = beta_j scale_j. With an intercept, the centre and scale are the weighted mean and standard
+deviation. Without one, the centre is 0 and the scale is the weighted root mean square.
+"""
 
 from typing import NamedTuple
 
@@ -11,36 +16,39 @@ from .._input.arrays import column_label
 from .._support import Floats, Indices, Mask
 from .problem import Problem
 
-# A column that varies less is a constant with rounding errors, as a spline of two values has.
+# A column that varies less than this is a constant with rounding errors, as a spline basis of a
+# variable with two values can be.
 _LEAST_SD_PER_MEAN = 8 * np.finfo(float).eps
-# Products are centred afterwards, which loses log10(mean / sd) digits. Beyond these ratios x is
-# centred in a copy. Sparse Hessians work in single precision, and so have fewer digits to spare.
+# Products with x are centred afterwards, which loses log10(mean / sd) digits. Beyond these ratios x
+# is centred in a copy. Sparse Hessians work in single precision, and so have fewer digits to spare.
 _MOST_MEAN_PER_SD = 1e5
 _MOST_SPARSE_MEAN_PER_SD = 100
-_PANEL_COLUMNS = 512  # the most that `column_panels` takes at once
+# About the most columns, and the most stored values, in one of the `column_panels`
+_PANEL_COLUMNS = 512
 _PANEL_VALUES = 1 << 21
 
 
 class Scaling(NamedTuple):
-    """The kernels fit theta_j = beta_j scale_j to the columns (x_j - centre_j) / scale_j."""
+    """The centre and scale of each column of the design, and the moments that they come from."""
 
     centre: Floats
     scale: Floats
     sd: Floats  # 0 for a constant column
-    shift: Floats | float = 0.0  # the part of the centre that the design's copy of x already lacks
-    is_intercept: Mask | bool = False  # constant, but not 0, in a model that has no other intercept
-    mean: Floats | None = None  # of the user's columns, even if they are not centred
+    shift: Floats | float = 0.0  # the part of the centre that was subtracted in a copy of x
+    # Whether a column is a constant other than 0, in a model that has no other intercept
+    is_intercept: Mask | bool = False
+    mean: Floats | None = None  # the means of the user's columns, even if they are not centred
 
     @classmethod
     def of(cls, problem: Problem, mean: Floats, variance: Floats) -> "Scaling":
         sd = np.sqrt(np.maximum(variance, 0))
         sd[sd < _LEAST_SD_PER_MEAN * abs(mean)] = 0
-        # A loss that has no use for an intercept ignores a shift of eta, so centring is free.
+        # Cox's loss ignores a constant in eta, so its columns can be centred without an intercept.
         if problem.options.intercept or not problem.family.has_intercept:
             return cls(mean, np.where(sd > 0, sd, 1), sd, mean=mean)
-        size = np.hypot(sd, mean)
-        is_intercept = (sd == 0) & (size > 0)
-        scale = np.where(size > 0, size, 1)
+        root_mean_square = np.hypot(sd, mean)
+        is_intercept = (sd == 0) & (root_mean_square > 0)
+        scale = np.where(root_mean_square > 0, root_mean_square, 1)
         return cls(np.zeros_like(mean), scale, sd, is_intercept=is_intercept, mean=mean)
 
     @property
@@ -52,19 +60,29 @@ class Scaling(NamedTuple):
 def standardised_design(
     problem: Problem, runtime: Runtime, whole: tuple[Design, Scaling] | None = None
 ) -> tuple[Design, Scaling]:
-    """A fold shares any copy of x that was centred for the `whole` of the rows."""
+    """Open a problem's design, and standardise it under the problem's weights.
+
+    For a fold, `whole` is the design and scaling of all the rows. If that design is a centred copy
+    of x, the fold shares the copy.
+    """
     x = problem.x
     weights = problem.unit_weights
-    shift: Floats | float = 0.0 if whole is None else whole[1].shift
-    design = whole[0].twin(runtime) if whole and np.any(shift) else x.design(runtime)
+    shift: Floats | float = 0.0
+    if whole is not None and np.any(whole[1].shift):
+        whole_design, whole_scaling = whole
+        shift = whole_scaling.shift
+        design = whole_design.twin(runtime)
+    else:
+        design = x.design(runtime)
     mean, variance = design.moments(weights)
     _check_moments(problem, mean, variance)
     scaling = Scaling.of(problem, mean + shift, variance)._replace(shift=shift)
-    centre = np.where(shift, mean, scaling.centre)
+    centre = np.where(shift, mean, scaling.centre)  # of the columns as the design stores them
+
     most_mean_per_sd = _MOST_SPARSE_MEAN_PER_SD if x.is_sparse else _MOST_MEAN_PER_SD
-    far = (abs(centre) > most_mean_per_sd * scaling.sd) & (scaling.sd > 0)
-    if far.any():
-        x, shift = x.shifted(mean * far + shift)
+    is_far_from_zero = (abs(centre) > most_mean_per_sd * scaling.sd) & (scaling.sd > 0)
+    if is_far_from_zero.any():
+        x, shift = x.shifted(mean * is_far_from_zero + shift)
         design = x.design(runtime)
         centre, variance = design.moments(weights)
         scaling = Scaling.of(problem, centre + shift, variance)._replace(shift=shift)
@@ -80,25 +98,30 @@ def column_panels(design: Design, columns: Indices) -> list[Indices]:
 
 
 def sums_of_squares(design: Design, columns: Indices, weights: Floats) -> tuple[Floats, Floats]:
-    """Give each row's sum of z^2 over `columns`, and their sums under each column of `weights`."""
+    """Sum the squares of Z[:, columns] along each row, and down each column.
+
+    The sums down the columns are weighted, once by each column of `weights`.
+    """
     by_row = np.zeros(design.n)
     by_column = [np.empty((0, weights.shape[1]))]
     for panel in column_panels(design, columns):
+        # z = values + offsets. Expanding its square keeps sparse values sparse.
         values, offsets = design.standardised_columns(panel)
         squares = values**2
         by_row += squares.sum(axis=1) + 2 * (values @ offsets) + offsets @ offsets
-        across = 2 * (values.T @ weights) + np.outer(offsets, weights.sum(axis=0))
-        by_column.append(squares.T @ weights + offsets[:, None] * across)
+        cross_terms = 2 * (values.T @ weights) + np.outer(offsets, weights.sum(axis=0))
+        by_column.append(squares.T @ weights + offsets[:, None] * cross_terms)
     return np.maximum(by_row, 0), np.vstack(by_column)
 
 
 def _check_moments(problem: Problem, mean: Floats, variance: Floats) -> None:
+    """Raise an error if a column is not finite, or if its squares overflow or underflow."""
     names = problem.variable_names
     if not variance.max() < 1e305:
         problem.x.require_finite(names)
         column = column_label(np.argmin(variance < 1e305), names)
         raise ValueError(f"{column} of x is too large to square; rescale it")
-    tiny = (variance < 1e-290) & (abs(mean) < 1e-130) & ((mean != 0) | (variance != 0))
-    if tiny.any():
-        column = column_label(tiny.argmax(), names)
+    is_tiny = (variance < 1e-290) & (abs(mean) < 1e-130) & ((mean != 0) | (variance != 0))
+    if is_tiny.any():
+        column = column_label(is_tiny.argmax(), names)
         raise ValueError(f"{column} of x is too small to square; rescale it")

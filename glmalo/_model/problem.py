@@ -1,4 +1,4 @@
-"""A checked call of `glmnet`."""
+"""The checked arguments of a call of `glmnet`, and the functions that check them."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ from .._input.scalars import reject_unknown
 from .._input.spelling import separator_hint
 from .._support.errors import NothingToFitError, warn
 from .._support.memory import require_indexable, require_memory
-from .._support.types import Floats, Mask, Names
+from .._support.types import Features, Floats, Mask, Matrix, Names, RowValues
 from .columns import read_columns, read_new_columns
 from .families.base import Family, Response
 from .families.registry import find_family
@@ -36,7 +36,10 @@ ROW_ARGUMENTS = ("weights", "offset", "strata", "covariates")
 
 @dataclass(frozen=True)
 class Problem:
-    """The values of x are checked when the solver first reads them."""
+    """A checked call of `glmnet`: the data, the family and the options.
+
+    The values of x are checked later, when the solver first reads them.
+    """
 
     x: Storage
     response: Response
@@ -46,10 +49,10 @@ class Problem:
     columns: ColumnRules
     preprocessor: Preprocessor
     call: Call
-    given_x: Any
-    given_y: Any
+    given_x: Any  # the `values` of x's storage, without the covariates
+    given_y: RowValues | None  # None if y stays on Dask's workers
     given_weights: Floats
-    training: Mask | None = None  # the rows in use, if not all; the others have weight 0
+    training: Mask | None = None  # the rows in use, if not all; the other rows have weight 0
 
     @property
     def variable_names(self) -> Names:
@@ -57,6 +60,7 @@ class Problem:
 
     @property
     def nobs(self) -> int:
+        """The number of training rows."""
         return len(self.given_weights) if self.training is None else int(self.training.sum())
 
     @cached_property
@@ -66,44 +70,51 @@ class Problem:
 
     @cached_property
     def excluded(self) -> Mask:
+        """The excluded columns. If `exclude` is a function, it sees only the training rows."""
         excluded = self.columns.always_excluded
-        if not callable(rule := self.options.exclude):
+        rule = self.options.exclude
+        if not callable(rule):
             return excluded
-        data: list[Any] = [np.arange(len(self.given_weights))]
-        if not isinstance(rule, RowRule):
+        arguments: list[Matrix]
+        if isinstance(rule, RowRule):
+            arguments = [np.arange(len(self.given_weights))]
+        else:
             x = as_features(whole_matrix(self.given_x), "x")
-            data = [x, as_array(self.given_y, "y"), self.given_weights]
+            arguments = [x, as_array(self.given_y, "y"), self.given_weights]
         if self.training is not None:
-            data = [values[self.training] for values in data]
-        own = as_excluded(rule(*data), self.preprocessor.of_x.width)
-        return excluded | np.append(np.zeros(len(excluded) - len(own), dtype=bool), own)
+            arguments = [values[self.training] for values in arguments]
+        by_rule = as_excluded(rule(*arguments), self.preprocessor.of_x.width)
+        covariates = np.zeros(len(excluded) - len(by_rule), dtype=bool)
+        return excluded | np.append(covariates, by_rule)
 
     @cached_property
     def can_stratify(self) -> bool:
+        """Whether y has classes or events that can be spread evenly over folds."""
         return self.family.fold_classes(self.response) is not None
 
     def loss(self) -> Loss:
         return Loss.of(self.family, self.response, self.offset, self.options.intercept, self.nobs)
 
     def with_options(self, options: Options) -> "Problem":
-        """The same rows and columns, under another penalty or grid."""
+        """Return the problem on the same rows and columns, under another penalty or grid."""
         if options is self.options:
             return self
         changed = replace(self, options=options)
-        if "excluded" in vars(self):  # A user's rule is asked once.
+        if "excluded" in vars(self):  # The user's `exclude` function is called only once.
             vars(changed)["excluded"] = self.excluded
         return changed
 
     def with_alpha(self, alpha: float) -> "Problem":
-        """As if the call had given that."""
+        """Return the problem as it would be if the call had given this alpha."""
         options = replace(self.options, alpha=alpha)
-        Shape.of(options)
+        Shape.of(options)  # This refuses a bad penalty or concavity.
         changed = self.with_options(options)
         vars(changed)["call"] = replace(self.call, options=options.given())
         changed.require_feasible()
         return changed
 
     def require_feasible(self) -> None:
+        """Raise an error if the storage cannot serve the options, or a ridge path cannot."""
         self.x.refuse(self)
         if self.options.alpha == 0:
             if self.options.max_size is not None:
@@ -113,7 +124,7 @@ class Problem:
             require_memory(shape, "a ridge path", "ask for fewer values of lambda", copies=3)
 
     def restricted(self, training: Mask) -> "Problem":
-        """The same problem on some of the rows."""
+        """Return the same problem with a weight of 0 on all but the `training` rows."""
         response = self.response.restricted(training)
         self.require_something_to_fit(response)
         return replace(self, response=response, training=training)
@@ -124,7 +135,7 @@ class Problem:
         self.family.check_rows(response)
 
     def gathered(self) -> "Problem":
-        """The same problem, with y and the other rows' values in this process."""
+        """Return the same problem, with y, the weights and the offset in this process."""
         return self
 
 
@@ -133,13 +144,13 @@ class Rows(NamedTuple):
 
     response: Response
     offset: Floats | None
-    given_y: Any
+    given_y: RowValues | None
     given_weights: Floats
-    problem: Callable[..., Problem] = Problem  # the class that can hold them
+    problem: Callable[..., Problem] = Problem  # It makes the kind of `Problem` that can hold them.
 
 
-def read_rows(x: Storage, family: Family, y: Any, rows: Mapping[str, Any]) -> Rows:
-    """In this process."""
+def read_rows(x: Storage, family: Family, y: RowValues, rows: Mapping[str, Any]) -> Rows:
+    """Check y, the weights, the offset and the strata in this process."""
     n = x.shape[0]
     y = in_memory(y, "y")
     weights = as_weights(rows["weights"], n)
@@ -147,70 +158,102 @@ def read_rows(x: Storage, family: Family, y: Any, rows: Mapping[str, Any]) -> Ro
     if x.is_local:
         require_indexable(n * response.outputs, "linear predictors, one for each row and output")
     family.check(response)
-    if (offset := rows["offset"]) is not None:
-        offset = family.read_offset(offset, "offset", n, response.outputs)
+    offset = None
+    if rows["offset"] is not None:
+        offset = family.read_offset(rows["offset"], "offset", n, response.outputs)
     return Rows(response, offset, y, weights)
 
 
 def read_problem(
-    x: Any,
-    y: Any,
-    family: Any,
+    x: Features,
+    y: RowValues,
+    family: object,
     options: Options,
     rows: Mapping[str, Any],
     least_columns: int = 2,
     earlier: Preprocessor | None = None,
     rows_stay: bool = False,
 ) -> Problem:
-    """`rows` has any of the ROW_ARGUMENTS. `earlier` is the preprocessor of a fit that is refitted.
+    """Check the data and the family of a call, and build its `Problem`.
 
-    A caller that lets the `rows_stay` beside x may only fit the problem, and must not read them.
+    `rows` may hold any of the ROW_ARGUMENTS. When a model is refitted, `earlier` is its
+    preprocessor. With `rows_stay`, y and the weights stay on Dask's workers beside x; the caller
+    may then only fit the problem, and must not read them.
     """
-    Shape.of(options)  # refuses a bad penalty or concavity before the data are read
-    kind = find_family(family, options)
+    Shape.of(options)  # This refuses a bad penalty or concavity before the data are read.
+    model_family = find_family(family, options)
     rows = {name: rows.get(name) for name in ROW_ARGUMENTS}
     require_same_index(x=x, y=y, **rows)
     if isinstance(x, Genotypes):
         require_same_people(x, y=y, **rows)
-    covariates = rows["covariates"]
+
     if earlier is None:
-        storage, preprocessor, own = read_columns(x, covariates, options.missing, rows["weights"])
+        columns = read_columns(x, rows["covariates"], options.missing, rows["weights"])
+        preprocessor = columns.preprocessor
     else:
-        storage, _, own = read_new_columns(with_covariates(x, covariates), earlier, "x")
+        columns = read_new_columns(with_covariates(x, rows["covariates"]), earlier, "x")
         preprocessor = earlier
+    storage = columns.storage
     n, p = storage.shape
     if n < 2 or p < least_columns:
         raise ValueError(
             f"x needs at least 2 rows and {least_columns} columns, but has shape {(n, p)}"
             f"{separator_hint(preprocessor.names)}"
         )
-    found = storage.source.read_rows(storage, kind, y, rows) or read_rows(storage, kind, y, rows)
-    if not kind.has_intercept and not options.intercept:
+
+    checked = storage.source.read_rows(storage, model_family, y, rows)
+    if checked is None:
+        checked = read_rows(storage, model_family, y, rows)
+    if not model_family.has_intercept and not options.intercept:
         warn("intercept has no effect, since the Cox model never has one")
-    response = found.response
-    offset = found.offset
+
     options = with_plain_labels(options)
-    columns = ColumnRules.of(options, preprocessor.of_x)
-    if options.monotone is not None:
-        signs = required_signs(options.monotone, preprocessor.of_x)
-        columns = columns.with_signs(kind.direction() * signs)
-    if preprocessor.parts is not None:
-        columns = columns.after_covariates(preprocessor)
+    column_rules = _read_column_rules(options, preprocessor, model_family)
     row_arguments = tuple(name for name in rows if rows[name] is not None)
-    text = None if preprocessor.formula is None else preprocessor.formula.text
-    call = Call(family, options.given(), row_arguments, text)
-    given = call, own.values, found.given_y, found.given_weights
-    problem = found.problem(
-        storage.for_fitting(), response, offset, kind, options, columns, preprocessor, *given
+    formula_text = None if preprocessor.formula is None else preprocessor.formula.text
+    problem = checked.problem(
+        x=storage.for_fitting(),
+        response=checked.response,
+        offset=checked.offset,
+        family=model_family,
+        options=options,
+        columns=column_rules,
+        preprocessor=preprocessor,
+        call=Call(family, options.given(), row_arguments, formula_text),
+        given_x=columns.x.values,
+        given_y=checked.given_y,
+        given_weights=checked.given_weights,
     )
     problem.require_feasible()
     return problem if rows_stay else problem.gathered()
 
 
+def _read_column_rules(options: Options, preprocessor: Preprocessor, family: Family) -> ColumnRules:
+    """Read each column's penalty factor, limits and group, and whether it is excluded."""
+    rules = ColumnRules.of(options, preprocessor.of_x)
+    if options.monotone is not None:
+        signs = required_signs(options.monotone, preprocessor.of_x)
+        rules = rules.with_signs(family.direction() * signs)
+    if preprocessor.parts is not None:
+        rules = rules.after_covariates(preprocessor)
+    return rules
+
+
 def read_call(
-    x: Any, y: Any, family: Any, keywords: Mapping[str, Any], caller: str, **more: Any
+    x: Features,
+    y: RowValues,
+    family: object,
+    keywords: Mapping[str, Any],
+    caller: str,
+    *,
+    least_columns: int = 2,
+    earlier: Preprocessor | None = None,
+    rows_stay: bool = False,
 ) -> Problem:
-    """For a `caller` that takes the keywords of `glmnet`; `more` goes to `read_problem`."""
+    """Build the `Problem` of the function named `caller`, which takes the keywords of `glmnet`.
+
+    The last three arguments are those of `read_problem`.
+    """
     reject_unknown(keywords, [*OPTIONS, *ROW_ARGUMENTS], f"{caller}()")
     options = Options(**{name: keywords[name] for name in keywords.keys() & OPTIONS})
-    return read_problem(x, y, family, options, keywords, **more)
+    return read_problem(x, y, family, options, keywords, least_columns, earlier, rows_stay)

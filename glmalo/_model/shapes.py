@@ -1,4 +1,14 @@
-"""The shapes that `penalty` names, and their kernels."""
+"""The shapes of penalty that the argument `penalty` names, and their kernels.
+
+A shape is a function P(t; a) of the size t of a coefficient or a norm, with P(0; a) = 0. With gamma
+the `concavity`, the slopes are
+
+    lasso, adaptive:  P'(t; a) = a
+    MCP:              P'(t; a) = max(a - t / gamma, 0)
+    SCAD:             P'(t; a) = min(a, max(gamma a - t, 0) / (gamma - 1)).
+
+See Breheny and Huang (2011).
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -17,15 +27,16 @@ from .._support import Floats
 
 
 class Shape(NamedTuple):
-    """P(t; c), whose slope at t = 0 is c."""
+    """The function P(t; a), as its kernels and its two parameters."""
 
-    separable: type[Kernel]  # for each coefficient alone
-    on_norms: type[Kernel] | None = None
-    plateau: float = 0  # a concave shape keeps that slope up to t = plateau c,
-    concavity: float = np.inf  # and is flat from t = concavity c
+    separable: type[Kernel]  # the kernel that applies P to each coefficient alone
+    on_norms: type[Kernel] | None = None  # the kernel that applies P to 2-norms
+    plateau: float = 0  # A concave P keeps the slope a up to t = plateau a.
+    concavity: float = np.inf  # P is flat from t = concavity a onwards.
 
     @classmethod
     def of(cls, options: Options) -> "Shape":
+        """Check the options `penalty` and `concavity`, and return their shape."""
         name = as_choice(options.penalty, "penalty", PENALTIES)
         concavity = options.concavity
         shape = PENALTIES[name]
@@ -42,16 +53,19 @@ class Shape(NamedTuple):
 
     @property
     def bend(self) -> float:
-        """The most that -P'' reaches."""
+        """The largest value of -P'', which is 0 for the lasso."""
         return 1 / (self.concavity - self.plateau)
 
     def kernels(self, limit_scale: Floats, joint: bool, grouped: bool) -> Callable[[], Kernel]:
-        """`joint` takes a column's outputs together."""
-        kind = self.on_norms if joint or grouped else self.separable
-        if kind is None:
-            taken = "groups of columns" if grouped else "a column's outputs together"
-            raise ValueError(f"this penalty cannot take {taken}")
-        return partial(kind, limit_scale, joint, self.plateau, self.concavity)
+        """Return a function that builds the compiled penalty.
+
+        `joint` penalises the norm of a column's outputs, and `grouped` the norms of groups.
+        """
+        kernel_type = self.on_norms if joint or grouped else self.separable
+        if kernel_type is None:
+            norms = "groups of columns" if grouped else "a column's outputs together"
+            raise ValueError(f"this penalty cannot take {norms}")
+        return partial(kernel_type, limit_scale, joint, self.plateau, self.concavity)
 
 
 PENALTIES = {

@@ -1,13 +1,14 @@
-"""Where losses, gradients and Hessians come from: the one interface to x that is not in memory.
+"""The interface through which the algorithms get losses, gradients and Hessians, wherever x lies.
 
 `Source` serves an x in memory. `_out_of_core` has a subclass for memory maps and one for Dask,
-which answer the same questions in as few passes over x as they can.
+which compute the same things in as few passes over x as they can.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -15,12 +16,15 @@ from glmalo_cy.design.base import Design
 from glmalo_cy.loss.base import RowLoss
 from glmalo_cy.support.runtime import Runtime
 
-from .._support import Floats, Indices, map_stage
+from .._support import Floats, Indices, RowValues, map_stage
 from .sums import factor_of_strips, random_probes
 
 if TYPE_CHECKING:
+    import dask.array
+
     from .._path.grid import Schedule
-    from .._path.solver import NullModel, PathSolver, ScaledPath
+    from .._path.scaled import ScaledPath
+    from .._path.solver import NullModel, PathSolver
     from .._tuning.alo.curve import LeftOutRisk, Method
     from .._tuning.alo.full_fit import FullFit
     from .._tuning.alo.newton import Estimates
@@ -34,29 +38,35 @@ if TYPE_CHECKING:
     from .problem import Problem, Rows
     from .storage import Storage
 
+Outcome = TypeVar("Outcome")
+
 
 class Slope(NamedTuple):
-    """The loss's derivatives at one point."""
+    """The loss's derivatives at one point of a path."""
 
-    gradient: Floats  # (p + 1) x K, the intercept last
-    curvature: float  # the mean one, on a column of unit variance
+    gradient: Floats  # (p + 1) x K, with the intercept last
+    curvature: float  # the mean second derivative along a column of unit variance
     hessian: Floats | None  # on the columns that were asked for
 
 
-class FoldJob(NamedTuple):
-    """A task for each of some folds, and one on all rows that must not come after them."""
+@dataclass(frozen=True)
+class FoldJob(Generic[Outcome]):
+    """A task to run on each of some folds, and a task on all rows to run before or beside them."""
 
-    name: str  # of its stage in the progress bar
-    full: Objective
+    name: str  # the name of its stage in the progress bar
+    full: Objective  # the objective on all rows
     splits: Splits
-    labels: Sequence[int]
-    unprepared: Sequence[int]  # the folds that have use for their held-out rows' moments
-    task: Callable[[int, Runtime, Removed | None], Any]
-    leader: Callable[[], object]
+    labels: Sequence[int]  # the folds to run
+    unprepared: Sequence[int]  # the folds that can use the moments of their held-out rows
+    task: Callable[[int, Runtime, Removed | None], Outcome]
+    leader: Callable[[], object]  # the task on all rows
 
 
 class PointSolver(Protocol):
-    """Solves the points of a path, which keeps the record and applies the stopping rules."""
+    """A solver of a path's points, for an x that is not in memory.
+
+    The compiled path still keeps the record and applies the stopping rules.
+    """
 
     passes: int
 
@@ -64,39 +74,51 @@ class PointSolver(Protocol):
         """Take a schedule that begins with the points solved so far."""
 
     def solve(self, place: int) -> tuple[str, Floats, float, float]:
-        """Give the ending, the coefficients by column, the loss and the KKT violation."""
+        """Solve the point at this place in the schedule.
+
+        Return the ending, the coefficients by column, the loss and the KKT violation.
+        """
 
     def slope(self, point: int, columns: Indices | None) -> Slope | None:
-        """At a kept point, with a Hessian on any `columns`; None if that would take a pass."""
+        """Return the derivatives at a kept point, or None if they would take a pass over x.
+
+        If `columns` are given, the derivatives include the Hessian on those columns.
+        """
 
     def review(self, path: ScaledPath) -> bool:
-        """Take note of the points so far; tell whether the kernel's own solver could do better."""
+        """Record the points so far, and tell whether the compiled solver could do better."""
 
 
 class Source:
-    """It holds no state. A method that gives None leaves the work to its caller's usual way."""
+    """The operations that read all the rows of x, as they are done in memory.
 
-    folds_share_threads = False  # Otherwise each fold has one thread.
-    scores_folds_together = False  # Otherwise each is scored as soon as it is fitted.
+    A source holds no state. A method that returns None leaves its caller to do the work in the
+    usual way.
+    """
 
-    # The rows' values
+    folds_share_threads = False  # If false, each fold has one thread.
+    scores_folds_together = False  # If false, each fold is scored as soon as it is fitted.
 
-    def read_rows(self, x: Storage, family: Family, y: Any, rows: Mapping[str, Any]) -> Rows | None:
-        """Check y and the other arguments where the rows of x lie."""
+    # The arguments that have a value for each row
+
+    def read_rows(
+        self, x: Storage, family: Family, y: RowValues, rows: Mapping[str, Any]
+    ) -> Rows | None:
+        """Check y, the weights, the offset and the strata where the rows of x lie."""
         return None
 
-    def splits(self, problem: Problem, asked: FoldRequest) -> Splits | None:
-        """Draw or read the folds there."""
+    def splits(self, problem: Problem, request: FoldRequest, /) -> Splits | None:
+        """Draw or read the folds where the rows of x lie."""
         return None
 
     # Sums over the rows
 
     def probe_products(self, design: Design, weights: Floats, columns: Indices) -> Floats:
-        """Multiply columns by two random vectors, which equal columns cannot tell apart."""
+        """Multiply standardised columns by two random vectors, to find columns that are equal."""
         return design.transposed_product(columns, random_probes(weights))
 
     def triangular_factor(self, objective: Objective, columns: Indices) -> Floats:
-        """Give R, where sqrt(W) [1, Z[:, columns]] = Q R."""
+        """Compute R in the decomposition sqrt(W) [1, Z[:, columns]] = Q R."""
         strips = objective.x.strips(columns)
         return factor_of_strips(strips, objective.loss.weights, objective.scaling, columns)
 
@@ -105,9 +127,9 @@ class Source:
     def hessians(
         self, objective: Objective, columns: Indices, theta: Floats, used: Sequence[Indices]
     ) -> Iterator[Floats]:
-        """Give the loss's true Hessian at each point, on its `used` rows of theta.
+        """Yield the loss's exact Hessian at each point, on that point's `used` rows of theta.
 
-        Outputs that are not coupled share one.
+        Outputs that are not coupled share one Hessian.
         """
         loss = objective.loss
         for point, rows in enumerate(used):
@@ -119,18 +141,21 @@ class Source:
             yield kernel.hessian_at(columns[rows], eta)
 
     def slope(self, objective: Objective, columns: Indices, theta: Floats, curved: bool) -> Slope:
-        """At one point. If `curved`, give the solver's Hessian on all of `columns` too."""
+        """Compute the loss's gradient on all columns of x, at one point.
+
+        If `curved`, also compute the Hessian that the solver would use on `columns`.
+        """
         design = objective.design
         loss = objective.loss
-        family = loss.kernel()
+        family_kernel = loss.kernel()
         eta = loss.eta(design, columns, theta)
-        by_row = np.empty_like(eta)
-        _, (trace,) = family.losses(eta, by_row)
-        gradient = design.transposed_product(np.arange(design.p), by_row[..., 0])
-        gradient = np.vstack([gradient, by_row[..., 0].sum(axis=0)])
+        row_gradients = np.empty_like(eta)
+        _, (trace,) = family_kernel.losses(eta, row_gradients)
+        gradient = design.transposed_product(np.arange(design.p), row_gradients[..., 0])
+        gradient = np.vstack([gradient, row_gradients[..., 0].sum(axis=0)])
         hessian = None
         if curved:
-            kernel = RowLoss(design.twin(objective.runtime), family, None)
+            kernel = RowLoss(design.twin(objective.runtime), family_kernel, None)
             hessian = kernel.hessian_at(columns, eta[..., 0])
         return Slope(gradient, trace / loss.hessian_rows, hessian)
 
@@ -141,36 +166,37 @@ class Source:
         return None
 
     def point_solver(self, solver: PathSolver) -> PointSolver | None:
-        """Open a solver that takes many points in each pass."""
+        """Open a solver that works on many points in each pass over x."""
         return None
 
     # Folds
 
-    def run_folds(self, job: FoldJob) -> list[Any]:
-        """Give each task's result."""
+    def run_folds(self, job: FoldJob[Outcome]) -> list[Outcome]:
+        """Run the job, and return its task's result for each fold."""
 
-        def task(label: int, runtime: Runtime) -> Any:
+        def task(label: int, runtime: Runtime) -> Outcome:
             return job.task(label, runtime, None)
 
         return map_stage(job.name, task, job.labels, job.full.runtime, job.leader)
 
     def score(self, full: Objective, splits: Splits, scorer: Scorer) -> Scores:
+        """Score each fold's fit on its held-out rows."""
         return scorer.run(full.x, full.loss, splits)
 
-    def lazy_predictions(self, full: Objective, splits: Splits, scorer: Scorer) -> Any:
-        """Give the held-out linear predictors for the scorer's one gamma, uncomputed."""
+    def lazy_predictions(self, full: Objective, splits: Splits, scorer: Scorer) -> dask.array.Array:
+        """Return the held-out linear predictors for the scorer's one gamma, as yet uncomputed."""
         raise NotImplementedError
 
     # Leave-one-out
 
     def newton_steps(self, full: FullFit, points: Indices, update: str, out: Estimates) -> bool:
-        """Fill in every row's estimates at `points`; false leaves that to the caller."""
+        """Write every row's estimates at `points` to `out`, or return False if the caller must."""
         return False
 
     def refits(self, full: FullFit, request: Request) -> Refits | None:
-        """Open refits that share their passes."""
+        """Open refits that share their passes over x."""
         return None
 
-    def left_out_risk(self, full: FullFit, how: Method) -> LeftOutRisk | None:
-        """Sum Newton's risk where the rows lie."""
+    def left_out_risk(self, full: FullFit, method: Method, /) -> LeftOutRisk | None:
+        """Sum the left-out risk of Newton's step where the rows lie."""
         return None

@@ -1,12 +1,13 @@
-"""x as it is stored. A storage reads its raw values, and opens a design for the kernels.
+"""The forms in which x can be stored: dense, sparse, or two such parts side by side.
 
-All products with standardised columns, and their costs, are the design's.
+A storage reads the raw values of x, and opens a design for the compiled kernels. All products with
+standardised columns, and the estimates of their costs, belong to the design.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property, reduce
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,140 +22,175 @@ from glmalo_cy.support.runtime import Runtime
 from .._input.arrays import Fault, as_features, first_not_finite, not_finite
 from .._input.matrix import SplitMatrix
 from .._support.memory import require_indexable
-from .._support.types import Array, Features, Floats, Indices, Names
+from .._support.types import Array, Floats, Indices, Names, RowValues
 from .recombination import Recombination
 from .source import Source
 from .thresholds import Thresholds
 
+if TYPE_CHECKING:
+    import dask.array
+
+    from .problem import Problem
+
 _LEAST_CACHE_BYTES = 1 << 20
-_SPREAD = np.arange(500) * (5**0.5 - 1) / 2 % 1  # places in [0, 1) that follow no row or column
+# Positions in [0, 1) at which x is sampled. Multiples of the golden ratio follow no row or column.
+_SAMPLE_POSITIONS = np.arange(500) * (5**0.5 - 1) / 2 % 1
 
 
 class Storage(ABC):
-    """`values` is shared, never copied. No default here reads it, so it may be of any type."""
+    """The matrix x in one stored form.
+
+    `values` is shared with the caller, and never copied. Each subclass says what type it has; the
+    methods here read only its shape.
+    """
 
     source = Source()
-    in_memory = True  # otherwise each pass over x takes all the threads
+    in_memory = True  # If false, each pass over x takes all the threads.
     is_sparse = False
-    is_local = True  # any part of it is as easy to reach as any other
+    is_local = True  # Every part of x is as easy to reach as any other, unlike on a cluster.
 
-    def __init__(
-        self, values: Features, name: str = "x", thresholds: Thresholds | None = None
-    ) -> None:
+    def __init__(self, values: Any, name: str = "x", thresholds: Thresholds | None = None) -> None:
         self.values = values
         self.name = name
         self.thresholds = thresholds or Thresholds.usual()
         self.shape: tuple[int, int] = values.shape
 
     @classmethod
-    def open(cls, value: Any, name: str) -> "Storage | None":
-        """Take what the user gave, if it is of this kind. Each of STORAGES is asked in turn."""
+    def open(cls, value: object, name: str) -> "Storage | None":
+        """Wrap the user's argument `name`, or return None if this class does not take its type."""
         return None
 
     @abstractmethod
-    def design(self, runtime: Runtime) -> Design: ...
+    def design(self, runtime: Runtime) -> Design:
+        """Open the compiled view of x, whose columns are yet to be standardised."""
 
     @abstractmethod
     def product(self, columns: Indices, coef: Floats, rows: Indices | None) -> Floats:
-        """Give x[rows][:, columns] @ coef, as predictions need it."""
+        """Compute x[rows][:, columns] @ coef on the raw values, as predictions need."""
 
     @abstractmethod
     def first_fault(self) -> Fault | None:
-        """Find a value that is not finite."""
+        """Find a value that is not finite, with its row and column."""
 
     @abstractmethod
     def shifted(self, shift: Floats) -> "tuple[Storage, Floats]":
-        """Take about `shift` from the columns, in a copy; also give what was taken."""
+        """Subtract `shift` from the columns, in a copy.
+
+        Also return what was subtracted, which may be `shift` rounded to the precision of x.
+        """
 
     def for_fitting(self) -> "Storage":
-        """The same values, in the form in which many passes are quickest."""
+        """Return x in the form in which many passes are quickest."""
         return self
 
     def for_folds(self) -> "Storage":
-        """The same values, in the form that is quickest for many fits which share it."""
+        """Return x in the form that is quickest when many fits share it."""
         return self
 
     def for_joining(self) -> "Storage":
-        """The same values, in a form that can lie beside other columns."""
+        """Return x in a form that can be a part of a `Joined`."""
         return self
 
     def preceded_by(self, first: "Storage") -> "Storage":
-        """Put the columns of `first` before these."""
+        """Put the columns of `first` before those of x."""
         return Joined(first, self)
 
     def for_leverages(self) -> "Storage":
-        """The same values, for a path that must end where its leverages could not be had."""
+        """Return x in a form whose path ends where its leverages could no longer be computed."""
         return self
 
     @property
     def stored(self) -> int:
+        """The number of stored values."""
         return self.shape[0] * self.shape[1]
 
     @property
     def nbytes(self) -> int:
-        """As budgets of memory count it."""
+        """The size of x, as the budgets of memory count it."""
         return 8 * self.stored
 
     def gram_pays(self, points: int, usable: int) -> bool:
-        """Whether to form all of Z'WZ at once, after which no step reads x."""
+        """Decide whether to form the whole Gram matrix at once, after which no step reads x.
+
+        The path has `points` values of lambda, and at most `usable` columns can enter it.
+        """
         n, p = self.shape
         if self.is_sparse and self.in_memory:
             return p**2 < 2 * self.stored
-        most = min(n, costs.GRAM_COLUMNS_PER_POINT * points, self.thresholds.most_gram_columns)
-        return p <= most and 3 * usable > p
+        limit = min(n, costs.GRAM_COLUMNS_PER_POINT * points, self.thresholds.most_gram_columns)
+        return p <= limit and 3 * usable > p
 
-    def refuse(self, problem: Any, method: str = "", clusters: bool = False) -> None:  # noqa: B027
-        """Raise an error if it cannot serve this Problem, or leave its rows out by `method`."""
+    def refuse(self, problem: "Problem", method: str = "", clusters: bool = False) -> None:  # noqa: B027
+        """Raise an error if this storage cannot serve `problem`.
+
+        For leave-one-out, `method` is its method, and `clusters` says whether it has clusters.
+        """
 
     def require_finite(self, names: Names, now: bool = True) -> None:
-        """Unless it must be `now`, the check may wait for the next `product`."""
-        if (now or self.in_memory) and (fault := self.first_fault()):
+        """Raise an error if x has a value that is not finite.
+
+        Unless `now` is set, an x that is not in memory is checked during its next `product`.
+        """
+        if not (now or self.in_memory):
+            return
+        if fault := self.first_fault():
             raise not_finite(self.name, *fault, names)
 
     def recombined(self, recombination: Recombination) -> "Storage":
-        """Replace some columns by linear combinations of others."""
+        """Replace some columns by linear combinations of columns."""
         sources, targets, coef, constant = recombination
         return self.with_columns(targets, self.product(sources, coef, None) - constant)
 
     def with_columns(self, columns: Indices, values: Floats) -> "Storage":
-        """Put `values` in the place of some columns, without a copy of the others."""
+        """Put `values` in the place of some columns, without copying the other columns."""
         order = np.arange(self.shape[1])
         order[columns] = self.shape[1] + np.arange(len(columns))
         return Joined(self, Dense(np.asfortranarray(values)), order)
 
     def strips(self, columns: Indices) -> Iterator[Array]:
-        """Give x[:, columns] as dense blocks of a few rows, so that x is never copied whole."""
+        """Yield x[:, columns] as dense strips of a few rows, so that x is never copied whole."""
         identity = np.eye(len(columns))
-        for rows in _strip_rows(np.arange(self.shape[0]), len(columns)):
+        for rows in _split_into_strips(np.arange(self.shape[0]), len(columns)):
             yield self.product(columns, identity, rows)
 
     def map_rows(
-        self, function: Callable[["Storage", Any], Array], like: Array, offset: Any
-    ) -> Any:
-        """`function` of each part of x and of `offset`, lazily, with rows `like` those."""
+        self,
+        function: Callable[["Storage", RowValues | None], Array],
+        like: Array,
+        offset: RowValues | None,
+    ) -> "dask.array.Array":
+        """Apply `function` lazily to each band of x and the same rows of `offset`.
+
+        The rows of the result have the shape and type of the rows of `like`.
+        """
         raise ValueError(f"lazy=True needs {self.name} on Dask")
 
 
 class Dense(Storage):
     """A NumPy matrix of any real type."""
 
+    values: Array
+
     @classmethod
-    def open(cls, value: Any, name: str) -> Storage | None:
+    def open(cls, value: object, name: str) -> Storage | None:
         x = as_features(value, name, keep=("float32", "int8", "uint8", "bool"))
         if x.dtype == np.uint8:
             x = x.view(np.int8) if x.max(initial=0) < 128 else as_features(x, name)
         return cls(x, name)
 
     def design(self, runtime: Runtime) -> Design:
-        return DenseDesign(self.values, runtime, max(self.values.nbytes // 4, _LEAST_CACHE_BYTES))
+        cache_bytes = max(self.values.nbytes // 4, _LEAST_CACHE_BYTES)
+        return DenseDesign(self.values, runtime, cache_bytes)
 
     def product(self, columns: Indices, coef: Floats, rows: Indices | None) -> Floats:
-        chosen = np.arange(self.shape[0]) if rows is None else rows
-        eta = np.empty((len(chosen), coef.shape[1]))
+        if rows is None:
+            rows = np.arange(self.shape[0])
+        eta = np.empty((len(rows), coef.shape[1]))
         start = 0
-        for some in _strip_rows(chosen, len(columns)):
-            np.matmul(self._gather(some, columns), coef, out=eta[start : start + len(some)])
-            start += len(some)
+        for strip in _split_into_strips(rows, len(columns)):
+            stop = start + len(strip)
+            np.matmul(self._gather(strip, columns), coef, out=eta[start:stop])
+            start = stop
         return eta
 
     def first_fault(self) -> Fault | None:
@@ -165,37 +201,41 @@ class Dense(Storage):
         return Dense(self.values - shift, thresholds=self.thresholds), shift
 
     def for_fitting(self) -> Storage:
-        """A sparse copy, if it is mostly zeros, as a one-hot table is."""
-        x = self.values if by_columns(self.values) else self.values.T
+        """Make a sparse copy if a sample shows x to be mostly zeros, as a one-hot table is."""
+        is_column_major = by_columns(self.values)
+        x = self.values if is_column_major else self.values.T
         if x.size < costs.LEAST_COMPRESSED:
             return self
-        sample = x.flat[(_SPREAD * x.size).astype(int)]
-        if np.count_nonzero(sample) > costs.MOST_DENSITY * min(x.itemsize / 4, 1) * sample.size:
+        sample = x.flat[(_SAMPLE_POSITIONS * x.size).astype(int)]
+        most_density = costs.MOST_DENSITY * min(x.itemsize / 4, 1)
+        if np.count_nonzero(sample) > most_density * sample.size:
             return self
-        places = np.flatnonzero(x.T != 0)
-        starts = places.searchsorted(len(x) * np.arange(x.shape[1] + 1))
-        parts = x.T.flat[places].astype(float), places % len(x), starts
-        matrix = sp.csc_array(parts, x.shape)
-        return Sparse(matrix if x is self.values else matrix.T.tocsc(), self.name, self.thresholds)
+        nonzero = np.flatnonzero(x.T != 0)
+        column_starts = nonzero.searchsorted(len(x) * np.arange(x.shape[1] + 1))
+        values = x.T.flat[nonzero].astype(float)
+        matrix = sp.csc_array((values, nonzero % len(x), column_starts), x.shape)
+        if not is_column_major:
+            matrix = matrix.T.tocsc()
+        return Sparse(matrix, self.name, self.thresholds)
 
     def for_folds(self) -> Storage:
-        """A copy by columns, if x is tall. Each fold would else gather most of them for itself."""
+        """Make one column-major copy of a tall x, or each fold would gather most columns itself."""
         n, p = self.shape
         is_affordable = self.values.nbytes <= costs.MOST_TRANSPOSED_BYTES
         if by_columns(self.values) or p > n or not is_affordable:
             return self
-        return self._by_columns
+        return self._column_major
 
     @cached_property
-    def _by_columns(self) -> Storage:
+    def _column_major(self) -> Storage:
         return Dense(np.asfortranarray(self.values), self.name, self.thresholds)
 
     def strips(self, columns: Indices) -> Iterator[Array]:
-        for rows in _strip_rows(np.arange(self.shape[0]), len(columns)):
+        for rows in _split_into_strips(np.arange(self.shape[0]), len(columns)):
             yield self._gather(rows, columns)
 
     def _gather(self, rows: Indices, columns: Indices) -> Array:
-        """One flat `take` is quicker than two-dimensional indexing."""
+        """Copy x[rows][:, columns]. One flat `take` is quicker than two-dimensional indexing."""
         x = self.values
         if x.flags.c_contiguous:
             return x.reshape(-1).take(rows[:, None] * x.shape[1] + columns)
@@ -205,27 +245,29 @@ class Dense(Storage):
 
 
 class Sparse(Storage):
-    """A SciPy matrix of doubles in compressed columns, with sorted and distinct rows."""
+    """A SciPy matrix of doubles in compressed columns, each with sorted and distinct rows."""
 
+    values: sp.csc_array
     is_sparse = True
 
     @classmethod
-    def open(cls, value: Any, name: str) -> Storage | None:
-        if sp.issparse(value) and value.ndim == 2:
+    def open(cls, value: object, name: str) -> Storage | None:
+        if sp.issparse(value) and getattr(value, "ndim", None) == 2:
             return cls(as_features(value, name), name)
         return None
 
     def design(self, runtime: Runtime) -> Design:
         require_indexable(self.shape[0], "rows in a sparse x")
-        return SparseDesign(*self._by_columns, self.shape[0], self._row_arrays, runtime)
+        values, rows, starts = self._column_arrays
+        return SparseDesign(values, rows, starts, self.shape[0], self._row_arrays, runtime)
 
     @cached_property
-    def _by_columns(self) -> tuple[Array, Array, Array]:
+    def _column_arrays(self) -> tuple[Array, Array, Array]:
         return _kernel_arrays(self.values)
 
     @cached_property
     def _by_rows(self) -> sp.csr_array:
-        """A copy, which all folds share."""
+        """A copy of x in compressed rows, which all folds share."""
         return self.values.tocsr()
 
     def _row_arrays(self) -> tuple[Array, Array, Array]:
@@ -233,16 +275,18 @@ class Sparse(Storage):
         return _kernel_arrays(self._by_rows)
 
     def product(self, columns: Indices, coef: Floats, rows: Indices | None) -> Floats:
-        return (self.values if rows is None else self._by_rows[rows])[:, columns] @ coef
+        if rows is None:
+            return self.values[:, columns] @ coef
+        return self._by_rows[rows][:, columns] @ coef
 
     def first_fault(self) -> Fault | None:
         return first_not_finite(self.values)
 
     def shifted(self, shift: Floats) -> tuple[Storage, Floats]:
-        """The zeros of a shifted column are then stored too."""
+        """Subtract `shift` in a copy, which also stores what were the zeros of those columns."""
         x = self.values
-        counts = np.diff(self.values.indptr)
-        if (counts[shift != 0] == x.shape[0]).all():  # the rows need no copy
+        counts = np.diff(x.indptr)
+        if (counts[shift != 0] == x.shape[0]).all():  # The row indices need no copy.
             values = x.data - np.repeat(shift, counts)
             matrix = sp.csc_array((values, x.indices, x.indptr), x.shape)
         else:
@@ -256,14 +300,14 @@ class Sparse(Storage):
 
     def strips(self, columns: Indices) -> Iterator[Array]:
         by_rows = self.values[:, columns].tocsr()
-        for rows in _strip_rows(np.arange(self.shape[0]), len(columns)):
+        for rows in _split_into_strips(np.arange(self.shape[0]), len(columns)):
             yield by_rows[rows].toarray()
 
 
 class Joined(Storage):
     """Two storages side by side, as the columns hstack([first, second])[:, order].
 
-    `order` takes no column twice. By default it takes them all as they lie.
+    `order` takes no column twice. By default it takes all the columns in their stored order.
     """
 
     def __init__(self, first: Storage, second: Storage, order: Indices | None = None) -> None:
@@ -294,18 +338,22 @@ class Joined(Storage):
         for part, start in (self.first, 0), (self.second, self.first.shape[1]):
             if fault := part.first_fault():
                 (row, source), value = fault
-                return (row, int(np.argmax(self.order == start + source))), value
+                column = int(np.argmax(self.order == start + source))
+                return (row, column), value
         return None
 
     def shifted(self, shift: Floats) -> tuple[Storage, Floats]:
-        """Only a part that has a shift is copied."""
-        parts = [self.first, self.second]
-        taken = np.zeros(self.first.shape[1] + self.second.shape[1])
-        taken[self.order] = shift
-        for side, own in enumerate(np.split(taken, [self.first.shape[1]])):
-            if own.any():
-                parts[side], own[:] = parts[side].shifted(own)
-        return Joined(parts[0], parts[1], self.order), taken[self.order]
+        """Subtract `shift`, and copy only a part in which it is not all 0."""
+        first = self.first
+        second = self.second
+        width = first.shape[1]
+        subtracted = np.zeros(width + second.shape[1])
+        subtracted[self.order] = shift
+        if subtracted[:width].any():
+            first, subtracted[:width] = first.shifted(subtracted[:width])
+        if subtracted[width:].any():
+            second, subtracted[width:] = second.shifted(subtracted[width:])
+        return Joined(first, second, self.order), subtracted[self.order]
 
     def for_fitting(self) -> Storage:
         return Joined(self.first.for_fitting(), self.second.for_fitting(), self.order)
@@ -318,15 +366,17 @@ class Joined(Storage):
     def nbytes(self) -> int:
         return self.first.nbytes + self.second.nbytes
 
-    def refuse(self, problem: Any, method: str = "", clusters: bool = False) -> None:
+    def refuse(self, problem: "Problem", method: str = "", clusters: bool = False) -> None:
         self.first.refuse(problem, method, clusters)
         self.second.refuse(problem, method, clusters)
 
 
-STORAGES: list[type[Storage]] = [Dense, Sparse]  # the last has the first say
+# `as_storage` tries these from last to first. `Dense` takes whatever the others decline.
+STORAGES: list[type[Storage]] = [Dense, Sparse]
 
 
-def as_storage(value: Any, name: str) -> Storage:
+def as_storage(value: object, name: str) -> Storage:
+    """Wrap the matrix that the user gave as the argument `name` in the storage that suits it."""
     if isinstance(value, Storage):
         return value
     if isinstance(value, SplitMatrix):
@@ -336,7 +386,8 @@ def as_storage(value: Any, name: str) -> Storage:
         joined = Joined(reduce(Joined, others), last, value.order)
         joined.values = value
         return joined
-    return next(filter(None, (kind.open(value, name) for kind in reversed(STORAGES))))
+    attempts = (storage_type.open(value, name) for storage_type in reversed(STORAGES))
+    return next(storage for storage in attempts if storage is not None)
 
 
 def require_same_rows(first: Storage, second: Storage) -> None:
@@ -348,14 +399,16 @@ def require_same_rows(first: Storage, second: Storage) -> None:
 
 
 def by_columns(values: Array) -> bool:
+    """Tell whether a column's values lie closer together in memory than a row's."""
     return abs(values.strides[0]) < abs(values.strides[1])
 
 
 def _kernel_arrays(x: sp.csc_array | sp.csr_array) -> tuple[Array, Array, Array]:
+    """Return a sparse matrix's values, indices and pointers, in the types that the kernels take."""
     return x.data, np.ascontiguousarray(x.indices, np.intc), x.indptr.astype(np.int64)
 
 
-def _strip_rows(rows: Indices, width: int) -> list[Indices]:
+def _split_into_strips(rows: Indices, width: int) -> list[Indices]:
     """Split `rows` into strips whose `width` columns stay in the cache."""
     height = max(256, (1 << 17) // max(width, 1))
     return np.split(rows, range(height, len(rows), height))

@@ -1,4 +1,4 @@
-"""Sums over the rows that can be taken a band at a time."""
+"""Sums over the rows of x that can be accumulated a few rows at a time."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -12,24 +12,26 @@ if TYPE_CHECKING:
 
 
 def random_probes(weights: Floats, seed: int = 0) -> Floats:
-    """Two random vectors, whose products with a standardised column have unit variance."""
-    return (np.random.default_rng(seed).uniform(-1, 1, (2, len(weights))) * np.sqrt(3 * weights)).T
+    """Draw two random vectors, whose products with a standardised column have unit variance."""
+    rng = np.random.default_rng(seed)
+    return (rng.uniform(-1, 1, (2, len(weights))) * np.sqrt(3 * weights)).T
 
 
 def factor_of_strips(
     strips: Iterable[Array], weights: Floats, scaling: "Scaling", columns: Indices
 ) -> Floats:
-    """R, where sqrt(W) [1, Z[:, columns]] = Q R, from those columns on consecutive rows."""
-    factor = np.zeros((len(columns) + 1,) * 2)
+    """Compute R in sqrt(W) [1, Z[:, columns]] = Q R, from consecutive strips of x[:, columns]."""
+    size = len(columns) + 1
+    factor = np.zeros((size, size))
     start = 0
     for strip in strips:
         standardised = (strip - scaling.centre[columns]) / scaling.scale[columns]
-        roots = np.sqrt(weights[start : start + len(strip), None])
-        factor = stacked_factor(factor, np.hstack([roots, roots * standardised]))
+        root_weights = np.sqrt(weights[start : start + len(strip), None])
+        factor = stacked_factor(factor, np.hstack([root_weights, root_weights * standardised]))
         start += len(strip)
     return factor
 
 
 def stacked_factor(first: Floats, second: Floats) -> Floats:
-    """The triangular factor of the rows of both."""
+    """Compute R in the QR decomposition of `first` stacked on `second`."""
     return np.asarray(np.linalg.qr(np.vstack([first, second]), mode="r"))

@@ -1,4 +1,4 @@
-"""The sizes and costs at which the work on one x changes its method."""
+"""The sizes and costs at which the computations on one x switch from one method to another."""
 
 from dataclasses import dataclass
 
@@ -7,9 +7,9 @@ from glmalo_cy.support import costs
 
 @dataclass(frozen=True, slots=True)
 class Thresholds:
-    """A storage carries them, so one opened with others takes other methods on the same values.
+    """A storage's copy of the limits in `costs`, so that a test can choose a method.
 
-    Each field is explained in `costs`, under its name in capitals.
+    `glmalo_cy.support.costs` explains each field, under its name in capitals.
     """
 
     most_gram_columns: int
@@ -37,5 +37,5 @@ class Thresholds:
 
     @classmethod
     def usual(cls) -> "Thresholds":
-        """Read the cost model as it now stands, since a benchmark may be varying it."""
+        """Read the present values from `costs`, since a benchmark may be varying them."""
         return cls(*(getattr(costs, name.upper()) for name in cls.__dataclass_fields__))

@@ -1,1 +1,1 @@
-"""From an objective to its solutions along a path of lambda."""
+"""The path: an objective's solutions along a descending grid of lambda. Start at `walk`."""

@@ -1,7 +1,11 @@
-"""How far along its path a concave penalty leaves the objective locally convex.
+"""Find how far along its path an objective with a concave penalty is locally convex.
 
-It is so at a point if the loss and the ridge term there outweigh the penalty's greatest bend, on
-all the coefficients that have been nonzero up to the next point (Breheny and Huang, 2011).
+The objective is locally convex at a point if
+
+    H + diag(ridge term's curvature - penalty's greatest concavity)
+
+is positive definite, where H is the loss's Hessian. The test covers all the coefficients that have
+been nonzero up to the next point. See Breheny and Huang (2011).
 """
 
 from bisect import bisect_left
@@ -12,52 +16,64 @@ from glmalo_cy.support.cholesky import Cholesky
 
 from .._model.objective import Objective
 from .._support import Floats
-from .solver import ScaledPath
+from .scaled import ScaledPath
 
-_ROUNDING = 1e-9  # of the largest curvature; collinear unpenalised columns are still convex
+# This share of the largest curvature is added to the diagonal, so that collinear unpenalised
+# columns still count as convex.
+_ROUNDING = 1e-9
 
 
 def convex_points(objective: Objective, path: ScaledPath, lambdas: Floats) -> int:
-    """The number of leading points at which it is. Once lost, convexity is taken to stay lost."""
+    """Count the leading points at which the objective is locally convex.
+
+    The search is by bisection, so it assumes that convexity does not return once it is lost.
+    """
     if objective.penalty.is_convex or not path.support.size:
         return len(lambdas)
 
-    def is_lost(point: int) -> bool:
+    def is_not_convex(point: int) -> bool:
         return not _is_convex(objective, path, point, lambdas[point])
 
-    known = 0
-    reach = 1
-    while not is_lost(reach - 1):  # the early points are the cheap ones
-        if reach == len(lambdas):
-            return reach
-        known = reach
-        reach = min(4 * reach, len(lambdas))
-    return bisect_left(range(reach - 1), True, known, key=is_lost)
+    # The bracket grows from the start, because the early points have the smallest Hessians.
+    known_convex = 0
+    count = 1
+    while not is_not_convex(count - 1):
+        if count == len(lambdas):
+            return count
+        known_convex = count
+        count = min(4 * count, len(lambdas))
+    return bisect_left(range(count - 1), True, lo=known_convex, key=is_not_convex)
 
 
 def _is_convex(objective: Objective, path: ScaledPath, point: int, lambda_: float) -> bool:
+    """Test one point. A Hessian that is too large to factorise counts as not convex."""
     loss = objective.loss
     penalty = objective.penalty
-    theta = np.roll(path.theta[..., point], 1, 0)
-    moving = np.roll(path.theta[..., : point + 2].any(axis=2), 1, axis=0)
-    moving[0] = loss.fits_intercept
-    used = np.append(0, 1 + np.flatnonzero(moving[1:].any(axis=1)))
-    if len(used) * loss.hessian_rows > objective.x.thresholds.most_factorised:
+    # Rolling puts the intercept first.
+    theta = np.roll(path.theta[..., point], 1, axis=0)
+    was_active = np.roll(path.theta[..., : point + 2].any(axis=2), 1, axis=0)
+    was_active[0] = loss.fits_intercept
+    rows = np.append(0, 1 + np.flatnonzero(was_active[1:].any(axis=1)))
+    if len(rows) * loss.hessian_rows > objective.x.thresholds.most_factorised:
         return False
-    columns = np.append(objective.design.p, path.support)[used]
-    moving = moving[used]
+    columns = np.append(objective.design.p, path.support)[rows]
+    was_active = was_active[rows]
+
     terms = penalty.terms.take(columns)
-    kinks = np.count_nonzero([terms["l1"], terms["group_l1"]], axis=0)
-    ridge = np.nan_to_num(lambda_, posinf=0) * terms["l2"]
-    ridge -= kinks * penalty.shape.bend * terms["unit"] ** 2
-    # Outputs that are not coupled share their curvature.
-    members = np.flatnonzero(moving if loss.family.couples_outputs else moving.any(axis=1))
-    owners = members // loss.hessian_rows
-    (whole,) = objective.source.hessians(
-        objective, columns, theta[used, :, None], [np.arange(len(used))]
+    concave_terms = np.count_nonzero([terms["l1"], terms["group_l1"]], axis=0)
+    penalty_curvature = np.nan_to_num(lambda_, posinf=0) * terms["l2"]
+    penalty_curvature -= concave_terms * penalty.shape.bend * terms["unit"] ** 2
+
+    # Outputs that are not coupled share their rows of the Hessian.
+    tested = np.flatnonzero(was_active if loss.family.couples_outputs else was_active.any(axis=1))
+    column_of = tested // loss.hessian_rows
+    (loss_hessian,) = objective.source.hessians(
+        objective, columns, theta[rows, :, None], [np.arange(len(rows))]
     )
-    hessian = np.asfortranarray(whole[np.ix_(members, members)] + np.diag(ridge[owners]))
-    if loss.family.couples_outputs and loss.family.grouped:  # a norm keeps its classes centred
-        hessian += (owners[:, None] == owners) * abs(ridge[owners])
+    diagonal = penalty_curvature[column_of]
+    hessian = np.asfortranarray(loss_hessian[np.ix_(tested, tested)] + np.diag(diagonal))
+    if loss.family.couples_outputs and loss.family.grouped:
+        # A norm keeps a column's classes centred, so a move of them all together is ruled out.
+        hessian += (column_of[:, None] == column_of) * abs(diagonal)
     hessian[np.diag_indices_from(hessian)] += _ROUNDING * hessian.diagonal().max(initial=0)
-    return not members.size or Cholesky(objective.runtime).grow(hessian)
+    return not tested.size or Cholesky(objective.runtime).grow(hessian)

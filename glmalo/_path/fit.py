@@ -1,4 +1,4 @@
-"""The path that a user gets: with warnings of any trouble, and relaxed if that was asked for."""
+"""Fit the path that a user gets: checked for separation, relaxed if asked, and with warnings."""
 
 from dataclasses import replace
 
@@ -7,24 +7,29 @@ import numpy as np
 from .._model.objective import Objective
 from .._support import ConvergenceWarning, warn
 from .convexity import convex_points
-from .outlook import leaves_little
+from .outlook import is_near_unpenalised_fit
 from .relaxed import relax_path
-from .separation import require_null_model, separating_column, separation
+from .separation import describe_separation, require_null_model, separating_column
 from .solve import Solution
 from .walk import Goal, Walk
 
 
 def fit_path(objective: Objective) -> Solution:
+    """Fit the whole path, and warn of any trouble."""
     return finished(objective, advanced(open_walk(objective), Goal()))
 
 
 def open_walk(objective: Objective) -> Walk:
+    """Start a walk, after checking that the null model exists."""
     require_null_model(objective)
     return Walk(objective)
 
 
 def advanced(walk: Walk, goal: Goal) -> Solution:
-    """Up to the goal, without any last points that have no solution, and relaxed if asked."""
+    """Advance a walk to the goal, and return its path up to there, relaxed if that was asked for.
+
+    Points at lambda = 0 are dropped if they have no solution.
+    """
     objective = walk.objective
     solution = walk.advance_to(goal).until(goal.least_lambda)
     if solution.lambdas[-1] == 0:
@@ -35,17 +40,20 @@ def advanced(walk: Walk, goal: Goal) -> Solution:
 
 
 def finished(objective: Objective, solution: Solution) -> Solution:
-    """With what is known of it once it has ended; and warn of any trouble."""
+    """Warn of any trouble in a path that has ended, and fill in `is_final` and `convex_points`."""
     warn_if_cut_short(solution.ending, np.isfinite(solution.lambdas).sum(), objective)
     if solution.relaxed is not None:
         warn_of_refits(solution.relaxed)
-    # Under max_size, any smaller lambda stands for the last model, as it does in the folds.
-    is_final = solution.is_final or solution.ending == "max_size" or leaves_little(solution)
+    # Under max_size, any smaller lambda means the last model, as it does in the folds.
+    is_final = (
+        solution.is_final or solution.ending == "max_size" or is_near_unpenalised_fit(solution)
+    )
     solution = replace(solution, is_final=is_final)
     return with_convexity(objective, solution)
 
 
 def with_convexity(objective: Objective, solution: Solution) -> Solution:
+    """Fill in `convex_points`, if the penalty is concave."""
     if objective.penalty.is_convex or solution.convex_points is not None:
         return solution
     assert solution.scaled is not None
@@ -54,25 +62,31 @@ def with_convexity(objective: Objective, solution: Solution) -> Solution:
 
 
 def _without_separated_points(objective: Objective, solution: Solution) -> Solution:
+    """Drop the points at lambda = 0 if x separates y. If no other point is left, raise an error."""
     column = separating_column(objective, np.arange(objective.design.p), solution)
     if column is None:
         return solution
-    cause = f"{separation(objective, column)}, so lambda=0 has no solution"
-    if not (count := int(np.count_nonzero(solution.lambdas))):
+    cause = f"{describe_separation(objective, column)}, so lambda=0 has no solution"
+    penalised_points = int(np.count_nonzero(solution.lambdas))
+    if not penalised_points:
         raise ValueError(f"{cause}; use a penalty, or drop or merge such columns")
     warn(f"{cause}, and the path ends before it", ConvergenceWarning)
-    return solution.first(count, "separated")
+    return solution.first(penalised_points, "separated")
 
 
 def warn_of_refits(refits: Solution) -> None:
+    """Warn of the relaxed refits that have no solution, or that did not converge."""
     endings = refits.refit_endings
-    if separated := endings.count("separated"):
+    separated = endings.count("separated")
+    failures = len(endings) - separated - endings.count("complete")
+    if separated:
         warn(f"{separated} sets of active columns separate y, so their points stay penalised")
-    if failures := len(endings) - separated - endings.count("complete"):
+    if failures:
         warn(f"{failures} relaxed refits did not converge, and stay penalised", ConvergenceWarning)
 
 
 def warn_if_cut_short(ending: str, count: int, objective: Objective, where: str = "") -> None:
+    """Warn if a limit or failure ended a path after `count` points. `where` is a prefix."""
     options = objective.options
     p = objective.design.p
     causes = {

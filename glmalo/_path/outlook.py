@@ -1,7 +1,13 @@
-"""What a smaller lambda could still gain, as seen from one point of a path.
+"""Estimate, from one point of a path, how much a smaller lambda could still improve the fit.
 
-A path can stand still for a long way before a heavily penalised column enters, so its own last
-steps do not tell. Newton's step for the unpenalised loss does: it promises g' H^-1 g / 2.
+The fit can stay the same over a long range of lambda before a heavily penalised column enters, so
+the path's own last steps are no guide. The Newton decrement of the unpenalised loss is one. With g
+and H the loss's gradient and Hessian, one Newton step lowers the loss by about g' H^-1 g / 2, so
+
+    gain = g' H^-1 g / dispersion,
+
+where the dispersion is the mean deviance at the point. The gain is thus the share of the remaining
+deviance that the unpenalised fit would explain.
 """
 
 from functools import cached_property
@@ -13,102 +19,114 @@ from .._model.source import Slope
 from .._support import Floats, Mask
 from .solve import Solution
 
-_RIDGE = 1e-11  # of the Hessian's diagonal, since its columns may be dependent
-_LITTLE = 0.01  # of the noise
-_TRIVIAL_WORK = 3e7  # multiply-adds
-_MOST_WORK_SHARE = 0.25  # of the path's; products of matrices do it several times as fast
+_RIDGE = 1e-11  # This share of its largest diagonal is added to a Hessian, which may be singular.
+_NEGLIGIBLE_GAIN = 0.01
+# The Hessian is formed if it costs no more than so many multiply-adds, or than this share of the
+# path's multiply-adds. Products of matrices do them several times as fast as the path does.
+_TRIVIAL_WORK = 3e7
+_MOST_WORK_SHARE = 0.25
 
 
 class Outlook:
-    """Gains are shares of the noise: twice the fall in the loss, over the dispersion."""
+    """The gain that is left at one point of a path, and tests of whether it is more than noise."""
 
     def __init__(self, solution: Solution, point: int) -> None:
         assert solution.scaled is not None
         scaled = solution.scaled.unrotated or solution.scaled
+        path = scaled.path
         self.objective = scaled.objective
         self._passes = solution.passes
         self._point = point
-        self._solver = scaled.point_solver
+        self._point_solver = scaled.point_solver
         loss = self.objective.loss
-        penalty = self.objective.penalty
-        usable = np.sort(penalty.columns[1:])
-        self._columns = np.append(self.objective.design.p, usable)
+        usable = np.sort(self.objective.penalty.columns[1:])
+        self._columns = np.append(self.objective.design.p, usable)  # The intercept comes first.
         self._theta = np.zeros((len(self._columns), loss.outputs, 1))
-        self._theta[0, :, 0] = scaled.path.theta[-1, :, point]
-        is_usable = np.isin(scaled.path.support, usable)
-        rows = 1 + usable.searchsorted(scaled.path.support[is_usable])
-        self._theta[rows, :, 0] = scaled.path.theta[:-1, :, point][is_usable]
-        self._loss = max(float(scaled.path.losses[point]), 1e-300)
+        self._theta[0, :, 0] = path.theta[-1, :, point]
+        is_usable = np.isin(path.support, usable)
+        rows = 1 + usable.searchsorted(path.support[is_usable])
+        self._theta[rows, :, 0] = path.theta[:-1, :, point][is_usable]
+        self._loss = max(float(path.losses[point]), 1e-300)
         self._is_wide = len(self._columns) >= loss.nobs
 
     @cached_property
     def rows(self) -> float:
-        """Their effective number, under uneven weights."""
+        """The effective number of rows, which uneven weights reduce."""
         return 1 / self.objective.loss.squared_weight
 
     @cached_property
     def gain(self) -> float | None:
-        """Of the unpenalised fit; None if x is wide, or the Hessian would cost too much."""
-        if not self._takes_hessian:
+        """The gain of the unpenalised fit, or None if x is wide or the Hessian costs too much."""
+        if not self._uses_hessian:
             return None
-        assert self._slope.hessian is not None
         hessian = self._slope.hessian
-        free = self._is_free.reshape(len(hessian), -1).T
+        assert hessian is not None
+        # Outputs that are not coupled share the Hessian, and each has a row of these two arrays.
+        is_free = self._is_free.reshape(len(hessian), -1).T
         gradients = self._gradient.reshape(len(hessian), -1).T
-        if (free == free[0]).all():
-            return _decrement(hessian, gradients.T, free[0]) / self._dispersion
-        pairs = zip(gradients, free, strict=True)
-        return sum(_decrement(hessian, *pair) for pair in pairs) / self._dispersion
+        if (is_free == is_free[0]).all():
+            return _newton_decrement(hessian, gradients.T, is_free[0]) / self._dispersion
+        decrements = (
+            _newton_decrement(hessian, gradient, free)
+            for gradient, free in zip(gradients, is_free, strict=True)
+        )
+        return sum(decrements) / self._dispersion
 
     @property
     def is_final(self) -> bool:
         """Whether this point, and so each later one, is as good as the unpenalised fit."""
-        return self.gain is not None and self.gain <= _LITTLE
+        return self.gain is not None and self.gain <= _NEGLIGIBLE_GAIN
 
     @property
     def room(self) -> float:
-        """That gain; or, if it is not known, what the columns yet to enter would take of noise."""
+        """The gain, or if that is unknown, what the inactive columns would explain by chance."""
         if self.gain is not None:
             return min(self.gain, 1)
-        waiting = np.count_nonzero(~self._theta[1:].any(axis=(1, 2)))
-        return 1 if self._is_wide else min(waiting / self.rows, 1)
+        if self._is_wide:
+            return 1
+        inactive = np.count_nonzero(~self._theta[1:].any(axis=(1, 2)))
+        return min(inactive / self.rows, 1)
 
     @property
     def exceeds_noise(self) -> bool:
-        """Whether that gain is clearly more than fitting noise would bring, by an F test."""
+        """Whether the gain is clearly more than fitting noise would bring, by an F test."""
         if self.gain is None:
             return False
-        size = len(self._columns)
-        spare = max(self.rows - size, 1)
-        # Below twice the noise's own share, fitting costs more than it brings (Akaike's rule).
-        chance = size * max(2, 1 + 4 * np.sqrt(2 / size + 2 / spare)) + 10
-        return self.gain * spare > chance * max(1 - self.gain, 0)
+        model_df = len(self._columns)
+        residual_df = max(self.rows - model_df, 1)
+        # Below F = 2, fitting the columns makes predictions worse (Akaike's rule).
+        least_f = max(2, 1 + 4 * np.sqrt(2 / model_df + 2 / residual_df))
+        threshold = model_df * least_f + 10
+        return self.gain * residual_df > threshold * max(1 - self.gain, 0)
 
     @property
     def has_strong_block(self) -> bool:
-        """Whether some column or group alone could gain clearly more than the best of noise."""
+        """Whether one column or group could gain clearly more than the best block of noise."""
+        outputs = self.objective.loss.outputs
         blocks = self.objective.penalty.terms["block"][self._columns[1:]]
         codes = np.unique(blocks, return_inverse=True)[1]
-        squares = np.bincount(codes, np.square(self._gradient[1:] * self._is_free[1:]).sum(axis=1))
-        sizes = np.bincount(codes) * self.objective.loss.outputs
-        noise = self._dispersion / self.objective.loss.outputs
-        statistics = self.rows * squares / (self._slope.curvature * noise)
-        # A chi-square exceeds this with a chance of at most exp(-t) (Laurent and Massart, 2000).
-        t = np.log(100 * len(sizes))
-        return bool((statistics > sizes + 2 * np.sqrt(sizes * t) + 2 * t).any())
+        by_column = np.square(self._gradient[1:] * self._is_free[1:]).sum(axis=1)
+        squared_gradients = np.bincount(codes, by_column)
+        df = np.bincount(codes) * outputs
+        noise_variance = self._dispersion / outputs
+        statistics = self.rows * squared_gradients / (self._slope.curvature * noise_variance)
+        # A chi-square exceeds this with probability at most exp(-t): Laurent and Massart (2000).
+        t = np.log(100 * len(df))
+        return bool((statistics > df + 2 * np.sqrt(df * t) + 2 * t).any())
 
     @property
     def _dispersion(self) -> float:
-        """Cox's deviance does not near 0, so its curvature stands in."""
+        """The mean deviance. Cox's does not approach 0, so the mean curvature caps it."""
         is_cox = self.objective.loss.family.couples_rows
         return min(2 * self._loss, self._slope.curvature) if is_cox else 2 * self._loss
 
     @cached_property
-    def _takes_hessian(self) -> bool:
+    def _uses_hessian(self) -> bool:
+        """Whether the Hessian on all usable columns is cheap enough to form and factorise."""
         x = self.objective.x
         loss = self.objective.loss
-        size = len(self._columns)
-        order = size * loss.hessian_rows
+        columns = len(self._columns)
+        order = columns * loss.hessian_rows
         if self._is_wide or order > x.thresholds.most_factorised:
             return False
         work = order**3 / 3
@@ -116,20 +134,25 @@ class Outlook:
             work += (x.stored / x.shape[0] * loss.hessian_rows) ** 2 * x.shape[0] / 2
             path_work = self._passes * x.stored * loss.outputs
         else:
-            path_work = self._passes * size**2 + x.stored * size // 2
+            path_work = self._passes * columns**2 + x.stored * columns // 2
         return work <= max(_TRIVIAL_WORK, _MOST_WORK_SHARE * path_work)
 
     @cached_property
     def _slope(self) -> Slope:
+        """The loss's derivatives, from the point solver, from x, or from the Gram matrix."""
         objective = self.objective
-        curved = self._columns if self._takes_hessian else None
-        if self._solver is not None and (known := self._solver.slope(self._point, curved)):
-            return known
+        if self._point_solver is not None:
+            hessian_columns = self._columns if self._uses_hessian else None
+            known = self._point_solver.slope(self._point, hessian_columns)
+            if known is not None:
+                return known
         if objective.moments is None:
-            kept = np.logical_or(self._takes_hessian, self._theta.any(axis=(1, 2)))
-            kept[0] = True
-            point = self._columns[kept], self._theta[kept]
-            return objective.source.slope(objective, *point, self._takes_hessian)
+            # Without a Hessian, only the intercept and the active columns are needed.
+            needed = np.logical_or(self._uses_hessian, self._theta.any(axis=(1, 2)))
+            needed[0] = True
+            return objective.source.slope(
+                objective, self._columns[needed], self._theta[needed], self._uses_hessian
+            )
         hessian = objective.moments.on(self._columns)
         products = objective.moments.products[(self._columns + 1) % (objective.design.p + 1)]
         gradient = np.zeros((objective.design.p + 1, objective.loss.outputs))
@@ -142,47 +165,54 @@ class Outlook:
 
     @cached_property
     def _is_free(self) -> Mask:
-        """The coefficients that no limit holds against their gradient."""
+        """The coefficients that no limit keeps from moving downhill."""
         lower, upper = self.objective.penalty.bounds(self._columns)
         theta = self._theta[..., 0]
         return np.where(self._gradient > 0, theta > lower, theta < upper)
 
 
-def leaves_little(solution: Solution) -> bool:
-    """Whether the last point is as good as the unpenalised fit, and so as any between them."""
+def is_near_unpenalised_fit(solution: Solution) -> bool:
+    """Tell whether the last point is as good as the unpenalised fit, and so as any in between."""
     lambdas = solution.lambdas
-    left = 1 - solution.dev_ratio
     if not 0 < lambdas[-1] < np.inf:
         return bool(lambdas[-1] == 0)
-    if len(lambdas) > 1 and not last_step_promises_little(lambdas, left):
-        return False
-    if len(lambdas) > 1 and _lasso_has_all_columns(solution):
-        return True
+    if len(lambdas) > 1:
+        if not last_step_promises_little(lambdas, 1 - solution.dev_ratio):
+            return False
+        if _lasso_has_all_columns(solution):  # The last step then predicts the rest of the path.
+            return True
     return Outlook(solution, len(lambdas) - 1).is_final
 
 
 def _lasso_has_all_columns(solution: Solution) -> bool:
-    """For the whole of its last step, so that this foretells the rest."""
+    """Tell whether the path is a lasso with every coefficient nonzero at its last two points."""
     assert solution.scaled is not None
     objective = solution.scaled.objective
-    values = solution.coefficients.values[..., -2:]
     if objective.options.alpha < 1 or not objective.penalty.is_convex:
         return False
+    values = solution.coefficients.values[..., -2:]
     return len(values) == len(objective.penalty.columns) - 1 and bool(values.all())
 
 
 def last_step_promises_little(lambdas: Floats, left: Floats) -> bool:
-    """Once no more columns enter, the deviance that is `left` falls in step with lambda^2."""
+    """Tell whether the path's last step, extrapolated to lambda = 0, gives a negligible gain.
+
+    `left` is the share of the deviance that is unexplained at each point. Once no more columns
+    enter, it is linear in lambda^2.
+    """
     share = (lambdas[-1] / lambdas[-2]) ** 2
-    return bool((left[-2] - left[-1]) * share <= _LITTLE * left[-1] * (1 - share))
+    return bool((left[-2] - left[-1]) * share <= _NEGLIGIBLE_GAIN * left[-1] * (1 - share))
 
 
-def _decrement(hessian: Floats, gradient: Floats, free: Mask) -> float:
-    """g' H^-1 g on the free coefficients. Where the loss is not convex, there is no bound."""
-    own = hessian[np.ix_(free, free)]
-    own[np.diag_indices_from(own)] += _RIDGE * own.diagonal().max(initial=0)
+def _newton_decrement(hessian: Floats, gradient: Floats, free: Mask) -> float:
+    """Compute g' H^-1 g on the `free` coefficients. It is infinite if H cannot be factorised."""
+    if not free.any():
+        return 0.0
+    free_hessian = hessian[np.ix_(free, free)]
+    ridge = _RIDGE * free_hessian.diagonal().max(initial=0)
+    free_hessian[np.diag_indices_from(free_hessian)] += ridge
     try:
-        step = cho_solve(cho_factor(own, overwrite_a=True), gradient[free]) if free.any() else 0
+        step = cho_solve(cho_factor(free_hessian, overwrite_a=True), gradient[free])
     except ValueError:
         return np.inf
     return float(np.sum(step * gradient[free]))

@@ -1,1 +1,1 @@
-"""All that differs between families: y, the link, the kernel, measures and the likelihood."""
+"""The families. Each defines how y is read, its loss, link and likelihood, and its measures."""

@@ -1,4 +1,12 @@
-"""The family of any object that has the methods of `families.FamilyProtocol`."""
+"""The family of any object that has the methods of `families.FamilyProtocol`.
+
+With weights w that sum to 1, the loss is
+
+    sum_i w_i deviance(y_i, eta_i) / 2,
+
+where the object supplies the unit deviance, and the loss's two derivatives in eta. See Tay,
+Narasimhan and Hastie (2023).
+"""
 
 from copy import copy
 from typing import Any
@@ -8,7 +16,7 @@ import numpy as np
 from glmalo_cy.family.base import Callback, RowwiseFamily
 from glmalo_cy.family.base import Family as Kernel
 
-from ..._support import Floats
+from ..._support import Array, Floats, RowValues
 from .base import Family, Response
 from .noise import AdditiveNoise, RelativeNoise
 
@@ -17,7 +25,10 @@ _NOISES = {"gaussian": AdditiveNoise(), "Gamma": RelativeNoise()}
 
 
 class Custom(Family):
-    """It calls the methods of its `definition`, unless a `compiled` kernel has the same loss."""
+    """A family that calls the methods of the object `definition`.
+
+    If a `compiled` kernel has the same loss, the solver uses that kernel instead.
+    """
 
     name = "a family object"
     title = "GLM"
@@ -27,11 +38,13 @@ class Custom(Family):
         self.compiled = compiled
         self.is_exact = not hasattr(definition, "working_curvature")
         self.noise = _NOISES.get(str(getattr(definition, "family", "")))
-        self.has_log_link = getattr(getattr(definition, "link", None), "name", None) == "log"
-        self.can_separate |= self.has_log_link  # The mean can near 0 without end.
+        link = getattr(definition, "link", None)
+        self.has_log_link = getattr(link, "name", None) == "log"
+        if self.has_log_link:  # The mean can approach 0 without ever reaching it.
+            self.can_separate = True
 
     def call(self, method: str, *arrays: Floats) -> Floats:
-        """Call a method of the definition on vectors. Leaving its domain is no error."""
+        """Call a method of the definition on vectors. Values outside its domain give no warning."""
         with np.errstate(all="ignore"):
             values = np.asarray(getattr(self.definition, method)(*arrays), dtype=float)
         if values.shape not in (arrays[-1].shape, ()):
@@ -40,7 +53,7 @@ class Custom(Family):
             )
         return np.full(arrays[-1].shape, values)
 
-    def read_y(self, y: Any, weights: Floats, names: Any) -> Response:
+    def read_y(self, y: RowValues, weights: Floats, names: Array | None) -> Response:
         response = super().read_y(y, weights, names)
         if hasattr(self.definition, "check"):
             self.definition.check(response.y[:, 0])
@@ -55,8 +68,8 @@ class Custom(Family):
     def kernel(self, response: Response, unit_weights: Floats) -> Kernel:
         if self.compiled is not None:
             return self.compiled(response.y, unit_weights)
-        loss = _Callbacks(self, response.y[:, 0], unit_weights)
-        return Callback(response.y, unit_weights, loss.first, loss.second)
+        callbacks = _Callbacks(self, response.y[:, 0], unit_weights)
+        return Callback(response.y, unit_weights, callbacks.loss_and_gradient, callbacks.curvature)
 
     def with_exact_curvature(self) -> Family:
         exact = copy(self)
@@ -64,16 +77,20 @@ class Custom(Family):
         return exact
 
     def start(self, response: Response, unit_weights: Floats, offset: Floats | None) -> Floats:
-        live = unit_weights > 0
-        y = response.y[live, 0]
-        weights = unit_weights[live]
-        with np.errstate(all="ignore"):
-            eta = float(getattr(self.definition, "start", lambda *_: 0)(y, weights))
-        if offset is not None:  # keep every row inside a domain that is bounded on one side
-            shifts = offset[live, 0]
-            for shift in weights @ shifts, shifts.min(), shifts.max():
-                if np.isfinite(self.call("deviance", y, eta - shift + shifts)).all():
-                    return np.array([eta - shift])
+        has_weight = unit_weights > 0
+        y = response.y[has_weight, 0]
+        weights = unit_weights[has_weight]
+        eta = 0.0
+        if hasattr(self.definition, "start"):
+            with np.errstate(all="ignore"):
+                eta = float(self.definition.start(y, weights))
+        if offset is not None:
+            # If the domain of eta is bounded on one side, subtracting the mean offset may leave
+            # some rows outside it. The least or the greatest offset then keeps them all inside.
+            offsets = offset[has_weight, 0]
+            for typical in weights @ offsets, offsets.min(), offsets.max():
+                if np.isfinite(self.call("deviance", y, eta - typical + offsets)).all():
+                    return np.array([eta - typical])
         return np.array([eta])
 
     def mean(self, eta: Floats) -> Floats:
@@ -85,7 +102,10 @@ class Custom(Family):
 
 
 class _Callbacks:
-    """Rows of weight 0 may lie outside the link's domain."""
+    """The functions that the compiled solver calls.
+
+    They skip the rows of weight 0, which may lie outside the link's domain.
+    """
 
     def __init__(self, family: Custom, y: Floats, weights: Floats) -> None:
         self.family = family
@@ -93,19 +113,24 @@ class _Callbacks:
         self.weights = weights
 
     def weighted(self, method: str, eta: Floats) -> Floats:
+        """Multiply the values of one of the definition's methods by the rows' weights."""
         values = np.zeros(len(eta))
-        live = self.weights > 0
-        if live.any():  # a strip of rows may have no weight
-            values[live] = self.weights[live] * self.family.call(method, self.y[live], eta[live])
+        used = self.weights > 0
+        if used.any():  # A strip of rows may have no weight at all.
+            values[used] = self.weights[used] * self.family.call(method, self.y[used], eta[used])
         return values
 
-    def first(self, eta: Floats) -> tuple[float, Floats]:
+    def loss_and_gradient(self, eta: Floats) -> tuple[float, Floats]:
+        """Compute the loss and its gradient in eta. Outside the domain, the loss is infinite."""
         with np.errstate(all="ignore"):
             loss = self.weighted("deviance", eta).sum() / 2
             gradient = self.weighted("gradient", eta)
-            return float(loss) if np.isfinite(loss + gradient.sum()) else np.inf, gradient
+            if not np.isfinite(loss + gradient.sum()):
+                return np.inf, gradient
+        return float(loss), gradient
 
-    def second(self, eta: Floats) -> Floats:
+    def curvature(self, eta: Floats) -> Floats:
+        """Compute each row's weighted curvature, raised to 0 where it is negative."""
         method = "curvature" if self.family.is_exact else "working_curvature"
         curvature = self.weighted(method, eta)
         if not np.isfinite(curvature).all():

@@ -1,9 +1,8 @@
-"""What follows from the distribution that a family object names, whatever its link.
+"""The likelihood, checks and stopping rule of each distribution that a family object can name.
 
-As in R, the name is the object's attribute `family`, so a user's own object may have one too.
+None of these depends on the link. As in R, the name is the object's attribute `family`, so a user's
+own object may have one too.
 """
-
-from typing import Any
 
 import numpy as np
 from scipy.special import gammaln, xlogy
@@ -13,15 +12,18 @@ from glmalo_cy.family.base import RowwiseFamily
 from ..._input.containers import as_array
 from ..._input.control import Control
 from ..._input.labels import declared_classes, encode, read_classes
-from ..._support import Floats, Indices
-from .base import GainRule, Likelihood, Response
+from ..._support import Array, Floats, Indices, RowValues
+from .base import GainRule, Response
 from .classes import ClassLikelihood
 from .custom import Custom
 from .gaussian import Gaussian, NormalLikelihood
+from .likelihood import Likelihood
 from .poisson import Poisson, PoissonLikelihood
 
 
 class GaussianGlm(Custom):
+    """A family object for the normal distribution."""
+
     def gain_rule(self, control: Control) -> GainRule:
         return Gaussian().gain_rule(control)
 
@@ -30,6 +32,8 @@ class GaussianGlm(Custom):
 
 
 class PoissonGlm(Custom):
+    """A family object for the Poisson distribution."""
+
     def gain_rule(self, control: Control) -> GainRule:
         return Poisson().gain_rule(control)
 
@@ -38,13 +42,13 @@ class PoissonGlm(Custom):
 
 
 class QuasibinomialGlm(Custom):
-    """y holds proportions, two classes, or two columns of counts."""
+    """A family object whose y holds proportions, two classes, or two columns of counts."""
 
     can_separate = True
 
-    def read_y(self, y: Any, weights: Floats, names: Any) -> Response:
+    def read_y(self, y: RowValues, weights: Floats, names: Array | None) -> Response:
         values = as_array(y, "y")
-        if values.shape[1:] == (2,):  # As in glm, successes come first.
+        if values.shape[1:] == (2,):  # As in R's glm, the successes come first.
             proportions, totals, _ = read_classes(y, weights, None)
             return Response(proportions[:, :1], totals)
         if declared_classes(y) is None and values.dtype.kind in "biuf":
@@ -55,39 +59,52 @@ class QuasibinomialGlm(Custom):
         return Response(codes[:, None].astype(float), weights, names=names)
 
     def fold_classes(self, response: Response) -> Indices:
+        """Split the rows by whether their proportion is above the mean."""
         y = response.y[:, 0]
         return (y > np.average(y, weights=response.weights)).astype(np.intp)
 
 
 class BinomialGlm(QuasibinomialGlm):
+    """A family object for the binomial distribution."""
+
     def likelihood(self) -> Likelihood:
         return ClassLikelihood("binomial")
 
 
 class GammaLikelihood(Likelihood):
+    """The Gamma distribution, where a row's shape is its precision over the dispersion."""
+
     def normaliser(self, y: Floats, rows: Floats, precisions: Floats, dispersion: Floats) -> Floats:
-        """The dispersion is one number for the whole path."""
+        """Compute -2 log-likelihood of a perfect fit, at one dispersion for the whole path."""
         shapes = precisions / dispersion.item()
         return 2 * rows @ (gammaln(shapes) + shapes - shapes * np.log(shapes) + np.log(y))
 
 
 class GammaGlm(Custom):
+    """A family object for the Gamma distribution."""
+
     def likelihood(self) -> Likelihood:
         return GammaLikelihood()
 
 
 class InverseGaussianLikelihood(Likelihood):
+    """The inverse Gaussian distribution, for which the saddlepoint approximation is exact."""
+
     def normaliser(self, y: Floats, rows: Floats, precisions: Floats, dispersion: Floats) -> Floats:
-        """The saddlepoint approximation is exact, with its term log V(y) = 3 log y."""
+        """Add the term in the variance function, log V(y) = 3 log y."""
         return super().normaliser(y, rows, precisions, dispersion) + 3 * rows @ np.log(y)
 
 
 class InverseGaussianGlm(Custom):
+    """A family object for the inverse Gaussian distribution."""
+
     def likelihood(self) -> Likelihood:
         return InverseGaussianLikelihood()
 
 
 class NegativeBinomialLikelihood(Likelihood):
+    """The negative binomial distribution, whose variance is mean + mean^2 / theta."""
+
     name = "negative.binomial"
 
     def __init__(self, theta: float) -> None:
@@ -99,12 +116,14 @@ class NegativeBinomialLikelihood(Likelihood):
     def saturated_loss(self, response: Response, given_weights: Floats) -> float:
         y = response.y[:, 0]
         theta = self.theta
-        ways = gammaln(y + theta) - gammaln(theta) - gammaln(y + 1)
-        chances = xlogy(y, y / (y + theta)) - theta * np.log1p(y / theta)
-        return float(-2 * response.weights @ (ways + chances))
+        log_coefficients = gammaln(y + theta) - gammaln(theta) - gammaln(y + 1)
+        log_powers = xlogy(y, y / (y + theta)) - theta * np.log1p(y / theta)
+        return float(-2 * response.weights @ (log_coefficients + log_powers))
 
 
 class NegativeBinomialGlm(Custom):
+    """A family object for the negative binomial distribution, with a known theta."""
+
     def likelihood(self) -> Likelihood:
         return NegativeBinomialLikelihood(self.definition.parameters["theta"])
 
@@ -121,6 +140,7 @@ _DISTRIBUTIONS: dict[str, type[Custom]] = {
 
 
 def family_of(definition: object, compiled: type[RowwiseFamily] | None = None) -> Custom:
-    """The family of an object that has the protocol's methods."""
+    """Wrap an object that has the methods of `FamilyProtocol` in its distribution's `Family`."""
     name = str(getattr(definition, "family", ""))
-    return _DISTRIBUTIONS.get(name, Custom)(definition, compiled)
+    family_type = _DISTRIBUTIONS.get(name, Custom)
+    return family_type(definition, compiled)

@@ -1,7 +1,6 @@
-"""The families, by the names that `family` takes."""
+"""Find the `Family` that the argument `family` names or describes."""
 
 from collections.abc import Callable
-from typing import Any
 
 from ..._input.options import Options
 from .base import Family, FamilyObject
@@ -23,7 +22,8 @@ FAMILIES: dict[str, Callable[[Options], Family]] = {
 }
 
 
-def find_family(family: Any, options: Options | None = None) -> Family:
+def find_family(family: object, options: Options | None = None) -> Family:
+    """Check a name, a family object, or a function that makes one, and return its `Family`."""
     if isinstance(family, str):
         if family not in FAMILIES:
             raise ValueError(
@@ -31,14 +31,17 @@ def find_family(family: Any, options: Options | None = None) -> Family:
                 "glmalo.families has the others, such as Gamma() and tweedie()"
             )
         return FAMILIES[family](options or Options())
-    if is_maker(family) and not isinstance(family, type):
-        family = family()  # R takes `poisson` for `poisson()`.
+    if callable(family) and is_maker(family) and not isinstance(family, type):
+        family = family()  # As in R, `poisson` means `poisson()`.
     if isinstance(family, FamilyObject):
         return family._as_family()
-    if isinstance(family, type) or not all(callable(getattr(family, m, None)) for m in PROTOCOL):
+    if isinstance(family, type) or not _has_protocol_methods(family):
         raise TypeError(
             f"family must be one of {', '.join(map(repr, FAMILIES))}, one of glmalo.families, "
-            "or an object with the "
-            f"methods {', '.join(PROTOCOL)}; not {family!r}"
+            f"or an object with the methods {', '.join(PROTOCOL)}; not {family!r}"
         )
     return family_of(family)
+
+
+def _has_protocol_methods(family: object) -> bool:
+    return all(callable(getattr(family, method, None)) for method in PROTOCOL)
