@@ -1,1 +1,1 @@
-"""What a paper reports of one model: its effects, and how well it predicts new rows."""
+"""What a paper reports about one model: its effects, and how well it predicts new rows."""

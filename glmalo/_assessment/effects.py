@@ -1,14 +1,15 @@
-"""Coefficients as effects against reference levels.
+"""Coefficients as effects against reference levels, which are R's treatment contrasts.
 
-A fit gives every level of a factor a column. Here the reference's coefficient moves to the term
-that lacks the factor, and each other level keeps its difference from it. The linear predictor is
-the same, in the coding of R's treatment contrasts.
+A fit gives every level of a factor a coefficient b_l. For a reference level r, each level's effect
+is b_l - b_r, and b_r moves to the term that lacks the factor: to the intercept, or from an
+interaction to a lower term. The linear predictor stays the same.
 """
 
 import difflib
+import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,210 +18,280 @@ from .._input.preprocessor import Preprocessor
 from .._model.single import SingleModel
 from .._support import Array, Floats
 
-ALL_ROWS = ""  # their name among the tallies
-_BOTH = ("FALSE", "TRUE")
+_ALL_ROWS = ""  # the key in a tally of the total over all rows
+_LOGICAL_LEVELS = ("FALSE", "TRUE")
+_MOST_LISTED_LEVELS = 10  # in an error message
 
 
 class Axis(NamedTuple):
-    """One variable of a term."""
+    """One variable of a term, which is one axis of the array of the term's coefficients."""
 
     label: str
-    suffixes: tuple[str, ...]  # that its columns add to its name
+    suffixes: tuple[str, ...]  # what each column or level adds to the label, to make its name
     is_factor: bool
-    absent: tuple[str, ...] = ()  # levels without rows
-    is_steps: bool = False  # Its levels are bands, and its columns the steps between them.
+    absent: tuple[str, ...] = ()  # the levels that no training row had
+    is_steps: bool = False  # whether the levels are bands, with a column for each step between two
 
 
-Term = tuple[Axis, ...]
-Tallies = Mapping[str, Mapping[str, float]]  # such as "count", by the name of a level's column
+Term = tuple[Axis, ...]  # The intercept is the term without variables.
+# Sums over the training rows, by their kind (such as "count") and then by the name of a level
+Tallies = Mapping[str, Mapping[str, float]]
 
 
 class Request(NamedTuple):
     """The arguments of `effect_frame`."""
 
-    reference: Any
-    reference_class: Any
+    reference: object
+    reference_class: object
     exponentiate: bool
     zeros: bool
+
+
+class _TermEffects(NamedTuple):
+    """A term, and its effects with an axis for each variable and a last axis for the outputs."""
+
+    term: Term
+    values: Floats
+
+
+class _EffectRow(NamedTuple):
+    """One row of the table of effects."""
+
+    output: int
+    term: Term
+    cell: tuple[int, ...]  # the position on each axis of the term
+    estimate: float
+
+    @property
+    def name(self) -> str:
+        parts = (
+            axis.label + axis.suffixes[k] for axis, k in zip(self.term, self.cell, strict=True)
+        )
+        return ":".join(parts) or "(Intercept)"
+
+    @property
+    def variable(self) -> str:
+        return ":".join(axis.label for axis in self.term) or "(Intercept)"
+
+    @property
+    def level(self) -> str | None:
+        """The level, if the term is the main effect of a factor."""
+        is_lone_factor = len(self.term) == 1 and self.term[0].is_factor
+        return self.term[0].suffixes[self.cell[0]] if is_lone_factor else None
 
 
 def effect_table(
     model: SingleModel, terms: Sequence[Term], tallies: Tallies, request: Request
 ) -> dict[str, Array]:
+    """Compute the columns of `effect_frame`. Classes are compared with a reference class."""
     predictor = model.predictor
     family = predictor.family
     values = np.vstack([model.coefficients, predictor.path.intercept.T])
     outputs = predictor.classes if family.has_output_axis else None
     if family.has_classes and outputs is not None:
-        base = _class_position(outputs, request.reference_class)
+        base = _reference_class_position(outputs, request.reference_class)
         values = np.delete(values - values[:, [base]], base, axis=1)
         outputs = np.delete(outputs, base)
     elif request.reference_class is not None:
         raise ValueError('reference_class applies only to family="multinomial"')
     references = reference_levels(terms, request.reference)
-    effects = _against_references(terms, values[:-1], values[-1], references)
-    effects = effects if family.has_intercept else effects[1:]  # The baseline has that level.
-    tallies = {key: _by_band(terms, sums) for key, sums in tallies.items()}
-    columns = _columns(effects, references, tallies, outputs, request.zeros)
+    effects = _treatment_effects(terms, values[:-1], values[-1], references)
+    if not family.has_intercept:  # A Cox model's baseline hazard absorbs the intercept.
+        effects = effects[1:]
+    tallies = {key: _sums_by_band(terms, sums) for key, sums in tallies.items()}
+    columns = _table_columns(effects, references, tallies, outputs, request.zeros)
     if request.exponentiate:
         with np.errstate(over="ignore"):
             columns["estimate"] = np.exp(columns["estimate"])
     return columns
 
 
-def _by_band(terms: Sequence[Term], sums: Mapping[str, float]) -> Mapping[str, float]:
-    """A step's sum is over its own band and all those above."""
-    found = dict(sums)
-    for axis in (term[0] for term in terms if len(term) == 1 and term[0].is_steps):
-        names = [axis.label + band for band in axis.suffixes]
-        above = np.array([sums[ALL_ROWS], *(sums[name] for name in names[1:]), 0])
-        found |= zip(names, (above[:-1] - above[1:]).tolist(), strict=True)
-    return found
+def _sums_by_band(terms: Sequence[Term], sums: Mapping[str, float]) -> Mapping[str, float]:
+    """Turn the sum for each step, which covers its band and all higher bands, into a band's sum."""
+    result = dict(sums)
+    for term in terms:
+        if len(term) == 1 and term[0].is_steps:
+            names = [term[0].label + band for band in term[0].suffixes]
+            at_or_above = np.array([sums[_ALL_ROWS], *(sums[name] for name in names[1:]), 0])
+            within_band = at_or_above[:-1] - at_or_above[1:]
+            result.update(zip(names, within_band.tolist(), strict=True))
+    return result
 
 
-def _class_position(classes: Array, given: Any) -> int:
+def _reference_class_position(classes: Array, given: object) -> int:
+    """Find the user's reference class. The default is the first class."""
+    if given is None:
+        return 0
     names = classes.tolist()
-    if given is not None and given not in names:
+    if given not in names:
         raise ValueError(f"reference_class must be one of {names}, not {given!r}")
-    return 0 if given is None else names.index(given)
+    return names.index(given)
 
 
 def model_terms(preprocessor: Preprocessor) -> list[Term]:
+    """Describe the terms of a fit, in the order of their columns."""
     coding = preprocessor.with_names()
+
+    def axis(label: str, suffixes: tuple[str, ...]) -> Axis:
+        if label in coding.bands:
+            return Axis(label, coding.bands[label], is_factor=True, is_steps=True)
+        return Axis(label, suffixes, label in coding.levels, coding.absent.get(label, ()))
+
     return [
-        tuple(
-            Axis(label, coding.bands[label], True, is_steps=True)
-            if label in coding.bands
-            else Axis(label, suffixes, label in coding.levels, coding.absent.get(label, ()))
-            for label, suffixes in term
-        )
-        for term in coding.term_variables
+        tuple(axis(label, suffixes) for label, suffixes in variables)
+        for variables in coding.term_variables
     ]
 
 
 def model_tallies(model: SingleModel) -> Tallies:
-    coding = model.predictor.preprocessor
-    if model.summary is None or not model.summary.counts.size:
+    """Give each level's count of training rows, and its exposure, as far as the fit kept them."""
+    summary = model.summary
+    if summary is None or not summary.counts.size:
         return {}
-    names = [(coding.names or ())[column] for column in coding.level_columns]
-    names.append(ALL_ROWS)
-    sums = {"count": model.summary.counts, "exposure": model.summary.exposures}
-    return {k: dict(zip(names, v.tolist(), strict=True)) for k, v in sums.items() if v is not None}
+    coding = model.predictor.preprocessor
+    column_names = coding.names or ()
+    names = [*(column_names[column] for column in coding.level_columns), _ALL_ROWS]
+    tallies = {"count": dict(zip(names, summary.counts.tolist(), strict=True))}
+    if summary.exposures is not None:
+        tallies["exposure"] = dict(zip(names, summary.exposures.tolist(), strict=True))
+    return tallies
 
 
-def reference_levels(terms: Sequence[Term], given: Any) -> dict[str, str]:
-    """By default, each factor's first level that has rows."""
+def reference_levels(terms: Sequence[Term], given: object) -> dict[str, str]:
+    """Choose each factor's reference: the `given` level, or else the first level that has rows."""
+    if given is None:
+        given = {}
+    if not isinstance(given, Mapping):
+        raise TypeError(f"reference must be a dict of columns and levels, not {given!r}")
     factors = {axis.label: axis for term in terms for axis in term if axis.is_factor}
-    levels = {
+    levels_of = {
         label: [level for level in axis.suffixes if level not in axis.absent]
         for label, axis in factors.items()
     }
-    if not isinstance(given := {} if given is None else given, Mapping):
-        raise TypeError(f"reference must be a dict of columns and levels, not {given!r}")
-    references = {label: own[0] for label, own in levels.items()}
+    references = {label: levels[0] for label, levels in levels_of.items()}
     for key, value in given.items():
-        of_column = re.compile(rf"(C|factor|cut|steps)\({re.escape(str(key))}[,)]")
-        label = str(key) if str(key) in levels else next(filter(of_column.match, levels), None)
-        if label is None:
-            close = difflib.get_close_matches(str(key), levels, 1)
-            hint = f"; did you mean {close[0]!r}?" if close else ""
-            raise ValueError(f"reference names {key!r}, which is no factor of the fit{hint}")
-        if as_label(value) not in levels[label]:
+        label = _find_factor(key, list(factors))
+        levels = levels_of[label]
+        if as_label(value) not in levels:
+            examples = "such as " if len(levels) > _MOST_LISTED_LEVELS else ""
             raise ValueError(
                 f"reference gives {key!r} the level {value!r}, which no training row had; its "
-                f"levels are {'such as ' * (len(levels[label]) > 10)}{levels[label][:10]}"
+                f"levels are {examples}{levels[:_MOST_LISTED_LEVELS]}"
             )
         references[label] = as_label(value)
     return references
 
 
-def _against_references(
-    terms: Sequence[Term], coefficients: Floats, intercept: Floats, references: Mapping[str, str]
-) -> list[tuple[Term, Floats]]:
-    """The effects of each term, with an axis for each variable, and a last one for the outputs.
+def _find_factor(key: object, labels: list[str]) -> str:
+    """Find the factor that has `key` as its label, or that a formula makes from that column."""
+    name = str(key)
+    if name in labels:
+        return name
+    made_from_column = re.compile(rf"(C|factor|cut|steps)\({re.escape(name)}[,)]")
+    for label in labels:
+        if made_from_column.match(label):
+            return label
+    close = difflib.get_close_matches(name, labels, 1)
+    hint = f"; did you mean {close[0]!r}?" if close else ""
+    raise ValueError(f"reference names {key!r}, which is no factor of the fit{hint}")
 
-    The intercept is the term without variables.
-    """
-    effects: dict[Any, tuple[Term, Floats]] = {(): ((), intercept.astype(float))}
+
+def _treatment_effects(
+    terms: Sequence[Term], coefficients: Floats, intercept: Floats, references: Mapping[str, str]
+) -> list[_TermEffects]:
+    """Recode all coefficients. The intercept comes first, then main effects, then interactions."""
+    # The keys are sorted labels, so that a:b and b:a are one term.
+    effects: dict[tuple[str | int, ...], _TermEffects] = {
+        (): _TermEffects((), intercept.astype(float))
+    }
     start = 0
     for number, term in enumerate(terms):
-        shape = [len(axis.suffixes) - axis.is_steps for axis in term]
-        own = coefficients[start : (start := start + int(np.prod(shape)))]
-        values = own.reshape((*shape, len(intercept)), order="F")
-        for place in (place for place, axis in enumerate(term) if axis.is_steps):
-            values = np.insert(values, 0, 0, axis=place).cumsum(axis=place)
-        for part, effect in _contrasted(term, values, references):
-            key: tuple[Any, ...] = tuple(sorted(axis.label for axis in part))
-            if key in effects and part == term and not any(axis.is_factor for axis in term):
-                # A matrix may repeat a name, so a term is only joined to the parts of others.
-                key = (*key, number) if part in terms[:number] else key
-            first, total = effects.setdefault(key, (part, 0 * effect))
-            order = [part.index(axis) for axis in first]
-            total += effect.transpose(*order, len(part))
-    return sorted(effects.values(), key=lambda pair: min(len(pair[0]), 2))
+        shape = [len(axis.suffixes) - 1 if axis.is_steps else len(axis.suffixes) for axis in term]
+        stop = start + int(np.prod(shape))
+        values = coefficients[start:stop].reshape((*shape, len(intercept)), order="F")
+        start = stop
+        for position, axis in enumerate(term):
+            if axis.is_steps:  # A band's coefficient is the sum of the steps below it.
+                values = np.insert(values, 0, 0, axis=position).cumsum(axis=position)
+        has_factor = any(axis.is_factor for axis in term)
+        for part, contribution in _split_off_references(term, values, references):
+            key: tuple[str | int, ...] = tuple(sorted(axis.label for axis in part))
+            if key in effects and part == term and not has_factor and term in terms[:number]:
+                # Two columns of a matrix may have one name, and each keeps its own effect.
+                key = (*key, number)
+            stored_term, total = effects.setdefault(key, _TermEffects(part, 0 * contribution))
+            axis_order = [part.index(axis) for axis in stored_term]
+            total += contribution.transpose(*axis_order, len(part))
+    return sorted(effects.values(), key=lambda effect: min(len(effect.term), 2))
 
 
-def _contrasted(
-    term: Term, values: Floats, references: Mapping[str, str], place: int = 0
-) -> Iterator[tuple[Term, Floats]]:
-    """Split a term, from the variable at `place` on, into itself and the lower terms in it."""
-    if place == len(term):
-        yield term, values
+def _split_off_references(
+    term: Term, values: Floats, references: Mapping[str, str], position: int = 0
+) -> Iterator[_TermEffects]:
+    """Split a term's coefficients into its contrasts and its contributions to lower terms.
+
+    The variables before `position` have been dealt with. The reference of a logical variable is
+    FALSE, and only its TRUE is kept.
+    """
+    if position == len(term):
+        yield _TermEffects(term, values)
         return
-    axis = term[place]
-    if axis.is_factor or axis.suffixes == _BOTH:
-        base = values.take([axis.suffixes.index(references.get(axis.label, "FALSE"))], place)
-        lower = term[:place] + term[place + 1 :]
-        yield from _contrasted(lower, base.squeeze(place), references, place)
-        values = values - base
-    if not axis.is_factor and axis.suffixes == _BOTH:
-        term = (*term[:place], axis._replace(suffixes=_BOTH[1:]), *term[place + 1 :])
-        values = values.take([1], place)
-    yield from _contrasted(term, values, references, place + 1)
+    axis = term[position]
+    before = term[:position]
+    after = term[position + 1 :]
+    is_logical = not axis.is_factor and axis.suffixes == _LOGICAL_LEVELS
+    if axis.is_factor or is_logical:
+        reference = axis.suffixes.index(references.get(axis.label, "FALSE"))
+        at_reference = values.take([reference], position)
+        yield from _split_off_references(
+            before + after, at_reference.squeeze(position), references, position
+        )
+        values = values - at_reference
+    if is_logical:
+        term = (*before, axis._replace(suffixes=("TRUE",)), *after)
+        values = values.take([1], position)
+    yield from _split_off_references(term, values, references, position + 1)
 
 
-def _columns(
-    effects: Sequence[tuple[Term, Floats]],
+def _table_columns(
+    effects: Sequence[_TermEffects],
     references: Mapping[str, str],
     tallies: Tallies,
     outputs: Array | None,
     zeros: bool,
 ) -> dict[str, Array]:
-    """A row for each output and column. A factor alone also has a row for its reference."""
-    rows = [
-        (output, term, cell, float(values[(*cell, output)]))
-        for output in range(1 if outputs is None else len(outputs))
-        for term, values in effects
-        if zeros or not term or values[..., output].any()
-        for cell in _listed_cells(term, references)
-    ]
-    names = [_name(term, cell) for _, term, cell, _ in rows]
-    alone = [term[0] if len(term) == 1 and term[0].is_factor else None for _, term, _, _ in rows]
-    levels = [axis and axis.suffixes[row[2][0]] for axis, row in zip(alone, rows, strict=True)]
-    columns: dict[str, Any] = {
-        "term": names,
-        "variable": [":".join(axis.label for axis in row[1]) or "(Intercept)" for row in rows],
-        "level": levels,
-        "reference": [axis and references[axis.label] for axis in alone],
-    }
-    columns = {key: np.array(values, dtype=object) for key, values in columns.items()}
-    columns["estimate"] = np.array([row[3] for row in rows])
+    """Lay out a row for each output and effect. Terms that are all 0 are listed on request."""
+    rows = []
+    for output in range(1 if outputs is None else len(outputs)):
+        for term, values in effects:
+            is_intercept = not term
+            if zeros or is_intercept or values[..., output].any():
+                for cell in _listed_cells(term, references):
+                    rows.append(_EffectRow(output, term, cell, float(values[(*cell, output)])))
+
+    names = [row.name for row in rows]
+    row_references = [None if row.level is None else references[row.term[0].label] for row in rows]
+    columns = {} if outputs is None else {"output": outputs[[row.output for row in rows]]}
+    columns["term"] = np.array(names, dtype=object)
+    columns["variable"] = np.array([row.variable for row in rows], dtype=object)
+    columns["level"] = np.array([row.level for row in rows], dtype=object)
+    columns["reference"] = np.array(row_references, dtype=object)
+    columns["estimate"] = np.array([row.estimate for row in rows])
     for key, sums in tallies.items():
         columns[key] = np.array([sums.get(name, np.nan) for name in names])
-    if outputs is None:
-        return columns
-    return {"output": outputs[[row[0] for row in rows]], **columns}
+    return columns
 
 
 def _listed_cells(term: Term, references: Mapping[str, str]) -> Iterator[tuple[int, ...]]:
-    """As in the model's matrix, the first variable's columns vary fastest."""
-    hidden = [{*axis.absent, len(term) > 1 and references.get(axis.label)} for axis in term]
-    for backwards in np.ndindex(*(len(axis.suffixes) for axis in term[::-1])):
-        cell = backwards[::-1]
-        if not any(a.suffixes[k] in own for a, k, own in zip(term, cell, hidden, strict=True)):
-            yield cell
+    """List the cells of a term that get a row, with the first variable varying fastest.
 
-
-def _name(term: Term, cell: tuple[int, ...]) -> str:
-    parts = (axis.label + axis.suffixes[k] for axis, k in zip(term, cell, strict=True))
-    return ":".join(parts) or "(Intercept)"
+    Levels without training rows are omitted. So are reference levels, but only in interactions.
+    """
+    listed_by_axis = []
+    for axis in term:
+        omitted = set(axis.absent)
+        if len(term) > 1 and axis.label in references:
+            omitted.add(references[axis.label])
+        listed_by_axis.append([k for k, level in enumerate(axis.suffixes) if level not in omitted])
+    for reversed_cell in itertools.product(*listed_by_axis[::-1]):
+        yield reversed_cell[::-1]

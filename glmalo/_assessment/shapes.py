@@ -1,8 +1,11 @@
-"""The shape of a term: its part in the linear predictor, over the values of its variables."""
+"""The shape of a term: its part in the linear predictor, over a grid of its variables' values.
+
+The part is centred, so that its mean over the training rows is 0.
+"""
 
 import difflib
 import itertools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,56 +18,74 @@ from .._support import Array, Floats
 
 _GRID_POINTS = 400
 _MOST_CURVES = 12
-_DEVIATIONS = 2  # on either side of a plain column's mean
+_HALF_RANGE_SDS = 2  # The grid of a plain column reaches this far on either side of its mean.
 
 
 class Dimension(NamedTuple):
-    name: str  # of a column of numbers, or of a variable with levels
-    values: Array  # the numbers, or the levels
-    codes: Array | None = None  # of those levels
+    """One dimension of the grid: a numeric column, or a variable that has levels."""
+
+    name: str
+    values: Array  # the numbers, or the levels that have training rows
+    codes: Array | None = None  # the positions of those levels among all the levels
+
+    @property
+    def has_levels(self) -> bool:
+        return self.codes is not None
+
+    def labels(self) -> list[str]:
+        """Describe each value, for a legend."""
+        if self.has_levels:
+            return [str(level) for level in self.values]
+        return [f"{self.name} = {value:.4g}" for value in self.values]
 
 
-class Shape(NamedTuple):
-    title: str
-    across: Dimension
-    curves: dict[str, Floats]  # for each combination of the other dimensions
+class TermShape(NamedTuple):
+    """A term's effect along one dimension, with a curve for each combination of the others."""
+
+    x_axis: Dimension
+    curves: dict[str, Floats]  # by the labels of the other dimensions' values
 
 
-def term_shape(model: SingleModel, name: str, output: int) -> Shape:
-    """A column's name stands for all the terms that are made of it alone."""
-    whole = model.predictor.preprocessor.with_names()
-    terms = _named_terms(whole, name)
-    coding = whole.restricted(terms)
-    columns = whole.columns_of(terms)
+def term_shape(model: SingleModel, name: str, output: int) -> TermShape:
+    """Evaluate a term on a grid. A column's `name` selects all the terms made of it alone."""
+    full_coding = model.predictor.preprocessor.with_names()
+    terms = _find_terms(full_coding, name)
+    coding = full_coding.restricted(terms)
+    columns = full_coding.columns_of(terms)
     means, sds = model.moments(columns)
+    moments_of_term = {
+        term: (means[span[0]], sds[span[0]])
+        for term, span in zip(coding.term_names, coding.spans, strict=True)
+    }
     variables = _variables(coding)
-    plain = {
-        coding.term_names[k]: (means[span[0]], sds[span[0]]) for k, span in enumerate(coding.spans)
-    }
-    own = [_dimension(variable, coding, plain) for variable in variables]
-    dimensions = _arranged(own)
-    places = np.indices([len(each.values) for each in dimensions[::-1]])[::-1]
-    at = {each.name: place.ravel() for each, place in zip(dimensions, places, strict=True)}
-    by_name = {each.name: each for each in dimensions}
-    values = {
-        variable.label: _values(variable, coding, by_name[each.name], at[each.name])
-        for variable, each in zip(variables, own, strict=True)
-    }
+    variable_dimensions = [_dimension(variable, coding, moments_of_term) for variable in variables]
+    dimensions = _arrange(variable_dimensions)
+
+    # The grid has every combination of values, with the first dimension varying fastest.
+    positions = np.indices([len(dimension.values) for dimension in dimensions[::-1]])[::-1]
+    dimension_names = [dimension.name for dimension in dimensions]
+    grid = {}
+    for variable, dimension in zip(variables, variable_dimensions, strict=True):
+        k = dimension_names.index(dimension.name)
+        grid[variable.label] = _evaluate(variable, coding, dimensions[k], positions[k].ravel())
     coefficients = model.coefficients[columns, output]
-    effect = coding.matrix(values, places[0].size) @ coefficients - means @ coefficients
-    labels = [[_label(each, value) for value in each.values] for each in dimensions[:0:-1]]
-    titles = map(", ".join, itertools.product(*labels))
-    curves = effect.reshape(-1, len(dimensions[0].values))
-    return Shape(name, dimensions[0], dict(zip(titles, curves, strict=True)))
+    effect = coding.matrix(grid, positions[0].size) @ coefficients - means @ coefficients
+
+    x_axis, *others = dimensions
+    combinations = itertools.product(*(dimension.labels() for dimension in others[::-1]))
+    labels = [", ".join(combination) for combination in combinations]
+    curves = effect.reshape(-1, len(x_axis.values))
+    return TermShape(x_axis, dict(zip(labels, curves, strict=True)))
 
 
-def _named_terms(coding: Preprocessor, name: str) -> list[int]:
-    alone = [
+def _find_terms(coding: Preprocessor, name: str) -> list[int]:
+    """Find the terms that are made of the column `name` alone, or else the term of that name."""
+    made_of_column = [
         k
         for k, sources in enumerate(coding.term_sources)
         if sources == {name} and coding.term_names[k] not in coding.indicators
     ]
-    terms = alone or [k for k, term in enumerate(coding.term_names) if term == name]
+    terms = made_of_column or [k for k, term in enumerate(coding.term_names) if term == name]
     if not terms:
         close = difflib.get_close_matches(name, coding.term_names, 1)
         hint = f"; did you mean {close[0]!r}?" if close else ""
@@ -74,59 +95,65 @@ def _named_terms(coding: Preprocessor, name: str) -> list[int]:
 
 def _variables(coding: Preprocessor) -> list[Variable]:
     if coding.formula is None:
-        return list(map(Variable.of_column, coding.variables or ()))
+        return [Variable.of_column(name) for name in coding.variables or ()]
     return list(coding.formula.variables)
 
 
-def _dimension(variable: Variable, coding: Preprocessor, plain: dict[str, Any]) -> Dimension:
-    """`plain` has the mean and standard deviation of each term's first column."""
+def _dimension(
+    variable: Variable, coding: Preprocessor, moments_of_term: dict[str, tuple[float, float]]
+) -> Dimension:
+    """Choose a variable's grid: its column's stored range, its levels, or a range about its mean.
+
+    `moments_of_term` has the mean and the standard deviation of each term's first column.
+    """
     label = variable.label
     names = list(variable.columns.values())
-    extents = [each.extent for each in variable.types.values()]
+    extents = [column_type.extent for column_type in variable.types.values()]
     is_factor = variable.source.startswith(("C(", "factor("))
     if len(names) == len(extents) == 1 and extents[0] and not is_factor:
         return Dimension(names[0], np.linspace(extents[0][0], extents[0][1], _GRID_POINTS))
     levels = coding.levels.get(label) or coding.bands.get(label)
-    if levels := levels or (("FALSE", "TRUE") if label in coding.flags else None):
+    if not levels and label in coding.flags:
+        levels = ("FALSE", "TRUE")
+    if levels:
         codes = np.flatnonzero(~np.isin(levels, coding.absent.get(label, ())))
         return Dimension(label, np.array(levels)[codes], codes)
     if not variable.is_column:
         raise ValueError(f"{variable.term} is not a function of one column of numbers")
-    mean, sd = plain.get(label, (0, 0))
-    return Dimension(names[0], mean + _DEVIATIONS * sd * np.linspace(-1, 1, _GRID_POINTS))
+    mean, sd = moments_of_term.get(label, (0, 0))
+    return Dimension(names[0], mean + _HALF_RANGE_SDS * sd * np.linspace(-1, 1, _GRID_POINTS))
 
 
-def _arranged(own: list[Dimension]) -> list[Dimension]:
-    """The first column of numbers lies across. Any other gets its ends and its middle."""
+def _arrange(dimensions: list[Dimension]) -> list[Dimension]:
+    """Merge the dimensions of one column, and put a numeric dimension first, for the x axis.
+
+    Any further numeric dimension is reduced to its two ends and its middle.
+    """
     distinct: dict[str, Dimension] = {}
-    for each in own:
-        if each.name not in distinct or np.ptp(distinct[each.name].values) == 0:
-            distinct[each.name] = each
-    first, *others = sorted(distinct.values(), key=lambda each: each.codes is not None)
-    others = [
-        each._replace(values=np.linspace(each.values[0], each.values[-1], 3))
-        if each.codes is None
-        else each
-        for each in others
-    ]
-    if np.prod([len(each.values) for each in others]) > _MOST_CURVES:
+    for dimension in dimensions:
+        if dimension.name not in distinct or np.ptp(distinct[dimension.name].values) == 0:
+            distinct[dimension.name] = dimension
+    x_axis, *others = sorted(distinct.values(), key=lambda dimension: dimension.has_levels)
+    for k, dimension in enumerate(others):
+        if not dimension.has_levels:
+            three_values = np.linspace(dimension.values[0], dimension.values[-1], 3)
+            others[k] = dimension._replace(values=three_values)
+    if np.prod([len(dimension.values) for dimension in others]) > _MOST_CURVES:
         raise ValueError(f"that term would need over {_MOST_CURVES} curves; see effect_frame")
-    return [first, *others]
+    return [x_axis, *others]
 
 
-def _values(
-    variable: Variable, coding: Preprocessor, dimension: Dimension, places: Array
+def _evaluate(
+    variable: Variable, coding: Preprocessor, dimension: Dimension, positions: Array
 ) -> Column | Floats:
+    """Evaluate a variable at the values of its `dimension` that have these `positions`."""
     if dimension.codes is None:
-        grid = {dimension.name: dimension.values[places]}
+        grid = {dimension.name: dimension.values[positions]}
         return variable.read(Table.required(grid, "the plot's grid", "a term"))
-    codes = dimension.codes[places]
+    codes = dimension.codes[positions]
     if variable.label in coding.levels:
         return Column("categorical", codes, coding.levels[variable.label])
     if variable.label in coding.bands:
-        return (codes[:, None] >= np.arange(1, len(coding.bands[variable.label]))).astype(float)
+        steps = np.arange(1, len(coding.bands[variable.label]))
+        return (codes[:, None] >= steps).astype(float)
     return Column("flags", codes > 0)
-
-
-def _label(dimension: Dimension, value: Any) -> str:
-    return f"{dimension.name} = {value:.4g}" if dimension.codes is None else str(value)

@@ -1,5 +1,15 @@
-"""Calibration by regression: y on the model's own linear predictor."""
+"""The calibration slope and intercept: regressions of y on a model's own linear predictor.
 
+For the linear predictor eta, which includes any offset, the model's family is fitted to new rows
+without a penalty, by Newton's method:
+
+    calibration slope b:      link(E y) = a + b (eta - offset) + offset
+    calibration intercept a:  link(E y) = a + eta
+
+A well-calibrated model has a slope of 1 and an intercept of 0.
+"""
+
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,113 +22,140 @@ from .._support import Floats, warn
 from .cohort import Cohort, Estimate
 
 _MOST_STEPS = 100
-_HALVINGS = 30
-_TOLERANCE = 1e-9  # of a step, in the linear predictor's standard deviations or in its own unit
+_MOST_HALVINGS = 30
+_TOLERANCE = 1e-9  # relative; for Newton's steps, the loss, and the spread of a linear predictor
 
 
 class _Derivatives(NamedTuple):
+    """A loss, with its derivatives with respect to the coefficients of a regression."""
+
     loss: float
-    by_row: Floats  # each row's part in the gradient, rows x parameters
+    row_gradients: Floats  # rows x coefficients; their sum is the gradient
     hessian: Floats
 
 
-def slope(family: Family, cohorts: Sequence[Cohort]) -> Estimate | None:
-    """Each cohort has an intercept of its own, or a baseline. None if it has no finite value."""
-    sizes = [len(cohort.eta) for cohort in cohorts]
-    is_used = np.array([_is_informative(family, cohort) for cohort in cohorts])
+def calibration_slope(family: Family, cohorts: Sequence[Cohort]) -> Estimate | None:
+    """Estimate one slope, with an intercept or a baseline hazard for each cohort.
+
+    Give None if the slope has no finite value.
+    """
+    is_used = np.array([_informs_slope(family, cohort) for cohort in cohorts])
     if not is_used.any():
         return None
-    used = [cohort for cohort, use in zip(cohorts, is_used, strict=True) if use]
-    centred = [_centred(each.eta - each.offset, each.response.weights) for each in used]
-    linear = np.concatenate(centred)
-    response = Response.joined([_with_strata(family, each.response) for each in used])
-    spread = float(np.average(linear**2, weights=response.weights)) ** 0.5
-    design = sp.csr_array(linear[:, None] / spread)
+    used = list(itertools.compress(cohorts, is_used))
+    predictor = np.concatenate([_centred_predictor(cohort) for cohort in used])
+    response = Response.joined([_with_strata(family, cohort.response) for cohort in used])
+    sd = float(np.average(predictor**2, weights=response.weights)) ** 0.5
+    regressors = sp.csr_array(predictor[:, None] / sd)
     if family.has_intercept:
-        design = sp.hstack([design, sp.block_diag([np.ones((len(own), 1)) for own in centred])])
-    eta = np.concatenate([each.eta[:, 0] for each in used])
-    found = _regression(family, response, eta, sp.csr_array(design))
-    if found is None:
+        intercepts = sp.block_diag([np.ones((len(cohort.eta), 1)) for cohort in used])
+        regressors = sp.hstack([regressors, intercepts])
+    eta = np.concatenate([cohort.eta[:, 0] for cohort in used])
+    # With eta as the offset, this regression estimates sd times the slope's excess over 1.
+    excess = _first_coefficient(family, response, eta, sp.csr_array(regressors))
+    if excess is None:
         return None
+    sizes = [len(cohort.eta) for cohort in cohorts]
     influence = np.zeros(sum(sizes))
-    influence[is_used.repeat(sizes)] = found.influence / spread
-    return Estimate(1 + found.value / spread, influence)
+    influence[is_used.repeat(sizes)] = excess.influence / sd
+    return Estimate(1 + excess.value / sd, influence)
 
 
-def intercept(family: Family, response: Response, eta: Floats) -> Estimate | None:
-    """What must be added to the linear predictors, with their slope held at 1."""
-    return _regression(family, response, eta, sp.csr_array(np.ones((len(eta), 1))))
+def calibration_intercept(family: Family, response: Response, eta: Floats) -> Estimate | None:
+    """Estimate the constant to add to `eta`, with the slope held at 1; None if it is not finite."""
+    return _first_coefficient(family, response, eta, sp.csr_array(np.ones((len(eta), 1))))
 
 
 def deviance_explained(cohort: Cohort) -> float:
-    """Against a model with only the offset and an intercept, which is fitted to the same rows."""
+    """Compute the share of the null deviance that the model explains.
+
+    The null model has only the offset and an intercept, which is fitted to the cohort's own rows.
+    """
     family = cohort.model.predictor.family
     response = cohort.response
     with np.errstate(all="ignore"):
         start = family.start(response, response.weights / response.weights.sum(), cohort.offset)
-        null = cohort.offset[:, 0] + start
-        found = intercept(family, response, null) if np.isfinite(start).all() else None
-        eta = np.column_stack([cohort.eta[:, 0], null + (found.value if found else 0)])
-        live = response.weights > 0
-        own, empty = response.weights[live] @ family.deviance(response.y[live], eta[live, None])
-    if not empty > 0:
+        null_eta = cohort.offset[:, 0] + start
+        if np.isfinite(start).all():
+            correction = calibration_intercept(family, response, null_eta)
+            if correction is not None:
+                null_eta = null_eta + correction.value
+        eta = np.column_stack([cohort.eta[:, 0], null_eta])
+        is_present = response.weights > 0
+        row_deviances = family.deviance(response.y[is_present], eta[is_present, None])
+        deviance, null_deviance = response.weights[is_present] @ row_deviances
+    if not null_deviance > 0:
         warn("y is fitted exactly without predictors, so the share of deviance explained is NaN")
         return np.nan
-    return float(1 - np.nan_to_num(own, nan=np.inf, posinf=np.inf) / empty)
+    return float(1 - np.nan_to_num(deviance, nan=np.inf, posinf=np.inf) / null_deviance)
 
 
-def _is_informative(family: Family, cohort: Cohort) -> bool:
-    live = cohort.response.weights > 0
-    y = cohort.response.y[live]
-    linear = (cohort.eta - cohort.offset)[live]
-    varies = live.any() and np.ptp(linear) > _TOLERANCE * abs(cohort.eta[live]).max()
-    return bool(varies and (y[:, 2].any() if family.couples_rows else np.ptp(y)))
+def _informs_slope(family: Family, cohort: Cohort) -> bool:
+    """Tell whether the cohort's predictions vary, and it has events or outcomes that vary."""
+    is_present = cohort.response.weights > 0
+    if not is_present.any():
+        return False
+    y = cohort.response.y[is_present]
+    predictor = (cohort.eta - cohort.offset)[is_present]
+    if not np.ptp(predictor) > _TOLERANCE * abs(cohort.eta[is_present]).max():
+        return False
+    return bool(y[:, 2].any() if family.couples_rows else np.ptp(y))
 
 
-def _centred(values: Floats, weights: Floats) -> Floats:
-    return values[:, 0] - np.average(values[:, 0], weights=weights)
+def _centred_predictor(cohort: Cohort) -> Floats:
+    """Give the linear predictor without the offset, less its weighted mean."""
+    predictor = (cohort.eta - cohort.offset)[:, 0]
+    return predictor - np.average(predictor, weights=cohort.response.weights)
 
 
 def _with_strata(family: Family, response: Response) -> Response:
-    """So that no risk set spans two cohorts."""
+    """Give a Cox response explicit strata, so that no risk set spans two cohorts once joined."""
     return replace(response, strata=response.stratum_codes) if family.couples_rows else response
 
 
-def _regression(
-    family: Family, response: Response, eta: Floats, design: sp.csr_array
+def _first_coefficient(
+    family: Family, response: Response, offset: Floats, regressors: sp.csr_array
 ) -> Estimate | None:
-    """The first coefficient of `design`, as an addition to eta, by Newton's method."""
-    derivatives = _derivatives_of(family, response, design)
-    scale = 1 + eta.std() * family.is_squared_error
-    theta = np.zeros(design.shape[1])
-    now = derivatives(eta)
+    """Regress y on `regressors` beside an `offset`, by Newton's method with step halving.
+
+    Give the first coefficient, or None if the iteration does not converge.
+    """
+    derivatives_at = _derivative_function(family, response, regressors)
+    # Under squared error, the coefficients have the units of y.
+    scale = 1 + offset.std() if family.is_squared_error else 1
+    coefficients = np.zeros(regressors.shape[1])
+    current = derivatives_at(offset)
     for _ in range(_MOST_STEPS):
-        if not (np.isfinite(now.hessian).all() and np.linalg.eigvalsh(now.hessian)[0] > 0):
+        hessian = current.hessian
+        if not (np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > 0):
             return None
-        inverse = np.linalg.inv(now.hessian)
-        step = inverse @ now.by_row.sum(axis=0)
-        if abs(step).max() <= _TOLERANCE * (scale + abs(theta).max()):
-            return Estimate(float(theta[0] - step[0]), -(now.by_row @ inverse[0]))
-        for _ in range(_HALVINGS):
-            trial = derivatives(eta + design @ (theta - step))
-            if trial.loss <= now.loss + _TOLERANCE * abs(now.loss):
+        inverse = np.linalg.inv(hessian)
+        step = inverse @ current.row_gradients.sum(axis=0)
+        if abs(step).max() <= _TOLERANCE * (scale + abs(coefficients).max()):
+            influence = -(current.row_gradients @ inverse[0])
+            return Estimate(float(coefficients[0] - step[0]), influence)
+        for _ in range(_MOST_HALVINGS):
+            trial = derivatives_at(offset + regressors @ (coefficients - step))
+            if trial.loss <= current.loss + _TOLERANCE * abs(current.loss):
                 break
             step /= 2
-        theta -= step
-        now = trial
+        coefficients -= step
+        current = trial
     return None
 
 
-def _derivatives_of(
-    family: Family, response: Response, design: sp.csr_array
+def _derivative_function(
+    family: Family, response: Response, regressors: sp.csr_array
 ) -> Callable[[Floats], _Derivatives]:
+    """Make a function that gives the regression's loss and derivatives at a linear predictor."""
     response = replace(response, weights=response.weights / response.weights.sum())
     kernel = family.kernel(response, response.weights)
-    values = design.toarray()
+    columns = regressors.toarray()
 
-    def derivatives(eta: Floats) -> _Derivatives:
+    def derivatives_at(eta: Floats) -> _Derivatives:
         loss, _, curvature = kernel.derivatives(eta)
-        by_row, centred = kernel.scores(eta, values)
-        return _Derivatives(loss, by_row, values.T @ (curvature * centred))
+        # `centred` is `columns` less any level that the loss ignores, as a Cox model's loss does.
+        row_gradients, centred = kernel.scores(eta, columns)
+        return _Derivatives(loss, row_gradients, columns.T @ (curvature * centred))
 
-    return derivatives
+    return derivatives_at

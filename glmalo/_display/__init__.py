@@ -1,1 +1,4 @@
-"""Printing, plots and tidy frames. They read results by their fields, and import none."""
+"""Printed tables, plots and tidy data frames of results.
+
+The result classes lie in higher layers, so they are imported here only for type checking.
+"""

@@ -1,6 +1,9 @@
 """Legends and labels that keep clear of the data, and of each other."""
 
-from typing import TYPE_CHECKING, Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 
@@ -8,84 +11,131 @@ from .._support import Array, Floats
 from .report import printable
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
-PLAIN: Any = {"parse_math": False, "usetex": False}  # Names are no markup, and LaTeX has no λ.
-MOST_LABELS = 10
+
+class MarkupStyle(TypedDict):
+    """The options by which matplotlib interprets a text as mathematics or as LaTeX."""
+
+    parse_math: bool
+    usetex: bool
+
+
+class LabelStyle(MarkupStyle):
+    """The options of a text that labels a point: also its alignment and its size."""
+
+    ha: str
+    va: str
+    fontsize: str
+
+
+# A column's name must not be read as markup, and LaTeX cannot set the letter λ.
+NO_MARKUP = MarkupStyle(parse_math=False, usetex=False)
+
+_MOST_LABELS = 10
 _MOST_LETTERS = 24
-_LINE_INCHES = 0.16  # of a label
-_LETTER_INCHES = 0.08
-_ENTRY_INCHES = 0.4  # of a legend's symbol and its gaps
-_BELOW_AXIS_POINTS = 38  # of the ticks and the axis's name
+_LINE_INCHES = 0.16  # the height of a label
+_LETTER_INCHES = 0.08  # the width of a typical letter
+_SYMBOL_INCHES = 0.4  # the width of a legend's symbol, with the gaps beside it
+_BELOW_AXIS_POINTS = 38  # the height that the ticks and the label of the x axis take
 
 
-def add_legend(ax: "Axes", handles: Any = None) -> None:
-    """It lies below the axes, where there are no data."""
+def add_legend(ax: Axes, handles: Sequence[Artist] | None = None) -> None:
+    """Add a legend below the axes, where it hides no data."""
     from matplotlib.transforms import ScaledTranslation
 
-    handles = handles or ax.get_legend_handles_labels()[0] or ax.containers
-    labels = [shortened(handle.get_label()) for handle in handles]
-    entry = _ENTRY_INCHES + _LETTER_INCHES * float(np.mean(list(map(len, labels))))
+    entries = handles or ax.get_legend_handles_labels()[0] or ax.containers
+    labels = [shorten(entry.get_label()) for entry in entries]
+    mean_letters = float(np.mean([len(label) for label in labels]))
+    entry_inches = _SYMBOL_INCHES + _LETTER_INCHES * mean_letters
     below = ScaledTranslation(0, -_BELOW_AXIS_POINTS / 72, ax.figure.dpi_scale_trans)
+    # The labels are set afterwards, as matplotlib would hide one that begins with an underscore.
     legend = ax.legend(
-        handles,
-        [" "] * len(labels),  # matplotlib would hide a name that begins with an underscore.
+        entries,
+        [" "] * len(labels),
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=ax.transAxes + below,
-        ncols=max(int(ax.bbox.width / ax.figure.dpi / entry), 1),
+        ncols=max(int(_width_in_inches(ax) / entry_inches), 1),
         frameon=False,
         fontsize="small",
         borderaxespad=0,
     )
     for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text=label, **PLAIN)
+        text.set(text=label, **NO_MARKUP)
 
 
-def shortened(name: Any) -> str:
-    """Both ends are kept, since a level or a spline's number comes last."""
+def shorten(name: object) -> str:
+    """Cut the middle out of a long name. Its end is kept, since a level or a number comes last."""
     text = printable(name)
+    if len(text) <= _MOST_LETTERS:
+        return text
     half = _MOST_LETTERS // 2
-    return text if len(text) <= _MOST_LETTERS else f"{text[: half - 1]}…{text[-half:]}"
+    return f"{text[: half - 1]}…{text[-half:]}"
 
 
-def label_ends(ax: "Axes", positions: Floats, ends: Floats, names: list[str], hues: Array) -> None:
-    """Name the curves that end furthest from 0, each beside its last point or near it."""
-    lines = ax.bbox.height / ax.figure.dpi / _LINE_INCHES
-    largest = np.argsort(-abs(ends), kind="stable")[: max(min(MOST_LABELS, int(0.7 * lines)), 1)]
-    order = largest[np.argsort(ends[largest], kind="stable")]
+def label_curve_ends(
+    ax: Axes, positions: Floats, ends: Floats, names: list[str], colour_numbers: Array
+) -> None:
+    """Name the curves that end furthest from 0, each beside its last point or near that point."""
+    available_lines = ax.bbox.height / ax.figure.dpi / _LINE_INCHES
+    count = max(min(_MOST_LABELS, int(0.7 * available_lines)), 1)
+    largest = np.argsort(-abs(ends), kind="stable")[:count]
+    curves = largest[np.argsort(ends[largest], kind="stable")]
     bottom, top = ax.get_ylim()
-    gap = (top - bottom) / lines
-    steps = np.arange(len(order)) * gap
-    # Pushing up and pushing down both leave a line between neighbours, and so does their mean.
-    slack = ends[order] - steps
-    slack = (np.maximum.accumulate(slack) + np.minimum.accumulate(slack[::-1])[::-1]) / 2
-    heights = steps + np.clip(slack, bottom + gap / 2, top - gap / 2 - steps[-1])
+    heights = _spread_heights(ends[curves], (top - bottom) / available_lines, bottom, top)
     ax.set_ylim(bottom, top)
     side = 1 if positions[-1] >= positions[0] else -1
-    texts = [shortened(names[row]) for row in order]
-    unit = _make_room(ax, max(map(len, texts)) + 3, side)
-    for text, row, height in zip(texts, order, heights, strict=True):
-        colour = f"C{hues[row] % 10}"
+    texts = [shorten(names[curve]) for curve in curves]
+    letter_width = _widen_for_labels(ax, max(map(len, texts)) + 3, side)
+    anchor = (0, 0.5) if side > 0 else (1, 0.5)  # The line starts at the label's nearer edge.
+    for text, curve, height in zip(texts, curves, heights, strict=True):
+        colour = cycle_colour(colour_numbers[curve])
         ax.annotate(
             text,
-            (positions[-1], ends[row]),
-            (positions[-1] + 2.5 * side * unit, height),
-            arrowprops={"arrowstyle": "-", "color": colour, "lw": 0.5, "relpos": (side < 0, 0.5)},
+            (positions[-1], ends[curve]),
+            (positions[-1] + 2.5 * side * letter_width, height),
+            arrowprops={"arrowstyle": "-", "color": colour, "lw": 0.5, "relpos": anchor},
             color=colour,
-            **label_style(side > 0),
+            **label_style(rightwards=side > 0),
         )
 
 
-def label_style(rightwards: bool, size: str = "small") -> dict[str, Any]:
-    side = "left" if rightwards else "right"
-    return {"ha": side, "va": "center", "fontsize": size, **PLAIN}
+def cycle_colour(number: int) -> str:
+    """Name one of the ten colours of matplotlib's cycle."""
+    return f"C{number % 10}"
 
 
-def _make_room(ax: "Axes", letters: int, side: int) -> float:
-    """Widen the axis on one side, and give a letter's width in its units."""
+def label_style(rightwards: bool, size: str = "small") -> LabelStyle:
+    """Give the options of a label that runs rightwards from its point, or else leftwards."""
+    alignment = "left" if rightwards else "right"
+    return {"ha": alignment, "va": "center", "fontsize": size, **NO_MARKUP}
+
+
+def _spread_heights(wanted: Floats, gap: float, bottom: float, top: float) -> Floats:
+    """Move the ascending `wanted` heights at least `gap` apart, within the limits of the axis."""
+    stacked = np.arange(len(wanted)) * gap
+    # Neighbours are far enough apart if their offsets from the tight stack never decrease. Pushing
+    # labels up achieves that, and so does pushing them down, and so does the mean of the two.
+    offsets = wanted - stacked
+    pushed_up = np.maximum.accumulate(offsets)
+    pushed_down = np.minimum.accumulate(offsets[::-1])[::-1]
+    offsets = (pushed_up + pushed_down) / 2
+    return stacked + np.clip(offsets, bottom + gap / 2, top - gap / 2 - stacked[-1])
+
+
+def _widen_for_labels(ax: Axes, letters: int, side: int) -> float:
+    """Widen the x axis to the right (1) or left (-1), and give a letter's width in its units."""
     left, right = ax.get_xlim()
-    share = min(_LETTER_INCHES * letters / (ax.bbox.width / ax.figure.dpi), 0.6)
+    share = min(_LETTER_INCHES * letters / _width_in_inches(ax), 0.6)
     extra = (right - left) * share / (1 - share)
-    ax.set_xlim(left - extra * (side < 0), right + extra * (side > 0))
+    if side > 0:
+        ax.set_xlim(left, right + extra)
+    else:
+        ax.set_xlim(left - extra, right)
     return extra / letters
+
+
+def _width_in_inches(ax: Axes) -> float:
+    return ax.bbox.width / ax.figure.dpi

@@ -1,30 +1,46 @@
-"""Plots of paths and risk curves. matplotlib is imported only when one is drawn."""
+"""Plots of coefficient paths and of risk curves."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .._input.scalars import as_choice, as_flag
-from .._support import Array, Floats, warn
-from .legends import PLAIN, add_legend, label_ends
-from .report import printable
+from .._support import Array, Floats, Mask, warn
+from .axes import (
+    GivenAxes,
+    add_colour_bar,
+    label_axes,
+    log_lambda,
+    panels,
+    show_sizes,
+    single_panel,
+)
+from .legends import add_legend, cycle_colour, label_curve_ends
 from .tables import variable_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from .._results.glmnet import GlmnetFit
+    from .._results.tuned import ChosenCurve, TunedFit
+    from .._tuning.relaxed import RelaxedCv
+
+_INVISIBLE_REVERSAL = 0.002  # Nobody sees the L1 norm double back by this share of its range.
+_OTHER_ALPHA_COLOURS = (0, 2, 1, 4, 5, 6, 8, 9)  # matplotlib's cycle, without red and grey
+
 
 class PathStyle(NamedTuple):
     """The arguments of `GlmnetFit.plot`."""
 
-    xvar: str | None  # None takes the L1 norm, unless that doubles back
+    xvar: str | None  # None means the L1 norm, unless that norm doubles back.
     label: bool
     type_coef: str
     sign_lambda: int
     standardize: bool
-
-
-_SLIGHT_RETURN = 0.002  # of an axis, which nobody sees
 
 
 def default_sign(mirror: str | None) -> int:
@@ -32,156 +48,135 @@ def default_sign(mirror: str | None) -> int:
     return -1 if mirror == "5.0" else 1
 
 
-def panels(ax: Any, count: int, size: tuple[float, float] = (6.4, 4.4)) -> list["Axes"]:
-    """The user's axes, or those of a new figure."""
-    if ax is not None:
-        axes = list(np.ravel(ax))
-        if len(axes) != count:
-            raise ValueError(f"ax must hold {count} axes, one for each panel, not {len(axes)}")
-        return axes
-    try:
-        import matplotlib.pyplot as plt
-    except ImportError as error:
-        raise ImportError("plots need matplotlib: pip install matplotlib") from error
-    across = min(count, 3)
-    down = -(-count // across)
-    size = size if count == 1 else (4.2 * across, 3.6 * down)
-    figure = plt.figure(figsize=size, layout="constrained")
-    return [figure.add_subplot(down, across, k + 1) for k in range(count)]
-
-
-def log_lambda(lambdas: Floats, sign: int) -> tuple[Floats, str]:
-    """Positions and a label for the axis; lambda = 0 has no position."""
-    if sign not in (1, -1):
-        raise ValueError(f"sign_lambda must be 1 or -1, not {sign!r}")
-    return sign * np.log(np.where(lambdas > 0, lambdas, np.nan)), "log λ" if sign > 0 else "−log λ"
-
-
-def name_axes(ax: "Axes", across: str, up: str) -> None:
-    ax.set_xlabel(across, **PLAIN)
-    ax.set_ylabel(printable(up), **PLAIN)
-
-
-def add_colour_bar(ax: "Axes", colours: Any, label: str, **options: Any) -> None:
-    ax.figure.colorbar(colours, ax=ax, **options).set_label(label, **PLAIN)
-
-
-def show_sizes(
-    ax: "Axes", positions: Floats, sizes: Array, label: str = "Nonzero coefficients"
-) -> None:
-    """Put the number of nonzero coefficients along the top."""
-    shown = np.flatnonzero(np.isfinite(positions))
-    if shown.size:
-        marks = np.linspace(positions[shown].min(), positions[shown].max(), 8)
-        nearest = np.unique(shown[abs(positions[shown] - marks[:, None]).argmin(axis=1)])
-        top = ax.secondary_xaxis("top")
-        top.set_xticks(positions[nearest], labels=[str(size) for size in sizes[nearest]])
-        top.set_xlabel(label)
-
-
-def _path_axis(fit: Any, values: Floats, style: PathStyle) -> tuple[Floats, str]:
-    norms = abs(values).sum(axis=(0, 1))
-    doubles_back = (np.maximum.accumulate(norms) - norms).max() > _SLIGHT_RETURN * np.ptp(norms)
-    xvar = style.xvar
-    if xvar is None:
-        xvar = "lambda" if doubles_back or fit._call.mirror == "5.0" else "norm"
-    return {
-        "norm": (norms, "L1 norm"),
-        "lambda": log_lambda(fit.lambda_, style.sign_lambda),
-        "dev": (fit.dev_ratio, "Fraction of deviance explained"),
-    }[as_choice(xvar, "xvar", ["norm", "lambda", "dev"])]
-
-
-def plot_path(fit: Any, style: PathStyle, ax: Any) -> "Axes | Array | None":
+def plot_path(fit: GlmnetFit, style: PathStyle, ax: GivenAxes) -> Axes | Array | None:
+    """Plot the coefficients or their norms along the path, in one panel or one for each output."""
     values = fit._path.values
     support = fit._path.support
-    noun = "Coefficients"
+    quantity = "Coefficients"
     if as_flag(style.standardize, "standardize"):
         if fit._summary is None:
             raise ValueError("this fit was saved without its columns' scales; fit it again")
         values = values * fit._summary.sds[:, None, None]
-        noun = "Standardised coefficients"
+        quantity = "Standardised coefficients"
     positions, axis_label = _path_axis(fit, values, style)
-    type_coef = as_choice(style.type_coef, "type_coef", ["coef", "2norm"])
+    shows_norms = as_choice(style.type_coef, "type_coef", ["coef", "2norm"]) == "2norm"
     if not values.any():
         warn("there is nothing to plot: every coefficient is 0")
         return None
+
     names = variable_labels(fit, support)
     groups = fit._groups
-    colours = None if groups is None else np.unique(groups.codes[support], return_inverse=True)[1]
-    if groups is not None and type_coef == "2norm":
-        used = np.unique(groups.codes[support])
-        curves = {"2-norm of each group": groups.norms(fit._path)[used]}
-        names = list(map(str, groups.names[used].tolist()))
-        colours = np.arange(len(used))
+    group_of_curve = None
+    if groups is not None:
+        used_groups, group_of_curve = np.unique(groups.codes[support], return_inverse=True)
+    if groups is not None and shows_norms:
+        curves_by_title = {"2-norm of each group": groups.norms(fit._path)[used_groups]}
+        names = [str(name) for name in groups.names[used_groups].tolist()]
+        group_of_curve = np.arange(len(used_groups))
     elif fit.dfmat is None or fit.classnames is None:
-        curves = {noun: values[:, 0]}
-    elif type_coef == "2norm":
-        curves = {f"2-norm of {noun.lower()}": np.linalg.norm(values, axis=1)}
+        curves_by_title = {quantity: values[:, 0]}
+    elif shows_norms:
+        curves_by_title = {f"2-norm of {quantity.lower()}": np.linalg.norm(values, axis=1)}
     else:
-        curves = {f"{noun}: {name}": values[:, k] for k, name in enumerate(fit.classnames)}
-    axes = panels(ax, len(curves))
-    for panel, (title, curve) in zip(axes, curves.items(), strict=True):
-        draw_curves(panel, positions, curve, names if style.label else None, colours)
-        name_axes(panel, axis_label, title)
-        if colours is None:
-            show_sizes(panel, positions, np.count_nonzero(curve, axis=0))
+        outputs = enumerate(fit.classnames)
+        curves_by_title = {f"{quantity}: {name}": values[:, k] for k, name in outputs}
+
+    axes = panels(ax, len(curves_by_title))
+    nonconvex = positions[~fit.locally_convex & np.isfinite(positions)]
+    for panel, (title, curves) in zip(axes, curves_by_title.items(), strict=True):
+        draw_curves(panel, positions, curves, names if style.label else None, group_of_curve)
+        label_axes(panel, axis_label, title)
+        if group_of_curve is None:
+            show_sizes(panel, positions, np.count_nonzero(curves, axis=0))
         else:
-            sizes = [len(np.unique(colours[column != 0])) for column in curve.T]
+            sizes = [len(np.unique(group_of_curve[at_point != 0])) for at_point in curves.T]
             show_sizes(panel, positions, np.array(sizes), "Nonzero groups")
-        if (beyond := positions[~fit.locally_convex & np.isfinite(positions)]).size:
-            panel.axvspan(beyond.min(), beyond.max(), color="0.93", label="not locally convex")
+        if nonconvex.size:
+            panel.axvspan(
+                nonconvex.min(), nonconvex.max(), color="0.93", label="not locally convex"
+            )
             add_legend(panel)
     return axes[0] if len(axes) == 1 else np.array(axes)
 
 
+def _path_axis(fit: GlmnetFit, values: Floats, style: PathStyle) -> tuple[Floats, str]:
+    """Give each point's position on the x axis, and the label of that axis."""
+    norms = abs(values).sum(axis=(0, 1))
+    xvar = style.xvar
+    if xvar is None:
+        reversal = (np.maximum.accumulate(norms) - norms).max()
+        doubles_back = reversal > _INVISIBLE_REVERSAL * np.ptp(norms)
+        xvar = "lambda" if doubles_back or fit._call.mirror == "5.0" else "norm"
+    choices = {
+        "norm": (norms, "L1 norm"),
+        "lambda": log_lambda(fit.lambda_, style.sign_lambda),
+        "dev": (fit.dev_ratio, "Fraction of deviance explained"),
+    }
+    return choices[as_choice(xvar, "xvar", list(choices))]
+
+
 def draw_curves(
-    ax: "Axes",
+    ax: Axes,
     positions: Floats,
     curves: Floats,
     names: list[str] | None,
-    colours: Array | None = None,
+    colour_numbers: Array | None = None,
 ) -> None:
+    """Draw each row of `curves` that is not all 0, and label the largest if `names` are given."""
+    if colour_numbers is None:
+        colour_numbers = np.arange(len(curves))
     shown = np.flatnonzero(np.isfinite(positions))
     rows = np.flatnonzero(curves.any(axis=1))
+    marker = "o" if len(shown) < 3 else ""
     ax.plot(positions, np.zeros(len(positions)), color="0.8", linewidth=0.8)
     for row in rows:
-        colour = f"C{(row if colours is None else colours[row]) % 10}"
-        ax.plot(positions, curves[row], color=colour, lw=1.2, marker="o" if len(shown) < 3 else "")
+        colour = cycle_colour(colour_numbers[row])
+        ax.plot(positions, curves[row], color=colour, lw=1.2, marker=marker)
     if names is not None and rows.size and shown.size:
-        hues = rows if colours is None else colours[rows]
         ends = curves[rows, shown[-1]]
-        label_ends(ax, positions[shown], ends, [names[row] for row in rows], hues)
+        drawn_names = [names[row] for row in rows]
+        label_curve_ends(ax, positions[shown], ends, drawn_names, colour_numbers[rows])
 
 
 def draw_risk(
-    ax: "Axes", positions: Floats, risk: Floats, error: Floats, reliable: Array | None = None
+    ax: Axes, positions: Floats, risk: Floats, std_error: Floats, reliable: Mask | None = None
 ) -> None:
+    """Draw each risk with a bar of one standard error. Unreliable risks are drawn as crosses."""
     with np.errstate(invalid="ignore"):
-        ax.vlines(positions, risk - error, risk + error, color="0.7", linewidth=1)
-    solid = np.ones(len(positions), dtype=bool) if reliable is None else reliable
-    ax.plot(positions[solid], risk[solid], "o", color="tab:red", markersize=3)
-    if not solid.all():
-        ax.plot(positions[~solid], risk[~solid], "x", color="0.4", ms=4, label="not reliable")
+        ax.vlines(positions, risk - std_error, risk + std_error, color="0.7", linewidth=1)
+    if reliable is None:
+        reliable = np.ones(len(positions), dtype=bool)
+    ax.plot(positions[reliable], risk[reliable], "o", color="tab:red", markersize=3)
+    if not reliable.all():
+        ax.plot(positions[~reliable], risk[~reliable], "x", color="0.4", ms=4, label="not reliable")
 
 
 def plot_risk(
-    tuned: Any, sign_lambda: int, ax: Any, reliable: Array | None = None, choices: int = 2
-) -> "Axes":
+    tuned: ChosenCurve,
+    sign_lambda: int,
+    ax: GivenAxes,
+    reliable: Mask | None = None,
+    choices: int = 2,
+) -> Axes:
+    """Plot the risk against log lambda. Mark `lambda_min`, and with two `choices` `lambda_1se`."""
     positions, axis_label = log_lambda(tuned.lambda_, sign_lambda)
-    (panel,) = panels(ax, 1)
+    panel = single_panel(ax)
     draw_risk(panel, positions, tuned.cvm, tuned.cvsd, reliable)
-    _draw_alphas(panel, tuned, sign_lambda)
+    # A tuned kernel lasso has neither an alpha nor a path by glmnet's conventions.
+    if hasattr(tuned, "by_alpha") and hasattr(tuned, "alpha"):
+        _draw_alphas(panel, tuned.by_alpha, tuned.alpha, sign_lambda)
     mark_choices(panel, positions[list(tuned.index[:choices])])
-    _mark_ending(panel, positions, tuned)
-    name_axes(panel, axis_label, tuned.name)
+    if hasattr(tuned, "glmnet_fit"):
+        _mark_ending(panel, positions, tuned.glmnet_fit)
+    label_axes(panel, axis_label, tuned.name)
     show_sizes(panel, positions, tuned.nzero)
     return panel
 
 
-def plot_relaxed_risk(tuned: Any, relaxed: Any, sign_lambda: int, ax: Any) -> "Axes":
+def plot_relaxed_risk(tuned: TunedFit, relaxed: RelaxedCv, sign_lambda: int, ax: GivenAxes) -> Axes:
+    """Plot a risk curve for each gamma of a relaxed fit, shaded to one standard error."""
     positions, axis_label = log_lambda(tuned.lambda_, sign_lambda)
-    (panel,) = panels(ax, 1)
+    panel = single_panel(ax)
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize
 
@@ -189,49 +184,56 @@ def plot_relaxed_risk(tuned: Any, relaxed: Any, sign_lambda: int, ax: Any) -> "A
     for colour, curve in zip(colours.to_rgba(relaxed.gamma), relaxed.statlist, strict=True):
         panel.fill_between(positions, curve.cvlo, curve.cvup, color=colour, alpha=0.12, linewidth=0)
         panel.plot(positions, curve.cvm, color=colour)
-    _draw_alphas(panel, tuned, sign_lambda)
+    _draw_alphas(panel, tuned.by_alpha, tuned.alpha, sign_lambda)
     mark_choices(panel, positions[relaxed.index[:, 0]])
-    _mark_ending(panel, positions, tuned)
+    _mark_ending(panel, positions, tuned.glmnet_fit)
     add_colour_bar(panel, colours, "γ")
-    name_axes(panel, axis_label, tuned.name)
+    label_axes(panel, axis_label, tuned.name)
     show_sizes(panel, positions, tuned.nzero)
     return panel
 
 
-def _draw_alphas(ax: "Axes", tuned: Any, sign_lambda: int) -> None:
-    """A line for each value of alpha; for a relaxed fit, at that value's best gamma."""
-    results = getattr(tuned, "by_alpha", None) or {}
-    others = iter([f"C{hue}" for hue in (0, 2, 1, 4, 5, 6, 8, 9)] * len(results))
-    for alpha, result in results.items():
-        curve = result.relaxed.statlist[result.relaxed.index[0, 1]] if result.relaxed else result
-        is_best = alpha == tuned.alpha
-        ax.plot(
-            log_lambda(curve.lambda_, sign_lambda)[0],
-            curve.cvm,
-            color="tab:red" if is_best else next(others),
-            linewidth=1.2,
-            label=f"α = {alpha:g}" + " (best)" * is_best,
-        )
+def _draw_alphas(
+    ax: Axes, by_alpha: Mapping[float, TunedFit] | None, best_alpha: float, sign_lambda: int
+) -> None:
+    """Draw a risk curve for each alpha that was tried; for a relaxed fit, at its best gamma."""
+    other_colours = map(cycle_colour, cycle(_OTHER_ALPHA_COLOURS))
+    for alpha, result in (by_alpha or {}).items():
+        relaxed = result.relaxed
+        curve = result if relaxed is None else relaxed.statlist[relaxed.index[0, 1]]
+        positions, _ = log_lambda(curve.lambda_, sign_lambda)
+        if alpha == best_alpha:
+            colour = "tab:red"
+            label = f"α = {alpha:g} (best)"
+        else:
+            colour = next(other_colours)
+            label = f"α = {alpha:g}"
+        ax.plot(positions, curve.cvm, color=colour, linewidth=1.2, label=label)
 
 
-def _mark_ending(ax: "Axes", positions: Floats, tuned: Any) -> None:
-    """Shade the points that tuning added to glmnet's path, or say that it stopped early."""
-    if (fit := getattr(tuned, "glmnet_fit", None)) is None:
-        return
-    if fit._usual_length is not None and fit._usual_length < len(positions):
-        ends = positions[fit._usual_length - 1], positions[-1]
-        ax.axvspan(*ends, color="0.5", alpha=0.1, linewidth=0)
+def _mark_ending(ax: Axes, positions: Floats, fit: GlmnetFit) -> None:
+    """Shade the points that tuning added to glmnet's path, or say that tuning stopped early."""
+    usual_length = fit._usual_length
+    if usual_length is not None and usual_length < len(positions):
+        ax.axvspan(positions[usual_length - 1], positions[-1], color="0.5", alpha=0.1, linewidth=0)
         note = "past glmnet's end"
-    elif fit._usual_length is None and fit.stop_reason == "risk_turned":
+    elif usual_length is None and fit.stop_reason == "risk_turned":
         note = "stopped early"
     else:
         return
-    side = "left" if positions[-1] < positions[0] else "right"
-    place: dict[str, Any] = {"xycoords": ("data", "axes fraction"), "ha": side, "va": "center"}
-    ax.annotate(f" {note} ", (positions[-1], 0.6), color="0.4", fontsize="small", **place)
+    ax.annotate(
+        f" {note} ",
+        (positions[-1], 0.6),
+        xycoords=("data", "axes fraction"),
+        ha="left" if positions[-1] < positions[0] else "right",
+        va="center",
+        color="0.4",
+        fontsize="small",
+    )
 
 
-def mark_choices(ax: "Axes", positions: Floats, symbol: str = "λ") -> None:
+def mark_choices(ax: Axes, positions: Floats, symbol: str = "λ") -> None:
+    """Mark the best penalty and any one-standard-error choice by lines, and add the legend."""
     for position, name, style in zip(positions, ["min", "1se"], [":", "--"], strict=False):
         ax.axvline(position, color="0.3", linestyle=style, linewidth=1, label=f"{symbol} {name}")
     add_legend(ax)

@@ -1,41 +1,49 @@
-"""What a result shows of itself: paragraphs and tables, as text or as HTML."""
+"""Reports: the paragraphs and tables that a result shows of itself, as text or as HTML."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping
 from html import escape
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-_INVISIBLE = ("Cc", "Cf", "Cs", "Zl", "Zp")  # Unicode's categories
+# These are Unicode's categories of controls, formatting marks, surrogates and line separators.
+_INVISIBLE_CATEGORIES = ("Cc", "Cf", "Cs", "Zl", "Zp")
+
+Columns = dict[str, Collection[object]]  # the cells of a table, by the title of each column
 
 
-def printable(value: Any) -> str:
-    """With escapes for the control characters that a name might hold, which a terminal obeys."""
+def printable(value: object) -> str:
+    """Convert a value to text, and escape any control characters, which a terminal would obey."""
     text = str(value)
-    return text if text.isprintable() else "".join(map(_visible, text))
+    return text if text.isprintable() else "".join(map(_escape_if_invisible, text))
 
 
-def _visible(letter: str) -> str:
-    return repr(letter)[1:-1] if unicodedata.category(letter) in _INVISIBLE else letter
+def _escape_if_invisible(letter: str) -> str:
+    return repr(letter)[1:-1] if unicodedata.category(letter) in _INVISIBLE_CATEGORIES else letter
 
 
 class Table(NamedTuple):
-    labels: Sequence[Any]
-    columns: dict[str, Any]
+    """A table with a label for each row and a title for each column."""
 
-    def rows(self) -> list[tuple[str, ...]]:
-        """The titles first."""
-        cells = [map(printable, [title, *column]) for title, column in self.columns.items()]
-        return list(zip(map(printable, ["", *self.labels]), *cells, strict=True))
+    labels: Collection[object]
+    columns: Mapping[str, Collection[object]]
+
+    def _text_rows(self) -> list[tuple[str, ...]]:
+        """Give the row of titles and then the other rows, each beginning with its label."""
+        labels = map(printable, ["", *self.labels])
+        columns = [map(printable, [title, *cells]) for title, cells in self.columns.items()]
+        return list(zip(labels, *columns, strict=True))
 
     def __str__(self) -> str:
-        rows = self.rows()
-        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-        return "\n".join(
-            " ".join([label.ljust(first), *map(str.rjust, cells, widths)]) for label, *cells in rows
-        )
+        rows = self._text_rows()
+        label_width, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        lines = []
+        for label, *cells in rows:
+            padded = map(str.rjust, cells, widths)
+            lines.append(" ".join([label.ljust(label_width), *padded]))
+        return "\n".join(lines)
 
     def html(self) -> str:
-        titles, *rows = ([escape(cell.strip()) for cell in row] for row in self.rows())
+        titles, *rows = ([escape(cell.strip()) for cell in row] for row in self._text_rows())
         head = "".join(f"<th>{title}</th>" for title in titles)
         body = "".join(
             f"<tr><th>{label}</th><td>{'</td><td>'.join(cells)}</td></tr>" for label, *cells in rows
@@ -50,30 +58,25 @@ Report = list[str | Table]
 
 
 class Reported:
-    """It prints its report as text, and as HTML in a notebook."""
+    """A base class for objects that print their report as text, or as HTML in a notebook."""
 
     def _report(self) -> Report:
         raise NotImplementedError
 
     def _details(self) -> Report:
-        """What a notebook has room to show besides."""
+        """Give any further parts of the report, which only a notebook has room to show."""
         return []
 
     def __repr__(self) -> str:
-        return as_text(self._report())
+        return "\n\n".join(map(str, self._report()))
 
     def _repr_html_(self) -> str:
-        return as_html(self._report() + self._details())
+        body = "".join(map(_part_as_html, self._report() + self._details()))
+        # These classes keep MathJax from interpreting dollar signs in names.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
-def as_text(report: Report) -> str:
-    return "\n\n".join(map(str, report))
-
-
-def as_html(report: Report) -> str:
-    parts = (
-        part.html() if isinstance(part, Table) else f"<p>{escape(part)}</p>".replace("\n", "<br>")
-        for part in report
-    )
-    # These classes keep MathJax from reading dollar signs in names.
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+def _part_as_html(part: str | Table) -> str:
+    if isinstance(part, Table):
+        return part.html()
+    return f"<p>{escape(part)}</p>".replace("\n", "<br>")

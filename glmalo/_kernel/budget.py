@@ -1,6 +1,11 @@
-"""The path indexed by the budget t on the 1-norm of the coefficients."""
+"""The lasso in its constrained form: minimise the loss subject to sum_j |beta_j| <= t.
 
-from dataclasses import dataclass
+The 1-norm of the penalised solution rises as lambda falls, so the solution for a budget t is the
+penalised solution at a root of norm(lambda) - t. Lambda is lowered in steps until that root is
+bracketed, and Brent's method then narrows the bracket.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -8,77 +13,93 @@ from scipy.optimize import brentq
 from .._path.solver import PathSolver, ScaledPath
 from .._support import Floats
 
-_DEEPEST = 1e-9  # the least lambda that is tried, over the first
+_LEAST_LAMBDA_RATIO = 1e-9  # the smallest lambda that is tried, over lambda_max
+_BRACKETING_STEP = 1.5  # the factor by which lambda falls until a root is bracketed
 
 
 @dataclass(frozen=True)
-class _Spending:
+class _SolvedPoint:
+    """The solution at one lambda, and the 1-norm of its coefficients."""
+
     lambda_: float
     path: ScaledPath
     norm: float
 
 
-class _CutShort(Exception):
-    """The solver gave up; the argument is its reason."""
+class _SolverStopped(Exception):
+    """The solver could not solve a point. The argument is its stop reason."""
 
 
-class Budgets:
-    """The norm rises as lambda falls, so each budget is a root in lambda."""
+class BudgetSolver:
+    """A solver for ascending budgets, which carries its bracket from each budget to the next."""
 
     def __init__(self, solver: PathSolver) -> None:
         self.solver = solver
-        self.within = self.beyond = self.solve(solver.lambda_max)
+        # The ends of the bracket have norms below the budget, and at or above the budget.
+        self.below = self._solve_at(solver.lambda_max)
+        self.above = self.below
 
-    def solve(self, lambda_: float) -> _Spending:
-        path = self.solver.walk(np.array([lambda_]))
-        if not len(path.losses):
-            raise _CutShort(path.ending)
-        scale = self.solver.objective.scaling.scale[path.support]
-        return _Spending(lambda_, path, float(abs(path.theta[:-1, 0, 0] / scale).sum()))
+    def solve(self, budgets: Floats) -> tuple[Floats, ScaledPath]:
+        """Find the lambda and the solution for each of the ascending `budgets`.
 
-    def follow(self, budgets: Floats) -> tuple[Floats, ScaledPath]:
-        """Solve ascending `budgets`. One that never binds gets the point of least penalty."""
+        A budget that never binds gets the solution at the smallest lambda that is tried. If the
+        solver stops, the path ends with the last budget that was met, or holds the null model.
+        """
         points = []
-        first = self.within
+        null_model = self.below
         try:
             for budget in budgets:
-                points.append(self.meet(budget))
-        except _CutShort as reason:
-            points = points or [first]
-            last = points.pop()
-            points.append(
-                _Spending(last.lambda_, last.path._replace(ending=str(reason)), last.norm)
-            )
-        return np.array([p.lambda_ for p in points]), ScaledPath.joined([p.path for p in points])
+                points.append(self._meet_budget(budget))
+        except _SolverStopped as reason:
+            points = points or [null_model]
+            last = points[-1]
+            points[-1] = replace(last, path=last.path._replace(ending=str(reason)))
+        lambdas = np.array([point.lambda_ for point in points])
+        return lambdas, ScaledPath.joined([point.path for point in points])
 
-    def meet(self, budget: float) -> _Spending:
-        while self.beyond.norm < budget:
-            if self.beyond.lambda_ <= _DEEPEST * self.solver.lambda_max:
-                return self.beyond
-            self.within, self.beyond = self.beyond, self.solve(self.beyond.lambda_ / 1.5)
-        if self.beyond.norm == budget:
-            return self.beyond
+    def _solve_at(self, lambda_: float) -> _SolvedPoint:
+        path = self.solver.walk(np.array([lambda_]))
+        if not len(path.losses):
+            raise _SolverStopped(path.ending)
+        scale = self.solver.objective.scaling.scale[path.support]
+        norm = float(abs(path.theta[:-1, 0, 0] / scale).sum())
+        return _SolvedPoint(lambda_, path, norm)
 
-        def excess(lambda_: float) -> float:
-            """Also narrows the bracket."""
-            known = [p for p in (self.within, self.beyond) if p.lambda_ == lambda_]
-            point = known[0] if known else self.solve(lambda_)
-            if point.norm < budget:
-                self.within = point
+    def _meet_budget(self, budget: float) -> _SolvedPoint:
+        """Bracket the lambda whose solution has this norm, and then narrow the bracket."""
+        while self.above.norm < budget:
+            if self.above.lambda_ <= _LEAST_LAMBDA_RATIO * self.solver.lambda_max:
+                return self.above
+            self.below = self.above
+            self.above = self._solve_at(self.below.lambda_ / _BRACKETING_STEP)
+        if self.above.norm == budget:
+            return self.above
+
+        def excess_norm(lambda_: float) -> float:
+            """Give the norm at `lambda_` less the budget, and move one end of the bracket there."""
+            if lambda_ == self.below.lambda_:
+                point = self.below
+            elif lambda_ == self.above.lambda_:
+                point = self.above
             else:
-                self.beyond = point
+                point = self._solve_at(lambda_)
+            if point.norm < budget:
+                self.below = point
+            else:
+                self.above = point
             return point.norm - budget
 
-        brentq(excess, self.beyond.lambda_, self.within.lambda_, xtol=1e-300, rtol=1e-8)
-        return _between(self.within, self.beyond, budget)
+        brentq(excess_norm, self.above.lambda_, self.below.lambda_, xtol=1e-300, rtol=1e-8)
+        return _interpolate(self.below, self.above, budget)
 
 
-def _between(within: _Spending, beyond: _Spending, budget: float) -> _Spending:
-    """The blend of two all but equal solutions that spends the budget exactly."""
-    share = (budget - within.norm) / (beyond.norm - within.norm)
+def _interpolate(below: _SolvedPoint, above: _SolvedPoint, budget: float) -> _SolvedPoint:
+    """Interpolate between two nearly equal solutions, so that the norm equals the budget."""
+    share = (budget - below.norm) / (above.norm - below.norm)
     shares = np.array([1 - share, share])
-    both = ScaledPath.joined([within.path, beyond.path])
+    both = ScaledPath.joined([below.path, above.path])
     theta = both.theta @ shares[:, None]
     losses = both.losses @ shares[:, None]
     path = both._replace(theta=theta, losses=losses, kkt=both.kkt.max(keepdims=True))
-    return _Spending(float(shares @ [within.lambda_, beyond.lambda_]), path, budget)
+    lambda_ = float(shares @ [below.lambda_, above.lambda_])
+    return _SolvedPoint(lambda_, path, budget)

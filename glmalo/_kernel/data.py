@@ -1,10 +1,11 @@
-"""A checked call of the kernel lasso."""
+"""Checking the arguments of a kernel lasso call, and preparing its data for the solver."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from .._input.arrays import (
     as_finite_vector,
@@ -19,203 +20,221 @@ from .._input.options import Options
 from .._input.preprocessor import Preprocessor
 from .._input.rows import require_same_index
 from .._input.scalars import as_flag, as_integer, as_number
-from .._support import Features, Floats, Indices, require_memory
+from .._support import Features, Floats, Indices, Matrix, require_memory
 from .._tuning.alo.sets import Sets
 from .._tuning.medians import robust_scale, weighted_median
-from .basis import Centres
+from .basis import Candidates
+from .duplicate_rows import TOLERANCE_IN_SKETCH, distinct_rows, sketch_kernel_matrix
 from .functions import Kernel
 from .observations import Observations
-from .twins import NEAR_IN_SKETCH, distinct_rows, sketch
 
 
 @dataclass(frozen=True)
 class Reader:
-    """Turns rows of x into the points that the kernel sees."""
+    """The transformation from rows of x to the points that the kernel sees."""
 
-    shift: Floats
-    inverse_scale: Floats  # 0 for a constant column
+    shift: Floats  # the vector that is subtracted from each row
+    inverse_scale: Floats  # 0 for a constant column that is standardised, or an ignored column
     preprocessor: Preprocessor
 
     def __call__(self, newx: Features) -> Floats:
-        return self.apply(finite_rows(newx, self.preprocessor))
+        """Check new rows as the user gave them, and turn them into points."""
+        return self.transform(finite_rows(newx, self.preprocessor))
 
-    def apply(self, x: Features) -> Floats:
-        x = as_numbers(x, "x") if sp.issparse(x) else x
+    def transform(self, x: Matrix) -> Floats:
+        """Shift and scale rows that are already checked."""
+        dense = as_numbers(x, "x") if sp.issparse(x) else x
         if not self.shift.any() and (self.inverse_scale == 1).all():
-            return np.asarray(x, dtype=float)
-        return (x - self.shift) * self.inverse_scale
+            return np.asarray(dense, dtype=float)
+        return (dense - self.shift) * self.inverse_scale
 
 
-class Given(NamedTuple):
-    """The rows of the call, for the results that have a value for each."""
+class GivenRows(NamedTuple):
+    """All the rows of the call, which are needed for results that have a value for each row."""
 
     points: Floats
-    y: Floats
-    owners: Indices  # each one's observation; -1 at a weight of 0
+    y: Floats  # in the user's units
+    observation_of: Indices  # each row's observation; -1 for a row of weight 0
 
 
 @dataclass(frozen=True)
 class Data:
-    """It has a row for each of the `Observations`.
+    """The prepared data and the settings of a call. The rows are the `Observations`.
 
-    The solver works on (y - shift) / scale, so that nothing depends on the units of y.
+    The solver's units are those of (y - y_median) / y_scale, so that no tolerance or default
+    depends on the units of y.
     """
 
-    given: Given
-    rows: Indices  # among those
+    given: GivenRows
+    rows: Indices  # each observation's position among the given rows
     reader: Reader
     points: Floats
-    labels: Indices  # equal for equal points
-    twins: Indices  # equal for twins
-    centres: Centres
+    point_labels: Indices  # equal for equal points
+    clusters: Indices  # equal for observations that duplicate each other
+    candidates: Candidates
     kernel: Kernel
-    y: Floats
-    shift: float
-    scale: float
-    weights: Floats  # truncated; they sum to 1
-    whole_weights: Floats  # for the final fit; they sum to 1
-    kept_weight: float  # the share of those that truncation leaves
-    c: float | None  # in the solver's units
+    y: Floats  # in the solver's units
+    y_median: float
+    y_scale: float  # a robust standard deviation
+    weights: Floats  # after truncation; they sum to 1
+    full_weights: Floats  # before truncation, for the final fit; they sum to 1
+    kept_weight_share: float  # the share of the full weight that truncation leaves
+    c: float | None  # Huber's threshold in the solver's units, if the user gave one
     seed: int
-    options: Options  # for the solver
-    length_scales: Floats | None  # the reader has them already
+    options: Options  # the solver's settings
+    length_scales: Floats | None  # already applied to `reader` and to the points
     centred: bool
     keep: bool
 
     @property
-    def twin_sets(self) -> Sets | None:
-        """What must be left out together, unless that is single rows."""
-        sets = Sets.by_label(np.arange(len(self.twins)), self.twins)
-        return sets if len(sets) < len(self.twins) else None
+    def cluster_sets(self) -> Sets | None:
+        """The sets of observations to leave out together; None if each observation is alone."""
+        sets = Sets.by_label(np.arange(len(self.clusters)), self.clusters)
+        return sets if len(sets) < len(self.clusters) else None
+
+    @property
+    def varying_column_count(self) -> int:
+        """The number of columns of x that vary, provided that x is standardised."""
+        return int(np.count_nonzero(self.reader.inverse_scale))
 
     def with_length_scales(self, lengths: Floats) -> "Data":
-        """They must be finite where a column varies, so that distinct rows stay so."""
+        """Divide each column of the points by its length scale.
+
+        A column that varies needs a finite length scale, so that distinct points stay distinct.
+        """
         reader = replace(self.reader, inverse_scale=self.reader.inverse_scale / lengths)
         given = self.given._replace(points=self.given.points / lengths)
-        points = _take(given.points, self.rows)
+        points = _take_rows(given.points, self.rows)
         return replace(self, reader=reader, given=given, points=points, length_scales=lengths)
 
-    def take(self, rows: Indices, most_centres: int) -> "Data":
-        """A sample for the search."""
+    def subsample(self, rows: Indices, max_candidates: int) -> "Data":
+        """Keep only the ascending observations `rows`, and choose new candidates among them."""
         weights = self.weights[rows] / self.weights[rows].sum()
-        most = min(len(self.centres.rows), most_centres)
+        point_labels = self.point_labels[rows]
+        max_candidates = min(len(self.candidates.rows), max_candidates)
         return replace(
             self,
             rows=self.rows[rows],
-            points=_take(self.points, rows),
-            labels=self.labels[rows],
-            twins=self.twins[rows],
-            centres=Centres.choose(self.labels[rows], weights, most, self.seed),
+            points=_take_rows(self.points, rows),
+            point_labels=point_labels,
+            clusters=self.clusters[rows],
+            candidates=Candidates.choose(point_labels, weights, max_candidates, self.seed),
             y=self.y[rows],
             weights=weights,
-            whole_weights=weights,
+            full_weights=weights,
         )
 
 
-def _take(values: Floats, rows: Indices) -> Floats:
-    """These ascending rows, without a copy if they are all."""
+def _take_rows(values: Floats, rows: Indices) -> Floats:
+    """Select distinct, ascending rows, without a copy if that selects every row."""
     return values if len(rows) == len(values) else values[rows]
 
 
-def read_data(
+def read_kernel_data(
     x: Features,
-    y: Any,
-    weights: Any,
-    standardize: Any,
+    y: ArrayLike,
     kernel: Kernel,
-    length_scales: Any,
-    centred: Any,
-    c: Any,
-    dfmax: Any,
-    max_centres: Any,
-    seed: Any,
+    *,
+    weights: ArrayLike | None,
+    standardize: bool,
+    length_scales: ArrayLike | None,
+    centred: bool,
+    c: float | None,
+    dfmax: int | None,
+    max_centres: int | None,
+    seed: int,
     keep: bool,
-    **solving: Any,
+    thresh: float,
+    maxit: int,
+    n_jobs: int | None,
 ) -> Data:
+    """Check the arguments of `kernel_lasso`, merge duplicate rows, and scale x and y."""
     require_same_index(x=x, y=y, weights=weights)
-    features, preprocessor = read_x(x)
-    require_finite(features, "x", preprocessor.names)
-    n, p = features.shape
+    matrix, preprocessor = read_x(x)
+    require_finite(matrix, "x", preprocessor.names)
+    n, p = matrix.shape
     if kernel.is_precomputed and n != p:
         raise ValueError(f'x must be square for kernel="precomputed", but has shape {(n, p)}')
     if n < 3 or p < 1:
         raise ValueError(f"x needs at least 3 rows and 1 column, but has shape {(n, p)}")
-    weights = as_weights(weights, n)
-    weights = weights / weights.sum()
-    if (count := np.count_nonzero(weights)) < 3:
-        raise ValueError(f"weights must be positive for at least 3 rows, not {count}")
-    y = as_finite_vector(y, "y", n)
+    given_weights = _read_weights(weights, n)
+    given_y = as_finite_vector(y, "y", n)
     standardize = as_flag(standardize, "standardize")
-    length_scales = in_column_order(length_scales, preprocessor.names, "length_scales")
-    lengths = None if length_scales is None else _read_lengths(length_scales, p, kernel)
+    ordered_scales = in_column_order(length_scales, preprocessor.names, "length_scales")
+    lengths = None if ordered_scales is None else _read_length_scales(ordered_scales, p, kernel)
     if not kernel.is_precomputed:
         require_memory((n, p), "x as dense points", "use fewer rows or columns", copies=6)
-    features = as_numbers(features, "x")
-    observations = _observe(features, y, weights, kernel, lengths)
+    dense_x = as_numbers(matrix, "x")
+    del matrix  # This frees any sparse copy of x.
+
+    observations = _find_observations(dense_x, given_y, given_weights, kernel, lengths)
     rows = observations.rows
     truncated = observations.truncated_weights()
     is_truncated = bool((truncated < observations.weights).any())
-    weights = truncated / truncated.sum()
+    unit_weights = truncated / truncated.sum()
+
     if kernel.is_precomputed:
         reader = Reader(np.zeros(p), np.ones(p), Preprocessor(p))
     else:
-        shifts, inverse_scale, sd = _scaling(_take(features, rows), weights, kernel, standardize)
-        if lengths is not None:
-            inverse_scale = inverse_scale / lengths
-            sd = sd / lengths
-            if not 1e-100 < sd.max() < 1e100:
-                raise ValueError("length_scales must leave some column of x a moderate spread")
-        reader = Reader(shifts, inverse_scale, preprocessor)
+        shift, inverse_scale, sd = _column_scaling(
+            _take_rows(dense_x, rows), unit_weights, kernel, standardize, lengths
+        )
+        reader = Reader(shift, inverse_scale, preprocessor)
         if kernel.has_gamma and kernel.gamma is None:
-            kernel = replace(kernel, gamma=kernel.natural_gamma(sd))
-    given = Given(reader.apply(features), y.copy(), observations.owners)
-    points = _take(given.points, rows)
-    labels = np.arange(len(rows)) if kernel.is_precomputed else distinct_rows(points)[1]
-    y = y[rows]
-    shift = weighted_median(y, weights)
-    if not (scale := robust_scale(y - shift, weights)) > 0:
+            kernel = replace(kernel, gamma=kernel.default_gamma(sd))
+    given = GivenRows(reader.transform(dense_x), given_y.copy(), observations.observation_of)
+    points = _take_rows(given.points, rows)
+    point_labels = np.arange(len(rows)) if kernel.is_precomputed else distinct_rows(points)[1]
+
+    observed_y = given_y[rows]
+    y_median = weighted_median(observed_y, unit_weights)
+    y_scale = robust_scale(observed_y - y_median, unit_weights)
+    if not y_scale > 0:
         raise ValueError("y is constant, so there is nothing to fit")
-    most = None if max_centres is None else as_integer(max_centres, "max_centres", least=2)
+
+    if max_centres is not None:
+        max_centres = as_integer(max_centres, "max_centres", least=2)
     seed = as_integer(seed, "seed", least=0)
+    if c is not None:
+        c = np.inf if c == np.inf else as_number(c, "c", above=0) / y_scale
     if dfmax is None:
         dfmax = min(max(2 * len(rows) // 3, 2), 1000)
+    dfmax = as_integer(dfmax, "dfmax", least=1)
     return Data(
         given=given,
         rows=rows,
         reader=reader,
         points=points,
-        labels=labels,
-        twins=observations.twins,
-        centres=Centres.choose(labels, weights, most, seed),
+        point_labels=point_labels,
+        clusters=observations.clusters,
+        candidates=Candidates.choose(point_labels, unit_weights, max_centres, seed),
         kernel=kernel,
-        y=(y - shift) / scale,
-        shift=shift,
-        scale=scale,
-        weights=weights,
-        whole_weights=observations.weights,
-        kept_weight=truncated.sum() if is_truncated else 1.0,
-        c=None if c is None else np.inf if c == np.inf else as_number(c, "c", above=0) / scale,
+        y=(observed_y - y_median) / y_scale,
+        y_median=y_median,
+        y_scale=y_scale,
+        weights=unit_weights,
+        full_weights=observations.weights,
+        kept_weight_share=truncated.sum() if is_truncated else 1.0,
+        c=c,
         seed=seed,
-        options=Options(dfmax=as_integer(dfmax, "dfmax", least=1), standardize=False, **solving),
+        options=Options(dfmax=dfmax, standardize=False, thresh=thresh, maxit=maxit, n_jobs=n_jobs),
         length_scales=lengths,
         centred=as_flag(centred, "centred"),
         keep=as_flag(keep, "keep"),
     )
 
 
-def _observe(
-    x: Floats, y: Floats, weights: Floats, kernel: Kernel, lengths: Floats | None
-) -> Observations:
-    """Twins are sought in what the kernel sees of the rows of positive weight."""
-    live = np.flatnonzero(weights)
-    if kernel.is_precomputed:
-        matrix = x if len(live) == len(x) else x[np.ix_(live, live)]
-        return Observations.of(sketch(matrix), y, weights, NEAR_IN_SKETCH)
-    seen = _take(x, live) if lengths is None else _take(x, live) * np.isfinite(lengths)
-    return Observations.of(seen, y, weights)
+def _read_weights(value: ArrayLike | None, n: int) -> Floats:
+    """Check the weights, and scale them to sum to 1."""
+    weights = as_weights(value, n)
+    weights = weights / weights.sum()
+    count = np.count_nonzero(weights)
+    if count < 3:
+        raise ValueError(f"weights must be positive for at least 3 rows, not {count}")
+    return weights
 
 
-def _read_lengths(value: Any, p: int, kernel: Kernel) -> Floats:
+def _read_length_scales(value: object, p: int, kernel: Kernel) -> Floats:
     if kernel.is_precomputed:
         raise ValueError('length_scales does not apply to kernel="precomputed"')
     lengths = as_vector(value, "length_scales", p, per="column of x").copy()
@@ -224,17 +243,38 @@ def _read_lengths(value: Any, p: int, kernel: Kernel) -> Floats:
     return lengths
 
 
-def _scaling(
-    x: Floats, weights: Floats, kernel: Kernel, standardize: bool
+def _find_observations(
+    x: Floats, y: Floats, weights: Floats, kernel: Kernel, lengths: Floats | None
+) -> Observations:
+    """Look for duplicates among the rows of positive weight, in the columns that a kernel uses."""
+    present = np.flatnonzero(weights)
+    if kernel.is_precomputed:
+        matrix = x if len(present) == len(x) else x[np.ix_(present, present)]
+        return Observations.of(sketch_kernel_matrix(matrix), y, weights, TOLERANCE_IN_SKETCH)
+    compared = _take_rows(x, present)
+    if lengths is not None:
+        compared = compared * np.isfinite(lengths)  # An ignored column becomes 0.
+    return Observations.of(compared, y, weights)
+
+
+def _column_scaling(
+    x: Floats, weights: Floats, kernel: Kernel, standardize: bool, lengths: Floats | None
 ) -> tuple[Floats, Floats, Floats]:
-    """The columns' shifts and inverse scales, and their standard deviations after those."""
+    """Compute each column's shift, its inverse scale, and its standard deviation once scaled."""
     origin = x[weights.argmax()].astype(float)
-    deviations = x - origin  # exactly 0 in a constant column
-    size = np.maximum(abs(deviations).max(axis=0), 1e-300)
+    deviations = x - origin  # These are exactly 0 in a constant column.
+    largest = np.maximum(abs(deviations).max(axis=0), 1e-300)  # This scale avoids overflow.
     mean = weights @ deviations
-    sd = size * np.sqrt(weights @ ((deviations - mean) / size) ** 2)
+    sd = largest * np.sqrt(weights @ ((deviations - mean) / largest) ** 2)
     if not sd.any():
         raise ValueError("all rows of x are equal, so there is nothing to fit")
-    inverse = 1 / np.where(sd > 0, sd, np.inf) if standardize else np.ones(len(sd))
-    shift = (origin + mean) * (standardize or kernel.ignores_shifts)
-    return shift, inverse, sd * inverse
+    inverse_scale = 1 / np.where(sd > 0, sd, np.inf) if standardize else np.ones(len(sd))
+    subtracts_mean = standardize or kernel.ignores_shifts
+    shift = (origin + mean) * subtracts_mean
+    sd = sd * inverse_scale
+    if lengths is not None:
+        inverse_scale = inverse_scale / lengths
+        sd = sd / lengths
+        if not 1e-100 < sd.max() < 1e100:
+            raise ValueError("length_scales must leave some column of x a moderate spread")
+    return shift, inverse_scale, sd

@@ -1,4 +1,4 @@
-"""Folds of the observations, in which no row is scored by a fit to its twin."""
+"""Folds of the observations, in which no row is predicted by a fit to its own duplicate."""
 
 import numpy as np
 
@@ -6,59 +6,63 @@ from .._support import Features, Indices, Mask
 from .._tuning.folds import Splits, draw_folds, read_folds
 from .data import Data
 
-_FEW_ROWS = 200  # Below that, a fit suffers much from losing a fifth of them.
+# With fewer clusters than this, a fit suffers much from losing a fifth of its rows.
+_FEW_CLUSTERS = 200
 
 
 def read_kernel_folds(x: Features, data: Data, nfolds: int, foldid: object) -> Splits:
-    """Drawn folds keep twins together. Given ones may part them, and then lose some rows."""
+    """Draw folds that keep each cluster together, or adapt the user's `foldid` to the clusters."""
     if foldid is None:
-        folds = draw_folds(data.twins.max() + 1, nfolds, data.seed, None, "distinct rows")
-        return Splits.of_folds(folds.astype(np.intp)[data.twins])
-    given = data.given
-    return _without_twins(read_folds(x, len(given.y), nfolds, foldid, data.seed, given.y), data)
+        folds = draw_folds(data.clusters.max() + 1, nfolds, data.seed, None, "distinct rows")
+        return Splits.of_folds(folds.astype(np.intp)[data.clusters])
+    y = data.given.y
+    return _adapt_to_clusters(read_folds(x, len(y), nfolds, foldid, data.seed, y), data)
 
 
-def own_folds(data: Data) -> Splits:
-    """For a call that asks for no folds. They keep twins together, and ignore the rows' order."""
-    count = data.twins.max() + 1
-    nfolds = 10 if count < _FEW_ROWS else 5
-    folds = np.random.default_rng(data.seed).permutation(count) % nfolds
-    return Splits.of_folds(folds[_ranks(data)])
+def default_folds(data: Data) -> Splits:
+    """Draw five or ten folds of clusters, which do not depend on the order of the rows."""
+    cluster_count = data.clusters.max() + 1
+    nfolds = 10 if cluster_count < _FEW_CLUSTERS else 5
+    folds = np.random.default_rng(data.seed).permutation(cluster_count) % nfolds
+    return Splits.of_folds(folds[_cluster_ranks(data)])
 
 
-def _without_twins(splits: Splits, data: Data) -> Splits:
-    """Twins that several splits part are scored by one of those, and only trained on by the rest.
+def _adapt_to_clusters(splits: Splits, data: Data) -> Splits:
+    """Turn splits of the given rows into splits of the observations that divide no cluster.
 
-    No row changes sides, so the splits keep whatever order or groups they respect.
+    The splits that divide a cluster take turns. The split whose turn it is drops the cluster's
+    training rows, and every other split drops its held-out rows. No row changes sides, so the
+    splits still respect any time order or grouping.
     """
-    owners = data.given.owners
-    count = len(data.y)
-    training = np.array([_any(count, owners[splits.training(k)]) for k in splits.labels])
-    held_out = np.array([_any(count, owners[splits.held_out(k)]) for k in splits.labels])
-    is_parted = _with_twins(training, data.twins) & _with_twins(held_out, data.twins)
-    if splits.foldid is not None and not is_parted.any():
+    training = np.array([_observation_mask(data, splits.training(k)) for k in splits.labels])
+    held_out = np.array([_observation_mask(data, splits.held_out(k)) for k in splits.labels])
+    is_divided = _whole_clusters(training, data.clusters) & _whole_clusters(held_out, data.clusters)
+    if splits.foldid is not None and not is_divided.any():
         return splits.take(data.rows)
-    period = np.maximum(np.round(is_parted.sum(axis=0) / splits.repeats), 1)
-    has_turn = (is_parted.cumsum(axis=0) + _ranks(data)) % period == 0
-    training &= ~(is_parted & has_turn)
-    held_out &= ~is_parted | has_turn
-    pairs = [pair for pair in zip(training, held_out, strict=True) if pair[1].any()]
+    # A cluster gets about one turn in each repeat of the cross-validation.
+    period = np.maximum(np.round(is_divided.sum(axis=0) / splits.repeats), 1)
+    has_turn = (is_divided.cumsum(axis=0) + _cluster_ranks(data)) % period == 0
+    training &= ~(is_divided & has_turn)
+    held_out &= ~is_divided | has_turn
+    pairs = [(train, test) for train, test in zip(training, held_out, strict=True) if test.any()]
     if not pairs:
         raise ValueError("foldid holds out only rows of weight 0")
     return Splits(list(range(len(pairs))), None, pairs)
 
 
-def _any(count: int, owners: Indices) -> Mask:
-    """Which of `count` observations own one of some rows."""
-    return np.bincount(owners[owners >= 0], minlength=count) > 0
+def _observation_mask(data: Data, given_rows: Indices | Mask) -> Mask:
+    """Mark each observation that includes at least one of `given_rows`."""
+    observations = data.given.observation_of[given_rows]
+    return np.bincount(observations[observations >= 0], minlength=len(data.y)) > 0
 
 
-def _with_twins(masks: Mask, twins: Indices) -> Mask:
-    return np.array([np.bincount(twins, mask)[twins] > 0 for mask in masks])
+def _whole_clusters(masks: Mask, clusters: Indices) -> Mask:
+    """Extend each of the `masks` to every member of the clusters that it touches."""
+    return np.array([np.bincount(clusters, mask)[clusters] > 0 for mask in masks])
 
 
-def _ranks(data: Data) -> Indices:
-    """Of each observation's set of twins, by value, so that the order of the rows has no say."""
+def _cluster_ranks(data: Data) -> Indices:
+    """Rank each observation's cluster by y and then by x, whatever the order of the rows."""
     order = np.lexsort((data.points.sum(axis=1), data.y))
-    firsts = np.unique(data.twins[order], return_index=True)[1]
-    return firsts.argsort().argsort()[data.twins]
+    first_positions = np.unique(data.clusters[order], return_index=True)[1]
+    return first_positions.argsort().argsort()[data.clusters]

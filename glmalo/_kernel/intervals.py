@@ -1,8 +1,13 @@
-"""How far a fit may be from the true function.
+"""Standard errors and intervals for a kernel lasso fit, from a Gaussian process.
 
-A Gaussian process gives the function a posterior N(m, v), and so the fit f a mean squared error of
-v + (m - f)^2. That counts the penalty's bias, the centres that were not chosen, and whatever the
-weights have cost. Length scales that were learned from the same rows add an error of their own.
+At each point, the process gives the true function a normal posterior with mean m and variance v;
+see Rasmussen and Williams (2006). The fitted value f then has the posterior mean squared error
+
+    v + (m - f)^2,
+
+which includes the penalty's bias, the centres that were not chosen, and any loss of efficiency
+from the weights. Length scales that were learned from the same rows add a further variance.
+This use of the process is glmalo's own. `process.py` fits the process.
 """
 
 from dataclasses import dataclass, replace
@@ -18,72 +23,85 @@ from .functions import Kernel
 ROWS_AT_ONCE = 512
 
 
-class Interval(NamedTuple):
-    quantile: float  # of the standard normal distribution
-    has_noise: bool
+class IntervalRequest(NamedTuple):
+    """The level and the kind of a normal interval."""
+
+    quantile: float  # the half-width, in standard deviations
+    includes_noise: bool  # true for a new response, and false for the true function
 
     @classmethod
-    def read(cls, level: float, kind: str) -> "Interval":
+    def read(cls, level: float, kind: str) -> "IntervalRequest":
+        """Check the user's arguments."""
         level = as_number(level, "level", above=0, below=1)
         kind = as_choice(kind, "kind", ["prediction", "confidence"])
         return cls(ndtri(0.5 + level / 2), kind == "prediction")
 
-    def around(self, fitted: Floats, errors: Floats, noise: float) -> Floats:
-        half_widths = self.quantile * np.hypot(errors, self.has_noise * noise)
+    def limits(self, fitted: Floats, std_errors: Floats, noise_sd: float) -> Floats:
+        """Compute the lower and the upper end of each interval, as two columns."""
+        added_sd = noise_sd if self.includes_noise else 0.0
+        half_widths = self.quantile * np.hypot(std_errors, added_sd)
         return fitted[:, None] + np.outer(half_widths, [-1, 1])
 
 
-def centred(values: Floats, means: Floats) -> Floats:
-    """Kernel values against the landmarks, centred on those. `means` are their own row means."""
-    return values - values.mean(axis=1, keepdims=True) - means + means.mean()
+def centre_on_landmarks(values: Floats, landmark_means: Floats) -> Floats:
+    """Doubly centre the kernel values between some points and the landmarks.
+
+    `landmark_means` are the column means of the landmarks' own kernel matrix.
+    """
+    return values - values.mean(axis=1, keepdims=True) - landmark_means + landmark_means.mean()
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """The process in the directions that the data inform; in all others it keeps its prior.
+    """A fitted Gaussian process, stored as a Bayesian ridge regression on principal components.
 
-    Variances are in units of the noise's. Each direction has a prior variance of 1 / `ratio`.
+    The components are those of the kernel's features at the training rows. Only the components
+    that the data inform are stored, and the process keeps its prior in all other directions.
+    Variances are relative to the variance of the noise.
     """
 
-    gamma: float | None
-    landmarks: Array  # points; for a precomputed kernel, its columns
-    means: Floats  # of the kernel among the landmarks
-    unit: float  # of the kernel
-    projection: Floats  # from centred kernel values to the directions
-    offsets: Floats  # the training rows' mean in each direction
-    to_mean: Floats  # from centred kernel values to the product with the training rows' mean
-    mean_square: float  # of that mean
+    gamma: float | None  # the process's own, which may differ from the lasso's
+    landmarks: Array  # the points that span the features; for a precomputed kernel, its columns
+    means: Floats  # the column means of the landmarks' kernel matrix
+    unit: float  # the largest eigenvalue of that matrix once centred, which scales the kernel
+    projection: Floats  # maps centred kernel values to the components
+    offsets: Floats  # the mean of each component on the training rows
+    to_mean: Floats  # maps centred kernel values to the product with the mean feature vector
+    mean_square: float  # the squared norm of the mean feature vector
     intercept: float
-    coefficients: Floats
-    variances: Floats  # of the coefficients
-    ratio: float
-    count: int  # of the observations
-    noise: float  # a standard deviation
-    diagonal: float | None  # of a precomputed kernel, if that is constant
-    usual_remainder: float  # the variance outside the directions, where k(u, u) is not known
-    kernel_error: float = 0.0  # a standard deviation, from learned length scales
+    coefficients: Floats  # the posterior means, in the units of y
+    variances: Floats  # the posterior variances of the coefficients
+    ratio: float  # the ridge penalty: each coefficient has a prior variance of 1 / ratio
+    count: int  # the number of observations that were fitted
+    noise: float  # the standard deviation of the noise, in the units of y
+    diagonal: float | None  # k(u, u) for a precomputed kernel, if that is constant
+    usual_remainder: float  # the typical variance outside the components, for an unknown k(u, u)
+    kernel_error: float = 0.0  # the standard deviation that learned length scales add
 
-    def errors(self, kernel: Kernel, points: Floats, fitted: Floats) -> Floats:
-        """The root mean squared errors of `fitted`, which has a column for each model."""
+    def std_errors(self, kernel: Kernel, points: Floats, fitted: Floats) -> Floats:
+        """Compute the root mean squared errors of `fitted`, which has a column for each model."""
         kernel = replace(kernel, gamma=self.gamma)
         result = np.empty(fitted.shape)
         for start in range(0, len(points), ROWS_AT_ONCE):
-            part = slice(start, start + ROWS_AT_ONCE)
-            mean, variance = self._moments(kernel, points[part])
-            spread = np.hypot(self.noise * np.sqrt(variance), self.kernel_error)
-            result[part] = np.hypot(spread[:, None], mean[:, None] - fitted[part])
+            batch = slice(start, start + ROWS_AT_ONCE)
+            mean, variance = self._mean_and_variance(kernel, points[batch])
+            sd = np.hypot(self.noise * np.sqrt(variance), self.kernel_error)
+            result[batch] = np.hypot(sd[:, None], mean[:, None] - fitted[batch])
         return result
 
-    def _moments(self, kernel: Kernel, points: Floats) -> tuple[Floats, Floats]:
+    def _mean_and_variance(self, kernel: Kernel, points: Floats) -> tuple[Floats, Floats]:
+        """Compute the posterior mean at `points`, and the variance relative to the noise's."""
         values = kernel(points, self.landmarks)
-        deviations = centred(values, self.means)
-        directions = deviations @ self.projection - self.offsets
-        mean = self.intercept + directions @ self.coefficients
-        variance = 1 / self.count + directions**2 @ self.variances
-        own = self.diagonal if kernel.is_precomputed else kernel(points, points).diagonal()
-        if own is None:
+        centred = centre_on_landmarks(values, self.means)
+        components = centred @ self.projection - self.offsets
+        mean = self.intercept + components @ self.coefficients
+        variance = 1 / self.count + components**2 @ self.variances
+        diagonal = self.diagonal if kernel.is_precomputed else kernel(points, points).diagonal()
+        if diagonal is None:
             return mean, variance + self.usual_remainder
-        square = (own - 2 * values.mean(axis=1) + self.means.mean()) / self.unit
-        prior = square - 2 * deviations @ self.to_mean + self.mean_square
-        remainder = np.maximum(prior - np.square(directions).sum(axis=1), 0)
+        # These are squared distances in feature space, from the mean of the landmarks and from
+        # the mean of the training rows. The part outside the components keeps its prior variance.
+        from_landmarks = (diagonal - 2 * values.mean(axis=1) + self.means.mean()) / self.unit
+        from_training = from_landmarks - 2 * centred @ self.to_mean + self.mean_square
+        remainder = np.maximum(from_training - np.square(components).sum(axis=1), 0)
         return mean, variance + remainder / self.ratio

@@ -1,8 +1,17 @@
-"""A pilot for the search: a Gaussian process that resists outliers, with a scale for each column.
+"""Learning a length scale for each column, by automatic relevance determination.
 
-y is normal, with a covariance proportional to C = 1 + exp(-sum_j g_j (u_j - v_j)^2) + diag(noise).
-With the factor profiled out, minus the log evidence is (n log(y' C^-1 y) + log det C) / 2. Its
-gradient in all of g takes one inverse, where the lasso's own risk would need a path for each g_j.
+A pilot Gaussian process takes y to be normal with mean 0 and a covariance proportional to
+
+    C(u, v) = 1 + exp(-sum_j g_j (u_j - v_j)^2),  plus each row's noise variance on the diagonal,
+
+where g_j is the inverse squared length scale of column j. With the constant of proportionality
+profiled out, the negative log evidence (marginal likelihood) of n rows is
+
+    (n log(y' C^-1 y) + log det C) / 2;
+
+see Rasmussen and Williams (2006). A normal prior pulls the log g_j towards their mean, and each
+outlier gets a larger noise variance of its own. The gradient in all the g_j takes one matrix
+inverse, whereas the lasso's own risk would need a path for each g_j.
 """
 
 from typing import NamedTuple
@@ -18,174 +27,207 @@ from .._tuning.medians import robust_scale
 from .data import Data
 from .observations import independent_rows
 
-_ROWS = 500, 1500  # it sees a quarter of all rows, within these bounds
-_PRIOR_SPREAD = 2.0  # of log g_j about their mean
-_CLEAR_EVIDENCE = 5.0  # in logarithms, for a scale for each column against one for all
-_OUTLIER = 2.5  # standard deviations of a left-out residual
-_CLEAR_LIKENESS = 3.5  # standard deviations of a correlation
-_STEPS = 10
-_LOG_SUM_RANGE = (-16.0, 9.0)
-_LOG_NOISE_RANGE = (-13.0, 5.0)
+# The pilot sees a quarter of the rows, within these bounds.
+_LEAST_ROWS = 500
+_MOST_ROWS = 1500
+_PRIOR_SD = 2.0  # the prior standard deviation of log g_j about their mean
+_CLEAR_EVIDENCE = 5.0  # the difference in log evidence that decides between two models
+_OUTLIER_Z = 2.5  # a standardised left-out residual beyond this marks an outlier
+_CLEAR_CORRELATION_Z = 3.5  # an autocorrelation of this many standard errors is not chance
+_MOST_ITERATIONS = 10  # in one run of the optimiser
+_LOG_RELEVANCE_BOUNDS = (-16.0, 9.0)
+_LOG_NOISE_BOUNDS = (-13.0, 5.0)
 
 
 class Pilot(NamedTuple):
-    """Its kernel is exp(-gamma |(u - v) / length_scales|^2)."""
+    """The pilot's findings. Its kernel is exp(-gamma |(u - v) / length_scales|^2)."""
 
     gamma: float
-    length_scales: Floats | None  # if they are clearly better than one for all columns
-    residual_scale: float  # of the left-out rows
-    logs: Floats | None = None  # the process's parameters, if there are length scales
+    length_scales: Floats | None  # None unless they are clearly better than one shared scale
+    residual_scale: float  # a robust standard deviation of the leave-one-out residuals
+    parameters: Floats | None = None  # as `_PilotProcess` takes them, if there are length scales
 
 
 def fit_pilot(data: Data, runtime: Runtime) -> Pilot:
-    """The columns must be standardised. The length scales' inverse squares have a mean of 1."""
-    p = np.count_nonzero(data.reader.inverse_scale)
-    process = _process_of(data, np.arange(len(data.y)), runtime)
-    if not process.y.any():  # the sample has missed all that varies
+    """Fit the process with one shared length scale and with separate ones, and choose.
+
+    The columns must be standardised. The inverse squares of the length scales have a mean of 1.
+    """
+    p = data.varying_column_count
+    process = _process_on_sample(data, np.arange(len(data.y)), runtime)
+    if not process.y.any():  # The sample has missed every row where y differs from its median.
         return Pilot(1 / p, None, 1.0)
-    shared = process.fit_shared()
-    separate, separate_cost = process.fit_separate(shared)
-    shared, shared_cost = process.improve(shared)
+    shared = process.fit_shared_scale()
+    separate, separate_cost = process.fit_separate_scales(shared)
+    # The outliers have been estimated again since, and the two costs must share them.
+    shared, shared_cost = process.optimise(shared)
     if separate_cost > shared_cost - _CLEAR_EVIDENCE:
         return Pilot(np.exp(shared[0]) / p, None, process.residual_scale(shared))
     gamma = np.exp(separate[:-1]).mean() / p
     return Pilot(gamma, _length_scales(data, separate), process.residual_scale(separate), separate)
 
 
-def relearn_scales(data: Data, rows: Indices, pilot: Pilot, runtime: Runtime) -> Floats:
-    """The length scales from `rows`, whether or not those clearly prefer them to one for all.
+def learn_fold_scales(data: Data, rows: Indices, pilot: Pilot, runtime: Runtime) -> Floats:
+    """Learn separate length scales from a fold's training `rows`, even if one scale would do.
 
-    The search starts afresh, since the `pilot` of all rows would carry the other rows in. But it
-    can miss a column, so where `rows` themselves clearly prefer the pilot, it goes on from there.
+    The optimiser starts afresh, since the `pilot` of all rows has seen the held-out rows. But it
+    can miss a column, so it restarts from the pilot's scales if `rows` clearly prefer those.
     """
-    process = _process_of(data, rows, runtime)
+    process = _process_on_sample(data, rows, runtime)
     if not np.ptp(process.y):
         return np.ones(data.points.shape[1])
-    logs, cost = process.fit_separate(process.fit_shared())
-    assert pilot.logs is not None
-    if process.cost_alone(pilot.logs) < cost - _CLEAR_EVIDENCE:
-        logs = process.improve(pilot.logs)[0]
-    return _length_scales(data, logs)
+    parameters, cost = process.fit_separate_scales(process.fit_shared_scale())
+    assert pilot.parameters is not None
+    if process.cost(pilot.parameters) < cost - _CLEAR_EVIDENCE:
+        parameters, _ = process.optimise(pilot.parameters)
+    return _length_scales(data, parameters)
 
 
-def _process_of(data: Data, rows: Indices, runtime: Runtime) -> "_Process":
-    """On a sample of `rows`. Each observation counts once, since twins would deny all noise."""
-    rows = rows[independent_rows(data.twins[rows], data.weights[rows])]
-    count = np.clip(len(rows) // 4, *_ROWS)
+def _process_on_sample(data: Data, rows: Indices, runtime: Runtime) -> "_PilotProcess":
+    """Set up the process on a random sample of `rows`, with the columns that vary.
+
+    Each cluster counts once, since duplicates would suggest that there is no noise.
+    """
+    rows = rows[independent_rows(data.clusters[rows], data.weights[rows])]
+    count = np.clip(len(rows) // 4, _LEAST_ROWS, _MOST_ROWS)
     rows = np.sort(np.random.default_rng(data.seed).permutation(rows)[:count])
     points = data.points[np.ix_(rows, data.reader.inverse_scale > 0)]
-    return _Process(points / points.shape[1] ** 0.5, data.y[rows].clip(-1e6, 1e6), runtime)
+    return _PilotProcess(points / points.shape[1] ** 0.5, data.y[rows].clip(-1e6, 1e6), runtime)
 
 
-def _length_scales(data: Data, logs: Floats) -> Floats:
-    g = np.exp(logs[:-1])
+def _length_scales(data: Data, parameters: Floats) -> Floats:
+    """Convert the process's parameters to length scales. A constant column gets infinity."""
+    relevances = np.exp(parameters[:-1])
     lengths = np.full(data.points.shape[1], np.inf)
-    lengths[data.reader.inverse_scale > 0] = np.sqrt(g.mean() / g)
+    lengths[data.reader.inverse_scale > 0] = np.sqrt(relevances.mean() / relevances)
     return lengths
 
 
-def _inverse(factor: Floats) -> Floats:
-    """The lower triangle of C^-1, in the place of its factor."""
+def _invert_in_place(factor: Floats) -> Floats:
+    """Overwrite the lower Cholesky factor of C with the lower triangle of C^-1."""
     return lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
 
 
-class _Process:
-    """`logs` are the logarithms of each p g_j, or of one for all columns, and then of the noise."""
+class _PilotProcess:
+    """The Gaussian process on p columns, whose points have been divided by sqrt(p).
+
+    A vector of `parameters` holds the logarithm of each column's relevance p g_j, or of one
+    relevance for all columns, and then the logarithm of the usual noise variance. Its cost is the
+    negative log posterior, up to a constant.
+    """
 
     def __init__(self, points: Floats, y: Floats, runtime: Runtime) -> None:
         self.points = points
         self.y = y
         self.runtime = runtime
-        # Each row's noise, over the usual. At first, rows far from the median count as outliers.
-        self.inflation = np.maximum((y / _OUTLIER) ** 2, 1)
+        # Each row's noise variance is this multiple of the usual variance. At first, the rows
+        # that are far from the median count as outliers.
+        self.noise_factors = np.maximum((y / _OUTLIER_Z) ** 2, 1)
 
-    def fit_shared(self) -> Floats:
-        """With one scale for all columns."""
-        logs = self.best_of([np.log([g, 0.1]) for g in (1 / 8, 1, 8, 64)])
-        self.find_outliers(logs)
-        return self.improve(logs)[0]
+    def fit_shared_scale(self) -> Floats:
+        """Fit the parameters with one length scale for all columns."""
+        starts = [np.log([relevance, 0.1]) for relevance in (1 / 8, 1, 8, 64)]
+        parameters = min(starts, key=self.cost)
+        self._update_outliers(parameters)
+        return self.optimise(parameters)[0]
 
-    def fit_separate(self, shared: Floats) -> tuple[Floats, float]:
-        """With a scale for each column; and its cost."""
-        self.find_outliers(shared)
-        # At very long scales, or with little noise, the evidence is too flat to leave.
-        scales = np.full(self.points.shape[1], max(shared[0], 0))
-        logs = np.append(scales, max(shared[1], np.log(0.01)))
-        return self.improve(self.shorten(self.improve(logs)[0]))
+    def fit_separate_scales(self, shared: Floats) -> tuple[Floats, float]:
+        """Fit a length scale for each column, from the `shared` fit. Give parameters and cost."""
+        self._update_outliers(shared)
+        # At very long scales, or with little noise, the evidence is too flat for the optimiser.
+        log_relevances = np.full(self.points.shape[1], max(shared[0], 0))
+        log_noise = max(shared[1], np.log(0.01))
+        parameters, _ = self.optimise(np.append(log_relevances, log_noise))
+        return self.optimise(self._try_shorter_scale(parameters))
 
-    def factorise(self, logs: Floats) -> tuple[Floats, Floats, Floats]:
-        """The kernel matrix, the lower Cholesky factor of C, and C^-1 y."""
+    def optimise(self, start: Floats) -> tuple[Floats, float]:
+        """Take a few steps of L-BFGS-B from `start`, and give the parameters and their cost."""
+        bounds = [_LOG_RELEVANCE_BOUNDS] * (len(start) - 1) + [_LOG_NOISE_BOUNDS]
+        options = {"maxiter": _MOST_ITERATIONS, "gtol": 0.5}
+        result = minimize(self.cost_and_gradient, start, jac=True, bounds=bounds, options=options)
+        return result.x, result.fun
+
+    def cost(self, parameters: Floats) -> float:
+        """Compute the cost alone, which needs no matrix inverse."""
+        _, factor, dual = self._factorise(parameters)
+        return self._cost_from_factor(parameters, factor, dual)
+
+    def cost_and_gradient(self, parameters: Floats) -> tuple[float, Floats]:
+        kernel, factor, dual = self._factorise(parameters)
+        cost = self._cost_from_factor(parameters, factor, dual)
+        inverse = _invert_in_place(factor)
+        n = len(dual)
+        quadratic_form = dual @ self.y
+        points = self.points
+        log_relevances = parameters[:-1]
+        # Twice the gradient with respect to C is C^-1 - n dual dual' / (y' C^-1 y).
+        by_entry = blas.dsyr(-n / quadratic_form, dual, lower=True, a=inverse, overwrite_a=True)
+        noise_gradient = np.exp(parameters[-1]) * (by_entry.diagonal() @ self.noise_factors) / 2
+        by_entry *= kernel
+        # For each column j, this is half the sum of by_entry(u, v) (u_j - v_j)^2 over all pairs.
+        sums = blas.dsymm(1, by_entry, np.column_stack([np.ones(n), points]), lower=True)
+        weighted_distances = (points * (sums[:, :1] * points - sums[:, 1:])).sum(axis=0)
+        if len(log_relevances) == 1:
+            weighted_distances = weighted_distances.sum()
+        evidence_gradient = -np.exp(log_relevances) * weighted_distances
+        prior_gradient = (log_relevances - log_relevances.mean()) / _PRIOR_SD**2
+        return cost, np.append(evidence_gradient + prior_gradient, noise_gradient)
+
+    def residual_scale(self, parameters: Floats) -> float:
+        """Estimate the standard deviation of the leave-one-out residuals robustly."""
+        _, factor, dual = self._factorise(parameters)
+        residuals = dual / _invert_in_place(factor).diagonal()
+        return robust_scale(residuals, np.ones(len(dual)))
+
+    def _factorise(self, parameters: Floats) -> tuple[Floats, Floats, Floats]:
+        """Compute the kernel matrix, the lower Cholesky factor of C, and the dual vector C^-1 y."""
         self.runtime.poll()
-        scaled = self.points * np.exp(logs[:-1] / 2)
+        scaled = self.points * np.exp(parameters[:-1] / 2)
         norms = np.column_stack([np.square(scaled).sum(axis=1), np.ones(len(scaled))])
+        # One product gives -|u - v|^2, as (2 u, -|u|^2, -1) . (v, 1, |v|^2).
         kernel = (np.hstack([2 * scaled, -norms]) @ np.hstack([scaled, norms[:, ::-1]]).T).T
-        np.exp(kernel.clip(-60, 0, out=kernel), out=kernel)  # subnormal numbers are slow
+        kernel.clip(-60, 0, out=kernel)  # This avoids subnormal numbers, which are slow.
+        np.exp(kernel, out=kernel)
         covariance = kernel + 1
-        np.einsum("ii->i", covariance)[:] += np.exp(logs[-1]) * self.inflation
+        diagonal = np.einsum("ii->i", covariance)  # a writeable view
+        diagonal += np.exp(parameters[-1]) * self.noise_factors
         factor = lapack.dpotrf(covariance, lower=True, overwrite_a=True)[0]
-        return kernel, factor, lapack.dpotrs(factor, self.y, lower=True)[0]
+        dual = lapack.dpotrs(factor, self.y, lower=True)[0]
+        return kernel, factor, dual
 
-    def value(self, logs: Floats, factor: Floats, dual: Floats) -> float:
-        """Minus the log posterior."""
+    def _cost_from_factor(self, parameters: Floats, factor: Floats, dual: Floats) -> float:
         log_determinant = 2 * np.log(factor.diagonal()).sum()
-        deviations = (logs[:-1] - logs[:-1].mean()) / _PRIOR_SPREAD
+        deviations = (parameters[:-1] - parameters[:-1].mean()) / _PRIOR_SD
         return (len(dual) * np.log(dual @ self.y) + log_determinant + deviations @ deviations) / 2
 
-    def cost(self, logs: Floats) -> tuple[float, Floats]:
-        """That value, and its gradient."""
-        kernel, factor, dual = self.factorise(logs)
-        value = self.value(logs, factor, dual)
-        inverse = _inverse(factor)
-        n = len(dual)
-        squares = dual @ self.y
-        points = self.points
-        # Twice the gradient in C is C^-1 - n dual dual' / squares.
-        slope = blas.dsyr(-n / squares, dual, lower=True, a=inverse, overwrite_a=True)
-        of_noise = np.exp(logs[-1]) * (slope.diagonal() @ self.inflation) / 2
-        slope *= kernel
-        sums = blas.dsymm(1, slope, np.column_stack([np.ones(n), points]), lower=True)
-        distances = (points * (sums[:, :1] * points - sums[:, 1:])).sum(axis=0)
-        of_g = -np.exp(logs[:-1]) * (distances if len(logs) > 2 else distances.sum())
-        of_prior = (logs[:-1] - logs[:-1].mean()) / _PRIOR_SPREAD**2
-        return value, np.append(of_g + of_prior, of_noise)
+    def _try_shorter_scale(self, parameters: Floats) -> Floats:
+        """Try shorter length scales for a column along which the residuals are autocorrelated.
 
-    def cost_alone(self, logs: Floats) -> float:
-        """Without the gradient, it needs no inverse."""
-        return self.value(logs, *self.factorise(logs)[1:])
-
-    def best_of(self, candidates: list[Floats]) -> Floats:
-        return min(candidates, key=self.cost_alone)
-
-    def improve(self, logs: Floats) -> tuple[Floats, float]:
-        bounds = [_LOG_SUM_RANGE] * (len(logs) - 1) + [_LOG_NOISE_RANGE]
-        options = {"maxiter": _STEPS, "gtol": 0.5}
-        found = minimize(self.cost, logs, jac=True, bounds=bounds, options=options)
-        return found.x, found.fun
-
-    def shorten(self, logs: Floats) -> Floats:
-        """A long scale hides quick variation, and has no gradient towards it. But then the
-        residuals of rows that are neighbours in that column are alike."""
-        residuals = self.find_outliers(logs).clip(-_OUTLIER, _OUTLIER)
+        A long scale hides rapid variation in a column, and the gradient does not point towards
+        that variation. But rows that are neighbours in the column then have similar residuals.
+        """
+        residuals = self._update_outliers(parameters).clip(-_OUTLIER_Z, _OUTLIER_Z)
         ordered = residuals[self.points.argsort(axis=0)]
-        likeness = (ordered[1:] * ordered[:-1]).mean(axis=0) / np.square(residuals).mean()
-        if likeness.max() * len(residuals) ** 0.5 < _CLEAR_LIKENESS:
-            return logs
-        candidates = np.tile(logs, (4, 1))
-        candidates[1:, likeness.argmax()] = np.log(len(likeness) * np.array([1, 8, 64]))
-        candidates[1:, -1] = max(logs[-1], np.log(0.1))
-        return self.best_of(list(candidates))
+        correlations = (ordered[1:] * ordered[:-1]).mean(axis=0) / np.square(residuals).mean()
+        if correlations.max() * len(residuals) ** 0.5 < _CLEAR_CORRELATION_Z:
+            return parameters
+        # The first trial keeps the parameters, and the others give that column a g_j of 1, 8 or 64.
+        trials = np.tile(parameters, (4, 1))
+        trials[1:, correlations.argmax()] = np.log(len(correlations) * np.array([1, 8, 64]))
+        trials[1:, -1] = max(parameters[-1], np.log(0.1))
+        return min(trials, key=self.cost)
 
-    def residual_scale(self, logs: Floats) -> float:
-        _, factor, dual = self.factorise(logs)
-        return robust_scale(dual / _inverse(factor).diagonal(), np.ones(len(dual)))
+    def _update_outliers(self, parameters: Floats) -> Floats:
+        """Raise each outlier's noise variance until that variance explains its residual.
 
-    def find_outliers(self, logs: Floats) -> Floats:
-        """Give each the noise that explains it; return the left-out residuals, standardised."""
-        _, factor, dual = self.factorise(logs)
-        noise = np.exp(logs[-1])
-        variances = 1 / _inverse(factor).diagonal()
-        usual = np.maximum(variances - noise * self.inflation, 0) + noise
-        sizes = dual * variances / np.sqrt(usual)
-        sizes /= robust_scale(sizes, np.ones(len(sizes)))
-        self.inflation = 1 + np.maximum(sizes**2 - _OUTLIER**2, 0) * usual / noise
-        return sizes
+        Return the standardised leave-one-out residuals.
+        """
+        _, factor, dual = self._factorise(parameters)
+        noise = np.exp(parameters[-1])
+        left_out_variances = 1 / _invert_in_place(factor).diagonal()
+        # Each left-out residual would have this variance if its row were not an outlier.
+        usual_variances = np.maximum(left_out_variances - noise * self.noise_factors, 0) + noise
+        z = dual * left_out_variances / np.sqrt(usual_variances)
+        z /= robust_scale(z, np.ones(len(z)))
+        self.noise_factors = 1 + np.maximum(z**2 - _OUTLIER_Z**2, 0) * usual_variances / noise
+        return z

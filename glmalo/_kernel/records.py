@@ -1,4 +1,7 @@
-"""The kernel lasso's part of the schema of saved results. The names in quotes are the format."""
+"""How the kernel lasso's results are written to files and pickles, and read back.
+
+The names in quotes are part of the file format, and so must not change.
+"""
 
 import numpy as np
 
@@ -12,7 +15,7 @@ from .intervals import Posterior
 from .observations import Observations, independent_rows
 from .predictor import Predictor
 from .process import PendingPosterior
-from .residuals import TrainingRows, good_point, noise_scales
+from .residuals import TrainingRows, choose_by_gcv, noise_scales
 from .result import KernelFit
 from .tuned import RiskSurface, TunedKernelFit
 
@@ -53,47 +56,55 @@ def _read_fit(fields: Fields) -> KernelFit:
 
 
 def _fit_from_version_2(fields: Fields) -> Fields:
-    """It held the training rows. They stay in memory, like a new fit's, but are not saved again."""
+    """Upgrade the fields of a fit in format version 2, which held the training rows.
+
+    Those rows stay in memory, as they do for a new fit, but are not saved again.
+    """
     y = fields["y"]
     residuals = fields["residuals"]
-    live = np.flatnonzero(fields["weights"])
+    present = np.flatnonzero(fields["weights"])
     sizes = np.count_nonzero(fields["beta"], axis=0)
-    sigma = noise_scales(residuals[live], fields["weights"][live], sizes)
-    guide = residuals[:, good_point(sigma, len(live), sizes)]
-    coding = fields["encoding"], fields["names"], len(fields["shift"])
+    sigma = noise_scales(residuals[present], fields["weights"][present], sizes)
+    reference_residuals = residuals[:, choose_by_gcv(sigma, len(present), sizes)]
+    width = len(fields["shift"])
     return fields | {
-        "preprocessor": preprocessor_from_version_2(*coding),
+        "preprocessor": preprocessor_from_version_2(fields["encoding"], fields["names"], width),
         "sigma": sigma,
-        "beyond": (abs(residuals[live]) > fields["c"]).sum(axis=0, dtype=float),
+        "beyond": (abs(residuals[present]) > fields["c"]).sum(axis=0, dtype=float),
         "nobs": len(y),
-        "uncertainty": _pending_from_version_2(fields, live, guide),
+        "uncertainty": _pending_from_version_2(fields, present, reference_residuals),
         "training": TrainingRows(y, residuals),
         "keep": False,
     }
 
 
-def _pending_from_version_2(fields: Fields, live: Indices, guide: Floats) -> PendingPosterior:
+def _pending_from_version_2(
+    fields: Fields, present: Indices, residuals: Floats
+) -> PendingPosterior:
+    """Gather the data for the intervals. `present` lists the rows of positive weight."""
     kernel = _read_kernel(fields)
     points = fields["training"]
     y = fields["y"]
     if not kernel.is_precomputed:
-        seen = Observations.of(points[live], y, fields["weights"])
-        rows = seen.rows[independent_rows(seen.twins, seen.weights)]
-        return PendingPosterior.of(kernel, points, y, guide, fields["c"], rows)
-    # Only the centred columns in use were kept, so those are the landmarks. One alone spans
-    # nothing, and so stands for none.
+        observations = Observations.of(points[present], y, fields["weights"])
+        rows = observations.rows[independent_rows(observations.clusters, observations.weights)]
+        return PendingPosterior.of(kernel, points, y, residuals, fields["c"], rows)
+    # The file kept only the centred columns that the fit used, so their centres are the landmarks.
     columns = fields["rows"]
     values = points + fields["offsets"][fields["used"]]
     if not len(columns):
-        columns = live[:1]
+        # A single landmark spans nothing once it is centred, and so is the same as no landmarks.
+        columns = present[:1]
         values = np.zeros((len(y), 1))
-    rows = np.concatenate([columns, np.setdiff1d(live, columns)])
-    return PendingPosterior(kernel, values[rows], y[rows], guide[rows], fields["c"], columns)
+    rows = np.concatenate([columns, np.setdiff1d(present, columns)])
+    return PendingPosterior(kernel, values[rows], y[rows], residuals[rows], fields["c"], columns)
 
 
 def _write_posterior(posterior: Posterior) -> Fields:
-    """Only a fit with learned length scales has a "kernel_error"."""
-    return written(posterior, _POSTERIOR + " kernel_error" * bool(posterior.kernel_error))
+    fields = written(posterior, _POSTERIOR)
+    if posterior.kernel_error:  # This field is 0 unless length scales were learned.
+        fields["kernel_error"] = posterior.kernel_error
+    return fields
 
 
 def _read_posterior(fields: Fields) -> Posterior:

@@ -1,4 +1,4 @@
-"""The training rows' residuals along a path, and what a fit keeps of them when it is saved."""
+"""The training rows' residuals along a path, and the estimates of the noise that they give."""
 
 from typing import NamedTuple
 
@@ -7,25 +7,28 @@ import numpy as np
 from .._support import Floats, Indices
 from .._tuning.medians import robust_scale
 
-_ABOUT_AS_GOOD = 1.1  # a ratio of estimated errors
+_NEARLY_BEST = 1.1  # the largest ratio of estimated errors that counts as a tie
 
 
 class TrainingRows(NamedTuple):
+    """The results that reveal y, which are saved only with `keep=True`."""
+
     y: Floats
-    residuals: Floats  # n x L
+    residuals: Floats  # rows x lambdas
 
 
 def noise_scales(residuals: Floats, weights: Floats, sizes: Indices) -> Floats:
-    """Robust standard deviations at each point, for fits with `sizes` centres."""
+    """Estimate the noise's standard deviation robustly, for each fit with `sizes` centres."""
     scales = np.array([robust_scale(column, weights) for column in residuals.T])
-    return scales * _inflation(len(weights), sizes)
+    return scales * _df_correction(len(weights), sizes)
 
 
-def good_point(sigma: Floats, count: int, sizes: Indices) -> int:
-    """The first about as good as any, by generalised cross-validation on `count` rows."""
-    errors = sigma * _inflation(count, sizes)
-    return int((errors <= _ABOUT_AS_GOOD * errors.min()).argmax())
+def choose_by_gcv(sigma: Floats, n: int, sizes: Indices) -> int:
+    """Find the first fit that is nearly the best by generalised cross-validation on `n` rows."""
+    errors = sigma * _df_correction(n, sizes)
+    return int((errors <= _NEARLY_BEST * errors.min()).argmax())
 
 
-def _inflation(count: int, sizes: Indices) -> Floats:
-    return np.sqrt(count / np.maximum(count - 1 - sizes, 1))
+def _df_correction(n: int, sizes: Indices) -> Floats:
+    """Compute the square root of n over the residual degrees of freedom."""
+    return np.sqrt(n / np.maximum(n - 1 - sizes, 1))

@@ -1,7 +1,7 @@
-"""`KernelFit`."""
+"""`KernelFit`, the result of `kernel_lasso`."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +14,9 @@ from .._input.options import read_lambdas
 from .._input.scalars import as_flag, is_scalar
 from .._model.coefficients import between, interpolation, require_on_path
 from .._results.base import Result
-from .._support import Features, Floats, Indices
-from .intervals import Interval, Posterior
+from .._support import DataFrame, Features, Floats, Indices
+from .functions import KernelFunction
+from .intervals import IntervalRequest, Posterior
 from .predictor import Predictor
 from .process import PendingPosterior
 from .residuals import TrainingRows
@@ -38,12 +39,12 @@ class KernelFit(Result):
     support : ndarray of int
         The training rows that are centres at some point, ascending.
     beta : ndarray, shape (len(support), L)
-        Their coefficients.
+        The coefficients of those rows.
     a0, df : ndarray, shape (L,)
         The intercept, and the number of centres.
     fitted, residuals, huber_weights : ndarray, shape (n, L)
-        The weights are ``min(1, c / |residual|)``, so small ones mark the outliers. All three give
-        y away, so a file or a pickle has them only if the fit was made with ``keep=True``.
+        The weights are ``min(1, c / |residual|)``, so small ones mark the outliers. All three
+        reveal y, so a file or a pickle has them only if the fit was made with ``keep=True``.
     sigma : ndarray, shape (L,)
         A robust estimate of the noise's standard deviation.
     kkt : ndarray, shape (L,)
@@ -57,7 +58,7 @@ class KernelFit(Result):
     candidates : ndarray of int
         The training rows that could have become centres.
     centres_drawn : bool
-        Whether those are a random sample, and not all the distinct rows.
+        Whether the candidates are a random sample, and not all the distinct rows.
     stop_reason : str
         ``"complete"``, ``"dfmax"``, or, with a warning, ``"maxit"`` or ``"stalled"``.
     """
@@ -67,17 +68,17 @@ class KernelFit(Result):
     centres_drawn: bool
     stop_reason: str
     _lambdas: Floats
-    _beta: Floats  # for each of the predictor's columns
+    _beta: Floats  # the predictor's used columns x lambdas
     _a0: Floats
     _kkt: Floats
     _sigma: Floats
-    _beyond: Floats  # how many observations have a residual beyond c
+    _beyond: Floats  # the number of rows of positive weight whose residual is beyond c
     _nobs: int
     _predictor: Predictor = field(repr=False)
     _uncertainty: Posterior | PendingPosterior
     _training: TrainingRows | None
-    _keep: bool  # whether those are saved
-    _single: bool
+    _keep: bool  # whether `_training` is saved
+    _single: bool  # whether this is one model, whose public results lack the axis L
     length_scales: Floats | None = None
 
     @property
@@ -87,7 +88,7 @@ class KernelFit(Result):
         return self._uncertainty
 
     @property
-    def _rows(self) -> TrainingRows:
+    def _training_rows(self) -> TrainingRows:
         if self._training is None:
             raise AttributeError(
                 "this fit has no results for its training rows, since they give y away; "
@@ -96,15 +97,29 @@ class KernelFit(Result):
         return self._training
 
     def _as_saved(self) -> "KernelFit":
-        """Without y, unless that was to be kept."""
+        """Fit the intervals' posterior, and drop whatever reveals y unless `keep` was true."""
         training = self._training if self._keep else None
         return replace(self, _uncertainty=self._posterior, _training=training)
 
-    def _shaped(self, values: Any) -> Any:
-        return values[..., 0][()] if self._single else values
+    def _shaped(self, values: Floats) -> Floats:
+        """Drop the last axis of a matrix, which runs along the path, if this is one model."""
+        return values[:, 0] if self._single else values
+
+    def _scalar_if_single(self, values: Floats) -> Floats | float:
+        return values[0] if self._single else values
 
     @property
-    def kernel(self) -> Any:
+    def _norms(self) -> Floats:
+        """The 1-norm of the coefficients at each lambda."""
+        return abs(self._beta).sum(axis=0)
+
+    @property
+    def _sizes(self) -> Indices:
+        """The number of centres at each lambda."""
+        return np.count_nonzero(self._beta, axis=0)
+
+    @property
+    def kernel(self) -> str | KernelFunction:
         return self._predictor.basis.kernel.kind
 
     @property
@@ -116,12 +131,12 @@ class KernelFit(Result):
         return bool(self._predictor.basis.shares.any())
 
     @property
-    def lambda_(self) -> Any:
-        return self._shaped(self._lambdas)
+    def lambda_(self) -> Floats | float:
+        return self._scalar_if_single(self._lambdas)
 
     @property
-    def t(self) -> Any:
-        return self._shaped(abs(self._beta).sum(axis=0))
+    def t(self) -> Floats | float:
+        return self._scalar_if_single(self._norms)
 
     @property
     def support(self) -> Indices:
@@ -132,43 +147,44 @@ class KernelFit(Result):
         return self._shaped(self._beta[self._beta.any(axis=1)])
 
     @property
-    def a0(self) -> Any:
-        return self._shaped(self._a0)
+    def a0(self) -> Floats | float:
+        return self._scalar_if_single(self._a0)
 
     @property
-    def df(self) -> Any:
-        return self._shaped(np.count_nonzero(self._beta, axis=0))
+    def df(self) -> Indices | int:
+        return self._sizes[0] if self._single else self._sizes
 
     @property
-    def kkt(self) -> Any:
-        return self._shaped(self._kkt)
+    def kkt(self) -> Floats | float:
+        return self._scalar_if_single(self._kkt)
 
     @property
     def residuals(self) -> Floats:
-        return self._shaped(self._rows.residuals)
+        return self._shaped(self._training_rows.residuals)
 
     @property
     def fitted(self) -> Floats:
-        return self._shaped(self._rows.y[:, None] - self._rows.residuals)
+        y, residuals = self._training_rows
+        return self._shaped(y[:, None] - residuals)
 
     @property
     def huber_weights(self) -> Floats:
         return huber_weights(self.residuals, self.c)
 
     @property
-    def sigma(self) -> Any:
-        return self._shaped(self._sigma)
+    def sigma(self) -> Floats | float:
+        return self._scalar_if_single(self._sigma)
 
     def at(self, s: ArrayLike | None = None, *, t: ArrayLike | None = None) -> "KernelFit":
         """Give the fit at other values of lambda, or of the budget.
 
-        It is interpolated linearly between the path's points, and constant beyond its ends. That
-        warns if the path's points were given.
+        The fit is interpolated linearly between the path's points. A value beyond the path's ends
+        is refused, unless it is a lambda above a path that starts with no centres.
 
         Parameters
         ----------
         s, t : float or array_like, optional
-            Give one of them. A scalar gives one model.
+            Values of lambda, or budgets; give only one of the two. A scalar gives one model.
 
         Examples
         --------
@@ -182,23 +198,37 @@ class KernelFit(Result):
             raise TypeError("give either s or t, not both")
         if s is None and t is None:
             return self
-        norms = np.maximum.accumulate(abs(self._beta).sum(axis=0))
+        norms = np.maximum.accumulate(self._norms)
+        advice = "fit again with that value in lambda_ or t"
         if t is None:
-            left, right, share = interpolation(self._lambdas, wanted := read_lambdas(s))
-            name = "s"
-            ends = (self._lambdas.min(), self._lambdas.max() if norms[0] else np.inf)
+            lambdas = read_lambdas(s)
+            # A fit without centres is also the fit at every larger lambda.
+            largest = self._lambdas.max() if norms[0] else np.inf
+            require_on_path("s", lambdas, self._lambdas.min(), largest, advice)
+            left, right, share = interpolation(self._lambdas, lambdas)
         else:
-            left, right, share = interpolation(-norms, -(wanted := read_budgets(t)))
-            name = "t"
-            ends = (norms[0], norms[-1])
-        require_on_path(name, wanted, *ends, "fit again with that value in lambda_ or t")
-        names = "_lambdas", "_beta", "_a0", "_kkt", "_sigma", "_beyond"
-        blends: Any = {name: between(getattr(self, name), left, right, share) for name in names}
-        blends["_kkt"] = np.where(share % 1 == 0, blends["_kkt"], np.nan)
-        if self._training is not None:
-            residuals = between(self._training.residuals, left, right, share)
-            blends["_training"] = self._training._replace(residuals=residuals)
-        return replace(self, **blends, _single=is_scalar(s) or is_scalar(t))
+            budgets = read_budgets(t)
+            require_on_path("t", budgets, norms[0], norms[-1], advice)
+            left, right, share = interpolation(-norms, -budgets)
+
+        def interpolate(values: Floats) -> Floats:
+            return between(values, left, right, share)
+
+        training = self._training
+        if training is not None:
+            training = training._replace(residuals=interpolate(training.residuals))
+        is_solved = share % 1 == 0  # The KKT violation is unknown between the solved points.
+        return replace(
+            self,
+            _lambdas=interpolate(self._lambdas),
+            _beta=interpolate(self._beta),
+            _a0=interpolate(self._a0),
+            _kkt=np.where(is_solved, interpolate(self._kkt), np.nan),
+            _sigma=interpolate(self._sigma),
+            _beyond=interpolate(self._beyond),
+            _training=training,
+            _single=is_scalar(s) or is_scalar(t),
+        )
 
     def coef(self, s: ArrayLike | None = None, *, t: ArrayLike | None = None) -> Floats:
         """Give the intercept, then a coefficient for every training row.
@@ -225,14 +255,15 @@ class KernelFit(Result):
         result[fit._predictor.rows + 1] = fit._beta
         return fit._shaped(result)
 
-    def coef_frame(self, s: ArrayLike | None = None, backend: str | None = None) -> Any:
+    def coef_frame(self, s: ArrayLike | None = None, backend: str | None = None) -> DataFrame:
         """Give the centres' coefficients as a tidy data frame: ``lambda``, ``row``, ``estimate``.
 
         Parameters
         ----------
         s : float or array_like, optional
+            Values of lambda. The default is the whole path.
         backend : {"pandas", "polars", "pyarrow"}, optional
-            By default the first of them that is installed.
+            The default is the first of these libraries that is installed.
 
         Examples
         --------
@@ -242,9 +273,13 @@ class KernelFit(Result):
         ['lambda', 'row', 'estimate']
         """
         fit = self.at(s)
-        point, centre = np.nonzero(fit._beta.T)
-        columns = {"lambda": fit._lambdas[point], "row": fit._predictor.rows[centre]}
-        return tidy_frame(columns | {"estimate": fit._beta[centre, point]}, backend)
+        positions, centres = np.nonzero(fit._beta.T)
+        columns = {
+            "lambda": fit._lambdas[positions],
+            "row": fit._predictor.rows[centres],
+            "estimate": fit._beta[centres, positions],
+        }
+        return tidy_frame(columns, backend)
 
     def predict(
         self,
@@ -253,18 +288,18 @@ class KernelFit(Result):
         *,
         t: ArrayLike | None = None,
         return_std: bool = False,
-    ) -> Any:
+    ) -> Floats | tuple[Floats, Floats]:
         """Predict new rows.
 
         Parameters
         ----------
         newx : array, SciPy sparse matrix or data frame, shape (m, p)
-            For a precomputed kernel, its values against all n training rows.
+            For a precomputed kernel, give its values against all n training rows.
         s, t
             As for `at`.
         return_std : bool
             Also give each prediction's standard error as an estimate of the true function. It
-            counts the penalty's bias, and is that of `predict_interval` with ``kind="confidence"``.
+            includes the penalty's bias, and `predict_interval` uses it for ``kind="confidence"``.
 
         Returns
         -------
@@ -279,12 +314,18 @@ class KernelFit(Result):
         [1.0]
         """
         fit = self.at(s, t=t)
+        if as_flag(return_std, "return_std"):
+            return fit._predict_with_std_errors(newx)
+        return fit._shaped(fit._predict_points(fit._predictor.reader(newx)))
+
+    def _predict_points(self, points: Floats) -> Floats:
+        return self._predictor.product(points, self._beta) + self._a0
+
+    def _predict_with_std_errors(self, newx: Features) -> tuple[Floats, Floats]:
         points = self._predictor.reader(newx)
-        mean = fit._predictor.product(points, fit._beta) + fit._a0
-        if not as_flag(return_std, "return_std"):
-            return fit._shaped(mean)
-        errors = fit._posterior.errors(fit._predictor.basis.kernel, points, mean)
-        return fit._shaped(mean), fit._shaped(errors)
+        predictions = self._predict_points(points)
+        errors = self._posterior.std_errors(self._predictor.basis.kernel, points, predictions)
+        return self._shaped(predictions), self._shaped(errors)
 
     def predict_interval(
         self,
@@ -297,8 +338,8 @@ class KernelFit(Result):
     ) -> Floats:
         """Give intervals round one model's predictions, for new responses or the true function.
 
-        They come from a Gaussian process on the rows that are no outliers. The noise is taken to
-        have one variance, whatever the weights.
+        The intervals come from a Gaussian process on the rows that are not outliers. The noise is
+        taken to have one variance, whatever the weights.
 
         Parameters
         ----------
@@ -306,14 +347,14 @@ class KernelFit(Result):
         s, t : float, optional
             The value of lambda or the budget, if this is a path.
         level : float
-            The share that should fall inside.
+            The probability with which an interval should cover its target.
         kind : {"prediction", "confidence"}
-            For a new response that is no outlier, or for the true function.
+            Whether the target is a new response that is not an outlier, or the true function.
 
         Returns
         -------
         ndarray, shape (m, 2)
-            Lower and upper ends.
+            The lower and the upper ends.
 
         Examples
         --------
@@ -324,12 +365,14 @@ class KernelFit(Result):
         >>> fit.predict_interval([[1.5]], level=0.95, kind="confidence").round(1).tolist()
         [[0.9, 1.1]]
         """
-        interval = Interval.read(level, kind)
-        fitted, errors = self._one_model(s, t).predict(newx, return_std=True)
-        return interval.around(fitted, errors, self._posterior.noise)
+        request = IntervalRequest.read(level, kind)
+        fitted, errors = self._one_model(s, t)._predict_with_std_errors(newx)
+        return request.limits(fitted, errors, self._posterior.noise)
 
     def _one_model(self, s: float | None, t: float | None = None) -> "KernelFit":
-        if not (fit := self.at(s, t=t))._single:
+        """Give the fit at `s` or `t`, and require that to be a single model."""
+        fit = self.at(s, t=t)
+        if not fit._single:
             raise ValueError("s must be a single value of lambda, since this fit is a path")
         return fit
 
@@ -354,7 +397,7 @@ class KernelFit(Result):
     def plot_residuals(self, s: float | None = None, ax: "Axes | None" = None) -> "Axes":
         """Plot one model's residuals, shaded by their Huber weights. Needs matplotlib.
 
-        A fit from a file or a pickle has them only if it was made with ``keep=True``.
+        A fit from a file or a pickle has residuals only if it was made with ``keep=True``.
 
         Parameters
         ----------
@@ -372,10 +415,11 @@ class KernelFit(Result):
         return display.plot_residuals(self._one_model(s), ax)
 
     def _report(self) -> Report:
-        return display.path_table(replace(self, _single=False))
+        return display.path_table(self)
 
 
-def read_budgets(t: Any) -> Floats:
+def read_budgets(t: ArrayLike) -> Floats:
+    """Check the user's budgets on the 1-norm of the coefficients."""
     budgets = as_finite_vector(t, "t")
     if not budgets.size or budgets.min() < 0:
         raise ValueError(f"t must hold one or more budgets, each at least 0, not {t!r}")

@@ -1,7 +1,13 @@
-"""Walking down one kernel's path, for as long as the left-out error may still fall."""
+"""A scan: one kernel's path, followed for as long as its left-out risk may still fall.
+
+Rows are left out by folds, or by the approximate leave-one-out (ALO) of Rahnama Rad and Maleki
+(2020), which takes one Newton step from the full fit. A scan ends once two consecutive risks exceed
+the smallest by a factor of 1 + 2.6 / sqrt(n), where n is the effective number of left-out rows.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,12 +25,12 @@ from .._tuning.alo.methods import newton_steps
 from .._tuning.alo.sets import Sets
 from .._tuning.driver import Fold, FoldPath, Folds
 from .._tuning.folds import Splits, without_fold
-from .model import DEEPEST, Model, lambda_grid
+from .model import LAMBDA_MIN_RATIO, Model, lambda_grid
 from .robust import capped_squares
 
-DEAR_SIZE = 250  # centres
-_FIRST_POINTS = 4
-_CLEAR_RISE = 2.6  # of the risk, relative, times the root of the number of rows
+EXPENSIVE_SIZE = 250  # A fit with more centres than this is slow to solve.
+_FIRST_LAMBDAS = 4  # This many are solved before the risk is first examined.
+_CLEAR_RISE = 2.6  # a relative rise of the risk, multiplied by sqrt(n)
 
 
 @dataclass(frozen=True)
@@ -32,11 +38,11 @@ class Scan:
     """The left-out residuals along one path, in the solver's units."""
 
     gamma: float | None
-    lambda_unit: float
+    lambda_unit: float  # the user's lambda when the solver's lambda is 1
     lambdas: Floats
-    sizes: Indices
-    residuals: Floats  # a row for each row that is left out, split after split
-    weights: Floats  # of those; they sum to 1
+    sizes: Indices  # the number of centres at each lambda
+    residuals: Floats  # left-out rows x lambdas, in the order of `left_out_rows`
+    weights: Floats  # the weights of the left-out rows, which sum to 1
 
     def losses(self, c: float) -> Floats:
         return capped_squares(self.residuals, c)
@@ -44,116 +50,139 @@ class Scan:
     def risks(self, c: float) -> Floats:
         return self.weights @ self.losses(c)
 
-    def points_to_go(self, c: float) -> int:
-        """At least so many more, until the last two lie clearly above the least risk."""
+    def lambdas_needed(self, c: float) -> int:
+        """Count the fewest further lambdas after which the last two risks could be clearly high."""
         risks = self.risks(c)
         is_high = risks > (1 + _CLEAR_RISE * np.linalg.norm(self.weights)) * risks.min()
         if not is_high[-1]:
             return 2
         return 0 if is_high[-2] else 1
 
-    def trails(self, leader: "Scan", c: float) -> bool:
-        """Whether it is still behind with twice the centres, now that points have become dear."""
-        risks = leader.risks(c)
-        dear = self.sizes[-1] > max(2 * leader.sizes[risks.argmin()], DEAR_SIZE)
-        return bool(dear and self.risks(c).min() > risks.min())
+    def is_outperformed_by(self, rival: "Scan", c: float) -> bool:
+        """Tell whether this scan has become expensive without reaching the `rival`'s least risk.
+
+        It must also have over twice as many centres as the rival's best fit.
+        """
+        rival_risks = rival.risks(c)
+        size_limit = max(2 * rival.sizes[rival_risks.argmin()], EXPENSIVE_SIZE)
+        return bool(self.sizes[-1] > size_limit and self.risks(c).min() > rival_risks.min())
+
+
+class LeftOutFits(NamedTuple):
+    """The left-out predictions at some consecutive lambdas of a grid."""
+
+    predictions: Floats  # left-out rows x lambdas
+    sizes: Indices  # the number of centres at each lambda; with folds, in the last fold
+    can_continue: bool  # whether the path can go on to smaller lambdas
+
+
+# A function that continues a path over the next slice of its grid
+LeftOutPredictor = Callable[[slice], LeftOutFits]
 
 
 def left_out_rows(n: int, folds: Splits | None) -> Indices:
+    """List the held-out rows of one split after another, or all `n` rows for leave-one-out."""
     if folds is None:
         return np.arange(n)
     return np.concatenate([folds.held_out(label) for label in folds.labels])
 
 
-def scan(
+def scan_path(
     model: Model,
     c: float,
-    step: float,
+    lambda_step: float,
     folds: Splits | None,
     runtime: Runtime,
-    leader: Scan | None = None,
+    rival: Scan | None = None,
 ) -> Scan:
-    """Lambda falls by the factor `step`. Rows are left out by `folds`, or else by Newton's ALO."""
+    """Divide lambda repeatedly by `lambda_step`, until the left-out risk has clearly risen.
+
+    Rows are left out by `folds`, or else by ALO. The scan also ends beyond `dfmax` centres, or
+    once it is outperformed by a `rival`.
+    """
     data = model.data
     problem = model.problem(c)
     solver = PathSolver(Objective.of(problem, runtime))
-    grid = lambda_grid(solver, step ** -np.arange(1 + int(np.log(1 / DEEPEST) / np.log(step))))
+    grid_length = 1 + int(np.log(1 / LAMBDA_MIN_RATIO) / np.log(lambda_step))
+    grid = lambda_grid(solver, lambda_step ** -np.arange(grid_length))
     if folds is None:
-        left_out = _left_out_by_newton(solver, grid, data.twin_sets)
+        predict_left_out = _left_out_by_newton(solver, grid, data.cluster_sets)
     else:
-        left_out = left_out_by_folds(Folds(problem, solver.objective, folds), grid)
+        predict_left_out = left_out_by_folds(Folds(problem, solver.objective, folds), grid)
     rows = left_out_rows(len(data.y), folds)
     y = data.y[rows, None]
     weights = data.weights[rows] / data.weights[rows].sum()
+    gamma = model.basis.kernel.gamma
+    most_centres = data.options.most_active(len(data.y))
+
     sizes = np.empty(0, dtype=np.intp)
     residuals = np.empty((len(rows), 0))
-    count = _FIRST_POINTS
+    batch_size = _FIRST_LAMBDAS
     while True:
-        fitted, more, complete = left_out(slice(len(sizes), len(sizes) + count))
-        sizes = np.append(sizes, more)
-        residuals = np.hstack([residuals, y - fitted])
-        gamma = model.basis.kernel.gamma
-        lambdas = grid[: len(sizes)]
-        result = Scan(gamma, model.lambda_unit, lambdas, sizes, residuals, weights)
-        if (
-            not complete
-            or len(sizes) == len(grid)
-            or sizes[-1] > data.options.most_active(len(data.y))
-        ):
-            return result
-        count = result.points_to_go(c)
-        if not count or (leader and result.trails(leader, c)):
-            return result
-        if sizes.max() > DEAR_SIZE / 2:
-            count = 1
+        fits = predict_left_out(slice(len(sizes), len(sizes) + batch_size))
+        sizes = np.append(sizes, fits.sizes)
+        residuals = np.hstack([residuals, y - fits.predictions])
+        scan = Scan(gamma, model.lambda_unit, grid[: len(sizes)], sizes, residuals, weights)
+        if not fits.can_continue or len(sizes) == len(grid) or sizes[-1] > most_centres:
+            return scan
+        batch_size = scan.lambdas_needed(c)
+        if not batch_size or (rival is not None and scan.is_outperformed_by(rival, c)):
+            return scan
+        if sizes.max() > EXPENSIVE_SIZE / 2:
+            batch_size = 1
 
 
-# For the next points: left-out predictions, numbers of centres, and whether the path goes on.
-LeftOut = Callable[[slice], tuple[Floats, Indices, bool]]
+def _left_out_by_newton(
+    solver: PathSolver, grid: Floats, clusters: Sets | None
+) -> LeftOutPredictor:
+    """Make a function that continues the path, and predicts each left-out cluster by ALO."""
 
-
-def _left_out_by_newton(solver: PathSolver, grid: Floats, twins: Sets | None) -> LeftOut:
-    def left_out(points: slice) -> tuple[Floats, Indices, bool]:
-        lambdas = grid[points]
+    def predict_left_out(batch: slice) -> LeftOutFits:
+        lambdas = grid[batch]
         path = solver.walk(lambdas)
         if not len(path.losses):
-            return np.empty((solver.objective.loss.nobs, 0)), path.support[:0], False
-        full = FullFit.of(Solution.of(solver, lambdas, path), clusters=twins)
+            no_predictions = np.empty((solver.objective.loss.nobs, 0))
+            return LeftOutFits(no_predictions, path.support[:0], can_continue=False)
+        full = FullFit.of(Solution.of(solver, lambdas, path), clusters=clusters)
         steps, _ = newton_steps(full, Method("mse", "newton"))
-        fitted = full.predictions(steps.shifts(full.lambdas, np.arange(full.shape[2])))[:, 0]
-        return fitted, np.count_nonzero(path.theta[:-1, 0], axis=0), path.ending == "complete"
+        shifts = steps.shifts(full.lambdas, np.arange(full.shape[2]))
+        sizes = np.count_nonzero(path.theta[:-1, 0], axis=0)
+        return LeftOutFits(full.predictions(shifts)[:, 0], sizes, path.ending == "complete")
 
-    return left_out
+    return predict_left_out
 
 
-def left_out_by_folds(folds: Folds, grid: Floats) -> LeftOut:
+def left_out_by_folds(folds: Folds, grid: Floats) -> LeftOutPredictor:
+    """Make a function that continues every fold's path, and predicts the held-out rows."""
     full = folds.full
     options = replace(full.options, lambda_=grid)
     paths = {label: FoldPath(options) for label in folds.splits.labels}
-    most_active = options.most_active(full.design.p)
+    most_centres = options.most_active(full.design.p)
     folds.keep(0)
 
-    def left_out(points: slice) -> tuple[Floats, Indices, bool]:
-        stop = min(points.stop, len(grid))
+    def predict_left_out(batch: slice) -> LeftOutFits:
+        stop = min(batch.stop, len(grid))
 
-        def task(fold: Fold) -> tuple[Floats, Indices]:
+        def advance_fold(fold: Fold) -> tuple[Floats, Indices]:
             path = paths[fold.label]
             # A fold without room to pause must start again, so it goes twice as far each time.
             length = stop if fold.may_keep or path.has_met(Goal(length=stop)) else 2 * stop
             with without_fold(fold.label):
                 solution = path.advance_to(fold, Goal(length=length))
             solved = int(np.isfinite(solution.lambdas).sum())
-            own = at_points(solution.coefficients, slice(points.start, min(stop, solved)))
-            eta = linear_predictor(full.x, own, None, folds.splits.held_out(fold.label))
-            return eta[:, 0], np.count_nonzero(own.values[:, 0], axis=0)
+            coefficients = at_points(solution.coefficients, slice(batch.start, min(stop, solved)))
+            eta = linear_predictor(full.x, coefficients, None, folds.splits.held_out(fold.label))
+            return eta[:, 0], np.count_nonzero(coefficients.values[:, 0], axis=0)
 
-        etas, sizes = zip(*folds.run(task), strict=True)
-        count = min(map(len, sizes))
-        largest = np.max([own[:count] for own in sizes], axis=0)
-        too_large = np.flatnonzero(largest > most_active)
-        count = int(too_large[0]) + 1 if too_large.size else count
+        etas, fold_sizes = zip(*folds.run(advance_fold), strict=True)
+        count = min(map(len, fold_sizes))
+        largest = np.max([sizes[:count] for sizes in fold_sizes], axis=0)
+        too_large = np.flatnonzero(largest > most_centres)
+        if too_large.size:
+            count = int(too_large[0]) + 1
         folds.keep(int(largest.max(initial=0)))
-        goes_on = count == stop - points.start and not too_large.size
-        return np.vstack([eta[:, :count] for eta in etas]), sizes[-1][:count], goes_on
+        can_continue = count == stop - batch.start and not too_large.size
+        predictions = np.vstack([eta[:, :count] for eta in etas])
+        return LeftOutFits(predictions, fold_sizes[-1][:count], can_continue)
 
-    return left_out
+    return predict_left_out

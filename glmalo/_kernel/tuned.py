@@ -1,14 +1,14 @@
-"""`TunedKernelFit`."""
+"""`TunedKernelFit`, the result of `tune_kernel_lasso` and `alo_kernel_lasso`."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from numpy.typing import ArrayLike
 
 from .._display import kernel as display
 from .._display.report import Report
 from .._results.tuned import JudgedCurve
-from .._support import Array, Features, Floats, Indices
+from .._support import Array, DataFrame, Features, Floats, Indices
 from .result import KernelFit
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class RiskSurface(NamedTuple):
-    """One entry for each pair (gamma, lambda) that the search scored."""
+    """The risks that the search compared, with one entry for each pair (gamma, lambda)."""
 
     gamma: Floats
     lambda_: Floats
@@ -32,26 +32,27 @@ class TunedKernelFit(JudgedCurve):
     best : KernelFit
         The model at `lambda_min`.
     support, huber_weights
-        Those of that model. A file or a pickle has the weights only with ``keep=True``.
+        As in `best`. A file or a pickle has the weights only with ``keep=True``.
     kernel_fit : KernelFit
         The path of L points at the chosen `gamma`.
     gamma, c : float
     length_scales : ndarray of shape (p,), or None
-        A column with a long one hardly matters. None if all columns are treated alike.
+        A column with a long length scale hardly matters. None means that all columns are treated
+        alike.
     centred : bool
     lambda_, cvm, cvsd, cvup, cvlo, nzero, lambda_min, lambda_1se, index, name
         As in `CvFit`. The measure is squared error up to ``3 * c``, linear from there up to the
-        robust scale of y, and constant beyond both. If gamma was searched, `cvm` includes the
-        luck in that choice, and so is a little above the mean loss of `fit_preval`.
+        robust scale of y, and constant beyond both. If gamma was searched, `cvm` is corrected for
+        the bias of that choice, and so is a little above the mean loss of `fit_preval`.
     method, error, reliable
         As in `AloFit`. `method` is ``"cv"`` and `error` is 0 where folds scored the path, as they
         do if they had to learn length scales again.
     fit_preval, leverage : ndarray of shape (n, L), or None
         With ``keep=True``, as in `AloFit`. ``method="cv"`` has no leverages, and has predictions
-        only if its splits are folds that part no twins.
+        only if its splits are folds that keep duplicate rows together.
     surface : RiskSurface or None
-        The scores by which the search compared values of gamma. They have the length scales of
-        all rows, so only `cvm` estimates the error on new ones.
+        The scores by which the search compared values of gamma. They use the length scales of
+        all rows, so only `cvm` estimates the error on new rows.
     """
 
     kernel_fit: KernelFit
@@ -88,7 +89,7 @@ class TunedKernelFit(JudgedCurve):
 
     @property
     def nzero(self) -> Array:
-        return self.kernel_fit.df
+        return self.kernel_fit._sizes
 
     def coef(self, s: ArrayLike = "default") -> Floats:
         """Give the intercept, then a coefficient for every training row.
@@ -107,7 +108,7 @@ class TunedKernelFit(JudgedCurve):
         """
         return self.kernel_fit.coef(self._lambda(s))
 
-    def coef_frame(self, s: ArrayLike = "default", backend: str | None = None) -> Any:
+    def coef_frame(self, s: ArrayLike = "default", backend: str | None = None) -> DataFrame:
         """Give the centres' coefficients at `s`, as `KernelFit.coef_frame` does.
 
         Examples
@@ -120,7 +121,9 @@ class TunedKernelFit(JudgedCurve):
         """
         return self.kernel_fit.coef_frame(self._lambda(s), backend)
 
-    def predict(self, newx: Features, s: ArrayLike = "default", return_std: bool = False) -> Any:
+    def predict(
+        self, newx: Features, s: ArrayLike = "default", return_std: bool = False
+    ) -> Floats | tuple[Floats, Floats]:
         """Predict new rows.
 
         Parameters
@@ -187,7 +190,7 @@ class TunedKernelFit(JudgedCurve):
         return display.plot_surface(self, self.surface, ax)
 
     def _as_saved(self) -> "TunedKernelFit":
-        """Without y, unless that was to be kept."""
+        """Fit the intervals' posterior, and drop whatever reveals y unless `keep` was true."""
         saved = replace(self, kernel_fit=self.kernel_fit._as_saved())
         return saved if self.kernel_fit._keep else replace(saved, fit_preval=None, leverage=None)
 

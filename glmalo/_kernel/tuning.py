@@ -1,4 +1,9 @@
-"""`alo_kernel_lasso` and `tune_kernel_lasso`."""
+"""`alo_kernel_lasso`, which chooses lambda, and `tune_kernel_lasso`, which also chooses a kernel.
+
+Tuning has four stages. A pilot Gaussian process learns length scales (`pilot.py`), a search chooses
+gamma and c (`search.py`), the chosen kernel's path is scored on a fine grid (`scoring.py`), and the
+risk is corrected for the choice of gamma (`selection_bias.py`).
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -17,15 +22,22 @@ from .._tuning.alo.risk import METHODS, warn_if_unreliable
 from .._tuning.folds import Splits
 from .._tuning.risk import choose
 from .._tuning.search import RiskTrend
-from .api import Indexing, kernel_lasso, solve_lambdas
+from .api import kernel_lasso
 from .assembly import assemble_fit
-from .data import Data, read_data
+from .data import Data, read_kernel_data
 from .folds import read_kernel_folds
 from .functions import Kernel
-from .model import MEASURE, Model
+from .model import MEASURE_NAME, Model
+from .nested_folds import NestedFolds, scales_bias_the_risk
+from .path_request import PathRequest, solve_lambdas
 from .pilot import fit_pilot
-from .relearning import RelearnedFolds, scales_leak
-from .scoring import Scored, by_folds, by_leave_one_out, by_relearned_folds, on_fine_grid
+from .scoring import (
+    ScoredPath,
+    score_by_folds,
+    score_by_leave_one_out,
+    score_by_nested_folds,
+    score_on_fine_grid,
+)
 from .search import CLEAR_FALL, Search
 from .tuned import RiskSurface, TunedKernelFit
 
@@ -38,8 +50,9 @@ def alo_kernel_lasso(
 ) -> TunedKernelFit:
     """Choose the penalty of one kernel by leave-one-out, from a single path.
 
-    Leaving a row out drops it from the loss, with any rows that repeat it. It stays a candidate
-    centre, and the centring, `c` and the total penalty stay those of the full data.
+    Leaving a row out drops it from the loss, with any rows that repeat it. The row stays a
+    candidate centre, except in the refits of ``"auto"``. The centring and `c` are those of the full
+    data, and so is the total penalty outside those refits.
 
     Parameters
     ----------
@@ -68,19 +81,21 @@ def alo_kernel_lasso(
     """
     as_choice(method, "method", METHODS)
     reject_unknown(options, _DEFAULTS, "alo_kernel_lasso()")
-    data, indexing = _read(x, y, options)
-    if indexing.is_scalar:
+    data, request = _read_call(x, y, options)
+    if request.is_scalar:
         raise ValueError("lambda_ or t needs at least two values to choose between")
     with thread_budget(data.options.n_jobs) as runtime:
         model = Model.of(data, data.kernel.gamma)
-        c = Search(data, None, runtime).estimate_c(model)
-        final = indexing.solve(model, c, runtime)
-        scored = _under_other_weights(final, model.untruncated(), model, c, runtime)
-        result = _present(model, c, final, by_leave_one_out(model, c, method, scored))
+        c = Search(data, None, runtime).choose_c(model)
+        # The returned path has the full weights, but its risk is estimated with truncated weights.
+        final = request.solve(model, c, runtime)
+        truncated = _refit_with_other_weights(final, model.with_full_weights(), model, c, runtime)
+        scored = score_by_leave_one_out(model, c, method, truncated)
+        result = _assemble_tuned_fit(model, c, final, scored)
     if RiskTrend(result.lambda_, result.cvm, result.cvsd).is_falling:
         if final.ending == "dfmax":
             warn("the best lambda is the path's last; raise dfmax")
-        elif not indexing.is_computed or "lambda_min_ratio" in options:
+        elif not request.uses_default_grid or "lambda_min_ratio" in options:
             warn("the best lambda is the path's last; give a path that goes further")
     warn_if_unreliable(_error_at_best(result), method, 'tune_kernel_lasso(method="cv")')
     return result
@@ -95,7 +110,7 @@ def tune_kernel_lasso(
     centred: bool | None = None,
     method: str = "auto",
     nfolds: int = 10,
-    foldid: Any = None,
+    foldid: object = None,
     **options: Any,
 ) -> TunedKernelFit:
     """Choose the kernel lasso's length scales, gamma, Huber's c and penalty, in one call.
@@ -105,26 +120,28 @@ def tune_kernel_lasso(
     Rows that repeat each other, as in a bootstrap sample, are left out together.
 
     The risk allows for what was tuned. Length scales are learned again in each of a few folds,
-    which then score the path, and `cvm` is raised by the luck in choosing gamma and lambda.
+    which then score the path, and `cvm` is raised by the estimated bias from choosing the best
+    gamma and lambda.
 
     Parameters
     ----------
     x, y, **options
-        As for `kernel_lasso`, but for the four that set the path: ``lambda_``, ``t``,
+        As for `kernel_lasso`, except for the four that set the path: ``lambda_``, ``t``,
         ``nlambda`` and ``lambda_min_ratio``. ``keep=True`` also gives `fit_preval` and `leverage`.
     gamma : float or array_like, optional
         The coarse grid. By default it has steps of 4, and widens while its best point lies on an
         edge.
     length_scales : "auto", None or array_like of shape (p,)
-        ``"auto"`` learns one for each column, if the kernel is ``"rbf"`` on standardised columns,
-        `gamma` is not given, and the data clearly prefer them. None treats all columns alike.
+        ``"auto"`` learns a length scale for each column, if the kernel is ``"rbf"`` on standardised
+        columns, `gamma` is not given, and the data clearly prefer separate scales. None treats all
+        columns alike.
     centred : bool, optional
-        As for `kernel_lasso`. By default false if length scales were learned, and else true.
+        As for `kernel_lasso`. The default is false if length scales were learned, and else true.
     method : {"auto", "newton", "proximal", "exact", "cv"}
         With the first four, Newton's leave-one-out scores the search and this method the final
         path, as in `alo_glmnet`. ``"cv"`` scores both by K-fold cross-validation. Leave-one-out
-        cannot learn length scales again, so with those, folds score the final path under any
-        method, unless there are about 100 rows for each column.
+        cannot learn length scales again, so if they are learned, folds score the final path under
+        any method, unless there are about 100 rows for each column.
     nfolds, foldid
         As for `cv_glmnet`; ``seed`` draws the folds.
 
@@ -154,118 +171,148 @@ def tune_kernel_lasso(
     grid = None if gamma is None else np.unique(as_finite_vector(gamma, "gamma"))
     if grid is not None and not grid.size:
         raise ValueError("gamma is empty")
-    is_auto = isinstance(length_scales, str) and as_choice(length_scales, "length_scales", ["auto"])
-    options |= {"gamma": None if grid is None else grid[0], "centred": centred is None or centred}
-    data, _ = _read(x, y, options | {"length_scales": None if is_auto else length_scales})
+    wants_auto_scales = isinstance(length_scales, str)
+    if wants_auto_scales:
+        as_choice(length_scales, "length_scales", ["auto"])
+    options["gamma"] = None if grid is None else grid[0]
+    options["centred"] = True if centred is None else centred
+    options["length_scales"] = None if wants_auto_scales else length_scales
+    data, _ = _read_call(x, y, options)
     folds = read_kernel_folds(x, data, nfolds, foldid) if method == "cv" else None
+    # A given gamma, or columns that are not standardised, already determine the scales.
+    learns_scales = (
+        wants_auto_scales
+        and data.kernel.kind == "rbf"
+        and grid is None
+        and options.get("standardize", _DEFAULTS["standardize"])
+        and data.varying_column_count > 1
+    )
     with thread_budget(data.options.n_jobs) as runtime:
         pilot = None
-        relearned = None
-        if is_auto and _can_learn_scales(data, _DEFAULTS | options):
+        nested_folds = None
+        if learns_scales:
             with stage("Choosing length scales"):
                 pilot = fit_pilot(data, runtime)
             if pilot.length_scales is not None:
-                # Given folds may be groups, which are far fewer observations than the rows.
-                if foldid is not None or scales_leak(data):
-                    relearned = RelearnedFolds(data, pilot, folds, runtime)
+                # Given folds may be groups, and so far fewer independent units than there are rows.
+                if foldid is not None or scales_bias_the_risk(data):
+                    nested_folds = NestedFolds(data, pilot, folds, runtime)
                 data = replace(data.with_length_scales(pilot.length_scales), centred=bool(centred))
         search = Search(data, folds, runtime, pilot)
         with stage("Choosing gamma"):
-            best = search.best_gamma(grid)
-        model = Model.of(data, best)
-        scored = _score(model, search, method, relearned or folds, runtime)
-        final = _under_other_weights(scored.solution, model, model.untruncated(), search.c, runtime)
-        result = _present(model, search.c, final, scored)
-        result = replace(result, cvm=result.cvm + search.luck() * result.cvm.min())
-    if result.cvm[-1] < CLEAR_FALL * result.cvm[:-2].min(initial=result.cvm[0]):
-        is_full = result.nzero[-1] >= 0.9 * data.options.most_active(len(data.y))
-        cure = "raise dfmax" if is_full else "y has little noise, or gamma is too small"
-        warn(f"the best lambda lies on the edge of its grid; {cure}")
+            best_gamma = search.choose_gamma(grid)
+        c = search.c
+        model = Model.of(data, best_gamma)
+        scored = _score_chosen_kernel(model, search, method, nested_folds or folds, runtime)
+        full_model = model.with_full_weights()
+        final = _refit_with_other_weights(scored.solution, model, full_model, c, runtime)
+        result = _assemble_tuned_fit(model, c, final, scored)
+        result = replace(result, cvm=result.cvm + search.selection_bias() * result.cvm.min())
+    _warn_if_still_falling(result, data)
     warn_if_unreliable(_error_at_best(result), method, 'method="cv"')
-    return replace(result, surface=_surface(search) if len(search.scans) > 1 else None)
+    return replace(result, surface=_risk_surface(search) if len(search.scans) > 1 else None)
 
 
-def _read(x: Features, y: Any, given: dict[str, Any]) -> tuple[Data, Indexing]:
-    rest = _DEFAULTS | given
-    kernel = Kernel.read(*map(rest.pop, ("kernel", "gamma", "degree", "coef0")))
-    indexing = Indexing(*map(rest.pop, _PATH_OPTIONS))
-    return read_data(x, y, kernel=kernel, **rest), indexing
+def _read_call(x: Features, y: ArrayLike, given: dict[str, Any]) -> tuple[Data, PathRequest]:
+    """Check the `given` arguments of `kernel_lasso`, and take its defaults for the others."""
+    options = _DEFAULTS | given
+    kernel = Kernel.read(
+        options.pop("kernel"), options.pop("gamma"), options.pop("degree"), options.pop("coef0")
+    )
+    request = PathRequest(**{name: options.pop(name) for name in _PATH_OPTIONS})
+    return read_kernel_data(x, y, kernel, **options), request
 
 
-def _can_learn_scales(data: Data, options: dict[str, Any]) -> bool:
-    """A given gamma, or columns that are taken as they are, fix the scales already."""
-    is_free = data.kernel.kind == "rbf" and options["gamma"] is None and options["standardize"]
-    return bool(is_free and np.count_nonzero(data.reader.inverse_scale) > 1)
-
-
-def _score(
+def _score_chosen_kernel(
     model: Model,
     search: Search,
     method: str,
-    folds: RelearnedFolds | Splits | None,
+    folds: NestedFolds | Splits | None,
     runtime: Runtime,
-) -> Scored:
-    """The path of the kernel that the search chose."""
+) -> ScoredPath:
+    """Solve and score the path of the kernel that the search chose, on a fine grid of lambda."""
     if isinstance(folds, Splits):
-        return by_folds(model, search.c, folds, runtime)
+        return score_by_folds(model, search.c, folds, runtime)
     if folds is None:
-        score = partial(by_leave_one_out, model, search.c, method)
+        score = partial(score_by_leave_one_out, model, search.c, method)
     else:
-        score = partial(by_relearned_folds, model, search.c, folds)
-    seen = search.scans[model.basis.kernel.gamma]
-    depth = seen.lambdas[-1] / (seen.lambdas[0] or 1) * search.share**0.5
-    return on_fine_grid(model, search.c, depth, score, runtime)
+        score = partial(score_by_nested_folds, model, search.c, folds)
+    # The grid goes as far as the search's scan did, and further if that scan saw only a sample.
+    scanned = search.scans[model.basis.kernel.gamma].lambdas
+    lambda_ratio = scanned[-1] / (scanned[0] or 1) * search.sample_share**0.5
+    return score_on_fine_grid(model, search.c, lambda_ratio, score, runtime)
+
+
+def _warn_if_still_falling(result: TunedKernelFit, data: Data) -> None:
+    """Warn if the last risk is clearly below every risk before the last two."""
+    earlier_risk = result.cvm[:-2].min(initial=result.cvm[0])
+    if result.cvm[-1] < CLEAR_FALL * earlier_risk:
+        is_near_dfmax = result.nzero[-1] >= 0.9 * data.options.most_active(len(data.y))
+        advice = "raise dfmax" if is_near_dfmax else "y has little noise, or gamma is too small"
+        warn(f"the best lambda lies on the edge of its grid; {advice}")
 
 
 def _error_at_best(result: TunedKernelFit) -> dict[str, float]:
+    """Give the approximation error of the risk at `lambda_min`, for `warn_if_unreliable`."""
     return {"lambda_min": float(result.error[result.index[0]])}
 
 
-def _under_other_weights(
-    solution: Solution, model: Model, other: Model, c: float, runtime: Runtime
+def _refit_with_other_weights(
+    solution: Solution, source: Model, target: Model, c: float, runtime: Runtime
 ) -> Solution:
-    """The path of `model` again for `other`, if truncation sets their weights apart."""
-    if other.lambda_unit == model.lambda_unit:
+    """Solve the path of `source` again for `target`, at the same lambdas in the user's units.
+
+    One model has the truncated weights and the other has the full weights. If no weight was
+    truncated, the `solution` serves for both.
+    """
+    if target.lambda_unit == source.lambda_unit:
         return solution
-    lambdas = solution.lambdas * (model.lambda_unit / other.lambda_unit)
-    return solve_lambdas(other.solver(c, runtime, capped=False), lambdas)
+    lambdas = solution.lambdas * (source.lambda_unit / target.lambda_unit)
+    return solve_lambdas(target.solver(c, runtime, stop_at_dfmax=False), lambdas)
 
 
-def _present(model: Model, c: float, final: Solution, scored: Scored) -> TunedKernelFit:
+def _assemble_tuned_fit(
+    model: Model, c: float, final: Solution, scored: ScoredPath
+) -> TunedKernelFit:
+    """Combine the `final` path with the risk of the `scored` path, in the user's units."""
     data = model.data
     risk = scored.risk
     fit = assemble_fit(model, c, final, scored.held_out_error)
-    count = min(len(final.lambdas), len(risk.cvm))  # Either path may have been cut short.
-    if count < len(final.lambdas):
-        fit = fit.at(fit.lambda_[:count])
-    cvm = risk.cvm[:count]
-    cvsd = risk.cvsd[:count]
+    length = min(len(final.lambdas), len(risk.cvm))  # Either path may have been cut short.
+    if length < len(final.lambdas):
+        fit = fit.at(fit._lambdas[:length])
+    cvm = risk.cvm[:length]
+    cvsd = risk.cvsd[:length]
 
-    def by_given_row(values: Floats, when_absent: Floats | float) -> Floats:
-        owners = data.given.owners
-        return np.where(owners[:, None] < 0, when_absent, values[owners, :count])
+    def expand_to_given_rows(values: Floats, at_weight_zero: Floats | float) -> Floats:
+        observation_of = data.given.observation_of
+        is_absent = observation_of[:, None] < 0
+        return np.where(is_absent, at_weight_zero, values[observation_of, :length])
 
     fit_preval = None
     if risk.fit_preval is not None:
-        fit_preval = by_given_row(data.shift + data.scale * risk.fit_preval, fit.fitted)
+        fit_preval = expand_to_given_rows(
+            data.y_median + data.y_scale * risk.fit_preval, fit.fitted
+        )
     return TunedKernelFit(
-        lambda_=fit.lambda_,
-        cvm=cvm * data.scale**2,
-        cvsd=cvsd * data.scale**2,
+        lambda_=fit._lambdas,
+        cvm=cvm * data.y_scale**2,
+        cvsd=cvsd * data.y_scale**2,
         index=choose(cvm, cvsd, higher_is_better=False),
-        name=MEASURE,
+        name=MEASURE_NAME,
         kernel_fit=fit,
         fit_preval=fit_preval,
-        method=risk.method[:count],
-        error=risk.error[:count],
-        leverage=None if risk.leverage is None else by_given_row(risk.leverage, 0.0),
+        method=risk.method[:length],
+        error=risk.error[:length],
+        leverage=None if risk.leverage is None else expand_to_given_rows(risk.leverage, 0.0),
     )
 
 
-def _surface(search: Search) -> RiskSurface:
-    scans = sorted(search.scans.values(), key=lambda part: part.gamma or 0)
+def _risk_surface(search: Search) -> RiskSurface:
+    """Collect the risks of all the search's scans, in the user's units."""
+    scans = sorted(search.scans.values(), key=lambda scan: scan.gamma or 0)
     return RiskSurface(
-        np.concatenate([np.full(len(part.lambdas), part.gamma) for part in scans]),
-        np.concatenate([part.lambdas * part.lambda_unit for part in scans]),
-        np.concatenate([part.risks(search.c) for part in scans]) * search.data.scale**2,
+        np.concatenate([np.full(len(scan.lambdas), scan.gamma) for scan in scans]),
+        np.concatenate([scan.lambdas * scan.lambda_unit for scan in scans]),
+        np.concatenate([scan.risks(search.c) for scan in scans]) * search.data.y_scale**2,
     )

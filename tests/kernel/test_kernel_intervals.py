@@ -101,7 +101,7 @@ def test_few_landmarks_give_the_same(monkeypatch):
 
     expected = ends()
     monkeypatch.setattr(process, "_MOST_LANDMARKS", 40)
-    monkeypatch.setattr(process, "_SAMPLE", 110)
+    monkeypatch.setattr(process, "_SAMPLE_ROWS", 110)
     monkeypatch.setattr(process, "ROWS_AT_ONCE", 50)
     monkeypatch.setattr(intervals, "ROWS_AT_ONCE", 50)
     assert_allclose(ends(), expected, atol=0.005)

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GroupKFold
 
 from glmalo import tune_kernel_lasso
-from glmalo._kernel.luck import share_of_luck
 from glmalo._kernel.scan import Scan
+from glmalo._kernel.selection_bias import relative_selection_bias
 from glmalo.estimators import KernelLassoRegressor
 
 pytestmark = pytest.mark.filterwarnings("ignore:the (best|leave-one-out)")
@@ -112,7 +112,7 @@ def test_luck_is_what_the_least_of_equal_risks_gains():
         return Scan(1.0, 1.0, np.ones(1), np.ones(1, dtype=int), values, weights)
 
     def luck(other):
-        return share_of_luck([scan(residuals), scan(other)], np.inf, np.arange(2000))
+        return relative_selection_bias([scan(residuals), scan(other)], np.inf, np.arange(2000))
 
     standard_error = np.std(residuals**2) / 2000**0.5 / np.mean(residuals**2)
     assert luck(rng.permutation(residuals)) == pytest.approx(standard_error / np.pi**0.5, rel=0.15)

@@ -8,10 +8,10 @@ from sklearn.metrics.pairwise import rbf_kernel
 
 import glmalo
 from glmalo import alo_kernel_lasso, kernel_lasso, tune_kernel_lasso
+from glmalo._kernel.duplicate_rows import find_duplicates
 from glmalo._kernel.folds import read_kernel_folds
 from glmalo._kernel.observations import Observations
-from glmalo._kernel.tuning import _read
-from glmalo._kernel.twins import find_twins
+from glmalo._kernel.tuning import _read_call
 from glmalo.estimators import KernelLassoRegressor
 
 pytestmark = pytest.mark.filterwarnings("ignore:the (best|leave-one-out)")
@@ -70,7 +70,7 @@ def test_repeating_every_row_changes_nothing(fit):
 def test_given_folds_score_each_pair_of_twins_once_and_never_by_each_other():
     x, y = with_twins(*wave(60, 0)[:2], 0, 0.05)
     foldid = np.append(FOLDS, (FOLDS + np.arange(60) // 20) % 4)
-    splits = read_kernel_folds(x, _read(x, y, {})[0], 4, foldid)
+    splits = read_kernel_folds(x, _read_call(x, y, {})[0], 4, foldid)
     scored = []
     for label in splits.labels:
         held_out = splits.held_out(label)
@@ -107,8 +107,8 @@ def test_twins_are_found_among_independent_rows(p):
     rng = np.random.default_rng(p)
     x = rng.standard_normal((200, p))
     y = rng.standard_normal(200)
-    assert len(np.unique(find_twins(x, y).groups)) >= 198
-    groups = find_twins(*with_twins(x, y, 1e-4, 1e-4)).groups
+    assert len(np.unique(find_duplicates(x, y).clusters)) >= 198
+    groups = find_duplicates(*with_twins(x, y, 1e-4, 1e-4)).clusters
     assert_array_equal(groups[:200], groups[200:])
     assert len(np.unique(groups)) >= 180
 

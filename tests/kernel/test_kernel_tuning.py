@@ -11,7 +11,7 @@ from sklearn.model_selection import KFold
 
 import glmalo
 from glmalo import alo_kernel_lasso, kernel_lasso, tune_kernel_lasso
-from glmalo._kernel.pilot import _Process
+from glmalo._kernel.pilot import _PilotProcess
 from glmalo_cy.support.runtime import Runtime
 
 X, Y, _ = curve(90, seed=3)
@@ -118,20 +118,18 @@ def test_columns_stay_alike_unless_that_is_clearly_worse():
 @pytest.mark.parametrize("logs", [[0.3, -2], [0.3, -1, 1.2, -2]], ids=["shared", "separate"])
 def test_the_pilots_evidence_and_its_gradient(logs):
     x, y, _ = curve(30, 3)
-    process, logs = _Process(x / 9, y, Runtime(1)), np.array(logs)
+    process, logs = _PilotProcess(x / 9, y, Runtime(1)), np.array(logs)
 
     def cost(logs):
         matrix = 1 + rbf_kernel(x / 9 * np.exp(logs[:-1] / 2), gamma=1)
-        matrix += np.diag(np.exp(logs[-1]) * process.inflation)
+        matrix += np.diag(np.exp(logs[-1]) * process.noise_factors)
         amplitude = y @ np.linalg.solve(matrix, y) / 30
         return logs[:-1].var() * len(logs[:-1]) / 8 - multivariate_normal(
             cov=amplitude * matrix
         ).logpdf(y)
 
-    assert_allclose(process.cost(logs)[1], approx_fprime(logs, cost, 1e-6), atol=1e-4)
-    assert process.cost(logs + 1)[0] - process.cost(logs)[0] == pytest.approx(
-        cost(logs + 1) - cost(logs)
-    )
+    assert_allclose(process.cost_and_gradient(logs)[1], approx_fprime(logs, cost, 1e-6), atol=1e-4)
+    assert process.cost(logs + 1) - process.cost(logs) == pytest.approx(cost(logs + 1) - cost(logs))
 
 
 def test_the_grid_widens_by_itself_and_a_given_one_warns():
