@@ -1,118 +1,143 @@
-"""What the folds of a streamed x can do in one pass; and a memory map's folds, which take turns."""
+"""Cross-validation on a streamed x.
 
-import functools
+One pass scores all the folds, and one gives the Gram matrices of their held-out rows. On a memory
+map the folds are fitted one after another; `cluster/folds` has the way for Dask.
+"""
+
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from .._model.design import Scaling
 from .._model.loss import Loss
 from .._model.objective import Objective
-from .._model.source import FoldJob
-from .._support import stage
+from .._model.source import FoldJob, Outcome
+from .._support import Floats, stage
 from .._tuning.cv.scoring import Scorer, Scores
 from .._tuning.fold_objective import Removed
 from .._tuning.folds import Splits
 from .band import Band, spans
-from .design import cross_products, design_of
+from .design import band_cross_products, design_of
 from .moments import ColumnMoments
-from .passes import Pass, add
+from .passes import Pass
 
 
 @dataclass(frozen=True)
-class HeldOut:
+class FoldRows:
+    """The folds and the loss, which can be sliced by rows together."""
+
     splits: Splits
     loss: Loss
 
-    def __getitem__(self, rows: slice) -> "HeldOut":
-        return HeldOut(self.splits[rows], self.loss[rows])
+    def __getitem__(self, rows: slice) -> "FoldRows":
+        return FoldRows(self.splits[rows], self.loss[rows])
 
 
-def held_out_rows(full: Objective, splits: Splits) -> Any:
-    return design_of(full).x.derive(HeldOut, splits, full.loss)
+def distribute_folds(full: Objective, splits: Splits) -> object:
+    """Put a `FoldRows` beside the rows of x."""
+    return design_of(full).x.derive(FoldRows, splits, full.loss)
 
 
 def scoring_pass(scorer: Scorer) -> Pass[Scores]:
-    firsts = [paths[0] for paths in scorer.paths.values()]
+    """Make the pass that scores every fold's held-out rows."""
+    first_paths = [by_gamma[0] for by_gamma in scorer.paths.values()]
     return Pass(
         "held-out errors",
         partial(score_band, scorer),
         Scores.merged,
-        width=firsts[0].intercept.size,
-        columns=np.unique(np.concatenate([path.support for path in firsts])),
-        whole=scorer.how.couples_rows,
+        width=first_paths[0].intercept.size,
+        columns=np.unique(np.concatenate([path.support for path in first_paths])),
+        whole_chunks=scorer.how.couples_rows,
     )
 
 
 def score_band(scorer: Scorer, band: Band) -> Scores:
-    return scorer.on_band(band.storage, band.data.loss, band.data.splits, band.first)
+    rows: FoldRows = band.row_data
+    return scorer.on_band(band.storage, rows.loss, rows.splits, band.first_row)
 
 
 def score_in_one_pass(full: Objective, splits: Splits, scorer: Scorer) -> Scores:
-    rows = design_of(full).x
-    scores = rows.run(scoring_pass(scorer), full.runtime, held_out_rows(full, splits))
+    x = design_of(full).x
+    scores = x.run(scoring_pass(scorer), full.runtime, distribute_folds(full, splits))
     return scores.tallied(scorer.how.measure)
 
 
-def removed_moments(job: FoldJob, labels: Sequence[int]) -> dict[int, Removed]:
-    """In one pass, for those of `labels` that have use for them.
+class _HeldOutSums(NamedTuple):
+    """Sums over the rows that one fold holds out."""
 
-    If they are all the folds, each also gets its training variances.
+    gram: Floats  # Z'WZ
+    products: Floats  # Z'Wy
+    moments: ColumnMoments
+
+
+def removed_moments(job: FoldJob[Outcome], labels: Sequence[int]) -> dict[int, Removed]:
+    """Compute in one pass what each fold's held-out rows contribute to Z'WZ and Z'Wy.
+
+    Folds that have no use for these are left out. If the rest are all the folds, each also gets
+    the variances of its training rows.
     """
     labels = [label for label in labels if label in job.unprepared]
     if job.full.moments is None or not labels:
         return {}
     design = design_of(job.full)
-    sums = Pass("the folds' Gram matrices", partial(_by_fold, design.scaling, labels), _merged)
-    products, moments = design.x.run(sums, job.full.runtime, held_out_rows(job.full, job.splits))
+    task = partial(_sum_held_out_rows, design.scaling, labels)
+    summing = Pass("the folds' Gram matrices", task, _merge_held_out_sums)
+    by_fold = design.x.run(summing, job.full.runtime, distribute_folds(job.full, job.splits))
     cover_all_rows = job.splits.are_folds and len(labels) == len(job.splits.labels)
     removed = {}
-    for k, (gram, own) in enumerate(products):
+    for label, sums in zip(labels, by_fold, strict=True):
         variance = None
         if cover_all_rows:
-            others = moments[:k] + moments[k + 1 :]
-            variance = functools.reduce(ColumnMoments.merged, others).variance
-        removed[labels[k]] = Removed(np.array(gram, order="F"), np.array(own, order="F"), variance)
+            training = [other.moments for other in by_fold if other is not sums]
+            variance = reduce(ColumnMoments.merged, training).variance
+        gram = np.array(sums.gram, order="F")
+        removed[label] = Removed(gram, np.array(sums.products, order="F"), variance)
     return removed
 
 
-def in_groups(job: FoldJob, room: int, most: int) -> Iterator[Sequence[int]]:
-    """At most `most` labels at a time, whose Gram matrices fit in `room` bytes."""
-    if job.full.moments is not None:
-        most = min(most, max(room // job.full.moments.gram.nbytes, 1))
-    return (job.labels[part] for part in spans(len(job.labels), most))
-
-
-def _by_fold(
-    scaling: Scaling, labels: list[int], band: Band
-) -> tuple[list[Any], list[ColumnMoments]]:
-    splits = band.data.splits
-    loss = band.data.loss
+def _sum_held_out_rows(scaling: Scaling, labels: list[int], band: Band) -> list[_HeldOutSums]:
+    splits = band.row_data.splits
+    loss = band.row_data.loss
     columns = np.arange(band.values.shape[1])
-    band = replace(band, data=np.column_stack([loss.weights, loss.weighted_target]))
-    products = []
-    moments = []
+    band = replace(band, row_data=np.column_stack([loss.weights, loss.weighted_target]))
+    by_fold = []
     for label in labels:
         rows = np.flatnonzero(~splits.training(label))
-        products.append(cross_products(scaling, columns, rows, band))
-        moments.append(ColumnMoments.of_rows(band, rows, loss.weights, columns))
-    return products, moments
+        gram, products = band_cross_products(scaling, columns, rows, band)
+        moments = ColumnMoments.of_rows(band, rows, loss.weights, columns)
+        by_fold.append(_HeldOutSums(gram, products, moments))
+    return by_fold
 
 
-def _merged(first: Any, second: Any) -> tuple[list[Any], list[ColumnMoments]]:
-    return add(first[0], second[0]), list(map(ColumnMoments.merged, first[1], second[1]))
+def _merge_held_out_sums(
+    first: list[_HeldOutSums], second: list[_HeldOutSums]
+) -> list[_HeldOutSums]:
+    return [
+        _HeldOutSums(a.gram + b.gram, a.products + b.products, a.moments.merged(b.moments))
+        for a, b in zip(first, second, strict=True)
+    ]
 
 
-def in_turn(job: FoldJob) -> list[Any]:
-    """Each fold has all the threads."""
+def fold_batches(
+    job: FoldJob[Outcome], most_bytes: int, most_folds: int
+) -> Iterator[Sequence[int]]:
+    """Split the labels into batches of up to `most_folds`, whose Gram matrices fit `most_bytes`."""
+    size = most_folds
+    if job.full.moments is not None:
+        size = min(size, max(most_bytes // job.full.moments.gram.nbytes, 1))
+    return (job.labels[batch] for batch in spans(len(job.labels), size))
+
+
+def run_folds_in_turn(job: FoldJob[Outcome]) -> list[Outcome]:
+    """Run the full fit, and then one fold after another, each with all the threads."""
     job.leader()
-    results: list[Any] = []
+    results: list[Outcome] = []
     with stage(job.name, len(job.labels)) as progress:
         progress.count = results.__len__
-        for labels in in_groups(job, design_of(job.full).x.allowance, len(job.labels)):
+        for labels in fold_batches(job, design_of(job.full).x.store_bytes, len(job.labels)):
             removed = removed_moments(job, labels)
             for label in labels:
                 results.append(job.task(label, job.full.runtime, removed.pop(label, None)))

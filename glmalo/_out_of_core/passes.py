@@ -1,5 +1,10 @@
-"""What a memory map and a Dask collection have in common: passes over the rows."""
+"""Passes over the rows of x, which memory maps and Dask collections have in common.
 
+A pass applies a task to every band and combines the results. It also takes a fingerprint of the
+columns that it reads, so that an x which changes during a fit raises an error.
+"""
+
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -19,44 +24,52 @@ from .band import Band
 from .lockstep import submit
 from .moments import ColumnMoments, changed_columns, fingerprint
 
-Part = TypeVar("Part")
+Part = TypeVar("Part")  # the result of a task on some rows
+Item = TypeVar("Item")
+Results = tuple[list[Part], ColumnMoments]  # a result for each pass, and the fingerprint
+
+_LEAST_STORE_BYTES = 2**25
 
 
-def add(first: Any, second: Any) -> Any:
-    """Sum two results, which are arrays or lists of them."""
-    if isinstance(first, list):
-        return [add(*pair) for pair in zip(first, second, strict=True)]
-    return first + second
+def add_lists(first: list[Floats], second: list[Floats]) -> list[Floats]:
+    """Add two lists of arrays, item by item."""
+    return [a + b for a, b in zip(first, second, strict=True)]
 
 
-def join(first: list[Any], second: list[Any]) -> list[Any]:
+def join_lists(first: list[Item], second: list[Item]) -> list[Item]:
     return first + second
 
 
 @dataclass(frozen=True)
 class Pass(Generic[Part]):
-    """One read of x. It is sent to Dask's workers, so it should hold nothing of length n."""
+    """The work of one read of x. It is sent to Dask's workers, so nothing in it has length n."""
 
-    purpose: str
+    purpose: str  # for the log
     task: Callable[[Band], Part]
-    combine: Callable[[Part, Part], Part] = add  # earlier rows first; it changes neither
-    width: int = 1  # the values that the task holds for each row
-    columns: Indices | None = None  # those that the result depends on, ascending, if not all
-    reads_x: bool = True  # otherwise its bands have only what was spread
-    whole: bool = False  # it takes each of Dask's chunks as one band
-    recurs: bool = False  # it is one of hundreds
+    # It gets the result of the earlier rows first, and must change neither argument.
+    combine: Callable[[Part, Part], Part] = operator.add
+    width: int = 1  # the number of values that the task holds for each row
+    columns: Indices | None = None  # the ascending columns to take the fingerprint of, if not all
+    reads_x: bool = True  # if false, the task needs only the bands' `row_data`
+    whole_chunks: bool = False  # if true, each of Dask's chunks is one indivisible band
+    is_repeated: bool = False  # true if hundreds of such passes will follow
 
-    def over(self, band: Band) -> Part:
-        """Run on any number of rows."""
-        total = None
+    def run_on(self, band: Band) -> Part:
+        """Run the task on a band of any size, one part of it at a time."""
+        parts = replace(band, is_indivisible=self.whole_chunks).parts(self.width)
         with np.errstate(all="ignore"):
-            for own in replace(band, whole=self.whole).parts(self.width):
-                total = self.task(own) if total is None else self.combine(total, self.task(own))
+            total = self.task(next(parts))
+            band.runtime.poll()
+            for part in parts:
+                total = self.combine(total, self.task(part))
                 band.runtime.poll()
-        return cast(Part, total)
+        return total
 
     def recombined(self, recombination: Recombination, width: int) -> "Pass[Part]":
-        """On copies of the bands, of `width` values a row, in which some columns are replaced."""
+        """Make the task read copies of the bands, in which `recombination` replaces some columns.
+
+        A copy has `width` values for each row.
+        """
         task = partial(_on_recombined, recombination, self.task)
         return replace(self, task=task, width=max(self.width, width), columns=None)
 
@@ -65,43 +78,64 @@ def _on_recombined(recombination: Recombination, task: Callable[[Band], Part], b
     return task(replace(band, values=recombination.applied(band.values)))
 
 
-class Request(NamedTuple):
+class PassRequest(NamedTuple):
+    """A pass that one fit asks for. The requests of several fits may share a read of x."""
+
     job: Pass[Any]
-    spread: Any
-    shift: Floats | None
+    row_data: Any  # what the stream's `distribute` returned, or None
+    column_shift: Floats | None
 
     @property
-    def is_quick(self) -> bool:
-        return not self.job.reads_x
+    def reads_x(self) -> bool:
+        return self.job.reads_x
 
 
-Results = tuple[list[Any], ColumnMoments]  # of each request, and the fingerprint
+def run_on_bands(
+    jobs: Sequence[Pass[Part]], bands: Iterator[Band], position: int, columns: Indices
+) -> Results[Part]:
+    """Run each job on its own band of the same rows, and take the fingerprint of `columns`.
+
+    `position` identifies the first of those rows, as `fingerprint` requires.
+    """
+    first_job, *other_jobs = jobs
+    first_band = next(bands)
+
+    def run_with_fingerprint(part: Band) -> Results[Part]:
+        # Doing both at once lets the task find the part in the cache.
+        moments = fingerprint(part, position + part.first_row - first_band.first_row, columns)
+        return [first_job.task(part)], moments
+
+    fingerprinting = Pass(
+        first_job.purpose,
+        run_with_fingerprint,
+        partial(merge_results, [first_job]),
+        first_job.width,
+        whole_chunks=first_job.whole_chunks,
+    )
+    results, moments = fingerprinting.run_on(first_band)
+    others = [job.run_on(band) for job, band in zip(other_jobs, bands, strict=True)]
+    return results + others, moments
 
 
-def visit(jobs: list[Pass[Any]], bands: Iterator[Band], position: int, columns: Indices) -> Results:
-    """Run each job on its band of the same rows, and take the `fingerprint` of `columns`."""
-
-    def printed(own: Band) -> Results:  # while the part is in the cache
-        found = fingerprint(own, position + own.first - band.first, columns)
-        return [jobs[0].task(own)], found
-
-    first = replace(jobs[0], task=printed, combine=partial(merged, jobs[:1]))
-    results, found = first.over(band := next(bands))
-    return results + [job.over(own) for job, own in zip(jobs[1:], bands, strict=True)], found
-
-
-def merged(jobs: list[Pass[Any]], first: Results, second: Results) -> Results:
+def merge_results(
+    jobs: Sequence[Pass[Part]], earlier: Results[Part], later: Results[Part]
+) -> Results[Part]:
+    """Combine the jobs' results, and the fingerprints, of two consecutive sets of rows."""
+    earlier_parts, earlier_moments = earlier
+    later_parts, later_moments = later
     with np.errstate(all="ignore"):
-        parts = zip(jobs, first[0], second[0], strict=True)
-        return [job.combine(a, b) for job, a, b in parts], first[1].merged(second[1])
+        by_job = zip(jobs, earlier_parts, later_parts, strict=True)
+        return [job.combine(a, b) for job, a, b in by_job], earlier_moments.merged(later_moments)
 
 
 class RowStream(ABC):
-    cure: str  # for an x that changes
-    shift: Floats | None = None  # taken from the columns as they are read
-    recombination: Recombination | None = None  # likewise applied, before the shift
-    first_reading: ColumnMoments | None = None  # the fingerprint of all columns
-    nonzeros: int | None = None  # if it is sparse; the first pass counts them
+    """An x that is read by passes over its rows. A subclass supplies `_run`."""
+
+    advice_on_change: str  # the end of the error message for an x that changes
+    column_shift: Floats | None = None  # subtracted from the columns as they are read
+    recombination: Recombination | None = None  # applied as x is read, before the shift
+    first_fingerprint: ColumnMoments | None = None  # of all columns, from the first pass
+    nonzeros: int | None = None  # counted by the first pass, if x is sparse
 
     def __init__(self, name: str, shape: tuple[int, int], thresholds: Thresholds) -> None:
         self.name = name
@@ -109,51 +143,64 @@ class RowStream(ABC):
         self.thresholds = thresholds
 
     @property
-    def allowance(self) -> int:
-        """The bytes that any one store of Hessians or gradients may take."""
-        return min(max(2 * prod(self.shape), 2**25), self.thresholds.most_store_bytes)
+    def store_bytes(self) -> int:
+        """The memory that any one store of Hessians or gradients may take."""
+        quarter_of_x = 2 * prod(self.shape)  # if x held doubles
+        return min(max(quarter_of_x, _LEAST_STORE_BYTES), self.thresholds.most_store_bytes)
 
-    def spread(self, data: Any) -> Any:
-        """Put `data`, which slices by rows, beside x for later passes."""
+    def distribute(self, data: object) -> object:
+        """Put `data`, which can be sliced by rows, beside the rows of x for later passes."""
         return data
 
-    def derive(self, function: Callable[..., Any], *data: Any) -> Any:
-        """DistributedRows `function` of `data`, which may have been spread already."""
-        return self.spread(function(*data))
+    def derive(self, function: Callable[..., object], *data: object) -> object:
+        """Distribute `function(*data)`. Some of `data` may have been distributed already."""
+        return self.distribute(function(*data))
 
-    def run(self, job: Pass[Part], runtime: Runtime, spread: Any = None) -> Part:
-        return submit(self._request(job, spread), partial(self._run_together, runtime))
+    def run(self, job: Pass[Part], runtime: Runtime, row_data: object = None) -> Part:
+        """Make a pass, in which each band gets its rows of the distributed `row_data`."""
+        request = self._request(job, row_data)
+        return cast(Part, submit(request, partial(self._run_together, runtime)))
 
-    def _request(self, job: Pass[Any], spread: Any) -> Request:
+    def _request(self, job: Pass[Part], row_data: object) -> PassRequest:
         if self.recombination is not None and job.reads_x:
-            job = job.recombined(self.recombination, 1 if self.nonzeros else self.shape[1])
-        return Request(job, spread, self.shift)
+            copy_width = 1 if self.nonzeros else self.shape[1]
+            job = job.recombined(self.recombination, copy_width)
+        return PassRequest(job, row_data, self.column_shift)
 
-    def _run_together(self, runtime: Runtime, requests: list[Request]) -> list[Any]:
-        columns = self._begin_pass([request.job for request in requests])
-        results, found = self._run(requests, runtime, columns)
-        self._end_pass(found, columns)
+    def _run_together(self, runtime: Runtime, requests: list[PassRequest]) -> list[object]:
+        """Serve several requests by one read of x, and check that x has not changed."""
+        reading = [request for request in requests if request.reads_x]
+        if reading:
+            log_pass(reading[0].job.purpose)
+        columns = self._columns_to_check(reading)
+        results, moments = self._run(requests, runtime, columns)
+        if columns.size:
+            self._require_unchanged(moments, columns)
         return results
 
     @abstractmethod
-    def _run(self, requests: list[Request], runtime: Runtime, columns: Indices) -> Results: ...
+    def _run(
+        self, requests: list[PassRequest], runtime: Runtime, columns: Indices
+    ) -> Results[object]:
+        """Run the requests on every band, and take the fingerprint of `columns`."""
 
-    def _begin_pass(self, jobs: Sequence[Pass[Any]]) -> Indices:
-        """Give the columns to take the fingerprint of."""
-        read = [job.columns for job in jobs if job.reads_x]
-        if read:
-            log_pass(next(job.purpose for job in jobs if job.reads_x))
-        if any(columns is None for columns in read):
+    def _columns_to_check(self, requests: list[PassRequest]) -> Indices:
+        """Choose the columns to take the fingerprint of. The first one must cover all of them."""
+        column_sets = [request.job.columns for request in requests]
+        subsets = [columns for columns in column_sets if columns is not None]
+        if len(subsets) < len(column_sets):
             return np.arange(self.shape[1])
-        known = read if self.first_reading is not None else []
-        return np.unique(np.concatenate([np.empty(0, np.intp), *known]))
+        if self.first_fingerprint is None or not subsets:
+            return np.empty(0, np.intp)
+        return np.unique(np.concatenate([np.empty(0, np.intp), *subsets]))
 
-    def _end_pass(self, found: ColumnMoments, columns: Indices) -> None:
-        """Every column that a pass reads must be as the first pass found it."""
-        if not columns.size:
-            return
-        self.first_reading = self.first_reading or found
-        for column in changed_columns(self.first_reading, found, columns)[:1]:
+    def _require_unchanged(self, moments: ColumnMoments, columns: Indices) -> None:
+        """Raise an error unless `columns` have the fingerprint that the first pass found."""
+        if self.first_fingerprint is None:
+            self.first_fingerprint = moments
+        changed = changed_columns(self.first_fingerprint, moments, columns)
+        if changed.size:
             raise ValueError(
-                f"{self.name} changed between two passes, in column {column}{self.cure}"
+                f"{self.name} changed between two passes, in column {changed[0]}"
+                f"{self.advice_on_change}"
             )

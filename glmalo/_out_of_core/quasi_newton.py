@@ -1,8 +1,13 @@
-"""One point, where its Hessian is too large to form: limited-memory BFGS on the penalty's face.
+"""Limited-memory BFGS on the penalty's face, for a point whose Hessian is too large to form.
 
-The change of the gradient over a step is the Hessian's product with that step. The last few such
-products, and the Hessian's diagonal, stand in for it. As in Andrew and Gao's orthant-wise method,
-a coefficient that would leave its face stops at the edge.
+Over a step s the loss's gradient changes by about H s, where H is its Hessian. The last few such
+*secant pairs*, with the diagonal of H, give an estimate B of H. With g the objective's gradient on
+the face and P the penalty's Hessian there, the next step is
+
+    -(B + P)^-1 g
+
+As in the orthant-wise method of Andrew and Gao, a coefficient that would leave its face stops at
+the edge.
 """
 
 from collections import deque
@@ -15,81 +20,89 @@ from glmalo_cy.support import costs
 from .._model.penalty import Curvature
 from .._support import Array, Floats, Indices, Terms
 
-_STIFFNESS = 1e3  # a proximal step this much shorter shows the face, and the slope on it
+# A proximal gradient step that is shortened by this factor reveals the face, and the slope on it.
+_SHORTENING = 1e3
 _MOST_IDLE_STEPS = 40
-_LEAST_COSINE = 1e-3  # between a step and its product, for the pair to count
+_LEAST_COSINE = 1e-3  # between a step and its change in the gradient, for the pair to be used
 
 
-class _Face:
-    """The penalty's Hessian in the free coefficients: a diagonal, less a rank one for each norm."""
+class _PenaltyHessian:
+    """The penalty's Hessian on the face: a diagonal, less one matrix of rank one for each norm."""
 
     def __init__(self, curvature: Curvature) -> None:
-        self.places = places = np.flatnonzero(curvature.free)
-        self.diagonal = curvature.diagonal.take(places)
-        self.levels = [  # the columns' norms lie within the groups'
-            (radial.take(places), owner.take(places) + 1)
+        self.face = face = np.flatnonzero(curvature.free)  # positions among all coefficients
+        self.diagonal = curvature.diagonal.take(face)
+        # There are up to two levels of norms: those of columns, and those of the groups that hold
+        # them. Each level has the rank-one vectors, and the number of each coefficient's norm.
+        self.levels = [
+            (radial.take(face), owner.take(face) + 1)
             for radial, owner in zip(curvature.radial, curvature.owner, strict=True)
             if radial.any()
         ]
 
     def times(self, v: Floats) -> Floats:
         result = self.diagonal * v
-        for radial, owner in self.levels:
-            result -= radial * np.bincount(owner, radial * v)[owner]
+        for radial, norm in self.levels:
+            result -= radial * np.bincount(norm, radial * v)[norm]
         return result
 
-    def solve(self, diagonal: Floats, v: Floats) -> Floats:
-        """With `diagonal` added, by the Sherman-Morrison formula for one level after the other."""
-        result, *images = (
-            each / (diagonal + self.diagonal) for each in (v, *(r for r, _ in self.levels))
-        )
-        for radial, owner in self.levels:
+    def solve(self, added_diagonal: Floats, v: Floats) -> Floats:
+        """Solve (P + diag(added_diagonal)) u = v, by Sherman and Morrison's formula per level."""
+        diagonal = added_diagonal + self.diagonal
+        result = v / diagonal
+        images = [radial / diagonal for radial, _ in self.levels]
+        for radial, norm in self.levels:
             image = images.pop(0)
-            rest = np.maximum(1 - np.bincount(owner, radial * image), 1e-14)
-            for each in result, *images:
-                each += image * (np.bincount(owner, radial * each) / rest)[owner]
+            denominators = np.maximum(1 - np.bincount(norm, radial * image), 1e-14)
+            for vector in result, *images:
+                vector += image * (np.bincount(norm, radial * vector) / denominators)[norm]
         return result
 
 
 class QuasiNewton:
-    """It proposes a `trial`, and is told the loss and the gradient there.
+    """The search at one lambda. It proposes a `trial`, and is told the loss and gradient there.
 
-    Arrays have a row for the intercept, and then one for each working column.
+    Its arrays have a row for the intercept, and then one for each working column. If
+    `centres_classes`, the outputs are classes, and the loss ignores a constant added to them all.
     """
 
     def __init__(
-        self, penalty: Penalty, terms: Terms, lambda_: float, start: Floats, settles: bool
+        self, penalty: Penalty, terms: Terms, lambda_: float, start: Floats, centres_classes: bool
     ) -> None:
-        """If it `settles`, the outputs are classes, whose common shift the loss ignores."""
         self.penalty = penalty
         self.terms = terms
         self.lambda_ = lambda_
-        self.theta = self.trial = start
+        self.centres_classes = centres_classes
+        self.theta = start  # the best coefficients so far
+        self.trial = start
         self.gradient = np.zeros_like(start)
-        self.diagonal = np.ones_like(start)
-        self.loss = self.value = self.violation = self.least_violation = np.inf
+        self.diagonal = np.ones_like(start)  # of the loss's Hessian
+        self.loss = np.inf
+        self.value = np.inf  # of the objective
+        self.violation = np.inf  # on the working columns
+        self.least_violation = np.inf
         self.secants: deque[Array] = deque(maxlen=costs.SECANTS)
-        self.reach = 1.0
+        self.step_size = 1.0
         self.idle_steps = 0
-        self.settles = settles
 
     @property
     def has_stalled(self) -> bool:
         return self.idle_steps >= _MOST_IDLE_STEPS
 
-    def learn(self, loss: float, gradient: Floats, rounding: float) -> bool:
-        """Move to the trial, unless the objective rose; return whether it did."""
+    def accept_or_reject(self, loss: float, gradient: Floats, rounding: float) -> bool:
+        """Move to the trial unless the objective rose, and return whether it was accepted."""
         value = loss + self.penalty.value_at(self.terms, self.trial, self.lambda_)
         is_finite = np.isfinite(value + gradient.sum())
         gain = self.value - value
         is_step = self.trial is not self.theta
-        self.idle_steps = self.idle_steps + 1
-        if is_step and is_finite and gain > -abs(self.value):  # a wild one says nothing of here
+        self.idle_steps += 1
+        # Discard secant pairs from divergent steps.
+        if is_step and is_finite and gain > -abs(self.value):
             pair = np.array([self.trial - self.theta, gradient - self.gradient])
             self.secants.append((pair / (abs(pair).max() or 1)).astype(np.float32))
         if not is_finite or (is_step and gain < -rounding):
-            self.reach /= 3
-            if self.reach < 0.02:
+            self.step_size /= 3
+            if self.step_size < 0.02:
                 self.secants.clear()
             return False
         self.theta = self.trial
@@ -100,56 +113,67 @@ class QuasiNewton:
         if self.violation < 0.9 * self.least_violation or gain > 10 * rounding:
             self.least_violation = min(self.least_violation, self.violation)
             self.idle_steps = 0
-        self.reach = min(3 * self.reach, 1.0)
+        self.step_size = min(3 * self.step_size, 1.0)
         return True
 
     def propose(self) -> None:
+        """Set the next `trial`: a very short proximal step, then a quasi-Newton one on its face."""
         terms = self.terms
         theta = self.theta
         lambda_ = self.lambda_
-        stiff = (_STIFFNESS * self.diagonal.max(axis=1, keepdims=True)).repeat(theta.shape[1], 1)
-        near = self.penalty.step_at(terms, theta, self.gradient, stiff, lambda_)
-        face = _Face(Curvature(*self.penalty.curvature_at(terms, near, lambda_, False)))
-        slope = (stiff * (theta - near)).take(face.places)  # the objective's, at `near`
-        guess = near.copy()
-        guess.reshape(-1)[face.places] -= self.reach * self.solve(face, slope)
-        self.trial = self.penalty.follow_at(terms, near, guess, lambda_)
-        if self.settles:
+        curvature = _SHORTENING * self.diagonal.max(axis=1, keepdims=True)
+        curvature = curvature.repeat(theta.shape[1], axis=1)
+        nearby = self.penalty.step_at(terms, theta, self.gradient, curvature, lambda_)
+        penalty_hessian = _PenaltyHessian(
+            Curvature(*self.penalty.curvature_at(terms, nearby, lambda_, False))
+        )
+        face = penalty_hessian.face
+        slope = (curvature * (theta - nearby)).take(face)  # of the objective, at `nearby`
+        unconstrained = nearby.copy()
+        unconstrained.reshape(-1)[face] -= self.step_size * self._solve(penalty_hessian, slope)
+        self.trial = self.penalty.follow_at(terms, nearby, unconstrained, lambda_)
+        if self.centres_classes:
             self.penalty.centre_classes_in_place(terms, self.trial)
 
-    def solve(self, face: _Face, slope: Floats) -> Floats:
-        """The inverse of the estimated Hessian on the face, times `slope`, which is overwritten."""
-        diagonal = self.diagonal.take(face.places)
-        gain = 0.0
-        used = []
+    def _solve(self, penalty_hessian: _PenaltyHessian, slope: Floats) -> Floats:
+        """Compute (B + P)^-1 slope by the two-loop recursion, which overwrites `slope`."""
+        face = penalty_hessian.face
+        diagonal = self.diagonal.take(face)
+        scale = 0.0  # of the diagonal, from the newest pair that is used
+        used_pairs = []
         for pair in reversed(self.secants):
-            step, change = pair.reshape(2, -1).take(face.places, axis=1).astype(float)
+            step, change = pair.reshape(2, -1).take(face, axis=1).astype(float)
             product = step @ change
-            own = step @ (step * diagonal)
-            other = change @ (change / diagonal)
-            # Much of a step may lie off this face, and its product then says little.
-            if product > max(_LEAST_COSINE * (own * other) ** 0.5, 1e-8 * own):
-                gain = gain or other / product
-                change = change + face.times(step)
+            step_square = step @ (step * diagonal)
+            change_square = change @ (change / diagonal)
+            # Much of a step may lie off this face, and its pair then says little about the face.
+            least = max(_LEAST_COSINE * (step_square * change_square) ** 0.5, 1e-8 * step_square)
+            if product > least:
+                scale = scale or change_square / product
+                change = change + penalty_hessian.times(step)
                 product = step @ change
-                used.append((step, change, product, share := step @ slope / product))
-                slope -= share * change
-        result = face.solve((gain or 1) * diagonal, slope)
-        for step, change, product, share in reversed(used):
-            result += (share - change @ result / product) * step
+                weight = step @ slope / product
+                used_pairs.append((step, change, product, weight))
+                slope -= weight * change
+        result = penalty_hessian.solve((scale or 1) * diagonal, slope)
+        for step, change, product, weight in reversed(used_pairs):
+            result += (weight - change @ result / product) * step
         return result
 
-    def move(self, terms: Terms, source: Indices, gradient: Floats, diagonal: Floats) -> None:
-        """Take other working columns. `source` has the present place of each, or -1."""
+    def change_columns(
+        self, terms: Terms, old_rows: Indices, gradient: Floats, diagonal: Floats
+    ) -> None:
+        """Go on with other working columns. `old_rows` has each one's present row, or -1 if new."""
 
-        def moved(values: Array) -> Array:
-            return values.take(source, axis=-2) * (source[:, None] >= 0)
+        def on_new_columns(values: Array) -> Array:
+            return values.take(old_rows, axis=-2) * (old_rows[:, None] >= 0)
 
         self.terms = terms
         self.gradient = gradient
         self.diagonal = diagonal
-        self.theta = self.trial = moved(self.theta) + 0.0
-        self.secants = deque(map(moved, self.secants), costs.SECANTS)
+        self.theta = on_new_columns(self.theta) + 0.0  # The sum turns -0.0 into 0.0.
+        self.trial = self.theta
+        self.secants = deque(map(on_new_columns, self.secants), costs.SECANTS)
         self.violation = self.penalty.violation_at(terms, self.theta, gradient, self.lambda_)
         self.least_violation = self.violation
         self.idle_steps = 0

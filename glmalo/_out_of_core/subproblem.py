@@ -1,4 +1,4 @@
-"""One problem among those that share the passes, and how far it has come."""
+"""The progress of one of the problems that share the passes: a point of a path, or a refit."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,18 +10,19 @@ from glmalo_cy.support import costs
 
 from .._support import Floats, Indices
 
-_MOST_IDLE_ROUNDS = 8
+_MOST_IDLE_ROUNDS = 8  # A problem has stalled after so many rounds without progress.
+_LEAST_STEP_SIZE = 1e-6  # Below this, a failed step counts as an idle round.
 
 
-class State(NamedTuple):
-    """What a pass found at some coefficients. Arrays are (p + 1) x K, the intercept last."""
+class Iterate(NamedTuple):
+    """Some coefficients, with what a pass computed there. It is valid for any lambda."""
 
-    theta: Floats
-    gradient: Floats
+    theta: Floats  # (p + 1) x K, the intercept last
+    gradient: Floats  # of the loss, shaped like theta
     loss: float
-    penalty: Callable[[float], float]  # at any lambda
-    trace: float
-    left_out_eta: Floats
+    penalty: Callable[[float], float]  # as a function of lambda
+    trace: float  # the sum over the rows of the loss's curvature in eta
+    left_out_eta: Floats  # the linear predictors of any rows that the loss leaves out
 
     def objective(self, lambda_: float) -> float:
         return self.loss + self.penalty(lambda_)
@@ -29,53 +30,57 @@ class State(NamedTuple):
 
 @dataclass
 class Subproblem:
+    """The problem at one lambda. It is *open* until it is solved or has stalled."""
+
     lambda_: float
     tolerance: float
-    state: State | None = None  # the best so far
-    guess: Floats | None = None  # to be tried next, in place of a step
-    left_out: Indices | None = None  # rows, ascending
-    previous: State | None = None
-    violation: float = np.inf
-    reach: float = 1.0  # the share of the next step to take
-    damping: float = 0.0  # added to the diagonal of the next model's Hessian
+    current: Iterate | None = None  # the best iterate so far
+    guess: Floats | None = None  # coefficients to try next, in place of a step
+    left_out: Indices | None = None  # the ascending rows that a refit leaves out
+    previous: Iterate | None = None  # the iterate before `current`
+    violation: float = np.inf  # of the KKT conditions, at `current`
+    step_size: float = 1.0  # the share of the next Newton step to take
+    damping: float = 0.0  # added to the diagonal of the next step's Hessian
     steps: int = 0
-    slow: bool = False
-    passes: int = 0  # of the solver, over its models
+    is_slow: bool = False  # whether the last step suggests that its Hessian was poor
+    solver_passes: int = 0  # the compiled solver's sweeps over the quadratic models
     _least_violation: float = np.inf
     _idle_rounds: int = 0
 
     @property
-    def is_solved(self) -> bool:
-        return self.violation <= self.tolerance
-
-    @property
     def is_open(self) -> bool:
-        return not self.is_solved and self._idle_rounds < _MOST_IDLE_ROUNDS
+        is_solved = self.violation <= self.tolerance
+        return not is_solved and self._idle_rounds < _MOST_IDLE_ROUNDS
 
-    def wait(self) -> None:
-        """The last step lacked a column that it needed, so it says nothing of the Hessian."""
-        self.slow, self._idle_rounds = False, max(self._idle_rounds - 1, 0)
+    def excuse_last_step(self) -> None:
+        """Count the last step as neither slow nor idle, since it lacked a column that it needed."""
+        self.is_slow = False
+        self._idle_rounds = max(self._idle_rounds - 1, 0)
 
-    def offer(self, state: State, violation: float, rounding: float) -> None:
-        """Move to the result of a step, unless the objective rose; then the next one is shorter."""
-        before = np.inf if self.state is None else self.state.objective(self.lambda_)
-        gain = before - state.objective(self.lambda_)
-        self.steps = self.steps + 1
-        if self.state is not None and not (gain >= -rounding and np.isfinite(violation)):
-            self.reach = self.reach / 4
-            self.slow = True
-            self._idle_rounds += self.reach < 1e-6
-            # The model lacked at least this much curvature along the step.
-            squared_length = np.square(state.theta - self.state.theta).sum()
+    def accept_or_reject(self, trial: Iterate, violation: float, rounding: float) -> None:
+        """Move to `trial`, unless the objective rose by more than `rounding`.
+
+        If it did, the next step is shorter, and damped.
+        """
+        before = np.inf if self.current is None else self.current.objective(self.lambda_)
+        gain = before - trial.objective(self.lambda_)
+        self.steps += 1
+        if self.current is not None and not (gain >= -rounding and np.isfinite(violation)):
+            self.step_size /= 4
+            self.is_slow = True
+            if self.step_size < _LEAST_STEP_SIZE:
+                self._idle_rounds += 1
+            # The quadratic model lacked at least this much curvature along the step.
+            squared_length = np.square(trial.theta - self.current.theta).sum()
             if squared_length > 0 and 0 < -gain < np.inf:
                 self.damping = max(self.damping, -2 * gain / squared_length)
             return
-        self.slow = self.steps > 2 and violation > costs.SLOW_STEP * self.violation
-        progressed = violation < 0.9 * self._least_violation or gain > 10 * rounding
-        self._idle_rounds = 0 if progressed else self._idle_rounds + 1
+        self.is_slow = self.steps > 2 and violation > costs.SLOW_STEP * self.violation
+        has_progressed = violation < 0.9 * self._least_violation or gain > 10 * rounding
+        self._idle_rounds = 0 if has_progressed else self._idle_rounds + 1
         self._least_violation = min(self._least_violation, violation)
-        self.previous = self.state
-        self.state = state
+        self.previous = self.current
+        self.current = trial
         self.violation = violation
-        self.reach = min(4 * self.reach, 1.0)
+        self.step_size = min(4 * self.step_size, 1.0)
         self.damping /= 8

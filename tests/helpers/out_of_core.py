@@ -71,14 +71,17 @@ def counted_passes():
         logger.removeHandler(handler)
 
 
-def assert_same(function, storage, x, y, tolerance=1e-4, spread=None, **options):
+def assert_same(function, storage, x, y, tolerance=1e-4, distribute=None, **options):
     """`function` gives the same on `storage` as on `x` in memory, warnings included.
 
-    Beside `storage`, y and the other arguments for each row are passed through `spread`.
+    Beside `storage`, y and the other arguments for each row are passed through `distribute`.
     """
     results, messages, options = [], [], TIGHT | options | {"y": y}
     rows = options.keys() & {"y", "weights", "offset", "strata", "foldid", "clusters"}
-    for data, own in (storage, {name: spread(options[name]) for name in rows if spread}), (x, {}):
+    for data, own in (
+        (storage, {name: distribute(options[name]) for name in rows if distribute}),
+        (x, {}),
+    ):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", glmalo.GlmaloWarning)
             results.append(function(data, **options | own))

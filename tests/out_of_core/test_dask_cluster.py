@@ -49,7 +49,7 @@ def test_x_exceeds_the_workers_memory():
     options = {"nfolds": 3, "seed": 1, "nlambda": 3, "lambda_min_ratio": 0.3, "thresh": 1e-9}
     responses = y.compute(scheduler="sync")
     with local_cluster(memory_limit=limit) as cluster, Client(cluster), worker_ended(cluster, 3):
-        assert_same(glmalo.cv_glmnet, x, in_memory, responses, spread=lambda _: y, **options)
+        assert_same(glmalo.cv_glmnet, x, in_memory, responses, distribute=lambda _: y, **options)
 
 
 def test_a_lost_worker_had_sparse_chunks_and_unseeded_folds():

@@ -118,11 +118,13 @@ def test_classes_that_no_chunk_has_all_of(serial, kind):
         np.array(["w", "u", "v"])[y],
         dtype=pd.CategoricalDtype(list("vzwu")) if kind == "categorical" else None,
     )
-    spread = partial(dd.from_pandas, chunksize=70)
+    distribute = partial(dd.from_pandas, chunksize=70)
     if "counts" in kind:
-        labels, spread = 2 * np.eye(3)[y], otherwise
+        labels, distribute = 2 * np.eye(3)[y], otherwise
         labels = sp.csr_array(labels) if "sparse" in kind else labels
-    ours, theirs = assert_same(glmalo.glmnet, chunked(x), x, labels, 1e-3, spread, family=family)
+    ours, theirs = assert_same(
+        glmalo.glmnet, chunked(x), x, labels, 1e-3, distribute, family=family
+    )
     assert_array_equal(ours.classnames, theirs.classnames)
 
 
@@ -132,11 +134,11 @@ def test_a_status_of_1_and_2_is_read_alike_in_all_chunks(serial, dtype):
     frame = pd.DataFrame({"status": 1 + y[:, 1] * (STRATA != 2), "days": y[:, 0]})
     frame = frame.astype({"status": dtype})
 
-    def spread(values):
+    def distribute(values):
         with dask.config.set({"dataframe.convert-string": False}):
             return dd.from_pandas(values, chunksize=70) if values is frame else chunked(values)
 
-    assert_same(glmalo.glmnet, chunked(x), x, frame, spread=spread, **options)
+    assert_same(glmalo.glmnet, chunked(x), x, frame, distribute=distribute, **options)
 
 
 def test_strata_may_be_the_index_that_parts_a_frame(serial):

@@ -52,9 +52,9 @@ def test_any_call_gives_the_path_from_memory(call):
 def test_without_a_hessian_any_convex_call_meets_the_kkt_conditions(call, order):
     x, y, options = call
     options |= {"lambda_min_ratio": 0.2, "nlambda": 5}
-    stored, responses, spread = on_dask(x, y, options)
+    stored, responses, distributed = on_dask(x, y, options)
     stored = streamed_chunks(stored, most_sent_order=order, most_gram_columns=0)
-    fit = glmalo.glmnet(stored, responses, **spread)
+    fit = glmalo.glmnet(stored, responses, **distributed)
     assert Oracle(x, y, **options).relative_violations(fit).max(initial=0) <= 1.01e-5
     assert_allclose(fit.lambda_, glmalo.glmnet(x, y, **options).lambda_, rtol=1e-5)
 

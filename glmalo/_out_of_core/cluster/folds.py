@@ -1,63 +1,80 @@
-"""Cross-validation on Dask: the full path and its folds advance together, in the same passes."""
+"""Cross-validation on Dask, where the full path and its folds share the same passes."""
 
 from functools import partial
 from operator import attrgetter
-from typing import Any
+from typing import TYPE_CHECKING
+
+from glmalo_cy.support.runtime import Runtime
 
 from ..._model.objective import Objective
-from ..._model.source import FoldJob
+from ..._model.source import FoldJob, Outcome
 from ..._support import Floats
 from ..._support.graphs import computed, task
 from ..._support.progress import log_pass
 from ..._tuning.cv.scoring import Scorer, Scores, as_tally, by_row
+from ..._tuning.fold_objective import Removed
 from ..._tuning.folds import Splits
 from ..band import Band
 from ..design import storage_of
-from ..folds import held_out_rows, in_groups, removed_moments, score_band, scoring_pass
-from ..lockstep import in_lockstep
+from ..folds import distribute_folds, fold_batches, removed_moments, score_band, scoring_pass
+from ..lockstep import run_in_lockstep
 from ..passes import Pass
 from .rows import DaskRows
 
+if TYPE_CHECKING:
+    import dask.array as da
 
-def side_by_side(job: FoldJob) -> list[Any]:
-    storage_of(job.full).keeps_warm_start = False  # Whichever path ended first would set it.
+
+def run_folds_in_lockstep(job: FoldJob[Outcome]) -> list[Outcome]:
+    """Run the folds in batches that share their passes. The full fit joins the first batch."""
+    # A warm start would come from whichever path ended first, and so depend on timing.
+    storage_of(job.full).keeps_warm_start = False
     thresholds = job.full.x.thresholds
-    results: list[Any] = []
-    for labels in in_groups(job, thresholds.most_held_bytes, thresholds.most_folds_at_once):
+    results: list[Outcome] = []
+    for labels in fold_batches(job, thresholds.most_held_bytes, thresholds.most_folds_at_once):
         removed = removed_moments(job, labels)
-        folds = [partial(_fold, job, label, removed) for label in labels]
+        folds = [partial(_run_fold, job, label, removed) for label in labels]
         leader = (lambda: None) if results else job.leader
-        results += in_lockstep(leader, folds, job.full.runtime)[1]
+        results += run_in_lockstep(leader, folds, job.full.runtime)
     return results
 
 
-def _fold(job: FoldJob, label: int, removed: dict[int, Any], runtime: Any) -> Any:
+def _run_fold(
+    job: FoldJob[Outcome], label: int, removed: dict[int, Removed], runtime: Runtime
+) -> Outcome:
     return job.task(label, runtime, removed.pop(label, None))
 
 
 def score_fold_by_fold(full: Objective, splits: Splits, scorer: Scorer) -> Scores:
-    """For a measure that compares rows, each fold's meet on one worker."""
+    """Score by a measure that compares rows, with each fold's predictions sent to one worker."""
     log_pass("held-out scores")
-    rows = storage_of(full).rows
-    assert isinstance(rows, DaskRows)
-    parts = rows.lazily(scoring_pass(scorer), held_out_rows(full, splits))
+    x = storage_of(full).rows
+    assert isinstance(x, DaskRows)
+    by_chunk = x.results_by_chunk(scoring_pass(scorer), distribute_folds(full, splits))
     keys = [(label, g) for label, paths in scorer.paths.items() for g in range(len(paths))]
     tally = partial(as_tally, scorer.how.measure)
-    by_fold = [task(tally, *(task(_of_fold, part, *key) for part in parts)) for key in keys]
-    found = computed(*by_fold, *(task(attrgetter("kept"), part) for part in parts))
-    kept = [rows for band in found[len(keys) :] for rows in band]
-    return Scores(dict(zip(keys, found, strict=False)), kept)
+    tally_tasks = []
+    for label, g in keys:
+        parts = [task(_scores_of_fold, scores, label, g) for scores in by_chunk]
+        tally_tasks.append(task(tally, *parts))
+    kept_tasks = [task(attrgetter("kept"), scores) for scores in by_chunk]
+    results = computed(*tally_tasks, *kept_tasks)
+    tallies = dict(zip(keys, results[: len(keys)], strict=True))
+    kept = [predictions for of_chunk in results[len(keys) :] for predictions in of_chunk]
+    return Scores(tallies, kept)
 
 
-def _of_fold(scores: Scores, label: int, g: int) -> Any:
-    return scores.by_fold[label, g]
+def _scores_of_fold(scores: Scores, label: int, gamma_position: int) -> object:
+    return scores.by_fold[label, gamma_position]
 
 
-def lazy_predictions(full: Objective, splits: Splits, scorer: Scorer) -> Any:
-    job = Pass("held-out predictions", partial(_by_row, scorer), whole=True)
-    shape = next(iter(scorer.paths.values()))[0].intercept.shape
-    return storage_of(full).lazily(job, held_out_rows(full, splits), shape)
+def lazy_predictions(full: Objective, splits: Splits, scorer: Scorer) -> "da.Array":
+    """Return each row's held-out linear predictors, as a Dask array that is not yet computed."""
+    job = Pass("held-out predictions", partial(_predict_band, scorer), whole_chunks=True)
+    by_gamma = next(iter(scorer.paths.values()))
+    row_shape = by_gamma[0].intercept.shape
+    return storage_of(full).lazy_array(job, distribute_folds(full, splits), row_shape)
 
 
-def _by_row(scorer: Scorer, band: Band) -> Floats:
-    return by_row(len(band), score_band(scorer, band), 0, band.first)
+def _predict_band(scorer: Scorer, band: Band) -> Floats:
+    return by_row(len(band), score_band(scorer, band), 0, band.first_row)

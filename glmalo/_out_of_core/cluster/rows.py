@@ -1,9 +1,11 @@
-"""A Dask array. Dask schedules each pass, and recomputes what a lost worker held."""
+"""Passes over a Dask array. Each is a graph with a task for every chunk, and a tree of sums.
 
-import functools
+Dask schedules the tasks, and recomputes whatever a lost worker held.
+"""
+
 from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from functools import partial, reduce
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,7 +15,7 @@ from glmalo_cy.support.runtime import Runtime
 from ..._input.arrays import as_features, refuse_missing_genotypes
 from ..._input.containers import as_array
 from ..._model.thresholds import Thresholds
-from ..._support import Features, Floats, Indices
+from ..._support import Floats, Indices, Matrix
 from ..._support.graphs import (
     as_collection,
     computed,
@@ -27,167 +29,221 @@ from ..._support.graphs import (
 from ..._support.progress import log_pass
 from ..band import Band, SparseBand
 from ..moments import ColumnMoments, fingerprint
-from ..passes import Pass, Request, Results, RowStream, merged, visit
-from .spread import DistributedRows, View
+from ..passes import Part, Pass, PassRequest, Results, RowStream, merge_results, run_on_bands
+from .distributed_rows import DistributedRows, View
 
-_POSITIONS = 2**40  # for each chunk, whose fingerprint may be taken before any length is known
+if TYPE_CHECKING:
+    import dask.array as da
+    from dask.delayed import Delayed
+
+# For fingerprints, chunk k numbers its rows from k times this, since the lengths of the chunks
+# before it may not be known yet.
+_POSITIONS_PER_CHUNK = 2**40
+_BYTES_PER_NONZERO = 12
 
 
-class _Order(NamedTuple):
-    """What every task of a pass is sent."""
+class _Instructions(NamedTuple):
+    """What every task of a pass is sent. The first three lists have an item for each request."""
 
-    jobs: list[Pass[Any]]
+    jobs: list[Pass[object]]
     views: list[View | None]
-    shifts: list[Floats | None]
-    sources: list[str]  # the names of the pieces that the views read
-    columns: Indices  # to take the fingerprint of
-    name: str
-    width: int
+    column_shifts: list[Floats | None]
+    source_names: list[str]  # of the stored pieces that the views read
+    fingerprint_columns: Indices
+    name: str  # of x, for messages
+    width: int  # the number of columns of x
     thresholds: Thresholds
 
 
-class _Place(NamedTuple):
+class _ChunkLocation(NamedTuple):
+    """Where a chunk lies in x."""
+
     rows: slice
-    position: int
+    position: int  # of its first row, for the fingerprint
 
 
 class DaskRows(RowStream):
-    cure = (
+    """The rows of a Dask array, in chunks that have all the columns. Empty chunks are dropped."""
+
+    advice_on_change = (
         ". Dask computes it anew each time, and after a merge or shuffle its rows come in another "
         "order; call persist() on the table, and take both x and y from that"
     )
 
-    def __init__(self, x: Any, name: str, thresholds: Thresholds) -> None:
+    def __init__(self, x: "da.Array", name: str, thresholds: Thresholds) -> None:
         if x.ndim != 2:
             raise ValueError(f"{name} must be a matrix, but has {x.ndim} dimensions")
         x = _with_whole_rows(x, name)
         chunks = list(x.to_delayed().ravel())
-        lengths, first_reading = _measured(chunks) if np.isnan(x.shape[0]) else (x.chunks[0], None)
-        ends = np.cumsum([0, *lengths]).tolist()
-        filled = np.flatnonzero(lengths).tolist()
-        self.chunks = [chunks[k] for k in filled]
-        self.held = list[Any]()
-        self.places = [_Place(slice(ends[k], ends[k + 1]), k * _POSITIONS) for k in filled]
-        super().__init__(name, (ends[-1], x.shape[1]), thresholds)
-        self.first_reading = first_reading
+        if np.isnan(x.shape[0]):
+            lengths, self.first_fingerprint = _measure_chunks(chunks)
+        else:
+            lengths = x.chunks[0]
+        starts = np.cumsum([0, *lengths]).tolist()
+        nonempty = np.flatnonzero(lengths).tolist()
+        self.chunks = [chunks[k] for k in nonempty]
+        self.persisted_chunks: list[Delayed] = []  # Copies of this object share the one list.
+        self.locations = [
+            _ChunkLocation(slice(starts[k], starts[k + 1]), k * _POSITIONS_PER_CHUNK)
+            for k in nonempty
+        ]
+        super().__init__(name, (starts[-1], int(x.shape[1])), thresholds)
         if not self.chunks:
             raise ValueError(f"{name} has no rows")
 
     @property
     def spans(self) -> list[slice]:
-        return [place.rows for place in self.places]
+        """The rows of each chunk."""
+        return [location.rows for location in self.locations]
 
     @property
     def lengths(self) -> list[int]:
         return [rows.stop - rows.start for rows in self.spans]
 
-    def spread(self, data: Any) -> DistributedRows:
-        if isinstance(parts := getattr(data, "parts", data), DistributedRows):
+    def distribute(self, data: Any) -> DistributedRows:
+        """Send each chunk's rows of `data` to the workers, unless they are there already.
+
+        A loss or folds that are on the workers have their `DistributedRows` as `parts`.
+        """
+        parts = getattr(data, "parts", data)
+        if isinstance(parts, DistributedRows):
             return parts
         return DistributedRows.of(sent([data[rows] for rows in self.spans]))
 
-    def preceded_by(self, leading: Floats) -> Features:
-        """Give a Dask array that has the columns of `leading` before these."""
+    def derive(self, function: Callable[..., object], *data: object) -> DistributedRows:
+        return DistributedRows.derived(function, *map(self.distribute, data))
+
+    def preceded_by(self, leading: Floats) -> "da.Array":
+        """Make a Dask array that has the columns of `leading`, and then those of x."""
         pieces = sent([leading[rows] for rows in self.spans])
-        stack = partial(_side_by_side, self.name)
-        parts = [task(stack, *pair) for pair in zip(pieces, self.chunks, strict=True)]
+        join = partial(_join_columns, self.name)
+        parts = [task(join, *pair) for pair in zip(pieces, self.chunks, strict=True)]
         return as_collection(parts, self.lengths, (leading.shape[1] + self.shape[1],), float)
 
-    def derive(self, function: Callable[..., Any], *data: Any) -> DistributedRows:
-        return DistributedRows.derived(function, *map(self.spread, data))
+    def _run(
+        self, requests: list[PassRequest], runtime: Runtime, columns: Indices
+    ) -> Results[object]:
+        if any(request.job.is_repeated for request in requests):
+            self._persist_sparse_chunks()
+        instructions, by_chunk = self._chunk_tasks(requests, columns)
+        (results,) = computed(tree(_merge_chunks, by_chunk, instructions))
+        return results
 
-    def _run(self, requests: list[Request], runtime: Runtime, columns: Indices) -> Results:
-        if any(request.job.recurs for request in requests):
-            self._hold()
-        order, parts = self._visits(requests, columns)
-        return computed(tree(_combined, parts, order))[0]
+    def results_by_chunk(self, job: Pass[Part], row_data: object) -> list["Delayed"]:
+        """Make a task for the job's result on each chunk. These tasks take no fingerprint."""
+        _, by_chunk = self._chunk_tasks([self._request(job, row_data)], np.empty(0, np.intp))
+        return [task(_only_result, results) for results in by_chunk]
 
-    def lazily(self, job: Pass[Any], spread: DistributedRows | None) -> list[Any]:
-        """A task for each chunk's own result."""
-        _, parts = self._visits([self._request(job, spread)], np.empty(0, np.intp))
-        return [task(_first_result, part) for part in parts]
-
-    def _visits(self, requests: list[Request], columns: Indices) -> tuple[Any, list[Any]]:
-        jobs, spreads, shifts = map(list, zip(*requests, strict=True))
-        sources = {name: parts for each in spreads if each for name, parts in each.sources.items()}
-        views = [each and each.view for each in spreads]
-        order = constant(
-            _Order(
-                jobs,
-                views,
-                shifts,
-                list(sources),
-                columns,
-                self.name,
-                self.shape[1],
-                self.thresholds,
+    def _chunk_tasks(
+        self, requests: list[PassRequest], fingerprint_columns: Indices
+    ) -> tuple["Delayed", list["Delayed"]]:
+        """Build the instructions of a pass, and a task that follows them on each chunk."""
+        sources = {}
+        views = []
+        for request in requests:
+            row_data: DistributedRows | None = request.row_data
+            views.append(None if row_data is None else row_data.view)
+            if row_data is not None:
+                sources.update(row_data.sources)
+        instructions = constant(
+            _Instructions(
+                jobs=[request.job for request in requests],
+                views=views,
+                column_shifts=[request.column_shift for request in requests],
+                source_names=list(sources),
+                fingerprint_columns=fingerprint_columns,
+                name=self.name,
+                width=self.shape[1],
+                thresholds=self.thresholds,
             )
         )
-        chunks = self.held or self.chunks
-        chunks = chunks if any(job.reads_x for job in jobs) else [None] * len(chunks)
-        inputs = zip(self.places, chunks, *sources.values(), strict=True)
-        return order, [task(partial(_visit, place), order, *own) for place, *own in inputs]
+        reads_x = any(request.reads_x for request in requests)
+        chunks = self.persisted_chunks or self.chunks
+        tasks = [
+            task(
+                partial(_run_on_chunk, location), instructions, chunk if reads_x else None, *pieces
+            )
+            for location, chunk, *pieces in zip(
+                self.locations, chunks, *sources.values(), strict=True
+            )
+        ]
+        return instructions, tasks
 
-    def _hold(self) -> None:
-        """Keep sparse chunks on the workers, in the form in which they are read."""
-        if self.held or self.nonzeros is None:
+    def _persist_sparse_chunks(self) -> None:
+        """Keep sparse chunks in the form in which they are read, to spare each pass that work.
+
+        Without a cluster, which can spill them to disk, they are kept only if they are small.
+        """
+        if self.persisted_chunks or self.nonzeros is None:
             return
-        if has_cluster() or 12 * self.nonzeros <= self.thresholds.most_held_bytes:
-            self.held.extend(persisted([task(_as_matrix, chunk) for chunk in self.chunks]))
+        if has_cluster() or _BYTES_PER_NONZERO * self.nonzeros <= self.thresholds.most_held_bytes:
+            converted = [task(_as_matrix, chunk) for chunk in self.chunks]
+            self.persisted_chunks.extend(persisted(converted))
 
 
-def _visit(place: _Place, order: _Order, chunk: Any, *pieces: Any) -> Results:
-    first = place.rows.start
-    shape = (place.rows.stop - place.rows.start, order.width)
-    values = np.empty((shape[0], 0)) if chunk is None else _as_matrix(chunk)
-    if chunk is not None and values.shape != shape:
-        raise ValueError(
-            f"the chunk of {order.name} at row {first} has shape {values.shape}, not {shape}"
-            f"{DaskRows.cure}"
-        )
-    kind = SparseBand if sp.issparse(values) else Band
-    own = dict(zip(order.sources, pieces, strict=True))
-    bands = (
-        kind(values, first, view and view(own), shift, Runtime(1), order.thresholds)
-        for view, shift in zip(order.views, order.shifts, strict=True)
-    )
-    return visit(order.jobs, bands, place.position, order.columns)
+def _run_on_chunk(
+    location: _ChunkLocation, instructions: _Instructions, chunk: Matrix | None, *pieces: object
+) -> Results[object]:
+    """Run the jobs of a pass on one chunk, which is None if no job reads x."""
+    first_row = location.rows.start
+    length = location.rows.stop - first_row
+    if chunk is None:
+        values = np.empty((length, 0))
+    else:
+        values = _as_matrix(chunk)
+        expected = (length, instructions.width)
+        if values.shape != expected:
+            raise ValueError(
+                f"the chunk of {instructions.name} at row {first_row} has shape {values.shape}, "
+                f"not {expected}{DaskRows.advice_on_change}"
+            )
+    band_class = SparseBand if sp.issparse(values) else Band
+    named_pieces = dict(zip(instructions.source_names, pieces, strict=True))
+
+    def open_band(view: View | None, column_shift: Floats | None) -> Band:
+        row_data = None if view is None else view(named_pieces)
+        thresholds = instructions.thresholds
+        return band_class(values, first_row, row_data, column_shift, Runtime(1), thresholds)
+
+    bands = map(open_band, instructions.views, instructions.column_shifts)
+    columns = instructions.fingerprint_columns
+    return run_on_bands(instructions.jobs, bands, location.position, columns)
 
 
-def _side_by_side(name: str, leading: Floats, chunk: Features) -> Features:
+def _join_columns(name: str, leading: Floats, chunk: Matrix) -> Matrix:
     values = _as_matrix(chunk)
     if values.shape[0] != len(leading):
         raise ValueError(
-            f"a chunk of {name} has {values.shape[0]} rows, not {len(leading)}{DaskRows.cure}"
+            f"a chunk of {name} has {values.shape[0]} rows, not {len(leading)}"
+            f"{DaskRows.advice_on_change}"
         )
     if sp.issparse(values):
         return sp.hstack([sp.csc_array(leading), values], format="csc")
     return np.hstack([leading, values])
 
 
-def _combined(order: _Order, *parts: Results) -> Results:
-    return functools.reduce(partial(merged, order.jobs), parts)
+def _merge_chunks(instructions: _Instructions, *results: Results[object]) -> Results[object]:
+    return reduce(partial(merge_results, instructions.jobs), results)
 
 
-def _first_result(results: Results) -> Any:
-    return results[0][0]
+def _only_result(results: Results[Part]) -> Part:
+    (result,), _ = results
+    return result
 
 
-def _measure(chunk: Any, position: int) -> tuple[int, ColumnMoments]:
-    band = Band(_as_matrix(chunk), 0, None, None, Runtime(1), Thresholds.usual())
-    with np.errstate(all="ignore"):
-        return len(band), fingerprint(band, position, np.arange(band.values.shape[1]))
-
-
-def _as_matrix(chunk: Any) -> Features:
+def _as_matrix(chunk: Matrix) -> Matrix:
+    """Convert a chunk to a NumPy array, or to compressed sparse columns."""
     if sp.issparse(chunk):
         return as_features(chunk, "x")
-    refuse_missing_genotypes(values := as_array(chunk, "x"), "x")
+    values = as_array(chunk, "x")
+    refuse_missing_genotypes(values, "x")
     return values
 
 
-def _with_whole_rows(x: Any, name: str) -> Any:
-    if not (isinstance(x._meta, np.ndarray) or sp.issparse(x._meta)):
+def _with_whole_rows(x: "da.Array", name: str) -> "da.Array":
+    """Check the type of x's chunks, and rechunk it so that each has all the columns."""
+    is_sparse = sp.issparse(x._meta)
+    if not (is_sparse or isinstance(x._meta, np.ndarray)):
         raise TypeError(
             f"{name} has chunks of type {type(x._meta).__name__}, but they must be NumPy arrays "
             "or SciPy's sparse ones; convert them with map_blocks"
@@ -198,14 +254,25 @@ def _with_whole_rows(x: Any, name: str) -> Any:
         log_pass("the chunks' lengths")
         x = x.copy().compute_chunk_sizes()
     if x.numblocks[1] > 1:
-        x = x.rechunk({1: -1} if sp.issparse(x._meta) else {0: "auto", 1: -1})
+        x = x.rechunk({1: -1} if is_sparse else {0: "auto", 1: -1})
     return x
 
 
-def _measured(chunks: list[Any]) -> tuple[list[int], ColumnMoments]:
-    """Another query may be partitioned otherwise, so the lengths come from these very chunks."""
+def _measure_chunks(chunks: list["Delayed"]) -> tuple[list[int], ColumnMoments]:
+    """Find the chunks' lengths, and the fingerprint of x, in one pass.
+
+    The lengths must come from these very chunks, since another query may be partitioned otherwise.
+    """
     log_pass("the chunks' lengths")
-    measures = (task(_measure, chunk, k * _POSITIONS) for k, chunk in enumerate(chunks))
-    lengths, parts = zip(*computed(*measures), strict=True)
+    tasks = (
+        task(_measure_chunk, chunk, k * _POSITIONS_PER_CHUNK) for k, chunk in enumerate(chunks)
+    )
+    lengths, fingerprints = zip(*computed(*tasks), strict=True)
     with np.errstate(all="ignore"):
-        return list(lengths), functools.reduce(ColumnMoments.merged, parts)
+        return list(lengths), reduce(ColumnMoments.merged, fingerprints)
+
+
+def _measure_chunk(chunk: Matrix, position: int) -> tuple[int, ColumnMoments]:
+    band = Band(_as_matrix(chunk), 0, None, None, Runtime(1), Thresholds.usual())
+    with np.errstate(all="ignore"):
+        return len(band), fingerprint(band, position, np.arange(band.values.shape[1]))

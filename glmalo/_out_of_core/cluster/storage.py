@@ -1,71 +1,71 @@
-"""Dask collections as a storage."""
+"""The storage of a Dask array, and the errors for what cannot be fitted on Dask."""
 
 import copy
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..._input.arrays import not_finite
 from ..._input.lazy import is_dask
 from ..._model.problem import Problem
 from ..._model.storage import STORAGES, Storage, require_same_rows
 from ..._model.thresholds import Thresholds
-from ..._support import Array
+from ..._support import Array, RowValues
 from ..._support.errors import on_some_rows
 from ..._support.graphs import as_collection
-from ..band import Band, faults_in_band
+from ..band import Band, first_fault_in
 from ..passes import Pass
 from ..storage import Streamed
+from .distributed_rows import DistributedRows, align_with_chunks
 from .rows import DaskRows
 from .source import DaskSource
-from .spread import DistributedRows, aligned
+
+if TYPE_CHECKING:
+    import dask.array as da
+
+_RowFunction = Callable[[Storage, "RowValues | None"], Array]  # of some rows and their offset
 
 
 class OnDask(Streamed):
+    """The storage of a Dask array with dense or sparse chunks."""
+
     source = DaskSource()
     is_local = False
-    goes_matrix_free = True
+    may_go_matrix_free = True
     rows: DaskRows
 
     @classmethod
-    def open(cls, value: Any, name: str) -> Storage | None:
-        return cls(value, DaskRows(value, name, Thresholds.usual())) if is_dask(value) else None
+    def open(cls, value: object, name: str) -> Storage | None:
+        if not is_dask(value):
+            return None
+        x = cast("da.Array", value)  # Data frames have been encoded as arrays by now.
+        return cls(x, DaskRows(x, name, Thresholds.usual()))
 
     def preceded_by(self, first: Storage) -> Storage:
-        """Each chunk is joined to its own rows of `first` as it is read."""
+        """Put the columns of `first` before these, by joining them to each chunk as it is read."""
         require_same_rows(first, self)
         leading = np.vstack(list(first.strips(np.arange(first.shape[1]))))
         both = self.rows.preceded_by(leading)
         return OnDask(both, DaskRows(both, self.name, self.thresholds))
 
     def for_leverages(self) -> Storage:
-        (other := copy.copy(self)).goes_matrix_free = False
+        """Return a copy whose paths end where the Hessian, which leverages need, is too large."""
+        other = copy.copy(self)
+        other.may_go_matrix_free = False
         return other
 
     def refuse(self, problem: Problem, method: str = "", clusters: bool = False) -> None:
         super().refuse(problem)
-        family = problem.family
-        factors = problem.columns.penalty_factor.clip(max=1)
-        is_adaptive = problem.options.penalty == "adaptive"
-        if family.couples_rows and (method or is_adaptive):
+        if problem.family.couples_rows and (method or problem.options.penalty == "adaptive"):
             raise ValueError(
                 'family="cox" has no leverages on Dask, which leave-one-out, the criteria and '
                 'penalty="adaptive" need; use glmnet or cv_glmnet, or a memory map'
             )
-        is_free = is_adaptive | (problem.options.alpha * factors == 0)
-        count = 1 + (is_free & ~problem.excluded).sum()
-        count *= problem.response.outputs if family.couples_outputs else 1
-        most = self.thresholds.most_sent_order
-        if count > most and (method or problem.options.penalty != "lasso"):
-            cause = "alpha and penalty_factor leave"
-            cause = 'the ridge fit of penalty="adaptive" has' if is_adaptive else cause
-            raise ValueError(
-                f"{cause} {count} coefficients without an L1 penalty, but on Dask, leverages, MCP "
-                f"and SCAD take at most {most}; use cv_glmnet with "
-                'penalty="lasso", or a memory map'
-            )
+        if method or problem.options.penalty != "lasso":
+            self._require_small_hessian(problem)
         if method and (clusters or problem.options.relax):
             raise ValueError(
                 f"alo_glmnet does not take {'clusters' if clusters else 'relax=True'} on Dask, "
@@ -77,22 +77,50 @@ class OnDask(Streamed):
                 'take passes of its own; use "exact" or "auto"'
             )
 
-    def lazily(self, job: Pass[Any], spread: Any, shape: Any, dtype: Any = float) -> Any:
-        return as_collection(self.rows.lazily(job, spread), self.rows.lengths, shape, dtype)
+    def _require_small_hessian(self, problem: Problem) -> None:
+        """Raise an error if the coefficients that are always active are too many for a Hessian."""
+        is_adaptive = problem.options.penalty == "adaptive"
+        l1_factors = problem.options.alpha * problem.columns.penalty_factor.clip(max=1)
+        lacks_l1 = is_adaptive | (l1_factors == 0)
+        count = 1 + (lacks_l1 & ~problem.excluded).sum()
+        if problem.family.couples_outputs:
+            count *= problem.response.outputs
+        limit = self.thresholds.most_sent_order
+        if count <= limit:
+            return
+        if is_adaptive:
+            cause = 'the ridge fit of penalty="adaptive" has'
+        else:
+            cause = "alpha and penalty_factor leave"
+        raise ValueError(
+            f"{cause} {count} coefficients without an L1 penalty, but on Dask, leverages, MCP "
+            f'and SCAD take at most {limit}; use cv_glmnet with penalty="lasso", or a memory map'
+        )
 
-    def map_rows(self, function: Callable[[Storage, Any], Array], like: Array, offset: Any) -> Any:
-        spread = None
+    def lazy_array(
+        self,
+        job: Pass[Array],
+        row_data: object,
+        row_shape: tuple[int, ...],
+        dtype: DTypeLike = float,
+    ) -> "da.Array":
+        by_chunk = self.rows.results_by_chunk(job, row_data)
+        return as_collection(by_chunk, self.rows.lengths, row_shape, dtype)
+
+    def map_rows(self, function: _RowFunction, like: Array, offset: RowValues | None) -> "da.Array":
+        offsets = None
         if offset is not None:
-            spread = DistributedRows.of(aligned(offset, "newoffset", self.rows.spans))
-        job = Pass("predictions", partial(_mapped, function, self.name), whole=True)
-        return self.lazily(job, spread, like.shape[1:], like.dtype)
+            offsets = DistributedRows.of(align_with_chunks(offset, "newoffset", self.rows.spans))
+        job = Pass("predictions", partial(_apply_to_band, function, self.name), whole_chunks=True)
+        return self.lazy_array(job, offsets, like.shape[1:], like.dtype)
 
 
-def _mapped(function: Callable[[Storage, Any], Array], name: str, band: Band) -> Array:
-    for fault in faults_in_band(band):
+def _apply_to_band(function: _RowFunction, name: str, band: Band) -> Array:
+    """Check that a band is finite, and apply `function` to it and to its offset."""
+    if fault := first_fault_in(band):
         raise not_finite(name, *fault)
-    with on_some_rows(band.first.__add__):
-        return np.asarray(function(band.storage, band.data))
+    with on_some_rows(band.first_row.__add__):
+        return np.asarray(function(band.storage, band.row_data))
 
 
 STORAGES.append(OnDask)
