@@ -1,16 +1,14 @@
-"""`graphical_lasso`."""
-
-from typing import Any
+"""The function `graphical_lasso`, which fits one penalty to a covariance matrix."""
 
 from numpy.typing import ArrayLike
 
 from .._input.containers import column_names
 from .._input.options import as_jobs
 from .._input.scalars import as_flag
-from .._support import ConvergenceWarning, Names, thread_budget, warn
+from .._support import ConvergenceWarning, Floats, Names, thread_budget, warn
 from .checks import penalty_matrix, read_covariance, read_penalty, read_solver
 from .result import GraphFit
-from .solve import Solved, Solver, solve
+from .solve import Solution, Solver, solve
 
 
 def graphical_lasso(
@@ -32,18 +30,20 @@ def graphical_lasso(
     s : array or data frame, shape (p, p)
         A covariance or correlation matrix, which may be singular.
     rho : float, or array_like of shape (p,) or (p, p)
-        An infinite entry forces a zero. A vector means ``sqrt(rho[i] * rho[j])``.
+        The penalty. An infinite entry off the diagonal forces a zero. A vector gives entry (i, j)
+        the penalty ``sqrt(rho[i] * rho[j])``.
     penalize_diagonal : bool
+        Whether the penalty also applies to the diagonal of ``P``, as it does in R.
     method : {"auto", "bcd", "alm", "greedy"}
         Block coordinate descent, alternating linearisation, or greedy steps on single pairs. All
         reach the same optimum. ``"auto"`` starts with the first, and turns to the second if that
         proves slow.
     tol : float
-        The duality gap to reach, per variable. Errors in the entries go with its square root.
+        The duality gap to reach, per variable. Errors in the entries scale with its square root.
     maxit : int
         The most iterations for each connected component.
     n_jobs : int, optional
-        Threads, over which components are shared out.
+        The number of threads, among which the connected components are shared.
 
     Returns
     -------
@@ -68,19 +68,23 @@ def graphical_lasso(
     """
     solver = read_solver(method, tol, maxit)
     matrix = read_covariance(s)
-    given = read_penalty(rho, len(matrix), column_names(s))
-    penalty = penalty_matrix(matrix, given, as_flag(penalize_diagonal, "penalize_diagonal"))
+    names = column_names(s)
+    checked_rho = read_penalty(rho, len(matrix), names)
+    penalty = penalty_matrix(matrix, checked_rho, as_flag(penalize_diagonal, "penalize_diagonal"))
     with thread_budget(as_jobs(n_jobs)) as runtime:
-        solved = solve(matrix, penalty, solver, runtime)
-    return present(solved, solver, given.copy() if given.ndim else float(given), column_names(s))
+        solution = solve(matrix, penalty, solver, runtime)
+    reported_rho = checked_rho.copy() if checked_rho.ndim else float(checked_rho)
+    return as_graph_fit(solution, solver, reported_rho, names)
 
 
-def present(solved: Solved, solver: Solver, rho: Any, names: Names) -> GraphFit:
-    converged = check_gap(solved.gap, solved.iterations, len(solved.precision), solver)
-    return GraphFit(**solved._asdict(), converged=converged, rho=rho, variable_names=names)
+def as_graph_fit(solution: Solution, solver: Solver, rho: float | Floats, names: Names) -> GraphFit:
+    """Make the user's result from a solution, with a warning if it has not converged."""
+    converged = check_gap(solution.gap, solution.iterations, len(solution.precision), solver)
+    return GraphFit(**solution._asdict(), converged=converged, rho=rho, variable_names=names)
 
 
 def check_gap(gap: float, iterations: int, p: int, solver: Solver, where: str = "") -> bool:
+    """Tell whether a fit has converged. If not, give a warning that begins with `where`."""
     if gap <= solver.tol * p:
         return True
     cause = "the solver could make no more progress"

@@ -1,7 +1,7 @@
-"""`GraphFit`."""
+"""`GraphFit`, the result of the graphical lasso at one penalty."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from .._display import graph as display
 from .._display.frames import tidy_frame
 from .._display.report import Report
 from .._results.base import Result
-from .._support import Floats, Indices, Names
+from .._support import DataFrame, Floats, Indices, Names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 class Edge(NamedTuple):
     """Two variables, by name or else by index, and their partial correlation."""
 
-    first: Any
-    second: Any
+    first: str | int
+    second: str | int
     partial_correlation: float
 
 
@@ -30,25 +30,28 @@ class GraphFit(Result):
     Attributes
     ----------
     precision : ndarray, shape (p, p)
-        Symmetric and positive definite, with exact zeros.
+        The inverse covariance. It is symmetric and positive definite, and has exact zeros.
     covariance : ndarray, shape (p, p)
-        The dual solution: positive definite, within `rho` of s, and the inverse of `precision`
-        as closely as `gap` says.
+        The solution of the dual problem. It is positive definite and within `rho` of s, and it
+        approaches the inverse of `precision` as `gap` falls to 0.
     gap : float
         The duality gap of those two, which bounds the objective's distance from its minimum.
     converged : bool
-        Whether that is at most ``tol * p``.
+        Whether `gap` is at most ``tol * p``.
     iterations : int
-        The most that any connected component took.
+        The most iterations that any connected component took.
     methods : tuple of str
-        Those that ran.
+        The methods that were used.
     components : ndarray of int, shape (p,)
         Each variable's connected component.
     partial_correlations : ndarray, shape (p, p)
+        The correlation of each pair of variables, given all the others.
     edges : list of Edge
-        The strongest first.
+        The pairs whose partial correlation is not 0, with the strongest first.
     rho : float or ndarray of shape (p, p)
+        The penalty.
     variable_names : tuple of str or None
+        The names of the variables, if the input has any.
     """
 
     precision: Floats
@@ -58,13 +61,13 @@ class GraphFit(Result):
     iterations: int
     methods: tuple[str, ...]
     components: Indices
-    rho: Any
+    rho: float | Floats
     variable_names: Names
 
     @property
     def partial_correlations(self) -> Floats:
         scale = np.sqrt(self.precision.diagonal())
-        values = 0 - self.precision / np.outer(scale, scale)
+        values = 0 - self.precision / np.outer(scale, scale)  # Negation would give -0.0.
         np.fill_diagonal(values, 1)
         return values
 
@@ -76,13 +79,13 @@ class GraphFit(Result):
         order = np.argsort(-abs(values), kind="stable")
         return [Edge(names[first[k]], names[second[k]], float(values[k])) for k in order]
 
-    def edge_frame(self, backend: str | None = None) -> Any:
+    def edge_frame(self, backend: str | None = None) -> DataFrame:
         """Give `edges` as a tidy data frame: ``first``, ``second``, ``partial_correlation``.
 
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, optional
-            By default the first of them that is installed.
+            The library to use. By default it is the first of these that is installed.
 
         Examples
         --------
@@ -91,7 +94,8 @@ class GraphFit(Result):
         (1, 3)
         """
         edges = self.edges
-        return tidy_frame({f: [getattr(edge, f) for edge in edges] for f in Edge._fields}, backend)
+        columns = {field: [getattr(edge, field) for edge in edges] for field in Edge._fields}
+        return tidy_frame(columns, backend)
 
     def plot(self, kind: str = "auto", ax: "Axes | None" = None) -> "Axes":
         """Plot the partial correlations. Needs matplotlib.
@@ -99,9 +103,10 @@ class GraphFit(Result):
         Parameters
         ----------
         kind : {"auto", "graph", "matrix"}
-            Variables on a circle, joined by their edges, or a heat map. The default is the first
-            for up to 60 variables.
+            ``"graph"`` draws the variables on a circle, joined by their edges, and ``"matrix"``
+            draws a heat map. The default is the graph for up to 60 variables.
         ax : matplotlib Axes, optional
+            The axes to draw on.
 
         Examples
         --------

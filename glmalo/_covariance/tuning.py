@@ -1,4 +1,9 @@
-"""`tune_graphical_lasso`."""
+"""Choosing the graphical lasso's rho, by cross-validation or by the extended BIC.
+
+For n rows and p variables, the extended BIC (Foygel and Drton, 2010) of a graph with E edges is
+
+    -2 log-likelihood + E (log n + 4 gamma log p)
+"""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -13,7 +18,7 @@ from .._input.features import Predictors
 from .._input.preprocessor import Preprocessor
 from .._input.scalars import as_choice, as_number, reject_unknown
 from .._results.base import Result
-from .._support import Features, Floats, warn
+from .._support import DataFrame, Features, Floats, warn
 from .._tuning.folds import read_folds
 from .._tuning.risk import choose
 from .._tuning.search import STRONG_EVIDENCE, RiskTrend, deepened
@@ -24,7 +29,9 @@ from .result import GraphFit
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_DEEPEST = 1e-6  # the least rho over the first
+    from .._api.argument_types import FoldsArgument
+
+_LEAST_RHO_RATIO = 1e-6  # The default grid is extended at most to this share of its first rho.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,15 +43,19 @@ class TunedGraphFit(Result):
     best : GraphFit
         The fit at `rho_min`.
     path : GraphPath
+        The fits at every rho that was scored.
     criterion : str
-    rho, score : ndarray, shape (L,)
+        Either ``"cv"`` or ``"ebic"``.
+    rho : ndarray, shape (L,)
+        The penalties, in descending order.
+    score : ndarray, shape (L,)
         The held-out deviance per row, or the extended BIC. Lower is better.
     score_sd : ndarray, shape (L,)
-        Its standard error over folds; 0 for the BIC.
+        The score's standard error over the folds. It is 0 for the extended BIC.
     rho_min, rho_1se : float
         The best rho, and the largest within one standard error of it.
     index : tuple of int
-        Their positions in `rho`.
+        The positions of `rho_min` and `rho_1se` in `rho`.
     """
 
     best: GraphFit
@@ -66,13 +77,13 @@ class TunedGraphFit(Result):
     def rho_1se(self) -> float:
         return float(self.rho[self.index[1]])
 
-    def risk_frame(self, backend: str | None = None) -> Any:
+    def risk_frame(self, backend: str | None = None) -> DataFrame:
         """Give the curve as a tidy data frame: ``rho``, ``score``, ``score_sd``, ``nedges``.
 
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, optional
-            By default the first of them that is installed.
+            The library to use. By default it is the first of these that is installed.
 
         Examples
         --------
@@ -90,6 +101,7 @@ class TunedGraphFit(Result):
         Parameters
         ----------
         ax : matplotlib Axes, optional
+            The axes to draw on.
 
         Examples
         --------
@@ -110,7 +122,7 @@ def tune_graphical_lasso(
     *,
     criterion: str = "cv",
     nfolds: int = 5,
-    foldid: Any = None,
+    foldid: "FoldsArgument | None" = None,
     seed: int | None = None,
     gamma: float = 0.5,
     **options: Any,
@@ -127,7 +139,7 @@ def tune_graphical_lasso(
     nfolds, foldid, seed
         As for `cv_glmnet`.
     gamma : float
-        For the extended BIC; 0 gives the plain one.
+        The weight of the extended BIC's term in log p. With 0 it is the plain BIC.
 
     Returns
     -------
@@ -137,7 +149,7 @@ def tune_graphical_lasso(
     -----
     GlmaloWarning
         If the score is still falling at the end of a grid that `rho` or ``rho_min_ratio`` set.
-        Otherwise the grid goes on until it has turned.
+        The default grid is extended instead, down to at most 1e-6 times its first value.
 
     Examples
     --------
@@ -149,7 +161,8 @@ def tune_graphical_lasso(
     """
     as_choice(criterion, "criterion", ["cv", "ebic"])
     reject_unknown(options, graphical_lasso_path.__kwdefaults__ or {}, "tune_graphical_lasso()")
-    if (gamma := as_number(gamma, "gamma")) < 0:
+    gamma = as_number(gamma, "gamma")
+    if gamma < 0:
         raise ValueError(f"gamma must be at least 0, not {gamma:g}")
     if foldid is not None and criterion != "cv":
         raise ValueError('foldid needs criterion="cv"')
@@ -157,27 +170,30 @@ def tune_graphical_lasso(
     n, p = rows.shape
     folds = read_folds(x, n, nfolds, foldid, seed) if criterion == "cv" else None
     predictors = Predictors(rows, Preprocessor(p, names))
-    usual = graphical_lasso_path(predictors, rho, **options)
-    spacing = usual.rho[0] / usual.rho[1] if rho is None and len(usual.rho) > 1 else 1.0
+    first_path = graphical_lasso_path(predictors, rho, **options)
+    first_grid = first_path.rho
+    spacing = first_grid[0] / first_grid[1] if rho is None and len(first_grid) > 1 else 1.0
 
-    def tune(count: int) -> tuple[GraphPath, RiskTrend]:
-        path = usual
-        if count > len(usual.rho):
-            grid = usual.rho[0] * spacing ** -np.arange(count)
+    def score_path(count: int) -> tuple[GraphPath, RiskTrend]:
+        """Score the first grid, extended at the same spacing until it has `count` values."""
+        path = first_path
+        if count > len(first_grid):
+            grid = first_grid[0] * spacing ** -np.arange(count)
             path = graphical_lasso_path(predictors, grid, **options)
         if folds is not None:
-            curve = cross_validate(path, rows, folds, options.get("n_jobs"))
-            return path, RiskTrend(path.rho, *curve)
+            deviances, errors = cross_validate(path, rows, folds, options.get("n_jobs"))
+            return path, RiskTrend(path.rho, deviances, errors)
         ebic = path.nedges * (np.log(n) + 4 * gamma * np.log(p)) - 2 * path.loglik
         return path, RiskTrend(path.rho, ebic, np.full(len(ebic), STRONG_EVIDENCE))
 
     if rho is None and options.get("rho_min_ratio") is None:
-        path, trend = deepened(tune, len(usual.rho), spacing, _DEEPEST)
+        path, trend = deepened(score_path, len(first_grid), spacing, _LEAST_RHO_RATIO)
     else:
-        path, trend = tune(len(usual.rho))
+        path, trend = score_path(len(first_grid))
         if trend.is_falling:
             warn("the best rho is the path's last; lower rho_min_ratio, or give smaller values")
     score = trend.risks
     score_sd = np.zeros(len(score)) if folds is None else trend.errors
     index = choose(score, score_sd, higher_is_better=False)
-    return TunedGraphFit(path.at(path.rho[index[0]]), path, criterion, score, score_sd, index)
+    best = path.at(path.rho[index[0]])
+    return TunedGraphFit(best, path, criterion, score, score_sd, index)

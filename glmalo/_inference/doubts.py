@@ -1,14 +1,17 @@
-"""The reasons not to trust an effect's interval, and the warnings that give them."""
+"""The reasons not to trust an effect's interval, and the warnings that report them."""
 
 import enum
 
 from .._support import Array, warn
 
-_MOST_NAMED = 5
+_MOST_NAMED = 5  # effects in one warning
 
 
 class Doubt(enum.IntEnum):
-    """A later one outweighs an earlier. From CONSTANT on, the effect has no estimate."""
+    """A reason not to trust an effect.
+
+    A later member takes precedence over an earlier one. From CONSTANT on, there is no estimate.
+    """
 
     NONE = 0
     CROWDED = enum.auto()
@@ -21,6 +24,7 @@ class Doubt(enum.IntEnum):
 
     @property
     def label(self) -> str:
+        """The public name, as in a result's `doubt`. It is empty for NONE."""
         return self.name.lower().replace("_", " ") if self else ""
 
 
@@ -39,14 +43,19 @@ _REASONS = {
 
 
 def warn_of_doubts(names: Array, labels: Array, capacity: str) -> None:
-    """`capacity` is what limits the size of a fit, such as "40 events"."""
+    """Give one warning for each kind of doubt among `labels`, with the names of its effects.
+
+    `capacity` says what limits the size of a fit, such as "40 events".
+    """
     for doubt, reason in _REASONS.items():
-        if len(found := names[labels == doubt.label]):
+        affected = names[labels == doubt.label]
+        if len(affected):
             verdict = "there is no estimate for" if doubt >= Doubt.CONSTANT else "do not trust"
-            warn(f"{verdict} {_listed(found)}: {reason.format(capacity=capacity)}")
+            warn(f"{verdict} {_listed(affected)}: {reason.format(capacity=capacity)}")
 
 
 def warn_of_missing_tests(names: Array) -> None:
+    """Warn that the terms with these names, if there are any, have no joint test."""
     if len(names):
         warn(
             f"there is no joint test of {_listed(names)}: an effect has no estimate, or the rows "

@@ -1,6 +1,7 @@
-"""The two fits that inference asks of the solver: one lasso, and one fit without a penalty.
+"""The two kinds of fit that inference needs: a lasso, and a fit without a penalty.
 
-Thousands of them may share a design, so they go to the compiled path with no more preparation.
+Thousands of these fits may share one design. So they call the compiled path directly, and skip the
+checks and the preparation of `glmnet`.
 """
 
 import sys
@@ -20,11 +21,12 @@ from .._model.loss import Loss
 from .._model.shapes import PENALTIES
 from .._support import Floats, Indices, Terms
 
-_LASSO_TOLERANCE = 1e-4  # of each column's penalty
-_REFIT_TOLERANCE = 1e-9  # of the largest gradient that a column could have
-# Shares of the null deviance
-_EXACT = 1e-14
-_SEPARATED = 1e-7
+_LASSO_TOLERANCE = 1e-4  # as a share of each column's penalty
+_REFIT_TOLERANCE = 1e-9  # as a share of the largest gradient that a column could have
+# A fit is exact if it leaves less than these shares of the null deviance. Where x separates y, the
+# solver stops at a share near its tolerance, so the other families need a higher threshold.
+_EXACT_LEAST_SQUARES = 1e-14
+_EXACT_OTHER_FAMILIES = 1e-7
 _MOST_PASSES = 100_000
 _LASSO = PENALTIES["lasso"].kernels(np.ones(1), False, False)
 _NO_STOPPING_RULES = {
@@ -44,39 +46,37 @@ _NO_STOPPING_RULES = {
 class Refit(NamedTuple):
     """A fit without a penalty, in the kernels' coordinates."""
 
-    columns: Indices  # the intercept first
-    theta: Floats
+    columns: Indices  # with the intercept first
+    theta: Floats  # the coefficients of those columns
     eta: Floats  # n x 1, with the offset
-    slopes: Floats  # the loss's derivative in each row's eta: minus its weighted residual
-    curvatures: Floats  # its second derivative; for Cox, the row's expected events
-    least_unexplained: float  # that the solver can tell from none
+    slopes: Floats  # the loss's derivative in each row's eta, or minus its weighted residual
+    curvatures: Floats  # the second derivative, which for Cox is the row's expected events
     unexplained: float  # the share of the null deviance that is left
-
-    @property
-    def is_exact(self) -> bool:
-        """Whether it leaves no noise. Separated classes leave about as much as the tolerance."""
-        return self.unexplained < self.least_unexplained
+    is_exact: bool  # whether that share is too small to tell from 0
 
 
 class Selection(NamedTuple):
-    columns: Indices
-    unexplained: float  # by the lasso itself
+    """The result of a lasso."""
+
+    columns: Indices  # the candidates that it selects
+    unexplained: float  # the share of the null deviance that its penalised fit leaves
 
 
 @dataclass(frozen=True)
 class Regression:
-    """A response of one output, and the columns that may explain it. It serves one thread."""
+    """A single response, with the design that may explain it. Only one thread may use it."""
 
     design: Design
     kernel: Kernel
     weights: Floats
     offset: Floats | None
-    start: Floats  # of the intercept
+    start: Floats  # the intercept from which each fit starts
     has_intercept: bool
     is_quadratic: bool
 
     @classmethod
     def of_outcome(cls, design: Design, loss: Loss) -> "Regression":
+        """Set up the regression of y, under the user's family."""
         return cls(
             design,
             loss.kernel(),
@@ -91,11 +91,12 @@ class Regression:
     def least_squares(
         cls, design: Design, values: Floats, weights: Floats, has_intercept: bool
     ) -> "Regression":
-        return cls(
-            design, Gaussian(values, weights), weights, None, np.zeros(1), has_intercept, True
-        )
+        """Set up the weighted least-squares regression of `values`."""
+        kernel = Gaussian(values, weights)
+        return cls(design, kernel, weights, None, np.zeros(1), has_intercept, is_quadratic=True)
 
     def refit(self, columns: Indices) -> Refit:
+        """Fit the intercept and `columns` without a penalty."""
         order = np.concatenate([[self.design.p], columns])
         path = self._path(order, self._terms(len(order)))
         null_loss, *_, loss, theta, _, _ = path.fit_null(self.start, len(columns), _REFIT_TOLERANCE)
@@ -105,36 +106,40 @@ class Regression:
             eta += self.offset
         _, slopes, curvatures = self.kernel.derivatives(eta)
         unexplained = loss / null_loss if null_loss > 0 else 0.0
-        least = _EXACT if self.is_quadratic else _SEPARATED
-        return Refit(order, theta[:, 0], eta, slopes[:, 0], curvatures[:, 0], least, unexplained)
+        threshold = _EXACT_LEAST_SQUARES if self.is_quadratic else _EXACT_OTHER_FAMILIES
+        is_exact = unexplained < threshold
+        return Refit(order, theta[:, 0], eta, slopes[:, 0], curvatures[:, 0], unexplained, is_exact)
 
-    def first_slopes(self) -> Floats:
-        """Those of the rows, before any column is fitted."""
+    def starting_slopes(self) -> Floats:
+        """Compute the loss's derivative in each row's eta, before any column is fitted."""
         eta = np.full((self.design.n, 1), self.start[0])
-        return self.kernel.derivatives(eta if self.offset is None else eta + self.offset)[1][:, 0]
+        if self.offset is not None:
+            eta += self.offset
+        _, slopes, _ = self.kernel.derivatives(eta)
+        return slopes[:, 0]
 
     def lasso(
         self, forced: Indices, candidates: Indices, penalties: Floats, shares: Floats, room: int
     ) -> Selection:
-        """The candidates that are nonzero at the minimum of loss + share sum(penalties |theta|).
+        """Select the candidates that are nonzero where loss + s sum(penalties |theta|) is least.
 
-        Of the descending `shares`, it takes the last before more than `room` are; or the first.
+        The share s is the last of the descending `shares` before more than `room` candidates are
+        nonzero, or else the first. The `forced` columns have no penalty.
         """
-        free = 1 + len(forced)
+        unpenalised = 1 + len(forced)
         order = np.concatenate([[self.design.p], forced, candidates])
         terms = self._terms(len(order))
-        terms["l1"][free:] = penalties
-        terms["weight"][free:] = 1 / penalties
-        terms["weight"][:free] = 1 / penalties.min()
+        terms["l1"][unpenalised:] = penalties
+        terms["weight"][unpenalised:] = 1 / penalties
+        terms["weight"][:unpenalised] = 1 / penalties.min()
         path = self._path(order, terms)
         null_loss, *_, gradient, _ = path.fit_null(self.start, len(forced), _REFIT_TOLERANCE)
-        entry = (abs(gradient[candidates, 0]) / penalties).max()
+        lambda_max = (abs(gradient[candidates, 0]) / penalties).max()
         most_columns = max(room, 0) + len(forced)
         rules = _NO_STOPPING_RULES | {"most_columns": most_columns}
         count = len(shares)
-        path.plan(
-            shares, np.full(count, _LASSO_TOLERANCE), np.ones(count, bool), entry, rules, False
-        )
+        tolerances = np.full(count, _LASSO_TOLERANCE)
+        path.plan(shares, tolerances, np.ones(count, bool), lambda_max, rules, False)
         if path.advance(count) not in ("complete", "dfmax"):
             raise ValueError(
                 "the lasso that chooses the controls did not converge; look for columns of x, or "
@@ -142,8 +147,9 @@ class Regression:
             )
         support, theta, losses, _ = path.export()
         is_active = theta[:-1, 0] != 0
-        is_over = is_active.shape[1] > 1 and np.count_nonzero(is_active[:, -1]) > most_columns
-        point = -2 if is_over else -1
+        point = -1
+        if is_active.shape[1] > 1 and np.count_nonzero(is_active[:, -1]) > most_columns:
+            point = -2
         selected = support[:-1][is_active[:, point]]
         if len(forced):
             selected = np.setdiff1d(selected, forced, assume_unique=True)
@@ -153,7 +159,7 @@ class Regression:
         return RowLoss(self.design, self.kernel, None).hessian_at(columns, eta)
 
     def _terms(self, count: int) -> Terms:
-        """Without a penalty. The first is the intercept's."""
+        """Make `count` terms that have no penalty and no limits. The first is the intercept's."""
         terms = np.zeros(count, TERM)
         terms["lower"] = -np.inf
         terms["upper"] = np.inf

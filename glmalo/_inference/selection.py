@@ -1,8 +1,13 @@
 """Choosing controls by the lasso with a plug-in penalty (Belloni, Chernozhukov and Hansen, 2014).
 
-Column j's penalty is 1.1 z s_j. Its *loading* s_j is the robust standard error of its gradient, and
-z is the normal quantile at 1 - gamma / 2p, with gamma = 0.1 / log n. So noise alone seldom lets any
-column in. The loadings need residuals, which come from an unpenalised fit of the last selection.
+Column j's penalty is
+
+    1.1 z s_j
+
+Its *loading* s_j is the robust standard error of its gradient. z is the normal quantile at
+1 - gamma / 2p, for p candidates and n effective rows, where gamma = 0.1 / log n. So noise alone
+seldom lets any column in. The loadings need residuals, which come from an unpenalised fit of the
+previous selection.
 """
 
 import math
@@ -16,101 +21,115 @@ from .regression import Refit, Regression, Selection
 from .units import Units
 
 _MARGIN = 1.1
-_FIRST_COLUMNS = 5  # the most correlated, whose fit gives the first residuals
+_STARTING_COLUMNS = 5  # The first residuals come from a fit of the most correlated columns.
 _MOST_ROUNDS = 15
-# Shares of the plug-in penalty. A light one falls to a half, as far as there is room.
-_FULL = np.ones(1)
-_LIGHT = np.geomspace(1, 0.5, 3)
-_SHARP_FALL = 0.6  # of the residuals' variance, after which the penalty was too high
-_TINY_LOADING = 1e-3  # of a typical one, so that no column goes without a penalty
+# These are shares of the plug-in penalty. The light one falls to a half, as far as there is room.
+_FULL_PENALTY = np.ones(1)
+_LIGHT_PENALTY = np.geomspace(1, 0.5, 3)
+# If a lasso leaves at most this share of the residual variance, its loadings were too high.
+_SHARP_FALL = 0.6
+_LEAST_LOADING_SHARE = 1e-3  # of a typical loading, so that every candidate has some penalty
+# Screening keeps so many candidates for each one that there is room for, and at least 50.
 _SCREENED_PER_PLACE = 3
 _LEAST_SCREENED = 50
 
 
 class Selector(NamedTuple):
+    """A regression, with the settings by which a lasso selects its columns."""
+
     regression: Regression
     units: Units
-    forced: Indices
+    forced: Indices  # the columns that are always fitted
     candidates: Indices
-    rows: float  # their effective number
-    room: int  # the most candidates that the data can bear
-    # Of that under even noise. A rare column's own rows may all lack events, and so show no noise.
-    least_loading: float
+    effective_rows: float
+    room: int  # the number of candidates that the data can support
+    # Each loading is at least this share of the one that the family's variances would give. Without
+    # a floor, a rare column whose rows all lack events would show no noise, and get no penalty.
+    loading_floor: float
 
     def iterated(self) -> Indices:
-        """Start with a light penalty, and renew the loadings until the selection repeats."""
+        """Select as published: renew the loadings until the selection repeats.
+
+        Only the first lasso has the light penalty.
+        """
         if not len(self.candidates):
             return self.candidates
-        selected = self._first_columns(self._gradients(self._refit(self.candidates[:0]).slopes))
+        forced_only = self._refit(self.candidates[:0])
+        selected = self._starting_columns(self._gradient_sizes(forced_only.slopes))
         for number in range(_MOST_ROUNDS):
             fit = self._refit(selected)
             if fit.is_exact:
                 break
-            latest = self._lasso(self.candidates, fit, _FULL if number else _LIGHT).columns
+            shares = _FULL_PENALTY if number else _LIGHT_PENALTY
+            latest = self._lasso(self.candidates, fit, shares).columns
             is_repeated = number > 0 and np.array_equal(latest, selected)
             selected = latest
-            # Past the room, the residuals are too small to set a penalty by.
+            # With more columns than there is room for, the residuals would understate the noise.
             if is_repeated or len(selected) > self.room:
                 break
         return selected
 
     def undersmoothed(self) -> Indices:
-        """Keep the light penalty, so that weaker relations count too.
+        """Select with the light penalty throughout, so that weaker relations count too.
 
-        Of very many candidates, it takes those most correlated with the response or with the
-        residuals, as in iterated sure screening (Fan and Lv, 2008).
+        If the candidates are very many, the lasso sees only those that are most correlated with the
+        response or with the residuals, as in iterated sure screening (Fan and Lv, 2008).
         """
         if not len(self.candidates):
             return self.candidates
-        marginal = self._gradients(self.regression.first_slopes())
+        marginal = self._gradient_sizes(self.regression.starting_slopes())
         count = max(_SCREENED_PER_PLACE * self.room, _LEAST_SCREENED)
-        is_screened = np.zeros(len(marginal), dtype=bool)
+        is_kept = np.zeros(len(marginal), dtype=bool)
         strongest = _largest(marginal, count)
-        is_screened[strongest] = True
-        selected = self._first_columns(marginal[strongest], strongest)
+        is_kept[strongest] = True
+        selected = self._starting_columns(marginal[strongest], strongest)
         fit = self._refit(selected)
         while not fit.is_exact:
-            is_screened[_largest(self._gradients(fit.slopes), count)] = True
-            selected, unexplained = self._lasso(self.candidates[is_screened], fit, _LIGHT)
+            is_kept[_largest(self._gradient_sizes(fit.slopes), count)] = True
+            selected, unexplained = self._lasso(self.candidates[is_kept], fit, _LIGHT_PENALTY)
             if unexplained > _SHARP_FALL * fit.unexplained or len(selected) > self.room:
                 break
             fit = self._refit(selected)
         return selected
 
-    def _gradients(self, slopes: Floats) -> Floats:
-        """Their sizes, for each candidate."""
+    def _gradient_sizes(self, slopes: Floats) -> Floats:
+        """Compute each candidate's absolute gradient, from the loss's derivatives in eta."""
         design = self.regression.design
         return abs(design.transposed_product(self.candidates, slopes[:, None])[:, 0])
 
-    def _first_columns(self, gradients: Floats, among: Indices | slice = slice(None)) -> Indices:
-        count = min(_FIRST_COLUMNS, max(self.room, 1))
-        return np.sort(self.candidates[among][_largest(gradients, count)])
+    def _starting_columns(self, sizes: Floats, among: Indices | slice = slice(None)) -> Indices:
+        """Choose the few with the largest gradients. `sizes` covers `candidates[among]`."""
+        count = min(_STARTING_COLUMNS, max(self.room, 1))
+        return np.sort(self.candidates[among][_largest(sizes, count)])
 
     def _refit(self, selected: Indices) -> Refit:
         return self.regression.refit(np.concatenate([self.forced, selected]))
 
     def _lasso(self, columns: Indices, fit: Refit, shares: Floats) -> Selection:
-        """With the loadings that the residuals of `fit` give."""
+        """Run the lasso on `columns`, with loadings from the residuals of `fit`."""
         loadings = self.units.gradient_errors(self.regression.design, columns, fit.slopes)
-        least = self.least_loading * self._even_loadings(columns, fit)
-        gamma = 0.1 / math.log(max(self.rows, 2))
+        floors = self.loading_floor * self._model_based_loadings(columns, fit)
+        gamma = 0.1 / math.log(max(self.effective_rows, 2))
         quantile = -ndtri(gamma / (2 * len(self.candidates)))
-        penalties = _MARGIN * quantile * np.maximum(loadings, least)
+        penalties = _MARGIN * quantile * np.maximum(loadings, floors)
         return self.regression.lasso(self.forced, columns, penalties, shares, self.room)
 
-    def _even_loadings(self, columns: Indices, fit: Refit) -> Floats | float:
-        """If the rows were independent, with the variances that the family gives them."""
-        total = fit.slopes @ fit.slopes
+    def _model_based_loadings(self, columns: Indices, fit: Refit) -> Floats | float:
+        """Compute the loadings for independent rows with the variances that the family gives them.
+
+        Those variances are scaled to match the residuals' sum of squares.
+        """
+        sum_of_squares = fit.slopes @ fit.slopes
         variances = self.regression.weights * fit.curvatures
         if variances.min() == variances.max():
-            return math.sqrt(total)  # The columns have unit variance.
-        sizes = np.sqrt(variances * (total / variances.sum()))
-        loadings = Units(None).gradient_errors(self.regression.design, columns, sizes)
-        return np.maximum(loadings, _TINY_LOADING * math.sqrt(total))
+            return math.sqrt(sum_of_squares)  # The columns all have unit variance.
+        sds = np.sqrt(variances * (sum_of_squares / variances.sum()))
+        loadings = Units(None).gradient_errors(self.regression.design, columns, sds)
+        return np.maximum(loadings, _LEAST_LOADING_SHARE * math.sqrt(sum_of_squares))
 
 
 def _largest(values: Floats, count: int) -> Indices:
-    """The positions of so many, in no order."""
+    """Find the positions of the `count` largest values, in no particular order."""
     if count >= len(values):
         return np.arange(len(values))
     return values.argpartition(-count)[-count:]
