@@ -1,6 +1,9 @@
-"""`alo_glmnet`."""
+"""The function `alo_glmnet`, which tunes a path by approximate leave-one-out."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,8 +18,8 @@ from .._model.problem import Problem
 from .._path.fit import finished
 from .._results.alo import AloFit
 from .._results.glmnet import GlmnetFit
-from .._results.tuned import typical_sizes
-from .._support import Features, Floats, Indices, thread_budget
+from .._results.tuned import ByGamma, nonzero_counts
+from .._support import Features, Floats, Indices, RowValues, thread_budget
 from .._tuning.adaptive import adapted
 from .._tuning.alo.curve import Method
 from .._tuning.alo.inverses import UPDATES
@@ -34,27 +37,32 @@ from .._tuning.own_measure import TypeMeasure, read_measure
 from .._tuning.relaxed import JudgedRiskCurve, choose_relaxed
 from .._tuning.risk import choose, choose_paired
 from .._tuning.search import search
-from .alphas import best_of, completed, read_keep, read_problems, require_a_path
-
-_FIELDS = ("cvm", "cvsd", "method", "error", "fit_preval", "loss", "leverage")
+from ..families._protocol import FamilyLike
+from .alphas import (
+    choose_alpha,
+    prepare_problems,
+    read_keep,
+    read_problems,
+    require_several_lambdas,
+)
 
 
 def alo_glmnet(
     x: Features,
-    y: Any = None,
-    family: Any = "gaussian",
+    y: RowValues | None = None,
+    family: FamilyLike = "gaussian",
     *,
     method: str = "auto",
     type_measure: TypeMeasure = "default",
     update: str = "auto",
     seed: int = 0,
     keep: bool | str = False,
-    clusters: Any = None,
+    clusters: RowValues | None = None,
     early_stop: bool = False,
     gamma: ArrayLike = (0, 0.25, 0.5, 0.75, 1),
     **options: Any,
 ) -> AloFit:
-    """Choose lambda by approximate leave-one-out, and say whether it can be trusted.
+    """Choose lambda by approximate leave-one-out (ALO), and say whether the estimate is reliable.
 
     Rows must be independent, unless `clusters` says which belong together. Rows in time order need
     `cv_glmnet` with a forward splitter as `foldid`.
@@ -62,46 +70,54 @@ def alo_glmnet(
     Parameters
     ----------
     x, y, family, **options
-        As for `glmnet`. Several values of ``alpha`` choose that too, and ``relax=True`` `gamma`.
-    method : {"auto", "newton", "proximal", "exact"}
-        ``"auto"`` estimates what ``cv_glmnet(nfolds=n)`` gives: it takes Newton's method along the
-        path, and refits the rows for which that fails, alone or in folds. The others keep the
-        full data's standardisation and total penalty. ``"newton"`` is classic ALO: one Newton step
-        on the active set. ``"proximal"`` solves the same quadratic model with the penalty, so that
-        coefficients can enter and leave. ``"exact"`` solves each left-out fit in full.
-        An adaptive or concave penalty, an ``exclude`` function, or an unpenalised effect of one row
-        or cluster would carry the left-out row into those. Then ``"auto"`` and ``"exact"`` fit each
-        path anew, as `cv_glmnet` does; the others flag it.
-    type_measure : str or function
-        As for `cv_glmnet`. A function gets all the rows' left-out predictions at once, and its
-        standard error is a jackknife's over ten groups of rows.
-    update : {"auto", "refactor", "cholesky", "schulz"}
-        How Newton's method follows the inverse Hessian along the path. The results are the same.
-    seed : int
-        For the folds and the random probes. No global random state is used.
-    keep : bool or "lazy"
-        Return each row's ``fit_preval``, ``loss`` and ``leverage``. They give y and much of x away,
-        so think before you share such a result. With x on Dask, ``"lazy"`` gives them as Dask
-        arrays, and ``"auto"`` is then Newton's method alone. So it is on a memory map or Dask if
-        they are not kept and would take over 256 MiB.
+        These are as for `glmnet`. If ``alpha`` has several values, the best of them is chosen too.
+        With ``relax=True``, so is the best value of `gamma`.
+    method : {"auto", "newton", "proximal", "exact"}, default "auto"
+        How each left-out fit is found. ``"auto"`` estimates what ``cv_glmnet(nfolds=n)`` gives: it
+        takes Newton's step along the path, and refits the rows for which that step fails, alone or
+        in folds. The other methods keep the full data's standardisation and total penalty.
+        ``"newton"`` is classic ALO, one Newton step on the active set (Rahnama Rad and Maleki,
+        2020). ``"proximal"`` solves the same quadratic model with the penalty, so that
+        coefficients can enter and leave (Wilson, Kasy and Mackey, 2020). ``"exact"`` solves each
+        left-out fit in full.
+
+        With an adaptive or concave penalty, an ``exclude`` function, or an unpenalised effect of
+        one row or cluster, a fit that starts from the full fit still depends on the left-out row.
+        ``"auto"`` and ``"exact"`` then fit each path anew, as `cv_glmnet` does, and the other two
+        methods report their estimates as not reliable.
+    type_measure : str or function, default "default"
+        The measure of error, as for `cv_glmnet`. A function gets all the rows' left-out
+        predictions at once, and its standard error comes from a jackknife over ten groups of rows.
+    update : {"auto", "refactor", "cholesky", "schulz"}, default "auto"
+        How Newton's method updates the inverse Hessian from one lambda to the next. The choice
+        affects the speed, and not the results.
+    seed : int, default 0
+        The seed of any folds and random probes. No global random state is used.
+    keep : bool or "lazy", default False
+        Whether to return each row's ``fit_preval``, ``loss`` and ``leverage``. y and much of x can
+        be worked out from them, so think before you share such a result. With x on Dask,
+        ``"lazy"`` gives them as Dask arrays, and ``"auto"`` then uses Newton's method alone. It
+        also does so for a memory map or Dask if they are not kept and would take over 256 MiB.
     clusters : array_like of shape (n,), or the name of a column of ``data``, optional
         A label for each row, such as its patient or site. Each cluster is left out whole, and
-        `cvsd` is the standard error over clusters.
-    early_stop : bool
-        End the path once the risk has clearly turned. That is quicker if the turn comes early,
-        but leaves less of the curve to plot.
-    gamma : array_like
-        With ``relax=True``, the blends to try. That needs ``"auto"`` or ``"exact"``.
+        ``cvsd`` is the standard error over clusters. By default each row is left out alone.
+    early_stop : bool, default False
+        Whether to end the path once the risk has clearly passed its minimum. That is quicker if
+        the minimum comes early, but leaves less of the curve to plot.
+    gamma : array_like, default (0, 0.25, 0.5, 0.75, 1)
+        With ``relax=True``, the blends to try, from 0 for the unpenalised refit to 1 for the
+        penalised fit. Relaxed fits need the method ``"auto"`` or ``"exact"``.
 
     Returns
     -------
     AloFit
+        The path, its estimated risk at each lambda, and the chosen values of lambda.
 
     Warns
     -----
     GlmaloWarning
-        If the estimate at `lambda_min` or `lambda_1se` is not reliable, as when the rows of a
-        frame are dated and their residuals follow each other.
+        If the estimate at ``lambda_min`` or ``lambda_1se`` is not reliable, or if the rows of a
+        frame have dates and the residuals of consecutive rows are correlated.
 
     Examples
     --------
@@ -119,106 +135,133 @@ def alo_glmnet(
     as_choice(update, "update", ["auto", *UPDATES])
     seed = as_integer(seed, "seed", least=0)
     early_stop = as_flag(early_stop, "early_stop")
-    dated = (x, y, options.get("data"))
+    given_data = (x, y, options.get("data"))  # Reading a formula drops the dates in these.
     x, y, options = read_data(x, y, family, options | {"clusters": clusters})
     clusters = options.pop("clusters")
     problems = read_problems(x, y, family, options, "alo_glmnet", rows_stay=True)
     for problem in problems:
         problem.x.refuse(problem, method, clusters is not None)
-    first, *_ = problems = completed(problems, for_leverages=True)
-    key, measure = read_measure(first, type_measure)
+    problems = prepare_problems(problems, for_leverages=True)
+    first = problems[0]
+
+    measure_key, measure = read_measure(first, type_measure)
     measure = with_level_tested(measure, first)
-    how = Method(key, method, update, seed, read_keep(keep, first))
-    sets = None if clusters is None else read_clusters(clusters, x, y, first)
-    rows = Rows(sets, _neighbours(first, sets, *dated))
+    settings = Method(measure_key, method, update, seed, read_keep(keep, first))
+    cluster_sets = None if clusters is None else read_clusters(clusters, x, y, first)
+    rows = Rows(cluster_sets, _consecutive_rows(first, cluster_sets, given_data))
     gammas = np.unique(read_gammas(gamma)) if first.options.relax else np.ones(1)
-    _require_feasible(first, measure, how, gammas)
-    shown = {"method": method, "clusters": clusters, "early_stop": early_stop or None}
+    _require_feasible(first, measure, settings, gammas)
+    call_arguments = {"method": method, "clusters": clusters, "early_stop": early_stop or None}
+
     results = []
-    serial = []
+    serial_correlations = []
     with thread_budget(first.options.n_jobs, first.options.trace_it) as runtime:
-        data = Objective.of(first, runtime)
+        shared = Objective.of(first, runtime)
         for problem in problems:
-            objective = adapted(problem, data.with_options(first, problem.options))
-            estimator = LeaveOneOut(problem, objective, measure, how, rows, gammas)
-            found = search(estimator, early_stop)
-            results.append(_result(estimator, found, shown))
-            serial.append(found.by_gamma[-1].dependence)
-    result = best_of(results, options)
-    if dependence := max(serial):
-        warn_of_dependence(dependence)
-        return result
-    errors = result.error[list(result.index)].tolist()
-    if result.relaxed is not None:
-        errors = [result.relaxed.statlist[g].error[point] for point, g in result.relaxed.index]
-    by_folds = "cv_glmnet" if clusters is None else "cv_glmnet(foldid=clusters)"
-    warn_if_unreliable(
-        dict(zip(["lambda_min", "lambda_1se"], errors, strict=True)), method, by_folds
-    )
+            objective = adapted(problem, shared.with_options(first, problem.options))
+            estimator = LeaveOneOut(problem, objective, measure, settings, rows, gammas)
+            estimate = search(estimator, early_stop)
+            results.append(_build_result(estimator, estimate, call_arguments))
+            serial_correlations.append(estimate.by_gamma[-1].dependence)
+    result = choose_alpha(results, options)
+
+    if serial_correlation := max(serial_correlations):
+        warn_of_dependence(serial_correlation)
+    else:
+        alternative = "cv_glmnet" if clusters is None else "cv_glmnet(foldid=clusters)"
+        warn_if_unreliable(_errors_at_choices(result), method, alternative)
     return result
 
 
-def _neighbours(problem: Problem, clusters: Sets | None, *given: Any) -> tuple[Indices, ...]:
-    """The rows that follow each other in time, if any of the `given` data has dates."""
-    for dates in map(row_dates, given if problem.x.in_memory else ()):
+def _consecutive_rows(
+    problem: Problem, clusters: Sets | None, given_data: Iterable[object]
+) -> tuple[Indices, ...]:
+    """Find the pairs of rows that follow each other in time, if x, y or the frame has dates."""
+    if not problem.x.in_memory:
+        return ()
+    for dates in map(row_dates, given_data):
         if dates is not None:
             units = clusters or Sets.singles(np.flatnonzero(problem.response.weights))
             return neighbours_in_time(dates, units)
     return ()
 
 
-def _require_feasible(problem: Problem, measure: Measure, how: Method, gammas: Floats) -> None:
+def _require_feasible(problem: Problem, measure: Measure, method: Method, gammas: Floats) -> None:
+    """Refuse options that the method cannot serve, and results that would not fit in memory."""
     options = problem.options
-    require_a_path(options)
-    if options.relax and how.name in ("newton", "proximal"):
+    require_several_lambdas(options)
+    if options.relax and method.name in ("newton", "proximal"):
         raise ValueError(
-            f'relax=True needs method="auto" or "exact", not "{how.name}": each left-out fit must '
-            "choose its own columns and then be refitted"
+            f'relax=True needs method="auto" or "exact", not "{method.name}": each left-out fit '
+            "must choose its own columns and then be refitted"
         )
-    if how.keep == "lazy" and (how.name not in ("auto", "newton") or measure.row_loss is None):
+    can_be_lazy = method.name in ("auto", "newton") and measure.row_loss is not None
+    if method.keep == "lazy" and not can_be_lazy:
         raise ValueError(
             'keep="lazy" needs method="auto" or "newton", and a measure with a loss for each row; '
             "the others bring the rows here, so use keep=True"
         )
-    if how.keep is True or problem.x.in_memory:
+    if method.keep is True or problem.x.in_memory:
         shape = problem.nobs, problem.response.outputs, options.length(100), len(gammas)
         require_room_for_rows(shape)
 
 
-def _result(estimator: LeaveOneOut, found: LeftOutEstimate, shown: dict[str, Any]) -> AloFit:
+def _errors_at_choices(result: AloFit) -> dict[str, float]:
+    """Give the estimated relative error of the risk at `lambda_min` and at `lambda_1se`."""
+    if result.relaxed is None:
+        errors = result.error[list(result.index)].tolist()
+    else:
+        curves = cast(list[JudgedRiskCurve], result.relaxed.statlist)
+        errors = [curves[blend].error[point] for point, blend in result.relaxed.index]
+    return dict(zip(["lambda_min", "lambda_1se"], errors, strict=True))
+
+
+def _build_result(
+    estimator: LeaveOneOut, estimate: LeftOutEstimate, call_arguments: Mapping[str, object]
+) -> AloFit:
+    """Assemble the result for one alpha. Its printed call shows the `call_arguments`."""
     problem = estimator.problem
     objective = estimator.walk.objective
-    options = problem.options
-    key = estimator.method.key
-    wanted = estimator.gammas
     measure = estimator.measure
-    fit = GlmnetFit._of(finished(objective, found.solution), problem, objective)
-    risks = found.by_gamma
-    risk = risks[-1]
+    fit = GlmnetFit._of(finished(objective, estimate.solution), problem, objective)
+    # The last risk is that of gamma = 1, which is estimated even if it may not be chosen.
+    penalised = estimate.by_gamma[-1]
+    candidates = estimate.by_gamma[: len(estimator.gammas)]
+
     relaxed = None
-    fields = {name: getattr(risk, name) for name in _FIELDS}
-    if options.relax:
-        risks = risks[: len(wanted)]
-        sizes = typical_sizes(fit)
+    fit_preval: ByGamma | None = penalised.fit_preval
+    loss: ByGamma | None = penalised.loss
+    if problem.options.relax:
+        sizes = nonzero_counts(fit)
         curves = [
-            JudgedRiskCurve(fit.lambda_, r.cvm, r.cvsd, sizes, r.method, r.error) for r in risks
+            JudgedRiskCurve(fit.lambda_, risk.cvm, risk.cvsd, sizes, risk.method, risk.error)
+            for risk in candidates
         ]
-        relaxed = choose_relaxed(wanted, curves, measure.higher_is_better)
-        if risk.loss is not None:
-            fields |= {"fit_preval": [r.fit_preval for r in risks], "loss": [r.loss for r in risks]}
-    tables = [each.error_table for each in risks if each.error_table is not None]
-    offered = [each.cvm for each in risks], [each.deviations for each in risks]
+        relaxed = choose_relaxed(estimator.gammas, curves, measure.higher_is_better)
+        if penalised.loss is not None:
+            fit_preval = [risk.fit_preval for risk in candidates if risk.fit_preval is not None]
+            loss = [risk.loss for risk in candidates if risk.loss is not None]
+
+    means = [risk.cvm for risk in candidates]
+    deviations = [risk.deviations for risk in candidates]
+    error_tables = [risk.error_table for risk in candidates if risk.error_table is not None]
     return AloFit(
         lambda_=fit.lambda_,
-        index=choose(risk.cvm, risk.cvsd, measure.higher_is_better),
+        cvm=penalised.cvm,
+        cvsd=penalised.cvsd,
+        index=choose(penalised.cvm, penalised.cvsd, measure.higher_is_better),
         name=measure.name,
-        type_measure=key,
-        alpha=options.alpha,
+        type_measure=estimator.method.key,
+        alpha=problem.options.alpha,
         glmnet_fit=fit,
         relaxed=relaxed,
-        call=problem.call.text("alo_glmnet", **shown),
+        call=problem.call.text("alo_glmnet", **call_arguments),
+        method=penalised.method,
+        error=penalised.error,
+        fit_preval=fit_preval,
+        loss=loss,
+        leverage=penalised.leverage,
         _higher_is_better=measure.higher_is_better,
-        _paired=choose_paired(*offered, measure.higher_is_better),
-        _intervals=IntervalWidths.of(tables) if tables else None,
-        **fields,
+        _paired=choose_paired(means, deviations, measure.higher_is_better),
+        _intervals=IntervalWidths.of(error_tables) if error_tables else None,
     )

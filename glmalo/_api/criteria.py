@@ -1,4 +1,6 @@
-"""`ic_glmnet`."""
+"""The function `ic_glmnet`, which tunes a path by an information criterion."""
+
+from __future__ import annotations
 
 from dataclasses import replace
 from typing import Any
@@ -12,20 +14,21 @@ from .._model.objective import Objective
 from .._path.fit import finished
 from .._results.criteria import IcFit
 from .._results.glmnet import GlmnetFit
-from .._support import Features, thread_budget
+from .._support import Features, RowValues, thread_budget
 from .._tuning.adaptive import adapted
 from .._tuning.criteria.estimator import CriterionCurve
 from .._tuning.criteria.evidence import Evidence
 from .._tuning.criteria.noise import read_noise
 from .._tuning.criteria.scores import NAMES
 from .._tuning.search import search
-from .alphas import best_of, completed, read_problems
+from ..families._protocol import FamilyLike
+from .alphas import choose_alpha, prepare_problems, read_problems
 
 
 def ic_glmnet(
     x: Features,
-    y: Any = None,
-    family: Any = "gaussian",
+    y: RowValues | None = None,
+    family: FamilyLike = "gaussian",
     *,
     criterion: str = "bic",
     ebic_gamma: float = 0.5,
@@ -35,32 +38,36 @@ def ic_glmnet(
 ) -> IcFit:
     """Choose lambda by an information criterion, from a single fit.
 
-    Each is -2 log-likelihood plus a charge for k, the degrees of freedom: the trace of the hat
-    matrix, and any noise variance that is estimated. Rows must be independent.
+    Each criterion is -2 log-likelihood plus a penalty on k, the degrees of freedom. k is the trace
+    of the hat matrix, plus one for each noise variance that is estimated at each lambda. Rows must
+    be independent.
 
     Parameters
     ----------
     x, y, family, **options
-        As for `glmnet`, without ``relax``. Several values of ``alpha`` choose that too.
-    criterion : {"bic", "aic", "aicc", "ebic"}
-        The one that chooses; all are computed. They charge k log n, 2 k, and 2 k n / (n - k - 1).
-        For Cox, n counts the events.
-    ebic_gamma : float
-        The extended BIC adds ``2 * ebic_gamma * log(p)`` for each penalised column or group that
-        is in, where p counts those that could be.
+        These are as for `glmnet`, without ``relax``. If ``alpha`` has several values, the best of
+        them is chosen too.
+    criterion : {"bic", "aic", "aicc", "ebic"}, default "bic"
+        The criterion that chooses lambda, though all four are computed. The BIC adds k log n, the
+        AIC 2 k, and the AICc 2 k n / (n - k - 1). For Cox, n counts the events.
+    ebic_gamma : float, default 0.5
+        A number from 0 to 1. The extended BIC adds ``2 * ebic_gamma * log(p)`` to the BIC for each
+        penalised column or group in the model, where p counts those that could enter.
     noise_variance : float, array_like of shape (K,), or "unpenalised", optional
-        For a family with a dispersion, such as ``"gaussian"``. ``"unpenalised"`` takes it from the
-        fit at lambda = 0, as Mallows' Cp and scikit-learn's ``LassoLarsIC`` do. That is the
-        default, but for the gaussian, where each point has its own estimate, as in R's ``glm``. If
-        x has under two rows for each column, the default comes from a cross-validated lasso.
+        The variance of the noise, for a family with a dispersion, such as ``"gaussian"``.
+        ``"unpenalised"`` estimates it from the fit at lambda = 0, as Mallows' Cp and scikit-learn's
+        ``LassoLarsIC`` do. That is the default, except for the gaussian, where each lambda has its
+        own estimate, as in R's ``glm``. If x has under two rows for each column, the default
+        estimate comes from a cross-validated lasso instead.
     frequency_weights : bool, optional
-        Whether each weight counts identical rows; otherwise only their relative sizes matter. It
-        is needed only for weights that are whole numbers, beside labels, counts or survival times.
-        The weights of proportions and rates are their trials and exposures.
+        Whether each weight counts identical rows; otherwise only the weights' relative sizes
+        matter. It is required only if the weights are whole numbers and y holds labels, counts or
+        survival times. The weights of proportions and rates are their trials and exposures.
 
     Returns
     -------
     IcFit
+        The path, every criterion at each lambda, and the chosen lambda.
 
     Examples
     --------
@@ -72,7 +79,8 @@ def ic_glmnet(
     array([0, 1])
     """
     criterion = as_choice(criterion, "criterion", list(NAMES))
-    if not 0 <= (gamma := as_number(ebic_gamma, "ebic_gamma")) <= 1:
+    gamma = as_number(ebic_gamma, "ebic_gamma")
+    if not 0 <= gamma <= 1:
         raise ValueError(f"ebic_gamma must lie in [0, 1], not {ebic_gamma!r}")
     if frequency_weights is not None:
         frequency_weights = as_flag(frequency_weights, "frequency_weights")
@@ -91,22 +99,28 @@ def ic_glmnet(
         )
     for problem in problems:
         problem.x.refuse(problem, "newton")
-    first, *_ = problems = completed(problems, for_leverages=True)
+    problems = prepare_problems(problems, for_leverages=True)
+    first = problems[0]
     evidence = Evidence.of(first, frequency_weights)
-    # The path reports its deviances under the weights as they were given.
-    unit = first.response.weights.sum() / evidence.problem.response.weights.sum()
-    shown = {"noise_variance": noise_variance, "frequency_weights": frequency_weights}
+    # The likelihood may rescale the weights, but the path reports deviances under the given ones.
+    deviance_scale = first.response.weights.sum() / evidence.problem.response.weights.sum()
+    call_arguments = {
+        "criterion": criterion,
+        "noise_variance": noise_variance,
+        "frequency_weights": frequency_weights,
+    }
+
     results = []
     with thread_budget(first.options.n_jobs, first.options.trace_it) as runtime:
-        data = Objective.of(evidence.problem, runtime)
-        noise = read_noise(evidence, data, noise_variance)
+        shared = Objective.of(evidence.problem, runtime)
+        noise = read_noise(evidence, shared, noise_variance)
         for problem in problems:
-            own = evidence.problem.with_options(problem.options)
-            objective = adapted(own, data.with_options(own, own.options))
-            found = search(CriterionCurve(evidence, objective, criterion, noise, gamma))
-            solution = finished(objective, found.solution)
-            solution = replace(solution, nulldev=solution.nulldev * unit)
-            values = found.scores.criteria[criterion]
+            reweighted = evidence.problem.with_options(problem.options)
+            objective = adapted(reweighted, shared.with_options(reweighted, reweighted.options))
+            estimate = search(CriterionCurve(evidence, objective, criterion, noise, gamma))
+            solution = finished(objective, estimate.solution)
+            solution = replace(solution, nulldev=solution.nulldev * deviance_scale)
+            values = estimate.scores.criteria[criterion]
             best = int(values.argmin())
             result = IcFit(
                 lambda_=solution.lambdas,
@@ -116,12 +130,14 @@ def ic_glmnet(
                 name=NAMES[criterion],
                 type_measure=criterion,
                 glmnet_fit=GlmnetFit._of(solution, problem, objective),
-                call=problem.call.text("ic_glmnet", criterion=criterion, **shown),
+                call=problem.call.text("ic_glmnet", **call_arguments),
                 alpha=problem.options.alpha,
+                criteria=estimate.scores.criteria,
+                df=estimate.scores.df,
+                loglik=estimate.scores.loglik,
+                noise_variance=None if noise is None else noise[:, 0].copy(),
                 _higher_is_better=False,
                 _paired=(best, 0),
-                noise_variance=None if noise is None else noise[:, 0].copy(),
-                **found.scores._asdict(),
             )
             results.append(result)
-    return best_of(results, options)
+    return choose_alpha(results, options)

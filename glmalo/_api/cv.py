@@ -1,5 +1,8 @@
-"""`cv_glmnet`."""
+"""The function `cv_glmnet`, which tunes a path by K-fold cross-validation."""
 
+from __future__ import annotations
+
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +17,8 @@ from .._model.problem import Problem
 from .._path.fit import finished
 from .._results.cv import CvFit
 from .._results.glmnet import GlmnetFit
-from .._results.tuned import typical_sizes
-from .._support import Features, Floats, require_memory, thread_budget, warn
+from .._results.tuned import ByGamma, nonzero_counts
+from .._support import Features, Floats, RowValues, require_memory, thread_budget, warn
 from .._tuning.adaptive import adapted
 from .._tuning.cv.doubts import check_folds
 from .._tuning.cv.scoring import Scoring
@@ -28,27 +31,37 @@ from .._tuning.own_measure import TypeMeasure, is_own, read_measure
 from .._tuning.relaxed import RiskCurve, choose_relaxed
 from .._tuning.risk import choose, choose_paired
 from .._tuning.search import search
-from .alphas import best_of, completed, read_keep, read_problems, require_a_path
+from ..families._protocol import FamilyLike
+from .alphas import (
+    choose_alpha,
+    prepare_problems,
+    read_keep,
+    read_problems,
+    require_several_lambdas,
+)
+from .argument_types import FoldsArgument
 
 
-class _Request(NamedTuple):
-    key: str  # of the measure
-    how: Scoring
-    gammas: Floats  # that may be chosen
+class _Settings(NamedTuple):
+    """The checked arguments of a cross-validation, which are the same for every alpha."""
+
+    measure_key: str  # the measure's keyword, such as "mse"
+    scoring: Scoring
+    gammas: Floats  # the values of gamma that may be chosen
     splits: Splits
-    shown: dict[str, Any]  # in the call
+    call_arguments: Mapping[str, object]  # the arguments that the result's printed call shows
 
 
 def cv_glmnet(
     x: Features,
-    y: Any = None,
-    family: Any = "gaussian",
+    y: RowValues | None = None,
+    family: FamilyLike = "gaussian",
     *,
     type_measure: TypeMeasure = "default",
     nfolds: int = 10,
-    foldid: Any = None,
+    foldid: FoldsArgument | None = None,
     stratify: bool = False,
-    clusters: Any = None,
+    clusters: RowValues | None = None,
     seed: int | None = None,
     alignment: str = "lambda",
     grouped: bool = True,
@@ -60,53 +73,64 @@ def cv_glmnet(
 ) -> CvFit:
     """Choose lambda by K-fold cross-validation, as R's ``cv.glmnet`` does.
 
-    If the risk is still falling where R's path ends, the path goes on until it has turned.
+    If the risk is still falling where R's path ends, the path goes on until the risk has passed
+    its minimum.
 
     On large data the folds are solved only so closely that ``cvm`` lies within
-    0.1 ``cvsd`` + 0.05 (``cvm`` - its minimum) of the exact curve. Any ``thresh`` below the default
-    applies to them in full. The coefficients that are returned are always solved in full.
+    0.1 ``cvsd`` + 0.05 (``cvm`` - its minimum) of the exact curve. With a ``thresh`` below the
+    default, the folds are solved in full. The coefficients that are returned always are.
 
     Parameters
     ----------
     x, y, family, **options
-        As for `glmnet`. Several values of ``alpha`` choose that too, on the same folds.
-    type_measure : {"default", "mse", "mae", "deviance", "class", "auc", "C", "brier", "pr_auc"}
-        The default is ``"mse"`` for gaussian and mgaussian, and else ``"deviance"``.
-        It may also be a function ``f(y, predictions, weights)`` that gives one number, of which
-        lower is better. It gets copies of one fold's rows at one lambda: y with its own labels,
-        and predictions as from ``predict(type="response")``. If it fails or gives NaN, the error
-        names the fold and lambda.
-    nfolds : int
-        At least 3.
+        These are as for `glmnet`. If ``alpha`` has several values, the best of them is chosen too,
+        on the same folds. With ``relax=True``, so is the best value of `gamma`.
+    type_measure : str or function, default "default"
+        The measure of error: ``"mse"``, ``"mae"``, ``"deviance"``, ``"class"``, ``"auc"``,
+        ``"C"``, ``"brier"`` or ``"pr_auc"``, as far as the family has them. The default is
+        ``"mse"`` for gaussian and mgaussian, and otherwise ``"deviance"``.
+
+        A function ``f(y, predictions, weights)`` must give one number, for which lower is better.
+        It gets copies of one fold's rows at one lambda: y with its own labels, and predictions as
+        from ``predict(type="response")``. For a Cox fit with strata it also gets ``strata``. If it
+        fails or gives NaN, the error names the fold and lambda.
+    nfolds : int, default 10
+        The number of folds to draw, which must be at least 3. It is ignored if `foldid` is given.
     foldid : array_like of shape (n,), splitter, or iterable of (training, test) pairs, optional
-        Each row's fold, as a whole number from 0 on or as text; or a scikit-learn splitter; or the
-        positions of each split's rows, such as ``GroupKFold().split(x, y, groups)`` gives.
-    stratify : bool
-        Draw folds that share out each class evenly, or for Cox the events. With `clusters`,
-        each cluster goes by the rarest class that it has.
-    clusters : array_like, shape (n,), optional
-        A label for each row, such as its patient. The folds are then drawn from whole clusters.
-        With a formula, this and `foldid` may name columns of ``data``.
+        Your own folds, in place of random ones. Give each row's fold, as a whole number from 0 on
+        or as text; or a scikit-learn splitter; or the positions of each split's rows, such as
+        ``GroupKFold().split(x, y, groups)`` gives. With a formula, it may name a column of
+        ``data``.
+    stratify : bool, default False
+        Whether to draw folds that share out each class evenly, or for Cox the events. With
+        `clusters`, each cluster counts as the rarest class that it has.
+    clusters : array_like of shape (n,), or the name of a column of ``data``, optional
+        A label for each row, such as its patient. The folds are then drawn from whole clusters,
+        so `foldid` cannot be given too.
     seed : int, optional
-        Gives the folds that R draws after ``set.seed(seed)``. No global random state is used.
-    alignment : {"lambda", "fraction"}
-        Each fold has its own grid, unless `lambda_` is given. Its path is matched to the full
-        one by lambda, or by position.
-    grouped : bool
-        Take the standard error over folds rather than over rows.
-    keep : bool or "lazy"
-        Return ``foldid`` and ``fit_preval``. With x on Dask, ``"lazy"`` gives them as Dask arrays.
-    parallel : bool
-        Accepted as in R. Threads are set by `n_jobs`.
-    early_stop : bool
-        End the path once the risk has clearly turned. That is quicker if the turn comes early,
-        but leaves less of the curve to plot.
-    gamma : array_like
-        With ``relax=True``, the blends to try.
+        The seed of the folds, which are those that R draws after ``set.seed(seed)``. By default
+        each call draws other folds. No global random state is used.
+    alignment : {"lambda", "fraction"}, default "lambda"
+        Whether each fold's path is matched to the full path by lambda or by position. Each fold
+        has its own grid, unless ``lambda_`` is given.
+    grouped : bool, default True
+        Whether the standard error is taken over the folds, rather than over the rows.
+    keep : bool or "lazy", default False
+        Whether to return ``foldid`` and ``fit_preval``. With x on Dask, ``"lazy"`` gives them as
+        Dask arrays.
+    parallel : bool, default True
+        This is accepted as in R, but has no effect. ``n_jobs`` sets the number of threads.
+    early_stop : bool, default False
+        Whether to end the path once the risk has clearly passed its minimum. That is quicker if
+        the minimum comes early, but leaves less of the curve to plot.
+    gamma : array_like, default (0, 0.25, 0.5, 0.75, 1)
+        With ``relax=True``, the blends to try, from 0 for the unpenalised refit to 1 for the
+        penalised fit.
 
     Returns
     -------
     CvFit
+        The path, its estimated risk at each lambda, and the chosen values of lambda.
 
     Examples
     --------
@@ -129,18 +153,20 @@ def cv_glmnet(
     clusters = options.pop("clusters")
     foldid = options.pop("foldid")
     problems = read_problems(x, y, family, options, "cv_glmnet", rows_stay=True)
-    require_a_path(problems[0].options)
+    require_several_lambdas(problems[0].options)
     splits = splits_of(problems[0], FoldRequest(x, y, nfolds, foldid, clusters, seed, stratify))
-    first, *_ = problems = completed(problems)
-    key, measure = read_measure(first, type_measure)
-    grouped = _is_grouped(measure, as_flag(grouped, "grouped"), splits)
-    how = Scoring(measure, grouped, first.family.couples_rows, read_keep(keep, first))
+    problems = prepare_problems(problems)
+    first = problems[0]
+
+    measure_key, measure = read_measure(first, type_measure)
+    grouped = _resolve_grouped(measure, as_flag(grouped, "grouped"), splits)
+    scoring = Scoring(measure, grouped, first.family.couples_rows, read_keep(keep, first))
     by_position = _aligns_by_position(first, alignment)
-    wanted = np.unique(read_gammas(gamma)) if first.options.relax else np.ones(1)
-    if how.keep is True:
-        shape = first.nobs, first.response.outputs, first.options.length(100), len(wanted)
+    gammas = np.unique(read_gammas(gamma)) if first.options.relax else np.ones(1)
+    if scoring.keep is True:
+        shape = first.nobs, first.response.outputs, first.options.length(100), len(gammas)
         require_memory(shape, "fit_preval", "lower nlambda, or set keep=False", copies=2)
-    shown = {
+    call_arguments = {
         "nfolds": len(splits.labels),
         "foldid": foldid,
         "stratify": stratify or None,
@@ -148,54 +174,74 @@ def cv_glmnet(
         "seed": seed,
         "early_stop": early_stop or None,
     }
-    gammas = np.union1d(wanted, 1).tolist()
+    # The result's own fields describe gamma = 1, so that is scored even if it may not be chosen.
+    scored_gammas = np.union1d(gammas, 1).tolist()
+
     results = []
     with thread_budget(first.options.n_jobs, first.options.trace_it) as runtime:
         folds = Folds(first, Objective.of(first, runtime), splits)
-        how = how._replace(error_scale=ErrorScale.of(folds.full.loss))
-        request = _Request(key, how, wanted, splits, shown)
+        scoring = scoring._replace(error_scale=ErrorScale.of(folds.full.loss))
+        settings = _Settings(measure_key, scoring, gammas, splits, call_arguments)
         for problem in problems:
             full = adapted(problem, folds.full.with_options(first, problem.options))
-            validator = Validator(folds, full, how, gammas, len(wanted), by_position)
+            validator = Validator(folds, full, scoring, scored_gammas, len(gammas), by_position)
             validator.keeps_data = problem is not problems[-1]
-            results.append(_result(problem, full, search(validator, early_stop), request))
-    return best_of(results, options)
+            results.append(_build_result(problem, full, search(validator, early_stop), settings))
+    return choose_alpha(results, options)
 
 
-def _result(problem: Problem, full: Objective, found: Validation, request: _Request) -> CvFit:
-    key, (measure, _, _, keep, error_scale), gammas, splits, shown = request
-    fit = GlmnetFit._of(finished(full, found.solution), problem, full)
-    check_folds(found, full, measure)
-    curves = [RiskCurve(fit.lambda_, cvm, cvsd, typical_sizes(fit)) for cvm, cvsd in found.curves]
-    prevals = [found.held_out(g) for g in range(len(gammas) * bool(keep))]
-    prevals = prevals if problem.family.has_output_axis else [eta[:, 0] for eta in prevals]
+def _build_result(
+    problem: Problem, full: Objective, validation: Validation, settings: _Settings
+) -> CvFit:
+    """Assemble the result for one alpha. `full` is the objective on all the rows."""
+    scoring = settings.scoring
+    measure = scoring.measure
+    fit = GlmnetFit._of(finished(full, validation.solution), problem, full)
+    check_folds(validation, full, measure)
+    sizes = nonzero_counts(fit)
+    curves = [RiskCurve(fit.lambda_, cvm, cvsd, sizes) for cvm, cvsd in validation.curves]
+    penalised = curves[-1]  # at gamma = 1
+    candidates = curves[: len(settings.gammas)]
+    blends = range(len(candidates))
+
+    foldid = None
+    fit_preval: ByGamma | None = None
+    if scoring.keep:
+        foldid = settings.splits.fold_of_rows(lazy=scoring.keep == "lazy")
+        predictions = [validation.held_out(blend) for blend in blends]
+        if not problem.family.has_output_axis:
+            predictions = [eta[:, 0] for eta in predictions]
+        fit_preval = predictions if problem.options.relax else predictions[0]
     relaxed = None
     if problem.options.relax:
-        relaxed = choose_relaxed(gammas, curves[: len(gammas)], measure.higher_is_better)
-    offered = [curve.cvm for curve in curves[: len(gammas)]]
-    deviations = [found.deviations(g) for g in range(len(gammas))]
-    tables = [found.error_table(g) for g in range(len(gammas)) if error_scale is not None]
+        relaxed = choose_relaxed(settings.gammas, candidates, measure.higher_is_better)
+    means = [curve.cvm for curve in candidates]
+    deviations = [validation.deviations(blend) for blend in blends]
+    intervals = None
+    if scoring.error_scale is not None:
+        intervals = IntervalWidths.of([validation.error_table(blend) for blend in blends])
+
     return CvFit(
         lambda_=fit.lambda_,
-        cvm=curves[-1].cvm,
-        cvsd=curves[-1].cvsd,
-        index=choose(curves[-1].cvm, curves[-1].cvsd, measure.higher_is_better),
+        cvm=penalised.cvm,
+        cvsd=penalised.cvsd,
+        index=choose(penalised.cvm, penalised.cvsd, measure.higher_is_better),
         name=measure.name,
-        type_measure=key,
+        type_measure=settings.measure_key,
         glmnet_fit=fit,
-        call=problem.call.text("cv_glmnet", **shown),
+        call=problem.call.text("cv_glmnet", **settings.call_arguments),
         alpha=problem.options.alpha,
-        _higher_is_better=measure.higher_is_better,
-        _paired=choose_paired(offered, deviations, measure.higher_is_better),
-        _intervals=IntervalWidths.of(tables) if tables else None,
-        foldid=splits.fold_of_rows(lazy=keep == "lazy") if keep else None,
-        fit_preval=None if not keep else prevals if relaxed else prevals[0],
+        foldid=foldid,
+        fit_preval=fit_preval,
         relaxed=relaxed,
+        _higher_is_better=measure.higher_is_better,
+        _paired=choose_paired(means, deviations, measure.higher_is_better),
+        _intervals=intervals,
     )
 
 
-def _is_grouped(measure: Measure, grouped: bool, folds: Splits) -> bool:
-    """`grouped`, after R's fallbacks for small folds."""
+def _resolve_grouped(measure: Measure, grouped: bool, folds: Splits) -> bool:
+    """Overrule `grouped`, with a warning, where the measure or small folds need that, as R does."""
     fold_size = folds.mean_size
     if is_own(measure) and not grouped:
         warn("type_measure gives no loss for each row, so grouped=True is used")
@@ -211,7 +257,8 @@ def _is_grouped(measure: Measure, grouped: bool, folds: Splits) -> bool:
     return grouped
 
 
-def _aligns_by_position(problem: Problem, alignment: Any) -> bool:
+def _aligns_by_position(problem: Problem, alignment: str) -> bool:
+    """Check `alignment`, and tell whether the folds' paths are matched by position."""
     by_position = as_choice(alignment, "alignment", ["lambda", "fraction"]) == "fraction"
     if by_position and problem.options.lambda_ is not None:
         warn('alignment="fraction" does not apply to a given lambda_; using "lambda"')

@@ -1,9 +1,10 @@
 """The schema of saved results: each record's fields, its writer and its reader.
 
-The names in quotes are the format. To change one, raise the version and add a migration.
+The names in quotes are the file format. To change one, raise the version in `_files/records.py`
+and add a migration.
 """
 
-from typing import Any
+from collections.abc import Callable
 
 from .._assessment.curves import CalibrationCurve
 from .._covariance.path import GraphPath, Sample
@@ -35,6 +36,7 @@ from .._tuning.intervals import IntervalWidths
 from .._tuning.relaxed import JudgedRiskCurve, RelaxedCv, RiskCurve
 from . import version_2
 
+# The names of the records' fields, separated by spaces
 _CURVE = "lambda_ cvm cvsd index name"
 _TUNED = f"{_CURVE} type_measure glmnet_fit call alpha by_alpha"
 _ALO = "method error fit_preval leverage"
@@ -49,14 +51,27 @@ _STABILITY = (
     "names frequency threshold false_picks most_selected mean_selected subsamples lambda_ call"
 )
 _INFERENCE = "names reference estimate std_error df doubt joint level adjust family call"
-_PRIVATE = "preprocessor groups convex_points is_final usual_length summary baseline"
-_CHOICES = "higher_is_better paired choice"
+_GLMNET_PRIVATE = "preprocessor groups convex_points is_final usual_length summary baseline"
+_TUNED_PRIVATE = "higher_is_better paired choice"
 _BASELINE = "strata ends starts times is_step log_hazards centres changes"
-_MODEL = "lambda_ has_strata summary baseline"
+_SINGLE_MODEL = "lambda_ has_strata summary baseline"
+
+# The options of a call that are needed to make its `Family` again
+_FAMILY_OPTIONS = {"type_multinomial", "cox_ties", "standardize_response", "control"}
 
 
-def _flat(name: str, kind: type, public: str, private: str = "", **more: Any) -> None:
-    register(name, flat_record(kind, public, private, **more))
+def _register_flat(
+    name: str,
+    result_class: type,
+    public: str,
+    private: str = "",
+    from_version_2: Callable[[Fields], Fields] | None = None,
+) -> None:
+    """Register a class whose attributes are saved as they are, the `private` ones without "_"."""
+    record = flat_record(result_class, public, private)
+    if from_version_2 is not None:
+        record = record._replace(from_version_2=from_version_2)
+    register(name, record)
 
 
 def _write_glmnet(fit: GlmnetFit) -> Fields:
@@ -64,21 +79,22 @@ def _write_glmnet(fit: GlmnetFit) -> Fields:
         **written(fit, _GLMNET),
         **written(fit._path, "support values intercept"),
         **written(fit._call, "family options row_arguments"),
-        **written(fit, _PRIVATE, "_"),
+        **written(fit, _GLMNET_PRIVATE, "_"),
     }
 
 
 def _read_glmnet(fields: Fields) -> GlmnetFit:
     family = fields["family"]
-    given = fields["options"]
+    options = fields["options"]
     formula = fields["preprocessor"].formula
-    shaping = given.keys() & {"type_multinomial", "cox_ties", "standardize_response", "control"}
+    formula_text = None if formula is None else formula.text
+    family_options = Options(**{name: options[name] for name in options.keys() & _FAMILY_OPTIONS})
     return GlmnetFit(
         **as_arguments(fields, _GLMNET),
         _path=Coefficients(fields["support"], fields["values"], fields["intercept"]),
-        _family=find_family(family, Options(**{name: given[name] for name in shaping})),
-        _call=Call(family, given, fields["row_arguments"], formula and formula.text),
-        **as_arguments(fields, _PRIVATE, "_"),
+        _family=find_family(family, family_options),
+        _call=Call(family, options, fields["row_arguments"], formula_text),
+        **as_arguments(fields, _GLMNET_PRIVATE, "_"),
     )
 
 
@@ -86,7 +102,7 @@ def _write_scorer(scorer: Scorer) -> Fields:
     model = scorer._model
     return {
         "family": model.given_family,
-        **written(model, _MODEL),
+        **written(model, _SINGLE_MODEL),
         **written(model.predictor, "preprocessor classes has_offset"),
         **written(model.predictor.path, "support values intercept"),
         **written(scorer, "positions full_width", "_"),
@@ -100,13 +116,14 @@ def _read_scorer(fields: Fields) -> Scorer:
         is_scalar=True,
         **as_arguments(fields, "preprocessor classes has_offset"),
     )
-    model = SingleModel(predictor, fields["family"], **as_arguments(fields, _MODEL))
+    model = SingleModel(predictor, fields["family"], **as_arguments(fields, _SINGLE_MODEL))
     return Scorer(model, fields["positions"], fields["full_width"])
 
 
 def _write_graph_path(path: GraphPath) -> Fields:
     sample = written(path._sample, "s scale penalize_diagonal")
-    return written(path, _GRAPH_PATH) | sample | written(path._sample.solver, "method tol maxit")
+    solver = written(path._sample.solver, "method tol maxit")
+    return written(path, _GRAPH_PATH) | sample | solver
 
 
 def _read_graph_path(fields: Fields) -> GraphPath:
@@ -116,46 +133,49 @@ def _read_graph_path(fields: Fields) -> GraphPath:
 
 
 register(
-    "GlmnetFit", Record(GlmnetFit, _write_glmnet, _read_glmnet, from_version_2=version_2.glmnet_fit)
+    "GlmnetFit",
+    Record(GlmnetFit, _write_glmnet, _read_glmnet, from_version_2=version_2.migrate_glmnet_fit),
 )
 register("GraphPath", Record(GraphPath, _write_graph_path, _read_graph_path))
-_flat(
+_register_flat(
     "CvFit",
     CvFit,
     f"{_TUNED} foldid fit_preval relaxed",
-    f"{_CHOICES} intervals",
-    from_version_2=version_2.tuned_fit,
+    f"{_TUNED_PRIVATE} intervals",
+    from_version_2=version_2.migrate_tuned_fit,
 )
-_flat("RelaxedCv", RelaxedCv, _RELAXED)
-_flat("RiskCurve", RiskCurve, "lambda_ cvm cvsd nzero")
-_flat("JudgedRiskCurve", JudgedRiskCurve, "lambda_ cvm cvsd nzero method error")
-_flat(
+_register_flat("RelaxedCv", RelaxedCv, _RELAXED)
+_register_flat("RiskCurve", RiskCurve, "lambda_ cvm cvsd nzero")
+_register_flat("JudgedRiskCurve", JudgedRiskCurve, "lambda_ cvm cvsd nzero method error")
+_register_flat(
     "AloFit",
     AloFit,
     f"{_TUNED} {_ALO} loss relaxed",
-    f"{_CHOICES} intervals",
-    from_version_2=version_2.alo_fit,
+    f"{_TUNED_PRIVATE} intervals",
+    from_version_2=version_2.migrate_alo_fit,
 )
-_flat("IntervalWidths", IntervalWidths, "levels widths")
-_flat(
+_register_flat("IntervalWidths", IntervalWidths, "levels widths")
+_register_flat(
     "IcFit",
     IcFit,
     f"{_TUNED} criteria df loglik noise_variance",
-    _CHOICES,
-    from_version_2=version_2.tuned_fit,
+    _TUNED_PRIVATE,
+    from_version_2=version_2.migrate_tuned_fit,
 )
-_flat("StabilityFit", StabilityFit, _STABILITY, "ever path")
-_flat("InferenceFit", InferenceFit, _INFERENCE, "notes columns controls control_spans")
-_flat("JointTests", JointTests, "names df statistic p_value p_adjusted")
-_flat("LeftOutRows", LeftOutRows, "prediction loss leverage")
-_flat("GraphFit", GraphFit, _GRAPH)
-_flat("TunedGraphFit", TunedGraphFit, "best path criterion score score_sd index")
-_flat("FittedGroups", FittedGroups, "names codes scales")
-_flat("SurvivalCurves", SurvivalCurves, "time cumhaz n_risk n_event strata")
-_flat("TrainingSummary", TrainingSummary, "means sds counts exposures")
-_flat("Baseline", Baseline, _BASELINE)
-_flat("ValidationReport", ValidationReport, "measures std_errors times calibration nobs lambda_")
-_flat("CalibrationCurve", CalibrationCurve, "label predicted observed lower upper count")
+_register_flat("StabilityFit", StabilityFit, _STABILITY, "ever path")
+_register_flat("InferenceFit", InferenceFit, _INFERENCE, "notes columns controls control_spans")
+_register_flat("JointTests", JointTests, "names df statistic p_value p_adjusted")
+_register_flat("LeftOutRows", LeftOutRows, "prediction loss leverage")
+_register_flat("GraphFit", GraphFit, _GRAPH)
+_register_flat("TunedGraphFit", TunedGraphFit, "best path criterion score score_sd index")
+_register_flat("FittedGroups", FittedGroups, "names codes scales")
+_register_flat("SurvivalCurves", SurvivalCurves, "time cumhaz n_risk n_event strata")
+_register_flat("TrainingSummary", TrainingSummary, "means sds counts exposures")
+_register_flat("Baseline", Baseline, _BASELINE)
+_register_flat(
+    "ValidationReport", ValidationReport, "measures std_errors times calibration nobs lambda_"
+)
+_register_flat("CalibrationCurve", CalibrationCurve, "label predicted observed lower upper count")
 register("Scorer", Record(Scorer, _write_scorer, _read_scorer))
 for _name, _record in (KERNEL_RECORDS | PREPROCESSOR_RECORDS).items():
     register(_name, _record)

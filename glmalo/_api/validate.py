@@ -1,4 +1,6 @@
-"""`validate_glmnet`."""
+"""The function `validate_glmnet`, which measures a tuned model by nested cross-validation."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -18,22 +20,36 @@ from .._model.problem import Problem
 from .._model.single import SingleModel, read_times
 from .._results.tuned import TunedFit, named_choice
 from .._results.validation import ValidationReport
-from .._support import Features, Indices
+from .._support import Features, Indices, RowValues
 from .._tuning.cv.splits import FoldRequest, splits_of
 from .._tuning.folds import Splits, are_pairs, without_fold
+from ..families._protocol import FamilyLike
 from .alo import alo_glmnet
 from .alphas import read_problems
+from .argument_types import Splitter
 from .cv import cv_glmnet
 from .glmnet import glmnet
 
 _TUNERS: dict[str, Callable[..., TunedFit]] = {"cv": cv_glmnet, "alo": alo_glmnet}
-_OF_TUNING = {"type_measure", "method", "update", "gamma", "grouped", "alignment", "early_stop"}
+# The options that `cv_glmnet` or `alo_glmnet` takes here, but `glmnet` does not
+_TUNING_OPTIONS = {
+    "type_measure",
+    "method",
+    "update",
+    "gamma",
+    "grouped",
+    "alignment",
+    "early_stop",
+}
+_ROW_ARGUMENTS = ("x", "y", "data", *BY_ROW)
 _INNER_FOLDS = 10
 
-Arguments = dict[str, Any]
+Arguments = dict[str, Any]  # a call's arguments by name, with x and y, as the user gave them
 
 
 class _Tuning(NamedTuple):
+    """The arguments of `validate_glmnet` that say how each outer fold chooses its lambda."""
+
     s: float | str
     tune: str
     seed: int | None
@@ -41,47 +57,54 @@ class _Tuning(NamedTuple):
 
 def validate_glmnet(
     x: Features,
-    y: Any = None,
-    family: Any = "gaussian",
+    y: RowValues | None = None,
+    family: FamilyLike = "gaussian",
     *,
     s: float | str = "lambda_1se",
     tune: str = "cv",
     times: ArrayLike | None = None,
     nfolds: int = 10,
-    foldid: Any = None,
-    clusters: Any = None,
+    foldid: RowValues | Splitter | None = None,
+    clusters: RowValues | None = None,
     seed: int | None = None,
     **options: Any,
 ) -> ValidationReport:
-    """Measure how well a tuned model would predict new rows, by nested folds.
+    """Measure how well a tuned model would predict new rows, by nested cross-validation.
 
     Each outer fold repeats all that is learned from the data: imputation, a formula's knots, any
-    screening by ``exclude``, and the tuning, which stops early. Its model then predicts the rows
-    that the fold held out.
+    screening by ``exclude``, and the tuning. Its model then predicts the rows that the fold held
+    out.
 
     Parameters
     ----------
     x, y, family, **options
-        As for `cv_glmnet` or `alo_glmnet`; x must be in memory.
-    s : {"lambda_1se", "lambda_min", "lambda_paired"} or float
-        The choice that each tuning makes. A number is used as it is.
-    tune : {"cv", "alo"}
-        Tune by ten inner folds, or by leave-one-out.
+        These are as for `glmnet`, but x must be in memory. The options may also hold several
+        values of ``alpha``, and these arguments of `cv_glmnet` or `alo_glmnet`: ``type_measure``,
+        ``gamma``, ``grouped``, ``alignment``, ``method``, ``update`` and ``early_stop``, which is
+        True by default here.
+    s : {"lambda_1se", "lambda_min", "lambda_paired"} or float, default "lambda_1se"
+        The rule by which each tuning chooses lambda. A number is used as lambda, without tuning.
+    tune : {"cv", "alo"}, default "cv"
+        Whether each outer fold is tuned by ten inner folds, or by approximate leave-one-out.
     times : float or array_like, optional
-        As for `GlmnetFit.validate`.
-    nfolds : int
-        The outer folds. They share out the classes or events evenly.
+        For Cox, the times of the Brier score and the calibration curves, as for
+        `GlmnetFit.validate`.
+    nfolds : int, default 10
+        The number of outer folds to draw. They share out the classes or events evenly.
     foldid : array_like of shape (n,), or splitter, optional
-        Each row's outer fold; the tuning then leaves out the other folds in turn. A scikit-learn
-        splitter, such as ``TimeSeriesSplit()``, splits each training set again for the tuning.
-    clusters : array_like of shape (n,), optional
-        Each cluster stays whole in the outer folds and in the tuning, and the standard errors are
-        over clusters.
+        Each row's outer fold, in place of random folds. The tuning then leaves out the other folds
+        in turn. A scikit-learn splitter, such as ``TimeSeriesSplit()``, splits each training set
+        again for the tuning, and needs ``tune="cv"``.
+    clusters : array_like of shape (n,), or the name of a column of ``data``, optional
+        A label for each row. Each cluster stays whole in the outer folds and in the tuning, and
+        the standard errors are over clusters.
     seed : int, optional
+        The seed of the outer folds and of the tuning. By default each call draws other folds.
 
     Returns
     -------
     ValidationReport
+        The measures of discrimination and calibration, with their standard errors.
 
     Examples
     --------
@@ -99,7 +122,7 @@ def validate_glmnet(
     else:
         as_number(s, "s")
     given = {"x": x, "y": y, "clusters": clusters, "foldid": foldid} | options
-    if isinstance(x, str) and given.get("data") is None:
+    if isinstance(x, str) and given.get("data") is None:  # The frame was given in place of y.
         given |= {"y": None, "data": y}
     problem, splits, units = _outer_folds(given, family, nfolds, seed)
     if times is not None:
@@ -108,39 +131,51 @@ def validate_glmnet(
             raise ValueError('times applies only to family="cox"')
     if _is_splitter(foldid) and tune == "alo":
         raise ValueError('a splitter as foldid needs tune="cv", which then uses it too')
+
+    tuning = _Tuning(s, tune, seed)
     cohorts = []
     for label in splits.labels:
         with without_fold(label):
-            problem.restricted(splits.training(label))  # It must leave something to fit.
+            problem.restricted(splits.training(label))  # This raises if nothing is left to fit.
             training = _on_rows(given, np.flatnonzero(splits.training(label)))
-            model = _fitted(training, problem, _Tuning(s, tune, seed))
-            cohorts.append(_cohort(model, given, problem, splits.held_out(label)))
+            model = _fit_model(training, problem, tuning)
+            cohorts.append(_held_out_cohort(model, given, problem, splits.held_out(label)))
     tested = np.concatenate([splits.held_out(label) for label in splits.labels])
     return ValidationReport._of(cohorts, units[tested], times)
 
 
-def _is_splitter(foldid: Any) -> bool:
+def _is_splitter(foldid: object) -> bool:
     return hasattr(foldid, "split") and not isinstance(foldid, str | bytes)
 
 
-def _read(given: Arguments, family: Any) -> tuple[Any, Any, Arguments]:
+def _read_arguments(
+    given: Arguments, family: FamilyLike
+) -> tuple[Features | Predictors, RowValues, Arguments]:
+    """Give x, y and the other arguments, after evaluating any formula."""
     options = dict(given)
     return read_data(options.pop("x"), options.pop("y"), family, options)
 
 
+def _without_tuning_options(options: Arguments) -> Arguments:
+    return {name: value for name, value in options.items() if name not in _TUNING_OPTIONS}
+
+
 def _outer_folds(
-    given: Arguments, family: Any, nfolds: int, seed: int | None
+    given: Arguments, family: FamilyLike, nfolds: int, seed: int | None
 ) -> tuple[Problem, Splits, Indices]:
-    """Check the call on all its rows. Also give each row's cluster, or else its own number."""
-    for name in filter(lambda name: is_dask(given.get(name)), ["x", "y", "data", *BY_ROW]):
-        raise TypeError(f"validate_glmnet needs {name} in memory; call {name}.compute()")
-    x, y, options = _read(given, family)
+    """Check the call on all its rows, and give its problem, its outer folds and each row's unit.
+
+    A row's unit is the number of its cluster, or without clusters its own position.
+    """
+    for name in _ROW_ARGUMENTS:
+        if is_dask(given.get(name)):
+            raise TypeError(f"validate_glmnet needs {name} in memory; call {name}.compute()")
+    x, y, options = _read_arguments(given, family)
     clusters = options.pop("clusters")
     foldid = options.pop("foldid")
     if are_pairs(foldid):
         raise TypeError("foldid must be labels or a splitter, since the tuning needs folds too")
-    of_path = {name: options[name] for name in options.keys() - _OF_TUNING}
-    problem, *_ = read_problems(x, y, family, of_path, "validate_glmnet")
+    problem = read_problems(x, y, family, _without_tuning_options(options), "validate_glmnet")[0]
     stratify = problem.can_stratify and foldid is None
     splits = splits_of(problem, FoldRequest(x, y, nfolds, foldid, clusters, seed, stratify))
     if clusters is None:
@@ -149,44 +184,57 @@ def _outer_folds(
 
 
 def _on_rows(given: Arguments, rows: Indices) -> Arguments:
-    """Text is a formula or a column's name, and stays."""
-    by_row = {name: given.get(name) for name in ("x", "y", "data", *BY_ROW)}
-    return given | {
-        name: take_rows(value, rows, name)
-        for name, value in by_row.items()
-        if not (value is None or isinstance(value, str) or _is_splitter(value))
-    }
+    """Restrict the arguments to some rows. A formula, a column's name or a splitter is kept."""
+    restricted = dict(given)
+    for name in _ROW_ARGUMENTS:
+        value = given.get(name)
+        if not (value is None or isinstance(value, str) or _is_splitter(value)):
+            restricted[name] = take_rows(value, rows, name)
+    return restricted
 
 
-def _fitted(training: Arguments, whole: Problem, how: _Tuning) -> SingleModel:
+def _fit_model(training: Arguments, whole: Problem, tuning: _Tuning) -> SingleModel:
+    """Tune and fit a model on an outer fold's training rows. `whole` is the problem on all rows."""
     family = whole.call.family
-    x, y, options = _read(training, family)
+    x, y, options = _read_arguments(training, family)
     clusters = options.pop("clusters")
     foldid = options.pop("foldid")
-    if not isinstance(how.s, str):
-        gamma = options.get("gamma")
-        options = {name: options[name] for name in options.keys() - _OF_TUNING}
-        options["lambda_"] = how.s
-        return glmnet(x, y, family, **options)._single(None, gamma)
-    options = {"early_stop": True} | options
-    if how.tune == "alo":
-        options |= {"clusters": foldid if clusters is None else clusters, "seed": how.seed or 0}
+    if not isinstance(tuning.s, str):
+        path_options = _without_tuning_options(options)
+        path_options["lambda_"] = tuning.s
+        return glmnet(x, y, family, **path_options)._single(None, options.get("gamma"))
+    options.setdefault("early_stop", True)
+    if tuning.tune == "alo":
+        options["clusters"] = foldid if clusters is None else clusters
+        options["seed"] = tuning.seed or 0
     elif foldid is not None:
         options["foldid"] = foldid
     else:
-        rows = (x.matrix if isinstance(x, Predictors) else as_array(y, "y")).shape[0]
+        rows = x.matrix.shape[0] if isinstance(x, Predictors) else as_array(y, "y").shape[0]
         units = rows if clusters is None else len(encode(clusters, "clusters", rows)[0])
-        options |= {"clusters": clusters, "seed": how.seed, "nfolds": min(units, _INNER_FOLDS)}
+        options["clusters"] = clusters
+        options["seed"] = tuning.seed
+        options["nfolds"] = min(units, _INNER_FOLDS)
         options["stratify"] = whole.can_stratify
-    return _TUNERS[how.tune](x, y, family, **options)._single(how.s, None)
+    return _TUNERS[tuning.tune](x, y, family, **options)._single(tuning.s, None)
 
 
-def _cohort(model: SingleModel, given: Arguments, whole: Problem, held_out: Indices) -> Cohort:
-    """What a formula names is found in the data."""
+def _held_out_cohort(
+    model: SingleModel, given: Arguments, whole: Problem, held_out: Indices
+) -> Cohort:
+    """Predict the rows that an outer fold held out, and pair them with their outcomes."""
     rows = _on_rows(given, held_out)
     if whole.family.couples_rows:  # Only all the rows can tell whether a status of 1 is an event.
         rows["y"] = whole.family.as_given(whole.response)[held_out]
-    arrays = (rows.get(name) for name in ("y", "weights", "offset", "strata"))
     newx = rows["data"] if isinstance(rows["x"], str) else rows["x"]
     newx = with_covariates(newx, rows.get("covariates"))
-    return Cohort.read(model, newx, *(None if isinstance(v, str) else v for v in arrays))
+    # An argument that names a column is left out, since the model finds that column in newx.
+    arrays = {name: value for name, value in rows.items() if not isinstance(value, str)}
+    return Cohort.read(
+        model,
+        newx,
+        arrays.get("y"),
+        arrays.get("weights"),
+        arrays.get("offset"),
+        arrays.get("strata"),
+    )

@@ -1,1 +1,1 @@
-"""The records that users get back. They predict, and hold no solver."""
+"""The results that users get back. They predict, print and plot, and hold no solver."""

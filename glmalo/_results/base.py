@@ -1,23 +1,25 @@
-"""What every result can do."""
+"""The base class of all results."""
 
 import os
-from typing import Any
 
 from .._display.report import Reported
 from .._files.archive import save
-from .._files.records import NAMES, restore
+from .._files.records import NAMES, Fields, restore
 
 
 class Result(Reported):
+    """A result that prints a report, and can be saved."""
+
     def save(self, path: "str | os.PathLike[str]") -> None:
         """Write this result to a file that `glmalo.load` opens in this and every later release.
 
-        The file appears whole or not at all, and holds no pickle. Code of your own is left out: a
-        family, a kernel function or an ``exclude`` function is given again to `load`.
+        The file appears whole or not at all, and holds no pickle. Your own code is left out, so
+        give your own family, kernel function or ``exclude`` function again to `glmalo.load`.
 
         Parameters
         ----------
         path : str or path-like
+            The file to write, in a folder that exists. An existing file is replaced.
 
         Examples
         --------
@@ -30,6 +32,6 @@ class Result(Reported):
         """
         save(self, path)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Only pickles of version 1 come this way."""
+    def __setstate__(self, state: Fields) -> None:
+        """Open a pickle of format version 1. Later pickles call `restore` directly."""
         vars(self).update(vars(restore(NAMES[type(self)], 1, state)))

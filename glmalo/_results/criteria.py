@@ -1,11 +1,15 @@
-"""`IcFit`."""
+"""The result of `ic_glmnet`."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
 
 from .._display import plots, tables
 from .._display.report import Report
-from .._support import Floats
+from .._support import Array, Floats
 from .._tuning.criteria.scores import NAMES
 from .tuned import TunedFit
 
@@ -15,22 +19,25 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class IcFit(TunedFit):
-    """A path tuned by an information criterion, from `ic_glmnet`.
+    """A path of L points tuned by an information criterion, from `ic_glmnet`.
 
-    It has the fields of `CvFit`, but for those of folds. `cvm` is the criterion. That has no
-    standard error, so `cvsd` is 0 and `lambda_1se` is `lambda_min`. Wherever `s` is taken, it may
-    also name another criterion, such as ``"aic"``.
+    It has the fields of `CvFit`, except ``foldid`` and ``fit_preval``, and those below. `cvm` is
+    the criterion that chose lambda. A criterion has no standard error, so `cvsd` is 0, and
+    `lambda_1se` and `lambda_paired` equal `lambda_min`. In every method, `s` may also name a
+    criterion, such as ``"aic"``, and then means the lambda that minimises it.
 
     Attributes
     ----------
-    criteria : dict of ndarray, shape (L,)
-        Under ``"aic"``, ``"aicc"``, ``"bic"`` and ``"ebic"``. These are the columns of
-        `risk_frame`, after ``lambda``, ``nzero``, ``df`` and ``loglik``.
-    df : ndarray, shape (L,)
-        The trace of the hat matrix, which counts the intercept.
-    loglik : ndarray, shape (L,)
+    criteria : dict of ndarray of shape (L,)
+        Each criterion at each lambda, under the keys ``"aic"``, ``"aicc"``, ``"bic"`` and
+        ``"ebic"``. `risk_frame` has these columns after ``lambda``, ``nzero``, ``df`` and
+        ``loglik``.
+    df : ndarray of shape (L,)
+        The degrees of freedom: the trace of the hat matrix, which counts the intercept.
+    loglik : ndarray of shape (L,)
+        The log-likelihood.
     noise_variance : ndarray of shape (K,), or None
-        If one value served all points.
+        The noise variance of each response, if one value was used at every lambda.
     """
 
     criteria: dict[str, Floats]
@@ -38,16 +45,21 @@ class IcFit(TunedFit):
     loglik: Floats
     noise_variance: Floats | None
 
-    def _lambda(self, s: Any) -> Any:
+    def _lambda(self, s: ArrayLike) -> ArrayLike:
         if isinstance(s, str) and s in self.criteria:
             return self.lambda_[self.criteria[s].argmin()]
         return super()._lambda(s)
 
-    def _risk_columns(self) -> dict[str, Any]:
-        sizes = {"nzero": self.nzero, "df": self.df}
-        return {"lambda": self.lambda_, **sizes, "loglik": self.loglik, **self.criteria}
+    def _risk_columns(self) -> dict[str, Array]:
+        return {
+            "lambda": self.lambda_,
+            "nzero": self.nzero,
+            "df": self.df,
+            "loglik": self.loglik,
+            **self.criteria,
+        }
 
-    def _draw(self, sign_lambda: int, ax: Any) -> "Axes":
+    def _draw(self, sign_lambda: int, ax: Axes | None) -> Axes:
         return plots.plot_risk(self, sign_lambda, ax, choices=1)
 
     def _report(self) -> Report:

@@ -1,5 +1,8 @@
-"""`GlmnetFit`."""
+"""The result of `glmnet`."""
 
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -26,74 +29,84 @@ from .._model.single import SingleModel
 from .._model.summary import TrainingSummary
 from .._path.fit import fit_path
 from .._path.solve import Solution
-from .._support import Array, Features, Floats, Names, thread_budget
+from .._support import Array, DataFrame, Features, Floats, Names, RowValues, thread_budget
 from .._tuning.adaptive import adapted
 from .._tuning.huber import with_huber_threshold
-from .again import require_same_response, same_call
+from ..families._protocol import FamilyLike
+from .again import refit_exactly
 from .base import Result
 from .baselines import baseline_at, baseline_of
-from .one_model import OneModel, Point
+from .one_model import NumberOrName, OneModel
 from .penalties import FittedGroups, PenaltyReport
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# R's error code is this base, less the number of the lambda at which the path failed.
+_ERROR_BASES = {"maxit": 0, "stalled": 0, "separated": 0, "pmax": -10000, "crowded": -10000}
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class GlmnetFit(Result, PenaltyReport, OneModel):
-    """A fitted path of L points, from `glmnet`. It holds none of the training rows.
+    """A fitted path of L points, for p columns and K classes or responses, from `glmnet`.
 
-    A Cox fit holds its baseline hazard, and so the times of the events.
+    It holds none of the training rows. A Cox fit does hold its baseline hazard, and so the times
+    of the events.
 
     Attributes
     ----------
-    lambda_ : ndarray, shape (L,)
-        In descending order.
-    a0 : ndarray, shape (L,) or (K, L)
-        The intercepts; None for Cox.
-    beta : scipy.sparse.csc_array, shape (p, L)
-        The coefficients; a list of K such arrays with K outputs.
-    df : ndarray, shape (L,)
+    lambda_ : ndarray of shape (L,)
+        The values of lambda, in descending order.
+    a0 : ndarray of shape (L,) or (K, L), or None
+        The intercepts, or None for Cox.
+    beta : scipy.sparse.csc_array of shape (p, L), or a list of K of them
+        The coefficients, on the scale of x.
+    df : ndarray of shape (L,)
         The number of variables with a nonzero coefficient.
-    dfmat : ndarray, shape (K, L), or None
-        The same for each of K outputs.
-    dev_ratio : ndarray, shape (L,)
-        The share of the null deviance explained.
+    dfmat : ndarray of shape (K, L), or None
+        For multinomial and mgaussian, the number of nonzero coefficients of each output.
+    dev_ratio : ndarray of shape (L,)
+        The share of the null deviance that is explained.
     nulldev : float
-    kkt : ndarray, shape (L,)
-        The largest violation of the KKT conditions, over the null model's largest gradient.
+        The null deviance, which is that of the model without any columns.
+    kkt : ndarray of shape (L,)
+        The largest violation of the KKT conditions, divided by the null model's largest gradient.
     stop_reason : str
-        Why the path ended: ``"complete"``; by one of R's rules, ``"small_gain"``,
-        ``"saturated"`` or ``"dfmax"``; by ``"max_size"``; by tuning, ``"risk_turned"``,
-        ``"nothing_left"`` (to gain) or ``"deepest"``; or, with a warning, ``"pmax"``, ``"maxit"``,
-        ``"stalled"``, ``"separated"`` (lambda = 0 has no solution) or, on Dask, ``"crowded"``.
+        Why the path ended. ``"complete"`` means the end of the grid. ``"small_gain"``,
+        ``"saturated"`` and ``"dfmax"`` are R's rules, and ``"max_size"`` is that limit. Tuning
+        gives ``"risk_turned"``, ``"nothing_left"`` (to gain) or ``"deepest"`` (the least lambda
+        allowed). These come with a warning: ``"pmax"``, ``"maxit"``, ``"stalled"``, ``"separated"``
+        (lambda = 0 has no solution) and, on Dask, ``"crowded"`` (too many coefficients).
     jerr : int
-        R's error code, 0 unless there was such a warning.
+        R's error code, which is 0 unless the path ended with such a warning.
     npasses, nobs : int
-    dim : tuple
-        (p, L).
+        The number of the solver's passes over the working set, and the number of training rows.
+    dim : tuple of int
+        The shape (p, L).
     offset : bool
         Whether the fit had an offset.
     family : str or family object
+        The family, as it was given.
     classnames : ndarray or None
         The classes or responses, in the order of the outputs.
     relaxed : GlmnetFit or None
-        With ``relax=True``, the unpenalised refits of the points that have at most `maxp`
-        variables.
+        With ``relax=True``, the unpenalised refits of the points with at most ``maxp`` variables.
     grouped : bool
-    variable_names : tuple of str or None
-        The column names, if x had any; those of the encoded matrix, if it had levels.
-    group, group_names : ndarray, shape (p,) and (G,), or None
-        With `group`, each column's label, and the labels in the order in which x has them.
-    group_df : ndarray, shape (L,), or None
+        Whether a column enters for all K outputs at once.
+    variable_names : tuple of str, or None
+        The names of the p columns, if x had names. A factor has a column for each level.
+    group, group_names : ndarray of shape (p,) and (G,), or None
+        With groups, each column's label, and the G labels in the order in which x has them.
+    group_df : ndarray of shape (L,), or None
         The number of groups with a nonzero coefficient.
-    group_norms : ndarray, shape (G, L), or None
-        The 2-norm of each group's coefficients, standardised as the penalty has them.
+    group_norms : ndarray of shape (G, L), or None
+        The 2-norm of each group's coefficients, standardised as they are in the penalty.
     locally_convex : ndarray of bool, shape (L,)
-        False from where MCP or SCAD may give the objective several minima nearby.
-    adaptive_weights : ndarray, shape (p,), or None
-        What ``penalty="adaptive"`` multiplied the penalty factors by.
+        This is False from the first lambda at which MCP or SCAD may have several minima nearby.
+    adaptive_weights : ndarray of shape (p,), or None
+        The numbers by which ``penalty="adaptive"`` multiplied the penalty factors.
     call : str
+        The call that made this fit, as text.
     """
 
     lambda_: Floats
@@ -110,24 +123,28 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
     _family: Family = field(repr=False)
     _call: Call = field(repr=False)
     _preprocessor: Preprocessor = field(repr=False)
-    relaxed: "GlmnetFit | None" = None
+    relaxed: GlmnetFit | None = None
     adaptive_weights: Floats | None = None
     _groups: FittedGroups | None = field(default=None, repr=False)
     _convex_points: int | None = field(default=None, repr=False)
-    _is_final: bool = field(default=False, repr=False)  # Its end may stand for any smaller s.
-    _usual_length: int | None = field(default=None, repr=False)  # if tuning went past R's end
+    # Whether the last point may be used for any smaller lambda
+    _is_final: bool = field(default=False, repr=False)
+    # The number of points that R's path would have, if tuning went past them
+    _usual_length: int | None = field(default=None, repr=False)
     _summary: TrainingSummary | None = field(default=None, repr=False)  # Older files have none.
-    _baseline: Baseline | str | None = field(default=None, repr=False)
+    _baseline: Baseline | str | None = field(default=None, repr=False)  # or why Cox has none
 
     @classmethod
-    def _fitted(cls, problem: Problem) -> "GlmnetFit":
+    def _fitted(cls, problem: Problem) -> GlmnetFit:
+        """Fit the path of a checked call."""
         problem = with_huber_threshold(problem)
         with thread_budget(problem.options.n_jobs, problem.options.trace_it) as runtime:
             objective = adapted(problem, Objective.of(problem, runtime))
             return cls._of(fit_path(objective), problem, objective)
 
     @classmethod
-    def _of(cls, solution: Solution, problem: Problem, objective: Objective) -> "GlmnetFit":
+    def _of(cls, solution: Solution, problem: Problem, objective: Objective) -> GlmnetFit:
+        """Build the result from a solved path, with any relaxed refits and baseline hazard."""
         fit = cls(
             lambda_=solution.lambdas,
             dev_ratio=solution.dev_ratio,
@@ -164,7 +181,7 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
         return self._path.intercept if self._family.has_output_axis else self._path.intercept[0]
 
     @cached_property
-    def beta(self) -> Any:
+    def beta(self) -> sp.csc_array | list[sp.csc_array]:
         matrices = []
         for values in self._path.values.transpose(1, 0, 2):
             compact = sp.csc_array(values)
@@ -181,7 +198,7 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
         return np.count_nonzero(self._path.values, axis=0) if self._family.has_output_axis else None
 
     @property
-    def family(self) -> Any:
+    def family(self) -> FamilyLike:
         return self._call.family
 
     @property
@@ -194,12 +211,13 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
 
     @property
     def jerr(self) -> int:
+        if self.stop_reason not in _ERROR_BASES:
+            return 0
         failed_at = int(np.isfinite(self.lambda_).sum()) + 1
-        bases = {"maxit": 0, "stalled": 0, "separated": 0, "pmax": -10000, "crowded": -10000}
-        return bases[self.stop_reason] - failed_at if self.stop_reason in bases else 0
+        return _ERROR_BASES[self.stop_reason] - failed_at
 
     def deviance(self) -> Floats:
-        """Give the deviance at each lambda.
+        """Give the deviance of the training rows at each lambda, as an array of shape (L,).
 
         Examples
         --------
@@ -213,27 +231,29 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
     def coef(
         self, s: ArrayLike | None = None, *, gamma: ArrayLike = 1, exact: bool = False, **data: Any
     ) -> Any:
-        """Give the coefficients, intercept first.
+        """Give the coefficients, with the intercept first.
 
         Parameters
         ----------
         s : float or array_like, optional
-            Values of lambda; by default the whole path. Coefficients are interpolated linearly
-            between the path's points, and stay constant beyond its ends. That warns if the
-            path was given as ``lambda_``.
-        gamma : float or array_like
-            For a relaxed fit, the share of the penalised coefficients; the rest are the refit's.
-            Several values give a list of results.
-        exact : bool
-            Refit at `s` instead of interpolating.
+            The values of lambda; the default is the whole path. Coefficients are interpolated
+            linearly between the path's points. A value below the path is an error, unless the last
+            point is known to serve for any smaller lambda. A value above the path gets the first
+            point, but is an error if your own ``lambda_`` began with nonzero coefficients.
+        gamma : float or array_like, default 1
+            For a relaxed fit, the share of the penalised coefficients in a blend with the
+            unpenalised refit's. Several values give a list of results.
+        exact : bool, default False
+            Whether to fit again at `s`, instead of interpolating.
         **data
-            For ``exact=True``: ``x`` and ``y`` again, with any ``weights``, ``offset`` or
-            ``strata`` that the fit had. A fit of a formula needs only ``data``.
+            For ``exact=True``, the training data again: ``x`` and ``y``, with any ``weights``,
+            ``offset``, ``strata`` or ``covariates``. A fit of a formula finds what it named in
+            ``data``.
 
         Returns
         -------
-        ndarray, shape (p + 1, len(s)) or (p + 1, K, len(s))
-            A scalar `s` drops the last axis. Cox has no intercept, so p rows.
+        ndarray of shape (p + 1, len(s)) or (p + 1, K, len(s))
+            The coefficients. A scalar `s` drops the last axis. Cox has no intercept, and so p rows.
 
         Examples
         --------
@@ -251,23 +271,23 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
         gamma: float = 1,
         zeros: bool = False,
         backend: str | None = None,
-    ) -> Any:
+    ) -> DataFrame:
         """Give the coefficients as a tidy data frame.
 
         Parameters
         ----------
         s, gamma
-            As for `coef`.
-        zeros : bool
-            Also list the coefficients that are 0.
+            These are as for `coef`, but `gamma` must be one number.
+        zeros : bool, default False
+            Whether to list the coefficients that are 0 as well.
         backend : {"pandas", "polars", "pyarrow"}, optional
-            By default the first of them that is installed.
+            The library of the frame. The default is the first of these that is installed.
 
         Returns
         -------
         data frame
-            With the columns ``lambda``, ``output`` if there are several, ``term`` and ``estimate``.
-            A fit with groups adds ``group`` and ``group_norm``, and one of genotypes adds
+            The columns are ``lambda``, ``output`` if there are several, ``term`` and ``estimate``.
+            A fit with groups adds ``group`` and ``group_norm``, and a fit of genotypes adds
             ``effect_allele`` and ``other_allele``.
 
         Examples
@@ -277,49 +297,50 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
         >>> fit.coef_frame(s=0.5)["term"].tolist()
         ['(Intercept)', 'dose']
         """
-        (path,) = self._at(s, read_gammas(as_number(gamma, "gamma")), False, {})
+        (path,) = self._coefficients_at(s, read_gammas(as_number(gamma, "gamma")))
         lambdas = self.lambda_ if s is None else read_lambdas(s)
-        return tidy_frame(
-            tables.coef_columns(self, path, lambdas, as_flag(zeros, "zeros")), backend
-        )
+        columns = tables.coef_columns(self, path, lambdas, as_flag(zeros, "zeros"))
+        return tidy_frame(columns, backend)
 
     def predict(
         self,
-        newx: Features = None,
+        newx: Features | None = None,
         s: ArrayLike | None = None,
         type: str = "link",
-        newoffset: ArrayLike | None = None,
+        newoffset: RowValues | None = None,
         *,
         gamma: ArrayLike = 1,
         exact: bool = False,
         lazy: bool = False,
-        covariates: Features = None,
+        covariates: Features | None = None,
         **data: Any,
     ) -> Any:
         """Predict new rows.
 
         Parameters
         ----------
-        newx : array, SciPy sparse matrix or data frame, shape (m, p)
-            For a fit of a formula, a frame with the columns that its right side uses.
+        newx : array, sparse matrix, data frame, Genotypes or Dask collection of shape (m, p)
+            The new rows. A fit of a formula needs a frame with the columns of its right side.
         s, gamma, exact, **data
-            As for `coef`.
-        type : {"link", "response", "class", "coefficients", "nonzero"}
-            The linear predictor; the mean or probabilities; the label; `coef`; or the indices
-            of the nonzero coefficients. The last two need no `newx`.
-        newoffset : array_like, optional
-            Required if the fit had an offset. If a column of the data named that, it is found in
-            `newx`, and this takes its place.
-        covariates : array or data frame, optional
-            Those of the new rows, if the fit had any. For `coef`, those of the training rows.
-        lazy : bool
-            For `newx` on Dask, give a Dask array, and compute nothing yet.
+            These choose the coefficients, as for `coef`. The default is the whole path.
+        type : {"link", "response", "class", "coefficients", "nonzero"}, default "link"
+            What to give: the linear predictor; the mean or the probabilities; the predicted label;
+            the result of `coef`; or the indices of the nonzero coefficients. The last two need no
+            `newx`.
+        newoffset : array_like of shape (m,) or (m, K), optional
+            The new rows' offset, which is required if the fit had one. An offset that the fit took
+            from a column of its data is found in `newx`, unless this argument replaces it.
+        lazy : bool, default False
+            Whether to give a Dask array and compute nothing yet, for a `newx` on Dask.
+        covariates : array or data frame of shape (m, q), optional
+            The new rows' covariates, which are required if the fit had any. With ``exact=True``
+            they are the training rows' covariates, and `newx` cannot be given.
 
         Returns
         -------
-        ndarray, shape (m, len(s)) or (m, K, len(s))
-            A scalar `s` drops the last axis. ``"nonzero"`` gives a list with an array for each
-            `s`, and ungrouped multinomial one such list for each class.
+        ndarray of shape (m, len(s)) or (m, K, len(s))
+            The predictions. A scalar `s` drops the last axis. ``"nonzero"`` gives a list with an
+            array for each `s`, and an ungrouped multinomial fit has one such list for each class.
 
         Examples
         --------
@@ -334,11 +355,11 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
             if newx is not None:
                 raise TypeError("exact=True cannot predict with covariates; put s in lambda_")
             data["covariates"] = covariates
-        paths = self._at(s, read_gammas(gamma), exact, data)
-        newx = with_covariates(newx, covariates)
+        paths = self._coefficients_at(s, read_gammas(gamma), exact, data)
+        rows = with_covariates(newx, covariates)
         lazy = as_flag(lazy, "lazy")
         predictors = (self._predictor(path, is_scalar(s)) for path in paths)
-        results = [predictor.predict(newx, type, newoffset, lazy) for predictor in predictors]
+        results = [predictor.predict(rows, type, newoffset, lazy) for predictor in predictors]
         return results[0] if is_scalar(gamma) else results
 
     def plot(
@@ -347,36 +368,37 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
         label: bool = False,
         type_coef: str = "coef",
         sign_lambda: int | None = None,
-        ax: Any = None,
+        ax: Axes | Sequence[Axes] | Array | None = None,
         *,
         gamma: float = 1,
         standardize: bool = False,
-    ) -> "Axes | Array | None":
-        """Plot each coefficient along the path. Needs matplotlib.
+    ) -> Axes | Array | None:
+        """Plot each coefficient along the path. This needs matplotlib.
 
         Parameters
         ----------
         xvar : {"norm", "lambda", "dev"}, optional
-            Plot against the L1 norm, log lambda, or the share of deviance explained. The default
-            is the norm, or log lambda where the norm would double back, as it may with
-            unpenalised columns.
-        label : bool
-            Put the names or indices of the ten largest at the ends of their lines.
-        type_coef : {"coef", "2norm"}
-            With K outputs: a panel for each, or one of 2-norms. With groups: a colour for each, or
-            each one's 2-norm.
-        sign_lambda : {1, -1}
-            The sign of log lambda. A fit that mirrors glmnet 5.0 is by default plotted against
-            minus log lambda.
+            The horizontal axis: the L1 norm, log lambda, or the share of deviance explained. The
+            default is the norm, or log lambda if the norm falls anywhere along the path, as it may
+            with unpenalised columns. A fit that mirrors glmnet 5.0 defaults to log lambda.
+        label : bool, default False
+            Whether to put the names or indices of the ten largest coefficients beside their lines.
+        type_coef : {"coef", "2norm"}, default "coef"
+            ``"coef"`` draws every coefficient, with a panel for each output and a colour for each
+            group. ``"2norm"`` draws the 2-norm of each group, or of each column's outputs.
+        sign_lambda : {1, -1}, optional
+            The sign of log lambda. The default is 1, or -1 for a fit that mirrors glmnet 5.0.
         ax : matplotlib Axes, or one for each panel, optional
-        gamma : float
-            As for `coef`.
-        standardize : bool
-            Draw each coefficient times its column's standard deviation, so that effects compare.
+            The axes to draw on. By default a new figure is made.
+        gamma : float, default 1
+            The blend of a relaxed fit, as for `coef`.
+        standardize : bool, default False
+            Whether to multiply each coefficient by its column's standard deviation.
 
         Returns
         -------
-        matplotlib Axes, or an array of them; None, with a warning, if all coefficients are 0
+        matplotlib Axes, an array of them, or None
+            The panels. If all coefficients are 0, the result is None, with a warning.
 
         Examples
         --------
@@ -385,7 +407,7 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
         >>> fit.plot(xvar="lambda").get_xlabel()
         'log λ'
         """
-        (path,) = self._at(None, read_gammas(as_number(gamma, "gamma")), False, {})
+        (path,) = self._coefficients_at(None, read_gammas(as_number(gamma, "gamma")))
         if sign_lambda is None:
             sign_lambda = plots.default_sign(self._call.mirror)
         style = plots.PathStyle(xvar, label, type_coef, sign_lambda, standardize)
@@ -395,53 +417,57 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
         return tables.path_table(self)
 
     def _predictor(self, path: Coefficients, is_scalar: bool) -> Predictor:
-        link = self._family, self.classnames, self.offset, is_scalar
-        return Predictor(self._preprocessor, path, *link)
+        return Predictor(
+            self._preprocessor, path, self._family, self.classnames, self.offset, is_scalar
+        )
 
-    def _single(self, s: Point, gamma: Point) -> SingleModel:
+    def _single(self, s: NumberOrName, gamma: NumberOrName) -> SingleModel:
         if s is None and len(self.lambda_) > 1:
             raise TypeError("s is required, since a path has a model for each lambda")
         if not (s is None or is_scalar(s)):
             raise TypeError(f"s must be one value of lambda, not {s!r}")
         (lambda_,) = self.lambda_ if s is None else read_lambdas(s)
-        (blend,) = gammas = read_gammas(1 if gamma is None else as_number(gamma, "gamma"))
-        (path,) = self._at(lambda_, gammas, False, {})
-        has_strata = "strata" in self._call.row_arguments
-        facts = float(lambda_), has_strata, self._summary, baseline_at(self, lambda_, blend)
-        return SingleModel(self._predictor(path, True), self.family, *facts)
+        gammas = read_gammas(1 if gamma is None else as_number(gamma, "gamma"))
+        (path,) = self._coefficients_at(lambda_, gammas)
+        return SingleModel(
+            predictor=self._predictor(path, is_scalar=True),
+            given_family=self.family,
+            lambda_=float(lambda_),
+            has_strata="strata" in self._call.row_arguments,
+            summary=self._summary,
+            baseline=baseline_at(self, lambda_, gammas[0]),
+        )
 
-    def _at(self, s: Any, gammas: Floats, exact: bool, data: dict[str, Any]) -> list[Coefficients]:
-        """The coefficients at `s`, for each gamma."""
+    def _coefficients_at(
+        self,
+        s: ArrayLike | None,
+        gammas: Floats,
+        exact: bool = False,
+        data: Mapping[str, object] | None = None,
+    ) -> list[Coefficients]:
+        """Give the coefficients at `s` for each gamma. `exact` and `data` are as for `coef`."""
         if not as_flag(exact, "exact") and data:
             raise TypeError(f"unexpected keyword argument {next(iter(data))!r} without exact=True")
         if self.relaxed is None and (gammas != 1).any():
             raise ValueError("gamma needs a fit made with relax=True")
         fit = self
-        points = self.lambda_ if s is None else read_lambdas(s)
-        if exact and not np.isin(points, self.lambda_).all():
-            fit = self._refit(points, data)
+        lambdas = self.lambda_ if s is None else read_lambdas(s)
+        if exact and not np.isin(lambdas, self.lambda_).all():
+            fit = refit_exactly(self, lambdas, data or {})
         elif s is not None:
-            self._require_on_path(points)
+            self._require_on_path(lambdas)
         refits = fit.relaxed or fit
-        paths = [blended(fit._path, fit.lambda_, refits._path, refits.lambda_, g) for g in gammas]
-        return paths if s is None else [interpolate(path, fit.lambda_, points) for path in paths]
+        paths = [
+            blended(fit._path, fit.lambda_, refits._path, refits.lambda_, gamma) for gamma in gammas
+        ]
+        return paths if s is None else [interpolate(path, fit.lambda_, lambdas) for path in paths]
 
     def _require_on_path(self, s: Floats) -> None:
+        """Refuse values of lambda beyond an end of the path, unless that end holds there too."""
         if self._call.mirror is not None:  # R gives the nearest end.
             return
-        least = 0 if self._is_final else self.lambda_[-1]
-        is_bounded = "lambda_" in self._call.options and self.df[0] > 0
-        cure = "set exact=True and give the data, or fit again with that value in lambda_"
-        require_on_path("s", s, least, self.lambda_[0] if is_bounded else np.inf, cure)
-
-    def _refit(self, s: Floats, data: dict[str, Any]) -> "GlmnetFit":
-        lambdas = np.union1d(self.lambda_, s)
-        lambdas = lambdas[(lambdas >= min(s.min(), self.lambda_[0])) & np.isfinite(lambdas)]
-        refit = self._fitted(same_call(self, {**data, "lambda_": lambdas}, "exact=True"))
-        require_same_response(self, refit.nulldev, "exact=True")
-        if refit.lambda_[-1] > s.min():
-            raise ValueError(
-                f"exact=True found no solution at s={s.min():g}: the path ended as "
-                f"{refit.stop_reason!r} before it"
-            )
-        return refit
+        smallest = 0 if self._is_final else self.lambda_[-1]
+        starts_below_lambda_max = "lambda_" in self._call.options and self.df[0] > 0
+        largest = self.lambda_[0] if starts_below_lambda_max else np.inf
+        advice = "set exact=True and give the data, or fit again with that value in lambda_"
+        require_on_path("s", s, smallest, largest, advice)

@@ -1,7 +1,9 @@
-"""`InferenceFit`."""
+"""The result of `infer_glmnet`."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
@@ -16,7 +18,7 @@ from .._inference.doubts import Doubt
 from .._inference.targets import Request
 from .._input.scalars import as_flag
 from .._model.problem import Problem
-from .._support import Array, Floats, Indices
+from .._support import Array, DataFrame, Floats, Indices
 from .base import Result
 
 if TYPE_CHECKING:
@@ -25,17 +27,23 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class JointTests:
-    """For each target of several effects, such as a factor or a spline: whether all are 0.
+    """Tests that all the effects of a target are 0, for the T targets that have several effects.
+
+    Such a target is a factor or a spline, for example.
 
     Attributes
     ----------
-    names : ndarray
-    df : ndarray
-        The number of effects that are tested.
-    statistic : ndarray
-        Wald's, over `df`.
-    p_value, p_adjusted : ndarray
-        The adjustment counts each target once, whether it has one effect or several.
+    names : ndarray of shape (T,)
+        The names of the targets.
+    df : ndarray of shape (T,)
+        The number of effects that each test covers.
+    statistic : ndarray of shape (T,)
+        Wald's statistic, divided by `df`.
+    p_value : ndarray of shape (T,)
+        The p-value of each test, or NaN if the test could not be made.
+    p_adjusted : ndarray of shape (T,)
+        The p-values adjusted for the number of targets. Each target counts once, whether it has
+        one effect or several.
     """
 
     names: Array
@@ -49,30 +57,35 @@ class JointTests:
 class InferenceFit(Result):
     """Confidence intervals and p-values for E effects, from `infer_glmnet`.
 
-    A factor has an effect for each level but its reference.
+    A factor has an effect for each level but its reference level.
 
     Attributes
     ----------
-    names : ndarray, shape (E,)
-    reference : ndarray, shape (E,)
-        The level that each stands against, or "".
-    estimate, std_error : ndarray, shape (E,)
-        On the scale of the linear predictor, for one unit of the column.
-    lower, upper, p_value : ndarray, shape (E,)
-        From a t distribution with `df` degrees of freedom.
-    df : ndarray, shape (E,)
-        About the number of rows or clusters that inform each effect.
-    p_adjusted : ndarray, shape (E,)
-        For the number of effects, as `adjust` says.
-    doubt : ndarray, shape (E,)
-        Why an effect is not to be trusted, or has no estimate; "" for most.
-    n_controls : ndarray, shape (E,)
-        How many other columns each was fitted with; `controls` names them.
+    names : ndarray of shape (E,)
+        The names of the effects.
+    reference : ndarray of shape (E,)
+        The level with which each effect of a factor is compared, and "" for other effects.
+    estimate, std_error : ndarray of shape (E,)
+        Each effect and its standard error, on the scale of the linear predictor and for one unit
+        of the column.
+    lower, upper, p_value : ndarray of shape (E,)
+        The ends of the confidence interval and the two-sided p-value, from a t distribution with
+        `df` degrees of freedom.
+    df : ndarray of shape (E,)
+        The degrees of freedom, which are about the number of rows or clusters that inform each
+        effect.
+    p_adjusted : ndarray of shape (E,)
+        The p-values adjusted for the number of effects, by the method `adjust`.
+    doubt : ndarray of shape (E,)
+        The reason that an effect is not to be trusted or has no estimate, or "" if there is none.
+    n_controls : ndarray of shape (E,)
+        The number of other columns that each effect was fitted with. `controls` names them.
     joint : JointTests
-    level : float
-    adjust : str
-    family : str
+        The tests of the targets that have several effects.
+    level, adjust, family
+        These are the arguments of `infer_glmnet` of the same names.
     call : str
+        The call that made this result, as text.
     """
 
     names: Array
@@ -86,34 +99,45 @@ class InferenceFit(Result):
     adjust: str
     family: str
     call: str
-    _notes: list[str] = field(repr=False)
-    _columns: Array = field(repr=False)  # the names of all
-    _controls: Indices = field(repr=False)  # of one target after another
-    _control_spans: Indices = field(repr=False)  # each effect's start and stop in those
+    _notes: list[str] = field(repr=False)  # paragraphs that are printed below the table
+    _columns: Array = field(repr=False)  # the names of all the model's columns
+    _controls: Indices = field(repr=False)  # the control columns of one target after another
+    _control_spans: Indices = field(repr=False)  # each effect's start and stop in `_controls`
 
     @classmethod
     def _of(
-        cls, request: Request, found: Findings, problem: Problem, **shown: Any
-    ) -> "InferenceFit":
-        owners, places = np.array(request.entries).T
-        firsts = np.cumsum([0, *(len(target.effects) for target in request.targets)])
-        entries = firsts[owners] + places
-        estimate, std_error, df, doubts = (values[entries] for values in found.effects)
-        ends = np.cumsum([0, *map(len, found.controls)])
+        cls,
+        request: Request,
+        findings: Findings,
+        problem: Problem,
+        *,
+        level: float,
+        adjust: str,
+        call: str,
+    ) -> InferenceFit:
+        """Pick the effects that were asked for from the findings for all effects of all targets."""
+        targets, positions_in_target = np.array(request.entries).T
+        effect_starts = np.cumsum([0, *(len(target.effects) for target in request.targets)])
+        reported = effect_starts[targets] + positions_in_target
+        estimate, std_error, df, doubts = (values[reported] for values in findings.effects)
+        names = np.array([name for target in request.targets for name in target.effects])
+        control_starts = np.cumsum([0, *map(len, findings.controls)])
         return cls(
-            names=np.array([name for each in request.targets for name in each.effects])[entries],
-            reference=np.array([target.reference for target in request.targets])[owners],
+            names=names[reported],
+            reference=np.array([target.reference for target in request.targets])[targets],
             estimate=estimate,
             std_error=std_error,
             df=df,
             doubt=np.array([doubt.label for doubt in Doubt])[doubts],
-            joint=_joint_tests(request, found, firsts, shown["adjust"]),
+            joint=_joint_tests(request, findings, effect_starts, adjust),
+            level=level,
+            adjust=adjust,
             family=problem.family.name,
+            call=call,
             _notes=event(problem.family, problem.response.names),
             _columns=np.array(request.coding.names),
-            _controls=np.concatenate(found.controls),
-            _control_spans=np.column_stack([ends[owners], ends[owners + 1]]),
-            **shown,
+            _controls=np.concatenate(findings.controls),
+            _control_spans=np.column_stack([control_starts[targets], control_starts[targets + 1]]),
         )
 
     @property
@@ -146,7 +170,12 @@ class InferenceFit(Result):
         Parameters
         ----------
         name : str or int
-            One of `names`. The columns of a matrix are named by their positions.
+            The effect, as one of `names`. The columns of a matrix are named by their positions.
+
+        Returns
+        -------
+        list of str
+            The names of the control columns.
 
         Examples
         --------
@@ -155,26 +184,27 @@ class InferenceFit(Result):
         >>> glmalo.infer_glmnet(x[:, :3], x[:, 1] + x[:, 3]).controls(0)
         ['1']
         """
-        places = np.flatnonzero(self.names == str(name))
-        if not places.size:
+        matches = np.flatnonzero(self.names == str(name))
+        if not matches.size:
             raise ValueError(f"name must be one of the result's names, not {name!r}")
-        start, stop = self._control_spans[places[0]]
+        start, stop = self._control_spans[matches[0]]
         return self._columns[self._controls[start:stop]].tolist()
 
-    def effect_frame(self, exponentiate: bool = False, backend: str | None = None) -> Any:
+    def effect_frame(self, exponentiate: bool = False, backend: str | None = None) -> DataFrame:
         """Give the effects as a tidy data frame.
 
         Parameters
         ----------
-        exponentiate : bool
-            Give odds, rate or hazard ratios and their intervals. ``std_error`` is still the log's.
+        exponentiate : bool, default False
+            Whether to give odds, rate or hazard ratios and their intervals. ``std_error`` stays on
+            the log scale.
         backend : {"pandas", "polars", "pyarrow"}, optional
-            By default the first of them that is installed.
+            The library of the frame. The default is the first of these that is installed.
 
         Returns
         -------
         data frame
-            With the columns ``term``, ``reference``, ``estimate``, ``std_error``, ``lower``,
+            The columns are ``term``, ``reference``, ``estimate``, ``std_error``, ``lower``,
             ``upper``, ``df``, ``p_value``, ``p_adjusted``, ``n_controls`` and ``doubt``.
 
         Examples
@@ -189,17 +219,18 @@ class InferenceFit(Result):
         columns = inference.effect_columns(self, as_flag(exponentiate, "exponentiate"))
         return tidy_frame(columns, backend)
 
-    def joint_frame(self, backend: str | None = None) -> Any:
+    def joint_frame(self, backend: str | None = None) -> DataFrame:
         """Give the joint tests of factors and splines as a tidy data frame.
 
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, optional
+            The library of the frame. The default is the first of these that is installed.
 
         Returns
         -------
         data frame
-            With the columns ``term``, ``df``, ``statistic``, ``p_value`` and ``p_adjusted``.
+            The columns are ``term``, ``df``, ``statistic``, ``p_value`` and ``p_adjusted``.
 
         Examples
         --------
@@ -212,14 +243,22 @@ class InferenceFit(Result):
         columns = dict(vars(self.joint))
         return tidy_frame({"term": columns.pop("names")} | columns, backend)
 
-    def plot(self, exponentiate: bool = False, ax: "Axes | None" = None) -> "Axes":
-        """Draw a forest plot: of all effects, or the 30 with the least p-values. Needs matplotlib.
+    def plot(self, exponentiate: bool = False, ax: Axes | None = None) -> Axes:
+        """Draw a forest plot of the effects. This needs matplotlib.
+
+        If there are more than 30 effects, the 30 with the smallest p-values are drawn.
 
         Parameters
         ----------
-        exponentiate : bool
-            Show ratios, on a log scale.
+        exponentiate : bool, default False
+            Whether to show ratios, on a log scale.
         ax : matplotlib Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes of the plot.
 
         Examples
         --------
@@ -235,22 +274,32 @@ class InferenceFit(Result):
 
 
 def _p_values(estimate: Floats, std_error: Floats, df: Floats) -> Floats:
+    """Give the two-sided p-values of t tests that the effects are 0."""
     return 2 * stdtr(df, -abs(estimate) / std_error)
 
 
-def _joint_tests(request: Request, found: Findings, firsts: Indices, adjust: str) -> JointTests:
-    """`firsts` has where each target's effects begin."""
-    whole = np.array(request.whole, dtype=np.intp)
-    counts = np.diff(firsts)[whole]
-    is_joint = counts > 1
-    tests = [found.tests[place] or (0, np.nan, np.nan) for place in whole[is_joint]]
+def _joint_tests(
+    request: Request, findings: Findings, effect_starts: Indices, adjust: str
+) -> JointTests:
+    """Collect the tests of the targets that were asked for in full, and have several effects.
+
+    `effect_starts` has the position of each target's first effect, and then the number of effects.
+    """
+    whole_targets = np.array(request.whole, dtype=np.intp)
+    effect_counts = np.diff(effect_starts)[whole_targets]
+    is_joint = effect_counts > 1
+    joint_targets = whole_targets[is_joint]
+    no_test = (0, np.nan, np.nan)
+    tests = [findings.tests[target] or no_test for target in joint_targets]
     df, statistic, p_value = np.reshape(tests, (-1, 3)).T
-    of_targets = _p_values(*found.effects[:3])[firsts[whole]]
-    of_targets[is_joint] = p_value
+    # The adjustment counts every target once: by its joint test, or by its one effect's t test.
+    estimate, std_error, effect_df, _ = findings.effects
+    target_p_values = _p_values(estimate, std_error, effect_df)[effect_starts[whole_targets]]
+    target_p_values[is_joint] = p_value
     return JointTests(
-        names=np.array([request.targets[place].name for place in whole[is_joint]], dtype=str),
-        df=np.where(df > 0, df, counts[is_joint]).astype(np.intp),
+        names=np.array([request.targets[target].name for target in joint_targets], dtype=str),
+        df=np.where(df > 0, df, effect_counts[is_joint]).astype(np.intp),
         statistic=statistic,
         p_value=p_value,
-        p_adjusted=adjusted(of_targets, adjust)[is_joint],
+        p_adjusted=adjusted(target_p_values, adjust)[is_joint],
     )

@@ -1,7 +1,9 @@
-"""What paths and tuned results both do with one of their models."""
+"""The methods that report, validate and serve one model of a path or of a tuned result."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,56 +18,67 @@ from .._input.labels import encode
 from .._input.rows import require_same_index
 from .._input.scalars import as_flag
 from .._model.single import SingleModel
-from .._support import Features, Floats
+from .._support import DataFrame, Features, Floats, RowValues
 from .scorer import Scorer
 from .validation import ValidationReport
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Point = float | str | None  # a value of lambda or gamma, or the name of a choice
+NumberOrName = float | str | None  # a value of lambda or gamma, or the name of a choice
 
 
 class OneModel:
-    def _single(self, s: Point, gamma: Point) -> SingleModel:
+    """The methods that work on the model at one lambda, which a subclass gives by `_single`."""
+
+    def _single(self, s: NumberOrName, gamma: NumberOrName) -> SingleModel:
+        """Give the model at one lambda and one gamma. None means the result's default."""
         raise NotImplementedError
 
     def effect_frame(
         self,
-        s: Point = None,
-        reference: Mapping[Any, Any] | None = None,
+        s: NumberOrName = None,
+        reference: Mapping[str, object] | None = None,
         exponentiate: bool = False,
         *,
-        gamma: Point = None,
-        reference_class: Any = None,
+        gamma: NumberOrName = None,
+        reference_class: Hashable | None = None,
         zeros: bool = False,
         backend: str | None = None,
-    ) -> Any:
-        """Give one model's effects, with each level of a factor against a reference level.
+    ) -> DataFrame:
+        """Give one model's effects, with each level of a factor compared with a reference level.
 
         Parameters
         ----------
-        s, gamma : float or str, optional
-            As for `predict`, but one value of each. A tuned result has its usual defaults.
+        s : float or str, optional
+            One value of lambda, which a path requires unless it has a single point. A tuned result
+            also takes the name of a choice. Its default is ``"lambda_1se"``, or the ``s`` of the
+            estimator that made it.
         reference : dict, optional
-            A level for any of the factors. The others take their first.
-        exponentiate : bool
-            Give ratios: of odds for classes, of rates for a log link, and of hazards for Cox.
-        reference_class : optional
-            For a multinomial fit, the class against which the others' odds are taken. By default
-            it is the first.
-        zeros : bool
-            Also list the terms that are not in the model.
+            The reference level of some factors, by the factor's name. The other factors take their
+            first level.
+        exponentiate : bool, default False
+            Whether to give ratios: of odds for classes, of rates for a log link, and of hazards
+            for Cox.
+        gamma : float or str, optional
+            One blend of a relaxed fit, as for `coef`. The default is 1 for a path, and the chosen
+            gamma for a tuned result.
+        reference_class : label, optional
+            For a multinomial fit, the class against which the other classes' odds are taken. The
+            default is the first class.
+        zeros : bool, default False
+            Whether to list the terms that are not in the model as well.
         backend : {"pandas", "polars", "pyarrow"}, optional
+            The library of the frame. The default is the first of these that is installed.
 
         Returns
         -------
         data frame
-            With the columns ``output`` if there are several, ``term``, ``variable``, ``level``,
+            The columns are ``output`` if there are several, ``term``, ``variable``, ``level``,
             ``reference`` and ``estimate``. A level has its weighted ``count`` of training rows,
             and its ``exposure``: the time at risk for Cox, or the sum of exp(offset) for a log
             link. The intercept, and a variable that is part of an interaction, are at the
-            reference levels. A number's effect is for one unit.
+            reference levels. The effect of a numeric variable is for one unit.
 
         Examples
         --------
@@ -90,30 +103,34 @@ class OneModel:
     def plot_term(
         self,
         term: str | int,
-        s: Point = None,
+        s: NumberOrName = None,
         *,
-        gamma: Point = None,
-        output: Any = None,
+        gamma: NumberOrName = None,
+        output: Hashable | None = None,
         exponentiate: bool = False,
-        ax: "Axes | None" = None,
-    ) -> "Axes":
-        """Plot the shape of one term, from the average training row. Needs matplotlib.
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Plot one term's effect, relative to the average training row. This needs matplotlib.
 
         Parameters
         ----------
         term : str or int
-            A term's name. A column's name or position stands for all the terms of it alone.
-        s, gamma, exponentiate
-            As for `effect_frame`.
-        output : optional
-            The class or response; required if there are several.
+            The name of a term. A column's name or position means all the terms that are made of
+            that column alone.
+        s, gamma : float or str, optional
+            These choose the model, as for `effect_frame`, which also gives their defaults.
+        output : label, optional
+            The class or response to plot, which is required if there are several.
+        exponentiate : bool, default False
+            Whether to plot ratios, as for `effect_frame`.
         ax : matplotlib Axes, optional
+            The axes to draw on. By default a new figure is made.
 
         Returns
         -------
         matplotlib Axes
-            An interaction has a curve for each level of its other variables, or for three of their
-            values.
+            The axes of the plot. An interaction has a curve for each level of its other variables,
+            or for three of their values.
 
         Examples
         --------
@@ -130,30 +147,35 @@ class OneModel:
         self,
         newx: Features,
         times: ArrayLike,
-        s: Point = None,
+        s: NumberOrName = None,
         *,
-        gamma: Point = None,
-        newoffset: ArrayLike | None = None,
-        newstrata: ArrayLike | None = None,
-        covariates: Features = None,
+        gamma: NumberOrName = None,
+        newoffset: RowValues | None = None,
+        newstrata: RowValues | None = None,
+        covariates: Features | None = None,
     ) -> Floats:
-        """Give each row's chance of having no event by given times, from a Cox fit alone.
+        """Give each row's chance of having no event by given times, from a Cox fit.
+
+        The fit holds its baseline hazard, so the training rows are not needed.
 
         Parameters
         ----------
         newx, newoffset, covariates
-            As for `predict`.
+            These describe m new rows, as for `GlmnetFit.predict`.
         times : float or array_like
-            Within the training rows' follow-up; in days, if y held durations.
+            The times, which must lie within the training rows' follow-up. They are in days if y
+            held durations.
         s, gamma : float or str, optional
-            As for `effect_frame`.
-        newstrata : array_like, optional
-            Required if the fit had strata, unless its formula finds them in `newx`.
+            These choose the model, as for `effect_frame`, which also gives their defaults.
+        newstrata : array_like of shape (m,), optional
+            The new rows' strata. They are required if the fit had strata, unless its formula finds
+            them in `newx`.
 
         Returns
         -------
-        ndarray, shape (m, len(times))
-            A scalar time drops the last axis. The risk of an event is 1 minus this.
+        ndarray of shape (m, len(times))
+            The survival probabilities. A scalar time drops the last axis. The chance of an event
+            is 1 minus this.
 
         Examples
         --------
@@ -162,44 +184,49 @@ class OneModel:
         >>> glmalo.glmnet(x, y, "cox").predict_survival([[0, 0]], [1, 3], s=9).round(3).tolist()
         [[0.779, 0.558]]
         """
-        newx = with_covariates(newx, covariates)
-        return self._single(s, gamma).survival(newx, times, newoffset, newstrata)
+        rows = with_covariates(newx, covariates)
+        return self._single(s, gamma).survival(rows, times, newoffset, newstrata)
 
     def validate(
         self,
         newx: Features,
-        newy: Any = None,
-        s: Point = None,
+        newy: RowValues | None = None,
+        s: NumberOrName = None,
         *,
         times: ArrayLike | None = None,
-        gamma: Point = None,
-        weights: ArrayLike | None = None,
-        newoffset: ArrayLike | None = None,
-        newstrata: ArrayLike | None = None,
-        clusters: ArrayLike | None = None,
-        covariates: Features = None,
+        gamma: NumberOrName = None,
+        weights: RowValues | None = None,
+        newoffset: RowValues | None = None,
+        newstrata: RowValues | None = None,
+        clusters: RowValues | None = None,
+        covariates: Features | None = None,
     ) -> ValidationReport:
         """Measure one model's discrimination and calibration on rows that it has not seen.
 
         Parameters
         ----------
-        newx, newy, weights, newoffset, newstrata, covariates
-            The cohort. A fit of a formula finds all that it named in `newx`.
+        newx, newoffset, covariates
+            These describe m new rows, as for `GlmnetFit.predict`.
+        newy, weights, newstrata : array_like with m rows, optional
+            The new rows' response, weights and strata, in the forms that `glmnet` takes. A fit of
+            a formula finds those that it named in `newx`; any other fit requires `newy`.
         s, gamma : float or str, optional
-            As for `effect_frame`.
+            These choose the model, as for `effect_frame`, which also gives their defaults.
         times : float or array_like, optional
-            For Cox, the times of the Brier score and the calibration curves. By default the median
-            time of the cohort's events.
-        clusters : array_like, optional
-            A label for each row. The standard errors are then over clusters.
+            For Cox, the times of the Brier score and the calibration curves. The default is the
+            median time of the new rows' events, or the end of the training rows' follow-up if that
+            is earlier.
+        clusters : array_like of shape (m,), optional
+            A label for each row. The standard errors are then over clusters, and not over rows.
 
         Returns
         -------
         ValidationReport
+            The measures, with their standard errors.
 
         See Also
         --------
-        validate_glmnet : The same without another cohort, by nested folds.
+        validate_glmnet : The same report without new rows, by nested cross-validation.
 
         Examples
         --------
@@ -212,25 +239,28 @@ class OneModel:
         >>> round(report.measures["auc"], 1), round(report.measures["calibration_slope"])
         (0.7, 1)
         """
-        newx = with_covariates(newx, covariates)
-        cohort = Cohort.read(self._single(s, gamma), newx, newy, weights, newoffset, newstrata)
+        rows = with_covariates(newx, covariates)
+        cohort = Cohort.read(self._single(s, gamma), rows, newy, weights, newoffset, newstrata)
         units = np.arange(len(cohort.eta))
         if clusters is not None:
-            require_same_index(newx=newx, clusters=clusters)
+            require_same_index(newx=rows, clusters=clusters)
             units = encode(clusters, "clusters", len(units))[1]
         return ValidationReport._of([cohort], units, times)
 
-    def scorer(self, s: Point = None, *, gamma: Point = None) -> Scorer:
-        """Give one model alone, to serve its predictions.
+    def scorer(self, s: NumberOrName = None, *, gamma: NumberOrName = None) -> Scorer:
+        """Give one model without the rest of the path, to serve its predictions.
+
+        A fit with covariates or genotypes has no scorer.
 
         Parameters
         ----------
         s, gamma : float or str, optional
-            As for `effect_frame`.
+            These choose the model, as for `effect_frame`, which also gives their defaults.
 
         Returns
         -------
         Scorer
+            The model, which reads only the columns that it uses.
 
         Examples
         --------

@@ -1,4 +1,4 @@
-"""What a fit tells of its groups, and of a concave penalty."""
+"""What a fit reports about its groups, and about the local convexity of MCP and SCAD."""
 
 from dataclasses import dataclass
 
@@ -12,20 +12,26 @@ from .._support import Array, Floats, Indices, Mask
 
 @dataclass(frozen=True)
 class FittedGroups:
+    """The groups of a fit's columns, with the scales that their norms need."""
+
     names: Array
-    codes: Indices  # for each column of x, a position in `names`
-    scales: Floats  # that standardise the coefficients of the path's support
+    codes: Indices  # each column's group, as a position in `names`
+    scales: Floats  # the factors that standardise the coefficients of the path's support
 
     @classmethod
     def of(
         cls, problem: Problem, objective: Objective, path: Coefficients
     ) -> "FittedGroups | None":
-        if (groups := problem.columns.groups) is None:
+        """Record the problem's groups, or give None if it has none."""
+        groups = problem.columns.groups
+        if groups is None:
             return None
         sd = objective.scaling.sd[path.support]
-        return cls(*groups, sd if problem.options.standardize else np.ones_like(sd))
+        scales = sd if problem.options.standardize else np.ones_like(sd)
+        return cls(groups.names, groups.codes, scales)
 
     def norms(self, path: Coefficients) -> Floats:
+        """Give the 2-norm of each group's standardised coefficients, as groups x lambdas."""
         norms = np.zeros((len(self.names), path.values.shape[2]))
         sizes = np.hypot.reduce(path.values, axis=1, initial=0) * self.scales[:, None]
         np.hypot.at(norms, self.codes[path.support], sizes)
@@ -33,11 +39,11 @@ class FittedGroups:
 
 
 class PenaltyReport:
-    """The attributes are described in `GlmnetFit`."""
+    """The properties of `GlmnetFit` that describe its penalty. Its docstring defines them."""
 
     _path: Coefficients
     _groups: FittedGroups | None
-    _convex_points: int | None
+    _convex_points: int | None  # the number of leading points that are convex; None if all are
 
     @property
     def group(self) -> Array | None:
@@ -61,5 +67,6 @@ class PenaltyReport:
 
     @property
     def locally_convex(self) -> Mask:
-        points = np.arange(self._path.values.shape[2])
-        return points < (len(points) if self._convex_points is None else self._convex_points)
+        length = self._path.values.shape[2]
+        convex_points = length if self._convex_points is None else self._convex_points
+        return np.arange(length) < convex_points

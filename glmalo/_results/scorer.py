@@ -1,8 +1,10 @@
-"""`Scorer`."""
+"""The `Scorer`, which serves the predictions of one model."""
 
+from __future__ import annotations
+
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,12 +17,13 @@ from .._input.arrays import as_features
 from .._input.containers import as_rows, column_names, single_record
 from .._input.lazy import is_dask
 from .._input.matrix import whole_matrix
+from .._input.preprocessor import Preprocessor
 from .._input.scalars import as_choice
 from .._model.coefficients import Coefficients
 from .._model.records import RecordScorer
 from .._model.single import SingleModel
 from .._model.summary import TrainingSummary
-from .._support import Array, Floats, Indices, require_memory
+from .._support import Array, DataFrame, Features, Floats, Indices, RowValues, require_memory
 from .base import Result
 
 _TYPES = ("link", "response", "class")
@@ -33,48 +36,50 @@ class Scorer(Result):
     Attributes
     ----------
     columns : tuple of str, or of int if x had no names
-        The columns of the data that it reads, with any that a formula's offset and strata need.
+        The columns of the data that the model reads, with any that a formula's offset and strata
+        need.
     lambda_ : float
+        The model's value of lambda.
     classnames : ndarray or None
+        The classes or responses, in the order of the outputs.
     """
 
-    _model: SingleModel  # on the terms that it uses
-    _positions: Indices | None = field(repr=False)  # of `columns`, if x had no names
-    _full_width: int = field(repr=False)  # of such an x
+    _model: SingleModel  # restricted to the terms that it uses
+    _positions: Indices | None = field(repr=False)  # where x had the `columns`, if it had no names
+    _full_width: int = field(repr=False)  # the number of columns of such an x
 
     @classmethod
-    def _of(cls, model: SingleModel) -> "Scorer":
-        whole = model.predictor.preprocessor
-        named = whole.with_names()
+    def _of(cls, model: SingleModel) -> Scorer:
+        """Restrict a model to the terms that have a nonzero coefficient."""
+        original = model.predictor.preprocessor
+        named = original.with_names()
         is_used = np.count_nonzero(model.coefficients, axis=1) > 0
-        if whole.parts is not None or whole.variants is not None:
+        if original.parts is not None or original.variants is not None:
             raise TypeError(
                 "a scorer reads rows of one table, so it cannot serve a fit with covariates or "
                 "genotypes; use predict, or coef_frame for plink --score"
             )
-        owners = np.arange(len(named.terms)).repeat(named.term_widths)
-        terms = np.unique(owners[is_used]).tolist()
-        coding = named.restricted(terms)
+        terms = np.unique(_term_of_columns(named)[is_used]).tolist()
+        coding = _without_response(named.restricted(terms))
         _require_distinct(named.variables or (), coding.variables or ())
-        if coding.formula is not None:
-            arguments = {k: v for k, v in coding.formula.arguments.items() if k != "weights"}
-            coding = replace(
-                coding, formula=replace(coding.formula, response={}, arguments=arguments)
-            )
+
         columns = named.columns_of(terms)
         path = model.predictor.path
         support = np.flatnonzero(is_used[columns])
-        places = path.support.searchsorted(columns[support])
-        path = Coefficients(support, path.values[places], path.intercept)
-        summary = model.summary
-        if summary is not None:
-            summary = TrainingSummary(summary.means[places], summary.sds[places], np.empty(0), None)
+        kept = path.support.searchsorted(columns[support])  # positions in the old support
+        path = Coefficients(support, path.values[kept], path.intercept)
         predictor = replace(model.predictor, preprocessor=coding, path=path)
+        summary = model.summary
+        if summary is not None:  # A scorer has no use for the levels' counts and exposures.
+            summary = TrainingSummary(summary.means[kept], summary.sds[kept], np.empty(0), None)
+
         positions = None
-        if whole.variables is None:
-            positions = np.array(sorted(map(int, set().union(*coding.term_sources))), dtype=np.intp)
-        width = whole.width if whole.imputation is None else len(whole.imputation.means)
-        return cls(replace(model, predictor=predictor, summary=summary), positions, width)
+        if original.variables is None:  # Each column is then named by its position.
+            sources = set().union(*coding.term_sources)
+            positions = np.array(sorted(map(int, sources)), dtype=np.intp)
+        imputation = original.imputation
+        full_width = original.width if imputation is None else len(imputation.means)
+        return cls(replace(model, predictor=predictor, summary=summary), positions, full_width)
 
     @property
     def lambda_(self) -> float:
@@ -90,26 +95,31 @@ class Scorer(Result):
             return tuple(self._positions.tolist())
         coding = self._model.predictor.preprocessor
         names = [name for sources in coding.term_sources for name in sorted(sources)]
-        for variable in coding.formula.arguments.values() if coding.formula else ():
-            names += variable.columns.values()
+        if coding.formula is not None:
+            for variable in coding.formula.arguments.values():
+                names += variable.columns.values()
         return tuple(dict.fromkeys(names))
 
-    def predict(self, rows: Any, type: str = "link", newoffset: ArrayLike | None = None) -> Array:
+    def predict(
+        self, rows: Features, type: str = "link", newoffset: RowValues | None = None
+    ) -> Array:
         """Predict one row, or many.
 
         Parameters
         ----------
         rows : dict, list of records, data frame or matrix
-            Names are matched, and other columns are ignored. A matrix has the `columns` in their
-            order; or, if x had no names, all those of x.
-        type : {"link", "response", "class"}
-        newoffset : array_like, optional
-            As for `GlmnetFit.predict`.
+            The m rows to predict. Named columns are matched by name, and other columns are
+            ignored. A matrix has the `columns` in their order, or all the columns of x if x had no
+            names. A model that uses a factor does not take a matrix.
+        type : {"link", "response", "class"}, default "link"
+            What to give: the linear predictor, the mean or the probabilities, or the label.
+        newoffset : array_like of shape (m,) or (m, K), optional
+            The rows' offset, as for `GlmnetFit.predict`.
 
         Returns
         -------
-        ndarray, shape (m,) or (m, K)
-            One row gives m = 1.
+        ndarray of shape (m,) or (m, K)
+            The predictions. A single row gives m = 1.
 
         Examples
         --------
@@ -120,21 +130,34 @@ class Scorer(Result):
         """
         as_choice(type, "type", _TYPES)
         predictor = self._model.predictor
-        if newoffset is None and (record := single_record(rows)) is not None:
-            eta = self._by_record.link(record)
+        record = single_record(rows) if newoffset is None else None
+        if record is not None:
+            eta = self._record_scorer.link(record)  # None if the row needs the general way
             if eta is not None:
                 return predictor.from_link(type, eta[None, :, None])
-        return predictor.predict(self._by_name(rows), type, newoffset)
+        return predictor.predict(self._match_columns(rows), type, newoffset)
 
     def predict_survival(
         self,
-        rows: Any,
+        rows: Features,
         times: ArrayLike,
         *,
-        newoffset: ArrayLike | None = None,
-        newstrata: ArrayLike | None = None,
+        newoffset: RowValues | None = None,
+        newstrata: RowValues | None = None,
     ) -> Floats:
-        """Give each row's chance of having no event, as `GlmnetFit.predict_survival` does.
+        """Give each row's chance of having no event by given times, from a Cox model.
+
+        Parameters
+        ----------
+        rows, newoffset
+            These describe m rows, as for `predict`.
+        times, newstrata
+            These are as for `GlmnetFit.predict_survival`.
+
+        Returns
+        -------
+        ndarray of shape (m, len(times))
+            The survival probabilities. A scalar time drops the last axis.
 
         Examples
         --------
@@ -143,32 +166,34 @@ class Scorer(Result):
         >>> glmalo.glmnet(x, y, "cox").scorer(s=9).predict_survival([[0, 0]], 1).round(3).tolist()
         [0.779]
         """
-        return self._model.survival(self._by_name(rows), times, newoffset, newstrata)
+        return self._model.survival(self._match_columns(rows), times, newoffset, newstrata)
 
     def contributions(
         self,
-        rows: Any,
+        rows: Features,
         *,
-        output: Any = None,
-        newoffset: ArrayLike | None = None,
+        output: Hashable | None = None,
+        newoffset: RowValues | None = None,
         backend: str | None = None,
-    ) -> Any:
+    ) -> DataFrame:
         """Split each row's linear predictor into a part for each term.
 
         Parameters
         ----------
         rows, newoffset
-            As for `predict`.
-        output : optional
-            The class or response to explain; required if there are several.
+            These are as for `predict`, but the rows must be in memory.
+        output : label, optional
+            The class or response to explain, which is required if there are several.
         backend : {"pandas", "polars", "pyarrow"}, optional
+            The library of the frame. The default is the first of these that is installed.
 
         Returns
         -------
         data frame
-            A column for each term of the model, with how far it moves the row from the average
-            training row. ``(Intercept)`` is that row's linear predictor, and an offset has the
-            column ``(offset)``. Each row's sum is its ``predict(type="link")``.
+            Each term has a column, which says how far the term moves each row's linear predictor
+            from that of the average training row. ``(Intercept)`` is the average row's linear
+            predictor, and an offset has the column ``(offset)``. Each row's sum is its
+            ``predict(type="link")``.
 
         Examples
         --------
@@ -181,31 +206,36 @@ class Scorer(Result):
         k = self._model.output_position(output)
         coding = predictor.preprocessor
         path = predictor.path
-        x, offset = predictor.read(self._by_name(rows), newoffset)
+        x, offset = predictor.read(self._match_columns(rows), newoffset)
         if not x.in_memory:
             raise TypeError("contributions need rows in memory")
         require_memory((x.shape[0], len(coding.terms)), "the contributions", "give fewer rows")
-        owners = np.arange(len(coding.terms)).repeat(coding.term_widths)[path.support]
-        places = np.arange(len(owners)), owners
-        by_term = sp.csr_array((path.values[:, k, 0], places), (len(owners), len(coding.terms)))
+        # Multiplying the used columns by `by_term` sums coefficient times column within each term.
+        terms = _term_of_columns(coding)[path.support]
+        entries = np.arange(len(terms)), terms
+        by_term = sp.csr_array((path.values[:, k, 0], entries), (len(terms), len(coding.terms)))
         means = self._model.moments(path.support)[0] @ by_term
         parts = whole_matrix(x.values)[:, path.support] @ by_term
         parts = (parts.toarray() if sp.issparse(parts) else parts) - means
         columns = {"(Intercept)": np.full(len(parts), path.intercept[k, 0] + means.sum())}
         columns |= dict(zip(coding.term_names, parts.T, strict=True))
         if offset is not None:
-            shape = len(parts), len(path.intercept)
-            columns["(offset)"] = predictor.family.read_offset(offset, "newoffset", *shape)[:, k]
+            outputs = len(path.intercept)
+            offsets = predictor.family.read_offset(offset, "newoffset", len(parts), outputs)
+            columns["(offset)"] = offsets[:, k]
         return tidy_frame(columns, backend, like=rows)
 
     @cached_property
-    def _by_record(self) -> RecordScorer:
+    def _record_scorer(self) -> RecordScorer:
+        """The short cut that scores a single record without building a matrix."""
         predictor = self._model.predictor
-        coefficients = self._model.coefficients, predictor.path.intercept[:, 0]
-        return RecordScorer(predictor.preprocessor, *coefficients, predictor.has_offset)
+        intercepts = predictor.path.intercept[:, 0]
+        return RecordScorer(
+            predictor.preprocessor, self._model.coefficients, intercepts, predictor.has_offset
+        )
 
-    def _by_name(self, rows: Any) -> Any:
-        """A matrix gets the names of the `columns`."""
+    def _match_columns(self, rows: Features) -> Features:
+        """Arrange a matrix's columns as the preprocessor reads them. A table is left as it is."""
         coding = self._model.predictor.preprocessor
         rows = as_rows(rows, by_name=True)
         names = column_names(rows)
@@ -224,14 +254,31 @@ class Scorer(Result):
             )
         if coding.keeps_columns:
             return x[:, [labels.index(name) for name in coding.variables or ()]]
-        x = x.toarray() if sp.issparse(x) else x
+        x = x if isinstance(x, np.ndarray) else x.toarray()
         return dict(zip(labels, x.T, strict=True)) if labels else [{}] * len(x)
 
     def _report(self) -> Report:
         return tables.scorer_table(self, self._model.predictor)
 
 
+def _term_of_columns(coding: Preprocessor) -> Indices:
+    """Give the position of the term that each column of the model's matrix belongs to."""
+    return np.arange(len(coding.terms)).repeat(coding.term_widths)
+
+
+def _without_response(coding: Preprocessor) -> Preprocessor:
+    """Remove a formula's response and weights, which predictions do not need."""
+    if coding.formula is None:
+        return coding
+    arguments = dict(coding.formula.arguments)
+    arguments.pop("weights", None)
+    return replace(coding, formula=replace(coding.formula, response={}, arguments=arguments))
+
+
 def _require_distinct(labels: tuple[str, ...], used: tuple[str, ...]) -> None:
-    if len(set(labels)) < len(labels):
-        for label in (label for label in used if labels.count(label) > 1):
+    """Refuse a model that uses a column whose name occurs more than once in `labels`."""
+    if len(set(labels)) == len(labels):
+        return
+    for label in used:
+        if labels.count(label) > 1:
             raise ValueError(f"a scorer goes by name, but x had several columns named {label!r}")

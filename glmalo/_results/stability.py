@@ -1,14 +1,16 @@
-"""`StabilityFit`."""
+"""The result of `stability_selection`."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._display import stability
 from .._display.frames import tidy_frame
 from .._display.report import Report
-from .._support import Array, Floats, Indices
+from .._support import Array, DataFrame, Floats, Indices
 from .base import Result
 
 if TYPE_CHECKING:
@@ -21,23 +23,29 @@ class StabilityFit(Result):
 
     Attributes
     ----------
-    names : ndarray, shape (G,)
-        Of the groups or the columns; positions, if x had no names.
-    frequency : ndarray, shape (G,)
-        The share of halves that selected each. It is 1 for one that is not penalised.
+    names : ndarray of shape (G,)
+        The names of the columns or groups, or the columns' positions if x had no names.
+    frequency : ndarray of shape (G,)
+        The share of the halves that selected each column or group. It is 1 for those that are not
+        penalised.
     selected : ndarray
-        The names of those whose frequency reaches `threshold`.
+        The names whose frequency reaches `threshold`.
     threshold : float
+        The frequency that selection requires.
     false_picks : float
-        The bound on the expected number of those that have no effect.
+        The bound on the expected number of selected columns or groups that have no effect.
     most_selected : int
+        The number q of the bound: each half selects the first q candidates that enter.
     mean_selected : float
-        q, and how many a half selected on average. That is more if many effects are strong.
+        How many a half selected on average. That may exceed q if many effects are strong.
     subsamples : int
-    lambda_ : ndarray, shape (L,)
-    path : ndarray, shape (G, L)
-        The share of halves that had selected each penalised one by that lambda.
+        The number of halves.
+    lambda_ : ndarray of shape (L,)
+        The values of lambda at which `path` is given, in descending order.
+    path : ndarray of shape (G, L)
+        The share of the halves that had selected each penalised column or group by each lambda.
     call : str
+        The call that made this result, as text.
     """
 
     names: Array
@@ -49,8 +57,8 @@ class StabilityFit(Result):
     subsamples: int
     lambda_: Floats
     call: str
-    _ever: Indices = field(repr=False)  # those that some half selected
-    _path: Floats = field(repr=False)  # their rows of `path`
+    _ever: Indices = field(repr=False)  # the candidates that any half selected
+    _path: Floats = field(repr=False)  # the rows of `path` for those candidates
 
     @property
     def selected(self) -> Array:
@@ -62,18 +70,18 @@ class StabilityFit(Result):
         path[self._ever] = self._path
         return path
 
-    def frequency_frame(self, backend: str | None = None) -> Any:
-        """Give the frequencies as a tidy data frame, the highest first.
+    def frequency_frame(self, backend: str | None = None) -> DataFrame:
+        """Give the frequencies as a tidy data frame, with the highest first.
 
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, optional
-            By default the first of them that is installed.
+            The library of the frame. The default is the first of these that is installed.
 
         Returns
         -------
         data frame
-            With the columns ``term``, ``frequency`` and ``selected``.
+            The columns are ``term``, ``frequency`` and ``selected``.
 
         Examples
         --------
@@ -84,13 +92,20 @@ class StabilityFit(Result):
         """
         return tidy_frame(stability.frequency_columns(self), backend)
 
-    def plot(self, sign_lambda: int = 1, ax: "Axes | None" = None) -> "Axes":
-        """Plot each frequency against log lambda, and name those selected. Needs matplotlib.
+    def plot(self, sign_lambda: int = 1, ax: Axes | None = None) -> Axes:
+        """Plot each frequency against log lambda, and name those selected. This needs matplotlib.
 
         Parameters
         ----------
-        sign_lambda : {1, -1}
+        sign_lambda : {1, -1}, default 1
+            The sign of log lambda.
         ax : matplotlib Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes of the plot.
 
         Examples
         --------

@@ -1,4 +1,6 @@
-"""What cross-validation and leave-one-out both return."""
+"""The base classes of tuned results, which hold a risk curve and the lambdas chosen on it."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -11,36 +13,44 @@ from .._display.frames import tidy_frame
 from .._display.report import Report
 from .._input.scalars import as_choice
 from .._model.single import SingleModel
-from .._support import Array, Features, Floats, Mask
+from .._support import Array, DataFrame, Features, Floats, Mask, RowValues
 from .._tuning.alo.trust import MOST_RELIABLE_ERROR
 from .._tuning.relaxed import RelaxedCv
 from .._tuning.risk import Curve
 from .base import Result
 from .glmnet import GlmnetFit
-from .one_model import OneModel, Point
+from .one_model import NumberOrName, OneModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-_RULES = ("min", "1se", "paired")
+_RULES = ("min", "1se", "paired")  # the ways to choose lambda, as their names end
+_PAIRED = _RULES.index("paired")
+
+# Values for each training row, or in a relaxed result a list of them with an array for each gamma
+ByGamma = Floats | list[Floats]
 
 
 def named_choice(value: str, name: str = "s", rules: int = len(_RULES)) -> int:
-    """0 for the best lambda or gamma, 1 for that within a standard error, and 2 for the paired."""
+    """Check a name such as "lambda_min" or "gamma.1se", and give its rule's position in `_RULES`.
+
+    `name` is the argument, "s" or "gamma". Only the first `rules` rules are allowed.
+    """
     stem = "lambda" if name == "s" else name
-    choices = [f"{stem}{joint}{rule}" for joint in "_." for rule in _RULES[:rules]]
+    choices = [f"{stem}{separator}{rule}" for separator in "_." for rule in _RULES[:rules]]
     return choices.index(as_choice(value, name, choices)) % rules
 
 
-def curve_columns(curve: Curve, nzero: Array) -> dict[str, Any]:
-    fields = {name: getattr(curve, name) for name in ("cvm", "cvsd", "cvlo", "cvup")}
-    trust = {name: getattr(curve, name) for name in tables.TRUST if hasattr(curve, name)}
-    return {"lambda": curve.lambda_, **fields, "nzero": nzero, **trust}
+def _curve_columns(curve: Curve, nzero: Array) -> dict[str, Array]:
+    """Give the columns of `risk_frame` for one curve."""
+    risks = {name: getattr(curve, name) for name in ("cvm", "cvsd", "cvlo", "cvup")}
+    reliability = {name: getattr(curve, name) for name in tables.TRUST if hasattr(curve, name)}
+    return {"lambda": curve.lambda_, **risks, "nzero": nzero, **reliability}
 
 
-def typical_sizes(fit: GlmnetFit) -> Array:
-    """R's `nzero`."""
+def nonzero_counts(fit: GlmnetFit) -> Array:
+    """Give R's `nzero`: the variables at each lambda, or their median over ungrouped classes."""
     if fit.dfmat is None or fit.grouped:
         return fit.df
     return np.ceil(np.median(fit.dfmat, axis=0)).astype(int)
@@ -48,10 +58,10 @@ def typical_sizes(fit: GlmnetFit) -> Array:
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class ChosenCurve(Curve, Result):
-    """A curve with its best point, and the first within a standard error of that."""
+    """A risk curve, with its best lambda and the largest lambda within a standard error of that."""
 
-    index: tuple[int, int]
-    name: str
+    index: tuple[int, int]  # the positions of lambda_min and lambda_1se
+    name: str  # the measure, in words
     _choice: str | None = field(default=None, repr=False)  # the `s` of the estimator that made it
     _default_choice: ClassVar[str] = "lambda_1se"  # what s="default" means without an estimator
 
@@ -67,14 +77,20 @@ class ChosenCurve(Curve, Result):
     def lambda_1se(self) -> float:
         return float(self.lambda_[self.index[1]])
 
-    def plot(self, sign_lambda: int | None = None, ax: "Axes | None" = None) -> "Axes":
-        """Plot the error and its standard error against log lambda. Needs matplotlib.
+    def plot(self, sign_lambda: int | None = None, ax: Axes | None = None) -> Axes:
+        """Plot the risk and its standard error against log lambda. This needs matplotlib.
 
         Parameters
         ----------
-        sign_lambda : {1, -1}
-            By default 1, or -1 for a fit that mirrors glmnet 5.0.
+        sign_lambda : {1, -1}, optional
+            The sign of log lambda. The default is 1, or -1 for a fit that mirrors glmnet 5.0.
         ax : matplotlib Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes of the plot.
 
         Examples
         --------
@@ -88,19 +104,20 @@ class ChosenCurve(Curve, Result):
             sign_lambda = plots.default_sign(mirror)
         return self._draw(sign_lambda, ax)
 
-    def risk_frame(self, backend: str | None = None) -> Any:
+    def risk_frame(self, backend: str | None = None) -> DataFrame:
         """Give the risk curve as a tidy data frame.
 
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, optional
-            By default the first of them that is installed.
+            The library of the frame. The default is the first of these that is installed.
 
         Returns
         -------
         data frame
-            With the columns ``lambda``, ``cvm``, ``cvsd``, ``cvlo``, ``cvup`` and ``nzero``. A
-            relaxed fit adds ``gamma``; leave-one-out adds ``method``, ``error`` and ``reliable``.
+            The columns are ``lambda``, ``cvm``, ``cvsd``, ``cvlo``, ``cvup`` and ``nzero``. A
+            relaxed fit adds ``gamma``, and leave-one-out adds ``method``, ``error`` and
+            ``reliable``. An `IcFit` has other columns, which that class lists.
 
         Examples
         --------
@@ -111,53 +128,67 @@ class ChosenCurve(Curve, Result):
         """
         return tidy_frame(self._risk_columns(), backend)
 
-    def _as_meant(self, s: Any) -> Any:
-        is_default = isinstance(s, str) and s == "default"
-        return (self._choice or self._default_choice) if is_default else s
+    def _expand_default(self, s: ArrayLike) -> ArrayLike:
+        """Replace "default" by the name of the choice that it means."""
+        if isinstance(s, str) and s == "default":
+            return self._choice or self._default_choice
+        return s
 
-    def _lambda(self, s: Any) -> Any:
-        s = self._as_meant(s)
-        return self.lambda_[self.index[named_choice(s, rules=2)]] if isinstance(s, str) else s
+    def _lambda(self, s: ArrayLike) -> ArrayLike:
+        """Give the lambda that a name means. Numbers are given unchanged."""
+        s = self._expand_default(s)
+        if isinstance(s, str):
+            return self.lambda_[self.index[named_choice(s, rules=2)]]
+        return s
 
-    def _draw(self, sign_lambda: int, ax: Any) -> "Axes":
+    def _draw(self, sign_lambda: int, ax: Axes | None) -> Axes:
         return plots.plot_risk(self, sign_lambda, ax)
 
-    def _risk_columns(self) -> dict[str, Any]:
-        return curve_columns(self, self.nzero)
+    def _risk_columns(self) -> dict[str, Array]:
+        return _curve_columns(self, self.nzero)
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class TunedFit(ChosenCurve, OneModel):
-    """An elastic-net path with an estimate of its error at each lambda."""
+    """An elastic-net path with an estimate of its risk at each lambda. `CvFit` lists the fields."""
 
     type_measure: str
     glmnet_fit: GlmnetFit
     call: str
     alpha: float
     relaxed: RelaxedCv | None = None
-    by_alpha: "dict[float, Any] | None" = None
+    by_alpha: dict[float, TunedFit] | None = None
     _higher_is_better: bool = field(repr=False)
     # The positions of lambda_paired and of its gamma. Older files have none.
     _paired: tuple[int, int] | None = field(default=None, repr=False)
 
     @property
     def lambda_paired(self) -> float:
-        return float(self.lambda_[self._place(2)[0]])
+        point, _ = self._chosen_positions(_PAIRED)
+        return float(self.lambda_[point])
 
     @property
     def nzero(self) -> Array:
-        return typical_sizes(self.glmnet_fit)
+        return nonzero_counts(self.glmnet_fit)
 
     def coef(self, s: ArrayLike | None = "default", **options: Any) -> Floats:
-        """Give the coefficients of the full fit at `s`.
+        """Give the coefficients at `s` of the fit to all rows, with the intercept first.
 
         Parameters
         ----------
-        s : {"lambda_1se", "lambda_min", "lambda_paired"}, float or array_like
-            The default is "lambda_1se", or the `s` of the estimator that made this result.
-            R's spellings, with a dot, are accepted too.
+        s : {"lambda_1se", "lambda_min", "lambda_paired"}, float or array_like, default "default"
+            The name of a chosen lambda, or values of lambda. ``"default"`` means ``"lambda_1se"``,
+            or the ``s`` of the estimator that made this result. R's spellings, such as
+            ``"lambda.min"``, are accepted too, and None gives the whole path.
         **options
-            As for `GlmnetFit.coef`.
+            These are as for `GlmnetFit.coef`. In a relaxed result, ``gamma`` may also be
+            ``"gamma_1se"``, ``"gamma_min"`` or ``"gamma_paired"``. By default it is the gamma that
+            was chosen with `s`, or with the default `s` if `s` holds numbers.
+
+        Returns
+        -------
+        ndarray of shape (p + 1,) or (p + 1, K)
+            The coefficients. An array of `s` adds a last axis. Cox has no intercept, and so p rows.
 
         Examples
         --------
@@ -168,15 +199,21 @@ class TunedFit(ChosenCurve, OneModel):
         """
         return self.predict(s=s, type="coefficients", **options)
 
-    def coef_frame(self, s: ArrayLike | None = "default", **options: Any) -> Any:
-        """Give the coefficients of the full fit at `s`, as a tidy data frame.
+    def coef_frame(self, s: ArrayLike | None = "default", **options: Any) -> DataFrame:
+        """Give the coefficients at `s` of the fit to all rows, as a tidy data frame.
 
         Parameters
         ----------
-        s : {"lambda_1se", "lambda_min", "lambda_paired"}, float or array_like
-            The default is "lambda_1se", or the `s` of the estimator that made this result.
+        s : {"lambda_1se", "lambda_min", "lambda_paired"}, float or array_like, default "default"
+            The name of a chosen lambda, or values of lambda. ``"default"`` means ``"lambda_1se"``,
+            or the ``s`` of the estimator that made this result.
         **options
-            As for `GlmnetFit.coef_frame`.
+            These are as for `GlmnetFit.coef_frame`, and ``gamma`` is as for `coef`.
+
+        Returns
+        -------
+        data frame
+            The columns are those of `GlmnetFit.coef_frame`.
 
         Examples
         --------
@@ -190,20 +227,26 @@ class TunedFit(ChosenCurve, OneModel):
 
     def predict(
         self,
-        newx: Features = None,
+        newx: Features | None = None,
         s: ArrayLike | None = "default",
         type: str = "link",
-        newoffset: ArrayLike | None = None,
+        newoffset: RowValues | None = None,
         **options: Any,
     ) -> Any:
-        """Predict from the full fit at `s`.
+        """Predict new rows from the fit to all rows, at `s`.
 
         Parameters
         ----------
-        s : {"lambda_1se", "lambda_min", "lambda_paired"}, float or array_like
-            The default is "lambda_1se", or the `s` of the estimator that made this result.
+        s : {"lambda_1se", "lambda_min", "lambda_paired"}, float or array_like, default "default"
+            The name of a chosen lambda, or values of lambda. ``"default"`` means ``"lambda_1se"``,
+            or the ``s`` of the estimator that made this result.
         newx, type, newoffset, **options
-            As for `GlmnetFit.predict`.
+            These are as for `GlmnetFit.predict`, and ``gamma`` is as for `coef`.
+
+        Returns
+        -------
+        ndarray of shape (m,) or (m, K)
+            The predictions for the m rows of `newx`. An array of `s` adds a last axis.
 
         Examples
         --------
@@ -216,48 +259,57 @@ class TunedFit(ChosenCurve, OneModel):
         return self.glmnet_fit.predict(newx, s, type, newoffset, **options)
 
     def _best_risk(self) -> float:
-        """The best value of the measure, negated if higher is better."""
+        """Give the best value of the measure, negated if higher is better."""
         risk = self.cvm[self.index[0]]
         if self.relaxed is not None:
             point, blend = self.relaxed.index[0]
             risk = self.relaxed.statlist[blend].cvm[point]
-        return float(risk) * (-1 if self._higher_is_better else 1)
+        return -float(risk) if self._higher_is_better else float(risk)
 
-    def _place(self, choice: int) -> tuple[int, int]:
-        """The positions of a named lambda and of its gamma."""
-        if choice < 2:
-            return (self.index[choice], 0) if self.relaxed is None else self.relaxed.index[choice]
-        if self._paired is None:
-            raise ValueError("this result was saved without lambda_paired; tune it again")
-        return self._paired
+    def _chosen_positions(self, rule: int) -> tuple[int, int]:
+        """Give the positions of the lambda and the gamma that one of the `_RULES` chooses."""
+        if rule == _PAIRED:
+            if self._paired is None:
+                raise ValueError("this result was saved without lambda_paired; tune it again")
+            return self._paired
+        return (self.index[rule], 0) if self.relaxed is None else self.relaxed.index[rule]
 
-    def _lambda(self, s: Any) -> Any:
-        return self.lambda_[self._place(named_choice(s))[0]] if isinstance(s, str) else s
+    def _lambda(self, s: ArrayLike) -> ArrayLike:
+        if isinstance(s, str):
+            point, _ = self._chosen_positions(named_choice(s))
+            return self.lambda_[point]
+        return s
 
-    def _resolve(self, s: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-        """Turn a named `s` into the arguments of the full fit."""
-        s = self._as_meant(s)
-        if self.relaxed is None:
-            return self._lambda(s), options
-        rule = _RULES[named_choice(s if isinstance(s, str) else self._as_meant("default"))]
-        gamma = options.get("gamma", f"gamma_{rule}")
-        if isinstance(gamma, str):
-            gamma = self.relaxed.gamma[self._place(named_choice(gamma, "gamma"))[1]]
-        return self._lambda(s), {**options, "gamma": gamma}
+    def _resolve(self, s: ArrayLike | None, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        """Replace the names in `s` and in the option "gamma" by the numbers that they mean.
 
-    def _single(self, s: Point, gamma: Point) -> SingleModel:
+        A relaxed result's gamma defaults to the one that was chosen with the named lambda, or with
+        the default lambda if `s` is not a name.
+        """
+        if s is not None:
+            s = self._expand_default(s)
+        if self.relaxed is not None:
+            choice = s if isinstance(s, str) else self._choice or self._default_choice
+            gamma = options.get("gamma", f"gamma_{_RULES[named_choice(choice)]}")
+            if isinstance(gamma, str):
+                _, blend = self._chosen_positions(named_choice(gamma, "gamma"))
+                gamma = self.relaxed.gamma[blend]
+            options = {**options, "gamma": gamma}
+        return None if s is None else self._lambda(s), options
+
+    def _single(self, s: NumberOrName, gamma: NumberOrName) -> SingleModel:
         given = {} if gamma is None else {"gamma": gamma}
-        s, options = self._resolve("default" if s is None else s, given)
-        return self.glmnet_fit._single(s, options.get("gamma"))
+        lambda_, options = self._resolve("default" if s is None else s, given)
+        return self.glmnet_fit._single(lambda_, options.get("gamma"))
 
-    def _risk_columns(self) -> dict[str, Any]:
+    def _risk_columns(self) -> dict[str, Array]:
         if self.relaxed is None:
             return super()._risk_columns()
-        parts = [curve_columns(curve, curve.nzero) for curve in self.relaxed.statlist]
+        parts = [_curve_columns(curve, curve.nzero) for curve in self.relaxed.statlist]
         stacked = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return {"gamma": self.relaxed.gamma.repeat(len(self.lambda_)), **stacked}
 
-    def _draw(self, sign_lambda: int, ax: Any) -> "Axes":
+    def _draw(self, sign_lambda: int, ax: Axes | None) -> Axes:
         if self.relaxed is None:
             return super()._draw(sign_lambda, ax)
         return plots.plot_relaxed_risk(self, self.relaxed, sign_lambda, ax)
@@ -273,16 +325,19 @@ class TunedFit(ChosenCurve, OneModel):
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class JudgedCurve(ChosenCurve):
-    """A curve that says how each point was estimated, and how far it can be trusted."""
+    """A risk curve that says how each point was estimated, and whether that is reliable.
+
+    `AloFit` describes the fields.
+    """
 
     method: Array
     error: Floats
-    fit_preval: Any
+    fit_preval: ByGamma | None
     leverage: Floats | None
 
     @property
     def reliable(self) -> Mask:
         return self.error <= MOST_RELIABLE_ERROR
 
-    def _draw(self, sign_lambda: int, ax: Any) -> "Axes":
+    def _draw(self, sign_lambda: int, ax: Axes | None) -> Axes:
         return plots.plot_risk(self, sign_lambda, ax, self.reliable)

@@ -1,8 +1,10 @@
-"""`ValidationReport`."""
+"""The result of `validate` and `validate_glmnet`."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,22 +27,25 @@ class ValidationReport(Result):
 
     Attributes
     ----------
-    measures, std_errors : dict
-        ``"auc"`` for two classes, or ``"C"`` for Cox. ``"brier"`` for classes and for Cox, where
-        several `times` give an array. ``"deviance"`` or ``"mse"``, but for Cox. With one output,
-        ``"calibration_slope"`` and ``"calibration_intercept"``, which should be 1 and 0.
+    measures : dict
+        The value of each measure that applies. Two classes have ``"auc"``, and Cox has ``"C"``.
+        Classes and Cox have ``"brier"``, which is an array if `times` was given as one. Every
+        family but Cox has its default measure, ``"deviance"`` or ``"mse"``. A model with one output
+        has ``"calibration_slope"`` and ``"calibration_intercept"``, which should be 1 and 0.
+    std_errors : dict
+        The standard error of each measure, under the same keys.
     times : ndarray or None
-        For Cox, those of the Brier score and the curves.
+        For Cox, the times of the Brier score and the calibration curves.
     calibration : list of CalibrationCurve
-        One for each output or time.
+        A calibration curve for each output, or for Cox each time.
     nobs : int
-        The rows that were predicted.
-    lambda_ : ndarray
-        The penalty of the model, or that which each outer fold chose.
+        The number of rows that were predicted.
+    lambda_ : ndarray of shape (1,), or one value for each outer fold
+        The lambda of the model, or the lambda that each outer fold chose.
     """
 
-    measures: dict[str, Any]
-    std_errors: dict[str, Any]
+    measures: dict[str, float | Floats]
+    std_errors: dict[str, float | Floats]
     times: Floats | None
     calibration: list[CalibrationCurve]
     nobs: int
@@ -49,19 +54,27 @@ class ValidationReport(Result):
     @classmethod
     def _of(
         cls, cohorts: Sequence[Cohort], units: Indices, times: ArrayLike | None
-    ) -> "ValidationReport":
+    ) -> ValidationReport:
+        """Assess the cohorts together. `units` numbers each row's cluster, or else the row."""
         weights = np.concatenate([cohort.response.weights for cohort in cohorts])
         if len(np.unique(units[weights > 0])) < 2:
             raise ValueError("validation needs at least two rows or clusters that have weight")
         lambdas = np.array([cohort.model.lambda_ for cohort in cohorts])
-        return cls(**assess(cohorts, units, times)._asdict(), nobs=len(units), lambda_=lambdas)
+        assessment = assess(cohorts, units, times)
+        return cls(**assessment._asdict(), nobs=len(units), lambda_=lambdas)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Plot what was observed against what was predicted, with 95% intervals. Needs matplotlib.
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot observed against predicted outcomes, with 95% intervals. This needs matplotlib.
 
         Parameters
         ----------
         ax : matplotlib Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes of the plot.
 
         Examples
         --------
