@@ -1,4 +1,4 @@
-"""Translate penalties to and from glmnet's, and check a fit against your own R."""
+"""Convert penalties to and from glmnet's conventions, and check a fit against your own R."""
 
 from ._cross_check import cross_check
 from ._penalties import from_sum_form, from_textbook, to_sum_form, to_textbook

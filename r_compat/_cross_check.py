@@ -1,4 +1,6 @@
-"""`cross_check`."""
+"""The function `cross_check`, which makes one call in both glmalo and R."""
+
+from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
@@ -7,23 +9,26 @@ from typing import Any
 import numpy as np
 
 import glmalo
+from glmalo._support import Features, Floats, RowValues
+from glmalo.families._protocol import FamilyLike
 
-from ._checks import Floats
 from ._curves import compare_curves
 from ._data import excluded_columns, read_data
 from ._objective import Objective
-from ._paths import BIG, Judge, as_refits, opening_at, our_path, r_path
+from ._paths import BIG, Judge, as_refits, our_path, r_path, with_first_solved_at
 from ._r_call import run_in_r
 from ._r_family import describe_family
 from ._report import CrossCheck
 from ._session import r_version
 
+# The options that the null model depends on
 _LOSS_OPTIONS = ("weights", "offset", "strata", "cox_ties", "intercept")
+# Options that R's glmnet lacks, with the values at which they have no effect
 _NOT_IN_R = {"penalty": "lasso", "group": None, "l1_share": 0, "concavity": None, "clusters": None}
 
 
 def cross_check(
-    x: Any, y: Any, family: Any = "gaussian", *, cv: bool = False, **options: Any
+    x: Features, y: RowValues, family: FamilyLike = "gaussian", *, cv: bool = False, **options: Any
 ) -> CrossCheck:
     """Make one call in glmalo and in your R, and report how the results differ.
 
@@ -34,14 +39,16 @@ def cross_check(
     Parameters
     ----------
     x, y, family, **options
-        As for `glmalo.glmnet`, or with ``cv=True`` for `glmalo.cv_glmnet`. Indices are 0-based.
-        A family object must be one of the stock ones, other than Huber's.
-    cv : bool
-        Cross-validate. Both sides get the same folds.
+        These are as for `glmalo.glmnet`, or with ``cv=True`` for `glmalo.cv_glmnet`, as far as R's
+        glmnet has them. x must hold numbers, and options give columns by their 0-based positions.
+        A family object must be one of those in `glmalo.families`, other than Huber's.
+    cv : bool, default False
+        Whether to cross-validate. Both sides get the same folds.
 
     Returns
     -------
     CrossCheck
+        The differences between the two results, and which is nearer the optimum.
 
     Raises
     ------
@@ -63,7 +70,8 @@ def cross_check(
     if not isinstance(cv, bool | np.bool_):
         raise TypeError(f"cv must be True or False, not {cv!r}; nfolds sets the number of folds")
     for name, default in _NOT_IN_R.items():
-        if (value := options.pop(name, None)) is not None and (default is None or value != default):
+        value = options.pop(name, None)
+        if value is not None and (default is None or value != default):
             raise ValueError(f"R's glmnet has no {name} to check against")
     description = describe_family(family)
     version = r_version()
@@ -73,8 +81,9 @@ def cross_check(
     folds = None
     control = options.get("control")
     if isinstance(control, Mapping | None):
-        is_recent = int(version.split()[-1].split(".")[0]) >= 5
-        options["control"] = {"mirror": "5.0" if is_recent else "4.1", **(control or {})}
+        glmnet_version = version.split()[-1]
+        mirror = "5.0" if int(glmnet_version.split(".")[0]) >= 5 else "4.1"
+        options["control"] = {"mirror": mirror, **(control or {})}
     if cv:
         tuned = glmalo.cv_glmnet(x, y, family, **{**options, "keep": True})
         if tuned.foldid is None:
@@ -86,10 +95,10 @@ def cross_check(
 
     options = {name: value for name, value in options.items() if value is not None}
     data = read_data(x, y, family, options, fit.classnames)
-    rule = options.get("exclude")
-    excluded = [excluded_columns(data, y, rule)]
-    if folds is not None and callable(rule):
-        excluded += [excluded_columns(data, y, rule, folds != k) for k in np.unique(folds)]
+    exclude = options.get("exclude")
+    excluded = [excluded_columns(data, y, exclude)]
+    if folds is not None and callable(exclude):
+        excluded += [excluded_columns(data, y, exclude, folds != k) for k in np.unique(folds)]
     r = run_in_r(data, description, options, excluded, None if folds is None else folds + 1)
 
     objective = Objective(data, family, options, excluded[0])
@@ -98,12 +107,15 @@ def cross_check(
     theirs = r_path(r["path"])
     if "lambda_" not in options and objective.alpha < 1e-3:
         big = options.get("control", {}).get("big", BIG)
-        ours = opening_at(ours, big)
-        theirs = opening_at(theirs, big)
-    relaxed = curves = relaxed_curves = None
+        ours = with_first_solved_at(ours, big)
+        theirs = with_first_solved_at(theirs, big)
+    relaxed = None
+    curves = None
+    relaxed_curves = None
     if fit.relaxed is not None:
-        refits = as_refits(our_path(fit.relaxed), ours), as_refits(r_path(r["relaxed"]), theirs)
-        relaxed = judge.compare(*refits)
+        our_refits = as_refits(our_path(fit.relaxed), ours)
+        r_refits = as_refits(r_path(r["relaxed"]), theirs)
+        relaxed = judge.compare(our_refits, r_refits)
     if tuned is not None:
         curves = compare_curves(tuned, ours.lambda_, r["cv"], theirs.lambda_)
     if tuned is not None and tuned.relaxed is not None:
@@ -121,10 +133,12 @@ def cross_check(
     )
 
 
-def _null_model(x: Any, y: Any, family: Any, options: Mapping[str, Any]) -> Floats:
-    """The fit with only the intercept and the offset. It serves as a unit, and decides nothing."""
+def _null_model(
+    x: Features, y: RowValues, family: FamilyLike, options: Mapping[str, Any]
+) -> Floats:
+    """Fit the model with only the intercept and the offset, which scales the reported figures."""
     model = {name: options[name] for name in _LOSS_OPTIONS if name in options}
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", glmalo.GlmaloWarning)  # the fit itself has given them
+        warnings.simplefilter("ignore", glmalo.GlmaloWarning)  # The main fit has given them.
         fit = glmalo.glmnet(x, y, family, lambda_=BIG, **model)
     return our_path(fit).coef[..., 0]

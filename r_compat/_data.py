@@ -6,65 +6,81 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
+from glmalo._api.argument_types import ExcludeArgument
 from glmalo._input.containers import as_array
 from glmalo._input.survival_columns import in_survival_order
-
-from ._checks import Floats
+from glmalo._support import Array, Features, Floats, Indices, Mask, Matrix, RowValues
+from glmalo.families._protocol import FamilyLike
 
 
 @dataclass(frozen=True)
 class Data:
-    x: Any  # dense, or canonical CSC
-    y: Floats  # a matrix: numbers, counts, class indicators, or ([start,] stop, status)
-    labelled: bool  # y came as class labels
+    """The data that are sent to R, and on which both sides' fits are judged."""
+
+    x: Matrix  # dense, or CSC without duplicate entries
+    y: Floats  # a matrix of numbers, counts, class indicators, or ([start,] stop, status)
+    labelled: bool  # whether R should get y as a factor
     weights: Floats
-    offset: Floats | None  # a matrix
-    strata: Floats | None  # codes
+    offset: Floats | None  # a matrix, even for one output
+    strata: Floats | None  # each row's stratum, numbered from 1
 
 
-def read_data(x: Any, y: Any, family: Any, options: Mapping[str, Any], classes: Any) -> Data:
-    """`classes` are those of glmalo's fit, so that both sides order them alike."""
+def read_data(
+    x: Features, y: RowValues, family: FamilyLike, options: Mapping[str, Any], classes: Array | None
+) -> Data:
+    """Convert a call's data. `classes` are those of glmalo's fit, so both sides have one order."""
     if sp.issparse(x):
-        x = sp.csc_array(x, dtype=float, copy=True)
-        x.sum_duplicates()
+        matrix = sp.csc_array(x, dtype=float, copy=True)
+        matrix.sum_duplicates()
     else:
-        x = _dense(x).astype(float, copy=False)
-    n = x.shape[0]
+        matrix = _dense(x).astype(float, copy=False)
+    n = matrix.shape[0]
     values = _dense(in_survival_order(y) if family == "cox" else y).reshape(n, -1)
-    labelled = classes is not None and family != "mgaussian" and values.shape[1] == 1
-    if labelled:
+    labelled = False
+    if classes is not None and family != "mgaussian" and values.shape[1] == 1:
         position = {label: k for k, label in enumerate(classes.tolist())}
         values = np.eye(len(classes))[[position[label] for label in values[:, 0].tolist()]]
-        values = values if isinstance(family, str) else values[:, 1:]
+        labelled = isinstance(family, str)
+        if not labelled:  # A family object takes the indicator of the event alone.
+            values = values[:, 1:]
     values = values.astype(float)
-    if family == "cox" and values[:, -1].max() == 2:  # status coded as 1 and 2
+    if family == "cox" and values[:, -1].max() == 2:  # The status is coded as 1 and 2.
         values[:, -1] -= 1
-    weights, offset, strata = (options.get(name) for name in ("weights", "offset", "strata"))
+    weights = options.get("weights")
+    offset = options.get("offset")
+    strata = options.get("strata")
     return Data(
-        x=x,
+        x=matrix,
         y=values,
-        labelled=labelled and isinstance(family, str),
+        labelled=labelled,
         weights=np.ones(n) if weights is None else _dense(weights).astype(float).ravel(),
         offset=None if offset is None else _dense(offset).astype(float).reshape(n, -1),
-        strata=None if strata is None else _codes(strata),
+        strata=None if strata is None else _stratum_codes(strata),
     )
 
 
-def excluded_columns(data: Data, y: Any, exclude: Any, rows: Any = slice(None)) -> Any:
-    """The 0-based indices that `exclude` stands for, on some of the rows."""
+def excluded_columns(
+    data: Data, y: RowValues, exclude: ExcludeArgument | None, rows: Mask | slice = slice(None)
+) -> Indices:
+    """Give the 0-based positions of the excluded columns. A function is called on `rows` alone."""
     if callable(exclude):
         exclude = exclude(data.x[rows], np.asarray(y)[rows], data.weights[rows])
     if exclude is None:
         return np.empty(0, dtype=int)
-    values = np.ravel(list(exclude) if isinstance(exclude, set | frozenset) else exclude)
+    values = np.ravel(
+        np.asarray(list(exclude) if isinstance(exclude, set | frozenset) else exclude)
+    )
     return np.flatnonzero(values) if values.dtype == bool else np.unique(values.astype(int))
 
 
-def _dense(value: Any) -> Any:
+def _dense(value: object) -> Array:
     return as_array(value, "the data")
 
 
-def _codes(labels: Any) -> Floats:
-    seen: dict[Any, int] = {}
-    return np.array([seen.setdefault(v, len(seen) + 1) for v in np.ravel(labels).tolist()], float)
+def _stratum_codes(labels: ArrayLike) -> Floats:
+    """Number the labels from 1, in the order in which they first appear."""
+    codes: dict[object, int] = {}
+    numbers = [codes.setdefault(label, len(codes) + 1) for label in np.ravel(labels).tolist()]
+    return np.array(numbers, dtype=float)

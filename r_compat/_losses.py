@@ -1,45 +1,62 @@
-"""Each family's loss, in plain NumPy, so that neither solver judges itself."""
+"""Each family's loss, in plain NumPy, so that neither glmalo's solver nor R's judges itself.
+
+A loss is the weighted mean of half the deviance, as a function of the linear predictors eta. For
+Cox it is minus the log partial likelihood, with Breslow's or Efron's handling of ties, as in
+Simon, Friedman, Hastie and Tibshirani (2011).
+"""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import cast
 
 import numpy as np
 from scipy.special import expit, log_softmax, xlogy
 
-from ._checks import Floats
+from glmalo._support import Floats
+from glmalo.families import FamilyProtocol
+from glmalo.families._protocol import FamilyLike
+
 from ._data import Data
 
-# From linear predictors of shape (n, K), to the weighted mean loss and its gradient in them
+# A function from linear predictors of shape (n, K) to the weighted mean loss and its gradient
 Loss = Callable[[Floats], tuple[float, Floats]]
 
 
-def build_loss(data: Data, family: Any, cox_ties: str) -> tuple[Loss, Floats]:
-    """Also give the rows' weights, which sum to 1 and include the totals of a count matrix."""
+def build_loss(data: Data, family: FamilyLike, cox_ties: str) -> tuple[Loss, Floats]:
+    """Give the family's loss on the data, and the rows' weights in that loss.
+
+    The weights sum to 1, and include each row's total if y is a matrix of counts.
+    """
     y = data.y
     weights = data.weights
-    if family in ("binomial", "multinomial") or (not isinstance(family, str) and y.shape[1] == 2):
+    is_object_with_counts = not isinstance(family, str) and y.shape[1] == 2
+    if family in ("binomial", "multinomial") or is_object_with_counts:
         totals = y.sum(axis=1)
         y = y / np.where(totals > 0, totals, 1)[:, None]
         weights = weights * totals
-        if family != "multinomial":  # the event is second, but first for a family object
-            y = y[:, 1:] if family == "binomial" else y[:, :1]
+        if family == "binomial":  # The event is the second column.
+            y = y[:, 1:]
+        elif is_object_with_counts:  # The event is the first column, as in R's glm.
+            y = y[:, :1]
     weights = weights / weights.sum()
     if family == "cox":
         return partial(_cox, y, weights, data.strata, cox_ties == "efron"), weights
-    rows = _ROW_LOSSES[family] if isinstance(family, str) else partial(_family_object, family)
-    live = weights > 0  # the other rows may lie outside a link's domain
+    if isinstance(family, str):
+        row_losses = _ROW_LOSSES[family]
+    else:
+        row_losses = partial(_family_object, cast(FamilyProtocol, family))
+    has_weight = weights > 0  # The other rows may lie outside a link's domain.
 
     def loss(eta: Floats) -> tuple[float, Floats]:
-        values, slopes = rows(y[live], eta[live])
+        values, slopes = row_losses(y[has_weight], eta[has_weight])
         gradient = np.zeros_like(eta)
-        gradient[live] = weights[live, None] * slopes
-        return float(weights[live] @ values.sum(axis=1)), gradient
+        gradient[has_weight] = weights[has_weight, None] * slopes
+        return float(weights[has_weight] @ values.sum(axis=1)), gradient
 
     return loss, weights
 
 
-# Each gives half the unit deviance, and its derivative in eta.
+# Each of these functions gives half of every row's unit deviance, and its derivative in eta.
 def _gaussian(y: Floats, eta: Floats) -> tuple[Floats, Floats]:
     return (eta - y) ** 2 / 2, eta - y
 
@@ -57,7 +74,7 @@ def _multinomial(y: Floats, eta: Floats) -> tuple[Floats, Floats]:
     return xlogy(y, y) - y * logs, np.exp(logs) - y
 
 
-def _family_object(family: Any, y: Floats, eta: Floats) -> tuple[Floats, Floats]:
+def _family_object(family: FamilyProtocol, y: Floats, eta: Floats) -> tuple[Floats, Floats]:
     y = y[:, 0]
     eta = eta[:, 0]
     return family.deviance(y, eta)[:, None] / 2, family.gradient(y, eta)[:, None]
@@ -75,7 +92,7 @@ _ROW_LOSSES: dict[str, Callable[[Floats, Floats], tuple[Floats, Floats]]] = {
 def _cox(
     y: Floats, weights: Floats, strata: Floats | None, efron: bool, eta: Floats
 ) -> tuple[float, Floats]:
-    """Minus the log partial likelihood, plus Breslow's saturated one."""
+    """Give minus the log partial likelihood plus Breslow's saturated one, and the gradient."""
     if y.shape[1] == 2:
         y = np.column_stack([np.full(len(y), -np.inf), y])
     codes = np.zeros(len(y)) if strata is None else strata
@@ -90,25 +107,31 @@ def _cox(
 
 
 def _cox_stratum(y: Floats, w: Floats, eta: Floats, efron: bool) -> tuple[float, Floats]:
+    """Give Cox's loss and its gradient for one stratum, whose y is (start, stop, status)."""
     start = y[:, 0]
     stop = y[:, 1]
     died = y[:, 2] > 0
     eta = eta - eta.max()
     risk = w * np.exp(eta)
-    times, at, ties = np.unique(stop[died], return_inverse=True, return_counts=True)
+    times, time_of_death, tie_counts = np.unique(
+        stop[died], return_inverse=True, return_counts=True
+    )
     # A row is at risk at the event times first, ..., last - 1.
     first, last = np.searchsorted(times, [start, stop], side="right")
-    change = np.bincount(last, risk, len(times) + 1) - np.bincount(first, risk, len(times) + 1)
-    at_risk = change[::-1].cumsum()[::-1][1:]
-    # One term for each death: Efron's r-th of q tied deaths has lost r / q of their risk.
-    time = np.repeat(np.arange(len(times)), ties)
-    rank = np.arange(len(time)) - (ties.cumsum() - ties)[time]
-    lost = rank / ties[time] if efron else np.zeros(len(time))
-    deaths = np.bincount(at, w[died])
-    mean_weight = (deaths / ties)[time]
-    denominator = at_risk[time] - lost * np.bincount(at, risk[died])[time]
-    value = mean_weight @ np.log(denominator) - w[died] @ eta[died] - deaths @ np.log(deaths)
-    hazard = np.r_[0, np.bincount(time, mean_weight / denominator).cumsum()]
+    risk_change = np.bincount(last, risk, len(times) + 1) - np.bincount(first, risk, len(times) + 1)
+    at_risk = risk_change[::-1].cumsum()[::-1][1:]
+    # Each death has a term. Efron's r-th of q tied deaths removes r / q of their risk from it.
+    term_time = np.repeat(np.arange(len(times)), tie_counts)
+    rank = np.arange(len(term_time)) - (tie_counts.cumsum() - tie_counts)[term_time]
+    removed_share = rank / tie_counts[term_time] if efron else np.zeros(len(term_time))
+    death_weights = np.bincount(time_of_death, w[died])
+    mean_weight = (death_weights / tie_counts)[term_time]
+    tied_risk = np.bincount(time_of_death, risk[died])
+    denominator = at_risk[term_time] - removed_share * tied_risk[term_time]
+    minus_loglik = mean_weight @ np.log(denominator) - w[died] @ eta[died]
+    value = minus_loglik - death_weights @ np.log(death_weights)
+    hazard = np.r_[0, np.bincount(term_time, mean_weight / denominator).cumsum()]
     exposure = hazard[last] - hazard[first]
-    exposure[died] -= np.bincount(time, lost * mean_weight / denominator)[at]
+    tie_correction = np.bincount(term_time, removed_share * mean_weight / denominator)
+    exposure[died] -= tie_correction[time_of_death]
     return float(value), risk * exposure - w * died

@@ -1,20 +1,22 @@
-"""Making the same call in R."""
+"""Making a call of glmalo's in R's glmnet."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from glmalo._input.control import ARGUMENTS_IN_CONTROL, TRACE_KEYS
+from glmalo._support import Array, Indices, Matrix
 
 from ._data import Data
-from ._r_family import BUILD_FAMILY
+from ._r_family import BUILD_FAMILY, FamilyDescription
 from ._session import RError, call_r
 
+# The options that R needs as logicals, and those that change no number
 _FLAGS = ("standardize", "intercept", "standardize_response", "relax", "path", "grouped")
 _WITHOUT_EFFECT = ("n_jobs", "parallel", "keep", "trace_it")
-_SENT_APART = (
+# The options that `run_in_r` converts itself
+_HANDLED_SEPARATELY = (
     "weights",
     "offset",
     "strata",
@@ -26,6 +28,7 @@ _SENT_APART = (
     "stratify",
 )
 
+# R code that turns the job from `run_in_r` into the arguments of glmnet or cv.glmnet
 _BUILD_ARGUMENTS = """function(job, family) {
   x <- job$x
   if (is.list(x)) x <- Matrix::sparseMatrix(
@@ -55,6 +58,7 @@ _BUILD_ARGUMENTS = """function(job, family) {
   c(list(x = x, y = y, family = family), arguments)
 }"""
 
+# R code that reduces a result to its paths, curves and choices
 _SUMMARISE = """function(result) {
   path <- function(fit) if (!is.null(fit)) list(
     lambda = fit$lambda, a0 = fit$a0, deviance = (1 - fit$dev.ratio) * fit$nulldev,
@@ -71,6 +75,7 @@ _SUMMARISE = """function(result) {
       result$relaxed[c(choice, "gamma", "gamma.min", "gamma.1se")]))
 }"""
 
+# R code that runs a job, collects its warnings, and restores R's settings and random state
 _RUN = f"""function(job) {{
   control <- glmnet::glmnet.control()
   seed <- globalenv()$.Random.seed
@@ -99,18 +104,26 @@ _RUN = f"""function(job) {{
 
 
 def run_in_r(
-    data: Data, family: Any, options: Mapping[str, Any], excluded: list[Any], folds: Any
+    data: Data,
+    family: FamilyDescription,
+    options: Mapping[str, Any],
+    excluded: list[Indices],
+    folds: Indices | None,
 ) -> dict[str, Any]:
-    """Give R's paths, curves and warnings.
+    """Make the call in R, and give R's paths, curves and warnings.
 
-    `family` is from `describe_family`. `folds` count from 1, and are None for a plain path.
-    `excluded` has the columns left out on all rows, then those of each fold if they can differ.
+    `folds` count from 1, and are None for a plain path. `excluded` has the columns that are left
+    out of the full fit, and then those of each fold if they can differ.
     """
     control = dict(options.get("control", {}))
     for name in "mirror", *TRACE_KEYS:
         control.pop(name, None)
-    moved = {name: control.pop(name) for name in ARGUMENTS_IN_CONTROL if name in control}
-    arguments = _arguments({**options, **{k: v for k, v in moved.items() if v is not None}})
+    with_control = dict(options)
+    for name in ARGUMENTS_IN_CONTROL:
+        value = control.pop(name, None)
+        if value is not None:
+            with_control[name] = value
+    arguments = _r_arguments(with_control)
     if "weights" in options:
         arguments["weights"] = data.weights
     if data.offset is not None:
@@ -122,7 +135,7 @@ def run_in_r(
     if folds is not None and not drawn_as_in_r:
         arguments["foldid"] = folds
     job = {
-        "x": _matrix(data.x),
+        "x": _r_matrix(data.x),
         "y": data.y,
         "labelled": data.labelled,
         "strata": data.strata,
@@ -142,12 +155,12 @@ def run_in_r(
     return result
 
 
-def _arguments(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that need only R's spelling."""
+def _r_arguments(options: Mapping[str, object]) -> dict[str, object]:
+    """Convert the options that need no more than R's spelling and R's types."""
     unused = () if options.get("relax") else ("maxp", "path", "gamma")
-    arguments: dict[str, Any] = {}
+    arguments: dict[str, object] = {}
     for name, value in options.items():
-        if name in (*_WITHOUT_EFFECT, *_SENT_APART, *unused):
+        if name in (*_WITHOUT_EFFECT, *_HANDLED_SEPARATELY, *unused):
             continue
         if name in _FLAGS:
             value = bool(value)
@@ -157,7 +170,8 @@ def _arguments(options: Mapping[str, Any]) -> dict[str, Any]:
     return arguments
 
 
-def _matrix(x: Any) -> Any:
-    if not sp.issparse(x):
+def _r_matrix(x: Matrix) -> Array | dict[str, Array]:
+    """Give a dense x as it is, and a sparse x as the arguments of R's `sparseMatrix`."""
+    if isinstance(x, np.ndarray):
         return x
     return {"i": x.indices, "p": x.indptr, "x": x.data, "dims": np.array(x.shape)}

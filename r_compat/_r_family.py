@@ -1,12 +1,17 @@
-"""A family, described so that R can build it."""
+"""Describing a family so that R can build it."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from glmalo import families
+from glmalo.families._protocol import FamilyLike
 
-_STOCK: dict[str, Any] = {
+# A family's name, or a family object's name, link and parameters
+FamilyDescription = str | dict[str, object]
+
+# The functions that make the stock families, by R's names
+_STOCK: dict[str, Callable[..., families.GlmFamily]] = {
     "gaussian": families.gaussian,
     "binomial": families.binomial,
     "poisson": families.poisson,
@@ -19,7 +24,8 @@ _STOCK: dict[str, Any] = {
     "Tweedie": families.tweedie,
 }
 
-# R's power() has no negative powers, and Tweedie would need the statmod package.
+# R code that builds a family from its description. It defines the power links and Tweedie's family
+# itself, since R's power() has no negative powers, and Tweedie would need the statmod package.
 BUILD_FAMILY = """function(spec) {
   if (is.character(spec)) return(spec)
   k <- spec$link
@@ -44,8 +50,8 @@ BUILD_FAMILY = """function(spec) {
 }"""
 
 
-def describe_family(family: Any) -> Any:
-    """The argument of `BUILD_FAMILY`."""
+def describe_family(family: FamilyLike) -> FamilyDescription:
+    """Give the description that `BUILD_FAMILY` takes, or refuse a family that R cannot build."""
     if isinstance(family, str):
         return family
     if not isinstance(family, families.GlmFamily):
@@ -63,18 +69,18 @@ def describe_family(family: Any) -> Any:
 
 
 def _describe_link(link: families.Link) -> str | float | None:
-    """R's name for a stock link, or its power."""
+    """Give R's name for a stock link, or the exponent of a power link, or None for any other."""
     try:
         if not link.name.startswith("mu^"):
             return link.name if families.make_link(link.name) is link else None
-        power = float(np.log2(link.linkfun(np.array([2.0]))[0]))  # the name is rounded
+        power = float(np.log2(link.linkfun(np.array([2.0]))[0]))  # The name has it rounded.
     except ValueError:
         return None
     return power if np.allclose(link.linkfun(np.array([3.0])), 3**power) else None
 
 
 def _is_stock(family: families.GlmFamily) -> bool:
-    """Whether it behaves as its name says, since anyone can give a family that name."""
+    """Tell whether a family behaves as its name says, since anyone can give a family that name."""
     try:
         stock = _STOCK[family.family](**family.parameters)
     except (KeyError, TypeError):

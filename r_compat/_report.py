@@ -1,29 +1,28 @@
-"""What `cross_check` returns, and how it prints."""
+"""The report that `cross_check` returns, and how it prints."""
 
 import textwrap
 from dataclasses import dataclass
 
 from glmalo import CvFit, GlmnetFit
-
-from ._checks import Floats
+from glmalo._support import Floats
 
 
 @dataclass(frozen=True, eq=False)
 class PathSide:
-    """One side's path, of L points.
+    """The path of L points from one side, glmalo or R.
 
     Attributes
     ----------
-    lambda_, deviance : ndarray, shape (L,)
-        As that side reports them.
+    lambda_, deviance : ndarray of shape (L,)
+        The lambdas and the deviances, as that side reports them.
     coef : ndarray
-        Shaped as by `glmalo.GlmnetFit.coef`.
-    objective : ndarray, shape (L,)
-        The weighted mean of half the deviance, plus the penalty. Infinite if a coefficient breaks
-        a limit, belongs to an excluded or constant column, or leaves the link's domain.
-    kkt : ndarray, shape (L,)
-        The largest violation of the KKT conditions, over the largest gradient of the
-        intercept-only model, both for standardised columns.
+        The coefficients, in the shape that `glmalo.GlmnetFit.coef` gives.
+    objective : ndarray of shape (L,)
+        The weighted mean of half the deviance, plus the penalty. It is infinite if a coefficient
+        breaks a limit, belongs to an excluded or constant column, or leaves the link's domain.
+    kkt : ndarray of shape (L,)
+        The largest violation of the KKT conditions, divided by the largest gradient of the
+        intercept-only model. Both are for standardised columns.
     """
 
     lambda_: Floats
@@ -35,19 +34,21 @@ class PathSide:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PathComparison:
-    """Two paths. Each difference is the largest over the points that both have.
+    """A comparison of two paths. Each difference is the largest over the points that both have.
 
     Attributes
     ----------
     ours, r : PathSide
+        glmalo's path and R's.
     lambda_difference : float
-        Relative.
+        The difference in lambda, divided by the larger of the two lambdas.
     coef_difference : float
-        For standardised columns, intercept included, over the largest slope.
+        The difference in the coefficients of standardised columns, with the intercept, divided by
+        the largest slope.
     deviance_difference : float
-        Over the null deviance.
+        The difference in deviance, divided by the null deviance.
     nearer : {"glmalo", "R", "neither"}
-        The side nearer the optimum.
+        The side that is nearer the optimum.
     verdict : str
         The same as a sentence, with the evidence.
     """
@@ -81,16 +82,18 @@ class PathComparison:
 
 @dataclass(frozen=True, eq=False)
 class CurveSide:
-    """One side's cross-validation.
+    """The cross-validation from one side, glmalo or R.
 
     Attributes
     ----------
-    lambda_ : ndarray, shape (L,)
-    cvm, cvsd : ndarray, shape (L,), or (len(gamma), L) if relaxed
-        NaN where R dropped a point.
+    lambda_ : ndarray of shape (L,)
+        The lambdas of that side's full fit.
+    cvm, cvsd : ndarray of shape (L,), or (len(gamma), L) if relaxed
+        The mean held-out error and its standard error. They are NaN where R dropped a point.
     lambda_min, lambda_1se : float
+        The chosen lambdas.
     gamma_min, gamma_1se : float
-        1 unless relaxed.
+        The chosen gammas, which are 1 unless the fit is relaxed.
     """
 
     lambda_: Floats
@@ -104,17 +107,19 @@ class CurveSide:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CurveComparison:
-    """Two cross-validations on the same folds.
+    """A comparison of two cross-validations on the same folds.
 
     Attributes
     ----------
     ours, r : CurveSide
+        glmalo's cross-validation and R's.
     gamma : ndarray or None
-        The blends, if relaxed.
+        The blends that were tried, if the fit is relaxed.
     cvm_difference, cvsd_difference : float
-        The largest over the points that both have, over the largest value of that curve.
+        The largest difference over the points that both sides have, divided by the largest value
+        of either side's curve.
     same_choice : bool
-        Whether both choose the same points, as minimum and by the one-standard-error rule.
+        Whether both sides choose the same points, as minimum and by the one-standard-error rule.
     """
 
     ours: CurveSide
@@ -126,8 +131,12 @@ class CurveComparison:
 
     def __repr__(self) -> str:
         names = ["lambda_min", "lambda_1se"]
-        names += [] if self.gamma is None else ["gamma_min", "gamma_1se"]
-        rows = [_row(n, *(f"{getattr(s, n):.6g}" for s in (self.ours, self.r))) for n in names]
+        if self.gamma is not None:
+            names += ["gamma_min", "gamma_1se"]
+        rows = [
+            _row(name, f"{getattr(self.ours, name):.6g}", f"{getattr(self.r, name):.6g}")
+            for name in names
+        ]
         differences = _differences(("cvm", self.cvm_difference), ("cvsd", self.cvsd_difference))
         choice = f"The two sides choose {'the same' if self.same_choice else 'different'} points."
         return "\n".join([_row("", "glmalo", "R"), *rows, differences, choice])
@@ -140,15 +149,17 @@ class CrossCheck:
     Attributes
     ----------
     path : PathComparison
-        The fits on all rows.
+        The comparison of the fits to all rows.
     relaxed : PathComparison or None
-        With ``relax=True``, their unpenalised refits.
+        With ``relax=True``, the comparison of their unpenalised refits.
     cv, relaxed_cv : CurveComparison or None
-        With ``cv=True``, the curves; the second needs ``relax=True`` too.
+        With ``cv=True``, the comparisons of the risk curves. The second needs ``relax=True`` too.
     fit : glmalo.GlmnetFit or glmalo.CvFit
         glmalo's result.
     r_version : str
+        The versions of R and of its glmnet.
     r_warnings : tuple of str
+        The warnings that R gave.
     """
 
     path: PathComparison
@@ -167,7 +178,11 @@ class CrossCheck:
             "Relaxed cross-validation": self.relaxed_cv,
             "R warned": "\n".join(self.r_warnings),
         }
-        blocks = [f"{k}\n{textwrap.indent(str(v), '  ')}" for k, v in sections.items() if v]
+        blocks = [
+            f"{title}\n{textwrap.indent(str(body), '  ')}"
+            for title, body in sections.items()
+            if body
+        ]
         return "\n\n".join([f"glmalo against {self.r_version}", *blocks])
 
 

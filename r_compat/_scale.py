@@ -1,13 +1,17 @@
-"""sd(y), by which gaussian glmnet divides its ridge term, and how to scale it away."""
+"""The scale sd(y), by which gaussian glmnet divides its ridge term, and how to remove it."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ._checks import Floats, numbers, strength, vector
+from glmalo._support import Features, Floats, Matrix
+
+from ._checks import read_numbers, read_strength, read_vector
 
 
 def sd_y(
@@ -21,9 +25,12 @@ def sd_y(
 
     Parameters
     ----------
-    y : array_like, shape (n,)
-    weights, offset, intercept
-        Those of the fit.
+    y : array_like of shape (n,)
+        The response.
+    weights, offset : array_like of shape (n,), optional
+        The fit's weights and offset, if it has any.
+    intercept : bool, default True
+        Whether the fit has an intercept.
 
     Returns
     -------
@@ -39,10 +46,10 @@ def sd_y(
     """
     if not isinstance(intercept, bool | np.bool_):
         raise TypeError(f"intercept must be True or False, not {intercept!r}")
-    values = vector(y, "y")
+    values = read_vector(y, "y")
     if offset is not None:
-        values = values - vector(offset, "offset", len(values))
-    w = np.ones(len(values)) if weights is None else vector(weights, "weights", len(values))
+        values = values - read_vector(offset, "offset", len(values))
+    w = np.ones(len(values)) if weights is None else read_vector(weights, "weights", len(values))
     if w.min() < 0 or not w.any():
         raise ValueError("weights must not be negative, nor all 0")
     values = values[w > 0]
@@ -60,20 +67,26 @@ class Rescaled:
     Attributes
     ----------
     x, y, offset
-        Divided by `sd_y`. Sparse x stays sparse, and an absent offset stays None.
+        The data divided by `sd_y`. A sparse x stays sparse, and an absent offset stays None.
     lambda_ : float or ndarray
-        Divided by ``sd_y ** 2``.
+        The textbook's lambda divided by ``sd_y ** 2``.
     sd_y : float
+        The scale of the original y.
     """
 
-    x: Any
+    x: Matrix
     y: Floats
     offset: Floats | None
-    lambda_: Any
+    lambda_: float | Floats
     sd_y: float
 
     def restore_coef(self, coef: ArrayLike) -> Floats:
-        """Give the original problem's coefficients: only the intercept, in row 0, changes.
+        """Give the original problem's coefficients, of which only the intercept differs.
+
+        Parameters
+        ----------
+        coef : array_like of shape (p + 1,) or (p + 1, L)
+            The coefficients of the rescaled problem, with the intercept in row 0.
 
         Examples
         --------
@@ -81,15 +94,20 @@ class Rescaled:
         >>> r_compat.rescale([[1, 0], [0, 1]], [1, 7], 0.9).restore_coef([1, 2, 3]).tolist()
         [3.0, 2.0, 3.0]
         """
-        result = numbers(coef, "coef")
+        result = read_numbers(coef, "coef")
         rows = self.x.shape[1] + 1
         if result.shape[:1] != (rows,):
             raise ValueError(f"coef needs {rows} rows, intercept first, not shape {result.shape}")
         result[0] *= self.sd_y
         return result
 
-    def restore_lambda(self, lambda_: ArrayLike) -> Any:
-        """Give the textbook lambda for one of the rescaled problem, such as a ``lambda_min``.
+    def restore_lambda(self, lambda_: ArrayLike) -> float | Floats:
+        """Give the original problem's textbook lambda.
+
+        Parameters
+        ----------
+        lambda_ : float or array_like
+            A lambda of the rescaled problem, such as its ``lambda_min``.
 
         Examples
         --------
@@ -97,11 +115,11 @@ class Rescaled:
         >>> r_compat.rescale([[1, 0], [0, 1]], [1, 7], 0.9).restore_lambda(2)
         18.0
         """
-        return strength(lambda_, "lambda_") * self.sd_y**2
+        return read_strength(lambda_, "lambda_") * self.sd_y**2
 
 
 def rescale(
-    x: Any,
+    x: Features,
     y: ArrayLike,
     lambda_: ArrayLike,
     *,
@@ -115,17 +133,21 @@ def rescale(
 
     Parameters
     ----------
-    x : array, SciPy sparse matrix or numeric data frame, shape (n, p)
-    y : array_like, shape (n,)
+    x : array, SciPy sparse matrix or numeric data frame of shape (n, p)
+        The predictors.
+    y : array_like of shape (n,)
+        The response.
     lambda_ : float or array_like
-        The textbook lambda; see `from_textbook`.
-    weights, offset, intercept
-        Those of the fit.
+        The textbook's lambda, as `from_textbook` defines it.
+    weights, offset : array_like of shape (n,), optional
+        The fit's weights and offset, if it has any.
+    intercept : bool, default True
+        Whether the fit has an intercept.
 
     Returns
     -------
     Rescaled
-        Holds copies; the arguments are not changed.
+        Rescaled copies of the data and of lambda. The arguments are not changed.
 
     Examples
     --------
@@ -136,16 +158,16 @@ def rescale(
     >>> new.restore_coef(fit.coef(new.lambda_)).round(4).tolist()  # ridge halves (4, 2)
     [10.0, 2.0, 1.0]
     """
-    s = sd_y(y, weights=weights, offset=offset, intercept=intercept)
-    features = x.astype(float) if sp.issparse(x) else numbers(x, "x")
-    response = vector(y, "y")
+    scale = sd_y(y, weights=weights, offset=offset, intercept=intercept)
+    features = cast("sp.sparray", x).astype(float) if sp.issparse(x) else read_numbers(x, "x")
+    response = read_vector(y, "y")
     if features.ndim != 2 or features.shape[0] != len(response):
         raise ValueError(f"x must be a matrix of {len(response)} rows, not shape {features.shape}")
-    # The whole objective shrinks by s^2, so the slopes stay as they are.
+    # The whole objective shrinks by scale^2, so the slopes stay as they are.
     return Rescaled(
-        x=features / s,
-        y=response / s,
-        offset=None if offset is None else vector(offset, "offset") / s,
-        lambda_=strength(lambda_, "lambda_") / s**2,
-        sd_y=s,
+        x=features / scale,
+        y=response / scale,
+        offset=None if offset is None else read_vector(offset, "offset") / scale,
+        lambda_=read_strength(lambda_, "lambda_") / scale**2,
+        sd_y=scale,
     )

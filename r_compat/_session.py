@@ -1,4 +1,4 @@
-"""The embedded R: starting it, and moving numbers in and out.
+"""Starting the embedded R, and moving values to it and back.
 
 Only rpy2's low-level interface is used, so converters that the user has activated play no part.
 """
@@ -6,6 +6,7 @@ Only rpy2's low-level interface is used, so converters that the user has activat
 import importlib
 import os
 import warnings
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ def r_version() -> str:
     Returns
     -------
     str
+        Both versions, as in the example.
 
     Raises
     ------
@@ -49,9 +51,12 @@ def r_version() -> str:
     return str(versions[0])
 
 
-def call_r(function: str, *arguments: Any) -> Any:
-    """Call the R function with this source, on and for dicts, lists, strings and arrays."""
-    r = _interface()
+def call_r(function: str, *arguments: object) -> Any:
+    """Call the R function whose source is `function`.
+
+    The arguments and the result are made of None, dicts, lists, strings and arrays of floats.
+    """
+    r = _start_r()
     try:
         # Under baseenv(), nothing in the user's workspace can mask a function.
         closure = r.baseenv["eval"](r.parse(function), r.baseenv)
@@ -60,7 +65,8 @@ def call_r(function: str, *arguments: Any) -> Any:
         raise RError(str(error).strip()) from None
 
 
-def _interface() -> Any:
+def _start_r() -> ModuleType:
+    """Start R unless it is running, and give rpy2's low-level module."""
     try:
         importlib.import_module("rpy2")
     except ImportError as error:
@@ -71,7 +77,7 @@ def _interface() -> Any:
             warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
             importlib.import_module("rpy2.robjects")  # starts R
         return importlib.import_module("rpy2.rinterface")
-    except Exception as error:  # its type depends on the platform and on rpy2's version
+    except Exception as error:  # The error's type depends on the platform and on rpy2's version.
         raise RUnavailableError(
             f"rpy2 could not start R ({error}). Install R from https://cran.r-project.org, put it "
             f"on the PATH or set R_HOME, then {_INSTALL_RPY2}"
@@ -84,7 +90,8 @@ def _interface() -> Any:
             os.environ["LD_LIBRARY_PATH"] = library_path
 
 
-def _to_r(r: Any, value: Any) -> Any:
+def _to_r(r: ModuleType, value: object) -> object:
+    """Convert a value to an R object. Dicts become named lists, and all numbers become doubles."""
     if value is None:
         return r.NULL
     if isinstance(value, dict):
@@ -104,7 +111,8 @@ def _to_r(r: Any, value: Any) -> Any:
     return vector
 
 
-def _from_r(r: Any, value: Any) -> Any:
+def _from_r(r: ModuleType, value: Any) -> Any:
+    """Convert an R object. Even a single string becomes a list, and a single number an array."""
     if value.typeof == r.RTYPES.NILSXP:
         return None
     if value.typeof == r.RTYPES.STRSXP:

@@ -1,7 +1,8 @@
-"""Errors and warnings, reworded with R's names and R's indices."""
+"""Rewording errors and warnings with R's names and R's indices."""
 
 import re
 
+# The words whose R spelling is not just the Python one with dots for underscores
 _NAMES = {
     "lambda_": "lambda",
     "big_glm": "bigGlm",
@@ -13,14 +14,17 @@ _NAMES = {
     "NaN": "NA",
     "dict": "list",
 }
-_QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""  # an apostrophe opens no quote
+_QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""  # An apostrophe opens no quote.
 _POSITION = r"\b(?P<axis>row|column|index|variable) (?P<position>\d+)\b"
 _WORD = r"\b(?P<word>(?:glmalo\.)?[A-Za-z]\w*)"
 _PART = re.compile(f"{_QUOTED}|{_POSITION}|{_WORD}")
 
 
 def in_r_terms(message: str) -> str:
-    """Quoted text is the user's own, and stays."""
+    """Spell a message's names as R does, and count its positions from 1.
+
+    Quoted text is the user's own, and is left as it is.
+    """
 
     def reword(match: re.Match[str]) -> str:
         if match["axis"]:

@@ -1,6 +1,7 @@
-"""Fits as R's lists, and back. R adds the names and the classes."""
+"""Converting fits to R's lists, and back. R adds the names and the classes.
 
-from typing import Any
+Each function `describe_...` gives the list that R stores for a result, with positions from 1.
+"""
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,13 +15,21 @@ from glmalo._input.preprocessor import Preprocessor
 from glmalo._model.baseline import Baseline
 from glmalo._model.coefficients import Coefficients
 from glmalo._model.families.registry import find_family
+from glmalo._results.tuned import ChosenCurve, TunedFit, named_choice
+from glmalo._support import Array, Floats
+from glmalo._tuning.risk import Curve
+from glmalo.families._protocol import FamilyLike
 
 from .genotypes import describe_variants
-from .wire import SparseColumns
+from .wire import RList, SparseColumns
 
 
-def read_family(family: Any) -> Any:
-    """A name, one of R's own family objects by its name and link, or any other by its functions."""
+def read_family(family: str | RList) -> FamilyLike:
+    """Make the family that R describes.
+
+    R sends a family's name, or the name and link of one of its own family objects, or the functions
+    of any other.
+    """
     if isinstance(family, str):
         return family
     if "linkinv" not in family:
@@ -29,15 +38,20 @@ def read_family(family: Any) -> Any:
     return families.GlmFamily(family["family"], link, family["variance"], family["deviance"])
 
 
-def _sparse_columns(fit: glmalo.GlmnetFit, values: Any) -> SparseColumns:
-    points, rows = (used := values.T != 0).nonzero()
+def _sparse_columns(fit: glmalo.GlmnetFit, values: Floats) -> SparseColumns:
+    """Turn one output's coefficients, which are support x lambdas, into a sparse p x L matrix."""
+    used = values.T != 0
+    points, rows = used.nonzero()
     starts = points.searchsorted(np.arange(fit.dim[1] + 1))
     return SparseColumns(values.T[used], fit._path.support[rows], starts, fit.dim)
 
 
-def describe_fit(fit: glmalo.GlmnetFit) -> dict[str, Any]:
+def describe_fit(fit: glmalo.GlmnetFit) -> dict[str, object]:
     blocks = [_sparse_columns(fit, values) for values in fit._path.values.transpose(1, 0, 2)]
-    return {
+    scales = None
+    if fit._summary is not None:
+        scales = {"columns": fit._path.support + 1, "sds": fit._summary.sds}
+    description: dict[str, object] = {
         "a0": fit.a0,
         "beta": blocks if fit._family.has_output_axis else blocks[0],
         "dfmat": fit.dfmat,
@@ -54,31 +68,40 @@ def describe_fit(fit: glmalo.GlmnetFit) -> dict[str, Any]:
         "is.final": fit._is_final,
         "usual.length": fit._usual_length,
         "relaxed": None if fit.relaxed is None else describe_fit(fit.relaxed),
-        "scales": fit._summary and {"columns": fit._path.support + 1, "sds": fit._summary.sds},
+        "scales": scales,
         "variants": describe_variants(fit._preprocessor.of_x.variants),
         "baseline": _describe_baseline(fit._baseline),
-        **(_fields(fit, "group_df group_norms") if fit.group is not None else {}),
-        **(_fields(fit, "locally_convex") if fit._convex_points is not None else {}),
-        **(_fields(fit, "adaptive_weights") if fit.adaptive_weights is not None else {}),
     }
+    if fit.group is not None:
+        description |= _r_fields(fit, "group_df group_norms")
+    if fit._convex_points is not None:
+        description |= _r_fields(fit, "locally_convex")
+    if fit.adaptive_weights is not None:
+        description |= _r_fields(fit, "adaptive_weights")
+    return description
 
 
-def _describe_baseline(baseline: Baseline | str | None) -> Any:
+def _describe_baseline(baseline: Baseline | str | None) -> dict[str, Array] | str | None:
     if not isinstance(baseline, Baseline):
         return baseline
     fields = {name: value for name, value in vars(baseline).items() if value is not None}
-    return {name: v.astype(str) if name == "strata" else v for name, v in fields.items()}
+    if "strata" in fields:
+        fields["strata"] = fields["strata"].astype(str)
+    return fields
 
 
-def rebuild_fit(model: dict[str, Any], like: Coefficients | None = None) -> glmalo.GlmnetFit:
-    """Classes are numbered from 1. A relaxed fit has the support of the path that it is `like`."""
+def rebuild_fit(model: RList, penalised: Coefficients | None = None) -> glmalo.GlmnetFit:
+    """Make a `GlmnetFit` from R's list, with its classes numbered from 1.
+
+    A relaxed fit is given the support of its `penalised` path, so that the two can be blended.
+    """
     family = read_family(model["family"])
     lambdas = model["lambda"]
     grouping = "grouped" if model["grouped"] else "ungrouped"
-    kind = find_family(family, Options(type_multinomial=grouping))
+    fitted_family = find_family(family, Options(type_multinomial=grouping))
     blocks = [sp.csr_array(block) for block in model["beta"]]
     used = np.flatnonzero(sum(np.diff(block.indptr) for block in blocks))
-    support = used if like is None else like.support
+    support = used if penalised is None else penalised.support
     values = np.stack([block[support].toarray() for block in blocks], axis=1)
     shape = len(blocks), len(lambdas)
     a0 = np.zeros(shape) if model["a0"] is None else np.reshape(model["a0"], shape, order="F")
@@ -88,14 +111,14 @@ def rebuild_fit(model: dict[str, Any], like: Coefficients | None = None) -> glma
         dev_ratio=model["dev.ratio"],
         nulldev=model["nulldev"],
         kkt=np.full(len(lambdas), np.nan),
-        stop_reason=model["stop.reason"] or "complete",  # glmnet's own fits have none
+        stop_reason=model["stop.reason"] or "complete",  # glmnet's own fits have none.
         npasses=0,
         nobs=model["nobs"],
         dim=(blocks[0].shape[0], len(lambdas)),
         offset=model["offset"],
         classnames=1 + np.arange(max(len(blocks), 2)),
         _path=path,
-        _family=kind,
+        _family=fitted_family,
         _preprocessor=Preprocessor(blocks[0].shape[0]),
         _call=Call(family, {}, ()),
         _is_final=model["is.final"],
@@ -104,41 +127,44 @@ def rebuild_fit(model: dict[str, Any], like: Coefficients | None = None) -> glma
     )
 
 
-def _fields(result: Any, names: str) -> dict[str, Any]:
+def _r_fields(result: object, names: str) -> dict[str, object]:
+    """Give the attributes of these space-separated `names`, under R's spelling of the names."""
     return {name.rstrip("_").replace("_", "."): getattr(result, name) for name in names.split()}
 
 
-def describe_curve(curve: Any) -> dict[str, Any]:
-    trust = _fields(curve, "method error reliable") if hasattr(curve, "reliable") else {}
-    return _fields(curve, "lambda_ cvm cvsd cvup cvlo nzero") | trust
+def _describe_curve(curve: Curve) -> dict[str, object]:
+    reliability = _r_fields(curve, "method error reliable") if hasattr(curve, "reliable") else {}
+    return _r_fields(curve, "lambda_ cvm cvsd cvup cvlo nzero") | reliability
 
 
-def describe_choice(tuned: Any) -> dict[str, Any]:
-    choice = _fields(tuned, "name lambda_min lambda_1se")
-    choice["fit.preval"] = getattr(tuned, "fit_preval", None)  # a criterion holds no rows out
-    return describe_curve(tuned) | choice | {"index": np.add(tuned.index, 1)}
+def _describe_choices(tuned: ChosenCurve) -> dict[str, object]:
+    """Describe a risk curve, with the lambdas that were chosen on it."""
+    choice = _r_fields(tuned, "name lambda_min lambda_1se")
+    choice["fit.preval"] = getattr(tuned, "fit_preval", None)  # A criterion holds no rows out.
+    return _describe_curve(tuned) | choice | {"index": np.add(tuned.index, 1)}
 
 
-def describe_tuned(tuned: glmalo.CvFit | glmalo.AloFit | glmalo.IcFit) -> dict[str, Any]:
+def describe_tuned(tuned: TunedFit) -> dict[str, object]:
     if tuned.by_alpha is not None:
         alphas = list(tuned.by_alpha)
         results = [describe_tuned(result) for result in tuned.by_alpha.values()]
         return {"alphas": np.array(alphas), "best": alphas.index(tuned.alpha) + 1, "each": results}
-    result = describe_choice(tuned)
+    result = _describe_choices(tuned)
     result |= {"type.measure": tuned.type_measure, "glmnet.fit": describe_fit(tuned.glmnet_fit)}
-    result["paired"] = np.add(tuned._place(2), 1)
-    if not isinstance(tuned, glmalo.IcFit) and tuned._intervals is not None:
+    result["paired"] = np.add(tuned._chosen_positions(named_choice("lambda_paired")), 1)
+    if isinstance(tuned, glmalo.CvFit | glmalo.AloFit) and tuned._intervals is not None:
         result["intervals"] = vars(tuned._intervals)
     if isinstance(tuned, glmalo.AloFit):
-        result |= _fields(tuned, "loss leverage")
+        result |= _r_fields(tuned, "loss leverage")
     elif isinstance(tuned, glmalo.IcFit):
-        result |= _fields(tuned, "criteria df loglik noise_variance")
-    else:
+        result |= _r_fields(tuned, "criteria df loglik noise_variance")
+    elif isinstance(tuned, glmalo.CvFit):
         result["foldid"] = tuned.foldid
-    if (relaxed := tuned.relaxed) is not None:
+    relaxed = tuned.relaxed
+    if relaxed is not None:
         result["relaxed"] = {
-            "statlist": [describe_curve(curve) for curve in relaxed.statlist],
-            **_fields(
+            "statlist": [_describe_curve(curve) for curve in relaxed.statlist],
+            **_r_fields(
                 relaxed, "gamma lambda_min lambda_1se gamma_min gamma_1se nzero_min nzero_1se"
             ),
             "index": relaxed.index + 1,
@@ -146,21 +172,21 @@ def describe_tuned(tuned: glmalo.CvFit | glmalo.AloFit | glmalo.IcFit) -> dict[s
     return result
 
 
-def describe_stability(fit: glmalo.StabilityFit) -> dict[str, Any]:
+def describe_stability(fit: glmalo.StabilityFit) -> dict[str, object]:
     names = "frequency threshold false_picks most_selected mean_selected subsamples lambda_"
-    return _fields(fit, names) | {"path": sp.csc_array(fit.path)}
+    return _r_fields(fit, names) | {"path": sp.csc_array(fit.path)}
 
 
 def _kept_fields(result: object, names: str, keep: bool) -> dict[str, object]:
-    """They give y away, and R would save them with the rest of its list."""
-    fields = _fields(result, names)
+    """Give fields that reveal y, or without `keep` None for each, since R saves its whole list."""
+    fields = _r_fields(result, names)
     return fields if keep else dict.fromkeys(fields)
 
 
-def describe_kernel_fit(fit: glmalo.KernelFit) -> dict[str, Any]:
+def describe_kernel_fit(fit: glmalo.KernelFit) -> dict[str, object]:
     return {
-        **_fields(fit, "lambda_ t a0 beta df sigma kkt gamma c"),
-        **_fields(fit, "centres_drawn length_scales centred"),
+        **_r_fields(fit, "lambda_ t a0 beta df sigma kkt gamma c"),
+        **_r_fields(fit, "centres_drawn length_scales centred"),
         **_kept_fields(fit, "fitted residuals huber_weights", fit._keep),
         "support": fit.support + 1,
         "candidates": fit.candidates + 1,
@@ -169,12 +195,14 @@ def describe_kernel_fit(fit: glmalo.KernelFit) -> dict[str, Any]:
     }
 
 
-def describe_tuned_kernel(tuned: glmalo.TunedKernelFit) -> dict[str, Any]:
+def describe_tuned_kernel(tuned: glmalo.TunedKernelFit) -> dict[str, object]:
     return {
-        **describe_choice(tuned),
-        **_fields(tuned, "leverage gamma length_scales centred c"),
+        **_describe_choices(tuned),
+        **_r_fields(tuned, "leverage gamma length_scales centred c"),
         **_kept_fields(tuned, "huber_weights", tuned.kernel_fit._keep),
         "support": tuned.support + 1,
-        "surface": None if tuned.surface is None else _fields(tuned.surface, "gamma lambda_ risk"),
+        "surface": None
+        if tuned.surface is None
+        else _r_fields(tuned.surface, "gamma lambda_ risk"),
         "kernel.fit": describe_kernel_fit(tuned.kernel_fit),
     }

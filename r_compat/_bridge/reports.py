@@ -1,12 +1,16 @@
-"""Effects, intervals, survival and validation for R, and inference on its formulas' terms."""
+"""Effects, intervals, survival, validation and inference for the R package.
+
+A `point` from R holds the arguments of `_rebuild_model`, which pick one model of a fit.
+"""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from glmalo import InferenceFit, ValidationReport
-from glmalo._api.infer import Asked, inferred
+from glmalo._api.infer import InferenceArguments, run_inference
 from glmalo._assessment import effects
 from glmalo._assessment.cohort import Cohort
 from glmalo._display.inference import effect_columns
@@ -14,51 +18,67 @@ from glmalo._input.scalars import as_number
 from glmalo._model.baseline import Baseline
 from glmalo._model.families.registry import find_family
 from glmalo._model.single import SingleModel
-from glmalo._support import Floats
+from glmalo._support import Array, Features, Floats, RowValues
 from glmalo._tuning.intervals import IntervalWidths
 
 from .models import read_family, rebuild_fit
+from .wire import RList
 
-Options = dict[str, Any]
+# A term from R. Each of its variables has the fields of `effects.Axis`.
+RTerm = list[tuple[str, Array, bool, Array, bool]]
 
 
-def _single(model: Options, s: float, gamma: float, classes: Any, baseline: Any) -> SingleModel:
-    if isinstance(baseline, dict):
-        baseline = Baseline(baseline.pop("strata", None), **baseline)
-    fit = replace(rebuild_fit(model), classnames=classes, _baseline=baseline)
+def _rebuild_model(
+    model: RList, s: float, gamma: float, classes: Array | None, baseline: RList | str | None
+) -> SingleModel:
+    """Make the model at one lambda and gamma from R's fit, classes and baseline hazard."""
+    hazard = (
+        Baseline(baseline.pop("strata", None), **baseline)
+        if isinstance(baseline, dict)
+        else baseline
+    )
+    fit = replace(rebuild_fit(model), classnames=classes, _baseline=hazard)
     return fit._single(s, gamma)
 
 
-def _with_strata(model: SingleModel, given: Any) -> SingleModel:
-    """Only its baseline can tell whether a fit had strata."""
-    known = given if isinstance(model.baseline, str) else model.baseline.strata
-    return replace(model, has_strata=known is not None)
+def _with_strata(model: SingleModel, given: object) -> SingleModel:
+    """Set whether the model has strata: by its baseline hazard, or else by the `given` strata."""
+    strata = given if isinstance(model.baseline, str) else model.baseline.strata
+    return replace(model, has_strata=strata is not None)
 
 
-def _read_terms(terms: list[Any]) -> list[effects.Term]:
-    return [
-        tuple(
-            effects.Axis(
-                label, tuple(suffixes.tolist()), is_factor, tuple(absent.tolist()), is_steps
-            )
-            for label, suffixes, is_factor, absent, is_steps in term
-        )
-        for term in terms
-    ]
+def _read_terms(terms: list[RTerm]) -> list[effects.Term]:
+    """Convert R's description of the terms of its formula."""
+    return [tuple(_read_axis(*variable) for variable in term) for term in terms]
 
 
-def infer(x: Any, y: Any, terms: list[Any], asked: Options, **options: Any) -> InferenceFit:
+def _read_axis(
+    label: str, suffixes: Array, is_factor: bool, absent: Array, is_steps: bool
+) -> effects.Axis:
+    return effects.Axis(
+        label, tuple(suffixes.tolist()), is_factor, tuple(absent.tolist()), is_steps
+    )
+
+
+def infer(
+    x: Features, y: RowValues, terms: list[RTerm], asked: RList, **options: Any
+) -> InferenceFit:
+    """Run `infer_glmnet` on a matrix that R has made, whose columns belong to `terms`."""
     family = options.pop("family", "gaussian")
     options.pop("control", None)  # R sends its own with every fit, and no path here reads it.
-    return inferred(x, y, family, options, Asked(**asked), _read_terms(terms))
+    return run_inference(x, y, family, options, InferenceArguments(**asked), _read_terms(terms))
 
 
-def describe_inference(fit: InferenceFit) -> Options:
+def _with_r_names(columns: dict[str, Array]) -> dict[str, Array]:
+    return {name.replace("_", "."): values for name, values in columns.items()}
+
+
+def describe_inference(fit: InferenceFit) -> dict[str, object]:
     joint = dict(vars(fit.joint))
     joint = {"term": joint.pop("names")} | joint
     return {
-        "effects": {key.replace("_", "."): v for key, v in effect_columns(fit, False).items()},
-        "joint": {key.replace("_", "."): values for key, values in joint.items()},
+        "effects": _with_r_names(effect_columns(fit, False)),
+        "joint": _with_r_names(joint),
         "controls": [fit._columns[fit._controls[start:stop]] for start, stop in fit._control_spans],
         "level": fit.level,
         "adjust": fit.adjust,
@@ -67,40 +87,62 @@ def describe_inference(fit: InferenceFit) -> Options:
 
 
 def effect_frame(
-    point: Options, terms: list[Any], tallies: Options | None, **asked: Any
-) -> Options:
+    point: RList, terms: list[RTerm], tallies: RList | None, **asked: Any
+) -> dict[str, Array]:
+    """Give the columns of a model's table of effects. `tallies` are the levels' sums, from R."""
     sums = {
         key: dict(zip(names.tolist(), values.tolist(), strict=True))
         for key, (names, values) in (tallies or {}).items()
     }
     columns = effects.effect_table(
-        _single(**point), _read_terms(terms), sums, effects.Request(**asked)
+        _rebuild_model(**point), _read_terms(terms), sums, effects.Request(**asked)
     )
     has_level = np.array([level is not None for level in columns["level"]], dtype=bool)
-    plain = {key: v.astype(str) if v.dtype.hasobject else v for key, v in columns.items()}
+    plain = {
+        name: values.astype(str) if values.dtype.hasobject else values
+        for name, values in columns.items()
+    }
     return plain | {"has_level": has_level}
 
 
 def predict_interval(
-    family: Any, levels: Floats, widths: Floats, lambdas: Floats, means: Floats, **at: Any
+    family: str | RList,
+    levels: Floats,
+    widths: Floats,
+    lambdas: Floats,
+    means: Floats,
+    level: float,
+    blend: int,
+    s: float,
 ) -> Floats:
+    """Give prediction intervals round `means`, from the table of widths that R holds."""
     noise = find_family(read_family(family)).noise
     assert noise is not None
-    level = as_number(at["level"], "level", above=0, below=1)
-    own = IntervalWidths(levels, widths).at(level, at["blend"], lambdas, np.array([at["s"]]))
-    return noise.ends(means if len(own) > 1 else means[:, 0], own)
+    level = as_number(level, "level", above=0, below=1)
+    by_output = IntervalWidths(levels, widths).at(level, blend, lambdas, np.array([s]))
+    return noise.ends(means if len(by_output) > 1 else means[:, 0], by_output)
 
 
-def predict_survival(point: Options, newx: Any, times: Any, newoffset: Any, newstrata: Any) -> Any:
-    model = _with_strata(_single(**point), newstrata)
+def predict_survival(
+    point: RList,
+    newx: Features,
+    times: ArrayLike,
+    newoffset: RowValues | None,
+    newstrata: RowValues | None,
+) -> Floats:
+    model = _with_strata(_rebuild_model(**point), newstrata)
     return model.survival(newx, times, newoffset, newstrata)
 
 
-def validate(cohorts: list[Options], units: Any, times: Any) -> Options:
-    def read(point: Options, **rows: Any) -> Cohort:
-        return Cohort.read(_with_strata(_single(**point), rows["strata"]), **rows)
+def validate(cohorts: list[RList], units: Array, times: ArrayLike | None) -> dict[str, object]:
+    """Give the fields of a validation report. Each cohort has a `point` and its rows."""
 
-    report = ValidationReport._of([read(**each) for each in cohorts], units.astype(np.intp), times)
+    def read(point: RList, **rows: Any) -> Cohort:
+        return Cohort.read(_with_strata(_rebuild_model(**point), rows["strata"]), **rows)
+
+    report = ValidationReport._of(
+        [read(**cohort) for cohort in cohorts], units.astype(np.intp), times
+    )
     return {
         "measures": report.measures,
         "std.errors": report.std_errors,
