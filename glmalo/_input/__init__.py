@@ -1,1 +1,1 @@
-"""From what the user gave to checked arrays, labels and options."""
+"""Checks that turn the user's arguments into arrays, labels and options."""

@@ -1,24 +1,32 @@
-"""Checks of arrays. The user's own are never written to."""
+"""Checks and conversions of numeric arrays. The user's own arrays are never modified.
 
+Throughout, `name` is the name of the argument, for use in error messages.
+"""
+
+import operator
 from collections.abc import Sequence
-from typing import Any
+from typing import SupportsIndex
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._support import Array, Features, Floats, require_memory
+from .._support import Array, Floats, Mask, Matrix, Sparse, require_memory
 from .containers import as_array, checked_sparse, column_names, series_labels
 from .lazy import is_dask
 from .spelling import separator_hint
 
 IMPUTE_ADVICE = 'fit a glmnet model with missing="impute"'
-_ON_DISK = "glmnet's models can read it from a memory map or Dask"
-_MISSING_GENOTYPE = -127
-Fault = tuple[tuple[int, ...], float]  # a place, and the value there
+_OUT_OF_CORE_ADVICE = "glmnet's models can read it from a memory map or Dask"
+_MISSING_GENOTYPE = -127  # in the int8 arrays of the package bed-reader
+_SCAN_SIZE = 2**20  # the number of values that a scan of a large array reads at a time
+Fault = tuple[tuple[int, ...], float]  # the index of a value that is not finite, and the value
 
 
-def as_numbers(value: Any, name: str, keep: tuple[str, ...] = ()) -> Array:
-    """Doubles, or a type to `keep`: `value` itself where that will do. A mask gives NaN."""
+def as_numbers(value: object, name: str, keep: tuple[str, ...] = ()) -> Array:
+    """Convert `value` to an array of doubles, without a copy where possible.
+
+    An array whose dtype is listed in `keep` keeps that dtype. Missing or masked values become NaN.
+    """
     array = as_array(value, name)
     refuse_missing_genotypes(array, name)
     if array.dtype in keep:
@@ -29,7 +37,7 @@ def as_numbers(value: Any, name: str, keep: tuple[str, ...] = ()) -> Array:
     elif array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not values of type {array.dtype}")
     if array.dtype != np.float64:
-        require_memory(array.shape, f"{name} in double precision", _ON_DISK)
+        require_memory(array.shape, f"{name} in double precision", _OUT_OF_CORE_ADVICE)
     try:
         return array.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError) as error:
@@ -37,16 +45,22 @@ def as_numbers(value: Any, name: str, keep: tuple[str, ...] = ()) -> Array:
 
 
 def refuse_missing_genotypes(array: Array, name: str) -> None:
-    """bed-reader marks them by a number, which would be fitted as such."""
+    """Refuse a matrix of genotypes (0, 1 and 2) that holds bed-reader's code for a missing one.
+
+    The code is an ordinary integer, and would otherwise be fitted as such.
+    """
     if array.dtype != np.int8 or array.ndim != 2 or not array.size:
         return
-    lines = array if array.strides[0] > array.strides[1] else array.T
+    in_memory_order = array if array.strides[0] > array.strides[1] else array.T
+    piece_count = min(len(in_memory_order), 1 + array.size // _SCAN_SIZE)
     has_code = False
-    for block in np.array_split(lines, min(len(lines), 1 + array.size // 2**20)):
-        others = block[block.view(np.uint8) > 2] if block.view(np.uint8).max() > 2 else block[:0]
-        if (others != _MISSING_GENOTYPE).any():
-            return
-        has_code |= others.size > 0
+    for piece in np.array_split(in_memory_order, piece_count):
+        unsigned = piece.view(np.uint8)  # Negative values then exceed 2 as well.
+        if unsigned.max() <= 2:
+            continue
+        if (piece[unsigned > 2] != _MISSING_GENOTYPE).any():
+            return  # The matrix does not hold genotypes.
+        has_code = True
     if has_code:
         raise ValueError(
             f"{name} holds -127 among 0, 1 and 2, which is bed-reader's code for a missing "
@@ -55,64 +69,93 @@ def refuse_missing_genotypes(array: Array, name: str) -> None:
 
 
 def _refuse_text(array: Array, name: str) -> None:
-    """Show the first text that is no number; or else the first text."""
-    found = None
-    for at, item in enumerate(array.flat):
+    """Raise an error if the array holds any text."""
+    example = _example_of_text(array)
+    if example is None:
+        return
+    flat_index, text = example
+    if isinstance(text, np.generic):
+        text = text.item()
+    index = np.unravel_index(flat_index, array.shape or (1,))
+    place = f"row {index[0]}, column {index[1]}" if len(index) > 1 else f"row {index[0]}"
+    hint = separator_hint([text]) if array.shape[1:] == (1,) else ""
+    raise TypeError(
+        f"{name} must hold real numbers, but it holds text: {text[:40]!r} at {place}{hint}"
+    )
+
+
+def _example_of_text(array: Array) -> tuple[int, str | bytes] | None:
+    """Return the flat index and value of the first text that is not a number.
+
+    If all the text can be read as numbers, return the first text.
+    """
+    first_text = None
+    for flat_index, item in enumerate(array.flat):
         if isinstance(item, str | bytes):
-            found = found or (at, item)
             try:
                 float(item)
             except ValueError:
-                found = at, item
-                break
-    if found:
-        at = found[0]
-        text = found[1].item() if isinstance(found[1], np.generic) else found[1]
-        row, *rest = np.unravel_index(at, array.shape or (1,))
-        place = f"row {row}, column {rest[0]}" if rest else f"row {row}"
-        hint = separator_hint([text]) if array.shape[1:] == (1,) else ""
-        raise TypeError(
-            f"{name} must hold real numbers, but it holds text: {text[:40]!r} at {place}{hint}"
-        )
+                return flat_index, item
+            first_text = first_text or (flat_index, item)
+    return first_text
 
 
-def is_missing(item: Any) -> bool:
-    """Whether it is None, NaN or a data frame library's missing value."""
+def is_missing(item: object) -> bool:
+    """Tell whether a single value is None, NaN, NaT, masked or pandas' NA."""
     is_marker = item is None or item is np.ma.masked or type(item).__name__ == "NAType"
     return is_marker or bool(item != item)
 
 
-def missing_objects(array: Array) -> Array:
+def missing_objects(array: Array) -> Mask:
+    """Apply `is_missing` to each element of an array."""
     return np.array(list(map(is_missing, array.flat)), dtype=bool).reshape(array.shape)
 
 
-def require_finite(values: Features, name: str, columns: Sequence[str] | None = None) -> None:
-    if found := first_not_finite(values):
-        raise not_finite(name, *found, columns)
+def require_finite(values: Matrix, name: str, columns: Sequence[str] | None = None) -> None:
+    """Raise an error at the first NaN or infinity. `columns` holds any column names."""
+    if fault := first_not_finite(values):
+        index, value = fault
+        raise not_finite(name, index, value, columns)
 
 
-def first_not_finite(values: Features) -> Fault | None:
-    """The place and value of the first NaN or infinity, found a block of rows at a time."""
-    stored = values.data if sp.issparse(values) else values
-    with np.errstate(all="ignore"):
-        if stored.dtype.kind != "f" or np.isfinite(stored.sum()):
-            return None
+def first_not_finite(values: Matrix) -> Fault | None:
+    """Find the first NaN or infinity in a dense or sparse array."""
     if sp.issparse(values):
-        entries = values.tocoo()
-        for at in np.flatnonzero(~np.isfinite(entries.data))[:1]:
-            return (entries.row[at], entries.col[at]), entries.data[at]
+        return _first_not_finite_sparse(values)
+    if _is_surely_finite(values):
         return None
     values = np.atleast_1d(values)
-    step = max(2**20 // values[0].size, 1)
-    for start in range(0, len(values), step):
-        for row, *rest in np.argwhere(~np.isfinite(values[start : start + step]))[:1]:
-            return (start + row, *rest), values[(start + row, *rest)]
+    rows_per_scan = max(_SCAN_SIZE // values[0].size, 1)
+    for start in range(0, len(values), rows_per_scan):
+        indices = np.argwhere(~np.isfinite(values[start : start + rows_per_scan]))
+        if len(indices):
+            row, *other_axes = indices[0]
+            index = (start + row, *other_axes)
+            return index, values[index]
     return None
+
+
+def _first_not_finite_sparse(matrix: Sparse) -> Fault | None:
+    if _is_surely_finite(matrix.data):
+        return None
+    entries = matrix.tocoo()
+    positions = np.flatnonzero(~np.isfinite(entries.data))
+    if not positions.size:
+        return None
+    first = positions[0]
+    return (entries.row[first], entries.col[first]), entries.data[first]
+
+
+def _is_surely_finite(values: Array) -> bool:
+    """Test the values quickly by their sum. Finite values also fail if the sum overflows."""
+    with np.errstate(all="ignore"):
+        return values.dtype.kind != "f" or bool(np.isfinite(values.sum()))
 
 
 def not_finite(
     name: str, where: tuple[int, ...], value: float, columns: Sequence[str] | None = None
 ) -> ValueError:
+    """Build the error for a NaN or infinite `value` at the index `where`."""
     place = f"index {where[0]}"
     if len(where) > 1:
         place = f"row {where[0]}, {column_label(where[1], columns)}"
@@ -125,12 +168,17 @@ def not_finite(
     return ValueError(f"{name} has a missing value (NaN) at {place}{advice}")
 
 
-def column_label(position: Any, names: Sequence[str] | None) -> str:
-    return f"column {names[position]!r}" if names else f"column {position}"
+def column_label(position: SupportsIndex, names: Sequence[str] | None) -> str:
+    """Describe a column for a message, by its name if it has one and otherwise by its position."""
+    return f"column {names[operator.index(position)]!r}" if names else f"column {position}"
 
 
-def as_vector(value: Any, name: str, length: int | None = None, per: str = "row of x") -> Floats:
-    """A float vector, which may not be finite; one column counts as a vector."""
+def as_vector(value: object, name: str, length: int | None = None, per: str = "row of x") -> Floats:
+    """Convert a scalar, a vector or a single column to a vector of doubles.
+
+    The values need not be finite. If the `length` is wrong, the error asks for one value `per`
+    the given unit.
+    """
     array = as_numbers(value, name)
     if array.ndim == 0 or (array.ndim == 2 and array.shape[1] == 1):
         array = array.reshape(-1)
@@ -141,50 +189,64 @@ def as_vector(value: Any, name: str, length: int | None = None, per: str = "row 
     return array
 
 
-def as_finite_vector(value: Any, name: str, length: int | None = None) -> Floats:
+def as_finite_vector(value: object, name: str, length: int | None = None) -> Floats:
     array = as_vector(value, name, length)
     require_finite(array, name)
     return array
 
 
-def as_columns(value: Any, name: str, rows: int, columns: int | None = None) -> Floats:
-    """A finite, column-major matrix; a vector is one column."""
+def as_columns(value: object, name: str, rows: int, columns: int | None = None) -> Floats:
+    """Convert `value` to a finite, column-major matrix. A vector becomes one column."""
     array = as_numbers(value, name)
     require_finite(array, name)
     matrix = array[:, None] if array.ndim == 1 else array
-    if matrix.ndim != 2 or len(matrix) != rows or matrix.shape[1] != (columns or matrix.shape[1]):
-        wanted = f"{rows} rows" if columns in (None, 1) else f"shape ({rows}, {columns})"
-        single = " and one column" if columns == 1 else ""
-        raise ValueError(f"{name} must have {wanted}{single} to match x, not shape {array.shape}")
+    if matrix.ndim != 2 or len(matrix) != rows or (columns and matrix.shape[1] != columns):
+        if columns is None:
+            wanted = f"{rows} rows"
+        elif columns == 1:
+            wanted = f"{rows} rows and one column"
+        else:
+            wanted = f"shape ({rows}, {columns})"
+        raise ValueError(f"{name} must have {wanted} to match x, not shape {array.shape}")
     if matrix.shape[1] == 0:
         raise ValueError(f"{name} has no columns")
     return np.asfortranarray(matrix)
 
 
-def as_outputs(value: Any, rows: int, names: Array | None) -> tuple[Floats, Array]:
-    """The columns of y, and their names. Those of an earlier fit are matched, if both have any."""
+def as_outputs(value: object, rows: int, names: Array | None) -> tuple[Floats, Array]:
+    """Read a y with one column for each output, and return the columns and their names.
+
+    `names` holds the outputs of an earlier fit, if there is one. If y has the same names in
+    another order, its columns are put in the fit's order.
+    """
     columns = as_columns(value, "y", rows, None if names is None else len(names))
     given = column_names(value)
     if names is None:
         return columns, np.array(given or range(columns.shape[1]))
     wanted = list(map(str, names))
     if given and sorted(given) == sorted(wanted) and len(set(given)) == len(given):
-        columns = np.asfortranarray(columns[:, list(map(given.index, wanted))])
+        order = [given.index(name) for name in wanted]
+        columns = np.asfortranarray(columns[:, order])
     return columns, names
 
 
-def in_column_order(values: Any, names: Sequence[str] | None, name: str) -> Any:
-    """One value for each column of x. Those of a labelled pandas Series are matched by name."""
-    if (labels := series_labels(values)) is None:
+def in_column_order(values: object, names: Sequence[str] | None, name: str) -> object:
+    """Put a labelled pandas Series in the order of x's column `names`.
+
+    Anything else is returned unchanged, and is matched to the columns by position.
+    """
+    labels = series_labels(values)
+    if labels is None:
         return values
     if names is None or sorted(labels) != sorted(names):
-        have = "has no column names" if names is None else "has other columns"
-        raise ValueError(f"{name} has the labels {list(labels[:10])}, but x {have}")
-    places = {label: place for place, label in enumerate(labels)}
-    return as_array(values, name)[[places[label] for label in names]]
+        mismatch = "has no column names" if names is None else "has other columns"
+        raise ValueError(f"{name} has the labels {list(labels[:10])}, but x {mismatch}")
+    positions = {label: position for position, label in enumerate(labels)}
+    return as_array(values, name)[[positions[label] for label in names]]
 
 
-def as_weights(value: Any, rows: int) -> Floats:
+def as_weights(value: object, rows: int) -> Floats:
+    """Check the observation weights, without rescaling them. None gives a weight of 1 per row."""
     if value is None:
         return np.ones(rows)
     weights = as_finite_vector(value, "weights", rows)
@@ -197,25 +259,34 @@ def as_weights(value: Any, rows: int) -> Floats:
     return weights
 
 
-def as_features(value: Any, name: str, keep: tuple[str, ...] = ("float32",)) -> Features:
-    """A contiguous matrix or a canonical CSC array, which may not be finite."""
+def as_features(value: object, name: str, keep: tuple[str, ...] = ("float32",)) -> Matrix:
+    """Convert x to a contiguous dense matrix, or to a CSC array in canonical form.
+
+    The values need not be finite. They become doubles, unless x is dense with a dtype in `keep`.
+    """
     if is_dask(value):
         raise TypeError(
             f"{name} is a Dask collection, but this needs it in memory; call {name}.compute(). "
             "Only glmnet's models work on Dask"
         )
-    if sp.issparse(value) and value.ndim == 2:
-        require_memory(value.shape[1:], f"the columns of {name}", "drop the empty ones", copies=20)
-        matrix = sp.csc_array(checked_sparse(value, name))
-        if not matrix.has_canonical_format:  # SciPy adds repeated entries in their own type.
-            matrix = matrix.copy()
-            matrix.sum_duplicates()
-        matrix.data = np.ascontiguousarray(as_numbers(matrix.data, name))
-    else:
-        matrix = as_numbers(value, name, keep)
-        if not (matrix.flags.forc and matrix.flags.aligned):
-            require_memory(matrix.shape, f"a contiguous copy of {name}", _ON_DISK)
-            matrix = np.array(matrix, order="F")
+    if sp.issparse(value) and getattr(value, "ndim", None) == 2:
+        return _as_canonical_csc(value, name)
+    matrix = as_numbers(value, name, keep)
+    if not (matrix.flags.forc and matrix.flags.aligned):
+        require_memory(matrix.shape, f"a contiguous copy of {name}", _OUT_OF_CORE_ADVICE)
+        matrix = np.array(matrix, order="F")
     if matrix.ndim != 2:
         raise ValueError(f"{name} must be a matrix, not an array of shape {matrix.shape}")
+    return matrix
+
+
+def _as_canonical_csc(value: Sparse, name: str) -> sp.csc_array:
+    """Convert a sparse matrix to CSC doubles, with sorted rows and no repeated entries."""
+    require_memory(value.shape[1:], f"the columns of {name}", "drop the empty ones", copies=20)
+    matrix = sp.csc_array(checked_sparse(value, name))
+    # Repeated entries are summed before the conversion, since SciPy sums them in their own type.
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    matrix.data = np.ascontiguousarray(as_numbers(matrix.data, name))
     return matrix

@@ -1,37 +1,46 @@
-"""A column of a table, whatever held it."""
+"""One column of a table, in a form that does not depend on the library that held it."""
 
 import datetime
 import numbers
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .._support import Array, Indices, Mask
 from .arrays import as_numbers, is_missing, missing_objects
-from .containers import as_array, categories_of, factorised, sparse_entries, stored_kind
+from .containers import (
+    as_array,
+    categories_of,
+    factorised,
+    sparse_entries,
+    stored_kind,
+)
+
+if TYPE_CHECKING:
+    from pandas.api.extensions import ExtensionArray
 
 DATE_ADVICE = "turn them into numbers, such as days since a start, or into a categorical"
-_TIMES = datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64
-_NUMBERS = numbers.Real, Decimal, np.bool_
+_TIME_TYPES = datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64
+_NUMBER_TYPES = numbers.Real, Decimal, np.bool_
 
 
 class Column(NamedTuple):
-    """Its kind is one of these:
+    """The values of a column, and their kind. The kinds are:
 
-    - "numbers" or "flags", whose values are of any real type, and NaN where missing;
+    - "numbers" or "flags" (booleans), whose values have any real type, and are NaN where missing;
     - "text" or "categorical", whose values are positions in `levels`, or -1 where missing;
     - "unknown", if every value is missing;
-    - "other", such as dates, of which only an expression can make a predictor.
+    - "other", such as dates, which only an expression in a formula can turn into a predictor.
     """
 
     kind: str
-    values: Any
+    values: "Array | ExtensionArray"  # Only pandas' dates and durations stay in its own array.
     levels: tuple[str, ...] = ()
     categories: tuple[Any, ...] = ()  # the user's own value for each level
     is_ordered: bool = False
-    rows: Indices | None = None  # those that have the values, if all others are 0
-    repeats: Array | None = None  # the rows that each value stands for, if it sums up a column
+    rows: Indices | None = None  # for a sparse column, the rows of the values; the rest are 0
+    repeats: Array | None = None  # for a summary of a column, the number of rows with each value
 
     @property
     def has_levels(self) -> bool:
@@ -39,8 +48,8 @@ class Column(NamedTuple):
 
     @property
     def missing_rows(self) -> Indices:
-        places = np.flatnonzero(self._is_missing())
-        return places if self.rows is None else self.rows[places]
+        positions = np.flatnonzero(self._is_missing())
+        return positions if self.rows is None else self.rows[positions]
 
     def _is_missing(self) -> Mask:
         if self.has_levels:
@@ -50,6 +59,7 @@ class Column(NamedTuple):
         return missing_objects(self.values) if self.kind == "other" else np.isnan(self.values)
 
     def dense(self, length: int) -> "Column":
+        """Fill in the zeros of a sparse column. Any other column is returned unchanged."""
         if self.rows is None:
             return self
         values = np.zeros(length, self.values.dtype)
@@ -57,69 +67,81 @@ class Column(NamedTuple):
         return Column(self.kind, values)
 
     def with_levels(self) -> "Column":
-        """Take any numbers as the labels of levels."""
+        """Treat the column as a factor, with a level for each distinct number or boolean."""
         if self.has_levels:
             return self
         distinct, codes = np.unique(self.values, return_inverse=True)
         codes[self.missing_rows] = -1
-        distinct = distinct.astype(bool) if self.kind == "flags" else distinct
-        return _of_levels("categorical", distinct.tolist(), codes)
+        if self.kind == "flags":
+            distinct = distinct.astype(bool)
+        return _make_factor("categorical", distinct.tolist(), codes)
 
     def as_predictor(self, name: str) -> "Column":
+        """Return the column if it can be a predictor, or else raise an error that says why."""
         if self.kind != "other":
             return self
         items = list(self.values)
         present = [item for item in items if not is_missing(item)]
-        if isinstance(present[0], _TIMES) or type(present[0]).__name__ == "Period":
+        if isinstance(present[0], _TIME_TYPES) or type(present[0]).__name__ == "Period":
             raise TypeError(f"column {name!r} holds dates or times; {DATE_ADVICE}")
-        kinds: list[Any] = [_NUMBERS, str]
-        usual = max(kinds, key=lambda kind: sum(isinstance(v, kind) for v in present))
-        row = next(k for k, v in enumerate(items) if not (is_missing(v) or isinstance(v, usual)))
+        number_count = sum(isinstance(item, _NUMBER_TYPES) for item in present)
+        text_count = sum(isinstance(item, str) for item in present)
+        usual_types = _NUMBER_TYPES if number_count >= text_count else (str,)
+        fits = [is_missing(item) or isinstance(item, usual_types) for item in items]
+        row = fits.index(False)
         raise TypeError(
             f"column {name!r} must hold only numbers, only text or only booleans, "
             f"but has {items[row]!r} at row {row}"
         )
 
 
-def as_label(value: Any) -> str:
-    """A level's name. Whole numbers keep theirs when a missing value turns them into floats."""
-    is_whole = isinstance(value, float | np.floating) and float(value).is_integer()
-    return str(int(value)) if is_whole else str(value)
+def as_label(value: object) -> str:
+    """Return the name of the level that has this value.
+
+    A whole float is named like an integer, so that a level keeps its name when a missing value
+    turns a column of integers into floats.
+    """
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
 
 
 def read_column(column: Any, name: str) -> Column:
+    """Read a column from any container, and determine its kind."""
     if getattr(column, "ndim", 1) != 1:
         raise ValueError(f"column {name!r} must be a vector, not of shape {column.shape}")
-    letter = stored_kind(column)
-    kind = "flags" if letter == "b" else "numbers"
+    dtype_kind = stored_kind(column)
+    kind = "flags" if dtype_kind == "b" else "numbers"
     if entries := sparse_entries(column):
-        return Column(kind, entries[1], rows=entries[0])
-    if letter in "biuf":
+        rows, values = entries
+        return Column(kind, values, rows=rows)
+    if dtype_kind in "biuf":
         values = as_array(column, f"column {name!r}")
         if values.dtype.kind in "biuf":
             return Column(kind, values)
-    elif letter in "Mm":
+    elif dtype_kind in "Mm":
         values = column.array if hasattr(column, "iloc") else as_array(column, name)
-        other = Column("other", values)
-        if len(other.missing_rows) < len(values):
-            return other
-    elif (found := categories_of(column)) is not None:
-        order = None if found.is_declared else _sorted_places(found.values)
-        factor = _of_levels("categorical", found.values, found.codes, order)
-        return factor._replace(is_ordered=found.is_ordered)
+        times = Column("other", values)
+        if len(times.missing_rows) < len(values):
+            return times
+    elif (categories := categories_of(column)) is not None:
+        order = None if categories.is_declared else _sorted_positions(categories.values)
+        factor = _make_factor("categorical", categories.values, categories.codes, order)
+        return factor._replace(is_ordered=categories.is_ordered)
     try:
         distinct, codes = factorised(column)
     except TypeError:
         raise TypeError(f"column {name!r} must hold single values, not lists or arrays") from None
-    return _classified(distinct, codes, name)
+    return _classify(distinct, codes, name)
 
 
-def _classified(distinct: list[Any], codes: Indices, name: str) -> Column:
+def _classify(distinct: list[object], codes: Indices, name: str) -> Column:
+    """Determine the kind of a column from its distinct values, where its dtype does not tell."""
     present = [value for value in distinct if not is_missing(value)]
     if present and all(isinstance(value, str) for value in present):
-        return _of_levels("text", distinct, codes, _sorted_places(distinct))
-    objects = np.fromiter([*distinct, None], object)
-    if not all(isinstance(value, _NUMBERS) for value in present):
+        return _make_factor("text", distinct, codes, _sorted_positions(distinct))
+    objects = np.fromiter([*distinct, None], object)  # The code -1 selects the None.
+    if not all(isinstance(value, _NUMBER_TYPES) for value in present):
         return Column("other", objects[codes])
     if not present:
         return Column("unknown", np.full(len(codes), np.nan))
@@ -130,21 +152,30 @@ def _classified(distinct: list[Any], codes: Indices, name: str) -> Column:
     return Column(kind, values[codes])
 
 
-def _sorted_places(values: list[Any]) -> list[int]:
-    places = [place for place, value in enumerate(values) if not is_missing(value)]
-    return sorted(places, key=values.__getitem__)
+def _sorted_positions(values: list[Any]) -> list[int]:
+    """Return the positions of the values that are not missing, in the order of those values."""
+    positions = [position for position, value in enumerate(values) if not is_missing(value)]
+    return sorted(positions, key=values.__getitem__)
 
 
-def _of_levels(
-    kind: str, distinct: list[Any], codes: Indices, order: list[int] | None = None
+def _make_factor(
+    kind: str, distinct: list[object], codes: Indices, order: list[int] | None = None
 ) -> Column:
-    """Values with one label are one level, and missing ones are none."""
-    positions: dict[str, int] = {}
-    categories: list[Any] = []
-    recoded = np.full(len(distinct) + 1, -1)
-    for place in range(len(distinct)) if order is None else order:
-        if not is_missing(distinct[place]):
-            recoded[place] = positions.setdefault(as_label(distinct[place]), len(positions))
-            if len(categories) < len(positions):
-                categories.append(distinct[place])
-    return Column(kind, recoded[codes], tuple(positions), tuple(categories))
+    """Build a column with levels, from its distinct values and each row's position among them.
+
+    `order` lists the positions in the order of the levels. Values that have the same label share
+    a level, and missing values get none.
+    """
+    level_of_label: dict[str, int] = {}
+    categories: list[object] = []
+    new_codes = np.full(len(distinct) + 1, -1)  # The last entry maps the code -1 to itself.
+    for position in range(len(distinct)) if order is None else order:
+        value = distinct[position]
+        if is_missing(value):
+            continue
+        label = as_label(value)
+        if label not in level_of_label:
+            level_of_label[label] = len(categories)
+            categories.append(value)
+        new_codes[position] = level_of_label[label]
+    return Column(kind, new_codes[codes], tuple(level_of_label), tuple(categories))

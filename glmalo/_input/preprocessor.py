@@ -1,6 +1,9 @@
-"""All that a fit learns of its columns, and the matrix that this gives for any rows.
+"""What a fit learns about its columns, and the model matrix that this gives for any rows.
 
-The coding is that of R's `makeX`: a 0/1 column for every level of a factor, and one for a boolean.
+A *variable* is a column of a frame, or an expression in a formula. A *term* is a product of
+variables, and gives one or more columns of the model matrix. Without a formula, each variable is
+a term. The coding is that of R's `makeX`: a 0/1 column for every level of a factor, and one column
+for a boolean.
 """
 
 import itertools
@@ -8,42 +11,68 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from math import prod
+from typing import NamedTuple, overload
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._support import Features, Floats, Indices, Mask, Names, warn
+from .._support import Floats, Indices, Mask, Matrix, Names, warn
 from .._support.memory import TooLargeError
 from .columns import Column
 from .doubts import absent_levels
 from .formula.formula import Formula
 from .imputation import Imputation
-from .matrix import MOST_DENSITY, Block, density, model_matrix, split_matrix, suits_blocks
+from .matrix import (
+    MOST_DENSITY,
+    CompactColumns,
+    SplitMatrix,
+    Term,
+    density,
+    is_worth_splitting,
+    model_matrix,
+    split_matrix,
+    whole_matrix,
+)
 from .spelling import refuse_lookalikes
 from .table import Table, require_present
 from .variants import Variants
 
 MOST_COLUMNS = 10**7
-_LEAST_SPARSE_SIZE = 2**22  # of a plain frame's matrix, which an `exclude` function may be given
-_BULK_SHAPE = 100  # variables for each row, beyond which those of numbers are read together
-Values = Mapping[str, Column | Floats]  # of each variable; a matrix if it has several columns
+# Without a formula, only a large matrix of low density is sparse, since the user's `exclude`
+# function may be handed the matrix.
+_LEAST_SPARSE_SIZE = 2**22
+_MOST_DENSITY_WITHOUT_FORMULA = 0.1
+_BULK_VARIABLES_PER_ROW = 100  # With more variables per row, the numeric ones are read together.
+Values = Mapping[str, Column | Floats]  # each variable's column, or its matrix of several columns
+
+
+class _BulkPlan(NamedTuple):
+    """A division of the terms into plain numeric columns, which are read together, and the rest."""
+
+    numeric_labels: tuple[str, ...]
+    others: "Preprocessor"
+    order: Indices  # The model matrix is hstack([numeric columns, others' columns])[:, order].
 
 
 @dataclass(frozen=True)
 class Preprocessor:
-    """Plain data. A variable is a frame's column, or an expression of a formula."""
+    """The encoding that was learned from the training rows, as plain data that can be saved."""
 
-    width: int
+    width: int  # the number of columns of the model matrix
     variables: Names = None  # None for a matrix without names
-    levels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # of each factor
-    absent: dict[str, tuple[str, ...]] = field(default_factory=dict)  # declared, but in no row
+    levels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the levels of each factor
+    # The levels that each factor declares, but that no training row has
+    absent: dict[str, tuple[str, ...]] = field(default_factory=dict)
     flags: tuple[str, ...] = ()  # the boolean variables
-    widths: dict[str, int] = field(default_factory=dict)  # of the variables that are matrices
-    with_false: tuple[tuple[int, int], ...] = ()  # (term, flag) where FALSE has a column too
+    # The number of columns of each variable that is a matrix, such as a spline basis
+    widths: dict[str, int] = field(default_factory=dict)
+    # The positions (term, variable) at which a boolean has a column for FALSE as well as for TRUE
+    with_false: tuple[tuple[int, int], ...] = ()
     formula: Formula | None = None
     imputation: Imputation | None = None
-    variants: Variants | None = None  # if the variables are genotypes
-    parts: "tuple[Preprocessor, Preprocessor] | None" = None  # of any covariates, and of x
+    variants: Variants | None = None  # set if the variables are genotypes
+    # If the fit has covariates, the separate preprocessors of the covariates and of x
+    parts: "tuple[Preprocessor, Preprocessor] | None" = None
 
     @classmethod
     def learn(
@@ -53,64 +82,86 @@ class Preprocessor:
         with_false: tuple[tuple[int, int], ...] = (),
         imputation: Imputation | None = None,
     ) -> "Preprocessor":
+        """Learn the levels and widths of the variables from their values on the training rows."""
         columns = {label: value for label, value in values.items() if isinstance(value, Column)}
+        matrices = {
+            label: value for label, value in values.items() if not isinstance(value, Column)
+        }
         factors = {label: column for label, column in columns.items() if column.has_levels}
-        coding = cls(
+        preprocessor = cls(
             width=0,
             variables=tuple(values),
             levels={label: column.levels for label, column in factors.items()},
             absent={label: absent_levels(column) for label, column in factors.items()},
             flags=tuple(label for label, column in columns.items() if column.kind == "flags"),
-            widths={k: v.shape[1] for k, v in values.items() if not isinstance(v, Column)},
+            widths={label: matrix.shape[1] for label, matrix in matrices.items()},
             with_false=with_false,
             formula=formula,
             imputation=imputation,
         )
-        if (width := sum(coding.term_widths)) > MOST_COLUMNS:
+        width = sum(preprocessor.term_widths)
+        if width > MOST_COLUMNS:
             raise TooLargeError(
                 f"the terms and levels give {width:,} columns, but the limit is {MOST_COLUMNS:,}"
             )
-        return replace(coding, width=width)
+        return replace(preprocessor, width=width)
 
     @property
     def keeps_columns(self) -> bool:
-        """Whether the matrix is the frame's own columns, as numbers."""
+        """Whether the model matrix is just the frame's own columns, as numbers."""
         return not (self.levels or self.with_false or self.formula or self.indicators)
 
     @property
     def of_x(self) -> "Preprocessor":
+        """The preprocessor of x alone, without any covariates."""
         return self if self.parts is None else self.parts[1]
 
     @property
     def indicators(self) -> dict[str, str]:
+        """A map from each missing-value indicator to the column whose missing values it marks."""
         return {} if self.imputation is None else self.imputation.indicators
 
     @cached_property
     def bands(self) -> dict[str, tuple[str, ...]]:
-        """Of each variable that is steps(...). The first band has no column."""
-        own = self.formula.variables if self.formula else ()
-        steps = [each for each in own if each.states and each.outer_function == "steps"]
-        return {each.label: tuple(each.states[-1]["bands"]) for each in steps}
+        """The labels of the intervals of each `steps(...)` variable. The first has no column."""
+        variables = self.formula.variables if self.formula else ()
+        return {
+            variable.label: tuple(variable.states[-1]["bands"])
+            for variable in variables
+            if variable.states and variable.outer_function == "steps"
+        }
 
     @cached_property
     def terms(self) -> tuple[tuple[int, ...], ...]:
-        """Each is a product of variables, given by their positions."""
+        """The terms, each as the positions of the variables whose product it is."""
         if self.formula is not None:
             return self.formula.terms
-        return tuple((place,) for place in range(len(self.variables or ())))
+        return tuple((position,) for position in range(len(self.variables or ())))
 
     @cached_property
     def term_variables(self) -> list[list[tuple[str, tuple[str, ...]]]]:
-        """For each term its variables, each with what its columns add to its name."""
+        """The variables of each term, as pairs of a label and the suffixes of its columns' names.
+
+        A factor's suffixes are its levels, and a plain number has one empty suffix.
+        """
         labels = self.variables or ()
-        known = self.levels | dict.fromkeys(self.flags, ("TRUE",))
-        known |= {k: tuple(map(str, range(1, n + 1))) for k, n in self.widths.items() if n > 1}
-        known |= {label: bands[1:] for label, bands in self.bands.items()}
-        both = dict.fromkeys(self.with_false, ("FALSE", "TRUE"))
-        return [
-            [(labels[k], both.get((number, k)) or known.get(labels[k], ("",))) for k in term]
-            for number, term in enumerate(self.terms)
-        ]
+        suffixes = self.levels | dict.fromkeys(self.flags, ("TRUE",))
+        for label, width in self.widths.items():
+            if width > 1:
+                suffixes[label] = tuple(map(str, range(1, width + 1)))
+        suffixes |= {label: bands[1:] for label, bands in self.bands.items()}
+        with_false = set(self.with_false)
+        terms = []
+        for number, term in enumerate(self.terms):
+            variables: list[tuple[str, tuple[str, ...]]] = []
+            for position in term:
+                label = labels[position]
+                if (number, position) in with_false:
+                    variables.append((label, ("FALSE", "TRUE")))
+                else:
+                    variables.append((label, suffixes.get(label, ("",))))
+            terms.append(variables)
+        return terms
 
     @cached_property
     def term_names(self) -> tuple[str, ...]:
@@ -118,77 +169,95 @@ class Preprocessor:
 
     @cached_property
     def term_widths(self) -> list[int]:
+        """The number of columns that each term has in the model matrix."""
         return [prod(len(suffixes) for _, suffixes in term) for term in self.term_variables]
 
     @cached_property
     def spans(self) -> list[range]:
-        """Each term's columns in the matrix."""
-        ends = [0, *itertools.accumulate(self.term_widths)]
-        return list(itertools.starmap(range, itertools.pairwise(ends)))
+        """The positions of each term's columns in the model matrix."""
+        bounds = [0, *itertools.accumulate(self.term_widths)]
+        return [range(start, stop) for start, stop in itertools.pairwise(bounds)]
 
     @cached_property
     def names(self) -> Names:
-        """Of the matrix's columns, as R's model.matrix gives them."""
+        """The column names of the model matrix, as R's `model.matrix` gives them."""
         if self.variables is None or (self.keeps_columns and not self.flags):
             return self.variables
         names: list[str] = []
         for term in self.term_variables:
-            own = [[label + suffix for suffix in suffixes] for label, suffixes in term[::-1]]
-            names += (":".join(parts[::-1]) for parts in itertools.product(*own))
+            # `product` varies its last argument fastest, and R a term's first variable.
+            choices = [[label + suffix for suffix in suffixes] for label, suffixes in term[::-1]]
+            names += (":".join(chosen[::-1]) for chosen in itertools.product(*choices))
         return tuple(names)
 
     @property
     def unused(self) -> Mask:
-        """The columns that involve a level without rows."""
+        """The columns that involve a level which no training row has."""
         absent = {label: set(levels) for label, levels in self.absent.items() if levels}
         if not absent:
             return np.zeros(self.width, dtype=bool)
         masks: list[Mask] = []
         for term in self.term_variables:
-            own = [[each in absent.get(label, ()) for each in ends] for label, ends in term[::-1]]
-            masks.append(reduce(np.logical_or.outer, map(np.array, own)).ravel())
+            by_variable = [
+                np.array([suffix in absent.get(label, ()) for suffix in suffixes])
+                for label, suffixes in term[::-1]
+            ]
+            masks.append(reduce(np.logical_or.outer, by_variable).ravel())
         return np.concatenate(masks)
 
     @cached_property
     def term_sources(self) -> list[set[str]]:
-        """The frame's columns that each term is made of."""
-        return list(map(self._sources_of, range(len(self.terms))))
+        """The columns of the frame from which each term is computed."""
+        return [self._sources_of(term) for term in range(len(self.terms))]
 
     def _sources_of(self, term: int) -> set[str]:
-        labels = [(self.variables or ())[place] for place in self.terms[term]]
-        if self.formula is not None:
-            own = [self.formula.variables[place] for place in self.terms[term]]
-            labels = [label for variable in own for label in variable.columns.values()]
+        if self.formula is None:
+            labels = [(self.variables or ())[position] for position in self.terms[term]]
+        else:
+            variables = [self.formula.variables[position] for position in self.terms[term]]
+            labels = [label for variable in variables for label in variable.columns.values()]
         return {self.indicators.get(label, label) for label in labels}
 
     @property
     def level_columns(self) -> Indices:
-        """Those of the terms that are one factor, boolean or set of steps."""
-        coded = {*self.levels, *self.flags, *self.bands}
+        """The columns of the main effects of factors, booleans and `steps(...)` variables."""
+        discrete = {*self.levels, *self.flags, *self.bands}
+        if not discrete:
+            return self.columns_of([])
         labels = self.variables or ()
-        terms = [k for k, term in enumerate(self.terms if coded else ()) if len(term) == 1]
-        return self.columns_of(k for k in terms if labels[self.terms[k][0]] in coded)
+        return self.columns_of(
+            number
+            for number, term in enumerate(self.terms)
+            if len(term) == 1 and labels[term[0]] in discrete
+        )
 
     def columns_of(self, terms: Iterable[int]) -> Indices:
+        """Return the positions of these terms' columns in the model matrix."""
         return np.array([column for term in terms for column in self.spans[term]], dtype=np.intp)
 
     def with_names(self) -> "Preprocessor":
-        """The columns of a matrix are called by their positions."""
+        """Name the columns of a matrix by their positions, if they have no names."""
         if self.variables is not None:
             return self
         positions = map(str, range(self.width - len(self.indicators)))
         return replace(self, variables=(*positions, *self.indicators))
 
     def restricted(self, terms: Sequence[int]) -> "Preprocessor":
-        """To some terms, so that it reads only their columns."""
-        used = sorted({place for term in terms for place in self.terms[term]})
-        places = {old: new for new, old in enumerate(used)}
-        numbers = {old: new for new, old in enumerate(terms)}
-        labels = tuple((self.variables or ())[place] for place in used)
+        """Keep only some terms, so that new rows need only the columns that those terms use."""
+        used = sorted({position for term in terms for position in self.terms[term]})
+        new_variable = {old: new for new, old in enumerate(used)}
+        new_term = {old: new for new, old in enumerate(terms)}
+        labels = tuple((self.variables or ())[position] for position in used)
         formula = self.formula and replace(
             self.formula,
-            variables=tuple(self.formula.variables[place] for place in used),
-            terms=tuple(tuple(places[place] for place in self.terms[term]) for term in terms),
+            variables=tuple(self.formula.variables[position] for position in used),
+            terms=tuple(tuple(new_variable[old] for old in self.terms[term]) for term in terms),
+        )
+        flags = set(self.flags)
+        with_false = tuple(
+            (new_term[term], new_variable[flag])
+            for term, flag in self.with_false
+            if term in new_term
         )
         sources = [name for term in terms for name in sorted(self._sources_of(term))]
         return Preprocessor(
@@ -196,111 +265,147 @@ class Preprocessor:
             variables=labels,
             levels={label: self.levels[label] for label in labels if label in self.levels},
             absent={label: self.absent[label] for label in labels if label in self.absent},
-            flags=tuple(filter(set(self.flags).__contains__, labels)),
+            flags=tuple(label for label in labels if label in flags),
             widths={label: self.widths[label] for label in labels if label in self.widths},
-            with_false=tuple((numbers[k], places[j]) for k, j in self.with_false if k in numbers),
+            with_false=with_false,
             formula=formula,
             imputation=self.imputation and self.imputation.restricted(sources),
         )
 
-    def transform(self, table: Table, by_blocks: bool = False) -> Features:
+    def transform(self, table: Table, allow_split: bool = False) -> Matrix | SplitMatrix:
+        """Read the variables from a table of new rows, and build their model matrix."""
         if self.imputation is not None:
             table = self.imputation.filled_table(table)
-        is_short = table.rows * _BULK_SHAPE < len(self.variables or ())
+        is_short = table.rows * _BULK_VARIABLES_PER_ROW < len(self.variables or ())
         matrix = self._transform_in_bulk(table) if is_short else None
-        return self._transform(table, by_blocks) if matrix is None else matrix
+        return self._transform_by_column(table, allow_split) if matrix is None else matrix
 
     @cached_property
-    def _bulk(self) -> "tuple[tuple[str, ...], Preprocessor, Indices]":
-        """The terms that are just a column of numbers; the others; and their columns' order."""
-        labels = list(self.variables or ())
-        coded = {*self.levels, *self.flags}
-        if self.formula is not None:
-            # A label may have backticks that its column's name lacks.
-            own = self.formula.variables
-            coded |= {each.label for each in own if each.columns.get(each.source) != each.label}
+    def _bulk_plan(self) -> _BulkPlan:
+        labels = self.variables or ()
+        encoded = {*self.levels, *self.flags}
+        for variable in self.formula.variables if self.formula else ():
+            # This finds the expressions, and the labels with backticks that their columns lack.
+            if variable.columns.get(variable.source) != variable.label:
+                encoded.add(variable.label)
         is_plain = np.array(
-            [len(term) == 1 and labels[term[0]] not in coded for term in self.terms]
+            [len(term) == 1 and labels[term[0]] not in encoded for term in self.terms]
         )
-        plain = tuple(labels[self.terms[k][0]] for k in np.flatnonzero(is_plain).tolist())
-        others = self.restricted(np.flatnonzero(~is_plain).tolist())
-        order = np.argsort(~is_plain.repeat(self.term_widths), kind="stable").argsort()
-        return plain, others, order
+        plain_terms = itertools.compress(self.terms, is_plain.tolist())
+        return _BulkPlan(
+            numeric_labels=tuple(labels[position] for (position,) in plain_terms),
+            others=self.restricted(np.flatnonzero(~is_plain).tolist()),
+            order=np.argsort(~is_plain.repeat(self.term_widths), kind="stable").argsort(),
+        )
 
-    def _transform_in_bulk(self, table: Table) -> Features | None:
-        """On few rows, a look at each column would take most of the time. None if it is needed."""
-        plain, others, order = self._bulk
-        numbers = table.numbers(plain) if plain and len(set(plain)) == len(plain) else None
+    def _transform_in_bulk(self, table: Table) -> Matrix | None:
+        """Build the matrix by reading all the plain numeric columns at once.
+
+        On a few rows, reading each column separately would take most of the time. Return None if
+        the columns must be read separately after all, as when a value is not a finite number.
+        """
+        labels, others, order = self._bulk_plan
+        if not labels or len(set(labels)) < len(labels):
+            return None
+        numbers = table.float_matrix(labels)
         if numbers is None or not np.isfinite(numbers).all():
             return None
         if not others.width:
             return numbers
-        rest = others._transform(table)
+        rest = whole_matrix(others._transform_by_column(table))
         if sp.issparse(rest):
             return sp.hstack([sp.csc_array(numbers), rest], format="csc")[:, order]
         return np.hstack([numbers, rest])[:, order]
 
-    def _transform(self, table: Table, by_blocks: bool = False) -> Features:
+    def _transform_by_column(self, table: Table, allow_split: bool = False) -> Matrix | SplitMatrix:
         if self.formula is not None:
-            return self.matrix(self.formula.values(table), table.rows, by_blocks=by_blocks)
+            return self.matrix(self.formula.values(table), table.rows, allow_split=allow_split)
         assert self.variables is not None
         table.require(self.variables)
-        if self.keeps_columns and (block := table.block(self.variables)) is not None:
-            return block
+        numbers = table.pandas_matrix(self.variables) if self.keeps_columns else None
+        if numbers is not None:
+            return numbers
         if len(set(self.variables)) < len(self.variables):
             raise ValueError(f"{table.name} cannot be matched to x, whose names are repeated")
         columns = table.predictors(self.variables)
         require_present(columns, table.name, self.levels)
-        return self.matrix(columns, table.rows, by_blocks=by_blocks)
+        return self.matrix(columns, table.rows, allow_split=allow_split)
+
+    @overload
+    def matrix(self, values: Values, rows: int, sparse: bool | None = None) -> Matrix: ...
+
+    @overload
+    def matrix(self, values: Values, rows: int, *, allow_split: bool) -> Matrix | SplitMatrix: ...
 
     def matrix(
-        self, values: Values, rows: int, sparse: bool | None = None, by_blocks: bool = False
-    ) -> Features:
-        """By default it is sparse if most of it must be 0. `by_blocks` allows a SplitMatrix."""
-        labels = self.variables or ()
-        in_products = {place for term in self.terms if len(term) > 1 for place in term}
-        in_products |= {place for _, place in self.with_false}
-        blocks = [
-            self._block(label, values[label], rows, place in in_products)
-            for place, label in enumerate(labels)
-        ]
-        terms = [[blocks[place] for place in term] for term in self.terms]
-        for number, place in self.with_false:
-            (flag,) = blocks[place].values  # type: ignore[misc]
-            both = Block.of_numbers(np.column_stack([1 - flag, flag]))
-            terms[number][self.terms[number].index(place)] = both
+        self, values: Values, rows: int, sparse: bool | None = None, *, allow_split: bool = False
+    ) -> Matrix | SplitMatrix:
+        """Build the model matrix from the values of the variables.
+
+        By default the matrix is sparse if most of it must be 0.
+        """
+        terms = self._encode_terms(values, rows)
         if sparse is None:
-            is_large = rows * self.width > _LEAST_SPARSE_SIZE
-            sparse = bool(terms) and density(terms, rows) < (
-                MOST_DENSITY if self.formula else 0.1 * is_large
-            )
-        if by_blocks and suits_blocks(terms, rows):
+            sparse = bool(terms) and density(terms, rows) < self._sparse_below(rows)
+        if allow_split and is_worth_splitting(terms, rows):
             return split_matrix(terms, rows, sparse)
         return model_matrix(terms, rows, sparse)
 
-    def _block(self, label: str, value: Column | Floats, rows: int, is_dense: bool) -> Block:
-        owner = f"column {label!r}" if self.formula is None else f"the term {label!r}"
-        if (None if isinstance(value, Column) else value.shape[1]) != self.widths.get(label):
-            raise ValueError(f"{owner} no longer has as many columns as in the fit")
+    def _sparse_below(self, rows: int) -> float:
+        """Return the density below which the model matrix is sparse by default."""
+        if self.formula is not None:
+            return MOST_DENSITY
+        return _MOST_DENSITY_WITHOUT_FORMULA if rows * self.width > _LEAST_SPARSE_SIZE else 0.0
+
+    def _encode_terms(self, values: Values, rows: int) -> Sequence[Term]:
+        must_be_dense = {position for term in self.terms if len(term) > 1 for position in term}
+        must_be_dense |= {position for _, position in self.with_false}
+        variables = [
+            self._encode_variable(label, values[label], rows, position in must_be_dense)
+            for position, label in enumerate(self.variables or ())
+        ]
+        terms = [[variables[position] for position in term] for term in self.terms]
+        for number, position in self.with_false:
+            flag_values = variables[position].values
+            assert flag_values is not None
+            (flag,) = flag_values
+            false_and_true = CompactColumns.of_numbers(np.column_stack([1 - flag, flag]))
+            terms[number][self.terms[number].index(position)] = false_and_true
+        return terms
+
+    def _encode_variable(
+        self, label: str, value: Column | Floats, rows: int, must_be_dense: bool
+    ) -> CompactColumns:
+        """Encode one variable, after checking that it has the same type and width as in the fit."""
+        subject = f"column {label!r}" if self.formula is None else f"the term {label!r}"
+        width = None if isinstance(value, Column) else value.shape[1]
+        if width != self.widths.get(label):
+            raise ValueError(f"{subject} no longer has as many columns as in the fit")
         if not isinstance(value, Column):
-            return Block.of_numbers(value)
+            return CompactColumns.of_numbers(value)
         if label in self.levels:
-            return Block.of_levels(self.codes(label, value.dense(rows)), len(self.levels[label]))
+            codes = self.codes(label, value.dense(rows))
+            return CompactColumns.of_levels(codes, len(self.levels[label]))
         if value.has_levels:
-            raise TypeError(f"{owner} holds text or categories, but did not in the fit")
-        column = value.dense(rows) if is_dense else value
-        return Block.of_numbers(column.values[:, None], column.rows)
+            raise TypeError(f"{subject} holds text or categories, but did not in the fit")
+        column = value.dense(rows) if must_be_dense else value
+        return CompactColumns.of_numbers(column.values[:, None], column.rows)
 
     def codes(self, label: str, column: Column) -> Indices:
-        """Each row's level; negative if it is missing, or has no column."""
+        """Return each row's position among the fit's levels, or -1 for a missing or new level.
+
+        A level that no training row had gives a warning, or an error if it looks misspelt.
+        """
         column = column.with_levels()  # Numbers may have been a categorical in the fit.
-        position = {level: place for place, level in enumerate(self.levels[label])}
-        known = position.keys() - self.absent[label]
+        position_of = {level: position for position, level in enumerate(self.levels[label])}
+        known = position_of.keys() - self.absent[label]
         present = np.flatnonzero(np.bincount(column.values + 1, minlength=1)[1:])
-        if unseen := [column.levels[k] for k in present if column.levels[k] not in known]:
+        unseen = [column.levels[code] for code in present if column.levels[code] not in known]
+        if unseen:
             refuse_lookalikes(unseen, known, f"column {label!r}")
             warn(
                 f"column {label!r} has levels that x did not have, {unseen[:10]}; "
                 "those rows count as having no level"
             )
-        return np.array([*(position.get(level, -1) for level in column.levels), -1])[column.values]
+        fitted_codes = [position_of.get(level, -1) for level in column.levels]
+        return np.array([*fitted_codes, -1])[column.values]  # The code -1 selects the last entry.

@@ -1,6 +1,10 @@
-"""Arguments with a value for each row must list the rows in one order."""
+"""The check that the arguments with a value for each row list the rows in the same order.
 
-from typing import Any, NamedTuple
+Rows are paired by position, which is a mistake if their pandas indices disagree. An index on Dask
+is compared by hashes, so that its labels can stay on the workers.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -8,90 +12,117 @@ from .._support import warn
 from .._support.graphs import computed, task, tree
 from .lazy import is_dask
 
-_BASE = 0x9E3779B97F4A7C15
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BASE = 0x9E3779B97F4A7C15  # the base of a polynomial hash
 _MODULUS = 2**64
 
 
-def require_same_index(**arguments: Any) -> None:
-    """Rows are paired by position, which would be a mistake if pandas labels them otherwise."""
-    indexed = {name: value for name, value in arguments.items() if _has_index(value)}
-    if len(indexed) < 2:
+def require_same_index(**arguments: object) -> None:
+    """Raise an error if the pandas or Dask indices of the arguments disagree.
+
+    Indices of different lengths pass, since other checks report a wrong number of rows.
+    """
+    indices = {}
+    for name, value in arguments.items():
+        index = _index_of(value)
+        if index is not None:
+            indices[name] = index
+    if len(indices) < 2:
         return
-    (first, reference), *others = indexed.items()
-    wanted = None
-    for name, value in others:
+    (first, reference), *others = indices.items()
+    expected = None
+    for name, index in others:
         fault = f"{name} has a different index from {first}"
-        if not (is_dask(reference) or is_dask(value)):
-            if len(value.index) != len(reference.index) or _same_labels(
-                value.index, reference.index
-            ):
-                continue
-            raise ValueError(
-                f"{fault}; pair the rows by label with {name}.loc[{first}.index], "
-                f"or by position with {name}.to_numpy()"
-            )
-        wanted = wanted or _Digest.of(reference.index)
-        found = _Digest.of(value.index)
-        if found.length != wanted.length or found.in_order == wanted.in_order:
+        if not (is_dask(reference) or is_dask(index)):
+            if len(index) == len(reference) and not _same_labels(index, reference):
+                raise ValueError(
+                    f"{fault}; pair the rows by label with {name}.loc[{first}.index], "
+                    f"or by position with {name}.to_numpy()"
+                )
             continue
-        cure = f"take both from one frame after persist(), or pair by position with {name}.values"
-        if not (found.counts_rows or wanted.counts_rows) or found.any_order == wanted.any_order:
-            raise ValueError(f"{fault}; {cure}")
-        warn(f"{fault}, so their rows may not line up; {cure}")
+        expected = expected or _Digest.of(reference)
+        actual = _Digest.of(index)
+        if actual.length != expected.length or actual.ordered_hash == expected.ordered_hash:
+            continue
+        advice = f"take both from one frame after persist(), or pair by position with {name}.values"
+        both_have_labels = not (actual.is_default_index or expected.is_default_index)
+        is_permutation = actual.unordered_hash == expected.unordered_hash
+        if both_have_labels or is_permutation:
+            raise ValueError(f"{fault}; {advice}")
+        warn(f"{fault}, so their rows may not line up; {advice}")
 
 
 class _Digest(NamedTuple):
-    """Hashes of an index, which Dask's workers take where it lies."""
+    """A summary of an index, which can be computed for each partition and then combined."""
 
     length: int = 0
-    in_order: int = 0  # sum of hash(label i) _BASE^(i + 1)
-    any_order: int = 0
-    only_counts: bool = True  # Dask numbers each partition's rows anew, if they have no labels
-    ends: tuple[int, int] = (0, 0)  # the first and last label, if so
+    ordered_hash: int = 0  # the sum over the rows i of hash(label i) * _BASE^(i + 1)
+    unordered_hash: int = 0  # the sum of the labels' hashes
+    # Whether each label is 0, or 1 more than the label before. If the rows have no labels, Dask
+    # numbers those of each partition from 0.
+    is_consecutive: bool = True
+    first_label: int = 0  # This and the next are set only for whole numbers.
+    last_label: int = 0
 
     @classmethod
-    def of(cls, index: Any) -> "_Digest":
+    def of(cls, index: "pd.Index") -> "_Digest":
+        """Summarise a pandas index, or a Dask index on its workers."""
         if is_dask(index):
-            return computed(tree(_joined, [task(cls.of, part) for part in index.to_delayed()]))[0]
+            parts = [task(cls.of, part) for part in index.to_delayed()]
+            return computed(tree(_combine_digests, parts))[0]
         if not len(index):
             return cls()
         from pandas.util import hash_array, hash_pandas_object
 
         labels = index.to_numpy()
-        if labels.dtype.kind == "f" and (labels % 1 == 0).all():  # pandas takes these as equal
+        if labels.dtype.kind == "f" and (labels % 1 == 0).all():  # To pandas, 1.0 is the label 1.
             labels = labels.astype(np.int64)
         is_whole = labels.dtype.kind in "iu"
         hashes = hash_array(labels.astype(int)) if is_whole else hash_pandas_object(index).values
         powers = np.full(len(index), _BASE, np.uint64).cumprod()
-        sums = int(hashes @ powers), int(hashes.sum())
+        digest = cls(len(index), int(hashes @ powers), int(hashes.sum()), is_consecutive=False)
         if not is_whole:
-            return cls(len(index), *sums, only_counts=False)
-        counts = ((labels[1:] == 0) | (np.diff(labels) == 1)).all()
-        return cls(len(index), *sums, bool(counts), (int(labels[0]), int(labels[-1])))
+            return digest
+        return digest._replace(
+            is_consecutive=bool(((labels[1:] == 0) | (np.diff(labels) == 1)).all()),
+            first_label=int(labels[0]),
+            last_label=int(labels[-1]),
+        )
 
     @property
-    def counts_rows(self) -> bool:
-        return self.only_counts and self.ends[0] == 0
+    def is_default_index(self) -> bool:
+        """Whether the index only numbers the rows, as a whole or within each partition."""
+        return self.is_consecutive and self.first_label == 0
 
 
-def _joined(*parts: _Digest) -> _Digest:
+def _combine_digests(*parts: _Digest) -> _Digest:
+    """Summarise the concatenation of indices, from their own summaries."""
     total = _Digest()
-    for part in (part for part in parts if part.length):
-        follows = not total.length or part.ends[0] in (0, total.ends[1] + 1)
+    for part in parts:
+        if not part.length:
+            continue
+        is_first = not total.length
+        continues = is_first or part.first_label in (0, total.last_label + 1)
+        shifted_hash = part.ordered_hash * pow(_BASE, total.length, _MODULUS)
         total = _Digest(
-            total.length + part.length,
-            (total.in_order + part.in_order * pow(_BASE, total.length, _MODULUS)) % _MODULUS,
-            (total.any_order + part.any_order) % _MODULUS,
-            total.only_counts and part.only_counts and follows,
-            ((total if total.length else part).ends[0], part.ends[1]),
+            length=total.length + part.length,
+            ordered_hash=(total.ordered_hash + shifted_hash) % _MODULUS,
+            unordered_hash=(total.unordered_hash + part.unordered_hash) % _MODULUS,
+            is_consecutive=total.is_consecutive and part.is_consecutive and continues,
+            first_label=part.first_label if is_first else total.first_label,
+            last_label=part.last_label,
         )
     return total
 
 
-def _same_labels(first: Any, second: Any) -> bool:
-    """`equals` alone is false across pandas' nullable types."""
+def _same_labels(first: "pd.Index", second: "pd.Index") -> bool:
+    """Compare two indices, also as objects, since `equals` is false across nullable dtypes."""
     return bool(first.equals(second) or first.astype(object).equals(second.astype(object)))
 
 
-def _has_index(value: Any) -> bool:
-    return hasattr(getattr(value, "index", None), "compute" if is_dask(value) else "equals")
+def _index_of(value: object) -> "pd.Index | None":
+    """Return the index of a pandas or Dask object, or None for anything else."""
+    index = getattr(value, "index", None)  # For a list, this is a method.
+    return index if hasattr(index, "compute" if is_dask(value) else "equals") else None

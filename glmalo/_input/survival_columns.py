@@ -3,11 +3,11 @@
 import datetime
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._support import Floats
+from .._support import Floats, RowValues
 from .arrays import as_numbers, require_finite
 from .containers import as_array, named_columns
 
@@ -19,24 +19,30 @@ _NO_EVENT = re.compile("(?<!un)censor|cnsr|alive|living|survived", re.I)
 
 
 class _Column(NamedTuple):
+    """A column of y, as numbers."""
+
     name: str
-    values: Floats  # a duration in days
-    kind: str  # NumPy's: "b" for booleans, "m" for durations
+    values: Floats  # Durations are converted to days.
+    kind: str  # the original type: "b" for booleans, "m" for durations and "f" for numbers
 
 
 def could_be_status(values: Floats) -> bool:
+    """Tell whether the values follow one of R's codings of a status: 0 and 1, or 1 and 2."""
     return bool(np.isin(values, (0, 1)).all() or np.isin(values, (1, 2)).all())
 
 
-def in_survival_order(y: Any) -> Any:
-    """Records or a frame as the columns ([start,] stop, status). Anything else is left as it is."""
+def in_survival_order(y: object) -> RowValues:
+    """Turn two or three named columns into a matrix with the columns ([start,] stop, status).
+
+    A y of another form is returned unchanged.
+    """
     given = named_columns(y, "y") or []
     if len(given) not in (2, 3):
         if given and isinstance(y, np.ndarray):
             fields = y.dtype.names
             raise ValueError(f"y needs a status and one or two times, but has the fields {fields}")
         return y
-    columns = [_read(name, column) for name, column in given]
+    columns = [_read_column(name, column) for name, column in given]
     status = columns.pop(_find_status(columns))
     if len({column.kind == "m" for column in columns}) > 1:
         raise TypeError("y has a duration and a plain number as its start and stop; use one type")
@@ -45,7 +51,10 @@ def in_survival_order(y: Any) -> Any:
 
 
 def refuse_censoring_flag(status: str) -> None:
-    """Data sets use such names both for the censored rows and for the events."""
+    """Refuse a status column with a name such as "censored" or "alive".
+
+    The name is ambiguous, since data sets use such columns both for censored rows and for events.
+    """
     if _NO_EVENT.search(status):
         raise ValueError(
             f"the status is the column {status!r}, whose name suggests that it marks the rows "
@@ -53,7 +62,7 @@ def refuse_censoring_flag(status: str) -> None:
         )
 
 
-def _read(name: str, column: Any) -> _Column:
+def _read_column(name: str, column: object) -> _Column:
     label = f"column {name!r} of y"
     array = as_array(column, label)
     first = next((item for item in array.flat if item is not None), None)
@@ -71,37 +80,45 @@ def _read(name: str, column: Any) -> _Column:
 
 
 def _find_status(columns: list[_Column]) -> int:
-    """Types say most, then names, then values. A sign that no column has is passed over."""
+    """Return the position of the status column.
 
-    def leaves_times(k: int) -> bool:
-        *start, stop = (c.values for c in _start_first(columns[:k] + columns[k + 1 :]))
-        return bool((stop > (start[0] if start else 0)).all())
-
-    is_coded = [could_be_status(column.values) and column.kind != "m" for column in columns]
-    signs: list[Callable[[int], Any]] = [
-        lambda k: columns[k].kind == "b",
-        lambda k: is_coded[k] and _STATUS.search(columns[k].name),
-        lambda k: columns[k].kind != "m" and not _TIME.search(columns[k].name),
-        is_coded.__getitem__,
-        leaves_times,
+    A series of tests narrows down the candidates, first by type, then by name, and last by value.
+    A test that no candidate passes is skipped.
+    """
+    has_status_values = [
+        could_be_status(column.values) and column.kind != "m" for column in columns
     ]
-    places = list(range(len(columns)))
-    for sign in signs:
-        places = list(filter(sign, places)) or places
-    if len(places) > 1 and is_coded[places[0]]:
+
+    def others_are_valid_times(position: int) -> bool:
+        times = _start_first(columns[:position] + columns[position + 1 :])
+        start = times[0].values if len(times) == 2 else 0
+        return bool((times[-1].values > start).all())
+
+    tests: list[Callable[[int], bool]] = [
+        lambda k: columns[k].kind == "b",
+        lambda k: has_status_values[k] and bool(_STATUS.search(columns[k].name)),
+        lambda k: columns[k].kind != "m" and not _TIME.search(columns[k].name),
+        lambda k: has_status_values[k],
+        others_are_valid_times,
+    ]
+    candidates = list(range(len(columns)))
+    for test in tests:
+        candidates = list(filter(test, candidates)) or candidates
+    if len(candidates) > 1 and has_status_values[candidates[0]]:
         raise ValueError(
-            f"y is ambiguous: any of {[columns[k].name for k in places]} could be its status; "
+            f"y is ambiguous: any of {[columns[k].name for k in candidates]} could be its status; "
             "name that column 'status', or make only that one boolean"
         )
-    return places[-1]
+    return candidates[-1]
 
 
 def _start_first(times: list[_Column]) -> list[_Column]:
+    """Put the start before the stop, judging by their names, or else by their values."""
     if len(times) < 2:
         return times
     first, second = times
-    forwards = _START.search(first.name) or _STOP.search(second.name)
-    backwards = _START.search(second.name) or _STOP.search(first.name)
-    if bool(forwards) == bool(backwards):
+    named_in_order = bool(_START.search(first.name) or _STOP.search(second.name))
+    named_in_reverse = bool(_START.search(second.name) or _STOP.search(first.name))
+    if named_in_order == named_in_reverse:
         return times[::-1] if (first.values > second.values).all() else times
-    return times if forwards else times[::-1]
+    return times if named_in_order else times[::-1]

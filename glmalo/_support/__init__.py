@@ -16,5 +16,6 @@ from .types import (
     NamedColumns,
     Names,
     RowValues,
+    Sparse,
     Terms,
 )

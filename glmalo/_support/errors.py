@@ -1,4 +1,4 @@
-"""Errors and warnings, and how they are raised."""
+"""The package's errors and warnings, and the functions that raise them."""
 
 import re
 import sys
@@ -8,16 +8,17 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
-from typing import Any
+
+from .types import Floats
 
 _PACKAGE = str(Path(__file__).parents[1])
-# A row's number, or else a quoted name, in which a number is no row's
+# Group 1 is a row number in a message. A quoted name is matched whole, to skip any number in it.
 _ROW_NUMBER = re.compile(r"""(?:(?<=\brow )|(?<=\bindex ))(\d+)|(?<!\w)(['"])(?:\\.|[^\\])*?\2""")
 _is_silent = ContextVar("is_silent", default=False)
 
 
 class GlmaloWarning(UserWarning):
-    """Trouble that still leaves a usable result."""
+    """A warning about a problem that still leaves a usable result."""
 
 
 class ConvergenceWarning(GlmaloWarning):
@@ -25,34 +26,46 @@ class ConvergenceWarning(GlmaloWarning):
 
 
 class NothingToFitError(ValueError):
-    """y holds too little on these rows. If it is constant, `intercept` fits it exactly."""
+    """The training rows carry too little information for a fit.
 
-    def __init__(self, message: str, intercept: Any = None) -> None:
+    If the reason is that y is constant, `intercept` holds the intercept that fits y exactly.
+    """
+
+    def __init__(self, message: str, intercept: Floats | None = None) -> None:
         super().__init__(message)
         self.intercept = intercept
 
 
 def warn(message: str, category: type[Warning] = GlmaloWarning) -> None:
-    """Warn at the user's line, however deep in the package we are."""
+    """Issue a warning that points at the first calling line outside this package."""
     if _is_silent.get():
         return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame = frame.f_back
-        level = level + 1
+        level += 1
     warnings.warn(message, category, stacklevel=level)
 
 
 @contextmanager
 def on_some_rows(number: Callable[[int], int], silent: bool = True) -> Iterator[None]:
-    """Check a part of the data. An error gives its row's `number` in the whole. On a worker, be
-    `silent`: the client gives the warnings."""
+    """Make the errors from checking a subset of the rows refer to the whole data.
+
+    `number` maps a row's position in the subset to its position in the whole data. `silent`
+    suppresses warnings, as is right on a Dask worker, since the client issues them.
+    """
+
+    def renumber(match: re.Match[str]) -> str:
+        return str(number(int(match[1]))) if match[1] else match[0]
+
     token = _is_silent.set(silent)
     try:
         yield
     except (TypeError, ValueError) as error:
-        text = _ROW_NUMBER.sub(lambda m: str(number(int(m[1]))) if m[1] else m[0], str(error))
-        raise type(error)(text + " (in a part of the rows)" * ("shape" in text)) from None
+        message = _ROW_NUMBER.sub(renumber, str(error))
+        if "shape" in message:
+            message += " (in a part of the rows)"
+        raise type(error)(message) from None
     finally:
         _is_silent.reset(token)

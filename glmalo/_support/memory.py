@@ -1,4 +1,4 @@
-"""Refusing a request that cannot fit, before the system kills the process for it."""
+"""Checks that refuse a request that is too large, before the system kills the process for it."""
 
 import functools
 import math
@@ -11,12 +11,16 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 
 
 class TooLargeError(ValueError, MemoryError):
-    """A request needs more memory than the machine has, or larger indices than the kernels."""
+    """A request needs more memory than the machine has, or indices beyond 32 bits."""
 
 
 @functools.cache
 def machine_bytes() -> float:
-    """Infinite on Windows, which does not overcommit, so that NumPy itself refuses at once."""
+    """Return the machine's physical memory in bytes, or a container's limit if that is lower.
+
+    On Windows the result is infinite. Windows does not overcommit memory, so NumPy itself refuses
+    an allocation that is too large.
+    """
     limits = [math.inf]
     with suppress(AttributeError, OSError, ValueError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
@@ -27,17 +31,21 @@ def machine_bytes() -> float:
 
 
 def require_indexable(count: float, what: str) -> None:
-    """SciPy's BLAS, and the rows of a sparse column, have 32-bit indices."""
+    """Refuse a count that exceeds the 32-bit indices of SciPy's BLAS and of sparse columns."""
     if count > _LARGEST_INDEX:
         raise TooLargeError(f"there are {count:,} {what}, but the limit is {_LARGEST_INDEX:,}")
 
 
 def require_memory(shape: tuple[int, ...], what: str, advice: str, copies: float = 1) -> None:
-    """`what` takes this many `copies` of an array of doubles."""
+    """Raise an error if `copies` arrays of doubles with this shape would not fit in memory.
+
+    The message calls the array `what`, and ends with the `advice`.
+    """
     needed = 8 * copies * math.prod(map(float, shape))
     if needed > machine_bytes():
+        dimensions = " × ".join(f"{size:,}" for size in shape)
         raise TooLargeError(
-            f"{what} ({' × '.join(f'{size:,}' for size in shape)}) would need "
+            f"{what} ({dimensions}) would need "
             f"{needed / 2**30:,.1f} GiB, but this machine has {machine_bytes() / 2**30:,.1f}; "
             f"{advice}"
         )

@@ -1,7 +1,7 @@
-"""Who runs on which core.
+"""The number of threads that a call may use, and the running of tasks on those threads.
 
-BLAS is held to one thread while a fit runs. The kernels split their own work, or folds run side
-by side on Python threads; so only one pool is ever busy.
+BLAS is limited to one thread while a fit runs. Either the kernels split their own work, or folds
+run side by side on Python threads, so that thread pools do not compete for the cores.
 """
 
 import atexit
@@ -15,7 +15,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, Future, wait
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import joblib
 from threadpoolctl import LibController, ThreadpoolController, register
@@ -29,29 +29,33 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 _IMPORTING_PROCESS = os.getpid()
-_calls: weakref.WeakSet[ExitStack] = weakref.WeakSet()  # those now running
-# By process, since a fork may copy a lock that is held, and one by R runs none of Python's hooks
+_running_calls: weakref.WeakSet[ExitStack] = weakref.WeakSet()
+# Each process ID has its own lock. A fork may copy a lock while it is held, and a fork by R runs
+# none of the Python hooks that could reset it.
 _locks: dict[int, threading.Lock] = {}
-_long_calls: weakref.WeakSet[threading.Thread] = weakref.WeakSet()  # of `interruptible`
+_long_calls: weakref.WeakSet[threading.Thread] = weakref.WeakSet()  # started by `interruptible`
 
 
 @functools.cache
-def _blas_libraries() -> list[Any]:
+def _blas_libraries() -> list[ThreadpoolController]:
+    """Return a separate controller for each BLAS library that is loaded."""
     everything = ThreadpoolController().select(user_api="blas")
     return [everything.select(filepath=lib.filepath) for lib in everything.lib_controllers]
 
 
-def _hold_blas(call: ExitStack) -> None:
-    """Lower each BLAS that has several threads, until `call` ends.
+def _limit_blas(call: ExitStack) -> None:
+    """Limit each BLAS library to one thread until `call` ends.
 
-    Only the thread that lowered a limit can be sure to restore it. So a call that finds it lowered
-    leaves it alone, and looks again as it runs, in case the other call has ended.
+    Only the thread that lowered a limit can be sure to restore it. A call that finds the limit
+    already lowered therefore leaves it alone, and checks again as it runs, in case the other call
+    has ended.
     """
     with _locks.setdefault(os.getpid(), threading.Lock()):
         for controller in _blas_libraries():
             (library,) = controller.lib_controllers
-            if (count := library.num_threads or 1) > 1:
-                # Both restore it, so Ctrl-C during either cannot leave it lowered.
+            count = library.num_threads or 1
+            if count > 1:
+                # The limit is restored twice, so that one Ctrl-C cannot leave it lowered.
                 call.enter_context(controller.limit(limits=None))
                 call.callback(library.set_num_threads, count)
                 library.set_num_threads(1)
@@ -59,9 +63,9 @@ def _hold_blas(call: ExitStack) -> None:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """For a thread that a call starts, since MKL keeps a limit for each thread."""
+    """Limit BLAS to one thread within a new Python thread, since MKL has a limit per thread."""
     with ExitStack() as stack:
-        _hold_blas(stack)
+        _limit_blas(stack)
         yield
 
 
@@ -71,7 +75,7 @@ def _cores() -> int:
 
 
 class _Controller(LibController):
-    """Lets `threadpoolctl.threadpool_limits` cap the default number of threads."""
+    """The hook by which `threadpoolctl.threadpool_limits` caps the default number of threads."""
 
     user_api = internal_api = "glmalo"
     filename_prefixes = ("runtime.",)
@@ -92,38 +96,43 @@ register(_Controller)
 
 
 def _thread_count(n_jobs: int | None) -> int:
-    """By default a fair share of the usable cores; one inside somebody else's worker."""
+    """Turn `n_jobs` into a number of threads.
+
+    By default the running calls share the usable cores equally. Inside a worker of multiprocessing
+    or joblib, the default is one thread.
+    """
     if n_jobs is not None:
         return min(n_jobs, _cores()) if n_jobs > 0 else max(1, _cores() + 1 + n_jobs)
     is_worker = os.getpid() != _IMPORTING_PROCESS or multiprocessing.parent_process() is not None
     if is_worker or joblib.parallel.get_active_backend()[0].nesting_level:
         return 1
-    limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()  # one for each level
+    # OMP_NUM_THREADS may list a limit for each level of nesting. The first is the outermost.
+    limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     cores = min(_cores(), int(limit)) if limit.isdigit() else _cores()
-    return max(1, min(cores // len(_calls), _Controller.limit or cores))
+    return max(1, min(cores // len(_running_calls), _Controller.limit or cores))
 
 
 @contextmanager
 def thread_budget(n_jobs: int | None, trace: bool = False) -> Iterator[Runtime]:
-    """Hold BLAS to one thread, show progress, and give the threads that this call may use."""
+    """Yield the threads that a call may use, while limiting BLAS and showing progress."""
     with ExitStack() as call, watched(trace):
-        call.callback(_calls.discard, call)
-        _calls.add(call)
+        call.callback(_running_calls.discard, call)
+        _running_calls.add(call)
         caller = threading.get_ident()
 
         def on_poll() -> None:
-            if threading.get_ident() == caller and call in _calls:
-                _hold_blas(call)
+            if threading.get_ident() == caller and call in _running_calls:
+                _limit_blas(call)
                 report()
 
         runtime = Runtime(_thread_count(n_jobs), on_poll)
         call.callback(runtime.close)
-        _hold_blas(call)
+        _limit_blas(call)
         yield runtime
 
 
 def alone(runtime: Runtime) -> Runtime:
-    """The caller's thread only, with the same way out."""
+    """Return a single-threaded runtime that is interrupted whenever `runtime` is."""
     return Runtime(1, runtime.poll)
 
 
@@ -135,7 +144,8 @@ def map_tasks(
 ) -> list[Outcome]:
     """Run tasks side by side, with one thread each. An error or Ctrl-C stops them all.
 
-    `leader` runs beside them on this thread, and on those of `runtime` that they leave idle.
+    `leader` runs on this thread at the same time. It may also use the threads of `runtime` that
+    the tasks leave idle.
     """
     if runtime.threads == 1 or len(items) < 2:
         leader()
@@ -153,20 +163,20 @@ def map_tasks(
         with suppress(IndexError):  # No item is left.
             while not cancelled.is_set():
                 future, item = waiting.popleft()
-                run(future, functools.partial(task, item, Runtime(1, poll)))
+                _run_into(future, functools.partial(task, item, Runtime(1, poll)))
         runtime.lent = sum(not future.done() for future in futures)
 
-    # A ThreadPoolExecutor would take no work once the main thread has ended.
+    # A ThreadPoolExecutor would refuse work once the main thread has ended.
     workers = [threading.Thread(target=work) for _ in range(min(runtime.threads, len(items)))]
     try:
-        early = workers[: runtime.threads - 1]
-        runtime.lent = len(early)
-        for worker in early:
+        beside_leader = workers[: runtime.threads - 1]
+        runtime.lent = len(beside_leader)
+        for worker in beside_leader:
             worker.start()
         leader()
-        for worker in workers[len(early) :]:
+        for worker in workers[len(beside_leader) :]:
             worker.start()
-        while True:  # a wait without a timeout cannot be interrupted on Windows
+        while True:  # On Windows, a wait without a timeout cannot be interrupted.
             done, pending = wait(futures, timeout=0.2, return_when=FIRST_EXCEPTION)
             if not pending or any(future.exception() for future in done):
                 return [future.result() for future in futures if future in done]
@@ -179,8 +189,8 @@ def map_tasks(
         runtime.lent = 0
 
 
-def run(future: Future[Outcome], function: Callable[[], Outcome]) -> None:
-    """Settle the future with the function's result or error."""
+def _run_into(future: Future[Outcome], function: Callable[[], Outcome]) -> None:
+    """Call `function`, and store its result or its error in `future`."""
     try:
         with one_blas_thread():
             outcome = function()
@@ -197,7 +207,7 @@ def map_stage(
     runtime: Runtime,
     leader: Callable[[], object] = lambda: None,
 ) -> list[Outcome]:
-    """`map_tasks`, as a stage of the progress bar."""
+    """Run `map_tasks` as a stage of the progress bar that counts the finished tasks."""
     done: list[Item] = []
 
     def counted(item: Item, runtime: Runtime) -> Outcome:
@@ -211,9 +221,12 @@ def map_stage(
 
 
 def interruptible(function: Callable[[], Outcome], runtime: Runtime) -> Outcome:
-    """Run one long call of NumPy on a thread of its own, which Ctrl-C leaves to finish alone."""
+    """Run a long NumPy call on its own thread, so that the caller can respond to Ctrl-C.
+
+    After an interrupt, the call runs to its end in the background.
+    """
     future: Future[Outcome] = Future()
-    thread = threading.Thread(target=run, args=(future, function), daemon=True)
+    thread = threading.Thread(target=_run_into, args=(future, function), daemon=True)
     _long_calls.add(thread)
     thread.start()
     while wait([future], timeout=0.1).not_done:
@@ -223,7 +236,10 @@ def interruptible(function: Callable[[], Outcome], runtime: Runtime) -> Outcome:
 
 @atexit.register
 def _finish_long_calls() -> None:
-    """BLAS frees its memory and threads at exit, which hangs or crashes a call that still runs."""
+    """Wait for any interrupted calls that still run in the background.
+
+    BLAS frees its memory and threads at exit, which would hang or crash such a call.
+    """
     running = [thread for thread in _long_calls if thread.is_alive()]
     if not running:
         return

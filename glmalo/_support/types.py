@@ -16,17 +16,17 @@ if TYPE_CHECKING:
 
     from .._input.plink import Genotypes
 
-Array: TypeAlias = NDArray[Any]  # of any type of element
+Array: TypeAlias = NDArray[Any]  # an array with any type of element
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
-Terms: TypeAlias = NDArray[
-    np.void
-]  # the penalty on each column, with the fields of the kernels' TERM
-Names: TypeAlias = tuple[str, ...] | None  # of the columns of x; None if it has none
-Matrix: TypeAlias = Array | sp.csc_array  # of checked numbers, in memory
+# The penalty on each column, as records with the fields of the kernels' TERM
+Terms: TypeAlias = NDArray[np.void]
+Names: TypeAlias = tuple[str, ...] | None  # the column names of x, or None if it has none
+Matrix: TypeAlias = Array | sp.csc_array  # a matrix of checked numbers, in memory
 
 # The names in quotes are those of optional packages, or of a higher layer.
+Sparse: TypeAlias = Union["sp.sparray", sp.spmatrix]  # in any of SciPy's formats
 DataFrame: TypeAlias = Union["pd.DataFrame", "pl.DataFrame", "pa.Table"]
 DaskCollection: TypeAlias = Union[
     "dask.array.Array", "dask.dataframe.DataFrame", "dask.dataframe.Series"
@@ -34,8 +34,6 @@ DaskCollection: TypeAlias = Union[
 # Columns with names: a frame, a dict of columns, or a list of records
 NamedColumns: TypeAlias = DataFrame | Mapping[str, object] | Sequence[Mapping[str, object]]
 # x or newx, as a user may give it
-Features: TypeAlias = Union[
-    ArrayLike, "sp.sparray", sp.spmatrix, NamedColumns, DaskCollection, "Genotypes"
-]
+Features: TypeAlias = Union[ArrayLike, Sparse, NamedColumns, DaskCollection, "Genotypes"]
 # y, the weights, an offset or labels, as a user may give them. With a formula, text names a column.
 RowValues: TypeAlias = ArrayLike | NamedColumns | DaskCollection
