@@ -1,5 +1,7 @@
-# The Huber lasso on a centred kernel.
+# The kernel lasso (Roth, 2004) with Huber's loss, on a centred kernel. The Python package fits it. This file prepares
+# the arguments, and holds the methods that predict from, print and plot the results.
 
+# Check the arguments of a kernel lasso, and give them their Python names. A vector `x` is one column.
 kernel_request <- function(given, dots) {
   arguments <- without_nulls(c(given, dots))
   if (!is.function(arguments[["kernel"]])) {
@@ -13,6 +15,7 @@ kernel_request <- function(given, dots) {
   python_names(arguments)
 }
 
+# Build a "kernel.lasso" object from the `parts` that Python returned.
 as_kernel_fit <- function(parts, request, call) {
   fields <- list(kernel = portable_value(request$kernel), nvars = ncol(request$x), call = call)
   # The columns of a precomputed kernel are the training rows, whose names are not to be kept.
@@ -20,6 +23,7 @@ as_kernel_fit <- function(parts, request, call) {
   structure(c(parts, fields), variables = variables, class = "kernel.lasso")
 }
 
+# Build a "tuned.kernel.lasso" object from the `parts` that Python returned.
 as_tuned_kernel <- function(parts, request, call) {
   parts[c("lambda.min", "lambda.1se", "index")] <- as_choice(parts)
   parts$kernel.fit <- as_kernel_fit(parts$kernel.fit, request, call)
@@ -31,14 +35,16 @@ kernel.lasso <- function(x, y, kernel = "rbf", gamma = NULL, c = NULL, lambda = 
                          weights = NULL, ..., keep = FALSE) {
   given <- given_arguments()
   request <- kernel_request(given, list(...))
-  as_kernel_fit(ask("kernel_lasso", request), request, portable_call(match.call(), "kernel.lasso"))
+  parts <- ask("kernel_lasso", request)
+  as_kernel_fit(parts, request, portable_call(match.call(), "kernel.lasso"))
 }
 
 alo.kernel.lasso <- function(x, y, kernel = "rbf", gamma = NULL, c = NULL, method = "auto",
                              weights = NULL, ..., keep = FALSE) {
   given <- given_arguments()
   request <- kernel_request(given, list(...))
-  as_tuned_kernel(ask("alo_kernel_lasso", request), request, portable_call(match.call(), "alo.kernel.lasso"))
+  parts <- ask("alo_kernel_lasso", request)
+  as_tuned_kernel(parts, request, portable_call(match.call(), "alo.kernel.lasso"))
 }
 
 tune.kernel.lasso <- function(x, y, kernel = "rbf", gamma = NULL, c = NULL, method = "auto",
@@ -47,9 +53,11 @@ tune.kernel.lasso <- function(x, y, kernel = "rbf", gamma = NULL, c = NULL, meth
   request <- kernel_request(given, list(...))
   if (identical(method, "cv") && is.null(foldid)) foldid <- draw_folds(NROW(x), nfolds)
   request$foldid <- folds_for_python(foldid)
-  as_tuned_kernel(ask("tune_kernel_lasso", request), request, portable_call(match.call(), "tune.kernel.lasso"))
+  parts <- ask("tune_kernel_lasso", request)
+  as_tuned_kernel(parts, request, portable_call(match.call(), "tune.kernel.lasso"))
 }
 
+# Call the named method of the Python fit that `fit$state` describes.
 kernel_method <- function(fit, method, ...) {
   ask("kernel_method", list(state = fit$state, kernel = fit$kernel, method = method, ...))
 }
@@ -78,12 +86,13 @@ coef.tuned.kernel.lasso <- function(object, s = "lambda.min", ...) {
   coef(object$kernel.fit, chosen_point(object, s)$s)
 }
 
+# Print a fit's call, the parameters of its kernel and loss, and its number of candidate centres.
 print_kernel <- function(fit, digits) {
   print_call(fit$call)
   if (!is.null(fit$gamma)) cat("gamma:", format(fit$gamma, digits = digits), " ")
   if (!is.null(fit$length.scales)) cat("with a length scale for each column  ")
-  kind <- if (fit$centres.drawn) "rows drawn at random" else "distinct rows"
-  cat("c:", format(fit$c, digits = digits), " Candidate centres:", length(fit$candidates), kind, "\n\n")
+  candidate_rows <- if (fit$centres.drawn) "rows drawn at random" else "distinct rows"
+  cat("c:", format(fit$c, digits = digits), " Candidate centres:", length(fit$candidates), candidate_rows, "\n\n")
 }
 
 print.kernel.lasso <- function(x, digits = max(3, getOption("digits") - 3), ...) {
@@ -100,6 +109,8 @@ print.tuned.kernel.lasso <- function(x, digits = max(3, getOption("digits") - 3)
   invisible(x)
 }
 
+# Plot the coefficients along a path. For a single lambda, plot the residuals if the fit kept them, with the rows that
+# Huber's loss gives less weight in red, and otherwise the coefficients.
 plot.kernel.lasso <- function(x, ...) {
   if (length(x$lambda) > 1) {
     plot_curves(x$beta, log_lambda(x$lambda), x$df, FALSE, "Coefficients", ...)
@@ -115,11 +126,14 @@ plot.kernel.lasso <- function(x, ...) {
   invisible()
 }
 
+# Plot the risk against lambda or, with `surface`, against both gamma and lambda.
 plot.tuned.kernel.lasso <- function(x, surface = FALSE, ...) {
   if (!surface) return(invisible(plot_risk(x, 1, ...)))
   if (is.null(x$surface)) refuse("there is no surface, since gamma was not searched")
-  excess <- log10(pmax(100 * (x$surface$risk / min(x$surface$risk) - 1), 1))
-  shades <- grDevices::hcl.colors(21)[1 + round(20 * pmin(excess / 2, 1))]
+  # The shades follow the risk's excess over the least risk, on a log scale from 1% to 100%.
+  excess_percent <- 100 * (x$surface$risk / min(x$surface$risk) - 1)
+  lightness <- pmin(log10(pmax(excess_percent, 1)) / 2, 1)
+  shades <- grDevices::hcl.colors(21)[1 + round(20 * lightness)]
   defaults <- list(
     x$surface$gamma, x$surface$lambda, log = "xy", pch = 15, cex = 2, col = shades,
     xlab = expression(gamma), ylab = expression(lambda)

@@ -1,7 +1,9 @@
-# New rows for a fit: their columns in the fit's order, and their offset.
+# These functions check the new rows from which a fit predicts, put their columns in the fit's order, and read their
+# offset.
 
-# A frame goes by name, and so does a matrix that has the fit's names in another order. Any other
-# matrix goes by position, as in glmnet.
+# Put the columns of `x` in the order of the fit's `variables`. A data frame is matched by name, and so is a matrix
+# that has the fit's names in another order. Any other matrix is matched by position, as in glmnet. Errors call the
+# argument `name`.
 in_fitted_order <- function(x, variables, name) {
   given <- colnames(x)
   if (is.null(given) || is.null(variables) || identical(given, variables)) return(x)
@@ -12,41 +14,45 @@ in_fitted_order <- function(x, variables, name) {
   if (any(vapply(x, NCOL, 1) > 1)) x <- with_flat_columns(x)
   numbered <- paste0("V", seq_along(variables))
   # as.data.frame and data.frame respell a matrix's names in these ways.
-  spellings <- list(variables, ifelse(nzchar(variables), variables, numbered))
-  spellings[[3]] <- make.names(spellings[[2]], unique = TRUE)
+  without_blanks <- ifelse(nzchar(variables), variables, numbered)
+  spellings <- list(variables, without_blanks, make.names(without_blanks, unique = TRUE))
   for (spelling in spellings) {
     if (identical(names(x), spelling)) return(x)
     if (all(spelling %in% names(x))) return(columns_named(x, spelling, name))
   }
-  if (identical(variables, numbered)) return(x) # the fit's x had no names
-  refuse(name, " lacks the fit's columns ", quoted(setdiff(variables, names(x))), "; a data frame is matched by name")
+  if (identical(variables, numbered)) return(x) # The fit's x had no names.
+  absent <- setdiff(variables, names(x))
+  refuse(name, " lacks the fit's columns ", quoted(absent), "; a data frame is matched by name")
 }
 
+# Select the columns `variables` from `x`, and refuse names that are ambiguous.
 columns_named <- function(x, variables, name) {
   given <- colnames(x)
   repeated <- intersect(c(variables[duplicated(variables)], given[duplicated(given)]), variables)
   if (length(repeated)) {
     refuse(name, " cannot be matched by name, since several columns are called ", quoted(repeated))
   }
-  if (is.data.frame(x)) x <- as.data.frame(x) # a data.table would read the numbers as a column
+  if (is.data.frame(x)) x <- as.data.frame(x) # A data.table would read the positions as a column.
   x[, match(variables, given), drop = FALSE]
 }
 
-# A column that is a matrix becomes several, named as by as.matrix.
+# Split each column of a data frame that is itself a matrix into several, named as as.matrix would name them.
 with_flat_columns <- function(frame) {
   parts <- lapply(seq_along(frame), function(k) {
     column <- frame[[k]]
     if (is.null(dim(column))) return(setNames(list(column), names(frame)[k]))
     suffixes <- if (ncol(column) > 1) paste0(".", column_labels(column, ""))
-    setNames(lapply(seq_len(ncol(column)), function(j) column[, j, drop = TRUE]), paste0(names(frame)[k], suffixes))
+    vectors <- lapply(seq_len(ncol(column)), function(j) column[, j, drop = TRUE])
+    setNames(vectors, paste0(names(frame)[k], suffixes))
   })
   structure(do.call(c, parts), row.names = .row_names_info(frame, 0L), class = "data.frame")
 }
 
-# A numeric matrix, dense or sparse, with the columns `variables`. A vector is one row.
+# Return `x` as a numeric matrix, dense or sparse, with the columns `variables`. A vector is one row, unless the fit
+# has only one column.
 read_rows <- function(x, variables, name, width = length(variables)) {
   if (is.null(x)) refuse(name, " is required for this type of prediction")
-  if (is(x, "sparseVector") || is.atomic(x) && length(dim(x)) < 2) {
+  if (is(x, "sparseVector") || (is.atomic(x) && length(dim(x)) < 2)) {
     x <- if (isS4(x)) as.vector(x) else as_numbers(x, name)
     x <- if (width == 1) cbind(x, deparse.level = 0) else rbind(x, deparse.level = 0)
   }
@@ -60,7 +66,7 @@ read_rows <- function(x, variables, name, width = length(variables)) {
   x
 }
 
-# A matrix with a column for each output, or NULL.
+# Check `newoffset`, and return it as a matrix with a column for each output, or NULL if the fit had no offset.
 read_new_offset <- function(offset, fit, rows) {
   offset <- as_numbers(offset, "newoffset")
   if (!isTRUE(fit$offset)) {
@@ -71,7 +77,8 @@ read_new_offset <- function(offset, fit, rows) {
   outputs <- length(beta_blocks(fit))
   offset <- if (is.null(dim(offset)) && rows == 1) rbind(offset) else as.matrix(offset)
   if (inherits(fit, "lognet") && ncol(offset) == 2) offset <- offset[, 1, drop = FALSE]
-  if (!(is.numeric(offset) || is.logical(offset)) || nrow(offset) != rows || ncol(offset) != outputs) {
+  holds_numbers <- is.numeric(offset) || is.logical(offset)
+  if (!holds_numbers || nrow(offset) != rows || ncol(offset) != outputs) {
     refuse("newoffset needs ", outputs, " number", if (outputs > 1) "s", " for each of the ", rows, " rows of newx")
   }
   if (any(is.infinite(offset))) refuse("newoffset has an infinite value")

@@ -1,9 +1,10 @@
-# Groups, and concave and adaptive penalties.
+# These functions read the arguments of grouped, concave and adaptive penalties, and name, print and plot their
+# results.
 
 is_flag <- function(value) is.logical(value) && length(value) == 1
 
-# As in glmnet, `penalty` with numbers is short for `penalty.factor`, and `group` with TRUE or FALSE
-# for cv.glmnet's `grouped`.
+# Resolve two abbreviations that glmnet accepts. `penalty` with numbers is short for `penalty.factor`, and is renamed.
+# `group` with TRUE or FALSE is short for cv.glmnet's `grouped`, and is dropped.
 without_old_abbreviations <- function(arguments) {
   if (is_flag(arguments[["group"]])) arguments[["group"]] <- NULL
   if (!is.null(arguments[["penalty"]]) && !is.character(arguments[["penalty"]])) {
@@ -13,7 +14,7 @@ without_old_abbreviations <- function(arguments) {
   arguments
 }
 
-# A factor, with its levels in the order in which x has them.
+# Return the group of each column of `x` as a factor, whose levels are in the order of their first columns.
 read_group <- function(group, x) {
   if (is.null(group)) return(NULL)
   if (identical(group, "terms")) group <- term_labels(x)
@@ -22,20 +23,25 @@ read_group <- function(group, x) {
   factor(labels, unique(labels))
 }
 
-# A term is named by what its columns' names start with.
+# Label each column of a model matrix with its term. A term is named by the prefix that its columns' names share.
 term_labels <- function(x) {
   terms <- attr(x, "assign")
   if (is.null(terms)) {
     refuse("group = \"terms\" needs x as model.matrix or sparse.model.matrix gives it, with all its columns")
   }
-  labels <- vapply(split(column_labels(x, "V"), terms), function(names) {
-    ends <- seq_len(min(nchar(names)))
-    substr(names[1], 1, sum(vapply(ends, function(end) length(unique(substr(names, 1, end))) == 1, TRUE)))
-  }, "")
+  labels <- vapply(split(column_labels(x, "V"), terms), shared_prefix, "")
   labels[!nzchar(labels)] <- "term"
   make.unique(labels)[as.integer(factor(terms))]
 }
 
+shared_prefix <- function(names) {
+  agree_up_to <- function(end) length(unique(substr(names, 1, end))) == 1
+  ends <- seq_len(min(nchar(names)))
+  prefix_length <- sum(vapply(ends, agree_up_to, TRUE))
+  substr(names[1], 1, prefix_length)
+}
+
+# Add the groups to a fit's `parts`, and name the groups' norms and the adaptive weights, if the fit has them.
 with_penalty_names <- function(parts, request, points) {
   if (!is.null(parts[["group.norms"]])) {
     parts$group <- setNames(request$group, request$variables)
@@ -45,17 +51,27 @@ with_penalty_names <- function(parts, request, points) {
   parts
 }
 
+# Say how far along the path the objective is locally convex, if the fit records that.
 print_convexity <- function(fit) {
   convex <- fit[["locally.convex"]]
   if (is.null(convex)) return(invisible())
-  cat("\nThe objective is", if (all(convex)) "locally convex along the whole path.\n" else sprintf(
-    "not locally convex from index %d (lambda = %.4g) on,\nso the fit there may be one of several local minima.\n",
-    sum(convex) + 1, fit$lambda[sum(convex) + 1]
-  ))
+  if (all(convex)) {
+    verdict <- "locally convex along the whole path.\n"
+  } else {
+    first_nonconvex <- sum(convex) + 1
+    verdict <- sprintf(
+      "not locally convex from index %d (lambda = %.4g) on,\nso the fit there may be one of several local minima.\n",
+      first_nonconvex, fit$lambda[first_nonconvex]
+    )
+  }
+  cat("\nThe objective is", verdict)
 }
 
+# Hatch the part of a plot where the objective is not locally convex. `at` has each point's position on the x axis.
 shade_beyond_convexity <- function(fit, at) {
-  beyond <- at[if (is.null(fit[["locally.convex"]])) FALSE else !fit$locally.convex & is.finite(at)]
+  convex <- fit[["locally.convex"]]
+  if (is.null(convex)) return(invisible())
+  beyond <- at[!convex & is.finite(at)]
   if (!length(beyond)) return(invisible())
   heights <- graphics::par("usr")[3:4]
   graphics::rect(min(beyond), heights[1], max(beyond), heights[2], density = 8, col = "grey75", border = NA)

@@ -1,7 +1,8 @@
-# Printed tables, laid out as glmnet's.
+# These functions print paths, tuned paths and confusion tables, laid out as glmnet prints them.
 
 print_call <- function(call, ending = "\n\n") cat("\nCall: ", deparse(call), ending)
 
+# Print a data frame in the layout of an anova table, as glmnet does.
 print_table <- function(table, digits) {
   class(table) <- c("anova", "data.frame")
   print(table, digits = digits)
@@ -24,24 +25,29 @@ print.glmalo <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   invisible(table)
 }
 
+# Say which class of a binomial fit is the event. A fit that mirrors glmnet prints nothing here.
 print_event <- function(fit) {
   classes <- fit[["classnames"]]
   if (!inherits(fit, "lognet") || !is.null(mirror_of(fit)) || length(classes) != 2) return(invisible())
   cat("\nThe event is ", quoted(classes[2]), ", against ", quoted(classes[1]), ".\n", sep = "")
 }
 
+# Suggest lambda.paired if the model at lambda.1se is empty.
 print_milder_choice <- function(tuned) {
   choices <- if (is.null(tuned[["relaxed"]])) tuned else tuned$relaxed
   size_at <- function(lambda) tuned$glmnet.fit$df[match(lambda, tuned$lambda)]
   if (is.null(choices[["lambda.paired"]]) || size_at(choices$lambda.1se) > 0) return(invisible())
-  cat("\nAt lambda.1se the model is empty. Nonzero at the milder s = \"lambda.paired\": ", size_at(choices$lambda.paired), "\n", sep = "")
+  size <- size_at(choices$lambda.paired)
+  cat("\nAt lambda.1se the model is empty. Nonzero at the milder s = \"lambda.paired\": ", size, "\n", sep = "")
 }
 
-# Results of glmnet before 4.1 have no index.
+# Return the positions of lambda.min and lambda.1se on the path. Results of glmnet before 4.1 have no `index`.
 choice_points <- function(tuned) {
-  if (is.null(tuned[["index"]])) match(c(tuned$lambda.min, tuned$lambda.1se), tuned$lambda) else tuned$index[, 1]
+  if (!is.null(tuned[["index"]])) return(tuned$index[, 1])
+  match(c(tuned$lambda.min, tuned$lambda.1se), tuned$lambda)
 }
 
+# Tabulate the risk and the size of the model at lambda.min and at lambda.1se.
 choice_table <- function(tuned) {
   at <- choice_points(tuned)
   data.frame(
@@ -50,6 +56,7 @@ choice_table <- function(tuned) {
   )
 }
 
+# Tabulate the two choices of a relaxed fit, each at its own gamma.
 relaxed_choice_table <- function(relaxed) {
   rows <- lapply(1:2, function(k) {
     blend <- relaxed$index[k, 2]
@@ -59,26 +66,41 @@ relaxed_choice_table <- function(relaxed) {
   do.call(rbind, rows)
 }
 
+# Print ALO's method, estimated error and reliability at the two chosen points, and count the reliable points.
 print_trust <- function(tuned) {
   relaxed <- tuned[["relaxed"]]
-  at <- (if (is.null(relaxed)) tuned else relaxed)$index[, 1]
-  curves <- if (is.null(relaxed)) list(tuned, tuned) else relaxed$statlist[relaxed$index[, 2]]
+  if (is.null(relaxed)) {
+    at <- tuned$index[, 1]
+    curves <- list(tuned, tuned)
+  } else {
+    at <- relaxed$index[, 1]
+    curves <- relaxed$statlist[relaxed$index[, 2]]
+  }
   chosen <- function(field) mapply(function(curve, k) curve[[field]][k], curves, at)
-  cat("\n", sprintf(
-    "%s: %s, estimated error %.1f%%, %s\n", c("min", "1se"), chosen("method"), 100 * chosen("error"),
-    ifelse(chosen("reliable"), "reliable", "NOT reliable")
-  ), sum(curves[[1]]$reliable), " of ", length(tuned$reliable), " points are reliable.\n", sep = "")
+  verdicts <- ifelse(chosen("reliable"), "reliable", "NOT reliable")
+  lines <- sprintf(
+    "%s: %s, estimated error %.1f%%, %s\n", c("min", "1se"), chosen("method"), 100 * chosen("error"), verdicts
+  )
+  reliable_count <- sum(curves[[1]]$reliable)
+  cat("\n", lines, reliable_count, " of ", length(tuned$reliable), " points are reliable.\n", sep = "")
 }
 
 print.cv.glmalo <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   print_call(x$call)
   cat("Measure:", x$name, "\n\n")
-  table <- if (is.null(x[["relaxed"]])) choice_table(x) else relaxed_choice_table(x$relaxed)
-  at <- choice_points(if (is.null(x[["relaxed"]])) x else x$relaxed)
+  if (is.null(x[["relaxed"]])) {
+    table <- choice_table(x)
+    at <- choice_points(x)
+  } else {
+    table <- relaxed_choice_table(x$relaxed)
+    at <- choice_points(x$relaxed)
+  }
   table$Groups <- x$glmnet.fit[["group.df"]][at]
   # The usual count for several classes is their median, which is not what max.size limits.
   counts_classes_apart <- inherits(x$glmnet.fit, "multnet") && !isTRUE(x$glmnet.fit[["grouped"]])
-  if (counts_classes_apart && is.null(table[["Groups"]]) && "max.size" %in% names(x$call)) table$Variables <- x$glmnet.fit$df[at]
+  if (counts_classes_apart && is.null(table[["Groups"]]) && "max.size" %in% names(x$call)) {
+    table$Variables <- x$glmnet.fit$df[at]
+  }
   table <- print_table(table, digits)
   print_milder_choice(x)
   print_event(x$glmnet.fit)
@@ -94,11 +116,12 @@ print.confusion.glmalo <- function(x, digits = max(3, getOption("digits") - 3), 
   counts <- as.table(unclass(x))
   totals <- stats::addmargins(counts, FUN = list(Total = sum), quiet = TRUE)
   print(unclass(totals))
-  right <- sum(counts[cbind(rownames(counts), rownames(counts))])
-  cat("\n Percent Correct: ", format(right / sum(counts), digits = digits), "\n")
+  correct <- sum(counts[cbind(rownames(counts), rownames(counts))])
+  cat("\n Percent Correct: ", format(correct / sum(counts), digits = digits), "\n")
   invisible(x)
 }
 
+# Drop a table's row names, and make it a tibble if that package is installed.
 as_tidy <- function(table) {
   rownames(table) <- NULL
   if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(table) else table
