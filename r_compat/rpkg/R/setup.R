@@ -1,9 +1,13 @@
-# Finding the Python package, or having it installed.
+# This file finds, installs and starts the Python package, and sets up the R package when it is loaded.
 
+# This is the version of the messages between R and Python. Both packages must have the same one.
 PROTOCOL <- "3"
+
+# This environment holds the state of the R session, such as the link to Python and the settings of glmnet.control.
 session <- new.env()
 
-# This runs as the package is installed, in the folder of its sources.
+# This is the checkout from which the package was installed, if there was one.
+# The line runs during installation, in the folder of the package's sources.
 CHECKOUT <- if (file.exists("../../pyproject.toml")) normalizePath("../..")
 
 .onLoad <- function(libname, pkgname) {
@@ -17,7 +21,8 @@ CHECKOUT <- if (file.exists("../../pyproject.toml")) normalizePath("../..")
   if (isNamespaceLoaded("parsnip")) register_engines() else setHook(packageEvent("parsnip"), register_engines)
 }
 
-# Where the Python package of this release is: as the user says, or where this package came from.
+# Find where the Python package of this release can be installed from, or return NULL. The user's setting comes
+# first, then the git repository that this R package came from, then its checkout.
 known_source <- function(description = utils::packageDescription("glmalo")) {
   given <- getOption("glmalo.source", Sys.getenv("GLMALO_SOURCE"))
   if (nzchar(given)) return(given)
@@ -34,6 +39,7 @@ known_source <- function(description = utils::packageDescription("glmalo")) {
   if (length(CHECKOUT) && dir.exists(CHECKOUT)) CHECKOUT
 }
 
+# Write a local path, the URL of an archive or the URL of a git repository as pip expects it.
 pip_url <- function(source) {
   if (!grepl("://", source)) {
     path <- utils::URLencode(normalizePath(source, "/", mustWork = FALSE))
@@ -45,11 +51,13 @@ pip_url <- function(source) {
   }
 }
 
+# Give the path of the Python interpreter in the virtual environment at `path`.
 environment_python <- function(path = tools::R_user_dir("glmalo")) {
   file.path(path, if (.Platform$OS.type == "windows") "Scripts/python.exe" else "bin/python")
 }
 
-# R puts the system's libraries first, so a Python that it starts could load another's libpython.
+# Evaluate `code` with LD_LIBRARY_PATH unset. R puts the system's libraries first on that path, so a Python that
+# R starts could otherwise load the libpython of another installation.
 without_library_path <- function(code) {
   path <- Sys.getenv("LD_LIBRARY_PATH", NA)
   Sys.unsetenv("LD_LIBRARY_PATH")
@@ -57,22 +65,23 @@ without_library_path <- function(code) {
   code
 }
 
+# Install the Python package in a virtual environment at `path`, and return the path of its interpreter.
 install_glmalo <- function(source, python = NULL, path = tools::R_user_dir("glmalo")) {
   run <- function(command, ...) {
-    if (without_library_path(system2(command, shQuote(c(...)))) != 0) {
-      stop("this command failed: ", paste(command, ...), call. = FALSE)
-    }
+    status <- without_library_path(system2(command, shQuote(c(...))))
+    if (status != 0) stop("this command failed: ", paste(command, ...), call. = FALSE)
   }
   if (missing(source)) source <- known_source()
   if (is.null(source) || !(file.exists(source) || grepl("://", source))) {
-    stop("source must be a checkout, a wheel or a git URL", if (length(source)) ", but there is no ", source, call. = FALSE)
+    detail <- if (length(source)) ", but there is no "
+    stop("source must be a checkout, a wheel or a git URL", detail, source, call. = FALSE)
   }
-  # On Windows, python3 is at most a link to the Store.
+  # On Windows, python3 is at most a link to the Microsoft Store.
   if (is.null(python)) python <- if (.Platform$OS.type == "windows") "python" else "python3"
   run(python, "-m", "venv", path.expand(path))
   target <- environment_python(path.expand(path))
-  # pip would keep a wheel's namesake, even one of another protocol.
-  without_library_path(system2(target, c("-m pip uninstall --yes glmalo"), FALSE, FALSE))
+  # Given a wheel, pip would keep an installed glmalo of the same version, even if its protocol differed.
+  without_library_path(system2(target, "-m pip uninstall --yes glmalo", stdout = FALSE, stderr = FALSE))
   run(target, "-m", "pip", "install", "--quiet", pip_url(source))
   if (!missing(path)) {
     message("To use it, set RETICULATE_PYTHON=", target, " before R first uses Python.")
@@ -82,19 +91,22 @@ install_glmalo <- function(source, python = NULL, path = tools::R_user_dir("glma
   invisible(target)
 }
 
+# Stop with an error that says what is wrong with Python (in the dots) and how to install the Python package.
 set_up_error <- function(...) {
   python <- if (reticulate::py_available()) paste0(" (", reticulate::py_config()$python, ")")
   source <- known_source()
   if (is.null(source)) source <- "<a checkout, wheel or git URL of glmalo>"
-  chosen <- Sys.getenv("RETICULATE_PYTHON")
-  cure <- if (nzchar(chosen) && chosen != "managed") "Unset RETICULATE_PYTHON, run" else "Run"
-  stop(errorCondition(class = "glmalo_set_up_error", paste0(
+  chosen_python <- Sys.getenv("RETICULATE_PYTHON")
+  remedy <- if (nzchar(chosen_python) && chosen_python != "managed") "Unset RETICULATE_PYTHON, run" else "Run"
+  text <- paste0(
     "The Python that R uses", python, " ", ..., "\n",
-    cure, " this, and restart R:\n  glmalo::install_glmalo(", deparse(source), ")"
-  )))
+    remedy, " this, and restart R:\n  glmalo::install_glmalo(", deparse(source), ")"
+  )
+  stop(errorCondition(text, class = "glmalo_set_up_error"))
 }
 
-# Python looks in the working directory first, where any folder named glmalo would hide the package.
+# Import the Python side of the bridge, with the working directory off Python's search path.
+# Python looks there first, so any folder named glmalo would hide the package.
 import_bridge <- function() {
   sys <- reticulate::import("sys", convert = FALSE)
   path <- sys$path
@@ -103,6 +115,8 @@ import_bridge <- function() {
   reticulate::import("r_compat._bridge", convert = FALSE)
 }
 
+# Start Python, check its protocol, and return the bridge's two functions. The environment that install_glmalo
+# made is used, unless Python already runs or the user has chosen one.
 start_python <- function() {
   if (!reticulate::py_available() && !nzchar(Sys.getenv("RETICULATE_PYTHON"))) {
     if (file.exists(environment_python())) reticulate::use_python(environment_python(), TRUE)

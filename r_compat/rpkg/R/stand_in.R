@@ -1,7 +1,10 @@
-# Standing in for glmnet: inside the packages that call it, and for the fits that it saved.
+# This file lets glmalo take the place of glmnet, both inside the packages that call glmnet and for the fits that
+# glmnet saved.
 
+# stand.in replaces these functions of glmnet.
 REPLACED <- c("glmnet", "cv.glmnet", "bigGlm", "relax.glmnet")
 
+# Replace glmnet's fitting functions by glmalo's, or restore them. Return whether they were replaced before.
 stand.in <- function(on = TRUE) {
   if (!isTRUE(on) && !isFALSE(on)) refuse("on must be TRUE or FALSE")
   was_on <- !is.null(session$standing)
@@ -22,11 +25,17 @@ stand.in <- function(on = TRUE) {
   invisible(was_on)
 }
 
-installed_release <- function() if (package_version(getNamespaceVersion("glmnet")) >= "5.0") "5.0" else "4.1"
+# Choose the value of `mirror` that matches the installed version of glmnet.
+installed_release <- function() {
+  version <- package_version(getNamespaceVersion("glmnet"))
+  if (version >= "5.0") "5.0" else "4.1"
+}
 
-# A package that has imported a function holds its own copy, and so does the search path.
+# Replace each function in the list `old` by the one of the same name in `new`. Besides glmnet's namespace,
+# every package that has imported a function holds its own copy, and so does the search path.
 replace_everywhere <- function(old, new) {
-  imports <- lapply(setdiff(loadedNamespaces(), "base"), function(package) parent.env(asNamespace(package)))
+  packages <- setdiff(loadedNamespaces(), "base")
+  imports <- lapply(packages, function(package) parent.env(asNamespace(package)))
   attached <- lapply(grep("^package:", search()), as.environment)
   for (scope in c(asNamespace("glmnet"), imports, attached)) {
     for (name in names(old)) {
@@ -38,7 +47,7 @@ replace_everywhere <- function(old, new) {
   }
 }
 
-# It has the original's arguments, which some packages inspect.
+# Build the replacement for glmnet's function `name`. It has the original's arguments, which some packages inspect.
 stand_in_for <- function(name, original) {
   replacement <- function() NULL
   formals(replacement) <- formals(original)
@@ -46,43 +55,55 @@ stand_in_for <- function(name, original) {
   replacement
 }
 
-# The caller has made its settings with glmnet's own glmnet.control, and expects glmnet's silence
-# about arguments that are unknown.
+# Evaluate a call of glmnet's function `name` with glmalo's function instead. The caller has made its settings
+# with glmnet's own glmnet.control, and expects unknown arguments to be ignored silently, as glmnet ignores them.
 run_for_glmnet <- function(name, call, frame) {
-  own <- session$control
-  on.exit(session$control <- own)
+  saved_control <- session$control
+  on.exit(session$control <- saved_control)
   session$control <- settings_of_glmnet()
   call[[1]] <- call("::", quote(glmalo), as.name(name))
-  result <- withCallingHandlers(eval(call, frame), glmalo_unknown_argument = function(w) invokeRestart("muffleWarning"))
+  result <- withCallingHandlers(
+    eval(call, frame),
+    glmalo_unknown_argument = function(condition) invokeRestart("muffleWarning")
+  )
   as_result_of_glmnet(result)
 }
 
+# List the settings of glmnet's own glmnet.control that differ from the factory's, and the release to mirror.
 settings_of_glmnet <- function() {
   settings <- glmnet::glmnet.control()
   factory <- c(FACTORY, FACTORY_ARGUMENTS)
-  settings <- without_nulls(settings[intersect(names(settings), setdiff(names(factory), "trace.it"))])
-  is_changed <- vapply(names(settings), function(name) !isTRUE(all.equal(settings[[name]], factory[[name]])), TRUE)
+  shared_names <- intersect(names(settings), setdiff(names(factory), "trace.it"))
+  settings <- without_nulls(settings[shared_names])
+  differs_from_factory <- function(name) !isTRUE(all.equal(settings[[name]], factory[[name]]))
+  is_changed <- vapply(names(settings), differs_from_factory, TRUE)
   c(settings[is_changed], list(mirror = installed_release()))
 }
 
-# Packages look at a fit's first class, so ours go last. That also leaves it to glmnet's methods.
+# Make a result look as if glmnet had returned it. Packages look at a fit's first class, so glmalo's classes
+# go last. As a consequence, glmnet's methods handle the result.
 as_result_of_glmnet <- function(result) {
   for (part in c("glmnet.fit", "relaxed")) {
     if (inherits(result[[part]], "glmnet")) result[[part]] <- as_result_of_glmnet(result[[part]])
   }
+  # A call of glmalo::f becomes a call of glmnet::f.
   if (is.call(result$call[[1]])) result$call[[1]][[2]] <- quote(glmnet)
-  class(result) <- class(result)[order(grepl("glmalo", class(result)))]
+  is_glmalo_class <- grepl("glmalo", class(result))
+  class(result) <- class(result)[order(is_glmalo_class)]
   result
 }
 
-# Until glmnet is loaded, nothing has methods for the fits that it saved. Its own then take the place of these.
+# Register glmalo's methods for the fits that glmnet saved, which have no methods until glmnet is loaded.
+# Once it is loaded, glmnet's own methods take the place of these.
 serve_fits_of_glmnet <- function() {
   # R announces that a method was overwritten, unless both belong to a package of one name.
   scope <- structure(new.env(parent = topenv()), name = "glmnet")
-  generics <- c("coef", "predict", "print", "plot", "family")
   for (class in c("glmnet", "cv.glmnet")) {
-    for (generic in c(generics, if (class == "glmnet") "deviance")) {
-      method <- get(paste0(generic, ".", sub("glmnet", "glmalo", class)))
+    generics <- c("coef", "predict", "print", "plot", "family")
+    if (class == "glmnet") generics <- c(generics, "deviance")
+    glmalo_class <- sub("glmnet", "glmalo", class)
+    for (generic in generics) {
+      method <- get(paste0(generic, ".", glmalo_class))
       environment(method) <- scope
       registerS3method(generic, class, method, scope)
     }

@@ -1,4 +1,5 @@
-# cv.glmnet and alo.glmnet.
+# This file chooses lambda by cross-validation (cv.glmnet) or by approximate leave-one-out (alo.glmnet).
+# R draws the folds and shapes the result as glmnet does. Python does the fits.
 
 cv.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
                       type.measure = c("default", "mse", "deviance", "class", "auc", "mae", "C"),
@@ -7,6 +8,7 @@ cv.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
                       trace.it = 0, ..., stratify = FALSE, group = NULL, control = list(),
                       clusters = NULL, early.stop = FALSE) {
   if (is_formula(x)) return(fit_formula(x, match.call(), parent.frame(), "cv.glmnet"))
+  # In glmnet, `group = TRUE` or `group = FALSE` is an abbreviation of `grouped`.
   if (is_flag(group)) grouped <- group
   given <- list(
     x = x, y = y, weights = weights, offset = offset, lambda = lambda, relax = relax, group = group,
@@ -18,13 +20,20 @@ cv.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
   if (is.null(foldid) && isFALSE(stratify)) {
     foldid <- if (is.null(clusters)) draw_folds(NROW(x), nfolds) else draw_cluster_folds(clusters, NROW(x), nfolds)
   }
-  seed <- if (is.null(foldid)) sample.int(.Machine$integer.max, 1) # Python knows the classes
+  # Python draws stratified folds itself, since it knows the classes. R's generator gives it the seed.
+  seed <- if (is.null(foldid)) sample.int(.Machine$integer.max, 1)
   parts <- ask("cv", c(request$arguments, list(
     type_measure = measure_for_python(type.measure),
-    foldid = folds_for_python(foldid), nfolds = nfolds, stratify = stratify, seed = seed,
+    foldid = folds_for_python(foldid),
+    nfolds = nfolds,
+    stratify = stratify,
+    seed = seed,
     clusters = if (is.null(foldid)) clusters,
     alignment = choose_one(alignment, c("lambda", "fraction"), "alignment"),
-    grouped = grouped, keep = keep, gamma = gamma, early_stop = early.stop
+    grouped = grouped,
+    keep = keep,
+    gamma = gamma,
+    early_stop = early.stop
   )))
   call <- portable_call(match.call(), "cv.glmnet")
   over_alphas(parts, function(parts) {
@@ -43,9 +52,13 @@ alo.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
   given <- list(x = x, y = y, weights = weights, offset = offset, lambda = lambda)
   request <- fit_request(glmnet_arguments(given, list(...)), tunes_alpha = TRUE)
   parts <- ask("alo", c(request$arguments, list(
-    type_measure = measure_for_python(type.measure), seed = seed,
+    type_measure = measure_for_python(type.measure),
+    seed = seed,
     method = choose_one(method, c("auto", "newton", "proximal", "exact"), "method"),
-    clusters = clusters_for_python(clusters), gamma = gamma, keep = keep, early_stop = early.stop
+    clusters = clusters_for_python(clusters),
+    gamma = gamma,
+    keep = keep,
+    early_stop = early.stop
   )))
   call <- portable_call(match.call(), "alo.glmnet")
   over_alphas(parts, function(parts) {
@@ -57,22 +70,29 @@ alo.glmnet <- function(x, y, weights = NULL, offset = NULL, lambda = NULL,
   })
 }
 
-# One permutation from R's generator, so set.seed gives the folds of glmnet.
+# Assign each of `rows` rows to a fold at random. It draws one permutation from R's generator, as glmnet does,
+# so that the same set.seed gives the same folds.
 draw_folds <- function(rows, nfolds) {
   if (!is.numeric(nfolds) || length(nfolds) != 1 || !isTRUE(nfolds >= 3)) {
     refuse("nfolds must be a number, at least 3")
   }
-  (sample.int(rows) - 1L) %% as.integer(min(nfolds, rows)) + 1L
+  permutation <- sample.int(rows)
+  fold_count <- as.integer(min(nfolds, rows))
+  (permutation - 1L) %% fold_count + 1L
 }
 
+# Assign whole clusters to folds at random, and return each row's fold.
 draw_cluster_folds <- function(clusters, rows, nfolds) {
-  if (!is.factor(clusters) || length(clusters) != rows) refuse("clusters needs one label for each of the ", rows, " rows")
+  if (!is.factor(clusters) || length(clusters) != rows) {
+    refuse("clusters needs one label for each of the ", rows, " rows")
+  }
   if (anyNA(clusters)) refuse("clusters has a missing value at index ", which(is.na(clusters))[1])
   if (nlevels(clusters) < 3) refuse("clusters needs at least 3 labels, since each fold holds whole clusters")
   draw_folds(nlevels(clusters), nfolds)[clusters]
 }
 
-# Each row's fold, or a list of pairs of training and test rows.
+# Translate `foldid` for Python. It gives either each row's fold, or a list of pairs of training and test rows,
+# which Python counts from 0.
 folds_for_python <- function(foldid) {
   if (is.null(foldid)) return(NULL)
   if (is.data.frame(foldid) && ncol(foldid) == 1) foldid <- foldid[[1]]
@@ -90,56 +110,88 @@ folds_for_python <- function(foldid) {
   })
 }
 
-# A factor keeps its missing values on the way.
+# Convert the labels of clusters to a factor, which keeps its missing values on the way to Python.
+# A value of several columns is returned as it is, to be refused later.
 clusters_for_python <- function(clusters) {
   if (is.data.frame(clusters) && ncol(clusters) == 1) clusters <- clusters[[1]]
   if (is.null(clusters) || NCOL(clusters) > 1) return(clusters)
-  if (inherits(clusters, "integer64")) clusters <- as.character(clusters) # as doubles, long keys would merge
+  # As doubles, distinct 64-bit keys could become equal.
+  if (inherits(clusters, "integer64")) clusters <- as.character(clusters)
   droplevels(as_labels(clusters))
 }
 
+# Pick from Python's reply the fields of a cv.glmnet result that describe the risk along the path.
 as_curve <- function(parts) {
   names(parts$nzero) <- point_names(length(parts$lambda))
   parts[c("lambda", "cvm", "cvsd", "cvup", "cvlo", "nzero")]
 }
 
+# Pick from Python's reply the chosen values of lambda and their positions on the path.
 as_choice <- function(parts) {
   index <- matrix(parts$index, dimnames = list(c("min", "1se"), "Lambda"))
   c(parts[c("lambda.min", "lambda.1se")], list(index = index))
 }
 
+# Shape Python's reply as a cv.glmnet result. `own_arguments` names the formal arguments of the tuning function.
 as_tuned <- function(parts, request, call, own_arguments) {
   name_held_out <- function(values) {
     if (is.list(values)) return(lapply(values, name_held_out))
     outputs <- if (length(dim(values)) == 3) list(request$labels)
-    `dimnames<-`(values, c(list(request$rows), outputs, list(point_names(length(parts$lambda)))))
+    points <- point_names(length(parts$lambda))
+    dimnames(values) <- c(list(request$rows), outputs, list(points))
+    values
   }
-  path_call <- call[!names(call) %in% setdiff(own_arguments, names(formals(glmnet)))]
-  is_qualified <- is.call(call[[1]])
-  path_call[[1]] <- if (is_qualified) quote(glmalo::glmnet) else quote(glmnet)
-  if (!is.null(parts[["alpha"]])) {
-    path_call <- path_call[is.na(pmatch(names(path_call), "alpha"))]
-    path_call$alpha <- parts$alpha
-  }
+  path_call <- call_of_tuned_path(call, own_arguments, parts[["alpha"]])
   fields <- without_nulls(list(
     call = call,
     name = setNames(parts$name, measure_from_python(parts$type.measure)),
     glmnet.fit = as_fit(parts$glmnet.fit, request, path_call),
     fit.preval = if (!is.null(parts$fit.preval)) name_held_out(parts$fit.preval)
   ))
-  paired <- if (is.null(request$mirror)) list(lambda.paired = parts$lambda[parts$paired[1]])
-  if (length(paired) && !is.null(parts$relaxed)) paired$gamma.paired <- parts$relaxed$gamma[parts$paired[2]]
-  intervals <- if (is.null(request$mirror)) parts[["intervals"]]
-  structure(c(as_curve(parts), fields, as_choice(parts), paired), intervals = intervals, class = c("cv.glmalo", "cv.glmnet"))
+  # A result that mirrors a release of glmnet has neither the paired choice nor the intervals.
+  paired <- NULL
+  intervals <- NULL
+  if (is.null(request$mirror)) {
+    paired <- list(lambda.paired = parts$lambda[parts$paired[1]])
+    if (!is.null(parts$relaxed)) paired$gamma.paired <- parts$relaxed$gamma[parts$paired[2]]
+    intervals <- parts[["intervals"]]
+  }
+  tuned <- c(as_curve(parts), fields, as_choice(parts), paired)
+  structure(tuned, intervals = intervals, class = c("cv.glmalo", "cv.glmnet"))
 }
 
+# Turn the call of a tuning function into the call of glmnet that fits its path. The arguments that only tune are
+# dropped, and `alpha`, unless it is NULL, replaces the values that the call gave.
+call_of_tuned_path <- function(call, own_arguments, alpha) {
+  tuning_arguments <- setdiff(own_arguments, names(formals(glmnet)))
+  path_call <- call[!names(call) %in% tuning_arguments]
+  is_qualified <- is.call(call[[1]])
+  path_call[[1]] <- if (is_qualified) quote(glmalo::glmnet) else quote(glmnet)
+  if (!is.null(alpha)) {
+    path_call <- path_call[is.na(pmatch(names(path_call), "alpha"))]
+    path_call$alpha <- alpha
+  }
+  path_call
+}
+
+# Add to a tuned result the risk curve of each gamma and the joint choice of lambda and gamma.
+# `parts` is that part of Python's reply, and is NULL unless the fit is relaxed.
 with_relaxed_choice <- function(tuned, parts) {
   if (is.null(parts)) return(tuned)
-  with_trust <- function(curve) c(as_curve(curve), curve[intersect(c("method", "error", "reliable"), names(curve))])
-  parts$statlist <- setNames(lapply(parts$statlist, with_trust), paste0("g:", round(parts$gamma, 2)))
+  curve_with_diagnostics <- function(curve) {
+    diagnostics <- intersect(c("method", "error", "reliable"), names(curve))
+    c(as_curve(curve), curve[diagnostics])
+  }
+  gamma_labels <- paste0("g:", round(parts$gamma, 2))
+  parts$statlist <- setNames(lapply(parts$statlist, curve_with_diagnostics), gamma_labels)
   dimnames(parts$index) <- list(c("min", "1se"), c("Lambda", "Gamma"))
-  tuned$relaxed <- c(parts, unclass(tuned)[intersect(c("lambda.paired", "gamma.paired"), names(tuned))])
-  tuned[c("lambda.paired", "gamma.paired")] <- NULL
-  for (field in intersect(c("fit.preval", "loss"), names(tuned))) names(tuned[[field]]) <- names(parts$statlist)
+  # The paired choice moves from the top level into `relaxed`.
+  paired_fields <- c("lambda.paired", "gamma.paired")
+  paired <- unclass(tuned)[intersect(paired_fields, names(tuned))]
+  tuned$relaxed <- c(parts, paired)
+  tuned[paired_fields] <- NULL
+  for (field in intersect(c("fit.preval", "loss"), names(tuned))) {
+    names(tuned[[field]]) <- names(parts$statlist)
+  }
   structure(tuned, class = c("cv.glmalo", "cv.relaxed", "cv.glmnet"))
 }
