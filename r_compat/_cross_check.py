@@ -24,7 +24,13 @@ from ._session import r_version
 # The options that the null model depends on
 _LOSS_OPTIONS = ("weights", "offset", "strata", "cox_ties", "intercept")
 # Options that R's glmnet lacks, with the values at which they have no effect
-_NOT_IN_R = {"penalty": "lasso", "group": None, "l1_share": 0, "concavity": None, "clusters": None}
+_NOT_IN_R = {
+    "penalty": "lasso",
+    "l1_share": 0,
+    "missing": "error",
+    "early_stop": False,
+    **dict.fromkeys(["group", "concavity", "clusters", "max_size", "monotone", "covariates"]),
+}
 
 
 def cross_check(
@@ -73,6 +79,10 @@ def cross_check(
         value = options.pop(name, None)
         if value is not None and (default is None or value != default):
             raise ValueError(f"R's glmnet has no {name} to check against")
+    for name in "penalty_factor", "lower_limits", "upper_limits":
+        # A dict or a Series is matched to the columns by its keys, and R would ignore those.
+        if hasattr(options.get(name), "keys"):
+            raise TypeError(f"{name} must be an array in the order of the columns, as R takes it")
     description = describe_family(family)
     version = r_version()
     if isinstance(x, str):

@@ -198,7 +198,7 @@ def chosen_coefficients(tuned: TunedFit, names: Sequence[str] = _CHOICES) -> Rep
     values = values.reshape(len(rows), len(fit._path.intercept), len(names))
     terms, outputs = np.nonzero(values.any(axis=2))
     heading = f"{len(terms)} nonzero coefficients"
-    if len(terms) >= _MOST_SHOWN:
+    if len(terms) > _MOST_SHOWN:
         heading += f"; the first {_MOST_SHOWN}"
     terms = terms[:_MOST_SHOWN]
     outputs = outputs[:_MOST_SHOWN]
@@ -339,6 +339,6 @@ def _paired_choice_note(tuned: TunedFit) -> list[str]:
         return []
     count = int(tuned.glmnet_fit.df[tuned._paired[0]])
     if not count:
-        return ['So is that at s="lambda_paired": no model is clearly better.']
+        return ['The model at s="lambda_paired" is empty too: no model is clearly better.']
     noun = "coefficients" if count > 1 else "coefficient"
     return [f'The milder choice s="lambda_paired" has {count} nonzero {noun}.']

@@ -238,7 +238,7 @@ def test_a_status_called_censored_is_refused():
 
 
 def test_folds_may_have_any_labels():
-    table = DATA.assign(year=1985 + 2 * (DATA["street"] % 3), site=TABLE["grade"].astype(str))
+    table = DATA.assign(year=1985 + 2 * (DATA["street"] % 3), site=TABLE["grade"].astype(object))
     curves = [glmalo.cv_glmnet("price ~ area + w", table, foldid=k).cvm for k in ("year", "site")]
     assert_allclose(*curves)
 
@@ -254,3 +254,17 @@ def test_a_constant_may_be_called_family(tmp_path):
     family = np.array([1, 2])  # noqa: F841
     (fit := glmnet("price ~ area + isin(street, family)", DATA)).save(tmp_path / "fit")
     assert_allclose(glmalo.load(tmp_path / "fit").predict(DATA), fit.predict(DATA))
+
+
+@pytest.mark.parametrize("left", ["y > (1) + c", "y >= (a) + c", "(y > 0) & (a > 0) + (c > 9)"])
+def test_a_sum_inside_a_comparison_is_not_several_responses(left):
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 4)), columns=list("yabc"))
+    fit = glmalo.glmnet(f"{left} ~ a + b", data, lambda_=0.01)
+    assert_allclose(fit.coef(), glmalo.glmnet(f"I({left}) ~ a + b", data, lambda_=0.01).coef())
+
+
+@pytest.mark.parametrize("term", ["offset(c).abs()", "cluster(c)(1)"])
+def test_nothing_may_follow_a_special_term(term):
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 4)), columns=list("yabc"))
+    with pytest.raises(ValueError, match="nothing may follow"):
+        glmalo.glmnet(f"y ~ a + b + {term}", data)

@@ -94,10 +94,26 @@ def test_without_rpy2(monkeypatch):
         r_compat.cross_check(X, Y)
 
 
-@pytest.mark.parametrize("options", [{"penalty": "mcp"}, {"group": [0] * X.shape[1]}])
-def test_penalties_that_r_lacks(options):
-    with pytest.raises(ValueError, match=r"R's glmnet has no (penalty|group)"):
-        r_compat.cross_check(X, Y, **options)
+@pytest.mark.parametrize(
+    ("name", "value"),
+    {
+        "penalty": "mcp",
+        "group": [0] * X.shape[1],
+        "max_size": 1,
+        "monotone": {0: "decreasing"},
+        "covariates": X[:, 0],
+        "missing": "impute",
+        "early_stop": True,
+    }.items(),
+)
+def test_options_that_r_lacks_are_refused(name, value):
+    with pytest.raises(ValueError, match=f"R's glmnet has no {name}"):
+        r_compat.cross_check(X, Y, **{name: value})
+
+
+def test_options_by_name_are_refused():
+    with pytest.raises(TypeError, match="penalty_factor must be an array"):
+        r_compat.cross_check(X, Y, penalty_factor={0: 2})
 
 
 def test_without_r(monkeypatch):

@@ -22,7 +22,7 @@ MAX_TERMS = 100_000  # The limit on the terms that one product or power gives.
 _MAX_PAIRS = 20 * MAX_TERMS  # The limit on the pairs to multiply, many of which may give one term.
 
 STRING_PATTERN = r"""'(?:\\.|[^\\'])*'|"(?:\\.|[^\\"])*\""""
-_LEXEME = re.compile(rf"{STRING_PATTERN}|%in%|\*\*|[\w.]+|\S")
+_LEXEME = re.compile(rf"{STRING_PATTERN}|%in%|\*\*|[<>=!]=|[\w.]+|\S")
 _SYMBOLS = ("+", "-", "*", "/", "%in%", ":", "**", "(", ")", "~")
 _PRODUCT_OPERATORS = [("*", "/"), ("%in%",), (":",)]  # The loosest come first.
 _END = ""  # This token marks the end of the formula.

@@ -227,7 +227,12 @@ class _Parser:
         parts: dict[str, list[str]] = {}
         sources = [self._canonical_source(token) for token in tokens if _is_special(token)]
         for source in dict.fromkeys(sources):
-            call: Any = ast.parse(source, mode="eval").body
+            call = ast.parse(source, mode="eval").body
+            if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)):
+                raise ValueError(
+                    "nothing may follow the brackets of offset(), strata() or cluster(); "
+                    "put the whole expression inside them"
+                )
             name = _SPECIAL_TERMS[call.func.id]
             has_too_many = len(call.args) > 1 and name != "strata"
             is_second_cluster = name == "clusters" and name in parts
@@ -313,13 +318,18 @@ def _split_responses(text: str) -> list[str]:
             depth += 1
         elif token == ")":
             depth -= 1
-        if depth == 0 and token in ("-", "<", ">", "=", "&", "|"):
+        if depth == 0 and token == "-":
             return [text]
         if depth == 0 and token == "+":
             parts.append("")
         else:
             parts[-1] += token
-    return parts if all(map(ALIAS.search, parts)) else [text]
+    if len(parts) == 1 or not all(map(ALIAS.search, parts)):
+        return [text]
+    # In a > b + c the sum is only an operand of the comparison.
+    outermost = ast.parse(text.strip(), mode="eval").body
+    is_sum = isinstance(outermost, ast.BinOp) and isinstance(outermost.op, ast.Add)
+    return parts if is_sum else [text]
 
 
 def _with_distinct_labels(variables: list[Variable]) -> tuple[Variable, ...]:
