@@ -4,7 +4,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 KERNELS := $(wildcard glmalo_cy/*/*.pyx glmalo_cy/*/*.px[di] glmalo_cy/*/*.[ch])
 
-.PHONY: demo test test-quick test-checked test-matrix test-r docs pictures lint bench clean
+.PHONY: demo test test-quick test-checked test-matrix test-r docs pictures lint bench install-r-for-bench clean
 
 demo: .venv/installed
 	$(BIN)/python examples/demo.py
@@ -62,32 +62,50 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# adelie pins an old NumPy, so it gets an environment of its own.
-bench: .venv/installed
-	-test -d .venv/adelie || { $(PYTHON) -m venv .venv/adelie && .venv/adelie/bin/pip install -q adelie skglm threadpoolctl; }
-	$(BIN)/python benchmarks/compare.py --adelie-python .venv/adelie/bin/python --chart docs/images/speed.png
-	$(BIN)/python benchmarks/compare.py --adelie-python .venv/adelie/bin/python --simulated --paths-only
-	-test -d .venv/glmstar || { $(PYTHON) -m venv .venv/glmstar && .venv/glmstar/bin/pip install -q glmstar threadpoolctl; }
-	$(BIN)/python benchmarks/tuning.py --peer-python .venv/glmstar/bin/python
-	$(BIN)/python benchmarks/penalties.py --peer-python .venv/adelie/bin/python
-	$(BIN)/python benchmarks/formulas.py
-	$(BIN)/python benchmarks/serving.py
+# `make bench` measures every figure of the manual, one script at a time; `make bench-graph` runs
+# benchmarks/graph.py alone. Each script's tables are also kept in build/bench.
+BENCHMARKS := tuning compare penalties tariffs mixed_table genotypes scaling updates formulas serving \
+	from_r graph kernel inference trust large_data cluster
+# The R whose glmnet is timed, and one that has bigsnpr
+RSCRIPT ?= Rscript
+BIGSNPR_RSCRIPT ?= Rscript
+# adelie pins an old NumPy, so the peers in Python get environments of their own.
+ADELIE ?= .venv/adelie/bin/python
+GLMSTAR ?= .venv/glmstar/bin/python
+
+bench:
+	$(MAKE) --jobs=1 --keep-going $(BENCHMARKS:%=bench-%)
+
+bench-tuning: OPTIONS = --rscript $(RSCRIPT) --peer-python $(GLMSTAR)
+bench-compare: OPTIONS = --rscript $(RSCRIPT) --adelie-python $(ADELIE) --chart docs/images/speed.png
+bench-penalties: OPTIONS = --peer-python $(ADELIE)
+bench-genotypes: OPTIONS = --bigsnpr-rscript $(BIGSNPR_RSCRIPT) --adelie-python $(ADELIE)
+bench-from_r: export R_LIBS = $(CURDIR)/build/bench/library
+bench-from_r: install-r-for-bench
+bench-tuning: $(GLMSTAR)
+bench-compare bench-penalties bench-genotypes: $(ADELIE)
+bench-tariffs bench-mixed_table: .venv/glum-installed
+
+bench-%: SHELL = bash -o pipefail
+bench-%: .venv/installed
+	mkdir -p build/bench
+	$(BIN)/python benchmarks/$*.py $(OPTIONS) | tee build/bench/$*.md
+
+install-r-for-bench:
+	mkdir -p build/bench/library
+	R CMD INSTALL --clean --library=build/bench/library r_compat/rpkg
+
+.venv/adelie/bin/python: | .venv/installed
+	$(PYTHON) -m venv .venv/adelie
+	$@ -m pip install --quiet adelie skglm threadpoolctl
+
+.venv/glmstar/bin/python: | .venv/installed
+	$(PYTHON) -m venv .venv/glmstar
+	$@ -m pip install --quiet glmstar threadpoolctl
+
+.venv/glum-installed: | .venv/installed
 	$(BIN)/python -m pip install --quiet glum
-	$(BIN)/python benchmarks/tariffs.py
-	$(BIN)/python benchmarks/mixed_table.py
-	$(BIN)/python benchmarks/genotypes.py --adelie-python .venv/adelie/bin/python
-	$(BIN)/python benchmarks/scaling.py
-	$(BIN)/python benchmarks/scaling.py --cv
-	$(BIN)/python benchmarks/scaling.py --alo
-	$(BIN)/python benchmarks/updates.py
-	$(BIN)/python benchmarks/constants.py
-	$(BIN)/python benchmarks/trust.py
-	$(BIN)/python benchmarks/inference.py
-	$(BIN)/python benchmarks/kernel.py
-	$(BIN)/python benchmarks/graph.py
-	$(BIN)/python benchmarks/from_r.py
-	$(BIN)/python benchmarks/large_data.py
-	$(BIN)/python benchmarks/cluster.py
+	touch $@
 
 clean:
 	rm -rf .venv build dist demo-output *.egg-info glmalo_cy/*/*.so

@@ -131,11 +131,19 @@ def own_kkt_error(workload, fit):
     return kkt_error(workload, fit.lambda_, coef)
 
 
+def on_one_and_all_cores(peers, name, workload, lambdas):
+    """A peer that has no such path, or was stopped, is not run again."""
+    first = run_peer(peers, name, workload, "path", 1, lambdas)
+    if first is None or first[0] == np.inf:
+        return [first]
+    return [first, run_peer(peers, name, workload, "path", CORES, lambdas)]
+
+
 def path_row(name, workload, peers, ratios):
     (one, _), (all_cores, fit) = (run_glmalo(glmalo.glmnet, workload, k) for k in (1, CORES))
     error, r = own_kkt_error(workload, fit), run_peer(peers, "R", workload)
     others = {
-        peer: [run_peer(peers, peer, workload, "path", k, fit.lambda_) for k in (1, CORES)]
+        peer: on_one_and_all_cores(peers, peer, workload, fit.lambda_)
         for peer in ("adelie", "scikit-learn")
     }
     if r:

@@ -8,6 +8,7 @@ import pandas as pd
 from measure import best_time, hardware, milliseconds, print_table
 
 import glmalo
+from glmalo._input.matrix import whole_matrix
 from glmalo._input.row_arguments import read_data
 
 ROWS = 100_000
@@ -29,21 +30,19 @@ def table():
 
 def row(name, text, data):
     (x, *_), y, _ = read_data(text, None, "gaussian", {"data": data})
-    output = "numpy" if isinstance(x, np.ndarray) else "sparse"
+    output = "numpy" if isinstance(whole_matrix(x), np.ndarray) else "sparse"
     calls = [
         partial(glmalo.glmnet, text, data),
         partial(glmalo.glmnet, x, y),
         partial(formulaic.model_matrix, text, data, ensure_full_rank=False, output=output),
     ]
-    whole, fit, theirs = (best_time(call)[0] for call in calls)
-    excess = f"{(whole - fit - theirs) / fit:+.0%}"
-    return [name, str(x.shape[1]), *map(milliseconds, (whole, fit, theirs)), excess]
+    return [name, str(x.shape[1]), *(milliseconds(best_time(call)[0]) for call in calls)]
 
 
 def main():
     print(hardware())
     data = table()
-    header = ["formula", "columns", "whole call", "fit alone", "formulaic alone", "excess over fit"]
+    header = ["formula", "columns", "whole call", "fit alone", "formulaic's matrix alone"]
     print_table(header, (row(*item, data) for item in FORMULAS.items()))
 
 

@@ -110,7 +110,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bigsnpr-rscript", default="Rscript")
     parser.add_argument("--adelie-python", default=sys.executable)
-    parser.add_argument("--limit", type=float, default=1200, help="seconds for a peer")
+    parser.add_argument("--limit", type=float, default=150, help="seconds for a peer")
     arguments = parser.parse_args()
     times = []
 

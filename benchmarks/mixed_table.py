@@ -1,6 +1,7 @@
 """A path on a million rows of 20 numbers and 10 factors, with 2,000 levels in all, beside glum."""
 
 import argparse
+import multiprocessing
 import time
 import warnings
 
@@ -11,6 +12,7 @@ from measure import hardware, peak_bytes, print_table
 import glmalo
 
 FAMILIES = "gaussian", "binomial", "poisson"
+PATIENCE = 100  # seconds, for glum
 LEVELS = 5, 10, 15, 20, 50, 100, 200, 300, 500, 800
 
 
@@ -47,19 +49,28 @@ def compare(table, y, family, with_glum):
     row = [family, str(len(fit.lambda_)), f"{seconds:.1f}", f"{peak:.1f}"]
     if not with_glum:
         return [*row, ""]
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        waiting = pool.apply_async(glum_seconds, (table, y, family, fit.lambda_))
+        try:
+            return [*row, f"{waiting.get(PATIENCE + 10):.0f}"]  # Its start takes a few seconds.
+        except multiprocessing.TimeoutError:
+            return [*row, f"over {PATIENCE}"]
+
+
+def glum_seconds(table, y, family, lambdas):
     from glum import GeneralizedLinearRegressor
 
     name = "normal" if family == "gaussian" else family
     peer = GeneralizedLinearRegressor(
-        family=name, l1_ratio=1, alpha=list(fit.lambda_), alpha_search=True
+        family=name, l1_ratio=1, alpha=list(lambdas), alpha_search=True
     )
-    return [*row, f"{timed(lambda: peer.fit(table, y * 1.0))[0]:.0f}"]
+    return timed(lambda: peer.fit(table, y * 1.0))[0]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=10**6)
-    parser.add_argument("--families", nargs="*", default=FAMILIES)
+    parser.add_argument("--families", nargs="*", default=FAMILIES[:2])
     parser.add_argument("--without-glum", action="store_true")
     arguments = parser.parse_args()
     warnings.filterwarnings("ignore", ".*each becomes a column")

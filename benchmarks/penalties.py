@@ -21,6 +21,14 @@ import glmalo
 
 PATIENCE = 4  # seconds for a peer's path, and four times glmalo's
 
+USUAL = [
+    "dense, tall",
+    "dense, wide",
+    "dense, binomial tall",
+    "house prices, pairs",
+    "genotypes, int8",
+]
+
 
 def in_fives(load):
     workload = load()._replace(alpha=1.0)
@@ -61,7 +69,7 @@ def run_peer(python, peer, workload, lambdas, penalty, patience):
         return np.loadtxt(report)
 
 
-def row(name, workload, options, peers, python, gains):
+def row(name, workload, options, peers, python):
     penalty = {"concavity": 3} if "penalty" in options else options
     fit_with = partial(glmalo.glmnet, *workload[:3])
     seconds, fit = best_time(partial(fit_with, **options))
@@ -73,25 +81,26 @@ def row(name, workload, options, peers, python, gains):
         "n/a" if result is None else f"{'over ' * (not result[1])}{milliseconds(result[0])}"
         for result in found
     ]
-    gains.append(
-        min((result[0] for result in found if result is not None), default=np.nan) / seconds
-    )
+    timed = [tuple(result) for result in found if result is not None]
+    quickest, has_finished = min(timed, default=(np.nan, True))
+    gain = f"{quickest / seconds:.1f}"
     ours = f"{milliseconds(seconds)} ({error:.0e})"
     return [
         name,
         "×".join(map(str, workload.x.shape)),
         ours,
         *cells,
-        f"{gains[-1]:.1f}",
+        gain if has_finished else f"at least {gain}",
         f"{memory:.1f}",
     ]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", default=list(PROBLEMS))
+    parser.add_argument("names", nargs="*", default=USUAL, help=f"any of {list(PROBLEMS)}")
     parser.add_argument("--peer-python", default=sys.executable, help="one with adelie and skglm")
-    args, loaded = parser.parse_args(), {}
+    args = parser.parse_args()
+    loaded = {}
     warnings.simplefilter("ignore", glmalo.GlmaloWarning)
     for name in args.names:
         try:
@@ -100,10 +109,7 @@ def main():
             print(f"{name} {error}, and is left out")
     print(hardware())
     for title, peers in ("group lasso", ["adelie", "skglm"]), ("MCP", ["skglm"]):
-        peers, gains = (
-            [peer for peer in peers if works([args.peer_python, "-c", f"import {peer}"])],
-            [],
-        )
+        peers = [peer for peer in peers if works([args.peer_python, "-c", f"import {peer}"])]
         rows = (
             row(
                 name,
@@ -111,12 +117,10 @@ def main():
                 {"penalty": "mcp"} if title == "MCP" else {"group": group},
                 peers,
                 args.peer_python,
-                gains,
             )
             for name, (workload, group) in loaded.items()
         )
         print_table([title, "n×p", "glmalo, ms (KKT)", *peers, "gain", "memory / lasso's"], rows)
-        print(f"\ngeometric mean {np.exp(np.log(gains).mean()):.1f}, least {min(gains):.1f}")
 
 
 if __name__ == "__main__":

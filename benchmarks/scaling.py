@@ -1,6 +1,5 @@
 """Peak memory, growth with the size of x, and distance from this machine's limits."""
 
-import argparse
 import warnings
 from functools import partial
 
@@ -68,7 +67,6 @@ def cv_growth_rows():
 
 
 def print_cv_tables():
-    print(f"{hardware()}. Each fit is a 10-fold CV on all cores.")
     print_table(
         ["CV's peak memory / size of x", "x, MB", "default", "`early_stop`"], cv_memory_rows()
     )
@@ -88,15 +86,9 @@ def memory_rows():
     for family in "gaussian", "binomial":
         for n, p in (50_000, 200), (500, 20_000):
             workload, shares = simulate(family, n, p), []
-            for dtype, order, function in [
-                (np.float64, "F", glmalo.glmnet),
-                (np.float64, "C", glmalo.glmnet),
-                (np.float32, "F", glmalo.glmnet),
-                (np.int8, "F", glmalo.glmnet),
-                (np.float64, "F", glmalo.cv_glmnet),
-            ]:
+            for dtype, order in [(float, "F"), (float, "C"), (np.float32, "F"), (np.int8, "F")]:
                 stored = workload._replace(x=np.asarray(workload.x, dtype, order))
-                shares.append(f"{peak_bytes(partial(fit, stored, function)) / stored.x.nbytes:.2f}")
+                shares.append(f"{peak_bytes(partial(fit, stored)) / stored.x.nbytes:.2f}")
             yield [f"{family} {n}×{p}", *shares]
 
 
@@ -160,17 +152,6 @@ def limit_rows(bandwidth, flops):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cv", action="store_true", help="measure cross-validation instead")
-    parser.add_argument("--alo", action="store_true", help="measure leave-one-out instead")
-    args = parser.parse_args()
-    if args.cv:
-        print_cv_tables()
-        return
-    if args.alo:
-        header = ["ALO on ten times the rows", "time ratio", "memory ratio", "peak / size of x"]
-        print_table(header, leave_one_out_rows())
-        return
     big, square = np.ones((50_000, 500)), np.ones((1500, 1500))
     bandwidth = big.nbytes / best_time(lambda: big @ big[0])[0]
     flops = (
@@ -181,10 +162,13 @@ def main():
     )
     print_table(["path", "ms", "floor, ms", "ratio"], limit_rows(bandwidth, flops))
     print_table(
-        ["peak memory / size of x", "column-major", "row-major", "float32", "int8", "10-fold CV"],
+        ["peak memory / size of x", "column-major", "row-major", "float32", "int8"],
         memory_rows(),
     )
     print_table(["ten times the data", "time ratio", "memory ratio"], growth_rows())
+    print_cv_tables()
+    header = ["ALO on ten times the rows", "time ratio", "memory ratio", "peak / size of x"]
+    print_table(header, leave_one_out_rows())
 
 
 if __name__ == "__main__":

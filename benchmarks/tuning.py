@@ -1,6 +1,6 @@
 """Time 10-fold CV and one path beside R glmnet and glmstar, at the default accuracy and at theirs.
 
-`scaling.py --cv` gives cross-validation's memory and growth.
+`scaling.py` gives cross-validation's memory and growth.
 """
 
 import argparse
