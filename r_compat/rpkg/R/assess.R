@@ -1,26 +1,33 @@
-# Judging predictions on test data.
+# This file measures predictions on test data: scores, confusion tables and ROC curves.
 
-# The linear predictors of a fit, or those that the user gave; with an axis for lambda.
+# Read the linear predictors to be scored, and the response to score them against. `object` is a fit, which
+# then predicts `newx`, or the linear predictors themselves. In the result, the last axis of `link` is lambda's.
 read_scored <- function(object, newx, newy, family, weights, ...) {
   classes <- NULL
   if (inherits(object, c("glmnet", "cv.glmnet"))) {
     path <- if (inherits(object, "glmnet")) object else object$glmnet.fit
     recipe <- attr(path, "recipe")
-    if (missing(newy) && !is.null(recipe) && is.data.frame(newx)) newy <- new_response(newx, recipe)
+    if (missing(newy) && !is.null(recipe) && is.data.frame(newx)) {
+      newy <- new_response(newx, recipe)
+    }
     classes <- path[["classnames"]]
     family <- family.glmalo(path)
     method <- if (inherits(object, "glmnet")) predict.glmalo else predict.cv.glmalo
     object <- method(object, newx = newx, ...)
   }
   family <- read_family(family)
-  rank <- if (is.character(family) && family %in% c("multinomial", "mgaussian")) 3 else 2
-  link <- as.array(if (is.data.frame(object) || is_matrix_object(object)) as.matrix(object) else unclassed(object))
-  if (length(dim(link)) < rank) dim(link) <- c(dim(link), 1)
-  response <- read_response(newy, family, weights, classes, outputs = if (rank == 3) dim(link)[2] else 1)
+  has_outputs <- is.character(family) && family %in% c("multinomial", "mgaussian")
+  n_axes <- if (has_outputs) 3 else 2
+  link <- if (is.data.frame(object) || is_matrix_object(object)) as.matrix(object) else unclassed(object)
+  link <- as.array(link)
+  if (length(dim(link)) < n_axes) dim(link) <- c(dim(link), 1)
+  outputs <- if (has_outputs) dim(link)[2] else 1
+  response <- read_response(newy, family, weights, classes, outputs)
   if (!is.factor(response$y)) response$y <- as_rows(response$y)
-  c(response, list(link = link, family = family, columns = dimnames(link)[[rank]]))
+  c(response, list(link = link, family = family, columns = dimnames(link)[[n_axes]]))
 }
 
+# Return a single result as it is, and several as a list with the names `columns`.
 one_or_all <- function(results, columns) {
   if (length(results) == 1) results[[1]] else setNames(results, columns)
 }
@@ -45,20 +52,23 @@ confusion.glmnet <- function(object, newx = NULL, newy, family = c("binomial", "
   }
   classes <- if (is.null(scored$labels)) levels(as.factor(newy)) else scored$labels
   tables <- ask("confusion", list(link = scored$link, newy = scored$y, family = scored$family[[1]]))
-  one_or_all(columns = scored$columns, lapply(tables, function(counts) {
+  as_confusion_table <- function(counts) {
     dimnames(counts) <- list(Predicted = classes, True = classes)
     predicted <- counts[rowSums(counts) > 0, , drop = FALSE]
     structure(predicted, class = c("confusion.glmalo", "confusion.table", "table"))
-  }))
+  }
+  one_or_all(lapply(tables, as_confusion_table), scored$columns)
 }
 
 roc.glmnet <- function(object, newx = NULL, newy, ...) {
   scored <- read_scored(object, newx, newy, "binomial", NULL, ...)
   if (scored$family[[1]] != "binomial") refuse("roc.glmnet needs a binomial fit")
   curves <- ask("roc", list(link = scored$link, newy = scored$y))
-  # As a third column, the thresholds would change what plot and lines draw.
+  # The thresholds are an attribute, since a third column would change what plot and lines draw.
   as_rates <- function(curve) {
-    structure(data.frame(FPR = curve[[1]], TPR = curve[[2]]), thresholds = if (is.null(mirror_of())) curve[[3]])
+    rates <- data.frame(FPR = curve[[1]], TPR = curve[[2]])
+    thresholds <- if (is.null(mirror_of())) curve[[3]]
+    structure(rates, thresholds = thresholds)
   }
   one_or_all(lapply(curves, as_rates), scored$columns)
 }
@@ -68,5 +78,6 @@ glmnet.measures <- function(family = c("all", "gaussian", "binomial", "poisson",
   family <- choose_one(family, eval(formals()$family), "family")
   measures <- ask("measures", list(family = family))
   if (family != "all") return(listed_measures(measures))
-  lapply(measures, listed_measures)[c("gaussian", "binomial", "poisson", "cox", "multinomial", "mgaussian", "GLM")]
+  families <- c("gaussian", "binomial", "poisson", "cox", "multinomial", "mgaussian", "GLM")
+  lapply(measures, listed_measures)[families]
 }

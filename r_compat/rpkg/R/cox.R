@@ -1,4 +1,4 @@
-# The helpers of the Cox model.
+# This file holds the helpers of the Cox model: strata, concordance, deviance, gradient and survival curves.
 
 stratifySurv <- function(y, strata = rep(1, length(y))) {
   if (!inherits(y, "Surv")) {
@@ -9,9 +9,11 @@ stratifySurv <- function(y, strata = rep(1, length(y))) {
   structure(y, strata = strata, class = c("strata.glmalo", "stratifySurv", "Surv"))
 }
 
+# Attach strata that were given as an argument to y. The columns of a data frame are crossed.
 with_strata <- function(y, strata) {
   if (!is.null(attr(y, "strata"))) refuse("strata are given both with y and as an argument")
-  stratifySurv(y, if (is.data.frame(strata)) interaction(strata) else strata)
+  if (is.data.frame(strata)) strata <- interaction(strata)
+  stratifySurv(y, strata)
 }
 
 `[.strata.glmalo` <- function(x, i, j, drop = FALSE) {
@@ -28,7 +30,10 @@ Cindex <- function(pred, y, weights = rep(1, nrow(y))) {
 
 coxnet.deviance <- function(pred = NULL, y, x = NULL, offset = NULL, weights = NULL,
                             std.weights = TRUE, beta = NULL, cox.ties = c("breslow", "efron")) {
-  if (!is.null(pred) || is.null(beta)) x <- beta <- NULL
+  if (!is.null(pred) || is.null(beta)) {
+    x <- NULL
+    beta <- NULL
+  }
   ask("coxnet_deviance", c(cox_response(y), list(
     pred = pred, x = x, offset = offset, weights = weights, std_weights = std.weights,
     beta = if (!is.null(beta)) as.matrix(beta),
@@ -53,14 +58,19 @@ survfit.cv.glmalo <- function(formula, s = c("lambda.1se", "lambda.min"), ...) {
   survival_curves(formula$glmnet.fit, point, list(...), match.call(), parent.frame())
 }
 
+# Compute the survfit object of each s in `point`. `data` holds the arguments that the user gave to survfit,
+# and `frame` is the environment from which survfit was called.
 survival_curves <- function(fit, point, data, call, frame) {
   if (!is.null(attr(fit, "recipe"))) data <- survival_data(fit, data, frame)
-  needed <- c("x", "y", intersect(c("weights", "offset", "strata"), names(without_nulls(as.list(fit$call)))))
+  in_call <- names(without_nulls(as.list(fit$call)))
+  needed <- c("x", "y", intersect(c("weights", "offset", "strata"), in_call))
   lacking <- setdiff(needed, names(data))
   if (length(lacking)) refuse("survfit needs these arguments of the fit again: ", toString(lacking))
   if (!is.null(data[["strata"]])) data$y <- with_strata(data$y, data$strata)
   data$x <- rows_for_fit(fit, data$x, "x", data[["covariates"]])
-  if (!is.null(data[["newx"]])) data$newx <- rows_for_fit(fit, data$newx, "newx", data[["newcovariates"]])
+  if (!is.null(data[["newx"]])) {
+    data$newx <- rows_for_fit(fit, data$newx, "newx", data[["newcovariates"]])
+  }
   data$weights <- as_numbers(data[["weights"]], "weights")
   s <- read_s(point$s)
   response <- cox_response(data[["y"]])
@@ -74,14 +84,16 @@ survival_curves <- function(fit, point, data, call, frame) {
   one_or_all(lapply(curves, as_survfit, response, data, call), NULL)
 }
 
-# For a formula fit, from the frames `data`, or `x`, and `newx`.
+# Add a formula fit's training arguments and new rows to the arguments `given` to survfit.
+# The training data frame is given as `data` or `x`, and the new one as `newx` or `newdata`.
 survival_data <- function(fit, given, frame) {
   recipe <- attr(fit, "recipe")
-  new <- if (is.null(given[["newx"]])) given[["newdata"]] else given[["newx"]]
-  if (is.data.frame(new) && !is.null(recipe$rows[["strata"]])) {
-    given$newstrata <- evaluate_term(recipe$rows$strata, as_trained(new, recipe), recipe)
+  new_data <- if (is.null(given[["newx"]])) given[["newdata"]] else given[["newx"]]
+  if (is.data.frame(new_data) && !is.null(recipe$rows[["strata"]])) {
+    given$newstrata <- evaluate_term(recipe$rows$strata, as_trained(new_data, recipe), recipe)
   }
-  call <- call_on(fit, if (is.null(given[["data"]])) given[["x"]] else given$data, frame, given[["covariates"]])
+  training_data <- if (is.null(given[["data"]])) given[["x"]] else given$data
+  call <- call_on(fit, training_data, frame, given[["covariates"]])
   training <- read_model(call$x, call, frame)$arguments
   training <- training[intersect(c("x", "y", "weights", "offset", "strata"), names(training))]
   given <- with_new_rows(fit, given)
@@ -89,10 +101,12 @@ survival_data <- function(fit, given, frame) {
   given
 }
 
-# Without strata the curves are columns. With them they are stacked, each on its stratum's times.
+# Shape Python's curves as a survfit object. Without strata, the curves are the columns of a matrix.
+# With strata, they are joined end to end, each on the times of its own stratum.
 as_survfit <- function(curves, response, data, call) {
-  # Times that differ only by rounding have come back as the smallest of them.
-  time <- curves$time[findInterval(response$y[, ncol(response$y) - 1], curves$time)]
+  stop_times <- response$y[, ncol(response$y) - 1]
+  # Python merges times that differ only by rounding into the smallest of them.
+  time <- curves$time[findInterval(stop_times, curves$time)]
   weights <- if (is.null(data[["weights"]])) rep(1, length(time)) else data[["weights"]]
   stratified <- !is.null(response$strata)
   labels <- if (is.null(data[["newx"]])) levels(response$strata) else data$newstrata
@@ -101,20 +115,28 @@ as_survfit <- function(curves, response, data, call) {
     rows <- rep_len(groups[[k]], length(time))
     at <- curves$time %in% time[rows]
     columns <- if (stratified) k else TRUE
+    events <- curves$event[at, k]
+    exits <- as.vector(rowsum(weights[rows], time[rows]))
     list(
-      n = sum(rows), time = curves$time[at], n.risk = curves$risk[at, k], n.event = curves$event[at, k],
-      n.censor = pmax(as.vector(rowsum(weights[rows], time[rows])) - curves$event[at, k], 0),
-      surv = curves$surv[at, columns], cumhaz = curves$cumhaz[at, columns]
+      n = sum(rows), time = curves$time[at], n.risk = curves$risk[at, k], n.event = events,
+      n.censor = pmax(exits - events, 0), surv = curves$surv[at, columns], cumhaz = curves$cumhaz[at, columns]
     )
   })
-  fit <- if (stratified) do.call(Map, c(list(c), pieces)) else pieces[[1]]
-  names <- rownames(data[["newx"]])
+  curve_names <- rownames(data[["newx"]])
   if (stratified) {
-    if (is.null(data[["newx"]])) names <- paste0("strata="[is.numeric(attr(data$y, "strata"))], labels)
-    if (is.null(names)) names <- seq_along(labels)
-    fit$strata <- setNames(vapply(pieces, function(piece) length(piece$time), 1L), names)
-  } else if (is.matrix(fit$surv)) {
-    colnames(fit$surv) <- if (is.null(names)) seq_len(ncol(fit$surv)) else names
+    fit <- do.call(Map, c(list(c), pieces)) # This concatenates each field over the pieces.
+    if (is.null(data[["newx"]])) {
+      prefix <- if (is.numeric(attr(data$y, "strata"))) "strata=" else ""
+      curve_names <- paste0(prefix, labels)
+    }
+    if (is.null(curve_names)) curve_names <- seq_along(labels)
+    time_counts <- vapply(pieces, function(piece) length(piece$time), 1L)
+    fit$strata <- setNames(time_counts, curve_names)
+  } else {
+    fit <- pieces[[1]]
+    if (is.matrix(fit$surv)) {
+      colnames(fit$surv) <- if (is.null(curve_names)) seq_len(ncol(fit$surv)) else curve_names
+    }
   }
   structure(c(fit, list(call = call)), class = c("survfitcox", "survfit"))
 }

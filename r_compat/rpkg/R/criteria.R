@@ -1,4 +1,4 @@
-# Choosing lambda by an information criterion.
+# This file chooses lambda by an information criterion.
 
 CRITERIA <- c(aic = "AIC", aicc = "AICc", bic = "BIC", ebic = "EBIC")
 
@@ -11,9 +11,9 @@ ic.glmnet <- function(x, y, ..., criterion = c("bic", "aic", "aicc", "ebic"), eb
     noise_variance = noise.variance, frequency_weights = frequency.weights
   )))
   call <- portable_call(match.call(), "ic.glmnet")
-  over_alphas(parts, function(parts) {
-    tuned <- as_tuned(parts, request, call, names(formals(ic.glmnet)))
-    extras <- without_nulls(parts[c("criteria", "df", "loglik", "noise.variance")])
+  over_alphas(parts, function(alpha_parts) {
+    tuned <- as_tuned(alpha_parts, request, call, names(formals(ic.glmnet)))
+    extras <- without_nulls(alpha_parts[c("criteria", "df", "loglik", "noise.variance")])
     structure(c(tuned, extras), class = c("ic.glmalo", class(tuned)))
   })
 }
@@ -21,9 +21,10 @@ ic.glmnet <- function(x, y, ..., criterion = c("bic", "aic", "aicc", "ebic"), eb
 print.ic.glmalo <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   print_call(x$call)
   cat("Measure:", x$name, "\n\n")
-  at <- vapply(x$criteria[names(CRITERIA)], which.min, 1L)
+  criteria <- x$criteria[names(CRITERIA)]
+  at <- vapply(criteria, which.min, 1L)
   table <- data.frame(
-    Lambda = x$lambda[at], Index = at, Value = vapply(x$criteria[names(CRITERIA)], min, 1), Df = x$df[at],
+    Lambda = x$lambda[at], Index = at, Value = vapply(criteria, min, 1), Df = x$df[at],
     Nonzero = x$nzero[at], row.names = CRITERIA
   )
   table$Groups <- x$glmnet.fit[["group.df"]][at]

@@ -1,22 +1,27 @@
-# One model of a fit: its effects, and its survival at given times.
+# This file reports on one model of a path: its table of effects, and its survival at given times.
 
+# Return the path of a tuned result, or the object itself if it is a path.
 path_of <- function(object) {
   if (inherits(object, "cv.glmnet")) return(object$glmnet.fit)
   if (!inherits(object, "glmnet")) refuse("object must be a fit of glmnet, or a tuned result")
   object
 }
 
+# Resolve `s` and `gamma` to one point of the path. For a tuned result, the default is lambda.1se.
 one_point <- function(object, s, gamma) {
   if (inherits(object, "cv.glmnet")) {
-    point <- chosen_point(object, if (is.null(s)) "lambda.1se" else s, gamma)
+    if (is.null(s)) s <- "lambda.1se"
+    point <- chosen_point(object, s, gamma)
   } else {
-    point <- list(s = if (is.null(s)) path_of(object)$lambda else s, gamma = if (is.null(gamma)) 1 else gamma)
+    if (is.null(s)) s <- path_of(object)$lambda
+    if (is.null(gamma)) gamma <- 1
+    point <- list(s = s, gamma = gamma)
   }
   if (length(point$s) != 1) refuse("s must be one value of lambda")
   point
 }
 
-# What Python needs to make that model again.
+# Collect what Python needs to rebuild the model at one point of the path.
 point_for_python <- function(object, s, gamma) {
   fit <- path_of(object)
   point <- one_point(object, s, gamma)
@@ -28,25 +33,37 @@ point_for_python <- function(object, s, gamma) {
   )
 }
 
-# For each term that is one factor, boolean or steps, its columns' weighted counts and exposures.
-# Those of all rows come last, without a name.
+# Compute weighted sums over the rows of each level, for the terms that are a single factor, boolean or steps().
+# The sums are of `rows` and, where they apply, of `trials`, follow-up `time` and exp(`offset`).
+# Each vector ends with the sum over all rows, which has no name.
 level_tallies <- function(recipe, arguments) {
-  terms <- rep(recipe$terms, lengths(term_columns(recipe)))
-  is_coded <- lengths(recipe$levels) > 0 | lengths(recipe$bands) > 0 | vapply(recipe$suffixes, identical, TRUE, "TRUE")
-  x <- arguments$x[, vapply(terms, function(own) length(own) == 1 && is_coded[[own]], TRUE), drop = FALSE]
+  column_terms <- rep(recipe$terms, lengths(term_columns(recipe)))
+  is_boolean <- vapply(recipe$suffixes, identical, TRUE, "TRUE")
+  has_levels <- lengths(recipe$levels) > 0 | lengths(recipe$bands) > 0 | is_boolean
+  is_tallied <- vapply(column_terms, function(members) length(members) == 1 && has_levels[[members]], TRUE)
+  x <- arguments$x[, is_tallied, drop = FALSE]
   if (!ncol(x)) return(NULL)
   y <- arguments$y
   weights <- row_weights(arguments[["weights"]], nrow(x))
-  sums <- function(values) setNames(c(as.vector((weights * values) %*% x), sum(weights * values)), c(colnames(x), ""))
+  weighted_sums <- function(values) {
+    weighted <- weights * values
+    setNames(c(as.vector(weighted %*% x), sum(weighted)), c(colnames(x), ""))
+  }
+  tallies <- list(rows = weighted_sums(1))
+  if (inherits(y, "Surv")) {
+    start_times <- if (ncol(y) == 3) y[, 1] else 0
+    tallies$time <- weighted_sums(y[, ncol(y) - 1] - start_times)
+  } else if (is.matrix(y) && is.numeric(y)) {
+    tallies$trials <- weighted_sums(rowSums(y))
+  }
   offset <- arguments[["offset"]]
-  without_nulls(list(
-    rows = sums(1),
-    trials = if (is.matrix(y) && is.numeric(y) && !inherits(y, "Surv")) sums(rowSums(y)),
-    time = if (inherits(y, "Surv")) sums(y[, ncol(y) - 1] - if (ncol(y) == 3) y[, 1] else 0),
-    offset = if (is.numeric(offset) && length(offset) == nrow(x)) sums(exp(as.vector(offset)))
-  ))
+  if (is.numeric(offset) && length(offset) == nrow(x)) {
+    tallies$offset <- weighted_sums(exp(as.vector(offset)))
+  }
+  tallies
 }
 
+# Choose the sums from level_tallies() that are the `count` and the `exposure` for the fit's family.
 tallies_of <- function(fit) {
   sums <- attr(fit, "recipe")[["tallies"]]
   counts_trials <- inherits(fit, c("lognet", "multnet")) && !is.null(sums[["trials"]])
@@ -57,25 +74,30 @@ tallies_of <- function(fit) {
   ))
 }
 
-# Each variable of each term: its label, its columns' suffixes, whether it is a factor, its unused levels,
-# and whether those levels are the bands of steps.
+# Describe each term to Python as a list of its variables. A variable is a list of its label, its columns' suffixes,
+# whether it is a factor, its unused levels, and whether its levels are the bands of steps().
 terms_for_python <- function(recipe, variables) {
   counts <- recipe[["tallies"]][["rows"]]
-  axis <- function(label, suffixes, is_factor) {
-    is_absent <- is_factor & paste0(label, suffixes) %in% names(counts)[counts == 0]
-    list(label, as_array(as.character(suffixes)), is_factor, as_array(as.character(suffixes[is_absent])), FALSE)
+  describe <- function(label, suffixes, is_factor) {
+    is_unused <- is_factor & paste0(label, suffixes) %in% names(counts)[counts == 0]
+    list(label, as_array(as.character(suffixes)), is_factor, as_array(as.character(suffixes[is_unused])), FALSE)
+  }
+  describe_member <- function(position, term) {
+    label <- names(recipe$suffixes)[position]
+    bands <- recipe[["bands"]][[position]]
+    if (!is.null(bands)) return(list(label, as_array(bands), TRUE, as_array(character()), TRUE))
+    has_false_column <- position %in% recipe[["with_false"]][[term]]
+    suffixes <- if (has_false_column) c("FALSE", "TRUE") else recipe$suffixes[[position]]
+    describe(label, suffixes, length(recipe$levels[[position]]) > 0)
   }
   # Any covariates come before the formula's columns.
-  in_formula <- if (is.null(recipe)) 0 else sum(lengths(term_columns(recipe)))
-  plain <- lapply(variables[seq_len(length(variables) - in_formula)], function(name) list(axis(name, "", FALSE)))
-  c(plain, lapply(seq_along(recipe$terms), function(k) {
-    lapply(unname(recipe$terms[[k]]), function(place) {
-      bands <- recipe[["bands"]][[place]]
-      if (!is.null(bands)) return(list(names(recipe$suffixes)[place], as_array(bands), TRUE, as_array(character()), TRUE))
-      suffixes <- if (place %in% recipe[["with_false"]][[k]]) c("FALSE", "TRUE") else recipe$suffixes[[place]]
-      axis(names(recipe$suffixes)[place], suffixes, length(recipe$levels[[place]]) > 0)
-    })
-  }))
+  n_formula_columns <- if (is.null(recipe)) 0 else sum(lengths(term_columns(recipe)))
+  plain_columns <- variables[seq_len(length(variables) - n_formula_columns)]
+  plain_terms <- lapply(plain_columns, function(name) list(describe(name, "", FALSE)))
+  formula_terms <- lapply(seq_along(recipe$terms), function(term) {
+    lapply(unname(recipe$terms[[term]]), describe_member, term)
+  })
+  c(plain_terms, formula_terms)
 }
 
 reference_for_python <- function(reference) {
@@ -88,9 +110,11 @@ effect.frame <- function(object, s = NULL, reference = NULL, exponentiate = FALS
                          reference.class = NULL, zeros = FALSE) {
   fit <- path_of(object)
   tallies <- tallies_of(fit)
+  names_and_values <- function(sums) list(as_array(names(sums)), as_array(sums))
   columns <- ask("effect_frame", list(
-    point = point_for_python(object, s, gamma), terms = terms_for_python(attr(fit, "recipe"), variables_of(fit)),
-    tallies = if (length(tallies)) lapply(tallies, function(sums) list(as_array(names(sums)), as_array(sums))),
+    point = point_for_python(object, s, gamma),
+    terms = terms_for_python(attr(fit, "recipe"), variables_of(fit)),
+    tallies = if (length(tallies)) lapply(tallies, names_and_values),
     reference = reference_for_python(reference),
     reference_class = if (!is.null(reference.class)) as.character(reference.class),
     exponentiate = exponentiate, zeros = zeros
@@ -101,7 +125,7 @@ effect.frame <- function(object, s = NULL, reference = NULL, exponentiate = FALS
   table
 }
 
-# The matrix, offset and strata of new rows. A formula finds them in its data frame.
+# Collect the matrix, offset and strata of new rows. A formula fit can find all three in the data frame `newx`.
 new_rows_for_python <- function(fit, newx, newoffset, newstrata, covariates) {
   recipe <- attr(fit, "recipe")
   if (is.null(newstrata) && is.data.frame(newx) && !is.null(recipe$rows[["strata"]])) {
@@ -119,6 +143,8 @@ survival.at <- function(object, newx, times, s = NULL, gamma = NULL, newoffset =
                         covariates = NULL) {
   rows <- new_rows_for_python(path_of(object), newx, newoffset, newstrata, covariates)
   point <- point_for_python(object, s, gamma)
-  chances <- ask("predict_survival", c(rows, list(point = point, times = as_array(as_numbers(times, "times")))))
-  `dimnames<-`(chances, list(rownames(rows$newx), format(times, trim = TRUE)))
+  numeric_times <- as_array(as_numbers(times, "times"))
+  probabilities <- ask("predict_survival", c(rows, list(point = point, times = numeric_times)))
+  dimnames(probabilities) <- list(rownames(rows$newx), format(times, trim = TRUE))
+  probabilities
 }

@@ -1,4 +1,5 @@
-# How a path ended: whether its end stands for smaller penalties, and what tuning did to it.
+# This file tells how a path ended: whether its last point also serves for smaller penalties,
+# and whether tuning lengthened or shortened the path.
 
 ENDINGS <- c(
   risk_turned = "the risk had turned",
@@ -6,29 +7,35 @@ ENDINGS <- c(
   deepest = "it reached its bound: y has next to no noise"
 )
 
-# Whether the last point is as good as that of any smaller lambda. Fits saved by 0.2 do not say.
-is_final <- function(fit) if (is.null(attr(fit, "is.final"))) looks_final(fit) else attr(fit, "is.final")
+# Tell whether the last point is as good as that of any smaller lambda. Fits saved by version 0.2 do not record this.
+is_final <- function(fit) {
+  recorded <- attr(fit, "is.final")
+  if (is.null(recorded)) looks_final(fit) else recorded
+}
 
-# Without the data, that is known only of a lasso that had all its columns for a whole step.
+# Judge without the data whether the last point is final. This can be known only of a lasso or elastic net
+# that has all its columns at its last two points.
 looks_final <- function(fit) {
   if (length(fit$lambda) < 2) return(FALSE)
   ends <- length(fit$lambda) - 1:0
   sizes <- Reduce(`+`, lapply(beta_blocks(fit), function(beta) abs(beta[, ends, drop = FALSE])))
   alpha <- match.call(glmnet, fit$call)[["alpha"]]
   is_lasso <- is.null(alpha) || (is.numeric(alpha) && alpha > 0)
-  # Once no more columns enter, the deviance that is left falls in step with lambda^2.
-  left <- 1 - fit$dev.ratio[ends]
-  share <- (fit$lambda[ends[2]] / fit$lambda[ends[1]])^2
-  promises_little <- (left[1] - left[2]) * share <= 0.01 * left[2] * (1 - share)
-  isTRUE(all(sizes > 0) && is_lasso && promises_little)
+  # Once no more columns enter, the deviance that can still be explained falls in proportion to lambda^2.
+  unexplained <- 1 - fit$dev.ratio[ends]
+  squared_ratio <- (fit$lambda[ends[2]] / fit$lambda[ends[1]])^2
+  last_gain <- unexplained[1] - unexplained[2]
+  little_to_gain <- last_gain * squared_ratio <= 0.01 * unexplained[2] * (1 - squared_ratio)
+  isTRUE(all(sizes > 0) && is_lasso && little_to_gain)
 }
 
-# The number of points that tuning added to glmnet's path, or NULL if it kept to glmnet's ends.
+# Count the points that tuning added to glmnet's path. The result is NULL if tuning kept to glmnet's ends.
 added_points <- function(fit) {
   usual <- attr(fit, "usual.length")
   if (!is.null(usual)) length(fit$lambda) - usual
 }
 
+# Print a sentence on how tuning changed the path's end, if it did.
 print_ending <- function(fit) {
   ending <- fit[["stop.reason"]]
   added <- added_points(fit)
@@ -45,7 +52,8 @@ print_ending <- function(fit) {
   cat("\n", event, " ", reason, ".\n", sep = "")
 }
 
-# Shade the points that tuning added to glmnet's path, or say that it stopped early.
+# On a plot, shade the points that tuning added to glmnet's path, or note that the path stopped early.
+# `at` holds the points' horizontal positions.
 mark_ending <- function(fit, at) {
   added <- added_points(fit)
   last <- at[length(at)]

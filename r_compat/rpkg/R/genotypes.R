@@ -1,14 +1,17 @@
-# Genotypes in PLINK's files. R holds their names, and Python maps the file for each call.
+# This file gives access to genotypes in PLINK's files. R holds only the names and positions of the chosen people
+# and variants, and Python maps the file into memory for each call.
 
 read.plink <- function(prefix) {
   if (!is.character(prefix) || length(prefix) != 1 || is.na(prefix)) refuse("prefix must be one path")
   bed <- paste0(sub("\\.bed$", "", prefix), ".bed")
-  found <- ask("read_plink", list(prefix = normalizePath(bed, mustWork = FALSE)))
-  whole <- list(
-    path = found$path, file.dim = c(length(found$people), length(found$variants)),
-    rows = setNames(seq_along(found$people), found$people), columns = setNames(seq_along(found$variants), found$variants)
+  contents <- ask("read_plink", list(prefix = normalizePath(bed, mustWork = FALSE)))
+  genotypes <- list(
+    path = contents$path,
+    file.dim = c(length(contents$people), length(contents$variants)),
+    rows = setNames(seq_along(contents$people), contents$people),
+    columns = setNames(seq_along(contents$variants), contents$variants)
   )
-  structure(whole, class = "genotypes.glmalo")
+  structure(genotypes, class = "genotypes.glmalo")
 }
 
 is_genotypes <- function(x) inherits(x, "genotypes.glmalo")
@@ -18,20 +21,22 @@ dim.genotypes.glmalo <- function(x) c(length(x$rows), length(x$columns))
 dimnames.genotypes.glmalo <- function(x) list(names(x$rows), names(x$columns))
 
 `[.genotypes.glmalo` <- function(x, i, j, drop = FALSE) {
-  if (nargs() - (!missing(drop)) < 3) refuse("genotypes have two axes, as in x[people, ] and x[, variants]")
-  if (!missing(i)) x$rows <- chosen_places(x$rows, i, "people")
-  if (!missing(j)) x$columns <- chosen_places(x$columns, j, "variants")
+  n_arguments <- if (missing(drop)) nargs() else nargs() - 1
+  if (n_arguments < 3) refuse("genotypes have two axes, as in x[people, ] and x[, variants]")
+  if (!missing(i)) x$rows <- select_positions(x$rows, i, "people")
+  if (!missing(j)) x$columns <- select_positions(x$columns, j, "variants")
   x
 }
 
-chosen_places <- function(places, choice, axis) {
+# Index the named positions of one axis by `choice`, and refuse a choice that is ambiguous or absent.
+select_positions <- function(positions, choice, axis) {
   if (is.factor(choice)) choice <- as.character(choice)
-  if (is.character(choice) && any(choice %in% names(places)[duplicated(names(places))])) {
+  if (is.character(choice) && any(choice %in% names(positions)[duplicated(names(positions))])) {
     refuse("several ", axis, " share a name that was chosen; choose them by position")
   }
-  places <- places[choice]
-  if (anyNA(places)) refuse("the genotypes lack some of the ", axis, " that were chosen")
-  places
+  positions <- positions[choice]
+  if (anyNA(positions)) refuse("the genotypes lack some of the ", axis, " that were chosen")
+  positions
 }
 
 print.genotypes.glmalo <- function(x, ...) {
@@ -41,27 +46,33 @@ print.genotypes.glmalo <- function(x, ...) {
 
 as.matrix.genotypes.glmalo <- function(x, ...) {
   values <- ask("unpack_genotypes", list(x = x))
-  `dimnames<-`(replace(values, is.nan(values), NA), dimnames(x))
+  values[is.nan(values)] <- NA
+  dimnames(values) <- dimnames(x)
+  values
 }
 
 genotypes_for_python <- function(x) {
   list(plink = x$path, shape = as_array(x$file.dim), rows = as_array(x$rows - 1L), columns = as_array(x$columns - 1L))
 }
 
-# As linear_predictors. Python matches the variants by name and allele.
+# Compute each output's linear predictors for genotypes, as linear_predictors() does for a matrix.
+# Python matches the variants by name and allele.
 genotype_predictors <- function(fit, path, x, covariates, offset) {
   variants <- attr(fit, "variants")
   if (is.null(variants)) refuse("newx holds genotypes, but the fit was not made from read.plink's")
-  before <- new_covariates(fit, covariates, nrow(x))
-  if (is.null(before)) before <- matrix(0, nrow(x), 0)
-  is_variant <- path$support > ncol(before)
+  covariate_columns <- new_covariates(fit, covariates, nrow(x))
+  if (is.null(covariate_columns)) covariate_columns <- matrix(0, nrow(x), 0)
+  is_variant <- path$support > ncol(covariate_columns)
+  variant_support <- path$support[is_variant] - ncol(covariate_columns) - 1L
+  unpenalised_columns <- cbind(1, covariate_columns[, path$support[!is_variant], drop = FALSE])
   lapply(seq_along(path$values), function(output) {
-    values <- path$values[[output]]
-    product <- ask("genotype_product", c(lapply(variants, as_array), list(
-      x = x, names = as_array(given_variables(fit)), support = as_array(path$support[is_variant] - ncol(before) - 1L),
+    values <- path$values[[output]] # The first row holds the intercepts.
+    variant_part <- ask("genotype_product", c(lapply(variants, as_array), list(
+      x = x, names = as_array(given_variables(fit)), support = as_array(variant_support),
       beta = values[c(FALSE, is_variant), , drop = FALSE]
     )))
-    others <- cbind(1, before[, path$support[!is_variant], drop = FALSE]) %*% values[c(TRUE, !is_variant), , drop = FALSE]
-    others + product + if (is.null(offset)) 0 else offset[, output]
+    unpenalised_part <- unpenalised_columns %*% values[c(TRUE, !is_variant), , drop = FALSE]
+    offset_part <- if (is.null(offset)) 0 else offset[, output]
+    unpenalised_part + variant_part + offset_part
   })
 }

@@ -1,4 +1,5 @@
-# The graphical lasso, with the arguments and fields of the glasso package.
+# This file offers the graphical lasso of Friedman, Hastie and Tibshirani (2008),
+# with the arguments and fields of the glasso package.
 
 glasso <- function(s, rho, nobs = NULL, zero = NULL, thr = 1e-4, maxit = 1e4, approx = FALSE,
                    penalize.diagonal = TRUE, start = c("cold", "warm"), w.init = NULL, wi.init = NULL,
@@ -10,9 +11,10 @@ glasso <- function(s, rho, nobs = NULL, zero = NULL, thr = 1e-4, maxit = 1e4, ap
     zero <- matrix(zero, ncol = 2)
     if (!all(zero %in% seq_len(nrow(s)))) refuse("zero must hold pairs of numbers from 1 to ", nrow(s))
   }
+  tolerance <- max(10 * min(thr, 1e-4)^2, 1e-14)
   fit <- ask("glasso", list(
     s = s, rho = rho, nobs = nobs, zero = if (!is.null(zero)) zero - 1, maxit = maxit,
-    penalize_diagonal = penalize.diagonal, tol = max(10 * min(thr, 1e-4)^2, 1e-14),
+    penalize_diagonal = penalize.diagonal, tol = tolerance,
     method = choose_one(method, c("auto", "bcd", "alm", "greedy"), "method")
   ))
   list(

@@ -1,4 +1,4 @@
-# Fitting paths, and shaping them as glmnet does.
+# This file fits paths, and gives them the fields and classes of glmnet's fits.
 
 glmnet <- function(x, y, family = c("gaussian", "binomial", "poisson", "multinomial", "cox", "mgaussian"),
                    weights = NULL, offset = NULL, alpha = 1, nlambda = 100, lambda.min.ratio = NULL,
@@ -29,7 +29,9 @@ relax.glmnet <- function(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.ar
     call[c("relax", "maxp")] <- list(TRUE, maxp)
     return(with_recipe(eval(call, parent.frame()), attr(fit, "recipe"), fit$call))
   }
-  if (is_genotypes(x) || !is.null(attr(fit, "covariates"))) refuse("with genotypes or covariates, set relax = TRUE in the fit")
+  if (is_genotypes(x) || !is.null(attr(fit, "covariates"))) {
+    refuse("with genotypes or covariates, set relax = TRUE in the fit")
+  }
   given <- glmnet_arguments(list(x = x, maxp = maxp), list(...))
   request <- fit_request(arguments_again(fit, given, parent.frame(), check.args))
   refits <- ask("relax", c(list(model = model_for_python(fit)), request$arguments))
@@ -37,49 +39,60 @@ relax.glmnet <- function(fit, x, ..., maxp = nrow(x) - 3, path = FALSE, check.ar
   with_relaxed(fit, as_fit(refits$relaxed, request, fit$call))
 }
 
-# The arguments of a fit's call. The user gives the data anew; the rest is looked up in `frame`.
+# Collect the arguments of a fit's call for a refit. The data must be `given` anew,
+# and the other arguments are evaluated in `frame`.
 arguments_again <- function(fit, given, frame, check = TRUE) {
   called <- as.list(match.call(glmnet, fit$call))[-1]
-  data <- c("x", "y", "weights", "offset", "strata", "covariates", "penalty.factor", "lower.limits", "upper.limits")
+  data_arguments <- c(
+    "x", "y", "weights", "offset", "strata", "covariates", "penalty.factor", "lower.limits", "upper.limits"
+  )
+  # A `penalty` that is not text is an abbreviation of penalty.factor, as in glmnet.
   if (!is.null(called[["penalty"]]) && !is.character(eval(called[["penalty"]], frame))) {
     names(called)[names(called) == "penalty"] <- "penalty.factor"
   }
-  lacking <- setdiff(intersect(data, names(without_nulls(called))), names(given))
+  needed <- intersect(data_arguments, names(without_nulls(called)))
+  lacking <- setdiff(needed, names(given))
   if (check && length(lacking)) {
     refuse("refitting needs these arguments of the first call again: ", toString(lacking))
   }
   if (!is.null(given[["x"]])) given$x <- in_fitted_order(given$x, given_variables(fit), "x")
   given$family <- family.glmalo(fit)
-  known <- setdiff(c(names(formals(glmnet)), BEYOND_FORMALS), c(names(given), "lambda"))
-  without_old_abbreviations(c(given, lapply(called[names(called) %in% known], eval, frame)))
+  reusable <- setdiff(c(names(formals(glmnet)), BEYOND_FORMALS), c(names(given), "lambda"))
+  reused <- lapply(called[names(called) %in% reusable], eval, frame)
+  without_old_abbreviations(c(given, reused))
 }
 
+# Name a path's points as glmnet does: s0, s1 and so on.
 point_names <- function(count) sprintf("s%d", seq_len(count) - 1L)
 
+# Build a fit from the `parts` of Python's reply. `request`, from fit_request(), supplies the names.
 as_fit <- function(parts, request, call) {
   points <- point_names(length(parts$lambda))
-  name_beta <- function(beta) methods::`slot<-`(beta, "Dimnames", FALSE, list(request$variables, points))
+  name_beta <- function(beta) methods::`slot<-`(beta, "Dimnames", check = FALSE, list(request$variables, points))
   if (is.list(parts$beta)) {
     parts$beta <- setNames(lapply(parts$beta, name_beta), request$labels)
-    dimnames(parts$a0) <- dimnames(parts$dfmat) <- list(request$labels, points)
+    dimnames(parts$dfmat) <- list(request$labels, points)
+    dimnames(parts$a0) <- list(request$labels, points)
   } else {
     parts$beta <- name_beta(parts$beta)
     parts$dfmat <- NULL
     if (!is.null(parts$a0)) names(parts$a0) <- points
   }
   parts <- with_penalty_names(parts, request, points)
-  kind <- if (is.character(request$family)) FIT_CLASSES[[request$family]] else "glmnetfit"
+  fit_class <- if (is.character(request$family)) FIT_CLASSES[[request$family]] else "glmnetfit"
+  # These parts become later fields or attributes.
   moved <- c("nobs", "relaxed", "stop.reason", "is.final", "usual.length", "scales", "baseline", "variants")
   alleles <- parts$variants$effect_alleles
-  fit <- c(parts[!names(parts) %in% moved], without_nulls(list(
-    classnames = if (kind %in% c("lognet", "multnet")) request$labels,
-    grouped = if (kind == "multnet") request$grouped,
+  last_fields <- list(
+    classnames = if (fit_class %in% c("lognet", "multnet")) request$labels,
+    grouped = if (fit_class == "multnet") request$grouped,
     call = call,
-    family = if (kind == "glmnetfit") portable_value(request$family),
+    family = if (fit_class == "glmnetfit") portable_value(request$family),
     effect.alleles = if (!is.null(alleles)) setNames(alleles, utils::tail(request$variables, length(alleles))),
     nobs = parts$nobs,
     stop.reason = parts$stop.reason
-  )))
+  )
+  fit <- c(parts[!names(parts) %in% moved], without_nulls(last_fields))
   if (!is.null(request$arguments[["lambda_"]])) attr(fit, "given.lambda") <- TRUE
   attr(fit, "is.final") <- parts$is.final
   attr(fit, "usual.length") <- parts$usual.length
@@ -89,7 +102,7 @@ as_fit <- function(parts, request, call) {
   attr(fit, "covariates") <- request$covariates
   attr(fit, "variants") <- parts$variants
   attr(fit, "mirror") <- request$mirror
-  class(fit) <- c("glmalo", kind, "glmnet")
+  class(fit) <- c("glmalo", fit_class, "glmnet")
   if (is.null(parts$relaxed)) fit else with_relaxed(fit, as_fit(parts$relaxed, request, call))
 }
 
@@ -99,7 +112,7 @@ with_relaxed <- function(fit, refits) {
   fit
 }
 
-# The fields are the whole model, so a fit needs nothing from the process that made it.
+# Describe a fit to Python. Its fields are the whole model, so it needs nothing from the process that made it.
 model_for_python <- function(fit) {
   family <- family.glmalo(fit)
   list(

@@ -1,4 +1,4 @@
-# Confidence intervals and p-values after selection.
+# This file requests, prints and plots confidence intervals and p-values after selection.
 
 MOST_EFFECTS_SHOWN <- 30
 RATIO_NAMES <- c(binomial = "Odds ratio", poisson = "Rate ratio", cox = "Hazard ratio", gaussian = "Ratio")
@@ -17,7 +17,9 @@ infer.glmnet <- function(x, y, ..., targets = NULL, clusters = NULL, reference =
     )
   )))
   effects <- result$effects
-  for (name in setdiff(names(effects), "term")) result[[name]] <- setNames(effects[[name]], effects$term)
+  for (name in setdiff(names(effects), "term")) {
+    result[[name]] <- setNames(effects[[name]], effects$term)
+  }
   for (name in c("estimate", "std.error", "lower", "upper", "df", "p.value", "p.adjusted")) {
     result[[name]][is.nan(result[[name]])] <- NA
   }
@@ -29,6 +31,7 @@ infer.glmnet <- function(x, y, ..., targets = NULL, clusters = NULL, reference =
   structure(result, class = "inference.glmalo")
 }
 
+# Convert the targets' names or numbers to column positions that count from 0.
 targets_for_python <- function(targets, variables) {
   if (is.null(targets)) return(NULL)
   if (is.factor(targets)) targets <- as.character(targets)
@@ -43,20 +46,29 @@ targets_for_python <- function(targets, variables) {
   as_array(as.double(targets) - 1)
 }
 
+# Tabulate the effects. With `exponentiate`, the estimates and the ends of the intervals are ratios.
 effect_table <- function(x, exponentiate = FALSE) {
-  fields <- c("reference", "estimate", "std.error", "lower", "upper", "df", "p.value", "p.adjusted", "n.controls", "doubt")
+  fields <- c(
+    "reference", "estimate", "std.error", "lower", "upper", "df", "p.value", "p.adjusted", "n.controls", "doubt"
+  )
   table <- data.frame(term = names(x$estimate), lapply(x[fields], unname))
-  ratios <- if (exponentiate) c("estimate", "lower", "upper")
-  table[ratios] <- lapply(table[ratios], exp)
+  if (exponentiate) {
+    ratios <- c("estimate", "lower", "upper")
+    table[ratios] <- lapply(table[ratios], exp)
+  }
   table
 }
 
-# All rows in their order if they are few, and else those with the least p-values.
+# Choose the rows to show: all of them, in their order, if they are few, and otherwise those with the least p-values.
 leading_rows <- function(table) {
-  if (nrow(table) <= MOST_EFFECTS_SHOWN) table else table[order(table$p.value)[seq_len(MOST_EFFECTS_SHOWN)], ]
+  if (nrow(table) <= MOST_EFFECTS_SHOWN) return(table)
+  by_p_value <- order(table$p.value)
+  table[by_p_value[seq_len(MOST_EFFECTS_SHOWN)], ]
 }
 
-effect_labels <- function(table) ifelse(nzchar(table$reference), paste(table$term, "vs", table$reference), table$term)
+effect_labels <- function(table) {
+  ifelse(nzchar(table$reference), paste(table$term, "vs", table$reference), table$term)
+}
 
 print.inference.glmalo <- function(x, digits = max(3, getOption("digits") - 4), ...) {
   print_call(x$call)
@@ -64,36 +76,46 @@ print.inference.glmalo <- function(x, digits = max(3, getOption("digits") - 4), 
   table$term <- effect_labels(table)
   hidden <- c("reference", "df", if (!any(nzchar(table$doubt))) "doubt")
   print(table[!names(table) %in% hidden], digits = digits, row.names = FALSE)
-  if (nrow(table) < length(x$estimate)) cat(sprintf("\nOf %d effects, these have the least p-values.\n", length(x$estimate)))
+  if (nrow(table) < length(x$estimate)) {
+    cat(sprintf("\nOf %d effects, these have the least p-values.\n", length(x$estimate)))
+  }
   if (nrow(x$joint)) {
     cat("\nJoint tests\n")
     print(leading_rows(x$joint), digits = digits, row.names = FALSE)
   }
   controlled <- if (x$adjust == "holm") "the family-wise error rate, by Holm" else "the false discovery rate"
   cat(sprintf("\nThe intervals are of %g%%. The adjusted p-values control %s.\n", 100 * x$level, controlled))
-  if (length(x[["classnames"]]) == 2) cat(sprintf("The event is '%s', against '%s'.\n", x$classnames[2], x$classnames[1]))
+  if (length(x[["classnames"]]) == 2) {
+    cat(sprintf("The event is '%s', against '%s'.\n", x$classnames[2], x$classnames[1]))
+  }
   invisible(x)
 }
 
 plot.inference.glmalo <- function(x, exponentiate = FALSE, ...) {
   table <- leading_rows(effect_table(x, exponentiate))
-  labels <- ifelse(nzchar(table$doubt), sprintf("%s (%s)", effect_labels(table), table$doubt), effect_labels(table))
+  is_doubtful <- nzchar(table$doubt)
+  labels <- effect_labels(table)
+  labels <- ifelse(is_doubtful, sprintf("%s (%s)", labels, table$doubt), labels)
+  # The left margin fits the labels, but takes at most half of the figure.
   margins <- par("mai")
-  margins[2] <- min(max(graphics::strwidth(labels, "inches")) + 0.4, par("fin")[1] / 2)
-  earlier <- par(mai = margins)
-  on.exit(par(earlier))
+  label_width <- max(graphics::strwidth(labels, "inches"))
+  margins[2] <- min(label_width + 0.4, par("fin")[1] / 2)
+  old_par <- par(mai = margins)
+  on.exit(par(old_par))
   heights <- rev(seq_len(nrow(table)))
-  ends <- c(table$lower, table$upper, as.numeric(exponentiate))
-  colours <- ifelse(nzchar(table$doubt), "grey60", "black")
+  no_effect <- if (exponentiate) 1 else 0
+  ends <- c(table$lower, table$upper, no_effect)
+  is_drawable <- is.finite(ends) & (ends > 0 | !exponentiate)
+  colours <- ifelse(is_doubtful, "grey60", "black")
   quantity <- if (exponentiate) RATIO_NAMES[[x$family]] else "Coefficient"
   defaults <- list(
     table$estimate, heights, pch = 19, col = colours, log = if (exponentiate) "x" else "", yaxt = "n", ylab = "",
-    xlim = range(ends[is.finite(ends) & (ends > 0 | !exponentiate)]), ylim = c(0.5, nrow(table) + 0.5),
+    xlim = range(ends[is_drawable]), ylim = c(0.5, nrow(table) + 0.5),
     xlab = sprintf("%s, with %g%% interval", quantity, 100 * x$level)
   )
   with_defaults(function(x, y, ...) plot(x, y, ...), defaults, ...)
   segments(table$lower, heights, table$upper, heights, col = colours)
-  abline(v = as.numeric(exponentiate), lty = 2)
+  abline(v = no_effect, lty = 2)
   axis(2, heights, labels, las = 1, gap.axis = -1)
   invisible()
 }
