@@ -4,21 +4,22 @@ from ..support.workspace cimport Workspace
 
 
 cdef enum:
-    CHUNK = 256  # rows whose intermediate values stay on the stack
+    CHUNK = 256  # the number of rows whose intermediate values are kept on the stack
 
 
+# A is the *curvature*: the Hessian of the loss in eta. It is diag(a) unless a flag below says otherwise.
 cdef class Family(Workspace):
     cdef readonly Py_ssize_t n, outputs
     cdef readonly bint quadratic  # the curvature does not depend on eta
     cdef readonly bint couples_outputs  # row i's curvature is diag(a_i) - a_i p_i', with zero row sums
-    cdef readonly bint couples_rows  # diag(a) only bounds the curvature; apply_curvature is exact
-    cdef bint splits_rows  # threads may share them, by `evaluate_rows`
-    cdef readonly double magnitude  # of the terms that cancel in the loss, which sets its rounding error
-    cdef double saturated  # the loss of a perfect fit, which is taken off
-    cdef const double* y
-    cdef const double* weights
+    cdef readonly bint couples_rows  # diag(a) only bounds the curvature; `apply_curvature` is exact
+    cdef bint splits_rows  # threads may divide the rows among them, through `evaluate_rows`
+    cdef readonly double magnitude  # the size of the terms that cancel in the loss; sets its rounding
+    cdef double saturated  # the loss of a perfect fit, which is subtracted from every loss
+    cdef const double* y  # n x K
+    cdef const double* weights  # n values that sum to 1
     cdef double* diagonal  # a: n values, or n x K if the outputs are coupled
-    cdef double* probability  # p: n x K if the outputs are coupled
+    cdef double* probability  # p: n x K, and only if the outputs are coupled
 
     cdef double evaluate(self, const double* eta, double* gradient) except? -1 nogil
     cdef double value(self, const double* eta, double* scratch) except? -1 nogil
@@ -28,7 +29,9 @@ cdef class Family(Workspace):
     cdef int fix_curvature(self, const double* eta) except -1 nogil
     cdef int apply_curvature(self, const double* v, double* out) except -1 nogil
     cdef void reweigh(self) noexcept nogil
-    cdef int against_risk_sets(self, const double* v, double* exposed, double* failed) except -1 nogil
+    cdef int centre_on_risk_sets(
+        self, const double* v, double* while_at_risk, double* at_event
+    ) except -1 nogil
 
 
 cdef class RowwiseFamily(Family):
@@ -42,4 +45,5 @@ cdef class RowwiseFamily(Family):
 
 
 cdef inline double y_log_y(double y) noexcept nogil:
+    """Return y log y, without a logarithm where y is 0 or 1."""
     return y * log(y) if 0 < y != 1 else 0

@@ -1,4 +1,4 @@
-"""The losses that take each row and output alone."""
+"""The Gaussian, Huber, binomial and Poisson losses, which take each row and output alone."""
 
 from libc.math cimport INFINITY, fabs
 
@@ -8,7 +8,7 @@ from .base cimport RowwiseFamily, y_log_y
 
 
 cdef class Gaussian(RowwiseFamily):
-    """(y - eta)^2 / 2, for one response or several."""
+    """Squared error, (y - eta)^2 / 2, for one response or several."""
 
     def __cinit__(self):
         self.quadratic = True
@@ -23,22 +23,26 @@ cdef class Gaussian(RowwiseFamily):
 
 
 cdef class Huber(RowwiseFamily):
-    """r^2 / 2 up to |r| = c, and linear beyond.
+    """Huber's loss of the residual r: r^2 / 2 up to |r| = c, and c (|r| - c / 2) beyond.
 
-    There the curvature is `share` of the reweighted least-squares weight c / |r|; 0 is exact.
+    Beyond c, the curvature is taken as `share` times the weight c / |r| of iteratively reweighted
+    least squares. A share of 0 gives the exact curvature.
     """
 
     cdef double c, share
 
     def __init__(self, y, weights, double c, double share):
         super().__init__(y, weights)
-        self.c, self.share, self.quadratic = c, share, c == INFINITY
+        self.c = c
+        self.share = share
+        self.quadratic = c == INFINITY
 
     cdef void terms(
         self, Py_ssize_t count, const double* y, const double* eta, double* loss, double* slope
     ) noexcept nogil:
         cdef Py_ssize_t i
-        cdef double c = self.c, residual
+        cdef double c = self.c
+        cdef double residual
         for i in range(count):
             residual = eta[i] - y[i]
             slope[i] = min(max(residual, -c), c)
@@ -54,7 +58,10 @@ cdef class Huber(RowwiseFamily):
 
 
 cdef class Binomial(RowwiseFamily):
-    """log(1 + e^eta) - y eta, for proportions y."""
+    """The logistic loss, log(1 + e^eta) - y eta, for proportions y.
+
+    It is computed from e^-|eta|, which cannot overflow.
+    """
 
     cdef void terms(
         self, Py_ssize_t count, const double* y, const double* eta, double* loss, double* slope
@@ -81,12 +88,12 @@ cdef class Binomial(RowwiseFamily):
             out[i] /= (1 + out[i]) * (1 + out[i])
 
     cdef double least(self, double y) noexcept nogil:
-        # For labels this test is always false, so it is never mispredicted.
+        # If y holds only 0 and 1 this test is always false, so the processor predicts the branch.
         return -y_log_y(y) - y_log_y(1 - y) if y * (1 - y) > 0 else 0
 
 
 cdef class Poisson(RowwiseFamily):
-    """e^eta - y eta."""
+    """The Poisson loss with the log link, e^eta - y eta."""
 
     def __init__(self, y, weights):
         super().__init__(y, weights)
@@ -96,7 +103,7 @@ cdef class Poisson(RowwiseFamily):
         self, Py_ssize_t count, const double* y, const double* eta, double* loss, double* slope
     ) noexcept nogil:
         cdef Py_ssize_t i
-        self.curvatures(count, y, eta, loss)
+        self.curvatures(count, y, eta, loss)  # This writes e^eta.
         for i in range(count):
             slope[i] = loss[i] - y[i]
             loss[i] -= y[i] * eta[i]

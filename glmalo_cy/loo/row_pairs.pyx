@@ -1,7 +1,11 @@
-"""Each row's reach K_i = Z_i H^-1 Z_i' from the pairs of its own values.
+"""Each row's quadratic form K_i = Z_i H^-1 Z_i', from the pairs of the row's own values.
 
-K_i is the sum of z_a z_b T_ab over the columns a >= b, where T_ab comes from two K x K blocks of
-H^-1. For dense rows that is one matrix product, and a sparse row reads only a few of the T_ab.
+This is another way to the K_i of leverage.pyx. Let z be the row's values, and V_ab the block of H^-1
+for the columns a and b, which has an entry for each pair of outputs. Then
+
+    K_i = sum over a >= b of z_a z_b T_ab,  where T_ab = V_ab + V_ba and T_aa = V_aa.
+
+For dense rows that is one matrix product, and a sparse row reads only a few of the T_ab.
 """
 
 cimport cython
@@ -13,36 +17,44 @@ from ..support.simd cimport padded, simd
 from ..support.workspace cimport Workspace, address, fill
 from .row_steps cimport RowSteps, triangle
 
-cdef Py_ssize_t BAND = 192  # rows whose K_i are held at once
-cdef Py_ssize_t PANEL = 192  # columns of one matrix product
+cdef Py_ssize_t BATCH = 192  # the number of rows whose K_i are held at once
+cdef Py_ssize_t PANEL = 192  # the number of pairs of columns in one matrix product
 
 
 @cython.final
 cdef class RowPairs(Workspace):
-    """Hands each band's K_i to `steps`. The first column is the intercept's, and holds 1."""
+    """The table T, from which the rows' K_i are computed and handed to `steps`, a batch at a time.
+
+    The first column is the intercept's, so every row has the value 1 there.
+    """
 
     cdef RowSteps steps
     cdef Runtime runtime
-    cdef Py_ssize_t outputs, count
-    cdef Py_ssize_t entries, ld  # of a lower triangle of K x K, and from one T_ab to the next
-    cdef double* inverse
-    cdef double* table  # T
-    cdef double* reach  # of a band
-    cdef double* values  # of a band, or of one row
-    cdef double* products
-    cdef int* pairs  # those of one sparse row, as places in the table
+    cdef Py_ssize_t outputs
+    cdef Py_ssize_t count  # the number of columns, with the intercept
+    cdef Py_ssize_t entries  # the number of entries in the lower triangle of a K_i or a T_ab
+    cdef Py_ssize_t ld  # the distance in `table` from one T_ab to the next
+    cdef double* inverse  # H^-1
+    cdef double* table  # the lower triangle of each T_ab, in the order triangle(a) + b
+    cdef double* forms  # the batch's K_i, with a column for each entry
+    cdef double* values  # a batch's dense rows, or one sparse row's K_i
+    cdef double* products  # the z_a z_b of a batch of dense rows, or of one sparse row
+    cdef int* pairs  # the places in `table` of one sparse row's pairs
 
     def __init__(self, RowSteps steps):
-        self.steps, self.runtime, self.outputs = steps, steps.loss.runtime, steps.outputs
+        self.steps = steps
+        self.runtime = steps.loss.runtime
+        self.outputs = steps.outputs
         self.entries = triangle(self.outputs)
         self.ld = padded(self.entries) if self.outputs > 1 else 1
-        self.doubles(&self.reach, BAND * self.entries)
+        self.doubles(&self.forms, BATCH * self.entries)
 
     def tabulate(self, root, places, offsets):
-        """Take H^-1 = root root', where `root` is 0 from K places below its diagonal.
+        """Build the table for H^-1 = root root'.
 
-        Coordinate j * K + k has the row places[j * K + k] of it, or -1. The rows' values will
-        lack the `offsets`, of which there is one for each column after the intercept.
+        `root` is upper triangular, apart from up to outputs - 1 diagonals below the main one. Output k
+        of column j has the row places[j * outputs + k] of it, or -1 if it is not free. The rows' values
+        will be given without the `offsets`, of which there is one for each column after the intercept.
         """
         cdef Py_ssize_t order = len(root)
         self.count = offsets.size + 1
@@ -52,12 +64,14 @@ cdef class RowPairs(Workspace):
         self.doubles(&self.inverse, order * order)
         self.doubles(&self.table, triangle(self.count) * self.ld)
         with nogil:
-            self.square(factor, order)
-            self.gather(place, order)
-            self.absorb(offset)
+            self.form_inverse(factor, order)
+            self.fill_table(place, order)
+            self.absorb_offsets(offset)
 
-    cdef int square(self, const double* root, Py_ssize_t order) except -1 nogil:
-        cdef Py_ssize_t first = 0, width, height
+    cdef int form_inverse(self, const double* root, Py_ssize_t order) except -1 nogil:
+        """Set `inverse` to root root', a few columns of `root` at a time so as to skip its zeros."""
+        cdef Py_ssize_t first = 0
+        cdef Py_ssize_t width, height
         fill(self.inverse, order * order, 0)
         while first < order:
             width = min(PANEL // 2, order - first)
@@ -68,62 +82,76 @@ cdef class RowPairs(Workspace):
         mirror(self.inverse, order, 0, order)
         return 0
 
-    cdef int gather(self, const Py_ssize_t* place, Py_ssize_t order) except -1 nogil:
-        """T_ab = V_ab + V_ba for the blocks V of H^-1, and T_aa = V_aa."""
-        cdef Py_ssize_t K = self.outputs, a, b, k, other
+    cdef int fill_table(self, const Py_ssize_t* place, Py_ssize_t order) except -1 nogil:
+        """Set each T_ab from the blocks of `inverse`."""
+        cdef Py_ssize_t outputs = self.outputs
+        cdef Py_ssize_t a, b, k, other
+        cdef const Py_ssize_t* places_a
+        cdef const Py_ssize_t* places_b
         cdef double* out
         fill(self.table, triangle(self.count) * self.ld, 0)
         for a in range(self.count):
+            places_a = place + a * outputs
             for b in range(a + 1):
+                places_b = place + b * outputs
                 out = self.table + (triangle(a) + b) * self.ld
-                for k in range(K):
+                for k in range(outputs):
                     for other in range(k + 1):
-                        out[other] = self.entry(place[a * K + k], place[b * K + other], order)
+                        out[other] = self.inverse_entry(places_a[k], places_b[other], order)
                         if a != b:
-                            out[other] += self.entry(place[a * K + other], place[b * K + k], order)
+                            out[other] += self.inverse_entry(places_a[other], places_b[k], order)
                     out += k + 1
             self.runtime.spend(costs.NONZERO * a * self.entries)
         return 0
 
-    cdef inline double entry(self, Py_ssize_t i, Py_ssize_t j, Py_ssize_t order) noexcept nogil:
+    cdef inline double inverse_entry(self, Py_ssize_t i, Py_ssize_t j, Py_ssize_t order) noexcept nogil:
+        """Return an entry of H^-1, or 0 if either place is -1."""
         return self.inverse[i * order + j] if i >= 0 and j >= 0 else 0
 
-    cdef void absorb(self, const double* offsets) noexcept nogil:
-        """With z = u + offsets, move the terms that are linear in u, or constant, to the intercept."""
-        cdef Py_ssize_t ld = self.ld, a, b, e
+    cdef void absorb_offsets(self, const double* offsets) noexcept nogil:
+        """Change the table so that it gives K_i from the values u = z - offsets.
+
+        The new terms are constant or linear in u, so they join the T_ab that involve the intercept.
+        """
+        cdef Py_ssize_t ld = self.ld
+        cdef Py_ssize_t a, b, e
         cdef double* table = self.table
         cdef double* row
         cdef double* linear
-        cdef double across
+        cdef double total
         for a in range(1, self.count):
             row = table + triangle(a) * ld
             for e in range(self.entries):
-                across = 0
+                total = 0
                 for b in range(a):
-                    across += row[(b + 1) * ld + e] * offsets[b]
-                row[e] += across
+                    total += row[(b + 1) * ld + e] * offsets[b]
+                row[e] += total
                 table[e] += offsets[a - 1] * row[e]
-            for b in range(1, a + 1 if offsets[a - 1] != 0 else 0):
+            if offsets[a - 1] == 0:
+                continue
+            for b in range(1, a + 1):
                 linear = table + triangle(b) * ld
                 for e in range(self.entries):
                     linear[e] += offsets[a - 1] * row[b * ld + e]
 
     def step_dense_rows(self, columns):
-        """Step all rows of the design, on these columns."""
+        """Take the step of every row, reading its values on these columns from the design."""
         cdef Columns chosen = Columns(<Py_ssize_t*>address(columns, "intp", self.count), self.count)
-        cdef Py_ssize_t first = 0, height
-        self.doubles(&self.values, (BAND + 1) * self.count)
-        self.doubles(&self.products, BAND * PANEL)
+        cdef Py_ssize_t first = 0
+        cdef Py_ssize_t height
+        self.doubles(&self.values, (BATCH + 1) * self.count)
+        self.doubles(&self.products, BATCH * PANEL)
         with nogil:
             while first < self.steps.n:
-                height = min(BAND, self.steps.n - first)
-                self.load_band(chosen, first, height)
-                self.multiply_band(height)
-                self.steps.take(first, height, self.reach, height)
+                height = min(BATCH, self.steps.n - first)
+                self.load_batch(chosen, first, height)
+                self.multiply_batch(height)
+                self.steps.step_rows(first, height, self.forms, height)
                 first += height
 
-    cdef int load_band(self, Columns columns, Py_ssize_t first, Py_ssize_t height) except -1 nogil:
-        cdef double* row = self.values + BAND * self.count
+    cdef int load_batch(self, Columns columns, Py_ssize_t first, Py_ssize_t height) except -1 nogil:
+        """Copy `height` rows of the design to `values`, as a column-major matrix."""
+        cdef double* row = self.values + BATCH * self.count
         cdef Py_ssize_t i, a
         for i in range(height):
             self.steps.loss.design.row(first + i, columns, row)
@@ -131,8 +159,11 @@ cdef class RowPairs(Workspace):
                 self.values[a * height + i] = row[a]
         return 0
 
-    cdef int multiply_band(self, Py_ssize_t height) except -1 nogil:
-        cdef Py_ssize_t done = 0, width = 0, a, b, i
+    cdef int multiply_batch(self, Py_ssize_t height) except -1 nogil:
+        """Set `forms` for the rows in `values`, by one matrix product for each panel of pairs."""
+        cdef Py_ssize_t done = 0
+        cdef Py_ssize_t width = 0
+        cdef Py_ssize_t a, b, i
         cdef double* out
         for a in range(self.count):
             for b in range(a + 1):
@@ -142,15 +173,20 @@ cdef class RowPairs(Workspace):
                 width += 1
                 if width == PANEL or done + width == triangle(self.count):
                     gemm("NT", height, self.entries, width, 1, self.products, height,
-                         self.table + done * self.ld, self.ld, done > 0, self.reach, height)
+                         self.table + done * self.ld, self.ld, 1 if done > 0 else 0, self.forms, height)
                     self.runtime.spend(costs.GRAM_PRODUCT * height * self.entries * width)
                     done += width
                     width = 0
         return 0
 
     def step_sparse_rows(self, Py_ssize_t first, values, columns, starts):
-        """Step the rows from `first` on: a sorted CSR matrix of the columns after the intercept."""
-        cdef Py_ssize_t rows = starts.size - 1, done = 0, height, i, length
+        """Take the step of some rows from row `first` on.
+
+        The arrays are those of a CSR matrix, with sorted indices, of the columns after the intercept.
+        """
+        cdef Py_ssize_t rows = starts.size - 1
+        cdef Py_ssize_t done = 0
+        cdef Py_ssize_t height, i, length
         cdef const double* value = <double*>address(values, "float64", values.size)
         cdef const Py_ssize_t* column = <Py_ssize_t*>address(columns, "intp", values.size)
         cdef const Py_ssize_t* start = <Py_ssize_t*>address(starts, "intp", rows + 1)
@@ -158,24 +194,26 @@ cdef class RowPairs(Workspace):
         self.doubles(&self.values, self.ld)
         with nogil:
             while done < rows:
-                height = min(BAND, rows - done)
+                height = min(BATCH, rows - done)
                 work = 0
                 for i in range(height):
                     length = start[i + 1] - start[i]
                     if self.outputs == 1:
-                        self.reach[i] = self.one_output(value + start[i], column + start[i], length)
+                        self.forms[i] = self.scalar_form(value + start[i], column + start[i], length)
                     else:
-                        self.several_outputs(value + start[i], column + start[i], length, i, height)
+                        self.write_matrix_form(value + start[i], column + start[i], length, i, height)
                     work += length * length
                 self.runtime.spend(work)
-                self.steps.take(first + done, height, self.reach, height)
+                self.steps.step_rows(first + done, height, self.forms, height)
                 start += height
                 done += height
 
-    cdef inline double one_output(
+    cdef inline double scalar_form(
         self, const double* values, const Py_ssize_t* columns, Py_ssize_t length
     ) noexcept nogil:
-        cdef double total = self.table[0], inner
+        """Return the K_i of a sparse row, where there is one output."""
+        cdef double total = self.table[0]
+        cdef double inner
         cdef const double* row
         cdef Py_ssize_t a, b
         for a in range(length):
@@ -186,18 +224,21 @@ cdef class RowPairs(Workspace):
             total += values[a] * inner
         return total
 
-    cdef int several_outputs(
+    cdef int write_matrix_form(
         self, const double* values, const Py_ssize_t* columns, Py_ssize_t length, Py_ssize_t i,
         Py_ssize_t height,
     ) except -1 nogil:
-        """Write row i of the band."""
-        cdef Py_ssize_t count = 1, a, b, e, row
+        """Write the K_i of a sparse row as row i of `forms`, where there are several outputs."""
+        cdef Py_ssize_t count = 1
+        cdef Py_ssize_t a, b, e, row
         self.doubles(&self.products, triangle(length + 1))
         self.reserve(&self.pairs, triangle(length + 1) * sizeof(int))
-        self.pairs[0], self.products[0] = 0, 1
+        self.pairs[0] = 0  # The first pair is the intercept with itself.
+        self.products[0] = 1
         for a in range(length):
             row = triangle(columns[a] + 1)
-            self.pairs[count], self.products[count] = <int>row, values[a]
+            self.pairs[count] = <int>row
+            self.products[count] = values[a]
             count += 1
             for b in range(a + 1):
                 self.pairs[count + b] = <int>(row + columns[b] + 1)
@@ -206,5 +247,5 @@ cdef class RowPairs(Workspace):
         self.runtime.spend(<double>count * self.ld)
         simd.gather_rows(count, self.products, self.pairs, self.table, self.ld, self.values)
         for e in range(self.entries):
-            self.reach[e * height + i] = self.values[e]
+            self.forms[e * height + i] = self.values[e]
         return 0

@@ -1,93 +1,119 @@
-# What all refits at one point start from.
+# Part of refit.pyx: the stored Hessian that all the refits at one point start from.
 
 
 @cython.final
 cdef class SharedHessian(Workspace):
-    """The full fit's Hessian and factor, from which each refit starts by taking out its rows."""
+    """A copy of the full fit's Hessian and Cholesky factor.
 
-    cdef ExplicitHessian hessian
-    cdef Preconditioner preconditioner
+    Each refit restores the solver's Hessian and factor from the copy, and then subtracts its own rows.
+    """
+
+    cdef ExplicitHessian hessian  # the solver's Hessian
+    cdef Preconditioner preconditioner  # the solver's preconditioner
+    # These are the saved copies of their fields.
     cdef Cholesky factor
-    cdef Py_ssize_t size, order
+    cdef Py_ssize_t size  # the number of columns
+    cdef Py_ssize_t order  # the number of rows of the Hessian
     cdef bint factored
-    cdef double* entries
-    cdef double* added
-    cdef Py_ssize_t* members
-    cdef double* terms
-    cdef double* gathered
+    cdef double* entries  # order x order
+    cdef double* added_diagonal  # in the order of the factor's rows
+    cdef Py_ssize_t* hessian_rows
+    # These are scratch space.
+    cdef double* vectors  # the vectors t that `split_row` writes
+    cdef double* gathered  # one of them, in the order of the factor's rows
 
     def __init__(self, Preconditioner preconditioner):
-        self.preconditioner, self.hessian = preconditioner, preconditioner.explicit
+        self.preconditioner = preconditioner
+        self.hessian = preconditioner.explicit
         self.factor = Cholesky(preconditioner.factor.runtime)
 
     cdef int save(self) except -1 nogil:
-        cdef Py_ssize_t order = self.hessian.order, j
-        self.size, self.order = self.hessian.size, order
+        """Copy the solver's Hessian and factor."""
+        cdef Py_ssize_t order = self.hessian.order
+        cdef Py_ssize_t j
+        self.size = self.hessian.size
+        self.order = order
         self.factored = self.preconditioner.factored
         self.doubles(&self.entries, order * order)
-        self.doubles(&self.added, order)
+        self.doubles(&self.added_diagonal, order)
         self.doubles(&self.gathered, order)
-        self.doubles(&self.terms, order * self.hessian.outputs)
-        self.indices(&self.members, order)
+        self.doubles(&self.vectors, order * self.hessian.outputs)
+        self.indices(&self.hessian_rows, order)
         for j in range(order):
             copy(self.hessian.entries + j * self.hessian.ld, order, self.entries + j * order)
         for j in range(self.preconditioner.factor.size):
-            self.members[j] = self.preconditioner.members[j]
-            self.added[j] = self.preconditioner.added[self.members[j]]
+            self.hessian_rows[j] = self.preconditioner.hessian_rows[j]
+            self.added_diagonal[j] = self.preconditioner.added_diagonal[self.hessian_rows[j]]
         return self.factor.assign(self.preconditioner.factor)
 
-    cdef Py_ssize_t split(self, Family family, Py_ssize_t i, const double* z) noexcept nogil:
-        """Write row i's part of H as a sum of terms t t', and return how many."""
-        cdef Py_ssize_t K = family.outputs, j, k, other
-        cdef double root
-        if family.couples_rows:  # not of low rank; the refit's steps make up for it
-            return 0
-        if not family.couples_outputs:
-            root = sqrt(family.diagonal[i])
-            for j in range(self.size):
-                self.terms[j] = root * z[j]
-            return 1
-        for k in range(K):  # diag(p) - p p' is the sum of p_k (e_k - p)(e_k - p)'
-            root = sqrt(family.diagonal[k * family.n + i])
-            for j in range(self.size):
-                for other in range(K):
-                    self.terms[k * self.order + j * K + other] = (
-                        root * z[j] * ((other == k) - family.probability[other * family.n + i]))
-        return K
-
     cdef int restore(self) except -1 nogil:
-        cdef Py_ssize_t order = self.order, copies = self.hessian.copies, j
-        self.hessian.size, self.hessian.order, self.hessian.image_size = self.size, order, order * copies
+        """Set the solver's Hessian and factor back to the saved ones."""
+        cdef Py_ssize_t order = self.order
+        cdef Py_ssize_t copies = self.hessian.copies
+        cdef Py_ssize_t j
+        self.hessian.size = self.size
+        self.hessian.order = order
+        self.hessian.image_size = order * copies
         for j in range(order):
             copy(self.entries + j * order, order, self.hessian.entries + j * self.hessian.ld)
             fill(self.hessian.diagonal + j * copies, copies, self.entries[j * order + j])
         self.preconditioner.factor.assign(self.factor)
-        self.preconditioner.factored, self.preconditioner.debt = self.factored, 0
+        self.preconditioner.factored = self.factored
+        self.preconditioner.wasted_work = 0
         for j in range(self.factor.size):
-            self.preconditioner.members[j] = self.members[j]
-            self.preconditioner.added[self.members[j]] = self.added[j]
+            self.preconditioner.hessian_rows[j] = self.hessian_rows[j]
+            self.preconditioner.added_diagonal[self.hessian_rows[j]] = self.added_diagonal[j]
         return 0
 
-    cdef int take_out(self, Family family, Py_ssize_t i, const double* z) except -1 nogil:
-        """`family` still has row i's curvature, and z is that row of the working columns."""
-        cdef Py_ssize_t order = self.order, copies = self.hessian.copies, j, k
-        cdef Py_ssize_t count = self.split(family, i, z)
+    cdef Py_ssize_t split_row(self, Family family, Py_ssize_t i, const double* z) noexcept nogil:
+        """Write vectors t whose products t t' sum to row i's part of the Hessian; return how many."""
+        cdef Py_ssize_t K = family.outputs
+        cdef Py_ssize_t j, k, other
+        cdef double root, difference
+        if family.couples_rows:  # That part is not of low rank. The refit's steps make up for it.
+            return 0
+        if not family.couples_outputs:
+            root = sqrt(family.diagonal[i])
+            for j in range(self.size):
+                self.vectors[j] = root * z[j]
+            return 1
+        for k in range(K):  # diag(p) - p p' is the sum over k of p_k (e_k - p)(e_k - p)'.
+            root = sqrt(family.diagonal[k * family.n + i])
+            for j in range(self.size):
+                for other in range(K):
+                    difference = (other == k) - family.probability[other * family.n + i]
+                    self.vectors[k * self.order + j * K + other] = root * z[j] * difference
+        return K
+
+    cdef int subtract_row(self, Family family, Py_ssize_t i, const double* z) except -1 nogil:
+        """Subtract row i, whose values on the working columns are z, from the Hessian and the factor.
+
+        `family` must still have that row's curvature.
+        """
+        cdef Py_ssize_t order = self.order
+        cdef Py_ssize_t copies = self.hessian.copies
+        cdef Py_ssize_t count = self.split_row(family, i, z)
+        cdef Py_ssize_t j, k
         cdef double* column
         for j in range(order):
             column = self.hessian.entries + j * self.hessian.ld
             for k in range(count):
-                simd.axpy(order, -self.terms[k * order + j], self.terms + k * order, column)
+                simd.axpy(order, -self.vectors[k * order + j], self.vectors + k * order, column)
             column[j] = max(column[j], 1e-12 * self.entries[j * order + j])
             fill(self.hessian.diagonal + j * copies, copies, column[j])
-        for k in range(count * self.factored):
-            for j in range(self.factor.size):
-                self.gathered[j] = self.terms[k * order + self.members[j]]
-            self.preconditioner.factor.downdate(self.gathered, 0)
+        if self.factored:
+            for k in range(count):
+                for j in range(self.factor.size):
+                    self.gathered[j] = self.vectors[k * order + self.hessian_rows[j]]
+                self.preconditioner.factor.downdate(self.gathered, 0)
         return 0
 
-    cdef int take_out_many(self, RowLoss loss, Columns columns, double* curvature) except -1 nogil:
-        """Subtract the Gram matrix of the rows that have a `curvature`. The factor starts again."""
-        cdef Py_ssize_t order = self.order, copies = self.hessian.copies, ld = self.hessian.ld, i, j
+    cdef int subtract_rows(self, RowLoss loss, Columns columns, double* curvature) except -1 nogil:
+        """Set the Hessian to the saved one less Z' diag(curvature) Z, and empty the factor."""
+        cdef Py_ssize_t order = self.order
+        cdef Py_ssize_t copies = self.hessian.copies
+        cdef Py_ssize_t ld = self.hessian.ld
+        cdef Py_ssize_t i, j
         cdef double* column
         loss.design.gram(columns, curvature, self.hessian.entries, ld)
         for j in range(order):

@@ -1,6 +1,7 @@
-"""What the solver asks of a penalty. A penalty never sees x or y.
+"""The interface between the solver and a penalty. A penalty never sees x or y.
 
-Coefficients and gradients are row-major, with K values for each column of the table of terms.
+A table of *terms* describes the penalty on each column; `Term` in base.pxd has the formula.
+Coefficients and gradients are row-major, with K values, one for each output, for each of those columns.
 """
 
 from libc.math cimport INFINITY
@@ -10,8 +11,19 @@ import numpy as np
 from ..support.simd cimport simd
 from ..support.workspace cimport address, copied, is_zero
 
-TERM = np.dtype([*((name, float) for name in "l1 l2 lower upper weight unit group_l1".split()),
-                 ("block", np.intp)], align=True)
+TERM = np.dtype(
+    [
+        ("l1", float),
+        ("l2", float),
+        ("lower", float),
+        ("upper", float),
+        ("weight", float),
+        ("unit", float),
+        ("group_l1", float),
+        ("block", np.intp),
+    ],
+    align=True,
+)
 
 
 cdef inline Term* terms_of(terms) except NULL:
@@ -19,134 +31,190 @@ cdef inline Term* terms_of(terms) except NULL:
 
 
 cdef inline double* values_of(Penalty self, array, terms) except NULL:
+    """Return the address of a row-major array that has K values for each of the terms."""
     return <double*>address(array.T, "float64", terms.size * self.outputs)
 
 
 def by_block(terms):
-    """Give an index that makes each block's columns neighbours."""
+    """Return an index that makes the columns of each block neighbours."""
     return np.argsort(terms["block"], kind="stable") if terms["group_l1"].any() else slice(None)
 
 
 cdef class Penalty(Workspace):
-    """It holds lambda and the face, so it serves one solver at a time.
+    """The base class of the compiled penalties.
 
-    The methods that Python calls take columns in any order.
+    A penalty holds the current lambda and face, so it serves one solver at a time. The methods that
+    Python calls take columns in any order; the others need each block's columns to be neighbours.
     """
 
     def __init__(self, limit_scale, bint joint=False, double plateau=0, double concavity=INFINITY):
+        """Set up a penalty on as many outputs as `limit_scale` has values.
+
+        If `joint`, each norm takes all the outputs together. `Shape` defines the last two arguments.
+        """
         self.outputs = limit_scale.size
-        self.joint, self.convex = self.outputs if joint else 1, concavity == INFINITY
-        self.plateau, self.concavity = plateau, concavity
+        self.joint_outputs = self.outputs if joint else 1
+        self.convex = concavity == INFINITY
+        self.plateau = plateau
+        self.concavity = concavity
         self.limit_scale = self.borrow_doubles(limit_scale, self.outputs)
         self.doubles(&self.scratch, self.outputs)
 
     def value_at(self, terms, theta, double lambda_):
+        """Return the penalty on the coefficients `theta`."""
+        self.lambda_ = lambda_
         order = by_block(terms)
-        self.lambda_, terms, theta = lambda_, terms[order], theta[order]
+        terms = terms[order]
+        theta = theta[order]
         return self.value(terms_of(terms), values_of(self, theta, terms), terms.size)
 
     def violation_at(self, terms, theta, gradient, double lambda_):
+        """Return the largest relative KKT violation at `theta`, where the loss has this gradient."""
+        self.lambda_ = lambda_
         order = by_block(terms)
-        self.lambda_, terms, theta, gradient = lambda_, terms[order], theta[order], gradient[order]
+        terms = terms[order]
+        theta = theta[order]
+        gradient = gradient[order]
         return self.violation(terms_of(terms), values_of(self, theta, terms),
                               values_of(self, gradient, terms), terms.size)
 
     def scores_at(self, terms, gradient, double lambda_):
-        order, scores = by_block(terms), np.empty(terms.size)
-        terms, gradient = terms[order], gradient[order]
+        """Return each column's score, as `score` defines it."""
+        order = by_block(terms)
+        scores = np.empty(terms.size)
+        terms = terms[order]
+        gradient = gradient[order]
         self.score(terms_of(terms), values_of(self, gradient, terms), terms.size, lambda_,
                    <double*>address(scores, "float64", terms.size))
         scores[order] = scores.copy()
         return scores
 
     def step_at(self, terms, theta, gradient, curvature, double lambda_):
-        """Give theta + d, which minimises gradient.d + d' diag(curvature) d / 2 and the penalty."""
-        order, result = by_block(terms), np.empty_like(theta)
-        self.lambda_, terms, curvature = lambda_, terms[order], curvature[order]
-        theta, gradient = theta[order].copy(), gradient[order].copy()
+        """Return theta + d, where d minimises gradient.d + d' diag(curvature) d / 2 + the penalty."""
+        self.lambda_ = lambda_
+        order = by_block(terms)
+        result = np.empty_like(theta)
+        terms = terms[order]
+        curvature = curvature[order]
+        theta = theta[order].copy()
+        gradient = gradient[order].copy()
         self.open_face(terms_of(terms), values_of(self, theta, terms), terms.size)
-        self.step(terms_of(terms), values_of(self, theta, terms), values_of(self, gradient, terms),
-                  values_of(self, curvature, terms), terms.size)
+        self.proximal_step(terms_of(terms), values_of(self, theta, terms),
+                           values_of(self, gradient, terms), values_of(self, curvature, terms),
+                           terms.size)
         result[order] = theta
         return result
 
     def follow_at(self, terms, theta, guess, double lambda_):
-        """Give `guess`, brought back to the face of theta."""
-        order, result = by_block(terms), np.empty_like(theta)
-        self.lambda_, terms, theta, guess = lambda_, terms[order], theta[order], guess[order].copy()
-        self.follow(terms_of(terms), values_of(self, theta, terms), values_of(self, guess, terms),
-                    terms.size)
+        """Return a copy of `guess` that is clipped to the face of `theta`."""
+        self.lambda_ = lambda_
+        order = by_block(terms)
+        result = np.empty_like(theta)
+        terms = terms[order]
+        theta = theta[order]
+        guess = guess[order].copy()
+        self.clip_to_face(terms_of(terms), values_of(self, theta, terms),
+                          values_of(self, guess, terms), terms.size)
         result[order] = guess
         return result
 
     def centre_classes_in_place(self, terms, theta):
+        """Centre each column's coefficients over the classes, as `centre_classes` does."""
         self.centre_classes(terms_of(terms), values_of(self, theta, terms), terms.size)
 
     def curvature_at(self, terms, theta, double lambda_, bint exact):
-        """Give whether each coefficient is free, and the face's ridge, across, radial and owner.
+        """Return the mask of free coefficients, and the face's ridge, across, radial and owner.
 
-        Unless it is to be `exact`, the bend of a concave shape is left out.
+        `Face` defines those arrays. Unless `exact`, a concave shape's negative curvature is left out.
         """
         cdef Py_ssize_t size = terms.size * self.outputs
+        self.lambda_ = lambda_
         order = by_block(terms)
-        self.lambda_, terms, theta = lambda_, terms[order], theta.reshape(terms.size, -1)[order]
+        theta = theta.reshape(terms.size, -1)[order]
+        terms = terms[order]
         self.open_face(terms_of(terms), values_of(self, theta, terms), terms.size)
         self.find_curvature(exact)
-        free, ridge = copied(self.face.weight, float, size) > 0, copied(self.face.ridge, float, size)
-        parts = [np.zeros(2 * size), np.zeros(2 * size), np.full(2 * size, -1, np.intp)]
+        is_free = copied(self.face.weight, float, size) > 0
+        ridge = copied(self.face.ridge, float, size)
+        if not exact:
+            ridge = ridge.clip(0)
         if self.face.norm_count:
-            parts = [copied(self.face.across, float, 2 * size),
-                     copied(self.face.radial, float, 2 * size),
-                     copied(self.face.owner, np.intp, 2 * size)]
-        parts = [free, ridge if exact else ridge.clip(0), *[part.reshape(2, size) for part in parts]]
-        for part in parts if isinstance(order, np.ndarray) else ():
-            by_column = part.reshape(-1, terms.size, self.outputs)
-            by_column[:, order] = by_column.copy()
-        return parts
+            across = copied(self.face.across, float, 2 * size)
+            radial = copied(self.face.radial, float, 2 * size)
+            owner = copied(self.face.owner, np.intp, 2 * size)
+        else:
+            across = np.zeros(2 * size)
+            radial = np.zeros(2 * size)
+            owner = np.full(2 * size, -1, np.intp)
+        arrays = is_free, ridge, across.reshape(2, size), radial.reshape(2, size), owner.reshape(2, size)
+        if isinstance(order, np.ndarray):  # Put the columns back in the caller's order.
+            for array in arrays:
+                by_column = array.reshape(-1, terms.size, self.outputs)
+                by_column[:, order] = by_column.copy()
+        return arrays
 
     cdef int open_face(self, const Term* terms, double* beta, Py_ssize_t count) except -1 nogil:
-        """Describe the face of `beta`, which the solver then moves in place."""
+        """Allocate `face` and describe the face of `beta`, which the solver then moves in place."""
         cdef Py_ssize_t size = count * self.outputs
         cdef Face* face = &self.face
         self.doubles(&self.scratch, 4 * size)
         self.doubles(&face.weight, 5 * size)
-        self.indices(&face.columns, count)
-        face.terms, face.beta, face.size = terms, beta, count
-        face.linear, face.ridge = face.weight + size, face.weight + 2 * size
-        face.low, face.high = face.weight + 3 * size, face.weight + 4 * size
+        self.indices(&face.free_columns, count)
+        face.terms = terms
+        face.beta = beta
+        face.size = count
+        face.linear = face.weight + size
+        face.ridge = face.weight + 2 * size
+        face.low = face.weight + 3 * size
+        face.high = face.weight + 4 * size
         self.find_face()
         return 0
 
     cdef void centre_classes(self, const Term* terms, double* beta, Py_ssize_t count) noexcept nogil:
-        """Of the shifts common to all classes, which the loss ignores, take the standard one."""
-        cdef Py_ssize_t K = self.outputs, j, k
-        cdef double shift, lower, upper
+        """Subtract from each column's coefficients the constant that makes them standard.
+
+        The multinomial loss ignores a constant that is added to all classes. The standard constant is
+        the mean if the classes share a norm or the column has no L1 penalty, and else `class_centre`.
+        It is clipped so that the coefficients stay within their limits.
+        """
+        cdef Py_ssize_t K = self.outputs
+        cdef Py_ssize_t j, k
+        cdef double centre, lower, upper
         cdef double* b
         for j in range(count):
-            b, lower, upper = beta + j * K, terms[j].lower, terms[j].upper
+            b = beta + j * K
+            lower = terms[j].lower
+            upper = terms[j].upper
             if is_zero(b, K):
                 continue
-            if self.joint > 1 or terms[j].l1 == terms[j].group_l1 == 0:
-                shift = simd.sum(K, b) / K
+            if self.joint_outputs > 1 or terms[j].l1 == terms[j].group_l1 == 0:
+                centre = simd.sum(K, b) / K
             else:
-                shift = self.best_shift(terms + j, b)
+                centre = self.class_centre(terms + j, b)
             for k in range(K):
-                shift = clip(shift, b[k] - upper, b[k] - lower)
-            for k in range(K):  # one that lands on a limit must equal it to the last bit
-                b[k] = upper if b[k] - upper == shift else lower if b[k] - lower == shift else (
-                    b[k] - shift)
+                centre = clip(centre, b[k] - upper, b[k] - lower)
+            for k in range(K):  # A coefficient that lands on a limit must equal it to the last bit.
+                if b[k] - upper == centre:
+                    b[k] = upper
+                elif b[k] - lower == centre:
+                    b[k] = lower
+                else:
+                    b[k] -= centre
 
-    cdef double best_shift(self, const Term* term, const double* b) noexcept nogil:
-        """The c that minimises the penalty of b - c. Where only one does, a solution has it as 0."""
+    cdef double class_centre(self, const Term* term, const double* b) noexcept nogil:
+        """Return the constant c that minimises the penalty on one column's coefficients b - c.
+
+        The default, 0, is right at a solution for any penalty whose minimiser is unique.
+        """
         return 0
 
     cdef double value(self, const Term* terms, const double* beta, Py_ssize_t count) noexcept nogil:
-        pass
+        """Return the penalty on `count` columns."""
 
     cdef double score(
         self, const Term* terms, const double* gradient, Py_ssize_t count, double lambda_, double* out
     ) noexcept nogil:
-        """For blocks at 0, write each column's score, and give the largest violation.
+        """Write the score of each column, taking its block as 0, and return the largest violation.
 
         A score is the least lambda that holds the block at 0 against this gradient, over `lambda_`.
         """
@@ -154,40 +222,40 @@ cdef class Penalty(Workspace):
     cdef double violation(
         self, const Term* terms, const double* beta, const double* gradient, Py_ssize_t count
     ) noexcept nogil:
-        """The largest relative violation of the KKT conditions."""
+        """Return the largest relative violation of the KKT conditions."""
 
-    cdef void follow(
+    cdef void clip_to_face(
         self, const Term* terms, const double* beta, double* guess, Py_ssize_t count
     ) noexcept nogil:
-        """Bring a guess extrapolated from beta back to beta's face."""
+        """Bring a guess that was extrapolated from beta back to beta's face, in place."""
 
-    cdef void step(
+    cdef void proximal_step(
         self, const Term* terms, double* beta, double* gradient, const double* h, Py_ssize_t count
     ) noexcept nogil:
-        """Give every block a proximal step under the curvature diag(h); `gradient` is lost."""
+        """Give every block a proximal step under the curvature diag(h), using up `gradient`."""
 
     cdef int sweep(self, Hessian hessian, Sweep* sweep) except -1 nogil:
-        pass
+        """Run one pass of coordinate descent on the face's `beta`."""
 
     cdef void find_face(self) noexcept nogil:
-        pass
+        """Describe the face again, after a sweep has moved its `beta`."""
 
-    # These describe the norms on the face.
+    # The remaining methods concern the norms on the face, so by default they do nothing.
 
     cdef void find_curvature(self, bint exact) noexcept nogil:
-        """Set `across` and `radial`. Unless `exact`, they leave out P'', which may be negative."""
+        """Set the face's `across` and `radial`. Unless `exact`, leave out P'', which may be negative."""
 
     cdef void add_gradient(self, double* gradient) noexcept nogil:
-        pass
+        """Add the gradient of the norms' penalties, and note each norm's `square`."""
 
-    cdef void aim(self, const double* direction) noexcept nogil:
-        """Take up the line beta + t direction."""
+    cdef void set_direction(self, const double* direction) noexcept nogil:
+        """Prepare for a search along the line beta + t direction. `add_gradient` must come first."""
 
-    cdef void add_along(self, double distance, double* slope, double* curvature) noexcept nogil:
-        """Add the first two derivatives in t, at t = distance."""
+    cdef void add_derivatives(self, double distance, double* slope, double* curvature) noexcept nogil:
+        """Add the first two derivatives of the norms' penalties along the line, at t = distance."""
 
-    cdef void brake(self, const double* direction, double reach) noexcept nogil:
-        """Narrow `low` and `high` to where a step of up to `reach` should stop."""
+    cdef void limit_shrinkage(self, const double* direction, double step_size) noexcept nogil:
+        """Narrow the face's `low` and `high`, so that a step this long takes no norm too near 0."""
 
-    cdef void halt(self, Py_ssize_t c, double end, double d) noexcept nogil:
-        """Coefficient c, whose direction was d, is about to be fixed at `end`."""
+    cdef void fix_coefficient(self, Py_ssize_t c, double end, double d) noexcept nogil:
+        """Take coefficient c, whose direction was d, off the line before it is fixed at `end`."""

@@ -1,5 +1,12 @@
-# The folded concave shapes. P' starts at the kink, stays there over the plateau, and then falls
-# in a straight line to 0. MCP has no plateau, SCAD has one of 1, and the lasso's never ends.
+# The folded concave penalties MCP and SCAD (Breheny and Huang, 2011), on a size t >= 0.
+#
+# With knee = kink / scale, the slope P'(t) is
+#
+#     kink                                                  for t <= plateau * knee,
+#     kink * (concavity - t / knee) / (concavity - plateau) up to t = concavity * knee,
+#     0                                                     beyond.
+#
+# MCP has a plateau of 0, and SCAD one of 1. An infinite concavity gives the lasso.
 
 from libc.math cimport INFINITY
 
@@ -7,12 +14,19 @@ from glmalo_cy.penalty.base cimport Piece, Shape
 
 
 cdef inline Piece falling_piece(Shape shape) noexcept nogil:
-    cdef double span = shape.concavity - shape.plateau, knee = shape.kink / shape.scale
-    return Piece(shape.kink * (shape.concavity / span), -shape.scale / span, shape.plateau * knee,
-                 shape.concavity * knee)
+    """Return the piece on which the slope falls from the kink to 0."""
+    cdef double span = shape.concavity - shape.plateau
+    cdef double knee = shape.kink / shape.scale
+    return Piece(
+        slope=shape.kink * (shape.concavity / span),
+        bend=-shape.scale / span,
+        low=shape.plateau * knee,
+        high=shape.concavity * knee,
+    )
 
 
 cdef inline Piece piece(double t, Shape shape) noexcept nogil:
+    """Return the piece that holds the size t."""
     if shape.concavity == INFINITY or shape.kink == 0:
         return Piece(shape.kink, 0, 0, INFINITY)
     cdef Piece falling = falling_piece(shape)
@@ -22,6 +36,7 @@ cdef inline Piece piece(double t, Shape shape) noexcept nogil:
 
 
 cdef inline double cost(double t, Shape shape) noexcept nogil:
+    """Return P(t)."""
     if shape.concavity == INFINITY:
         return shape.kink * t
     cdef Piece falling = falling_piece(shape)

@@ -1,4 +1,8 @@
-"""The elastic net on each coefficient alone: P(t) = kink t."""
+"""The elastic net on each coefficient alone (Friedman, Hastie and Tibshirani, 2010).
+
+The penalty on a size t is P(t) = kink * t, so a coordinate's step is a soft threshold.
+separable.pxi adds the ridge term, and says what `cost`, `piece` and `shrink` must return.
+"""
 
 include "separable.pxi"
 
@@ -16,19 +20,24 @@ cdef inline double shrink(double z, double h, double t, Shape shape) noexcept no
 
 
 cdef class Lasso(Separable):
+    """The lasso, plus a ridge term."""
+
     def __cinit__(self):
         self.curves = False
 
-    cdef double best_shift(self, const Term* term, const double* b) noexcept nogil:
-        """The middle one, if there are several."""
-        cdef Py_ssize_t K = self.outputs, i = 0, k
+    cdef double class_centre(self, const Term* term, const double* b) noexcept nogil:
+        """Return the constant c that minimises the penalty on b - c: for the lasso, the median."""
+        cdef Py_ssize_t K = self.outputs
+        cdef Py_ssize_t i = 0
+        cdef Py_ssize_t k
         cdef double* ordered = self.scratch
         cdef double total = 0
-        for k in range(K):
+        for k in range(K):  # This is an insertion sort.
             total += b[k]
             i = k
             while i > 0 and ordered[i - 1] > b[k]:
-                ordered[i], i = ordered[i - 1], i - 1
+                ordered[i] = ordered[i - 1]
+                i -= 1
             ordered[i] = b[k]
         if term.l2 == 0:
             return (ordered[(K - 1) // 2] + ordered[K // 2]) / 2

@@ -1,4 +1,12 @@
-"""Anderson's acceleration of a fixed-point iteration x <- T(x)."""
+"""Anderson's acceleration of a fixed-point iteration x <- T(x) (Walker and Ni, 2011).
+
+Let r = T(x) - x be the residual. Let the columns of R be recent differences between successive
+residuals, and those of G the matching differences of T(x). Then the next guess is
+
+    T(x) - G c,  where c minimises |r - R c|.
+
+R is kept orthonormal, and G undergoes the same column operations, so c = R' r.
+"""
 
 cimport cython
 from libc.math cimport sqrt
@@ -9,18 +17,15 @@ from ..support.simd cimport simd
 from ..support.workspace cimport address, copy
 
 cdef enum:
-    DEPTH = 6  # differences held, before it starts again
+    DEPTH = 6  # the number of differences that are held before the history starts again
 
 
 @cython.final
 cdef class Anderson(Workspace):
-    """Holds recent differences of the residual T(x) - x, and the matching differences of T(x).
-
-    The part of a new residual that the former explain is taken out of T(x) by the latter.
-    """
+    """The recent history of one fixed-point iteration."""
 
     def extrapolate(self, x, image):
-        """Give a better guess than `image`, which is T(x), as a new column-major array."""
+        """Return a better guess than `image`, which is T(x), as a new column-major array."""
         cdef Py_ssize_t size = x.size
         x = np.asfortranarray(x)
         guess = np.array(image, order="F")
@@ -31,42 +36,45 @@ cdef class Anderson(Workspace):
         return guess
 
     cdef void forget(self) noexcept nogil:
-        self.count, self.has_last = 0, False
+        """Discard the history."""
+        self.count = 0
+        self.has_previous = False
 
     cdef int mix(self, Py_ssize_t size, const double* x, double* image) except -1 nogil:
-        """Replace `image`, which is T(x), by a better guess, and say whether there was one."""
+        """Replace `image`, which is T(x), by the next guess, and return whether any history was used."""
         cdef Py_ssize_t c
-        cdef double norm, share
+        cdef double square, new_square, scale
         if size != self.size:
             self.size = size
             self.doubles(&self.pairs, 2 * (DEPTH + 2) * size)
             self.forget()
-        # Each pair is a residual and then an image: the newest, the last, then the differences.
         cdef double* newest = self.pairs
-        cdef double* last = self.pairs + 2 * size
-        cdef double* basis = self.pairs + 4 * size
+        cdef double* previous = self.pairs + 2 * size
+        cdef double* differences = self.pairs + 4 * size
         for c in range(size):
-            newest[c], newest[size + c] = image[c] - x[c], image[c]
-        if self.has_last:
+            newest[size + c] = image[c]
+            newest[c] = image[c] - x[c]
+        if self.has_previous:
             self.count %= DEPTH
-            simd.axpy(2 * size, -1, newest, last)
-            norm = simd.dot(size, last, last)
-            self.project_out(last)
-            share = simd.dot(size, last, last)
-            if share > 1e-4 * norm:  # otherwise it nearly repeats the others
-                share = 1 / sqrt(share)
+            simd.axpy(2 * size, -1, newest, previous)  # `previous` now holds the new difference.
+            square = simd.dot(size, previous, previous)
+            self.project_out(previous)
+            new_square = simd.dot(size, previous, previous)
+            if new_square > 1e-4 * square:  # Otherwise the older differences nearly span it.
+                scale = 1 / sqrt(new_square)
                 for c in range(2 * size):
-                    basis[2 * size * self.count + c] = share * last[c]
+                    differences[2 * size * self.count + c] = scale * previous[c]
                 self.count += 1
-        copy(newest, 2 * size, last)
-        self.has_last = True
+        copy(newest, 2 * size, previous)
+        self.has_previous = True
         self.project_out(newest)
         copy(newest + size, size, image)
         return self.count > 0
 
     cdef void project_out(self, double* pair) noexcept nogil:
-        """Make the pair's residual orthogonal to those of the differences, which are orthonormal."""
-        cdef Py_ssize_t i, size = self.size
+        """Subtract multiples of the differences from a pair, until its residual is orthogonal to R."""
+        cdef Py_ssize_t size = self.size
+        cdef Py_ssize_t i
         cdef double* difference
         for i in range(self.count):
             difference = self.pairs + 2 * size * (i + 2)

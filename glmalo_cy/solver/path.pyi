@@ -1,5 +1,4 @@
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
 
 from ..loss.base import Loss
 from ..penalty.base import Penalty
@@ -21,7 +20,7 @@ class Path:
         tolerances: Floats,
         wanted: Mask,
         null_lambda: float,
-        rules: dict[str, Any],
+        rules: Mapping[str, float],
         resume: bool,
     ) -> None: ...
     def advance(

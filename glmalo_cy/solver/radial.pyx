@@ -1,4 +1,12 @@
-"""A factor of the Hessian along the groups' own directions, where their norms do not curve."""
+"""A correction to the diagonal preconditioner for groups, along the directions in which norms are flat.
+
+A group's norm does not curve along the group's own unit vector u = b / |b|, its *radial* direction. On
+wide x those directions are as badly conditioned as a lasso's active set, and no more in number, while
+the penalty's curvature dominates all others. So with U holding each active group's u, and H the loss's
+Hessian, the preconditioner's inverse gains
+
+    U (U' H U)^-1 U'.
+"""
 
 cimport cython
 from libc.math cimport sqrt
@@ -9,61 +17,75 @@ from ..support.blas cimport gemm, syrk
 from ..support.runtime cimport costs
 from ..support.workspace cimport copy
 
-cdef double JITTER = 1e-4  # there may be more groups than rows
+# The diagonal of U' H U is raised by this share, since there may be more groups than rows of x.
+cdef double JITTER = 1e-4
 
 
 @cython.final
 cdef class RadialFactor(Workspace):
-    """It adds U (U' H U)^-1 U' to a preconditioner, where U has the unit vector u of each group.
+    """A Cholesky factor of U' H U that gains and loses rows as groups enter and leave the face.
 
-    On wide x those directions are as badly conditioned as a lasso's active set, and no more in
-    number; the penalty's own curvature rules the rest. Rows keep the u and the weights that they
-    came with, but for the total weight, and that costs few steps. Outputs must not be coupled.
+    Each row keeps the u and the relative curvatures from when it was added, which costs few extra
+    steps. The outputs must not be coupled.
     """
 
     def __init__(self, Penalty penalty, ImplicitHessian hessian):
         self.face = &penalty.face
-        self.hessian, self.factor = hessian, Cholesky(hessian.design.runtime)
-        self.length = hessian.n * hessian.outputs
+        self.hessian = hessian
+        self.factor = Cholesky(hessian.design.runtime)
+        self.image_size = hessian.n * hessian.outputs
         cdef Py_ssize_t key
-        self.indices(&self.rows, hessian.design.p)
+        self.indices(&self.row_of_key, hessian.design.p)
         for key in range(hessian.design.p):
-            self.rows[key] = -1
+            self.row_of_key[key] = -1
 
-    cdef bint charge(self, Py_ssize_t steps) noexcept nogil:
-        """Note a step, the last of `steps` on one face; returns whether it is now built anew."""
-        cdef double count = 0
+    cdef bint note_extra_step(self, Py_ssize_t steps) noexcept nogil:
+        """Note that `steps` steps have not reached the face's minimum, so another is needed.
+
+        Once such steps have cost enough, empty the factor for `update` to rebuild, and return true.
+        """
+        cdef double groups = 0
         cdef Py_ssize_t i
         for i in range(self.face.norm_count):
-            count += self.face.norms[i].level > 0
-        cdef double cost = count * count * (costs.GRAM_PRODUCT * self.length + costs.CHOLESKY * count)
+            groups += self.face.norms[i].layer > 0
+        cdef double building_cost = groups * groups * (
+            costs.GRAM_PRODUCT * self.image_size + costs.CHOLESKY * groups)
         if steps >= costs.RADIAL_STEPS:
-            self.debt += self.hessian.product_cost
-        if count < 2 or self.debt < cost * (costs.RADIAL_LIFE if self.in_use else 1):
+            self.wasted_work += self.hessian.product_cost
+        if groups < 2 or self.wasted_work < building_cost * (costs.RADIAL_LIFE if self.in_use else 1):
             return False
-        for i in range(self.factor.size):
-            self.rows[self.keys[i]] = -1
-        self.factor.size, self.debt = 0, 0
-        self.in_use = 2 * count * count < self.hessian.product_cost
+        self.clear(self.factor.size)
+        self.wasted_work = 0
+        self.in_use = 2 * groups * groups < self.hessian.product_cost
         return True
 
-    cdef int follow(self) except -1 nogil:
-        """Give a row to each group on the face."""
+    cdef void clear(self, Py_ssize_t size) noexcept nogil:
+        """Empty the factor, and forget the keys of its first `size` rows."""
+        cdef Py_ssize_t i
+        for i in range(size):
+            self.row_of_key[self.keys[i]] = -1
+        self.factor.size = 0
+
+    cdef int update(self) except -1 nogil:
+        """Give the factor one row for each group on the face. If that fails, stop using the factor."""
         cdef Face* face = self.face
-        cdef Py_ssize_t size = self.factor.size, most = size + face.norm_count, i, c, key
+        cdef Py_ssize_t size = self.factor.size
+        cdef Py_ssize_t most_rows = size + face.norm_count
+        cdef Py_ssize_t i, c, key
         cdef double squares
         cdef Norm* norm
-        self.indices(&self.keys, most)
-        self.indices(&self.norms, most)
-        self.indices(&self.leaving, most)
-        self.doubles(&self.gathered, most)
+        self.indices(&self.keys, most_rows)
+        self.indices(&self.row_norms, most_rows)
+        self.indices(&self.leaving, most_rows)
+        self.doubles(&self.gathered, most_rows)
         self.doubles(&self.directions, face.size * self.hessian.outputs)
         for i in range(size):
-            self.norms[i] = -1
+            self.row_norms[i] = -1
         for i in range(face.norm_count):
-            norm, squares = face.norms + i, 0
-            if norm.level == 0:
+            norm = face.norms + i
+            if norm.layer == 0:  # This is one column's norm, and not a group's.
                 continue
+            squares = 0
             for c in range(norm.first, norm.last):
                 self.directions[c] = face.beta[c] if face.weight[c] > 0 else 0
                 squares += self.directions[c] ** 2
@@ -72,71 +94,87 @@ cdef class RadialFactor(Workspace):
             for c in range(norm.first, norm.last):
                 self.directions[c] /= sqrt(squares)
             key = self.hessian.index[norm.first // self.hessian.outputs]
-            if self.rows[key] < 0:
-                self.rows[key], self.keys[size] = size, key
+            if self.row_of_key[key] < 0:
+                self.row_of_key[key] = size
+                self.keys[size] = key
                 size += 1
-            self.norms[self.rows[key]] = i
-        if not self.take_in(size):
-            for i in range(size):
-                self.rows[self.keys[i]] = -1
-            self.factor.size, self.in_use = 0, False
-        return self.drop_left()
+            self.row_norms[self.row_of_key[key]] = i
+        if not self.append_rows(size):
+            self.clear(size)
+            self.in_use = False
+        return self.remove_rows()
 
-    cdef int take_in(self, Py_ssize_t size) except -1 nogil:
-        cdef Py_ssize_t old = self.factor.size, n = self.hessian.n, K = self.hessian.outputs, i, k, e, ld
+    cdef int append_rows(self, Py_ssize_t size) except -1 nogil:
+        """Extend the factor to `size` rows, and return whether it stays positive definite."""
+        cdef Py_ssize_t old_size = self.factor.size
+        cdef Py_ssize_t n = self.hessian.n
+        cdef Py_ssize_t K = self.hessian.outputs
+        cdef Py_ssize_t length = self.image_size
+        cdef Py_ssize_t i, k, e
         cdef const Norm* norm
+        cdef Columns columns
         cdef double* image
-        if size == old:
+        if size == old_size:
             return True
-        self.doubles(&self.images, size * self.length)
-        self.doubles(&self.roots, n)
+        self.doubles(&self.images, size * length)
+        self.doubles(&self.root_weights, n)
         for e in range(n):
-            self.roots[e] = sqrt(self.hessian.family.diagonal[e] / self.hessian.mass)
-        for i in range(old, size):
-            norm, image = self.face.norms + self.norms[i], self.images + i * self.length
-            self.hessian.design.multiply(
-                Columns(self.hessian.index + norm.first // K, (norm.last - norm.first) // K),
-                self.directions + norm.first, K, image)
+            self.root_weights[e] = sqrt(self.hessian.family.diagonal[e] / self.hessian.mass)
+        for i in range(old_size, size):
+            norm = self.face.norms + self.row_norms[i]
+            image = self.images + i * length
+            columns = Columns(self.hessian.index + norm.first // K, (norm.last - norm.first) // K)
+            self.hessian.design.multiply(columns, self.directions + norm.first, K, image)
             for k in range(K):
                 for e in range(n):
-                    image[k * n + e] *= self.roots[e]
+                    image[k * n + e] *= self.root_weights[e]
+
+        # The new rows of the matrix are inner products of images, and go below the factor.
         self.factor.make_room(size)
         cdef double* lower = self.factor.lower
-        ld, image = self.factor.ld, self.images + old * self.length
-        gemm("TN", size - old, old, self.length, 1, image, self.length, self.images, self.length, 0,
-             lower + old, ld)
-        syrk("LT", size - old, self.length, 1, image, self.length, 0, lower + old * (ld + 1), ld)
-        for i in range(old, size):
-            norm = self.face.norms + self.norms[i]
+        cdef Py_ssize_t ld = self.factor.ld
+        cdef Py_ssize_t count = size - old_size
+        cdef double* new_images = self.images + old_size * length
+        gemm("TN", count, old_size, length, 1, new_images, length, self.images, length, 0,
+             lower + old_size, ld)
+        syrk("LT", count, length, 1, new_images, length, 0, lower + old_size * (ld + 1), ld)
+        for i in range(old_size, size):
+            norm = self.face.norms + self.row_norms[i]
             lower[i * (ld + 1)] *= 1 + JITTER
             lower[i * (ld + 1)] += self.face.ridge[norm.first] / self.hessian.mass
-        return self.factor.append(size - old)
+        return self.factor.append(count)
 
-    cdef int drop_left(self) except -1 nogil:
-        cdef Py_ssize_t count = 0, i
+    cdef int remove_rows(self) except -1 nogil:
+        """Remove the rows of the groups that have left the face."""
+        cdef Py_ssize_t length = self.image_size
+        cdef Py_ssize_t count = 0
+        cdef Py_ssize_t i
         for i in range(self.factor.size):
-            if self.norms[i] < 0:
-                self.leaving[count], self.rows[self.keys[i]] = i, -1
+            if self.row_norms[i] < 0:
+                self.leaving[count] = i
+                self.row_of_key[self.keys[i]] = -1
                 count += 1
             elif count:
-                self.keys[i - count], self.norms[i - count] = self.keys[i], self.norms[i]
-                self.rows[self.keys[i]] = i - count
-                copy(self.images + i * self.length, self.length, self.images + (i - count) * self.length)
+                self.keys[i - count] = self.keys[i]
+                self.row_norms[i - count] = self.row_norms[i]
+                self.row_of_key[self.keys[i]] = i - count
+                copy(self.images + i * length, length, self.images + (i - count) * length)
         return self.factor.remove(self.leaving, count) if count else 0
 
     cdef int add(self, const double* r, double* out) except -1 nogil:
-        """out += U (U' H U)^-1 U' r, on the free coefficients."""
+        """Add U (U' H U)^-1 U' r to the free coefficients of `out`."""
         cdef Py_ssize_t i, c
         cdef const Norm* norm
         cdef double along
         for i in range(self.factor.size):
-            norm, along = self.face.norms + self.norms[i], 0
+            norm = self.face.norms + self.row_norms[i]
+            along = 0
             for c in range(norm.first, norm.last):
                 along += self.directions[c] * r[c]
             self.gathered[i] = along / self.hessian.mass
         self.factor.solve(self.gathered, 1)
         for i in range(self.factor.size):
-            norm = self.face.norms + self.norms[i]
+            norm = self.face.norms + self.row_norms[i]
             for c in range(norm.first, norm.last):
                 out[c] += self.gathered[i] * self.directions[c] if self.face.weight[c] > 0 else 0
         return 0
