@@ -14,7 +14,7 @@ cdef struct Column:
     const int* rows
     Py_ssize_t count
 
-# What the threads of a product share
+# The arguments of one product, which its threads share
 cdef struct Job:
     Columns columns
     const double* source
@@ -29,10 +29,10 @@ cdef class Design(Workspace):
     cdef Runtime runtime
     cdef double* centre
     cdef double* inverse_scale
-    cdef Py_ssize_t* picked
-    cdef double* scaled
-    cdef double* loaded
-    cdef double* weighted
+    cdef Py_ssize_t* picked  # the columns whose coefficients are not 0
+    cdef double* scaled  # their coefficients on the scale of x; or the sums of a product's vectors
+    cdef double* loaded  # a few standardised columns, written out in full
+    cdef double* weighted  # one sparse column's values, times the rows' weights
     cdef Job job
 
     cdef int multiply(
@@ -48,7 +48,7 @@ cdef class Design(Workspace):
         self, Columns columns, Py_ssize_t first, const double* weights, double* out, Py_ssize_t ld
     ) except -1 nogil
 
-    # A storage provides `raw_column`, and those others that it can do faster.
+    # A storage provides `raw_column`, and overrides any other method that it can do faster.
     cdef double raw_entry(self, Py_ssize_t i, Py_ssize_t j) except? -1 nogil
     cdef int raw_moments(self, const double* weights, double* mean, double* variance) except -1 nogil
     cdef int sum_powers(self, const double* weights, bint of_squares, double* out) except -1 nogil
@@ -65,7 +65,7 @@ cdef class Design(Workspace):
     ) except -1 nogil
     cdef int extend_gram(
         self, Columns columns, Py_ssize_t first, const double* weights, double* out, Py_ssize_t ld,
-        double rival,
+        double other_work,
     ) except -1 nogil
     cdef double product_cost(self, Columns columns) noexcept nogil
     cdef double row_cost(self, Columns columns) noexcept nogil
@@ -73,11 +73,12 @@ cdef class Design(Workspace):
 
 
 cdef inline Py_ssize_t panel_width(Py_ssize_t n) noexcept nogil:
-    """How many columns of n rows to write out at once, so that they share a pass over x."""
+    """Give the number of columns of n rows to write out at once, for one pass over x."""
     return max(2, min(12, (1 << 21) // n))
 
 
 cdef inline Py_ssize_t row_of(Column column, Py_ssize_t e) noexcept nogil:
+    """Give the row of a column's e-th stored value."""
     return e if column.rows == NULL else column.rows[e]
 
 
@@ -86,6 +87,7 @@ cdef inline double power(double z, bint squared) noexcept nogil:
 
 
 cdef inline void column_add(Column column, double factor, double* x) noexcept nogil:
+    """Add `factor` times the column to the vector x."""
     cdef Py_ssize_t e
     if factor != 0:
         for e in range(column.count):
@@ -93,7 +95,8 @@ cdef inline void column_add(Column column, double factor, double* x) noexcept no
 
 
 cdef inline double column_dot(Column column, const double* x) noexcept nogil:
-    cdef double even = 0, odd = 0
+    cdef double even = 0
+    cdef double odd = 0
     cdef Py_ssize_t e = 0
     if column.rows == NULL:
         return simd.dot(column.count, column.values, x)

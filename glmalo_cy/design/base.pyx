@@ -1,4 +1,12 @@
-"""The solver's view of x: products with standardised columns, whatever the storage."""
+"""The design: the solver's view of x, as products with standardised columns.
+
+The standardised column is z_j = (x_j - centre_j) / scale_j. It is never formed, since
+
+    Z b   = x (b / scale) - sum_j b_j centre_j / scale_j
+    z_j'v = (x_j'v - centre_j sum_i v_i) / scale_j
+
+So each storage needs only products with its raw columns, and a sparse x stays sparse.
+"""
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,7 +20,8 @@ cdef inline Py_ssize_t pick_nonzero(
     Design design, Columns columns, const double* coef, Py_ssize_t width, double* constant
 ) noexcept nogil:
     """Write Z coef as x[:, picked] scaled + constant, and give the number picked."""
-    cdef Py_ssize_t count = 0, i, j, k
+    cdef Py_ssize_t count = 0
+    cdef Py_ssize_t i, j, k
     cdef double scaled
     for i in range(columns.count):
         j = design.picked[count] = columns.index[i]
@@ -26,13 +35,15 @@ cdef inline Py_ssize_t pick_nonzero(
 cdef inline void standardise_products(
     Design design, Columns columns, Py_ssize_t width, Matrix out
 ) noexcept nogil:
-    """z . v = (x . v - centre sum v) / scale, with the sums in `design.scaled`."""
+    """Turn the products x_j'v in `out` into z_j'v. The sums of v are in `design.scaled`."""
     cdef Py_ssize_t i, j, k
     cdef double centre, inverse
     cdef double* entries
     for i in range(columns.count):
-        j, entries = columns.index[i], out.data + i * out.row_step
-        centre, inverse = design.centre[j], design.inverse_scale[j]
+        j = columns.index[i]
+        entries = out.data + i * out.row_step
+        centre = design.centre[j]
+        inverse = design.inverse_scale[j]
         for k in range(width):
             entries[k * out.column_step] = (
                 entries[k * out.column_step] - centre * design.scaled[k]) * inverse
@@ -56,7 +67,8 @@ cdef class Design(Workspace):
 
         A column that is constant on the rows of positive weight has a variance of exactly 0.
         """
-        mean, variance = np.empty(self.p), np.empty(self.p)
+        mean = np.empty(self.p)
+        variance = np.empty(self.p)
         cdef double* w = <double*>address(weights, "float64", self.n)
         cdef double* first = <double*>address(mean, "float64", self.p)
         cdef double* second = <double*>address(variance, "float64", self.p)
@@ -71,15 +83,16 @@ cdef class Design(Workspace):
         self.inverse_scale = self.borrow_doubles(np.append(1 / scale, 1.0), self.p + 1)
 
     def twin(self, Runtime runtime):
-        """Give the same standardised design, for another thread."""
+        """Give a copy of this design for another thread. It shares x, the centres and the scales."""
         cdef Design other = self.reopen(runtime)
-        other.centre, other.inverse_scale = self.centre, self.inverse_scale
+        other.centre = self.centre
+        other.inverse_scale = self.inverse_scale
         other.most_stored_order = self.most_stored_order
         other.borrowed.append(self)
         return other
 
     def shed(self):
-        """Free the scratch space of its products."""
+        """Free the scratch space of the products."""
         self.release(&self.loaded)
         self.release(&self.picked)
         self.release(&self.scaled)
@@ -111,7 +124,10 @@ cdef class Design(Workspace):
         return self.weighted_gram(order, weights), np.asfortranarray(products)
 
     def power_sums(self, weights, bint of_squares=False):
-        """Give each column's sums of w u and of w u^2, 2 x p, where u is z or else z^2."""
+        """Give each column's sums of w u and of w u^2, as a 2 x p matrix.
+
+        Here u is the standardised value z, or z^2 if `of_squares` is set.
+        """
         sums = np.zeros((2, self.p))
         cdef double* w = <double*>address(weights, "float64", self.n)
         cdef double* out = <double*>address(sums.T, "float64", sums.size)
@@ -121,8 +137,10 @@ cdef class Design(Workspace):
 
     def product(self, columns, coef):
         """Give Z[:, columns] coef."""
-        cdef Py_ssize_t count = columns.size, width = coef.shape[1]
-        coef, result = np.ascontiguousarray(coef), np.empty((self.n, width), order="F")
+        cdef Py_ssize_t count = columns.size
+        cdef Py_ssize_t width = coef.shape[1]
+        coef = np.ascontiguousarray(coef)
+        result = np.empty((self.n, width), order="F")
         cdef Columns chosen = Columns(<Py_ssize_t*>address(columns, "intp", count), count)
         cdef double* values = <double*>address(coef.T, "float64", count * width)
         cdef double* out = <double*>address(result, "float64", self.n * width)
@@ -132,8 +150,10 @@ cdef class Design(Workspace):
 
     def transposed_product(self, columns, other):
         """Give Z[:, columns]' other."""
-        cdef Py_ssize_t count = columns.size, width = other.shape[1]
-        other, result = np.asfortranarray(other), np.empty((count, width))
+        cdef Py_ssize_t count = columns.size
+        cdef Py_ssize_t width = other.shape[1]
+        other = np.asfortranarray(other)
+        result = np.empty((count, width))
         cdef Columns chosen = Columns(<Py_ssize_t*>address(columns, "intp", count), count)
         cdef double* values = <double*>address(other, "float64", self.n * width)
         cdef Matrix out = matrix(<double*>address(result.T, "float64", count * width), width, 1)
@@ -175,13 +195,13 @@ cdef class Design(Workspace):
     cdef int multiply(
         self, Columns columns, const double* coef, Py_ssize_t width, double* out
     ) except -1 nogil:
-        """out = Z[:, columns] coef, with `coef` row-major and `out` column-major."""
+        """Set out = Z[:, columns] coef, where `coef` is row-major and `out` is column-major."""
         cdef Py_ssize_t count, k
         self.indices(&self.picked, columns.count)
         self.doubles(&self.scaled, (columns.count + 1) * width)
         cdef double* constant = self.scaled + columns.count * width
         fill(constant, width, 0)
-        if width == 1:  # compiled apart, without the inner loops
+        if width == 1:  # This case is compiled apart, without the inner loops.
             count = pick_nonzero(self, columns, coef, 1, constant)
         else:
             count = pick_nonzero(self, columns, coef, width, constant)
@@ -192,8 +212,9 @@ cdef class Design(Workspace):
     cdef int correlate(
         self, Columns columns, const double* other, Py_ssize_t width, Matrix out
     ) except -1 nogil:
-        """out = Z[:, columns]' other, with `other` column-major."""
-        cdef Py_ssize_t i, k, skip = columns.count > 0 and columns.index[0] == self.p
+        """Set out = Z[:, columns]' other, where `other` is column-major."""
+        cdef Py_ssize_t skip = columns.count > 0 and columns.index[0] == self.p
+        cdef Py_ssize_t i, k
         self.doubles(&self.scaled, width)
         for k in range(width):
             self.scaled[k] = simd.sum(self.n, other + k * self.n)
@@ -205,14 +226,14 @@ cdef class Design(Workspace):
                     out.data[i * out.row_step + k * out.column_step] = 0
         self.raw_correlate(Columns(columns.index + skip, columns.count - skip), other, width,
                            matrix(out.data + skip * out.row_step, out.row_step, out.column_step))
-        if width == 1:  # compiled apart, without the inner loop
+        if width == 1:  # This case is compiled apart, without the inner loop.
             standardise_products(self, columns, 1, out)
         else:
             standardise_products(self, columns, width, out)
         return 0
 
     cdef int load(self, Columns columns, double* out) except -1 nogil:
-        """out = Z[:, columns], column-major."""
+        """Write the columns Z[:, columns] to `out`, which is column-major."""
         cdef double one = 1
         cdef Py_ssize_t i
         for i in range(columns.count):
@@ -220,7 +241,7 @@ cdef class Design(Workspace):
         return 0
 
     cdef int row(self, Py_ssize_t i, Columns columns, double* out) except -1 nogil:
-        """out = Z[i, columns]."""
+        """Write the row Z[i, columns] to `out`."""
         cdef Py_ssize_t c, j
         for c in range(columns.count):
             j = columns.index[c]
@@ -233,34 +254,46 @@ cdef class Design(Workspace):
         raise NotImplementedError
 
     cdef int raw_column(self, Py_ssize_t j, Column* column) except -1 nogil:
-        """View x[:, j], for j < p, until the design's next call."""
+        """Point `column` at the stored values of x[:, j], for j < p, until the design's next call."""
         raise NotImplementedError
 
     cdef int view(self, Py_ssize_t j, Column* column) except -1 nogil:
-        """The same for any j: the intercept's raw column is empty."""
+        """Do as `raw_column` does, for any j. The intercept's raw column is empty."""
         column[0] = Column(NULL, NULL, 0)
         return self.raw_column(j, column) if j < self.p else 0
 
     cdef double raw_entry(self, Py_ssize_t i, Py_ssize_t j) except? -1 nogil:
+        """Give x[i, j], by a binary search of the column's rows."""
         cdef Column column
         self.raw_column(j, &column)
-        cdef Py_ssize_t low = 0, high = column.count, middle
+        cdef Py_ssize_t low = 0
+        cdef Py_ssize_t high = column.count
+        cdef Py_ssize_t middle
         while low < high:
             middle = (low + high) // 2
             if row_of(column, middle) == i:
                 return column.values[middle]
-            low, high = (middle + 1, high) if row_of(column, middle) < i else (low, middle)
+            if row_of(column, middle) < i:
+                low = middle + 1
+            else:
+                high = middle
         return 0
 
     cdef int raw_moments(self, const double* weights, double* mean, double* variance) except -1 nogil:
-        cdef Py_ssize_t i, j, e, live = 0, seen
+        """Write each raw column's weighted mean and variance, as `moments` gives them."""
+        cdef Py_ssize_t live = 0
+        cdef Py_ssize_t i, j, e, seen
         cdef double w, covered, origin, total, squares
         cdef Column column
         for i in range(self.n):
             live += weights[i] > 0
         for j in range(self.p):
             self.raw_column(j, &column)
-            seen, covered, origin, total, squares = 0, 0, 0, 0, 0
+            seen = 0
+            covered = 0
+            origin = 0
+            total = 0
+            squares = 0
             if column.count >= live:  # Summed about a stored value, a constant column has sum 0.
                 for e in range(column.count):
                     origin = column.values[e] if weights[row_of(column, e)] > 0 else origin
@@ -279,7 +312,8 @@ cdef class Design(Workspace):
 
     cdef int sum_powers(self, const double* weights, bint of_squares, double* out) except -1 nogil:
         # Each sum starts as if the column were all zeros, and the stored values correct that.
-        cdef double mass = simd.sum(self.n, weights), zero, u, w
+        cdef double mass = simd.sum(self.n, weights)
+        cdef double zero, u, w
         cdef Py_ssize_t j, e
         cdef Column column
         for j in range(self.p):
@@ -298,7 +332,7 @@ cdef class Design(Workspace):
     cdef int raw_multiply(
         self, Columns columns, const double* coef, Py_ssize_t width, double* out
     ) except -1 nogil:
-        """out += x[:, columns] coef."""
+        """Add x[:, columns] coef to `out`."""
         cdef Py_ssize_t i, k
         cdef Column column
         for i in range(columns.count):
@@ -310,7 +344,7 @@ cdef class Design(Workspace):
     cdef int raw_correlate(
         self, Columns columns, const double* other, Py_ssize_t width, Matrix out
     ) except -1 nogil:
-        """out += x[:, columns]' other."""
+        """Add x[:, columns]' other to `out`."""
         cdef Py_ssize_t i, k
         cdef Column column
         for i in range(columns.count):
@@ -329,8 +363,12 @@ cdef class Design(Workspace):
     cdef int extend_by_products(
         self, Columns columns, Py_ssize_t first, const double* weights, double* out, Py_ssize_t ld
     ) except -1 nogil:
-        """Add columns[first:] to such a triangle. Entries below it may be written too."""
-        cdef Py_ssize_t n = self.n, count, i, c
+        """Extend the upper triangle of a Gram matrix by columns[first:], through products with x.
+
+        Entries below the diagonal may be written too.
+        """
+        cdef Py_ssize_t n = self.n
+        cdef Py_ssize_t count, i, c
         self.doubles(&self.loaded, n * min(panel_width(n), columns.count - first))
         while first < columns.count:
             count = min(panel_width(n), columns.count - first)
@@ -345,14 +383,16 @@ cdef class Design(Workspace):
 
     cdef int extend_gram(
         self, Columns columns, Py_ssize_t first, const double* weights, double* out, Py_ssize_t ld,
-        double rival,
+        double other_work,
     ) except -1 nogil:
-        """Add sparse columns[first:] from their own rows, if that takes less work than `rival`.
+        """Extend a Gram matrix by the sparse columns[first:], reading only their nonzero rows.
 
-        It tells whether it did. The first column must be the intercept.
+        This is done only if it takes less work than `other_work`, and the result tells whether it
+        was. The first column must be the intercept.
         """
         cdef Py_ssize_t b, a, e, i, j
-        cdef double rows = 0, total
+        cdef double rows = 0
+        cdef double total
         cdef double* entries
         cdef Column column
         if not self.has_sparse_columns:
@@ -362,7 +402,7 @@ cdef class Design(Workspace):
             if column.rows == NULL:
                 return False
             rows += column.count
-        if rows * self.row_cost(columns) > rival:
+        if rows * self.row_cost(columns) > other_work:
             return False
         for b in range(first, columns.count):
             j = columns.index[b]
@@ -385,7 +425,7 @@ cdef class Design(Workspace):
         return True
 
     cdef int raw_correlate_rows(self, Columns columns, Column other, double* out) except -1 nogil:
-        """out += x[:, columns]' other, for a sparse `other`."""
+        """Add x[:, columns]' other to `out`, for a sparse vector `other`."""
         cdef Py_ssize_t c, e
         cdef double total
         for c in range(columns.count):
@@ -396,12 +436,13 @@ cdef class Design(Workspace):
         return 0
 
     cdef double row_cost(self, Columns columns) noexcept nogil:
-        """The work of that, for each row. A sparse column must be searched for it."""
+        """Estimate the work of reading one row of these columns. A sparse column must be searched."""
         return costs.SCATTERED_VALUE * columns.count * (10 if self.has_sparse_columns else 1)
 
     cdef double product_cost(self, Columns columns) noexcept nogil:
-        """The work of multiplying these columns by one vector."""
+        """Estimate the work of multiplying these columns by one vector."""
         return <double>self.n * columns.count
 
     cdef double gram_cost(self, Columns columns) noexcept nogil:
+        """Estimate the work of forming the Gram matrix of these columns."""
         return <double>self.n * columns.count * (costs.GRAM_PACKING + costs.GRAM_PRODUCT * columns.count)

@@ -1,4 +1,4 @@
-"""A storage written in Python."""
+"""A design whose products are written in Python, for an x that is not in memory."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from .base cimport Column, Columns, Design
 
 
 cdef class CallbackDesign(Design):
-    """A subclass overrides `moments` and `reopen`, and provides these, on arrays:
+    """A base class. A subclass overrides `moments` and `reopen`, and provides these methods:
 
     entry(i, j)                        x[i, j]
     raw_product(columns, coef)         x[:, columns] coef
@@ -19,7 +19,7 @@ cdef class CallbackDesign(Design):
     cdef object last_column
 
     def standardised_columns(self, columns):
-        """One product gives them all, where loading would take a product for each."""
+        """Give the columns by one product, where loading them would take a product for each."""
         return self.product(columns, np.eye(columns.size)), np.zeros(columns.size)
 
     cdef double raw_entry(self, Py_ssize_t i, Py_ssize_t j) except? -1 nogil:
@@ -62,7 +62,8 @@ cdef class CallbackDesign(Design):
     cdef int gram(
         self, Columns columns, const double* weights, double* out, Py_ssize_t ld
     ) except -1 nogil:
-        cdef Py_ssize_t size = columns.count, j
+        cdef Py_ssize_t size = columns.count
+        cdef Py_ssize_t j
         cdef const double* values
         if size == 1 and columns.index[0] == self.p:
             out[0] = simd.sum(self.n, weights)

@@ -1,4 +1,7 @@
-"""Dense x of float64, float32, int8 or booleans, with contiguous rows or columns, read where it lies."""
+"""The design of a dense x, which is read where it lies.
+
+Its values may be float64, float32, int8 or booleans, with contiguous rows or contiguous columns.
+"""
 
 cimport cython
 from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
@@ -41,7 +44,7 @@ cdef inline double value_at(const void* x, Py_ssize_t at, int type) noexcept nog
 
 @cython.final
 cdef class DenseDesign(Design):
-    """Column-major x is read by columns.
+    """A dense design. A column-major x is read by columns.
 
     Row-major x is read by rows when much of it is wanted. A few columns are slow to reach that
     way, so they are copied into a cache of at most `cache_bytes`.
@@ -54,11 +57,11 @@ cdef class DenseDesign(Design):
     cdef Py_ssize_t itemsize, cache_bytes, cache_room
     cdef Py_ssize_t step  # from one row to the next if `by_rows`, and else from column to column
     cdef const void** stored  # each column's contiguous values, or NULL
-    cdef const void** selection
-    cdef Py_ssize_t* missing
-    cdef Py_ssize_t* live_rows
-    cdef Py_ssize_t* block_rows
-    cdef Py_ssize_t height  # of that block
+    cdef const void** selection  # the same, for the columns of the present product
+    cdef Py_ssize_t* missing  # the columns that are about to be cached
+    cdef Py_ssize_t* live_rows  # the rows of positive weight
+    cdef Py_ssize_t* block_rows  # the block of them that a Gram matrix is taking in
+    cdef Py_ssize_t height  # the number of rows in that block
     cdef double* scratch
 
     def __init__(self, x, Runtime runtime, Py_ssize_t cache_bytes):
@@ -67,7 +70,9 @@ cdef class DenseDesign(Design):
             raise ValueError("the kernel needs aligned values, with contiguous rows or columns")
         self.by_rows = not has_contiguous_columns(x)
         self.type = {8: DOUBLES, 4: FLOATS, 1: BYTES}[x.itemsize]
-        self.array, self.itemsize, self.cache_bytes = x, x.itemsize, cache_bytes
+        self.array = x
+        self.itemsize = x.itemsize
+        self.cache_bytes = cache_bytes
         self.x = <char*><size_t>x.__array_interface__["data"][0]
         self.step = max(x.strides[not self.by_rows] // x.itemsize, x.shape[self.by_rows])
         self.cache_room = cache_bytes // (self.n * self.itemsize)
@@ -80,7 +85,7 @@ cdef class DenseDesign(Design):
         return DenseDesign(self.array, runtime, self.cache_bytes)
 
     def hessian_type(self, family, has_intercept, has_groups):
-        """Groups bring in so many columns that products with doubles would wait on memory."""
+        """Choose half precision for groups, whose many columns make products wait on memory."""
         waits_on_memory = has_groups and self.type == DOUBLES
         if waits_on_memory and not family.couples_outputs and suits_halves(family, has_intercept):
             return HalfHessian
@@ -108,8 +113,12 @@ cdef class DenseDesign(Design):
         return 0
 
     cdef int select(self, Columns columns, bint always) except -1 nogil:
-        """Point `selection` at contiguous columns; false if that would overfill the cache."""
-        cdef Py_ssize_t i, count = 0
+        """Point `selection` at the contiguous values of each column, and tell whether that was done.
+
+        It is not done if the cache would overflow, unless `always` is set.
+        """
+        cdef Py_ssize_t count = 0
+        cdef Py_ssize_t i
         self.reserve(&self.selection, columns.count * sizeof(void*))
         if self.by_rows:
             self.indices(&self.missing, columns.count)
@@ -135,7 +144,7 @@ cdef class DenseDesign(Design):
         cdef Column column
         cdef double centre, inverse, value
         if self.by_rows:
-            for i in range(self.n):  # one pass, where products would take one for each column
+            for i in range(self.n):  # One pass over x serves all the columns.
                 for c in range(columns.count):
                     j = columns.index[c]
                     value = self.raw_entry(i, j) if j < self.p else 0
@@ -154,7 +163,8 @@ cdef class DenseDesign(Design):
     cdef int raw_moments(self, const double* weights, double* mean, double* variance) except -1 nogil:
         # Sums are taken about the heaviest row. It is never far from the mean, and it makes the
         # sums of a constant column exactly 0.
-        cdef Py_ssize_t i, j, heaviest = 0
+        cdef Py_ssize_t heaviest = 0
+        cdef Py_ssize_t i, j
         for i in range(self.n):
             if weights[i] > weights[heaviest]:
                 heaviest = i
@@ -201,12 +211,13 @@ cdef class DenseDesign(Design):
     cdef int raw_correlate(
         self, Columns columns, const double* other, Py_ssize_t width, Matrix out
     ) except -1 nogil:
-        cdef Py_ssize_t i, k, part, parts, size = self.p * width
+        cdef Py_ssize_t size = self.p * width
+        cdef Py_ssize_t i, k, part, parts
         cdef double work = <double>self.n * size
         if self.select(columns, False):
             return self.runtime.dots(Vectors(self.selection, columns.count, 0, self.n, self.type),
                                      matrix(other, 1, self.n), width, out)
-        parts = min(self.runtime.parts_for(work), 1 + self.n // (16 * width))  # each has its own sums
+        parts = min(self.runtime.parts_for(work), 1 + self.n // (16 * width))  # Each has its own sums.
         self.job = Job(columns, other, width, out)
         self.doubles(&self.scratch, parts * size)
         self.runtime.run(<Task>sweep_rows, <void*>self, parts)
@@ -234,7 +245,10 @@ cdef class DenseDesign(Design):
         self, Columns columns, const double* weights, double* out, Py_ssize_t ld
     ) except -1 nogil:
         # A block of rows is centred before it is squared, which keeps the digits.
-        cdef Py_ssize_t i, done = 0, live = 0, m = columns.count
+        cdef Py_ssize_t done = 0
+        cdef Py_ssize_t live = 0
+        cdef Py_ssize_t m = columns.count
+        cdef Py_ssize_t i
         cdef Py_ssize_t block = min(self.n, max(256, min(2048, 65536 // m)))
         self.indices(&self.live_rows, self.n)
         for i in range(self.n):
@@ -246,7 +260,8 @@ cdef class DenseDesign(Design):
         cdef double* roots = self.scratch + m * (block + 8)
         self.job = Job(columns, roots, block + 8, matrix(out, 1, ld))
         while done < live:
-            self.block_rows, self.height = self.live_rows + done, min(block, live - done)
+            self.block_rows = self.live_rows + done
+            self.height = min(block, live - done)
             for i in range(self.height):
                 roots[i] = sqrt(weights[self.block_rows[i]])
             self.run(<Task>pack_block, costs.GRAM_PACKING * self.height * m)
@@ -257,7 +272,11 @@ cdef class DenseDesign(Design):
 
 
 cdef void sum_moments(DenseDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
-    cdef Py_ssize_t p = design.p, first = share(p, part, parts), last = share(p, part + 1, parts), i
+    """Sum the weighted deviations from an origin, and their squares, for this part's columns."""
+    cdef Py_ssize_t p = design.p
+    cdef Py_ssize_t first = share(p, part, parts)
+    cdef Py_ssize_t last = share(p, part + 1, parts)
+    cdef Py_ssize_t i
     cdef double* origin = design.scratch
     cdef double sums[2]
     for i in range(design.n if design.by_rows else 0):
@@ -267,12 +286,14 @@ cdef void sum_moments(DenseDesign design, Py_ssize_t part, Py_ssize_t parts) noe
     for i in range(first, 0 if design.by_rows else last):
         simd.column_moments(design.n, design.stored[i], design.type, origin[i], design.job.source,
                             sums)
-        origin[p + i], origin[2 * p + i] = sums[0], sums[1]
+        origin[p + i] = sums[0]
+        origin[2 * p + i] = sums[1]
 
 
 cdef void transpose(
     DenseDesign design, const real* x, Columns columns, Py_ssize_t first, Py_ssize_t last
 ) noexcept nogil:
+    """Copy rows [first, last) of a row-major x into the cached columns."""
     cdef Py_ssize_t i, c, stop
     cdef real* target
     while first < last:
@@ -285,7 +306,8 @@ cdef void transpose(
 
 
 cdef void cache_columns(DenseDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
-    cdef Py_ssize_t first = share(design.n, part, parts), last = share(design.n, part + 1, parts)
+    cdef Py_ssize_t first = share(design.n, part, parts)
+    cdef Py_ssize_t last = share(design.n, part + 1, parts)
     if design.type == BYTES:
         transpose(design, <const int8_t*>design.x, design.job.columns, first, last)
     elif design.type == FLOATS:
@@ -295,11 +317,16 @@ cdef void cache_columns(DenseDesign design, Py_ssize_t part, Py_ssize_t parts) n
 
 
 cdef void sweep_rows(DenseDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
-    """On this part's rows: its own stretch of scratch = x' source; with no source, out += x scratch."""
+    """Multiply by this part's rows of a row-major x.
+
+    If the job has a source, this part's share of `scratch` becomes x' source. Otherwise x scratch is
+    added to the job's `out`.
+    """
     cdef Job job = design.job
     cdef double* sums = design.scratch + part * design.p * job.width
     cdef const void* rows[ROW_BATCH]
-    cdef Py_ssize_t row = share(design.n, part, parts), last = share(design.n, part + 1, parts)
+    cdef Py_ssize_t row = share(design.n, part, parts)
+    cdef Py_ssize_t last = share(design.n, part + 1, parts)
     cdef Py_ssize_t i, count, start, length
     fill(sums, 0 if job.source == NULL else design.p * job.width, 0)
     while row < last:

@@ -6,7 +6,7 @@ from ..support.blas cimport gemm, syrk
 cdef void copy_rows(
     DenseDesign design, const real* x, Columns columns, Py_ssize_t first, Py_ssize_t count, double* out
 ) noexcept nogil:
-    """Raw values, in the memory order of x."""
+    """Copy `count` rows of some raw columns to `out`, in the memory order of x."""
     cdef Py_ssize_t i, c
     cdef const real* values
     if design.by_rows:
@@ -22,9 +22,13 @@ cdef void copy_rows(
 
 
 cdef void multiply_blocks(DenseDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
+    """Add x coef to the job's `out`, on this part's rows, a block of rows at a time."""
     cdef Job job = design.job
-    cdef Py_ssize_t n = design.n, m = job.columns.count, count
-    cdef Py_ssize_t start = share(n, part, parts), last = share(n, part + 1, parts)
+    cdef Py_ssize_t n = design.n
+    cdef Py_ssize_t m = job.columns.count
+    cdef Py_ssize_t count
+    cdef Py_ssize_t start = share(n, part, parts)
+    cdef Py_ssize_t last = share(n, part + 1, parts)
     cdef double* block = design.scratch + part * BLAS_ROWS * m
     while start < last:
         count = min(<Py_ssize_t>BLAS_ROWS, last - start)
@@ -40,10 +44,11 @@ cdef void multiply_blocks(DenseDesign design, Py_ssize_t part, Py_ssize_t parts)
 
 
 cdef void pack(DenseDesign design, const real* x, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
-    """scratch[:, first:last] = diag(source) Z[rows, columns[first:last]]."""
+    """Set scratch[:, first:last] = diag(source) Z[rows, columns[first:last]]."""
     cdef Job job = design.job
     cdef const Py_ssize_t* rows = design.block_rows
-    cdef Py_ssize_t start = 0, stop, c, i, j, step
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t stop, c, i, j, step
     cdef Py_ssize_t strip = 16 if design.by_rows else design.height
     cdef bint unbroken = rows[design.height - 1] - rows[0] == design.height - 1
     cdef const real* column
@@ -58,10 +63,13 @@ cdef void pack(DenseDesign design, const real* x, Py_ssize_t first, Py_ssize_t l
                 for i in range(start, stop):
                     target[i] = job.source[i]
                 continue
-            centre, inverse = design.centre[j], design.inverse_scale[j]
-            column, step = <const real*>design.stored[j], 1
+            centre = design.centre[j]
+            inverse = design.inverse_scale[j]
+            column = <const real*>design.stored[j]
+            step = 1
             if column == NULL:
-                column, step = x + j, design.step
+                column = x + j
+                step = design.step
             if unbroken and step == 1:
                 column += rows[0]
                 for i in range(start, stop):
@@ -74,7 +82,8 @@ cdef void pack(DenseDesign design, const real* x, Py_ssize_t first, Py_ssize_t l
 
 cdef void pack_block(DenseDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
     cdef Py_ssize_t count = design.job.columns.count
-    cdef Py_ssize_t first = share(count, part, parts), last = share(count, part + 1, parts)
+    cdef Py_ssize_t first = share(count, part, parts)
+    cdef Py_ssize_t last = share(count, part + 1, parts)
     if design.type == BYTES:
         pack(design, <const int8_t*>design.x, first, last)
     elif design.type == FLOATS:
@@ -84,7 +93,7 @@ cdef void pack_block(DenseDesign design, Py_ssize_t part, Py_ssize_t parts) noex
 
 
 cdef void square_block(DenseDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
-    """out += scratch' scratch, on a panel of the upper triangle; the panels have equal areas."""
+    """Add scratch' scratch to this part's panel of the upper triangle. The panels have equal areas."""
     cdef Job job = design.job
     cdef Py_ssize_t first = <Py_ssize_t>(job.columns.count * sqrt(<double>part / parts))
     cdef Py_ssize_t last = <Py_ssize_t>(job.columns.count * sqrt((part + 1.0) / parts))

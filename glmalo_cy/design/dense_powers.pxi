@@ -1,4 +1,5 @@
-# `Design.power_sums`, in the order of memory. The job's width is the power of z that is summed.
+# Part of dense.pyx: `Design.power_sums`, which reads x in the order in which it lies in memory.
+# The job's `width` holds the power of z that is summed, 1 or 2.
 
 
 cdef void powers_by_rows(
@@ -13,7 +14,8 @@ cdef void powers_by_rows(
     cdef Py_ssize_t i, j
     cdef double u, w
     for i in range(design.n):
-        row, w = x + i * design.step, design.job.source[i]
+        row = x + i * design.step
+        w = design.job.source[i]
         for j in range(first, last):
             u = power((row[j] - centre[j]) * inverse[j], of_squares)
             sums[j] += w * u
@@ -29,7 +31,9 @@ cdef void powers_by_columns(
     cdef Py_ssize_t i, j
     cdef double u, centre, inverse, total, squares
     for j in range(first, last):
-        column, centre, inverse = x + j * design.step, design.centre[j], design.inverse_scale[j]
+        column = x + j * design.step
+        centre = design.centre[j]
+        inverse = design.inverse_scale[j]
         total = squares = 0
         for i in range(design.n):
             u = power((column[i] - centre) * inverse, of_squares)
@@ -47,7 +51,8 @@ cdef void powers(DenseDesign design, const real* x, Py_ssize_t first, Py_ssize_t
 
 
 cdef void powers_part(DenseDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
-    cdef Py_ssize_t first = share(design.p, part, parts), last = share(design.p, part + 1, parts)
+    cdef Py_ssize_t first = share(design.p, part, parts)
+    cdef Py_ssize_t last = share(design.p, part + 1, parts)
     if design.type == BYTES:
         powers(design, <const int8_t*>design.x, first, last)
     elif design.type == FLOATS:

@@ -1,4 +1,4 @@
-"""Genotypes as PLINK stores them, at two bits each, read where they lie."""
+"""The design of genotypes as PLINK stores them, at two bits each. They are read where they lie."""
 
 cimport cython
 from libc.stdint cimport uint8_t
@@ -11,7 +11,7 @@ from ..support.workspace cimport address, fill
 from .base cimport Column, Columns, Design, Job
 
 cdef enum:
-    PANEL = 48  # variants that take turns on one stretch of the rows
+    PANEL = 48  # variants that take turns on one run of the rows
     STRETCH = 4096  # bytes, over the number of vectors, whose rows stay in the cache
     LEAST_STORED_ORDER = 600
     MISSING = 1  # The codes 0, 2 and 3 stand for two copies, one and none.
@@ -19,7 +19,7 @@ cdef enum:
 
 @cython.final
 cdef class GenotypeDesign(Design):
-    """Some `rows` and `columns` of a .bed file, which is given as variants x bytes.
+    """A design on some `rows` and `columns` of a .bed file, which is given as variants x bytes.
 
     Entry (i, j) counts the copies of a variant's first allele, or is fills[j] if that is missing.
     Products run over the *span* of the file's rows from the first that is used to the last.
@@ -35,7 +35,7 @@ cdef class GenotypeDesign(Design):
     cdef const double* fills
     cdef const uint8_t** selection
     cdef double* selected_fills
-    cdef double* spread  # vectors over the span
+    cdef double* spread  # the product's vectors, with a value for each row of the span
     cdef double* unpacked
     cdef Py_ssize_t unpacked_column
 
@@ -76,7 +76,8 @@ cdef class GenotypeDesign(Design):
         by_code = np.empty((self.p, 4))
         cdef const double* w = <double*>address(weights, "float64", self.n)
         cdef double* out = <double*>address(by_code.T, "float64", by_code.size)
-        cdef Py_ssize_t first = 0, count
+        cdef Py_ssize_t first = 0
+        cdef Py_ssize_t count
         with nogil:
             self.spread_out(w, 1)
             while first < self.p:
@@ -103,11 +104,11 @@ cdef class GenotypeDesign(Design):
         return np.array([weighted.sum(axis=0), (weighted * powers).sum(axis=0)])
 
     cdef distinct_values(self):
-        """Those that `tallies` counts."""
+        """Give the four values that `tallies` counts in each column: 0, 1, 2 and its fill."""
         return np.vstack([np.arange(3.0)[:, None].repeat(self.p, axis=1), self.arguments[3]])
 
     cdef Py_ssize_t batch(self, Py_ssize_t left, Py_ssize_t width) noexcept nogil:
-        """How many columns to take between two chances for Ctrl-C."""
+        """Give the number of columns to take between two checks for Ctrl-C."""
         return min(left, 1024 + (1 << 27) // (self.length * width))
 
     cdef int run(self, Task task, double products) except -1 nogil:
@@ -141,7 +142,8 @@ cdef class GenotypeDesign(Design):
     cdef int raw_correlate(
         self, Columns columns, const double* other, Py_ssize_t width, Matrix out
     ) except -1 nogil:
-        cdef Py_ssize_t first = 0, count
+        cdef Py_ssize_t first = 0
+        cdef Py_ssize_t count
         self.spread_out(other, width)
         while first < columns.count:
             count = self.batch(columns.count - first, width)
@@ -155,7 +157,8 @@ cdef class GenotypeDesign(Design):
     cdef int raw_multiply(
         self, Columns columns, const double* coef, Py_ssize_t width, double* out
     ) except -1 nogil:
-        cdef Py_ssize_t first = 0, count, i, k
+        cdef Py_ssize_t first = 0
+        cdef Py_ssize_t count, i, k
         self.clear_spread(width)
         while first < columns.count:
             count = self.batch(columns.count - first, width)
@@ -171,7 +174,8 @@ cdef class GenotypeDesign(Design):
 
     cdef int raw_column(self, Py_ssize_t j, Column* column) except -1 nogil:
         cdef const uint8_t* data = self.bed + self.variants[j] * self.step
-        cdef Py_ssize_t height = 4 * self.length, i
+        cdef Py_ssize_t height = 4 * self.length
+        cdef Py_ssize_t i
         cdef double one = 1
         self.doubles(&self.unpacked, height + self.n)
         cdef double* values = self.unpacked if self.is_unbroken else self.unpacked + height
@@ -200,7 +204,7 @@ cdef class GenotypeDesign(Design):
 
 
 cdef void tally_part(GenotypeDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
-    """The job's columns are the file's own variants."""
+    """Tally this part's share of the job's columns, which are numbered as in the file."""
     cdef Columns variants = design.job.columns
     cdef Py_ssize_t c
     for c in range(share(variants.count, part, parts), share(variants.count, part + 1, parts)):
@@ -211,16 +215,17 @@ cdef void tally_part(GenotypeDesign design, Py_ssize_t part, Py_ssize_t parts) n
 cdef inline Genotypes panel_at(
     GenotypeDesign design, Py_ssize_t column, Py_ssize_t last, Py_ssize_t start, Py_ssize_t stop
 ) noexcept nogil:
-    """Up to PANEL of the selected columns, on one stretch of the bytes from `start` to `stop`."""
+    """Give up to PANEL of the selected columns, on one run of the bytes from `start` to `stop`."""
     cdef Py_ssize_t length = min(max(STRETCH // design.job.width, 256), stop - start)
     return Genotypes(design.selection + column, design.selected_fills + column,
                      min(<Py_ssize_t>PANEL, last - column), start, length)
 
 
 cdef void dots_part(GenotypeDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
-    """Each part takes some of the columns."""
+    """Add x' source to the job's `out`, for this part's columns."""
     cdef Job job = design.job
-    cdef Py_ssize_t column = share(job.columns.count, part, parts), start
+    cdef Py_ssize_t column = share(job.columns.count, part, parts)
+    cdef Py_ssize_t start
     cdef Py_ssize_t last = share(job.columns.count, part + 1, parts)
     cdef Genotypes panel
     cdef Matrix out = job.out
@@ -235,9 +240,11 @@ cdef void dots_part(GenotypeDesign design, Py_ssize_t part, Py_ssize_t parts) no
 
 
 cdef void combine_part(GenotypeDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
-    """Each part takes some of the rows."""
+    """Compute x coef on this part's rows."""
     cdef Job job = design.job
-    cdef Py_ssize_t stop = share(design.length, part + 1, parts), column = 0, start, k
+    cdef Py_ssize_t stop = share(design.length, part + 1, parts)
+    cdef Py_ssize_t column = 0
+    cdef Py_ssize_t start, k
     cdef Genotypes panel
     while column < job.columns.count:
         start = share(design.length, part, parts)

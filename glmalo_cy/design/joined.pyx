@@ -1,4 +1,4 @@
-"""Two designs on the same rows, side by side."""
+"""The design of two storages side by side, such as covariates and genotypes."""
 
 cimport cython
 
@@ -23,16 +23,16 @@ cdef class Part(Workspace):
 
     cdef Design design
     cdef object translation  # each of the join's columns as its design numbers it, or ABSENT
-    cdef const Py_ssize_t* source_of  # the same
-    cdef Py_ssize_t width  # how many of them it holds
+    cdef const Py_ssize_t* source_of  # a pointer to `translation`
+    cdef Py_ssize_t width  # the number of the join's columns that this part holds
     cdef Py_ssize_t* index
-    cdef Py_ssize_t room  # in `index` and `positions`
-    cdef Columns chosen  # by `choose`, in `index`
+    cdef Py_ssize_t room  # the capacity of `index` and `positions`
+    cdef Columns chosen  # the columns that `choose` found, held in `index`
     cdef Py_ssize_t* positions  # of the chosen columns, in the list that they were chosen from
     cdef double* scratch
 
     def __init__(self, Design design, order, bint has_intercept):
-        """Column j of the join is this design's column order[j], if it has such a column."""
+        """Take column order[j] of `design`, if there is one, as column j of the join."""
         self.design = design
         is_own = (order >= 0) & (order < design.p)
         self.width = np.count_nonzero(is_own)
@@ -50,7 +50,8 @@ cdef class Part(Workspace):
 
     cdef int choose(self, Columns columns) except -1 nogil:
         """Set `chosen` to this part's share of `columns`, in their order, with their `positions`."""
-        cdef Py_ssize_t count = 0, i
+        cdef Py_ssize_t count = 0
+        cdef Py_ssize_t i
         self.chosen.count = 0
         for i in range(columns.count):
             if count == self.room:
@@ -121,7 +122,8 @@ cdef class Part(Workspace):
         The first part to do so needs no scratch: its entries only move away from the corner.
         """
         cdef Columns own = self.chosen
-        cdef Py_ssize_t step = ld if is_first else own.count, a, b
+        cdef Py_ssize_t step = ld if is_first else own.count
+        cdef Py_ssize_t a, b
         if own.count == 0:
             return 0
         self.doubles(&self.scratch, 0 if is_first else own.count * own.count)
@@ -142,7 +144,9 @@ cdef class Part(Workspace):
     ) except -1 nogil:
         """Write the entries that lie across the two parts: the other's products with W Z."""
         cdef Columns own = self.chosen, others = other.chosen
-        cdef Py_ssize_t n = self.design.n, start = 0, width, i, c, a, b
+        cdef Py_ssize_t n = self.design.n
+        cdef Py_ssize_t start = 0
+        cdef Py_ssize_t width, i, c, a, b
         if others.count == 0:
             return 0
         self.doubles(&self.scratch, n * min(panel_width(n), own.count))
@@ -166,12 +170,12 @@ cdef class Part(Workspace):
 
 @cython.final
 cdef class JoinedDesign(Design):
-    """The columns hstack([first, second])[:, order], where `order` takes no column twice.
+    """A design with the columns hstack([first, second])[:, order]. `order` takes no column twice.
 
     Each part computes its own share of a product, in its own way. A part may itself be a join.
     """
 
-    cdef Part first  # which also stands in for the intercept
+    cdef Part first  # This part also holds the intercept.
     cdef Part second
     cdef object order
 
@@ -201,7 +205,7 @@ cdef class JoinedDesign(Design):
         self.second.shed()
 
     def hessian_type(self, Family family, has_intercept, has_groups):
-        """The part that stores more values chooses; for Cox, the one that has more columns.
+        """Let the part that stores more values choose; for Cox, the part that has more columns.
 
         Cox's stored Hessian costs a product for each column, so a copy for quick sweeps pays there.
         """

@@ -1,4 +1,7 @@
-"""Factors as codes. A product with all of a factor's 0/1 columns reads each row once."""
+"""The design of factors, which are stored as codes and stand for a 0/1 column for each level.
+
+A product with all the columns of a factor reads each row's code once.
+"""
 
 cimport cython
 from libc.stdint cimport uint16_t
@@ -19,7 +22,7 @@ cdef enum:
 
 @cython.final
 cdef class LevelsDesign(Design):
-    """`codes` is rows x factors, and `counts` has each factor's number of levels.
+    """A design on `codes`, which is rows x factors. `counts` has each factor's number of levels.
 
     A code of counts[f] means no level. Each code of each factor has a *slot* in a table.
     `members` is a function that gives each column's rows, where those start, and enough ones.
@@ -117,7 +120,8 @@ cdef class LevelsDesign(Design):
     cdef int sum_by_slot(self, const double* values) except -1 nogil:
         """Leave in `tables` the sum of the rows' values in each slot of the factors in use."""
         cdef double work = costs.CODE * self.n * self.used_count
-        cdef Py_ssize_t parts = self.runtime.parts_for(work), part, slot
+        cdef Py_ssize_t parts = self.runtime.parts_for(work)
+        cdef Py_ssize_t part, slot
         self.doubles(&self.tables, parts * self.slots)
         fill(self.tables, parts * self.slots, 0)
         self.job.source = values
@@ -191,9 +195,11 @@ cdef class LevelsDesign(Design):
     cdef int gram(
         self, Columns columns, const double* weights, double* out, Py_ssize_t ld
     ) except -1 nogil:
-        """From the table of each pair of factors. It is centred afterwards."""
-        cdef Py_ssize_t m = columns.count, a, b, i, j
-        cdef double work = self.gram_cost(columns), mass = 0
+        """Write the Gram matrix from the cross-table of each pair of factors, and then centre it."""
+        cdef Py_ssize_t m = columns.count
+        cdef Py_ssize_t a, b, i, j
+        cdef double work = self.gram_cost(columns)
+        cdef double mass = 0
         cdef Py_ssize_t parts = self.runtime.parts_for(work)
         for b in range(m):
             fill(out + b * ld, b + 1, 0)
@@ -218,7 +224,9 @@ cdef class LevelsDesign(Design):
 
     cdef int rank_slots(self, Columns columns) except -1 nogil:
         """Set `rank`, `position` and `pair_room`."""
-        cdef Py_ssize_t c, j, f, slot, most = 0, second = 0
+        cdef Py_ssize_t most = 0
+        cdef Py_ssize_t second = 0
+        cdef Py_ssize_t c, j, f, slot
         self.indices(&self.rank, self.slots)
         self.indices(&self.position, self.slots)
         self.choose(columns)
@@ -250,8 +258,10 @@ cdef class LevelsDesign(Design):
 
 
 cdef void sum_part(LevelsDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
-    """Each part fills a table of its own, from some of the rows."""
-    cdef Py_ssize_t start = share(design.n, part, parts), last = share(design.n, part + 1, parts), u, i
+    """Sum this part's rows by slot, in a table of its own."""
+    cdef Py_ssize_t start = share(design.n, part, parts)
+    cdef Py_ssize_t last = share(design.n, part + 1, parts)
+    cdef Py_ssize_t u, i
     cdef const double* values = design.job.source
     cdef const uint16_t* codes
     cdef double* table
@@ -265,7 +275,9 @@ cdef void sum_part(LevelsDesign design, Py_ssize_t part, Py_ssize_t parts) noexc
 
 
 cdef void look_up_part(LevelsDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
-    cdef Py_ssize_t start = share(design.n, part, parts), last = share(design.n, part + 1, parts), u, i
+    cdef Py_ssize_t start = share(design.n, part, parts)
+    cdef Py_ssize_t last = share(design.n, part + 1, parts)
+    cdef Py_ssize_t u, i
     cdef double* out = design.job.out.data
     cdef const uint16_t* codes
     cdef const double* table
@@ -279,8 +291,9 @@ cdef void look_up_part(LevelsDesign design, Py_ssize_t part, Py_ssize_t parts) n
 
 
 cdef void tabulate_part(LevelsDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
-    """The parts take the pairs of factors in turn."""
-    cdef Py_ssize_t first, second, turn = 0
+    """Cross-tabulate this part's share of the pairs of factors."""
+    cdef Py_ssize_t turn = 0
+    cdef Py_ssize_t first, second
     for second in range(design.used_count):
         for first in range(second + 1):
             if turn % parts == part:
@@ -296,7 +309,8 @@ cdef void tabulate(LevelsDesign design, Py_ssize_t f, Py_ssize_t g, double* tabl
     cdef const Py_ssize_t* row_of = design.rank + design.first_slot[f]
     cdef const Py_ssize_t* column_of = design.rank + design.first_slot[g]
     cdef const double* weights = design.job.source
-    cdef Py_ssize_t height = 0 if f == g else design.chosen[f] + 1, i, row, column, a, b
+    cdef Py_ssize_t height = 0 if f == g else design.chosen[f] + 1
+    cdef Py_ssize_t i, row, column, a, b
     cdef Matrix out = design.job.out
     fill(table, design.chosen[f] + 1 + height * design.chosen[g], 0)
     for i in range(design.n):

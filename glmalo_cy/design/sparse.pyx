@@ -1,4 +1,4 @@
-"""Sparse x in compressed columns. Every operation costs in proportion to the nonzeros."""
+"""The design of a sparse x in compressed columns. Its work is in proportion to the nonzeros."""
 
 cimport cython
 from libc.math cimport fabs
@@ -38,7 +38,7 @@ cdef struct Compressed:
 
 @cython.final
 cdef class SparseDesign(Design):
-    """Takes SciPy's CSC arrays, with sorted, distinct row indices.
+    """A sparse design, on the arrays of a SciPy CSC matrix with sorted, distinct row indices.
 
     `by_rows` is a function that gives the same three arrays for x in compressed rows.
     """
@@ -46,7 +46,7 @@ cdef class SparseDesign(Design):
     cdef tuple arrays
     cdef object by_rows
     cdef Compressed transposed  # those arrays, once they have been asked for
-    cdef double forgone  # the work that they would have saved until then
+    cdef double missed_saving  # the work that they would have saved until then
     cdef const double* values
     cdef const int* rows
     cdef const int64_t* starts
@@ -58,7 +58,7 @@ cdef class SparseDesign(Design):
     cdef double* sums
     cdef double* row_totals  # a weighted sum of rows
     cdef Py_ssize_t* splits  # where each part's columns begin
-    cdef Py_ssize_t threads  # that share the parts
+    cdef Py_ssize_t threads  # the number of threads that share the parts
     cdef double* scratch
 
     def __init__(self, values, rows, starts, Py_ssize_t n, by_rows, Runtime runtime):
@@ -88,8 +88,9 @@ cdef class SparseDesign(Design):
         return costs.NONZERO * self.starts[self.p] / self.p + costs.SPARSE_COLUMN
 
     def standardised_columns(self, columns):
-        """A column that is centred first has a value in every row, and no offset."""
-        cdef Py_ssize_t count = columns.size, c, j
+        """Give a sparse matrix and offsets. A column that is centred first is full, with no offset."""
+        cdef Py_ssize_t count = columns.size
+        cdef Py_ssize_t c, j
         cdef const Py_ssize_t* index = <Py_ssize_t*>address(columns, "intp", count)
         starts = np.zeros(count + 1, dtype=np.intp)
         cdef Py_ssize_t* start = <Py_ssize_t*>address(starts, "intp", count + 1)
@@ -108,7 +109,8 @@ cdef class SparseDesign(Design):
         return sp.csc_array((values, rows, starts), (self.n, count)), offsets
 
     def standardised_rows(self, columns):
-        cdef Py_ssize_t count = columns.size, c, j
+        cdef Py_ssize_t count = columns.size
+        cdef Py_ssize_t c, j
         cdef const Py_ssize_t* index = <Py_ssize_t*>address(columns, "intp", count)
         offsets = np.empty(count)
         cdef double* offset = <double*>address(offsets, "float64", count)
@@ -120,7 +122,8 @@ cdef class SparseDesign(Design):
     cdef double write_scaled(self, Py_ssize_t j, double* values, Py_ssize_t* rows) noexcept nogil:
         """Write one of `standardised_columns`, and give its offset."""
         cdef Column column = self.column(j)
-        cdef double centre = self.centre[j], inverse = self.inverse_scale[j]
+        cdef double centre = self.centre[j]
+        cdef double inverse = self.inverse_scale[j]
         cdef Py_ssize_t i, e
         if not self.is_centred_first(j):
             for e in range(column.count):
@@ -139,7 +142,7 @@ cdef class SparseDesign(Design):
         return Column(self.values + self.starts[j], self.rows + self.starts[j], count)
 
     cdef inline Column visit(self, Columns columns, Py_ssize_t i) noexcept nogil:
-        """Column i of a list. The columns lie scattered, so the next ones are fetched early."""
+        """Give column i of a list, and prefetch the next ones, which lie scattered in memory."""
         cdef Column ahead
         cdef int line
         if i + 8 < columns.count:
@@ -155,26 +158,32 @@ cdef class SparseDesign(Design):
         return costs.NONZERO * self.column(columns.index[i]).count + costs.SPARSE_COLUMN
 
     cdef double sampled_cost(self, Columns columns) noexcept nogil:
-        """Of a product. The first columns may be far the fullest; the rest are sampled."""
-        cdef Py_ssize_t i = 0, step
+        """Estimate the work of a product. The first columns, often the fullest, count exactly."""
+        cdef Py_ssize_t i = 0
+        cdef Py_ssize_t step
         cdef double total = 0
         while i < columns.count:
             step = min(1 + i // 64, columns.count - i)
-            total, i = total + step * self.cost(columns, i), i + step
+            total = total + step * self.cost(columns, i)
+            i = i + step
         return total
 
     cdef int run(self, Task task, Py_ssize_t parts, Py_ssize_t threads) except -1 nogil:
-        """Give the parts equal shares of the job's nonzeros."""
+        """Run the job's task in parts that have equal shares of the nonzeros."""
         cdef Columns columns = self.job.columns
-        cdef Py_ssize_t i = 0, step, part
-        cdef double total = self.sampled_cost(columns) if parts > 1 else 0, done = 0
+        cdef Py_ssize_t i = 0
+        cdef Py_ssize_t step, part
+        cdef double total = self.sampled_cost(columns) if parts > 1 else 0
+        cdef double done = 0
         self.indices(&self.splits, parts + 1)
         for part in range(parts):
             while done < total * part / parts and i < columns.count:
                 step = min(1 + i // 64, columns.count - i)
-                done, i = done + step * self.cost(columns, i), i + step
+                done = done + step * self.cost(columns, i)
+                i = i + step
             self.splits[part] = i
-        self.splits[parts], self.threads = columns.count, threads
+        self.splits[parts] = columns.count
+        self.threads = threads
         self.runtime.run_on(threads, task, <void*>self, parts)
         return 0
 
@@ -183,7 +192,8 @@ cdef class SparseDesign(Design):
         return 0
 
     cdef double nonzeros(self, Columns columns) noexcept nogil:
-        cdef Py_ssize_t i, count = 0
+        cdef Py_ssize_t count = 0
+        cdef Py_ssize_t i
         for i in range(columns.count):
             count += self.column(columns.index[i]).count
         return count
@@ -198,7 +208,8 @@ cdef class SparseDesign(Design):
     cdef int raw_multiply(
         self, Columns columns, const double* coef, Py_ssize_t width, double* out
     ) except -1 nogil:
-        cdef Py_ssize_t size = self.n * width, part
+        cdef Py_ssize_t size = self.n * width
+        cdef Py_ssize_t part
         cdef double work = self.sampled_cost(columns) * width
         cdef Py_ssize_t parts = min(self.runtime.parts_for(work), <Py_ssize_t>(1 + work / (8 * size)))
         self.job = Job(columns, coef, width, matrix(out, 1, self.n))
@@ -211,22 +222,27 @@ cdef class SparseDesign(Design):
         return self.runtime.spend(work + size)
 
     cdef double cost_by_rows(self, double product) noexcept nogil:
-        """Of the job's product, if each visit to a nonzero serves a row of the result."""
+        """Estimate the job's work if each visit to a nonzero serves a whole row of the result."""
         return padded(self.job.width) * (costs.LANE * product + costs.NONZERO * self.n)
 
     cdef double cost_by_columns(self) noexcept nogil:
-        """The same, if each nonzero coefficient takes a visit of its own."""
-        cdef Py_ssize_t i = 0, step, k, used
+        """Estimate the job's work if each nonzero coefficient takes a visit of its own."""
+        cdef Py_ssize_t i = 0
+        cdef Py_ssize_t step, k, used
         cdef double total = 0
         while i < self.job.columns.count:
-            step, used = min(1 + i // 64, self.job.columns.count - i), 0
+            step = min(1 + i // 64, self.job.columns.count - i)
+            used = 0
             for k in range(self.job.width):
                 used += self.job.source[i * self.job.width + k] != 0
-            total, i = total + step * used * self.cost(self.job.columns, i), i + step
+            total = total + step * used * self.cost(self.job.columns, i)
+            i = i + step
         return total
 
     cdef int multiply_by_rows(self, Py_ssize_t parts, double work) except -1 nogil:
-        cdef Py_ssize_t n = self.n, ld = padded(self.job.width), part, i, k
+        cdef Py_ssize_t n = self.n
+        cdef Py_ssize_t ld = padded(self.job.width)
+        cdef Py_ssize_t part, i, k
         self.doubles(&self.scratch, parts * (n + 1) * ld + 8)
         cdef double* table = aligned(self.scratch)
         cdef double* out = self.job.out.data
@@ -242,13 +258,14 @@ cdef class SparseDesign(Design):
         self, Columns columns, const double* other, Py_ssize_t width, Matrix out
     ) except -1 nogil:
         cdef double work = self.sampled_cost(columns) * width
-        cdef Py_ssize_t threads = self.runtime.parts_for(work), i, k, ld
+        cdef Py_ssize_t threads = self.runtime.parts_for(work)
+        cdef Py_ssize_t i, k, ld
         cdef Py_ssize_t parts = threads * costs.PARTS_PER_THREAD if threads > 1 else 1
         cdef double* table
         self.job = Job(columns, other, width, out)
         if width < 3 or work < 8.0 * self.n * width:
             self.run(<Task>correlate_columns, parts, threads)
-        else:  # with `other` row by row, one visit to a nonzero serves all its columns
+        else:  # With `other` row-major, one visit to a nonzero serves all its columns.
             ld = padded(width)
             self.doubles(&self.scratch, (self.n + 2 * parts) * ld + 8)
             table = aligned(self.scratch)
@@ -261,6 +278,7 @@ cdef class SparseDesign(Design):
         return self.runtime.spend(work)
 
     cdef inline bint is_centred_first(self, Py_ssize_t j) noexcept nogil:
+        """Tell whether column j has so large a mean that it must be centred before it is squared."""
         return fabs(self.centre[j]) * self.inverse_scale[j] > MOST_CENTRE_PER_SCALE
 
     cdef int gram(
@@ -270,28 +288,29 @@ cdef class SparseDesign(Design):
 
     cdef int extend_gram(
         self, Columns columns, Py_ssize_t first, const double* weights, double* out, Py_ssize_t ld,
-        double rival,
+        double other_work,
     ) except -1 nogil:
         cdef Py_ssize_t count
         cdef Columns new = Columns(columns.index + first, columns.count - first)
-        if not rows_pay(self, new, columns.count, rival):
+        if not is_quicker_by_rows(self, new, columns.count, other_work):
             return False
         for count in range(first + 1, columns.count + 1):
             gram_column(self, Columns(columns.index, count), weights, out, ld)
         return True
 
 
-cdef inline void fetch(SparseDesign design, const double* rows, Py_ssize_t part) noexcept nogil:
-    """Another core may have written them, and scattered reads would then wait for each line."""
+cdef inline void warm_cache(SparseDesign design, const double* rows, Py_ssize_t part) noexcept nogil:
+    """Read `rows` once in order. If another core wrote them, scattered reads would each wait."""
     if design.threads > 1 and part < design.threads:
         simd.sum(design.n * design.job.width, rows)
 
 
 cdef void correlate_columns(SparseDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
     cdef Job job = design.job
-    cdef Py_ssize_t n = design.n, i, k
+    cdef Py_ssize_t n = design.n
+    cdef Py_ssize_t i, k
     cdef Column column
-    fetch(design, job.source, part)
+    warm_cache(design, job.source, part)
     for i in range(design.splits[part], design.splits[part + 1]):
         column = design.visit(job.columns, i)
         for k in range(job.width):
@@ -301,11 +320,12 @@ cdef void correlate_columns(SparseDesign design, Py_ssize_t part, Py_ssize_t par
 
 cdef void correlate_transposed(SparseDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
     cdef Job job = design.job
-    cdef Py_ssize_t ld = padded(job.width), i, k
+    cdef Py_ssize_t ld = padded(job.width)
+    cdef Py_ssize_t i, k
     cdef double* table = aligned(design.scratch)
     cdef double* sums = table + (design.n + 2 * part) * ld
     cdef Column column
-    fetch(design, table, part)
+    warm_cache(design, table, part)
     for i in range(design.splits[part], design.splits[part + 1]):
         column = design.visit(job.columns, i)
         simd.gather_rows(column.count, column.values, column.rows, table, ld, sums)
@@ -314,9 +334,10 @@ cdef void correlate_transposed(SparseDesign design, Py_ssize_t part, Py_ssize_t 
 
 
 cdef void multiply_transposed(SparseDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
-    """Each part fills a row-major table of its own, whose last row holds the coefficients."""
+    """Multiply into this part's own row-major table, whose last row holds the coefficients."""
     cdef Job job = design.job
-    cdef Py_ssize_t ld = padded(job.width), i, k
+    cdef Py_ssize_t ld = padded(job.width)
+    cdef Py_ssize_t i, k
     cdef double* table = aligned(design.scratch) + part * (design.n + 1) * ld
     cdef double* coef = table + design.n * ld
     cdef Column column
@@ -329,9 +350,10 @@ cdef void multiply_transposed(SparseDesign design, Py_ssize_t part, Py_ssize_t p
 
 
 cdef void multiply_columns(SparseDesign design, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
-    """Each part fills its own stretch of scratch; a lone one adds to `out`."""
+    """Multiply into this part's own share of `scratch`, or into `out` if there is one part."""
     cdef Job job = design.job
-    cdef Py_ssize_t n = design.n, i, k
+    cdef Py_ssize_t n = design.n
+    cdef Py_ssize_t i, k
     cdef double* out = design.scratch + part * n * job.width if parts > 1 else job.out.data
     cdef Column column
     fill(out, n * job.width if parts > 1 else 0, 0)

@@ -1,4 +1,5 @@
-# Part of sparse.pyx: Gram matrices, summed over the pairs of values in each row.
+# Part of sparse.pyx: the Gram matrix Z'WZ = sum_i w_i z_i z_i', summed over the pairs of nonzero
+# values in each row. Most columns are centred afterwards, so that their zeros cost nothing.
 
 cdef Py_ssize_t ROW_BLOCK = 2048
 
@@ -19,7 +20,8 @@ cdef int transpose_block(
 
     A column that is centred first has a value in every row.
     """
-    cdef Py_ssize_t full_columns = 0, c, e, i, j
+    cdef Py_ssize_t full_columns = 0
+    cdef Py_ssize_t c, e, i, j
     cdef double value
     cdef Column column
     for i in range(last - first + 1):
@@ -28,7 +30,8 @@ cdef int transpose_block(
         if design.is_centred_first(columns.index[c]):
             full_columns += 1
             continue
-        column, e = design.column(columns.index[c]), design.cursors[c]
+        column = design.column(columns.index[c])
+        e = design.cursors[c]
         while e < column.count and column.rows[e] < last:
             design.row_ends[column.rows[e] - first + 1] += 1
             e += 1
@@ -38,7 +41,8 @@ cdef int transpose_block(
     design.doubles(&design.row_values, design.row_ends[last - first])
     for c in range(columns.count):
         j = columns.index[c]
-        column, e = design.column(j), design.cursors[c]
+        column = design.column(j)
+        e = design.cursors[c]
         if design.is_centred_first(j):
             for i in range(first, last):
                 value = 0
@@ -55,7 +59,8 @@ cdef int transpose_block(
 
 def transposed_blocks(SparseDesign design, columns):
     """Yield each block of rows as the values, columns and starts of a CSR matrix."""
-    cdef Py_ssize_t count = columns.size, first, last, c, stored
+    cdef Py_ssize_t count = columns.size
+    cdef Py_ssize_t first, last, c, stored
     cdef const Py_ssize_t* index = <Py_ssize_t*>address(columns, "intp", count)
     design.indices(&design.cursors, count)
     design.indices(&design.row_ends, ROW_BLOCK + 1)
@@ -75,28 +80,36 @@ def transposed_blocks(SparseDesign design, columns):
 cdef int whole_gram(
     SparseDesign design, Columns columns, const double* weights, double* out, Py_ssize_t ld
 ) except -1 nogil:
-    cdef Py_ssize_t m = columns.count, first = 0, last, start, stop, i, a, b
-    cdef double weighted, total = simd.sum(design.n, weights)
+    """Write the upper triangle of the Gram matrix, transposing x a block of rows at a time."""
+    cdef Py_ssize_t m = columns.count
+    cdef Py_ssize_t first = 0
+    cdef Py_ssize_t last, start, stop, i, a, b
+    cdef double total = simd.sum(design.n, weights)
+    cdef double weighted
     cdef double* target
     design.indices(&design.cursors, m)
     design.indices(&design.row_ends, ROW_BLOCK + 1)
     design.doubles(&design.sums, 2 * m)
     cdef double* centres = design.sums + m
     for a in range(m):
-        design.cursors[a], design.sums[a] = 0, 0
+        design.cursors[a] = 0
+        design.sums[a] = 0
         centres[a] = design.centre[columns.index[a]] * design.inverse_scale[columns.index[a]]
         if design.is_centred_first(columns.index[a]):
             centres[a] = 0
         fill(out + a * ld, a + 1, 0)
     while first < design.n:
-        last, stop = min(first + ROW_BLOCK, design.n), 0
+        last = min(first + ROW_BLOCK, design.n)
+        stop = 0
         transpose_block(design, columns, first, last)
         for i in range(first, last):
-            start, stop = stop, design.row_ends[i - first]
+            start = stop
+            stop = design.row_ends[i - first]
             if weights[i] == 0:
                 continue
             for a in range(start, stop):
-                weighted, target = weights[i] * design.row_values[a], out + design.row_columns[a] * ld
+                weighted = weights[i] * design.row_values[a]
+                target = out + design.row_columns[a] * ld
                 design.sums[design.row_columns[a]] += weighted
                 for b in range(start, a + 1):
                     target[design.row_columns[b]] += weighted * design.row_values[b]
@@ -110,6 +123,7 @@ cdef int whole_gram(
 
 
 cdef int borrow_rows(SparseDesign design) except -1:
+    """Take up the copy of x in compressed rows."""
     values, columns, starts = design.by_rows()
     design.transposed.values = design.borrow_doubles(values, design.starts[design.p])
     design.transposed.places = <int*>design.borrow(columns, "intc", design.starts[design.p])
@@ -119,8 +133,10 @@ cdef int borrow_rows(SparseDesign design) except -1:
     return 0
 
 
-cdef int rows_pay(SparseDesign design, Columns new, Py_ssize_t size, double rival) except -1 nogil:
-    """Whether to find the products of `new` with `size` columns from their rows.
+cdef int is_quicker_by_rows(
+    SparseDesign design, Columns new, Py_ssize_t size, double other_work
+) except -1 nogil:
+    """Tell whether the products of `new` with `size` columns are quicker to find from their rows.
 
     x is transposed only once that would have saved as much as it costs. Each design keeps its own
     count, so that a fold's result does not depend on which other folds have run.
@@ -133,10 +149,10 @@ cdef int rows_pay(SparseDesign design, Columns new, Py_ssize_t size, double riva
     for c in range(new.count):
         if design.is_centred_first(new.index[c]):
             return False
-    if work >= rival:
+    if work >= other_work:
         return False
-    design.forgone += rival - work
-    if design.transposed.starts == NULL and design.forgone > costs.TRANSPOSITION * stored:
+    design.missed_saving += other_work - work
+    if design.transposed.starts == NULL and design.missed_saving > costs.TRANSPOSITION * stored:
         with gil:
             borrow_rows(design)
     return design.transposed.starts != NULL
@@ -146,12 +162,15 @@ cdef int gram_column(
     SparseDesign design, Columns columns, const double* weights, double* out, Py_ssize_t ld
 ) except -1 nogil:
     """Write the last column of the Gram matrix, whose first row is known for the other columns."""
-    cdef Py_ssize_t last = columns.count - 1, j = columns.index[last], a, e, at, i
+    cdef Py_ssize_t last = columns.count - 1
+    cdef Py_ssize_t j = columns.index[last]
+    cdef Py_ssize_t a, e, at, i
     cdef Column column = design.column(j)
     cdef Compressed x = design.transposed
     cdef double* totals = design.row_totals
     cdef double* target = out + last * ld
-    cdef double weighted, total = 0, product
+    cdef double total = 0
+    cdef double weighted, product
     for a in range(columns.count):
         totals[columns.index[a]] = 0
     for e in range(column.count):

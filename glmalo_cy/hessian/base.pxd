@@ -10,13 +10,13 @@ cdef enum Form:
 
 
 cdef class Hessian(Workspace):
-    cdef Py_ssize_t size  # columns covered
+    cdef Py_ssize_t size  # the number of columns that it covers
     cdef Py_ssize_t outputs, image_size
-    cdef double* diagonal  # K values a column
+    cdef double* diagonal  # K values for each column
     cdef double spread  # a column's K x K block is at most spread * diag(diagonal)
-    cdef double product_cost
+    cdef double product_cost  # the work of one `multiply`
     cdef Form form
-    cdef double effective_rows  # that its columns could span
+    cdef double effective_rows  # the effective number of rows, which bounds the rank
 
     cdef int extend(self, Columns columns) except -1 nogil
     cdef double multiply(self, const double* v, double* image) except? -1 nogil
@@ -29,5 +29,5 @@ cdef class Hessian(Workspace):
 
 
 cdef inline double regularised(double curvature, double typical) noexcept nogil:
-    """Just enough on the diagonal to give each model one minimum, even with duplicate columns."""
+    """Add just enough to a diagonal entry that duplicate columns still leave one minimum."""
     return max(curvature, 0.0) * (1 + 1e-12) + 1e-14 * typical + 1e-300

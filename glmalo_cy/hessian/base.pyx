@@ -1,4 +1,8 @@
-"""What the solver asks of the Hessian of the loss on the working set."""
+"""The interface of a Hessian: what the solver asks of the loss's curvature on the working set.
+
+For a design Z, the Hessian is H = Z' A Z, where A has the second derivatives of the loss in the
+linear predictors.
+"""
 
 from ..support.simd cimport simd
 
@@ -27,6 +31,7 @@ cdef class Hessian(Workspace):
         simd.axpy(self.image_size, factor, other, image)
 
     cdef int read(self, Py_ssize_t position, const double* image, double* out) except -1 nogil:
+        """Write one column's part of H v, from the image of v."""
         raise NotImplementedError
 
     cdef int read_many(

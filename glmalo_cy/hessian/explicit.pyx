@@ -12,23 +12,27 @@ from .base cimport GENERAL, STORED, regularised
 
 @cython.final
 cdef class ExplicitHessian(Hessian):
-    """H = entries (x) I_copies: outputs that are not coupled share one matrix.
+    """A stored matrix. Outputs that are not coupled share it, so H = kronecker(entries, I_copies).
 
     The image of v, an `order` x `copies` matrix, is `entries` v, column-major.
     """
 
     def __init__(self, Loss loss):
-        self.loss, self.outputs = loss, loss.outputs
+        self.loss = loss
+        self.outputs = loss.outputs
         self.copies = 1 if loss.couples_outputs else loss.outputs
         self.spread = 2 if loss.couples_outputs else 1
-        self.form, self.effective_rows = STORED if loss.outputs == 1 else GENERAL, INFINITY
+        self.form = STORED if loss.outputs == 1 else GENERAL
+        self.effective_rows = INFINITY
 
     cdef int extend(self, Columns columns) except -1 nogil:
-        cdef Py_ssize_t block = self.outputs // self.copies, old = self.size * block, j, k, ld
+        cdef Py_ssize_t block = self.outputs // self.copies
+        cdef Py_ssize_t old = self.size * block
+        cdef Py_ssize_t j, k, ld
         self.order = columns.count * block
         if self.order > self.ld:
             ld = min(self.order + self.order // 4 + 16, (self.loss.p + 1) * block)
-            ld = ((ld + 7) & ~15) + 8  # not a power of two
+            ld = ((ld + 7) & ~15) + 8  # A power of two would collide in the cache.
             self.doubles(&self.entries, ld * ld)
             for j in range(old - 1, 0, -1):
                 memmove(self.entries + j * ld, self.entries + j * self.ld, old * sizeof(double))
@@ -40,7 +44,7 @@ cdef class ExplicitHessian(Hessian):
         self.loss.hessian(columns, self.size, self.entries, self.ld)
         mirror(self.entries, self.ld, old, self.order)
         for j in range(self.order):
-            if j < old:  # the loss may have written over it
+            if j < old:  # The loss may have written over the old diagonal.
                 self.entries[j * self.ld + j] = self.diagonal[j * self.copies]
                 continue
             self.entries[j * self.ld + j] = regularised(self.entries[j * self.ld + j], self.entries[0])
@@ -51,7 +55,9 @@ cdef class ExplicitHessian(Hessian):
         return 0
 
     cdef double multiply(self, const double* v, double* image) except? -1 nogil:
-        cdef Py_ssize_t j, k, copies = self.copies, count = 0
+        cdef Py_ssize_t copies = self.copies
+        cdef Py_ssize_t count = 0
+        cdef Py_ssize_t j, k
         cdef double form = 0
         for j in range(self.order):
             if not is_zero(v + j * copies, copies):
@@ -81,7 +87,8 @@ cdef class ExplicitHessian(Hessian):
         return 0
 
     cdef int read(self, Py_ssize_t position, const double* image, double* out) except -1 nogil:
-        cdef Py_ssize_t K = self.outputs, k
+        cdef Py_ssize_t K = self.outputs
+        cdef Py_ssize_t k
         for k in range(K):
             out[k] = image[position * K + k if self.copies == 1 else k * self.order + position]
         return 0
@@ -90,7 +97,7 @@ cdef class ExplicitHessian(Hessian):
         self, const Py_ssize_t* positions, Py_ssize_t count, const double* image, double* out
     ) except -1 nogil:
         cdef Py_ssize_t i
-        if self.copies == 1:  # quicker to copy them all
+        if self.copies == 1:  # It is quicker to copy them all.
             copy(image, self.order, out)
         else:
             for i in range(count):
@@ -98,10 +105,12 @@ cdef class ExplicitHessian(Hessian):
         return 0
 
     cdef int complete(self, const double* v, const double* known, double* image) except -1 nogil:
-        """Write the entries of H v where `known` is 0. Only for a single copy."""
-        cdef Py_ssize_t j, count = 0
+        """Write the entries of H v at which `known` is 0. There must be a single copy."""
+        cdef Py_ssize_t count = 0
+        cdef Py_ssize_t j
         for j in range(self.order):
-            self.selection[count], self.selected_values[count] = self.entries + j * self.ld, 0
+            self.selection[count] = self.entries + j * self.ld
+            self.selected_values[count] = 0
             count += known[j] == 0
         self.loss.runtime.dots(Vectors(self.selection, count, 0, self.order, DOUBLES), matrix(v, 1, 0),
                                1, matrix(self.selected_values, 1, 0))

@@ -17,7 +17,10 @@ cdef double LEAST_WEIGHT = 1e-9  # a standardised value is under 1 / sqrt(weight
 
 
 def suits_halves(Family family, bint has_intercept):
-    """Tell whether halves hold the columns: they must be centred, and have no faint, far rows."""
+    """Tell whether half precision can hold the standardised columns.
+
+    They must be centred, and no row may have so small a weight that its value could overflow.
+    """
     cdef const double* weights = family.weights
     cdef double least = LEAST_WEIGHT * simd.sum(family.n, weights)
     cdef Py_ssize_t i
@@ -30,7 +33,7 @@ def suits_halves(Family family, bint has_intercept):
 
 
 cdef inline double unit_of(const double* values, Py_ssize_t count) noexcept nogil:
-    """What to divide them by, so that floats hold them whatever the scale of y."""
+    """Give a divisor that brings the values into single precision's range, whatever y's scale."""
     cdef double largest = 1e-300
     cdef Py_ssize_t i
     for i in range(count):
@@ -39,7 +42,8 @@ cdef inline double unit_of(const double* values, Py_ssize_t count) noexcept nogi
 
 
 cdef void combine_part(HalfHessian self, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
-    cdef Py_ssize_t K = self.outputs, first = share(self.selected, part, parts)
+    cdef Py_ssize_t K = self.outputs
+    cdef Py_ssize_t first = share(self.selected, part, parts)
     cdef float* table = self.tables + part * self.height * K
     memset(table, 0, self.height * K * sizeof(float))
     simd.half_combine(self.selection + first, share(self.selected, part + 1, parts) - first,
@@ -47,23 +51,25 @@ cdef void combine_part(HalfHessian self, Py_ssize_t part, Py_ssize_t parts) noex
 
 
 cdef void dots_part(HalfHessian self, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
-    cdef Py_ssize_t K = self.outputs, first = share(self.selected, part, parts)
+    cdef Py_ssize_t K = self.outputs
+    cdef Py_ssize_t first = share(self.selected, part, parts)
     simd.half_dots(self.selection + first, share(self.selected, part + 1, parts) - first,
                    self.height, self.tables, K, self.compact + first * K)
 
 
 @cython.final
 cdef class HalfHessian(ImplicitHessian):
-    """Groups bring in several times more columns than there are rows, and products with those
-    wait on memory. The copy is standardised, so an image is just A Z v.
+    """A Hessian on a standardised copy of the working columns, so that an image is just A Z v.
 
-    It does not depend on A, so a column keeps its *slot* for as long as it is in the working set.
+    Groups bring in several times more columns than there are rows, and products with those wait on
+    memory. The copy does not depend on A, so a column keeps its *slot* for as long as it is in the
+    working set.
     """
 
     cdef Half* values  # `height` for each slot
-    cdef Py_ssize_t* slots  # of each column of the design
-    cdef Py_ssize_t* tenants  # the column in each slot
-    cdef Py_ssize_t slot_count, first_vacancy
+    cdef Py_ssize_t* slots  # each column's slot, or NONE
+    cdef Py_ssize_t* slot_columns  # the column in each slot
+    cdef Py_ssize_t slot_count, first_free_slot
     cdef Py_ssize_t height  # n, padded with zeros
     cdef const Half** selection  # the columns of the product that the threads share
     cdef Py_ssize_t selected
@@ -80,36 +86,41 @@ cdef class HalfHessian(ImplicitHessian):
 
     cdef int extend(self, Columns columns) except -1 nogil:
         self.reserve(&self.values, columns.count * self.height * sizeof(Half))
-        self.indices(&self.tenants, columns.count)
+        self.indices(&self.slot_columns, columns.count)
         self.reserve(&self.selection, columns.count * sizeof(void*))
         if self.size == 0:
-            self.vacate_all_but(columns)
+            self.free_other_slots(columns)
             self.mass = simd.sum(self.n, self.family.diagonal)
         ImplicitHessian.extend(self, columns)
         self.product_cost /= 2
         return 0
 
-    cdef void vacate_all_but(self, Columns columns) noexcept nogil:
+    cdef void free_other_slots(self, Columns columns) noexcept nogil:
+        """Free the slots of all the columns that are not listed."""
         cdef Py_ssize_t i, j, slot
         for slot in range(self.slot_count):
-            self.tenants[slot] = NONE
+            self.slot_columns[slot] = NONE
         for i in range(columns.count):
             if self.slots[columns.index[i]] != NONE:
-                self.tenants[self.slots[columns.index[i]]] = columns.index[i]
+                self.slot_columns[self.slots[columns.index[i]]] = columns.index[i]
         for j in range(self.design.p + 1):
-            if self.slots[j] != NONE and self.tenants[self.slots[j]] == NONE:
+            if self.slots[j] != NONE and self.slot_columns[self.slots[j]] == NONE:
                 self.slots[j] = NONE
-        self.first_vacancy = 0
+        self.first_free_slot = 0
 
-    cdef int house(self, Py_ssize_t j) except -1 nogil:
-        """Copy column j into the first vacant slot."""
-        cdef Py_ssize_t slot = self.first_vacancy, e
-        cdef double centre = self.design.centre[j], inverse = self.design.inverse_scale[j]
+    cdef int store_column(self, Py_ssize_t j) except -1 nogil:
+        """Copy column j into the first free slot."""
+        cdef Py_ssize_t slot = self.first_free_slot
+        cdef Py_ssize_t e
+        cdef double centre = self.design.centre[j]
+        cdef double inverse = self.design.inverse_scale[j]
         cdef Column column
-        while slot < self.slot_count and self.tenants[slot] != NONE:
+        while slot < self.slot_count and self.slot_columns[slot] != NONE:
             slot += 1
-        self.slots[j], self.tenants[slot] = slot, j
-        self.first_vacancy, self.slot_count = slot + 1, max(self.slot_count, slot + 1)
+        self.slots[j] = slot
+        self.slot_columns[slot] = j
+        self.first_free_slot = slot + 1
+        self.slot_count = max(self.slot_count, slot + 1)
         self.design.view(j, &column)
         if column.count < self.n:
             fill(self.rows, self.n, -centre * inverse)
@@ -122,16 +133,16 @@ cdef class HalfHessian(ImplicitHessian):
     cdef inline const Half* column_at(self, Py_ssize_t position) noexcept nogil:
         return self.values + self.slots[self.index[position]] * self.height
 
-    cdef int measure(self, Py_ssize_t position) except -1 nogil:
+    cdef int prepare_column(self, Py_ssize_t position) except -1 nogil:
         cdef double moments[2]
         if self.slots[self.index[position]] == NONE:
-            self.house(self.index[position])
+            self.store_column(self.index[position])
         simd.column_moments(self.n, self.column_at(position), HALVES, 0, self.family.diagonal, moments)
         fill(self.diagonal + position * self.outputs, self.outputs, regularised(moments[1], self.mass))
         return 0
 
     cdef Py_ssize_t select(self, Py_ssize_t count) except -1 nogil:
-        """Make ready for a product with the first `count` of the selection; gives its parts."""
+        """Prepare a product with the first `count` selected columns, and give its number of parts."""
         cdef double work = <double>count * self.image_size / 4
         cdef Py_ssize_t parts = self.design.runtime.parts_for(work)
         self.selected = count
@@ -140,8 +151,11 @@ cdef class HalfHessian(ImplicitHessian):
         return parts
 
     cdef double multiply(self, const double* v, double* image) except? -1 nogil:
-        cdef Py_ssize_t K = self.outputs, count = 0, i, j, k
-        cdef double unit = unit_of(v, self.size * K), inverse = 1 / unit
+        cdef Py_ssize_t K = self.outputs
+        cdef Py_ssize_t count = 0
+        cdef Py_ssize_t i, j, k
+        cdef double unit = unit_of(v, self.size * K)
+        cdef double inverse = 1 / unit
         cdef double* eta
         for j in range(self.size):
             self.selection[count] = self.column_at(j)
@@ -159,7 +173,8 @@ cdef class HalfHessian(ImplicitHessian):
         return simd.dot(self.image_size, self.rows, image)
 
     cdef int add(self, Py_ssize_t position, const double* change, double* image) except -1 nogil:
-        cdef Py_ssize_t n = self.n, k
+        cdef Py_ssize_t n = self.n
+        cdef Py_ssize_t k
         for k in range(self.outputs):
             simd.half_axpy(n, change[k], self.family.diagonal, self.column_at(position), image + k * n)
         return 0
@@ -175,8 +190,11 @@ cdef class HalfHessian(ImplicitHessian):
     cdef int read_many(
         self, const Py_ssize_t* positions, Py_ssize_t count, const double* image, double* out
     ) except -1 nogil:
-        cdef Py_ssize_t K = self.outputs, parts = self.select(count), i, k
-        cdef double unit = unit_of(image, self.image_size), inverse = 1 / unit
+        cdef Py_ssize_t K = self.outputs
+        cdef Py_ssize_t parts = self.select(count)
+        cdef Py_ssize_t i, k
+        cdef double unit = unit_of(image, self.image_size)
+        cdef double inverse = 1 / unit
         for i in range(count):
             self.selection[i] = self.column_at(positions[i])
         memset(self.tables, 0, self.height * K * sizeof(float))

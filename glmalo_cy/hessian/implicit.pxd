@@ -8,17 +8,17 @@ cdef class ImplicitHessian(Hessian):
     cdef Family family
     cdef bint has_intercept
     cdef Py_ssize_t n
-    cdef const Py_ssize_t* index
-    cdef Py_ssize_t* chosen
-    cdef double* rows
-    cdef double* compact
+    cdef const Py_ssize_t* index  # the design's column at each position of the working set
+    cdef Py_ssize_t* chosen  # the columns of the present product
+    cdef double* rows  # scratch, with K values for each row
+    cdef double* compact  # scratch, with K values for each chosen column
     cdef double* sums  # x_j' A 1 of each raw column
     cdef double mass  # 1' A 1
 
-    cdef int spread_of(
+    cdef int column_sums(
         self, Py_ssize_t position, const double* weights, double mass, double* total, double* out
     ) except -1 nogil
-    cdef int measure(self, Py_ssize_t position) except -1 nogil
+    cdef int prepare_column(self, Py_ssize_t position) except -1 nogil
     cdef int weigh(self, const double* v, double* out) except -1 nogil
 
 

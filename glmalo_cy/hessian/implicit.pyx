@@ -7,7 +7,7 @@ from .base cimport regularised
 
 
 cdef class ImplicitHessian(Hessian):
-    """H = Z' A Z, for a diagonal A that all outputs share.
+    """The Hessian H = Z' A Z, for a diagonal A that all outputs share.
 
     This and its subclasses read x through `Design.view`, so each is right for any design.
     `Design.hessian_type` names the one that is quickest.
@@ -34,23 +34,28 @@ cdef class ImplicitHessian(Hessian):
         self.doubles(&self.sums, columns.count)
         self.indices(&self.chosen, columns.count)
         for position in range(self.size, columns.count):
-            self.measure(position)
+            self.prepare_column(position)
         self.size = columns.count
         self.product_cost = 2 * self.design.product_cost(columns) * self.outputs
         return self.design.runtime.spend(self.product_cost)
 
-    cdef int spread_of(
+    cdef int column_sums(
         self, Py_ssize_t position, const double* weights, double mass, double* total, double* out
     ) except -1 nogil:
-        """total = sum w x and out = sum w z^2, given mass = sum w."""
-        cdef Py_ssize_t j = self.index[position], e
-        cdef double centre = self.design.centre[j], first = 0, second = 0, w
+        """Write sum w x to `total` and sum w z^2 to `out`, for one column. `mass` is sum w."""
+        cdef Py_ssize_t j = self.index[position]
+        cdef Py_ssize_t e
+        cdef double centre = self.design.centre[j]
+        cdef double first = 0
+        cdef double second = 0
+        cdef double w
         cdef double moments[2]
         cdef Column column
         self.design.view(j, &column)
         if column.rows == NULL and column.count > 0:
             simd.column_moments(self.n, column.values, DOUBLES, centre, weights, moments)
-            first, second = moments[0] + centre * mass, moments[1]
+            first = moments[0] + centre * mass
+            second = moments[1]
         else:
             second = centre * centre * mass
             for e in range(column.count):
@@ -61,35 +66,41 @@ cdef class ImplicitHessian(Hessian):
         out[0] = regularised(second * self.design.inverse_scale[j] ** 2, mass)
         return 0
 
-    cdef int measure(self, Py_ssize_t position) except -1 nogil:
+    cdef int prepare_column(self, Py_ssize_t position) except -1 nogil:
+        """Compute the diagonal of H, and any sums that products need, for one new column."""
         cdef double* diagonal = self.diagonal + position * self.outputs
         if position == 0:
             self.mass = simd.sum(self.n, self.family.diagonal)
-        self.spread_of(position, self.family.diagonal, self.mass, self.sums + position, diagonal)
+        self.column_sums(position, self.family.diagonal, self.mass, self.sums + position, diagonal)
         fill(diagonal, self.outputs, diagonal[0])
         return 0
 
     cdef int weigh(self, const double* v, double* out) except -1 nogil:
-        """out = A v, with the diagonal bound on A if the family couples its rows."""
+        """Set out = A v. If the family couples its rows, a diagonal bound takes the place of A."""
         return Family.apply_curvature(self.family, v, out)
 
     cdef double multiply(self, const double* v, double* image) except? -1 nogil:
-        cdef Py_ssize_t k, K = self.outputs
+        cdef Py_ssize_t K = self.outputs
+        cdef Py_ssize_t k
         self.design.multiply(Columns(self.index, self.size), v, self.outputs, self.rows)
         self.weigh(self.rows, image)
         for k in range(K):
-            image[self.n * K + k], image[(self.n + 1) * K + k] = 0, simd.sum(self.n, image + k * self.n)
+            image[self.n * K + k] = 0
+            image[(self.n + 1) * K + k] = simd.sum(self.n, image + k * self.n)
         return simd.dot(self.n * self.outputs, self.rows, image)
 
     cdef int add(self, Py_ssize_t position, const double* change, double* image) except -1 nogil:
-        cdef Py_ssize_t j = self.index[position], K = self.outputs, k, e
+        cdef Py_ssize_t j = self.index[position]
+        cdef Py_ssize_t K = self.outputs
+        cdef Py_ssize_t k, e
         cdef const double* a = self.family.diagonal
         cdef double* t
         cdef double raw
         cdef Column column
         self.design.view(j, &column)
         for k in range(K):
-            raw, t = change[k] * self.design.inverse_scale[j], image + k * self.n
+            raw = change[k] * self.design.inverse_scale[j]
+            t = image + k * self.n
             for e in range(column.count):
                 t[row_of(column, e)] += raw * a[row_of(column, e)] * column.values[e]
             image[self.n * K + k] -= raw * self.design.centre[j]
@@ -97,12 +108,15 @@ cdef class ImplicitHessian(Hessian):
         return 0
 
     cdef int read(self, Py_ssize_t position, const double* image, double* out) except -1 nogil:
-        cdef Py_ssize_t j = self.index[position], K = self.outputs, k
+        cdef Py_ssize_t j = self.index[position]
+        cdef Py_ssize_t K = self.outputs
+        cdef Py_ssize_t k
         cdef double shift, total
         cdef Column column
         self.design.view(j, &column)
         for k in range(K):
-            shift, total = image[self.n * K + k], image[(self.n + 1) * K + k]
+            shift = image[self.n * K + k]
+            total = image[(self.n + 1) * K + k]
             out[k] = self.design.inverse_scale[j] * (
                 column_dot(column, image + k * self.n) + shift * self.sums[position]
                 - self.design.centre[j] * (total + shift * self.mass))
@@ -111,7 +125,8 @@ cdef class ImplicitHessian(Hessian):
     cdef int read_many(
         self, const Py_ssize_t* positions, Py_ssize_t count, const double* image, double* out
     ) except -1 nogil:
-        cdef Py_ssize_t K = self.outputs, i, k
+        cdef Py_ssize_t K = self.outputs
+        cdef Py_ssize_t i, k
         cdef const double* rows = image
         if not is_zero(image + self.n * K, K):
             for k in range(K):
@@ -129,15 +144,17 @@ cdef class ImplicitHessian(Hessian):
 
 
 cdef class CoupledImplicitHessian(ImplicitHessian):
-    """The same where row i has its own K x K curvature, diag(a_i) - a_i p_i'."""
+    """The Hessian of coupled classes, where row i has the K x K curvature diag(a_i) - a_i p_i'."""
 
     def __init__(self, Design design, Family family, bint has_intercept):
         super().__init__(design, family, has_intercept)
         self.spread = 2
         self.doubles(&self.product, self.outputs)
 
-    cdef int measure(self, Py_ssize_t position) except -1 nogil:
-        cdef Py_ssize_t n = self.n, K = self.outputs, i, k, other
+    cdef int prepare_column(self, Py_ssize_t position) except -1 nogil:
+        cdef Py_ssize_t n = self.n
+        cdef Py_ssize_t K = self.outputs
+        cdef Py_ssize_t i, k, other
         cdef double unused
         if position == 0:
             self.doubles(&self.variances, n * K)
@@ -150,15 +167,15 @@ cdef class CoupledImplicitHessian(ImplicitHessian):
                         n, self.family.diagonal + k * n, self.family.probability + other * n)
                 self.masses[k * K + k] = simd.sum(n, self.variances + k * n)
         for k in range(K):
-            self.spread_of(position, self.variances + k * n, self.masses[k * K + k], &unused,
-                           self.diagonal + position * K + k)
+            self.column_sums(position, self.variances + k * n, self.masses[k * K + k], &unused,
+                             self.diagonal + position * K + k)
         return 0
 
     cdef int weigh(self, const double* v, double* out) except -1 nogil:
         return self.family.apply_curvature(v, out)
 
     cdef void weigh_row(self, Py_ssize_t i, const double* v) noexcept nogil:
-        """product = A_i v."""
+        """Set `product` to A_i v, where A_i is the curvature of row i."""
         cdef Py_ssize_t k
         cdef double mean = 0
         for k in range(self.outputs):
@@ -167,8 +184,11 @@ cdef class CoupledImplicitHessian(ImplicitHessian):
             self.product[k] = self.family.diagonal[k * self.n + i] * (v[k] - mean)
 
     cdef int add(self, Py_ssize_t position, const double* change, double* image) except -1 nogil:
-        cdef Py_ssize_t j = self.index[position], K = self.outputs, i, k, e
-        cdef double inverse = self.design.inverse_scale[j], value
+        cdef Py_ssize_t j = self.index[position]
+        cdef Py_ssize_t K = self.outputs
+        cdef Py_ssize_t i, k, e
+        cdef double inverse = self.design.inverse_scale[j]
+        cdef double value
         cdef Column column
         self.design.view(j, &column)
         for e in range(column.count):
@@ -183,7 +203,9 @@ cdef class CoupledImplicitHessian(ImplicitHessian):
         return 0
 
     cdef int read(self, Py_ssize_t position, const double* image, double* out) except -1 nogil:
-        cdef Py_ssize_t j = self.index[position], K = self.outputs, i, k, e
+        cdef Py_ssize_t j = self.index[position]
+        cdef Py_ssize_t K = self.outputs
+        cdef Py_ssize_t i, k, e
         cdef const double* shift = image + self.n * K
         cdef Column column
         self.design.view(j, &column)

@@ -13,50 +13,55 @@ from .quads cimport QuadColumns, quads_of
 
 @cython.final
 cdef class LaneHessian(CoupledImplicitHessian):
-    """An image holds shift and total, and then t as a row-major table in single precision.
+    """A multinomial Hessian in which one visit to a nonzero of x serves all the classes.
 
-    So one visit to a nonzero of x serves all classes. The curvature is applied in double
-    precision, since it cancels where a class is nearly certain.
+    An image holds the shift and the total of ImplicitHessian, and then t as a row-major table in
+    single precision. The curvature is applied in double precision, since it cancels where a class is
+    nearly certain.
     """
 
     cdef QuadColumns x
-    cdef Py_ssize_t width  # of a row, with its padding
-    cdef double* shares  # p, row by row
+    cdef Py_ssize_t width  # the number of classes, padded to whole vectors
+    cdef double* probabilities  # p, row by row
     cdef double* row_weights
     cdef double* centres  # scaled like the values
     cdef float* by_column  # coefficients or products, a row for each column
 
     def __init__(self, Design design, Family family, bint has_intercept):
         super().__init__(design, family, has_intercept)
-        self.x, self.width = QuadColumns(), padded(self.outputs)
+        self.x = QuadColumns()
+        self.width = padded(self.outputs)
         self.image_size = 2 * self.width + 8 + self.n * self.width // 2
 
     cdef inline float* table_of(self, const double* image) noexcept nogil:
         return <float*>aligned(<double*>image + 2 * self.width)
 
     cdef int extend(self, Columns columns) except -1 nogil:
-        cdef Py_ssize_t n = self.n, i, k
+        cdef Py_ssize_t n = self.n
+        cdef Py_ssize_t i, k
         self.doubles(&self.centres, columns.count)
         self.reserve(&self.by_column, columns.count * self.width * sizeof(float))
         if self.size == 0:
-            self.doubles(&self.shares, n * self.width)
+            self.doubles(&self.probabilities, n * self.width)
             self.doubles(&self.row_weights, n)
-            fill(self.shares, n * self.width, 0)
+            fill(self.probabilities, n * self.width, 0)
             fill(self.row_weights, n, 0)
             for i in range(n):
                 for k in range(self.outputs):
-                    self.shares[i * self.width + k] = self.family.probability[k * n + i]
+                    self.probabilities[i * self.width + k] = self.family.probability[k * n + i]
                     self.row_weights[i] += self.family.diagonal[k * n + i]
         return CoupledImplicitHessian.extend(self, columns)
 
-    cdef int measure(self, Py_ssize_t position) except -1 nogil:
+    cdef int prepare_column(self, Py_ssize_t position) except -1 nogil:
         cdef Py_ssize_t j = self.index[position]
         self.x.put(position, self.design, j, self.row_weights)
         self.centres[position] = self.design.centre[j] * self.design.inverse_scale[j]
-        return CoupledImplicitHessian.measure(self, position)
+        return CoupledImplicitHessian.prepare_column(self, position)
 
     cdef double multiply(self, const double* v, double* image) except? -1 nogil:
-        cdef Py_ssize_t K = self.outputs, used = 0, j, k
+        cdef Py_ssize_t K = self.outputs
+        cdef Py_ssize_t used = 0
+        cdef Py_ssize_t j, k
         cdef float* table = self.table_of(image)
         memset(image, 0, self.image_size * sizeof(double))
         memset(self.by_column, 0, self.size * self.width * sizeof(float))
@@ -76,8 +81,8 @@ cdef class LaneHessian(CoupledImplicitHessian):
 
     cdef double weigh_table(self, const double* shift, double* image) noexcept nogil:
         """Turn a table of Z v, less `shift`, into the image of v; give v' H v."""
-        cdef double form = simd.weigh_lanes(self.n, self.width, self.shares, self.row_weights, shift,
-                                            self.table_of(image), image + self.width)
+        cdef double form = simd.weigh_lanes(self.n, self.width, self.probabilities, self.row_weights,
+                                            shift, self.table_of(image), image + self.width)
         fill(image, self.width, 0)
         return form
 
@@ -91,7 +96,7 @@ cdef class LaneHessian(CoupledImplicitHessian):
             target[i] += rounded * source[i]
 
     cdef void weigh_row(self, Py_ssize_t i, const double* v) noexcept nogil:
-        cdef const double* p = self.shares + i * self.width
+        cdef const double* p = self.probabilities + i * self.width
         cdef double mean = 0
         cdef Py_ssize_t k
         for k in range(self.outputs):
@@ -115,7 +120,8 @@ cdef class LaneHessian(CoupledImplicitHessian):
 
     cdef int read(self, Py_ssize_t position, const double* image, double* out) except -1 nogil:
         cdef Quads x = quads_of(self.x, position)
-        cdef Py_ssize_t K = self.outputs, k, e
+        cdef Py_ssize_t K = self.outputs
+        cdef Py_ssize_t k, e
         cdef float* sums = self.by_column + position * self.width
         memset(sums, 0, self.width * sizeof(float))
         simd.gather_lanes(x, self.table_of(image), self.width, self.by_column)
@@ -131,8 +137,9 @@ cdef class LaneHessian(CoupledImplicitHessian):
     cdef int read_many(
         self, const Py_ssize_t* positions, Py_ssize_t count, const double* image, double* out
     ) except -1 nogil:
-        cdef Py_ssize_t K = self.outputs, i, j, k
-        if not is_zero(image, K):  # take the shift into a copy of the table
+        cdef Py_ssize_t K = self.outputs
+        cdef Py_ssize_t i, j, k
+        if not is_zero(image, K):  # Take the shift into a copy of the table.
             self.doubles(&self.rows, self.image_size)
             memset(self.rows, 0, self.image_size * sizeof(double))
             self.weigh_table(image, self.rows)

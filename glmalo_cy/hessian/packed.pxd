@@ -25,8 +25,10 @@ cdef class PackedHessian(ImplicitHessian):
 
 
 cdef inline double packed_read(PackedHessian self, Py_ssize_t j, const double* image) noexcept nogil:
+    """Give entry j of H v, from the image of v."""
     cdef PackedColumn column = self.packed[j]
-    cdef double shift = image[self.n], total = image[self.n + 1]
+    cdef double shift = image[self.n]
+    cdef double total = image[self.n + 1]
     return simd.packed_dot(
         column.count, self.x.all.values + column.start, self.x.all.rows + column.start, image
     ) + (shift * column.total - column.centre * (total + shift * self.mass))
@@ -35,7 +37,7 @@ cdef inline double packed_read(PackedHessian self, Py_ssize_t j, const double* i
 cdef inline void packed_add(
     PackedHessian self, Py_ssize_t j, double change, double lift, double* image
 ) noexcept nogil:
-    """The intercept changes by `lift`."""
+    """Add the image of a change in coefficient j, while the intercept changes by `lift`."""
     cdef PackedColumn column = self.packed[j]
     simd.packed_axpy(
         column.count, change, self.weighted + column.start, self.x.all.rows + column.start, image)

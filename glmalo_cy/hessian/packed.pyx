@@ -15,8 +15,9 @@ from .lanes import LaneHessian
 
 
 cdef inline Quads part_of(QuadColumns x, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
-    """Whole columns, with about the same number of values in each part."""
-    cdef Py_ssize_t first = x.all.count * part // parts, last = x.all.count * (part + 1) // parts
+    """Give one part's quads: whole columns, with about as many values as each other part."""
+    cdef Py_ssize_t first = x.all.count * part // parts
+    cdef Py_ssize_t last = x.all.count * (part + 1) // parts
     first = x.starts[x.all.owners[first]] if first < x.all.count else first
     last = x.starts[x.all.owners[last]] if last < x.all.count else last
     return Quads(last - first, x.all.owners + first, x.all.rows + 4 * first, x.all.values + 4 * first)
@@ -34,8 +35,10 @@ cdef void gather_part(PackedHessian self, Py_ssize_t part, Py_ssize_t parts) noe
 
 @cython.final
 cdef class PackedHessian(ImplicitHessian):
-    """A sweep visits each column once, where a gradient step visits it twice, and over-relaxed
-    sweeps need half as many passes on loosely correlated columns.
+    """A Hessian on a packed copy of the sparse working columns.
+
+    It serves coordinate descent. A sweep visits each column once, where a gradient step visits it
+    twice, and over-relaxed sweeps need half as many passes on loosely correlated columns.
 
     The intercept follows each step of a sweep. Otherwise a column that separates its rows, which
     then have no curvature, would be left with its centring alone: a copy of the intercept.
@@ -52,7 +55,7 @@ cdef class PackedHessian(ImplicitHessian):
         self.reserve(&self.packed, columns.count * sizeof(PackedColumn))
         return ImplicitHessian.extend(self, columns)
 
-    cdef int measure(self, Py_ssize_t position) except -1 nogil:
+    cdef int prepare_column(self, Py_ssize_t position) except -1 nogil:
         cdef const double* a = self.family.diagonal
         cdef Py_ssize_t j = self.index[position]
         cdef double sums[2]
@@ -65,7 +68,8 @@ cdef class PackedHessian(ImplicitHessian):
         cdef Py_ssize_t start = 4 * self.x.starts[position]
         self.reserve(&self.weighted, 4 * self.x.room * sizeof(float))
         simd.packed_weigh(4 * x.count, x.values, x.rows, a, self.weighted + start, sums)
-        cdef double total = sums[0], squares = sums[1]
+        cdef double total = sums[0]
+        cdef double squares = sums[1]
         self.diagonal[position] = regularised(
             squares + centre * (centre * self.mass - 2 * total), self.mass)
         cdef PackedColumn* packed = self.packed + position
@@ -77,7 +81,7 @@ cdef class PackedHessian(ImplicitHessian):
         return 0
 
     cdef Py_ssize_t share_out(self, Task task, const double* source) except -1 nogil:
-        """Run a product with all the columns; gives the number of parts."""
+        """Run a product with all the columns on the threads, and give the number of parts."""
         cdef double work = costs.SHARED_QUAD * self.x.all.count - self.n
         cdef Py_ssize_t parts = self.design.runtime.parts_for(work)
         self.doubles(&self.partial_sums, (parts - 1) * self.n)
@@ -89,7 +93,8 @@ cdef class PackedHessian(ImplicitHessian):
         cdef const double* a = self.family.diagonal
         cdef double* eta = self.rows
         cdef double shift = 0
-        cdef Py_ssize_t used = 0, j, i
+        cdef Py_ssize_t used = 0
+        cdef Py_ssize_t j, i
         for j in range(self.size):
             shift -= v[j] * self.packed[j].centre
             used += v[j] != 0
@@ -103,7 +108,8 @@ cdef class PackedHessian(ImplicitHessian):
                     simd.packed_axpys(quads_of(self.x, j), v, eta)
         for i in range(self.n):
             image[i] = a[i] * eta[i]
-        image[self.n], image[self.n + 1] = 0, simd.sum(self.n, image)
+        image[self.n] = 0
+        image[self.n + 1] = simd.sum(self.n, image)
         self.design.runtime.spend(self.product_cost)
         return simd.dot(self.n, eta, image)
 
@@ -118,7 +124,8 @@ cdef class PackedHessian(ImplicitHessian):
     cdef int read_many(
         self, const Py_ssize_t* positions, Py_ssize_t count, const double* image, double* out
     ) except -1 nogil:
-        cdef double shift = image[self.n], total = image[self.n + 1] + shift * self.mass
+        cdef double shift = image[self.n]
+        cdef double total = image[self.n + 1] + shift * self.mass
         cdef Py_ssize_t i
         cdef PackedColumn column
         if 2 * count <= self.size:

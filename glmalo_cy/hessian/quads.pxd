@@ -9,11 +9,11 @@ from ..support.workspace cimport Workspace
 cdef class QuadColumns(Workspace):
     cdef Quads all
     cdef Py_ssize_t* starts  # each column's first quad, and one more
-    cdef Py_ssize_t room
+    cdef Py_ssize_t room  # the number of quads that fit in `all`
     cdef bint keeps_all_rows
-    cdef Py_ssize_t* index  # of each column in x
+    cdef Py_ssize_t* index  # each column's number in x
     cdef Py_ssize_t reusable  # leading columns that were put with all their rows
-    cdef int spare_row  # the last that was used for padding
+    cdef int spare_row  # the last row that was used for padding
 
     cdef int put(
         self, Py_ssize_t position, Design design, Py_ssize_t j, const double* weights

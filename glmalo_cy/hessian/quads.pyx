@@ -7,7 +7,7 @@ from ..design.base cimport Column, row_of
 
 @cython.final
 cdef class QuadColumns(Workspace):
-    """Columns are padded to *quads* of four values, each of which knows its column.
+    """Sparse columns, padded to *quads* of four values. Each quad records its column.
 
     So a product runs through all quads in one loop. A loop for each short column would mostly
     wait on its mispredicted end.
@@ -16,8 +16,10 @@ cdef class QuadColumns(Workspace):
     cdef int put(
         self, Py_ssize_t position, Design design, Py_ssize_t j, const double* weights
     ) except -1 nogil:
-        """Make j the last column. Rows without weight, such as a held-out fold, are left out."""
-        cdef Py_ssize_t first = self.starts[position] if position else 0, count = 4 * first, row, e
+        """Copy column j in as the last. Rows without weight, such as a held-out fold, are left out."""
+        cdef Py_ssize_t first = self.starts[position] if position else 0
+        cdef Py_ssize_t count = 4 * first
+        cdef Py_ssize_t row, e
         cdef double scale = design.inverse_scale[j]
         cdef Column column
         if position == 0:
@@ -30,7 +32,7 @@ cdef class QuadColumns(Workspace):
         design.view(j, &column)
         self.make_room(position + 1, first + column.count // 4 + 1)
         cdef Quads x = self.all
-        if self.keeps_all_rows:  # apart, so that it vectorises
+        if self.keeps_all_rows:  # This case is apart, so that it vectorises.
             for e in range(column.count):
                 x.rows[count + e] = <int>row_of(column, e)
                 x.values[count + e] = <float>(scale * column.values[e])
@@ -41,13 +43,15 @@ cdef class QuadColumns(Workspace):
                 x.rows[count] = <int>row
                 x.values[count] = <float>(scale * column.values[e])
                 count += weights[row] != 0
-        while count % 4:  # on distinct rows, so that adding to them does not queue
+        while count % 4:  # The padding is on distinct rows, so that additions to them do not wait.
             self.spare_row = self.spare_row + 1 if self.spare_row + 1 < design.n else 0
-            x.rows[count], x.values[count] = self.spare_row, 0
+            x.rows[count] = self.spare_row
+            x.values[count] = 0
             count += 1
         for e in range(first, count // 4):
             x.owners[e] = <int>position
-        self.index[position], self.starts[position] = j, first
+        self.index[position] = j
+        self.starts[position] = first
         self.starts[position + 1] = self.all.count = count // 4
         self.reusable = position + 1 if self.keeps_all_rows else 0
         return 0

@@ -8,11 +8,12 @@ from .workspace cimport Workspace
 cdef class Cholesky(Workspace):
     cdef Runtime runtime
     cdef double* lower
-    cdef Py_ssize_t size, ld
-    cdef Py_ssize_t new_rows
+    cdef Py_ssize_t size  # the order of the factor
+    cdef Py_ssize_t ld  # the distance between the columns of `lower`
+    cdef Py_ssize_t new_rows  # the number of rows that are being appended
     cdef double* solved  # the right-hand sides that the threads share
-    cdef Py_ssize_t width
-    cdef double* spilled
+    cdef Py_ssize_t width  # their number
+    cdef double* spilled  # scratch, for deleted columns or new rows
 
     cdef int make_room(self, Py_ssize_t size) except -1 nogil
     cdef int append(self, Py_ssize_t count) except -1 nogil

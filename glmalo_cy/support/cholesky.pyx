@@ -1,4 +1,9 @@
-"""A Cholesky factor that follows its matrix as rows and columns enter and leave."""
+"""The Cholesky factorisation A = L L', updated as rows and columns of A enter and leave.
+
+New rows [B C] of A add the rows [M N] to L, where M = B L^-T and N N' = C - M M'. A row leaves by
+Givens rotations, and a term of rank one is taken off by hyperbolic rotations. Each costs of the
+order of size^2 for one row, where a new factorisation costs size^3.
+"""
 
 cimport cython
 from libc.math cimport sqrt
@@ -22,9 +27,10 @@ cdef enum:
 cdef void forward(
     const double* lower, Py_ssize_t size, Py_ssize_t ld, Matrix x, Py_ssize_t width
 ) noexcept nogil:
-    """x = -L^-1 x for a column-major size x width matrix, reading L once."""
+    """Set x = -L^-1 x, for a column-major size x width matrix, reading L once."""
     cdef const void* strip[STRIP]
-    cdef Py_ssize_t first = 0, last, i, j, k
+    cdef Py_ssize_t first = 0
+    cdef Py_ssize_t last, i, j, k
     cdef const double* column
     cdef double* v
     cdef double inverse
@@ -46,9 +52,10 @@ cdef void forward(
 cdef void backward(
     const double* lower, Py_ssize_t size, Py_ssize_t ld, Matrix x, Py_ssize_t width
 ) noexcept nogil:
-    """x = -L^-T x, likewise."""
+    """Set x = -L^-T x, for a column-major size x width matrix, reading L once."""
     cdef const void* strip[STRIP]
-    cdef Py_ssize_t first, last = size, i, j, k
+    cdef Py_ssize_t last = size
+    cdef Py_ssize_t first, i, j, k
     cdef double* v
     cdef double inverse, total
     while last > 0:
@@ -69,15 +76,21 @@ cdef void backward(
 
 
 cdef void solve_columns(Cholesky factor, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
-    cdef Py_ssize_t first = factor.width * part // parts, count = factor.width * (part + 1) // parts
+    cdef Py_ssize_t first = factor.width * part // parts
+    cdef Py_ssize_t count = factor.width * (part + 1) // parts
     cdef Matrix x = matrix(factor.solved + first * factor.size, 1, factor.size)
     forward(factor.lower, factor.size, factor.ld, x, count - first)
     backward(factor.lower, factor.size, factor.ld, x, count - first)
 
 
 cdef void solve_new_rows(Cholesky factor, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
-    cdef Py_ssize_t size = factor.size, ld = factor.ld, total = factor.new_rows, j, k
-    cdef Py_ssize_t first = total * part // parts, count = total * (part + 1) // parts - first
+    """Turn this part's share of the new rows B into B L^-T."""
+    cdef Py_ssize_t size = factor.size
+    cdef Py_ssize_t ld = factor.ld
+    cdef Py_ssize_t total = factor.new_rows
+    cdef Py_ssize_t j, k
+    cdef Py_ssize_t first = total * part // parts
+    cdef Py_ssize_t count = total * (part + 1) // parts - first
     cdef double* lower = factor.lower
     cdef double* rows = lower + size + first
     cdef double* x = factor.spilled + first * size
@@ -95,7 +108,7 @@ cdef void solve_new_rows(Cholesky factor, Py_ssize_t part, Py_ssize_t parts) noe
 
 @cython.final
 cdef class Cholesky(Workspace):
-    """L with A = L L', column-major in `lower`."""
+    """The lower triangular L with A = L L', which is column-major in `lower`."""
 
     def __init__(self, Runtime runtime):
         self.runtime = runtime
@@ -103,7 +116,7 @@ cdef class Cholesky(Workspace):
     cdef int make_room(self, Py_ssize_t size) except -1 nogil:
         if size <= self.ld:
             return 0
-        cdef Py_ssize_t j, ld = ((size + size // 4 + 16) & ~15) + 8  # not a power of two
+        cdef Py_ssize_t j, ld = ((size + size // 4 + 16) & ~15) + 8  # no power of two, for the cache
         self.doubles(&self.lower, ld * ld)
         for j in range(self.size - 1, 0, -1):
             memmove(self.lower + j * ld + j, self.lower + j * self.ld + j,
@@ -140,7 +153,9 @@ cdef class Cholesky(Workspace):
 
         A deleted column of L is a rank-one term, which rotations fold into the later columns.
         """
-        cdef Py_ssize_t size = self.size - count, gone = 0, j, d, start, stop
+        cdef Py_ssize_t size = self.size - count
+        cdef Py_ssize_t gone = 0
+        cdef Py_ssize_t j, d, start, stop
         cdef double* source
         cdef double* target
         cdef double* term
@@ -171,20 +186,24 @@ cdef class Cholesky(Workspace):
         return self.runtime.spend(<double>count * size * size)
 
     cdef int solve(self, double* x, Py_ssize_t width) except -1 nogil:
-        """x = A^-1 x, for a column-major matrix. The threads share its columns, or else L's rows."""
-        cdef Py_ssize_t size = self.size, count = (size + SHARED_STRIP - 1) // SHARED_STRIP, step, j
+        """Set x = A^-1 x, for a column-major x. The threads share its columns, or else L's rows."""
+        cdef Py_ssize_t size = self.size
+        cdef Py_ssize_t count = (size + SHARED_STRIP - 1) // SHARED_STRIP
+        cdef Py_ssize_t step, j
         cdef Py_ssize_t parts = self.runtime.parts_for(<double>SHARED_STRIP * size * width / 2)
         if parts == 1 or width >= 3 * parts:
-            self.solved, self.width = x, width
+            self.solved = x
+            self.width = width
             self.runtime.run(<Task>solve_columns, <void*>self, parts)
             return 0
         cdef const void* strip[SHARED_STRIP]
         cdef Py_ssize_t first, last
         cdef Vectors below
         cdef Matrix own
-        for step in range(2 * count):  # down, and back up
+        for step in range(2 * count):  # The strips go down for L, and back up for its transpose.
             first = min(step, 2 * count - 1 - step) * SHARED_STRIP
-            last, own = min(first + SHARED_STRIP, size), matrix(x + first, 1, size)
+            last = min(first + SHARED_STRIP, size)
+            own = matrix(x + first, 1, size)
             for j in range(first, last):
                 strip[j - first] = self.lower + j * self.ld
             below = Vectors(&strip[0], last - first, last, size - last, DOUBLES)
@@ -197,6 +216,7 @@ cdef class Cholesky(Workspace):
         return 0
 
     cdef int assign(self, Cholesky other) except -1 nogil:
+        """Become a copy of another factor."""
         cdef Py_ssize_t j
         self.size = 0
         self.make_room(other.size)
@@ -206,7 +226,7 @@ cdef class Cholesky(Workspace):
         return 0
 
     cdef bint downdate(self, double* term, Py_ssize_t first) noexcept nogil:
-        """A -= term term', using up `term`, which is 0 before `first`.
+        """Take term term' off A. `term` must be 0 before `first`, and is overwritten.
 
         If A stops being safely positive definite, the factor keeps only a leading block.
         """
@@ -222,14 +242,16 @@ cdef class Cholesky(Workspace):
             simd.unrotate(self.size - j, sqrt(1 - ratio * ratio), ratio, column, term + j)
         return True
 
-    # For Python. Matrices are column-major.
+    # These methods are for Python. Matrices are column-major.
 
     def clear(self):
         self.size = 0
 
     def grow(self, rows):
         """Append the last rows of A; return whether it is still positive definite."""
-        cdef Py_ssize_t count = rows.shape[0], size = self.size + count, j
+        cdef Py_ssize_t count = rows.shape[0]
+        cdef Py_ssize_t size = self.size + count
+        cdef Py_ssize_t j
         cdef const double* values = <double*>address(rows, "float64", count * size)
         cdef bint definite
         with nogil:
@@ -240,15 +262,17 @@ cdef class Cholesky(Workspace):
         return definite
 
     def shrink(self, positions):
+        """Delete the rows and columns of A at `positions`, which must ascend."""
         cdef Py_ssize_t count = positions.size
         cdef const Py_ssize_t* at = <Py_ssize_t*>address(positions, "intp", count)
         with nogil:
             self.remove(at, count)
 
     def lower_diagonal(self, amounts):
-        """A -= diag(amounts), by rank-one steps; return whether it is still positive definite."""
+        """Take diag(amounts) off A, and tell whether A is still positive definite."""
         cdef const double* amount = <double*>address(amounts, "float64", self.size)
-        cdef Py_ssize_t j, size = self.size
+        cdef Py_ssize_t size = self.size
+        cdef Py_ssize_t j
         with nogil:
             self.doubles(&self.spilled, size)
             for j in range(size):
@@ -279,13 +303,15 @@ cdef class Cholesky(Workspace):
 
     def inverse_columns(self, Py_ssize_t first):
         """Give the columns of L^-T from `first` on."""
-        cdef Py_ssize_t size = self.size, start = first, stop, j
+        cdef Py_ssize_t size = self.size
+        cdef Py_ssize_t start = first
+        cdef Py_ssize_t stop, j
         result = np.zeros((size, size - first), order="F")
         cdef double* x = <double*>address(result, "float64", size * (size - first))
         with nogil:
             for j in range(first, size):
                 x[(j - first) * size + j] = 1
-            while start < size:  # below `stop` these columns are 0
+            while start < size:  # Below `stop` these columns are 0.
                 stop = min(start + PANEL // 2, size)
                 solve_transposed("L", stop, stop - start, self.lower, self.ld,
                                  x + (start - first) * size, size)

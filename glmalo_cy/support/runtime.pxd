@@ -21,7 +21,7 @@ cdef Costs costs
 
 cdef class Runtime:
     cdef readonly Py_ssize_t threads
-    cdef public Py_ssize_t lent  # of those, to other work. That changes who runs a part, not the parts.
+    cdef public Py_ssize_t lent  # threads that are busy elsewhere; the split into parts stays the same
     cdef object on_poll
     cdef void* team
     cdef double unpolled_work
@@ -35,10 +35,12 @@ cdef class Runtime:
 
 
 cdef inline Py_ssize_t share(Py_ssize_t count, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
-    """Where part `part` of `count` items starts; a multiple of 8, to keep vectors whole."""
+    """Give the first of `count` items that belongs to a part; a multiple of 8, to keep vectors
+    whole.
+    """
     return count if part == parts else (count * part // parts) & ~7
 
 
 cdef inline Py_ssize_t stretch(Py_ssize_t width) noexcept nogil:
-    """How much of each vector to take at once, so that `width` others stay in the cache."""
+    """Give the length of each vector to take at once, so that `width` others stay in the cache."""
     return 4096 if width == 1 else 512

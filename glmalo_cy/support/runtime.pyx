@@ -46,8 +46,10 @@ cdef void combine_part(Product* job, Py_ssize_t part, Py_ssize_t parts) noexcept
 cdef void dots_part(Product* job, Py_ssize_t part, Py_ssize_t parts) noexcept nogil:
     cdef Vectors x = job.x
     cdef Matrix out = job.out
-    cdef Py_ssize_t first = share(x.count, part, parts), last = x.start + x.length
-    x.data, x.count = x.data + first, share(x.count, part + 1, parts) - first
+    cdef Py_ssize_t first = share(x.count, part, parts)
+    cdef Py_ssize_t last = x.start + x.length
+    x.data = x.data + first
+    x.count = share(x.count, part + 1, parts) - first
     out.data += first * out.row_step
     while x.start < last:
         x.length = min(stretch(job.width), last - x.start)
@@ -56,10 +58,11 @@ cdef void dots_part(Product* job, Py_ssize_t part, Py_ssize_t parts) noexcept no
 
 
 cdef class Runtime:
-    """The threads of one fit, and its way out: `on_poll` is called now and then, and may raise."""
+    """The threads of one fit. `on_poll` is called now and then, and may raise to end the fit."""
 
     def __cinit__(self, Py_ssize_t threads, on_poll=None):
-        self.threads, self.on_poll = threads, on_poll
+        self.threads = threads
+        self.on_poll = on_poll
         if threads > 1:
             self.team = team_new(threads - 1)
 
@@ -73,32 +76,33 @@ cdef class Runtime:
         team_close(<Team*>self.team)
 
     cdef Py_ssize_t parts_for(self, double work) noexcept nogil:
+        """Give the number of parts into which this much work should be split."""
         return <Py_ssize_t>max(1.0, min(<double>self.threads, work / costs.LEAST_WORK_PER_THREAD))
 
     cdef void run(self, Task task, void* job, Py_ssize_t parts) noexcept nogil:
-        """The result depends on `parts` alone, and not on which thread takes which."""
+        """Run a task in parts. The result depends on `parts`, and not on which thread takes which."""
         self.run_on(parts, task, job, parts)
 
     cdef void run_on(self, Py_ssize_t threads, Task task, void* job, Py_ssize_t parts) noexcept nogil:
-        """The same on fewer threads than parts, which evens out parts of uncertain cost."""
+        """Run a task on fewer threads than parts, which evens out parts of uncertain cost."""
         team_run(<Team*>self.team, task, job, parts, max(min(threads, self.threads - self.lent), 1))
 
     cdef int combine(self, Vectors x, Matrix coef, Py_ssize_t width, Matrix out) except -1 nogil:
-        """out += x coef, for a column-major `out`."""
+        """Add x coef to `out`, which is column-major."""
         cdef Product job = Product(x, coef, out, width)
         cdef double work = <double>x.length * x.count * width
         self.run(<Task>combine_part, &job, self.parts_for(work))
         return self.spend(work)
 
     cdef int dots(self, Vectors x, Matrix other, Py_ssize_t width, Matrix out) except -1 nogil:
-        """out += x' other, for a column-major `other`."""
+        """Add x' other to `out`, where `other` is column-major."""
         cdef Product job = Product(x, other, out, width)
         cdef double work = <double>x.length * x.count * width
         self.run(<Task>dots_part, &job, self.parts_for(work))
         return self.spend(work)
 
     cdef int spend(self, double work) except -1 nogil:
-        """Count work done, and give Ctrl-C its chance after every few tens of milliseconds."""
+        """Count the work done, and check for Ctrl-C every few tens of milliseconds."""
         self.unpolled_work += work
         if self.unpolled_work > WORK_BETWEEN_POLLS:
             self.unpolled_work = 0

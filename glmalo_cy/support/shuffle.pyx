@@ -8,8 +8,12 @@ from .workspace cimport address
 
 def r_shuffle(items, generator):
     """Give `items[sample(n)]`, as a view of the vector `items`, which is shuffled in place."""
-    cdef Py_ssize_t n = items.size, size = items.itemsize, remaining, bits = 62, _word
-    cdef Py_ssize_t batch = min(2 * n, 2 ** 16), used = batch
+    cdef Py_ssize_t n = items.size
+    cdef Py_ssize_t size = items.itemsize
+    cdef Py_ssize_t bits = 62
+    cdef Py_ssize_t remaining, _word
+    cdef Py_ssize_t batch = min(2 * n, 2 ** 16)
+    cdef Py_ssize_t used = batch
     cdef char* pool = <char*>address(items, items.dtype, n)
     cdef const uint64_t* stream = NULL
     cdef uint64_t draw, drawn
@@ -19,11 +23,12 @@ def r_shuffle(items, generator):
         while bits > 0 and (<Py_ssize_t>1 << (bits - 1)) >= remaining:
             bits -= 1
         draw = remaining
-        while draw >= <uint64_t>remaining:  # rejection sampling, 16 bits from each output
+        while draw >= <uint64_t>remaining:  # This is rejection sampling, on 16 bits of each output.
             draw = 0
             for _word in range(bits // 16 + 1):
                 if used == batch:
-                    outputs, used = generator.random_raw(batch), 0
+                    outputs = generator.random_raw(batch)
+                    used = 0
                     stream = <uint64_t*>address(outputs, "uint64", batch)
                 draw = (draw << 16) | (stream[used] >> 16)
                 used += 1

@@ -76,13 +76,15 @@ cdef Simd simd
 
 
 cdef inline Matrix matrix(const double* data, Py_ssize_t down, Py_ssize_t across) noexcept nogil:
+    """View `data` as a matrix whose entry (i, k) is data[i * down + k * across]."""
     return Matrix(<double*>data, down, across)
 
 
 cdef inline Py_ssize_t padded(Py_ssize_t width) noexcept nogil:
-    """Whole cache lines of doubles."""
+    """Round a number of doubles up to whole cache lines."""
     return (width + 7) & ~7
 
 
 cdef inline double* aligned(double* data) noexcept nogil:
+    """Give the first address from `data` on that starts a cache line."""
     return <double*>((<size_t>data + 63) & ~<size_t>63)

@@ -28,12 +28,12 @@ cdef Py_ssize_t CACHE_LINE = 64
 
 
 cdef inline Py_ssize_t skew(const char* block) noexcept nogil:
-    """The bytes from there to the start of a cache line."""
+    """Give the number of bytes from `block` to the start of the next cache line."""
     return -<Py_ssize_t>block & (CACHE_LINE - 1)
 
 
 cdef void* address(array, dtype, Py_ssize_t count) except? NULL:
-    """The data of `count` contiguous values, which must be column-major if a matrix."""
+    """Give the address of an array of `count` contiguous values. A matrix must be column-major."""
     cdef Py_buffer view
     if array.dtype != dtype or array.size != count or not array.flags.f_contiguous:
         raise ValueError(f"the kernel needs {count} contiguous {dtype} values, column by column")
@@ -44,7 +44,7 @@ cdef void* address(array, dtype, Py_ssize_t count) except? NULL:
 
 
 cdef object copied(const void* data, dtype, shape):
-    """A new column-major array of the values at `data`."""
+    """Copy the values at `data` into a new column-major array."""
     array = np.empty(shape, dtype, order="F")
     memcpy(address(array, dtype, array.size), data, array.nbytes)
     return array
@@ -106,7 +106,7 @@ cdef class Workspace:
         return self.reserve(field, count * sizeof(Py_ssize_t))
 
     cdef void* borrow(self, array, dtype, Py_ssize_t count) except? NULL:
-        """Like `address`, and keeps the array alive as long as this object."""
+        """Give an array's `address`, and keep the array alive for as long as this object lives."""
         self.borrowed.append(array)
         return address(array, dtype, count)
 
