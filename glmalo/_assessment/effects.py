@@ -5,7 +5,6 @@ is b_l - b_r, and b_r moves to the term that lacks the factor: to the intercept,
 interaction to a lower term. The linear predictor stays the same.
 """
 
-import difflib
 import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,6 +14,7 @@ import numpy as np
 
 from .._input.columns import as_label
 from .._input.preprocessor import Preprocessor
+from .._input.spelling import closest_match_hint
 from .._model.single import SingleModel
 from .._support import Array, Floats
 
@@ -191,8 +191,7 @@ def _find_factor(key: object, labels: list[str]) -> str:
     for label in labels:
         if made_from_column.match(label):
             return label
-    close = difflib.get_close_matches(name, labels, 1)
-    hint = f"; did you mean {close[0]!r}?" if close else ""
+    hint = closest_match_hint(name, labels)
     raise ValueError(f"reference names {key!r}, which is no factor of the fit{hint}")
 
 

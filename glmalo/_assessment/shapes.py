@@ -3,7 +3,6 @@
 The part is centred, so that its mean over the training rows is 0.
 """
 
-import difflib
 import itertools
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ import numpy as np
 from .._input.columns import Column
 from .._input.formula.variables import Variable
 from .._input.preprocessor import Preprocessor
+from .._input.spelling import closest_match_hint
 from .._input.table import Table
 from .._model.single import SingleModel
 from .._support import Array, Floats
@@ -87,8 +87,7 @@ def _find_terms(coding: Preprocessor, name: str) -> list[int]:
     ]
     terms = made_of_column or [k for k, term in enumerate(coding.term_names) if term == name]
     if not terms:
-        close = difflib.get_close_matches(name, coding.term_names, 1)
-        hint = f"; did you mean {close[0]!r}?" if close else ""
+        hint = closest_match_hint(name, coding.term_names)
         raise ValueError(f"term names {name!r}, which is no term or column of the fit{hint}")
     return terms
 

@@ -13,7 +13,6 @@ import scipy.sparse as sp
 from narwhals import dependencies as libraries
 
 from .._support import Array, Indices, Names, Sparse, require_memory
-from .frames import PLAIN_NUMBERS as PLAIN_NUMBERS
 from .frames import Frame, is_record, is_vector, open_frame
 from .lazy import in_memory, is_dask
 

@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import brentq
 
-from .._path.solver import PathSolver, ScaledPath
+from .._path.scaled import ScaledPath
+from .._path.solver import PathSolver
 from .._support import Floats
 
 _LEAST_LAMBDA_RATIO = 1e-9  # the smallest lambda that is tried, over lambda_max

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._display import kernel as display
 from .._display.report import Report
+from .._input.scalars import as_number
 from .._results.tuned import JudgedCurve
 from .._support import Array, DataFrame, Features, Floats, Indices
 from .result import KernelFit
@@ -167,7 +168,8 @@ class TunedKernelFit(JudgedCurve):
         >>> tuned.predict_interval([[0]], level=0.95).round().tolist()
         [[-1.0, 1.0]]
         """
-        return self.kernel_fit.predict_interval(newx, self._lambda(s), level, kind)
+        lambda_ = as_number(self._lambda(s), "s")
+        return self.kernel_fit.predict_interval(newx, lambda_, level, kind)
 
     def plot_surface(self, ax: "Axes | None" = None) -> "Axes":
         """Plot the risk at each pair (gamma, lambda) of the search. Needs matplotlib.

@@ -13,9 +13,9 @@ import numpy as np
 
 from .._input.arrays import is_missing
 from .._input.columns import Column, as_label
-from .._input.containers import PLAIN_NUMBERS
 from .._input.formula.one_row import on_numbers
 from .._input.formula.variables import Variable
+from .._input.frames import PLAIN_NUMBERS
 from .._input.preprocessor import Preprocessor
 from .._input.table import Table
 from .._support import Floats

@@ -17,7 +17,8 @@ from .._model.coefficients import Coefficients, interpolate
 from .._model.objective import Objective
 from .._model.source import Slope
 from .._path.grid import Schedule
-from .._path.solver import PathSolver, ScaledPath
+from .._path.scaled import ScaledPath
+from .._path.solver import PathSolver
 from .._support import Floats, Indices
 from .curvature import Anchor, estimate_hessian, nearest_anchors
 from .design import loss_spans_bands, rereads_x, storage_of

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input.arrays import as_features, as_finite_vector, as_numbers, as_weights, require_finite
+from .._input.containers import as_array
 from .._input.lazy import in_memory
 from .._input.rows import require_same_index
 from .._input.scalars import as_flag
@@ -65,7 +66,7 @@ def coxnet_deviance(
             raise ValueError(f"beta needs {features.shape[1]} rows, not shape {coefficients.shape}")
         pred = features @ coefficients
     elif pred is None:
-        pred = np.zeros(len(times))
+        pred = np.zeros(len(as_array(times, "y")))
     eta, is_single = read_linear_predictors(pred, "pred")
     if offset is not None:
         eta = eta + as_finite_vector(offset, "offset", len(eta))[:, None, None]

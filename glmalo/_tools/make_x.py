@@ -112,9 +112,9 @@ def na_replace(x: Features, m: ArrayLike | None = None) -> Matrix:
     [[1.0, 10.0], [2.0, 20.0], [3.0, 15.0]]
     """
     filled = as_features(x, "x").copy()
-    m = in_column_order(m, column_names(x), "m")
+    given = in_column_order(m, column_names(x), "m")
     width = filled.shape[1]
-    values = _observed_means(filled, range(width)) if m is None else as_finite_vector(m, "m")
+    values = _observed_means(filled, range(width)) if m is None else as_finite_vector(given, "m")
     if len(values) != width:
         raise ValueError(f"m needs one value per column of x ({width}), but has {len(values)}")
     if isinstance(filled, np.ndarray):

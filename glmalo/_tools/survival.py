@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._display.plots import panels
+from .._display.axes import single_panel
 from .._display.report import Report, Reported, Table
 from .._input.arrays import as_weights
 from .._input.covariates import with_covariates
@@ -70,7 +70,7 @@ class SurvivalCurves(Reported):
         >>> glmalo.survfit(glmalo.glmnet(x, y, "cox"), 0.1, x, y).plot().get_ylabel()
         'Survival'
         """
-        (panel,) = panels(ax, 1)
+        panel = single_panel(ax)
         start = np.ones((1, self.cumhaz.shape[1]))
         panel.step(np.append(0, self.time), np.vstack([start, self.surv]), where="post")
         panel.set(xlabel="Time", ylabel="Survival", ylim=(0, 1.02))

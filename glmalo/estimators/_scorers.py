@@ -4,7 +4,6 @@ A scorer takes an estimator and X, and asks the estimator for its predictions. T
 the held-out predictions. So they are passed as X, with a stub estimator that gives them back.
 """
 
-import difflib
 import re
 import warnings
 from collections.abc import Callable
@@ -17,6 +16,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.metrics import get_scorer, get_scorer_names
 
+from .._input.spelling import closest_match_hint
 from .._support import Array, Floats
 from .._tuning.own_measure import MeasureFunction, TypeMeasure, is_scorer
 from .._tuning.risk import MEASURES
@@ -111,8 +111,7 @@ def _short_name(scorer: Scorer) -> str:
 def _find_scorer(name: str) -> Scorer:
     if name in get_scorer_names():
         return get_scorer(name)
-    close = difflib.get_close_matches(name, [*MEASURES, *get_scorer_names()], n=1)
-    hint = f"; did you mean {close[0]!r}?" if close else ""
+    hint = closest_match_hint(name, [*MEASURES, *get_scorer_names()])
     raise ValueError(
         f"type_measure must be one of {', '.join(map(repr, MEASURES))}, a name from "
         f"sklearn.metrics.get_scorer_names(), a scorer or a function, not {name!r}{hint}"

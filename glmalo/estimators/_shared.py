@@ -13,8 +13,9 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
 
 from .._input.arrays import as_numbers
-from .._input.containers import as_array, checked_sparse, open_frame
+from .._input.containers import as_array, checked_sparse
 from .._input.features import Predictors
+from .._input.frames import open_frame
 from .._input.labels import encode, require_labels
 from .._input.lazy import in_memory, is_dask
 from .._input.rows import require_same_index
@@ -108,8 +109,8 @@ def read_training_rows(
         return x, target
     if not sp.issparse(target):
         target = as_array(target, "y")
-    if target.dtype.hasobject:
-        require_labels(target.ravel(), "y")
+        if target.dtype.hasobject:
+            require_labels(target.ravel(), "y")
     if not get_tags(estimator).target_tags.multi_output:
         target = column_or_1d(target, warn=True)
     return x, check_array(target, ensure_2d=False, dtype=None, input_name="y")

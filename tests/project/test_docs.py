@@ -26,10 +26,10 @@ from glmalo._model.problem import ROW_ARGUMENTS
 
 PURE_PYTHON = [page for page in PAGES if code(page, "python") and not code(page, "cython")]
 every_page = pytest.mark.parametrize(
-    "page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda page: page.name
+    "page", [*PAGES, ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md"], ids=lambda page: page.name
 )
 # The changelog also names what is gone.
-current_pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+current_pages = pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
 
 # What the manual's short names stand for.
 OWNERS = {
@@ -103,6 +103,7 @@ def is_in_the_project(path):
 def test_named_files_and_make_targets_exist(page):
     targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text("utf-8"), re.MULTILINE)
     commands = [*spans(page), *code(page, "sh").splitlines()]
+    targets += [f"bench-{script.stem}" for script in (ROOT / "benchmarks").glob("*.py")]
     for command in commands:
         assert set(re.findall(r"\bmake ([\w-]+)", command)) <= set(targets), command
     is_path = re.compile(r"(?!build/)[\w.-]+(/[\w.-]+)+|[\w-]+\.(py|pyx|pxi|pxd|R|md)").fullmatch
