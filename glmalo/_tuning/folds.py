@@ -1,9 +1,10 @@
-"""Assigning rows to folds."""
+"""Assigning rows to folds: drawing them as R does, or reading the ones that a user gives."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Protocol, TypeAlias, TypeGuard
 
 import numpy as np
 
@@ -15,176 +16,240 @@ from .._input.labels import encode
 from .._input.lazy import is_dask
 from .._input.rows import require_same_index
 from .._input.scalars import as_integer
-from .._support import Array, Indices, Mask, NothingToFitError
+from .._support import Array, Features, Indices, Mask, NothingToFitError, RowValues
+
+if TYPE_CHECKING:
+    import dask.array
+
+_RowSelection: TypeAlias = slice | Sequence[int] | Array
+_Pair: TypeAlias = Iterable[_RowSelection]  # the training rows, then the test rows
+
+_TWISTER_WORDS = 624  # the size of the Mersenne Twister's state
+_SKIPPED_WORDS = 51  # R discards this many values before it fills that state.
+
+
+class _Splitter(Protocol):
+    """An object that lists splits, as scikit-learn's `KFold` does."""
+
+    def split(self, x: Features, y: Array | None, /) -> Iterable[_Pair]: ...
 
 
 @dataclass(frozen=True)
 class Splits:
-    """Pairs of training and held-out rows: folds, or any others that a splitter has listed."""
+    """Pairs of training and held-out rows, each with a label.
+
+    They are given either by `foldid`, or by a pair of masks for each label in `listed`.
+    """
 
     labels: list[int]
-    foldid: Indices | None = None  # A row whose label is not among them is never held out.
+    foldid: Indices | None = None  # A row whose fold is not among the labels is never held out.
     listed: Sequence[tuple[Mask, Mask]] = ()
 
     @classmethod
     def of_folds(cls, foldid: Indices) -> "Splits":
+        """Make one split for each distinct value of `foldid`."""
         return cls(np.unique(foldid).tolist(), foldid)
 
     @classmethod
-    def of_pairs(cls, n: int, pairs: Iterable[Any], name: str) -> "Splits":
+    def of_pairs(cls, n: int, pairs: Iterable[_Pair], name: str) -> "Splits":
+        """Check the (training, test) pairs of the argument `name`, and read them as splits.
+
+        If they partition the n rows as folds do, they are stored as folds.
+        """
         listed = [_read_pair(pair, n, f"split {k} of {name}") for k, pair in enumerate(pairs)]
         if not listed:
             raise ValueError(f"{name} gives no splits")
         tests = np.array([held_out for _, held_out in listed])
-        if (tests.sum(axis=0) == 1).all() and all((a | b).all() for a, b in listed):
+        tests_each_once = (tests.sum(axis=0) == 1).all()
+        if tests_each_once and all((training | held_out).all() for training, held_out in listed):
             return cls.of_folds(tests.argmax(axis=0))
         return cls(list(range(len(listed))), None, listed)
 
     def training(self, label: int) -> Mask:
+        """Mark the rows that a split trains on."""
         return self.listed[label][0] if self.foldid is None else self.foldid != label
 
     def held_out(self, label: int) -> Indices:
-        return np.flatnonzero(
-            self.listed[label][1] if self.foldid is None else self.foldid == label
-        )
+        """List the rows that a split holds out."""
+        is_held_out = self.listed[label][1] if self.foldid is None else self.foldid == label
+        return np.flatnonzero(is_held_out)
 
     @property
     def are_folds(self) -> bool:
-        """Whether each row is held out once, and trains all the others."""
+        """Whether each row is held out by one split, and trains all the others."""
         return self.foldid is not None and bool(np.isin(self.foldid, self.labels).all())
 
-    def fold_of_rows(self, lazy: bool) -> Any:
-        """None, unless they are folds."""
+    def fold_of_rows(self, lazy: bool) -> "Indices | dask.array.Array | None":
+        """Give each row's fold, or None if the splits are not folds.
+
+        `lazy` asks for a Dask array, which only the subclass for Dask gives.
+        """
         return self.foldid
 
     @property
     def mean_size(self) -> float:
-        """Of the held-out sets."""
+        """The mean number of rows that a split holds out."""
         if self.foldid is not None:
             return len(self.foldid) / len(self.labels)
         return float(np.mean([held_out.sum() for _, held_out in self.listed]))
 
     @property
     def repeats(self) -> float:
-        """How often a row that is tested is held out, on average. For folds it is once."""
+        """The mean number of times that a tested row is held out, which is 1 for folds."""
         if not self.listed:
             return 1.0
         counts = np.sum([held_out for _, held_out in self.listed], axis=0)
         return float(counts.sum() / np.count_nonzero(counts))
 
     def __getitem__(self, rows: slice) -> "Splits":
-        """The same splits, as far as these rows go."""
+        """Restrict the splits to consecutive rows, and keep every label."""
         foldid = None if self.foldid is None else self.foldid[rows]
-        return Splits(self.labels, foldid, [(a[rows], b[rows]) for a, b in self.listed])
+        return Splits(self.labels, foldid, self._listed_on(rows))
 
     def take(self, rows: Indices) -> "Splits":
+        """Restrict the splits to some rows. A fold that has none of those rows is dropped."""
         if self.foldid is not None:
             return Splits.of_folds(self.foldid[rows])
-        return replace(self, listed=[(a[rows], b[rows]) for a, b in self.listed])
+        return replace(self, listed=self._listed_on(rows))
+
+    def _listed_on(self, rows: slice | Indices) -> list[tuple[Mask, Mask]]:
+        return [(training[rows], held_out[rows]) for training, held_out in self.listed]
 
 
-def _read_pair(pair: Any, n: int, name: str) -> tuple[Mask, Mask]:
+def _read_pair(pair: _Pair, n: int, name: str) -> tuple[Mask, Mask]:
+    """Check one split's training and test rows, and turn them into masks."""
     try:
-        training, held_out = (
-            np.bincount(np.arange(n)[_as_index(rows)], minlength=n) for rows in pair
-        )
+        training, held_out = (_count_rows(rows, n) for rows in pair)
     except (IndexError, TypeError, ValueError) as error:
         raise ValueError(
             f"{name} must be a pair (training, test) of positions among the {n} rows: {error}"
         ) from None
     if not (training.any() and held_out.any()):
         raise ValueError(f"{name} must give training and test rows, but one set is empty")
-    if (counts := training + held_out).max() > 1:
+    counts = training + held_out
+    if counts.max() > 1:
         raise ValueError(f"{name} must give no row twice, but repeats row {counts.argmax()}")
     return training > 0, held_out > 0
 
 
-def _as_index(rows: Any) -> Any:
-    return rows if isinstance(rows, slice) else np.asarray(rows) if len(rows) else slice(0)
+def _count_rows(rows: _RowSelection, n: int) -> Indices:
+    """Count how often each of the n rows is selected."""
+    if not isinstance(rows, slice):
+        # An empty list would become an array of floats, which cannot index.
+        rows = np.asarray(rows) if len(rows) else slice(0)
+    return np.bincount(np.arange(n)[rows], minlength=n)
 
 
 @contextmanager
 def without_fold(label: int, can_stratify: bool = False) -> Iterator[None]:
-    """Name the fold in an error, since the data as a whole may be sound."""
+    """Name the fold in any error from fitting without it, since the whole data may be sound."""
     try:
         yield
     except NothingToFitError as error:
-        cure = "set stratify=True, or " * can_stratify + "give a foldid that spreads such rows"
-        raise ValueError(f"without fold {label}, {error}; {cure} over the folds") from error
+        advice = "give a foldid that spreads such rows over the folds"
+        if can_stratify:
+            advice = f"set stratify=True, or {advice}"
+        raise ValueError(f"without fold {label}, {error}; {advice}") from error
     except ValueError as error:
         raise ValueError(f"without fold {label}, {error}") from error
 
 
 def read_folds(
-    x: Any, n: int, nfolds: Any, foldid: Any, seed: Any, y: Any = None, stratify: bool = False
+    x: Features,
+    n: int,
+    nfolds: object,
+    foldid: object,
+    seed: object,
+    y: Array | None = None,
+    stratify: bool = False,
 ) -> Splits:
-    """`y` is what a splitter sees. With `stratify`, it holds the classes to spread evenly."""
+    """Read `foldid` in any of its forms, or draw `nfolds` folds if it is None.
+
+    `y` is passed to a splitter. With `stratify`, it holds the classes to spread evenly.
+    """
     if foldid is None:
-        return Splits.of_folds(draw_folds(n, nfolds, seed, y if stratify else None).astype(np.intp))
+        drawn = draw_folds(n, nfolds, seed, y if stratify else None)
+        return Splits.of_folds(drawn.astype(np.intp))
     if stratify:
         raise ValueError("stratify applies to drawn folds, so it cannot go with foldid")
     if isinstance(foldid, Splits):
         return foldid
-    if hasattr(foldid, "split") and not isinstance(foldid, str | bytes):
-        return Splits.of_pairs(n, _split(foldid, x, n, y), "foldid")
+    if _is_splitter(foldid):
+        return Splits.of_pairs(n, _run_splitter(foldid, x, n, y), "foldid")
     if are_pairs(foldid):
         return Splits.of_pairs(n, foldid, "foldid")
     require_same_index(x=x, foldid=foldid)
     labels = as_array(foldid, "foldid")
-    if labels.dtype.kind not in "biuf":  # such as the names of sites
+    if labels.dtype.kind not in "biuf":  # Text, such as the names of sites, is numbered from 1.
         labels = 1 + encode(foldid, "foldid", n)[1]
-    ids = as_finite_vector(labels, "foldid", n)
-    return Splits(fold_labels(np.unique(ids)), ids.astype(np.intp))
+    numbers = as_finite_vector(labels, "foldid", n)
+    return Splits(fold_labels(np.unique(numbers)), numbers.astype(np.intp))
 
 
-def are_pairs(foldid: Any) -> bool:
-    """Whether it lists each split's training and test rows."""
-    first = foldid[0] if isinstance(foldid, list | tuple) and foldid else None
-    return isinstance(foldid, Iterator) or (isinstance(first, list | tuple) and len(first) > 1)
+def _is_splitter(foldid: object) -> TypeGuard[_Splitter]:
+    return hasattr(foldid, "split") and not isinstance(foldid, str | bytes)
+
+
+def are_pairs(foldid: object) -> TypeGuard[Iterable[_Pair]]:
+    """Tell whether `foldid` lists each split's training and test rows."""
+    if isinstance(foldid, Iterator):
+        return True
+    if not (isinstance(foldid, list | tuple) and foldid):
+        return False
+    return isinstance(foldid[0], list | tuple) and len(foldid[0]) > 1
 
 
 def fold_labels(labels: Array) -> list[int]:
-    """Check the distinct values of foldid."""
-    for wrong in labels[(labels < 0) | (labels % 1 != 0) | (labels > 2**53)][:1]:
-        raise ValueError(f"foldid must hold whole numbers from 0 on, or text, not {wrong:g}")
+    """Check the distinct values of foldid, and return them as integers."""
+    invalid = labels[(labels < 0) | (labels % 1 != 0) | (labels > 2**53)]
+    if invalid.size:
+        raise ValueError(f"foldid must hold whole numbers from 0 on, or text, not {invalid[0]:g}")
     if len(labels) < 3:
         raise ValueError(f"foldid must give at least 3 folds, not {len(labels)}")
     return labels.astype(int).tolist()
 
 
 def folds_of_clusters(
-    clusters: Any, n: int, nfolds: Any, seed: Any, classes: Indices | None = None
+    clusters: RowValues, n: int, nfolds: object, seed: object, classes: Indices | None = None
 ) -> Splits:
-    """Any `classes` of the rows are shared out, as far as whole clusters allow."""
+    """Draw folds of whole clusters, and spread the rows' `classes` as far as the clusters allow."""
     names, codes = encode(clusters, "clusters", n)
-    kinds = None
-    if classes is not None:
+    cluster_classes = None
+    if classes is not None:  # The clusters are sorted by their rarest class, then by its count.
         rarest, counts = rarest_classes(codes, classes)
-        kinds = rarest * (n + 1) + counts
-    folds = draw_folds(len(names), nfolds, seed, kinds, "clusters")
+        cluster_classes = rarest * (n + 1) + counts
+    folds = draw_folds(len(names), nfolds, seed, cluster_classes, "clusters")
     return Splits.of_folds(folds.astype(np.intp)[codes])
 
 
 def rarest_classes(clusters: Indices, classes: Indices) -> tuple[Indices, Indices]:
-    """Each cluster's class that the fewest clusters have, and its number of rows in that class.
+    """Find each cluster's rarest class, and its number of rows in that class.
 
-    The class -1 is for rows without weight, and for clusters that have no others.
+    The rarest class is the one that the fewest clusters have. Rows without weight have the class
+    -1, and a cluster with no other rows gets -1 for both results.
     """
-    live = classes >= 0
-    pairs, counts = np.unique([clusters[live], classes[live]], axis=1, return_counts=True)
-    order = np.lexsort((pairs[1], np.bincount(pairs[1])[pairs[1]]))
-    owners, firsts = np.unique(pairs[0, order], return_index=True)
-    found = np.full((2, clusters.max() + 1), -1)
-    found[:, owners] = pairs[1, order[firsts]], counts[order[firsts]]
-    return found[0], found[1]
+    has_weight = classes >= 0
+    pairs, counts = np.unique(
+        [clusters[has_weight], classes[has_weight]], axis=1, return_counts=True
+    )
+    pair_clusters, pair_classes = pairs
+    clusters_per_class = np.bincount(pair_classes)
+    order = np.lexsort((pair_classes, clusters_per_class[pair_classes]))
+    present, first_positions = np.unique(pair_clusters[order], return_index=True)
+    rarest_pairs = order[first_positions]
+    rarest = np.full(clusters.max() + 1, -1)
+    rarest[present] = pair_classes[rarest_pairs]
+    rarest_counts = np.full(len(rarest), -1)
+    rarest_counts[present] = counts[rarest_pairs]
+    return rarest, rarest_counts
 
 
-def rows_for_splitter(x: Any, n: int) -> Any:
-    """x, if scikit-learn can count its rows without computing it."""
+def rows_for_splitter(x: Features, n: int) -> Features:
+    """Give x if scikit-learn can count its rows without computing it, or else n empty rows."""
     return x if hasattr(x, "shape") and not is_dask(x) else np.empty((n, 0))
 
 
-def _split(splitter: Any, x: Any, n: int, y: Any) -> list[Any]:
+def _run_splitter(splitter: _Splitter, x: Features, n: int, y: Array | None) -> list[_Pair]:
     try:
         return list(splitter.split(rows_for_splitter(x, n), y))
     except (TypeError, ValueError) as error:
@@ -194,7 +259,8 @@ def _split(splitter: Any, x: Any, n: int, y: Any) -> list[Any]:
         ) from error
 
 
-def fold_count(nfolds: Any, n: int, units: str = "rows") -> int:
+def fold_count(nfolds: object, n: int, units: str = "rows") -> int:
+    """Check that `nfolds` is a whole number from 3 to n. `units` names what n counts."""
     count = as_integer(nfolds, "nfolds", least=3)
     if count > n:
         raise ValueError(f"nfolds must be at most the number of {units} ({n}), not {count}")
@@ -202,28 +268,34 @@ def fold_count(nfolds: Any, n: int, units: str = "rows") -> int:
 
 
 def draw_folds(
-    n: int, nfolds: Any, seed: Any, classes: Indices | None, units: str = "rows"
+    n: int, nfolds: object, seed: object, classes: Indices | None, units: str = "rows"
 ) -> Array:
-    """Each row's fold, numbered from 1 so that R can use them as they are, in few bytes."""
+    """Draw a fold for each of n rows, and spread any `classes` evenly over the folds.
+
+    The folds are numbered from 1, so that R can use them as they are, in the smallest integer type.
+    """
     count = fold_count(nfolds, n, units)
-    dealt = np.tile(np.arange(1, count + 1, dtype=np.min_scalar_type(count)), -(-n // count))[:n]
+    labels = np.arange(1, count + 1, dtype=np.min_scalar_type(count))
+    cycle = np.tile(labels, math.ceil(n / count))[:n]
     if classes is None:
-        return _shuffled(dealt, seed)
-    # Dealt round the folds, one class after another
-    return dealt[np.lexsort((_shuffled(np.arange(n), seed), classes)).argsort()]
+        return _shuffle(cycle, seed)
+    # The rows take the folds in turn, class after class, and in random order within a class.
+    ranks = np.lexsort((_shuffle(np.arange(n), seed), classes)).argsort()
+    return cycle[ranks]
 
 
-def _shuffled(items: Array, seed: Any) -> Array:
-    """R's `set.seed(seed); sample(items)`. `items` is overwritten."""
+def _shuffle(items: Array, seed: object) -> Array:
+    """Shuffle `items` as R's `set.seed(seed); sample(items)` does. The array is overwritten."""
     if seed is None:
         np.random.default_rng().shuffle(items)
         return items
-    seed = as_integer(seed, "seed")
+    # R fills the Mersenne Twister's state from a linear congruential generator.
+    word = as_integer(seed, "seed")
     words = []
-    for _ in range(675):  # R fills the generator from a congruential one, less its first 51 values
-        seed = (69069 * seed + 1) % 2**32
-        words.append(seed)
+    for _ in range(_SKIPPED_WORDS + _TWISTER_WORDS):
+        word = (69069 * word + 1) % 2**32
+        words.append(word)
+    key = np.array(words[_SKIPPED_WORDS:], dtype=np.uint32)
     generator = np.random.MT19937(0)
-    key = np.array(words[51:], dtype=np.uint32)
-    generator.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": 624}}
+    generator.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": _TWISTER_WORDS}}
     return r_shuffle(items, generator)

@@ -1,8 +1,8 @@
-"""Huber's threshold, where the user has left it to the data.
+"""The threshold of Huber's loss (Huber, 1964), where the user has left it to the data.
 
-It is 1.345 times the noise's standard deviation (Huber, 1964), which is estimated by the median of
-the absolute left-out residuals of a lasso. The lasso itself needs a threshold, so it starts from
-the spread of y, and is fitted again while that shrinks.
+The threshold is 1.345 times the noise's standard deviation, which is estimated from the median of
+the absolute left-out residuals of a lasso. That lasso itself needs a threshold, so the estimate
+starts from the spread of y, and the lasso is fitted again for as long as the estimate halves.
 """
 
 from dataclasses import replace
@@ -17,38 +17,39 @@ from .alo.full_fit import FullFit
 from .alo.risk import leave_one_out
 from .medians import robust_scale, weighted_median
 
-_MOST_FITS = 4
-_POINTS = 20
-_LEAST_FALL = 0.5  # of the estimate, for which the lasso is fitted again
+_MOST_PILOT_FITS = 4
+_PILOT_POINTS = 20
+_CONVERGED_RATIO = 0.5  # An estimate above this share of the previous one is final.
 
 
 def with_huber_threshold(problem: Problem) -> Problem:
-    """The same problem, unless its family needs the noise's scale, as `huber()` does."""
+    """Complete a family that needs the noise's scale, as `huber()` does, and leave others alone."""
     if not problem.family.needs_noise_scale:
         return problem
-    rows = problem.gathered()
-    weights = rows.unit_weights
-    y = (rows.response.y if rows.offset is None else rows.response.y - rows.offset)[:, 0]
-    sd = robust_scale(y - weighted_median(y, weights) * rows.options.intercept, weights)
+    local = problem.gathered()
+    weights = local.unit_weights
+    y = (local.response.y if local.offset is None else local.response.y - local.offset)[:, 0]
+    centre = weighted_median(y, weights) if local.options.intercept else 0.0
+    sd = robust_scale(y - centre, weights)
     if sd == 0:
         raise NothingToFitError("y, less any offset, is constant, so there is nothing to fit")
-    for _ in range(_MOST_FITS):
-        last = sd
-        sd = robust_scale(_left_out_residuals(_with_sd(rows, sd)), weights) or last
-        if sd > _LEAST_FALL * last:
+    for _ in range(_MOST_PILOT_FITS):
+        previous = sd
+        sd = robust_scale(_left_out_residuals(_with_noise_scale(local, sd)), weights) or previous
+        if sd > _CONVERGED_RATIO * previous:
             break
-    return _with_sd(problem, sd)
+    return _with_noise_scale(problem, sd)
 
 
-def _with_sd(problem: Problem, sd: float) -> Problem:
+def _with_noise_scale(problem: Problem, sd: float) -> Problem:
     completed = problem.family.at_noise_scale(sd)
     call = replace(problem.call, family=completed)
     return replace(problem, family=find_family(completed), call=call)
 
 
 def _left_out_residuals(problem: Problem) -> Floats:
-    """Of the plain lasso that Newton's leave-one-out step finds best."""
-    options = problem.options.plain_lasso(nlambda=_POINTS)
+    """Fit a plain lasso, and give its approximate left-out residuals at the best lambda."""
+    options = problem.options.plain_lasso(nlambda=_PILOT_POINTS)
     with thread_budget(options.n_jobs) as runtime:
         objective = Objective.of(replace(problem, options=options), runtime)
         full = FullFit.of(solve_path(objective))

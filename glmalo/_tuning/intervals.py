@@ -1,8 +1,10 @@
-"""The widths of prediction intervals, from the held-out errors but without keeping them.
+"""Jackknife prediction intervals (Barber, Candès, Ramdas and Tibshirani, 2021).
 
-The width at a level is the conformal quantile of the absolute errors: of n errors, the one of rank
-ceil(level (n + 1)) (Barber et al., 2021). The errors are counted in narrow bins, which add up over
-the parts of x, and only a short table of quantiles is kept.
+An interval's *width*, its distance on either side of the prediction, is a conformal quantile of
+the absolute held-out errors: of n errors, the one of rank ceil(level (n + 1)).
+
+The errors themselves are not kept. They are counted in narrow bins on a log scale, which add up
+over folds and over the parts of x, and a result keeps only a short table of quantiles.
 """
 
 from collections.abc import Sequence
@@ -17,59 +19,67 @@ from .._model.loss import Loss
 from .._support import Floats, Indices
 
 LEVELS = np.array([*np.arange(1, 20) / 20, 0.975, 0.98, 0.99, 0.995, 0.999, 0.9999])
-_BINS_PER_OCTAVE = 32  # Each bin's upper end is 2% above the last.
-_OCTAVES = 500  # on either side of 1; an error beyond them counts as 0, or as infinite
+_BINS_PER_OCTAVE = 32  # Each bin's upper end is 2.2% above that of the bin before it.
+_OCTAVES = 500  # An error below 2^-500 counts as 0, and one above 2^500 as infinite.
 _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class IntervalWidths:
-    levels: Floats  # ascending, to the highest that the rows can vouch for
+    """The table of widths that a tuned result keeps."""
+
+    levels: Floats  # ascending, up to the highest that n rows allow, n / (n + 1)
     widths: Floats  # levels x gammas x K x L; NaN at the points that are to be interpolated
 
     @classmethod
     def of(cls, tables: Sequence[Floats]) -> "IntervalWidths":
-        """From each gamma's `ErrorCounts.table`."""
+        """Stack the tables that `ErrorCounts.table` gives, one for each gamma."""
         rows = int(np.nanmax(tables[0][0]))
         levels = table_levels(rows)
         return cls(levels, np.stack([table[1 : 1 + len(levels)] for table in tables], axis=1))
 
     def at(self, level: float, blend: int, lambdas: Floats, s: Floats) -> Floats:
-        """For each output, at one `s`. Between the table's levels they are interpolated."""
-        if level > (most := self.levels[-1]):
-            rows = round(most / (1 - most))
-            raise ValueError(f"level can be at most {most:.4g} with {rows} rows")
-        known = ~np.isnan(self.widths[0, blend, 0])
-        table = between(self.widths[:, blend][..., known], *interpolation(lambdas[known], s))
+        """Interpolate each output's width at one `level` and one `s`.
+
+        `blend` is the position of gamma, and `lambdas` is the path's grid.
+        """
+        highest = self.levels[-1]
+        if level > highest:
+            rows = round(highest / (1 - highest))
+            raise ValueError(f"level can be at most {highest:.4g} with {rows} rows")
+        is_known = ~np.isnan(self.widths[0, blend, 0])
+        table = between(self.widths[:, blend][..., is_known], *interpolation(lambdas[is_known], s))
         levels = np.append(0, self.levels)
-        return np.array([np.interp(level, levels, np.append(0, own)) for own in table[..., 0].T])
+        by_output = table[..., 0].T
+        return np.array([np.interp(level, levels, np.append(0, widths)) for widths in by_output])
 
 
 def table_levels(rows: int) -> Floats:
-    most = rows / (rows + 1)
-    return np.append(LEVELS[most > LEVELS], most)
+    """List the levels that are tabulated for this many rows."""
+    highest = rows / (rows + 1)
+    return np.append(LEVELS[highest > LEVELS], highest)
 
 
 def conformal_ranks(masses: Floats, rows: int) -> Indices:
-    """For each of the table's levels, the first of these sorted masses that completes it.
+    """Find, for each tabulated level, the position at which the cumulative mass reaches it.
 
-    They are sorted along their first axis, which the levels take the place of.
+    The first axis of `masses` is in ascending order of error. In the result it lists the levels.
     """
     shares = table_levels(rows) * (rows + 1) / rows  # The new row is one of n + 1.
     cumulative = masses.cumsum(axis=0)
-    return np.array(
-        [(cumulative < (share - _ROUNDING) * cumulative[-1]).sum(0) for share in shares]
-    )
+    total = cumulative[-1]
+    return np.array([(cumulative < (share - _ROUNDING) * total).sum(axis=0) for share in shares])
 
 
 class ErrorScale(NamedTuple):
-    """How a family's errors are measured."""
+    """The way in which a family's errors are measured and put into bins."""
 
     family: Family
-    unit: Floats  # of each output, so that the bins do not depend on that of y
+    unit: Floats  # Each output's errors are divided by this, so the bins ignore the unit of y.
 
     @classmethod
     def of(cls, loss: Loss) -> "ErrorScale | None":
+        """Find the scale for a loss, or None if its family has no prediction intervals."""
         if loss.family.noise is None:
             return None
         if loss.target is None:
@@ -77,51 +87,54 @@ class ErrorScale(NamedTuple):
         return cls(loss.family, np.sqrt(np.where(loss.target.squares > 0, loss.target.squares, 1)))
 
     def counts(self, response: Response, eta: Floats) -> "ErrorCounts":
-        """`eta` is rows x K x points, on the scale of y."""
+        """Count the errors of the predictors `eta`, rows x K x points, on the scale of y."""
         assert self.family.noise is not None
         weights = response.weights
-        live = slice(None) if weights.all() else weights > 0
+        rows = slice(None) if weights.all() else weights > 0
+        # The errors are turned into the numbers of their bins in place.
         with np.errstate(all="ignore"):
             errors = self.family.noise.errors(
-                response.y[live, :, None], self.family.mean(eta[live])
+                response.y[rows, :, None], self.family.mean(eta[rows])
             )
             errors /= self.unit[:, None]
             octaves = np.log2(errors, out=errors)
-        octaves = np.maximum(np.fmin(octaves, _OCTAVES, out=octaves), -_OCTAVES, out=octaves)
+        np.fmin(octaves, _OCTAVES, out=octaves)  # This counts NaN as infinite.
+        np.maximum(octaves, -_OCTAVES, out=octaves)
         octaves *= _BINS_PER_OCTAVE
-        return ErrorCounts.of(
-            np.ceil(octaves, out=octaves).astype(np.intp), weights[live], self.unit
-        )
+        np.ceil(octaves, out=octaves)
+        return ErrorCounts.of(octaves.astype(np.intp), weights[rows], self.unit)
 
 
 class ErrorCounts(NamedTuple):
-    """How many of the errors lie in each bin, and with what weight."""
+    """The number of errors in each bin, and their total weight."""
 
-    bins: Indices  # those that have any, ascending
-    masses: Floats  # bins x 2 x K x points
+    bins: Indices  # the numbers of the bins that are not empty, ascending
+    masses: Floats  # bins x (count, weight) x K x points
     unit: Floats
 
     @classmethod
     def of(cls, bins: Indices, weights: Floats, unit: Floats) -> "ErrorCounts":
-        """From each error's bin, rows x K x points."""
+        """Count the errors, given the bin of each as rows x K x points."""
         shape = bins.shape[1:]
         columns = shape[0] * shape[1]
-        least = bins.min(initial=0)
-        bins = bins.reshape(len(bins), columns) - least
+        lowest = bins.min(initial=0)
+        bins = bins.reshape(len(bins), columns) - lowest
         is_used = np.bincount(bins.ravel("K")) > 0
-        places = ((is_used.cumsum() - 1) * columns)[bins]
-        places += np.arange(columns)
+        # Each error gets its flat position in a table of the used bins by the columns.
+        cells = ((is_used.cumsum() - 1) * columns)[bins]
+        cells += np.arange(columns)
         size = int(is_used.sum()) * columns
-        counts = np.bincount(places.ravel(), minlength=size)
-        if np.ptp(weights) if len(weights) else False:
-            masses = np.bincount(places.ravel(), weights.repeat(columns), size)
-        else:
-            masses = counts * weights[:1].sum()
-        both: Floats = np.stack([counts.reshape(-1, *shape), masses.reshape(-1, *shape)], axis=1)
-        return cls(np.flatnonzero(is_used) + least, both, unit)
+        counts = np.bincount(cells.ravel(), minlength=size)
+        if len(weights) and np.ptp(weights):
+            weighted = np.bincount(cells.ravel(), weights.repeat(columns), size)
+        else:  # All rows have the first one's weight, if there are any rows.
+            weighted = counts * weights[:1].sum()
+        masses: Floats = np.stack([counts.reshape(-1, *shape), weighted.reshape(-1, *shape)], 1)
+        return cls(np.flatnonzero(is_used) + lowest, masses, unit)
 
     @classmethod
     def summed(cls, parts: "Sequence[ErrorCounts]") -> "ErrorCounts":
+        """Add up the counts of several sets of rows."""
         bins = np.unique(np.concatenate([part.bins for part in parts]))
         masses = np.zeros((len(bins), *parts[0].masses.shape[1:]))
         for part in parts:
@@ -129,13 +142,16 @@ class ErrorCounts(NamedTuple):
         return cls(bins, masses, parts[0].unit)
 
     def table(self) -> Floats:
-        """The number of rows, and below that the quantile at each level; each is K x points.
+        """Tabulate the number of rows, then the width at each level: (1 + levels) x K x points.
 
-        A quantile is the larger of the plain and the weighted one, so the interval covers new rows
-        whether they are counted or weighed.
+        A width is the larger of the plain and the weighted quantile, so that the interval covers
+        new rows whether they are counted or weighted.
         """
         rows = int(self.masses[:, 0, 0, 0].sum())
         octaves = self.bins / _BINS_PER_OCTAVE
-        edges = np.where(octaves < _OCTAVES, 2**octaves * (octaves > -_OCTAVES), np.inf)
-        widths = edges[conformal_ranks(self.masses, rows).max(axis=1)] * self.unit[:, None]
+        upper_ends = 2**octaves
+        upper_ends[octaves <= -_OCTAVES] = 0
+        upper_ends[octaves >= _OCTAVES] = np.inf
+        ranks = conformal_ranks(self.masses, rows).max(axis=1)
+        widths = upper_ends[ranks] * self.unit[:, None]
         return np.concatenate([np.full((1, *widths.shape[1:]), rows), widths])

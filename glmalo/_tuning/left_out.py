@@ -1,6 +1,6 @@
-"""Leave-one-out's risk along a path that goes only as far as it must."""
+"""Leave-one-out as an estimator for `search`: it advances the path and scores its new points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +16,15 @@ from .alo.curve import LeftOutRisk, Method
 from .alo.full_fit import FullFit
 from .alo.plan import Plan
 from .alo.sets import Sets
-from .auto.scales import has_own_effects
+from .auto.scales import has_unit_specific_column
 from .intervals import ErrorScale
 from .left_out_path import LeftOutPath
 from .own_measure import is_own
 from .search import Estimate, at_clear_turn, may_stop_early
 
-_MOST_SPREAD = 0.03  # A larger relative standard error comes from rows that all points share.
+# In the search for a turn, the standard error counts only up to this share of the risk. A larger
+# one comes from rows that raise the risk at all points alike.
+_MOST_RELATIVE_STANDARD_ERROR = 0.03
 
 
 class Rows(NamedTuple):
@@ -34,11 +36,16 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True)
 class LeftOutEstimate(Estimate):
+    """An estimate with the whole of leave-one-out's results for each gamma."""
+
     by_gamma: list[LeftOutRisk]
 
 
 class LeaveOneOut:
-    """`gammas` are those that may be chosen."""
+    """The left-out risk along a path that is solved only as far as `search` asks.
+
+    `gammas` are the blends that may be chosen.
+    """
 
     def __init__(
         self,
@@ -56,94 +63,105 @@ class LeaveOneOut:
         self.gammas = gammas
         self.walk = open_walk(objective)
         self._path = LeftOutPath(problem, objective, method, len(gammas))
-        self._screened = _screened_columns(problem, objective, rows.clusters)
-        self._has_looked = False  # for a turn
+        self._screened = _count_screened_columns(problem, objective, rows.clusters)
+        self._has_sought_turn = False
         self._has_turned = False
 
     def stop_early(self) -> LeftOutEstimate | None:
-        found = self._find_turn()
-        if found is None:
+        """Give the estimate at a pause where the risk has clearly turned, if there is one."""
+        at_turn = self._find_turn()
+        if at_turn is None:
             return None
-        return self._result(self._full_fit(found.solution), found.solution)
+        return self._result(self._full_fit(at_turn.solution), at_turn.solution)
 
     def estimate(self, goal: Goal) -> LeftOutEstimate:
-        """`auto` first looks for a turn, as an early stop does, and so makes the same choices.
+        """Advance the path to `goal`, and estimate the risk along it.
 
-        Where its points are dear, it goes no further. Out of core each pause would cost passes.
+        `auto` first looks for a turn as an early stop does, so that both make the same choices. If
+        it finds one and its points are expensive, the rest of the curve is only extrapolated. It
+        does not look out of core, where each pause would cost passes over x.
         """
-        solution = self._advanced(goal)
+        solution = self._advance(goal)
         full = self._full_fit(solution)
         with stage("Leave-one-out"), np.errstate(invalid="ignore"):  # Risks may be infinite.
-            if self.method.name == "auto" and not self._has_looked and full.x.in_memory:
+            if self.method.name == "auto" and not self._has_sought_turn and full.x.in_memory:
                 self._find_turn()
-            if not (self._has_turned and Plan.of(full, thrifty=True).skipped.any()):
+            extrapolates = self._has_turned and Plan.of(full, thrifty=True).skipped.any()
+            if not extrapolates:
                 self._path.extend(full, self.walk.grid)
                 self._path.refine()
             return self._result(full, solution)
 
     def _find_turn(self) -> Estimate | None:
-        self._has_looked = True
+        self._has_sought_turn = True
         with stage("Leave-one-out"), np.errstate(invalid="ignore"):
-            found = at_clear_turn(self.walk, self._at_pause)
-        self._has_turned = found is not None
-        return found
+            at_turn = at_clear_turn(self.walk, self._estimate_at_pause)
+        self._has_turned = at_turn is not None
+        return at_turn
 
-    def _at_pause(self, goal: Goal) -> Estimate:
-        solution = self._advanced(goal)
+    def _estimate_at_pause(self, goal: Goal) -> Estimate:
+        """Estimate the risk up to `goal`, or less far if it turns before `auto` needs folds."""
+        solution = self._advance(goal)
         full = self._full_fit(solution)
-        # The risk may turn before Newton's step grows too dear.
-        affordable = int(np.append(Plan.of(full, thrifty=True).probed, True).argmax())
-        if self._path.takes_steps and self._path.length < affordable < full.shape[2]:
-            found = self._pause_at(solution.first(affordable, "paused"), full.at(slice(affordable)))
-            if may_stop_early(found):
-                return found
-        return self._pause_at(solution, full)
+        # Once some point would need probes, `auto` gives up Newton's step for folds.
+        needs_probes = Plan.of(full, thrifty=True).probed
+        affordable = int(np.append(needs_probes, True).argmax())
+        if self._path.uses_newton and self._path.length < affordable < full.shape[2]:
+            leading = solution.first(affordable, "paused")
+            estimate = self._extend_to_pause(leading, full.at(slice(affordable)))
+            if may_stop_early(estimate):
+                return estimate
+        return self._extend_to_pause(solution, full)
 
-    def _pause_at(self, solution: Solution, full: FullFit) -> Estimate:
+    def _extend_to_pause(self, solution: Solution, full: FullFit) -> Estimate:
+        """Score the new points, and add refits only if the risk seems to have turned."""
         self._path.extend(full, self.walk.grid, more_to_come=True)
-        if self._so_far(solution).curve.has_clearly_turned:
+        if self._interim_estimate(solution).curve.has_clearly_turned:
             self._path.refine()
-        return self._so_far(solution)
+        return self._interim_estimate(solution)
 
-    def _so_far(self, solution: Solution) -> Estimate:
-        risks, errors = self._curves(self._path.risks)
-        if self.measure.is_smooth and len(self._path.risks) == 1:  # A blend's curve is jagged.
-            errors = np.minimum(errors, _MOST_SPREAD * abs(risks))
+    def _interim_estimate(self, solution: Solution) -> Estimate:
+        risks, errors = self._selectable_curves(self._path.risks)
+        is_relaxed = len(self._path.risks) != 1
+        if self.measure.is_smooth and not is_relaxed:  # A blend's curve is too jagged for the cap.
+            errors = np.minimum(errors, _MOST_RELATIVE_STANDARD_ERROR * abs(risks))
         return Estimate(solution, risks, errors)
 
-    def _advanced(self, goal: Goal) -> Solution:
+    def _advance(self, goal: Goal) -> Solution:
         return with_convexity(self.walk.objective, advanced(self.walk, goal))
 
     def _full_fit(self, solution: Solution) -> FullFit:
-        family = self.problem.family
-        return FullFit.of(
-            solution,
-            self._screened,
+        return replace(
+            FullFit.of(solution, self._screened, self.rows.clusters),
+            neighbours=self.rows.neighbours,
             own_measure=self.measure if is_own(self.measure) else None,
-            tracks_intercept=self.measure.ignores_level and family.has_intercept,
+            tracks_intercept=self.measure.ignores_level and self.problem.family.has_intercept,
             error_scale=ErrorScale.of(self.walk.objective.loss),
             gammas=np.union1d(self.gammas, 1),
-            **self.rows._asdict(),
         )
 
-    def _curves(self, risks: list[LeftOutRisk]) -> tuple[Floats, Floats]:
+    def _selectable_curves(self, risks: list[LeftOutRisk]) -> tuple[Floats, Floats]:
+        """Stack cvm and cvsd of the gammas that may be chosen, signed so that lower is better."""
         sign = -1 if self.measure.higher_is_better else 1
-        offered = risks[: len(self.gammas)]
-        means = np.array([risk.cvm for risk in offered])
-        return sign * means, np.array([risk.cvsd for risk in offered])
+        selectable = risks[: len(self.gammas)]
+        cvm = np.array([risk.cvm for risk in selectable])
+        cvsd = np.array([risk.cvsd for risk in selectable])
+        return sign * cvm, cvsd
 
     def _result(self, full: FullFit, solution: Solution) -> LeftOutEstimate:
-        risks = self._path.result(full)
-        return LeftOutEstimate(solution, *self._curves(risks), risks)
+        by_gamma = self._path.result(full)
+        risks, errors = self._selectable_curves(by_gamma)
+        return LeftOutEstimate(solution, risks, errors, by_gamma)
 
 
-def _screened_columns(problem: Problem, objective: Objective, clusters: Sets | None) -> float:
-    """Among how many the rows have chosen before the path begins.
+def _count_screened_columns(problem: Problem, objective: Objective, clusters: Sets | None) -> float:
+    """Count the columns among which an `exclude` function has chosen, having seen all rows.
 
-    An unpenalised effect of one unit is all that unit's doing, and nothing bounds its harm.
+    The count is infinite if an unpenalised column varies only within one row or cluster. Its
+    coefficient then comes from that unit alone, and nothing bounds the error that this causes.
     """
     if objective.penalty.unpenalised.size and objective.x.is_local:
         units = clusters or Sets.singles(np.flatnonzero(objective.loss.weights))
-        if has_own_effects(objective, units):
+        if has_unit_specific_column(objective, units):
             return np.inf
     return problem.x.shape[1] if callable(problem.options.exclude) else 0

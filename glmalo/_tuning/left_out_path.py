@@ -1,60 +1,69 @@
-"""The left-out risk along a path that may grow, by any of the methods."""
+"""The left-out risk along a path that may grow. This is where a method's name chooses its code."""
 
 from .._model.objective import Objective
 from .._model.problem import Problem
 from .._support import Floats
 from .alo.curve import LeftOutRisk, Method, joined_by_gamma
 from .alo.full_fit import FullFit
-from .alo.methods import by_method
-from .alo.risk import finished
+from .alo.methods import risks_from_full_fit
+from .alo.risk import finish_risk
 from .auto.scheme import Auto
 
 
 class LeftOutPath:
-    """`objective` is that of `problem`, and `offered` counts the gammas that may be chosen."""
+    """The left-out risk at the points that have been scored so far.
+
+    `objective` is that of `problem`, and `offered` counts the leading gammas that may be chosen.
+    """
 
     def __init__(
-        self, problem: Problem, objective: Objective, how: Method, offered: int = 1
+        self, problem: Problem, objective: Objective, method: Method, offered: int = 1
     ) -> None:
-        self.how = how
-        self.auto = Auto(problem, objective, how, offered)
-        self._is_by_folds = False  # whether `auto` has the estimates
+        self._method = method
+        self._auto = Auto(problem, objective, method, offered)
+        self._uses_auto = False  # whether the estimates are in `_auto` rather than in `_risks`
         self._risks: list[LeftOutRisk] = []
 
     def extend(self, full: FullFit, grid: Floats, more_to_come: bool = False) -> None:
         """Estimate the risk at the new points of `full`, whose lambdas begin the `grid`."""
-        how = self.how
-        summed = full.objective.source.left_out_risk(full, how)
+        method = self._method
+        out_of_core_risk = full.objective.source.left_out_risk(full, method)
         # Where the full fit would carry the left-out unit into a refit, `exact` fits new paths.
-        walks_paths = how.name == "auto" or (how.name == "exact" and bool(full.candidates.any()))
-        self._is_by_folds = summed is None and walks_paths
+        needs_new_paths = method.name == "exact" and bool(full.candidates.any())
+        self._uses_auto = out_of_core_risk is None and (method.name == "auto" or needs_new_paths)
         done = len(self._risks[-1].cvm) if self._risks else 0
-        if summed is not None:
-            self._risks = [summed]
-        elif walks_paths:
-            self.auto.extend(full.gathered(), grid, more_to_come)
+        if out_of_core_risk is not None:
+            self._risks = [out_of_core_risk]
+        elif self._uses_auto:
+            self._auto.extend(full.gathered(), grid, more_to_come)
         elif done < full.shape[2]:
-            later = by_method(full.at(slice(done, None)).gathered(), how)
+            later = risks_from_full_fit(full.at(slice(done, None)).gathered(), method)
             self._risks = joined_by_gamma([self._risks, later]) if done else later
 
     @property
     def length(self) -> int:
+        """The number of points that have been scored."""
         return len(self.risks[-1].cvm) if self.risks else 0
 
     @property
-    def takes_steps(self) -> bool:
-        """Whether `auto` still rests on Newton's step."""
-        return self.how.name == "auto" and self.auto.mixture.takes_steps
+    def uses_newton(self) -> bool:
+        """Whether the method is `auto`, and still takes Newton's step for some units."""
+        return self._method.name == "auto" and self._auto.mixture.uses_newton
 
     def refine(self) -> None:
-        if self._is_by_folds:
-            self.auto.refine()
+        """Let `auto` add the refits that its choice of lambda needs."""
+        if self._uses_auto:
+            self._auto.refine()
 
     @property
     def risks(self) -> list[LeftOutRisk]:
-        """For each gamma, so far."""
-        return self.auto.risks if self._is_by_folds else self._risks
+        """The risk so far, for each gamma."""
+        return self._auto.risks if self._uses_auto else self._risks
 
     def result(self, full: FullFit) -> list[LeftOutRisk]:
-        risks = self.auto.result(full.gathered()) if self._is_by_folds else self._risks
-        return [finished(full, self.how, risk, g, self.length) for g, risk in enumerate(risks)]
+        """Give each gamma's risk at every point of `full`, checked and with its final errors."""
+        risks = self._auto.result(full.gathered()) if self._uses_auto else self._risks
+        return [
+            finish_risk(full, self._method, risk, blend, self.length)
+            for blend, risk in enumerate(risks)
+        ]

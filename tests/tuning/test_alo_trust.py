@@ -132,20 +132,20 @@ def test_the_bias_of_few_folds_is_corrected(monkeypatch):
         return np.mean([fit.cvm.min() for fit in fits]) - truth
 
     corrected = bias()
-    monkeypatch.setattr(mixture.Mixture, "correct", lambda *_: None)
+    monkeypatch.setattr(mixture.Mixture, "correct_bias", lambda *_: None)
     assert abs(corrected) < bias() / 2
 
 
 @quietly
 @pytest.mark.parametrize("kind", ["gaussian", "binomial", "cox"])
 def test_a_large_problem_buys_at_most_24_refits(kind, monkeypatch):
-    counts, open_folds = [], mixture.Mixture._open
+    counts, open_folds = [], mixture.Mixture._open_refits
 
     def counted(self, units, labels):
         counts.append(len(set(labels)))
         return open_folds(self, units, labels)
 
-    monkeypatch.setattr(mixture.Mixture, "_open", counted)
+    monkeypatch.setattr(mixture.Mixture, "_open_refits", counted)
     x, y, options = simulate(kind, 100, 400)
     alo_glmnet(in_memory(x, cheap_refits=0, cheap_paths=0), y, **options, nlambda=30)
     assert 0 < sum(counts) <= 24 + 2  # Two halves may measure the folds' bias.

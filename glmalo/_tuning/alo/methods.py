@@ -1,4 +1,17 @@
-"""The methods that keep the full fit's scales, and treat every unit and point alike."""
+"""The methods "newton", "proximal" and "exact", which start from the full fit at each point.
+
+Let F be the loss of all rows, f_u the part of it that the unit u has, and P the penalty. Each
+method estimates the minimiser of
+
+    F(theta) - f_u(theta) + lambda P(theta)
+
+with the columns' scales and lambda kept as they are in the full fit:
+
+- "newton" takes one Newton step on the active set (Rahnama Rad and Maleki, 2020).
+- "proximal" replaces F - f_u by its quadratic expansion and keeps P, so that coefficients can enter
+  and leave (Wilson, Kasy and Mackey, 2020).
+- "exact" minimises the objective itself.
+"""
 
 import numpy as np
 
@@ -6,85 +19,89 @@ from glmalo_cy.support.runtime import Runtime
 
 from ..._support import Floats, Indices, Mask, map_stage
 from .concentration import Concentration
-from .curve import LeftOutRisk, Method, Shifted, score
+from .curve import EstimatedShifts, LeftOutRisk, Method, score_points
 from .full_fit import FullFit
 from .losses import RowLosses
 from .plan import Plan
 from .refits import Request, open_refits
-from .steps import NewtonSteps, newton_estimates, task_runtime
-from .trust import (
-    Effects,
-    even_bias,
-    newton_doubts,
-    proximal_doubts,
-    selection_errors,
-)
+from .steps import NewtonSteps, newton_estimates, prepare_for_tasks
+from .trust import Effects, even_bias, newton_doubts, proximal_doubts, selection_errors
 
 
-def by_method(full: FullFit, how: Method) -> list[LeftOutRisk]:
-    """For each gamma."""
-    return [_by_newton(full, how)] if how.name == "newton" else _by_refits(full, how)
+def risks_from_full_fit(full: FullFit, method: Method) -> list[LeftOutRisk]:
+    """Estimate each gamma's risk at every point, by one of the three methods."""
+    if method.name == "newton":
+        return [_risk_by_newton(full, method)]
+    return _risks_by_refits(full, method)
 
 
-def newton_steps(full: FullFit, how: Method) -> tuple[NewtonSteps, Plan]:
+def newton_steps(full: FullFit, method: Method) -> tuple[NewtonSteps, Plan]:
+    """Take Newton's step along the path, and give the plan that says how each point got it."""
     plan = Plan.of(full, thrifty=False)
-    full.read_once()
-    knots = np.flatnonzero(~plan.skipped)
+    full.cache_eta_if_out_of_core()
+    computed = np.flatnonzero(~plan.skipped)
+    estimates = newton_estimates(
+        full.at(computed), plan.probed[computed], method.update, method.seed
+    )
     steps = NewtonSteps()
-    steps.add(knots, newton_estimates(full.at(knots), plan.probed[knots], how.update, how.seed))
+    steps.add(computed, estimates)
     return steps, plan
 
 
-def _by_newton(full: FullFit, how: Method) -> LeftOutRisk:
-    steps, plan = newton_steps(full, how)
-    everywhere = np.arange(full.shape[2])
-    highest = steps.leverages(full.lambdas, everywhere[-1:])
-    concentration = Concentration(full.objective.design).add(full.columns[1:], highest)
-    even = even_bias(full, restandardises=False)
+def _risk_by_newton(full: FullFit, method: Method) -> LeftOutRisk:
+    steps, plan = newton_steps(full, method)
+    all_points = np.arange(full.shape[2])
+    last_leverage = steps.leverages(full.lambdas, all_points[-1:])
+    concentration = Concentration(full.objective.design).add(full.columns[1:], last_leverage)
+    shared_bias = even_bias(full, restandardises=False)
 
-    def estimate(part: FullFit, points: Indices) -> list[Shifted]:
+    def estimate(part: FullFit, points: Indices) -> list[EstimatedShifts]:
         shifts = steps.shifts(full.lambdas, points)
         leverage = steps.leverages(full.lambdas, points)
-        effects = Effects.of(RowLosses.smooth(part, how.key), shifts, leverage)
+        effects = Effects.of(RowLosses.smooth(part, method.key), shifts, leverage)
         doubts = newton_doubts(part, effects, concentration.of_units(part), plan.probed[points])
-        errors = doubts.with_even(even[points], part.unit_weights).summed().errors
-        return [Shifted(shifts, errors + selection_errors(part, effects.added.sum(axis=0)))]
+        doubts = doubts.with_shared_bias(shared_bias[points], part.unit_weights)
+        errors = doubts.summed().errors + selection_errors(part, effects.added.sum(axis=0))
+        return [EstimatedShifts(shifts, errors)]
 
-    (risk,) = score(full, how, everywhere, estimate)
-    leverage = steps.leverages(full.lambdas, everywhere) if how.keep else None
+    (risk,) = score_points(full, method, all_points, estimate)
+    leverage = steps.leverages(full.lambdas, all_points) if method.keep else None
     return risk._replace(method=plan.methods, leverage=leverage)
 
 
-def _by_refits(full: FullFit, how: Method) -> list[LeftOutRisk]:
-    """Each unit is left out alone at each point, starting from the full fit."""
+def _risks_by_refits(full: FullFit, method: Method) -> list[LeftOutRisk]:
+    """Leave each unit out alone at each point, by a proximal step or by an exact refit."""
     rows, outputs, length = full.shape
-    everywhere = np.arange(length)
-    is_proximal = how.name == "proximal"
+    all_points = np.arange(length)
+    is_proximal = method.name == "proximal"
     is_approximate = is_proximal and not full.loss.is_quadratic
     leverage = None
-    if how.keep or is_approximate:
-        leverage = newton_steps(full, how)[0].leverages(full.lambdas, everywhere)
-    by_gamma = np.zeros((rows, outputs + 1, length, len(full.gammas)), order="F")
+    if method.keep or is_approximate:
+        leverage = newton_steps(full, method)[0].leverages(full.lambdas, all_points)
+    all_shifts = np.zeros((rows, outputs + 1, length, len(full.gammas)), order="F")
 
     def refit(point: int, runtime: Runtime) -> Mask:
         refits = open_refits(full, Request.of(full, point, is_proximal), runtime)
-        by_gamma[full.units.rows, :, point], converged = refits(full.units)
+        shifts, converged = refits(full.units)
+        all_shifts[full.units.rows, :, point] = shifts
         return converged
 
-    converged = map_stage("Left-out refits", refit, range(length)[::-1], task_runtime(full))
-    has_failed = ~np.array(converged[::-1]).T
+    # The last points take longest, so they are started first.
+    converged = map_stage("Left-out refits", refit, range(length)[::-1], prepare_for_tasks(full))
+    has_failed = ~np.array(converged[::-1]).T  # units x points
 
-    def judged(part: FullFit, points: Indices, shifts: Floats) -> Shifted:
-        own = None if leverage is None else leverage[:, points]
-        effects = Effects.of(RowLosses.smooth(part, how.key), shifts, own)
+    def with_errors(part: FullFit, points: Indices, shifts: Floats) -> EstimatedShifts:
+        part_leverage = None if leverage is None else leverage[:, points]
+        effects = Effects.of(RowLosses.smooth(part, method.key), shifts, part_leverage)
         errors = np.sum(effects.added + effects.slopes, axis=0, where=has_failed[:, points])
         errors += selection_errors(part, effects.added.sum(axis=0))
         if is_approximate:
             errors += proximal_doubts(effects).summed().errors
-        return Shifted(shifts, errors)
+        return EstimatedShifts(shifts, errors)
 
-    def estimate(part: FullFit, points: Indices) -> list[Shifted]:
-        return [judged(part, points, own) for own in np.moveaxis(by_gamma[:, :, points], -1, 0)]
+    def estimate(part: FullFit, points: Indices) -> list[EstimatedShifts]:
+        by_gamma = np.moveaxis(all_shifts[:, :, points], -1, 0)
+        return [with_errors(part, points, shifts) for shifts in by_gamma]
 
-    risks = score(full, how, everywhere, estimate)
-    return [risk._replace(leverage=leverage if how.keep else None) for risk in risks]
+    risks = score_points(full, method, all_points, estimate)
+    return [risk._replace(leverage=leverage if method.keep else None) for risk in risks]

@@ -1,4 +1,16 @@
-"""Classic ALO along a path."""
+"""Approximate leave-one-out by one Newton step (Rahnama Rad and Maleki, 2020), along a path.
+
+At a point of the path, let H be the Hessian of the objective in the free coefficients, and Z_i row
+i of the design on those coefficients. Let g_i and A_i be the gradient and the Hessian of that row's
+weighted loss in its linear predictors. One Newton step from the full fit, on the objective without
+row i, shifts the row's linear predictors by
+
+    s_i = (I - K_i A_i)^-1 K_i g_i,    K_i = Z_i H^-1 Z_i'
+
+The row's leverage is h_i = tr(A_i K_i). With one output, s_i = K_i g_i / (1 - h_i). The step is
+exact for ridge regression. This module chooses how H^-1 is obtained, and takes the step at each
+point.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,158 +23,196 @@ from glmalo_cy.support import costs
 from glmalo_cy.support.runtime import Runtime
 
 from ..._support import Floats, Indices, interruptible, map_tasks
-from .clusters import cluster_shifts
+from .clusters import write_cluster_shifts
 from .full_fit import FullFit
 from .inverses import (
-    ANY,
-    RIDGE,
-    SAME,
     UPDATES,
     BlockInversion,
     CholeskyUpdating,
-    Indefinite,
+    HessianChange,
+    IndefiniteHessianError,
     Refactorising,
 )
 from .kronecker import KroneckerRefactorising
 from .row_forms import RowFormRefactorising
 
-Strategy = Callable[[LocalModel, Runtime], Refactorising]
+_InverseFactory = Callable[[LocalModel, Runtime], Refactorising]
+
+_PANEL_COLUMNS = 96  # For ridge, the design is multiplied by this many eigenvectors at a time.
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """Each row's shifts, n x (K + 1) x L, and leverage, n x L; filled in point by point."""
+    """Every row's shifts and leverage along a path, which are filled in point by point."""
 
-    shifts: Floats
-    leverage: Floats
+    shifts: Floats  # n x (K + 1) x L
+    leverage: Floats  # n x L
 
     @classmethod
     def empty(cls, full: FullFit) -> "Estimates":
+        """Allocate zeros for every row and point of `full`."""
         n, outputs, length = full.shape
         return cls(np.zeros((n, outputs + 1, length), order="F"), np.zeros((n, length), order="F"))
 
 
-def hessian_change(full: FullFit) -> str:
-    """How the Hessian moves from one point to the next."""
+def hessian_change(full: FullFit) -> HessianChange:
+    """Tell how H changes from one point of this path to the next."""
     penalty = full.objective.penalty
     if not full.loss.is_quadratic or (penalty.kernel().curves and penalty.kinked.any()):
-        return ANY
-    return RIDGE if penalty.terms["l2"].any() else SAME
+        return HessianChange.GENERAL
+    return HessianChange.RIDGE if penalty.terms["l2"].any() else HessianChange.NONE
 
 
 def newton(full: FullFit, points: Indices, update: str, out: Estimates, runtime: Runtime) -> None:
-    if not points.size or full.objective.source.newton_steps(full, points, update, out):
+    """Take Newton's step for every unit at `points`, and write the results into `out`."""
+    if not points.size:
+        return
+    is_done_out_of_core = full.objective.source.newton_steps(full, points, update, out)
+    if is_done_out_of_core:
         return
     change = hessian_change(full)
     if update == "auto" and full.takes_one_decomposition:
-        _ridge(full, points, out)
-    elif update == "auto" and change != SAME:  # all three are then cubic, and this has least to do
+        _ridge_steps(full, points, out)
+    elif update == "auto" and change is not HessianChange.NONE:
+        # Every update is then cubic, and refactorising does the least work. It also makes the
+        # points independent, so that threads can share them.
         work = full.shape[0] * (full.sizes[points] ** 2.0).mean()
-        parts = runtime.threads if work > costs.LEAST_WORK_TO_SHARE else 1
-        shares = [points[part::parts] for part in range(parts) if part < len(points)]
-        shared = change == ANY and full.loss.outputs > full.loss.hessian_rows
-        strategy: Strategy = (
-            Refactorising if full.couples_rows else partial(RowFormRefactorising, full)
-        )
-        strategy = KroneckerRefactorising if shared else strategy
-        map_tasks(partial(_walk, full, strategy, out), shares, runtime)
+        threads = runtime.threads if work > costs.LEAST_WORK_TO_SHARE else 1
+        by_thread = [points[first::threads] for first in range(min(threads, len(points)))]
+        task = partial(_step_along_path, full, _choose_refactorising(full, change), out)
+        map_tasks(task, by_thread, runtime)
     else:
-        _walk(full, UPDATES.get(update, CholeskyUpdating), out, points, runtime)
+        _step_along_path(full, UPDATES.get(update, CholeskyUpdating), out, points, runtime)
 
 
-def _walk(
-    full: FullFit, strategy: Strategy, out: Estimates, points: Indices, runtime: Runtime
+def _choose_refactorising(full: FullFit, change: HessianChange) -> _InverseFactory:
+    """Choose the form of refactorising that suits the structure of H and of the rows."""
+    has_uncoupled_outputs = full.loss.outputs > full.loss.hessian_rows
+    if change is HessianChange.GENERAL and has_uncoupled_outputs:
+        return KroneckerRefactorising
+    if full.couples_rows:
+        return Refactorising
+    return partial(RowFormRefactorising, full)
+
+
+def _step_along_path(
+    full: FullFit, make_inverse: _InverseFactory, out: Estimates, points: Indices, runtime: Runtime
 ) -> None:
+    """Take the step at one point after another, with one object that follows H^-1."""
     model = full.objective.local_model(runtime)
     penalty = full.objective.penalty
-    inverse = strategy(model, runtime)
+    inverse = make_inverse(model, runtime)
     change = hessian_change(full)
-    previous = 0.0
-    # One set of columns serves all points, unless each has to form its Hessian anew anyway.
-    separate = not full.loss.is_quadratic and strategy is not BlockInversion
+    previous_lambda = 0.0
+    # One set of columns serves all points, unless each point forms its Hessian anew anyway.
+    has_columns_per_point = not full.loss.is_quadratic and make_inverse is not BlockInversion
     for point in points:
-        if separate or point == points[0]:
-            used = full.used([point] if separate else points)
-            terms = penalty.terms.take(columns := full.columns[used])
+        if has_columns_per_point or point == points[0]:
+            used = full.used([point] if has_columns_per_point else points)
+            columns = full.columns[used]
+            terms = penalty.terms.take(columns)
             model.focus(columns)
             ridge = terms["l2"].repeat(full.shape[1])
         theta = full.theta[used, :, point].ravel()
         lambda_ = full.lambdas[point]
-        for exact in True, False:  # a concave penalty's bend may leave no inverse, as at a saddle
-            model.move_to(
-                full.eta[..., point], bent := penalty.curvature(terms, theta, lambda_, exact)
-            )
+        # A concave penalty's negative curvature may make H indefinite, as at a saddle. The second
+        # attempt leaves that curvature out.
+        for exact in True, False:
+            curvature = penalty.curvature(terms, theta, lambda_, exact)
+            model.move_to(full.eta[..., point], curvature)
             try:
-                inverse.follow(bent.free, change, ridge * (previous - lambda_))
+                inverse.advance(curvature.free, change, ridge * (previous_lambda - lambda_))
                 break
-            except Indefinite:
+            except IndefiniteHessianError:
                 if penalty.is_convex or not exact:
                     raise
+        previous_lambda = lambda_
         shifts = out.shifts[..., point]
-        previous = lambda_
-        inverse.finish(shifts, out.leverage[:, point])
+        inverse.write_steps(shifts, out.leverage[:, point])
         if full.clusters is not None:
             shifts[:] = 0
-            cluster_shifts(full, point, model, inverse, shifts)
+            write_cluster_shifts(full, point, model, inverse, shifts)
             continue
-        if not full.couples_rows:
-            shifts[:, -1] *= _intercept_reach(full, columns, inverse)
-        if (alone := np.flatnonzero(np.isnan(shifts[:, 0]))).size:
-            shifts[alone, :-1] = _first_breakpoints(model, inverse, theta, alone)
-            shifts[alone, -1] = 0
+        if not full.couples_rows:  # So far, the last shift holds g_i + A_i s_i.
+            shifts[:, -1] *= _intercept_sensitivity(full, columns, inverse)
+        saturated = np.flatnonzero(np.isnan(shifts[:, 0]))  # These rows have a leverage of 1.
+        if saturated.size:
+            shifts[saturated, :-1] = _shifts_to_first_zero(model, inverse, theta, saturated)
+            shifts[saturated, -1] = 0
 
 
-def _intercept_reach(full: FullFit, columns: Indices, inverse: Refactorising) -> Floats | float:
-    """How far the intercept moves for a unit force on each row. Only the AUC needs to know."""
+def _intercept_sensitivity(
+    full: FullFit, columns: Indices, inverse: Refactorising
+) -> Floats | float:
+    """Compute the intercept's entry of H^-1 Z_i' for each row, or give 0 if it is not needed.
+
+    The intercept moves by that entry times g_i + A_i s_i. Only measures that rank rows need it.
+    """
     if not (full.tracks_intercept and full.loss.fits_intercept):
         return 0.0
-    column = inverse.solve((inverse.members == 0)[:, None].astype(float))
-    order = inverse.members.argsort()
+    unit_vector = (inverse.coordinates == 0)[:, None].astype(float)
+    inverse_column = inverse.solve(unit_vector)
+    order = inverse.coordinates.argsort()
     design = full.objective.design.twin(Runtime(1))
-    return design.product(columns[inverse.members[order]], column[order])[:, 0]
+    return design.product(columns[inverse.coordinates[order]], inverse_column[order])[:, 0]
 
 
-def _first_breakpoints(
+def _shifts_to_first_zero(
     model: LocalModel, inverse: Refactorising, theta: Floats, rows: Indices
 ) -> Floats:
-    """A row of leverage 1 has coefficients to itself. Newton's step is then infinite, but the
-    fit stops when the first of them reaches 0."""
-    members, (values, gradients) = inverse.members, model.rows(rows)
+    """Compute the shifts of rows of leverage 1, for which Newton's step is infinite.
+
+    Such a row alone determines some coefficients. Without it they move along H^-1 Z_i' g_i, and the
+    step is ended where the first coefficient other than an intercept reaches 0.
+    """
+    coordinates = inverse.coordinates
+    values, gradients = model.rows(rows)
     outputs = gradients.shape[1]
-    z = values[:, None, members // outputs] * (members % outputs == np.arange(outputs)[:, None])
+    is_of_output = coordinates % outputs == np.arange(outputs)[:, None]
+    z = values[:, None, coordinates // outputs] * is_of_output
     directions = inverse.solve(np.einsum("ikc,ik->ci", z, gradients)).T
-    start = theta[members]
-    shrinking = (directions * start < 0) & (members >= outputs)
-    distances = np.divide(-start, directions, out=np.full(z[:, 0].shape, np.inf), where=shrinking)
-    nearest = np.nan_to_num(distances.min(axis=1), posinf=0)
-    return np.einsum("ikc,ic->ik", z, directions) * nearest[:, None]
+    start = theta[coordinates]
+    is_shrinking = (directions * start < 0) & (coordinates >= outputs)
+    distances = np.full(directions.shape, np.inf)
+    np.divide(-start, directions, out=distances, where=is_shrinking)
+    step_sizes = np.nan_to_num(distances.min(axis=1), posinf=0)
+    return np.einsum("ikc,ic->ik", z, directions) * step_sizes[:, None]
 
 
 def _diagonalise(gram: Floats, ridge: Floats) -> tuple[Floats, Floats]:
+    """Find m and B for which B' gram B = diag(m) and B' (gram + diag(ridge)) B = I."""
     whitener = np.linalg.inv(np.linalg.cholesky(gram + np.diag(ridge)))
-    shares, vectors = np.linalg.eigh(whitener @ gram @ whitener.T)
-    return shares, whitener.T @ vectors
+    eigenvalues, eigenvectors = np.linalg.eigh(whitener @ gram @ whitener.T)
+    return eigenvalues, whitener.T @ eigenvectors
 
 
-def _ridge(full: FullFit, points: Indices, out: Estimates) -> None:
-    """With B' G B = diag(m) and B' (G + c D) B = I, H^-1 = B diag(m + (1 - m) lambda / c)^-1 B'."""
-    objective, (n, outputs, _) = full.objective, full.shape
-    columns = full.columns[int(not full.loss.fits_intercept) :]
-    used = np.arange(len(full.columns) - len(columns), len(full.columns))
+def _ridge_steps(full: FullFit, points: Indices, out: Estimates) -> None:
+    """Take the step for ridge regression at all `points`, from one eigendecomposition.
+
+    Here H = G + lambda D, for the Gram matrix G and a diagonal D. Let c be a typical lambda. With
+    B' G B = diag(m) and B' (G + c D) B = I, the inverse is B diag(m + (1 - m) lambda / c)^-1 B'.
+    """
+    objective = full.objective
+    n, outputs, _ = full.shape
+    first = 0 if full.loss.fits_intercept else 1
+    columns = full.columns[first:]
+    used = np.arange(first, len(full.columns))
     (gram,) = objective.source.hessians(objective, full.columns, full.theta[..., :1], [used])
     ridge = objective.penalty.terms["l2"][columns]
     lambdas = full.lambdas[points]
-    usable = lambdas[(lambdas > 0) & (lambdas < full.endless_lambda)]
-    middle = np.median(usable) if usable.size else 1.0
-    shares, basis = interruptible(partial(_diagonalise, gram, middle * ridge), objective.runtime)
-    penalised = middle * (ridge @ basis**2)  # 1 - m, without the cancellation
-    weights = 1 / (np.maximum(shares, 1e-14)[:, None] + np.outer(penalised, lambdas / middle))
-    weights[:, lambdas >= 1e-5 * full.endless_lambda] = (penalised < 1e-12)[:, None]
-    reach = np.zeros((n, len(points)))
-    for start in range(0, len(columns), 96):
-        block = full.objective.design.product(columns, basis[:, start : start + 96])
-        reach += np.square(block, out=block) @ weights[start : start + 96]
-    leverage = reach * full.loss.weights[:, None]
+    ordinary = lambdas[(lambdas > 0) & (lambdas < full.endless_lambda)]
+    typical = np.median(ordinary) if ordinary.size else 1.0
+    m, basis = interruptible(partial(_diagonalise, gram, typical * ridge), objective.runtime)
+    one_less_m = typical * (ridge @ basis**2)  # Subtracting m from 1 would lose digits.
+    diagonals = 1 / (np.maximum(m, 1e-14)[:, None] + np.outer(one_less_m, lambdas / typical))
+    # At an infinite lambda, only the unpenalised directions are left.
+    diagonals[:, lambdas >= 1e-5 * full.endless_lambda] = (one_less_m < 1e-12)[:, None]
+    k = np.zeros((n, len(points)))  # K_i, which is the same number for every output
+    for start in range(0, len(columns), _PANEL_COLUMNS):
+        panel = slice(start, start + _PANEL_COLUMNS)
+        rotated = objective.design.product(columns, basis[:, panel])
+        k += np.square(rotated, out=rotated) @ diagonals[panel]
+    leverage = k * full.loss.weights[:, None]
     assert full.loss.target is not None
     residuals = full.eta[..., points] - full.loss.target.values[:, :, None]
     odds = leverage / np.where(leverage < 1 - 1e-7, 1 - leverage, np.inf)

@@ -1,107 +1,119 @@
-"""Sets of rows that are left out together."""
+"""Sets of rows that are left out together: single rows, a user's clusters, or folds of either."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..._input.labels import encode
 from ..._input.rows import require_same_index
 from ..._model.problem import Problem
-from ..._support import Array, Floats, Indices
+from ..._support import Array, Features, Floats, Indices, RowValues
 
 
 @dataclass(frozen=True)
 class Sets:
-    """Set s has rows[starts[s]:starts[s + 1]]. They ascend; none is empty, and none overlap."""
+    """Disjoint sets of rows, none of them empty.
+
+    The set s has the rows `rows[starts[s]:starts[s + 1]]`, in ascending order.
+    """
 
     rows: Indices
     starts: Indices
 
     @classmethod
     def singles(cls, rows: Indices) -> "Sets":
+        """Make a set of each row."""
         return cls(np.ascontiguousarray(rows), np.arange(len(rows) + 1))
 
     @classmethod
     def by_label(cls, rows: Indices, labels: Indices) -> "Sets":
-        """Those of `rows` that have the same label, in the order of the labels."""
+        """Group `rows` by their `labels`. The sets come in the order of the labels."""
         order = np.lexsort([rows, labels])
-        ends = np.flatnonzero(np.diff(labels[order])) + 1
-        return cls(rows[order], np.concatenate([[0], ends, [len(rows)]]))
+        boundaries = np.flatnonzero(np.diff(labels[order])) + 1
+        return cls(rows[order], np.concatenate([[0], boundaries, [len(rows)]]))
 
     def __len__(self) -> int:
         return len(self.starts) - 1
 
     @property
     def sizes(self) -> Indices:
+        """The number of rows in each set."""
         return np.diff(self.starts)
 
     def members(self, s: int) -> Indices:
+        """List the rows of the set s."""
         return self.rows[self.starts[s] : self.starts[s + 1]]
 
     def labels(self, count: int) -> Indices:
-        """The set of each of `count` rows, or -1."""
+        """Give the set of each of `count` rows, or -1 for a row that is in none."""
         labels = np.full(count, -1)
         labels[self.rows] = np.arange(len(self)).repeat(self.sizes)
         return labels
 
     def take(self, chosen: Indices | slice) -> "Sets":
+        """Select some of the sets."""
         sizes = self.sizes[chosen]
         starts = np.append(0, sizes.cumsum())
-        places = np.arange(starts[-1]) + (self.starts[:-1][chosen] - starts[:-1]).repeat(sizes)
-        return Sets(self.rows[places], starts)
+        moves = self.starts[:-1][chosen] - starts[:-1]
+        positions = np.arange(starts[-1]) + moves.repeat(sizes)
+        return Sets(self.rows[positions], starts)
 
     def merged(self, labels: Indices) -> "Sets":
-        """The unions of the sets that have the same label."""
+        """Unite the sets that have the same label."""
         return Sets.by_label(self.rows, labels.repeat(self.sizes))
 
     def sums(self, values: Floats) -> Floats:
-        """Over each set, of `values`, whose first axis covers all rows of x."""
-        members = values[self.rows]
-        return members if len(self) == len(members) else np.add.reduceat(members, self.starts[:-1])
+        """Sum `values` over each set. Their first axis covers all the rows of x."""
+        in_order = values[self.rows]
+        if len(self) == len(in_order):
+            return in_order
+        return np.add.reduceat(in_order, self.starts[:-1])
 
 
 def neighbours_in_time(dates: Indices, units: Sets) -> tuple[Indices, ...]:
-    """Pairs of rows in different units that follow each other: by date, and as they are listed.
+    """Find the pairs of consecutive rows that are in different units, as arrays of 2 x pairs.
 
-    A panel's rows follow each other in the second way, if it lists one subject after another.
+    The first array takes the rows by date. The second takes them as they are listed, which is
+    their order in time if a panel lists one subject after another.
     """
-    unit_of = units.labels(len(dates))
-    listed = np.flatnonzero(unit_of >= 0)
-    found = []
-    for order in listed[dates[listed].argsort(kind="stable")], listed:
+    unit_of_row = units.labels(len(dates))
+    as_listed = np.flatnonzero(unit_of_row >= 0)
+    by_date = as_listed[dates[as_listed].argsort(kind="stable")]
+    neighbours = []
+    for order in by_date, as_listed:
         pairs = np.array([order[:-1], order[1:]])
         earlier, later = pairs
-        found.append(
-            pairs[:, (unit_of[earlier] != unit_of[later]) & (dates[earlier] <= dates[later])]
-        )
-    return tuple(found)
+        crosses_units = unit_of_row[earlier] != unit_of_row[later]
+        neighbours.append(pairs[:, crosses_units & (dates[earlier] <= dates[later])])
+    return tuple(neighbours)
 
 
-def read_clusters(labels: Any, x: Any, y: Any, problem: Problem) -> Sets:
-    """The clusters that have weight."""
+def read_clusters(labels: RowValues, x: Features, y: RowValues | None, problem: Problem) -> Sets:
+    """Check the argument `clusters`, and return the clusters that have weight."""
     require_same_index(x=x, y=y, clusters=labels)
     names, codes = encode(labels, "clusters", problem.nobs)
     clusters = Sets.by_label(np.arange(problem.nobs), codes)
     weighted = np.flatnonzero(clusters.sums(problem.unit_weights))
     if len(weighted) < 2:
-        which = "" if len(names) == 1 else " with positive weight"
+        qualifier = "" if len(names) == 1 else " with positive weight"
         raise ValueError(
-            f"clusters has only one cluster{which}, so nothing is left to fit without it"
+            f"clusters has only one cluster{qualifier}, so nothing is left to fit without it"
         )
-    if (classes := problem.family.fold_classes(problem.response)) is not None:
-        _require_spread(problem, classes, names, codes)
+    classes = problem.family.fold_classes(problem.response)
+    if classes is not None:
+        _require_classes_spread(problem, classes, names, codes)
     return clusters.take(weighted)
 
 
-def _require_spread(problem: Problem, classes: Indices, names: Array, codes: Indices) -> None:
-    """A cluster that has all of a class, or all the events, may leave nothing to fit."""
+def _require_classes_spread(
+    problem: Problem, classes: Indices, names: Array, codes: Indices
+) -> None:
+    """Raise an error if one cluster has all of a class, or all events, and the fit needs them."""
     for value in np.unique(classes):
-        owners = codes[(classes == value) & (problem.unit_weights > 0)]
-        if owners.size and (owners == owners[0]).all():
+        holders = codes[(classes == value) & (problem.unit_weights > 0)]
+        if holders.size and (holders == holders[0]).all():
             try:
-                problem.restricted(codes != owners[0])
+                problem.restricted(codes != holders[0])
             except ValueError as error:
-                raise ValueError(
-                    f"without the cluster {names.tolist()[owners[0]]!r}, {error}"
-                ) from None
+                name = names.tolist()[holders[0]]
+                raise ValueError(f"without the cluster {name!r}, {error}") from None

@@ -1,4 +1,10 @@
-"""Newton's step at some points of a path, the *knots*, and between them by interpolation."""
+"""Newton's step at some *computed points* of a path, with interpolation between them.
+
+If lambda lies between the computed points a and b, which have the shifts or leverages s_a and s_b,
+it gets
+
+    s = t s_a + (1 - t) s_b,    t = (lambda - lambda_b) / (lambda_a - lambda_b)
+"""
 
 from bisect import bisect
 from collections.abc import Mapping
@@ -14,70 +20,92 @@ from .newton import Estimates, newton
 from .probes import probe
 
 
-def task_runtime(full: FullFit) -> Runtime:
-    """For tasks side by side."""
+def prepare_for_tasks(full: FullFit) -> Runtime:
+    """Cache what tasks on several points will share, and give the runtime to run them on.
+
+    Out of core the tasks run one after another.
+    """
+    _ = full.eta
+    _ = full.units
     runtime = full.objective.runtime
-    _ = full.eta, full.units  # before several threads ask for them
     return runtime if full.x.in_memory else alone(runtime)
 
 
 def newton_estimates(full: FullFit, probed: Mask, update: str, seed: int) -> Estimates:
-    """At every point."""
+    """Take Newton's step at every point of `full`, with random leverages where it is `probed`."""
     estimates = Estimates.empty(full)
-    runtime = task_runtime(full)
+    runtime = prepare_for_tasks(full)
     newton(full, np.flatnonzero(~probed), update, estimates, runtime)
-    map_tasks(partial(probe, full, seed, estimates), np.flatnonzero(probed)[::-1].tolist(), runtime)
+    last_first = np.flatnonzero(probed)[::-1].tolist()
+    map_tasks(partial(probe, full, seed, estimates), last_first, runtime)
     return estimates
 
 
 class NewtonSteps:
-    """Only the knots take memory."""
+    """The shifts and leverages along a path, of which only the computed points' are stored."""
 
     def __init__(self) -> None:
         self._shifts: dict[int, Floats] = {}
         self._leverages: dict[int, Floats] = {}
 
     @property
-    def knots(self) -> list[int]:
+    def computed_points(self) -> list[int]:
+        """The positions of the computed points on the path, ascending."""
         return sorted(self._shifts)
 
-    def add(self, knots: Indices, estimates: Estimates) -> None:
-        for place, knot in enumerate(knots.tolist()):
-            self._shifts[knot] = estimates.shifts[..., place]
-            self._leverages[knot] = estimates.leverage[:, place]
+    @property
+    def last_computed(self) -> int:
+        """The position of the last computed point, or -1 if there is none."""
+        return max(self._shifts, default=-1)
+
+    def add(self, points: Indices, estimates: Estimates) -> None:
+        """Store the `estimates` that have been computed at these points."""
+        for position, point in enumerate(points.tolist()):
+            self._shifts[point] = estimates.shifts[..., position]
+            self._leverages[point] = estimates.leverage[:, position]
 
     def shifts(self, lambdas: Floats, points: Indices) -> Floats:
+        """Give the shifts at any `points` of the path whose grid is `lambdas`."""
         return interpolated(self._shifts, lambdas, points)
 
     def leverages(self, lambdas: Floats, points: Indices) -> Floats:
+        """Give the leverages at any `points` of the path whose grid is `lambdas`."""
         return interpolated(self._leverages, lambdas, points)
 
 
 def interpolated(values: Mapping[int, Floats], lambdas: Floats, points: Indices) -> Floats:
-    """From the values at some knots: linear in lambda between them, and constant past the last."""
-    knots = sorted(values)
-    result = np.empty((*values[knots[0]].shape, len(points)), order="F")
-    for place, point in enumerate(np.minimum(points, knots[-1]).tolist()):
+    """Interpolate the computed points' `values` at `points`, which become the last axis.
+
+    The values are linear in lambda between computed points, and constant past the last of them.
+    """
+    computed = sorted(values)
+    result = np.empty((*values[computed[0]].shape, len(points)), order="F")
+    for position, point in enumerate(np.minimum(points, computed[-1]).tolist()):
         if point in values:
-            result[..., place] = values[point]
+            result[..., position] = values[point]
             continue
-        after = bisect(knots, point)
-        left, right = knots[after - 1 : after + 1]
+        after = bisect(computed, point)
+        left, right = computed[after - 1 : after + 1]
         share = (lambdas[point] - lambdas[right]) / (lambdas[left] - lambdas[right] or 1)
-        result[..., place] = share * values[left] + (1 - share) * values[right]
+        result[..., position] = share * values[left] + (1 - share) * values[right]
     return result
 
 
 def extrapolated(last: FullFit, shifts: Floats, later: FullFit) -> Floats:
-    """Let the left-out predictions at one point spread about their mean as the fitted ones do."""
+    """Guess the shifts at the `later` points, from those at the one point of `last`.
+
+    The left-out predictions at that point are spread about the mean prediction, by the factor by
+    which the standard deviation of the fitted predictions has grown.
+    """
     offset = 0 if last.loss.kernel_offset is None else last.loss.kernel_offset[..., None]
-    known = last.eta - offset
-    fitted = later.eta - offset
-    mean = known.mean(axis=0)
-    spread = np.linalg.norm(known.std(axis=0))
-    growth = np.linalg.norm(fitted.std(axis=0), axis=0) / (spread or np.inf)
+    last_fitted = last.eta - offset
+    later_fitted = later.eta - offset
+    mean = last_fitted.mean(axis=0)
+    last_spread = np.linalg.norm(last_fitted.std(axis=0))
+    growth = np.linalg.norm(later_fitted.std(axis=0), axis=0) / (last_spread or np.inf)
+    deviations = last_fitted + shifts[:, :-1] - mean
     result = np.empty((*shifts.shape[:2], later.shape[2]), order="F")
-    result[:, :-1] = mean + np.maximum(growth, 1) * (known + shifts[:, :-1] - mean) - fitted
+    result[:, :-1] = mean + np.maximum(growth, 1) * deviations - later_fitted
     result[:, -1] = shifts[:, -1]
     if last.couples_rows:
         result[:, -1] += last.row_losses - later.row_losses

@@ -1,1 +1,5 @@
-"""The default method of leave-one-out, which adds refits by the driver of folds to `alo`."""
+"""The default method of leave-one-out, which adds refits to Newton's step where that step fails.
+
+To read the package, begin with `scheme`. The terms *unit*, *effect* and *doubt* are defined in
+`alo.trust`.
+"""

@@ -1,10 +1,19 @@
-"""The default method: Newton's step where it holds, and refits where it does not.
+"""The method "auto": Newton's step where it is accurate, and refits where it is not.
 
-1. Take Newton's step at every few lambdas. It gives each unit a shift, and a doubt.
-2. While the doubts could matter to the choice, buy the fewest refits that remove them, within a
-   budget: of the most doubtful units alone, or of all units in corrected folds.
+The method is glmalo's own. It combines approximate leave-one-out (Rahnama Rad and Maleki, 2020)
+with cross-validation, to estimate the risk of `cv_glmnet(nfolds=n)`:
 
-Where Newton's step is too dear, or cannot apply, two halves of the data stand in for step 1.
+    R(lambda) = sum_i w_i L(y_i, prediction for row i by the path without i) / sum_i w_i
+
+for the loss L and the weights w_i.
+
+1. Take Newton's step at every few lambdas. It gives each unit a shift, and a doubt (`alo.trust`).
+2. While the doubts could affect the choice of lambda, add the fewest refits that would remove them,
+   within a budget (`allocation`). Either the most doubtful units are each left out alone, or all
+   units go into folds, whose bias is then corrected (`bias`).
+
+Where Newton's step is too expensive or cannot apply, as for a relaxed fit, step 1 is replaced by
+two *pilot halves* of the data. They only show which refits are needed.
 """
 
 import numpy as np
@@ -14,202 +23,242 @@ from glmalo_cy.support import costs
 from ..._model.objective import Objective
 from ..._model.problem import Problem
 from ..._support import Floats, Indices
-from ..alo.curve import LeftOutRisk, Method, Shifted, joined_by_gamma, offered_scores, score
+from ..alo.curve import (
+    EstimatedShifts,
+    LeftOutRisk,
+    Method,
+    joined_by_gamma,
+    score_points,
+    selectable_curve,
+)
 from ..alo.full_fit import FullFit
 from ..alo.steps import extrapolated
 from ..risk import choose_pairs
-from .allocation import FINE_ERROR, MOST_FOLDS, SAFE_ERROR, Allocation, allocate, goals_for
+from .allocation import FINE_ERROR, MOST_REFITS, SAFE_ERROR, Allocation, allocate, error_goals
 from .bias import Correction
 from .folds import LeftOutFolds
-from .mixture import Mixture, Verdict
+from .mixture import ErrorEstimate, Mixture
 
-_SLACK = 0.08  # of the error that was aimed for, by which it may be missed
-_WIDEST_GAP = 1.7  # the ratio of the lambdas of Newton's knots, on either side of the best
+_GOAL_SLACK = 0.08  # A goal may be missed by this share of the error that is aimed for.
+_WIDEST_GAP = 1.7  # the largest ratio of the lambdas of computed points next to the best one
 
 
 class Auto:
-    """`offered` counts the gammas that may be chosen."""
+    """The left-out risk by the method "auto", along a path that may grow.
 
-    def __init__(self, problem: Problem, objective: Objective, how: Method, offered: int) -> None:
-        self.how = how
+    `offered` counts the leading gammas that may be chosen. The method "exact" also runs here if it
+    needs new paths, and then leaves every unit out alone.
+    """
+
+    def __init__(
+        self, problem: Problem, objective: Objective, method: Method, offered: int
+    ) -> None:
+        self.method = method
         self.offered = offered
-        self.mixture = Mixture(problem, objective, how)
-        self.risks: list[LeftOutRisk] = []  # for each gamma
-        self._scouts: LeftOutFolds | None = None  # the halves that stand in for Newton's step
-        self._spent = 0  # folds
+        self.mixture = Mixture(problem, objective, method)
+        self.risks: list[LeftOutRisk] = []  # one for each gamma
+        self._pilot_halves: LeftOutFolds | None = None  # only while they give the estimates
+        self._refits_used = 0
 
     @property
     def length(self) -> int:
+        """The number of points that have been scored."""
         return len(self.risks[-1].cvm) if self.risks else 0
 
     def extend(self, full: FullFit, grid: Floats, more_to_come: bool) -> None:
         """Estimate the risk at the new points of `full`, whose lambdas begin the `grid`."""
         mixture = self.mixture
-        mixture.follow(full, grid, more_to_come)
+        mixture.set_fit(full, grid, more_to_come)
         start = self.length
-        if mixture.takes_steps and self.how.name == "exact":
-            mixture.leave_alone(np.arange(len(full.units)))
-        if mixture.takes_steps and (len(full.gammas) > 1 or mixture.plan.probed.any()):
-            mixture.folds = self._scouts = mixture.deal(2)
-            self._spent = min(self._spent, MOST_FOLDS // 2)  # They must be replaced.
+        if mixture.uses_newton and self.method.name == "exact":
+            mixture.leave_out_alone(np.arange(len(full.units)))
+        if mixture.uses_newton and (len(full.gammas) > 1 or mixture.plan.probed.any()):
+            self._pilot_halves = mixture.make_folds(2)
+            mixture.folds = self._pilot_halves
+            # Enough of the budget must be left to replace the halves.
+            self._refits_used = min(self._refits_used, MOST_REFITS // 2)
             start = 0
         if start < full.shape[2]:
-            self._assess(start)
+            self._score_from(start)
 
     def refine(self) -> None:
-        """Refit until the choice is reliable, and then further if that is cheap."""
-        spare = self._affordable(self.mixture.full.x.thresholds.cheap_refits)
-        self._close_in()
-        while self._improve(SAFE_ERROR, self._most_folds) or self._improve(FINE_ERROR, spare):
-            self._assess(0)
-            self._close_in()
+        """Add refits until the choice of lambda is reliable, and further if they are cheap."""
+        cheap_budget = self._affordable_refits(self.mixture.full.x.thresholds.cheap_refits)
+        self._add_steps_near_best()
+        while self._improve(SAFE_ERROR, self._budget) or self._improve(FINE_ERROR, cheap_budget):
+            self._score_from(0)
+            self._add_steps_near_best()
 
-    def _close_in(self) -> None:
-        """Take Newton's step more often near the best lambda."""
-        mixture = self.mixture
-        if not mixture.takes_steps:
-            return
-        knots = np.array(mixture.steps.knots)
-        nearest = int(abs(knots - self._choices()[0, 0]).argmin())
-        near = knots[max(nearest - 1, 0) : nearest + 2]
-        lambdas = mixture.full.lambdas[near]
-        is_wide = (lambdas[:-1] > _WIDEST_GAP * lambdas[1:]) & (np.diff(near) > 1)
-        if is_wide.any():
-            mixture.take_steps((near[:-1] + near[1:])[is_wide] // 2)
-            self._assess(int(near[is_wide.argmax()]) + 1)
-            self._close_in()
-
-    def result(self, whole: FullFit) -> list[LeftOutRisk]:
-        """For a path that may go on past the estimates. The rest of its curve is a guess."""
+    def result(self, full: FullFit) -> list[LeftOutRisk]:
+        """Give each gamma's risk at every point of `full`, extrapolated past the scored ones."""
         risks = self.risks
-        if self.length < whole.shape[2]:
-            risks = joined_by_gamma([risks, self._guesses(whole)])
-        if not self.how.keep:
+        if self.length < full.shape[2]:
+            risks = joined_by_gamma([risks, self._extrapolate(full)])
+        if not self.method.keep:
             return risks
+        # Leverages come from Newton's step, which must reach at least the chosen points.
         steps = self.mixture.steps
         wanted = np.unique([0, *self._choices()[:, 0]])
-        self.mixture.take_steps(wanted[wanted > max(steps.knots, default=-1)])
-        leverage = steps.leverages(whole.lambdas, np.arange(whole.shape[2]))
+        self.mixture.take_steps(wanted[wanted > steps.last_computed])
+        leverage = steps.leverages(full.lambdas, np.arange(full.shape[2]))
         return [risk._replace(leverage=leverage) for risk in risks]
 
-    def _assess(self, start: int) -> None:
-        """Find the risk and its error, at the points from `start` on."""
+    def _add_steps_near_best(self) -> None:
+        """Halve the gaps between the computed points beside the best one, until they are narrow."""
         mixture = self.mixture
-        mixture.catch_up()
+        while mixture.uses_newton:
+            computed = np.array(mixture.steps.computed_points)
+            best = self._choices()[0, 0]
+            nearest = int(abs(computed - best).argmin())
+            near = computed[max(nearest - 1, 0) : nearest + 2]
+            lambdas = mixture.full.lambdas[near]
+            is_wide = (lambdas[:-1] > _WIDEST_GAP * lambdas[1:]) & (np.diff(near) > 1)
+            if not is_wide.any():
+                return
+            midpoints = (near[:-1] + near[1:]) // 2
+            mixture.take_steps(midpoints[is_wide])
+            self._score_from(int(near[is_wide.argmax()]) + 1)
+
+    def _score_from(self, start: int) -> None:
+        """Compute the risk and its error at the points from `start` on, and keep earlier ones."""
+        mixture = self.mixture
+        mixture.advance()
         full = mixture.full
-        is_judged = ~mixture.plan.skipped  # The other points' errors are interpolated.
-        is_judged[mixture.steps.knots] = True
+        needs_error = ~mixture.plan.skipped  # The other points' errors are interpolated.
+        needs_error[mixture.steps.computed_points] = True
 
-        def estimate(part: FullFit, points: Indices) -> list[Shifted]:
-            found = [
-                Shifted(own, np.full(len(points), np.nan)) for own in mixture.shifts(part, points)
-            ]
-            places = np.flatnonzero(is_judged[points])
-            for shifts, errors in found if places.size else ():
-                verdict = mixture.judge(part.at(places), points[places], shifts[..., places])
-                errors[places] = verdict.errors
-            return found
+        def estimate(part: FullFit, points: Indices) -> list[EstimatedShifts]:
+            positions = np.flatnonzero(needs_error[points])
+            by_gamma = []
+            for shifts in mixture.shifts(part, points):
+                errors = np.full(len(points), np.nan)
+                if positions.size:
+                    errors[positions] = mixture.estimate_error(
+                        part.at(positions), points[positions], shifts[..., positions]
+                    ).errors
+                by_gamma.append(EstimatedShifts(shifts, errors))
+            return by_gamma
 
-        risks = score(full, self.how, np.arange(start, full.shape[2]), estimate)
+        risks = score_points(full, self.method, np.arange(start, full.shape[2]), estimate)
         if start:
-            risks = joined_by_gamma([[risk.first(start) for risk in self.risks], risks])
+            earlier = [risk.first(start) for risk in self.risks]
+            risks = joined_by_gamma([earlier, risks])
         self.risks = [
-            risk._replace(method=mixture.methods, error=_filled(risk.error)) for risk in risks
+            risk._replace(method=mixture.methods, error=_interpolate_nans(risk.error))
+            for risk in risks
         ]
 
     def _choices(self) -> Indices:
-        """The point and the position of gamma, for lambda_min and for lambda_1se."""
+        """Find the positions of lambda and of gamma, with a row each for min and for 1se."""
         full = self.mixture.full
-        offered = [offered_scores(full, self.risks[g], g, self.how) for g in range(self.offered)]
-        cvm, cvsd = np.stack(offered, axis=2)
-        return choose_pairs(cvm, cvsd, full.measure(self.how.key).higher_is_better)
+        curves = [
+            selectable_curve(full, self.risks[blend], blend, self.method)
+            for blend in range(self.offered)
+        ]
+        cvm, cvsd = np.stack(curves, axis=2)
+        return choose_pairs(cvm, cvsd, full.measure(self.method.key).higher_is_better)
 
-    def _affordable(self, work: float) -> int:
-        """Roughly how many folds this many multiply-adds would buy."""
+    def _affordable_refits(self, work: float) -> int:
+        """Estimate how many refits of the whole path take this many multiply-adds."""
         full = self.mixture.full
         products = costs.PRODUCTS_PER_POINT * full.sizes + full.x.shape[1] * full.shape[1]
-        return int(
-            work / (full.objective.design.column_cost() * products.sum() + costs.PATH_SET_UP)
-        )
+        path_work = full.objective.design.column_cost() * products.sum() + costs.PATH_SET_UP
+        return int(work / path_work)
 
     @property
-    def _most_folds(self) -> int:
-        return max(self._affordable(self.mixture.full.x.thresholds.cheap_paths), MOST_FOLDS)
+    def _budget(self) -> int:
+        """The most refits that may be used to make the choice reliable."""
+        return max(self._affordable_refits(self.mixture.full.x.thresholds.cheap_paths), MOST_REFITS)
 
-    def _improve(self, error: float, budget: int) -> bool:
-        """Buy refits for this `error` at the best lambda; tell whether any were worth it."""
-        choices = self._choices()
-        for g in np.unique(choices[:, 1]).tolist() if self._spent < budget else ():
-            chosen = choices[choices[:, 1] == g, 0]
-            found = self._allocation(g, chosen, error, budget)
-            # Where so many are needed the curve is jagged, and only a small error finds its best.
-            if found and self._spent + found[0].cost > MOST_FOLDS:
-                found = self._allocation(g, chosen, error / 2, budget) or found
-            if found:
-                self._buy(*found, int(self.risks[g].smooth.argmin()))
-                return True
+    def _improve(self, goal_at_best: float, budget: int) -> bool:
+        """Add one round of refits towards this error, and tell whether any were worthwhile."""
+        if self._refits_used >= budget:
+            return False
+        points, blends = self._choices().T
+        for blend in np.unique(blends).tolist():
+            chosen = points[blends == blend]
+            plan = self._plan_refits(blend, chosen, goal_at_best, budget)
+            if plan is None:
+                continue
+            allocation, present = plan
+            # Where so many are needed the curve is jagged, and only a smaller error finds its best.
+            if self._refits_used + allocation.cost > MOST_REFITS:
+                stricter_plan = self._plan_refits(blend, chosen, goal_at_best / 2, budget)
+                allocation, present = stricter_plan or plan
+            self._add_refits(allocation, present, int(self.risks[blend].smooth.argmin()))
+            return True
         return False
 
-    def _allocation(
-        self, g: int, chosen: Indices, error: float, budget: int
-    ) -> tuple[Allocation, Verdict] | None:
-        """For the curve of one gamma, with the verdict on the few points that it was made for."""
+    def _plan_refits(
+        self, blend: int, chosen: Indices, goal_at_best: float, budget: int
+    ) -> tuple[Allocation, ErrorEstimate] | None:
+        """Choose refits for the curve of one gamma, or give None if none are to be added.
+
+        The choice looks only at the best point, the `chosen` ones, and the point on each side of
+        the best that misses its goal by most. The present error at those points is returned too.
+        """
         mixture = self.mixture
-        risk = self.risks[g]
-        is_scouted = self._scouts is not None
-        goals = goals_for(risk.smooth, risk.error, chosen, error)
-        misses = risk.error / goals
-        if (risk.error <= goals + _SLACK * error).all() and not is_scouted:
+        risk = self.risks[blend]
+        has_pilot = self._pilot_halves is not None
+        goals = error_goals(risk.smooth, risk.error, chosen, goal_at_best)
+        ratios = risk.error / goals
+        if (risk.error <= goals + _GOAL_SLACK * goal_at_best).all() and not has_pilot:
             return None
         best = int(risk.smooth.argmin())
-        worst = misses[: best + 1].argmax(), best + misses[best:].argmax()
-        points = np.unique([*worst, best, *chosen])
+        worst_before = ratios[: best + 1].argmax()
+        worst_after = best + ratios[best:].argmax()
+        points = np.unique([worst_before, worst_after, best, *chosen])
         part = mixture.full.at(points)
-        verdict = mixture.judge(part, points, mixture.shifts(part, points)[g])
-        # The halves only show what is needed. They never give the result.
-        verdict = verdict._replace(floor=verdict.floor + is_scouted)
-        left = budget - self._spent
-        found = allocate(verdict, goals[points], left, mixture, self._most_folds > 2 * MOST_FOLDS)
-        return None if found is None else (found, verdict)
+        present = mixture.estimate_error(part, points, mixture.shifts(part, points)[blend])
+        if has_pilot:  # The halves must never give the result, so they count as wholly wrong.
+            present = present._replace(floor=present.floor + 1)
+        is_small = self._budget > 2 * MOST_REFITS
+        allocation = allocate(present, goals[points], budget - self._refits_used, mixture, is_small)
+        return None if allocation is None else (allocation, present)
 
-    def _buy(self, allocation: Allocation, verdict: Verdict, best: int) -> None:
+    def _add_refits(self, allocation: Allocation, present: ErrorEstimate, best: int) -> None:
+        """Add the refits of an allocation, and correct any new folds' bias at the `best` point."""
         mixture = self.mixture
-        self._spent += allocation.cost
-        mixture.leave_alone(allocation.alone)
+        self._refits_used += allocation.cost
+        mixture.leave_out_alone(allocation.alone)
         if mixture.folds is None:
-            self._scouts = None
+            self._pilot_halves = None
         if not allocation.folds:
             return
-        mixture.folds = mixture.deal(allocation.folds)
+        mixture.folds = mixture.make_folds(allocation.folds)
         mixture.correction = Correction()
-        mixture.catch_up()
-        halves = self._scouts
-        self._scouts = None
-        usual_bias = mixture.folds.company / 2 * verdict.effects.added.sum(axis=0).max()
-        if halves is None and usual_bias > FINE_ERROR:
-            halves = mixture.deal(2)
-        if mixture.folds.company:
-            mixture.correct(best, halves)
+        mixture.advance()
+        halves = self._pilot_halves
+        self._pilot_halves = None
+        share = mixture.folds.companion_share
+        least_squares_bias = share / 2 * present.effects.added.sum(axis=0).max()
+        if halves is None and least_squares_bias > FINE_ERROR:
+            halves = mixture.make_folds(2)
+        if share:
+            mixture.correct_bias(best, halves)
 
-    def _guesses(self, whole: FullFit) -> list[LeftOutRisk]:
-        end = np.array([self.length - 1])
-        last = whole.at(end)
-        known = self.mixture.shifts(last, end)
+    def _extrapolate(self, full: FullFit) -> list[LeftOutRisk]:
+        """Guess each gamma's risk at the points of `full` that have not been scored."""
+        last_point = np.array([self.length - 1])
+        last = full.at(last_point)
+        last_shifts = self.mixture.shifts(last, last_point)
 
-        def estimate(part: FullFit, points: Indices) -> list[Shifted]:
-            return [Shifted(extrapolated(last, own, part), np.ones(len(points))) for own in known]
+        def estimate(part: FullFit, points: Indices) -> list[EstimatedShifts]:
+            return [
+                EstimatedShifts(extrapolated(last, shifts, part), errors=np.ones(len(points)))
+                for shifts in last_shifts
+            ]
 
-        how = self.how._replace(name="extrapolated")
-        guesses = score(whole, how, np.arange(self.length, whole.shape[2]), estimate)
-        # A guess must never be chosen.
-        worse = np.minimum if whole.measure(how.key).higher_is_better else np.maximum
+        method = self.method._replace(name="extrapolated")
+        guesses = score_points(full, method, np.arange(self.length, full.shape[2]), estimate)
+        # A guess must never be chosen, so it may be no better than the last scored point.
+        worse_of = np.minimum if full.measure(method.key).higher_is_better else np.maximum
         return [
-            guess._replace(cvm=worse(guess.cvm, risk.cvm[-1]))
+            guess._replace(cvm=worse_of(guess.cvm, risk.cvm[-1]))
             for guess, risk in zip(guesses, self.risks, strict=True)
         ]
 
 
-def _filled(values: Floats) -> Floats:
-    """With each NaN interpolated."""
+def _interpolate_nans(values: Floats) -> Floats:
     known = np.flatnonzero(~np.isnan(values))
     return np.interp(np.arange(len(values)), known, values[known])

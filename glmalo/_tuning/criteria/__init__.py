@@ -1,1 +1,1 @@
-"""Information criteria along a path."""
+"""Information criteria along a path. Their formulas are in `scores`."""

@@ -1,4 +1,9 @@
-"""A criterion along a path that goes only as far as it must."""
+"""An information criterion as an estimator for `search`.
+
+The risk at each lambda is the criterion, -2 log-likelihood + a charge for the model's size (see
+`scores`). It has no standard error, so a fixed difference takes that place. Where `overfit` finds
+that the criteria cannot be trusted, they are infinite past the best lambda of a cross-validation.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,16 +17,23 @@ from ..._support import Floats
 from ..cv.validation import Validator
 from ..search import STRONG_EVIDENCE, Estimate
 from .evidence import Evidence
-from .overfit import cross_validated_point, fixed_folds, needs_folds
-from .scores import Scores, score
+from .overfit import cross_validated_point, needs_folds, validator_on_fixed_folds
+from .scores import CriterionValues, compute_criteria
 
 
 @dataclass(frozen=True)
-class Criteria(Estimate):
-    scores: Scores
+class CriterionEstimate(Estimate):
+    """An estimate by one criterion, with the values of all the criteria."""
+
+    scores: CriterionValues
 
 
 class CriterionCurve:
+    """A criterion along a path that is solved only as far as `search` asks.
+
+    `noise` is the noise's variance, or None if there is none or each point has its own estimate.
+    """
+
     def __init__(
         self,
         evidence: Evidence,
@@ -38,18 +50,18 @@ class CriterionCurve:
 
     @cached_property
     def _validator(self) -> Validator:
-        return fixed_folds(self._evidence.problem, self.walk.objective, self.walk)
+        return validator_on_fixed_folds(self._evidence.problem, self.walk.objective, self.walk)
 
-    def estimate(self, goal: Goal) -> Criteria:
-        """Where a criterion cannot be trusted, it is infinite."""
+    def estimate(self, goal: Goal) -> CriterionEstimate:
+        """Advance the path to `goal`, and compute the criteria along it."""
         solution = advanced(self.walk, goal)
-        scores = score(self._evidence, solution, self._noise, self._ebic_gamma)
+        scores = compute_criteria(self._evidence, solution, self._noise, self._ebic_gamma)
         if needs_folds(self._evidence, solution):
             best = cross_validated_point(self._validator.estimate(goal))
             for values in scores.criteria.values():
                 values[best + 1 :] = np.inf
         risks = scores.criteria[self._criterion][None]
-        return Criteria(solution, risks, np.full(risks.shape, STRONG_EVIDENCE), scores)
+        return CriterionEstimate(solution, risks, np.full(risks.shape, STRONG_EVIDENCE), scores)
 
     def stop_early(self) -> None:
-        """The whole path costs little more."""
+        """Decline to stop early, since the whole path costs little more."""

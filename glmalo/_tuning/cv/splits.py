@@ -1,26 +1,29 @@
-"""The folds that a call of `cv_glmnet` asks for."""
+"""From the arguments of `cv_glmnet` that describe its folds to the splits themselves."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._input.rows import require_same_index
 from ..._model.families.base import Family, Response
 from ..._model.problem import Problem
-from ..._support import Indices
+from ..._support import Features, Indices, RowValues
 from ..folds import Splits, folds_of_clusters, read_folds
 
 
 class FoldRequest(NamedTuple):
-    x: Any  # as given, for a splitter and for its index
-    y: Any
-    nfolds: Any
-    foldid: Any
-    clusters: Any
-    seed: Any
+    """The arguments that decide the folds, as the user gave them."""
+
+    x: Features  # for a splitter, and to compare its index with those of the others
+    y: RowValues | None
+    nfolds: int
+    foldid: object
+    clusters: RowValues | None
+    seed: int | None
     stratify: bool
 
     def check(self) -> None:
+        """Check that `clusters` agrees with the other arguments."""
         if self.clusters is None:
             return
         if self.foldid is not None:
@@ -28,27 +31,29 @@ class FoldRequest(NamedTuple):
         require_same_index(x=self.x, y=self.y, clusters=self.clusters)
 
 
-def splits_of(problem: Problem, asked: FoldRequest) -> Splits:
-    asked.check()
-    return problem.x.source.splits(problem, asked) or local_splits(problem, asked)
+def splits_of(problem: Problem, request: FoldRequest) -> Splits:
+    """Draw or read the folds: on Dask's workers if the rows lie there, and otherwise here."""
+    request.check()
+    return problem.x.source.splits(problem, request) or local_splits(problem, request)
 
 
-def local_splits(problem: Problem, asked: FoldRequest) -> Splits:
+def local_splits(problem: Problem, request: FoldRequest) -> Splits:
+    """Draw or read the folds of a problem whose y is in this process."""
     family = problem.family
     response = problem.response
-    classes = family.fold_classes(response)
-    if asked.stratify:
-        classes = classes_to_spread(family, response)
-    if asked.clusters is not None:
-        spread = classes if asked.stratify else None
-        return folds_of_clusters(asked.clusters, problem.nobs, asked.nfolds, asked.seed, spread)
+    n = problem.nobs
+    stratify = request.stratify
+    classes = classes_to_spread(family, response) if stratify else family.fold_classes(response)
+    if request.clusters is not None:
+        to_spread = classes if stratify else None
+        return folds_of_clusters(request.clusters, n, request.nfolds, request.seed, to_spread)
     y = response.y[:, 0] if classes is None else classes
-    return read_folds(
-        asked.x, problem.nobs, asked.nfolds, asked.foldid, asked.seed, y, asked.stratify
-    )
+    return read_folds(request.x, n, request.nfolds, request.foldid, request.seed, y, stratify)
 
 
 def classes_to_spread(family: Family, response: Response) -> Indices:
-    if (classes := family.fold_classes(response)) is None:
+    """Give each row's class for `stratify=True`, or -1 for a row without weight."""
+    classes = family.fold_classes(response)
+    if classes is None:
         raise ValueError(f"stratify needs classes or events, which {family.name} lacks")
     return np.where(response.weights > 0, classes, -1)
