@@ -12,6 +12,7 @@ from storages import in_memory
 
 from glmalo import alo_glmnet, coxnet_deviance, cv_glmnet
 from glmalo.estimators import GlmnetClassifier, GlmnetRegressor
+from glmalo_cy.support import costs
 
 pytestmark = pytest.mark.filterwarnings("ignore:the leave-one-out error", "ignore:folds have under")
 # One cluster has a third of the rows, and many have one.
@@ -182,3 +183,18 @@ def test_labels_must_have_the_index_of_x():
     x, y, _ = simulate("gaussian")
     with pytest.raises(ValueError, match="clusters has a different index"):
         alo_glmnet(pd.DataFrame(x), y, clusters=pd.Series(np.arange(80) % 5)[::-1])
+
+
+@pytest.mark.filterwarnings("ignore::glmalo.GlmaloWarning")
+def test_probes_are_not_trusted_where_a_cluster_repeats_one_row(monkeypatch):
+    """Each row alone has next to no leverage, but a whole cluster has much."""
+    rng = np.random.default_rng(0)
+    clusters = np.arange(30).repeat(100)
+    x = rng.standard_normal((30, 8))[clusters]
+    y = x.sum(axis=1) + rng.standard_normal(30)[clusters]
+    shared = {"clusters": clusters, "lambda_": [0.1, 0.03, 0.01]}
+    truth = alo_glmnet(x, y, method="exact", **shared)
+    monkeypatch.setattr(costs, "MOST_FACTORISED", 3)
+    probed = alo_glmnet(x, y, method="newton", **shared)
+    assert (probed.cvm < 0.8 * truth.cvm).all()
+    assert not probed.reliable.any()

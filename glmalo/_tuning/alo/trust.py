@@ -123,7 +123,8 @@ def newton_doubts(
     # A unit that is fitted almost exactly has no gradient, so its effect would seem to be 0.
     total_effect = effects.added.sum(axis=0)
     added = np.maximum(effects.added, leverage**2 * np.outer(full.unit_weights, total_effect))
-    probes_bias = _PROBES_BIAS if full.clusters is None else 1.0
+    # If a cluster's m rows are alike, its effect is m times the sum of the effects that probes see.
+    probes_bias = _PROBES_BIAS if full.clusters is None else full.clusters.sizes[:, None]
     bias = np.where(probed, probes_bias, 0.0) * added
     if full.is_plain_ridge:
         return Doubts(bias, np.zeros_like(bias))
