@@ -15,7 +15,7 @@ from .._input.scalars import as_choice, as_flag, as_integer
 from .._model.families.base import Measure
 from .._model.objective import Objective
 from .._model.problem import Problem
-from .._path.fit import finished
+from .._path.fit import finish_path
 from .._results.alo import AloFit
 from .._results.glmnet import GlmnetFit
 from .._results.tuned import ByGamma, nonzero_counts
@@ -140,7 +140,7 @@ def alo_glmnet(
     clusters = options.pop("clusters")
     problems = read_problems(x, y, family, options, "alo_glmnet", rows_stay=True)
     for problem in problems:
-        problem.x.refuse(problem, method, clusters is not None)
+        problem.x.require_supported(problem, method, clusters is not None)
     problems = prepare_problems(problems, for_leverages=True)
     first = problems[0]
 
@@ -223,7 +223,7 @@ def _build_result(
     problem = estimator.problem
     objective = estimator.walk.objective
     measure = estimator.measure
-    fit = GlmnetFit._of(finished(objective, estimate.solution), problem, objective)
+    fit = GlmnetFit._of(finish_path(objective, estimate.solution), problem, objective)
     # The last risk is that of gamma = 1, which is estimated even if it may not be chosen.
     penalised = estimate.by_gamma[-1]
     candidates = estimate.by_gamma[: len(estimator.gammas)]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._input.row_arguments import read_data
 from .._input.scalars import as_choice, as_flag, as_number
 from .._model.objective import Objective
-from .._path.fit import finished
+from .._path.fit import finish_path
 from .._results.criteria import IcFit
 from .._results.glmnet import GlmnetFit
 from .._support import Features, RowValues, thread_budget
@@ -98,7 +98,7 @@ def ic_glmnet(
             "same rows, so counting them understates its degrees of freedom; use alo_glmnet"
         )
     for problem in problems:
-        problem.x.refuse(problem, "newton")
+        problem.x.require_supported(problem, "newton")
     problems = prepare_problems(problems, for_leverages=True)
     first = problems[0]
     evidence = Evidence.of(first, frequency_weights)
@@ -118,7 +118,7 @@ def ic_glmnet(
             reweighted = evidence.problem.with_options(problem.options)
             objective = adapted(reweighted, shared.with_options(reweighted, reweighted.options))
             estimate = search(CriterionCurve(evidence, objective, criterion, noise, gamma))
-            solution = finished(objective, estimate.solution)
+            solution = finish_path(objective, estimate.solution)
             solution = replace(solution, nulldev=solution.nulldev * deviance_scale)
             values = estimate.scores.criteria[criterion]
             best = int(values.argmin())

@@ -14,10 +14,10 @@ from .._input.scalars import as_choice, as_flag
 from .._model.families.base import Measure
 from .._model.objective import Objective
 from .._model.problem import Problem
-from .._path.fit import finished
+from .._path.fit import finish_path
 from .._results.cv import CvFit
 from .._results.glmnet import GlmnetFit
-from .._results.tuned import ByGamma, nonzero_counts
+from .._results.tuned import nonzero_counts
 from .._support import Features, Floats, RowValues, require_memory, thread_budget, warn
 from .._tuning.adaptive import adapted
 from .._tuning.cv.doubts import check_folds
@@ -196,7 +196,7 @@ def _build_result(
     """Assemble the result for one alpha. `full` is the objective on all the rows."""
     scoring = settings.scoring
     measure = scoring.measure
-    fit = GlmnetFit._of(finished(full, validation.solution), problem, full)
+    fit = GlmnetFit._of(finish_path(full, validation.solution), problem, full)
     check_folds(validation, full, measure)
     sizes = nonzero_counts(fit)
     curves = [RiskCurve(fit.lambda_, cvm, cvsd, sizes) for cvm, cvsd in validation.curves]
@@ -205,7 +205,7 @@ def _build_result(
     blends = range(len(candidates))
 
     foldid = None
-    fit_preval: ByGamma | None = None
+    fit_preval: Any = None  # arrays of NumPy or Dask, and a list of them if the fit is relaxed
     if scoring.keep:
         foldid = settings.splits.fold_of_rows(lazy=scoring.keep == "lazy")
         predictions = [validation.held_out(blend) for blend in blends]

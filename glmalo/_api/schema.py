@@ -12,7 +12,7 @@ from .._covariance.result import GraphFit
 from .._covariance.solve import Solver
 from .._covariance.tuning import TunedGraphFit
 from .._files.preprocessors import PREPROCESSOR_RECORDS
-from .._files.records import Fields, Record, as_arguments, flat_record, register, written
+from .._files.records import Fields, Record, as_arguments, fields_of, flat_record, register
 from .._input.call import Call
 from .._input.options import Options
 from .._kernel.records import KERNEL_RECORDS
@@ -76,10 +76,10 @@ def _register_flat(
 
 def _write_glmnet(fit: GlmnetFit) -> Fields:
     return {
-        **written(fit, _GLMNET),
-        **written(fit._path, "support values intercept"),
-        **written(fit._call, "family options row_arguments"),
-        **written(fit, _GLMNET_PRIVATE, "_"),
+        **fields_of(fit, _GLMNET),
+        **fields_of(fit._path, "support values intercept"),
+        **fields_of(fit._call, "family options row_arguments"),
+        **fields_of(fit, _GLMNET_PRIVATE, "_"),
     }
 
 
@@ -102,10 +102,10 @@ def _write_scorer(scorer: Scorer) -> Fields:
     model = scorer._model
     return {
         "family": model.given_family,
-        **written(model, _SINGLE_MODEL),
-        **written(model.predictor, "preprocessor classes has_offset"),
-        **written(model.predictor.path, "support values intercept"),
-        **written(scorer, "positions full_width", "_"),
+        **fields_of(model, _SINGLE_MODEL),
+        **fields_of(model.predictor, "preprocessor classes has_offset"),
+        **fields_of(model.predictor.path, "support values intercept"),
+        **fields_of(scorer, "positions full_width", "_"),
     }
 
 
@@ -121,9 +121,9 @@ def _read_scorer(fields: Fields) -> Scorer:
 
 
 def _write_graph_path(path: GraphPath) -> Fields:
-    sample = written(path._sample, "s scale penalize_diagonal")
-    solver = written(path._sample.solver, "method tol maxit")
-    return written(path, _GRAPH_PATH) | sample | solver
+    sample = fields_of(path._sample, "s scale penalize_diagonal")
+    solver = fields_of(path._sample.solver, "method tol maxit")
+    return fields_of(path, _GRAPH_PATH) | sample | solver
 
 
 def _read_graph_path(fields: Fields) -> GraphPath:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.arrays import as_weights
-from .._input.lazy import together
-from .._input.row_arguments import completed
+from .._input.lazy import persist_together
+from .._input.row_arguments import complete_from_frame
 from .._input.rows import require_same_index
 from .._model.families.base import Response
 from .._model.single import SingleModel
@@ -47,9 +47,11 @@ class Cohort:
         """Check the new rows and predict them. A formula looks in `newx` for what is not given."""
         predictor = model.predictor
         require_same_index(newx=newx, newy=newy, weights=weights, newstrata=strata)
-        given = together(newx=newx, y=newy, weights=weights, offset=newoffset, strata=strata)
+        given = persist_together(
+            newx=newx, y=newy, weights=weights, offset=newoffset, strata=strata
+        )
         rows = given.pop("newx")
-        given = completed(predictor.preprocessor, rows, "newx", **given)
+        given = complete_from_frame(predictor.preprocessor, rows, "newx", **given)
         eta = predictor.predict(rows, "link", given["offset"])
         eta = eta.reshape(len(eta), len(predictor.path.intercept))
         if given["y"] is None:

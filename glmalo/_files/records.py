@@ -46,7 +46,7 @@ class Record(NamedTuple):
     from_version_2: Callable[[Fields], Fields] = _unchanged
 
 
-def written(value: object, names: str, prefix: str = "") -> Fields:
+def fields_of(value: object, names: str, prefix: str = "") -> Fields:
     """Collect the fields with these space-separated `names` from the attributes `prefix + name`."""
     return {name: getattr(value, prefix + name) for name in names.split()}
 
@@ -71,7 +71,7 @@ def flat_record(
     """
 
     def write(value: object) -> Fields:
-        return written(value, public) | written(value, private, "_")
+        return fields_of(value, public) | fields_of(value, private, "_")
 
     def read(fields: Fields) -> object:
         return object_class(**as_arguments(fields, public), **as_arguments(fields, private, "_"))

@@ -13,7 +13,7 @@ from .._support import Floats
 ADJUSTMENTS = ("fdr", "holm")
 
 
-def adjusted(p_values: Floats, adjustment: str) -> Floats:
+def adjust_p_values(p_values: Floats, adjustment: str) -> Floats:
     """Adjust p-values by one of the ADJUSTMENTS. A NaN is not counted as a test, and stays NaN."""
     count = np.count_nonzero(~np.isnan(p_values))
     order = np.argsort(p_values)[:count]

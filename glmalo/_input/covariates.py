@@ -7,7 +7,7 @@ import numpy as np
 
 from .._support import Features
 from .containers import as_array, column_names
-from .lazy import in_memory, together
+from .lazy import in_memory, persist_together
 from .plink import Genotypes, require_same_people
 from .preprocessor import Preprocessor
 from .rows import require_same_index
@@ -34,7 +34,7 @@ def with_covariates(newx: Features, covariates: Features | None) -> Features | W
     require_same_index(newx=newx, covariates=covariates)
     if isinstance(newx, Genotypes):
         require_same_people(newx, covariates=covariates)
-    paired = together(newx=newx, covariates=covariates)
+    paired = persist_together(newx=newx, covariates=covariates)
     return WithCovariates(in_memory(paired["covariates"], "covariates"), paired["newx"])
 
 

@@ -36,18 +36,18 @@ def check_levels(
     for name, column in factors.items():
         if hint and separator_hint(column.levels[:1]):
             raise ValueError(f"{frame} was not split into columns{hint}")
-        if mistake := misreading(name, column):
+        if mistake := factor_mistake(name, column):
             raise ValueError(f"in {frame}, {mistake}{hint}")
     before_warning()
     if hint:
         warn(f"{frame} may have been misread{hint}")
     for name, column in factors.items():
-        if note := crowding(name, column):
+        if note := many_levels_warning(name, column):
             warn(f"in {frame}, {note}")
         warn_of_lookalikes(present_levels(column), f"column {name!r} of {frame}")
 
 
-def misreading(name: str, column: Column) -> str | None:
+def factor_mistake(name: str, column: Column) -> str | None:
     """Explain why encoding this column as a factor would be a mistake, or return None."""
     if mistake := values_as_text(name, column):
         return mistake
@@ -83,7 +83,7 @@ def values_as_text(name: str, column: Column) -> str | None:
     )
 
 
-def crowding(name: str, column: Column) -> str | None:
+def many_levels_warning(name: str, column: Column) -> str | None:
     """Return a warning's text if a factor has very many levels for its rows, and otherwise None."""
     count = len(column.levels)
     rows = len(column.values) if column.repeats is None else column.repeats.sum()

@@ -29,7 +29,7 @@ def _is_table(value: DaskCollection) -> "TypeGuard[dd.DataFrame | dd.Series]":
     return hasattr(value, "index")
 
 
-def together(**arguments: object) -> dict[str, Any]:
+def persist_together(**arguments: object) -> dict[str, Any]:
     """Persist in one graph the Dask arguments that come from a merge or a shuffle.
 
     Each would otherwise be shuffled separately, and get its own order of rows. All the other

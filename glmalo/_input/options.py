@@ -123,13 +123,13 @@ class Options:
         options: dict[str, Any] = penalty | unset | {"nlambda": 100, "relax": False} | changes
         return replace(self, **options)
 
-    def most_active(self, p: int) -> int:
+    def max_active(self, p: int) -> int:
         """Return `dfmax`, the limit on the number of active columns, with R's default."""
         return p + 1 if self.dfmax is None else min(self.dfmax, p + 1)
 
-    def most_ever_active(self, p: int) -> int:
+    def max_ever_active(self, p: int) -> int:
         """Return `pmax`, the limit on the columns that are ever active, with R's default."""
-        pmax = 2 * self.most_active(p) + 20 if self.pmax is None else self.pmax
+        pmax = 2 * self.max_active(p) + 20 if self.pmax is None else self.pmax
         return min(pmax, p)
 
     def given(self) -> dict[str, Any]:

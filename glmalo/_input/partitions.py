@@ -13,7 +13,7 @@ import numpy as np
 from glmalo_cy.support import costs
 
 from .._support import Matrix
-from .._support.errors import on_some_rows
+from .._support.errors import renumber_rows_in_errors
 from .._support.graphs import as_collection, computed, constant, partitions, task, tree
 from .._support.progress import log_pass
 from .columns import Column
@@ -178,7 +178,7 @@ def _encoded_array(
 def _encode_partition(
     name: str, preprocessor: Preprocessor, chunk: "pd.DataFrame", first_row: int
 ) -> Matrix:
-    with on_some_rows(lambda row: first_row + row):
+    with renumber_rows_in_errors(lambda row: first_row + row):
         columns = _read_partition(name, preprocessor, chunk)
         require_present(columns, name, preprocessor.levels)
         sparse = len(columns) < costs.MOST_DENSITY * preprocessor.width

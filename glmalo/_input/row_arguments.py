@@ -17,7 +17,7 @@ from .features import Predictors
 from .formula.formula import Formula
 from .formula.parsing import parse_formula
 from .imputation import MISSING_CHOICES, Imputation, provisionally_filled
-from .lazy import is_dask, together
+from .lazy import is_dask, persist_together
 from .monotone import with_rising_splines
 from .preprocessor import Preprocessor
 from .rows import require_same_index
@@ -51,7 +51,7 @@ def read_data(
             raise TypeError(f'data needs a formula, such as "y ~ a + b", not {type(x).__name__}')
         if y is None:
             raise TypeError("y is required, unless x is a formula with y on its left")
-        paired = together(x=x, y=y, **by_row)
+        paired = persist_together(x=x, y=y, **by_row)
         x = paired.pop("x")
         y = paired.pop("y")
         return x, y, options | paired
@@ -129,7 +129,7 @@ def _require_same_y(argument: object, from_formula: object, is_survival: bool) -
         )
 
 
-def completed(
+def complete_from_frame(
     preprocessor: Preprocessor, frame: object, name: str, **arguments: object
 ) -> dict[str, Any]:
     """Return the `arguments`, reading from the frame any that are None and that the formula names.

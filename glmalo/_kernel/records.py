@@ -6,7 +6,7 @@ The names in quotes are part of the file format, and so must not change.
 import numpy as np
 
 from .._files.preprocessors import preprocessor_from_version_2
-from .._files.records import Fields, Record, as_arguments, flat_record, written
+from .._files.records import Fields, Record, as_arguments, fields_of, flat_record
 from .._support import Floats, Indices
 from .basis import Basis
 from .data import Reader
@@ -33,12 +33,12 @@ def _write_fit(fit: KernelFit) -> Fields:
     fit = fit._as_saved()
     predictor = fit._predictor
     return {
-        **written(fit, f"{_FIT} kernel gamma"),
-        **written(fit, _PATH, "_"),
-        **written(predictor, "used rows"),
-        **written(predictor.reader, "shift inverse_scale preprocessor"),
-        **written(predictor.basis, "centres shares offsets"),
-        **written(predictor.basis.kernel, "degree coef0"),
+        **fields_of(fit, f"{_FIT} kernel gamma"),
+        **fields_of(fit, _PATH, "_"),
+        **fields_of(predictor, "used rows"),
+        **fields_of(predictor.reader, "shift inverse_scale preprocessor"),
+        **fields_of(predictor.basis, "centres shares offsets"),
+        **fields_of(predictor.basis.kernel, "degree coef0"),
     }
 
 
@@ -101,7 +101,7 @@ def _pending_from_version_2(
 
 
 def _write_posterior(posterior: Posterior) -> Fields:
-    fields = written(posterior, _POSTERIOR)
+    fields = fields_of(posterior, _POSTERIOR)
     if posterior.kernel_error:  # This field is 0 unless length scales were learned.
         fields["kernel_error"] = posterior.kernel_error
     return fields
@@ -112,7 +112,7 @@ def _read_posterior(fields: Fields) -> Posterior:
 
 
 def _write_tuned(tuned: TunedKernelFit) -> Fields:
-    return written(tuned._as_saved(), _TUNED) | {"choice": tuned._choice}
+    return fields_of(tuned._as_saved(), _TUNED) | {"choice": tuned._choice}
 
 
 KERNEL_RECORDS = {

@@ -113,7 +113,7 @@ def scan_path(
     y = data.y[rows, None]
     weights = data.weights[rows] / data.weights[rows].sum()
     gamma = model.basis.kernel.gamma
-    most_centres = data.options.most_active(len(data.y))
+    most_centres = data.options.max_active(len(data.y))
 
     sizes = np.empty(0, dtype=np.intp)
     residuals = np.empty((len(rows), 0))
@@ -157,7 +157,7 @@ def left_out_by_folds(folds: Folds, grid: Floats) -> LeftOutPredictor:
     full = folds.full
     options = replace(full.options, lambda_=grid)
     paths = {label: FoldPath(options) for label in folds.splits.labels}
-    most_centres = options.most_active(full.design.p)
+    most_centres = options.max_active(full.design.p)
     folds.keep(0)
 
     def predict_left_out(batch: slice) -> LeftOutFits:

@@ -247,7 +247,7 @@ def _warn_if_still_falling(result: TunedKernelFit, data: Data) -> None:
     """Warn if the last risk is clearly below every risk before the last two."""
     earlier_risk = result.cvm[:-2].min(initial=result.cvm[0])
     if result.cvm[-1] < CLEAR_FALL * earlier_risk:
-        is_near_dfmax = result.nzero[-1] >= 0.9 * data.options.most_active(len(data.y))
+        is_near_dfmax = result.nzero[-1] >= 0.9 * data.options.max_active(len(data.y))
         advice = "raise dfmax" if is_near_dfmax else "y has little noise, or gamma is too small"
         warn(f"the best lambda lies on the edge of its grid; {advice}")
 

@@ -63,8 +63,8 @@ class Loss:
         return float(self.response.weights.sum())
 
     @property
-    def uses_rs_glm_engine(self) -> bool:
-        return self.family.uses_rs_glm_engine(self.response)
+    def uses_r_glm_engine(self) -> bool:
+        return self.family.uses_r_glm_engine(self.response)
 
     @property
     def squared_weight(self) -> float:

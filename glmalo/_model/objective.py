@@ -103,7 +103,7 @@ class Objective(Prepared):
         loss = problem.loss()
         points, usable = _path_extent(problem)
         moments = None
-        if loss.target is not None and problem.x.gram_pays(points, usable):
+        if loss.target is not None and problem.x.should_form_gram(points, usable):
             gram, products = design.cross_products(loss.weights, loss.weighted_target)
             moments = Moments.of(gram, products, loss.target)
         return cls.on(problem, Prepared(problem.x, design, scaling, loss, runtime, moments))
@@ -147,7 +147,7 @@ class Objective(Prepared):
         loss = self.loss.on(self.design.twin(runtime), exact=True)
         return LocalModel(loss, loss if self.moments is None else self.kernel())
 
-    def endless_lambda(self, lambda_max: float) -> float:
+    def finite_big_lambda(self, lambda_max: float) -> float:
         """Return a finite lambda to use in place of infinity.
 
         This is R's `big`, raised if the units of the data would make it too weak a penalty.
@@ -165,7 +165,7 @@ def _path_extent(problem: Problem) -> tuple[int, int]:
     points = options.length()
     if options.lambdas is not None:
         points += _LEAD_IN_POINTS
-    usable = min(options.most_ever_active(p), p - problem.excluded.sum())
+    usable = min(options.max_ever_active(p), p - problem.excluded.sum())
     if options.max_size is not None and problem.columns.groups is None:
         usable = min(usable, 2 * options.max_size)
     return points, usable

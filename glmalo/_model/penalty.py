@@ -277,7 +277,7 @@ def _penalty_factors(problem: Problem, scaling: Scaling, loss: Loss) -> Floats:
     """Scale the penalty factors to a mean of 1. As in R, an excluded column counts as having 1."""
     rules = problem.columns
     factors = np.where(problem.excluded, 1, rules.penalty_factor)
-    if loss.uses_rs_glm_engine:
+    if loss.uses_r_glm_engine:
         factors[~scaling.usable] = 1
     factors /= factors.mean(where=~rules.unused) or 1
     return factors

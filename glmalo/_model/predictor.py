@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._input.covariates import WithCovariates
-from .._input.lazy import together
+from .._input.lazy import persist_together
 from .._input.preprocessor import Preprocessor
-from .._input.row_arguments import completed
+from .._input.row_arguments import complete_from_frame
 from .._input.rows import require_same_index
 from .._support import Array, Features, Floats, Indices, Mask, RowValues, require_memory
 from .coefficients import Coefficients, linear_predictor
@@ -62,13 +62,13 @@ class Predictor:
         if newoffset is not None and not self.has_offset:
             raise TypeError("newoffset was given, but the fit had no offset")
         require_same_index(newx=newx, newoffset=newoffset)
-        paired = together(newx=newx, newoffset=newoffset)
+        paired = persist_together(newx=newx, newoffset=newoffset)
         rows = paired["newx"]
         offset = paired["newoffset"]
         columns = read_new_columns(rows, self.preprocessor)
         columns.storage.require_finite(columns.preprocessor.names, now=False)
         if self.has_offset:
-            offset = completed(self.preprocessor, rows, "newx", offset=offset)["offset"]
+            offset = complete_from_frame(self.preprocessor, rows, "newx", offset=offset)["offset"]
             if offset is None:
                 raise TypeError("newoffset is required, since the fit had an offset")
         return columns.storage, offset

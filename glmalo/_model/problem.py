@@ -115,11 +115,11 @@ class Problem:
 
     def require_feasible(self) -> None:
         """Raise an error if the storage cannot serve the options, or a ridge path cannot."""
-        self.x.refuse(self)
+        self.x.require_supported(self)
         if self.options.alpha == 0:
             if self.options.max_size is not None:
                 raise ValueError("max_size needs an alpha above 0, since ridge keeps every column")
-            columns = self.options.most_ever_active(self.x.shape[1])
+            columns = self.options.max_ever_active(self.x.shape[1])
             shape = columns, self.response.outputs, self.options.length()
             require_memory(shape, "a ridge path", "ask for fewer values of lambda", copies=3)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._input.arrays import is_missing
 from .._input.columns import Column, as_label
-from .._input.formula.one_row import on_numbers
+from .._input.formula.one_row import row_evaluator
 from .._input.formula.variables import Variable
 from .._input.frames import PLAIN_NUMBERS
 from .._input.preprocessor import Preprocessor
@@ -121,7 +121,7 @@ def _make_reader(variable: Variable, preprocessor: Preprocessor) -> Reader:
 
     cached = lru_cache(_CACHE_SIZE, typed=True)(partial(_evaluate_as_table, variable, codes))
     takes_no_levels = all(column.categories is None for column in variable.types.values())
-    evaluate = on_numbers(variable) if levels is None and takes_no_levels else None
+    evaluate = row_evaluator(variable) if levels is None and takes_no_levels else None
 
     def read(record: Record) -> Entries:
         values: list[Any] = [record[name] for name in variable.columns.values()]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._input.arrays import as_finite_vector
 from .._input.covariates import WithCovariates
 from .._input.labels import encode
-from .._input.row_arguments import completed
+from .._input.row_arguments import complete_from_frame
 from .._input.rows import require_same_index
 from .._support import Features, Floats, Indices, RowValues, require_memory
 from .baseline import Baseline
@@ -78,7 +78,9 @@ class SingleModel:
         baseline = self.required_baseline()
         require_same_index(newx=newx, newstrata=newstrata)
         eta = self.predictor.predict(newx, "link", newoffset)
-        labels = completed(self.predictor.preprocessor, newx, "newx", strata=newstrata)["strata"]
+        labels = complete_from_frame(self.predictor.preprocessor, newx, "newx", strata=newstrata)[
+            "strata"
+        ]
         strata = self.stratum_codes(labels, "newstrata", len(eta))
         wanted = read_times(times)
         require_within_follow_up(wanted, baseline, strata)

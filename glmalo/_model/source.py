@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from .._tuning.alo.full_fit import FullFit
     from .._tuning.alo.newton import Estimates
     from .._tuning.alo.refits import Refits, Request
-    from .._tuning.cv.scoring import Scorer, Scores
+    from .._tuning.cv.scoring import FoldScorer, Scores
     from .._tuning.cv.splits import FoldRequest
     from .._tuning.fold_objective import Removed
     from .._tuning.folds import Splits
@@ -179,11 +179,13 @@ class Source:
 
         return map_stage(job.name, task, job.labels, job.full.runtime, job.leader)
 
-    def score(self, full: Objective, splits: Splits, scorer: Scorer) -> Scores:
+    def score(self, full: Objective, splits: Splits, scorer: FoldScorer) -> Scores:
         """Score each fold's fit on its held-out rows."""
         return scorer.run(full.x, full.loss, splits)
 
-    def lazy_predictions(self, full: Objective, splits: Splits, scorer: Scorer) -> dask.array.Array:
+    def lazy_predictions(
+        self, full: Objective, splits: Splits, scorer: FoldScorer
+    ) -> dask.array.Array:
         """Return the held-out linear predictors for the scorer's one gamma, as yet uncomputed."""
         raise NotImplementedError
 

@@ -109,7 +109,7 @@ class Storage(ABC):
         """The size of x, as the budgets of memory count it."""
         return 8 * self.stored
 
-    def gram_pays(self, points: int, usable: int) -> bool:
+    def should_form_gram(self, points: int, usable: int) -> bool:
         """Decide whether to form the whole Gram matrix at once, after which no step reads x.
 
         The path has `points` values of lambda, and at most `usable` columns can enter it.
@@ -120,7 +120,9 @@ class Storage(ABC):
         limit = min(n, costs.GRAM_COLUMNS_PER_POINT * points, self.thresholds.most_gram_columns)
         return p <= limit and 3 * usable > p
 
-    def refuse(self, problem: "Problem", method: str = "", clusters: bool = False) -> None:  # noqa: B027
+    def require_supported(  # noqa: B027
+        self, problem: "Problem", method: str = "", clusters: bool = False
+    ) -> None:
         """Raise an error if this storage cannot serve `problem`.
 
         For leave-one-out, `method` is its method, and `clusters` says whether it has clusters.
@@ -366,9 +368,11 @@ class Joined(Storage):
     def nbytes(self) -> int:
         return self.first.nbytes + self.second.nbytes
 
-    def refuse(self, problem: "Problem", method: str = "", clusters: bool = False) -> None:
-        self.first.refuse(problem, method, clusters)
-        self.second.refuse(problem, method, clusters)
+    def require_supported(
+        self, problem: "Problem", method: str = "", clusters: bool = False
+    ) -> None:
+        self.first.require_supported(problem, method, clusters)
+        self.second.require_supported(problem, method, clusters)
 
 
 # `as_storage` tries these from last to first. `Dense` takes whatever the others decline.

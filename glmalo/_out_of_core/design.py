@@ -141,8 +141,8 @@ def rereads_x(objective: Objective) -> bool:
     """Tell whether the working set may be too large to hold, so that each step must read x."""
     n, p = objective.x.shape
     held = design_of(objective).held
-    most_active = min(n * objective.loss.outputs, objective.options.most_ever_active(p))
-    return held is None or held.capacity < min(2 * most_active, p)
+    max_active = min(n * objective.loss.outputs, objective.options.max_ever_active(p))
+    return held is None or held.capacity < min(2 * max_active, p)
 
 
 def loss_spans_bands(objective: Objective) -> bool:

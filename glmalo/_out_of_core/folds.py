@@ -16,7 +16,7 @@ from .._model.loss import Loss
 from .._model.objective import Objective
 from .._model.source import FoldJob, Outcome
 from .._support import Floats, stage
-from .._tuning.cv.scoring import Scorer, Scores
+from .._tuning.cv.scoring import FoldScorer, Scores
 from .._tuning.fold_objective import Removed
 from .._tuning.folds import Splits
 from .band import Band, spans
@@ -41,7 +41,7 @@ def distribute_folds(full: Objective, splits: Splits) -> object:
     return design_of(full).x.derive(FoldRows, splits, full.loss)
 
 
-def scoring_pass(scorer: Scorer) -> Pass[Scores]:
+def scoring_pass(scorer: FoldScorer) -> Pass[Scores]:
     """Make the pass that scores every fold's held-out rows."""
     first_paths = [by_gamma[0] for by_gamma in scorer.paths.values()]
     return Pass(
@@ -54,12 +54,12 @@ def scoring_pass(scorer: Scorer) -> Pass[Scores]:
     )
 
 
-def score_band(scorer: Scorer, band: Band) -> Scores:
+def score_band(scorer: FoldScorer, band: Band) -> Scores:
     rows: FoldRows = band.row_data
     return scorer.on_band(band.storage, rows.loss, rows.splits, band.first_row)
 
 
-def score_in_one_pass(full: Objective, splits: Splits, scorer: Scorer) -> Scores:
+def score_in_one_pass(full: Objective, splits: Splits, scorer: FoldScorer) -> Scores:
     x = design_of(full).x
     scores = x.run(scoring_pass(scorer), full.runtime, distribute_folds(full, splits))
     return scores.tallied(scorer.how.measure)

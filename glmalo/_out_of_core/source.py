@@ -17,7 +17,7 @@ from .._tuning.alo.curve import LeftOutRisk, Method
 from .._tuning.alo.full_fit import FullFit
 from .._tuning.alo.newton import Estimates
 from .._tuning.alo.refits import Refits, Request
-from .._tuning.cv.scoring import Scorer, Scores
+from .._tuning.cv.scoring import FoldScorer, Scores
 from .._tuning.folds import Splits
 from .band import Band
 from .design import StreamedDesign, design_of, loss_spans_bands, rereads_x
@@ -69,7 +69,7 @@ class StreamedSource(Source):
     def run_folds(self, job: FoldJob[Outcome]) -> list[Outcome]:
         return run_folds_in_turn(job)
 
-    def score(self, full: Objective, splits: Splits, scorer: Scorer) -> Scores:
+    def score(self, full: Objective, splits: Splits, scorer: FoldScorer) -> Scores:
         if scorer.how.measure.row_loss is None:  # Such a measure needs all of a fold's rows.
             return super().score(full, splits, scorer)
         return score_in_one_pass(full, splits, scorer)

@@ -56,13 +56,13 @@ class Streamed(Storage):
     def design(self, runtime: Runtime) -> Design:
         return StreamedDesign(self.rows, self.held, runtime)
 
-    def gram_pays(self, points: int, usable: int) -> bool:
+    def should_form_gram(self, points: int, usable: int) -> bool:
         n, p = self.shape
         # With few columns, saving passes matters more than saving arithmetic.
         has_few_columns = p <= min(n, self.thresholds.most_gram_columns / 3)
-        return has_few_columns or super().gram_pays(points, usable)
+        return has_few_columns or super().should_form_gram(points, usable)
 
-    def refuse(self, problem: Problem, method: str = "", clusters: bool = False) -> None:
+    def require_supported(self, problem: Problem, method: str = "", clusters: bool = False) -> None:
         if callable(problem.options.exclude):
             raise TypeError(
                 "exclude cannot be a function for a memory map or Dask, since it would be handed "

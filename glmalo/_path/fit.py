@@ -16,7 +16,7 @@ from .walk import Goal, Walk
 
 def fit_path(objective: Objective) -> Solution:
     """Fit the whole path, and warn of any trouble."""
-    return finished(objective, advanced(open_walk(objective), Goal()))
+    return finish_path(objective, advance_path(open_walk(objective), Goal()))
 
 
 def open_walk(objective: Objective) -> Walk:
@@ -25,7 +25,7 @@ def open_walk(objective: Objective) -> Walk:
     return Walk(objective)
 
 
-def advanced(walk: Walk, goal: Goal) -> Solution:
+def advance_path(walk: Walk, goal: Goal) -> Solution:
     """Advance a walk to the goal, and return its path up to there, relaxed if that was asked for.
 
     Points at lambda = 0 are dropped if they have no solution.
@@ -39,7 +39,7 @@ def advanced(walk: Walk, goal: Goal) -> Solution:
     return replace(solution, relaxed=relax_path(objective, solution, walk.refits))
 
 
-def finished(objective: Objective, solution: Solution) -> Solution:
+def finish_path(objective: Objective, solution: Solution) -> Solution:
     """Warn of any trouble in a path that has ended, and fill in `is_final` and `convex_points`."""
     warn_if_cut_short(solution.ending, np.isfinite(solution.lambdas).sum(), objective)
     if solution.relaxed is not None:
@@ -91,7 +91,7 @@ def warn_if_cut_short(ending: str, count: int, objective: Objective, where: str 
     p = objective.design.p
     causes = {
         "maxit": f"maxit={options.maxit} passes were not enough",
-        "pmax": f"more than pmax={options.most_ever_active(p)} variables entered",
+        "pmax": f"more than pmax={options.max_ever_active(p)} variables entered",
         "stalled": "the solver could make no more progress",
         "crowded": f"on Dask, leverages, MCP and SCAD take at most "
         f"{objective.x.thresholds.most_sent_order} coefficients",

@@ -44,7 +44,7 @@ def _least_ratio(objective: Objective) -> float:
         # In the adaptive lasso, a column enters at a lambda that goes with its size squared.
         if objective.penalty.adaptive_weights is not None:
             ratio /= 100
-    if ratio <= 0 or not loss.uses_rs_glm_engine:
+    if ratio <= 0 or not loss.uses_r_glm_engine:
         ratio = max(ratio, objective.options.rules.eps)
     return ratio
 

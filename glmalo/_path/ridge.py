@@ -127,7 +127,7 @@ def _is_worth_rotating(objective: Objective) -> bool:
     if options.alpha > 0 or len(penalty.penalised) < 2 * n or objective.moments is not None:
         return False
     l2 = penalty.terms["l2"][penalty.penalised]
-    allows_all_columns = min(options.most_active(p), options.most_ever_active(p)) >= p
+    allows_all_columns = min(options.max_active(p), options.max_ever_active(p)) >= p
     if not (allows_all_columns and penalty.is_ridge and l2.max() <= _MOST_WEIGHT_RATIO * l2.min()):
         return False
     if x.is_sparse and n**2 > costs.NONZERO * x.stored:  # Z Z' is dense, however sparse x is.

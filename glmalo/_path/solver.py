@@ -59,7 +59,7 @@ class PathSolver:
         self.objective = objective
         self.basis = basis
         self.ends_by_fit = True  # R's rules for a small gain and a saturated fit end the path.
-        self.most_ever_active = objective.options.most_ever_active(objective.design.p)
+        self.max_ever_active = objective.options.max_ever_active(objective.design.p)
         self.most_columns = objective.design.p
         self.point_solver: PointSolver | None = None
         self._may_find_basis = basis is None and len(objective.penalty.unpenalised) > 1
@@ -346,9 +346,9 @@ class PathSolver:
             "last_entry": self._last_entry_lambda(),
             "least_points": options.rules.mnlam if options.lambdas is None else _LARGEST_INT,
             "is_rough": False,
-            "dfmax": options.most_active(len(penalty.terms) - 1),
+            "dfmax": options.max_active(len(penalty.terms) - 1),
             "most_columns": self.most_columns,
-            "pmax": self.most_ever_active,
+            "pmax": self.max_ever_active,
             "acceptable_violation": self.acceptable_violation,
         }
 

@@ -2,13 +2,12 @@
 
 import sys
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._model.objective import Objective
-from .._support import Floats, Indices
+from .._support import Floats
 from . import sizes
 from .grid import default_grid, grid_length
 from .levels import factors, with_centred_factors
@@ -61,6 +60,8 @@ class Walk:
             self.grid = np.zeros(1) if options.lambdas is None else options.lambdas
         is_penalised = columns_can_enter and self.grid[-1] > 0
         self._rotation = Rotation.of(objective) if is_penalised else None
+        # Finding the factors takes scratch memory, so it is done before the solver has a Hessian.
+        self._factors = factors(objective)
         self._has_started = False
 
     def advance_to(self, goal: Goal) -> Solution:
@@ -96,7 +97,7 @@ class Walk:
 
     def admit(self, columns: int) -> Solution:
         """Continue until more than this number of columns have ever been nonzero, or to the end."""
-        self.solver.most_ever_active = columns
+        self.solver.max_ever_active = columns
         return self._advance(sys.maxsize)
 
     def _lengthen_grid(self, length: int) -> None:
@@ -174,10 +175,6 @@ class Walk:
         weights = self.solver.violation_weights
         return Scaled(self.objective, path, solved_lambdas, weights, self.solver.lambda_max)
 
-    @cached_property
-    def _factors(self) -> list[Indices]:
-        return factors(self.objective)
-
 
 def solve_path(objective: Objective) -> Solution:
     """Solve the whole path, without the checks and warnings of `fit_path`."""
@@ -196,7 +193,7 @@ def _with_first_ridge_point(solver: PathSolver, path: ScaledPath) -> ScaledPath:
     Its coefficients, -gradient / (lambda l2), are tiny, but they still rank the rows.
     """
     penalty = solver.objective.penalty
-    big = solver.objective.endless_lambda(solver.lambda_max)
+    big = solver.objective.finite_big_lambda(solver.lambda_max)
     columns = penalty.penalised
     path = path.on(np.union1d(path.support, columns))
     tiny = -solver.null_gradient[columns] / big / penalty.terms["l2"][columns, None]

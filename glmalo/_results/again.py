@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._input.lazy import together
-from .._input.row_arguments import completed
+from .._input.lazy import persist_together
+from .._input.row_arguments import complete_from_frame
 from .._model.problem import ROW_ARGUMENTS, Problem, read_call
 from .._support import Floats
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .glmnet import GlmnetFit
 
 
-def data_again(fit: GlmnetFit, given: Mapping[str, Any], purpose: str) -> dict[str, Any]:
+def require_training_data(fit: GlmnetFit, given: Mapping[str, Any], purpose: str) -> dict[str, Any]:
     """Check that `given` has x, y and every row argument that the fit had, and give them all.
 
     A fit of a formula takes those that are absent from the frame, which is "data" or else "x".
@@ -34,11 +34,11 @@ def data_again(fit: GlmnetFit, given: Mapping[str, Any], purpose: str) -> dict[s
             raise TypeError(f"{purpose} needs the fit's data again")
         given["x"] = frame
         rows = {name: given.get(name) for name in ("y", *ROW_ARGUMENTS)}
-        given |= completed(fit._preprocessor, frame, "data", **rows)
+        given |= complete_from_frame(fit._preprocessor, frame, "data", **rows)
     required = ("x", "y", *fit._call.row_arguments)
     if missing := [name for name in required if given.get(name) is None]:
         raise TypeError(f"{purpose} needs the fit's {', '.join(missing)} again")
-    return together(**given)
+    return persist_together(**given)
 
 
 def require_same_response(fit: GlmnetFit, nulldev: float, purpose: str) -> None:
@@ -47,9 +47,9 @@ def require_same_response(fit: GlmnetFit, nulldev: float, purpose: str) -> None:
         raise ValueError(f"{purpose} needs the fit's own y, weights and offset, but these differ")
 
 
-def same_call(fit: GlmnetFit, given: Mapping[str, object], purpose: str) -> Problem:
+def rebuild_problem(fit: GlmnetFit, given: Mapping[str, object], purpose: str) -> Problem:
     """Make the fit's problem again from `given`, which has its data and any changed options."""
-    options = {**fit._call.options, **data_again(fit, given, purpose)}
+    options = {**fit._call.options, **require_training_data(fit, given, purpose)}
     x = options.pop("x")
     y = options.pop("y")
     problem = read_call(
@@ -71,7 +71,7 @@ def refit_exactly(fit: GlmnetFit, s: Floats, data: Mapping[str, object]) -> Glmn
     """Fit the path again with the values `s` in its grid, as far as the smallest of them."""
     lambdas = np.union1d(fit.lambda_, s)
     lambdas = lambdas[(lambdas >= min(s.min(), fit.lambda_[0])) & np.isfinite(lambdas)]
-    refit = fit._fitted(same_call(fit, {**data, "lambda_": lambdas}, "exact=True"))
+    refit = fit._fitted(rebuild_problem(fit, {**data, "lambda_": lambdas}, "exact=True"))
     require_same_response(fit, refit.nulldev, "exact=True")
     if refit.lambda_[-1] > s.min():
         raise ValueError(

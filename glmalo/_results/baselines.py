@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _ADVICE = "survfit takes the training rows instead"
 
 
-def baseline_of(fit: GlmnetFit, problem: Problem) -> Baseline | str | None:
+def estimate_baseline(fit: GlmnetFit, problem: Problem) -> Baseline | str | None:
     """Estimate the baseline hazard along a Cox path, or say why not. Other families give None."""
     if not isinstance(problem.family, Cox):
         return None

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from .._support import Indices
 from .held_out import HeldOutFit
 from .tuned import ByGamma
+
+if TYPE_CHECKING:
+    import dask.array
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -54,5 +58,5 @@ class CvFit(HeldOutFit):
         The call that made this result, as text.
     """
 
-    foldid: Indices | None
+    foldid: Indices | dask.array.Array | None
     fit_preval: ByGamma | None

@@ -35,7 +35,7 @@ from .._tuning.huber import with_huber_threshold
 from ..families._protocol import FamilyLike
 from .again import refit_exactly
 from .base import Result
-from .baselines import baseline_at, baseline_of
+from .baselines import baseline_at, estimate_baseline
 from .one_model import NumberOrName, OneModel
 from .penalties import FittedGroups, PenaltyReport
 
@@ -168,7 +168,7 @@ class GlmnetFit(Result, PenaltyReport, OneModel):
             relaxed=cls._of(solution.relaxed, problem, objective) if solution.relaxed else None,
             _summary=TrainingSummary.of(problem, objective, solution.coefficients.support),
         )
-        return replace(fit, _baseline=baseline_of(fit, problem))
+        return replace(fit, _baseline=estimate_baseline(fit, problem))
 
     @property
     def variable_names(self) -> Names:

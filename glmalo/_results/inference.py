@@ -12,7 +12,7 @@ from .._display import inference
 from .._display.frames import tidy_frame
 from .._display.report import Report
 from .._display.tables import event
-from .._inference.adjustment import adjusted
+from .._inference.adjustment import adjust_p_values
 from .._inference.double_selection import Findings
 from .._inference.doubts import Doubt
 from .._inference.targets import Request
@@ -158,7 +158,7 @@ class InferenceFit(Result):
 
     @property
     def p_adjusted(self) -> Floats:
-        return adjusted(self.p_value, self.adjust)
+        return adjust_p_values(self.p_value, self.adjust)
 
     @property
     def n_controls(self) -> Indices:
@@ -301,5 +301,5 @@ def _joint_tests(
         df=np.where(df > 0, df, effect_counts[is_joint]).astype(np.intp),
         statistic=statistic,
         p_value=p_value,
-        p_adjusted=adjusted(target_p_values, adjust)[is_joint],
+        p_adjusted=adjust_p_values(target_p_values, adjust)[is_joint],
     )

@@ -3,7 +3,7 @@
 from .errors import ConvergenceWarning, GlmaloWarning, NothingToFitError, warn
 from .memory import require_memory
 from .progress import stage
-from .threads import alone, interruptible, map_stage, map_tasks, thread_budget
+from .threads import interruptible, map_stage, map_tasks, single_threaded, thread_budget
 from .types import (
     Array,
     DaskCollection,

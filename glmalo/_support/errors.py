@@ -49,7 +49,7 @@ def warn(message: str, category: type[Warning] = GlmaloWarning) -> None:
 
 
 @contextmanager
-def on_some_rows(number: Callable[[int], int], silent: bool = True) -> Iterator[None]:
+def renumber_rows_in_errors(number: Callable[[int], int], silent: bool = True) -> Iterator[None]:
     """Make the errors from checking a subset of the rows refer to the whole data.
 
     `number` maps a row's position in the subset to its position in the whole data. `silent`

@@ -131,7 +131,7 @@ def thread_budget(n_jobs: int | None, trace: bool = False) -> Iterator[Runtime]:
         yield runtime
 
 
-def alone(runtime: Runtime) -> Runtime:
+def single_threaded(runtime: Runtime) -> Runtime:
     """Return a single-threaded runtime that is interrupted whenever `runtime` is."""
     return Runtime(1, runtime.poll)
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._input.arrays import as_features, as_finite_vector, in_column_order
 from .._input.columns import Column
 from .._input.containers import column_names
-from .._input.doubts import crowding, misreading, values_as_text
+from .._input.doubts import factor_mistake, many_levels_warning, values_as_text
 from .._input.preprocessor import Preprocessor
 from .._input.scalars import as_flag
 from .._input.spelling import separator_hint, warn_of_lookalikes
@@ -172,7 +172,7 @@ def _check_levels(columns: dict[str, Column]) -> None:
         elif column.levels:
             if mistake := values_as_text(name, column):
                 raise ValueError(mistake + separator_hint(list(columns)))
-            if note := misreading(name, column) or crowding(name, column):
+            if note := factor_mistake(name, column) or many_levels_warning(name, column):
                 warn(note + separator_hint(list(columns)))
         warn_of_lookalikes(column.levels, f"column {name!r}")
 

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from .._input.arrays import as_numbers, as_weights, require_finite
 from .._input.labels import declared_classes
-from .._input.lazy import in_memory, together
+from .._input.lazy import in_memory, persist_together
 from .._input.options import Options
-from .._input.row_arguments import completed
+from .._input.row_arguments import complete_from_frame
 from .._input.rows import require_same_index
 from .._model.families.base import Family, Response
 from .._model.families.registry import find_family
@@ -68,14 +68,14 @@ def read_predictions(
     others = dict(given_options)
     strata = others.pop("strata", None)
     require_same_index(fit=model, newx=newx, newy=newy, weights=weights, strata=strata)
-    options = together(newx=newx, y=newy, weights=weights, strata=strata, **others)
+    options = persist_together(newx=newx, y=newy, weights=weights, strata=strata, **others)
     newx = options.pop("newx")
     by_row = {name: options.pop(name) for name in ("y", "weights", "strata")}
     if isinstance(model, GlmnetFit | TunedFit):
         fit = model if isinstance(model, GlmnetFit) else model.glmnet_fit
         family = fit._family
         classes = fit.classnames
-        by_row = completed(fit._preprocessor, newx, "newx", **by_row)
+        by_row = complete_from_frame(fit._preprocessor, newx, "newx", **by_row)
         if by_row["strata"] is None and "strata" in fit._call.row_arguments:
             raise TypeError("strata is required, since the fit had strata")
         predicted = model.predict(newx, type="link", **options)

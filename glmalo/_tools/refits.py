@@ -10,8 +10,8 @@ from .._path.fit import warn_of_refits
 from .._path.relaxed import relax_path
 from .._path.solve import Solution
 from .._path.solver import PathSolver
-from .._results.again import require_same_response, same_call
-from .._results.baselines import baseline_of
+from .._results.again import rebuild_problem, require_same_response
+from .._results.baselines import estimate_baseline
 from .._results.glmnet import GlmnetFit
 from .._support import Features, RowValues, thread_budget
 from ..families._protocol import FamilyLike
@@ -91,7 +91,7 @@ def with_refits(fit: GlmnetFit, **given: object) -> GlmnetFit:
 
     `given` holds the training data, and any options of the original call that the fit lacks.
     """
-    problem = same_call(fit, {**given, "relax": True}, "relax_glmnet")
+    problem = rebuild_problem(fit, {**given, "relax": True}, "relax_glmnet")
     path = Solution(fit.lambda_, fit._path, fit.dev_ratio, fit.nulldev, fit.kkt, 0, fit.stop_reason)
     with thread_budget(problem.options.n_jobs, problem.options.trace_it) as runtime:
         objective = Objective.of(problem, runtime)
@@ -101,4 +101,4 @@ def with_refits(fit: GlmnetFit, **given: object) -> GlmnetFit:
     warn_of_refits(refits)
     relaxed = GlmnetFit._of(refits, problem, objective)
     fit = replace(fit, _call=problem.call, relaxed=relaxed)
-    return replace(fit, _baseline=baseline_of(fit, problem))
+    return replace(fit, _baseline=estimate_baseline(fit, problem))

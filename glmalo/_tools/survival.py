@@ -16,12 +16,12 @@ from .._display.report import Report, Reported, Table
 from .._input.arrays import as_weights
 from .._input.covariates import with_covariates
 from .._input.labels import encode
-from .._input.row_arguments import completed
+from .._input.row_arguments import complete_from_frame
 from .._input.rows import require_same_index
 from .._model.baseline import EventTimes
 from .._model.families.base import Response
 from .._model.families.cox import Cox
-from .._results.again import data_again
+from .._results.again import require_training_data
 from .._results.glmnet import GlmnetFit
 from .._results.tuned import TunedFit
 from .._support import Array, Features, Floats, RowValues
@@ -152,13 +152,13 @@ def survfit(
         "covariates": covariates,
         "data": options.pop("data", None),
     }
-    training = data_again(path, training, "survfit")
+    training = require_training_data(path, training, "survfit")
     x = training["x"]
     y = training["y"]
     weights = training["weights"]
     offset = training["offset"]
     strata = training["strata"]
-    newstrata = completed(path._preprocessor, newx, "newx", strata=newstrata)["strata"]
+    newstrata = complete_from_frame(path._preprocessor, newx, "newx", strata=newstrata)["strata"]
     require_same_index(x=x, y=y, weights=weights, offset=offset, strata=strata)
     require_same_index(newx=newx, newstrata=newstrata)
     x = with_covariates(x, covariates)

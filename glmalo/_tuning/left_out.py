@@ -8,7 +8,7 @@ import numpy as np
 from .._model.families.base import Measure
 from .._model.objective import Objective
 from .._model.problem import Problem
-from .._path.fit import advanced, open_walk, with_convexity
+from .._path.fit import advance_path, open_walk, with_convexity
 from .._path.solve import Solution
 from .._path.walk import Goal
 from .._support import Floats, Indices, stage
@@ -128,7 +128,7 @@ class LeaveOneOut:
         return Estimate(solution, risks, errors)
 
     def _advance(self, goal: Goal) -> Solution:
-        return with_convexity(self.walk.objective, advanced(self.walk, goal))
+        return with_convexity(self.walk.objective, advance_path(self.walk, goal))
 
     def _full_fit(self, solution: Solution) -> FullFit:
         return replace(

@@ -16,7 +16,7 @@ from .._api.cv import cv_glmnet
 from .._api.glmnet import glmnet
 from .._input.containers import as_array
 from .._input.preprocessor import Preprocessor
-from .._input.row_arguments import completed, read_data
+from .._input.row_arguments import complete_from_frame, read_data
 from .._input.scalars import as_number
 from .._input.survival_columns import in_survival_order
 from .._results.glmnet import GlmnetFit
@@ -305,7 +305,7 @@ class _Glmnet(TakesGroups, TakesOffset, Saves, BaseEstimator):
     def _y_to_score(self, x: Features, y: RowValues | None) -> Any:
         """Return y if it is given, or else evaluate the left side of the formula on X."""
         x = read_new_x(self, x)
-        y = completed(self._preprocessor, x, "X", y=y)["y"]
+        y = complete_from_frame(self._preprocessor, x, "X", y=y)["y"]
         if y is None:
             raise ValueError("y is required, unless the formula has it on its left")
         return y
@@ -319,7 +319,7 @@ class _Glmnet(TakesGroups, TakesOffset, Saves, BaseEstimator):
         had_offset = self._glmnet_fit.offset
         if offset is not None and not had_offset:
             raise TypeError("offset was given, but fit had none")
-        offset = completed(self._preprocessor, x, "X", offset=offset)["offset"]
+        offset = complete_from_frame(self._preprocessor, x, "X", offset=offset)["offset"]
         if offset is None and had_offset:
             raise TypeError(
                 "offset is required, since fit had one; in a pipeline or a search, turn on "

@@ -8,7 +8,7 @@ from sklearn.utils import Tags
 
 from .._input.arrays import as_finite_vector, as_weights
 from .._input.labels import encode
-from .._input.row_arguments import completed
+from .._input.row_arguments import complete_from_frame
 from .._support import Array, Features, Floats, RowValues
 from .._tools.cox import cindex
 from .._tools.survival import survfit
@@ -186,7 +186,9 @@ class GlmnetCox(_Glmnet):
 
     def _new_strata(self, x: Features) -> RowValues | None:
         """Evaluate the formula's strata on new rows, or return None if the fit had no strata."""
-        labels = completed(self._preprocessor, read_new_x(self, x), "X", strata=None)["strata"]
+        labels = complete_from_frame(self._preprocessor, read_new_x(self, x), "X", strata=None)[
+            "strata"
+        ]
         if labels is None and self._baseline.strata is not None:
             raise ValueError("the strata of new rows are unknown; make them a term of the formula")
         return labels

@@ -21,7 +21,7 @@ _MAX_DEGREE = 5  # A spline of higher degree is evaluated like any other express
 RowEvaluator = Callable[[Sequence[float]], list[float]]
 
 
-def on_numbers(variable: Variable) -> RowEvaluator:
+def row_evaluator(variable: Variable) -> RowEvaluator:
     """Make a function that evaluates `variable` on one row of numbers or booleans.
 
     The variable must use only the listed functions. The function raises TypeError if the result is

@@ -217,7 +217,7 @@ class Family(FamilyObject):
         """Return what each row's rate of events applies to, such as its time at risk."""
         return None
 
-    def uses_rs_glm_engine(self, response: Response) -> bool:
+    def uses_r_glm_engine(self, response: Response) -> bool:
         """Tell whether R's glmnet would use its second engine, whose conventions differ.
 
         That engine gives constant columns a penalty factor of 1, and puts no floor on

@@ -186,7 +186,7 @@ class Cox(Family):
     def exposures(self, response: Response, offset: Floats | None) -> Floats:
         return response.y[:, 1] - np.maximum(response.y[:, 0], 0)
 
-    def uses_rs_glm_engine(self, response: Response) -> bool:
+    def uses_r_glm_engine(self, response: Response) -> bool:
         return bool((response.y[:, 0] > 0).any() or response.stratum_codes.any())
 
     def kernel(self, response: Response, unit_weights: Floats) -> kernels.Cox:

@@ -62,7 +62,7 @@ class Custom(Family):
     def exposures(self, response: Response, offset: Floats | None) -> Floats | None:
         return np.exp(offset[:, 0]) if self.has_log_link and offset is not None else None
 
-    def uses_rs_glm_engine(self, response: Response) -> bool:
+    def uses_r_glm_engine(self, response: Response) -> bool:
         return True
 
     def kernel(self, response: Response, unit_weights: Floats) -> Kernel:

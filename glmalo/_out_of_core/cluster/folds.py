@@ -11,7 +11,7 @@ from ..._model.source import FoldJob, Outcome
 from ..._support import Floats
 from ..._support.graphs import computed, task
 from ..._support.progress import log_pass
-from ..._tuning.cv.scoring import Scorer, Scores, as_tally, by_row
+from ..._tuning.cv.scoring import FoldScorer, Scores, as_tally, by_row
 from ..._tuning.fold_objective import Removed
 from ..._tuning.folds import Splits
 from ..band import Band
@@ -45,7 +45,7 @@ def _run_fold(
     return job.task(label, runtime, removed.pop(label, None))
 
 
-def score_fold_by_fold(full: Objective, splits: Splits, scorer: Scorer) -> Scores:
+def score_fold_by_fold(full: Objective, splits: Splits, scorer: FoldScorer) -> Scores:
     """Score by a measure that compares rows, with each fold's predictions sent to one worker."""
     log_pass("held-out scores")
     x = storage_of(full).rows
@@ -68,7 +68,7 @@ def _scores_of_fold(scores: Scores, label: int, gamma_position: int) -> object:
     return scores.by_fold[label, gamma_position]
 
 
-def lazy_predictions(full: Objective, splits: Splits, scorer: Scorer) -> "da.Array":
+def lazy_predictions(full: Objective, splits: Splits, scorer: FoldScorer) -> "da.Array":
     """Return each row's held-out linear predictors, as a Dask array that is not yet computed."""
     job = Pass("held-out predictions", partial(_predict_band, scorer), whole_chunks=True)
     by_gamma = next(iter(scorer.paths.values()))
@@ -76,5 +76,5 @@ def lazy_predictions(full: Objective, splits: Splits, scorer: Scorer) -> "da.Arr
     return storage_of(full).lazy_array(job, distribute_folds(full, splits), row_shape)
 
 
-def _predict_band(scorer: Scorer, band: Band) -> Floats:
+def _predict_band(scorer: FoldScorer, band: Band) -> Floats:
     return by_row(len(band), score_band(scorer, band), 0, band.first_row)

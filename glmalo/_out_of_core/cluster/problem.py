@@ -265,8 +265,8 @@ class DistributedLoss(Loss):
         return self.of_stand_ins.total_weight
 
     @property
-    def uses_rs_glm_engine(self) -> bool:
-        return self.of_stand_ins.uses_rs_glm_engine
+    def uses_r_glm_engine(self) -> bool:
+        return self.of_stand_ins.uses_r_glm_engine
 
     def start(self) -> Floats:
         return self.of_stand_ins.start()

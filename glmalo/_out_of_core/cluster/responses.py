@@ -19,7 +19,7 @@ from ..._model.families.base import Family, Response
 from ..._model.problem import Rows, read_rows
 from ..._model.storage import Storage
 from ..._support import Array, Indices, RowValues
-from ..._support.errors import on_some_rows
+from ..._support.errors import renumber_rows_in_errors
 from ..._support.graphs import computed, constant, persisted, task, tree
 from .distributed_rows import DistributedRows, Piece, align_with_chunks, take_rows
 from .problem import DistributedProblem, Observations, summarise
@@ -147,7 +147,7 @@ def _read_on_workers(
 
     has_strata = arguments["strata"] is not None
     ones = np.ones(len(examples.rows))
-    with on_some_rows(examples.rows.__getitem__, silent=False):
+    with renumber_rows_in_errors(examples.rows.__getitem__, silent=False):
         response = family.read(examples.y, ones, ones if has_strata else None)
         family.check(response)
 
@@ -178,7 +178,7 @@ def _read_chunk(
     """
     examples, names = shared
     count = len(y)
-    with on_some_rows(first_row.__add__):
+    with renumber_rows_in_errors(first_row.__add__):
         weights = np.ones(count) if weights is None else as_finite_vector(weights, "weights", count)
         all_weights = as_weights(np.append(weights, np.ones(len(examples))), count + len(examples))
         if strata is not None:  # The examples join the stratum of the first row.

@@ -10,7 +10,7 @@ from ..._model.source import FoldJob, Outcome
 from ..._model.storage import Storage
 from ..._path.solver import NullModel
 from ..._support import RowValues
-from ..._tuning.cv.scoring import Scorer, Scores
+from ..._tuning.cv.scoring import FoldScorer, Scores
 from ..._tuning.cv.splits import FoldRequest
 from ..._tuning.folds import Splits
 from ..folds import score_in_one_pass
@@ -48,10 +48,10 @@ class DaskSource(StreamedSource):
     def run_folds(self, job: FoldJob[Outcome]) -> list[Outcome]:
         return run_folds_in_lockstep(job)
 
-    def score(self, full: Objective, splits: Splits, scorer: Scorer) -> Scores:
+    def score(self, full: Objective, splits: Splits, scorer: FoldScorer) -> Scores:
         if scorer.how.measure.score is None:
             return score_in_one_pass(full, splits, scorer)
         return score_fold_by_fold(full, splits, scorer)
 
-    def lazy_predictions(self, full: Objective, splits: Splits, scorer: Scorer) -> "da.Array":
+    def lazy_predictions(self, full: Objective, splits: Splits, scorer: FoldScorer) -> "da.Array":
         return lazy_predictions(full, splits, scorer)

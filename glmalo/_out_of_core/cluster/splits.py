@@ -14,9 +14,9 @@ from ..._input.rows import require_same_index
 from ..._input.scalars import as_integer
 from ..._model.families.base import Family
 from ..._support import Array, Indices
-from ..._support.errors import on_some_rows
+from ..._support.errors import renumber_rows_in_errors
 from ..._support.graphs import as_collection, computed, persisted, task, tree
-from ..._tuning.cv.splits import FoldRequest, classes_to_spread, local_splits
+from ..._tuning.cv.splits import FoldRequest, classes_to_stratify, local_splits
 from ..._tuning.folds import (
     Splits,
     draw_folds,
@@ -144,7 +144,7 @@ def _draw_by_clusters(
 
 
 def _classes_to_stratify(family: Family, *chunks: Observations) -> Indices:
-    return classes_to_spread(family, Observations.joined(*chunks).response)
+    return classes_to_stratify(family, Observations.joined(*chunks).response)
 
 
 def _copy_rows(rows: slice, foldid: Array) -> Array:
@@ -152,7 +152,7 @@ def _copy_rows(rows: slice, foldid: Array) -> Array:
 
 
 def _read_foldid(first_row: int, piece: Piece) -> Array:
-    with on_some_rows(first_row.__add__):
+    with renumber_rows_in_errors(first_row.__add__):
         return as_finite_vector(piece, "foldid", len(piece))
 
 

@@ -14,7 +14,7 @@ from ..._model.problem import Problem
 from ..._model.storage import STORAGES, Storage, require_same_rows
 from ..._model.thresholds import Thresholds
 from ..._support import Array, RowValues
-from ..._support.errors import on_some_rows
+from ..._support.errors import renumber_rows_in_errors
 from ..._support.graphs import as_collection
 from ..band import Band, first_fault_in
 from ..passes import Pass
@@ -57,8 +57,8 @@ class OnDask(Streamed):
         other.may_go_matrix_free = False
         return other
 
-    def refuse(self, problem: Problem, method: str = "", clusters: bool = False) -> None:
-        super().refuse(problem)
+    def require_supported(self, problem: Problem, method: str = "", clusters: bool = False) -> None:
+        super().require_supported(problem)
         if problem.family.couples_rows and (method or problem.options.penalty == "adaptive"):
             raise ValueError(
                 'family="cox" has no leverages on Dask, which leave-one-out, the criteria and '
@@ -119,7 +119,7 @@ def _apply_to_band(function: _RowFunction, name: str, band: Band) -> Array:
     """Check that a band is finite, and apply `function` to it and to its offset."""
     if fault := first_fault_in(band):
         raise not_finite(name, *fault)
-    with on_some_rows(band.first_row.__add__):
+    with renumber_rows_in_errors(band.first_row.__add__):
         return np.asarray(function(band.storage, band.row_data))
 
 

@@ -36,7 +36,7 @@ class FullFit:
     theta: Floats  # len(columns) x K x L
     lambdas: Floats
     lambda_max: float
-    endless_lambda: float  # the finite value that replaces an infinite lambda
+    finite_big_lambda: float  # the finite value that replaces an infinite lambda
     # At each point, the number of coefficients among which all rows have made a choice that a refit
     # from this fit would not repeat, such as a screening. See `trust.selection_errors`.
     candidates: Floats
@@ -69,7 +69,7 @@ class FullFit:
             objective = path.basis.objective
             path = path.in_basis()
         objective = replace(objective, penalty=objective.penalty.weighted(scaled.weights))
-        endless_lambda = objective.endless_lambda(scaled.lambda_max)
+        finite_big_lambda = objective.finite_big_lambda(scaled.lambda_max)
         # With some L1 penalty, the null model is the solution at the first lambda itself. For ridge
         # it is the solution only at an infinite lambda.
         lambdas = solution.lambdas if objective.options.alpha >= 1e-3 else scaled.lambdas
@@ -77,9 +77,9 @@ class FullFit:
             objective,
             columns=np.append(objective.design.p, path.support),
             theta=np.roll(path.theta, 1, axis=0),
-            lambdas=np.where(np.isinf(lambdas), endless_lambda, lambdas),
+            lambdas=np.where(np.isinf(lambdas), finite_big_lambda, lambdas),
             lambda_max=scaled.lambda_max,
-            endless_lambda=endless_lambda,
+            finite_big_lambda=finite_big_lambda,
             candidates=candidates,
             support=solution.coefficients.support,
             is_active=np.count_nonzero(solution.coefficients.values, axis=1) > 0,

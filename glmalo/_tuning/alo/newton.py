@@ -200,13 +200,13 @@ def _ridge_steps(full: FullFit, points: Indices, out: Estimates) -> None:
     (gram,) = objective.source.hessians(objective, full.columns, full.theta[..., :1], [used])
     ridge = objective.penalty.terms["l2"][columns]
     lambdas = full.lambdas[points]
-    ordinary = lambdas[(lambdas > 0) & (lambdas < full.endless_lambda)]
+    ordinary = lambdas[(lambdas > 0) & (lambdas < full.finite_big_lambda)]
     typical = np.median(ordinary) if ordinary.size else 1.0
     m, basis = interruptible(partial(_diagonalise, gram, typical * ridge), objective.runtime)
     one_less_m = typical * (ridge @ basis**2)  # Subtracting m from 1 would lose digits.
     diagonals = 1 / (np.maximum(m, 1e-14)[:, None] + np.outer(one_less_m, lambdas / typical))
     # At an infinite lambda, only the unpenalised directions are left.
-    diagonals[:, lambdas >= 1e-5 * full.endless_lambda] = (one_less_m < 1e-12)[:, None]
+    diagonals[:, lambdas >= 1e-5 * full.finite_big_lambda] = (one_less_m < 1e-12)[:, None]
     k = np.zeros((n, len(points)))  # K_i, which is the same number for every output
     for start in range(0, len(columns), _PANEL_COLUMNS):
         panel = slice(start, start + _PANEL_COLUMNS)

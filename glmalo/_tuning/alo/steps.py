@@ -14,7 +14,7 @@ import numpy as np
 
 from glmalo_cy.support.runtime import Runtime
 
-from ..._support import Floats, Indices, Mask, alone, map_tasks
+from ..._support import Floats, Indices, Mask, map_tasks, single_threaded
 from .full_fit import FullFit
 from .newton import Estimates, newton
 from .probes import probe
@@ -28,7 +28,7 @@ def prepare_for_tasks(full: FullFit) -> Runtime:
     _ = full.eta
     _ = full.units
     runtime = full.objective.runtime
-    return runtime if full.x.in_memory else alone(runtime)
+    return runtime if full.x.in_memory else single_threaded(runtime)
 
 
 def newton_estimates(full: FullFit, probed: Mask, update: str, seed: int) -> Estimates:

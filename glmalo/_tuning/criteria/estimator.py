@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._model.objective import Objective
-from ..._path.fit import advanced, open_walk
+from ..._path.fit import advance_path, open_walk
 from ..._path.walk import Goal
 from ..._support import Floats
 from ..cv.validation import Validator
@@ -54,7 +54,7 @@ class CriterionCurve:
 
     def estimate(self, goal: Goal) -> CriterionEstimate:
         """Advance the path to `goal`, and compute the criteria along it."""
-        solution = advanced(self.walk, goal)
+        solution = advance_path(self.walk, goal)
         scores = compute_criteria(self._evidence, solution, self._noise, self._ebic_gamma)
         if needs_folds(self._evidence, solution):
             best = cross_validated_point(self._validator.estimate(goal))

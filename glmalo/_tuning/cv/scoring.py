@@ -127,16 +127,16 @@ def by_row(count: int, scores: Scores, blend: int, first_row: int = 0) -> Floats
     return sums
 
 
-class Scorer(NamedTuple):
+class FoldScorer(NamedTuple):
     """Some folds' coefficients, ready to score their held-out rows in any band of x."""
 
     paths: dict[int, Sequence[Coefficients]]  # by the fold's label, with a blend for each gamma
     how: Scoring
     lambdas: Floats  # the full fit's lambdas at the points of `paths`
 
-    def keeping_blend(self, blend: int) -> "Scorer":
+    def keeping_blend(self, blend: int) -> "FoldScorer":
         """Restrict the scorer to the gamma at one position, and make it keep the predictions."""
-        return Scorer(
+        return FoldScorer(
             {label: blends[blend : blend + 1] for label, blends in self.paths.items()},
             self.how._replace(keep=True),
             self.lambdas,

@@ -43,7 +43,7 @@ def local_splits(problem: Problem, request: FoldRequest) -> Splits:
     response = problem.response
     n = problem.nobs
     stratify = request.stratify
-    classes = classes_to_spread(family, response) if stratify else family.fold_classes(response)
+    classes = classes_to_stratify(family, response) if stratify else family.fold_classes(response)
     if request.clusters is not None:
         to_spread = classes if stratify else None
         return folds_of_clusters(request.clusters, n, request.nfolds, request.seed, to_spread)
@@ -51,7 +51,7 @@ def local_splits(problem: Problem, request: FoldRequest) -> Splits:
     return read_folds(request.x, n, request.nfolds, request.foldid, request.seed, y, stratify)
 
 
-def classes_to_spread(family: Family, response: Response) -> Indices:
+def classes_to_stratify(family: Family, response: Response) -> Indices:
     """Give each row's class for `stratify=True`, or -1 for a row without weight."""
     classes = family.fold_classes(response)
     if classes is None:

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..._model.coefficients import Coefficients, at_points
 from ..._model.objective import Objective
-from ..._path.fit import advanced, open_walk
+from ..._path.fit import advance_path, open_walk
 from ..._path.rough import may_be_rough
 from ..._path.solve import Solution
 from ..._path.walk import Goal, Walk
@@ -28,7 +28,7 @@ from ..intervals import ErrorCounts
 from ..risk import fold_deviations, risk_curve
 from ..search import Estimate, at_clear_turn
 from ..tally import Tally
-from .scoring import Scorer, Scores, Scoring, by_row, counted_points
+from .scoring import FoldScorer, Scores, Scoring, by_row, counted_points
 
 if TYPE_CHECKING:
     import dask.array
@@ -129,7 +129,7 @@ class Validator:
         solved: list[Solution] = []  # It receives the full fit, perhaps from another thread.
 
         def fit_full() -> None:
-            solution = advanced(self.walk, goal)
+            solution = advance_path(self.walk, goal)
             columns = np.count_nonzero(solution.coefficients.values[..., -1].any(axis=1))
             self._active_size = int(columns) * self.full.loss.hessian_rows
             self._full_has_ended = solution.ending != "paused"
@@ -175,7 +175,7 @@ class Validator:
 
     def _scorer(
         self, labels: Sequence[int], solution: Solution, start: int | None = None
-    ) -> Scorer:
+    ) -> FoldScorer:
         """Match some folds' paths to the full fit's points from `start`, or to the new points."""
         if start is None:
             start = self._first_to_score(solution)
@@ -187,7 +187,7 @@ class Validator:
                 aligned[label] = [at_points(blend, points) for blend in path.blends]
             else:
                 aligned[label] = path.at(solution.lambdas[start:])
-        return Scorer(aligned, self.scoring, solution.lambdas[start:])
+        return FoldScorer(aligned, self.scoring, solution.lambdas[start:])
 
     def _add_piece(self, solution: Solution, scores: Scores) -> None:
         """Compute the curves at the points that have just been scored, and store them."""
