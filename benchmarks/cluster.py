@@ -59,9 +59,9 @@ def text(rng, n):
 
 # How to draw a chunk; its rows; the smaller number of chunks; and the options of every call
 DATA = {
-    "dense": (dense, 50_000, 4, {}),
-    "table": (table, 100_000, 2, {}),
-    "text": (text, 25_000, 2, {"lambda_min_ratio": 0.02}),
+    "dense": (dense, 50_000, 2, {}),
+    "table": (table, 50_000, 2, {}),
+    "text": (text, 10_000, 2, {"lambda_min_ratio": 0.02}),
 }
 USUAL = (
     "dense-gaussian-path dense-gaussian-CV dense-binomial-path dense-binomial-CV "

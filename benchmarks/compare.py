@@ -1,4 +1,4 @@
-"""Time paths and 10-fold CV beside R glmnet, adelie and scikit-learn, and draw the chart."""
+"""Time paths beside R glmnet, adelie and scikit-learn, and draw the chart."""
 
 import argparse
 import os
@@ -34,7 +34,6 @@ def works(command):
 def find_peers(adelie_python, rscript):
     probes = {
         "R": [rscript, "-e", "library(glmnet)"],
-        "R parallel": [rscript, "-e", "library(glmnet); library(doParallel)"],
         "adelie": [adelie_python, "-c", "import adelie"],
         "scikit-learn": [sys.executable, "-c", "import sklearn"],
     }
@@ -147,30 +146,19 @@ def path_row(name, workload, peers, ratios):
         for peer in ("adelie", "scikit-learn")
     }
     if r:
-        ratios["glmalo, path"][name] = r[0] / all_cores
+        ratios["glmalo"][name] = r[0] / all_cores
         for peer, results in others.items():
             if all(results) and results[0][0] < np.inf:
-                ratios[f"{peer}, path"][name] = r[0] / min(result[0] for result in results)
+                ratios[peer][name] = r[0] / min(result[0] for result in results)
     ours = cell((one, error), (all_cores, error))
     gain = f"{r[0] / all_cores:.1f}" if r else "n/a"
     shape = "×".join(map(str, workload.x.shape))
     return [name, shape, ours, cell(r), *(cell(*results) for results in others.values()), gain]
 
 
-def cv_row(name, workload, peers, ratios):
-    """All of them use all cores."""
-    cv = run_glmalo(glmalo.cv_glmnet, workload, CORES, seed=1)[0]
-    alo = run_glmalo(glmalo.alo_glmnet, workload, CORES)[0]
-    r = run_peer(peers, "R parallel", workload, "cv", CORES)
-    if r:
-        ratios["glmalo, 10-fold CV"][name], ratios["glmalo, ALO"][name] = r[0] / cv, r[0] / alo
-    gains = [f"{r[0] / seconds:.1f}" if r else "n/a" for seconds in (cv, alo)]
-    return [name, milliseconds(cv), milliseconds(alo), cell(r), *gains]
-
-
 def draw(ratios, names, path):
     figure, ax = plt.subplots(figsize=(7.5, 5), layout="constrained")
-    for (label, values), marker in zip(ratios.items(), "os^x+", strict=True):
+    for (label, values), marker in zip(ratios.items(), "ox+", strict=True):
         ax.scatter(
             list(values.values()),
             [names.index(name) for name in values],
@@ -180,7 +168,7 @@ def draw(ratios, names, path):
     ax.axvline(1, color="0.3", linewidth=1)
     ax.set(
         xscale="log",
-        xlabel="Speed relative to R glmnet",
+        xlabel="A path's speed, relative to R glmnet",
         yticks=range(len(names)),
         yticklabels=names,
     )
@@ -207,19 +195,13 @@ def main():
     parser.add_argument("--adelie-python", default=sys.executable)
     parser.add_argument("--rscript", default="Rscript", help="of the R whose glmnet is timed")
     parser.add_argument("--chart", help="where to save the chart")
-    parser.add_argument("--paths-only", action="store_true", help="R's CV takes most of the time")
     args = parser.parse_args()
     print(f"{hardware()}. Times are in ms, on one thread / on all; KKT errors are in brackets.")
     peers = find_peers(args.adelie_python, args.rscript)
     workloads = dict(loaded(args.workloads or (WORKLOADS if args.simulated else REAL)))
-    labels = ["glmalo, path", "glmalo, 10-fold CV", "glmalo, ALO"]
-    labels += ["adelie, path", "scikit-learn, path"]
-    ratios = {label: {} for label in labels}
+    ratios = {"glmalo": {}, "adelie": {}, "scikit-learn": {}}
     header = ["path", "n×p", "glmalo", "R glmnet", "adelie", "scikit-learn", "R / glmalo"]
     print_table(header, (path_row(*item, peers, ratios) for item in workloads.items()))
-    header = ["tuning", "glmalo CV", "glmalo ALO", "R CV", "R / CV", "R / ALO"]
-    if not args.paths_only:
-        print_table(header, (cv_row(*item, peers, ratios) for item in workloads.items()))
     for label, values in ratios.items():
         if values:
             mean = np.exp(np.log(list(values.values())).mean())

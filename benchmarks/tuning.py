@@ -1,4 +1,4 @@
-"""Time 10-fold CV and one path beside R glmnet and glmstar, at the default accuracy and at theirs.
+"""Time tuning and one path beside R glmnet and glmstar, at the default accuracy and at theirs.
 
 `scaling.py` gives cross-validation's memory and growth.
 """
@@ -60,6 +60,7 @@ class Result(NamedTuple):
     default: Timing
     early_stop: float
     one_core: float
+    alo: float
     beside: dict[Peer, Comparison]
 
 
@@ -131,6 +132,7 @@ def measure_workload(name: str, workload: Workload, peers: list[Peer], limit: fl
         default=default,
         early_stop=cv_seconds(workload, early_stop=True),
         one_core=cv_seconds(workload, threads=1),
+        alo=run_glmalo(glmalo.alo_glmnet, workload, CORES)[0],
         beside={peer: compare_with(peer, workload, default, limit) for peer in peers},
     )
 
@@ -190,15 +192,16 @@ def print_own_cv(results: list[Result]) -> None:
 def print_cv_beside(peer: Peer, results: list[Result], limit: float) -> None:
     rows = []
     ratios = {"ratio, default": [], "ratio, same accuracy": [], "ratio, `early_stop`": []}
+    ratios["ratio, ALO"] = []
     for result in results:
         theirs, matched, _ = result.beside[peer]
-        ours = result.default.cv, matched.cv, result.early_stop
+        ours = result.default.cv, matched.cv, result.early_stop, result.alo
         rows.append([result.name, peer_cell(theirs.cv, limit), *map(time_cell, ours)])
         for column, seconds in zip(ratios.values(), ours, strict=True):
             column.append(theirs.cv / seconds)
     label = peer.name if peer.cv_cores == CORES else f"{peer.name}, one core"
     print_with_ratios(
-        ["10-fold CV", label, "glmalo", "same accuracy", "`early_stop`"], rows, ratios
+        ["10-fold CV", label, "glmalo", "same accuracy", "`early_stop`", "ALO"], rows, ratios
     )
 
 
