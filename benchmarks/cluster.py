@@ -2,7 +2,7 @@
 
 x and y are read from files by the workers. The client's memory is the peak that tracemalloc sees,
 with the scheduler's; a worker's is its resident size. Traffic is what the workers count between
-them, and the rest of the loopback's. The difference is from a fit in memory, at the smaller size.
+them. The difference is from a fit in memory, at the smaller size.
 """
 
 import argparse
@@ -112,8 +112,8 @@ def call_on(load, folder, case, count):
 
 
 def traffic(client):
-    between = client.run(lambda dask_worker: dask_worker.transfer_outgoing_bytes_total)
-    return np.array([psutil.net_io_counters(pernic=True)["lo"].bytes_sent, sum(between.values())])
+    sent = client.run(lambda dask_worker: dask_worker.transfer_outgoing_bytes_total)
+    return sum(sent.values())
 
 
 @contextmanager
@@ -139,13 +139,13 @@ def row(open_client, folder, case, count, is_compared):
         before = traffic(client)
         with largest_worker(client) as sizes:
             seconds, passes, peak, result = measure(call)
-        total, between = traffic(client) - before
+        between = traffic(client) - before
     gap = difference(result, call_on(in_memory, folder, case, count)()) if is_compared else None
     fit = getattr(result, "glmnet_fit", result)
     return [
         case.replace("-", " "),
         *(f"{value:,}" for value in (fit.nobs, fit.df.max(), passes)),
-        *(f"{size / 2**20:,.0f}" for size in (total - between, between, peak, sizes[0])),
+        *(f"{size / 2**20:,.0f}" for size in (between, peak, sizes[0])),
         f"{seconds:.0f}",
         "" if gap is None else f"{gap:.0e}",
     ]
@@ -174,7 +174,7 @@ def main():
         "memory_limit": options.memory_limit,
     }
     cluster |= {"scheduler_kwargs": {"dashboard": False}, "dashboard_address": "127.0.0.1:0"}
-    header = ["call", "rows", "active", "passes", "client's traffic", "between workers"]
+    header = ["call", "rows", "active", "passes", "traffic between workers"]
     header += ["client's memory", "a worker's", "seconds", "difference"]
     open_client = partial(Client, host="127.0.0.1", **cluster)
     with tempfile.TemporaryDirectory() as folder:

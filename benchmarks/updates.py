@@ -21,7 +21,7 @@ UPDATES = ["refactor", "cholesky", "schulz", "auto"]
 def rows():
     for name, load in PROBLEMS.items():
         x, y, family, alpha = load()
-        tune = partial(glmalo.alo_glmnet, x, y, family, alpha=alpha, method="newton")
+        tune = partial(glmalo.alo_glmnet, x, y, family, alpha=alpha, method="newton", keep=True)
         runs = [best_time(partial(tune, update=update)) for update in UPDATES]
         drift = max(abs(fit.leverage - runs[0][1].leverage).max() for _, fit in runs)
         yield [name, *(milliseconds(seconds) for seconds, _ in runs), f"{drift:.0e}"]
